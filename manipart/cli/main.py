@@ -1,0 +1,78 @@
+"""The ``manipart`` command: parse, run one subcommand, and turn bad input into one line."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+from manipart import __version__
+
+# Each is a module with add_arguments(parser) and run(arguments). It imports NumPy and the rest
+# of the package inside run, which keeps --help instant.
+COMMANDS = {
+    "partition": "split a surface or a graph into k cells",
+    "energy": "score a labelling made elsewhere",
+    "inspect": "show what is in a mesh, and what would be repaired",
+    "render": "draw a saved result",
+    "view": "open a saved result in a window",
+    "explore": "find the best partition for each k in a range",
+    "conjecture": "test a conjecture and give a verdict",
+    "gallery": "draw the gallery",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message} (see '{self.prog} --help')")
+
+
+def _parse(words: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(
+        prog="manipart",
+        description="Split a surface or a graph into k cells whose first Dirichlet eigenvalues "
+        "have the least sum.",
+        epilog="example: manipart partition torus:120 -k 16 -o torus.png",
+    )
+    parser.add_argument("--version", action="version", version=f"manipart {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if words[0] == name:
+            module = import_module(f"manipart.cli.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser.parse_args(words)
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"manipart: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    _say("note", message)
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    """Run a command line. The status is 0, 2 for bad input, or 130 after Ctrl-C."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            arguments = _parse((sys.argv[1:] if words is None else words) or ["--help"])
+            arguments.run(arguments)
+            sys.stdout.flush()
+    except ValueError as error:
+        _say("error", error)
+        return 2
+    except MemoryError:
+        _say("error", "out of memory; use a smaller source or fewer --jobs")
+        return 2
+    except KeyboardInterrupt:
+        print("manipart: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        # The reader has gone, as with `| head`. Keep the exit's own flush quiet too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0

@@ -1,0 +1,1 @@
+"""Sweeps over k, their store, published values and conjecture studies."""

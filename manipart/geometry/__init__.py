@@ -1,0 +1,1 @@
+"""Surfaces: generating, cleaning, refining and cutting them."""

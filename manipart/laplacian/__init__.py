@@ -1,0 +1,1 @@
+"""Laplacians of surfaces and graphs, their spectra and their coarse levels."""

@@ -1,0 +1,161 @@
+"""The result of a partition.
+
+`Partition` is data. Its convenience methods hand it to the writers and the renderer, which they
+import on use; nothing else in the package imports against the flow.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from manipart.geometry.cutting import Cut, Labelling, cut
+from manipart.geometry.mesh import Cleaned
+
+if TYPE_CHECKING:
+    import pyvista
+    import trimesh
+
+
+class Record(dict[str, Any]):
+    """A JSON object whose keys are attributes too."""
+
+    def __getattr__(self, key: str) -> Any:
+        try:
+            return self[key]
+        except KeyError:
+            raise AttributeError(key) from None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Partition:
+    """k cells of a surface or a graph, and what was measured on them.
+
+    Attributes
+    ----------
+    labels : (n,) int
+        The cell of each vertex of the source, in its order; -1 for one in no face or edge.
+    confidence : (n,) float
+        From 0 on a border to 1 at a cell's representative.
+    cells : list
+        For each cell: ``eigenvalue``, ``size``, ``area``, ``representative``, ``components``,
+        ``neighbours`` and ``sides``, as keys and as attributes.
+    junctions : list
+        For each point of a surface where cells meet: ``point``, ``cells``, ``angles`` (degrees).
+    energy : float
+        The objective. ``energy_kind`` says whether its eigenvalues are "relaxed" or "sharp".
+    dirichlet_energy : float
+        The sum of the eigenvalues with zero on all vertices outside each cell.
+    history : list of float
+        The energy after each of the ``iterations`` on the finest level.
+    extrapolated, extrapolation_error, upper_bound, bound_domain
+        None unless asked for.
+    notes : list of str
+        Repairs, and anything else that was done unasked.
+    settings : dict
+        The source's name and the options in force.
+    """
+
+    labels: np.ndarray
+    confidence: np.ndarray
+    cells: list[Record]
+    method: str
+    energy: float
+    energy_kind: str
+    dirichlet_energy: float
+    alpha: float | None
+    iterations: int
+    converged: bool
+    history: list[float]
+    seconds: float
+    junctions: list[Record] = field(default_factory=list)
+    extrapolated: float | None = None
+    extrapolation_error: float | None = None
+    upper_bound: float | None = None
+    bound_domain: str | None = None
+    notes: list[str] = field(default_factory=list)
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    # The rest serves the writers and the renderer, and is not public.
+    # Surfaces and point clouds: the source with its cleaning, and the cells on the solved surface.
+    _origin: Cleaned | None = None
+    _labelling: Labelling | None = None
+    # With record=True: (frames, vertices of the solved surface or the graph), first to last.
+    _frame_labels: np.ndarray | None = None
+    _frame_margins: np.ndarray | None = None
+    # Graphs: the weights, the (n, k) ground states, and any features and names of the vertices.
+    _weights: csr_array | None = None
+    _states: csr_array | None = None
+    _features: np.ndarray | None = None
+    _names: list[str] | None = None
+
+    @property
+    def n(self) -> int:
+        """The number of vertices of the source."""
+        return len(self.labels)
+
+    @property
+    def k(self) -> int:
+        """The number of cells."""
+        return len(self.cells)
+
+    @property
+    def eigenvalues(self) -> np.ndarray:
+        """(k,) each cell's eigenvalue."""
+        return np.array([cell.eigenvalue for cell in self.cells])
+
+    @cached_property
+    def _cut(self) -> Cut:
+        if self._labelling is None or not len(self._labelling.surface.faces):
+            raise ValueError("this result has no faces, because its source is not a surface")
+        return cut(self._labelling)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``--json`` prints."""
+        always = ["n", "k", "method", "energy", "energy_kind", "dirichlet_energy", "alpha"]
+        always += ["iterations", "converged", "history", "seconds", "cells", "junctions", "notes"]
+        on_request = ["extrapolated", "extrapolation_error", "upper_bound", "bound_domain"]
+        keys = always + [key for key in on_request if getattr(self, key) is not None]
+        return {key: getattr(self, key) for key in keys}
+
+    def save(self, path: str | PathLike[str], *, per: str = "vertex", cut: bool = False) -> None:
+        """Write labels, the whole result, a mesh or a folder of meshes, by the ending of ``path``.
+
+        ``per="face"`` writes a label for each face of the source, and ``cut`` splits a mesh's
+        triangles along the interfaces. A picture's ending draws the default picture.
+        """
+        from manipart.outputs import save
+
+        save(self, path, per=per, cut=cut)
+
+    def plot(self, path: str | PathLike[str] | None = None, **options: Any) -> Any:
+        """Draw the cells: to the file ``path``, else inline in Jupyter, else in a window.
+
+        The options are those of ``manipart render``.
+        """
+        from manipart.render.plot import plot
+
+        return plot(self, path, **options)
+
+    def to_pyvista(self, *, cut: bool = False) -> "pyvista.PolyData":
+        """The source as a PyVista mesh, with the labels in the array ``cell``."""
+        from manipart.io.convert import to_pyvista
+
+        return to_pyvista(self, cut=cut)
+
+    def to_trimesh(self, *, cut: bool = False) -> "trimesh.Trimesh":
+        """The source as a coloured Trimesh, with the labels in the attribute ``cell``."""
+        from manipart.io.convert import to_trimesh
+
+        return to_trimesh(self, cut=cut)
+
+    def _repr_html_(self) -> str:
+        from manipart.render.notebook import html_table
+
+        return html_table(self)
+
+    def __repr__(self) -> str:
+        return f"Partition(n={self.n}, k={self.k}, {self.energy_kind} energy={self.energy:.8g})"

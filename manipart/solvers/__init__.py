@@ -1,0 +1,1 @@
+"""The solvers. They see a Laplacian, never a mesh or a file."""
