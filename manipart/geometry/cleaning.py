@@ -1,0 +1,167 @@
+"""From a mesh as it is listed to a sound surface, with a map back and a list of the repairs."""
+
+import numpy as np
+
+from manipart.geometry.edges import connected_pieces
+from manipart.geometry.mesh import Cleaned, Mesh
+from manipart.geometry.polygons import repeats_vertex
+from manipart.geometry.surface import Surface
+from manipart.geometry.welding import (
+    Welded,
+    first_equal_row,
+    longest_sides,
+    repeated_faces,
+    weld_targets,
+)
+
+_FLAT = 1e-12  # a face's area over the square of its longest side
+ONLY_FLAT = "every face has zero area, so there is no surface; check the coordinates and indices"
+
+
+def clean(mesh: Mesh) -> Cleaned:
+    """Weld seams, drop the faces and vertices that add nothing, and orient the rest.
+
+    No vertex moves, and what survives keeps its order. Every vertex of the surface is in a face.
+    A vertex that loses all its faces is mapped to the nearest one that does not.
+    """
+    if not len(mesh.triangles):
+        return _clean_cloud(mesh)
+    n = len(mesh.points)
+    surface, kept, collapsed, repeated = _distinct_faces(mesh.points, mesh.triangles)
+    target = weld_targets(surface)
+    welded = int(np.count_nonzero(target != np.arange(n)))
+    if welded:
+        surface, kept, collapsed, repeated = _distinct_faces(mesh.points, target[mesh.triangles])
+    if isinstance(mesh, Welded):
+        welded += mesh.cracks
+
+    flat = flat_faces(surface)
+    if flat.all():
+        raise ValueError(ONLY_FLAT)
+    needless = _needless(surface, flat) if flat.any() else flat
+    if needless.any():
+        surface, kept = Surface(mesh.points, surface.faces[~needless]), kept[~needless]
+    turned, one_sided = _orientation(surface)
+    if turned.any():
+        faces = np.where(turned[:, None], surface.faces[:, ::-1], surface.faces)
+        surface = Surface(mesh.points, faces)
+
+    used = in_a_face(surface.faces, n)
+    vertex_map = np.where(used, np.cumsum(used) - 1, -1)[target]
+    if not used.all():
+        surface = Surface(mesh.points[used], vertex_map[surface.faces])
+        stranded = (vertex_map < 0) & in_a_face(mesh.triangles, n)
+        if stranded.any():
+            from scipy.spatial import KDTree
+
+            vertex_map[stranded] = KDTree(surface.points).query(mesh.points[stranded])[1]
+    triangle_map = np.full(len(mesh.triangles), -1)
+    triangle_map[kept] = np.arange(len(kept))
+    _ = surface.face_areas  # measured once, for every later stage
+
+    repairs = _sentences(
+        (_polygons(mesh), "Cut {} polygon{s} into triangles."),
+        (welded, "Welded {} {vertices} doubled along seams, cracks or edges of no length."),
+        (collapsed + needless.sum(), "Dropped {} flat face{s} (zero area)."),
+        (repeated, "Dropped {} repeated face{s}."),
+        ((flat & ~needless).sum(), "Kept {} flat face{s} (zero area) to hold the mesh together."),
+        (turned.sum(), "Turned over {} face{s} of the opposite orientation."),
+        (one_sided, "Left {} one-sided piece{s} without an orientation."),
+        ((surface.edges.uses > 2).sum(), "Kept the faces joined at {} non-manifold edge{s}."),
+        ((vertex_map < 0).sum(), "Left out {} unreferenced {vertices} (in no face; label -1)."),
+    )
+    return Cleaned(mesh, surface, vertex_map, triangle_map, repairs)
+
+
+def flat_faces(surface: Surface) -> np.ndarray:
+    """(m,) whether each face has no area, up to rounding."""
+    return surface.face_areas <= _FLAT * longest_sides(surface) ** 2
+
+
+def in_a_face(faces: np.ndarray, n: int) -> np.ndarray:
+    """(n,) whether each vertex is a corner of some face."""
+    used = np.zeros(n, bool)
+    used[faces.ravel()] = True
+    return used
+
+
+def _clean_cloud(mesh: Mesh) -> Cleaned:
+    first = first_equal_row(mesh.points)
+    kept = first == np.arange(len(first))
+    return Cleaned(
+        mesh,
+        Surface(mesh.points[kept], mesh.triangles),
+        (np.cumsum(kept) - 1)[first],
+        np.arange(0),
+        _sentences(
+            (len(first), "Found no faces, and took the {} point{s} as a point cloud."),
+            ((~kept).sum(), "Welded {} repeated point{s}."),
+        ),
+    )
+
+
+def _distinct_faces(points: np.ndarray, faces: np.ndarray) -> tuple[Surface, np.ndarray, int, int]:
+    """The surface of the proper faces, their indices, and how many were collapsed or repeated."""
+    kept = np.flatnonzero(~repeats_vertex(faces))
+    collapsed = len(faces) - len(kept)
+    surface = Surface(points, faces[kept] if collapsed else faces)
+    repeated = repeated_faces(surface)
+    if repeated.any():
+        surface, kept = Surface(points, surface.faces[~repeated]), kept[~repeated]
+    return surface, kept, collapsed, int(repeated.sum())
+
+
+def _needless(surface: Surface, flat: np.ndarray) -> np.ndarray:
+    """The flat faces that hold nothing together: on the rim, or in a piece with no area."""
+    faces, edges = surface.faces, surface.edges
+    solid = in_a_face(faces[~flat], surface.n)
+    count, piece = connected_pieces(surface.n, edges.ends)
+    has_area = np.bincount(piece[solid], minlength=count) > 0
+    base = edges.of_face[flat, surface.side_lengths[flat].argmax(axis=1)]
+    on_rim = (edges.uses[base] == 1) & solid[faces[flat]].all(axis=1)
+    needless = flat.copy()
+    needless[flat] = on_rim | ~has_area[piece[faces[flat, 0]]]
+    if on_rim.any():
+        # Spare the rim where it is the only link between two parts of a piece.
+        parts = connected_pieces(surface.n, faces[~needless][:, [0, 1, 1, 2]].reshape(-1, 2))[1]
+        needless[flat] &= ~on_rim | (np.ptp(parts[faces[flat]], axis=1) == 0)
+    return needless
+
+
+def _orientation(surface: Surface) -> tuple[np.ndarray, int]:
+    """The faces to turn so that neighbours agree, and the number of pieces where they cannot.
+
+    In each piece, the greater area keeps its side.
+    """
+    faces, edges, m = surface.faces, surface.edges, len(surface.faces)
+    edge = edges.of_face.ravel()
+    rising = (faces < np.roll(faces, -1, axis=1)).ravel()
+    clash = (edges.uses == 2) & (np.bincount(edge[rising], minlength=len(edges.uses)) != 1)
+    if not clash.any():
+        return np.zeros(m, bool), 0
+
+    # Join the faces' fronts (f) and backs (m + f) into sheets. A two-sided piece gives two.
+    shared = np.flatnonzero(edges.uses[edge] == 2)
+    sides = shared[np.argsort(edge[shared])].reshape(-1, 2)
+    pairs = sides // 3
+    pairs[:, 1] += m * clash[edge[sides[:, 0]]]
+    count, sheet = connected_pieces(2 * m, np.vstack([pairs, (pairs + m) % (2 * m)]))
+    front, back = sheet[:m], sheet[m:]
+    area = np.bincount(front, surface.face_areas, count)
+    turned = (area[front] < area[back]) | ((area[front] == area[back]) & (front > back))
+    return turned, len(np.unique(front[front == back]))
+
+
+def _polygons(mesh: Mesh) -> int:
+    """How many listed faces became more than one triangle."""
+    if mesh.face_index[-1] + 1 == len(mesh.triangles):
+        return 0
+    return int(np.count_nonzero(np.bincount(mesh.face_index) > 1))
+
+
+def _sentences(*findings: tuple[int, str]) -> tuple[str, ...]:
+    return tuple(
+        text.format(f"{count:,}", s="s" * (count > 1), vertices=["vertex", "vertices"][count > 1])
+        for count, text in ((int(count), text) for count, text in findings)
+        if count
+    )

@@ -1,0 +1,73 @@
+"""Lines of numbers, of any lengths, parsed at the speed of NumPy's table reader."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+_BLOCK = 8192  # lines; one odd line sends only its own block down the slow path
+
+
+class Rows(NamedTuple):
+    """The numbers of all lines in one array, and how many each line has."""
+
+    values: np.ndarray
+    counts: np.ndarray
+
+    @property
+    def starts(self) -> np.ndarray:
+        return np.cumsum(self.counts) - self.counts
+
+
+def content_lines(text: str) -> list[str]:
+    """The lines of ``text`` that hold more than a ``#`` comment, trimmed."""
+    if "#" in text:
+        text = re.sub("#.*", "", text)
+    return list(filter(None, map(str.strip, text.split("\n"))))
+
+
+def parse_rows(lines: list[str]) -> Rows:
+    """The numbers in ``lines``, which are separated by white space."""
+    blocks = [_parse_block(lines[at : at + _BLOCK]) for at in range(0, len(lines), _BLOCK)]
+    values, counts = zip(Rows(np.empty(0), np.arange(0)), *blocks, strict=True)
+    return Rows(np.concatenate(values), np.concatenate(counts))
+
+
+def parse_points(lines: list[str]) -> np.ndarray:
+    """(n, 3) the first three numbers of each line. Colours or normals may follow them."""
+    rows = parse_rows(lines)
+    if (short := rows.counts < 3).any():
+        raise ValueError(
+            f"the vertex {quote(lines[short.argmax()])} needs three coordinates; "
+            "the file may be cut off"
+        )
+    return rows.values[rows.starts[:, None] + np.arange(3)]
+
+
+def quote(line: str) -> str:
+    """The start of ``line``, fit for a message."""
+    return repr(line.strip()[:60])
+
+
+def _parse_block(lines: list[str]) -> Rows:
+    if lines[0].strip():
+        try:
+            table = np.loadtxt(lines, comments=None, ndmin=2)
+        except ValueError:
+            pass
+        else:
+            if len(table) == len(lines):
+                return Rows(table.ravel(), np.full(len(table), table.shape[1]))
+    values: list[float] = []
+    counts = []
+    for line in lines:
+        # Some exporters follow their locale, and write decimal commas.
+        words = line.replace(",", ".").split()
+        try:
+            values.extend(map(float, words))
+        except ValueError:
+            raise ValueError(
+                f"expected only numbers in {quote(line)}; correct that line or export it again"
+            ) from None
+        counts.append(len(words))
+    return Rows(np.array(values), np.array(counts))

@@ -1,0 +1,92 @@
+"""Checking the vertices and polygons that a source lists, and making a `Mesh` of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from manipart.geometry.cleaning import ONLY_FLAT, flat_faces
+from manipart.geometry.limits import MAX_FACES, MAX_VERTICES, check_size
+from manipart.geometry.mesh import Mesh
+from manipart.geometry.polygons import MAX_CORNERS, triangulate
+from manipart.geometry.surface import Surface
+from manipart.geometry.welding import weld_soup
+
+MAX_COORDINATE = 1e50  # its fourth power, in an area's square, must not overflow
+CUT_OFF = "it is cut off or damaged; export or download it again"
+
+
+class Listing(NamedTuple):
+    """What a reader found, not yet checked.
+
+    Attributes
+    ----------
+    points : (n, 3)
+    corners : the vertices of one face after another, counted from ``base``.
+    counts : how many corners each face has.
+    soup : whether the format lists no shared vertices, so that they must be found by welding.
+    """
+
+    points: np.ndarray
+    corners: np.ndarray = np.arange(0)
+    counts: np.ndarray = np.arange(0)
+    base: int = 0
+    soup: bool = False
+
+
+def from_table(points: np.ndarray, faces: np.ndarray, *, soup: bool = False) -> Listing:
+    """The listing of ``faces`` (m, c), which all have c corners."""
+    return Listing(points, faces.ravel(), np.full(len(faces), faces.shape[1]), soup=soup)
+
+
+def check_claim(vertices: int = 0, faces: int = 0) -> None:
+    """Refuse counts above the limits, before anything is allocated for them."""
+    check_size(vertices, MAX_VERTICES, "vertices", "it")
+    check_size(faces, MAX_FACES, "faces", "it")
+
+
+def to_mesh(listing: Listing) -> Mesh:
+    """Check ``listing`` and cut its polygons. The mesh shares no memory with it."""
+    n, counts, base = len(listing.points), listing.counts.astype(np.int64), listing.base
+    check_claim(0 if listing.soup else n, len(counts))
+    if not n:
+        raise ValueError("it lists no vertices; check that it is a mesh of the kind its name says")
+    with np.errstate(invalid="ignore"):
+        points = np.array(listing.points, np.float64, order="C")
+    if not (sound := np.abs(points) <= MAX_COORDINATE).all():
+        vertex, axis = np.argwhere(~sound)[0]
+        value = points[vertex, axis]
+        raise ValueError(
+            f"vertex {vertex + base} has the coordinate {'NaN' if np.isnan(value) else value}; "
+            f"coordinates must be finite and below {MAX_COORDINATE:g}"
+        )
+    if not len(counts):
+        return Mesh(points, np.empty((0, 3), np.int64), np.arange(0))
+
+    corners = listing.corners
+    sound = (corners >= base) & (corners < n + base)
+    if corners.dtype.kind == "f":
+        sound &= corners == np.floor(corners)
+    if not sound.all():
+        at = sound.argmin()
+        raise ValueError(
+            f"face {np.searchsorted(np.cumsum(counts), at, 'right') + base} has the vertex index "
+            f"{corners[at]:.12g}, which is out of range; indices run from {base} to {n + base - 1}"
+        )
+    if counts.min() < 1:
+        raise ValueError(f"face {counts.argmin() + base} has no corners; remove it")
+    check_size(int(counts.max()), MAX_CORNERS, "corners in one face", "it")
+    triangles, face_index = triangulate(points, corners.astype(np.int64) - base, counts)
+    # A sample settles it for any real mesh.
+    samples = triangles[:: len(triangles) // 100 + 1], triangles
+    if all(flat_faces(Surface(points, faces)).all() for faces in samples):
+        raise ValueError(ONLY_FLAT)
+    mesh = Mesh(points, triangles, face_index)
+    if listing.soup:
+        mesh = weld_soup(mesh)
+        check_claim(len(mesh.points))
+    return mesh
+
+
+def runs(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The indices from each of ``starts`` on, ``counts`` of them, one run after another."""
+    return np.arange(counts.sum()) + (starts - np.cumsum(counts) + counts).repeat(counts)
