@@ -1,0 +1,44 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+DATA ?= ../shared
+
+.PHONY: demo test lint bench clean
+
+demo: $(VENV)/.installed
+	@mkdir -p out
+	$(call show,torus,torus:120 -k 16 --restarts 20)
+	$(call show,sphere,sphere:4000 -k 3)
+	$(call show,creature,meshes/creature.obj -k 8)
+
+# Partition $(2) into out/$(1).npz, .png and .txt, and print the table.
+define show
+$(BIN)/manipart partition $(2) -o out/$(1).npz -o out/$(1).png > out/$(1).txt
+@cat out/$(1).txt; echo
+endef
+
+test: $(VENV)/.installed-test
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+lint: $(VENV)/.installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.installed-bench
+	$(BIN)/python -m benchmarks.speed --data $(DATA) --out out/benchmarks
+
+clean:
+	rm -rf $(VENV) out build *.egg-info
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "manipart needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	touch $@ $(VENV)/.installed

@@ -1,0 +1,63 @@
+"""An upper bound on the optimal energy, from test functions with disjoint supports."""
+
+import numpy as np
+
+from manipart.geometry.cutting import Labelling
+from manipart.geometry.surface import Surface
+
+
+def bounding_eigenvalues(labelling: Labelling, u: np.ndarray, k: int) -> np.ndarray:
+    """(k,) Rayleigh quotients that bound the first eigenvalues of k disjoint cells from above.
+
+    Cell c's function is the positive part of the linear interpolant of +u on its vertices and -u on
+    the others. Two such interpolants have a sum that is nowhere positive, so their supports are
+    disjoint. Both integrals are exact on each clipped triangle. ``u`` (n,) must be non-negative,
+    and zero on a Dirichlet boundary.
+    """
+    surface = labelling.surface
+    labels, values = labelling.labels[surface.faces], u[surface.faces]
+    sound = surface.face_areas > 1e-14 * surface.side_lengths.max(axis=1) ** 2
+    stiffness, mass = np.zeros(k), np.zeros(k)
+    for corner in range(3):
+        # Each cell is handled once in a face, at the first corner that it has.
+        cell = labels[:, corner]
+        first = sound & (labels[:, :corner] != cell[:, None]).all(axis=1)
+        signed = np.where(labels[first] == cell[first, None], values[first], -values[first])
+        part, square = _positive_part(signed)
+        area = surface.face_areas[first]
+        slope = _squared_gradient(signed, surface.side_lengths[first], area)
+        stiffness += np.bincount(cell[first], area * part * slope, k)
+        mass += np.bincount(cell[first], area * square, k)
+    return stiffness / mass
+
+
+def bounded_domain(surface: Surface) -> str:
+    """In words, the domain whose optimum the bound holds for."""
+    kind = surface.domain.kind if surface.domain else "mesh"
+    if kind in ("sphere", "icosphere"):
+        return "the triangulated sphere, not the round one"
+    names = {"torus": "the flat torus", "mesh": "the triangulated surface"}
+    return names.get(kind, f"the {kind}")
+
+
+def _squared_gradient(f: np.ndarray, lengths: np.ndarray, area: np.ndarray) -> np.ndarray:
+    squares = lengths**2
+    cotangents = (squares.sum(axis=1, keepdims=True) - 2 * squares) / (4 * area[:, None])
+    return (cotangents * (f - np.roll(f, -1, axis=1)) ** 2).sum(axis=1) / (2 * area)
+
+
+def _positive_part(f: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For corner values (m, 3): the part of the area where f > 0, and the mean of max(f, 0)²."""
+    low, middle, high = np.sort(f, axis=1).T
+    part = (high > 0).astype(float)
+    square = part * (f.sum(axis=1) ** 2 + (f**2).sum(axis=1)) / 12
+    # The zero line cuts off a triangle at the corner whose sign is alone.
+    for alone, tip, other, sign in (
+        ((high > 0) & (middle <= 0), high, low, 1),
+        ((middle > 0) & (low < 0), low, high, -1),
+    ):
+        t = tip[alone]
+        corner = t**2 / ((t - middle[alone]) * (t - other[alone]))
+        part[alone] = (sign < 0) * part[alone] + sign * corner
+        square[alone] = (sign < 0) * square[alone] + sign * corner * t**2 / 6
+    return part, square

@@ -1,0 +1,35 @@
+"""``manipart energy``: score a labelling made elsewhere."""
+
+import json
+from argparse import ArgumentParser, Namespace
+
+from manipart.cli.solve_options import MODEL, SOURCE_HELP, add_solve_options, solve_options
+from manipart.cli.tables import print_cells, print_figures
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.epilog = "example: manipart energy model.obj --labels parts.txt"
+    parser.add_argument("source", metavar="SOURCE", help=SOURCE_HELP)
+    parser.add_argument(
+        "--labels", metavar="FILE", required=True, help="a label for each vertex; -1 for none"
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object, not a table")
+    add_solve_options(parser, MODEL)
+
+
+def run(arguments: Namespace) -> None:
+    from manipart.api import energy
+    from manipart.cli.progress import working
+    from manipart.sources import load
+
+    with working():
+        source = load(arguments.source)
+        scores = energy(source, arguments.labels, **solve_options(arguments, MODEL))
+    if arguments.json:
+        print(json.dumps(scores))
+        return
+    print_cells(scores.cells, source.graph and source.graph.names)
+    relaxed = f"{scores.relaxed_energy:#.8g} (alpha = {scores.alpha:.8g})"
+    print_figures(
+        {"Dirichlet energy": f"{scores.dirichlet_energy:#.8g}", "relaxed energy": relaxed}
+    )

@@ -1,0 +1,60 @@
+"""Arguments that the solving commands share."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+SOURCE_HELP = (
+    "a mesh, point cloud, weight matrix, edge list or table; or torus:120, torus:120x104, "
+    "sphere:4000, icosphere:5, square:200, triangle:200, disk:200"
+)
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "--laplacian": {
+        "choices": ["cotangent", "kernel", "graph"],
+        "help": "(default: cotangent on a surface, otherwise graph)",
+    },
+    "-r": {"type": float, "help": "mass = degree^R, 0 to 1, for kernel and graph (default: 0)"},
+    "--sigma2": {"type": float, "metavar": "S", "help": "the kernel's weights are exp(-d^2 / S)"},
+    "--alpha": {
+        "type": float,
+        "help": "the penalty outside a cell (default: k times the second eigenvalue)",
+    },
+    "--boundary": {
+        "choices": ["dirichlet", "neumann"],
+        "help": "(default: dirichlet on square, triangle and disk; neumann on files)",
+    },
+    "--jobs": {"type": int, "metavar": "N", "help": "threads to use (default: all cores)"},
+    "--method": {
+        "choices": ["auto", "rearrange", "sharp"],
+        "help": "auto rearranges, then sharpens if the Laplacian is cotangent (default: auto)",
+    },
+    "--objective": {
+        "metavar": "{sum,max,P}",
+        "help": "minimise the eigenvalues' sum, largest or P-norm (default: sum)",
+    },
+    "--init": {"metavar": "{voronoi,random,FILE}", "help": "the start (default: voronoi)"},
+    "--fixed": {"metavar": "FILE", "help": "labels to keep, with -1 where they are free"},
+    "--restarts": {
+        "type": int,
+        "metavar": "N",
+        "help": "starts to try before merging and splitting; 1 is one plain descent (default: 8)",
+    },
+    "--extrapolate": {"action": "store_true", "help": "add the continuum energy and its error"},
+    "--bound": {"action": "store_true", "help": "add an upper bound on the optimal energy"},
+    "--record": {"action": "store_true", "help": "keep the iterations in the .npz, for a GIF"},
+}
+MODEL = ("--laplacian", "-r", "--sigma2", "--alpha", "--boundary", "--jobs")
+ALL = tuple(_OPTIONS)
+
+
+def add_solve_options(parser: ArgumentParser, flags: tuple[str, ...]) -> None:
+    """Add the options named in ``flags``."""
+    group = parser.add_argument_group("model and solver")
+    for flag in flags:
+        group.add_argument(flag, default=None, **_OPTIONS[flag])
+
+
+def solve_options(arguments: Namespace, flags: tuple[str, ...]) -> dict[str, Any]:
+    """Those of ``flags`` that were given, as keywords of `manipart.partition`."""
+    given = {flag.lstrip("-"): getattr(arguments, flag.lstrip("-")) for flag in flags}
+    return {name: value for name, value in given.items() if value is not None}

@@ -1,0 +1,41 @@
+"""Tables for the terminal."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+_MOST_ROWS = 40
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Print right-aligned columns. The text is never read as markup, wrapped or cut short."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading in headings:
+        table.add_column(heading, justify="right", no_wrap=True)
+    for row in rows:
+        table.add_row(*row)
+    Console(markup=False, emoji=False, highlight=False, width=1000).print(table)
+
+
+def print_cells(cells: Sequence[Mapping[str, Any]], names: Sequence[str] | None = None) -> None:
+    """Print a row for each cell; ``names`` are those of the vertices."""
+    rows = []
+    for number, cell in enumerate(cells if len(cells) <= _MOST_ROWS else cells[:10]):
+        vertex = cell["representative"]
+        name = "".join(filter(str.isprintable, names[vertex])) if names else vertex
+        values = number, f"{cell['eigenvalue']:#.7g}", cell["size"], f"{cell['area']:.5g}"
+        rows.append([*map(str, (*values, cell["sides"], cell["components"], name))])
+    print_table(
+        ["cell", "eigenvalue", "vertices", "area", "sides", "parts", "representative"], rows
+    )
+    if len(rows) < len(cells):
+        print(f"... and {len(cells) - len(rows)} more cells; --json lists them all")
+
+
+def print_figures(figures: Mapping[str, str]) -> None:
+    print()
+    for name, value in figures.items():
+        print(f"{name:<18}{value}")

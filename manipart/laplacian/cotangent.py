@@ -1,0 +1,223 @@
+"""The cotangent Laplacian of a surface's intrinsic Delaunay triangulation.
+
+References
+----------
+Bobenko and Springborn, "A discrete Laplace-Beltrami operator for simplicial surfaces" (2007).
+Sharp and Crane, "A Laplacian for nonmanifold triangle meshes" (2020), for the double cover and
+the mollified lengths. Their library is this module's twin in the tests; these kernels are faster.
+
+Side 3f + s runs from corner s of face f to corner s + 1.
+"""
+
+import numpy as np
+from numba import njit
+from scipy.sparse import csr_array, triu
+
+from manipart.geometry.surface import Surface
+from manipart.laplacian.operator import Laplacian, square_matrix, symmetric_matrix
+
+# A weight this close to zero is rounding on a quadrilateral whose corners lie on a circle.
+_ROUNDING = 1e-7
+# Every triangle's two shorter sides exceed its longest by this part of the mean side.
+_SLACK = 1e-6
+
+
+def cotangent_laplacian(surface: Surface) -> Laplacian:
+    """Weights (cot α + cot β) / 2, none negative, and a third of the area around each vertex.
+
+    Edges are flipped along the surface until each is Delaunay, which changes no distance on it.
+    An open, non-manifold or unoriented mesh is first glued to its mirror image, which closes it.
+    """
+    if not len(surface.faces):
+        return _cloud_laplacian(surface)
+    faces, lengths, edges = surface.faces, surface.side_lengths, surface.edges
+    edge, count, sheets = edges.of_face, len(edges.ends), 1
+    mass, weight = np.zeros(surface.n), np.zeros(count)
+    tail, length = faces.astype(np.int32).ravel(), lengths.ravel()
+    lacking = _SLACK * length.mean() - _least_slack(length)
+    if lacking > 0:
+        length = length + lacking
+    _accumulate(tail, length, edge.ravel(), weight, mass)
+    ends = edges.ends
+    if weight.min() < -_ROUNDING:
+        uses = edges.uses
+        rising = np.bincount(edge[faces < np.roll(faces, -1, axis=1)], minlength=count)
+        if (uses != 2).any() or (rising != 1).any():
+            sheets, uses = 2, 2 * uses
+            tail = tail.reshape(-1, 3)[:, [0, 1, 2, 0, 2, 1]]
+            length, edge = (a.reshape(-1, 3)[:, [0, 1, 2, 2, 1, 0]] for a in (length, edge))
+        tail, length = tail.ravel(), length.flatten()
+        twin, scratch = np.empty_like(tail), np.empty_like(tail)
+        start = np.concatenate([[0], np.cumsum(uses)]).astype(np.int32)
+        _glue(tail, edge.ravel(), start, np.zeros((count, 2), np.int32), scratch, twin)
+        _flip_to_delaunay(tail, length, twin, scratch, np.zeros(len(tail), bool), _ROUNDING)
+        ends = np.empty((len(tail) // 2, 2), np.int32)
+        _number_glued_edges(tail, twin, scratch, ends)
+        mass, weight = np.zeros(surface.n), np.zeros(len(ends))
+        _accumulate(tail, length, scratch, weight, mass)
+    room = 2 * len(ends)
+    out = np.zeros(surface.n + 2, np.int32), np.empty(room, np.int32), np.empty(room)
+    _assemble(ends, weight / sheets, _ROUNDING, *out)
+    weights = square_matrix(out[0][:-1], *out[1:])
+    weights.sum_duplicates()
+    return Laplacian(weights, mass / sheets, np.zeros(surface.n), surface.points, surface.period)
+
+
+def _cloud_laplacian(cloud: Surface) -> Laplacian:
+    import robust_laplacian
+
+    if cloud.n < 4:
+        raise ValueError(f"a point cloud needs at least 4 distinct points, not {cloud.n}")
+    centred = cloud.points - cloud.points.mean(axis=0)
+    size = np.abs(centred).max()
+    try:
+        stiffness, mass = robust_laplacian.point_cloud_laplacian(
+            centred / size, n_neighbors=min(30, cloud.n - 1)
+        )
+    except RuntimeError as error:
+        raise ValueError(
+            f"these points do not sample a surface ({error}); give a mesh with faces"
+        ) from error
+    upper = triu(csr_array(-stiffness), 1).tocoo()
+    real = upper.data > _ROUNDING
+    weights = symmetric_matrix(cloud.n, np.column_stack(upper.coords)[real], upper.data[real])
+    return Laplacian(weights, mass.diagonal() * size**2, np.zeros(cloud.n), cloud.points)
+
+
+@njit(cache=True, nogil=True)
+def _next(side: int) -> int:
+    return side - 2 if side % 3 == 2 else side + 1
+
+
+@njit(cache=True, nogil=True)
+def _area(a: float, b: float, c: float) -> float:
+    return 0.25 * np.sqrt(max((a + b + c) * (b + c - a) * (a + c - b) * (a + b - c), 1e-300))
+
+
+@njit(cache=True, nogil=True)
+def _least_slack(length: np.ndarray) -> float:
+    least = np.inf
+    for side in range(0, len(length), 3):
+        a, b, c = length[side], length[side + 1], length[side + 2]
+        least = min(least, a + b + c - 2 * max(a, b, c))
+    return least
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _accumulate(
+    tail: np.ndarray, length: np.ndarray, edge: np.ndarray, weight: np.ndarray, mass: np.ndarray
+) -> None:
+    for first in range(0, len(tail), 3):
+        a, b, c = length[first], length[first + 1], length[first + 2]
+        area = _area(a, b, c)
+        for side in range(first, first + 3):
+            weight[edge[side]] += (a * a + b * b + c * c - 2 * length[side] * length[side]) / (
+                8 * area
+            )
+            mass[tail[side]] += area / 3
+
+
+@njit(cache=True, nogil=True)
+def _glue(
+    tail: np.ndarray,
+    edge: np.ndarray,
+    start: np.ndarray,
+    seen: np.ndarray,
+    slots: np.ndarray,
+    twin: np.ndarray,
+) -> None:
+    """Around each edge, pair each rising side with the falling side of the next face."""
+    for side in range(len(tail)):
+        e, falling = edge[side], 1 if tail[side] > tail[_next(side)] else 0
+        slots[start[e] + 2 * seen[e, falling] + falling] = side
+        seen[e, falling] += 1
+    for e in range(len(seen)):
+        for at in range(start[e], start[e + 1], 2):
+            other = slots[at + 3 if at + 2 < start[e + 1] else start[e] + 1]
+            twin[slots[at]], twin[other] = other, slots[at]
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _flip_to_delaunay(
+    tail: np.ndarray,
+    length: np.ndarray,
+    twin: np.ndarray,
+    stack: np.ndarray,
+    waiting: np.ndarray,
+    rounding: float,
+) -> None:
+    top = 0
+    for side in range(len(tail) - 1, -1, -1):
+        if side < twin[side]:
+            stack[top], waiting[side] = side, True
+            top += 1
+    while top:
+        top -= 1
+        ab = np.int64(stack[top])
+        waiting[ab] = False
+        ba = np.int64(twin[ab])
+        if ab // 3 == ba // 3:
+            continue
+        bc, ad = _next(ab), _next(ba)
+        ca, db = _next(bc), _next(ad)
+        # Lay the two faces flat: a at the origin, b on the x axis, c above it and d below.
+        base, lbc, lca, lad, ldb = length[ab], length[bc], length[ca], length[ad], length[db]
+        above, below = _area(base, lbc, lca), _area(base, lad, ldb)
+        weight = (lbc * lbc + lca * lca - base * base) / above
+        weight += (lad * lad + ldb * ldb - base * base) / below
+        if weight >= -8 * rounding:
+            continue
+        x = (lca * lca - lbc * lbc - lad * lad + ldb * ldb) / (2 * base)
+        y = 2 * (above + below) / base
+        a, b, c, d = tail[ab], tail[bc], tail[ca], tail[db]
+        # The faces become (d, c, a) and (c, d, b). Each outer side moves to a new slot.
+        length[ab] = length[ba] = np.sqrt(x * x + y * y)
+        tail[ab], tail[bc], tail[ca], tail[ba], tail[ad], tail[db] = d, c, a, c, d, b
+        length[bc], length[ca], length[ad], length[db] = lca, lad, ldb, lbc
+        old, new = (ca, ad, db, bc), (bc, ca, ad, db)
+        outer = (twin[ca], twin[ad], twin[db], twin[bc])
+        for s in range(4):
+            other = np.int64(outer[s])
+            for t in range(4):
+                if outer[s] == old[t]:
+                    other = new[t]
+            twin[new[s]], twin[other] = other, new[s]
+            if not waiting[new[s]]:
+                stack[top], waiting[new[s]] = new[s], True
+                top += 1
+
+
+@njit(cache=True, nogil=True)
+def _number_glued_edges(
+    tail: np.ndarray, twin: np.ndarray, edge: np.ndarray, ends: np.ndarray
+) -> None:
+    count = 0
+    for side in range(len(tail)):
+        if side < twin[side]:
+            edge[side] = edge[twin[side]] = count
+            ends[count, 0], ends[count, 1] = tail[side], tail[_next(side)]
+            count += 1
+
+
+@njit(cache=True, nogil=True)
+def _assemble(
+    ends: np.ndarray,
+    weight: np.ndarray,
+    least: float,
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    data: np.ndarray,
+) -> None:
+    """Fill a CSR matrix by counting sort; ``indptr`` has one spare entry at its end."""
+    for e in range(len(ends)):
+        if weight[e] > least and ends[e, 0] != ends[e, 1]:
+            indptr[ends[e, 0] + 2] += 1
+            indptr[ends[e, 1] + 2] += 1
+    for i in range(2, len(indptr)):
+        indptr[i] += indptr[i - 1]
+    for e in range(len(ends)):
+        if weight[e] > least and ends[e, 0] != ends[e, 1]:
+            for end in range(2):
+                at = indptr[ends[e, end] + 1]
+                indices[at], data[at] = ends[e, 1 - end], weight[e]
+                indptr[ends[e, end] + 1] += 1

@@ -1,0 +1,132 @@
+"""The Gaussian kernel exp(-d² / σ²) of geodesic distance, stored sparsely."""
+
+import heapq
+
+import numpy as np
+from numba import njit
+from scipy.sparse import csr_array, vstack
+from scipy.spatial import KDTree
+
+from manipart.geometry.limits import MAX_WEIGHTS
+from manipart.geometry.surface import Surface, box
+from manipart.laplacian.cotangent import cotangent_laplacian
+from manipart.laplacian.graph import on_surface
+from manipart.laplacian.operator import Laplacian
+
+SMALLEST_WEIGHT = 1e-8
+_PROBES = 32  # rows computed first, to foresee the size of the whole matrix
+_WEIGHTS_AT_ONCE = 500_000
+
+
+def default_sigma2(surface: Surface) -> float:
+    """σ² for a kernel that reaches a vertex's first ring well: the mean area of two vertices."""
+    return float(2 * cotangent_laplacian(surface).mass.mean())
+
+
+def kernel_laplacian(surface: Surface, sigma2: float, r: float = 0.0) -> Laplacian:
+    """The graph Laplacian of the kernel, without weights below ``SMALLEST_WEIGHT``.
+
+    Distance is exact on the generated domains. On a mesh it is measured along the surface, by a
+    front that unfolds each triangle it crosses; on a point cloud, along its local triangulations.
+    """
+    reach = np.sqrt(-sigma2 * np.log(SMALLEST_WEIGHT))
+    distances = (_Marcher if surface.domain is None else _Exact)(surface, reach)
+    probes = np.unique(np.linspace(0, surface.n - 1, _PROBES).astype(np.int64))
+    per_row = distances(probes).nnz / len(probes)
+    if per_row * surface.n > MAX_WEIGHTS:
+        raise ValueError(
+            f"sigma2={sigma2:g} gives about {per_row * surface.n:.1e} weights, above the limit of "
+            f"{MAX_WEIGHTS:.0e}; use a smaller sigma2"
+        )
+    batches = np.array_split(np.arange(surface.n), 1 + int(per_row * surface.n / _WEIGHTS_AT_ONCE))
+    weights = csr_array(vstack([distances(rows) for rows in batches], format="csr"))
+    weights.data = np.exp(-(weights.data**2) / sigma2)
+    weights.setdiag(0)
+    return on_surface(weights.maximum(weights.T), surface, r)
+
+
+class _Exact:
+    """Rows of the distance matrix of a generated domain, up to ``reach``."""
+
+    def __init__(self, surface: Surface, reach: float) -> None:
+        self.round = surface.domain is not None and surface.domain.spherical
+        self.chord = 2 * np.sin(min(reach, np.pi) / 2) * (1 + 1e-12) if self.round else reach
+        self.box = None if surface.period is None else box(surface.period)
+        self.tree = KDTree(surface.points, boxsize=self.box)
+
+    def __call__(self, rows: np.ndarray) -> csr_array:
+        near = KDTree(self.tree.data[rows], boxsize=self.box).sparse_distance_matrix(
+            self.tree, self.chord, output_type="ndarray"
+        )
+        distance = 2 * np.arcsin(np.minimum(near["v"] / 2, 1)) if self.round else near["v"]
+        return csr_array((distance, (near["i"], near["j"])), shape=(len(rows), self.tree.n))
+
+
+class _Marcher:
+    """Rows of the distance matrix of a mesh or a point cloud, up to ``reach``."""
+
+    def __init__(self, surface: Surface, reach: float) -> None:
+        if not len(surface.faces):
+            # Each edge of the cloud becomes a flat triangle, which a front crosses lengthwise.
+            surface = Surface(surface.points, cotangent_laplacian(surface).pairs[:, [0, 1, 1]])
+        corners = surface.faces.ravel()
+        start = np.concatenate([[0], np.cumsum(np.bincount(corners, minlength=surface.n))])
+        self.mesh = surface.faces, surface.side_lengths, start, np.argsort(corners, kind="stable")
+        self.reach, self.distance = reach, np.full(surface.n, np.inf)
+        self.reached = np.empty(surface.n, np.int64)
+
+    def __call__(self, rows: np.ndarray) -> csr_array:
+        columns, values = [], []
+        for source in rows:
+            count = _march(*self.mesh, source, self.reach, self.distance, self.reached)
+            columns.append(self.reached[:count].astype(np.int32))
+            values.append(self.distance[columns[-1]])
+            self.distance[columns[-1]] = np.inf
+        indptr = np.cumsum([0, *map(len, columns)])
+        entries = np.concatenate(values), np.concatenate(columns), indptr
+        return csr_array(entries, shape=(len(rows), len(self.distance)))
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _across(base: float, from_a: float, from_b: float, to_a: float, to_b: float) -> float:
+    """The distance of corner c from a source unfolded beyond edge ab, if the ray crosses ab."""
+    xs = (base * base + to_a * to_a - to_b * to_b) / (2 * base)
+    xc = (base * base + from_a * from_a - from_b * from_b) / (2 * base)
+    ys, yc = np.sqrt(to_a * to_a - xs * xs), np.sqrt(from_a * from_a - xc * xc)
+    if 0 <= xs + (xc - xs) * ys / (ys + yc) <= base:  # false for the NaN of an impossible layout
+        return np.sqrt((xc - xs) * (xc - xs) + (ys + yc) * (ys + yc))
+    return np.inf
+
+
+@njit(cache=True, nogil=True)
+def _march(
+    faces: np.ndarray,
+    lengths: np.ndarray,
+    start: np.ndarray,
+    corners: np.ndarray,
+    source: int,
+    reach: float,
+    distance: np.ndarray,
+    reached: np.ndarray,
+) -> int:
+    distance[source], reached[0], count = 0.0, source, 1
+    front = [(0.0, source)]
+    while front:
+        to_a, a = heapq.heappop(front)
+        if to_a > distance[a]:
+            continue
+        for at in range(start[a], start[a + 1]):
+            f, s = corners[at] // 3, corners[at] % 3
+            for turn in (1, 2):
+                c, b = faces[f, (s + turn) % 3], faces[f, (s + 3 - turn) % 3]
+                ac, ab = lengths[f, (s + 2 * turn - 2) % 3], lengths[f, (s + 4 - 2 * turn) % 3]
+                new = to_a + ac
+                if distance[b] <= to_a:
+                    new = min(new, _across(ab, ac, lengths[f, (s + 1) % 3], to_a, distance[b]))
+                if new <= reach and new < distance[c] * (1 - 1e-4):
+                    if distance[c] == np.inf:
+                        reached[count] = c
+                        count += 1
+                    distance[c] = new
+                    heapq.heappush(front, (new, c))
+    return count

@@ -1,0 +1,144 @@
+"""The Laplacian that every solver works on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numba import njit
+from scipy.sparse import csr_array, diags_array
+
+from manipart.geometry.edges import connected_pieces
+from manipart.geometry.surface import shortest
+
+
+@dataclass(frozen=True, eq=False)
+class Laplacian:
+    """The eigenproblem L u = λ M u, with L = diag(degree) - weights and M = diag(mass).
+
+    Attributes
+    ----------
+    weights : (n, n) symmetric and positive, with no diagonal and int32 indices.
+    mass : (n,) positive.
+    leak : (n,) each vertex's weight to removed vertices, where u = 0. It counts in the degree.
+    points, period : the vertices' positions, if they sample a surface, as in `Surface`.
+    """
+
+    weights: csr_array
+    mass: np.ndarray
+    leak: np.ndarray
+    points: np.ndarray | None = None
+    period: tuple[float, float] | None = None
+
+    @property
+    def n(self) -> int:
+        return len(self.mass)
+
+    @property
+    def mesh_like(self) -> bool:
+        """Whether it is as sparse and as local as a mesh, which makes it cheap to factorise."""
+        return self.points is not None and self.weights.nnz < 20 * self.n
+
+    @cached_property
+    def degree(self) -> np.ndarray:
+        return self.weights @ np.ones(self.n) + self.leak
+
+    @cached_property
+    def stiffness(self) -> csr_array:
+        return csr_array(diags_array(self.degree) - self.weights)
+
+    @cached_property
+    def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The weights as kernels take them. Unsigned indices spare numba its wrap-around test."""
+        return kernel_arrays(self.weights)
+
+    @cached_property
+    def pairs(self) -> np.ndarray:
+        """(e, 2) the ends of each edge."""
+        pairs = np.empty((self.weights.nnz // 2, 2), np.int32)
+        _upper_pairs(*self.arrays[:2], pairs)
+        return pairs
+
+    @cached_property
+    def pieces(self) -> tuple[int, np.ndarray]:
+        """The number of connected pieces, and the piece of each vertex."""
+        return connected_pieces(self.n, self.pairs)
+
+    @cached_property
+    def lengths(self) -> csr_array:
+        """Edge lengths: distances where there are points, and otherwise 1 / weight."""
+        w = self.weights
+        if self.points is None:
+            length = 1 / np.maximum(w.data / w.data.max(initial=0), 1e-100)
+        else:
+            steps = self.points[w.indices] - self.points.repeat(np.diff(w.indptr), axis=0)
+            length = np.linalg.norm(shortest(steps, self.period), axis=1)
+        return csr_array((length, w.indices, w.indptr), shape=w.shape)
+
+    def restrict(self, keep: np.ndarray) -> "Laplacian":
+        """The problem on the vertices ``keep``, in that order, with u = 0 on the others."""
+        if len(keep) == self.n and (np.diff(keep) > 0).all():
+            return self
+        place = np.full(self.n, -1, np.int32)
+        place[keep] = np.arange(len(keep))
+        room = int(np.diff(self.weights.indptr)[keep].sum())
+        out = np.zeros(len(keep) + 1, np.int32), np.empty(room, np.int32), np.empty(room)
+        leak = self.leak[keep]
+        _select(*self.arrays, keep.astype(np.int32), place, *out, leak)
+        points = None if self.points is None else self.points.take(keep, axis=0)
+        return Laplacian(square_matrix(*out), self.mass[keep], leak, points, self.period)
+
+
+def kernel_arrays(matrix: csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """``indptr, indices, data`` with the dtypes that the kernels are compiled for."""
+    indptr, indices = (
+        np.require(a, np.int32, "CW").view(np.uint32) for a in (matrix.indptr, matrix.indices)
+    )
+    return indptr, indices, np.require(matrix.data, np.float64, "CW")
+
+
+def square_matrix(indptr: np.ndarray, indices: np.ndarray, data: np.ndarray) -> csr_array:
+    """The matrix that a kernel wrote at the start of oversized arrays."""
+    n, used = len(indptr) - 1, indptr[-1]
+    matrix = csr_array((data[:used], indices[:used], indptr), shape=(n, n))
+    matrix.sort_indices()
+    return matrix
+
+
+def symmetric_matrix(n: int, pairs: np.ndarray, values: np.ndarray) -> csr_array:
+    """The (n, n) matrix with ``values`` at ``pairs`` and their mirror images; repeats add up."""
+    i, j = pairs.astype(np.int32, copy=False).T
+    half = csr_array((values, (i, j)), shape=(n, n))
+    return csr_array(half + half.T)
+
+
+@njit(cache=True, nogil=True)
+def _upper_pairs(indptr: np.ndarray, indices: np.ndarray, pairs: np.ndarray) -> None:
+    count = 0
+    for i in range(len(indptr) - 1):
+        for e in range(indptr[i], indptr[i + 1]):
+            if indices[e] > i:
+                pairs[count, 0], pairs[count, 1] = i, indices[e]
+                count += 1
+
+
+@njit(cache=True, nogil=True)
+def _select(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    data: np.ndarray,
+    keep: np.ndarray,
+    place: np.ndarray,
+    new_indptr: np.ndarray,
+    new_indices: np.ndarray,
+    new_data: np.ndarray,
+    leak: np.ndarray,
+) -> None:
+    count = 0
+    for row in range(len(keep)):
+        for e in range(indptr[keep[row]], indptr[keep[row] + 1]):
+            if place[indices[e]] < 0:
+                leak[row] += data[e]
+            else:
+                new_indices[count], new_data[count] = place[indices[e]], data[e]
+                count += 1
+        new_indptr[row + 1] = count

@@ -1,0 +1,116 @@
+"""The lowest eigenpairs of a Laplacian, by library solvers."""
+
+import warnings
+
+import numpy as np
+from scipy.linalg import eigh
+from scipy.sparse import csr_array, diags_array
+from scipy.sparse.linalg import LinearOperator, eigsh, lobpcg, splu
+
+from manipart.laplacian.coarsening import Level, aggregated_levels
+from manipart.laplacian.operator import Laplacian
+
+_DENSE = 200
+_FACTORISED_GRAPH = 3000
+_FACTORISED_MESH = 40_000
+
+
+def lowest_eigenpairs(
+    laplacian: Laplacian,
+    count: int,
+    potential: np.ndarray | float = 0.0,
+    guess: np.ndarray | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The ``count`` lowest eigenpairs of (L + M potential) u = λ M u, with Σ m u² = 1.
+
+    ``guess`` (n,) is near the first eigenvector.
+    """
+    root = np.sqrt(laplacian.mass)
+    scaling = diags_array(1 / root)
+    matrix = scaling @ laplacian.stiffness @ scaling + diags_array(np.zeros(len(root)) + potential)
+    # ARPACK's tolerance has an absolute floor, so work in units of a typical diagonal entry.
+    unit = float(np.median(matrix.diagonal())) or 1.0
+    matrix = csr_array(matrix / unit)
+    start = _noise(laplacian.n, 1)[:, 0] if guess is None else guess * root
+    if laplacian.n <= _DENSE:
+        values, vectors = eigh(matrix.toarray(), subset_by_index=(0, count - 1))
+    elif laplacian.mesh_like or laplacian.n <= _FACTORISED_GRAPH:
+        shift = -1e-4 / laplacian.n  # below the spectrum, since 0 may be an eigenvalue
+        inverse = _inverse(csr_array(matrix - shift * diags_array(np.ones(laplacian.n))))
+        values, vectors = eigsh(matrix, count, sigma=shift, OPinv=inverse, v0=start, tol=1e-11)
+    else:
+        # Raised by 1, because the tolerance is relative to an eigenvalue that may be 0.
+        raised = matrix + diags_array(np.ones(laplacian.n))
+        values, vectors = eigsh(raised, count, which="SA", v0=start, ncv=40, tol=1e-10)
+        values -= 1
+    order = np.argsort(values)
+    return np.maximum(values[order], 0) * unit, vectors[:, order] / root[:, None]
+
+
+def second_eigenvalue(laplacian: Laplacian) -> float:
+    """λ₂ of a connected Laplacian with at least two vertices."""
+    if laplacian.n > (_FACTORISED_MESH if laplacian.mesh_like else _FACTORISED_GRAPH):
+        levels = aggregated_levels(laplacian, 300)
+        if levels[-1].laplacian.n <= _FACTORISED_GRAPH:
+            return _multilevel_second(levels)
+    return float(lowest_eigenpairs(laplacian, 2)[0][1])
+
+
+def _multilevel_second(levels: list[Level]) -> float:
+    """LOBPCG from the coarse eigenvectors, preconditioned by a V-cycle over ``levels``."""
+    fine, coarsest = levels[0].laplacian, levels[-1].laplacian
+    values, vectors = lowest_eigenpairs(coarsest, 3)
+    for level in levels[:0:-1]:
+        vectors = level.lift @ vectors
+    # A little noise keeps a symmetry of the aggregates from hiding the lowest mode.
+    vectors += 1e-3 * np.abs(vectors).mean() * _noise(fine.n, 3)
+    shift = 0.1 * values[1]
+    bottom = _inverse(csr_array(coarsest.stiffness + diags_array(shift * coarsest.mass)))
+
+    def cycle(right: np.ndarray, depth: int = 0) -> np.ndarray:
+        if depth == len(levels) - 1:
+            return bottom @ right
+        level, lift = levels[depth].laplacian, levels[depth + 1].lift
+        assert lift is not None
+        step = (0.7 / (level.degree + shift * level.mass))[:, None]
+        x = step * right
+        x += lift @ cycle(lift.T @ (right - level.stiffness @ x), depth + 1)
+        return x + step * (right - level.stiffness @ x)
+
+    root = np.sqrt(fine.mass)[:, None]
+    scaling = diags_array(1 / root[:, 0])
+    matrix = csr_array(scaling @ fine.stiffness @ scaling / values[1])
+    # On a closed piece the first eigenvector is known, which saves a column.
+    known = None if fine.leak.any() else root
+    block = root * (vectors if known is None else vectors[:, 1:])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # it warns when the spare column has not converged
+        previous = np.inf
+        for _ in range(100):
+            found, block = lobpcg(
+                matrix,
+                block,
+                M=lambda right: root * cycle(root * right),
+                Y=known,
+                largest=False,
+                tol=1e-4,
+                maxiter=12,
+            )
+            second = np.sort(found)[int(known is None)]
+            vector = block[:, np.argsort(found)[int(known is None)]]
+            if np.linalg.norm(matrix @ vector - second * vector) < 3e-4 * second:
+                break
+            if previous - second < 1e-8 * second:
+                break
+            previous = second
+    return float(second * values[1])
+
+
+def _inverse(matrix: csr_array) -> LinearOperator:
+    options = {"SymmetricMode": True}
+    factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
+    return LinearOperator(matrix.shape, factors.solve, matmat=factors.solve, dtype=float)
+
+
+def _noise(n: int, columns: int) -> np.ndarray:
+    return np.random.default_rng(0).standard_normal((n, columns))

@@ -1,0 +1,46 @@
+"""Carrying labels and their margins from one level to another."""
+
+import numpy as np
+from numba import njit
+from scipy.sparse import csr_array
+
+from manipart.laplacian.operator import kernel_arrays
+
+
+def carry(
+    matrix: csr_array, labels: np.ndarray, margin: np.ndarray, fixed: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Interpolate by the rows of ``matrix``, counting the cells other than the winner negative.
+
+    A vertex whose row is empty gets label -1. Labels in ``fixed`` that are not -1 are kept.
+    """
+    new_labels, new_margin = np.empty(matrix.shape[0], np.int32), np.empty(matrix.shape[0])
+    _carry(*kernel_arrays(matrix), labels.astype(np.int32), margin, new_labels, new_margin)
+    if fixed is not None:
+        overruled = (fixed >= 0) & (fixed != new_labels)
+        new_labels[overruled], new_margin[overruled] = fixed[overruled], 0.0
+    return new_labels, new_margin
+
+
+@njit(cache=True, nogil=True)
+def _carry(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    data: np.ndarray,
+    labels: np.ndarray,
+    margin: np.ndarray,
+    new_labels: np.ndarray,
+    new_margin: np.ndarray,
+) -> None:
+    for i in range(len(new_labels)):
+        winner, best, total = -1, -1.0, 0.0
+        for e in range(indptr[i], indptr[i + 1]):
+            total += data[e] * margin[indices[e]]
+            if labels[indices[e]] != winner:
+                pull = 0.0
+                for f in range(indptr[i], indptr[i + 1]):
+                    if labels[indices[f]] == labels[indices[e]]:
+                        pull += data[f] * margin[indices[f]]
+                if pull > best:
+                    winner, best = labels[indices[e]], pull
+        new_labels[i], new_margin[i] = winner, max(2 * best - total, 0.0)
