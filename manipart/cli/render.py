@@ -1,0 +1,31 @@
+"""``manipart render``: draw a saved result."""
+
+from argparse import ArgumentParser, Namespace
+
+from manipart.cli.picture_options import add_picture_options, picture_options
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.epilog = "example: manipart render torus.npz -o ring.png --ring"
+    parser.add_argument("result", metavar="RESULT.npz", help="as saved by 'manipart partition -o'")
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="PICTURE",
+        action="append",
+        required=True,
+        help="a .png, .svg or .pdf file; may be repeated",
+    )
+    add_picture_options(parser)
+
+
+def run(arguments: Namespace) -> None:
+    from manipart.io.archive import load_result
+    from manipart.render.plot import check_options, plot
+
+    options = picture_options(arguments)
+    for path in arguments.output:
+        check_options(path, **options)
+    result = load_result(arguments.result)
+    for path in arguments.output:
+        plot(result, path, **options)

@@ -1,0 +1,1 @@
+"""The gallery: example shapes, a script for each picture, and the index page."""

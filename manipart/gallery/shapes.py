@@ -1,0 +1,118 @@
+"""Example surfaces, each as (vertices, faces), with y up and edges about ``edge`` long."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from manipart.geometry.generators import torus
+
+Field = Callable[[np.ndarray], np.ndarray]
+
+
+def knot(edge: float = 0.17) -> tuple[np.ndarray, np.ndarray]:
+    """A tube around a trefoil knot, facing z."""
+    radius = 0.6
+
+    def curve(t: np.ndarray) -> np.ndarray:
+        x, y = np.sin(t) + 2 * np.sin(2 * t), 2 * np.cos(2 * t) - np.cos(t)
+        return np.column_stack([x, y, -1.1 * np.sin(3 * t)])
+
+    t = np.linspace(0, 2 * np.pi, 2001)
+    along = np.append(0, np.linalg.norm(np.diff(curve(t), axis=0), axis=1).cumsum())
+    rings, around = round(along[-1] / edge), round(2 * np.pi * radius / edge)
+    t = np.interp(np.arange(rings) * along[-1] / rings, along, t)
+    tangent = curve(t + 1e-4) - curve(t - 1e-4)
+    side = np.cross([0, 0, 1], tangent)
+    frame = np.stack([side, np.cross(side, tangent)], axis=1)
+    frame /= np.linalg.norm(frame, axis=2, keepdims=True)
+    angle = 2 * np.pi * np.arange(around) / around
+    points = curve(t)[:, None] + radius * np.column_stack([np.cos(angle), np.sin(angle)]) @ frame
+    return points.reshape(-1, 3), torus(rings, around).faces[:, ::-1]
+
+
+def genus2(edge: float = 0.11) -> tuple[np.ndarray, np.ndarray]:
+    """Two rings melted together, lying flat."""
+
+    def field(p: np.ndarray) -> np.ndarray:
+        x, y, z = p.T
+        left, right = (np.hypot(np.hypot(x - c, z) - 1, y) - 0.46 for c in (-1.12, 1.12))
+        return _melt(left, right, 0.45)
+
+    return _level_set(field, (-2.8, -0.8, -1.7), (2.8, 0.8, 1.7), edge)
+
+
+def creature(edge: float = 0.085) -> tuple[np.ndarray, np.ndarray]:
+    """An octopus, facing z, that waves one of its arms."""
+    # For each arm: its heading in degrees, how far its tip curls up, and how far it swings aside.
+    poses = [(25, 3.3, 0.5), (72, 4.2, 0.2), (115, 3.0, 0.5), (160, 3.9, 0.2)]
+    poses += [(-158, 3.2, -0.3), (-118, 3.8, -0.5), (-75, 3.5, -0.1), (-24, 4.0, -0.6)]
+    arms = [_arm(*pose, lift=1.0 * (pose[0] == -75)) for pose in poses]
+    t = np.linspace(-1, 1, 9)
+    smile = np.column_stack([0.27 * t, 0.88 + 0.12 * t**2, 0.665 + 0.02 * t**2])
+
+    def ball(p: np.ndarray, centre: tuple[float, float, float], radius: float) -> np.ndarray:
+        return np.linalg.norm(p - centre, axis=1) - radius
+
+    def field(p: np.ndarray) -> np.ndarray:
+        body = _melt(ball(p, (0, 1.5, -0.12), 0.95), ball(p, (0, 0.62, 0), 0.58), 0.4)
+        for centres, radii in arms:
+            body = _melt(body, _tube(p, centres, radii), 0.13)
+        for x in (-0.4, 0.4):
+            body = _melt(body, ball(p, (x, 1.42, 0.6), 0.33), 0.08)
+            body = -_melt(-body, ball(p, (1.08 * x, 1.46, 0.98), 0.14), 0.1)
+        return -_melt(-body, _tube(p, smile, np.full(len(smile), 0.05)), 0.1)
+
+    return _level_set(field, (-2.7, -1, -2.7), (2.7, 2.7, 2.7), edge)
+
+
+def _arm(heading: float, curl: float, swing: float, lift: float) -> tuple[np.ndarray, np.ndarray]:
+    """The centres and radii along an arm that leaves downwards and turns up towards its tip."""
+    s = np.linspace(0, 1, 40)
+    pitch = -1.05 + 0.6 * lift + (1.1 + lift) * s + (curl - 1.6 * lift) * s**3.2
+    yaw = np.radians(heading) + swing * s**2
+    step = np.column_stack(
+        [np.cos(pitch) * np.sin(yaw), np.sin(pitch), np.cos(pitch) * np.cos(yaw)]
+    )
+    start = np.array([0.36 * np.sin(yaw[0]), 0.5, 0.36 * np.cos(yaw[0])])
+    return start + 2.9 * step.cumsum(axis=0) / len(s), 0.27 - 0.16 * s
+
+
+def _tube(p: np.ndarray, centres: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """The signed distance to a tube of slowly changing radius; only a bound far from it."""
+    low, high = centres.min(axis=0) - 0.6, centres.max(axis=0) + 0.6
+    near = ((p > low) & (p < high)).all(axis=1)
+    q, least = p[near], np.full(near.sum(), np.inf)
+    for a, b, ra, rb in zip(centres, centres[1:], radii, radii[1:], strict=False):
+        t = np.clip((q - a) @ (b - a) / ((b - a) @ (b - a)), 0, 1)
+        offset = q - a - t[:, None] * (b - a)
+        least = np.minimum(
+            least, np.sqrt(np.einsum("px,px->p", offset, offset)) - ra - t * (rb - ra)
+        )
+    distance = np.full(len(p), 0.6 - radii.max())
+    distance[near] = least
+    return distance
+
+
+def _melt(a: np.ndarray, b: np.ndarray, reach: float) -> np.ndarray:
+    """A smooth minimum: the union of two solids, with a fillet between them."""
+    return np.minimum(a, b) - np.maximum(reach - abs(a - b), 0) ** 2 / (4 * reach)
+
+
+def _level_set(
+    field: Field, low: tuple[float, ...], high: tuple[float, ...], edge: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The surface where a signed distance vanishes: marching cubes, then evened out along it."""
+    import pyvista
+
+    counts = np.ceil(np.subtract(high, low) / edge).astype(int) + 1
+    grid = pyvista.ImageData(dimensions=counts, spacing=(edge, edge, edge), origin=low)
+    mesh = grid.contour([0.0], field(grid.points), method="flying_edges")
+    points, faces = np.array(mesh.points, float), np.array(mesh.regular_faces)[:, ::-1]
+    joined = csr_array((np.ones(faces.size), (faces.ravel(), faces[:, [1, 2, 0]].ravel())))
+    for _ in range(4):
+        points = joined @ points / joined.sum(axis=1)[:, None]
+        value = field(points)
+        slope = np.column_stack([field(points + 1e-5 * axis) - value for axis in np.eye(3)]) / 1e-5
+        points -= slope * (value / (slope**2).sum(axis=1))[:, None]
+    return points, faces

@@ -1,0 +1,67 @@
+"""Normals for shading: smooth where the surface is, sharp at creases, whatever its orientation."""
+
+import numpy as np
+from numba import njit
+
+from manipart.geometry.surface import Surface
+
+_CREASE = np.cos(np.radians(42))
+
+
+def corner_normals(surface: Surface) -> np.ndarray:
+    """(m, 3, 3) float32: a unit normal at each corner, on the same side as its face's.
+
+    It is the mean, by area, of the faces at that vertex that are nearly parallel to this one.
+    """
+    points, faces = surface.points, surface.faces
+    origin = points[faces[:, 0]]
+    normals = unit(np.cross(points[faces[:, 1]] - origin, points[faces[:, 2]] - origin))
+    around = np.argsort(faces.ravel(), kind="stable")
+    starts = np.searchsorted(faces.ravel()[around], np.arange(surface.n + 1))
+    smooth = np.zeros((faces.size, 3), np.float32)
+    _blend(normals, surface.face_areas / surface.face_areas.mean(), around, starts, _CREASE, smooth)
+    return unit(smooth).reshape(-1, 3, 3)
+
+
+def inherited_normals(fine: Surface, coarse: Surface, parent: np.ndarray) -> np.ndarray:
+    """The corner normals of ``coarse``, interpolated to its pieces, the faces of ``fine``.
+
+    Normals taken from the pieces themselves would show each coarse face as a facet.
+    """
+    normals = corner_normals(coarse)[parent]
+    split = np.flatnonzero((fine.faces != coarse.faces[parent]).any(axis=1))
+    triangle, piece = coarse.corners(coarse.faces[parent[split]]), fine.corners(fine.faces[split])
+    axis = np.cross(triangle[:, 1] - triangle[:, 0], triangle[:, 2] - triangle[:, 0])
+    # The gradient of each barycentric coordinate, times a factor that `unit` removes.
+    gradient = np.cross(unit(axis)[:, None], triangle[:, [2, 0, 1]] - triangle[:, [1, 2, 0]])
+    weights = np.einsum("fcpx,fpx->fcp", piece[:, :, None] - triangle[:, None, [1, 2, 0]], gradient)
+    normals[split] = unit(weights @ normals[split])
+    return normals
+
+
+def unit(vectors: np.ndarray) -> np.ndarray:
+    """``vectors`` (..., 3) scaled to length 1; zero stays zero."""
+    length = np.sqrt(np.einsum("...x,...x->...", vectors, vectors))[..., None]
+    return vectors / np.where(length > 0, length, 1)
+
+
+@njit(cache=True, nogil=True)
+def _blend(
+    normals: np.ndarray,
+    areas: np.ndarray,
+    around: np.ndarray,
+    starts: np.ndarray,
+    crease: float,
+    smooth: np.ndarray,
+) -> None:
+    for vertex in range(len(starts) - 1):
+        for i in range(starts[vertex], starts[vertex + 1]):
+            f = around[i] // 3
+            for j in range(starts[vertex], starts[vertex + 1]):
+                g = around[j] // 3
+                cosine = 0.0
+                for x in range(3):
+                    cosine += normals[f, x] * normals[g, x]
+                if abs(cosine) > crease:
+                    for x in range(3):
+                        smooth[around[i], x] += np.sign(cosine) * areas[g] * normals[g, x]

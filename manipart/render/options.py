@@ -1,0 +1,85 @@
+"""The options of a picture, checked once."""
+
+import re
+from dataclasses import dataclass, fields
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+_SMALLEST, _LARGEST = 32, 8000
+
+
+@dataclass(frozen=True)
+class Options:
+    """What to draw. `manipart.render.plot.plot` describes each field."""
+
+    size: int | tuple[int, int] = 1200
+    camera: tuple[float, float] | None = None
+    up: str | None = None
+    ring: bool = False
+
+
+def checked(given: dict[str, Any]) -> Options:
+    """The options in ``given``, which may be spelled as on the command line. None means default."""
+    known = [field.name for field in fields(Options)]
+    for name in given:
+        if name not in known:
+            raise ValueError(f"a picture has no option {name!r}; choose from {', '.join(known)}")
+    return Options(
+        **{
+            name: _CHECKS.get(name, _flag)(name, value)
+            for name, value in given.items()
+            if value is not None
+        }
+    )
+
+
+def _size(name: str, value: Any) -> int | tuple[int, int]:
+    sides = value
+    if isinstance(value, str) and re.fullmatch(r"[0-9]{1,9}(x[0-9]{1,9})?", value.lower()):
+        sides = [int(side) for side in value.lower().split("x")]
+    sides = _items(sides)
+    if len(sides) not in (1, 2) or not all(
+        isinstance(side, Integral) and _SMALLEST <= int(side) <= _LARGEST for side in sides
+    ):
+        raise ValueError(
+            f"{name} must be the longer side, or the width and height, in pixels from {_SMALLEST} "
+            f"to {_LARGEST}, as in 1600 or 1600x900, not {value!r}"
+        )
+    return int(sides[0]) if len(sides) == 1 else (int(sides[0]), int(sides[1]))
+
+
+def _camera(name: str, value: Any) -> tuple[float, float]:
+    try:
+        azimuth, elevation = map(float, value.split(",") if isinstance(value, str) else value)
+    except (TypeError, ValueError):
+        azimuth = elevation = np.nan
+    if not (np.isfinite(azimuth) and abs(elevation) <= 90):
+        raise ValueError(
+            f"{name} must be an azimuth and an elevation (-90 to 90) in degrees, as in 30,20, "
+            f"not {value!r}"
+        )
+    return azimuth, elevation
+
+
+def _flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def _one_of(*choices: str) -> Any:
+    def check(name: str, value: Any) -> str:
+        if not isinstance(value, str) or value not in choices:
+            raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+        return value
+
+    return check
+
+
+def _items(value: Any) -> list[Any]:
+    return list(np.ravel(value)) if isinstance(value, np.ndarray | tuple | list) else [value]
+
+
+_CHECKS = {"size": _size, "camera": _camera, "up": _one_of("x", "y", "z")}

@@ -1,0 +1,108 @@
+"""Point clouds, tables of features and graphs, as dots."""
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from scipy.sparse import triu
+from scipy.spatial import KDTree
+
+from manipart.render.camera import best_view, rotation, up_axis
+from manipart.render.flat import plane_axes
+from manipart.render.layout import SMALL, layout, principal
+from manipart.render.options import Options
+from manipart.render.paint import INK, Paint, shades
+from manipart.render.shading import lighting
+from manipart.render.sheet import POINTS_PER_PIXEL, Sheet, sheet
+from manipart.result import Partition
+
+_NO_CELL = [200, 200, 205]
+_MOST_EDGES, _MOST_NAMES, _MOST_VECTOR_DOTS = 5000, 60, 20_000
+
+
+def graph_positions(result: Partition) -> np.ndarray:
+    """(n, 2) where to draw each vertex: at its features if it has any, else by a layout."""
+    features = result._features
+    if features is None:
+        assert result._weights is not None
+        return layout(result._weights, result.labels, result.confidence)
+    if features.shape[1] == 1:
+        rows = np.linspace(0, 0.6 * np.ptp(features) or 1, len(features))
+        return np.column_stack([features, rows])
+    return features if features.shape[1] == 2 else principal(features)
+
+
+def spacing(points: np.ndarray) -> float:
+    """The typical distance from one of ``points`` to the next."""
+    sample = points[:: 1 + len(points) // 2000]
+    nearest = KDTree(points).query(sample, min(5, len(points) + 1))[0][:, 1:]
+    nearest = nearest[np.isfinite(nearest) & (nearest > 0)]
+    return float(np.median(nearest)) if len(nearest) else 1.0
+
+
+def draw_graph(result: Partition, colours: Paint, options: Options) -> Figure:
+    """A dot for each vertex, with the edges and the names where they are few."""
+    xy = graph_positions(result)
+    extent = float(np.ptp(xy, axis=0).max()) or 1.0
+    radius = min(max(0.42 * spacing(xy), 0.2 * extent / result.n**0.5), extent / 45)
+    names = result._names if result.n <= _MOST_NAMES else None
+    pad = radius * (3 if names else 1)
+    page = sheet(xy.min(axis=0) - pad, xy.max(axis=0) + pad, options)
+    pen = POINTS_PER_PIXEL * page.scale * radius / 5
+
+    if result._features is None and result._weights is not None and result.n <= SMALL:
+        ends = np.column_stack(triu(result._weights, 1).nonzero())
+        if len(ends) <= _MOST_EDGES:
+            inside = result.labels[ends[:, 0]] == result.labels[ends[:, 1]]
+            for chosen, alpha, style in ((inside, 0.5, "solid"), (~inside, 0.35, (0, (2, 2)))):
+                edges = LineCollection(list(xy[ends[chosen]]), color=INK / 255, zorder=0)
+                edges.set(linewidth=0.7 * pen, alpha=alpha, linestyle=style)
+                page.axes.add_collection(edges)
+    _dots(page, xy, np.vstack([colours.cells, _NO_CELL])[result.labels], radius)
+    for name, (x, y) in zip(names or [], xy, strict=False):
+        text = page.axes.text(x, y - 1.3 * radius, name[:20], size=4 * pen, color=INK / 255)
+        text.set(ha="center", va="top", parse_math=False)
+    return page.figure
+
+
+def draw_cloud(result: Partition, colours: Paint, options: Options) -> Figure:
+    """A dot for each point, far ones first, lit as the surface through its neighbours would be."""
+    assert result._labelling is not None
+    points, cell = result._labelling.surface.points, result._labelling.labels
+    points = points - points.mean(axis=0)
+    radius, tint = 0.75 * spacing(points), colours.cells[cell]
+    plane = plane_axes(points) if options.camera is None else None
+    if plane is not None:
+        xy, order = points @ plane.T, np.arange(len(points))
+    else:
+        up = up_axis(result, options)
+        points = points @ rotation(*(options.camera or best_view(points, cell, up)), up).T
+        xy, order = points[:, :2], np.argsort(points[:, 2])
+        nearness = (points[:, 2] - points[:, 2].min()) / (np.ptp(points[:, 2]) or 1)
+        tint = shades(tint, lighting(_normals(points)) * np.minimum(1, 0.3 + 1.2 * nearness))
+    page = sheet(xy.min(axis=0) - radius, xy.max(axis=0) + radius, options)
+    _dots(page, xy[order], tint[order], radius)
+    return page.figure
+
+
+def _normals(points: np.ndarray) -> np.ndarray:
+    """Unit normals towards +z of the planes fitted to each point's neighbours."""
+    near = points[KDTree(points).query(points, min(12, len(points)))[1]]
+    near -= near.mean(axis=1, keepdims=True)
+    normals = np.linalg.eigh(near.transpose(0, 2, 1) @ near)[1][..., 0]
+    return np.where(normals[:, 2:] < 0, -normals, normals)
+
+
+def _dots(page: Sheet, xy: np.ndarray, colours: np.ndarray, radius: float) -> None:
+    pixels = max(radius * page.scale, 0.7)
+    # Ink would swamp a tiny dot, so its rim fades to a shade of its own colour.
+    inked = np.clip((pixels - 2) / 4, 0, 1)
+    rims = inked * INK + (1 - inked) * shades(colours, np.array(0.6))
+    page.axes.scatter(
+        xy[:, 0],
+        xy[:, 1],
+        s=(2 * pixels * POINTS_PER_PIXEL) ** 2,
+        c=colours / 255,
+        edgecolors=rims / 255,
+        linewidths=pixels / 6 * POINTS_PER_PIXEL,
+        rasterized=len(xy) > _MOST_VECTOR_DOTS,
+    )

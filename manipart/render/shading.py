@@ -1,0 +1,151 @@
+"""Light and ink: from the triangle that each pixel shows to the finished image.
+
+Outlines are traced in the image, so they have one width and never sink into the surface, and a
+pixel takes the colour of exactly one cell.
+"""
+
+from functools import cache
+
+import numpy as np
+from numba import njit
+from PIL import Image
+from scipy.ndimage import gaussian_filter
+
+from manipart.render.model import Model
+from manipart.render.normals import unit
+from manipart.render.paint import INK, Paint, shades
+
+_LEVELS = 200  # the 8-bit level of light that shows a colour as it is
+_TABLE = 512
+_KEY, _FILL = unit(np.array([[-0.45, 0.62, 0.66], [0.75, -0.25, 0.35]]))
+
+
+def lighting(normals: np.ndarray) -> np.ndarray:
+    """The light on unit ``normals`` (..., 3) that face the camera along z: a studio soft box."""
+    key = np.clip((normals @ _KEY + 0.5) / 1.4, 0, 1)
+    fill = np.clip(normals @ _FILL, 0, 1) ** 2
+    gloss = np.clip(normals @ unit(_KEY + np.eye(3)[2]), 0, 1)
+    return 0.14 + 0.86 * key**1.15 + 0.2 * fill * (1 - key) + 0.2 * gloss**26
+
+
+def shade(model: Model, faces: np.ndarray, colours: Paint, pen: float) -> Image.Image:
+    """The RGBA image of ``model``, which is in pixels, given the triangle at each pixel."""
+    depth = np.zeros(faces.shape, np.float32)
+    light = np.zeros(faces.shape, np.uint8)
+    _interpolate(faces, model.corners, model.normals, _light_table(), depth, light)
+    cell = np.append(model.cell, -1).astype(np.int32)[faces]
+    light = (light * _openness(depth, cell >= 0)).astype(np.uint8)
+
+    distinct, which = np.unique(colours.cells, axis=0, return_inverse=True)
+    table = np.zeros((len(distinct) + 1, 256, 4), np.uint8)  # the last row is the background
+    table[:-1, :, :3] = shades(distinct[:, None], np.arange(256) / _LEVELS).round()
+    table[:-1, :, 3] = 255
+    rows = 256 * np.append(which, len(distinct)).astype(np.int32)
+    pixels = table.view(np.uint32).ravel()[rows[cell] + light]
+    ink = np.append(INK, np.uint8(255)).view(np.uint32)[0]
+    _ink(faces, cell, depth, _cliffs(model, max(faces.shape)), pen / 2, ink, pixels)
+    return Image.fromarray(pixels[::-1, :, None].view(np.uint8))
+
+
+@cache
+def _light_table() -> np.ndarray:
+    """The level of light for each y and x of a normal."""
+    x, y = np.meshgrid(*2 * [np.linspace(-1, 1, _TABLE)])
+    normals = unit(np.stack([x, y, np.sqrt(np.clip(1 - x * x - y * y, 0, 1))], axis=-1))
+    return np.round(_LEVELS * lighting(normals)).astype(np.uint8)
+
+
+def _cliffs(model: Model, size: int) -> np.ndarray:
+    """(m,) the least step in depth beside each triangle that is a silhouette and not a slope."""
+    x, y, z = model.area_vectors().T
+    slope = np.hypot(x, y) / np.maximum(abs(z), 1e-9)
+    return 0.004 * size + np.minimum(2.5 * slope, 0.015 * size + 20)
+
+
+def _openness(depth: np.ndarray, covered: np.ndarray) -> np.ndarray:
+    """1 in the open, and less in the soft shadow of nearer parts: ambient occlusion."""
+    step = max(1, max(depth.shape) // 400)
+    z, inside = depth[::step, ::step] / step, covered[::step, ::step]
+    size = max(z.shape)
+    reach = max(2, size // 14)
+    around = np.pad(np.where(inside, z, -4 * size), reach, constant_values=-4 * size)
+
+    def rise(dx: int, dy: int) -> np.ndarray:
+        there = around[reach + dy :, reach + dx :][: len(z), : z.shape[1]]
+        return np.arctan((there - z) / np.float32(np.hypot(dx, dy)))
+
+    # Opposite directions cancel on a plane, however steep. Points of a spiral sample the disk.
+    count = 48
+    radii = 1 + (reach - 1) * ((np.arange(count) + 0.5) / count)
+    spiral = np.round(radii * np.exp(2.39996j * np.arange(count)))
+    hidden = np.zeros_like(z)
+    for dx, dy in zip(spiral.real.astype(int), spiral.imag.astype(int), strict=True):
+        hidden += np.clip(rise(dx, dy) + rise(-dx, -dy), 0, 1.6)
+    weight = gaussian_filter(inside.astype(np.float32), size / 250)
+    hidden = gaussian_filter(hidden * inside, size / 250) / np.maximum(weight, 1e-6) / count
+    coarse = Image.fromarray((1 - 0.55 * hidden).astype(np.float32))
+    box = (0, 0, depth.shape[1] / step, len(depth) / step)
+    return np.asarray(coarse.resize(depth.shape[::-1], Image.Resampling.BILINEAR, box))
+
+
+@njit(cache=True, nogil=True)
+def _interpolate(
+    faces: np.ndarray,
+    corners: np.ndarray,
+    normals: np.ndarray,
+    table: np.ndarray,
+    depth: np.ndarray,
+    light: np.ndarray,
+) -> None:
+    half = (len(table) - 1) / 2
+    for row in range(faces.shape[0]):
+        for column in range(faces.shape[1]):
+            f = faces[row, column]
+            if f < 0:
+                continue
+            ax, ay = corners[f, 0, 0] - column - 0.5, corners[f, 0, 1] - row - 0.5
+            bx, by = corners[f, 1, 0] - column - 0.5, corners[f, 1, 1] - row - 0.5
+            cx, cy = corners[f, 2, 0] - column - 0.5, corners[f, 2, 1] - row - 0.5
+            a, b, c = bx * cy - by * cx, cx * ay - cy * ax, ax * by - ay * bx
+            side = 1.0 if a + b + c >= 0 else -1.0  # either side of a face may be the visible one
+            # Matplotlib also paints pixels whose centre lies just outside the triangle.
+            az, bz, cz = corners[f, 0, 2], corners[f, 1, 2], corners[f, 2, 2]
+            level = (a * az + b * bz + c * cz) / (a + b + c) if a + b + c else az
+            depth[row, column] = min(max(level, min(az, bz, cz)), max(az, bz, cz))
+            a, b, c = max(side * a, 1e-9), max(side * b, 1e-9), max(side * c, 1e-9)
+            a, b, c = a / (a + b + c), b / (a + b + c), c / (a + b + c)
+            x = a * normals[f, 0, 0] + b * normals[f, 1, 0] + c * normals[f, 2, 0]
+            y = a * normals[f, 0, 1] + b * normals[f, 1, 1] + c * normals[f, 2, 1]
+            z = a * normals[f, 0, 2] + b * normals[f, 1, 2] + c * normals[f, 2, 2]
+            scale = side * half / (np.sqrt(x * x + y * y + z * z) + 1e-9)
+            light[row, column] = table[int(half + scale * y + 0.5), int(half + scale * x + 0.5)]
+
+
+@njit(cache=True, nogil=True)
+def _ink(
+    faces: np.ndarray,
+    cell: np.ndarray,
+    depth: np.ndarray,
+    cliffs: np.ndarray,
+    radius: float,
+    ink: int,
+    pixels: np.ndarray,
+) -> None:
+    """Stamp a disk wherever the cell changes or the depth jumps."""
+    height, width = cell.shape
+    reach = int(radius) + 1
+    for row in range(height - 1):
+        for column in range(width - 1):
+            for dy in range(2):
+                dx = 1 - dy
+                f, g = faces[row, column], faces[row + dy, column + dx]
+                if f == g:
+                    continue
+                jump = abs(depth[row + dy, column + dx] - depth[row, column])
+                same = cell[row, column] == cell[row + dy, column + dx]
+                if same and jump < max(cliffs[f], cliffs[g]):
+                    continue
+                for i in range(max(0, row - reach), min(height, row + reach + 1)):
+                    for j in range(max(0, column - reach), min(width, column + reach + 1)):
+                        if (i - row - dy / 2) ** 2 + (j - column - dx / 2) ** 2 <= radius**2:
+                            pixels[i, j] = ink

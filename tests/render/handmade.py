@@ -1,0 +1,64 @@
+"""Results with known cells, made without the solver, and ways to read their pictures."""
+
+import numpy as np
+from PIL import Image
+from scipy.spatial import KDTree
+
+from manipart.geometry.cutting import Labelling, cut
+from manipart.geometry.mesh import as_is
+from manipart.geometry.surface import box
+from manipart.result import Partition, Record
+
+
+def bare(labels, confidence=None, **private):
+    """A result whose cell c has the eigenvalue c + 1."""
+    labels = np.asarray(labels)
+    confidence = np.ones(len(labels)) if confidence is None else confidence
+    cells = [
+        Record(
+            eigenvalue=c + 1.0,
+            size=int((labels == c).sum()),
+            area=None,
+            representative=int(np.argmax((labels == c) * (1 + confidence))),
+            components=1,
+            neighbours=[],
+            sides=None,
+        )
+        for c in range(labels.max() + 1)
+    ]
+    history = [9.0, 5.0, 4.0, 3.9]
+    return Partition(
+        labels, confidence, cells, "sharp", 3.9, "sharp", 4.0, None, 4, True, history, 0, **private
+    )
+
+
+def labelled(surface, labels, margin=None, **private):
+    margin = np.ones(surface.n) if margin is None else margin
+    labelling = Labelling(surface, np.array(labels), margin, margin, np.arange(len(surface.faces)))
+    result = bare(labels, margin, _origin=as_is(surface), _labelling=labelling, **private)
+    if len(surface.faces):
+        pairs = np.unique(cut(labelling).border_cells, axis=0)
+        for a, b in [*pairs, *pairs[:, ::-1]]:
+            result.cells[a].neighbours.append(int(b))
+        for cell in result.cells:
+            cell["sides"] = len(cell.neighbours)
+    return result
+
+
+def voronoi(surface, centres, **private):
+    """The Voronoi cells, through space, of some points or of that many random vertices."""
+    if isinstance(centres, int):
+        centres = np.random.default_rng(0).choice(surface.points, centres, replace=False)
+    tree = KDTree(centres, boxsize=box(surface.period) if surface.period else None)
+    distance, nearest = tree.query(surface.points, 2)
+    return labelled(surface, nearest[:, 0], np.diff(distance**2)[:, 0], **private)
+
+
+def pixels(path, mode="RGB"):
+    with Image.open(path) as image:
+        return np.asarray(image.convert(mode)).astype(int)
+
+
+def share(image, colour):
+    """The fraction of the image that has exactly this colour."""
+    return (image[..., :3] == colour).all(axis=-1).mean()
