@@ -1,19 +1,28 @@
 """What ``-o`` and `Partition.save` write, chosen by the ending and checked beforehand."""
 
 import os
-from collections.abc import Iterable
+import tempfile
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
+
 from manipart.io.atomic import atomic
-from manipart.io.convert import as_polydata
-from manipart.io.labelled import face_labels, labelled_mesh
+from manipart.io.extras import require
+from manipart.io.formats.brain import encode_gifti_labels
+from manipart.io.labelled import face_labels, label_colours, labelled_mesh
 from manipart.io.labels import write_labels
+from manipart.io.writers import PART_NAME, WRITERS, write_parts
 from manipart.result import Partition
 
 PICTURE_ENDINGS = (".png", ".jpg", ".jpeg", ".svg", ".pdf", ".gif")
-_LABEL_ENDINGS = (".txt", ".csv", ".npy")
-_MESH_ENDINGS = (".vtp",)
-_ENDINGS = (*_LABEL_ENDINGS, ".npz", *_MESH_ENDINGS, *PICTURE_ENDINGS)
+_FOLDER = "/"
+_LABELS = (".txt", ".csv", ".npy")
+_MESHES = (*WRITERS, _FOLDER)
+_ENDINGS = (*_LABELS, ".gii", ".npz", *WRITERS, *PICTURE_ENDINGS)
+_HOLD_POINTS = (".ply", ".vtp")
 
 _Path = str | os.PathLike[str]
 
@@ -27,41 +36,30 @@ def check_outputs(
     cut: bool = False,
     has_points: bool = True,
 ) -> None:
-    """Raise ValueError for any output that `save` could not write, and touch nothing.
+    """Raise ValueError for any output that `save` could not write, and leave no trace.
 
     ``inputs`` must not be overwritten; those that are not paths are skipped. A graph has neither
-    faces nor points.
+    faces nor points. ``per`` and ``cut`` must each matter to at least one output.
     """
-    if per not in ("vertex", "face"):
-        raise ValueError(f"per is {per!r}; use 'vertex' or 'face'")
-    if not has_faces and (cut or per == "face"):
-        option = "--cut" if cut else "--per face"
-        raise ValueError(f"{option} needs a surface, and this source has no faces; leave it out")
-    files = [each for each in inputs if isinstance(each, str | os.PathLike)]
+    _check_options(per, cut, has_faces)
+    inputs, paths = list(inputs), list(paths)
     for path in paths:
-        kind = Path(path).suffix.lower()
-        if kind not in _ENDINGS:
-            raise ValueError(f"cannot write {path}: unknown ending; use {', '.join(_ENDINGS)}")
-        if kind in _MESH_ENDINGS and not has_points:
-            raise ValueError(f"cannot write {path}: a graph has no mesh; use .csv or .npz")
-        if os.path.exists(path) and any(
-            os.path.exists(file) and os.path.samefile(path, file) for file in files
-        ):
-            raise ValueError(f"cannot write {path}: it would overwrite an input; use another name")
+        _check_output(path, inputs, has_faces, has_points, per)
+    kinds = set(map(_kind, paths))
+    if cut and kinds.isdisjoint(_MESHES):
+        raise ValueError(f"--cut shapes a written mesh; add -o with {_listed(_MESHES)}")
+    if per == "face" and kinds.isdisjoint(_LABELS + _MESHES):
+        raise ValueError(
+            f"--per face shapes written labels; add -o with {_listed(_LABELS + _MESHES)}"
+        )
 
 
 def save(result: Partition, path: _Path, *, per: str = "vertex", cut: bool = False) -> None:
     """Write ``result`` to ``path`` in the form that its ending names, whole or not at all."""
-    origin = result._origin
-    check_outputs(
-        [path],
-        inputs=[result.settings.get("path")],
-        has_faces=origin is not None and len(origin.surface.faces) > 0,
-        has_points=origin is not None,
-        per=per,
-        cut=cut,
-    )
-    kind = Path(path).suffix.lower()
+    origin, kind = result._origin, _kind(path)
+    has_faces = origin is not None and len(origin.surface.faces) > 0
+    _check_options(per, cut, has_faces)
+    _check_output(path, [result.settings.get("path")], has_faces, origin is not None, per)
     if kind in PICTURE_ENDINGS:
         from manipart.render.plot import plot
 
@@ -70,10 +68,103 @@ def save(result: Partition, path: _Path, *, per: str = "vertex", cut: bool = Fal
         from manipart.io.archive import save_result
 
         save_result(result, path)
+    elif kind in _LABELS:
+        labels = face_labels(result) if per == "face" else result.labels
+        with atomic(path) as scratch:
+            write_labels(scratch, kind, labels, per=per, names=result._names)
+    elif kind == ".gii":
+        with atomic(path) as scratch:
+            scratch.write_bytes(encode_gifti_labels(result.labels, label_colours(result)))
+    elif kind == _FOLDER:
+        mesh = labelled_mesh(result, per="face", cut=cut)
+        if empty := result.k - len(np.unique(mesh.face_labels)):
+            warnings.warn(
+                f"{empty} of the meshes in {path} are empty, because those cells are smaller "
+                "than the faces; --cut gives each its true shape",
+                stacklevel=3,
+            )
+        with _naming(path):
+            write_parts(mesh, Path(path))
     else:
         with atomic(path) as scratch:
-            if kind in _LABEL_ENDINGS:
-                labels = face_labels(result) if per == "face" else result.labels
-                write_labels(scratch, labels, per=per, names=result._names)
-            else:
-                as_polydata(labelled_mesh(result, per=per, cut=cut)).save(scratch)
+            WRITERS[kind](labelled_mesh(result, per=per, cut=cut), scratch)
+
+
+def _kind(path: _Path) -> str:
+    """The lower-case ending of ``path``, or the mark of a folder."""
+    ending = os.path.splitext(path)[1].lower()
+    return _FOLDER if not ending or (ending not in _ENDINGS and os.path.isdir(path)) else ending
+
+
+def _listed(kinds: Iterable[str]) -> str:
+    *most, last = ("a folder (a name ending in /)" if kind == _FOLDER else kind for kind in kinds)
+    return f"{', '.join(most)} or {last}"
+
+
+@contextmanager
+def _naming(path: _Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise ValueError(f"cannot write {path}: {error.strerror}; choose another place") from error
+
+
+def _check_options(per: str, cut: bool, has_faces: bool) -> None:
+    if per not in ("vertex", "face"):
+        raise ValueError(f"per is {per!r}; use 'vertex' or 'face'")
+    if not has_faces and (cut or per == "face"):
+        option = "--cut" if cut else "--per face"
+        raise ValueError(f"{option} needs a surface, and this source has no faces; leave it out")
+
+
+def _check_output(
+    path: _Path, inputs: list[object], has_faces: bool, has_points: bool, per: str
+) -> None:
+    if not os.fspath(path):
+        raise ValueError("the name of an output is empty; give a file or a folder")
+    kind = _kind(path)
+    with _naming(path):
+        problem = _format_problem(kind, has_faces, has_points, per)
+        problem = problem or _place_problem(Path(os.path.realpath(path)), kind, inputs)
+    if problem:
+        raise ValueError(f"cannot write {path}: {problem}")
+    if kind == ".gii":
+        require("nibabel", f"writing {path}")
+
+
+def _format_problem(kind: str, has_faces: bool, has_points: bool, per: str) -> str | None:
+    if kind not in (*_ENDINGS, _FOLDER):
+        return f"the ending {kind} is unknown; use {_listed((*_ENDINGS, _FOLDER))}"
+    if kind in _MESHES and not has_points:
+        return f"a graph has no mesh; use {_listed((*_LABELS, '.npz'))}"
+    if kind in _MESHES and not has_faces and kind not in _HOLD_POINTS:
+        return f"the source has no faces; use {_listed((*_HOLD_POINTS, *_LABELS, '.npz'))}"
+    if kind == ".gii" and per == "face":
+        return "GIFTI holds labels of vertices; leave out --per face"
+    return None
+
+
+def _place_problem(target: Path, kind: str, inputs: list[object]) -> str | None:
+    replaced = [target]
+    if kind == _FOLDER:
+        if target.exists() and not target.is_dir():
+            return "a name with no ending means a folder, and this is a file; use another name"
+        replaced = [each for each in target.glob("cell_*") if PART_NAME.fullmatch(each.name)]
+    files = [
+        each for each in inputs if isinstance(each, str | os.PathLike) and os.path.exists(each)
+    ]
+    for old in filter(Path.exists, replaced):
+        if any(old.samefile(file) for file in files):
+            return f"it would overwrite the input {old.name}; use another name"
+        if not old.is_file():
+            return f"{old.name} is {'a folder' if old.is_dir() else 'not a file'}; use another name"
+        if not os.access(old, os.W_OK):
+            return f"{old.name} is read-only; use another name"
+    # Only a trial tells: permissions say nothing of read-only mounts.
+    folder = next(
+        each for each in (target, *target.parents) if each.exists() and each not in replaced
+    )
+    if not folder.is_dir():
+        return f"{folder} is a file, not a folder; choose another place"
+    tempfile.TemporaryFile(dir=folder).close()
+    return None

@@ -5,23 +5,36 @@ from typing import Any
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "size": {"metavar": "PIXELS", "help": "the longer side, or WIDTHxHEIGHT (default: 1200)"},
+    "colour": {
+        "choices": ["cell", "sides", "eigenvalue", "eigenfunction"],
+        "help": "what the colours show (default: cell)",
+    },
     "ring": {"action": "store_true", "help": "wrap a flat torus on a ring"},
     "camera": {
         "metavar": "AZ,EL",
         "help": "azimuth and elevation in degrees, as in 30,20 (default: a view that shows most)",
     },
     "up": {"choices": ["x", "y", "z"], "help": "the axis that points up (default: y; z for STL)"},
+    "explode": {"type": float, "metavar": "AMOUNT", "help": "move the cells apart; try 0.3"},
+    "relief": {"action": "store_true", "help": "raise the eigenfunctions on a generated domain"},
+    "representatives": {"action": "store_true", "help": "number each cell at its representative"},
+}
+_FILE_OPTIONS: dict[str, dict[str, Any]] = {
+    "views": {"type": int, "metavar": "N", "help": "show a solid from N sides, up to 6"},
+    "transparent": {"action": "store_true", "help": "leave the background transparent"},
+    "history": {"action": "store_true", "help": "plot the energy at each iteration instead"},
 }
 
 
-def add_picture_options(parser: ArgumentParser) -> None:
-    """Add the options to ``parser``, as a group of their own."""
+def add_picture_options(parser: ArgumentParser, *, window: bool = False) -> None:
+    """Add the options to ``parser`` as a group; for a ``window``, only those that it can use."""
     group = parser.add_argument_group("picture")
-    for name, settings in _OPTIONS.items():
-        group.add_argument(f"--{name}", default=None, **settings)
+    for name, settings in (_OPTIONS if window else _OPTIONS | _FILE_OPTIONS).items():
+        flags = ["--colour", "--color"] if name == "colour" else [f"--{name}"]
+        group.add_argument(*flags, default=None, **settings)
 
 
 def picture_options(arguments: Namespace) -> dict[str, Any]:
     """The options that were given, as keywords of `manipart.render.plot.plot`."""
-    given = {name: getattr(arguments, name, None) for name in _OPTIONS}
+    given = {name: getattr(arguments, name, None) for name in _OPTIONS | _FILE_OPTIONS}
     return {name: value for name, value in given.items() if value is not None}

@@ -14,7 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="PICTURE",
         action="append",
         required=True,
-        help="a .png, .svg or .pdf file; may be repeated",
+        help="a .png, .svg or .pdf file, or a .gif of recorded iterations; may be repeated",
     )
     add_picture_options(parser)
 

@@ -7,7 +7,9 @@ from manipart.geometry.mesh import Cleaned, Mesh
 from manipart.geometry.polygons import repeats_vertex
 from manipart.geometry.surface import Surface
 from manipart.geometry.welding import (
+    OF_SIZE,
     Welded,
+    diameter,
     first_equal_row,
     longest_sides,
     repeated_faces,
@@ -15,7 +17,6 @@ from manipart.geometry.welding import (
 )
 
 _FLAT = 1e-12  # a face's area over the square of its longest side
-ONLY_FLAT = "every face has zero area, so there is no surface; check the coordinates and indices"
 
 
 def clean(mesh: Mesh) -> Cleaned:
@@ -37,7 +38,10 @@ def clean(mesh: Mesh) -> Cleaned:
 
     flat = flat_faces(surface)
     if flat.all():
-        raise ValueError(ONLY_FLAT)
+        raise ValueError(
+            "every face has zero area, or next to none for its length, so there is no surface; "
+            "check the coordinates and indices"
+        )
     needless = _needless(surface, flat) if flat.any() else flat
     if needless.any():
         surface, kept = Surface(mesh.points, surface.faces[~needless]), kept[~needless]
@@ -71,6 +75,14 @@ def clean(mesh: Mesh) -> Cleaned:
         ((vertex_map < 0).sum(), "Left out {} unreferenced {vertices} (in no face; label -1)."),
     )
     return Cleaned(mesh, surface, vertex_map, triangle_map, repairs)
+
+
+def check_area(mesh: Mesh) -> None:
+    """Raise the ValueError that `clean` would, mostly at the cost of a sample of the faces."""
+    sample = Surface(mesh.points, mesh.triangles[:: len(mesh.triangles) // 100 + 1])
+    too_wide_to_weld = 5 * OF_SIZE * diameter(mesh.points) * longest_sides(sample)
+    if not (sample.face_areas > too_wide_to_weld).any():
+        clean(mesh)
 
 
 def flat_faces(surface: Surface) -> np.ndarray:

@@ -45,7 +45,7 @@ def weld_targets(surface: Surface) -> np.ndarray:
     points, faces, lengths = surface.points, surface.faces, surface.side_lengths
     used = np.zeros(surface.n, bool)
     used[faces] = True
-    tolerance = OF_SIZE * _diameter(points if used.all() else points[used])
+    tolerance = OF_SIZE * diameter(points if used.all() else points[used])
     rim = np.flatnonzero(surface.on_boundary)
     face, side = np.divmod(np.flatnonzero(lengths <= tolerance), 3)
     if not len(rim) and not len(face):
@@ -117,7 +117,7 @@ def _merged(
     return points[kept], (np.cumsum(kept) - 1)[target][triangles]
 
 
-def _diameter(points: np.ndarray) -> float:
+def diameter(points: np.ndarray) -> float:
     """Twice the radius about the centroid: unlike a bounding box, the same in any pose."""
     offsets = points - np.einsum("ij->j", points) / len(points)
     return 2 * float(np.sqrt(np.einsum("ij,ij->i", offsets, offsets).max()))

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from manipart.geometry.mesh import Mesh
+from manipart.io.formats.dataset import from_dataset
 from manipart.io.formats.scene import from_scene
-from manipart.io.formats.vtk import from_dataset
 from manipart.io.labelled import LabelledMesh, labelled_mesh
 from manipart.io.listing import Listing, from_table, to_mesh
 from manipart.result import Partition

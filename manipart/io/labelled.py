@@ -123,8 +123,13 @@ def face_labels(result: Partition) -> np.ndarray:
 
 def label_colours(result: Partition) -> np.ndarray:
     """(k + 1, 3) uint8: the colour of each cell, then grey for the label -1."""
-    touching = [(c, other) for c, cell in enumerate(result.cells) for other in cell.neighbours]
-    return np.vstack([cell_colours(result.k, np.array(touching)), _NO_CELL]).astype(np.uint8)
+    if result._labelling is not None and len(result._labelling.surface.faces):
+        touching = result._cut.border_cells
+    else:
+        touching = np.array(
+            [(c, other) for c, cell in enumerate(result.cells) for other in cell.neighbours]
+        )
+    return np.vstack([cell_colours(result.k, touching), _NO_CELL]).astype(np.uint8)
 
 
 def _origin(result: Partition) -> Cleaned:

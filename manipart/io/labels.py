@@ -9,35 +9,39 @@ from pathlib import Path
 
 import numpy as np
 
+from manipart.io.formats.brain import read_gifti_labels
+from manipart.io.formats.ply import read_elements
 from manipart.io.text import ending, read_bytes, read_text
 
 _LABEL_HEADS = ("cell", "label", "labels", "fixed", "class", "cluster", "part")
 _INDEX_HEADS = ("vertex", "face", "index", "id", "node", "")
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan|[-+]?inf", re.I)
+_NUMBER = re.compile(r"[-+]?(\d++[.,]?\d*+|[.,]\d+)(e[-+]?\d+)?|nan|[-+]?inf", re.I)
 _LARGEST = 2**53
 
 
 def read_labels(path: str | os.PathLike[str]) -> np.ndarray:
-    """(n,) int64 labels from text, a table, a NumPy array or a saved result."""
+    """(n,) int64 labels from text, a table, a NumPy array, GIFTI, PLY or a saved result."""
     kind = ending(path)
     if kind == ".npz":
         from manipart.io.archive import load_result
 
         return load_result(path).labels.astype(np.int64)
-    content = read_bytes(path) if kind == ".npy" else read_text(path)
+    binary = {".npy": _from_npy, ".gii": read_gifti_labels, ".ply": _from_ply}
+    content = read_bytes(path) if kind in binary else read_text(path)
     try:
-        return _whole(_from_text(content) if isinstance(content, str) else _from_npy(content))
+        return _whole(_from_text(content) if isinstance(content, str) else binary[kind](content))
     except ValueError as error:
         raise ValueError(f"cannot read labels from {path}: {error}") from error
 
 
 def write_labels(
-    path: Path, labels: np.ndarray, *, per: str = "vertex", names: Sequence[str] | None = None
+    path: Path, kind: str, labels: np.ndarray, *, per: str, names: Sequence[str] | None
 ) -> None:
     """Write ``labels`` as .npy, as a .csv table with a header, or as one on each line."""
-    if path.suffix == ".npy":
-        np.save(path, labels.astype(np.int64))
-    elif path.suffix == ".csv":
+    if kind == ".npy":
+        with open(path, "wb") as binary:
+            np.save(binary, labels.astype(np.int64))
+    elif kind == ".csv":
         columns: dict[str, Sequence[object]] = {per: range(len(labels))}
         if names is not None:
             # A leading apostrophe stops a spreadsheet from running a name as a formula.
@@ -81,6 +85,14 @@ def _from_npy(data: bytes) -> np.ndarray:
         raise ValueError("it is not a whole .npy array of numbers; save it with np.save") from error
 
 
+def _from_ply(data: bytes) -> np.ndarray:
+    vertex = read_elements(data).get("vertex", {})
+    for name in _LABEL_HEADS:
+        if name in vertex:
+            return vertex[name].values
+    raise ValueError("its vertices have no property 'cell' or 'label'; use a text file of labels")
+
+
 def _from_text(text: str) -> np.ndarray:
     if re.fullmatch(r"(?:-?[0-9]{1,15}\n)++", text):
         return np.array(text.split(), np.int64)
@@ -88,8 +100,12 @@ def _from_text(text: str) -> np.ndarray:
     start = next((at for at, (_, row) in enumerate(rows) if _is_data(row)), None)
     if start is None:
         raise ValueError("it holds no numbers; save one whole number for each vertex")
-    head = [word.lower() for word in rows[start - 1][1]] if start else []
+    # The header is the last row above the data that names a label, so units may follow it.
+    above = [[word.lower() for word in row] for _, row in reversed(rows[:start])] or [[]]
+    head = next((row for row in above if set(row) & set(_LABEL_HEADS)), above[0])
     rows = rows[start:]
+    if set(head) & set(_LABEL_HEADS):
+        rows = [(line, row + [""] * (len(head) - len(row))) for line, row in rows]
     width = len(rows[0][1])
     if len(rows) == 1 and not set(head) & set(_LABEL_HEADS + _INDEX_HEADS):
         return _column([(rows[0][0], [word]) for word in rows[0][1]], 0)
@@ -105,6 +121,10 @@ def _from_text(text: str) -> np.ndarray:
     if not named and width > 2:
         raise ValueError(f"it has {width} columns; name the one with the labels 'cell' in a header")
     column = named[0] if named else width - 1
+    if head and head[column] in _INDEX_HEADS[:-1]:
+        raise ValueError(
+            f"its last column is {head[column]!r}; add one named 'cell' with the labels"
+        )
     labels = _column(rows, column)
     if named:
         index = next((at for at, word in enumerate(head) if word in _INDEX_HEADS), column)
@@ -125,7 +145,8 @@ def _from_text(text: str) -> np.ndarray:
 
 def _rows(text: str) -> list[tuple[int, list[str]]]:
     """The line number and the fields of each row that holds more than a comment."""
-    text = re.sub(r"(?m)^[ \t]*(#|%|sep=).*", "", text)
+    # A spreadsheet's error, such as #N/A or #REF!, is a value and not a comment.
+    text = re.sub(r"(?m)^[ \t]*(#(?!N/A|[A-Z/0]+[!?])|%|sep=|```).*", "", text)
     bare = re.sub(r'"[^"]*"', "", text).strip()
     last = bare[bare.rfind("\n") + 1 :].partition("#")[0]
     delimiter = next((mark for mark in "\t;,|" if mark in last), None)

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manipart.geometry.cleaning import ONLY_FLAT, flat_faces
+from manipart.geometry.cleaning import check_area
 from manipart.geometry.limits import MAX_FACES, MAX_VERTICES, check_size
 from manipart.geometry.mesh import Mesh
 from manipart.geometry.polygons import MAX_CORNERS, triangulate
-from manipart.geometry.surface import Surface
 from manipart.geometry.welding import weld_soup
 
 MAX_COORDINATE = 1e50  # its fourth power, in an area's square, must not overflow
@@ -76,14 +75,11 @@ def to_mesh(listing: Listing) -> Mesh:
         raise ValueError(f"face {counts.argmin() + base} has no corners; remove it")
     check_size(int(counts.max()), MAX_CORNERS, "corners in one face", "it")
     triangles, face_index = triangulate(points, corners.astype(np.int64) - base, counts)
-    # A sample settles it for any real mesh.
-    samples = triangles[:: len(triangles) // 100 + 1], triangles
-    if all(flat_faces(Surface(points, faces)).all() for faces in samples):
-        raise ValueError(ONLY_FLAT)
     mesh = Mesh(points, triangles, face_index)
     if listing.soup:
         mesh = weld_soup(mesh)
         check_claim(len(mesh.points))
+    check_area(mesh)
     return mesh
 
 

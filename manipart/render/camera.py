@@ -33,17 +33,53 @@ def rotation(azimuth: float, elevation: float, up: str) -> np.ndarray:
     return tilt @ turn @ _UPRIGHT[up]
 
 
+def plane_axes(points: np.ndarray) -> np.ndarray | None:
+    """(2, 3) orthonormal axes of the plane that holds all ``points``; None if there is none."""
+    centred = points - points.mean(axis=0)
+    extent = np.ptp(centred, axis=0)
+    if extent.min() <= 1e-6 * extent.max():
+        return np.delete(np.eye(3), 2 - extent[::-1].argmin(), axis=0)
+    axes = np.linalg.eigh(centred.T @ centred)[1].T[::-1]
+    return axes[:2] if np.ptp(centred @ axes[2]) <= 1e-6 * extent.max() else None
+
+
+def face_on(result: Partition, options: Options) -> bool:
+    """Whether a surface is flat, and nothing was asked for that needs a view in space."""
+    assert result._labelling is not None
+    in_space = options.ring or options.relief or options.camera or options.views > 1
+    return not in_space and plane_axes(result._labelling.surface.points) is not None
+
+
+def camera_axes(
+    result: Partition, camera: tuple[float, float] | None, options: Options
+) -> np.ndarray:
+    """The `rotation` for an azimuth and an elevation or, for None, the one that faces the plane."""
+    assert result._labelling is not None
+    if camera is not None:
+        return rotation(*camera, up_axis(result, options))
+    plane = plane_axes(result._labelling.surface.points)
+    assert plane is not None
+    return np.vstack([plane, np.cross(*plane)])
+
+
 def aim(result: Partition, model: Model, options: Options) -> tuple[float, float]:
     """The azimuth and elevation that were asked for, or else good ones."""
     if options.camera is not None:
         return options.camera
     if options.ring:
         return 0, 46
+    if options.relief and not _spherical(result):
+        return 24, 42
     rng = np.random.default_rng(0)
     areas = np.linalg.norm(model.area_vectors(), axis=1).astype(float)
     chosen = rng.choice(len(areas), _SAMPLES, p=areas / areas.sum())
     points = np.einsum("sc,scx->sx", rng.dirichlet([1, 1, 1], _SAMPLES), model.corners[chosen])
     return best_view(points, model.cell[chosen], up_axis(result, options))
+
+
+def _spherical(result: Partition) -> bool:
+    domain = result._cut.surface.domain
+    return domain is not None and domain.spherical
 
 
 def best_view(points: np.ndarray, cells: np.ndarray, up: str) -> tuple[float, float]:

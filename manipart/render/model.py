@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from manipart.render.normals import inherited_normals
+from manipart.render.normals import corner_normals, inherited_normals, unit
 from manipart.render.options import Options
 from manipart.result import Partition
 
 _TUBE = 0.48  # the ring's tube, as a share of the radius of its centre line
+_RELIEF = 0.3  # the highest hill, as a share of the width of a cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,11 +20,13 @@ class Model:
     ----------
     corners, normals : (m, 3, 3) float32; the normals are on the side the corners wind about.
     cell : (m,) the cell of each triangle.
+    vertex : (m, 3) the vertex of the cut surface at each corner.
     """
 
     corners: np.ndarray
     normals: np.ndarray
     cell: np.ndarray
+    vertex: np.ndarray
 
     def turned(self, rotation: np.ndarray) -> "Model":
         """The model in the frame whose axes are the rows of ``rotation``."""
@@ -47,23 +50,70 @@ def bounds(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.array([x.min() for x in columns]), np.array([x.max() for x in columns])
 
 
+def centroids(middles: np.ndarray, areas: np.ndarray, cell: np.ndarray) -> np.ndarray:
+    """(k, 3) each cell's centroid, from its triangles' ``middles``, less that of them all."""
+    middles = middles - np.average(middles, axis=0, weights=areas)
+    moments = np.column_stack([np.bincount(cell, areas * x) for x in middles.T])
+    return moments / np.maximum(np.bincount(cell, areas), np.finfo(float).tiny)[:, None]
+
+
+def exploded(points: np.ndarray, cell: np.ndarray, amount: float) -> np.ndarray:
+    """A cloud's ``points``, with each cell moved away from the centre."""
+    return points + amount * centroids(points, np.ones(len(points)), cell)[cell]
+
+
+def representatives(result: Partition, vertex: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The cells that have a representative, and a place where it occurs in the array ``vertex``."""
+    cells = np.flatnonzero([cell.representative is not None for cell in result.cells])
+    wanted = np.array([result.cells[c].representative for c in cells], int)
+    if result._origin is not None:
+        wanted = result._origin.vertex_map[wanted]
+    place = np.zeros(vertex.max() + 1, int)
+    place[vertex] = np.arange(len(vertex))
+    return cells, place[wanted]
+
+
 def build_model(result: Partition, options: Options) -> Model:
     """The cut surface of ``result``, shaped as ``options`` ask."""
     cut = result._cut
-    surface = cut.surface
-    corners = surface.corners()
-    if options.ring:
-        assert surface.period is not None
-        corners, normals = _ring(corners, surface.period)
-    elif surface.period is not None:
-        normals = np.broadcast_to([0, 0, 1], corners.shape)
-    else:
-        assert result._origin is not None
-        normals = inherited_normals(surface, result._origin.surface, cut.parent_face)
+    corners, normals = (
+        _raised(result, options.ring) if options.relief else _bare(result, options.ring)
+    )
+    if options.explode:
+        offsets = centroids(corners.mean(axis=1), cut.surface.face_areas, cut.face_labels)
+        corners += options.explode * offsets[cut.face_labels, None]
     low, high = bounds(corners)
     corners -= (low + high) / 2
     corners /= (high - low).max()
-    return Model(corners.astype(np.float32), normals.astype(np.float32), cut.face_labels)
+    return Model(
+        corners.astype(np.float32), normals.astype(np.float32), cut.face_labels, cut.surface.faces
+    )
+
+
+def _bare(result: Partition, ring: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The corners of the cut surface, and their normals."""
+    surface = result._cut.surface
+    corners = surface.corners()
+    if surface.period is not None and ring:
+        return _ring(corners, surface.period)
+    if surface.domain is not None and surface.domain.spherical:
+        return corners, unit(corners)
+    if surface.period is not None or surface.domain is not None:
+        return corners, np.broadcast_to([0, 0, 1], corners.shape)
+    assert result._origin is not None
+    return corners, inherited_normals(surface, result._origin.surface, result._cut.parent_face)
+
+
+def _raised(result: Partition, ring: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The same for a generated domain that is lifted along its normals by the eigenfunctions."""
+    cut = result._cut
+    surface = cut.surface
+    corners, normals = _bare(result, ring)
+    height = _RELIEF * np.sqrt(surface.area / result.k) * cut.amplitude / cut.amplitude.max()
+    if ring:
+        height *= 2 * np.pi * _TUBE / np.sqrt(surface.area)  # wrapping stretches the cells
+    corners += height[surface.faces, None] * normals
+    return corners, corner_normals(corners, surface.faces)
 
 
 def _ring(points: np.ndarray, period: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:

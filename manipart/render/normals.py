@@ -8,18 +8,17 @@ from manipart.geometry.surface import Surface
 _CREASE = np.cos(np.radians(42))
 
 
-def corner_normals(surface: Surface) -> np.ndarray:
-    """(m, 3, 3) float32: a unit normal at each corner, on the same side as its face's.
+def corner_normals(corners: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """(m, 3, 3) float32: a unit normal at each of the ``corners``, on the same side as its face's.
 
     It is the mean, by area, of the faces at that vertex that are nearly parallel to this one.
     """
-    points, faces = surface.points, surface.faces
-    origin = points[faces[:, 0]]
-    normals = unit(np.cross(points[faces[:, 1]] - origin, points[faces[:, 2]] - origin))
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    areas = np.linalg.norm(normals, axis=1)
     around = np.argsort(faces.ravel(), kind="stable")
-    starts = np.searchsorted(faces.ravel()[around], np.arange(surface.n + 1))
+    starts = np.searchsorted(faces.ravel()[around], np.arange(faces.max() + 2))
     smooth = np.zeros((faces.size, 3), np.float32)
-    _blend(normals, surface.face_areas / surface.face_areas.mean(), around, starts, _CREASE, smooth)
+    _blend(unit(normals), areas / areas.mean(), around, starts, _CREASE, smooth)
     return unit(smooth).reshape(-1, 3, 3)
 
 
@@ -28,7 +27,7 @@ def inherited_normals(fine: Surface, coarse: Surface, parent: np.ndarray) -> np.
 
     Normals taken from the pieces themselves would show each coarse face as a facet.
     """
-    normals = corner_normals(coarse)[parent]
+    normals = corner_normals(coarse.corners(), coarse.faces)[parent]
     split = np.flatnonzero((fine.faces != coarse.faces[parent]).any(axis=1))
     triangle, piece = coarse.corners(coarse.faces[parent[split]]), fine.corners(fine.faces[split])
     axis = np.cross(triangle[:, 1] - triangle[:, 0], triangle[:, 2] - triangle[:, 0])

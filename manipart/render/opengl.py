@@ -51,6 +51,11 @@ def window_class() -> str:
     return words[-1] if child.returncode == 0 and words else ""
 
 
+def has_screen() -> bool:
+    """Whether VTK can open a window, and not only draw off screen."""
+    return window_class() not in ("", "vtkEGLRenderWindow", "vtkOSOpenGLRenderWindow")
+
+
 @contextmanager
 def quiet() -> Iterator[None]:
     """Keep VTK's warnings, such as the one for each kind of window it tries, off the terminal."""

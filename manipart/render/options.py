@@ -1,12 +1,14 @@
 """The options of a picture, checked once."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, fields
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+COLOURINGS = ("cell", "sides", "eigenvalue", "eigenfunction")
 _SMALLEST, _LARGEST = 32, 8000
 
 
@@ -18,10 +20,24 @@ class Options:
     camera: tuple[float, float] | None = None
     up: str | None = None
     ring: bool = False
+    views: int = 1
+    colour: str = "cell"
+    representatives: bool = False
+    explode: float = 0.0
+    relief: bool = False
+    transparent: bool = False
+    history: bool = False
+
+    def refuse(self, names: str, what: str) -> None:
+        """Raise ValueError if any option in ``names``, which ``what`` cannot use, was changed."""
+        for name in names.split():
+            if getattr(self, name) != getattr(Options, name):
+                raise ValueError(f"the option {name} does not apply to {what}; leave it out")
 
 
 def checked(given: dict[str, Any]) -> Options:
     """The options in ``given``, which may be spelled as on the command line. None means default."""
+    given = {"colour" if name == "color" else name: value for name, value in given.items()}
     known = [field.name for field in fields(Options)]
     for name in given:
         if name not in known:
@@ -63,13 +79,25 @@ def _camera(name: str, value: Any) -> tuple[float, float]:
     return azimuth, elevation
 
 
+def _views(name: str, value: Any) -> int:
+    if not isinstance(value, Integral) or not 1 <= int(value) <= 6:
+        raise ValueError(f"{name} must be a whole number from 1 to 6, not {value!r}")
+    return int(value)
+
+
+def _explode(name: str, value: Any) -> float:
+    if not isinstance(value, Real) or not 0 <= float(value) <= 10:
+        raise ValueError(f"{name} must be a number from 0 to 10, such as 0.3, not {value!r}")
+    return float(value)
+
+
 def _flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 
 
-def _one_of(*choices: str) -> Any:
+def _one_of(*choices: str) -> Callable[[str, Any], str]:
     def check(name: str, value: Any) -> str:
         if not isinstance(value, str) or value not in choices:
             raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
@@ -82,4 +110,11 @@ def _items(value: Any) -> list[Any]:
     return list(np.ravel(value)) if isinstance(value, np.ndarray | tuple | list) else [value]
 
 
-_CHECKS = {"size": _size, "camera": _camera, "up": _one_of("x", "y", "z")}
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "size": _size,
+    "camera": _camera,
+    "up": _one_of("x", "y", "z"),
+    "views": _views,
+    "colour": _one_of(*COLOURINGS),
+    "explode": _explode,
+}

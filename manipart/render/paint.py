@@ -1,13 +1,30 @@
 """Which colour goes where."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from manipart.analysis.colouring import cell_colours, palette
+from manipart.analysis.colouring import PALETTE, cell_colours, palette
 from manipart.result import Partition
 
 INK = np.array([0x1C, 0x22, 0x38], np.uint8)
+_NO_CELL = np.array([200, 200, 205], np.uint8)
+_BLUE, _SAFFRON, _VERMILION, _TEAL, _CREAM, _PLUM, _SKY = PALETTE
+# From two sides or fewer to nine or more. Hexagons are pale, so that defects stand out.
+_SIDES = np.array([_SKY, [0xEE, 0xA7, 0xB8], _SAFFRON, _VERMILION, _CREAM, _BLUE, _TEAL, _PLUM])
+# Lightness falls steadily along it, so it reads in grey as well.
+_RAMP = np.array([_CREAM, _SAFFRON, _VERMILION, [0xA8, 0x3E, 0x68], [0x4A, 0x2C, 0x6B]])
+_BANDS = 12
+
+
+class Key(NamedTuple):
+    """What the colours (c, 3) mean: a label for each, and whether they form a scale."""
+
+    title: str
+    colours: np.ndarray
+    labels: list[str]
+    scale: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,21 +33,76 @@ class Paint:
 
     Attributes
     ----------
-    cells : (k, 3) uint8, the colour of each cell.
+    colours : (c, 3) uint8, one for each cell or, if there are heights, for each band of them.
+    heights : None, or the eigenfunction at each vertex drawn, scaled to run from 0 to below c.
     """
 
-    cells: np.ndarray
+    colours: np.ndarray
+    heights: np.ndarray | None = None
+    key: Key | None = None
+
+    def of_vertices(self, labels: np.ndarray, vertex: np.ndarray | slice = np.s_[:]) -> np.ndarray:
+        """(n, 3) the colour of each vertex, or of those in ``vertex``, given their cells."""
+        index = labels if self.heights is None else self.heights[vertex].astype(int)
+        return np.where(labels[:, None] < 0, _NO_CELL, self.colours[index])
 
 
-def paint(result: Partition) -> Paint:
-    """The colours for ``result``."""
+def paint(result: Partition, by: str = "cell") -> Paint:
+    """The colours that show the quantity ``by``, one of `manipart.render.options.COLOURINGS`."""
+    painters = {"sides": _by_sides, "eigenvalue": _by_eigenvalue, "eigenfunction": _by_state}
+    return painters.get(by, _by_cell)(result)
+
+
+def has_faces(result: Partition) -> bool:
+    """Whether ``result`` is of a surface, and not of a point cloud or a graph."""
+    return result._labelling is not None and len(result._labelling.surface.faces) > 0
+
+
+def _by_cell(result: Partition) -> Paint:
     if result._labelling is None:
         # A cluster need not look connected, so only a colour of its own identifies it.
         return Paint(palette(result.k))
-    if len(result._labelling.surface.faces):
+    if has_faces(result):
         return Paint(cell_colours(result.k, result._cut.border_cells))
     pairs = [(c, other) for c, cell in enumerate(result.cells) for other in cell.neighbours]
     return Paint(cell_colours(result.k, np.array(pairs)))
+
+
+def _by_sides(result: Partition) -> Paint:
+    if not has_faces(result):
+        raise ValueError("only the cells of a surface have sides; colour by cell or eigenvalue")
+    sides = np.clip([cell.sides for cell in result.cells], 2, 9)
+    present = np.unique(sides)
+    labels = [{2: "≤2", 9: "≥9"}.get(count, str(count)) for count in present.tolist()]
+    return Paint(_SIDES[sides - 2], key=Key("sides", _SIDES[present - 2], labels, scale=False))
+
+
+def _by_eigenvalue(result: Partition) -> Paint:
+    values = result.eigenvalues
+    # A range of at least 1%, so that equal eigenvalues look equal despite the solver's error.
+    spare = max(0.01 * values.mean() - np.ptp(values), 0) / 2
+    steps = np.linspace(values.min() - spare, values.max() + spare, 65)
+    colours = _ramp(len(steps))
+    index = np.abs(values[:, None] - steps).argmin(axis=1)
+    labels = [f"{step:.5g}" for step in steps]
+    return Paint(colours[index], key=Key("eigenvalue", colours, labels, scale=True))
+
+
+def _by_state(result: Partition) -> Paint:
+    if result._labelling is not None:
+        values = (result._cut if has_faces(result) else result._labelling).amplitude
+    else:
+        assert result._states is not None
+        values = result._states[np.arange(result.n), np.maximum(result.labels, 0)]
+    top, colours = float(values.max()) or 1.0, _ramp(_BANDS)
+    labels = [f"{value:.3g}" for value in np.linspace(0, top, _BANDS)]
+    heights = np.clip(values / top, 0, 0.9999) * _BANDS
+    return Paint(colours, heights, Key("eigenfunction", colours, labels, scale=True))
+
+
+def _ramp(count: int) -> np.ndarray:
+    at, stops = np.linspace(0, 1, count), np.linspace(0, 1, len(_RAMP))
+    return np.column_stack([np.interp(at, stops, part) for part in _RAMP.T]).astype(np.uint8)
 
 
 def shades(colours: np.ndarray, light: np.ndarray) -> np.ndarray:

@@ -1,5 +1,9 @@
 """`plot`: choose the right kind of picture for a result, and deliver it."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from io import BytesIO
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,11 +12,17 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from manipart.io.atomic import atomic
-from manipart.render.flat import draw_flat, plane_axes
+from manipart.render.animation import stages, write_gif
+from manipart.render.camera import aim, face_on
+from manipart.render.flat import draw_flat
+from manipart.render.history import draw_history
+from manipart.render.model import build_model
+from manipart.render.notebook import in_notebook, show_inline
 from manipart.render.options import Options, checked
-from manipart.render.paint import Paint, paint
-from manipart.render.scatter import draw_cloud, draw_graph
+from manipart.render.paint import Paint, has_faces, paint
+from manipart.render.scatter import cloud_camera, draw_cloud, draw_graph, graph_positions
 from manipart.render.solid import draw_solid
+from manipart.render.viewer import view
 from manipart.result import Partition
 
 # With no date in it, a file changes only when its picture does.
@@ -21,33 +31,97 @@ _METADATA: dict[str, dict[str, Any]] = {
     ".svg": {"Date": None},
     ".pdf": {"CreationDate": None},
 }
+_STYLE: list[Any] = ["default", {"svg.hashsalt": "manipart", "pdf.fonttype": 42}]
+_SCREEN_SIZE = 640  # the default for animations and notebooks
 
 
 def plot(result: Partition, path: str | PathLike[str] | None = None, **options: Any) -> None:
-    """Draw ``result`` to the file ``path``."""
+    """Draw ``result``: to the file ``path``, else inline in Jupyter, else in a window.
+
+    Parameters
+    ----------
+    path : a .png, .svg or .pdf file, or a .gif of the iterations if they were recorded.
+    size : the longer side in pixels, or (width, height).
+    colour : "cell", "sides", "eigenvalue" or "eigenfunction".
+    ring : wrap a flat torus on a ring.
+    camera : (azimuth, elevation) in degrees; by default, a view that shows most.
+    up : "x", "y" or "z", the axis that points up.
+    views : show a solid from this many sides, up to 6.
+    explode : move each cell outwards by this multiple of its distance from the centre.
+    relief : raise the eigenfunctions as hills on a generated domain.
+    representatives : number each cell at its representative.
+    transparent : leave the background transparent.
+    history : plot the energy at each iteration instead of the cells.
+    """
     chosen = check_options(path, **options)
-    assert path is not None
-    with matplotlib.style.context(["default", {"svg.hashsalt": "manipart"}]):
-        figure = _draw(result, paint(result), chosen)
+    _check_fit(result, chosen)
+    if path is None and not in_notebook():
+        view(result, chosen)
+        return
+    animated = path is not None and Path(path).suffix.lower() == ".gif"
+    if (animated or path is None) and options.get("size") is None:
+        chosen = replace(chosen, size=_SCREEN_SIZE)
+    with matplotlib.style.context(_STYLE):
+        if path is None:
+            image = BytesIO()
+            _still(result, chosen).savefig(image, format="png", transparent=chosen.transparent)
+            show_inline(image.getvalue())
+            return
         with atomic(path) as scratch:
-            figure.savefig(scratch, metadata=_METADATA[scratch.suffix])
+            if animated:
+                _animate(result, chosen, scratch)
+            else:
+                metadata = _METADATA[Path(path).suffix.lower()]
+                figure = _still(result, chosen)
+                figure.savefig(scratch, metadata=metadata, transparent=chosen.transparent)
 
 
 def check_options(path: str | PathLike[str] | None, **options: Any) -> Options:
-    """Raise ValueError for anything wrong that can be told without the result."""
-    if path is not None and Path(path).suffix.lower() not in _METADATA:
-        raise ValueError(f"cannot draw {path}: a picture's name must end in .png, .svg or .pdf")
-    return checked(options)
+    """The options, parsed. Raise ValueError for any fault that shows without the result."""
+    chosen = checked(options)
+    ending = None if path is None else Path(path).suffix.lower()
+    if ending == ".gif":
+        chosen.refuse("colour relief representatives explode transparent history", "an animation")
+    elif ending is not None and ending not in _METADATA:
+        raise ValueError(f"cannot draw {path}: the name must end in .png, .svg, .pdf or .gif")
+    if chosen.history:
+        chosen.refuse("colour ring camera up views explode relief representatives", "the history")
+    return chosen
 
 
-def _draw(result: Partition, colours: Paint, options: Options) -> Figure:
+def _check_fit(result: Partition, options: Options) -> None:
+    """Raise ValueError for an option that does not suit this kind of result."""
     surface = result._labelling.surface if result._labelling else None
     if options.ring and (surface is None or surface.period is None):
         raise ValueError("ring wraps a flat torus, which this result is not; leave it out")
     if surface is None:
-        return draw_graph(result, colours, options)
-    if not len(surface.faces):
-        return draw_cloud(result, colours, options)
-    if options.ring or options.camera or plane_axes(surface.points) is None:
-        return draw_solid(result, colours, options)
-    return draw_flat(result, colours, options)
+        options.refuse("camera up views explode relief", "a graph")
+    elif not has_faces(result):
+        options.refuse("views relief", "a point cloud")
+    elif surface.domain is None:
+        options.refuse("relief", "a mesh, only to generated domains such as torus:120")
+    elif surface.period is not None and not options.ring:
+        options.refuse("explode", "a flat torus unless it is on a ring")
+
+
+def _still(result: Partition, options: Options) -> Figure:
+    if options.history:
+        return draw_history(result, options)
+    return _artist(result, options)(result, paint(result, options.colour), options)
+
+
+def _animate(result: Partition, options: Options, path: Path) -> None:
+    artist, colours = _artist(result, options), paint(result)
+    if artist is draw_solid:
+        options = replace(options, camera=aim(result, build_model(result, options), options))
+    elif artist is draw_cloud:
+        options = replace(options, camera=cloud_camera(result, options))
+    write_gif((artist(stage, colours, options) for stage in stages(result)), path)
+
+
+def _artist(result: Partition, options: Options) -> Callable[[Partition, Paint, Options], Figure]:
+    if result._labelling is None:
+        return partial(draw_graph, xy=graph_positions(result))
+    if not has_faces(result):
+        return draw_cloud
+    return draw_flat if face_on(result, options) else draw_solid

@@ -6,16 +6,15 @@ from matplotlib.figure import Figure
 from scipy.sparse import triu
 from scipy.spatial import KDTree
 
-from manipart.render.camera import best_view, rotation, up_axis
-from manipart.render.flat import plane_axes
+from manipart.render.camera import best_view, camera_axes, plane_axes, up_axis
 from manipart.render.layout import SMALL, layout, principal
+from manipart.render.model import exploded, representatives
 from manipart.render.options import Options
 from manipart.render.paint import INK, Paint, shades
 from manipart.render.shading import lighting
 from manipart.render.sheet import POINTS_PER_PIXEL, Sheet, sheet
 from manipart.result import Partition
 
-_NO_CELL = [200, 200, 205]
 _MOST_EDGES, _MOST_NAMES, _MOST_VECTOR_DOTS = 5000, 60, 20_000
 
 
@@ -39,14 +38,13 @@ def spacing(points: np.ndarray) -> float:
     return float(np.median(nearest)) if len(nearest) else 1.0
 
 
-def draw_graph(result: Partition, colours: Paint, options: Options) -> Figure:
-    """A dot for each vertex, with the edges and the names where they are few."""
-    xy = graph_positions(result)
+def draw_graph(result: Partition, colours: Paint, options: Options, xy: np.ndarray) -> Figure:
+    """A dot for each vertex at ``xy``, with the edges and the names where they are few."""
     extent = float(np.ptp(xy, axis=0).max()) or 1.0
     radius = min(max(0.42 * spacing(xy), 0.2 * extent / result.n**0.5), extent / 45)
     names = result._names if result.n <= _MOST_NAMES else None
     pad = radius * (3 if names else 1)
-    page = sheet(xy.min(axis=0) - pad, xy.max(axis=0) + pad, options)
+    page = sheet(xy.min(axis=0) - pad, xy.max(axis=0) + pad, options, colours.key)
     pen = POINTS_PER_PIXEL * page.scale * radius / 5
 
     if result._features is None and result._weights is not None and result.n <= SMALL:
@@ -57,30 +55,43 @@ def draw_graph(result: Partition, colours: Paint, options: Options) -> Figure:
                 edges = LineCollection(list(xy[ends[chosen]]), color=INK / 255, zorder=0)
                 edges.set(linewidth=0.7 * pen, alpha=alpha, linestyle=style)
                 page.axes.add_collection(edges)
-    _dots(page, xy, np.vstack([colours.cells, _NO_CELL])[result.labels], radius)
+    _dots(page, xy, colours.of_vertices(result.labels), radius)
     for name, (x, y) in zip(names or [], xy, strict=False):
         text = page.axes.text(x, y - 1.3 * radius, name[:20], size=4 * pen, color=INK / 255)
         text.set(ha="center", va="top", parse_math=False)
+    if options.representatives:
+        page.mark(xy[[cell.representative for cell in result.cells]], np.arange(result.k), result.k)
     return page.figure
+
+
+def cloud_camera(result: Partition, options: Options) -> tuple[float, float] | None:
+    """The azimuth and elevation for a point cloud; None if it is flat and best seen face on."""
+    assert result._labelling is not None
+    points, cell = result._labelling.surface.points, result._labelling.labels
+    if options.camera is not None or plane_axes(points) is not None:
+        return options.camera
+    return best_view(points, cell, up_axis(result, options))
 
 
 def draw_cloud(result: Partition, colours: Paint, options: Options) -> Figure:
     """A dot for each point, far ones first, lit as the surface through its neighbours would be."""
     assert result._labelling is not None
-    points, cell = result._labelling.surface.points, result._labelling.labels
-    points = points - points.mean(axis=0)
-    radius, tint = 0.75 * spacing(points), colours.cells[cell]
-    plane = plane_axes(points) if options.camera is None else None
-    if plane is not None:
-        xy, order = points @ plane.T, np.arange(len(points))
-    else:
-        up = up_axis(result, options)
-        points = points @ rotation(*(options.camera or best_view(points, cell, up)), up).T
-        xy, order = points[:, :2], np.argsort(points[:, 2])
+    cell, camera = result._labelling.labels, cloud_camera(result, options)
+    points = exploded(result._labelling.surface.points, cell, options.explode)
+    points -= points.mean(axis=0)
+    points = points @ camera_axes(result, camera, options).T
+    radius, tint = 0.75 * spacing(points), colours.of_vertices(cell)
+    xy, order = points[:, :2], np.argsort(points[:, 2])
+    if camera is not None:
         nearness = (points[:, 2] - points[:, 2].min()) / (np.ptp(points[:, 2]) or 1)
         tint = shades(tint, lighting(_normals(points)) * np.minimum(1, 0.3 + 1.2 * nearness))
-    page = sheet(xy.min(axis=0) - radius, xy.max(axis=0) + radius, options)
+    page = sheet(xy.min(axis=0) - radius, xy.max(axis=0) + radius, options, colours.key)
     _dots(page, xy[order], tint[order], radius)
+    if options.representatives:
+        cells, at = representatives(result, np.arange(len(points)))
+        covering = KDTree(xy).query_ball_point(xy[at], 2 * radius)
+        seen = np.array([points[near, 2].max() for near in covering]) < points[at, 2] + 8 * radius
+        page.mark(xy[at[seen]], cells[seen], result.k)
     return page.figure
 
 

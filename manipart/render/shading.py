@@ -32,16 +32,20 @@ def shade(model: Model, faces: np.ndarray, colours: Paint, pen: float) -> Image.
     """The RGBA image of ``model``, which is in pixels, given the triangle at each pixel."""
     depth = np.zeros(faces.shape, np.float32)
     light = np.zeros(faces.shape, np.uint8)
-    _interpolate(faces, model.corners, model.normals, _light_table(), depth, light)
     cell = np.append(model.cell, -1).astype(np.int32)[faces]
+    if colours.heights is None:
+        heights, colour = np.empty((0, 3), np.float32), cell
+    else:
+        heights, colour = colours.heights[model.vertex].astype(np.float32), cell.copy()
+    _interpolate(faces, model.corners, model.normals, heights, _light_table(), depth, light, colour)
     light = (light * _openness(depth, cell >= 0)).astype(np.uint8)
 
-    distinct, which = np.unique(colours.cells, axis=0, return_inverse=True)
+    distinct, which = np.unique(colours.colours, axis=0, return_inverse=True)
     table = np.zeros((len(distinct) + 1, 256, 4), np.uint8)  # the last row is the background
     table[:-1, :, :3] = shades(distinct[:, None], np.arange(256) / _LEVELS).round()
     table[:-1, :, 3] = 255
     rows = 256 * np.append(which, len(distinct)).astype(np.int32)
-    pixels = table.view(np.uint32).ravel()[rows[cell] + light]
+    pixels = table.view(np.uint32).ravel()[rows[colour] + light]
     ink = np.append(INK, np.uint8(255)).view(np.uint32)[0]
     _ink(faces, cell, depth, _cliffs(model, max(faces.shape)), pen / 2, ink, pixels)
     return Image.fromarray(pixels[::-1, :, None].view(np.uint8))
@@ -93,9 +97,11 @@ def _interpolate(
     faces: np.ndarray,
     corners: np.ndarray,
     normals: np.ndarray,
+    heights: np.ndarray,
     table: np.ndarray,
     depth: np.ndarray,
     light: np.ndarray,
+    band: np.ndarray,
 ) -> None:
     half = (len(table) - 1) / 2
     for row in range(faces.shape[0]):
@@ -114,6 +120,8 @@ def _interpolate(
             depth[row, column] = min(max(level, min(az, bz, cz)), max(az, bz, cz))
             a, b, c = max(side * a, 1e-9), max(side * b, 1e-9), max(side * c, 1e-9)
             a, b, c = a / (a + b + c), b / (a + b + c), c / (a + b + c)
+            if len(heights):
+                band[row, column] = int(a * heights[f, 0] + b * heights[f, 1] + c * heights[f, 2])
             x = a * normals[f, 0, 0] + b * normals[f, 1, 0] + c * normals[f, 2, 0]
             y = a * normals[f, 0, 1] + b * normals[f, 1, 1] + c * normals[f, 2, 1]
             z = a * normals[f, 0, 2] + b * normals[f, 1, 2] + c * normals[f, 2, 2]
@@ -142,10 +150,15 @@ def _ink(
                 if f == g:
                     continue
                 jump = abs(depth[row + dy, column + dx] - depth[row, column])
-                same = cell[row, column] == cell[row + dy, column + dx]
-                if same and jump < max(cliffs[f], cliffs[g]):
-                    continue
+                weight = 1.0
+                if cell[row, column] == cell[row + dy, column + dx]:
+                    if jump < max(cliffs[f], cliffs[g]):
+                        continue
+                    # A silhouette tapers away as its step shrinks.
+                    weight = min(1.0, jump / (0.04 * max(height, width)))
                 for i in range(max(0, row - reach), min(height, row + reach + 1)):
                     for j in range(max(0, column - reach), min(width, column + reach + 1)):
-                        if (i - row - dy / 2) ** 2 + (j - column - dx / 2) ** 2 <= radius**2:
+                        if (i - row - dy / 2) ** 2 + (j - column - dx / 2) ** 2 <= (
+                            weight * radius
+                        ) ** 2:
                             pixels[i, j] = ink

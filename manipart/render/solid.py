@@ -10,7 +10,7 @@ from PIL import Image
 from manipart.geometry.limits import check_size
 from manipart.render import numbering, opengl, painter
 from manipart.render.camera import aim, rotation, up_axis
-from manipart.render.model import bounds, build_model
+from manipart.render.model import Model, bounds, build_model, representatives
 from manipart.render.options import Options
 from manipart.render.paint import Paint
 from manipart.render.shading import shade
@@ -21,10 +21,16 @@ from manipart.result import Partition
 def draw_solid(result: Partition, colours: Paint, options: Options) -> Figure:
     """The cells of a surface, seen in parallel projection."""
     model = build_model(result, options)
-    check_size(len(model.cell), numbering.MOST, "triangles to draw", "the surface")
+    check_size(options.views * len(model.cell), numbering.MOST, "triangles to draw", "the picture")
     cell_area = float(np.linalg.norm(model.area_vectors(), axis=1).sum()) / result.k
-    model = model.turned(rotation(*aim(result, model, options), up_axis(result, options)))
-    page = sheet(*bounds(model.corners[..., :2]), options)
+    (azimuth, elevation), up = aim(result, model, options), up_axis(result, options)
+    # Every other view is from below, so that two views are from opposite sides.
+    cameras = [
+        rotation(azimuth + 360 * view / options.views, elevation * (-1) ** view, up)
+        for view in range(options.views)
+    ]
+    model = _side_by_side([model.turned(camera) for camera in cameras])
+    page = sheet(*bounds(model.corners[..., :2]), options, colours.key)
 
     # Draw several times too large and shrink, which smooths every edge.
     factor = 3 if max(page.pixels) <= 2000 else 8000 // max(*page.pixels, 4000)
@@ -33,8 +39,35 @@ def draw_solid(result: Partition, colours: Paint, options: Options) -> Figure:
     faces = _nearest_faces(in_pixels, *(factor * side for side in page.pixels))
     image = shade(model, faces, colours, factor * page.pen(cell_area))
     image = image.resize(page.pixels, Image.Resampling.HAMMING)
-    page.figure.figimage(np.asarray(image), yo=page.axes.bbox.y0)
+    page.figure.figimage(np.asarray(image), yo=round(page.axes.bbox.y0))
+    if options.representatives:
+        for view in np.split(np.arange(len(model.cell)), options.views):
+            cells, at = representatives(result, model.vertex[view].ravel())
+            points = in_pixels[view].reshape(-1, 3)[at]
+            front = faces[points[:, 1].astype(int), points[:, 0].astype(int)]
+            seen = in_pixels[front, :, 2].min(axis=1) < points[:, 2] + 0.01 * max(faces.shape)
+            xy = page.origin + points[seen, :2] / (factor * page.scale)
+            page.mark(xy, cells[seen], result.k * options.views)
     return page.figure
+
+
+def _side_by_side(views: list[Model]) -> Model:
+    """The views in one row, or two if there are more than three."""
+    if len(views) == 1:
+        return views[0]
+    boxes = np.array([bounds(view.corners) for view in views])
+    step = (boxes[:, 1] - boxes[:, 0]).max(axis=0) + 0.04
+    columns = len(views) if len(views) <= 3 else (len(views) + 1) // 2
+    row, column = np.divmod(np.arange(len(views)), columns)
+    shifts = step * np.column_stack([column, -row, 0 * row]) - boxes.mean(axis=1)
+    return Model(
+        np.concatenate(
+            [v.corners + s for v, s in zip(views, shifts, strict=True)], dtype=np.float32
+        ),
+        np.concatenate([view.normals for view in views]),
+        np.concatenate([view.cell for view in views]),
+        np.concatenate([view.vertex for view in views]),
+    )
 
 
 def _nearest_faces(corners: np.ndarray, width: int, height: int) -> np.ndarray:

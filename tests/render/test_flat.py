@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 
 import manipart as mp
 from manipart.analysis.colouring import PALETTE
-from manipart.render.flat import _outlines, unrolled
+from manipart.render.flat import _outlines, separated
 from manipart.render.paint import INK, paint
 from tests.render.handmade import labelled, share, voronoi
 
@@ -32,17 +32,18 @@ def test_each_vertex_of_the_torus_lies_under_its_cell_s_colour(draw):
     seen = image[(height / 2 - xy[:, 1]).astype(int), (width / 2 + xy[:, 0]).astype(int), :3]
     clear = (result.confidence > 0.006) & (points[:, :2] > 0).all(axis=1)
     assert clear.sum() > 1000
-    assert np.array_equal(seen[clear], paint(result).cells[result.labels[clear]])
+    assert np.array_equal(seen[clear], paint(result).colours[result.labels[clear]])
 
 
 def test_outlines_enclose_the_area_of_each_cell_with_holes_and_flipped_faces():
     disk = mp.disk(30)
     rings = np.digitize(np.linalg.norm(disk.points, axis=1), [0.3, 0.7]) % 2
     for result in (labelled(disk, rings), voronoi(mp.torus(20), 5)):
-        surface, labels = unrolled(result._cut.surface), result._cut.face_labels
-        faces = surface.faces.copy()
+        (points, faces, _), labels = separated(result._cut), result._cut.face_labels
+        cell = np.empty(len(points), int)
+        cell[faces] = labels[:, None]
         faces[::3] = faces[::3, ::-1]
-        for c, path in _outlines(surface.points[:, :2], faces, labels).items():
+        for c, path in _outlines(points[:, :2], faces, cell).items():
             loops = [loop @ [1, 1j] for loop in path.to_polygons()]
             area = sum((z[:-1].conj() * z[1:]).imag.sum() / 2 for z in loops)
             assert area == pytest.approx(result._cut.surface.face_areas[labels == c].sum())

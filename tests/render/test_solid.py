@@ -67,9 +67,7 @@ def test_the_ring_has_one_hole(draw):
 
 def test_normals_keep_creases_and_smooth_over_refined_faces():
     cube = trimesh.creation.box()
-    assert np.allclose(
-        corner_normals(mp.Surface(cube.vertices, cube.faces)), cube.face_normals[:, None]
-    )
+    assert np.allclose(corner_normals(cube.triangles, cube.faces), cube.face_normals[:, None])
     coarse = mp.Surface(mp.icosphere(2).points, mp.icosphere(2).faces)
     fine, parent, _ = subdivide(coarse)
     error = inherited_normals(fine, coarse, parent) - unit(fine.corners())

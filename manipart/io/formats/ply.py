@@ -15,6 +15,8 @@ from manipart.io.formats.rows import Rows, content_lines, parse_rows, quote
 from manipart.io.listing import CUT_OFF, Listing, check_claim, from_table, runs
 from manipart.io.text import decode
 
+SIGNATURE = "comment written by manipart"
+
 _NAMES = {"b": "char", "B": "uchar", "h": "short", "H": "ushort", "i": "int", "I": "uint"}
 _NAMES |= {"f": "float", "d": "double"}
 _CODES = {name: code for code, name in _NAMES.items()}
@@ -82,7 +84,7 @@ def encode(
     on_faces: Mapping[str, np.ndarray],
 ) -> bytes:
     """A binary file with the given columns of further properties."""
-    header = ["ply", "format binary_little_endian 1.0", "comment written by manipart"]
+    header = ["ply", "format binary_little_endian 1.0", SIGNATURE]
     vertex = {**dict(zip("xyz", points.T, strict=True)), **on_vertices}
     face = {"corners": np.full(len(faces), 3, np.uint8)}
     face |= {**dict(zip("abc", faces.T.astype(np.int32), strict=True)), **on_faces}

@@ -1,0 +1,41 @@
+"""``manipart inspect``: what is in a mesh, and what would be repaired."""
+
+import argparse
+import json
+
+_ROWS = {
+    "vertices": "vertices",
+    "triangles": "triangles",
+    "area": "area",
+    "components": "pieces",
+    "boundary_edges": "boundary edges",
+    "nonmanifold_edges": "non-manifold edges",
+    "unreferenced": "vertices in no face",
+    "zero_area": "flat triangles",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("source", metavar="SOURCE", help="a mesh file, or a name such as torus:120")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from manipart.geometry.surface import Surface
+    from manipart.geometry.survey import survey
+    from manipart.sources import load
+
+    cleaned = load(arguments.source).origin
+    if cleaned is None:
+        raise ValueError(f"{arguments.source} is a graph or a table; inspect takes a mesh")
+    listed = survey(Surface(cleaned.mesh.points, cleaned.mesh.triangles, cleaned.surface.period))
+    if arguments.json:
+        print(json.dumps(listed | {"repairs": list(cleaned.repairs)}))
+        return
+    columns = [listed, survey(cleaned.surface)] if cleaned.repairs else [listed]
+    if cleaned.repairs:
+        print(f"{'':20}{'as listed':>14}{'repaired':>14}")
+    for key, title in _ROWS.items():
+        style = ">14.7g" if key == "area" else ">14,"
+        print(f"{title:20}" + "".join(format(column[key], style) for column in columns))
+    print("", *(cleaned.repairs or ["Nothing to repair."]), sep="\n")

@@ -1,0 +1,10 @@
+"""The Y.
+
+Three cells on the sphere meet at 120° in two opposite points. Bishop conjectured that no three
+cells do better than their energy of 45/4.
+"""
+
+import manipart as mp
+
+result = mp.partition(mp.icosphere(6), 3, rng=0)
+result.plot("bishop.png")

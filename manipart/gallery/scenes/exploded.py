@@ -1,0 +1,9 @@
+"""An exploded view.
+
+Twenty cells of the sphere, each moved away from the centre.
+"""
+
+import manipart as mp
+
+result = mp.partition(mp.icosphere(6), 20, rng=0)
+result.plot("exploded.png", explode=0.3)

@@ -1,0 +1,10 @@
+"""A honeycomb and its defects.
+
+Four hundred cells on the sphere. Most are hexagons, as Caffarelli and Lin conjectured, and the
+pentagons and heptagons gather in chains.
+"""
+
+import manipart as mp
+
+result = mp.partition(mp.icosphere(7), 400, restarts=1, rng=0)
+result.plot("honeycomb.png", colour="sides", size=1400)

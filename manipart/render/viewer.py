@@ -1,0 +1,175 @@
+"""A window in which to turn a result, change its colours and pick its cells."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from manipart.render import opengl
+from manipart.render.camera import aim, camera_axes, face_on
+from manipart.render.model import build_model, exploded, representatives
+from manipart.render.notebook import FIGURES
+from manipart.render.options import COLOURINGS, Options
+from manipart.render.paint import INK, Key, has_faces, paint
+from manipart.render.scatter import cloud_camera, graph_positions, spacing
+from manipart.result import Partition
+
+if TYPE_CHECKING:
+    import pyvista
+
+    # The mesh; the cell and the vertex that each of its points stands for; the camera's axes.
+    _Subject = tuple[pyvista.PolyData, np.ndarray, np.ndarray, np.ndarray]
+
+_INK = tuple(INK.tolist())
+_HELP = "drag: turn    wheel: zoom    click: pick a cell    c: next colouring    q: quit"
+_CLICK = 4  # a press and a release more pixels apart than this are a drag
+
+
+def view(result: Partition, options: Options) -> None:
+    """Open the window, and return when it is closed."""
+    options.refuse("views transparent history", "a window, only to a file")
+    paint(result, options.colour)  # a colouring that does not suit fails before the window opens
+    if not opengl.has_screen():
+        raise ValueError(
+            "there is no display with OpenGL to open a window on; draw to a file instead, with "
+            "'manipart render RESULT.npz -o picture.png' or result.plot('picture.png')"
+        )
+    with opengl.quiet():
+        _Viewer(result, options).plotter.show()
+
+
+class _Viewer:
+    """The scene and the state of one window."""
+
+    def __init__(self, result: Partition, options: Options) -> None:
+        import pyvista
+
+        self.result, self.colouring = result, options.colour
+        self.picked: int | None = None
+        size = options.size
+        width, height = size if isinstance(size, tuple) else (size, size * 3 // 4)
+        self.plotter: Any = pyvista.Plotter(
+            notebook=False, window_size=[width, height], lighting="light kit", title="manipart"
+        )
+        self.plotter.set_background("white")
+        build = self._add_surface if has_faces(result) else self._add_dots
+        self.mesh, self.cell, self.vertex, camera = build(options)
+        if options.representatives:
+            self._add_numbers()
+        self.plotter.add_text(_HELP, "lower_left", font_size=9, color=_INK)
+        self.plotter.enable_parallel_projection()
+        self._frame(camera, width / height)
+        self.plotter.add_key_event("c", self._next_colouring)
+        mouse: Any = self.plotter.iren
+        mouse.add_observer("LeftButtonPressEvent", self._press)
+        mouse.add_observer("LeftButtonReleaseEvent", self._release)
+        self.pressed = np.zeros(2)
+        self._refresh()
+
+    def _add_surface(self, options: Options) -> "_Subject":
+        import pyvista
+
+        result, cut = self.result, self.result._cut
+        model = build_model(result, options)
+        mesh = opengl.loose_triangles(model.corners)
+        mesh.point_data.active_normals = model.normals.reshape(-1, 3)
+        self.look = {"ambient": 0.3, "diffuse": 0.72, "specular": 0.1, "specular_power": 25}
+
+        edges = cut.surface.edges
+        some_cell = np.empty(len(edges.ends), int)
+        some_cell[edges.of_face] = model.cell[:, None]
+        drawn = edges.uses == 1
+        drawn[edges.of_face[some_cell[edges.of_face] != model.cell[:, None]]] = True
+        face, side = np.nonzero(drawn[edges.of_face])
+        if len(face):
+            ends = np.hstack([model.corners[face, side], model.corners[face, side - 2]])
+            lines = pyvista.line_segments_from_points(ends.reshape(-1, 3))
+            self.plotter.add_mesh(
+                lines, color=_INK, line_width=2.5, render_lines_as_tubes=True, pickable=False
+            )
+        camera = None if face_on(result, options) else aim(result, model, options)
+        axes = camera_axes(result, camera, options)
+        return mesh, model.cell.repeat(3), model.vertex.ravel(), axes
+
+    def _add_dots(self, options: Options) -> "_Subject":
+        import pyvista
+
+        result, axes = self.result, np.eye(3)
+        if result._labelling is None:
+            cell, points = result.labels, np.pad(graph_positions(result), ((0, 0), (0, 1)))
+        else:
+            cell = result._labelling.labels
+            points = exploded(result._labelling.surface.points, cell, options.explode)
+            axes = camera_axes(result, cloud_camera(result, options), options)
+        points = (points - points.mean(axis=0)) / (np.ptp(points, axis=0).max() or 1)
+        size = np.clip(spacing(points) * self.plotter.window_size[1], 6, 24)
+        self.look = {"ambient": 0.3, "point_size": size, "render_points_as_spheres": True}
+        return pyvista.PolyData(points), cell, np.arange(len(points)), axes
+
+    def _add_numbers(self) -> None:
+        cells, at = representatives(self.result, self.vertex)
+        self.plotter.add_point_labels(
+            self.mesh.points[at], cells.tolist(), text_color=_INK, shape_color="white"
+        )
+
+    def _frame(self, axes: np.ndarray, aspect: float) -> None:
+        self.plotter.view_vector(axes[2], axes[1], render=False)
+        across, along = abs((self.mesh.points - self.mesh.center) @ axes[:2].T).max(axis=0)
+        self.plotter.camera.parallel_scale = 1.12 * max(along, across / aspect) or 1
+
+    def _next_colouring(self) -> None:
+        choices = [name for name in COLOURINGS if name != "sides" or has_faces(self.result)]
+        self.colouring = choices[(choices.index(self.colouring) + 1) % len(choices)]
+        self._refresh()
+
+    def _press(self, *_: Any) -> None:
+        self.pressed = np.array(self.plotter.iren.get_event_position())
+
+    def _release(self, *_: Any) -> None:
+        from vtkmodules.vtkRenderingCore import vtkCellPicker
+
+        position = self.plotter.iren.get_event_position()
+        if abs(self.pressed - position).max() > _CLICK:
+            return
+        picker = vtkCellPicker()
+        picker.SetTolerance(1e-6 if has_faces(self.result) else 0.008)
+        hit = picker.Pick(position[0], position[1], 0, self.plotter.renderer)
+        cell = int(self.cell[picker.GetPointId()]) if hit else -1
+        self.picked = cell if cell >= 0 else None
+        self._refresh()
+
+    def _refresh(self) -> None:
+        """Bring the colours, the key, the figures and the title up to date."""
+        result, plotter = self.result, self.plotter
+        colours = paint(result, self.colouring)
+        rgb = colours.of_vertices(self.cell, self.vertex)
+        if self.picked is not None:
+            rgb = np.where((self.cell == self.picked)[:, None], rgb, 140 + 0.45 * rgb)
+        self.mesh.point_data["colour"] = rgb.astype(np.uint8)
+        actor = plotter.add_mesh(
+            self.mesh, scalars="colour", rgb=True, name="cells", reset_camera=False, **self.look
+        )
+        actor.prop.interpolation = "phong"
+        self._show_key(colours.key)
+
+        lines = [f"{result.k} cells, {result.energy_kind} energy {result.energy:.8g}"]
+        title = f"manipart: coloured by {self.colouring}"
+        if self.picked is not None:
+            cell = result.cells[self.picked]
+            lines += ["", f"cell {self.picked}"]
+            lines += [f"{key} {cell[key]:.8g}" for key in FIGURES if cell.get(key) is not None]
+            title += f", cell {self.picked}, eigenvalue {cell.eigenvalue:.8g}"
+        plotter.add_text("\n".join(lines), "upper_left", font_size=10, color=_INK, name="figures")
+        plotter.title = title
+        plotter.render_window.SetWindowName(title)
+        plotter.render()
+
+    def _show_key(self, key: Key | None) -> None:
+        self.plotter.remove_legend(render=False)
+        if key is None:
+            return
+        count = len(key.labels)
+        shown = np.linspace(0, count - 1, 5 if key.scale else count).round().astype(int)
+        rows = [(key.title, _INK, "none")]
+        rows += [(key.labels[i], tuple(key.colours[i].tolist()), "circle") for i in shown]
+        entries = [{"label": label, "color": colour, "face": face} for label, colour, face in rows]
+        self.plotter.add_legend(entries, bcolor=(90, 96, 116), size=(0.14, 0.035 * len(rows)))
