@@ -10,30 +10,26 @@ from manipart.discretise import Discretisation, discretise_surface, nested_level
 from manipart.geometry.limits import MAX_VERTICES, check_size
 from manipart.geometry.nesting import spacing
 from manipart.geometry.refining import subdivide
-from manipart.options import Model
+from manipart.solvers.pieces import Solution
 from manipart.solvers.sharp import TIGHT, Sharpening
 from manipart.solvers.state import Problem, State
 from manipart.solvers.workers import Workers
+from manipart.task import Task
 
 _FEWEST_FOR_A_CELL = 12  # vertices on the coarsest of the three levels
 _SOLVER_ERROR = 1e-7  # relative; slow drifts leave far more than the last round's fall
 
 
 def extrapolate(
-    solved: Discretisation,
-    state: State,
-    counted: np.ndarray,
-    model: Model,
-    p: float,
-    nested: bool,
-    workers: Workers,
+    task: Task, solution: Solution, workers: Workers
 ) -> tuple[Extrapolation, list[str]]:
-    """Follow the minimum ``state`` to two more resolutions, and extrapolate its energy.
+    """Follow the minimum ``solution`` to two more resolutions, and extrapolate its energy.
 
-    A ``nested`` generated domain is the finest of the three if it has the vertices for that.
+    A generated domain is the finest of the three if it has the vertices for that.
     Any other surface is the coarsest, and is subdivided twice.
     """
-    k, method = len(state.eigenvalues), Sharpening(p, TIGHT)
+    solved, model, k, p = task.solved, task.model, task.k, task.p
+    state, counted, method = solution.state, solution.counted, Sharpening(p, TIGHT)
     assert solved.surface is not None
     if not state.eigenvalues.any():
         return Extrapolation(0.0, 0.0, None), []
@@ -47,7 +43,7 @@ def extrapolate(
         return state
 
     energies, notes = [state.energy], []
-    levels = nested_levels(solved, model, _FEWEST_FOR_A_CELL * k, 3) if nested else []
+    levels = nested_levels(solved, model, _FEWEST_FOR_A_CELL * k, 3) if task.levels else []
     if len(levels) == 3:
         for coarse, level in levels[1:]:
             assert level.lift is not None
@@ -69,7 +65,7 @@ def extrapolate(
             state = follow(state, finer, matrix, counted)
         spacings, energies = [0.25, 0.5, 1.0], energies[::-1]
     found = richardson(spacings, energies, _SOLVER_ERROR if p < np.inf else 30 * _SOLVER_ERROR)
-    return found, notes + [found.note] if found.note else notes
+    return found, [*notes, found.note] if found.note else notes
 
 
 def _midpoints(n: int, split: np.ndarray) -> csr_array:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from manipart.solvers.workers import all_cores
 from manipart.sources import Source
 
 
@@ -31,6 +32,10 @@ def count(name: str, value: Any, most: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= int(value) <= most:
         raise ValueError(f"{name} must be a whole number from 1 to {most}, not {value!r}")
     return int(value)
+
+
+def threads(jobs: Any) -> int:
+    return all_cores() if jobs in (None, -1) else count("jobs", jobs, 1024)
 
 
 def positive(name: str, value: Any) -> float | None:

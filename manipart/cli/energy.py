@@ -28,7 +28,7 @@ def run(arguments: Namespace) -> None:
     if arguments.json:
         print(json.dumps(scores))
         return
-    print_cells(scores.cells, source.graph and source.graph.names)
+    print_cells(scores.cells, source.graph.names if source.graph else None)
     relaxed = f"{scores.relaxed_energy:#.8g} (alpha = {scores.alpha:.8g})"
     print_figures(
         {"Dirichlet energy": f"{scores.dirichlet_energy:#.8g}", "relaxed energy": relaxed}

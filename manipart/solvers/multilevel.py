@@ -30,6 +30,8 @@ class Plan:
     method : "rearrange", "sharp", or "auto" for a rough rearrangement and then sharpening.
     alpha : the rearrangement's α; unused by "sharp".
     init : "voronoi", "random", or (n,) labels with -1 where they are to be filled in.
+    trials : descents of the merge-and-split search. By default it has a budget in proportion to
+        the restarts, and none with one restart or a given start.
     p, tolerance : the sharp solver's norm, and the tolerance of its last descent.
     """
 
@@ -37,6 +39,7 @@ class Plan:
     alpha: float
     init: str | np.ndarray = "voronoi"
     restarts: int = 1
+    trials: int | None = None
     p: float = 1.0
     tolerance: float = sharp.NORMAL
     record: bool = False
@@ -58,7 +61,9 @@ def solve(
     """The lowest state found on ``levels[0]``. Its energy is infinite if all starts lost a cell."""
     driver = _Driver(levels, k, fixed, plan, workers)
     finest = driver.problems[0]
-    if isinstance(plan.init, np.ndarray):
+    if isinstance(plan.init, np.ndarray) and plan.trials:
+        state = driver.search_from(complete(finest, plan.init), rng)
+    elif isinstance(plan.init, np.ndarray):
         state = driver.from_given(complete(finest, plan.init))
     elif plan.init == "voronoi" and len(np.unique(fixed[fixed >= 0])) == k:
         state = driver.from_given(voronoi_start(finest, rng, spread=False))
@@ -156,16 +161,30 @@ class _Driver:
         for done, state in enumerate(attempts, 1):
             pool = _lowest([*pool, state], width)
             self.workers.report("restarts", done, plan.restarts)
-        if plan.restarts > 1 and coarsest.fixed.max() < 0 and np.isfinite(pool[0].energy):
+        return self._refine(_lowest(pool + self._searched(pool[0], rng), width), coarsest.depth)
 
-            def trial(labels: np.ndarray, parent: State) -> State:
-                state = self.method.start(coarsest, complete(coarsest, labels), final=False)
-                return replace(state, frames=parent.frames + state.frames)
+    def search_from(self, labels: np.ndarray, rng: np.random.Generator) -> State:
+        """Merge and split on the coarsest level, and refine what that finds."""
+        for problem in self.problems[1:]:
+            labels = complete(problem, self._coarser(labels, problem.depth, np.ones(len(labels))))
+        first = self.method.start(self.problems[-1], labels, final=False)
+        return self._refine(
+            _lowest([first, *self._searched(first, rng)], 3), len(self.problems) - 1
+        )
 
+    def _searched(self, best: State, rng: np.random.Generator) -> list[State]:
+        plan, coarsest, trials = self.plan, self.problems[-1], self.plan.trials
+        if trials is None:
             each = np.clip(_SEARCH_WORK / coarsest.laplacian.weights.nnz, 1, 4)
-            trials = int(plan.restarts * each * min(1, coarsest.k / 8))
-            pool = _lowest(pool + merge_and_split(coarsest, pool[0], trial, trials, rng), width)
-        return self._refine(pool, coarsest.depth)
+            trials = int(plan.restarts * each * min(1, coarsest.k / 8)) * (plan.restarts > 1)
+        if not trials or coarsest.k == 1 or coarsest.fixed.max() >= 0 or best.energy == np.inf:
+            return []
+
+        def trial(labels: np.ndarray, parent: State) -> State:
+            state = self.method.start(coarsest, complete(coarsest, labels), final=False)
+            return replace(state, frames=parent.frames + state.frames)
+
+        return merge_and_split(coarsest, best, trial, trials, rng)
 
     def _refine(self, pool: list[State], depth: int) -> State:
         """Carry ``pool`` up from level ``depth``, ranking again and keeping fewer on each level."""

@@ -90,7 +90,9 @@ def solve_pieces(
         )
 
     def estimate(piece: int, count: int) -> float:
-        quick = replace(plan, init="voronoi", restarts=min(plan.restarts, 4), record=False)
+        quick = replace(
+            plan, init="voronoi", restarts=min(plan.restarts, 4), trials=None, record=False
+        )
         return solve_piece(piece, np.arange(count), quick, np.full_like(fixed, -1)).energy
 
     known = np.where(fixed >= 0, fixed, plan.init) if isinstance(plan.init, np.ndarray) else fixed
