@@ -1,0 +1,89 @@
+"""Other ways to partition, each written plainly on its usual library."""
+
+import numpy as np
+from scipy import fft
+from scipy.sparse import csr_array, diags_array
+from scipy.sparse.linalg import eigsh
+
+
+def ground_states(
+    weights: csr_array,
+    labels: np.ndarray,
+    alpha: float,
+    *,
+    mass: np.ndarray | None = None,
+    tol: float = 0.0,
+    guess: np.ndarray | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's least eigenvalue (k,) and ψ (k, n) of L + α M (1 - χ), by ARPACK."""
+    root = np.ones(len(labels)) if mass is None else np.sqrt(mass)
+    scaling = diags_array(1 / root)
+    operator = scaling @ (diags_array(weights.sum(axis=1)) - weights) @ scaling
+    if guess is None:
+        guess = 1e-3 + (labels == np.arange(labels.max() + 1)[:, None])
+    pairs = [
+        eigsh(operator + diags_array(alpha * (labels != c)), 1, which="SA", v0=v * root, tol=tol)
+        for c, v in enumerate(guess)
+    ]
+    values, vectors = zip(*pairs, strict=True)
+    return np.concatenate(values), np.abs(np.hstack(vectors).T) / root
+
+
+def algorithm1(
+    weights: csr_array,
+    labels: np.ndarray,
+    alpha: float,
+    *,
+    mass: np.ndarray | None = None,
+    fixed: np.ndarray | None = None,
+    tol: float = 1e-4,
+) -> tuple[np.ndarray, float, int]:
+    """Algorithm 1 of Osting, White and Oudet, each eigensolve started from the last.
+
+    Returns the labels, their relaxed energy and the number of iterations.
+    """
+    psi, seen = None, set()
+    while labels.tobytes() not in seen:  # inexact eigensolves can end in a short cycle
+        seen.add(labels.tobytes())
+        values, psi = ground_states(weights, labels, alpha, mass=mass, tol=tol, guess=psi)
+        labels = psi.argmax(axis=0).astype(labels.dtype)
+        if fixed is not None:
+            labels = np.where(fixed >= 0, fixed, labels).astype(labels.dtype)
+    return labels, float(values.sum()), len(seen)
+
+
+def diffusion(labels: np.ndarray, tau: float, most: int = 5000) -> tuple[np.ndarray, int]:
+    """The diffusion generated method on the unit torus, from ``labels`` (side, side).
+
+    It diffuses each cell's function for the time ``tau``, keeps the largest at each point and
+    normalises, until no label moves. Returns the labels and the number of iterations.
+    """
+    side, cells = len(labels), np.arange(labels.max() + 1)[:, None, None]
+    squared = fft.fftfreq(side, 1 / side)[:, None] ** 2 + fft.rfftfreq(side, 1 / side) ** 2
+    heat = np.exp(-4 * np.pi**2 * tau * squared)
+    u, iterations = np.ones(labels.shape), 0
+    while iterations < most:
+        u /= np.sqrt(np.bincount(labels.ravel(), u.ravel() ** 2))[labels]
+        spectra = fft.rfft2(u * (labels == cells), workers=-1)
+        spectra *= heat
+        functions = fft.irfft2(spectra, labels.shape, workers=-1, overwrite_x=True)
+        previous, labels, u = labels, functions.argmax(axis=0), functions.max(axis=0)
+        iterations += 1
+        if (labels == previous).all():
+            break
+    return labels, iterations
+
+
+def spectral(weights: csr_array, k: int, seed: int) -> np.ndarray:
+    """scikit-learn's spectral clustering, with its defaults."""
+    from sklearn.cluster import spectral_clustering
+
+    return spectral_clustering(weights, n_clusters=k, random_state=seed)
+
+
+def metis(weights: csr_array, k: int) -> np.ndarray:
+    """METIS's k-way partition of the graph's edges."""
+    import pymetis
+
+    adjacency = pymetis.CSRAdjacency(weights.indptr, weights.indices)
+    return np.asarray(pymetis.part_graph(k, adjacency=adjacency, recursive=False)[1])
