@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from manipart.analysis.purity import confusion, purity
     from manipart.api import energy, partition
     from manipart.geometry.generators import disk, icosphere, sphere, square, torus, triangle
     from manipart.geometry.surface import Surface
@@ -17,11 +18,13 @@ __version__ = "0.1.0"
 __all__ = [
     "Partition",
     "Surface",
+    "confusion",
     "disk",
     "energy",
     "icosphere",
     "load_result",
     "partition",
+    "purity",
     "sphere",
     "square",
     "torus",
@@ -31,9 +34,11 @@ __all__ = [
 _HOMES = {
     "Partition": "result",
     "Surface": "geometry.surface",
+    "confusion": "analysis.purity",
     "energy": "api",
     "load_result": "io.archive",
     "partition": "api",
+    "purity": "analysis.purity",
 }
 
 

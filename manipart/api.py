@@ -28,6 +28,7 @@ def partition(
     laplacian: str | None = None,
     r: float = 0.0,
     sigma2: float | None = None,
+    neighbours: int | None = None,
     alpha: float | None = None,
     init: Any = "voronoi",
     fixed: Any = None,
@@ -47,7 +48,8 @@ def partition(
     ----------
     source
         A file name; a generated surface or its name, such as ``"torus:120"``; a Trimesh, a PyVista
-        mesh or ``(vertices, faces)``; sparse weights; a NetworkX graph; an (n, d) array of features.
+        mesh or ``(vertices, faces)``; sparse weights; a NetworkX graph; features, as an (n, d) array
+        or a data frame.
     k
         The number of cells.
     method : {"auto", "rearrange", "sharp"}
@@ -58,6 +60,9 @@ def partition(
         From 0 to 1: a vertex's mass is its degree to this power (kernel and graph).
     sigma2
         The kernel's weights are exp(-d² / sigma2).
+    neighbours
+        Join each row of a table to this many nearest rows: by default ⌊log₂ n⌋ and at most 10,
+        or, with the kernel, all within its reach.
     alpha
         The rearrangement's penalty outside a cell; by default k·λ₂.
     init : "voronoi", "random", a labels file or an (n,) array
@@ -92,7 +97,7 @@ def partition(
     """
     began = time.perf_counter()
     source = load(source)
-    model = options.check_model(source, laplacian, r, sigma2, boundary)
+    model = options.check_model(source, laplacian, r, sigma2, boundary, neighbours)
     p, alpha = options.exponent(objective), options.positive("alpha", alpha)
     route = options.check_method(source, model, method, p, alpha, extrapolate, bound)
     restarts, generator = options.count("restarts", restarts, 10**6), options.generator(rng)
@@ -121,6 +126,7 @@ def energy(
     laplacian: str | None = None,
     r: float = 0.0,
     sigma2: float | None = None,
+    neighbours: int | None = None,
     alpha: float | None = None,
     boundary: str | None = None,
     jobs: int | None = None,
@@ -146,7 +152,7 @@ def energy(
     0.763932
     """
     source = load(source)
-    model = options.check_model(source, laplacian, r, sigma2, boundary)
+    model = options.check_model(source, laplacian, r, sigma2, boundary, neighbours)
     alpha, own = options.positive("alpha", alpha), load_labels(labels, "labels", source, None)
     with Workers(options.threads(jobs)) as workers:
         scores, notes = score(discretise(source, model), source.vertex_map, own, alpha, workers)

@@ -87,9 +87,9 @@ def _kept_arrays(task: Task, solution: Solution) -> dict[str, Any]:
         kept["_frame_labels"] = np.array([labels for labels, _ in frames])
         kept["_frame_margins"] = np.array([margin for _, margin in frames], np.float32)
     if (graph := task.source.graph) is not None and solution.ground_states is not None:
-        kept["_weights"] = task.given.whole.weights
-        kept["_states"] = solution.ground_states[np.argsort(task.given.free)]
-        kept |= {"_features": graph.features, "_names": graph.names}
+        solved = np.argsort(task.given.free)[task.source.vertex_map]
+        kept["_states"] = solution.ground_states[solved]
+        kept |= {"_weights": graph.weights, "_features": graph.features, "_names": graph.names}
     return kept
 
 

@@ -11,6 +11,7 @@ from manipart.geometry.refining import Refinement, refine
 from manipart.geometry.surface import Surface
 from manipart.laplacian.coarsening import Level
 from manipart.laplacian.cotangent import cotangent_laplacian
+from manipart.laplacian.features import feature_laplacian
 from manipart.laplacian.graph import edge_laplacian, graph_laplacian
 from manipart.laplacian.operator import Laplacian
 from manipart.options import Model
@@ -68,8 +69,11 @@ def discretise(source: Source, model: Model) -> Discretisation:
     """The Laplacian of ``source`` as it is given."""
     if source.surface is not None:
         return discretise_surface(source.surface, model)
-    assert source.graph is not None and source.graph.weights is not None
-    whole = graph_laplacian(source.graph.weights, model.r)
+    if source.samples is not None:
+        whole = feature_laplacian(source.samples, model.neighbours, model.sigma2, model.r)
+    else:
+        assert source.graph is not None and source.graph.weights is not None
+        whole = graph_laplacian(source.graph.weights, model.r)
     free = _local_order(whole, np.arange(whole.n))
     return Discretisation(None, whole, free, whole.restrict(free))
 

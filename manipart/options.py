@@ -6,18 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from manipart.geometry.limits import MAX_VERTICES
+from manipart.laplacian.features import default_neighbours, default_sigma2
 from manipart.solvers.workers import all_cores
 from manipart.sources import Source
 
 
 @dataclass(frozen=True)
 class Model:
-    """Which Laplacian to build. ``sigma2`` is None for the default."""
+    """Which Laplacian to build. ``sigma2`` is None for a surface's default."""
 
     laplacian: str
     r: float
     sigma2: float | None
     boundary: str
+    neighbours: int | None = None
 
 
 def choice(name: str, value: Any, *allowed: str) -> str:
@@ -62,7 +65,9 @@ def generator(rng: Any) -> np.random.Generator:
         raise ValueError(f"the seed must be a whole number of at least 0, not {rng!r}") from None
 
 
-def check_model(source: Source, laplacian: Any, r: Any, sigma2: Any, boundary: Any) -> Model:
+def check_model(
+    source: Source, laplacian: Any, r: Any, sigma2: Any, boundary: Any, neighbours: Any = None
+) -> Model:
     """The model that these options mean for ``source``."""
     surface = source.surface
     if laplacian is None:
@@ -88,7 +93,33 @@ def check_model(source: Source, laplacian: Any, r: Any, sigma2: Any, boundary: A
         raise ValueError(
             f"a Dirichlet boundary needs a mesh with faces, and {source.name} has none"
         )
-    return Model(laplacian, float(r), positive("sigma2", sigma2), boundary)
+    sigma2, neighbours = _check_reach(source, laplacian, positive("sigma2", sigma2), neighbours)
+    return Model(laplacian, float(r), sigma2, boundary, neighbours)
+
+
+def _check_reach(
+    source: Source, laplacian: str, sigma2: float | None, neighbours: Any
+) -> tuple[float | None, int | None]:
+    """``sigma2`` and ``neighbours``, with a table's defaults filled in."""
+    if (samples := source.samples) is None:
+        if neighbours is not None:
+            raise ValueError(
+                f"neighbours joins the rows of a table of features, and {source.name} was not "
+                "read as one; drop it"
+            )
+        if laplacian == "kernel" and source.surface is None:
+            raise ValueError(
+                f"the kernel needs a surface or a table of features, and {source.name} has "
+                "weights already; drop laplacian and sigma2"
+            )
+        return sigma2, None
+    if len(samples.points) < 2:
+        raise ValueError(f"{source.name} has only one distinct row; give at least two samples")
+    if neighbours is not None:
+        neighbours = count("neighbours", neighbours, MAX_VERTICES)
+    if laplacian == "kernel":
+        return sigma2 or default_sigma2(samples), neighbours
+    return None, neighbours or default_neighbours(samples)
 
 
 def check_method(

@@ -86,7 +86,7 @@ class Partition:
     # With record=True: (frames, vertices of the solved surface or the graph), first to last.
     _frame_labels: np.ndarray | None = None
     _frame_margins: np.ndarray | None = None
-    # Graphs: the weights, the (n, k) ground states, and any features and names of the vertices.
+    # Graphs: the given weights or else the features, the (n, k) ground states, and any names.
     _weights: csr_array | None = None
     _states: csr_array | None = None
     _features: np.ndarray | None = None
@@ -120,6 +120,27 @@ class Partition:
         on_request = ["extrapolated", "extrapolation_error", "upper_bound", "bound_domain"]
         keys = always + [key for key in on_request if getattr(self, key) is not None]
         return {key: getattr(self, key) for key in keys}
+
+    def predict(self, points: Any) -> np.ndarray:
+        """Label new samples, after a partition of a table of features.
+
+        ``points`` is an (m, d) array, a data frame or a file, with the table's features in the
+        table's order. Each takes the cell whose ground state, interpolated from the nearest
+        rows, is largest there.
+        """
+        from manipart.prediction import predict
+
+        return predict(self, points)
+
+    def nonnegative_factor(self) -> np.ndarray:
+        """(n, k) the U ≥ 0 with UᵀU = I, zero outside the cells, that best fits the graph.
+
+        It minimises ‖D^-½ W D^-½ - U Uᵀ‖ among such matrices. The squared norm is a constant
+        plus twice the Dirichlet energy for r = 1, so solve with ``r=1`` for the best factor.
+        """
+        from manipart.factor import nonnegative_factor
+
+        return nonnegative_factor(self)
 
     def save(self, path: str | PathLike[str], *, per: str = "vertex", cut: bool = False) -> None:
         """Write labels, the whole result, a mesh or a folder of meshes, by the ending of ``path``.

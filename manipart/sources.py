@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,11 @@ from manipart.geometry.generators import GENERATORS, from_name
 from manipart.geometry.mesh import Cleaned, as_is
 from manipart.geometry.surface import Surface
 from manipart.io.convert import as_mesh
-from manipart.io.graphs import Graph, as_graph, is_graph_file, read_graph
+from manipart.io.graph_data import Graph
+from manipart.io.graphs import as_graph, is_graph_file, read_graph
 from manipart.io.labels import read_labels
 from manipart.io.meshes import is_mesh_file, read_mesh
+from manipart.laplacian.features import Samples, distinct
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,20 +33,29 @@ class Source:
     def surface(self) -> Surface | None:
         return None if self.origin is None else self.origin.surface
 
+    @cached_property
+    def samples(self) -> Samples | None:
+        """The distinct rows of a table of features, which are its solved vertices."""
+        features = None if self.graph is None else self.graph.features
+        return None if features is None else distinct(features)
+
     @property
     def vertex_map(self) -> np.ndarray:
         """(n,) the solved vertex of each listed one, or -1."""
         if self.origin is not None:
             return self.origin.vertex_map
         assert self.graph is not None
-        return np.arange(self.graph.n)
+        return np.arange(self.graph.n) if self.samples is None else self.samples.of_row
 
     @property
     def notes(self) -> list[str]:
         if self.origin is not None:
             return list(self.origin.repairs)
         assert self.graph is not None
-        return list(self.graph.notes)
+        notes = list(self.graph.notes)
+        if self.samples is not None and (repeats := self.graph.n - len(self.samples.points)):
+            notes.append(f"rows that repeat an earlier one share its label: {repeats:,}")
+        return notes
 
 
 def load(source: Any) -> Source:

@@ -15,6 +15,11 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "-r": {"type": float, "help": "mass = degree^R, 0 to 1, for kernel and graph (default: 0)"},
     "--sigma2": {"type": float, "metavar": "S", "help": "the kernel's weights are exp(-d^2 / S)"},
+    "--neighbours": {
+        "type": int,
+        "metavar": "N",
+        "help": "join each row of a table to its N nearest (default: log2 of the rows, up to 10)",
+    },
     "--alpha": {
         "type": float,
         "help": "the penalty outside a cell (default: k times the second eigenvalue)",
@@ -43,7 +48,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--bound": {"action": "store_true", "help": "add an upper bound on the optimal energy"},
     "--record": {"action": "store_true", "help": "keep the iterations in the .npz, for a GIF"},
 }
-MODEL = ("--laplacian", "-r", "--sigma2", "--alpha", "--boundary", "--jobs")
+MODEL = ("--laplacian", "-r", "--sigma2", "--neighbours", "--alpha", "--boundary", "--jobs")
 ALL = tuple(_OPTIONS)
 
 

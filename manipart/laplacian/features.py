@@ -1,0 +1,154 @@
+"""Graphs on rows of features: nearest neighbours and the Gaussian kernel, by Euclidean distance."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array, vstack
+from scipy.spatial import KDTree
+
+from manipart.geometry.limits import MAX_WEIGHTS
+from manipart.laplacian.graph import graph_laplacian
+from manipart.laplacian.kernel import SMALLEST_WEIGHT
+from manipart.laplacian.operator import Laplacian
+
+_TREE_DIMENSIONS = 12  # above this a k-d tree visits most points, and matrix products are faster
+_AT_ONCE = 4_000_000  # distances held in memory
+_PROBES = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """The distinct rows of a table, in the order in which they first occur.
+
+    Attributes
+    ----------
+    points : (m, d)
+    of_row : (n,) the point of each row.
+    """
+
+    points: np.ndarray
+    of_row: np.ndarray
+
+    @property
+    def copies(self) -> np.ndarray:
+        """(m,) the number of rows at each point."""
+        return np.bincount(self.of_row)
+
+
+def distinct(features: np.ndarray) -> Samples:
+    rows = np.ascontiguousarray(features + 0.0)  # adding 0 turns -0.0 into 0.0
+    keys = rows.view(np.dtype((np.void, rows.strides[0]))).ravel()
+    _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+    return Samples(rows[np.sort(first)], np.argsort(np.argsort(first))[group])
+
+
+def default_neighbours(samples: Samples) -> int:
+    """⌊log₂ m⌋ and at most 10: few enough for a small table, enough to hold a cluster together."""
+    return min(int(np.log2(len(samples.points))), 10)
+
+
+def default_sigma2(samples: Samples) -> float:
+    """The squared distance within which nine points in ten have their default neighbours."""
+    points = samples.points
+    probes = points[:: 1 + len(points) // _PROBES]
+    distance = nearest(points, probes, default_neighbours(samples) + 1)[0][:, -1]
+    return float(max(np.quantile(distance, 0.9) ** 2, np.finfo(float).tiny))
+
+
+def feature_laplacian(
+    samples: Samples, neighbours: int | None, sigma2: float | None, r: float
+) -> Laplacian:
+    """The Laplacian of the graph on all rows, for functions that agree on equal rows.
+
+    Two points are joined if either is among the other's ``neighbours`` nearest, or, with None,
+    if their weight is at least ``SMALLEST_WEIGHT``. The weight is exp(-d² / sigma2), or 1 with
+    None. Each row is joined to its own copies, and to all copies of its neighbours.
+    """
+    if neighbours is None:
+        assert sigma2 is not None
+        weights = _within_reach(samples.points, sigma2)
+    else:
+        weights = _to_neighbours(samples.points, neighbours)
+    if sigma2 is None:
+        weights.data[:] = 1
+    else:
+        weights.data = np.exp(-(weights.data**2) / sigma2)
+        weights.data[weights.data < SMALLEST_WEIGHT] = 0
+    weights = weights.maximum(weights.T)
+    weights = weights - diags_array(weights.diagonal())
+    if not weights.count_nonzero():
+        raise ValueError(
+            f"sigma2={sigma2:g} is so small that no two rows are joined; "
+            f"try about {default_sigma2(samples):.2g}"
+        )
+    copies = samples.copies.astype(float)
+    if copies.max() > 1:
+        weights = diags_array(copies) @ weights @ diags_array(copies)
+        weights = weights + diags_array(copies * (copies - 1))
+    merged = graph_laplacian(csr_array(weights), r)
+    return replace(merged, mass=merged.mass * copies ** (1 - r))
+
+
+def nearest(points: np.ndarray, queries: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """(q, count) the distances from each query to its nearest points, rising, and those points."""
+    if points.shape[1] <= _TREE_DIMENSIONS:
+        return KDTree(points).query(queries, range(1, count + 1))
+    index = np.vstack(
+        [
+            np.argpartition(squares, count - 1)[:, :count].copy()
+            for squares in _squared_distances(points, queries)
+        ]
+    )
+    # The products lose the digits of short distances, so those that are kept are measured again.
+    distance = np.column_stack([np.linalg.norm(points[at] - queries, axis=1) for at in index.T])
+    order = np.lexsort((index, distance))
+    return np.take_along_axis(distance, order, 1), np.take_along_axis(index, order, 1)
+
+
+def _squared_distances(points: np.ndarray, queries: np.ndarray) -> Iterator[np.ndarray]:
+    """The (q, m) matrix, a block of rows at a time."""
+    centre = np.median(points[:: 1 + len(points) // _PROBES], axis=0)
+    points, step = points - centre, 1 + _AT_ONCE // len(points)
+    norms = np.einsum("ij,ij->i", points, points)
+    for start in range(0, len(queries), step):
+        block = queries[start : start + step] - centre
+        squares = (-2 * block) @ points.T
+        squares += norms
+        squares += np.einsum("ij,ij->i", block, block)[:, None]
+        yield squares
+
+
+def _to_neighbours(points: np.ndarray, count: int) -> csr_array:
+    """Each point's distances to itself and to its ``count`` nearest."""
+    m, count = len(points), min(count + 1, len(points))
+    if m * count > MAX_WEIGHTS:
+        raise ValueError(
+            f"neighbours={count - 1} gives {m * count:.1e} weights, above the limit of "
+            f"{MAX_WEIGHTS:.0e}; use fewer"
+        )
+    distance, index = nearest(points, points, count)
+    return csr_array((distance.ravel(), (np.arange(m).repeat(count), index.ravel())), (m, m))
+
+
+def _within_reach(points: np.ndarray, sigma2: float) -> csr_array:
+    """The distances at which the kernel is at least ``SMALLEST_WEIGHT``."""
+    m, reach = len(points), np.sqrt(-sigma2 * np.log(SMALLEST_WEIGHT))
+    probes = points[:: 1 + m // 32]
+    per_row = sum((s <= reach**2).sum() for s in _squared_distances(points, probes)) / len(probes)
+    if per_row * m > MAX_WEIGHTS:
+        raise ValueError(
+            f"sigma2={sigma2:g} gives about {per_row * m:.1e} weights, above the limit of "
+            f"{MAX_WEIGHTS:.0e}; use a smaller sigma2, or set neighbours to keep only the nearest"
+        )
+    blocks = []
+    if points.shape[1] <= _TREE_DIMENSIONS:
+        tree = KDTree(points)
+        for block in np.array_split(points, 1 + int(per_row * m / _AT_ONCE)):
+            near = KDTree(block).sparse_distance_matrix(tree, reach, output_type="ndarray")
+            blocks.append(csr_array((near["v"], (near["i"], near["j"])), (len(block), m)))
+    else:
+        for squares in _squared_distances(points, points):
+            at = np.nonzero(squares <= reach**2)
+            blocks.append(csr_array((np.sqrt(np.maximum(squares[at], 0)), at), squares.shape))
+    return csr_array(vstack(blocks, format="csr"))
