@@ -1,22 +1,26 @@
 """From a mesh as it is listed to a sound surface, with a map back and a list of the repairs."""
 
 import numpy as np
+from numba import njit
 
 from manipart.geometry.edges import connected_pieces
 from manipart.geometry.mesh import Cleaned, Mesh
 from manipart.geometry.polygons import repeats_vertex
 from manipart.geometry.surface import Surface
 from manipart.geometry.welding import (
-    OF_SIZE,
     Welded,
-    diameter,
     first_equal_row,
+    in_a_face,
     longest_sides,
     repeated_faces,
     weld_targets,
+    widest_weld,
 )
 
 _FLAT = 1e-12  # a face's area over the square of its longest side
+# A point of a cloud is a stray if it needs this many times the radius that its neighbours need to
+# reach as many points. The corner of an evenly sampled sheet needs up to twice.
+_STRAY, _NEIGHBOURS = 3.0, 16
 
 
 def clean(mesh: Mesh) -> Cleaned:
@@ -56,12 +60,9 @@ def clean(mesh: Mesh) -> Cleaned:
         surface = Surface(mesh.points[used], vertex_map[surface.faces])
         stranded = (vertex_map < 0) & in_a_face(mesh.triangles, n)
         if stranded.any():
-            from scipy.spatial import KDTree
-
-            vertex_map[stranded] = KDTree(surface.points).query(mesh.points[stranded])[1]
+            vertex_map[stranded] = _nearest(surface.points, mesh.points[stranded])
     triangle_map = np.full(len(mesh.triangles), -1)
     triangle_map[kept] = np.arange(len(kept))
-    _ = surface.face_areas  # measured once, for every later stage
 
     repairs = _sentences(
         (_polygons(mesh), "Cut {} polygon{s} into triangles."),
@@ -80,7 +81,7 @@ def clean(mesh: Mesh) -> Cleaned:
 def check_area(mesh: Mesh) -> None:
     """Raise the ValueError that `clean` would, mostly at the cost of a sample of the faces."""
     sample = Surface(mesh.points, mesh.triangles[:: len(mesh.triangles) // 100 + 1])
-    too_wide_to_weld = 5 * OF_SIZE * diameter(mesh.points) * longest_sides(sample)
+    too_wide_to_weld = 5 * widest_weld(mesh.points) * longest_sides(sample)
     if not (sample.face_areas > too_wide_to_weld).any():
         clean(mesh)
 
@@ -90,26 +91,42 @@ def flat_faces(surface: Surface) -> np.ndarray:
     return surface.face_areas <= _FLAT * longest_sides(surface) ** 2
 
 
-def in_a_face(faces: np.ndarray, n: int) -> np.ndarray:
-    """(n,) whether each vertex is a corner of some face."""
-    used = np.zeros(n, bool)
-    used[faces.ravel()] = True
-    return used
-
-
 def _clean_cloud(mesh: Mesh) -> Cleaned:
     first = first_equal_row(mesh.points)
     kept = first == np.arange(len(first))
+    points = mesh.points[kept]
+    stray = _strays(points)
+    number = np.cumsum(~stray) - 1
+    if stray.any():
+        number[stray] = _nearest(points[~stray], points[stray])
     return Cleaned(
         mesh,
-        Surface(mesh.points[kept], mesh.triangles),
-        (np.cumsum(kept) - 1)[first],
+        Surface(points[~stray], mesh.triangles),
+        number[(np.cumsum(kept) - 1)[first]],
         np.arange(0),
         _sentences(
             (len(first), "Found no faces, and took the {} point{s} as a point cloud."),
             ((~kept).sum(), "Welded {} repeated point{s}."),
+            (stray.sum(), "Set aside {} stray point{s}; each takes the label of the nearest."),
         ),
     )
+
+
+def _strays(points: np.ndarray) -> np.ndarray:
+    """(n,) the points far off the sampled surface. Each would weigh enough to take a cell."""
+    from scipy.spatial import KDTree
+
+    if len(points) <= 4 * _NEIGHBOURS:
+        return np.zeros(len(points), bool)
+    gaps, others = KDTree(points).query(points, _NEIGHBOURS + 1)
+    radius = gaps[:, -1]
+    return radius > _STRAY * np.median(radius[others[:, 1:]], axis=1)
+
+
+def _nearest(points: np.ndarray, to: np.ndarray) -> np.ndarray:
+    from scipy.spatial import KDTree
+
+    return KDTree(points).query(to)[1]
 
 
 def _distinct_faces(points: np.ndarray, faces: np.ndarray) -> tuple[Surface, np.ndarray, int, int]:
@@ -147,8 +164,9 @@ def _orientation(surface: Surface) -> tuple[np.ndarray, int]:
     """
     faces, edges, m = surface.faces, surface.edges, len(surface.faces)
     edge = edges.of_face.ravel()
-    rising = (faces < np.roll(faces, -1, axis=1)).ravel()
-    clash = (edges.uses == 2) & (np.bincount(edge[rising], minlength=len(edges.uses)) != 1)
+    clash = np.ones(len(edges.uses), bool)
+    _toggle_rising_sides(faces, edges.of_face, clash)  # two faces agree if just one side rises
+    clash &= edges.uses == 2
     if not clash.any():
         return np.zeros(m, bool), 0
 
@@ -162,6 +180,13 @@ def _orientation(surface: Surface) -> tuple[np.ndarray, int]:
     area = np.bincount(front, surface.face_areas, count)
     turned = (area[front] < area[back]) | ((area[front] == area[back]) & (front > back))
     return turned, len(np.unique(front[front == back]))
+
+
+@njit(cache=True, nogil=True)
+def _toggle_rising_sides(faces: np.ndarray, of_face: np.ndarray, flags: np.ndarray) -> None:
+    for f in range(len(faces)):
+        for s in range(3):
+            flags[of_face[f, s]] ^= faces[f, s] < faces[f, (s + 1) % 3]
 
 
 def _polygons(mesh: Mesh) -> int:

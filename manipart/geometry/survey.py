@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from manipart.geometry.cleaning import flat_faces, in_a_face
+from manipart.geometry.cleaning import flat_faces
 from manipart.geometry.edges import connected_pieces
 from manipart.geometry.polygons import repeats_vertex
 from manipart.geometry.surface import Surface
+from manipart.geometry.welding import in_a_face
 
 
 def survey(surface: Surface) -> dict[str, int | float]:

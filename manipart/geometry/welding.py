@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 
 from manipart.geometry.edges import connected_pieces
 from manipart.geometry.mesh import Mesh
@@ -11,7 +12,7 @@ from manipart.geometry.surface import Surface
 
 # A gap closes if it is below both: a share of the model's size, and a share of the longest edge
 # at either end. The second spares fine detail on a large model.
-OF_SIZE, OF_EDGE = 1e-6, 1e-2
+_OF_SIZE, _OF_EDGE = 1e-6, 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,19 +44,18 @@ def weld_targets(surface: Surface) -> np.ndarray:
     if not len(surface.faces):
         return target
     points, faces, lengths = surface.points, surface.faces, surface.side_lengths
-    used = np.zeros(surface.n, bool)
-    used[faces] = True
-    tolerance = OF_SIZE * diameter(points if used.all() else points[used])
     rim = np.flatnonzero(surface.on_boundary)
-    face, side = np.divmod(np.flatnonzero(lengths <= tolerance), 3)
-    if not len(rim) and not len(face):
+    if not len(rim) and lengths.min() > widest_weld(points):
         return target
 
+    used = in_a_face(faces, surface.n)
+    tolerance = _OF_SIZE * _diameter(points if used.all() else points[used])
+    face, side = np.divmod(np.flatnonzero(lengths <= tolerance), 3)
     reach = np.zeros(surface.n)
     longest = longest_sides(surface)
     for corner in range(3):
         np.maximum.at(reach, faces[:, corner], longest)
-    reach = np.minimum(OF_EDGE * reach, tolerance)
+    reach = np.minimum(_OF_EDGE * reach, tolerance)
     short = np.stack([faces[face, side], faces[face, (side + 1) % 3]], axis=1)
     short = short[lengths[face, side] <= reach[short].max(axis=1)]
     twin = rim[first_equal_row(points[rim])]
@@ -67,6 +67,18 @@ def weld_targets(surface: Surface) -> np.ndarray:
     return target
 
 
+def widest_weld(points: np.ndarray) -> float:
+    """A quick upper bound on the gaps that `weld_targets` closes among any of ``points``."""
+    return 2 * _OF_SIZE * float(np.linalg.norm([np.ptp(axis) for axis in points.T]))
+
+
+def in_a_face(faces: np.ndarray, n: int) -> np.ndarray:
+    """(n,) whether each vertex is a corner of some face."""
+    used = np.zeros(n, bool)
+    used[faces.ravel()] = True
+    return used
+
+
 def longest_sides(surface: Surface) -> np.ndarray:
     """(m,) the length of each face's longest side."""
     a, b, c = surface.side_lengths.T
@@ -75,14 +87,13 @@ def longest_sides(surface: Surface) -> np.ndarray:
 
 def repeated_faces(surface: Surface) -> np.ndarray:
     """(m,) whether an earlier face has the same three distinct vertices, in any order."""
-    a, b, c = surface.edges.of_face.T
-    # Two of its edges determine a triangle.
-    keys = np.minimum(np.minimum(a, b), c).astype(np.int64) << 32 | np.maximum(np.maximum(a, b), c)
-    repeated = np.zeros(len(keys), bool)
-    ordered = np.sort(keys)
-    if (ordered[1:] == ordered[:-1]).any():
-        repeated[:] = True
-        repeated[np.unique(keys, return_index=True)[1]] = False
+    _, of_face, uses = surface.edges
+    repeated = np.zeros(len(of_face), bool)
+    _mark_repeats(of_face, np.full(len(uses), -1, np.int32), repeated)
+    if uses.max(initial=0) > 2:  # another face can then come between two copies
+        crowded = np.flatnonzero((uses[of_face] > 2).any(axis=1))
+        first = first_equal_row(np.sort(of_face[crowded], axis=1))
+        repeated[crowded] = first != np.arange(len(first))
     return repeated
 
 
@@ -117,7 +128,7 @@ def _merged(
     return points[kept], (np.cumsum(kept) - 1)[target][triangles]
 
 
-def diameter(points: np.ndarray) -> float:
+def _diameter(points: np.ndarray) -> float:
     """Twice the radius about the centroid: unlike a bounding box, the same in any pose."""
     offsets = points - np.einsum("ij->j", points) / len(points)
     return 2 * float(np.sqrt(np.einsum("ij,ij->i", offsets, offsets).max()))
@@ -138,3 +149,13 @@ def _close_pairs(points: np.ndarray, among: np.ndarray, reach: np.ndarray) -> np
     row, column = np.nonzero(np.isfinite(gaps) & (others != np.arange(len(own))[:, None]))
     pairs = among[np.stack([row, others[row, column]], axis=1)]
     return pairs[gaps[row, column] <= reach[pairs].min(axis=1)]
+
+
+@njit(cache=True, nogil=True)
+def _mark_repeats(of_face: np.ndarray, partner: np.ndarray, repeated: np.ndarray) -> None:
+    for f in range(len(of_face)):
+        # Two of its edges determine a triangle.
+        a, b, c = of_face[f, 0], of_face[f, 1], of_face[f, 2]
+        low, high = min(a, b, c), max(a, b, c)
+        repeated[f] = partner[low] == high
+        partner[low] = high

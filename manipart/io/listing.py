@@ -45,14 +45,14 @@ def check_claim(vertices: int = 0, faces: int = 0) -> None:
 
 def to_mesh(listing: Listing) -> Mesh:
     """Check ``listing`` and cut its polygons. The mesh shares no memory with it."""
-    n, counts, base = len(listing.points), listing.counts.astype(np.int64), listing.base
+    n, counts, base = len(listing.points), np.asarray(listing.counts, np.int64), listing.base
     check_claim(0 if listing.soup else n, len(counts))
     if not n:
         raise ValueError("it lists no vertices; check that it is a mesh of the kind its name says")
     with np.errstate(invalid="ignore"):
         points = np.array(listing.points, np.float64, order="C")
-    if not (sound := np.abs(points) <= MAX_COORDINATE).all():
-        vertex, axis = np.argwhere(~sound)[0]
+    if not -MAX_COORDINATE <= points.min() <= points.max() <= MAX_COORDINATE:
+        vertex, axis = np.argwhere(~(np.abs(points) <= MAX_COORDINATE))[0]
         value = points[vertex, axis]
         raise ValueError(
             f"vertex {vertex + base} has the coordinate {'NaN' if np.isnan(value) else value}; "
@@ -74,7 +74,8 @@ def to_mesh(listing: Listing) -> Mesh:
     if counts.min() < 1:
         raise ValueError(f"face {counts.argmin() + base} has no corners; remove it")
     check_size(int(counts.max()), MAX_CORNERS, "corners in one face", "it")
-    triangles, face_index = triangulate(points, corners.astype(np.int64) - base, counts)
+    corners = np.subtract(corners, base, dtype=np.int64, casting="unsafe")
+    triangles, face_index = triangulate(points, corners, counts)
     mesh = Mesh(points, triangles, face_index)
     if listing.soup:
         mesh = weld_soup(mesh)

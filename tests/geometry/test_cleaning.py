@@ -7,8 +7,9 @@ import manipart as mp
 from manipart.geometry.cleaning import clean
 from manipart.geometry.mesh import Mesh
 from manipart.geometry.polygons import triangulate
+from manipart.geometry.surface import Surface
 from manipart.geometry.survey import survey
-from manipart.geometry.welding import first_equal_row
+from manipart.geometry.welding import first_equal_row, repeated_faces
 from tests.io.samples import TETRA, blob
 
 
@@ -110,6 +111,22 @@ def test_a_cloud_loses_its_repeated_points():
     result = cleaned([[1, 0, 0], [0, 0, 0], [1, -0.0, 0], [2, 0, 0]], [])
     assert result.vertex_map.tolist() == [0, 1, 0, 2]
     assert reports(result, "point cloud", "1 repeated point")
+
+
+def test_uneven_sampling_is_not_taken_for_strays():
+    x, y = np.random.default_rng(0).random((2, 3000))
+    sheet = np.c_[x**3, y, 0 * x]  # its density falls a hundredfold from one side to the other
+    assert cleaned(sheet, []).surface.n == 3000
+    assert cleaned([*sheet, [0.5, 0.5, 0.5]], []).surface.n == 3000
+
+
+def test_repeated_faces_among_fins_match_a_set():
+    rng = np.random.default_rng(0)
+    for count in 6, 12, 60:
+        faces = np.array([rng.choice(6, 3, replace=False) for _ in range(count)])
+        corners = list(map(frozenset, faces.tolist()))
+        expected = [each in corners[:at] for at, each in enumerate(corners)]
+        assert repeated_faces(Surface(rng.random((6, 3)), faces)).tolist() == expected
 
 
 def test_equal_rows_match_a_dictionary():

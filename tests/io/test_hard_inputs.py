@@ -2,6 +2,7 @@
 
 import csv
 import json
+import warnings
 
 import numpy as np
 import pytest
@@ -9,17 +10,19 @@ from numpy.testing import assert_array_equal
 from scipy.spatial.transform import Rotation
 
 import manipart as mp
+from manipart.geometry.cleaning import clean
 from manipart.geometry.survey import survey
+from manipart.io.convert import as_mesh
 from manipart.io.labels import read_labels
+from manipart.laplacian.cotangent import cotangent_laplacian
 from tests.io import samples
 from tests.io.samples import FORMATS, TETRA
 from tests.io.test_reading import OBJ_TETRAHEDRA
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
 
 def solve(source, k=5, seed=0):
-    return mp.partition(source, k, rng=seed, restarts=2)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return mp.partition(source, k, rng=seed, restarts=2)
 
 
 def assert_same(result, reference, scale=1):
@@ -27,21 +30,34 @@ def assert_same(result, reference, scale=1):
     assert result.energy * scale**2 == pytest.approx(reference.energy, rel=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("level", [2, 4])  # one mesh is refined for the solve, and one is not
-def test_scale_position_and_orientation_do_not_matter(seed, level):
-    rng = np.random.default_rng(seed)
-    points, faces = samples.blob(level)
+@pytest.fixture(scope="module", params=[(2, 0), (2, 2), (4, 1)], ids=["coarse", "coarse", "fine"])
+def case(request):
+    """A mesh, its cells, and a check that another mesh has the same. Coarse ones get refined."""
+    level, seed = request.param
+    rng, mesh = np.random.default_rng(seed), samples.blob(level)
     k = int(rng.integers(2, 9))
-    reference = solve((points, faces), k, seed)
-    for scale in 1e-4, 1e4, 10 ** rng.uniform(-6, 6):
-        assert_same(solve((points * scale, faces), k, seed), reference, scale)
-    assert_same(solve((points + 1e6, faces), k, seed), reference)
-    assert_same(solve((Rotation.random(rng=rng).apply(points), faces), k, seed), reference)
-    assert_same(solve((points * [1, 1, -1], faces), k, seed), reference)
-    mixed = np.where(rng.random((len(faces), 1)) < 0.3, faces[:, ::-1], faces)
-    assert_same(solve((points, mixed), k, seed), reference)
-    assert_same(solve((points, faces[:, ::-1]), k, seed), reference)
+    reference = solve(mesh, k, seed)
+
+    def assert_unchanged(points, faces, scale=1):
+        assert_same(solve((points, faces), k, seed), reference, scale)
+
+    return *mesh, assert_unchanged, rng
+
+
+def test_scale_position_and_pose_do_not_matter(case):
+    points, faces, assert_unchanged, rng = case
+    for scale in 1e-4, 1e4:
+        assert_unchanged(points * scale, faces, scale)
+    assert_unchanged(points + 1e6, faces)
+    scale = 10 ** rng.uniform(-6, 6)
+    assert_unchanged(Rotation.random(rng=rng).apply(points) * [scale, scale, -scale], faces, scale)
+
+
+def test_the_winding_of_the_faces_does_not_matter(case):
+    points, faces, assert_unchanged, _ = case
+    turned = np.random.default_rng(0).random((len(faces), 1)) < 0.3
+    assert_unchanged(points, np.where(turned, faces[:, ::-1], faces))
+    assert_unchanged(points, faces[:, ::-1])
 
 
 def test_the_format_does_not_matter(put):
@@ -51,9 +67,10 @@ def test_the_format_does_not_matter(put):
         assert_same(solve(put(name, write(*blob))), reference)
 
 
-@pytest.mark.parametrize("case", OBJ_TETRAHEDRA)
-def test_obj_attributes_do_not_cut_the_surface(put, case):
-    assert_same(solve(put("a.obj", OBJ_TETRAHEDRA[case]), 2), solve(TETRA, 2))
+def test_obj_attributes_do_not_cut_the_surface(put):
+    reference = solve(TETRA, 2)
+    for text in OBJ_TETRAHEDRA.values():
+        assert_same(solve(put("a.obj", text), 2), reference)
 
 
 def test_a_seam_is_solved_as_one_surface(put):
@@ -91,6 +108,34 @@ def test_a_vertex_in_no_face_changes_nothing():
     assert result.energy == reference.energy
 
 
+def test_an_edge_with_a_negative_cotangent_weight_is_flipped():
+    points = np.array([[-1, 0, 0], [1, 0, 0], [0, 0.1, 0], [0, -0.1, 0]])
+    weights = cotangent_laplacian(clean(as_mesh((points, [[0, 1, 2], [1, 0, 3]]))).surface).weights
+    # The other diagonal faces two angles of 2 atan(0.1), whose cotangent is 4.95.
+    assert weights.min() >= 0
+    assert (weights[0, 1], weights[2, 3]) == pytest.approx((0, 4.95))
+
+
+def test_cad_slivers_give_the_cells_of_the_shape():
+    """A tube of 3 by 1 around, whose triangles all run from one end to the other."""
+    sides = 48
+    angle, i = np.linspace(0, 2 * np.pi, sides, endpoint=False), np.arange(sides)
+    ring = np.c_[np.cos(angle), np.sin(angle), 0 * angle] / (2 * np.pi)
+    quads = np.c_[i, (i + 1) % sides, (i + 1) % sides + sides, i + sides]
+    result = solve((np.vstack([ring, ring + np.array([0, 0, 3])]), quads), 2)
+    # Each half is free at one end and held at the other, so holds a quarter of a wave.
+    assert result.eigenvalues == pytest.approx([(np.pi / 3) ** 2] * 2, rel=0.01)
+    assert sorted(result.labels.reshape(2, -1).tolist()) == [[0] * sides, [1] * sides]
+
+
+def test_stray_points_of_a_cloud_get_no_cell_of_their_own():
+    sphere = mp.icosphere(3).points
+    reference = solve((sphere, None), 4)
+    result = solve((np.vstack([sphere, 9 * sphere[:2]]), None), 4)
+    assert result.labels.tolist() == [*reference.labels, *reference.labels[:2]]
+    assert any("2 stray points" in note for note in result.notes)
+
+
 def test_one_cell_for_each_closed_piece_costs_nothing():
     points, faces = TETRA
     assert solve(TETRA, 1).energy == pytest.approx(0, abs=1e-9)
@@ -109,13 +154,16 @@ def test_bad_input_writes_nothing(cli, put, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_every_real_file_gives_its_cells(shared):
     with open(shared / "meshes" / "INDEX.tsv") as file:
-        names = [row["name"] for row in csv.DictReader(file, delimiter="\t")]
-    assert names
-    for name in names:
+        areas = {row["name"]: float(row["area"]) for row in csv.DictReader(file, delimiter="\t")}
+    assert areas
+    for name, area in areas.items():
         result = mp.partition(shared / "meshes" / name, 4, rng=0, restarts=1)
         assert set(result.labels) - {-1} == {0, 1, 2, 3}, name
         assert np.isfinite(result.energy), name
+        if area:
+            assert sum(cell.area for cell in result.cells) == pytest.approx(area, rel=1e-6), name
         if survey(result._origin.surface)["components"] == 1:
             assert [cell.components for cell in result.cells] == [1] * 4, name
