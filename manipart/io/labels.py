@@ -4,6 +4,7 @@ import csv
 import io
 import os
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,11 +12,12 @@ import numpy as np
 
 from manipart.io.formats.brain import read_gifti_labels
 from manipart.io.formats.ply import read_elements
+from manipart.io.formats.rows import COMMENT_MARK, NUMBER
 from manipart.io.text import ending, read_bytes, read_text
 
 _LABEL_HEADS = ("cell", "label", "labels", "fixed", "class", "cluster", "part")
 _INDEX_HEADS = ("vertex", "face", "index", "id", "node", "")
-_NUMBER = re.compile(r"[-+]?(\d++[.,]?\d*+|[.,]\d+)(e[-+]?\d+)?|nan|[-+]?inf", re.I)
+_MISSING = re.compile(r"n/?a|null|none|#.*[!?]|#n/a", re.I)
 _LARGEST = 2**53
 
 
@@ -96,7 +98,9 @@ def _from_ply(data: bytes) -> np.ndarray:
 def _from_text(text: str) -> np.ndarray:
     if re.fullmatch(r"(?:-?[0-9]{1,15}\n)++", text):
         return np.array(text.split(), np.int64)
-    rows = _rows(text)
+    rows = _rows(unicodedata.normalize("NFKC", text))
+    if rows and rows[0][1] == ["", "0"]:  # pandas' header for a nameless column
+        del rows[0]
     start = next((at for at, (_, row) in enumerate(rows) if _is_data(row)), None)
     if start is None:
         raise ValueError("it holds no numbers; save one whole number for each vertex")
@@ -130,7 +134,7 @@ def _from_text(text: str) -> np.ndarray:
         index = next((at for at, word in enumerate(head) if word in _INDEX_HEADS), column)
     else:
         index = 0
-    if index == column or not all(_NUMBER.fullmatch(row[index]) for _, row in rows):
+    if index == column or not all(NUMBER.fullmatch(row[index]) for _, row in rows):
         return labels
     # The rows may have been sorted by another column.
     numbers = _column(rows, index)
@@ -145,8 +149,7 @@ def _from_text(text: str) -> np.ndarray:
 
 def _rows(text: str) -> list[tuple[int, list[str]]]:
     """The line number and the fields of each row that holds more than a comment."""
-    # A spreadsheet's error, such as #N/A or #REF!, is a value and not a comment.
-    text = re.sub(r"(?m)^[ \t]*(#(?!N/A|[A-Z/0]+[!?])|%|sep=|```).*", "", text)
+    text = re.sub(rf"(?m)^[ \t]*({COMMENT_MARK}|%|sep=|```).*", "", text)
     bare = re.sub(r'"[^"]*"', "", text).strip()
     last = bare[bare.rfind("\n") + 1 :].partition("#")[0]
     delimiter = next((mark for mark in "\t;,|" if mark in last), None)
@@ -169,17 +172,15 @@ def _rows(text: str) -> list[tuple[int, list[str]]]:
 
 
 def _is_data(row: list[str]) -> bool:
-    """Whether ``row`` is neither a title nor a header, such as pandas' ",0"."""
-    if row == ["", "0"]:
-        return False
-    return any(_NUMBER.fullmatch(word) for word in (row if len(row) < 3 else [row[0], row[-1]]))
+    """Whether ``row`` is neither a title nor a header."""
+    return any(NUMBER.fullmatch(word) or _MISSING.fullmatch(word) for word in (row[0], row[-1]))
 
 
 def _column(rows: list[tuple[int, list[str]]], column: int) -> np.ndarray:
     values = []
     for line, row in rows:
         word = row[column]
-        value = float(word.replace(",", ".")) if _NUMBER.fullmatch(word) else np.nan
+        value = float(word.replace(",", ".")) if NUMBER.fullmatch(word) else np.nan
         if not value.is_integer():
             raise ValueError(
                 f"line {line} has {word[:40]!r} where a whole number belongs; use -1 for no label"

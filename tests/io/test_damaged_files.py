@@ -59,6 +59,9 @@ def test_cut_off_vtk_is_not_read_in_part(cli, put):
         ("a.obj", "<!DOCTYPE html>\n<html>", "web page"),
         ("a.ply", "version https://git-lfs.github.com/spec/v1\noid sha256:0\n", "git lfs pull"),
         ("a.ply.gz", gzip.compress(samples.ply(*TETRA))[:-9], "gzip"),
+        ("a.xyz", "x,y,z\nn/a,0,0\n1,2,3\n", "'n/a 0 0'"),
+        ("a.xyz", "x,y,z\n#N/A,0,0\n1,2,3\n", "'#N/A 0 0'"),
+        ("a.xyz", "1,2,3,255\n4,,6,255\n", "three coordinates"),
         ("a.blend", "BLENDER", "ending"),
     ],
 )
@@ -69,7 +72,9 @@ def test_the_cause_is_named(cli, put, name, content, cause):
 def test_a_folder_and_a_missing_file(cli, tmp_path):
     (tmp_path / "a.obj").mkdir()
     assert "folder" in refusal(cli, tmp_path / "a.obj")
-    assert "does not exist" in refusal(cli, tmp_path / "b.obj")
+    assert "no such file" in refusal(cli, tmp_path / "b.obj")
+    with pytest.raises(ValueError, match=r"b\.obj does not exist"):
+        read_mesh(tmp_path / "b.obj")
 
 
 def test_a_gzip_of_filler_is_not_unpacked_to_the_end(put):

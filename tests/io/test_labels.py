@@ -25,6 +25,7 @@ LABELS = [2, 0, -1, 1]
         '"","x"\n"1",2\n"2",0\n"3",-1\n"4",1\n',
         "sep=,\nCell,note\n2,first\n0,\n-1,\n1,last\n",
         "x\ty\tlabel\n.5\t7\t2\n.5\t7\t0\n.5\t7\t-1\n.5\t7\t1\n",
+        "\uff12\n0\n\uff0d\uff11\n1\n",
         "Ann 2\nBo 0\nCy -1\nDi 1\n",
     ],
 )
@@ -48,6 +49,8 @@ def test_labels_as_people_save_them(put, text, encoding):
         ("label\n", "no numbers"),
         ("vertex\n0\n1\n", "last column is 'vertex'"),
         ("0\n#N/A\n1\n", "line 2 has '#N/A'"),
+        ("#REF!\n0\n1\n", "line 1 has '#REF!'"),
+        ("label\nn/a\n0\n1\n", "line 2 has 'n/a'"),
     ],
 )
 def test_doubtful_labels_are_refused(put, text, cause):

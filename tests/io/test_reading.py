@@ -87,6 +87,13 @@ def test_binary_stl_with_padding_or_no_count(put):
     assert_is(read_mesh(put("a.stl", data[:80] + bytes(4) + data[84:])), *blob)
 
 
+def test_text_stl_with_a_padded_name_or_on_one_line(put):
+    blob = samples.blob(0)
+    data = samples.text_stl(*blob)
+    assert_is(read_mesh(put("a.stl", data.replace(b"test", b"test\0\0"))), *blob)
+    assert_is(read_mesh(put("a.stl", data.replace(b"\n", b" "))), *blob)
+
+
 def test_ply_triangle_strips(put):
     head = "ply\nformat ascii 1.0\nelement vertex 4\n"
     head += "".join(f"property float {axis}\n" for axis in "xyz")
@@ -101,6 +108,8 @@ def test_ply_triangle_strips(put):
         ("a.xyz", "0 0 0\n1.5 2 3 0 0 1\n"),
         ("a.xyz", "2\nX,Y,Z\n0,0,0\n1.5,2,3\n"),
         ("a.xyz", "//X;Y;Z\n0;0;0\n1,5;2;3\n\n"),
+        ("a.xyz", "Scan 1 of 2\nname,Z,Y,X,note\np,0,0,0,\nq,3,2,1.5,checked\n"),
+        ("a.xyz", "// X Y Z\n0 0 0 roof\n1,5 2 3 wall\n"),
         ("a.obj", "v 0 0 0\nv 1.5 2 3\n"),
         ("a.ply", samples.ply([[0, 0, 0], [1.5, 2, 3]], [])),
     ],
@@ -168,6 +177,7 @@ def test_gltf_interleaved_attributes(put):
         ({"extensionsRequired": ["KHR_draco_mesh_compression"]}, "without compression"),
         ({"nodes": [{"children": [0]}]}, "reached twice"),
         ({"buffers": [{"uri": "/elsewhere/a.bin"}]}, "not beside it"),
+        ({"buffers": [{"uri": "%2E%2E/a.bin"}]}, "not beside it"),
         ({"buffers": [{"uri": "data:," + base64.b64encode(b"short").decode()}]}, "past the end"),
     ],
 )

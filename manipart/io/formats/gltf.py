@@ -148,7 +148,7 @@ class _Asset:
         if uri.startswith("data:"):
             return memoryview(base64.b64decode(uri.partition(",")[2] + "=="))
         name = unquote(uri).replace("\\", "/")
-        if re.match(r"/|\w+:", name):
+        if re.match(r"/|\w+:", name) or ".." in name.split("/"):
             raise ValueError(f"its buffer {uri[:80]!r} is not beside it; export it as one GLB file")
         return memoryview(read_bytes(self.folder / name))
 

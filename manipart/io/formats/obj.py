@@ -12,8 +12,8 @@ from manipart.io.listing import CUT_OFF, Listing
 from manipart.io.text import decode
 
 _VERTEX, _FACE, _EITHER = (
-    re.compile(rf"\n[ \t]*{keyword}(?![^ \t\n]){rest}")
-    for keyword, rest in [("[vV]", "([^\n#]*)"), ("[fF]", "([^\n#]*)"), ("([vVfF])", "")]
+    re.compile(rf"\n[ \t]*+{keyword}(?![^ \t\n]){rest}")
+    for keyword, rest in [("[vV]", "(.*)"), ("[fF]", "(.*)"), ("([vVfF])", "")]
 )
 
 
@@ -22,8 +22,10 @@ def read(data: bytes) -> Listing:
     text = "\n" + decode(data)
     if "\0" in text:
         raise ValueError("it holds binary data, but OBJ is text; export it again")
+    if "#" in text:
+        text = re.sub("#.*", "", text)
     if "\\" in text:
-        # A comment or a name may end in a backslash too, as a Windows folder does.
+        # A name may end in a backslash too, as a Windows folder does.
         text = re.sub(r"(?<=[\d \t])\\[ \t]*\n(?=[ \t]*[-+.\d])", " ", text)
     points = parse_points(_VERTEX.findall(text))
     faces = _FACE.findall(text)

@@ -1,10 +1,14 @@
 """Lines of numbers, of any lengths, parsed at the speed of NumPy's table reader."""
 
 import re
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
+NUMBER = re.compile(r"[-+]?(\d++[.,]?\d*+|[.,]\d+)(e[-+]?\d+)?|nan|[-+]?inf", re.I)
+# A spreadsheet's error, such as #N/A or #REF!, is a value and not a comment.
+COMMENT_MARK = r"#(?!N/A|DIV/0!|NAME\?|(?:NULL|NUM|REF|VALUE)!)"
 _BLOCK = 8192  # lines; one odd line sends only its own block down the slow path
 
 
@@ -22,7 +26,7 @@ class Rows(NamedTuple):
 def content_lines(text: str) -> list[str]:
     """The lines of ``text`` that hold more than a ``#`` comment, trimmed."""
     if "#" in text:
-        text = re.sub("#.*", "", text)
+        text = re.sub(f"{COMMENT_MARK}.*", "", text)
     return list(filter(None, map(str.strip, text.split("\n"))))
 
 
@@ -51,11 +55,10 @@ def quote(line: str) -> str:
 
 def _parse_block(lines: list[str]) -> Rows:
     if lines[0].strip():
-        try:
-            table = np.loadtxt(lines, comments=None, ndmin=2)
-        except ValueError:
-            pass
-        else:
+        # Indices parse three times as fast as reals.
+        whole = not "".join(lines).encode().translate(None, b"0123456789 \t")
+        with suppress(ValueError):
+            table = np.loadtxt(lines, np.int64 if whole else np.float64, comments=None, ndmin=2)
             if len(table) == len(lines):
                 return Rows(table.ravel(), np.full(len(table), table.shape[1]))
     values: list[float] = []

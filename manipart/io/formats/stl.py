@@ -21,7 +21,9 @@ def read(data: bytes) -> Listing:
     room, spare = divmod(len(data) - _HEADER, _FACET.itemsize)
     if (claimed, 0) != (room, spare):
         start = decode(data[:4096]).lower()
-        if "\0" not in start and re.search(r"\bfacet\s|\bendsolid", start):
+        # A NUL may pad the name on the first line of a text file.
+        body = start.split("\n", 1)[-1]
+        if "\0" not in body and re.search(r"\bfacet\s|\bendsolid", body):
             return _read_text(decode(data).lower())
     if room < 0:
         raise ValueError(f"it is too short for an STL file: {CUT_OFF}")

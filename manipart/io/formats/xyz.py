@@ -2,22 +2,37 @@
 
 import re
 
-from manipart.io.formats.rows import content_lines, parse_points
+from manipart.io.formats.rows import NUMBER, content_lines, parse_points
 from manipart.io.listing import Listing
 from manipart.io.text import decode
 
 
 def read(data: bytes) -> Listing:
-    """The first three columns, below any titles and a line that gives the number of points."""
-    lines = content_lines(decode(data).replace('"', ""))
-    start = next((at for at, line in enumerate(lines) if _is_data(line)), len(lines))
-    text = "\n".join(lines[start:])
-    if ";" in text:
-        text = text.replace(";", " ")
-    elif "," in text and not re.search(r"\d[ \t]+[-+.\d]", lines[start]):
-        text = text.replace(",", " ")
-    return Listing(parse_points(content_lines(text)))
+    """The columns named x, y and z, or else the first three, below any titles."""
+    lines = content_lines(re.sub('"|```.*', "", decode(data)))
+    start = next((at for at, line in enumerate(lines) if _is_data(line)), None)
+    if start is None:
+        raise ValueError("it has no rows of numbers; give x, y and z for one point on each line")
+    delimiter = None
+    if ";" in lines[start]:
+        delimiter = ";"
+    elif "," in lines[start] and not re.search(r"\d[ \t]+[-+.\d]", lines[start]):
+        delimiter = ","  # otherwise it is a decimal comma
+    heads = (
+        [word.strip("/ \t") for word in line.lower().split(delimiter)] for line in lines[:start]
+    )
+    head = next((words for words in heads if set("xyz") <= set(words)), list("xyz"))
+    if delimiter is None:
+        head = list(filter(None, head))  # the mark of a comment is not a column
+    columns = [head.index(axis) for axis in "xyz"]
+    rows = (line.split(delimiter) for line in lines[start:])
+    return Listing(
+        parse_points([" ".join([row[c] for c in columns if c < len(row)]) for row in rows])
+    )
 
 
 def _is_data(line: str) -> bool:
-    return re.match(r"(?:[-+]?(?:[.\d][-+.\de]*|nan|inf)[\s,;]+){2}", line, re.I) is not None
+    """Whether ``line`` is a point, even a faulty one, and not a title or the number of points."""
+    numeric = [bool(NUMBER.fullmatch(word)) for word in re.split(r"[\s,;]+", line)]
+    three_in_a_row = any(map(all, zip(numeric, numeric[1:], numeric[2:], strict=False)))
+    return three_in_a_row or sum(numeric) > max(1, len(numeric) / 2)
