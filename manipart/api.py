@@ -48,8 +48,8 @@ def partition(
     ----------
     source
         A file name; a generated surface or its name, such as ``"torus:120"``; a Trimesh, a PyVista
-        mesh or ``(vertices, faces)``; sparse weights; a NetworkX graph; features, as an (n, d) array
-        or a data frame.
+        mesh or ``(vertices, faces)``; sparse weights; a NetworkX graph; features, as an (n, d)
+        array or a data frame.
     k
         The number of cells.
     method : {"auto", "rearrange", "sharp"}

@@ -14,9 +14,9 @@ from manipart.geometry.mesh import Cleaned, as_is
 from manipart.geometry.surface import Surface
 from manipart.io.convert import as_mesh
 from manipart.io.graph_data import Graph
-from manipart.io.graphs import as_graph, is_graph_file, read_graph
+from manipart.io.graphs import GRAPH_ENDINGS, as_graph, is_graph_file, read_graph
 from manipart.io.labels import read_labels
-from manipart.io.meshes import is_mesh_file, read_mesh
+from manipart.io.meshes import MESH_ENDINGS, is_mesh_file, read_mesh
 from manipart.laplacian.features import Samples, distinct
 
 
@@ -91,6 +91,9 @@ def _read(name: str) -> Source:
         raise ValueError(f"{name}: no such file; check the path")
     if is_graph_file(name) and not is_mesh_file(name):
         return Source(name, graph=read_graph(name), path=path)
+    if os.path.isfile(name) and os.access(name, os.R_OK) and not is_mesh_file(name):
+        known = ", ".join(MESH_ENDINGS + GRAPH_ENDINGS)
+        raise ValueError(f"cannot read {name}: its ending is unknown; convert it to one of {known}")
     mesh = read_mesh(name)
     try:
         return Source(name, clean(mesh), path=path)

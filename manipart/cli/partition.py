@@ -4,11 +4,11 @@ import json
 import sys
 from argparse import ArgumentParser, Namespace
 from collections import Counter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from manipart.cli.picture_options import add_picture_options, picture_options
 from manipart.cli.solve_options import ALL, SOURCE_HELP, add_solve_options, solve_options
-from manipart.cli.tables import print_cells, print_figures
+from manipart.cli.tables import print_agreement, print_cells, print_figures
 
 if TYPE_CHECKING:
     from manipart.result import Partition
@@ -38,6 +38,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     output.add_argument("--cut", action="store_true", help="split triangles along the interfaces")
     output.add_argument("--json", action="store_true", help="print one JSON object, not a table")
+    output.add_argument(
+        "--truth", metavar="FILE", help="known classes, for the purity and the confusion matrix"
+    )
     add_solve_options(parser, ALL)
     add_picture_options(parser)
 
@@ -45,6 +48,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from manipart.api import partition
     from manipart.cli.progress import working
+    from manipart.io.classes import read_classes
     from manipart.outputs import PICTURE_ENDINGS, check_outputs
     from manipart.sources import load
 
@@ -63,12 +67,13 @@ def run(arguments: Namespace) -> None:
         source = load(arguments.source)
         check_outputs(
             arguments.output,
-            inputs=[source.path, arguments.init, arguments.fixed],
+            inputs=[source.path, arguments.init, arguments.fixed, arguments.truth],
             has_faces=source.surface is not None and len(source.surface.faces) > 0,
             has_points=source.surface is not None,
             per=arguments.per,
             cut=arguments.cut,
         )
+        truth = arguments.truth and read_classes(arguments.truth, len(source.vertex_map))
         result = partition(source, arguments.k, rng=arguments.seed, progress=progress, **options)
     # Files come before the report, whose reader may hang up, and pictures last, which may fail.
     for path in arguments.output:
@@ -76,16 +81,29 @@ def run(arguments: Namespace) -> None:
             per = "vertex" if path.lower().endswith(".npz") else arguments.per
             result.save(path, per=per, cut=arguments.cut)
     try:
+        agreement = _agreement(result, truth) if arguments.truth else {}
         if arguments.json:
-            print(json.dumps(result.to_dict()), flush=True)
+            print(json.dumps(result.to_dict() | agreement), flush=True)
         else:
             _print(result)
+            if agreement:
+                print_agreement(**agreement)
     finally:
         for path in pictures:
             result.plot(path, **look)
     if arguments.output and not arguments.json:
         sys.stdout.flush()
         print(f"wrote {', '.join(arguments.output)}", file=sys.stderr)
+
+
+def _agreement(result: "Partition", truth: Any) -> dict[str, Any]:
+    from manipart.analysis.purity import confusion, known_classes, purity
+
+    counts = confusion(result.labels, truth).T.tolist()
+    return {
+        "purity": purity(result.labels, truth),
+        "confusion": dict(zip(map(str, known_classes(truth)), counts, strict=True)),
+    }
 
 
 def _print(result: "Partition") -> None:

@@ -25,7 +25,7 @@ def print_cells(cells: Sequence[Mapping[str, Any]], names: Sequence[str] | None 
     rows = []
     for number, cell in enumerate(cells if len(cells) <= _MOST_ROWS else cells[:10]):
         vertex = cell["representative"]
-        name = "".join(filter(str.isprintable, names[vertex])) if names else vertex
+        name = _printable(names[vertex]) if names else vertex
         values = number, f"{cell['eigenvalue']:#.7g}", cell["size"], f"{cell['area']:.5g}"
         rows.append([*map(str, (*values, cell["sides"], cell["components"], name))])
     print_table(
@@ -33,6 +33,19 @@ def print_cells(cells: Sequence[Mapping[str, Any]], names: Sequence[str] | None 
     )
     if len(rows) < len(cells):
         print(f"... and {len(cells) - len(rows)} more cells; --json lists them all")
+
+
+def print_agreement(purity: float, confusion: Mapping[str, Sequence[int]]) -> None:
+    """Print the purity, and each class's count in each cell if they fit on a screen."""
+    print_figures({"purity": f"{purity:.4f}"})
+    rows = [[str(c), *map(str, row)] for c, row in enumerate(zip(*confusion.values(), strict=True))]
+    if max(len(rows), len(confusion)) <= _MOST_ROWS:
+        print()
+        print_table(["cell", *map(_printable, confusion)], rows)
+
+
+def _printable(name: str) -> str:
+    return "".join(filter(str.isprintable, name))
 
 
 def print_figures(figures: Mapping[str, str]) -> None:

@@ -1,13 +1,21 @@
 """Graphs and tables of features as sources: which reader takes what."""
 
 import os
+import re
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array, issparse, load_npz
+from scipy.sparse import issparse
 
+from manipart.io.columns import Columns, from_frame, from_text
+from manipart.io.edge_lists import from_edges, lists_edges, read_edges, without_attributes
 from manipart.io.graph_data import Graph, from_array, from_features, from_weights
-from manipart.io.text import ending
+from manipart.io.matrices import read_matrix_market, read_npy, read_npz
+from manipart.io.tables import feature_columns, read_table
+from manipart.io.text import ending, read_bytes, read_text
+
+_EDGE_LISTS = (".edges", ".edgelist")
+GRAPH_ENDINGS = (".mtx", ".npz", ".npy", ".csv", ".tsv", ".txt", ".dat", ".data", *_EDGE_LISTS)
 
 
 def as_graph(source: Any) -> Graph | None:
@@ -16,26 +24,81 @@ def as_graph(source: Any) -> Graph | None:
         return source
     if issparse(source):
         return from_weights(source, "the weight matrix")
-    if isinstance(source, np.ndarray):
-        return from_array(source, "the array")
+    if hasattr(source, "is_multigraph") and hasattr(source, "edges"):
+        return _from_networkx(source)
+    if hasattr(source, "columns"):
+        table = from_frame(source)
+        return read_edges(table) if table.ends() else read_table(table)
+    if isinstance(source, list | tuple) or hasattr(source, "__array__"):
+        return from_array(_array(source), "the array")
     return None
 
 
 def as_features(points: Any) -> np.ndarray:
-    features = from_features(np.asarray(points), "the array").features
+    """(m, d) the features in an array, a data frame or a file that is known to hold some."""
+    is_file = isinstance(points, str | os.PathLike)
+    name = os.fspath(points) if is_file else "the array"
+    if is_file and ending(name) == ".npy":
+        points = read_npy(read_bytes(name), name)
+    elif is_file or hasattr(points, "columns"):
+        table = from_text(read_text(name), name) if is_file else from_frame(points)
+        points = table.numbers(feature_columns(table))
+    features = from_features(_array(points), name).features
     assert features is not None
     return features
 
 
 def is_graph_file(path: str | os.PathLike[str]) -> bool:
-    return ending(path) in (".mtx", ".npz")
+    return ending(path) in GRAPH_ENDINGS
 
 
 def read_graph(path: str | os.PathLike[str]) -> Graph:
-    from scipy.io import mmread
+    """The weights, edges or features in a file."""
+    name, kind = os.fspath(path), ending(path)
+    if kind == ".npz":
+        return read_npz(read_bytes(path), name)
+    if kind == ".npy":
+        return from_array(read_npy(read_bytes(path), name), name)
+    text = read_text(path)
+    if re.match(r"\s*<(!doctype html|html)", text, re.I):
+        raise ValueError(f"{name} is a web page, not the data; download the raw file")
+    if kind == ".mtx" or text.startswith("%%MatrixMarket"):
+        return read_matrix_market(text, name)
+    plain = without_attributes(text)
+    return _edges_or_table(from_text(plain, name), kind in _EDGE_LISTS or plain != text)
 
+
+def _edges_or_table(table: Columns, edges: bool) -> Graph:
+    if edges or table.ends():
+        return read_edges(table)
+    if lists_edges(table):
+        other = "; head the columns 'x' and 'y' if they are features" * table.columns[0].numeric
+        return read_edges(table).noting(f"{table.name} was read as an edge list{other}")
+    return read_table(table)
+
+
+def _array(values: Any) -> np.ndarray:
     try:
-        matrix = csr_array(load_npz(path) if ending(path) == ".npz" else mmread(path))
-    except (ValueError, OSError) as error:
-        raise ValueError(f"{path} is not a sparse matrix: {error}") from error
-    return from_weights(matrix, str(path))
+        array = values if np.ma.isMaskedArray(values) else np.asarray(values)
+        return array.astype(float) if array.dtype == object else array
+    except (TypeError, ValueError):
+        raise ValueError(
+            "the array must be dense and hold only numbers, with as many in each row"
+        ) from None
+
+
+def _from_networkx(graph: Any) -> Graph:
+    """The vertices come in the graph's own order, and the weights from the attribute "weight"."""
+    place = {node: at for at, node in enumerate(graph)}
+    edges = list(graph.edges(data="weight", default=1.0))
+    if not edges:
+        raise ValueError("the NetworkX graph has no edges; add some")
+    try:
+        values = np.array([float(weight) for _, _, weight in edges])
+    except (TypeError, ValueError):
+        raise ValueError(
+            "the NetworkX graph has an edge whose 'weight' is not a number; correct or remove it"
+        ) from None
+    pairs = np.array([(place[a], place[b]) for a, b, _ in edges])
+    names = None if list(place) == list(range(len(place))) else list(map(str, place))
+    return from_edges(pairs, values, len(place), "the NetworkX graph", names)

@@ -1,0 +1,96 @@
+"""Telling a table's header from its titles and its data."""
+
+import re
+from itertools import pairwise
+
+import numpy as np
+
+from manipart.io.delimited import SPACE, Row
+from manipart.io.numerals import is_missing, is_number
+
+NAME_HEADS = ("name", "id", "index", "vertex", "node", "sample", "row", "no", "", "unnamed0")
+_END_HEADS = re.compile(
+    r"(from|source|src)(node|vertex)?(id|name)?,(to|target|dst|dest|destination)(node|vertex)?"
+    r"(id|name)?|(node|vertex|name|id)[1a],(node|vertex|name|id)[2b]"
+)
+
+
+def head_key(head: str) -> str:
+    """``head`` in lower-case letters and digits."""
+    return re.sub(r"[\W_]", "", head.lower())
+
+
+def find_ends(heads: list[str]) -> int | None:
+    """Where two heads such as "source" and "target" begin."""
+    keys = list(map(head_key, heads))
+    pairs = (f"{a},{b}" for a, b in pairwise(keys))
+    return next((at for at, pair in enumerate(pairs) if _END_HEADS.fullmatch(pair)), None)
+
+
+def find_header(top: list[Row], numeric: list[bool], spaced: bool) -> tuple[Row | None, int]:
+    """The header, and the place in ``top`` of the first row of data."""
+    width = len(numeric)
+    for at, row in enumerate(top[:20]):
+        if len(row.cells) >= width and find_ends(row.cells) is not None:
+            return row, at + 1
+
+    def tally(row: Row) -> tuple[int, int]:
+        """How many numbers and how many words ``row`` has where numbers belong."""
+        cells = [
+            c for c, kind in zip(row.cells, numeric, strict=False) if kind and not is_missing(c)
+        ]
+        return (count := sum(map(is_number, cells))), len(cells) - count
+
+    def is_data(row: Row) -> bool:
+        numbers, words = tally(row)
+        return len(row.cells) >= width and not words and (numbers > 0 or not any(numeric))
+
+    first = next((at for at, row in enumerate(top) if is_data(row)), 0)
+    if _numbers_as_heads(top[first].cells, top[first + 1 :], numeric):
+        return top[first], first + 1
+    row_names = not numeric[0] or top[first].cells[0] in ("0", "1")
+    wordy = [
+        at
+        for at, row in enumerate(top[:first])
+        if tally(row)[1] > (0 if head_key(row.cells[0]) in NAME_HEADS else tally(row)[0])
+        and (len(row.cells) == width or (len(row.cells) > width and not spaced))
+    ]
+    if wordy:
+        # A row of units may follow a header; between spaces, any title looks like one.
+        run = [at for at in wordy if top[wordy[-1]].line - top[at].line <= 1 - spaced]
+        return top[run[0]], wordy[-1] + 1
+    above = top[first - 1]
+    if first and row_names and 1 < len(above.cells) == width - 1 and not tally(above)[0]:
+        return Row(above.line, ["", *above.cells]), first  # R has no head above the row names
+    if first and not spaced and sum(map(bool, above.cells)) > 1 and not tally(above)[0]:
+        return above, first  # too short, which the rows below will show
+    while first and tally(top[first - 1])[0] > tally(top[first - 1])[1] - (not spaced):
+        first -= 1
+    return None, first
+
+
+def _numbers_as_heads(cells: list[str], below: list[Row], numeric: list[bool]) -> bool:
+    """Whether ``cells`` are heads such as pandas' 0, 1, 2, or years beside the word "name"."""
+    corner = (
+        len(cells) > 1 and head_key(cells[0]) in NAME_HEADS and (not cells[0] or not numeric[0])
+    )
+    heads = cells[1:] if corner or not numeric[0] else cells
+    if not below or not any(numeric) or not all(re.fullmatch(r"[0-9]{1,9}", c) for c in heads):
+        return False
+    counting = len(heads) > 1 and (np.diff(list(map(int, heads))) == 1).all()
+    fractions = all(
+        any(re.search(r"[.,]\d*[1-9]", "".join(row.cells[j : j + 1])) for row in below)
+        for j in range(len(cells) - len(heads), len(cells))
+    )
+    others_named = all(row.cells[0] for row in below)
+    return bool((corner and others_named and (counting or cells[0])) or (counting and fractions))
+
+
+def commented_heads(comment: str | None, delimiter: str, width: int) -> list[str] | None:
+    """The last comment above the data, if it is a header, as NumPy and SNAP write theirs."""
+    heads = (comment or "").split(None if delimiter == SPACE else delimiter)
+    if find_ends(words := (comment or "").split()) == 0 and len(words) == width:
+        return words
+    if len(heads) == width > 1 and not any(map(is_number, heads)):
+        return heads if delimiter != SPACE or heads[:2] == ["x", "y"] else None
+    return None
