@@ -20,6 +20,7 @@ COMMANDS = {
     "view": "open a saved result in a window",
     "explore": "find the best partition for each k in a range",
     "conjecture": "test a conjecture and give a verdict",
+    "records": "tabulate the best values beside the published ones",
     "gallery": "draw the gallery",
 }
 

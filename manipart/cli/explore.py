@@ -1,0 +1,70 @@
+"""``manipart explore``: find the best partition for each k in a range."""
+
+import json
+import sys
+from argparse import ArgumentParser, Namespace
+
+from manipart.cli.solve_options import MODEL, SOURCE_HELP, add_solve_options, solve_options
+from manipart.cli.sweep_options import (
+    RANGE_HELP,
+    STORE_HELP,
+    add_sweep_options,
+    print_with_notes,
+    sweep_options,
+)
+
+_MODEL = ("--objective", "--method", *(flag for flag in MODEL if flag != "--jobs"))
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.usage = "%(prog)s SOURCE -k RANGE [--store FILE] [options] [-o OUT]... [--json]"
+    parser.epilog = "example: manipart explore disk:200 -k 2-10 --store disk.db -o disk.html"
+    parser.add_argument("source", metavar="SOURCE", help=SOURCE_HELP)
+    parser.add_argument("-k", required=True, metavar="RANGE", help=RANGE_HELP)
+    parser.add_argument("--store", metavar="FILE", help=STORE_HELP)
+    output = parser.add_argument_group("output")
+    output.add_argument(
+        "-o",
+        "--output",
+        metavar="OUT",
+        action="append",
+        default=[],
+        help="the table (.csv .tex), a page with pictures (.html), or each best partition "
+        "(best-{k}.npz, or any other output of 'partition' with {k} in its name); may be repeated",
+    )
+    output.add_argument("--json", action="store_true", help="print one JSON object, not a table")
+    add_sweep_options(parser, "12, or all in the store if that is more")
+    add_solve_options(parser, _MODEL)
+
+
+def run(arguments: Namespace) -> None:
+    from manipart.cli.progress import working
+    from manipart.explore.exports import check_export
+    from manipart.explore.request import cell_counts, check_setup
+    from manipart.explore.sweeping import sweep
+    from manipart.explore.tables import sweep_table
+
+    counts, model, store = (
+        cell_counts(arguments.k),
+        solve_options(arguments, _MODEL),
+        arguments.store,
+    )
+    with working() as progress:
+        setup = check_setup(arguments.source, **model)
+        for path in arguments.output:
+            check_export(path, setup, counts, store)
+        options = model | sweep_options(arguments)
+        found = sweep(setup.source, counts, store=store, progress=progress, **options)
+    # The files are written even if the reader of the table hangs up.
+    try:
+        if arguments.json:
+            print(json.dumps(found.to_dict()), flush=True)
+        else:
+            print_with_notes(sweep_table(setup, found.rows))
+            stored = sum(row.runs for row in found.rows) - found.computed
+            print(f"Runs: {found.computed} computed, {stored} from the store.", flush=True)
+    finally:
+        for path in arguments.output:
+            found.save(path)
+    if arguments.output and not arguments.json:
+        print(f"wrote {', '.join(arguments.output)}", file=sys.stderr)

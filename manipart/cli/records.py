@@ -1,0 +1,38 @@
+"""``manipart records``: write the page of best values beside the published ones."""
+
+import shlex
+import sys
+from argparse import ArgumentParser, Namespace
+
+from manipart.cli.sweep_options import RANGE_HELP, add_sweep_options, sweep_options
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.usage = "%(prog)s FOLDER -o PAGE.md [options]"
+    parser.epilog = "example: manipart records out/records -o docs/records.md"
+    parser.add_argument("folder", metavar="FOLDER", help="keep the stores here, and resume")
+    parser.add_argument("-o", "--output", required=True, metavar="PAGE.md", help="the page")
+    parser.add_argument("-k", metavar="RANGE", help=f"only some of {RANGE_HELP}")
+    add_sweep_options(parser, "24")
+
+
+def run(arguments: Namespace) -> None:
+    from manipart.cli.progress import working
+    from manipart.explore.exports import check_place, write_text
+    from manipart.explore.records import DEFAULT_RESTARTS, make_sweeps, records_page
+
+    if not arguments.output.lower().endswith(".md"):
+        raise ValueError(f"cannot write {arguments.output}: the page is Markdown; end it in .md")
+    check_place(arguments.output, [])
+    options = sweep_options(arguments)
+    if options["restarts"] is None:
+        options["restarts"] = DEFAULT_RESTARTS
+    with working() as progress:
+        sweeps = make_sweeps(arguments.folder, arguments.k, progress, **options)
+    # The places of the files are left out, so that the page is the same wherever it is made.
+    command = ["manipart", "records", "out/records", "-o", "docs/records.md"]
+    command += ["--restarts", str(options["restarts"]), "--seed", str(arguments.seed)]
+    command += [] if arguments.k is None else ["-k", arguments.k]
+    write_text(arguments.output, records_page(sweeps, shlex.join(command)))
+    computed = sum(found.computed for found in sweeps.values())
+    print(f"wrote {arguments.output} ({computed} runs computed)", file=sys.stderr)

@@ -1,0 +1,116 @@
+"""Where the runs of a sweep are made: on this machine's cores, or on a Dask cluster."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent import futures
+from contextlib import AbstractContextManager, contextmanager
+from importlib.util import find_spec
+from typing import Any, Protocol, TypeVar
+
+from manipart import options
+from manipart.explore.request import Setup
+from manipart.solvers.workers import Workers
+
+Job = TypeVar("Job")
+Outcome = TypeVar("Outcome")
+
+_CONNECTION_TIMEOUT = 5  # seconds
+
+
+class Executor(Protocol):
+    def __call__(
+        self, work: Callable[[Setup, Job, Workers], Outcome], jobs: Sequence[Job]
+    ) -> Iterator[Outcome]:
+        """Do ``work`` for each job on one thread, and yield each outcome as soon as it is ready."""
+
+
+def executor(setup: Setup, jobs: Any, scheduler: Any) -> AbstractContextManager[Executor]:
+    """An executor for ``setup``. Leaving its ``with`` block abandons unfinished jobs."""
+    threads = options.threads(jobs)
+    return _local(setup, threads) if scheduler is None else _cluster(setup, scheduler)
+
+
+@contextmanager
+def _local(setup: Setup, threads: int) -> Iterator[Executor]:
+    pool = futures.ThreadPoolExecutor(threads)
+
+    def execute(work: Callable[..., Outcome], jobs: Sequence[Any]) -> Iterator[Outcome]:
+        for future in futures.as_completed(pool.submit(work, setup, job, workers) for job in jobs):
+            yield future.result()
+
+    try:
+        with Workers() as workers:  # its exit stops the jobs that are under way
+            yield execute
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _cluster(setup: Setup, address: Any) -> Iterator[Executor]:
+    with _connect(address) as client:
+        from distributed import as_completed
+
+        shared: list[Any] = []
+
+        def execute(work: Callable[..., Outcome], jobs: Sequence[Any]) -> Iterator[Outcome]:
+            if not jobs:
+                return
+            try:
+                if not client.nthreads():
+                    warnings.warn(f"waiting for a worker to join {address}", stacklevel=2)
+                with warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "Sending large graph")
+                    # As a task, the source outlives any worker; scattered, it would die with one.
+                    if not shared:
+                        shared.append(client.submit(_identity, _Opaque(setup), pure=False))
+                    pending = as_completed(
+                        client.submit(
+                            _alone, work, shared[0], _Opaque(job), pure=False, priority=-i
+                        )
+                        for i, job in enumerate(jobs)
+                    )
+                for future in pending:
+                    yield future.result()
+            except (ValueError, MemoryError):
+                raise
+            except (Exception, futures.CancelledError) as error:
+                raise ValueError(
+                    f"the cluster at {address} failed ({type(error).__name__}: {error}); check "
+                    "that it is up and has this manipart everywhere, then repeat the call to resume"
+                ) from error
+
+        yield execute
+
+
+def _connect(address: Any) -> Any:
+    if not isinstance(address, str) or not address.strip():
+        raise ValueError(f"scheduler must be an address, as in tcp://HOST:8786, not {address!r}")
+    if find_spec("distributed") is None:
+        raise ValueError(
+            "a scheduler needs Dask; install the extra with: pip install 'manipart[cluster]'"
+        )
+    from distributed import Client
+
+    try:
+        return Client(address, timeout=_CONNECTION_TIMEOUT, set_as_default=False)
+    except Exception as error:  # Dask has no one class for a bad address or a stranger's reply
+        raise ValueError(
+            f"cannot reach a Dask scheduler at {address} ({error}); start one with "
+            "'dask scheduler', and give the address that it prints"
+        ) from error
+
+
+class _Opaque:
+    """A value that Dask passes on whole, where it would take a tuple or a dataclass apart."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+def _identity(setup: _Opaque) -> _Opaque:
+    return setup
+
+
+def _alone(work: Callable[..., Outcome], setup: _Opaque, job: _Opaque) -> Outcome:
+    with Workers() as workers:
+        return work(setup.value, job.value, workers)

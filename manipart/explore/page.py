@@ -1,0 +1,71 @@
+"""A sweep as one HTML page that needs no other file."""
+
+from base64 import b64encode
+from collections.abc import Callable, Iterable, Sequence
+from html import escape
+
+from manipart.explore.pictures import thumbnail
+from manipart.explore.request import Setup
+from manipart.explore.tables import figure, sides_text, sweep_table
+from manipart.result import Partition, Record
+
+_PIXELS = 640
+_MINIMA_SHOWN = 5
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c2238; background: #fff;
+  max-width: 72em; margin: 2em auto; padding: 0 1em }
+h1 { font-size: 1.4em; overflow-wrap: anywhere }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .2em .7em; text-align: right; white-space: nowrap }
+th { border-bottom: 1px solid }
+tbody tr:nth-child(even) { background: #f3f4f7 }
+.wide { overflow-x: auto }
+ul, figure table { font-size: .85em }
+main { display: grid; grid-template-columns: repeat(auto-fill, minmax(20em, 1fr)); gap: 2em }
+figure { margin: 0 }
+figure table { margin: auto }
+figcaption { text-align: center; font-weight: 600 }
+img { width: 100% }
+"""
+
+
+def page(setup: Setup, rows: Sequence[Record], best: Callable[[int], Partition]) -> str:
+    """The table, its notes, and for each k a picture and the lowest minima."""
+    table = sweep_table(setup, rows)
+    return "\n".join(
+        [
+            '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f"<title>{escape(table.title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
+            f"<h1>{escape(table.title)}</h1>",
+            f'<div class="wide">{_table(table.headings, table.rows)}</div>',
+            f"<ul>{_each('li', table.notes)}</ul>",
+            "<main>",
+            *(_card(row, thumbnail(setup, best(row.k), _PIXELS, both_sides=True)) for row in rows),
+            "</main>\n</body>\n</html>\n",
+        ]
+    )
+
+
+def _card(row: Record, picture: bytes) -> str:
+    minima = [
+        [figure(minimum.energy), sides_text(minimum.sides), str(minimum.runs)]
+        for minimum in row.minima[:_MINIMA_SHOWN]
+    ]
+    if rest := row.minima[_MINIMA_SHOWN:]:
+        minima.append([f"{len(rest)} higher", "", str(sum(minimum.runs for minimum in rest))])
+    return (
+        f"<figure><figcaption>k = {row.k}: {figure(row.energy, row.error)}</figcaption>"
+        f'<img alt="The best partition into {row.k} cells" '
+        f'src="data:image/png;base64,{b64encode(picture).decode()}">'
+        f"{_table(['minimum, unrefined', 'sides:cells', 'runs'], minima)}</figure>"
+    )
+
+
+def _table(headings: list[str], rows: list[list[str]]) -> str:
+    body = "\n".join(f"<tr>{_each('td', row)}</tr>" for row in rows)
+    return f"<table><thead><tr>{_each('th', headings)}</tr></thead><tbody>\n{body}</tbody></table>"
+
+
+def _each(tag: str, texts: Iterable[str]) -> str:
+    return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)

@@ -1,0 +1,131 @@
+"""What a sweep is asked to do, checked once."""
+
+import hashlib
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from manipart import options
+from manipart.geometry.surface import Domain
+from manipart.sources import Source, load
+
+_MOST_COUNTS = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """All that decides a run's outcome, apart from its k and its number."""
+
+    source: Source
+    model: options.Model
+    method: str
+    p: float
+    alpha: float | None
+    seed: int
+
+    @property
+    def domain(self) -> Domain | None:
+        surface = self.source.surface
+        return None if surface is None else surface.domain
+
+    @property
+    def has_faces(self) -> bool:
+        return self.source.surface is not None and len(self.source.surface.faces) > 0
+
+    @property
+    def has_boundary(self) -> bool:
+        surface = self.source.surface
+        return surface is not None and self.has_faces and bool(surface.on_boundary.any())
+
+    @property
+    def continuum(self) -> bool:
+        """Whether the energy approximates that of a surface, and so has an upper bound."""
+        return self.has_faces and self.model.laplacian == "cotangent" and self.method != "rearrange"
+
+    @property
+    def objective(self) -> str | float:
+        return {1: "sum", np.inf: "max"}.get(self.p, self.p)
+
+    def identity(self) -> dict[str, Any]:
+        """The settings that a store must share. A file counts by its content, not its name."""
+        source = str(self.domain) if self.domain else f"sha256:{_digest(self.source)}"
+        solver = {"method": self.method, "objective": self.objective, "alpha": self.alpha}
+        return {"source": source, **vars(self.model), **solver, "seed": self.seed}
+
+
+def check_setup(
+    source: Any,
+    *,
+    method: Any = "auto",
+    laplacian: Any = None,
+    r: Any = 0.0,
+    sigma2: Any = None,
+    neighbours: Any = None,
+    alpha: Any = None,
+    boundary: Any = None,
+    objective: Any = "sum",
+    rng: Any = 0,
+) -> Setup:
+    """Load ``source``, and check the options against it."""
+    if isinstance(rng, bool) or not isinstance(rng, Integral) or int(rng) < 0:
+        raise ValueError(f"a sweep's seed must be a whole number of at least 0, not {rng!r}")
+    source = load(source)
+    model = options.check_model(source, laplacian, r, sigma2, boundary, neighbours)
+    p, alpha = options.exponent(objective), options.positive("alpha", alpha)
+    method = options.check_method(source, model, method, p, alpha, False, False)
+    return Setup(source, model, method, p, alpha, int(rng))
+
+
+def cell_counts(k: Any) -> list[int]:
+    """The distinct numbers in ``k``, rising.
+
+    Examples
+    --------
+    >>> cell_counts("12,2-4"), cell_counts(7), cell_counts(range(2, 4))
+    ([2, 3, 4, 12], [7], [2, 3])
+    """
+    wrong = ValueError(f"k must be whole numbers from 1 up, as in 7, 2-20 or 4,6,12-14, not {k!r}")
+    counts: set[int] = set()
+    for count in _listed(k, wrong):
+        if isinstance(count, bool) or not isinstance(count, Integral) or int(count) < 1:
+            raise wrong
+        counts.add(int(count))
+        if len(counts) > _MOST_COUNTS:
+            raise ValueError(f"k={k!r} lists more than {_MOST_COUNTS:,} values; narrow the range")
+    if not counts:
+        raise wrong
+    return sorted(counts)
+
+
+def _listed(k: Any, wrong: ValueError) -> Iterable[Any]:
+    if not isinstance(k, str):
+        yield from k if np.iterable(k) else [k]
+        return
+    for part in k.split(","):
+        match = re.fullmatch(r"([0-9]{1,18})(?:-([0-9]{1,18}))?", part.strip())
+        if not match or not (span := range(int(match[1]), int(match[2] or match[1]) + 1)):
+            raise wrong
+        yield from span
+
+
+def _digest(source: Source) -> str:
+    """A hash of the vertices and faces as they are listed, of the weights, or of the features."""
+    parts: list[Any]
+    if (origin := source.origin) is not None:
+        mesh = origin.mesh
+        parts = [mesh.points, mesh.triangles, mesh.face_index, origin.surface.period or ()]
+    elif (graph := source.graph) is not None and graph.weights is not None:
+        weights = graph.weights.sorted_indices()
+        parts = [weights.indptr, weights.indices, weights.data]
+    else:
+        assert graph is not None
+        parts = [graph.features]
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(repr(np.shape(part)).encode())
+        digest.update(np.ascontiguousarray(part, "<f8").tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,214 @@
+"""The store of a sweep: one SQLite file, in which each finished run is one transaction."""
+
+import hashlib
+import json
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+from manipart.explore.outcomes import Best, Run
+
+FORMAT_VERSION = 1
+_APPLICATION_ID = int.from_bytes(b"mprt")
+_MAGIC = b"SQLite format 3\0"
+_PATIENCE = 30.0  # seconds to wait for another sweep's commit
+_SCHEMA = (
+    f"PRAGMA application_id = {_APPLICATION_ID}",
+    f"PRAGMA user_version = {FORMAT_VERSION}",
+    "CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
+    """CREATE TABLE runs (
+        k INTEGER, number INTEGER, seed TEXT, version TEXT, energy REAL, noise REAL,
+        neighbours TEXT, sides TEXT, labels BLOB, checksum TEXT, PRIMARY KEY (k, number))""",
+    """CREATE TABLE bests (
+        k INTEGER, number INTEGER, version TEXT, energy REAL, error REAL, upper_bound REAL,
+        sides TEXT, notes TEXT, result BLOB, checksum TEXT, PRIMARY KEY (k, number))""",
+)
+_INSERT = {
+    Run: "INSERT OR IGNORE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+    Best: "INSERT OR IGNORE INTO bests VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+}
+
+
+class Store:
+    """The runs made with ``settings``, in the file ``path``, or in memory if that is None.
+
+    Opening checks the whole file, and writes nothing. `begin` makes the file if there is none.
+    Several processes may add to one store at once.
+    """
+
+    def __init__(self, path: str | os.PathLike[str] | None, settings: dict[str, Any]) -> None:
+        if path is not None and not (isinstance(path, str | os.PathLike) and os.fspath(path)):
+            raise ValueError(f"store must be the name of a file, not {path!r}")
+        self._path, self._settings = path, settings
+        self._connection: sqlite3.Connection | None = None
+        if path is not None and os.path.exists(path):
+            with self._explained():
+                self._check_header(Path(path))
+                connection = self._connect()
+                if self._is_made(connection):
+                    self._check_contents(connection)
+                    self._check_settings(connection)
+                else:
+                    self.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if self._connection is not None:
+            self._connection.close()
+            self._connection = None
+
+    def begin(self) -> None:
+        """Make sure that the store exists and can be written to."""
+        with self._explained():
+            if self._path is not None:
+                Path(self._path).parent.mkdir(parents=True, exist_ok=True)
+            connection = self._connection or self._connect()
+            connection.execute("BEGIN IMMEDIATE")
+            if self._is_made(connection):
+                self._check_settings(connection)  # another process may have made it meanwhile
+            else:
+                for statement in _SCHEMA:
+                    connection.execute(statement)
+                rows = [(name, json.dumps(value)) for name, value in self._settings.items()]
+                connection.executemany("INSERT INTO settings VALUES (?, ?)", rows)
+            connection.execute("COMMIT")
+
+    def add(self, outcome: Run | Best) -> None:
+        """Commit ``outcome``. `begin` comes first."""
+        self._query(_INSERT[type(outcome)], *outcome, _checksum(outcome))
+
+    def runs(self, k: int) -> list[Run]:
+        rows = self._query("SELECT * FROM runs WHERE k = ? ORDER BY number", k)
+        return [Run(*row[:-1]) for row in rows]
+
+    def best(self, run: Run) -> Best | None:
+        """The refinement of ``run``, if it has been made."""
+        rows = self._query("SELECT * FROM bests WHERE k = ? AND number = ?", run.k, run.number)
+        return Best(*rows[0][:-1]) if rows else None
+
+    def _query(self, statement: str, *values: Any) -> list[Any]:
+        if self._connection is None:
+            return []
+        with self._explained():
+            return self._connection.execute(statement, values).fetchall()
+
+    def _connect(self) -> sqlite3.Connection:
+        # An absolute path is never one of SQLite's special names.
+        name = ":memory:" if self._path is None else os.path.abspath(self._path)
+        self._connection = sqlite3.connect(name, _PATIENCE, isolation_level=None)
+        return self._connection
+
+    def _check_header(self, path: Path) -> None:
+        if not path.is_file():
+            raise self._foreign()
+        with open(path, "rb") as file:
+            if file.read(len(_MAGIC)) not in (_MAGIC, b""):
+                raise self._foreign()
+
+    def _is_made(self, connection: sqlite3.Connection) -> bool:
+        """False for an empty file, which is what a kill during `begin` leaves."""
+        owner, version, changes = connection.execute(
+            "SELECT * FROM pragma_application_id, pragma_user_version, pragma_schema_version"
+        ).fetchone()
+        if not (owner or version or changes):
+            return False
+        if owner != _APPLICATION_ID:
+            raise self._foreign()
+        if version > FORMAT_VERSION:
+            raise ValueError(
+                f"the store {self._path} has format version {version}, from a newer manipart; "
+                f"this one reads up to {FORMAT_VERSION}, so upgrade it"
+            )
+        return True
+
+    def _check_contents(self, connection: sqlite3.Connection) -> None:
+        """SQLite checks the file's structure, and the checksums what it holds."""
+        if connection.execute("PRAGMA integrity_check(1)").fetchone() != ("ok",):
+            raise self._damaged("it fails SQLite's integrity check")
+        for statement in ("SELECT * FROM runs", "SELECT * FROM bests"):
+            for *values, checksum in connection.execute(statement):
+                if _checksum(tuple(values)) != checksum:
+                    raise self._damaged("a run does not match its checksum")
+
+    def _check_settings(self, connection: sqlite3.Connection) -> None:
+        rows = connection.execute("SELECT name, CAST(value AS TEXT) FROM settings")
+        stored = {name: json.loads(value) for name, value in rows}
+        if stored.keys() != self._settings.keys():
+            raise self._damaged("its settings are incomplete")
+        differences = [
+            _difference(name, stored[name], wanted)
+            for name, wanted in self._settings.items()
+            if stored[name] != wanted
+        ]
+        if differences:
+            raise ValueError(
+                f"the store {self._path} was made with other settings: {'; '.join(differences)}. "
+                "Use those, or another store"
+            )
+
+    def _foreign(self) -> ValueError:
+        return ValueError(
+            f"{self._path} is not a manipart store, or is damaged; give the store another name"
+        )
+
+    def _damaged(self, how: object) -> ValueError:
+        return ValueError(
+            f"the store {self._path} is damaged ({how}); restore a copy, or start another store"
+        )
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        """Close the store on any failure, and turn those of the file into ValueError."""
+        try:
+            yield
+        except BaseException as error:
+            self.close()
+            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            if code == sqlite3.SQLITE_BUSY:
+                raise ValueError(
+                    f"the store {self._path} is locked by another program; close that one"
+                ) from error
+            if isinstance(error, OSError) or code in _FAULTS_OF_THE_PLACE:
+                raise ValueError(
+                    f"cannot use the store {self._path}: {getattr(error, 'strerror', error)}; "
+                    "check its folder, its permissions and the free space"
+                ) from error
+            if isinstance(error, sqlite3.Error | UnicodeDecodeError | json.JSONDecodeError):
+                raise self._damaged(error) from error
+            raise
+
+
+_FAULTS_OF_THE_PLACE = (
+    sqlite3.SQLITE_CANTOPEN,
+    sqlite3.SQLITE_FULL,
+    sqlite3.SQLITE_IOERR,
+    sqlite3.SQLITE_PERM,
+    sqlite3.SQLITE_READONLY,
+)
+
+
+def _checksum(values: tuple[Any, ...]) -> str:
+    digest = hashlib.sha256()
+    for value in values:
+        if isinstance(value, float):
+            value = (value + 0.0).hex()  # SQLite drops the sign of a zero
+        digest.update(value if isinstance(value, bytes) else str(value).encode())
+        digest.update(b"\0")
+    return digest.hexdigest()
+
+
+def _difference(name: str, stored: Any, wanted: Any) -> str:
+    def shown(value: Any) -> str:
+        if str(value).startswith("sha256:"):
+            return f"a file or array with content {value[:15]}"
+        return "the default" if value is None else str(value)
+
+    return f"{name} was {shown(stored)}, not {shown(wanted)}"

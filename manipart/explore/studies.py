@@ -1,0 +1,223 @@
+"""The conjectures: where each is tested, and what would contradict it.
+
+A search can contradict a claim of optimality by finding something lower. Failing to reach the
+claimed value contradicts nothing, and the finding then says so.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from manipart.explore import published
+from manipart.explore.evidence import above, below
+from manipart.explore.request import Setup
+from manipart.result import Record
+
+_LAST_SECTORS = 5
+_NO_POLYHEDRON = 13  # none has twelve pentagons and one hexagon, with three faces at each vertex
+
+
+class Chart(NamedTuple):
+    """The values of ``key`` against k, with bars of ``error``, and a line at ``level``."""
+
+    label: str
+    key: str
+    error: str | None
+    level: float
+
+
+class Judgement(NamedTuple):
+    """``rows`` are a sweep's with a few more keys; ``against`` lists the k that contradict."""
+
+    rows: list[Record]
+    against: list[int]
+    finding: str
+
+
+class Design(NamedTuple):
+    """A study. It runs on the generated domain ``kind``, by default at that ``size``.
+
+    ``allowed`` says in words which k the statement covers, and ``covers`` tests one.
+    """
+
+    statement: str
+    kind: str
+    size: int
+    counts: str
+    restarts: int
+    allowed: str
+    covers: Callable[[int], bool]
+    judge: Callable[[Setup, list[Record]], Judgement]
+    charts: tuple[Chart, ...]
+
+
+def _listed(counts: Iterable[int]) -> str:
+    return "k = " + ", ".join(map(str, counts))
+
+
+def _compare(setup: Setup, row: Record, value: float, rounding: float = 0.0) -> Record:
+    """``row`` beside the energy ``value`` of a conjectured optimum."""
+    outcome = "above" if above(row, value, rounding) else "equal"
+    return Record(
+        row,
+        conjectured=value,
+        excess=row.energy / value - 1,
+        excess_error=row.error / value,
+        outcome="below" if below(setup, row, value, rounding) else outcome,
+    )
+
+
+def _having(rows: list[Record], outcome: str) -> list[int]:
+    return [row.k for row in rows if row.outcome == outcome]
+
+
+def _comparisons(rows: list[Record], what: str) -> str:
+    sentences = {
+        "below": "For {} the best run is below {} by more than the error.",
+        "equal": "For {} the best run equals {} within the error.",
+        "above": "For {} no run got as low as {}, which decides nothing; try more restarts.",
+    }
+    return " ".join(
+        sentence.format(_listed(counts), what)
+        for outcome, sentence in sentences.items()
+        if (counts := _having(rows, outcome))
+    )
+
+
+def _regular(setup: Setup, rows: list[Record]) -> Judgement:
+    known = [published.SPHERE[row.k] for row in rows]
+    rows = [
+        _compare(setup, row, each.value, each.rounding)
+        for row, each in zip(rows, known, strict=True)
+    ]
+    return Judgement(rows, _having(rows, "below"), _comparisons(rows, "the conjectured sum"))
+
+
+def _sectors(setup: Setup, rows: list[Record]) -> Judgement:
+    rows = [_compare(setup, row, published.equal_sectors(row.k)) for row in rows]
+    beaten = _having(rows, "below")
+    finding = _comparisons(rows, "the sum for equal sectors")
+    if standing := [row.k for row in rows if row.k < min(beaten, default=row.k + 1)]:
+        finding += f" Among the k tried, sectors are unbeaten up to k = {standing[-1]}."
+    return Judgement(rows, [k for k in beaten if k <= _LAST_SECTORS], finding)
+
+
+def _honeycomb(setup: Setup, rows: list[Record]) -> Judgement:
+    """A partition of the torus repeats into one of the plane, so one k is enough to contradict."""
+    assert setup.source.surface is not None
+    area = setup.source.surface.area
+    rows = [
+        Record(
+            _compare(setup, row, published.HEXAGON * row.k**2 / area, 5e-7 * row.k**2 / area),
+            scaled=row.energy * area / row.k**2,
+            hexagons=row.sides.get(6, 0) / row.k,
+        )
+        for row in rows
+    ]
+    against, least, last = _having(rows, "below"), min(rows, key=lambda row: row.excess), rows[-1]
+    finding = (
+        f"Energy × area / k² is below the hexagon's {published.HEXAGON} by more than the error "
+        f"for {_listed(against) if against else 'no k'}. The least is {least.scaled:.4f} "
+        f"({least.excess:+.2%}) at k = {least.k}. At k = {last.k} it is {last.scaled:.4f} "
+        f"({last.excess:+.2%}), and {last.hexagons:.0%} of the cells are hexagons."
+    )
+    return Judgement(rows, against, finding)
+
+
+def _is_fullerene(sides: dict[int, int]) -> bool:
+    return sides.get(5) == 12 and sides.keys() <= {5, 6}
+
+
+def _pentagons(setup: Setup, rows: list[Record]) -> Judgement:
+    def judged(row: Record) -> Record:
+        # Minima are compared on one mesh, before refinement.
+        rivals = [each.energy for each in row.minima if _is_fullerene(each.sides)]
+        if _is_fullerene(row.sides):
+            outcome = "twelve pentagons"
+        elif row.k == _NO_POLYHEDRON:
+            outcome = "exempt"
+        elif rivals and rivals[0] - row.minima[0].energy <= row.error:
+            outcome = "tie"
+        else:
+            outcome = "beaten" if rivals else "not found"
+        return Record(row, pentagons=row.sides.get(5, 0), outcome=outcome)
+
+    rows = [judged(row) for row in rows]
+    sentences = {
+        "twelve pentagons": "For {} the best run has twelve pentagons, and otherwise hexagons.",
+        "tie": "For {} the best run has other cells, but twelve pentagons are within the error.",
+        "beaten": "For {} other cells beat the best twelve pentagons by more than the error.",
+        "not found": "For {} every run ended with other cells; more restarts may change that.",
+        "exempt": "For {} no such polyhedron exists.",
+    }
+    finding = " ".join(
+        sentence.format(_listed(counts))
+        for outcome, sentence in sentences.items()
+        if (counts := _having(rows, outcome))
+    )
+    return Judgement(rows, sorted(_having(rows, "beaten") + _having(rows, "not found")), finding)
+
+
+def _excess(over: str) -> Chart:
+    return Chart(f"energy / {over} − 1", "excess", "excess_error", 0)
+
+
+DESIGNS = {
+    "bishop": Design(
+        "No three cells on the sphere have a lower sum than the Y-partition's 45/4.",
+        kind="icosphere",
+        size=6,
+        counts="3",
+        restarts=24,
+        allowed="k = 3",
+        covers=lambda k: k == 3,
+        judge=_regular,
+        charts=(_excess("(45/4)"),),
+    ),
+    "honeycomb": Design(
+        "As k grows, energy × area / k² tends to that of regular hexagons, and on a flat torus "
+        "it is never lower.",
+        kind="torus",
+        size=160,
+        counts="4,9,12,16,20,25,30,42,56",
+        restarts=8,
+        allowed="k from 3 up",
+        covers=lambda k: k >= 3,
+        judge=_honeycomb,
+        charts=(_excess("hexagons'"), Chart("share of hexagons", "hexagons", None, 1)),
+    ),
+    "platonic": Design(
+        "The best 4, 6 and 12 cells on the sphere are the faces of the tetrahedron, the cube and "
+        "the dodecahedron.",
+        kind="icosphere",
+        size=6,
+        counts="4,6,12",
+        restarts=12,
+        allowed="k = 4, 6 and 12",
+        covers=lambda k: k in (4, 6, 12),
+        judge=_regular,
+        charts=(_excess("regular partition's"),),
+    ),
+    "pentagons": Design(
+        "For k = 12 and from 14 up, the best cells on the sphere are twelve pentagons and "
+        "k - 12 hexagons.",
+        kind="icosphere",
+        size=5,
+        counts="12-20,32",
+        restarts=12,
+        allowed="k from 12 up",
+        covers=lambda k: k >= 12,
+        judge=_pentagons,
+        charts=(Chart("pentagons", "pentagons", None, 12),),
+    ),
+    "sectors": Design(
+        f"Equal sectors are the best cells on the disk for each k up to {_LAST_SECTORS}.",
+        kind="disk",
+        size=200,
+        counts="2-8",
+        restarts=12,
+        allowed="k from 2 up",
+        covers=lambda k: k >= 2,
+        judge=_sectors,
+        charts=(_excess("equal sectors'"),),
+    ),
+}

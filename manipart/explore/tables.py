@@ -1,0 +1,105 @@
+"""A sweep's rows as text, the same for the terminal, LaTeX, HTML and Markdown."""
+
+import math
+from collections.abc import Callable, Sequence
+from decimal import ROUND_CEILING, Decimal
+from typing import NamedTuple
+
+from manipart.explore.evidence import above, below, bound_holds
+from manipart.explore.published import SOURCES, published
+from manipart.explore.request import Setup
+from manipart.result import Record
+
+Columns = dict[str, Callable[[Record], str | None]]
+
+
+class Table(NamedTuple):
+    title: str
+    headings: list[str]
+    rows: list[list[str]]
+    notes: list[str]
+
+
+def printable(text: str) -> str:
+    """``text`` on one line, without control characters or bytes that are no Unicode."""
+    return "".join(each if each.isprintable() else "?" for each in text)
+
+
+def figure(value: float, error: float | None = None) -> str:
+    """``value`` down to the second digit of its error, and to eight digits at most."""
+    if not error or not value:
+        return f"{value:#.8g}"
+    places = min(1 - math.floor(math.log10(error)), 7 - math.floor(math.log10(abs(value))))
+    return f"{value:.{max(places, 0)}f}"
+
+
+def rounded_up(value: float, digits: int) -> str:
+    """``value`` to that many digits, and no lower, so that a bound stays one."""
+    exact = Decimal(repr(value))
+    return f"{exact.quantize(Decimal(1).scaleb(exact.adjusted() + 1 - digits), ROUND_CEILING):g}"
+
+
+def sides_text(sides: dict[int, int]) -> str:
+    """As in "5:12 6:20", for twelve pentagons and twenty hexagons."""
+    return " ".join(f"{number}:{cells}" for number, cells in sides.items())
+
+
+def title(setup: Setup) -> str:
+    objective = setup.objective
+    what = {"sum": "sum of the eigenvalues", "max": "largest eigenvalue"}.get(str(objective))
+    parts = [what or f"{objective:g}-norm of the eigenvalues", f"{setup.model.laplacian} Laplacian"]
+    if setup.method == "rearrange":
+        parts.append("relaxed energy")
+    if setup.has_boundary:
+        parts.append(f"{setup.model.boundary.title()} boundary")
+    return f"{printable(setup.source.name)}: {', '.join(parts)}"
+
+
+def standing(setup: Setup, row: Record) -> str:
+    """How ``row`` compares with the published value: a record, above it, or neither."""
+    if (known := published(setup, row.k)) is None:
+        return ""
+    if how := below(setup, row, known.value, known.rounding):
+        return f"record ({how})"
+    return "above" if above(row, known.value, known.rounding) else "agrees"
+
+
+def tabulate(columns: Columns, rows: Sequence[Record]) -> tuple[list[str], list[list[str]]]:
+    """The headings and the lines of those ``columns`` that are not empty."""
+    texts = {name: [text(row) or "" for row in rows] for name, text in columns.items()}
+    texts = {name: column for name, column in texts.items() if any(column)}
+    return list(texts), [list(line) for line in zip(*texts.values(), strict=True)]
+
+
+def sweep_table(setup: Setup, rows: Sequence[Record]) -> Table:
+    """The table of a sweep, with notes that name the sources."""
+    columns: Columns = {
+        "k": lambda row: str(row.k),
+        "energy": lambda row: figure(row.energy, row.error),
+        "error": lambda row: None if row.error is None else rounded_up(row.error, 2),
+        "upper bound": lambda row: row.upper_bound and rounded_up(row.upper_bound, 7),
+        "published": lambda row: row.published and _as_published(row.published),
+        "difference": lambda row: row.published and f"{row.energy / row.published - 1:+.3%}",
+        "standing": lambda row: standing(setup, row),
+        "source": lambda row: row.reference,
+        "sides:cells": lambda row: sides_text(row.sides),
+        "hits": lambda row: f"{row.hits}/{row.runs}",
+        "minima": lambda row: str(len(row.minima)),
+    }
+    return Table(title(setup), *tabulate(columns, rows), _notes(setup, rows))
+
+
+def _as_published(value: float) -> str:
+    return f"{value:.2f}" if round(value, 2) == value else f"{value:.6f}"
+
+
+def _notes(setup: Setup, rows: Sequence[Record]) -> list[str]:
+    notes = []
+    if setup.continuum and setup.domain is not None:
+        notes.append("Energies are extrapolated to the continuum; the error is an estimate.")
+    if setup.continuum and not bound_holds(setup):
+        notes.append("The upper bound is for the triangulated sphere, not the round one.")
+    known = {row.k: each for row in rows if (each := published(setup, row.k))}
+    names = dict.fromkeys(each.source for each in known.values())
+    notes += [f"{name}: {SOURCES[name]}." for name in names]
+    return notes + [f"k = {k}: {each.remark}." for k, each in known.items() if each.remark]

@@ -1,0 +1,62 @@
+import pytest
+
+from manipart.explore import conjecture, published, studies
+from manipart.result import Record
+
+pytestmark = pytest.mark.filterwarnings("ignore:k=")
+CONSISTENT = "consistent within the error"
+
+
+@pytest.mark.parametrize(("name", "k"), [("bishop", 3), ("platonic", 4)])
+def test_a_conjectured_sum_is_met_beaten_or_missed(monkeypatch, tmp_path, name, k):
+    true = published.SPHERE[k]
+    for factor, verdict, outcome in (
+        (1, CONSISTENT, "equal"),
+        (1.01, "contradicted", "below"),
+        (0.99, CONSISTENT, "above"),
+    ):
+        monkeypatch.setitem(published.SPHERE, k, true._replace(value=factor * true.value))
+        study = conjecture(name, k, size=4, restarts=2, store=tmp_path / "runs.db")
+        assert (study.verdict, study.rows[0].outcome) == (verdict, outcome)
+        assert ("decides nothing" in study.finding) == (outcome == "above")
+
+
+def test_sectors_lose_at_six(monkeypatch, tmp_path):
+    options = {"size": 60, "restarts": 2, "store": tmp_path / "runs.db"}
+    study = conjecture("sectors", "4-6", **options)
+    assert [row.outcome for row in study.rows] == ["equal", "equal", "below"]
+    assert study.verdict == CONSISTENT and "up to k = 5" in study.finding
+    monkeypatch.setattr(studies, "_LAST_SECTORS", 6)
+    assert conjecture("sectors", "4-6", **options).verdict == "contradicted"
+
+
+def test_no_torus_beats_hexagons_but_one_beats_squares(monkeypatch, tmp_path):
+    options = {"size": 48, "restarts": 3, "store": tmp_path / "runs.db"}
+    study = conjecture("honeycomb", 9, **options)
+    assert (study.verdict, study.rows[0].hexagons) == (CONSISTENT, 1)
+    assert 0 < study.rows[0].excess < 0.03
+    monkeypatch.setattr(published, "HEXAGON", 19.739)  # the unit square's 2π²
+    assert conjecture("honeycomb", 9, **options).verdict == "contradicted"
+
+
+def test_twelve_cells_are_pentagons():
+    study = conjecture("pentagons", 12, size=4, restarts=2)
+    assert (study.verdict, study.rows[0].pentagons) == (CONSISTENT, 12)
+
+
+@pytest.mark.parametrize(
+    ("k", "rivals", "outcome", "against"),
+    [
+        (14, [101.0], "beaten", [14]),
+        (14, [], "not found", [14]),
+        (14, [100.05], "tie", []),
+        (13, [], "exempt", []),
+    ],
+)
+def test_other_cells_against_pentagons(k, rivals, outcome, against):
+    sides = {4: 1, 5: 10, 6: k - 11}
+    minima = [Record(energy=100.0, sides=sides)]
+    minima += [Record(energy=energy, sides={5: 12, 6: 2}) for energy in rivals]
+    row = Record(k=k, error=0.1, sides=sides, minima=minima)
+    judged = studies.DESIGNS["pentagons"].judge(None, [row])
+    assert (judged.rows[0].outcome, judged.against) == (outcome, against)

@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+
+from manipart.explore.published import equal_sectors, published
+from manipart.explore.request import check_setup
+from manipart.explore.tables import figure, rounded_up, standing, sweep_table
+from manipart.result import Record
+
+
+def test_planar_means_become_sums():
+    halves = published(check_setup("square:4"), 2)
+    assert abs(halves.value - 10 * np.pi**2) <= halves.rounding == 0.01
+    quarter = published(check_setup("square:4", objective="max"), 4)
+    assert abs(quarter.value - 8 * np.pi**2) <= quarter.rounding == 0.005
+
+
+@pytest.mark.parametrize(
+    ("source", "k", "options"),
+    [
+        ("square:4", 3, {"boundary": "neumann"}),
+        ("square:4", 3, {"laplacian": "graph"}),
+        ("square:4", 3, {"method": "rearrange"}),
+        ("square:4", 3, {"objective": 2}),
+        ("square:4", 1, {}),
+        ("square:4", 11, {}),
+        ("icosphere:1", 5, {"objective": "max"}),
+        ("icosphere:1", 16, {}),
+        ("torus:4", 4, {}),
+    ],
+)
+def test_values_apply_only_to_their_own_problem(source, k, options):
+    assert published(check_setup(source, **options), k) is None
+
+
+def test_sectors_of_odd_order_have_elementary_zeros():
+    root = np.sqrt(equal_sectors(3) / 3)
+    assert np.pi < root < 1.5 * np.pi and np.tan(root) == pytest.approx(root)
+    assert equal_sectors(2) == pytest.approx(2 * 3.8317059702**2)
+
+
+@pytest.mark.parametrize(
+    ("source", "energy", "error", "bound", "expected"),
+    [
+        # Published: 402.32 ± 0.04 on the disk, and 91.01 ± 0.005 on the sphere.
+        ("disk:4", 402.0, 1.0, 402.27, "record (bound)"),
+        ("disk:4", 402.2, 0.07, 402.29, "record (estimate)"),
+        ("disk:4", 402.2, 0.09, 402.29, "agrees"),
+        ("disk:4", 402.4, 0.05, 403.0, "agrees"),
+        ("disk:4", 402.4, 0.03, 403.0, "above"),
+        ("icosphere:1", 91.0, 0.01, 90.0, "agrees"),
+        ("icosphere:1", 91.0, 0.004, 92.0, "record (estimate)"),
+    ],
+)
+def test_the_rule_for_records(source, energy, error, bound, expected):
+    row = Record(k=8, energy=energy, error=error, upper_bound=bound)
+    assert standing(check_setup(source), row) == expected
+
+
+def test_the_discrepancies_of_the_source_are_shown(finished):
+    rows = [Record(finished[0].rows[0], k=k) for k in (5, 9, 10)]
+    notes = " ".join(sweep_table(check_setup("icosphere:1"), rows).notes)
+    assert all(value in notes for value in ("34.23", "115.90", "142.33", "triangulated sphere"))
+
+
+def test_figures_keep_their_meaning_when_printed():
+    assert [rounded_up(1.0000001, 4), rounded_up(0.0121, 2)] == ["1.001", "0.013"]
+    assert [figure(371.67238, 0.0044), figure(1506.61, 12.0)] == ["371.6724", "1507"]
