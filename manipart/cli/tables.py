@@ -1,5 +1,6 @@
 """Tables for the terminal."""
 
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -45,7 +46,8 @@ def print_agreement(purity: float, confusion: Mapping[str, Sequence[int]]) -> No
 
 
 def _printable(name: str) -> str:
-    return "".join(filter(str.isprintable, name))
+    encoding = sys.stdout.encoding or "utf-8"
+    return "".join(filter(str.isprintable, name)).encode(encoding, "replace").decode(encoding)
 
 
 def print_figures(figures: Mapping[str, str]) -> None:

@@ -46,7 +46,7 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """A table's columns that hold anything, with the number by which a user finds each row."""
+    """A table's columns, without blank ones, and the number by which a user finds each row."""
 
     name: str
     columns: list[Column]
@@ -81,7 +81,7 @@ class Columns:
     def ends(self) -> list[Column] | None:
         """The two columns whose heads say that they hold the ends of edges."""
         at = find_ends([column.head or "" for column in self.columns])
-        return None if at is None else self.columns[at : at + 2]
+        return None if at is None else [self.columns[j] for j in at]
 
 
 def from_frame(frame: Any) -> Columns:
@@ -121,7 +121,8 @@ def from_text(text: str, name: str) -> Columns:
     numeric += [_mostly_numbers(cells[:SAMPLE, j].tolist()) for j in range(len(numeric), width)]
     columns = [
         Column(j + 1, None if heads is None else heads[j], cells[:, j], numeric[j])
-        for j in np.flatnonzero((cells != "").any(axis=0)).tolist()
+        for j in range(width)
+        if (heads and heads[j]) or (cells[:, j] != "").any()
     ]
     notes = [f"{name}: skipped as titles or units: row {', '.join(map(str, skipped))}"]
     return Columns(name, columns, lines, delimiter == ";", tuple(notes * bool(skipped)))

@@ -1,6 +1,7 @@
 """Edge lists: telling them from tables of features, and reading them."""
 
 import re
+import unicodedata
 from dataclasses import replace
 
 import numpy as np
@@ -70,6 +71,11 @@ def read_edges(table: Columns) -> Graph:
         problem = f"has {listed[odd][:40]!r} among numbered vertices; correct it, or {_CURE}"
         raise table.fault(odd // 2, ends[odd % 2], problem)
 
+    if names is not None and (alike := _alike(names)):
+        notes.append(
+            f"{table.name}: {alike} count as two vertices; if they are one, spell them alike"
+        )
+
     others = [column for column in table.columns if column not in ends]
     weighing = [column for column in others if column.key in _WEIGHT_HEADS][:1]
     if not weighing and others and others[0].numeric and (len(others) == 1 or not others[0].head):
@@ -135,6 +141,16 @@ def _vertices(listed: list[str]) -> tuple[list[str] | None, np.ndarray]:
     place = {name: at for at, name in enumerate(names)}
     counting = names == list(map(str, range(len(names))))
     return None if counting else names, np.array([place[plain[word]] for word in listed])
+
+
+def _alike(names: list[str]) -> str | None:
+    """The first two names that differ only in case, width, spacing or a final stop."""
+    seen: dict[str, str] = {}
+    for name in names:
+        key = " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
+        if seen.setdefault(key, name) != name:
+            return f"{seen[key][:40]!r} and {name[:40]!r}"
+    return None
 
 
 def _stray(listed: list[str]) -> int | None:

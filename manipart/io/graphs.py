@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -65,7 +66,19 @@ def read_graph(path: str | os.PathLike[str]) -> Graph:
     if kind == ".mtx" or text.startswith("%%MatrixMarket"):
         return read_matrix_market(text, name)
     plain = without_attributes(text)
-    return _edges_or_table(from_text(plain, name), kind in _EDGE_LISTS or plain != text)
+    table = from_text(unicodedata.normalize("NFC", plain), name)
+    graph = _edges_or_table(table, kind in _EDGE_LISTS or plain != text)
+    if not all(map(str.isascii, graph.names or [])) and not _is_unicode(read_bytes(path)):
+        return graph.noting(
+            f"{name} is not UTF-8, so it was read as Windows-1252; if its names look wrong, save "
+            "it as UTF-8"
+        )
+    return graph
+
+
+def _is_unicode(data: bytes) -> bool:
+    """Whether ``data`` is UTF-8, or has the zero bytes of UTF-16 and -32."""
+    return b"\0" in data[:1000] or data.decode(errors="ignore").encode() == data
 
 
 def _edges_or_table(table: Columns, edges: bool) -> Graph:

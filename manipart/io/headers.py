@@ -1,7 +1,6 @@
 """Telling a table's header from its titles and its data."""
 
 import re
-from itertools import pairwise
 
 import numpy as np
 
@@ -9,10 +8,10 @@ from manipart.io.delimited import SPACE, Row
 from manipart.io.numerals import is_missing, is_number
 
 NAME_HEADS = ("name", "id", "index", "vertex", "node", "sample", "row", "no", "", "unnamed0")
-_END_HEADS = re.compile(
-    r"(from|source|src)(node|vertex)?(id|name)?,(to|target|dst|dest|destination)(node|vertex)?"
-    r"(id|name)?|(node|vertex|name|id)[1a],(node|vertex|name|id)[2b]"
-)
+_END_HEADS = [
+    re.compile(rf"({words})(node|vertex)?(id|name)?|(node|vertex|id)[{marks}]")
+    for words, marks in (("from|source|src", "1a"), ("to|target|dst|dest|destination", "2b"))
+]
 
 
 def head_key(head: str) -> str:
@@ -20,18 +19,20 @@ def head_key(head: str) -> str:
     return re.sub(r"[\W_]", "", head.lower())
 
 
-def find_ends(heads: list[str]) -> int | None:
-    """Where two heads such as "source" and "target" begin."""
+def find_ends(heads: list[str]) -> list[int] | None:
+    """The places of two heads such as "source" and "target"."""
     keys = list(map(head_key, heads))
-    pairs = (f"{a},{b}" for a, b in pairwise(keys))
-    return next((at for at, pair in enumerate(pairs) if _END_HEADS.fullmatch(pair)), None)
+    found = [[at for at, key in enumerate(keys) if end.fullmatch(key)] for end in _END_HEADS]
+    return [places[0] for places in found] if all(found) else None
 
 
 def find_header(top: list[Row], numeric: list[bool], spaced: bool) -> tuple[Row | None, int]:
     """The header, and the place in ``top`` of the first row of data."""
     width = len(numeric)
     for at, row in enumerate(top[:20]):
-        if len(row.cells) >= width and find_ends(row.cells) is not None:
+        # Between spaces, a title such as "roads from A to B" has those words too.
+        ends = find_ends(row.cells) if len(row.cells) >= width else None
+        if ends and (not spaced or (len(row.cells) == width and abs(ends[0] - ends[1]) == 1)):
             return row, at + 1
 
     def tally(row: Row) -> tuple[int, int]:
@@ -89,7 +90,7 @@ def _numbers_as_heads(cells: list[str], below: list[Row], numeric: list[bool]) -
 def commented_heads(comment: str | None, delimiter: str, width: int) -> list[str] | None:
     """The last comment above the data, if it is a header, as NumPy and SNAP write theirs."""
     heads = (comment or "").split(None if delimiter == SPACE else delimiter)
-    if find_ends(words := (comment or "").split()) == 0 and len(words) == width:
+    if find_ends(words := (comment or "").split()) == [0, 1] and len(words) == width:
         return words
     if len(heads) == width > 1 and not any(map(is_number, heads)):
         return heads if delimiter != SPACE or heads[:2] == ["x", "y"] else None

@@ -23,7 +23,7 @@ def read_table(table: Columns) -> Graph:
         )
     if unused := [str(column) for column in others if column is not naming or column.head is None]:
         listed = ", ".join(unused[:6]) + ", ..." * (len(unused) > 6)
-        notes.append(f"{table.name}: not features, because they hold names or classes: {listed}")
+        notes.append(f"{table.name}: left out, as names, classes or other text: {listed}")
     names = None if naming is None else naming.words
     if names == list(map(str, range(len(values)))):
         names = None
@@ -66,6 +66,6 @@ def _counting(first: int, n: int) -> list[str]:
 
 def _holds_names(column: Column) -> bool:
     """Names mostly differ, where classes repeat."""
-    return column.key == "name" or (
+    return (column.key == "name" and any(column.words)) or (
         column.key not in CLASS_HEADS and len(set(column.words)) > 0.7 * len(column.values)
     )
