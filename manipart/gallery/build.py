@@ -1,9 +1,7 @@
 """Running the scenes, and writing the page that shows them."""
 
-import ast
 import os
 import runpy
-import shutil
 from collections.abc import Callable, Sequence
 from contextlib import chdir
 from pathlib import Path
@@ -12,6 +10,7 @@ from manipart.io.atomic import atomic
 
 # In the order of the page. Scene NAME is scenes/NAME.py; it draws NAME.* or NAME_*.*.
 SCENES = (
+    "cover",
     "creature",
     "torus",
     "bishop",
@@ -23,15 +22,17 @@ SCENES = (
     "knot",
     "exploded",
     "relief",
+    "cushions",
     "contours",
     "moons",
     "iterations",
 )
+_WIDE = ("cover", "moons")
 _SCRIPTS = Path(__file__).parent / "scenes"
-_HEAD = """# Gallery
-
-Each picture comes from the short script linked below it, which runs as it is.
-`manipart gallery FOLDER` draws them all again and writes this page.
+_TITLE = "# The manipart gallery\n"
+_HEAD = f"""{_TITLE}
+Each picture comes from the script below it, which runs as it is. `manipart gallery FOLDER` draws
+them all again and writes this page; `--only NAME` draws one scene.
 """
 
 
@@ -40,35 +41,52 @@ def build(folder: Path, names: Sequence[str], started: Callable[[str], None]) ->
     for name in names:
         if name not in SCENES:
             raise ValueError(f"there is no scene {name!r}; choose from {', '.join(SCENES)}")
+    page = folder / "README.md"
+    if not (page.is_file() and page.read_bytes().startswith(_TITLE.strip().encode())):
+        for path in [page, *(path for name in SCENES for path in _files(folder, name))]:
+            if os.path.lexists(path):
+                raise ValueError(
+                    f"{folder} is not a gallery, and its {path.name} would be taken for part of "
+                    "one; name a new folder"
+                )
+    # The page comes first, so that the folder is known for a gallery after an interruption.
+    _write(page, index(folder))
     for name in names:
         script, copy = _SCRIPTS / f"{name}.py", folder / f"{name}.py"
         if not copy.is_symlink():  # the project's own gallery links to the scripts
-            with atomic(copy) as scratch:
-                shutil.copyfile(script, scratch)
+            _write(copy, script.read_text(encoding="utf-8"))
         started(name)
         with chdir(folder):
             runpy.run_path(str(script))
-    with atomic(folder / "README.md") as scratch:
-        scratch.write_text(index(folder), encoding="utf-8")
-    return folder / "README.md"
+        _write(page, index(folder))
+    return page
 
 
 def index(folder: Path) -> str:
     """The page, in Markdown, for the scenes whose pictures are in ``folder``."""
     sections = [_HEAD]
     for name in SCENES:
-        found = [*folder.glob(f"{name}.*"), *folder.glob(f"{name}_*")]
-        pictures = [path.name for path in found if path.suffix in (".png", ".gif")]
+        pictures = [path.name for path in _files(folder, name) if path.suffix in (".png", ".gif")]
         if not pictures:
             continue
-        source = (_SCRIPTS / f"{name}.py").read_text(encoding="utf-8")
-        title, caption = (ast.get_docstring(ast.parse(source)) or "").split(".\n\n", 1)
-        width = {1: 70, 2: 48}.get(len(pictures), 32)
+        _, about, code = (_SCRIPTS / f"{name}.py").read_text(encoding="utf-8").split('"""', 2)
+        title, caption = about.strip().split(".\n\n", 1)
+        width = 100 if name in _WIDE else {1: 64, 2: 48}.get(len(pictures), 32)
         images = "\n".join(
             f'<a href="{picture}"><img src="{picture}" width="{width}%" alt="{title}"></a>'
-            for picture in sorted(pictures)
+            for picture in pictures
         )
-        script = Path(os.path.relpath((folder / f"{name}.py").resolve(), folder.resolve()))
-        link = f"[{name}.py]({script.as_posix()})"
-        sections.append(f'## {title}\n\n<p align="center">\n{images}\n</p>\n\n{caption} {link}\n')
+        sections.append(
+            f'## {title}\n\n<p align="center">\n{images}\n</p>\n\n{caption}\n\n'
+            f"```python\n# {name}.py\n{code.strip()}\n```\n"
+        )
     return "\n".join(sections)
+
+
+def _files(folder: Path, name: str) -> list[Path]:
+    return sorted([*folder.glob(f"{name}.*"), *folder.glob(f"{name}_*")])
+
+
+def _write(path: Path, text: str) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")

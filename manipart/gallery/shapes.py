@@ -4,10 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.spatial import KDTree
 
 from manipart.geometry.generators import torus
 
 Field = Callable[[np.ndarray], np.ndarray]
+_FAR = 0.3
 
 
 def knot(edge: float = 0.17) -> tuple[np.ndarray, np.ndarray]:
@@ -48,7 +50,7 @@ def creature(edge: float = 0.085) -> tuple[np.ndarray, np.ndarray]:
     poses = [(25, 3.3, 0.5), (72, 4.2, 0.2), (115, 3.0, 0.5), (160, 3.9, 0.2)]
     poses += [(-158, 3.2, -0.3), (-118, 3.8, -0.5), (-75, 3.5, -0.1), (-24, 4.0, -0.6)]
     arms = [_arm(*pose, lift=1.0 * (pose[0] == -75)) for pose in poses]
-    t = np.linspace(-1, 1, 9)
+    t = np.linspace(-1, 1, 200)
     smile = np.column_stack([0.27 * t, 0.88 + 0.12 * t**2, 0.665 + 0.02 * t**2])
 
     def ball(p: np.ndarray, centre: tuple[float, float, float], radius: float) -> np.ndarray:
@@ -66,9 +68,48 @@ def creature(edge: float = 0.085) -> tuple[np.ndarray, np.ndarray]:
     return _level_set(field, (-2.7, -1, -2.7), (2.7, 2.7, 2.7), edge)
 
 
+def lettering(edge: float = 0.1) -> tuple[np.ndarray, np.ndarray]:
+    """The word "manipart" in round tubes, facing z."""
+    t = np.linspace(0, 1, 300)
+
+    def line(start: complex, end: complex) -> np.ndarray:
+        return start + t * (end - start)
+
+    def arc(centre: complex, radius: float, first: float, last: float) -> np.ndarray:
+        return centre + radius * np.exp(1j * np.radians(first + t * (last - first)))
+
+    def arch(x: float, radius: float) -> np.ndarray:
+        top = x + radius + (2 - radius) * 1j
+        return np.append(arc(top, radius, 180, 0), line(top + radius, x + 2 * radius))
+
+    stem, bowl = line(0, 2j), arc(1 + 1j, 1, 0, 360)
+    strokes = {
+        "m": [stem, arch(0, 0.76), arch(1.52, 0.76), line(1.52, 1.52 + 1.24j)],
+        "a": [bowl, stem + 2],
+        "n": [stem, arch(0, 0.86)],
+        "i": [stem, line(3.15j, 3.2j)],
+        "p": [line(-1.2j, 2j), bowl],
+        "r": [stem, arc(1.05 + 0.95j, 1.05, 180, 84)],
+        "t": [line(0.5 + 3j, 0.5 + 0.8j), arc(1.3 + 0.8j, 0.8, 180, 275), line(2j, 1.35 + 2j)],
+    }
+    curves, left = [], 0.0
+    for letter in "manipart":
+        curves += [stroke + left for stroke in strokes[letter]]
+        left = max(curve.real.max() for curve in curves) + (1.1 if letter == "r" else 1.25)
+
+    def field(p: np.ndarray) -> np.ndarray:
+        distance = np.full(len(p), _FAR)
+        for z in curves:
+            tube = _tube(p, np.column_stack([z.real, z.imag, 0 * z.real]), np.full(len(z), 0.44))
+            distance = np.where(tube < _FAR, _melt(distance, tube, 0.1), distance)
+        return distance
+
+    return _level_set(field, (-0.6, -1.8, -0.6), (left, 3.8, 0.6), edge)
+
+
 def _arm(heading: float, curl: float, swing: float, lift: float) -> tuple[np.ndarray, np.ndarray]:
     """The centres and radii along an arm that leaves downwards and turns up towards its tip."""
-    s = np.linspace(0, 1, 40)
+    s = np.linspace(0, 1, 700)
     pitch = -1.05 + 0.6 * lift + (1.1 + lift) * s + (curl - 1.6 * lift) * s**3.2
     yaw = np.radians(heading) + swing * s**2
     step = np.column_stack(
@@ -79,18 +120,11 @@ def _arm(heading: float, curl: float, swing: float, lift: float) -> tuple[np.nda
 
 
 def _tube(p: np.ndarray, centres: np.ndarray, radii: np.ndarray) -> np.ndarray:
-    """The signed distance to a tube of slowly changing radius; only a bound far from it."""
-    low, high = centres.min(axis=0) - 0.6, centres.max(axis=0) + 0.6
-    near = ((p > low) & (p < high)).all(axis=1)
-    q, least = p[near], np.full(near.sum(), np.inf)
-    for a, b, ra, rb in zip(centres, centres[1:], radii, radii[1:], strict=False):
-        t = np.clip((q - a) @ (b - a) / ((b - a) @ (b - a)), 0, 1)
-        offset = q - a - t[:, None] * (b - a)
-        least = np.minimum(
-            least, np.sqrt(np.einsum("px,px->p", offset, offset)) - ra - t * (rb - ra)
-        )
-    distance = np.full(len(p), 0.6 - radii.max())
-    distance[near] = least
+    """The signed distance to a tube through closely spaced ``centres``; far from it, a bound."""
+    reach, distance = radii.max() + _FAR, np.full(len(p), _FAR)
+    near = ((p > centres.min(axis=0) - reach) & (p < centres.max(axis=0) + reach)).all(axis=1)
+    gap, nearest = KDTree(centres, 64).query(p[near], distance_upper_bound=reach)
+    distance[near] = np.minimum(gap - np.append(radii, 0)[nearest], _FAR)
     return distance
 
 

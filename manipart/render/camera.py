@@ -1,14 +1,17 @@
-"""Where to look from."""
+"""Where to look from.
+
+A camera is a (3, 3) array whose rows point right, up, and from the subject to the viewer.
+"""
 
 from itertools import product
 
 import numpy as np
 
-from manipart.render.model import Model
+from manipart.render.normals import unit
 from manipart.render.options import Options
 from manipart.result import Partition
 
-# Rows: right, up, and towards a camera at azimuth and elevation 0.
+# The camera at azimuth and elevation 0, for each axis that may point up.
 _UPRIGHT = {
     "x": np.array([[0, -1, 0], [1, 0, 0], [0, 0, 1]]),
     "y": np.eye(3),
@@ -17,20 +20,39 @@ _UPRIGHT = {
 _SAMPLES, _GRID = 20_000, 36
 
 
-def up_axis(result: Partition, options: Options) -> str:
-    """The axis that points up: z for generated domains and STL files, as is their custom."""
+def aim(result: Partition, options: Options) -> list[np.ndarray]:
+    """A camera for each view of a surface or a point cloud: as asked, or else a good one."""
     assert result._labelling is not None
-    generated = result._labelling.surface.domain is not None
+    surface = result._labelling.surface
+    plane = plane_axes(surface.points)
+    if plane is not None and face_on(result, options):
+        return [np.vstack([plane, np.cross(*plane)])]
+    # z is up in generated domains and STL files, as is their custom.
     machined = str(result.settings.get("source")).lower().endswith(".stl")
-    return options.up or ("z" if generated or machined else "y")
+    upright = _UPRIGHT[options.up or ("z" if surface.domain or machined else "y")]
+    if options.camera is not None:
+        azimuth, elevation = options.camera
+    elif options.ring:
+        azimuth, elevation = 0, 50
+    elif plane is not None:
+        azimuth, elevation = 24, 38
+    elif surface.domain is not None and result.junctions and options.up is None:
+        # Of four cells, one is exactly behind the junction.
+        azimuth, elevation, upright = 14, -50 if result.k == 4 else -14, _facing_junction(result)
+    else:
+        azimuth, elevation = best_view(*_samples(result), upright)
+    # Every other view is from below, so that two views are from opposite sides.
+    return [
+        rotation(azimuth + 360 * view / options.views, elevation * (-1) ** view) @ upright
+        for view in range(options.views)
+    ]
 
 
-def rotation(azimuth: float, elevation: float, up: str) -> np.ndarray:
-    """(3, 3) the camera's right, up and backward directions, as rows; angles in degrees."""
+def rotation(azimuth: float, elevation: float) -> np.ndarray:
+    """The camera that has moved round the y axis, then above the subject; angles in degrees."""
     (ca, ce), (sa, se) = (f(np.radians([azimuth, elevation])) for f in (np.cos, np.sin))
     turn = np.array([[ca, 0, -sa], [0, 1, 0], [sa, 0, ca]])
-    tilt = np.array([[1, 0, 0], [0, ce, -se], [0, se, ce]])
-    return tilt @ turn @ _UPRIGHT[up]
+    return np.array([[1, 0, 0], [0, ce, -se], [0, se, ce]]) @ turn
 
 
 def plane_axes(points: np.ndarray) -> np.ndarray | None:
@@ -44,52 +66,19 @@ def plane_axes(points: np.ndarray) -> np.ndarray | None:
 
 
 def face_on(result: Partition, options: Options) -> bool:
-    """Whether a surface is flat, and nothing was asked for that needs a view in space."""
+    """Whether the subject is flat, and nothing was asked for that needs a view in space."""
     assert result._labelling is not None
     in_space = options.ring or options.relief or options.camera or options.views > 1
     return not in_space and plane_axes(result._labelling.surface.points) is not None
 
 
-def camera_axes(
-    result: Partition, camera: tuple[float, float] | None, options: Options
-) -> np.ndarray:
-    """The `rotation` for an azimuth and an elevation or, for None, the one that faces the plane."""
-    assert result._labelling is not None
-    if camera is not None:
-        return rotation(*camera, up_axis(result, options))
-    plane = plane_axes(result._labelling.surface.points)
-    assert plane is not None
-    return np.vstack([plane, np.cross(*plane)])
-
-
-def aim(result: Partition, model: Model, options: Options) -> tuple[float, float]:
-    """The azimuth and elevation that were asked for, or else good ones."""
-    if options.camera is not None:
-        return options.camera
-    if options.ring:
-        return 0, 46
-    if options.relief and not _spherical(result):
-        return 24, 42
-    rng = np.random.default_rng(0)
-    areas = np.linalg.norm(model.area_vectors(), axis=1).astype(float)
-    chosen = rng.choice(len(areas), _SAMPLES, p=areas / areas.sum())
-    points = np.einsum("sc,scx->sx", rng.dirichlet([1, 1, 1], _SAMPLES), model.corners[chosen])
-    return best_view(points, model.cell[chosen], up_axis(result, options))
-
-
-def _spherical(result: Partition) -> bool:
-    domain = result._cut.surface.domain
-    return domain is not None and domain.spherical
-
-
-def best_view(points: np.ndarray, cells: np.ndarray, up: str) -> tuple[float, float]:
+def best_view(points: np.ndarray, cells: np.ndarray, upright: np.ndarray) -> tuple[float, float]:
     """The oblique view from above that shows most of the shape, and its cells most evenly."""
-    stride = 1 + (len(points) - 1) // _SAMPLES
-    points, cells = points[::stride] - points.mean(axis=0), cells[::stride]
+    points = (points - points.mean(axis=0)) @ upright.T
     points /= 2.001 * np.linalg.norm(points, axis=1).max()
 
     def merit(view: tuple[int, int]) -> float:
-        x, y, depth = rotation(*view, up) @ points.T
+        x, y, depth = rotation(*view) @ points.T
         pixel = ((x + 0.5) * _GRID).astype(int) * _GRID + ((y + 0.5) * _GRID).astype(int)
         order = np.argsort(pixel - depth)
         seen = cells[order[np.diff(pixel[order], prepend=-1) > 0]]
@@ -100,3 +89,28 @@ def best_view(points: np.ndarray, cells: np.ndarray, up: str) -> tuple[float, fl
 
     azimuths = [quarter + turn for quarter in range(0, 360, 90) for turn in (20, 45, 70)]
     return max(product(azimuths, (18, 35, 55)), key=merit)
+
+
+def _samples(result: Partition) -> tuple[np.ndarray, np.ndarray]:
+    """Points spread evenly over the subject, and their cells."""
+    assert result._labelling is not None
+    surface, labels = result._labelling.surface, result._labelling.labels
+    if not len(surface.faces):
+        stride = 1 + (surface.n - 1) // _SAMPLES
+        return surface.points[::stride], labels[::stride]
+    rng = np.random.default_rng(0)
+    faces = rng.choice(surface.faces, _SAMPLES, p=surface.face_areas / surface.area)
+    weights = rng.dirichlet([1, 1, 1], _SAMPLES)
+    return np.einsum("sc,scx->sx", weights, surface.points[faces]), labels[faces[:, 0]]
+
+
+def _facing_junction(result: Partition) -> np.ndarray:
+    """The camera that shows a junction of the sphere as an upright Y, whatever the seed."""
+    assert result._labelling is not None
+    junction = min(result.junctions, key=lambda junction: sorted(junction.cells))
+    cell = result._labelling.labels == min(junction.cells)
+    towards = unit(np.array(junction.point))
+    right = np.cross(result._labelling.surface.points[cell].mean(axis=0), towards)
+    if not right.any():
+        return _UPRIGHT["z"]
+    return unit(np.array([right, np.cross(towards, right), towards]))

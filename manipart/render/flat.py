@@ -7,7 +7,7 @@ from matplotlib.path import Path
 from matplotlib.tri import Triangulation
 
 from manipart.geometry.cutting import Cut
-from manipart.render.camera import camera_axes
+from manipart.render.borders import straightened
 from manipart.render.model import bounds, centroids, representatives
 from manipart.render.options import Options
 from manipart.render.paint import INK, Paint
@@ -29,9 +29,9 @@ def separated(cut: Cut) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return corners.reshape(-1, 3)[first], faces.reshape(-1, 3), surface.faces.ravel()[first]
 
 
-def draw_flat(result: Partition, colours: Paint, options: Options) -> Figure:
-    """The cells of a surface that lies in a plane."""
-    cut = result._cut
+def draw_flat(result: Partition, colours: Paint, options: Options, camera: np.ndarray) -> Figure:
+    """The cells of a surface that lies in a plane, which ``camera`` faces."""
+    cut = straightened(result._cut)
     points, faces, vertex = separated(cut)
     cell = np.empty(len(points), int)
     cell[faces] = cut.face_labels[:, None]
@@ -40,7 +40,7 @@ def draw_flat(result: Partition, colours: Paint, options: Options) -> Figure:
         points += (
             options.explode * centroids(middles, cut.surface.face_areas, cut.face_labels)[cell]
         )
-    xy = points @ camera_axes(result, None, options)[:2].T
+    xy = points @ camera[:2].T
     page = sheet(*bounds(xy), options, colours.key)
 
     outlines = _outlines(xy, faces, cell)

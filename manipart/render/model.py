@@ -1,15 +1,17 @@
 """A partitioned surface as loose triangles in space, ready to draw."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from manipart.geometry.cutting import Cut
+from manipart.render.borders import outline_sides, straightened
 from manipart.render.normals import corner_normals, inherited_normals, unit
 from manipart.render.options import Options
 from manipart.result import Partition
 
 _TUBE = 0.48  # the ring's tube, as a share of the radius of its centre line
-_RELIEF = 0.3  # the highest hill, as a share of the width of a cell
+_RELIEF = 0.38  # the highest hill, as a share of the width of a cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,12 +23,14 @@ class Model:
     corners, normals : (m, 3, 3) float32; the normals are on the side the corners wind about.
     cell : (m,) the cell of each triangle.
     vertex : (m, 3) the vertex of the cut surface at each corner.
+    wall : (m,) whether each triangle is on the cut side of a thickened cell.
     """
 
     corners: np.ndarray
     normals: np.ndarray
     cell: np.ndarray
     vertex: np.ndarray
+    wall: np.ndarray
 
     def turned(self, rotation: np.ndarray) -> "Model":
         """The model in the frame whose axes are the rows of ``rotation``."""
@@ -41,6 +45,10 @@ class Model:
         """(m, 3) each triangle's normal times its area."""
         a, b, c = self.corners.transpose(1, 0, 2)
         return np.cross(b - a, c - a) / 2
+
+    def area(self) -> float:
+        """The total area."""
+        return float(np.linalg.norm(self.area_vectors(), axis=1).sum())
 
 
 def bounds(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -75,24 +83,41 @@ def representatives(result: Partition, vertex: np.ndarray) -> tuple[np.ndarray, 
 
 def build_model(result: Partition, options: Options) -> Model:
     """The cut surface of ``result``, shaped as ``options`` ask."""
-    cut = result._cut
-    corners, normals = (
-        _raised(result, options.ring) if options.relief else _bare(result, options.ring)
-    )
+    cut = straightened(result._cut)
+    corners, normals = (_raised if options.relief else _bare)(result, cut, options.ring)
     if options.explode:
         offsets = centroids(corners.mean(axis=1), cut.surface.face_areas, cut.face_labels)
         corners += options.explode * offsets[cut.face_labels, None]
     low, high = bounds(corners)
     corners -= (low + high) / 2
     corners /= (high - low).max()
-    return Model(
-        corners.astype(np.float32), normals.astype(np.float32), cut.face_labels, cut.surface.faces
-    )
+    cell, faces = cut.face_labels, cut.surface.faces
+    return Model(corners.astype("f4"), normals.astype("f4"), cell, faces, np.zeros(len(cell), bool))
 
 
-def _bare(result: Partition, ring: bool) -> tuple[np.ndarray, np.ndarray]:
+def joined(parts: list[Model]) -> Model:
+    """The triangles of all the ``parts``, in order."""
+    return Model(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Model)))
+
+
+def thickened(model: Model, cut: Cut) -> Model:
+    """Each cell of a generated domain as a solid block, which reaches below the surface."""
+    assert cut.surface.domain is not None
+    depth = (0.17 if cut.surface.domain.spherical else 0.05) * model.area() ** 0.5
+    below = replace(model, corners=model.corners - depth * model.normals)
+    face, side = outline_sides(cut)
+    ends, halves = (face[:, None], (side[:, None] + [0, 1]) % 3), [[1, 0, 2], [1, 2, 3]]
+    walls = np.hstack([model.corners[ends], below.corners[ends]])[:, halves].reshape(-1, 3, 3)
+    vertex = np.tile(model.vertex[ends], 2)[:, halves].reshape(-1, 3)
+    cell = model.cell[face].repeat(2)
+    own = np.unique(cell[:, None] * cut.surface.n + vertex, return_inverse=True)[1]
+    normals = corner_normals(walls, own.reshape(-1, 3))
+    return joined([below, Model(walls, normals, cell, vertex, np.ones(len(cell), bool)), model])
+
+
+def _bare(result: Partition, cut: Cut, ring: bool) -> tuple[np.ndarray, np.ndarray]:
     """The corners of the cut surface, and their normals."""
-    surface = result._cut.surface
+    surface = cut.surface
     corners = surface.corners()
     if surface.period is not None and ring:
         return _ring(corners, surface.period)
@@ -101,14 +126,13 @@ def _bare(result: Partition, ring: bool) -> tuple[np.ndarray, np.ndarray]:
     if surface.period is not None or surface.domain is not None:
         return corners, np.broadcast_to([0, 0, 1], corners.shape)
     assert result._origin is not None
-    return corners, inherited_normals(surface, result._origin.surface, result._cut.parent_face)
+    return corners, inherited_normals(surface, result._origin.surface, cut.parent_face)
 
 
-def _raised(result: Partition, ring: bool) -> tuple[np.ndarray, np.ndarray]:
+def _raised(result: Partition, cut: Cut, ring: bool) -> tuple[np.ndarray, np.ndarray]:
     """The same for a generated domain that is lifted along its normals by the eigenfunctions."""
-    cut = result._cut
     surface = cut.surface
-    corners, normals = _bare(result, ring)
+    corners, normals = _bare(result, cut, ring)
     height = _RELIEF * np.sqrt(surface.area / result.k) * cut.amplitude / cut.amplitude.max()
     if ring:
         height *= 2 * np.pi * _TUBE / np.sqrt(surface.area)  # wrapping stretches the cells

@@ -6,7 +6,7 @@ from html import escape
 from manipart.render.paint import paint
 from manipart.result import Partition
 
-FIGURES = ["eigenvalue", "size", "area", "sides", "components", "representative"]
+_FIGURES = ["eigenvalue", "size", "area", "sides", "components", "representative"]
 _MOST_ROWS = 40
 
 
@@ -23,16 +23,24 @@ def show_inline(png: bytes) -> None:
     display(Image(png))
 
 
+def figures(result: Partition, cell: int) -> dict[str, str]:
+    """What was measured on a cell, as plain text."""
+    values = {key: result.cells[cell].get(key) for key in _FIGURES}
+    if result._names is not None:
+        values["representative"] = result._names[result.cells[cell].representative]
+    return {
+        key: f"{value:.7g}" if isinstance(value, float) else str(value)
+        for key, value in values.items()
+        if value is not None
+    }
+
+
 def html_table(result: Partition) -> str:
     """The cells as an HTML table, each beside its colour in the default picture."""
-    columns = [key for key in FIGURES if any(c.get(key) is not None for c in result.cells)]
-    rows = []
-    for c, (r, g, b) in enumerate(paint(result).colours[:_MOST_ROWS]):
-        values = dict(result.cells[c])
-        if result._names is not None:
-            values["representative"] = result._names[values["representative"]]
-        entries = [f'<span style="color:#{r:02x}{g:02x}{b:02x}">■</span> {c}']
-        entries += [_text(values.get(key)) for key in columns]
+    columns, rows = list(figures(result, 0)), []
+    for c, colour in enumerate(paint(result).colours[:_MOST_ROWS]):
+        entries = [f'<span style="color:#{bytes(colour).hex()}">■</span> {c}']
+        entries += map(escape, figures(result, c).values())
         rows.append("".join(f"<td>{entry}</td>" for entry in entries))
     if result.k > _MOST_ROWS:
         rows.append(f'<td colspan="{len(columns) + 1}">and {result.k - _MOST_ROWS} more</td>')
@@ -45,13 +53,8 @@ def html_table(result: Partition) -> str:
     )
     body = "".join(f"<tr>{row}</tr>" for row in rows)
     notes = "".join(f"<p><small>{escape(note)}</small></p>" for note in result.notes)
+    # The classes keep MathJax from reading a name with dollars in it as mathematics.
     return (
-        f"<div><p><b>{escape(summary)}</b></p>"
+        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(summary)}</b></p>'
         f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{notes}</div>"
     )
-
-
-def _text(value: object) -> str:
-    if isinstance(value, float):
-        return f"{value:.6g}"
-    return "" if value is None else escape(str(value))

@@ -9,7 +9,7 @@ from manipart.analysis.colouring import PALETTE, cell_colours, palette
 from manipart.result import Partition
 
 INK = np.array([0x1C, 0x22, 0x38], np.uint8)
-_NO_CELL = np.array([200, 200, 205], np.uint8)
+NO_CELL = np.array([200, 200, 205], np.uint8)
 _BLUE, _SAFFRON, _VERMILION, _TEAL, _CREAM, _PLUM, _SKY = PALETTE
 # From two sides or fewer to nine or more. Hexagons are pale, so that defects stand out.
 _SIDES = np.array([_SKY, [0xEE, 0xA7, 0xB8], _SAFFRON, _VERMILION, _CREAM, _BLUE, _TEAL, _PLUM])
@@ -41,10 +41,10 @@ class Paint:
     heights: np.ndarray | None = None
     key: Key | None = None
 
-    def of_vertices(self, labels: np.ndarray, vertex: np.ndarray | slice = np.s_[:]) -> np.ndarray:
-        """(n, 3) the colour of each vertex, or of those in ``vertex``, given their cells."""
-        index = labels if self.heights is None else self.heights[vertex].astype(int)
-        return np.where(labels[:, None] < 0, _NO_CELL, self.colours[index])
+    def of_vertices(self, labels: np.ndarray) -> np.ndarray:
+        """(n, 3) the colour of each vertex, given their cells."""
+        index = labels if self.heights is None else self.heights.astype(int)
+        return np.where(labels[:, None] < 0, NO_CELL, self.colours[index])
 
 
 def paint(result: Partition, by: str = "cell") -> Paint:
@@ -108,9 +108,12 @@ def _ramp(count: int) -> np.ndarray:
 def shades(colours: np.ndarray, light: np.ndarray) -> np.ndarray:
     """``colours`` (..., 3), from 0 to 255, under ``light`` (...): 0 is shadow, 1 the true colour.
 
-    Shadows deepen the hue and lean to violet, where mere darkening would turn yellow to mud.
+    Shadows deepen the hue. Pale colours grow warmer more than darker, or they would turn to mud.
     Light above 1 is a highlight.
     """
-    dark = np.clip(1 - light, 0, 1)[..., None]
-    rgb = (colours / 255) ** (1 + 0.55 * dark) * (1 - dark * [0.46, 0.54, 0.44])
+    dark, rgb = np.clip(1 - light, 0, 1)[..., None], colours / 255
+    hue = rgb / np.maximum(rgb.max(axis=-1, keepdims=True), 1e-9)
+    pale = hue.min(axis=-1, keepdims=True) ** 3
+    loss = (1 - pale) * [0.36, 0.45, 0.4] + pale * [0.15, 0.27, 0.25]
+    rgb = rgb * hue ** ((0.3 + 2.2 * pale) * dark) * (1 - dark * loss)
     return 255 * (rgb + (1 - rgb) * np.clip(light - 1, 0, 1)[..., None])

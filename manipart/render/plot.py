@@ -16,11 +16,10 @@ from manipart.render.animation import stages, write_gif
 from manipart.render.camera import aim, face_on
 from manipart.render.flat import draw_flat
 from manipart.render.history import draw_history
-from manipart.render.model import build_model
 from manipart.render.notebook import in_notebook, show_inline
 from manipart.render.options import Options, checked
 from manipart.render.paint import Paint, has_faces, paint
-from manipart.render.scatter import cloud_camera, draw_cloud, draw_graph, graph_positions
+from manipart.render.scatter import draw_cloud, draw_graph, graph_positions
 from manipart.render.solid import draw_solid
 from manipart.render.viewer import view
 from manipart.result import Partition
@@ -112,16 +111,16 @@ def _still(result: Partition, options: Options) -> Figure:
 
 def _animate(result: Partition, options: Options, path: Path) -> None:
     artist, colours = _artist(result, options), paint(result)
-    if artist is draw_solid:
-        options = replace(options, camera=aim(result, build_model(result, options), options))
-    elif artist is draw_cloud:
-        options = replace(options, camera=cloud_camera(result, options))
     write_gif((artist(stage, colours, options) for stage in stages(result)), path)
 
 
 def _artist(result: Partition, options: Options) -> Callable[[Partition, Paint, Options], Figure]:
+    """What draws this kind of result, with its layout or its cameras chosen once."""
     if result._labelling is None:
         return partial(draw_graph, xy=graph_positions(result))
+    cameras = aim(result, options)
     if not has_faces(result):
-        return draw_cloud
-    return draw_flat if face_on(result, options) else draw_solid
+        return partial(draw_cloud, camera=cameras[0])
+    if face_on(result, options):
+        return partial(draw_flat, camera=cameras[0])
+    return partial(draw_solid, cameras=cameras)

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from scipy.sparse import triu
 from scipy.spatial import KDTree
 
-from manipart.render.camera import best_view, camera_axes, plane_axes, up_axis
+from manipart.render.camera import face_on
 from manipart.render.layout import SMALL, layout, principal
 from manipart.render.model import exploded, representatives
 from manipart.render.options import Options
@@ -64,25 +64,16 @@ def draw_graph(result: Partition, colours: Paint, options: Options, xy: np.ndarr
     return page.figure
 
 
-def cloud_camera(result: Partition, options: Options) -> tuple[float, float] | None:
-    """The azimuth and elevation for a point cloud; None if it is flat and best seen face on."""
-    assert result._labelling is not None
-    points, cell = result._labelling.surface.points, result._labelling.labels
-    if options.camera is not None or plane_axes(points) is not None:
-        return options.camera
-    return best_view(points, cell, up_axis(result, options))
-
-
-def draw_cloud(result: Partition, colours: Paint, options: Options) -> Figure:
+def draw_cloud(result: Partition, colours: Paint, options: Options, camera: np.ndarray) -> Figure:
     """A dot for each point, far ones first, lit as the surface through its neighbours would be."""
     assert result._labelling is not None
-    cell, camera = result._labelling.labels, cloud_camera(result, options)
+    cell = result._labelling.labels
     points = exploded(result._labelling.surface.points, cell, options.explode)
     points -= points.mean(axis=0)
-    points = points @ camera_axes(result, camera, options).T
+    points = points @ camera.T
     radius, tint = 0.75 * spacing(points), colours.of_vertices(cell)
     xy, order = points[:, :2], np.argsort(points[:, 2])
-    if camera is not None:
+    if not face_on(result, options):
         nearness = (points[:, 2] - points[:, 2].min()) / (np.ptp(points[:, 2]) or 1)
         tint = shades(tint, lighting(_normals(points)) * np.minimum(1, 0.3 + 1.2 * nearness))
     page = sheet(xy.min(axis=0) - radius, xy.max(axis=0) + radius, options, colours.key)
@@ -105,9 +96,10 @@ def _normals(points: np.ndarray) -> np.ndarray:
 
 def _dots(page: Sheet, xy: np.ndarray, colours: np.ndarray, radius: float) -> None:
     pixels = max(radius * page.scale, 0.7)
-    # Ink would swamp a tiny dot, so its rim fades to a shade of its own colour.
-    inked = np.clip((pixels - 2) / 4, 0, 1)
-    rims = inked * INK + (1 - inked) * shades(colours, np.array(0.6))
+    # Ink would swamp dots that are tiny or crowded, so their rims fade to their own colour.
+    clear = KDTree(xy).query(xy, 3)[0][:, 2:] / radius - 0.5
+    inked = np.clip((pixels - 2) / 4, 0, 1) * np.clip(clear, 0, 1)
+    rims = inked * INK + (1 - inked) * shades(colours, np.array(0.35))
     page.axes.scatter(
         xy[:, 0],
         xy[:, 1],

@@ -22,23 +22,24 @@ _KEY, _FILL = unit(np.array([[-0.45, 0.62, 0.66], [0.75, -0.25, 0.35]]))
 
 def lighting(normals: np.ndarray) -> np.ndarray:
     """The light on unit ``normals`` (..., 3) that face the camera along z: a studio soft box."""
-    key = np.clip((normals @ _KEY + 0.5) / 1.4, 0, 1)
+    key = ((1 + normals @ _KEY) / 2) ** 2.2
     fill = np.clip(normals @ _FILL, 0, 1) ** 2
     gloss = np.clip(normals @ unit(_KEY + np.eye(3)[2]), 0, 1)
-    return 0.14 + 0.86 * key**1.15 + 0.2 * fill * (1 - key) + 0.2 * gloss**26
+    return 0.16 + 0.84 * key * (1.5 - 0.5 * key**2) + 0.22 * fill * (1 - key) + 0.2 * gloss**26
 
 
 def shade(model: Model, faces: np.ndarray, colours: Paint, pen: float) -> Image.Image:
     """The RGBA image of ``model``, which is in pixels, given the triangle at each pixel."""
     depth = np.zeros(faces.shape, np.float32)
     light = np.zeros(faces.shape, np.uint8)
-    cell = np.append(model.cell, -1).astype(np.int32)[faces]
-    if colours.heights is None:
-        heights, colour = np.empty((0, 3), np.float32), cell
-    else:
-        heights, colour = colours.heights[model.vertex].astype(np.float32), cell.copy()
+    patch = np.append(2 * model.cell + model.wall, -1).astype(np.int32)[faces]
+    colour, heights = patch // 2, np.empty((0, 3), np.float32)
+    if colours.heights is not None:
+        heights = colours.heights[model.vertex].astype(np.float32)
     _interpolate(faces, model.corners, model.normals, heights, _light_table(), depth, light, colour)
-    light = (light * _openness(depth, cell >= 0)).astype(np.uint8)
+    light = (light * _openness(depth, faces >= 0)).astype(np.uint8)
+    if model.wall.any():
+        light -= light // 3 * (patch % 2 == 1)
 
     distinct, which = np.unique(colours.colours, axis=0, return_inverse=True)
     table = np.zeros((len(distinct) + 1, 256, 4), np.uint8)  # the last row is the background
@@ -47,7 +48,7 @@ def shade(model: Model, faces: np.ndarray, colours: Paint, pen: float) -> Image.
     rows = 256 * np.append(which, len(distinct)).astype(np.int32)
     pixels = table.view(np.uint32).ravel()[rows[colour] + light]
     ink = np.append(INK, np.uint8(255)).view(np.uint32)[0]
-    _ink(faces, cell, depth, _cliffs(model, max(faces.shape)), pen / 2, ink, pixels)
+    _ink(faces, patch, depth, _cliffs(model, max(faces.shape)), pen / 2, ink, pixels)
     return Image.fromarray(pixels[::-1, :, None].view(np.uint8))
 
 
@@ -132,15 +133,15 @@ def _interpolate(
 @njit(cache=True, nogil=True)
 def _ink(
     faces: np.ndarray,
-    cell: np.ndarray,
+    patch: np.ndarray,
     depth: np.ndarray,
     cliffs: np.ndarray,
     radius: float,
     ink: int,
     pixels: np.ndarray,
 ) -> None:
-    """Stamp a disk wherever the cell changes or the depth jumps."""
-    height, width = cell.shape
+    """Stamp a disk wherever the patch of surface changes or the depth jumps."""
+    height, width = patch.shape
     reach = int(radius) + 1
     for row in range(height - 1):
         for column in range(width - 1):
@@ -151,7 +152,7 @@ def _ink(
                     continue
                 jump = abs(depth[row + dy, column + dx] - depth[row, column])
                 weight = 1.0
-                if cell[row, column] == cell[row + dy, column + dx]:
+                if patch[row, column] == patch[row + dy, column + dx]:
                     if jump < max(cliffs[f], cliffs[g]):
                         continue
                     # A silhouette tapers away as its step shrinks.

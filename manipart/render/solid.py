@@ -9,8 +9,7 @@ from PIL import Image
 
 from manipart.geometry.limits import check_size
 from manipart.render import numbering, opengl, painter
-from manipart.render.camera import aim, rotation, up_axis
-from manipart.render.model import Model, bounds, build_model, representatives
+from manipart.render.model import Model, bounds, build_model, joined, representatives, thickened
 from manipart.render.options import Options
 from manipart.render.paint import Paint
 from manipart.render.shading import shade
@@ -18,17 +17,16 @@ from manipart.render.sheet import sheet
 from manipart.result import Partition
 
 
-def draw_solid(result: Partition, colours: Paint, options: Options) -> Figure:
-    """The cells of a surface, seen in parallel projection."""
+def draw_solid(
+    result: Partition, colours: Paint, options: Options, cameras: list[np.ndarray]
+) -> Figure:
+    """The cells of a surface, in parallel projection from each of the ``cameras``."""
     model = build_model(result, options)
+    cell_area = model.area() / result.k
+    if options.explode and result._cut.surface.domain is not None and not options.relief:
+        # Only a generated domain is sure to have an inside, and room there.
+        model = thickened(model, result._cut)
     check_size(options.views * len(model.cell), numbering.MOST, "triangles to draw", "the picture")
-    cell_area = float(np.linalg.norm(model.area_vectors(), axis=1).sum()) / result.k
-    (azimuth, elevation), up = aim(result, model, options), up_axis(result, options)
-    # Every other view is from below, so that two views are from opposite sides.
-    cameras = [
-        rotation(azimuth + 360 * view / options.views, elevation * (-1) ** view, up)
-        for view in range(options.views)
-    ]
     model = _side_by_side([model.turned(camera) for camera in cameras])
     page = sheet(*bounds(model.corners[..., :2]), options, colours.key)
 
@@ -60,14 +58,8 @@ def _side_by_side(views: list[Model]) -> Model:
     columns = len(views) if len(views) <= 3 else (len(views) + 1) // 2
     row, column = np.divmod(np.arange(len(views)), columns)
     shifts = step * np.column_stack([column, -row, 0 * row]) - boxes.mean(axis=1)
-    return Model(
-        np.concatenate(
-            [v.corners + s for v, s in zip(views, shifts, strict=True)], dtype=np.float32
-        ),
-        np.concatenate([view.normals for view in views]),
-        np.concatenate([view.cell for view in views]),
-        np.concatenate([view.vertex for view in views]),
-    )
+    moves = zip(views, shifts.astype(np.float32), strict=True)
+    return joined([replace(view, corners=view.corners + shift) for view, shift in moves])
 
 
 def _nearest_faces(corners: np.ndarray, width: int, height: int) -> np.ndarray:

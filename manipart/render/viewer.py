@@ -3,14 +3,16 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from matplotlib.colors import ListedColormap
 
 from manipart.render import opengl
-from manipart.render.camera import aim, camera_axes, face_on
+from manipart.render.borders import outline_sides
+from manipart.render.camera import aim
 from manipart.render.model import build_model, exploded, representatives
-from manipart.render.notebook import FIGURES
+from manipart.render.notebook import figures
 from manipart.render.options import COLOURINGS, Options
-from manipart.render.paint import INK, Key, has_faces, paint
-from manipart.render.scatter import cloud_camera, graph_positions, spacing
+from manipart.render.paint import INK, NO_CELL, Key, has_faces, paint
+from manipart.render.scatter import graph_positions, spacing
 from manipart.result import Partition
 
 if TYPE_CHECKING:
@@ -45,6 +47,7 @@ class _Viewer:
 
         self.result, self.colouring = result, options.colour
         self.picked: int | None = None
+        self.chips: list[Any] = []
         size = options.size
         width, height = size if isinstance(size, tuple) else (size, size * 3 // 4)
         self.plotter: Any = pyvista.Plotter(
@@ -55,7 +58,7 @@ class _Viewer:
         self.mesh, self.cell, self.vertex, camera = build(options)
         if options.representatives:
             self._add_numbers()
-        self.plotter.add_text(_HELP, "lower_left", font_size=9, color=_INK)
+        self.plotter.add_text(_HELP, position="lower_left", font_size=9, color=_INK)
         self.plotter.enable_parallel_projection()
         self._frame(camera, width / height)
         self.plotter.add_key_event("c", self._next_colouring)
@@ -66,29 +69,23 @@ class _Viewer:
         self._refresh()
 
     def _add_surface(self, options: Options) -> "_Subject":
-        import pyvista
-
-        result, cut = self.result, self.result._cut
-        model = build_model(result, options)
+        model = build_model(self.result, options)
         mesh = opengl.loose_triangles(model.corners)
         mesh.point_data.active_normals = model.normals.reshape(-1, 3)
-        self.look = {"ambient": 0.3, "diffuse": 0.72, "specular": 0.1, "specular_power": 25}
+        self.look = {"ambient": 0.38, "diffuse": 0.66, "specular": 0.1, "specular_power": 25}
+        face, side = outline_sides(self.result._cut)
+        self.sides = np.stack([model.corners[face, side], model.corners[face, side - 2]], axis=1)
+        self.side_cell = model.cell[face]
+        self._add_lines(self.sides, "outlines", 2.5)
+        return mesh, model.cell.repeat(3), model.vertex.ravel(), aim(self.result, options)[0]
 
-        edges = cut.surface.edges
-        some_cell = np.empty(len(edges.ends), int)
-        some_cell[edges.of_face] = model.cell[:, None]
-        drawn = edges.uses == 1
-        drawn[edges.of_face[some_cell[edges.of_face] != model.cell[:, None]]] = True
-        face, side = np.nonzero(drawn[edges.of_face])
-        if len(face):
-            ends = np.hstack([model.corners[face, side], model.corners[face, side - 2]])
+    def _add_lines(self, ends: np.ndarray, name: str, width: float) -> None:
+        import pyvista
+
+        if len(ends):
             lines = pyvista.line_segments_from_points(ends.reshape(-1, 3))
-            self.plotter.add_mesh(
-                lines, color=_INK, line_width=2.5, render_lines_as_tubes=True, pickable=False
-            )
-        camera = None if face_on(result, options) else aim(result, model, options)
-        axes = camera_axes(result, camera, options)
-        return mesh, model.cell.repeat(3), model.vertex.ravel(), axes
+            style = {"color": _INK, "line_width": width, "render_lines_as_tubes": True}
+            self.plotter.add_mesh(lines, name=name, pickable=False, reset_camera=False, **style)
 
     def _add_dots(self, options: Options) -> "_Subject":
         import pyvista
@@ -99,7 +96,7 @@ class _Viewer:
         else:
             cell = result._labelling.labels
             points = exploded(result._labelling.surface.points, cell, options.explode)
-            axes = camera_axes(result, cloud_camera(result, options), options)
+            axes = aim(result, options)[0]
         points = (points - points.mean(axis=0)) / (np.ptp(points, axis=0).max() or 1)
         size = np.clip(spacing(points) * self.plotter.window_size[1], 6, 24)
         self.look = {"ambient": 0.3, "point_size": size, "render_points_as_spheres": True}
@@ -141,35 +138,64 @@ class _Viewer:
         """Bring the colours, the key, the figures and the title up to date."""
         result, plotter = self.result, self.plotter
         colours = paint(result, self.colouring)
-        rgb = colours.of_vertices(self.cell, self.vertex)
-        if self.picked is not None:
-            rgb = np.where((self.cell == self.picked)[:, None], rgb, 140 + 0.45 * rgb)
-        self.mesh.point_data["colour"] = rgb.astype(np.uint8)
+        level = self.cell + 0.5 if colours.heights is None else colours.heights[self.vertex]
+        self.mesh.point_data["level"] = np.where(self.cell < 0, np.nan, level)
         actor = plotter.add_mesh(
-            self.mesh, scalars="colour", rgb=True, name="cells", reset_camera=False, **self.look
+            self.mesh,
+            scalars="level",
+            cmap=ListedColormap(colours.colours / 255),
+            n_colors=len(colours.colours),
+            clim=(0, len(colours.colours)),
+            nan_color=NO_CELL.tolist(),
+            show_scalar_bar=False,
+            name="cells",
+            reset_camera=False,
+            **self.look,
         )
         actor.prop.interpolation = "phong"
         self._show_key(colours.key)
 
         lines = [f"{result.k} cells, {result.energy_kind} energy {result.energy:.8g}"]
         title = f"manipart: coloured by {self.colouring}"
+        plotter.remove_actor("picked", render=False)
         if self.picked is not None:
-            cell = result.cells[self.picked]
-            lines += ["", f"cell {self.picked}"]
-            lines += [f"{key} {cell[key]:.8g}" for key in FIGURES if cell.get(key) is not None]
-            title += f", cell {self.picked}, eigenvalue {cell.eigenvalue:.8g}"
-        plotter.add_text("\n".join(lines), "upper_left", font_size=10, color=_INK, name="figures")
+            self._mark(self.picked)
+            shown = figures(result, self.picked)
+            lines += ["", f"cell {self.picked}", *(f"{key}  {shown[key]}" for key in shown)]
+            title += f", cell {self.picked}, eigenvalue {shown['eigenvalue']}"
+        text = "\n".join(lines).replace("$", r"\$")  # VTK reads mathematics between dollars
+        plotter.add_text(text, position="upper_left", font_size=10, color=_INK, name="figures")
         plotter.title = title
         plotter.render_window.SetWindowName(title)
         plotter.render()
 
+    def _mark(self, cell: int) -> None:
+        """Give a cell a heavy outline, or large dark dots."""
+        if has_faces(self.result):
+            self._add_lines(self.sides[self.side_cell == cell], "picked", 9)
+            return
+        look = self.look | {"point_size": 1.5 * self.look["point_size"], "color": _INK}
+        points = self.mesh.points[self.cell == cell]
+        self.plotter.add_points(points, name="picked", pickable=False, reset_camera=False, **look)
+
     def _show_key(self, key: Key | None) -> None:
-        self.plotter.remove_legend(render=False)
+        """A column of labels at the right, each on its colour."""
+        self.plotter.remove_actor(self.chips, render=False)
+        self.chips = []
         if key is None:
             return
         count = len(key.labels)
         shown = np.linspace(0, count - 1, 5 if key.scale else count).round().astype(int)
-        rows = [(key.title, _INK, "none")]
-        rows += [(key.labels[i], tuple(key.colours[i].tolist()), "circle") for i in shown]
-        entries = [{"label": label, "color": colour, "face": face} for label, colour, face in rows]
-        self.plotter.add_legend(entries, bcolor=(90, 96, 116), size=(0.14, 0.035 * len(rows)))
+        rows = [(key.title, np.full(3, 255)), *((key.labels[i], key.colours[i]) for i in shown)]
+        for row, (label, colour) in enumerate(rows):
+            chip = self.plotter.add_text(
+                f"  {label}  ",
+                position=(0.99, 0.95 - 0.042 * row),
+                viewport=True,
+                font_size=10,
+                color=_INK if colour.mean() > 140 else "white",
+                render=False,
+            )
+            chip.prop.justification_horizontal = "right"
+            chip.prop.background_color, chip.prop.background_opacity = colour.tolist(), 1
+            self.chips.append(chip)

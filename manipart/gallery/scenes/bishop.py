@@ -6,5 +6,5 @@ cells do better than their energy of 45/4.
 
 import manipart as mp
 
-result = mp.partition(mp.icosphere(6), 3, rng=0)
-result.plot("bishop.png")
+result = mp.partition(mp.icosphere(6), 3, restarts=8, rng=0)
+result.plot("bishop.png", size=1000)

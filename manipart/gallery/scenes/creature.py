@@ -7,5 +7,5 @@ are cut into sleeves.
 import manipart as mp
 from manipart.gallery.shapes import creature
 
-result = mp.partition(creature(edge=0.03), 48, restarts=2, rng=0)
-result.plot("creature.png", camera=(12, 20), size=1600)
+result = mp.partition(creature(edge=0.03), 48, restarts=16, rng=0)
+result.plot("creature.png", camera=(12, 20), size=1400)

@@ -6,5 +6,5 @@ hexagons.
 
 import manipart as mp
 
-result = mp.partition(mp.icosphere(6), 32, restarts=12, rng=0)
+result = mp.partition(mp.icosphere(6), 32, restarts=32, rng=0)
 result.plot("football.png", colour="sides")

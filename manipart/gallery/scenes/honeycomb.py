@@ -6,5 +6,5 @@ pentagons and heptagons gather in chains.
 
 import manipart as mp
 
-result = mp.partition(mp.icosphere(7), 400, restarts=1, rng=0)
+result = mp.partition(mp.icosphere(7), 400, restarts=2, rng=0)
 result.plot("honeycomb.png", colour="sides", size=1400)

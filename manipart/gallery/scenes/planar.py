@@ -1,14 +1,16 @@
 """Planar records.
 
-The square in 7 cells, the disk in 9 and the triangle in 8, each with a Dirichlet boundary.
+The least sum of eigenvalues found for 7 cells of the square and 8 of the triangle, and the least
+maximum for 10 cells of the disk. Each one's `upper_bound` is below the best value in Bogosel and
+Bonnaillie-Noël, [arXiv:1702.01567](https://arxiv.org/abs/1702.01567).
 """
 
 import manipart as mp
 
-for name, domain, k in [
-    ("square", mp.square(240), 7),
-    ("disk", mp.disk(240), 9),
-    ("triangle", mp.triangle(300), 8),
+for name, domain, k, objective in [
+    ("square", mp.square(384), 7, "sum"),
+    ("triangle", mp.triangle(256), 8, "sum"),
+    ("disk", mp.disk(200), 10, "max"),
 ]:
-    result = mp.partition(domain, k, restarts=12, rng=0)
-    result.plot(f"planar_{name}.png", size=1000)
+    result = mp.partition(domain, k, objective=objective, bound=True, restarts=24, rng=0)
+    result.plot(f"planar_{name}.png", size=(900, 900))

@@ -1,0 +1,86 @@
+"""The borders between cells, as they are drawn."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from manipart.geometry.cutting import Cut
+from manipart.geometry.surface import inside_period, shortest
+
+_REACH = 8  # in segments of a border
+_TINY = 1e-300
+
+
+def straightened(cut: Cut) -> Cut:
+    """``cut`` with straight borders next to its junctions, where the cutting leaves small hooks.
+
+    Each point of a border slides along its own edge, and each junction stays in its triangle, so
+    the surface keeps its shape and every vertex its cell.
+    """
+    surface, period = cut.surface, cut.surface.period
+    if cut.first_junction == surface.n:
+        return cut
+    first, arms = cut.first_junction - len(cut.crossed), _arms(cut)
+    # Each crossed edge next to a junction is a side of its triangle.
+    triangles = np.sort(cut.crossed[arms[..., 1] - first].reshape(-1, 6), axis=1)[:, ::2]
+    points, junctions = surface.points.copy(), arms[:, 0, 0]
+    tips, corners = (
+        shortest(points[around] - points[junctions, None], period)
+        for around in (arms[..., -1], triangles)
+    )
+    points[junctions] += _inside(corners, _fermat_point(tips))[:, 0]
+
+    j, arm, step = np.nonzero((arms != arms[..., :1]) & (arms != arms[..., -1:]))
+    sliding, start = arms[j, arm, step], points[junctions[j]]
+    a, b = points[cut.crossed[sliding - first].T]
+    line, edge = shortest(points[arms[j, arm, -1]] - start, period), shortest(b - a, period)
+    gap, rate = np.cross(shortest(start - a, period), line), np.cross(edge, line)
+    along = (gap * rate).sum(axis=1) / np.maximum((rate**2).sum(axis=1), _TINY)
+    points[sliding] = a + np.clip(along, 0.002, 0.998)[:, None] * edge
+    return replace(cut, surface=replace(surface, points=inside_period(points, period)))
+
+
+def outline_sides(cut: Cut) -> tuple[np.ndarray, np.ndarray]:
+    """The face, and the side of it, of every piece of every cell's outline."""
+    edges, cell = cut.surface.edges, cut.face_labels[:, None]
+    some_cell = np.empty(len(edges.ends), int)
+    some_cell[edges.of_face] = cell
+    drawn = edges.uses == 1
+    drawn[edges.of_face[some_cell[edges.of_face] != cell]] = True
+    face, side = np.nonzero(drawn[edges.of_face])
+    return face, side
+
+
+def _fermat_point(tips: np.ndarray) -> np.ndarray:
+    """(j, 1, 3) where lines to three ``tips`` (j, 3, 3) meet at 120°, by Weiszfeld's iteration."""
+    point = np.zeros((len(tips), 1, 3))
+    for _ in range(30):
+        weight = 1 / np.maximum(np.linalg.norm(tips - point, axis=2), _TINY)[:, None]
+        point = weight / weight.sum(axis=2, keepdims=True) @ tips
+    return point
+
+
+def _inside(triangles: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """``points`` (j, 1, 3), moved into their ``triangles`` (j, 3, 3) if they are outside."""
+    share = (points - triangles[:, :1]) @ np.linalg.pinv(triangles[:, 1:] - triangles[:, :1])
+    share = np.maximum(np.dstack([1 - share.sum(axis=2), share]), 0.01)
+    return share / share.sum(axis=2, keepdims=True) @ triangles
+
+
+def _arms(cut: Cut) -> np.ndarray:
+    """(j, 3, reach + 1) the vertices along the three borders that leave each junction.
+
+    An arm stops at the boundary or halfway to the next junction, and then repeats its tip.
+    """
+    tail, head = np.vstack([cut.borders, cut.borders[:, ::-1]]).T
+    uses, sums = np.bincount(tail), np.bincount(tail, head).astype(int)
+    leaving = np.flatnonzero(tail >= cut.first_junction)
+    leaving = leaving[np.argsort(tail[leaving], kind="stable")]
+    walk, length = [tail[leaving], head[leaving]], np.ones(len(leaving), int)
+    going = np.ones(len(leaving), bool)
+    for _ in range(2 * _REACH):
+        going &= uses[walk[-1]] == 2
+        walk.append(np.where(going, sums[walk[-1]] - walk[-2], walk[-1]))
+        length += going
+    steps = np.minimum(np.arange(_REACH + 1), np.maximum(length // 2, 1)[:, None])
+    return np.take_along_axis(np.column_stack(walk), steps, axis=1).reshape(-1, 3, _REACH + 1)
