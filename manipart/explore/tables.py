@@ -6,7 +6,7 @@ from decimal import ROUND_CEILING, Decimal
 from typing import NamedTuple
 
 from manipart.explore.evidence import above, below, bound_holds
-from manipart.explore.published import SOURCES, published
+from manipart.explore.published import SOURCES, Published, published
 from manipart.explore.request import Setup
 from manipart.result import Record
 
@@ -78,7 +78,7 @@ def sweep_table(setup: Setup, rows: Sequence[Record]) -> Table:
         "energy": lambda row: figure(row.energy, row.error),
         "error": lambda row: None if row.error is None else rounded_up(row.error, 2),
         "upper bound": lambda row: row.upper_bound and rounded_up(row.upper_bound, 7),
-        "published": lambda row: row.published and _as_published(row.published),
+        "published": lambda row: _as_printed(published(setup, row.k)),
         "difference": lambda row: row.published and f"{row.energy / row.published - 1:+.3%}",
         "standing": lambda row: standing(setup, row),
         "source": lambda row: row.reference,
@@ -89,8 +89,11 @@ def sweep_table(setup: Setup, rows: Sequence[Record]) -> Table:
     return Table(title(setup), *tabulate(columns, rows), _notes(setup, rows))
 
 
-def _as_published(value: float) -> str:
-    return f"{value:.2f}" if round(value, 2) == value else f"{value:.6f}"
+def _as_printed(known: Published | None) -> str | None:
+    if known is None:
+        return None
+    places = 0 if known.rounding >= 0.5 else 2 if round(known.value, 2) == known.value else 6
+    return f"{known.value:.{places}f}"
 
 
 def _notes(setup: Setup, rows: Sequence[Record]) -> list[str]:
