@@ -19,7 +19,8 @@ from manipart.geometry.welding import (
 
 _FLAT = 1e-12  # a face's area over the square of its longest side
 # A point of a cloud is a stray if it needs this many times the radius that its neighbours need to
-# reach as many points. The corner of an evenly sampled sheet needs up to twice.
+# reach as many points. The corner of an evenly sampled sheet needs up to twice. In a haze, where the
+# neighbours are strays too, the measure is the radius that does for nine points in ten.
 _STRAY, _NEIGHBOURS = 3.0, 16
 
 
@@ -116,11 +117,17 @@ def _strays(points: np.ndarray) -> np.ndarray:
     """(n,) the points far off the sampled surface. Each would weigh enough to take a cell."""
     from scipy.spatial import KDTree
 
-    if len(points) <= 4 * _NEIGHBOURS:
-        return np.zeros(len(points), bool)
-    gaps, others = KDTree(points).query(points, _NEIGHBOURS + 1)
-    radius = gaps[:, -1]
-    return radius > _STRAY * np.median(radius[others[:, 1:]], axis=1)
+    n = len(points)
+    stray, stale = np.zeros(n, bool), np.full(n, n > _NEIGHBOURS)
+    radius, neighbours = np.empty(n), np.empty((n, _NEIGHBOURS), np.int32)
+    while stale.any():  # strays can hide one another, so look again around those that have gone
+        kept = np.flatnonzero(~stray)
+        gaps, others = KDTree(points[kept]).query(points[stale], _NEIGHBOURS + 1)
+        radius[stale], neighbours[stale] = gaps[:, -1], kept[others[:, 1:]]
+        usual = np.minimum(np.median(radius[neighbours], axis=1), _STRAY * np.quantile(radius, 0.9))
+        stray |= radius > _STRAY * usual
+        stale = ~stray & stray[neighbours].any(axis=1)
+    return stray
 
 
 def _nearest(points: np.ndarray, to: np.ndarray) -> np.ndarray:

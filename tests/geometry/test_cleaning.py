@@ -120,6 +120,12 @@ def test_uneven_sampling_is_not_taken_for_strays():
     assert cleaned([*sheet, [0.5, 0.5, 0.5]], []).surface.n == 3000
 
 
+def test_a_haze_of_strays_is_set_aside():
+    sphere, haze = mp.icosphere(4).points, np.random.default_rng(0).uniform(-3, 3, (150, 3))
+    haze = haze[np.linalg.norm(haze, axis=1) > 1.6]
+    assert_array_equal(cleaned([*sphere, *haze], []).surface.points, sphere)
+
+
 def test_repeated_faces_among_fins_match_a_set():
     rng = np.random.default_rng(0)
     for count in 6, 12, 60:
