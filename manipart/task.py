@@ -99,11 +99,12 @@ def prepare(
         if (finer := refinement_for(given.surface, k)) is not None:
             solved, parent_face = discretise_surface(finer.surface, model), finer.parent_face
             notes.append(
-                f"the mesh is too coarse for k={k}, so it was solved with {solved.whole.n:,} "
-                f"vertices instead of {given.whole.n:,}"
+                f"edges too long for k={k} were split, so the mesh was solved with "
+                f"{solved.whole.n:,} vertices instead of {given.whole.n:,}"
             )
-        elif given.surface.domain is not None:
-            levels = [level for _, level in nested_levels(given, model, fewest_vertices(k, True))]
+    generated = given.surface is not None and given.surface.domain is not None
+    if generated and solved is given and model.laplacian != "kernel":
+        levels = [level for _, level in nested_levels(given, model, fewest_vertices(k, True))]
     if alpha is None and method == "rearrange":
         workers.report("finding the second eigenvalue")
         alpha = default_alpha(solved.laplacian, k)

@@ -50,6 +50,9 @@ def subdivide(surface: Surface, marked: np.ndarray | None = None) -> Refinement:
     nodes = np.hstack([surface.faces[turned], middle[edges.of_face[turned]]])
     lengths = surface.side_lengths[turned]
     first_longer = lengths[:, 0] * _TIE > lengths[:, 1]  # its median is the shorter diagonal
+    tags = _tags(surface)
+    tied = first_longer & (lengths[:, 1] * _TIE > lengths[:, 0])
+    first_longer[tied] = tags[nodes[tied, 0]] > tags[nodes[tied, 2]]
     cases = [
         (count == 0, np.array([[0, 1, 2]])),
         (count == 1, _ONE),
@@ -77,6 +80,17 @@ def refine(surface: Surface, longest: float, most: int) -> Refinement:
         if not marked.any():
             break
         step = subdivide(current, marked)
+        # The order of the faces decides that of the solver's vertices.
+        tags = _tags(current)
+        tags = np.concatenate([tags, tags[step.split].mean(axis=1)])
+        order = np.lexsort((tags[step.surface.faces].sum(axis=1), step.parent_face))
+        finer = replace(step.surface, faces=step.surface.faces[order])
         split = np.vstack([done.split, step.split])
-        done = Refinement(step.surface, done.parent_face[step.parent_face], split)
+        done = Refinement(finer, done.parent_face[step.parent_face[order]], split)
     return done
+
+
+def _tags(surface: Surface) -> np.ndarray:
+    """(n,) a number for each vertex, the same for any numbering of vertices and any winding."""
+    of_face = np.floor(2**30 * np.sqrt(np.arange(2.0, len(surface.faces) + 2)))
+    return np.bincount(surface.faces.ravel(), of_face.repeat(3), surface.n)

@@ -22,9 +22,22 @@ class Amplitudes:
         laplacian = problem.laplacian
         self.problem, self.labels, self.u, self.shares = problem, labels, u, shares
         self.eigenvalues = np.zeros(len(shares))
-        self._arrays = (*laplacian.arrays, laplacian.degree, laplacian.mass, labels, u, cross)
+        self._cross, self._signed = cross, np.empty(laplacian.weights.nnz)
+        indptr, indices, _ = laplacian.arrays
+        self._arrays = indptr, indices, self._signed, laplacian.degree, laplacian.mass, labels, u
+        self.restore(labels, u)
         self._pinned = problem.fixed >= 0
         self._peaks = np.zeros(0, int)
+
+    def restore(self, labels: np.ndarray, u: np.ndarray) -> None:
+        """Go back to an earlier state."""
+        self.labels[:], self.u[:] = labels, u
+        kernels.sign(*self.problem.laplacian.arrays, self.labels, self._cross, self._signed)
+
+    def reshare(self, shares: np.ndarray) -> None:
+        """Keep the cells at new ``shares`` from now on."""
+        scale, self.shares = np.sqrt(shares / self.shares), shares
+        self._share(kernels.rescale, self.problem.blocks, 0.2, self.labels, self.u, scale)
 
     def measure(self) -> np.ndarray:
         """Normalise, and return the cells' eigenvalues (k,) as exact quotients."""
@@ -63,7 +76,8 @@ class Amplitudes:
         awake, scale = np.ones(k, bool), np.empty(k)
         sums = np.zeros((len(problem.blocks), k, 3))
         self._pinned[self._peaks] = True  # a cell that keeps its peak cannot vanish
-        arguments = (*self._arrays, self._pinned, self.eigenvalues, awake, omega, sums)
+        moving = self._cross == SHARP
+        arguments = (*self._arrays, moving, self._pinned, self.eigenvalues, awake, omega, sums)
         if len(problem.blocks) == 1 or problem.workers.free == 1:
             most = max(1, _WEIGHTS_PER_CALL // (1 + problem.laplacian.weights.nnz))
             for done in range(0, sweeps, most):

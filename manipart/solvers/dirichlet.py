@@ -8,7 +8,8 @@ from manipart.geometry.edges import connected_pieces
 from manipart.solvers.amplitudes import DIRICHLET, Amplitudes
 from manipart.solvers.state import Problem
 
-_TOLERANCE = 1e-10
+# Relative error of an eigenvalue, on Laplacians with up to and with over _LARGE vertices.
+_TOLERANCE, _LARGE_TOLERANCE, _LARGE = 1e-10, 2e-7, 30_000
 _PATIENCE = 40
 
 
@@ -70,14 +71,15 @@ def _solve(states: Amplitudes) -> np.ndarray:
     values = states.measure()
     states.relax(2, 1.0)
     fall = np.full(len(values), np.inf)
+    tolerance = _LARGE_TOLERANCE if len(states.u) > _LARGE else _TOLERANCE
     for _ in range(_PATIENCE):
         sweeps = int(8 + states.width())
-        states.relax(sweeps, states.omega(1.4), 1e-3 * _TOLERANCE / sweeps)
+        states.relax(sweeps, states.omega(1.4), 1e-2 * tolerance / sweeps)
         previous, values, last_fall = values, states.measure(), fall
         fall = np.abs(previous - values)
         # If the falls shrink geometrically, what remains is the rest of their series.
         ratio = np.minimum(fall / np.maximum(last_fall, 1e-300), 0.99)
-        slow = fall * np.maximum(ratio / (1 - ratio), 0.1) > _TOLERANCE * values
+        slow = fall * np.maximum(ratio / (1 - ratio), 0.1) > tolerance * values
         if not slow.any():
             return values
     from manipart.laplacian.spectrum import lowest_eigenpairs

@@ -17,7 +17,9 @@ from manipart.solvers.transfer import carry
 from manipart.solvers.workers import Workers
 
 _ROUGH_ITERATIONS = 8  # of the rearrangement, before sharpening takes over
+_MANY = 12  # with this many cells, a start on a surface is shaken
 _SAME = 1e-6  # energies this close are one minimum, and the earlier start keeps it
+_SPARE_WORK = 4e7  # for each restart, in weights visited; see `Sharpening`
 _SEARCH_WORK = 300_000  # for each restart, the search descends on about this many weights
 
 
@@ -92,9 +94,9 @@ class _Driver:
             fixed = below
             self.problems.append(Problem(level.laplacian, k, fixed, workers, depth, plan.record))
         self.rearrangement = Rearrangement(tuple(plan.alpha * s for s in self._stiffening()))
-        self.method: Rearrangement | Sharpening = (
-            self.rearrangement if plan.method == "rearrange" else Sharpening(plan.p, plan.tolerance)
-        )
+        self.method: Rearrangement | Sharpening = self.rearrangement
+        if plan.method != "rearrange":
+            self.method = Sharpening(plan.p, plan.tolerance, _SPARE_WORK * min(plan.restarts, 8))
 
     def _stiffening(self) -> list[float]:
         """By how much each level overstates the eigenvalues, which α has to follow."""
@@ -146,11 +148,15 @@ class _Driver:
         def attempt(task: tuple[int, np.random.Generator]) -> State:
             number, own = task
             if plan.init == "random":
-                labels = random_start(coarsest, own)
-            else:
-                labels = voronoi_start(coarsest, own, spread=number % 3 != 2)
-                if plan.method == "rearrange" and coarsest.laplacian.mesh_like and number % 4:
+                return self._start(coarsest, random_start(coarsest, own), False)
+            labels = voronoi_start(coarsest, own, spread=number % 3 != 2)
+            if coarsest.laplacian.points is not None and coarsest.k > 1:
+                if plan.method != "rearrange" and coarsest.k >= _MANY and number % 4 != 3:
+                    labels = sharp.shaken(coarsest, labels, own)
+                elif plan.method == "rearrange" and number % 4:
                     # The rearrangement freezes on the grid, so let the cells drift freely first.
+                    if coarsest.k >= _MANY:
+                        labels = sharp.shaken(coarsest, labels, own)
                     labels = Sharpening().start(coarsest, labels, final=False).labels
             return self._start(coarsest, labels, False)
 

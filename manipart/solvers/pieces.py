@@ -14,6 +14,7 @@ from scipy.sparse import csr_array
 
 from manipart.laplacian.coarsening import Level, aggregated_levels
 from manipart.laplacian.operator import Laplacian
+from manipart.laplacian.regions import region_levels
 from manipart.solvers.multilevel import Plan, fewest_vertices, solve
 from manipart.solvers.state import Frame, State, objective
 from manipart.solvers.workers import Workers
@@ -74,7 +75,8 @@ def solve_pieces(
         if levels is not None and len(members) == 1:
             return levels
         alone = laplacian.restrict(members[piece])
-        return aggregated_levels(alone, fewest_vertices(count, on_surface))
+        coarsen = region_levels if on_surface else aggregated_levels
+        return coarsen(alone, fewest_vertices(count, on_surface))
 
     def solve_piece(piece: int, cells: np.ndarray, plan: Plan, given: np.ndarray) -> State:
         inside, local = members[piece], np.full(k + 1, -1, np.int32)

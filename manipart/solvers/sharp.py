@@ -7,34 +7,44 @@ continuum's at second order. The sum has s_c = 1, the p-norm s_c ∝ λ_c^(p-1),
 those s_c that make the eigenvalues equal.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.solvers.amplitudes import SHARP, Amplitudes
+from manipart.solvers.balancing import Balance
 from manipart.solvers.dirichlet import rough_ground_states
 from manipart.solvers.starts import complete
 from manipart.solvers.state import Frame, Problem, State, objective
 from manipart.solvers.transfer import carry
 
-# A descent ends when a round of sweeps lowers the energy by less than this, relatively.
-ROUGH, NORMAL, TIGHT = 3e-6, 2e-6, 1e-10
-_SPARE_WORK = 3e7  # weights visited; while a final descent has cost less, it goes on to TIGHT
+# A descent has converged when a round of sweeps lowers the energy by less than its tolerance,
+# relatively. While it has work to spare, it goes on to a goal: TIGHT if final, and otherwise _ROUGH.
+NORMAL, _ROUGH, TIGHT = 2e-5, 3e-6, 1e-10
+# On a sphere, the whole partition turns for ever towards the orientation that the mesh flatters.
+# A fall below this times λ h² / 4, which sets the size of the mesh's error, is only that.
+_MESH_DRIFT = 3e-6
 _MOST_ROUNDS = 3000
+# Less damping than a lone cell wants: whole cells have to drift, and momentum helps them.
+_SHAKEN, _FAR, _NEAR = 0.3, 0.4, 0.9
 
 
 @dataclass(frozen=True)
 class Sharpening:
-    """The method, for the p-norm of the eigenvalues, with the tolerance of a final descent."""
+    """The method, for the p-norm of the eigenvalues.
+
+    ``tolerance`` is that of a final descent. ``spare`` is in weights visited.
+    """
 
     p: float = 1.0
     tolerance: float = NORMAL
+    spare: float = 4e7
 
     def start(self, problem: Problem, labels: np.ndarray, *, final: bool) -> State:
         """Descend from ``labels``."""
         seed = rough_ground_states(problem, labels, 2)
-        return self._descend(problem, seed.labels, seed.u, np.ones(problem.k), final, (), True)
+        return self._descend(problem, seed.labels, seed.u, np.ones(problem.k), final, (), _FAR)
 
     def lift(self, problem: Problem, state: State, lift: csr_array, *, final: bool) -> State:
         """Interpolate ``state`` from another level, and descend from there."""
@@ -57,65 +67,57 @@ class Sharpening:
         shares: np.ndarray,
         final: bool,
         frames: tuple[Frame, ...],
-        far: bool = False,
+        damping: float = _NEAR,
     ) -> State:
         states = Amplitudes(problem, labels, u, shares.copy(), SHARP)
         states.measure()
         states.relax(3, 1.0)  # interpolation leaves rough errors, which a large ω damps slowly
         values = states.measure()
-        history, tolerance = [objective(values, self.p)], self.tolerance if final else ROUGH
-        # Less damping than a lone cell wants: whole cells have to drift, and momentum helps them.
-        damping, work, converged = DAMP_FAR if far else DAMP_NEAR, 0, False
+        history, work, converged = [objective(values, self.p)], 0, False
+        balance = None if self.p == 1 else Balance(states, self.p)
         for step in range(_MOST_ROUNDS):
             if problem.wants_frame(step):
                 frames += (Frame(problem.depth, labels.copy(), u.copy()),)
-            imbalance = self._reweigh(states, values)
-            before = states.measure() if self.p != 1 else values
-            saved = labels.copy(), u.copy()
-            sweeps = int(8 + states.width())
-            sweeps = min(sweeps, 1 + 2 * step) if problem.record and far else sweeps
-            states.relax(sweeps, states.omega(damping), 0.01 * min(tolerance, 1e-7) / sweeps)
-            values = states.measure()
-            fall = 1 - (states.shares @ values) / max(states.shares @ before, 1e-300)
-            if not fall > -1e-13:  # overshot: step back, and be more careful
-                labels[:], u[:] = saved
+            width = states.width()
+            goal = max(TIGHT, _MESH_DRIFT / width**2) if final else _ROUGH
+            tolerance = max(self.tolerance if final else NORMAL, goal)
+            sweeps = int(8 + width)
+            if problem.record and damping == _FAR:
+                sweeps = min(sweeps, 1 + 2 * step)
+            if balance is not None:
+                fall, values = balance.advance(sweeps)
+            else:
+                before, saved = values, (labels.copy(), u.copy())
+                states.relax(sweeps, states.omega(damping), 0.01 * min(goal, 1e-7) / sweeps)
                 values = states.measure()
-                if damping > states.width():
-                    converged = True  # not even plain sweeps lower the energy
-                    break
-                damping *= 1.5
-                continue
-            history.append(objective(values, self.p))
+                fall = 1 - values.sum() / max(before.sum(), 1e-300)
+                if not fall > -1e-13:  # overshot: step back, and be more careful
+                    states.restore(*saved)
+                    values, converged, damping = states.measure(), damping > width, 1.5 * damping
+                    if converged:  # not even plain sweeps lower the energy
+                        break
+                    continue
+            history.append(min(objective(values, self.p), history[-1]))
             work += sweeps * problem.laplacian.weights.nnz
-            converged = fall <= tolerance and imbalance <= 0.1 * np.sqrt(tolerance)
-            polished = fall <= TIGHT and imbalance <= 1e-6
-            if converged and (not final or polished or work > _SPARE_WORK):
+            converged = fall <= tolerance
+            if converged and (fall <= goal or work > self.spare):
                 break
         amplitude = u / np.sqrt(states.shares)[labels]
         energy = objective(values, self.p)
-        history[-1] = energy
-        return State(
-            labels,
-            amplitude,
-            u,
-            values,
-            energy,
-            history,
-            bool(converged),
-            frames,
-            shares=states.shares,
-        )
-
-    def _reweigh(self, states: Amplitudes, values: np.ndarray) -> float:
-        """Move the shares towards s ∝ λ^(p-1); return how far from that they were."""
-        if self.p == 1 or not values.all():
-            return 0.0
-        give = 1 / (self.p - 1)
-        step = (np.log(values) - give * np.log(states.shares)) / (1 + give)
-        step -= step.mean()
-        shares = states.shares * np.exp(np.clip(step, -0.3, 0.3))
-        states.shares[:] = np.maximum(shares / shares.mean(), 1e-8)
-        return float(np.ptp(step))
+        history = [max(past, energy) for past in history[:-1]] + [energy]
+        found = State(labels, amplitude, u, values, energy, history, bool(converged), frames)
+        return replace(found, shares=states.shares)
 
 
-DAMP_FAR, DAMP_NEAR = 0.5, 1.0
+def shaken(problem: Problem, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """``labels`` after the cells have drifted under random, slowly fading changes of their shares.
+
+    As in a shaken foam, cells slip past each other, and defects of the pattern meet and cancel.
+    """
+    seed = rough_ground_states(problem, labels, 2)
+    states = Amplitudes(problem, seed.labels, seed.u, np.ones(problem.k), SHARP)
+    for strength in [*np.linspace(0.55, 0.25, min(2 * problem.k, 120)), 0.1, 0.0]:
+        states.reshare(np.exp(strength * rng.standard_normal(problem.k)))
+        states.measure()
+        states.relax(int(8 + states.width()), states.omega(_SHAKEN))
+    return states.labels

@@ -1,11 +1,26 @@
 """Compiled loops of the sharp-interface solver.
 
-A block is a row (number, begin, end). ``cross`` is the factor on a neighbour in another cell:
--1 for sharp interfaces, and 0 for Dirichlet eigenproblems, in which no label moves.
+A block is a row (number, begin, end). ``signed`` holds the weights, times -1 between two cells for
+sharp interfaces, or times 0 for Dirichlet eigenproblems, in which no label moves. A sweep then
+reads no neighbour's label, and costs little more than a sparse product.
 """
 
 import numpy as np
 from numba import njit
+
+
+@njit(cache=True, nogil=True)
+def sign(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    data: np.ndarray,
+    labels: np.ndarray,
+    cross: float,
+    signed: np.ndarray,
+) -> None:
+    for i in range(len(labels)):
+        for e in range(indptr[i], indptr[i + 1]):
+            signed[e] = data[e] * (1.0 if labels[indices[e]] == labels[i] else cross)
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -13,19 +28,19 @@ def sweep(
     blocks: np.ndarray,
     indptr: np.ndarray,
     indices: np.ndarray,
-    data: np.ndarray,
+    signed: np.ndarray,
     degree: np.ndarray,
     mass: np.ndarray,
     labels: np.ndarray,
     u: np.ndarray,
-    cross: float,
+    moving: bool,
     pinned: np.ndarray,
     eigenvalue: np.ndarray,
     awake: np.ndarray,
     omega: float,
     sums: np.ndarray,
 ) -> None:
-    """Over-relax the vertices of cells that are awake.
+    """Over-relax the vertices of cells that are awake; if ``moving``, relabel where u < 0.
 
     ``sums`` (blocks, k, 3) gathers each cell's change in Σ m u², and Σ d u δ and Σ d δ² over the
     steps δ. Evens come first within runs of 64, so that an update seldom waits for the last one.
@@ -40,55 +55,59 @@ def sweep(
                     c = np.uint32(labels[i])
                     if not awake[c]:
                         continue
-                    old, total, foreign = u[i], 0.0, 0.0
-                    for e in range(indptr[i], indptr[i + one]):
-                        pull = data[e] * u[indices[e]]
-                        total += pull
-                        if labels[indices[e]] != labels[i]:
-                            foreign += pull
-                    d, m, step = degree[i], mass[i], omega / degree[i]
-                    new = old + step * (
-                        total + (cross - 1) * foreign + (eigenvalue[c] * m - d) * old
-                    )
-                    if new < 0 and cross < 0:
-                        new = 0.0
-                        if pinned[i]:
-                            new = 0.1 * old
-                        elif foreign > 0:
-                            winner, pull = _hardest_pull(indptr, indices, data, labels, u, i)
-                            inside = (2 * pull - total - (eigenvalue[c] * m - d) * old) * step - old
-                            labels[i], u[i] = winner, max(inside, 0.0)
-                            out[winner, 0] += m * u[i] * u[i]
-                    if labels[i] == c:
-                        u[i] = new
+                    old, d, m = u[i], degree[i], mass[i]
+                    residual, e = (eigenvalue[c] * m - d) * old, np.uint64(indptr[i])
+                    last = np.uint64(indptr[i + one])
+                    while e < last:
+                        residual += signed[e] * u[indices[e]]
+                        e += one
+                    u[i] = new = old + omega / d * residual
+                    if new < 0 and moving:
+                        u[i] = new = 0.1 * old if pinned[i] else 0.0
+                        if not pinned[i]:
+                            pull = _move(indptr, indices, signed, labels, u, i)
+                            if labels[i] != c:
+                                step = omega / d * (pull - (eigenvalue[c] * m - d) * old)
+                                u[i] = max(step - old, 0.0)
+                                out[labels[i], 0] += m * u[i] * u[i]
                     out[c, 0] += m * (new - old) * (new + old)
                     out[c, 1] += d * old * (new - old)
                     out[c, 2] += d * (new - old) * (new - old)
 
 
-@njit(cache=True, nogil=True)
-def _hardest_pull(
+@njit(cache=True, nogil=True, inline="always")
+def _move(
     indptr: np.ndarray,
     indices: np.ndarray,
-    data: np.ndarray,
+    signed: np.ndarray,
     labels: np.ndarray,
     u: np.ndarray,
-    i: int,
-) -> tuple[int, float]:
-    """The other cell with the largest Σ w u among the neighbours of ``i``, and that sum."""
+    i: np.uint64,
+) -> float:
+    """Give ``i`` to the other cell with the largest Σ w u around it, and return its new Σ ± w u."""
     begin, end = indptr[i], indptr[i + np.uint64(1)]
-    winner = tried = labels[i]
-    best = -1.0
+    old = winner = tried = labels[i]
+    best = 0.0
     for e in range(begin, end):
         cell = labels[indices[e]]
-        if cell != labels[i] and cell != winner and cell != tried:
+        if cell != old and cell != winner and cell != tried:
             pull, tried = 0.0, cell
             for f in range(begin, end):
                 if labels[indices[f]] == cell:
-                    pull += data[f] * u[indices[f]]
+                    pull -= signed[f] * u[indices[f]]
             if pull > best:
                 winner, best = cell, pull
-    return winner, best
+    labels[i], pull = winner, 0.0
+    for e in range(begin, end):
+        j = np.int64(indices[e])
+        if (labels[j] == old) != (labels[j] == winner):
+            low, high = np.int64(indptr[j]), np.int64(indptr[j + 1])
+            while high - low > 1:  # find the same edge in the neighbour's sorted row
+                middle = (low + high) >> 1
+                low, high = (middle, high) if indices[middle] <= i else (low, middle)
+            signed[e], signed[low] = -signed[e], -signed[low]
+        pull += signed[e] * u[j]
+    return pull
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -132,12 +151,12 @@ def relax(
     blocks: np.ndarray,
     indptr: np.ndarray,
     indices: np.ndarray,
-    data: np.ndarray,
+    signed: np.ndarray,
     degree: np.ndarray,
     mass: np.ndarray,
     labels: np.ndarray,
     u: np.ndarray,
-    cross: float,
+    moving: bool,
     pinned: np.ndarray,
     eigenvalue: np.ndarray,
     awake: np.ndarray,
@@ -151,7 +170,7 @@ def relax(
     """``repeats`` times `sweep`, `update` and `rescale`, without taking the GIL in between."""
     for _ in range(repeats):
         # fmt: off
-        sweep(blocks, indptr, indices, data, degree, mass, labels, u, cross,
+        sweep(blocks, indptr, indices, signed, degree, mass, labels, u, moving,
               pinned, eigenvalue, awake, omega, sums)
         # fmt: on
         update(sums, shares, omega, calm, eigenvalue, awake, scale)
@@ -163,26 +182,24 @@ def measure(
     blocks: np.ndarray,
     indptr: np.ndarray,
     indices: np.ndarray,
-    data: np.ndarray,
+    signed: np.ndarray,
     degree: np.ndarray,
     mass: np.ndarray,
     labels: np.ndarray,
     u: np.ndarray,
-    cross: float,
     sums: np.ndarray,
 ) -> None:
-    """Gather Σ m u², Σ u (d u - Σ ± w u), the largest u and its vertex in ``sums`` (blocks, k, 4)."""
+    """Gather Σ m u², Σ u (d u - Σ ± w u), the peak and its vertex in ``sums`` (blocks, k, 4)."""
     one = np.uint64(1)
     for b in range(len(blocks)):
         out = sums[blocks[b, 0]]
         for i in range(np.uint64(blocks[b, 1]), np.uint64(blocks[b, 2])):
-            c, total, foreign = np.uint32(labels[i]), 0.0, 0.0
-            for e in range(indptr[i], indptr[i + one]):
-                pull = data[e] * u[indices[e]]
-                total += pull
-                if labels[indices[e]] != labels[i]:
-                    foreign += pull
+            c, total = np.uint32(labels[i]), degree[i] * u[i]
+            e, last = np.uint64(indptr[i]), np.uint64(indptr[i + one])
+            while e < last:
+                total -= signed[e] * u[indices[e]]
+                e += one
             out[c, 0] += mass[i] * u[i] * u[i]
-            out[c, 1] += u[i] * (degree[i] * u[i] - total - (cross - 1) * foreign)
+            out[c, 1] += u[i] * total
             if u[i] > out[c, 2]:
                 out[c, 2], out[c, 3] = u[i], i

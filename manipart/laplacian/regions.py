@@ -1,0 +1,189 @@
+"""Coarse levels of a Laplacian on a surface, by aggregating its vertices into Voronoi regions.
+
+Summed weights would overstate the stiffness, unevenly, and cells found on such a level would have
+far to go on the next. Instead two regions get the weight that carries the flux of a linear function
+between their generators, which tends to their cotangent weight. Every level is made from the
+finest, so that errors do not add up.
+"""
+
+import numpy as np
+from numba import njit
+from scipy.sparse import csr_array
+
+from manipart.geometry.surface import box
+from manipart.laplacian.coarsening import Level
+from manipart.laplacian.operator import Laplacian, symmetric_matrix
+
+_LEAST_RATIO = 5  # regions of fewer vertices are too ragged to be worth a level
+_RATIO = 10
+_TIE = 1 - 1e-5  # so that rounding does not decide between equal distances
+
+
+def region_levels(laplacian: Laplacian, fewest: int) -> list[Level]:
+    """``laplacian``, which has points, and its coarsenings down to just over ``fewest`` vertices."""
+    levels, fine, coarsest = [Level(laplacian)], laplacian, 1.3 * fewest
+    if fine.n < _LEAST_RATIO * coarsest:
+        return levels
+    assert fine.points is not None
+    points, size, last = fine.points, box(fine.period), np.arange(fine.n, dtype=np.int32)
+    steps = max(1, round(np.log(fine.n / coarsest) / np.log(_RATIO)))
+    area = _rough_area(fine)
+    for wanted in np.geomspace(fine.n, coarsest, steps + 1)[1:]:
+        for _ in range(6):
+            region, generators = _regions(fine, area / wanted)
+            area *= len(generators) / wanted
+            if 0.8 < len(generators) / wanted < 1.25:
+                break
+        if not fewest <= len(generators) <= len(last) / 2:
+            continue
+        count, room = len(generators), len(fine.pairs)
+        pairs, weights, leak = np.empty((room, 2), np.int32), np.empty(room), np.zeros(count)
+        where = points, size, region, generators
+        used = _fluxes(*fine.arrays, fine.leak, *where, pairs, weights, leak)
+        matrix = symmetric_matrix(count, pairs[:used], weights[:used])
+        mass = np.bincount(region, fine.mass, count)
+        coarse = Laplacian(matrix, mass, leak, points[generators], fine.period)
+        corners, shares = np.empty((len(last), 3), np.int32), np.empty((len(last), 3))
+        _interpolate(*coarse.arrays[:2], last, *where, corners, shares)
+        entries = shares.ravel(), corners.ravel(), 3 * np.arange(len(last) + 1, dtype=np.int32)
+        levels.append(Level(coarse, csr_array(entries, shape=(len(last), count))))
+        last = generators
+    return levels
+
+
+def _rough_area(laplacian: Laplacian) -> float:
+    """From a sample of the edges; it is only the first guess of the regions' radius."""
+    assert laplacian.points is not None
+    ends = laplacian.pairs[:: 1 + len(laplacian.pairs) // 5000]
+    squares = (np.diff(laplacian.points[ends], axis=1) ** 2).sum(axis=2)
+    return float(np.median(squares)) * laplacian.n**2 / len(laplacian.pairs) * 2.3
+
+
+def _regions(laplacian: Laplacian, radius2: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each vertex's region, and the generators, which lie √``radius2`` or more apart."""
+    region, generators, queue = np.full((3, laplacian.n), -1, np.int32)
+    where = laplacian.points, box(laplacian.period), region, generators
+    count = _flood(*laplacian.arrays[:2], *where, np.full(laplacian.n, radius2), queue)
+    return region, generators[:count].copy()
+
+
+@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+def _step(points: np.ndarray, size: np.ndarray, i: int, j: int) -> tuple[float, float, float]:
+    x, y = points[j, 0] - points[i, 0], points[j, 1] - points[i, 1]
+    if size[0] > 0:
+        x -= size[0] * np.rint(x / size[0])
+        y -= size[1] * np.rint(y / size[1])
+    return x, y, points[j, 2] - points[i, 2]
+
+
+@njit(cache=True, nogil=True)
+def _dot(p: tuple[float, float, float], q: tuple[float, float, float]) -> float:
+    return p[0] * q[0] + p[1] * q[1] + p[2] * q[2]
+
+
+@njit(cache=True, nogil=True)
+def _flood(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    points: np.ndarray,
+    size: np.ndarray,
+    region: np.ndarray,
+    generators: np.ndarray,
+    nearest: np.ndarray,
+    queue: np.ndarray,
+) -> int:
+    """Each vertex still in no region starts one, which spreads along edges while it is nearest."""
+    count = 0
+    for seed in range(len(region)):
+        if region[seed] >= 0:
+            continue
+        generators[count], region[seed], nearest[seed], queue[0] = seed, count, 0.0, seed
+        head, tail = 0, 1
+        while head < tail:
+            for e in range(indptr[queue[head]], indptr[queue[head] + 1]):
+                j = indices[e]
+                if region[j] != count:
+                    step = _step(points, size, seed, j)
+                    if _dot(step, step) < _TIE * nearest[j]:
+                        region[j], nearest[j], queue[tail] = count, _dot(step, step), j
+                        tail += 1
+            head += 1
+        count += 1
+    return count
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _fluxes(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    data: np.ndarray,
+    leak: np.ndarray,
+    points: np.ndarray,
+    size: np.ndarray,
+    region: np.ndarray,
+    generators: np.ndarray,
+    pairs: np.ndarray,
+    weights: np.ndarray,
+    new_leak: np.ndarray,
+) -> int:
+    used = 0
+    for i in range(len(region)):
+        a, x, y, z = region[i], 0.0, 0.0, 0.0
+        for e in range(indptr[i], indptr[i + 1]):
+            j = indices[e]
+            if region[j] > a:
+                edge = _step(points, size, i, j)
+                span = _step(points, size, generators[a], generators[region[j]])
+                share = max(_dot(edge, span), 0.01 * _dot(edge, edge)) / (_dot(span, span) + 1e-300)
+                pairs[used, 0], pairs[used, 1] = a, region[j]
+                weights[used] = data[e] * min(max(share, 1e-9), 2.0)
+                used += 1
+            if leak[i] > 0:
+                edge = _step(points, size, i, j)
+                x, y, z = x - data[e] * edge[0], y - data[e] * edge[1], z - data[e] * edge[2]
+        if leak[i] > 0:
+            # The edges that remain balance those that led to the boundary, which places it.
+            out = x / leak[i], y / leak[i], z / leak[i]
+            depth = _dot(_step(points, size, generators[a], i), out) / (_dot(out, out) + 1e-300)
+            new_leak[a] += leak[i] / (1 + min(max(depth, 0.0), 1e3))
+    return used
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _interpolate(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    vertices: np.ndarray,
+    points: np.ndarray,
+    size: np.ndarray,
+    region: np.ndarray,
+    generators: np.ndarray,
+    corners: np.ndarray,
+    shares: np.ndarray,
+) -> None:
+    """Barycentric weights on a vertex's generator, the next one its way, and one to that side."""
+    for row in range(len(vertices)):
+        a = b = c = region[vertices[row]]
+        home = generators[a]
+        x = p = q = _step(points, size, home, vertices[row])
+        s = t = best = 0.0
+        for e in range(indptr[a], indptr[a + 1]):
+            span = _step(points, size, home, generators[indices[e]])
+            along = _dot(x, span) / _dot(span, span)
+            if along * _TIE > s:
+                s, b, p = along, indices[e], span
+        rest = x[0] - s * p[0], x[1] - s * p[1], x[2] - s * p[2]
+        for e in range(indptr[a], indptr[a + 1]):
+            span = _step(points, size, home, generators[indices[e]])
+            aside = _dot(rest, span)
+            if aside > 1e-4 * _dot(span, span) and s > 0:
+                nearness = 1 / (_dot(span, span) - 2 * _dot(x, span) + _dot(x, x))
+                if nearness * _TIE > best:
+                    best, c, q = nearness, indices[e], span
+        if c != a:
+            slant = _dot(p, q) / _dot(p, p)
+            t = min(max(_dot(rest, q) / (_dot(q, q) - slant * _dot(p, q) + 1e-300), 0.0), 0.5)
+            s -= t * slant
+        s = min(max(s, 0.0), 0.5)
+        corners[row, 0], corners[row, 1], corners[row, 2] = a, b, c
+        shares[row, 0], shares[row, 1], shares[row, 2] = 1 - s - t, s, t
