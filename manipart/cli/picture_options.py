@@ -12,9 +12,12 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "ring": {"action": "store_true", "help": "wrap a flat torus on a ring"},
     "camera": {
         "metavar": "AZ,EL",
-        "help": "azimuth and elevation in degrees, as in 30,20 (default: a view that shows most)",
+        "help": "azimuth (0 to 360) and elevation in degrees, as in 30,20 (default: automatic)",
     },
-    "up": {"choices": ["x", "y", "z"], "help": "the axis that points up (default: y; z for STL)"},
+    "up": {
+        "choices": ["x", "y", "z"],
+        "help": "the axis that points up (default: y in most files)",
+    },
     "explode": {"type": float, "metavar": "AMOUNT", "help": "move the cells apart; try 0.3"},
     "relief": {"action": "store_true", "help": "raise the eigenfunctions on a generated domain"},
     "representatives": {"action": "store_true", "help": "number each cell at its representative"},

@@ -89,4 +89,4 @@ def _files(folder: Path, name: str) -> list[Path]:
 
 def _write(path: Path, text: str) -> None:
     with atomic(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
+        scratch.write_bytes(text.encode())

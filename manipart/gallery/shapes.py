@@ -61,7 +61,7 @@ def creature(edge: float = 0.085) -> tuple[np.ndarray, np.ndarray]:
         for centres, radii in arms:
             body = _melt(body, _tube(p, centres, radii), 0.13)
         for x in (-0.4, 0.4):
-            body = _melt(body, ball(p, (x, 1.42, 0.6), 0.33), 0.08)
+            body = _melt(body, ball(p, (x, 1.42, 0.6), 0.33), 0.13)
             body = -_melt(-body, ball(p, (1.08 * x, 1.46, 0.98), 0.14), 0.1)
         return -_melt(-body, _tube(p, smile, np.full(len(smile), 0.05)), 0.1)
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from manipart.render.sheet import raster
 from manipart.result import Partition
 
-_FIRST, _STEP, _LAST = 700, 90, 2000  # milliseconds
+_FIRST, _BETWEEN, _LAST = 700, 4000, 2000  # milliseconds
 
 
 def stages(result: Partition) -> Iterator[Partition]:
@@ -33,14 +33,11 @@ def stages(result: Partition) -> Iterator[Partition]:
 
 def write_gif(figures: Iterable[Figure], path: Path) -> None:
     """Write a loop of ``figures`` that rests on the first and the last."""
-    frames = []
-    for figure in figures:
-        canvas = FigureCanvasAgg(figure)
-        canvas.draw()
-        frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
+    frames = [raster(figure) for figure in figures]
     # One table of colours for all frames, so that nothing flickers and only changes are stored.
     ends = Image.fromarray(np.vstack([np.asarray(frames[0]), np.asarray(frames[-1])]))
-    table = ends.quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=1)
+    table = ends.quantize(255, Image.Quantize.MEDIANCUT)
     first, *rest = (frame.quantize(palette=table, dither=Image.Dither.NONE) for frame in frames)
-    durations = [_FIRST, *[_STEP] * (len(rest) - 1), _LAST] if rest else _LAST
+    step = min(250, _BETWEEN // len(frames))
+    durations = [_FIRST, *[step] * (len(rest) - 1), _LAST] if rest else _LAST
     first.save(path, save_all=True, append_images=rest, duration=durations, loop=0)

@@ -6,9 +6,9 @@ import numpy as np
 
 from manipart.geometry.cutting import Cut
 from manipart.geometry.surface import inside_period, shortest
+from manipart.render.normals import unit
 
 _REACH = 8  # in segments of a border
-_TINY = 1e-300
 
 
 def straightened(cut: Cut) -> Cut:
@@ -24,18 +24,18 @@ def straightened(cut: Cut) -> Cut:
     # Each crossed edge next to a junction is a side of its triangle.
     triangles = np.sort(cut.crossed[arms[..., 1] - first].reshape(-1, 6), axis=1)[:, ::2]
     points, junctions = surface.points.copy(), arms[:, 0, 0]
-    tips, corners = (
+    middles, tips, corners = (
         shortest(points[around] - points[junctions, None], period)
-        for around in (arms[..., -1], triangles)
+        for around in (arms[..., _REACH // 2], arms[..., -1], triangles)
     )
-    points[junctions] += _inside(corners, _fermat_point(tips))[:, 0]
+    points[junctions] += _inside(corners, _meeting(middles, tips))[:, 0]
 
     j, arm, step = np.nonzero((arms != arms[..., :1]) & (arms != arms[..., -1:]))
     sliding, start = arms[j, arm, step], points[junctions[j]]
     a, b = points[cut.crossed[sliding - first].T]
     line, edge = shortest(points[arms[j, arm, -1]] - start, period), shortest(b - a, period)
     gap, rate = np.cross(shortest(start - a, period), line), np.cross(edge, line)
-    along = (gap * rate).sum(axis=1) / np.maximum((rate**2).sum(axis=1), _TINY)
+    along = (gap * rate).sum(axis=1) / np.maximum((rate**2).sum(axis=1), 1e-300)
     points[sliding] = a + np.clip(along, 0.002, 0.998)[:, None] * edge
     return replace(cut, surface=replace(surface, points=inside_period(points, period)))
 
@@ -51,13 +51,17 @@ def outline_sides(cut: Cut) -> tuple[np.ndarray, np.ndarray]:
     return face, side
 
 
-def _fermat_point(tips: np.ndarray) -> np.ndarray:
-    """(j, 1, 3) where lines to three ``tips`` (j, 3, 3) meet at 120°, by Weiszfeld's iteration."""
-    point = np.zeros((len(tips), 1, 3))
-    for _ in range(30):
-        weight = 1 / np.maximum(np.linalg.norm(tips - point, axis=2), _TINY)[:, None]
-        point = weight / weight.sum(axis=2, keepdims=True) @ tips
-    return point
+def _meeting(middles: np.ndarray, tips: np.ndarray) -> np.ndarray:
+    """(j, 1, 3) the point nearest the three lines through ``middles`` and ``tips`` (j, 3, 3).
+
+    A weak pull towards the origin decides where the lines do not.
+    """
+    along = unit(tips - middles)
+    across = (along**2).sum(axis=2)[..., None, None] * np.eye(3) - along[..., None] * along[
+        :, :, None
+    ]
+    pulls = (across @ tips[..., None]).sum(axis=1)
+    return np.linalg.solve(across.sum(axis=1) + 0.01 * np.eye(3), pulls).transpose(0, 2, 1)
 
 
 def _inside(triangles: np.ndarray, points: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The energy at each iteration, as a chart."""
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -14,11 +15,14 @@ def draw_history(result: Partition, options: Options) -> Figure:
     """The energies of the finest level, with the last one marked."""
     size, energies = options.size, result.history or [result.energy]
     width, height = size if isinstance(size, tuple) else (size, round(0.62 * size))
-    text = POINTS_PER_PIXEL * min(width / 50, height / 25)
+    text = POINTS_PER_PIXEL * min(width / 38, height / 25)
     ink, blue, vermilion = (tuple(colour / 255) for colour in (INK, PALETTE[0], PALETTE[2]))
 
     figure = blank(width, height)
-    axes = figure.add_axes((0.13, 0.13, 0.84, 0.83))
+    left, bottom, rest = np.array([7.4, 3.4, 1.4]) * text / POINTS_PER_PIXEL
+    axes = figure.add_axes(
+        (left / width, bottom / height, 1 - (left + rest) / width, 1 - (bottom + rest) / height)
+    )
     steps = range(1, len(energies) + 1)
     marker = "o" if len(energies) <= 60 else ""
     axes.plot(steps, energies, color=blue, lw=text / 6, marker=marker, ms=text / 2.4, mew=0)
@@ -29,7 +33,7 @@ def draw_history(result: Partition, options: Options) -> Figure:
     last.set(ha="right", size=text, color=ink)
     axes.set_xlabel("iteration", size=text, color=ink, labelpad=text / 2)
     axes.set_ylabel(f"{result.energy_kind} energy", size=text, color=ink, labelpad=text / 2)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
     axes.yaxis.set_major_formatter("{x:.7g}")
     axes.tick_params(labelsize=0.85 * text, colors=ink, length=0, pad=text / 2)
     axes.grid(axis="y", color=ink, alpha=0.15, linewidth=text / 16)

@@ -2,6 +2,9 @@
 
 import sys
 from html import escape
+from io import BytesIO
+
+from PIL import Image
 
 from manipart.render.paint import paint
 from manipart.result import Partition
@@ -16,11 +19,13 @@ def in_notebook() -> bool:
     return ipython is not None and getattr(ipython.get_ipython(), "kernel", None) is not None
 
 
-def show_inline(png: bytes) -> None:
+def show_inline(image: Image.Image) -> None:
     """Show an image in the output of the running notebook cell."""
-    from IPython.display import Image, display
+    from IPython import display
 
-    display(Image(png))
+    png = BytesIO()
+    image.save(png, "png")
+    display.display(display.Image(png.getvalue()))
 
 
 def figures(result: Partition, cell: int) -> dict[str, str]:

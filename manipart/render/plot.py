@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from io import BytesIO
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -20,16 +19,13 @@ from manipart.render.notebook import in_notebook, show_inline
 from manipart.render.options import Options, checked
 from manipart.render.paint import Paint, has_faces, paint
 from manipart.render.scatter import draw_cloud, draw_graph, graph_positions
+from manipart.render.sheet import raster
 from manipart.render.solid import draw_solid
 from manipart.render.viewer import view
 from manipart.result import Partition
 
 # With no date in it, a file changes only when its picture does.
-_METADATA: dict[str, dict[str, Any]] = {
-    ".png": {},
-    ".svg": {"Date": None},
-    ".pdf": {"CreationDate": None},
-}
+_VECTOR: dict[str, dict[str, Any]] = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 _STYLE: list[Any] = ["default", {"svg.hashsalt": "manipart", "pdf.fonttype": 42}]
 _SCREEN_SIZE = 640  # the default for animations and notebooks
 
@@ -57,35 +53,38 @@ def plot(result: Partition, path: str | PathLike[str] | None = None, **options: 
     if path is None and not in_notebook():
         view(result, chosen)
         return
-    animated = path is not None and Path(path).suffix.lower() == ".gif"
-    if (animated or path is None) and options.get("size") is None:
+    ending = _ending(path)
+    if ending in (".gif", None) and options.get("size") is None:
         chosen = replace(chosen, size=_SCREEN_SIZE)
     with matplotlib.style.context(_STYLE):
         if path is None:
-            image = BytesIO()
-            _still(result, chosen).savefig(image, format="png", transparent=chosen.transparent)
-            show_inline(image.getvalue())
+            show_inline(raster(_still(result, chosen), chosen.transparent))
             return
         with atomic(path) as scratch:
-            if animated:
+            if ending == ".gif":
                 _animate(result, chosen, scratch)
-            else:
-                metadata = _METADATA[Path(path).suffix.lower()]
+            elif ending in _VECTOR:
                 figure = _still(result, chosen)
-                figure.savefig(scratch, metadata=metadata, transparent=chosen.transparent)
+                figure.savefig(scratch, metadata=_VECTOR[ending], transparent=chosen.transparent)
+            else:
+                raster(_still(result, chosen), chosen.transparent).save(scratch)
 
 
 def check_options(path: str | PathLike[str] | None, **options: Any) -> Options:
     """The options, parsed. Raise ValueError for any fault that shows without the result."""
     chosen = checked(options)
-    ending = None if path is None else Path(path).suffix.lower()
+    ending = _ending(path)
     if ending == ".gif":
         chosen.refuse("colour relief representatives explode transparent history", "an animation")
-    elif ending is not None and ending not in _METADATA:
+    elif ending not in (None, ".png", *_VECTOR):
         raise ValueError(f"cannot draw {path}: the name must end in .png, .svg, .pdf or .gif")
     if chosen.history:
         chosen.refuse("colour ring camera up views explode relief representatives", "the history")
     return chosen
+
+
+def _ending(path: str | PathLike[str] | None) -> str | None:
+    return None if path is None else Path(path).suffix.lower()
 
 
 def _check_fit(result: Partition, options: Options) -> None:

@@ -55,7 +55,7 @@ def draw_graph(result: Partition, colours: Paint, options: Options, xy: np.ndarr
                 edges = LineCollection(list(xy[ends[chosen]]), color=INK / 255, zorder=0)
                 edges.set(linewidth=0.7 * pen, alpha=alpha, linestyle=style)
                 page.axes.add_collection(edges)
-    _dots(page, xy, colours.of_vertices(result.labels), radius)
+    _dots(page, xy, colours.of_vertices(result.labels), radius, ink=True)
     for name, (x, y) in zip(names or [], xy, strict=False):
         text = page.axes.text(x, y - 1.3 * radius, name[:20], size=4 * pen, color=INK / 255)
         text.set(ha="center", va="top", parse_math=False)
@@ -77,7 +77,7 @@ def draw_cloud(result: Partition, colours: Paint, options: Options, camera: np.n
         nearness = (points[:, 2] - points[:, 2].min()) / (np.ptp(points[:, 2]) or 1)
         tint = shades(tint, lighting(_normals(points)) * np.minimum(1, 0.3 + 1.2 * nearness))
     page = sheet(xy.min(axis=0) - radius, xy.max(axis=0) + radius, options, colours.key)
-    _dots(page, xy[order], tint[order], radius)
+    _dots(page, xy[order], tint[order], radius, ink=False)
     if options.representatives:
         cells, at = representatives(result, np.arange(len(points)))
         covering = KDTree(xy).query_ball_point(xy[at], 2 * radius)
@@ -94,11 +94,10 @@ def _normals(points: np.ndarray) -> np.ndarray:
     return np.where(normals[:, 2:] < 0, -normals, normals)
 
 
-def _dots(page: Sheet, xy: np.ndarray, colours: np.ndarray, radius: float) -> None:
+def _dots(page: Sheet, xy: np.ndarray, colours: np.ndarray, radius: float, ink: bool) -> None:
     pixels = max(radius * page.scale, 0.7)
-    # Ink would swamp dots that are tiny or crowded, so their rims fade to their own colour.
-    clear = KDTree(xy).query(xy, 3)[0][:, 2:] / radius - 0.5
-    inked = np.clip((pixels - 2) / 4, 0, 1) * np.clip(clear, 0, 1)
+    # Ink would swamp a tiny dot, so its rim fades to a shade of its own colour.
+    inked = ink * np.clip((pixels - 2) / 4, 0, 1)
     rims = inked * INK + (1 - inked) * shades(colours, np.array(0.35))
     page.axes.scatter(
         xy[:, 0],

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from manipart.render.options import Options
 from manipart.render.paint import INK, Key
@@ -40,7 +42,7 @@ class Sheet:
 
     def mark(self, xy: np.ndarray, cells: np.ndarray, k: int) -> None:
         """A badge at each point, with its cell's number unless the ``k`` cells are too many."""
-        size = POINTS_PER_PIXEL * max(self.pixels) * min(0.034, 0.26 / np.sqrt(k))
+        size = POINTS_PER_PIXEL * np.sqrt(np.prod(self.pixels)) * min(0.036, 0.28 / np.sqrt(k))
         numbered = k <= _MOST_NUMBERS
         badges = self.axes.scatter(xy[:, 0], xy[:, 1], (size if numbered else size / 2) ** 2)
         badges.set(facecolor="white", edgecolor=INK / 255, linewidth=size / 16, zorder=5)
@@ -52,6 +54,17 @@ class Sheet:
 def blank(width: int, height: int) -> Figure:
     """An empty figure of exactly that many pixels."""
     return Figure(figsize=(width / DPI, height / DPI), dpi=DPI)
+
+
+def raster(figure: Figure, transparent: bool = False) -> Image.Image:
+    """The pixels of ``figure``, on white or on nothing."""
+    for part in (figure, *figure.axes):
+        part.patch.set_visible(not transparent)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert(
+        "RGBA" if transparent else "RGB"
+    )
 
 
 def sheet(low: np.ndarray, high: np.ndarray, options: Options, key: Key | None) -> Sheet:

@@ -54,7 +54,7 @@ def _side_by_side(views: list[Model]) -> Model:
     if len(views) == 1:
         return views[0]
     boxes = np.array([bounds(view.corners) for view in views])
-    step = (boxes[:, 1] - boxes[:, 0]).max(axis=0) + 0.04
+    step = (boxes[:, 1] - boxes[:, 0]).max(axis=0) + 0.1
     columns = len(views) if len(views) <= 3 else (len(views) + 1) // 2
     row, column = np.divmod(np.arange(len(views)), columns)
     shifts = step * np.column_stack([column, -row, 0 * row]) - boxes.mean(axis=1)

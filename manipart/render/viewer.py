@@ -98,7 +98,7 @@ class _Viewer:
             points = exploded(result._labelling.surface.points, cell, options.explode)
             axes = aim(result, options)[0]
         points = (points - points.mean(axis=0)) / (np.ptp(points, axis=0).max() or 1)
-        size = np.clip(spacing(points) * self.plotter.window_size[1], 6, 24)
+        size = np.clip(1.2 * spacing(points) * self.plotter.window_size[1], 7, 30)
         self.look = {"ambient": 0.3, "point_size": size, "render_points_as_spheres": True}
         return pyvista.PolyData(points), cell, np.arange(len(points)), axes
 
@@ -137,6 +137,7 @@ class _Viewer:
     def _refresh(self) -> None:
         """Bring the colours, the key, the figures and the title up to date."""
         result, plotter = self.result, self.plotter
+        plotter.suppress_rendering = True  # or each change would flicker past
         colours = paint(result, self.colouring)
         level = self.cell + 0.5 if colours.heights is None else colours.heights[self.vertex]
         self.mesh.point_data["level"] = np.where(self.cell < 0, np.nan, level)
@@ -157,7 +158,7 @@ class _Viewer:
 
         lines = [f"{result.k} cells, {result.energy_kind} energy {result.energy:.8g}"]
         title = f"manipart: coloured by {self.colouring}"
-        plotter.remove_actor("picked", render=False)
+        plotter.remove_actor("picked")
         if self.picked is not None:
             self._mark(self.picked)
             shown = figures(result, self.picked)
@@ -165,9 +166,10 @@ class _Viewer:
             title += f", cell {self.picked}, eigenvalue {shown['eigenvalue']}"
         text = "\n".join(lines).replace("$", r"\$")  # VTK reads mathematics between dollars
         plotter.add_text(text, position="upper_left", font_size=10, color=_INK, name="figures")
+        plotter.suppress_rendering = False
+        plotter.render()
         plotter.title = title
         plotter.render_window.SetWindowName(title)
-        plotter.render()
 
     def _mark(self, cell: int) -> None:
         """Give a cell a heavy outline, or large dark dots."""
@@ -180,7 +182,7 @@ class _Viewer:
 
     def _show_key(self, key: Key | None) -> None:
         """A column of labels at the right, each on its colour."""
-        self.plotter.remove_actor(self.chips, render=False)
+        self.plotter.remove_actor(self.chips)
         self.chips = []
         if key is None:
             return
@@ -194,7 +196,6 @@ class _Viewer:
                 viewport=True,
                 font_size=10,
                 color=_INK if colour.mean() > 140 else "white",
-                render=False,
             )
             chip.prop.justification_horizontal = "right"
             chip.prop.background_color, chip.prop.background_opacity = colour.tolist(), 1

@@ -78,8 +78,8 @@ def test_the_camera_faces_a_thin_shape():
     slab = np.random.default_rng(0).random((5000, 3))
     for axis in range(3):
         points = slab * np.where(np.arange(3) == axis, 0.01, 1)
-        view = best_view(points, np.zeros(5000, int), "y")
-        assert abs(rotation(*view, "y")[2, axis]) > 0.75
+        view = best_view(points, np.zeros(5000, int), np.eye(3))
+        assert abs(rotation(*view)[2, axis]) > 0.75
 
 
 def run_child(tmp_path, **environment):

@@ -8,4 +8,4 @@ import manipart as mp
 from manipart.gallery.shapes import creature
 
 result = mp.partition(creature(edge=0.03), 48, restarts=16, rng=0)
-result.plot("creature.png", camera=(12, 20), size=1400)
+result.plot("creature.png", camera=(10, 13), size=1400)

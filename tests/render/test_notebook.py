@@ -1,0 +1,50 @@
+import sys
+from dataclasses import replace
+from io import BytesIO
+from types import SimpleNamespace
+from xml.etree import ElementTree
+
+from scipy.sparse import eye_array
+
+import manipart as mp
+from manipart.analysis.colouring import PALETTE
+from tests.render.handmade import bare, pixels, share, voronoi
+
+
+def rows(result):
+    table = ElementTree.fromstring(result._repr_html_())
+    return [["".join(entry.itertext()) for entry in row] for row in table.iter("tr")]
+
+
+def test_the_table_has_a_row_for_each_cell_up_to_a_limit():
+    weights = eye_array(100, format="csr")
+    assert rows(bare([0, 1, 1], _weights=weights)) == [
+        ["cell", "eigenvalue", "size", "components", "representative"],
+        ["■ 0", "1", "1", "1", "0"],
+        ["■ 1", "2", "2", "1", "1"],
+    ]
+    assert rows(bare(range(100), _weights=weights))[41:] == [["and 60 more"]]
+
+
+def test_names_and_notes_stay_text():
+    text = "<script>alert('&')</script>"
+    result = bare([0], _weights=eye_array(1, format="csr"), _names=[text])
+    page = ElementTree.fromstring(
+        replace(result, notes=[text], settings={"source": text})._repr_html_()
+    )
+    assert page.find(".//script") is None
+    assert "".join(page.itertext()).count(text) == 3
+
+
+def test_plot_draws_inline_in_a_kernel(monkeypatch):
+    shown = []
+    ipython = SimpleNamespace(
+        get_ipython=lambda: SimpleNamespace(kernel=object()),
+        version_info=(9, 0),  # Matplotlib asks
+        display=SimpleNamespace(display=shown.append, Image=BytesIO),
+    )
+    result = voronoi(mp.disk(8), 2)
+    monkeypatch.setitem(sys.modules, "IPython", ipython)
+    assert result.plot() is None
+    (image,) = map(pixels, shown)
+    assert max(image.shape) == 640 and share(image, PALETTE[0]) > 0.1
