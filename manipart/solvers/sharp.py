@@ -74,8 +74,8 @@ class Sharpening:
         states.relax(3, 1.0)  # interpolation leaves rough errors, which a large ω damps slowly
         values = states.measure()
         history, work, converged = [objective(values, self.p)], 0, False
-        balance = None if self.p == 1 else Balance(states, self.p)
-        for step in range(_MOST_ROUNDS):
+        balance = None if self.p == 1 or problem.k == 1 else Balance(states, self.p)
+        for step in range(_MOST_ROUNDS if final else _MOST_ROUNDS // 10):
             if problem.wants_frame(step):
                 frames += (Frame(problem.depth, labels.copy(), u.copy()),)
             width = states.width()
@@ -102,6 +102,10 @@ class Sharpening:
             converged = fall <= tolerance
             if converged and (fall <= goal or work > self.spare):
                 break
+            if balance is not None and balance.stalled:
+                break
+        if balance is not None and not converged:
+            values = balance.retreat()
         amplitude = u / np.sqrt(states.shares)[labels]
         energy = objective(values, self.p)
         history = [max(past, energy) for past in history[:-1]] + [energy]
