@@ -19,8 +19,8 @@ from manipart.geometry.welding import (
 
 _FLAT = 1e-12  # a face's area over the square of its longest side
 # A point of a cloud is a stray if it needs this many times the radius that its neighbours need to
-# reach as many points. The corner of an evenly sampled sheet needs up to twice. In a haze, where the
-# neighbours are strays too, the measure is the radius that does for nine points in ten.
+# reach as many points. The corner of an evenly sampled sheet needs up to twice. In a haze, where
+# the neighbours are strays too, the measure is the radius that does for nine points in ten.
 _STRAY, _NEIGHBOURS = 3.0, 16
 
 
@@ -108,7 +108,7 @@ def _clean_cloud(mesh: Mesh) -> Cleaned:
         _sentences(
             (len(first), "Found no faces, and took the {} point{s} as a point cloud."),
             ((~kept).sum(), "Welded {} repeated point{s}."),
-            (stray.sum(), "Set aside {} stray point{s}; each takes the label of the nearest."),
+            (stray.sum(), "Set aside {} stray point{s}, labelled as the nearest kept one."),
         ),
     )
 

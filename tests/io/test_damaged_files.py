@@ -152,6 +152,22 @@ def test_mutated_meshes_give_a_surface_or_a_message(tmp_path, name):
         assert set(each.vertex_map) - {-1} == set(range(each.surface.n))
 
 
+@pytest.mark.parametrize("name", ["a.vtp", "a.msh"])
+def test_mutated_files_for_the_libraries_give_a_surface_or_a_message(tmp_path, name):
+    import meshio
+    import pyvista as pv
+
+    path = tmp_path / name
+    if name == "a.vtp":
+        pv.PolyData.from_regular_faces(*TETRA).save(path, binary=False)
+    else:
+        meshio.write(path, meshio.Mesh(TETRA[0], [("triangle", TETRA[1])]), "gmsh", binary=False)
+    copies = list(mutations(path.read_bytes(), 1))[:3]  # few, since each starts a process
+    meshes = list(outcomes(read_mesh, path, copies))
+    assert len(meshes) < len(copies)
+    assert all(np.isfinite(mesh.points).all() for mesh in meshes)
+
+
 @pytest.mark.parametrize("name", ["a.txt", "a.csv", "a.npy"])
 def test_mutated_labels_give_labels_or_a_message(tmp_path, name):
     np.save(tmp_path / "a.npy", np.arange(5))

@@ -14,6 +14,7 @@ from manipart.outputs import check_outputs
 from tests.io import samples
 from tests.io.samples import OCTAHEDRON, TETRA, area
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*was solved with")
 K = 4
 
 
