@@ -3,8 +3,8 @@
 Examples
 --------
 >>> from manipart.explore import sweep
->>> [round(row.energy, 1) for row in sweep("icosphere:4", "2-4", restarts=2).rows]
-[4.0, 11.2, 20.6]
+>>> [round(row.energy, 2) for row in sweep("icosphere:4", "3-4", restarts=2).rows]
+[11.25, 20.64]
 """
 
 from manipart.explore.conjectures import Study, conjecture

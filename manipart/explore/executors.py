@@ -1,5 +1,6 @@
 """Where the runs of a sweep are made: on this machine's cores, or on a Dask cluster."""
 
+import asyncio
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
@@ -63,12 +64,10 @@ def _cluster(setup: Setup, address: Any) -> Iterator[Executor]:
                     # As a task, the source outlives any worker; scattered, it would die with one.
                     if not shared:
                         shared.append(client.submit(_identity, _Opaque(setup), pure=False))
-                    pending = as_completed(
-                        client.submit(
-                            _alone, work, shared[0], _Opaque(job), pure=False, priority=-i
-                        )
-                        for i, job in enumerate(jobs)
-                    )
+                    pending = as_completed(loop=client.loop)
+                    for place, job in enumerate(jobs):
+                        arguments = work, shared[0], _Opaque(job)
+                        pending.add(client.submit(_alone, *arguments, pure=False, priority=-place))
                 for future in pending:
                     yield future.result()
             except (ValueError, MemoryError):
@@ -92,12 +91,25 @@ def _connect(address: Any) -> Any:
     from distributed import Client
 
     try:
+        with futures.ThreadPoolExecutor(1) as thread:  # this one may run a notebook's event loop
+            thread.submit(asyncio.run, _greet(address)).result()
         return Client(address, timeout=_CONNECTION_TIMEOUT, set_as_default=False)
     except Exception as error:  # Dask has no one class for a bad address or a stranger's reply
+        reason = str(error) or f"no answer in {_CONNECTION_TIMEOUT} s"
         raise ValueError(
-            f"cannot reach a Dask scheduler at {address} ({error}); start one with "
+            f"cannot reach a Dask scheduler at {address} ({reason}); start one with "
             "'dask scheduler', and give the address that it prints"
         ) from error
+
+
+async def _greet(address: str) -> None:
+    """Shake hands within the time limit. A Client waits for ever on a port that stays silent."""
+    from distributed import Security
+    from distributed.comm import connect
+
+    security = Security().get_connection_args("client")
+    async with asyncio.timeout(_CONNECTION_TIMEOUT):
+        await (await connect(address, _CONNECTION_TIMEOUT, **security)).close()
 
 
 class _Opaque:
