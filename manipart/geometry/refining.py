@@ -16,6 +16,8 @@ _THREE = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]])
 
 # Lengths within this factor count as equal, so that rounding does not decide a tie.
 _TIE = 1 + 1e-5
+_ANGLE = 1e-6  # and angles within this difference
+_MOST_ROUNDS = 20  # of flips; stopping early leaves a sound mesh
 
 
 class Refinement(NamedTuple):
@@ -50,9 +52,6 @@ def subdivide(surface: Surface, marked: np.ndarray | None = None) -> Refinement:
     nodes = np.hstack([surface.faces[turned], middle[edges.of_face[turned]]])
     lengths = surface.side_lengths[turned]
     first_longer = lengths[:, 0] * _TIE > lengths[:, 1]  # its median is the shorter diagonal
-    tags = _tags(surface)
-    tied = first_longer & (lengths[:, 1] * _TIE > lengths[:, 0])
-    first_longer[tied] = tags[nodes[tied, 0]] > tags[nodes[tied, 2]]
     cases = [
         (count == 0, np.array([[0, 1, 2]])),
         (count == 1, _ONE),
@@ -69,28 +68,64 @@ def subdivide(surface: Surface, marked: np.ndarray | None = None) -> Refinement:
 def refine(surface: Surface, longest: float, most: int) -> Refinement:
     """Halve edges until none is longer than ``longest``, or there are ``most`` vertices.
 
-    The longest edges go first, which keeps slivers from multiplying.
+    The longest edges go first, and each coarse face is kept Delaunay inside. A sliver then becomes
+    a ladder, where halving alone would triple its triangles each time.
     """
     done = Refinement(surface, np.arange(len(surface.faces)), np.empty((0, 2), np.int32))
+    # Tags settle ties and the order of the faces, whatever the vertices' numbers and the winding.
+    of_face = np.floor(2**30 * np.sqrt(np.arange(2.0, len(surface.faces) + 2)))
+    tags = np.bincount(surface.faces.ravel(), of_face.repeat(3), surface.n)
     while done.surface.n < most:
-        current = done.surface
-        lengths = np.empty(len(current.edges.ends))
-        lengths[current.edges.of_face] = current.side_lengths
+        current, edges = done.surface, done.surface.edges
+        lengths = np.empty(len(edges.ends))
+        lengths[edges.of_face] = current.side_lengths
         marked = lengths > max(longest, 0.62 * lengths.max()) * _TIE
         if not marked.any():
             break
-        step = subdivide(current, marked)
-        # The order of the faces decides that of the solver's vertices.
-        tags = _tags(current)
+        # Inner edges wait for the outer ones beside them, after which a flip may do.
+        outer = marked.copy()
+        outer[edges.of_face.ravel()[_inner_sides(current, done.parent_face)]] = False
+        marked[edges.of_face[outer[edges.of_face].any(axis=1)]] = False
+        step = subdivide(current, marked | outer)
         tags = np.concatenate([tags, tags[step.split].mean(axis=1)])
-        order = np.lexsort((tags[step.surface.faces].sum(axis=1), step.parent_face))
-        finer = replace(step.surface, faces=step.surface.faces[order])
-        split = np.vstack([done.split, step.split])
-        done = Refinement(finer, done.parent_face[step.parent_face[order]], split)
-    return done
+        parents, split = done.parent_face[step.parent_face], np.vstack([done.split, step.split])
+        done = Refinement(_flipped(step.surface, parents, tags), parents, split)
+    order = np.lexsort((tags[done.surface.faces].sum(axis=1), done.parent_face))
+    finest = replace(done.surface, faces=done.surface.faces[order])
+    return Refinement(finest, done.parent_face[order], done.split)
 
 
-def _tags(surface: Surface) -> np.ndarray:
-    """(n,) a number for each vertex, the same for any numbering of vertices and any winding."""
-    of_face = np.floor(2**30 * np.sqrt(np.arange(2.0, len(surface.faces) + 2)))
-    return np.bincount(surface.faces.ravel(), of_face.repeat(3), surface.n)
+def _inner_sides(surface: Surface, parents: np.ndarray) -> np.ndarray:
+    """(2, e) the two sides, as 3 * face + corner, of each edge inside a coarse face."""
+    edge, side = surface.edges.of_face.ravel(), np.arange(surface.faces.size)
+    pairs = np.empty((2, len(surface.edges.uses)), int)
+    pairs[0, edge[::-1]], pairs[1, edge] = side[::-1], side
+    return pairs[:, (surface.edges.uses == 2) & np.equal(*parents[pairs // 3])]
+
+
+def _flipped(surface: Surface, parents: np.ndarray, tags: np.ndarray) -> Surface:
+    """``surface`` with the edges inside each coarse face flipped until they are Delaunay."""
+    for _ in range(_MOST_ROUNDS):
+        face, at = np.divmod(_inner_sides(surface, parents), 3)
+        tail, apex = surface.faces[face, at], surface.faces[face, (at + 2) % 3]
+        base, left, right = (surface.side_lengths[face, (at + s) % 3] for s in range(3))
+        area = surface.face_areas[face]
+        excess = np.arctan2(4 * area, left**2 + right**2 - base**2).sum(axis=0) - np.pi
+        # In a tie, the angles at the edge's ends must not be straight.
+        corner = np.arctan2(4 * area, base**2 + right**2 - left**2)
+        corner += np.arctan2(4 * area, base**2 + left**2 - right**2)[::-1]
+        rank = tags[tail].sum(axis=0)
+        tied = (excess > -_ANGLE) & (tags[apex].sum(axis=0) < rank)
+        wanted = ((excess > _ANGLE) | tied) & (corner.max(axis=0) < np.pi - _ANGLE)
+        wanted &= corner.min(axis=0) > _ANGLE
+        if not wanted.any():
+            break
+        chosen = np.flatnonzero(wanted)
+        chosen = chosen[np.argsort(rank[chosen], kind="stable")]
+        claim = np.empty(len(parents), int)  # one flip for each face: the last to claim it
+        claim[face[:, chosen].T] = chosen[:, None]
+        chosen = chosen[(claim[face[:, chosen]] == chosen).all(axis=0)]
+        faces = surface.faces.copy()
+        faces[face[:, chosen], (at[:, chosen] + 1) % 3] = apex[::-1, chosen]
+        surface = replace(surface, faces=faces)
+    return surface

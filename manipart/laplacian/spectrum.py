@@ -20,6 +20,7 @@ def lowest_eigenpairs(
     count: int,
     potential: np.ndarray | float = 0.0,
     guess: np.ndarray | None = None,
+    tolerance: float = 1e-10,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The ``count`` lowest eigenpairs of (L + M potential) u = λ M u, with Σ m u² = 1.
 
@@ -37,11 +38,11 @@ def lowest_eigenpairs(
     elif laplacian.mesh_like or laplacian.n <= _FACTORISED_GRAPH:
         shift = -1e-4 / laplacian.n  # below the spectrum, since 0 may be an eigenvalue
         inverse = _inverse(csr_array(matrix - shift * diags_array(np.ones(laplacian.n))))
-        values, vectors = eigsh(matrix, count, sigma=shift, OPinv=inverse, v0=start, tol=1e-11)
+        values, vectors = eigsh(matrix, count, sigma=shift, OPinv=inverse, v0=start, ncv=12, tol=tolerance)
     else:
         # Raised by 1, because the tolerance is relative to an eigenvalue that may be 0.
         raised = matrix + diags_array(np.ones(laplacian.n))
-        values, vectors = eigsh(raised, count, which="SA", v0=start, ncv=40, tol=1e-10)
+        values, vectors = eigsh(raised, count, which="SA", v0=start, ncv=40, tol=tolerance)
         values -= 1
     order = np.argsort(values)
     return np.maximum(values[order], 0) * unit, vectors[:, order] / root[:, None]
@@ -53,7 +54,7 @@ def second_eigenvalue(laplacian: Laplacian) -> float:
         levels = aggregated_levels(laplacian, 300)
         if levels[-1].laplacian.n <= _FACTORISED_GRAPH:
             return _multilevel_second(levels)
-    return float(lowest_eigenpairs(laplacian, 2)[0][1])
+    return float(lowest_eigenpairs(laplacian, 2, tolerance=1e-7)[0][1])
 
 
 def _multilevel_second(levels: list[Level]) -> float:

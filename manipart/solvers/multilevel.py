@@ -120,6 +120,15 @@ class _Driver:
         state = self.method.start(problem, labels, final=final)
         return replace(state, frames=first + state.frames)
 
+    def _travel(self, problem: Problem, labels: np.ndarray) -> State:
+        """A rough descent on a surface. The rearrangement creeps and then freezes on the grid, so
+        its cells first drift with sharp interfaces."""
+        if self.plan.method != "rearrange" or problem.k == 1:
+            return self._start(problem, labels, False)
+        drifted = Sharpening(spare=0.1 * _SPARE_WORK).start(problem, labels, final=False)
+        state = self.method.start(problem, drifted.labels, final=False)
+        return replace(state, frames=drifted.frames + state.frames)
+
     def from_given(self, labels: np.ndarray) -> State:
         """One descent. On a surface, a start that has far to go travels on a coarse level."""
         self.workers.report("solving")
@@ -137,7 +146,7 @@ class _Driver:
             ceiling, unrest = self.rearrangement.probe(finest, labels)
             depth *= unrest > 0.01
         if depth:
-            state = self._refine([self._start(self.problems[depth], coarse, False)], depth)
+            state = self._refine([self._travel(self.problems[depth], coarse)], depth)
             if state.energy < ceiling:
                 return state
         return self._start(finest, labels, True)
@@ -150,15 +159,11 @@ class _Driver:
             if plan.init == "random":
                 return self._start(coarsest, random_start(coarsest, own), False)
             labels = voronoi_start(coarsest, own, spread=number % 3 != 2)
-            if coarsest.laplacian.points is not None and coarsest.k > 1:
-                if plan.method != "rearrange" and coarsest.k >= _MANY and number % 4 != 3:
-                    labels = sharp.shaken(coarsest, labels, own)
-                elif plan.method == "rearrange" and number % 4:
-                    # The rearrangement freezes on the grid, so let the cells drift freely first.
-                    if coarsest.k >= _MANY:
-                        labels = sharp.shaken(coarsest, labels, own)
-                    labels = Sharpening().start(coarsest, labels, final=False).labels
-            return self._start(coarsest, labels, False)
+            if coarsest.laplacian.points is None or number % 4 == 3:
+                return self._start(coarsest, labels, False)
+            if coarsest.k >= _MANY:
+                labels = sharp.shaken(coarsest, labels, own)
+            return self._travel(coarsest, labels)
 
         pool: list[State] = []
         width = max(3, plan.restarts // 3)

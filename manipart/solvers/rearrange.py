@@ -21,7 +21,8 @@ from manipart.solvers.windows import FIRST_REACH, lay_out
 ROUGH, ACCURATE, _FINEST = 2e-2, 1e-5, 1e-9
 _MOST_ITERATIONS = 5000
 _PATIENCE = 60  # quiet rounds before a slow ground state is handed to a direct solver
-_MOST_SPILL = 1e-5
+# The part of Σ m ψ² in the outermost cells of a window. The energy errs by far less than that.
+_MOST_SPILL = 3e-4
 _REVIVALS = 3
 
 
@@ -173,7 +174,7 @@ class Rearrangement:
 
 
 def _allowed(accurate: bool) -> float:
-    return _MOST_SPILL if accurate else 300 * _MOST_SPILL
+    return _MOST_SPILL if accurate else 30 * _MOST_SPILL
 
 
 def _settle(states: GroundStates, tolerance: float) -> None:
