@@ -143,5 +143,9 @@ def nested_levels(
         lift: csr_array = interpolation(surface, fine.surface)
         if len(fine.free) < fine.whole.n:
             lift = lift[fine.free][:, coarse.free]
-        levels.append((coarse, Level(coarse.laplacian, lift)))
+        laplacian = coarse.laplacian
+        if model.laplacian == "graph":  # in two dimensions, only the masses depend on the spacing
+            heavier = finest.whole.mass.sum() / coarse.whole.mass.sum()
+            laplacian = replace(laplacian, mass=laplacian.mass * heavier)
+        levels.append((coarse, Level(laplacian, lift)))
     return levels

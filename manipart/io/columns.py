@@ -59,9 +59,10 @@ class Columns:
 
     def numbers(self, columns: list[Column]) -> np.ndarray:
         """(rows, columns) finite values, or an error that names the first cell without one."""
-        values = np.column_stack([column.values for column in columns])
+        kind = "T" if any(column.values.dtype.kind == "T" for column in columns) else "d"
+        values = np.column_stack([column.values.astype(kind, copy=False) for column in columns])
         doubt = np.zeros(values.shape, bool)
-        if values.dtype.kind == "T":
+        if kind == "T":
             values, doubt = to_numbers(values, self.semicolons)
         if (wrong := doubt | ~(np.abs(values) < LARGEST_NUMBER)).any():
             row, at = np.argwhere(wrong)[0]

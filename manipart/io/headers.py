@@ -57,9 +57,13 @@ def find_header(top: list[Row], numeric: list[bool], spaced: bool) -> tuple[Row 
         and (len(row.cells) == width or (len(row.cells) > width and not spaced))
     ]
     if wordy:
-        # A row of units may follow a header; between spaces, any title looks like one.
-        run = [at for at in wordy if top[wordy[-1]].line - top[at].line <= 1 - spaced]
-        return top[run[0]], wordy[-1] + 1
+        # Of two such rows together the second is units or faulty; but between spaces, any title
+        # looks like a header.
+        at = next(at for at in wordy if top[wordy[-1]].line - top[at].line <= 1 - spaced)
+        below = top[at + 1]
+        unnamed = not any(c for c, kind in zip(below.cells, numeric, strict=False) if not kind)
+        units = unnamed and not tally(below)[0] and tally(below)[1] > 1
+        return top[at], at + 1 + units
     above = top[first - 1]
     if first and row_names and 1 < len(above.cells) == width - 1 and not tally(above)[0]:
         return Row(above.line, ["", *above.cells]), first  # R has no head above the row names
