@@ -9,7 +9,7 @@ import numpy as np
 
 from manipart import options
 from manipart.explore.exports import check_place
-from manipart.explore.pictures import thumbnail
+from manipart.explore.pictures import png
 from manipart.explore.request import cell_counts
 from manipart.explore.studies import DESIGNS
 from manipart.explore.sweeping import Sweep, sweep
@@ -62,9 +62,10 @@ class Study:
         check_figure(path, self.sweep._store)
         some = np.linspace(0, len(self.rows) - 1, _MOST_PICTURES).round().astype(int)
         counts = sorted({self.rows[place].k for place in some})
-        pictures = {k: thumbnail(self.sweep._setup, self.sweep.best(k), _PIXELS) for k in counts}
+        design = DESIGNS[self.name]
+        pictures = {k: png(self.sweep.best(k), size=_PIXELS, colour=design.colour) for k in counts}
         heading = f"{self.statement}\nVerdict: {self.verdict}."
-        draw_study(path, heading, self.rows, pictures, DESIGNS[self.name].charts)
+        draw_study(path, heading, self.rows, pictures, design.charts)
 
     def to_dict(self) -> dict[str, Any]:
         """What ``--json`` prints."""

@@ -64,6 +64,8 @@ def _draw_chart(axes: Axes, chart: Chart, rows: list[Record]) -> None:
     else:
         axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{round(100 * y, 10):g}%"))
     axes.margins(y=0.15)
+    if not errors:  # a count or a share
+        axes.set_ylim(0, 1.1 * max(chart.level, values.max()))
     axes.grid(axis="y", color=_INK, alpha=0.12)
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 0.97))

@@ -4,7 +4,7 @@ from base64 import b64encode
 from collections.abc import Callable, Iterable, Sequence
 from html import escape
 
-from manipart.explore.pictures import thumbnail
+from manipart.explore.pictures import png
 from manipart.explore.request import Setup
 from manipart.explore.tables import figure, sides_text, sweep_table
 from manipart.result import Partition, Record
@@ -32,6 +32,10 @@ img { width: 100% }
 def page(setup: Setup, rows: Sequence[Record], best: Callable[[int], Partition]) -> str:
     """The table, its notes, and for each k a picture and the lowest minima."""
     table = sweep_table(setup, rows)
+    closed = setup.domain is not None and not setup.domain.planar
+    look = {"size": _PIXELS, "colour": "sides" if closed else "cell"}
+    if setup.domain is not None and setup.domain.spherical:
+        look |= {"size": (_PIXELS, round(0.56 * _PIXELS)), "views": 2}
     return "\n".join(
         [
             '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
@@ -41,7 +45,7 @@ def page(setup: Setup, rows: Sequence[Record], best: Callable[[int], Partition])
             f'<div class="wide">{_table(table.headings, table.rows)}</div>',
             f"<ul>{_each('li', table.notes)}</ul>",
             "<main>",
-            *(_card(row, thumbnail(setup, best(row.k), _PIXELS, both_sides=True)) for row in rows),
+            *(_card(row, png(best(row.k), **look)) for row in rows),
             "</main>\n</body>\n</html>\n",
         ]
     )

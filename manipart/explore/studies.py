@@ -48,6 +48,7 @@ class Design(NamedTuple):
     covers: Callable[[int], bool]
     judge: Callable[[Setup, list[Record]], Judgement]
     charts: tuple[Chart, ...]
+    colour: str = "cell"
 
 
 def _listed(counts: Iterable[int]) -> str:
@@ -117,8 +118,8 @@ def _honeycomb(setup: Setup, rows: list[Record]) -> Judgement:
     finding = (
         f"Energy × area / k² is below the hexagon's {published.HEXAGON} by more than the error "
         f"for {_listed(against) if against else 'no k'}. The least is {least.scaled:.4f} "
-        f"({least.excess:+.2%}) at k = {least.k}. At k = {last.k} it is {last.scaled:.4f} "
-        f"({last.excess:+.2%}), and {last.hexagons:.0%} of the cells are hexagons."
+        f"({least.excess:+.2%}) at k = {least.k}. At k = {last.k}, the largest tried, "
+        f"{last.hexagons:.0%} of the cells are hexagons."
     )
     return Judgement(rows, against, finding)
 
@@ -178,12 +179,13 @@ DESIGNS = {
         "it is never lower.",
         kind="torus",
         size=160,
-        counts="4,9,12,16,20,25,30,42,56",
+        counts="4,9,12,16,23,30,37,42,56,64",
         restarts=8,
         allowed="k from 3 up",
         covers=lambda k: k >= 3,
         judge=_honeycomb,
         charts=(_excess("hexagons'"), Chart("share of hexagons", "hexagons", None, 1)),
+        colour="sides",
     ),
     "platonic": Design(
         "The best 4, 6 and 12 cells on the sphere are the faces of the tetrahedron, the cube and "
@@ -208,6 +210,7 @@ DESIGNS = {
         covers=lambda k: k >= 12,
         judge=_pentagons,
         charts=(Chart("pentagons", "pentagons", None, 12),),
+        colour="sides",
     ),
     "sectors": Design(
         f"Equal sectors are the best cells on the disk for each k up to {_LAST_SECTORS}.",

@@ -33,8 +33,10 @@ def figure(value: float, error: float | None = None) -> str:
     return f"{value:.{max(places, 0)}f}"
 
 
-def rounded_up(value: float, digits: int) -> str:
+def rounded_up(value: float | None, digits: int) -> str:
     """``value`` to that many digits, and no lower, so that a bound stays one."""
+    if not value:
+        return "" if value is None else "0"
     exact = Decimal(repr(value))
     return f"{exact.quantize(Decimal(1).scaleb(exact.adjusted() + 1 - digits), ROUND_CEILING):g}"
 
@@ -73,15 +75,16 @@ def tabulate(columns: Columns, rows: Sequence[Record]) -> tuple[list[str], list[
 
 def sweep_table(setup: Setup, rows: Sequence[Record]) -> Table:
     """The table of a sweep, with notes that name the sources."""
+    several = len({row.reference for row in rows} - {None}) > 1
     columns: Columns = {
         "k": lambda row: str(row.k),
         "energy": lambda row: figure(row.energy, row.error),
-        "error": lambda row: None if row.error is None else rounded_up(row.error, 2),
-        "upper bound": lambda row: row.upper_bound and rounded_up(row.upper_bound, 7),
+        "error": lambda row: rounded_up(row.error, 2),
+        "upper bound": lambda row: rounded_up(row.upper_bound, 7),
         "published": lambda row: _as_printed(published(setup, row.k)),
         "difference": lambda row: row.published and f"{row.energy / row.published - 1:+.3%}",
         "standing": lambda row: standing(setup, row),
-        "source": lambda row: row.reference,
+        "source": lambda row: row.reference if several else None,
         "sides:cells": lambda row: sides_text(row.sides),
         "hits": lambda row: f"{row.hits}/{row.runs}",
         "minima": lambda row: str(len(row.minima)),
@@ -104,5 +107,5 @@ def _notes(setup: Setup, rows: Sequence[Record]) -> list[str]:
         notes.append("The upper bound is for the triangulated sphere, not the round one.")
     known = {row.k: each for row in rows if (each := published(setup, row.k))}
     names = dict.fromkeys(each.source for each in known.values())
-    notes += [f"{name}: {SOURCES[name]}." for name in names]
+    notes += [f"{name if len(names) > 1 else 'Source'}: {SOURCES[name]}." for name in names]
     return notes + [f"k = {k}: {each.remark}." for k, each in known.items() if each.remark]

@@ -33,7 +33,7 @@ def test_csv_keeps_every_digit_and_holds_no_formula(oddly_named, tmp_path):
 
 def test_latex_escapes_names(oddly_named, tmp_path):
     oddly_named.save(tmp_path / "table.tex")
-    text = (tmp_path / "table.tex").read_text("ascii")
+    text = (tmp_path / "table.tex").read_text("utf-8")
     assert r"\&\_\#\$\%\textasciicircum{}\textasciitilde{}\{\textbackslash{}input\}??" in text
     assert text.count("%") == text.count(r"\%")
     rows = [line for line in text.splitlines() if line.endswith(r"\\")]
