@@ -41,13 +41,15 @@ def assemble(
     counted = solved.spread(solution.counted)[:n]
     paper = paper_eigenvalues(given, k, labels, counted, workers, amplitude[:n])
     height = np.where(labels == everywhere[:n], amplitude[:n], 0)
+    if given.surface is None and task.model.r:
+        height *= np.sqrt(given.whole.mass)  # ψ alone peaks at outliers, where the mass is least
     cells, junctions = describe(
         given, source.vertex_map, labels, height, state.eigenvalues, labelling
     )
     if bound and labelling is not None:
         quotients = bounding_eigenvalues(labelling, solved.spread(state.margin), k)
         extras["upper_bound"] = objective(quotients, task.p)
-        extras["bound_domain"] = bounded_domain(labelling.surface)
+        extras["bound_domain"] = bounded_domain(labelling.surface, task.model.boundary)
     if extrapolate:
         limit, remarks = continuum.extrapolate(task, solution, workers)
         extras |= {"extrapolated": limit.value, "extrapolation_error": limit.error}

@@ -39,7 +39,7 @@ class Partition:
     labels : (n,) int
         The cell of each vertex of the source, in its order; -1 for one in no face or edge.
     confidence : (n,) float
-        From 0 on a border to 1 at a cell's representative.
+        From 0 on a border to 1 where a cell's lead over the others is greatest.
     cells : list
         For each cell: ``eigenvalue``, ``size``, ``area``, ``representative``, ``components``,
         ``neighbours`` and ``sides``, as keys and as attributes.

@@ -67,7 +67,9 @@ class Task:
         start = init if isinstance(init, str) else self._on_free(init)
         plan = Plan(self.method, self.alpha, start, restarts, trials, self.p, tolerance, record)
         fixed = self._on_free(self.fixed)
-        return solve_pieces(self.solved.laplacian, self.k, fixed, plan, rng, workers, self.levels)
+        samples, laplacian = self.source.samples, self.solved.laplacian
+        features = None if samples is None else samples.points[self.solved.free]
+        return solve_pieces(laplacian, self.k, fixed, plan, rng, workers, self.levels, features)
 
     def _on_free(self, labels: np.ndarray) -> np.ndarray:
         padded = np.pad(labels, (0, self.solved.whole.n - len(labels)), constant_values=-1)
@@ -95,16 +97,17 @@ def prepare(
     if fixed is not None:
         pins = _check_fixed(load_labels(fixed, "fixed", source, k), given, k)
     notes, parent_face, levels = source.notes, None, None
-    if given.surface is not None and model.laplacian == "cotangent" and method != "rearrange":
-        if (finer := refinement_for(given.surface, k)) is not None:
-            solved, parent_face = discretise_surface(finer.surface, model), finer.parent_face
-            notes.append(
-                f"edges too long for k={k} were split, so the mesh was solved with "
-                f"{solved.whole.n:,} vertices instead of {given.whole.n:,}"
-            )
+    surface = given.surface if model.laplacian == "cotangent" and method != "rearrange" else None
+    if surface is not None and (finer := refinement_for(surface, k)) is not None:
+        solved, parent_face = discretise_surface(finer.surface, model), finer.parent_face
+        notes.append(
+            f"edges too long for k={k} were split, so the mesh was solved with "
+            f"{solved.whole.n:,} vertices instead of {given.whole.n:,}"
+        )
     generated = given.surface is not None and given.surface.domain is not None
     if generated and solved is given and model.laplacian != "kernel":
-        levels = [level for _, level in nested_levels(given, model, fewest_vertices(k, True))]
+        fewest = fewest_vertices(given.laplacian, k)
+        levels = [level for _, level in nested_levels(given, model, fewest)]
     if alpha is None and method == "rearrange":
         workers.report("finding the second eigenvalue")
         alpha = default_alpha(solved.laplacian, k)

@@ -31,11 +31,13 @@ def bounding_eigenvalues(labelling: Labelling, u: np.ndarray, k: int) -> np.ndar
     return stiffness / mass
 
 
-def bounded_domain(surface: Surface) -> str:
+def bounded_domain(surface: Surface, boundary: str) -> str:
     """In words, the domain whose optimum the bound holds for."""
     kind = surface.domain.kind if surface.domain else "mesh"
     if kind in ("sphere", "icosphere"):
         return "the triangulated sphere, not the round one"
+    if kind == "disk":  # a Dirichlet eigenvalue only falls as the domain grows
+        return "the inscribed polygon" + ", and so the disk" * (boundary == "dirichlet")
     names = {"torus": "the flat torus", "mesh": "the triangulated surface"}
     return names.get(kind, f"the {kind}")
 

@@ -19,9 +19,9 @@ class Extrapolation(NamedTuple):
 def richardson(spacings: Sequence[float], energies: Sequence[float], noise: float) -> Extrapolation:
     """The limit of E + C h² through the two finest of three levels, listed finest first.
 
-    The error estimate is the distance to the limit through the two coarsest, plus a floor; ``noise``
-    is the solver's own relative error. If the three energies do not show second order, the
-    estimate grows to the whole correction that first order would need, and ``note`` says so.
+    The error estimate is the distance to the limit through the two coarsest, plus a floor;
+    ``noise`` is the solver's own relative error. If the three energies do not show second order,
+    the estimate grows by the whole correction that first order would need, and ``note`` says so.
     """
     h, e = np.asarray(spacings, float), np.asarray(energies, float)
     steps = e[:2] - e[1:]

@@ -23,7 +23,7 @@ class Edges(NamedTuple):
 
 def edge_table(faces: np.ndarray, n: int) -> Edges:
     """The edges of ``faces`` (m, 3), whose indices lie in 0 to ``n`` - 1."""
-    faces = np.require(faces, np.int64, "CW")
+    faces = np.require(faces, np.int64, ["C", "W"])
     ends = np.empty((faces.size, 2), np.int32)
     of_side, sides = np.empty(faces.size, np.int32), np.empty(faces.size, np.int32)
     uses = np.zeros(faces.size, np.int32)
@@ -39,7 +39,7 @@ def connected_pieces(n: int, pairs: np.ndarray) -> tuple[int, np.ndarray]:
     would cost several times the search on a large mesh.
     """
     piece = np.arange(n, dtype=np.int32)
-    return _union_find(np.require(pairs, np.int32, "CW"), piece), piece
+    return _union_find(np.require(pairs, np.int32, ["C", "W"]), piece), piece
 
 
 @njit(cache=True, nogil=True)

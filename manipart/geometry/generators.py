@@ -131,7 +131,8 @@ def _band(start: int, inner: int, outer: int) -> np.ndarray:
     steps = inner if inner > 1 else 0
     middles = np.concatenate([(np.arange(steps) + 0.5) / inner, (np.arange(outer) + 0.5) / outer])
     on_inner = np.argsort(middles.round(12), kind="stable") < steps
-    i, j = np.cumsum(on_inner) - on_inner, np.cumsum(~on_inner) - ~on_inner
+    i: np.ndarray = np.cumsum(on_inner) - on_inner
+    j = np.arange(len(i)) - i
     third = np.where(on_inner, (i + 1) % inner, inner + (j + 1) % outer)
     return start + np.column_stack([i % inner, inner + j % outer, third])
 

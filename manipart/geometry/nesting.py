@@ -9,6 +9,7 @@ from manipart.geometry.surface import Domain, Surface
 
 def coarser(domain: Domain) -> Surface | None:
     """The same domain with edges about twice as long; None if that would be too few."""
+    size: tuple[int, ...]
     if domain.kind == "icosphere":
         size, least = (domain.size[0] - 1,), 0
     elif domain.kind == "sphere":

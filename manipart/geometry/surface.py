@@ -49,8 +49,8 @@ class Surface:
 
     def __post_init__(self) -> None:
         # One layout, so that each kernel compiles once.
-        object.__setattr__(self, "points", np.require(self.points, np.float64, "CWE"))
-        object.__setattr__(self, "faces", np.require(self.faces, np.int64, "CWE"))
+        object.__setattr__(self, "points", np.require(self.points, np.float64, ["C", "W", "E"]))
+        object.__setattr__(self, "faces", np.require(self.faces, np.int64, ["C", "W", "E"]))
 
     @property
     def n(self) -> int:

@@ -9,6 +9,8 @@ the mollified lengths. Their library is this module's twin in the tests; these k
 Side 3f + s runs from corner s of face f to corner s + 1.
 """
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 from scipy.sparse import csr_array, triu
@@ -75,9 +77,7 @@ def _cloud_laplacian(cloud: Surface) -> Laplacian:
             centred / size, n_neighbors=min(30, cloud.n - 1)
         )
     except RuntimeError as error:
-        raise ValueError(
-            f"these points do not sample a surface ({error}); give a mesh with faces"
-        ) from error
+        raise ValueError("these points do not sample a surface; give a mesh with faces") from error
     upper = triu(csr_array(-stiffness), 1).tocoo()
     real = upper.data > _ROUNDING
     weights = symmetric_matrix(cloud.n, np.column_stack(upper.coords)[real], upper.data[real])
@@ -85,7 +85,7 @@ def _cloud_laplacian(cloud: Surface) -> Laplacian:
 
 
 @njit(cache=True, nogil=True)
-def _next(side: int) -> int:
+def _next(side: Any) -> Any:
     return side - 2 if side % 3 == 2 else side + 1
 
 

@@ -91,9 +91,9 @@ class Laplacian:
 def kernel_arrays(matrix: csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """``indptr, indices, data`` with the dtypes that the kernels are compiled for."""
     indptr, indices = (
-        np.require(a, np.int32, "CW").view(np.uint32) for a in (matrix.indptr, matrix.indices)
+        np.require(a, np.int32, ["C", "W"]).view(np.uint32) for a in (matrix.indptr, matrix.indices)
     )
-    return indptr, indices, np.require(matrix.data, np.float64, "CW")
+    return indptr, indices, np.require(matrix.data, np.float64, ["C", "W"])
 
 
 def square_matrix(indptr: np.ndarray, indices: np.ndarray, data: np.ndarray) -> csr_array:

@@ -20,7 +20,7 @@ _TIE = 1 - 1e-5  # so that rounding does not decide between equal distances
 
 
 def region_levels(laplacian: Laplacian, fewest: int) -> list[Level]:
-    """``laplacian``, which has points, and its coarsenings down to just over ``fewest`` vertices."""
+    """``laplacian``, which has points, and its coarsenings, down to about ``fewest`` vertices."""
     levels, fine, coarsest = [Level(laplacian)], laplacian, 1.3 * fewest
     if fine.n < _LEAST_RATIO * coarsest:
         return levels
@@ -62,6 +62,7 @@ def _rough_area(laplacian: Laplacian) -> float:
 def _regions(laplacian: Laplacian, radius2: float) -> tuple[np.ndarray, np.ndarray]:
     """Each vertex's region, and the generators, which lie √``radius2`` or more apart."""
     region, generators, queue = np.full((3, laplacian.n), -1, np.int32)
+    assert laplacian.points is not None
     where = laplacian.points, box(laplacian.period), region, generators
     count = _flood(*laplacian.arrays[:2], *where, np.full(laplacian.n, radius2), queue)
     return region, generators[:count].copy()

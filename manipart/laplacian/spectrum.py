@@ -1,6 +1,7 @@
 """The lowest eigenpairs of a Laplacian, by library solvers."""
 
 import warnings
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.linalg import eigh
@@ -13,6 +14,7 @@ from manipart.laplacian.operator import Laplacian
 _DENSE = 200
 _FACTORISED_GRAPH = 3000
 _FACTORISED_MESH = 40_000
+_SECOND: WeakKeyDictionary[Laplacian, float] = WeakKeyDictionary()
 
 
 def lowest_eigenpairs(
@@ -38,7 +40,9 @@ def lowest_eigenpairs(
     elif laplacian.mesh_like or laplacian.n <= _FACTORISED_GRAPH:
         shift = -1e-4 / laplacian.n  # below the spectrum, since 0 may be an eigenvalue
         inverse = _inverse(csr_array(matrix - shift * diags_array(np.ones(laplacian.n))))
-        values, vectors = eigsh(matrix, count, sigma=shift, OPinv=inverse, v0=start, ncv=12, tol=tolerance)
+        values, vectors = eigsh(
+            matrix, count, sigma=shift, OPinv=inverse, v0=start, ncv=12, tol=tolerance
+        )
     else:
         # Raised by 1, because the tolerance is relative to an eigenvalue that may be 0.
         raised = matrix + diags_array(np.ones(laplacian.n))
@@ -50,11 +54,15 @@ def lowest_eigenpairs(
 
 def second_eigenvalue(laplacian: Laplacian) -> float:
     """λ₂ of a connected Laplacian with at least two vertices."""
-    if laplacian.n > (_FACTORISED_MESH if laplacian.mesh_like else _FACTORISED_GRAPH):
-        levels = aggregated_levels(laplacian, 300)
-        if levels[-1].laplacian.n <= _FACTORISED_GRAPH:
-            return _multilevel_second(levels)
-    return float(lowest_eigenpairs(laplacian, 2, tolerance=1e-7)[0][1])
+    if laplacian not in _SECOND:
+        levels = [Level(laplacian)]
+        if laplacian.n > (_FACTORISED_MESH if laplacian.mesh_like else _FACTORISED_GRAPH):
+            levels = aggregated_levels(laplacian, 300)
+        if len(levels) > 1 and levels[-1].laplacian.n <= _FACTORISED_GRAPH:
+            _SECOND[laplacian] = _multilevel_second(levels)
+        else:
+            _SECOND[laplacian] = float(lowest_eigenpairs(laplacian, 2, tolerance=1e-7)[0][1])
+    return _SECOND[laplacian]
 
 
 def _multilevel_second(levels: list[Level]) -> float:

@@ -30,7 +30,7 @@ class Balance:
         return error - error.mean()
 
     def advance(self, sweeps: int) -> tuple[float, np.ndarray]:
-        """Make about ``sweeps`` sweeps; return a bound on the relative fall, and the eigenvalues."""
+        """Make about ``sweeps`` sweeps; return the relative unrest, and the eigenvalues."""
         states = self._states
         before, each = states.eigenvalues.copy(), max(2, int(0.3 * states.width()))
         for _ in range(-(-sweeps // each)):

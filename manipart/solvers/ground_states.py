@@ -28,7 +28,8 @@ class GroundStates:
         self.problem, self.alpha = problem, alpha
         self.labels, self.psi, self.windows = labels, psi, windows
         k, laplacian = problem.k, problem.laplacian
-        self.eigenvalues, self.errors = np.zeros(k), np.full(k, np.inf)
+        self.eigenvalues: np.ndarray = np.zeros(k)
+        self.errors: np.ndarray = np.full(k, np.inf)
         self.sizes = np.bincount(labels, minlength=k).astype(float)
         # The gap above each ground state is a fair part of α, which sets the best ω.
         self.omega = 2 / (1 + min(1.0, 1.25 * np.sqrt(alpha * problem.grain)))
@@ -39,7 +40,7 @@ class GroundStates:
         self._everything = self._tasks(problem.blocks)
         self._work = laplacian.weights.nnz * len(psi)
         self._floor = 1e-9 / problem.grain
-        self._scale = np.ones(k)
+        self._scale: np.ndarray = np.ones(k)
 
     @staticmethod
     def plant(amplitude: np.ndarray, labels: np.ndarray, windows: Windows) -> np.ndarray:

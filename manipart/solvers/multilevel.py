@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.laplacian.coarsening import Level
+from manipart.laplacian.operator import Laplacian
 from manipart.solvers import sharp
 from manipart.solvers.connecting import absorb_islands, islands, tether_islands
 from manipart.solvers.rearrange import Rearrangement
@@ -46,10 +47,18 @@ class Plan:
     tolerance: float = sharp.NORMAL
     record: bool = False
 
+    def starts_given(self, fixed: np.ndarray, k: int) -> bool:
+        """Whether there is one start only: ``init``, or the Voronoi cells of ``fixed`` labels."""
+        if isinstance(self.init, np.ndarray):
+            return True
+        return self.init == "voronoi" and len(np.unique(fixed[fixed >= 0])) == k
 
-def fewest_vertices(k: int, on_surface: bool) -> int:
+
+def fewest_vertices(laplacian: Laplacian, k: int) -> int:
     """The size of the coarsest useful level. Coarser ones favour cells that follow the grid."""
-    return max(50 * k, 1000) if on_surface else max(200 * k, 4000)
+    if laplacian.points is None:
+        return max(200 * k, 4000)
+    return max(50 * k, 1000 if laplacian.mesh_like else 300)
 
 
 def solve(
@@ -67,7 +76,7 @@ def solve(
         state = driver.search_from(complete(finest, plan.init), rng)
     elif isinstance(plan.init, np.ndarray):
         state = driver.from_given(complete(finest, plan.init))
-    elif plan.init == "voronoi" and len(np.unique(fixed[fixed >= 0])) == k:
+    elif plan.starts_given(fixed, k):
         state = driver.from_given(voronoi_start(finest, rng, spread=False))
     else:
         state = driver.from_restarts(rng)
@@ -126,7 +135,11 @@ class _Driver:
         if self.plan.method != "rearrange" or problem.k == 1:
             return self._start(problem, labels, False)
         drifted = Sharpening(spare=0.1 * _SPARE_WORK).start(problem, labels, final=False)
-        state = self.method.start(problem, drifted.labels, final=False)
+        labels = drifted.labels
+        if not problem.laplacian.mesh_like:  # long edges let sharp cells mingle at their borders
+            smooth = carry(problem.laplacian.weights, labels, drifted.margin)[0]
+            labels = complete(problem, smooth)
+        state = self.method.start(problem, labels, final=False)
         return replace(state, frames=drifted.frames + state.frames)
 
     def from_given(self, labels: np.ndarray) -> State:

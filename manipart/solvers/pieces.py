@@ -59,9 +59,11 @@ def solve_pieces(
     rng: np.random.Generator,
     workers: Workers,
     levels: list[Level] | None = None,
+    features: np.ndarray | None = None,
 ) -> Solution:
     """Partition ``laplacian``. ``levels`` are its coarse levels, if better ones are known.
 
+    ``features`` (n, d) place the vertices of a graph, and so tell which cell is nearest a piece.
     If the rearrangement loses a cell from every start, α is doubled until it does not.
     """
     on_surface = laplacian.points is not None
@@ -76,7 +78,7 @@ def solve_pieces(
             return levels
         alone = laplacian.restrict(members[piece])
         coarsen = region_levels if on_surface else aggregated_levels
-        return coarsen(alone, fewest_vertices(count, on_surface))
+        return coarsen(alone, fewest_vertices(alone, count))
 
     def solve_piece(piece: int, cells: np.ndarray, plan: Plan, given: np.ndarray) -> State:
         inside, local = members[piece], np.full(k + 1, -1, np.int32)
@@ -87,9 +89,11 @@ def solve_pieces(
         if isinstance(plan.init, np.ndarray):
             plan = replace(plan, init=local[plan.init[inside]])
         own = np.random.default_rng(seeds[piece])
-        return solve(
-            hierarchy(piece, len(cells)), len(cells), local[given[inside]], plan, own, workers
-        )
+        pins = local[given[inside]]
+        # A given start on a graph descends where it is: aggregates would blur it.
+        flat_graph = not on_surface and plan.starts_given(pins, len(cells)) and not plan.trials
+        stack = hierarchy(piece, laplacian.n if flat_graph else len(cells))
+        return solve(stack, len(cells), pins, plan, own, workers)
 
     def estimate(piece: int, count: int) -> float:
         quick = replace(
@@ -110,9 +114,11 @@ def solve_pieces(
     if plan.alpha != asked:
         notes.append(f"alpha={asked:.6g} lost a cell, so it was raised to {plan.alpha:.6g}")
     if revived := sum(state.revived for state in states.values()):
-        notes.append(f"a cell vanished and was restarted {revived} time{'s' * (revived > 1)}")
-    state, counted = _join(laplacian, k, members, cells, states, plan.p)
-    notes += _describe(laplacian, members, cells)
+        times = f"{revived} time{'s' * (revived > 1)}"
+        notes.append(f"a cell vanished and was restarted {times}; a larger alpha prevents that")
+    places = laplacian.points if on_surface else features
+    state, counted = _join(laplacian.n, k, members, cells, states, plan.p, places)
+    notes += _describe(laplacian, members, cells, "smallest" if places is None else "nearest")
     columns = None if on_surface else _ground_states(laplacian.n, k, members, cells, states)
     return Solution(state, plan.alpha, counted, notes, columns)
 
@@ -177,15 +183,15 @@ def _share_cells(
 
 
 def _join(
-    laplacian: Laplacian,
+    n: int,
     k: int,
     members: list[np.ndarray],
     cells: list[np.ndarray],
     states: dict[int, State],
     p: float,
+    places: np.ndarray | None,
 ) -> tuple[State, np.ndarray]:
     """One state from those of the pieces, and which vertices count in its energy."""
-    n = laplacian.n
     if len(members) == 1 and len(members[0]) == n:
         return states[0], np.ones(n, bool)
     labels, amplitude, margin = np.full(n, -1, np.int32), np.zeros(n), np.zeros(n)
@@ -197,10 +203,10 @@ def _join(
         np.minimum.at(eigenvalues, cells[piece], state.eigenvalues)
     counted = labels >= 0
     guests = [inside for piece, inside in enumerate(members) if piece not in states]
-    if guests and laplacian.points is not None:
+    if guests and places is not None:
         from scipy.spatial import KDTree
 
-        distance, nearest = KDTree(laplacian.points[counted]).query(laplacian.points[~counted])
+        distance, nearest = KDTree(places[counted]).query(places[~counted])
         gap, host = np.zeros(n), labels.copy()
         gap[~counted], host[~counted] = distance, labels[counted][nearest]
         for inside in guests:
@@ -246,7 +252,7 @@ def _ground_states(
 
 
 def _describe(
-    laplacian: Laplacian, members: list[np.ndarray], cells: list[np.ndarray]
+    laplacian: Laplacian, members: list[np.ndarray], cells: list[np.ndarray], host: str
 ) -> list[str]:
     notes = []
     if isolated := laplacian.n - sum(map(len, members)):
@@ -254,9 +260,9 @@ def _describe(
     if len(members) > 1:
         counts = [len(own) for own in cells if len(own)]
         listed = ", ".join(map(str, counts[:12])) + ", ..." * (len(counts) > 12)
-        kind, rule, host = ("surface", "by area", "nearest")
+        kind, rule = "surface", "by area"
         if laplacian.points is None:
-            kind, rule, host = ("graph", "as clusters", "smallest")
+            kind, rule = "graph", "as clusters"
         note = f"the {kind} has {len(members)} pieces, which share the cells {rule} ({listed})"
         if guests := len(members) - len(counts):
             note += f"; each piece left without one ({guests}) joins the {host} cell"

@@ -73,7 +73,7 @@ class _Moves:
 
     def draw(self, failures: int, rng: np.random.Generator) -> np.ndarray:
         """New labels. The best move comes first; after failures, moves from further down."""
-        labels, busy = self.labels.copy(), set()
+        labels, busy = self.labels.copy(), set[int]()
         for _ in range(1 + self.problem.k // _CELLS_PER_MOVE):
             merges = [pair for pair in self.merges.tolist() if busy.isdisjoint(pair)]
             a, b = merges[_rank(len(merges), failures, rng)]

@@ -20,7 +20,7 @@ from manipart.solvers.state import Frame, Problem, State, objective
 from manipart.solvers.transfer import carry
 
 # A descent has converged when a round of sweeps lowers the energy by less than its tolerance,
-# relatively. While it has work to spare, it goes on to a goal: TIGHT if final, and otherwise _ROUGH.
+# relatively. While it has work to spare, it goes on to a goal: TIGHT if final, else _ROUGH.
 NORMAL, _ROUGH, TIGHT = 2e-5, 3e-6, 1e-10
 # On a sphere, the whole partition turns for ever towards the orientation that the mesh flatters.
 # A fall below this times λ h² / 4, which sets the size of the mesh's error, is only that.

@@ -15,7 +15,8 @@ def carry(
     A vertex whose row is empty gets label -1. Labels in ``fixed`` that are not -1 are kept.
     """
     new_labels, new_margin = np.empty(matrix.shape[0], np.int32), np.empty(matrix.shape[0])
-    _carry(*kernel_arrays(matrix), labels.astype(np.int32), margin, new_labels, new_margin)
+    pulls = np.zeros(labels.max() + 2)  # the last is for label -1
+    _carry(*kernel_arrays(matrix), labels.astype(np.int32), margin, pulls, new_labels, new_margin)
     if fixed is not None:
         overruled = (fixed >= 0) & (fixed != new_labels)
         new_labels[overruled], new_margin[overruled] = fixed[overruled], 0.0
@@ -29,6 +30,7 @@ def _carry(
     data: np.ndarray,
     labels: np.ndarray,
     margin: np.ndarray,
+    pulls: np.ndarray,
     new_labels: np.ndarray,
     new_margin: np.ndarray,
 ) -> None:
@@ -36,11 +38,10 @@ def _carry(
         winner, best, total = -1, -1.0, 0.0
         for e in range(indptr[i], indptr[i + 1]):
             total += data[e] * margin[indices[e]]
-            if labels[indices[e]] != winner:
-                pull = 0.0
-                for f in range(indptr[i], indptr[i + 1]):
-                    if labels[indices[f]] == labels[indices[e]]:
-                        pull += data[f] * margin[indices[f]]
-                if pull > best:
-                    winner, best = labels[indices[e]], pull
+            pulls[labels[indices[e]]] += data[e] * margin[indices[e]]
+        for e in range(indptr[i], indptr[i + 1]):
+            cell = labels[indices[e]]
+            if pulls[cell] > best:
+                winner, best = cell, pulls[cell]
+            pulls[cell] = 0.0
         new_labels[i], new_margin[i] = winner, max(2 * best - total, 0.0)
