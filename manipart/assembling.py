@@ -86,8 +86,9 @@ def _kept_arrays(task: Task, solution: Solution) -> dict[str, Any]:
     """The frames of an animation, and what a result keeps of a graph."""
     kept: dict[str, Any] = {}
     if frames := [task.solved.extend(each.labels, each.margin) for each in solution.state.frames]:
-        kept["_frame_labels"] = np.array([labels for labels, _ in frames])
-        kept["_frame_margins"] = np.array([margin for _, margin in frames], np.float32)
+        rows = slice(None) if task.source.samples is None else task.source.vertex_map
+        kept["_frame_labels"] = np.array([labels[rows] for labels, _ in frames])
+        kept["_frame_margins"] = np.array([margin[rows] for _, margin in frames], np.float32)
     if (graph := task.source.graph) is not None and solution.ground_states is not None:
         solved = np.argsort(task.given.free)[task.source.vertex_map]
         kept["_states"] = solution.ground_states[solved]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, islice
 from typing import Any
 
@@ -36,11 +37,13 @@ class Column:
     def key(self) -> str | None:
         return None if self.head is None else head_key(self.head)
 
-    @property
+    @cached_property
     def words(self) -> list[str]:
         return self.values.astype("T").tolist()
 
     def __str__(self) -> str:
+        if not self.number:
+            return "the index"
         return f"column {self.number}" + (f" ({self.head[:40]!r})" if self.head else "")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from manipart.io.columns import Column, Columns
-from manipart.io.graph_data import Graph, from_weights
+from manipart.io.graph_data import SYMMETRISED, Graph, from_weights
 from manipart.io.numerals import is_missing
 
 _WEIGHT_HEADS = ("weight", "weights", "w", "value", "strength", "similarity", "count")
@@ -40,9 +40,9 @@ def lists_edges(table: Columns) -> bool:
     if not (a.numeric and b.numeric) or (a.key, b.key) == ("x", "y"):
         return False
     words = {word for word in starts | stops if not is_missing(word)}
-    if not all(re.fullmatch(r"[0-9]{1,18}", word) for word in words) or _is_matrix(table):
+    if not all(map(_is_whole, words)) or _is_matrix(table):
         return False
-    numbers = set(map(int, words))
+    numbers = set(map(float, words))
     filled = 2 * len(numbers) > max(numbers) - min(numbers)
     odd = n - sum(i != j for i, j in pairs)  # loops and repeats
     if a.head is not None:
@@ -102,7 +102,7 @@ def from_edges(
     if repeats := len(values) - listed.nnz:
         notes.append(f"edges that are listed again add to their weight: {repeats:,}")
     if ((listed - listed.T).multiply(listed).multiply(listed.T)).count_nonzero():
-        notes.append("the weights were not symmetric, so each pair took its maximum")
+        notes.append(SYMMETRISED)
     return replace(graph, notes=tuple(notes))
 
 
@@ -132,15 +132,19 @@ def _without_header(table: Columns) -> Columns:
 def _vertices(listed: list[str]) -> tuple[list[str] | None, np.ndarray]:
     """The vertices' names, unless they are 0 to n - 1, and the vertex of each word."""
     names = list(dict.fromkeys(listed))
-    if not all(re.fullmatch(r"-?[0-9]{1,18}(\.0*)?|[0-9]\.[0-9]+e\+[0-9]{2}", w) for w in names):
-        place = {name: at for at, name in enumerate(names)}
-        return names, np.array([place[word] for word in listed])
-    # Spreadsheets and np.savetxt write 1 as 1.0; other names, such as 007 and 1.1, stay as given.
-    plain = {w: str(int(float(w))) if "." in w and float(w).is_integer() else w for w in names}
-    names = sorted(set(plain.values()), key=lambda w: (float(w), w))
+    spelling = {name: name for name in names}
+    if all(map(_is_whole, names)):
+        # Spreadsheets and np.savetxt write 1 as 1.0, but 007 is a name of its own.
+        spelling |= {name: str(int(float(name))) for name in names if not name.isdigit()}
+        names = sorted(set(spelling.values()), key=lambda name: (int(name), name))
     place = {name: at for at, name in enumerate(names)}
     counting = names == list(map(str, range(len(names))))
-    return None if counting else names, np.array([place[plain[word]] for word in listed])
+    return None if counting else names, np.array([place[spelling[word]] for word in listed])
+
+
+def _is_whole(word: str) -> bool:
+    written = re.fullmatch(r"[0-9]{1,20}(\.0*)?|[0-9](\.[0-9]+)?[eE]\+?[01]?[0-9]", word)
+    return written is not None and float(word).is_integer()
 
 
 def _alike(names: list[str]) -> str | None:

@@ -9,6 +9,7 @@ from scipy.sparse import coo_array, csr_array
 from manipart.geometry.limits import MAX_VERTICES, check_size
 
 LARGEST_NUMBER = 1e100  # sums of squares stay finite
+SYMMETRISED = "the weights were not symmetric, so each pair took its maximum"
 _MOST_UNJOINED = 1_000_000
 
 
@@ -60,7 +61,7 @@ def from_weights(matrix: Any, name: str, names: list[str] | None = None) -> Grap
         )
     weights, notes = entries.tocsr(), []
     if abs(weights - weights.T).max() > 1e-12 * weights.max():
-        notes.append("the weights were not symmetric, so each pair took its maximum")
+        notes.append(SYMMETRISED)
     return Graph(csr_array(weights.maximum(weights.T)), names=names, notes=tuple(notes))
 
 

@@ -47,8 +47,9 @@ def find_header(top: list[Row], numeric: list[bool], spaced: bool) -> tuple[Row 
         return len(row.cells) >= width and not words and (numbers > 0 or not any(numeric))
 
     first = next((at for at, row in enumerate(top) if is_data(row)), 0)
-    if _numbers_as_heads(top[first].cells, top[first + 1 :], numeric):
-        return top[first], first + 1
+    for at in range(max(first - 1, 0), first + 1):
+        if len(top[at].cells) == width and _numbers_as_heads(top[at].cells, top[at + 1 :], numeric):
+            return top[at], at + 1
     row_names = not numeric[0] or top[first].cells[0] in ("0", "1")
     wordy = [
         at
@@ -76,19 +77,19 @@ def find_header(top: list[Row], numeric: list[bool], spaced: bool) -> tuple[Row 
 
 def _numbers_as_heads(cells: list[str], below: list[Row], numeric: list[bool]) -> bool:
     """Whether ``cells`` are heads such as pandas' 0, 1, 2, or years beside the word "name"."""
-    corner = (
-        len(cells) > 1 and head_key(cells[0]) in NAME_HEADS and (not cells[0] or not numeric[0])
-    )
-    heads = cells[1:] if corner or not numeric[0] else cells
-    if not below or not any(numeric) or not all(re.fullmatch(r"[0-9]{1,9}", c) for c in heads):
+    places = [j for j, cell in enumerate(cells) if is_number(cell)]
+    if not below or not places or not all(re.fullmatch("[0-9]{1,9}", cells[j]) for j in places):
         return False
-    counting = len(heads) > 1 and (np.diff(list(map(int, heads))) == 1).all()
-    fractions = all(
-        any(re.search(r"[.,]\d*[1-9]", "".join(row.cells[j : j + 1])) for row in below)
-        for j in range(len(cells) - len(heads), len(cells))
+    counting = len(places) > 1 and bool((np.diff([int(cells[j]) for j in places]) == 1).all())
+    if head_key(cells[0]) in NAME_HEADS and all(row.cells[0] for row in below):
+        return counting or bool(cells[0] and not numeric[0])
+    return counting and (
+        (len(places) >= 8 and cells[places[0]] == "0")
+        or all(
+            any(re.search(r"[.,]\d*[1-9]", "".join(row.cells[j : j + 1])) for row in below)
+            for j in places
+        )
     )
-    others_named = all(row.cells[0] for row in below)
-    return bool((corner and others_named and (counting or cells[0])) or (counting and fractions))
 
 
 def commented_heads(comment: str | None, delimiter: str, width: int) -> list[str] | None:

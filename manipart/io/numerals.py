@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 
 import numpy as np
 
@@ -48,11 +49,10 @@ def to_numbers(words: np.ndarray, semicolons: bool) -> tuple[np.ndarray, np.ndar
     A word such as 1,234 follows the style that the other words prove. If they prove none, a point
     is decimal, and so is a comma between ``semicolons``; but there 1.234 beside 56 is in doubt.
     """
-    if not semicolons:
-        try:
-            return words.astype(float), np.zeros(words.shape, bool)
-        except ValueError:
-            pass
+    if not semicolons or (np.strings.find(words, ".") < 0).all():
+        with suppress(ValueError):
+            plain = np.strings.replace(words, ",", ".") if semicolons else words
+            return plain.astype(float), np.zeros(words.shape, bool)
     both = np.array([readings(word) for word in words.flat]).reshape(*words.shape, 2)
     point, comma = both[..., 0], both[..., 1]
     by_point, by_comma = (np.isnan(a) & ~np.isnan(b) for a, b in ((comma, point), (point, comma)))

@@ -49,11 +49,16 @@ def default_neighbours(samples: Samples) -> int:
 
 
 def default_sigma2(samples: Samples) -> float:
-    """The squared distance within which nine points in ten have their default neighbours."""
+    """σ² at which, for nine points in ten, the weight falls by at most e over their neighbours.
+
+    The fall is measured from the nearest neighbour and not from 0, because in many dimensions all
+    distances are much alike. The nearest must stay within the kernel's reach as well.
+    """
     points = samples.points
     probes = points[:: 1 + len(points) // _PROBES]
-    distance = nearest(points, probes, default_neighbours(samples) + 1)[0][:, -1]
-    return float(max(np.quantile(distance, 0.9) ** 2, np.finfo(float).tiny))
+    squares = nearest(points, probes, default_neighbours(samples) + 1)[0] ** 2
+    fall = np.quantile(squares[:, -1] - squares[:, 1], 0.9)
+    return float(max(fall, np.quantile(squares[:, 1], 0.99, method="lower") / 10, 1e-300))
 
 
 def feature_laplacian(

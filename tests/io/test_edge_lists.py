@@ -39,7 +39,7 @@ def test_named_vertices_come_as_they_first_occur(read, text):
         ("2 3\n0 1\n1 2\n2 0\n", None),
         ("10,11\n8,9\n9,10\n10,8\n", ["8", "9", "10", "11"]),
         ("# FromNodeId\tToNodeId\n70\t900\n5\t30\n30\t70\n70\t5\n", ["5", "30", "70", "900"]),
-        ("source,target\n2.0,3.0\n0.0,1.0\n1.0,2.0\n2.0,0.0\n", None),
+        ("2.0,3.0\n0.0,1.0\n1.0,2.0\n2.000e+00,0\n", None),
     ],
 )
 def test_numbered_vertices_come_in_rising_order(read, text, names):

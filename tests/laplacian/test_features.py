@@ -45,6 +45,11 @@ def test_many_copies_of_a_row_stay_with_their_cluster():
     assert "share its label: 501" in result.notes[0]
 
 
+def test_recorded_frames_have_a_label_for_each_copy():
+    result = mp.partition(np.r_[3, 3, 0:20][:, None], 2, restarts=1, rng=0, record=True)
+    assert result._frame_labels[-1].tolist() == result.labels.tolist()
+
+
 @pytest.mark.parametrize("laplacian", ["graph", "kernel"])
 @pytest.mark.parametrize(("dimension", "scale"), [(2, 1e-6), (2, 1e6), (200, 1)])
 def test_the_defaults_find_blobs_at_any_scale(laplacian, dimension, scale):
