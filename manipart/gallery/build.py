@@ -46,8 +46,7 @@ def build(folder: Path, names: Sequence[str], started: Callable[[str], None]) ->
         for path in [page, *(path for name in SCENES for path in _files(folder, name))]:
             if os.path.lexists(path):
                 raise ValueError(
-                    f"{folder} is not a gallery, and its {path.name} would be taken for part of "
-                    "one; name a new folder"
+                    f"{folder} already holds {path.name} and is not a gallery; name a new folder"
                 )
     # The page comes first, so that the folder is known for a gallery after an interruption.
     _write(page, index(folder))

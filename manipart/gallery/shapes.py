@@ -45,13 +45,11 @@ def genus2(edge: float = 0.11) -> tuple[np.ndarray, np.ndarray]:
 
 
 def creature(edge: float = 0.085) -> tuple[np.ndarray, np.ndarray]:
-    """An octopus, facing z, that waves one of its arms."""
+    """An octopus that waves one of its arms, seen best from +z."""
     # For each arm: its heading in degrees, how far its tip curls up, and how far it swings aside.
     poses = [(25, 3.3, 0.5), (72, 4.2, 0.2), (115, 3.0, 0.5), (160, 3.9, 0.2)]
     poses += [(-158, 3.2, -0.3), (-118, 3.8, -0.5), (-75, 3.5, -0.1), (-24, 4.0, -0.6)]
     arms = [_arm(*pose, lift=1.0 * (pose[0] == -75)) for pose in poses]
-    t = np.linspace(-1, 1, 200)
-    smile = np.column_stack([0.27 * t, 0.88 + 0.12 * t**2, 0.665 + 0.02 * t**2])
 
     def ball(p: np.ndarray, centre: tuple[float, float, float], radius: float) -> np.ndarray:
         return np.linalg.norm(p - centre, axis=1) - radius
@@ -60,10 +58,7 @@ def creature(edge: float = 0.085) -> tuple[np.ndarray, np.ndarray]:
         body = _melt(ball(p, (0, 1.5, -0.12), 0.95), ball(p, (0, 0.62, 0), 0.58), 0.4)
         for centres, radii in arms:
             body = _melt(body, _tube(p, centres, radii), 0.13)
-        for x in (-0.4, 0.4):
-            body = _melt(body, ball(p, (x, 1.42, 0.6), 0.33), 0.13)
-            body = -_melt(-body, ball(p, (1.08 * x, 1.46, 0.98), 0.14), 0.1)
-        return -_melt(-body, _tube(p, smile, np.full(len(smile), 0.05)), 0.1)
+        return body
 
     return _level_set(field, (-2.7, -1, -2.7), (2.7, 2.7, 2.7), edge)
 

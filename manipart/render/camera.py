@@ -35,7 +35,7 @@ def aim(result: Partition, options: Options) -> list[np.ndarray]:
     elif options.ring:
         azimuth, elevation = 0, 50
     elif plane is not None:
-        azimuth, elevation = 24, 50
+        azimuth, elevation = 24, 54
     elif surface.domain is not None and result.junctions and options.up is None:
         # Of four cells, one is exactly behind the junction.
         azimuth, elevation, upright = 14, -50 if result.k == 4 else -14, _facing_junction(result)

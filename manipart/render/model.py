@@ -103,7 +103,7 @@ def joined(parts: list[Model]) -> Model:
 def thickened(model: Model, cut: Cut) -> Model:
     """Each cell of a generated domain as a solid block, which reaches below the surface."""
     assert cut.surface.domain is not None
-    depth = (0.17 if cut.surface.domain.spherical else 0.05) * model.area() ** 0.5
+    depth = (0.26 if cut.surface.domain.spherical else 0.05) * model.area() ** 0.5
     below = replace(model, corners=model.corners - depth * model.normals)
     face, side = outline_sides(cut)
     ends, halves = (face[:, None], (side[:, None] + [0, 1]) % 3), [[1, 0, 2], [1, 2, 3]]

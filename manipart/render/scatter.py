@@ -105,6 +105,6 @@ def _dots(page: Sheet, xy: np.ndarray, colours: np.ndarray, radius: float, ink: 
         s=(2 * pixels * POINTS_PER_PIXEL) ** 2,
         c=colours / 255,
         edgecolors=rims / 255,
-        linewidths=pixels / 6 * POINTS_PER_PIXEL,
+        linewidths=pixels / 9 * POINTS_PER_PIXEL,
         rasterized=len(xy) > _MOST_VECTOR_DOTS,
     )

@@ -64,7 +64,7 @@ def _cliffs(model: Model, size: int) -> np.ndarray:
     """(m,) the least step in depth beside each triangle that is a silhouette and not a slope."""
     x, y, z = model.area_vectors().T
     slope = np.hypot(x, y) / np.maximum(abs(z), 1e-9)
-    return 0.004 * size + np.minimum(2.5 * slope, 0.015 * size + 20)
+    return np.where(model.wall, np.inf, 0.004 * size + np.minimum(2.5 * slope, 0.015 * size + 20))
 
 
 def _openness(depth: np.ndarray, covered: np.ndarray) -> np.ndarray:
@@ -88,7 +88,7 @@ def _openness(depth: np.ndarray, covered: np.ndarray) -> np.ndarray:
         hidden += np.clip(rise(dx, dy) + rise(-dx, -dy), 0, 1.6)
     weight = gaussian_filter(inside.astype(np.float32), size / 250)
     hidden = gaussian_filter(hidden * inside, size / 250) / np.maximum(weight, 1e-6) / count
-    coarse = Image.fromarray((1 - 0.55 * hidden).astype(np.float32))
+    coarse = Image.fromarray((np.maximum(1 - 0.9 * hidden, 0)).astype(np.float32))
     box = (0, 0, depth.shape[1] / step, len(depth) / step)
     return np.asarray(coarse.resize(depth.shape[::-1], Image.Resampling.BILINEAR, box))
 

@@ -58,8 +58,9 @@ def blank(width: int, height: int) -> Figure:
 
 def raster(figure: Figure, transparent: bool = False) -> Image.Image:
     """The pixels of ``figure``, on white or on nothing."""
-    for part in (figure, *figure.axes):
-        part.patch.set_visible(not transparent)
+    figure.patch.set_visible(not transparent)
+    for axes in figure.axes:
+        axes.patch.set_visible(False)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert(

@@ -5,22 +5,23 @@ from scipy.sparse import eye_array
 
 import manipart as mp
 from manipart.analysis.colouring import PALETTE
-from tests.render.handmade import bare, labelled
+from tests.render.handmade import bare, labelled, pixels, share
 
 
 def blue_in_each_frame(path):
     with Image.open(path) as gif:
         frames = [np.asarray(frame.convert("RGB"), int) for frame in ImageSequence.Iterator(gif)]
-    return np.array([(abs(frame - PALETTE[0]).max(axis=2) < 6).mean() for frame in frames])
+    return np.array([share(frame, PALETTE[0]) for frame in frames])
 
 
 def test_a_border_moves_across_the_square(tmp_path):
-    square, places = mp.square(10), np.array([0.15, 0.45, 0.85])
+    square, places = mp.square(30), np.array([0.15, 0.45, 0.85])
     offset = square.points[:, 0] - places[:, None]
     labels = (offset > 0).astype(int)
     result = labelled(square, labels[-1], _frame_labels=labels, _frame_margins=abs(offset))
     result.plot(tmp_path / "a.gif", size=208)
     assert blue_in_each_frame(tmp_path / "a.gif") * 1.04**2 == pytest.approx(places, abs=0.025)
+    assert (pixels(tmp_path / "a.gif")[0, 0] == 255).all()
 
 
 def test_the_vertices_of_a_graph_change_colour(tmp_path):

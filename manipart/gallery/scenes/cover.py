@@ -7,4 +7,4 @@ import manipart as mp
 from manipart.gallery.shapes import lettering
 
 result = mp.partition(lettering(edge=0.035), 360, restarts=2, rng=0)
-result.plot("cover.png", camera=(0, 6), size=2400, transparent=True)
+result.plot("cover.png", camera=(0, 6), size=2000, transparent=True)
