@@ -3,6 +3,7 @@
 from base64 import b64encode
 from collections.abc import Callable, Iterable, Sequence
 from html import escape
+from typing import Any
 
 from manipart.explore.pictures import png
 from manipart.explore.request import Setup
@@ -33,7 +34,7 @@ def page(setup: Setup, rows: Sequence[Record], best: Callable[[int], Partition])
     """The table, its notes, and for each k a picture and the lowest minima."""
     table = sweep_table(setup, rows)
     closed = setup.domain is not None and not setup.domain.planar
-    look = {"size": _PIXELS, "colour": "sides" if closed else "cell"}
+    look: dict[str, Any] = {"size": _PIXELS, "colour": "sides" if closed else "cell"}
     if setup.domain is not None and setup.domain.spherical:
         look |= {"size": (_PIXELS, round(0.56 * _PIXELS)), "views": 2}
     return "\n".join(

@@ -3,7 +3,8 @@
 Summed weights would overstate the stiffness, unevenly, and cells found on such a level would have
 far to go on the next. Instead two regions get the weight that carries the flux of a linear function
 between their generators, which tends to their cotangent weight. Every level is made from the
-finest, so that errors do not add up.
+finest, so that errors do not add up. Regions of under ten vertices can still be 7% off on a regular
+mesh, where all are ragged in the same way; that only steers the search.
 """
 
 import numpy as np

@@ -89,30 +89,24 @@ def _multilevel_second(levels: list[Level]) -> float:
     root = np.sqrt(fine.mass)[:, None]
     scaling = diags_array(1 / root[:, 0])
     matrix = csr_array(scaling @ fine.stiffness @ scaling / values[1])
-    # On a closed piece the first eigenvector is known, which saves a column.
-    known = None if fine.leak.any() else root
-    block = root * (vectors if known is None else vectors[:, 1:])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # it warns when the spare column has not converged
-        previous = np.inf
-        for _ in range(100):
-            found, block = lobpcg(
-                matrix,
-                block,
-                M=lambda right: root * cycle(root * right),
-                Y=known,
-                largest=False,
-                tol=1e-4,
-                maxiter=12,
-            )
-            second = np.sort(found)[int(known is None)]
-            vector = block[:, np.argsort(found)[int(known is None)]]
-            if np.linalg.norm(matrix @ vector - second * vector) < 3e-4 * second:
-                break
-            if previous - second < 1e-8 * second:
-                break
-            previous = second
-    return float(second * values[1])
+
+    def improve(
+        block: np.ndarray, known: np.ndarray | None, tolerance: float, most: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # it warns when it stops at ``most`` iterations
+            options = {"M": lambda right: root * cycle(root * right), "Y": known, "largest": False}
+            return lobpcg(matrix, block, tol=tolerance, maxiter=most, **options)
+
+    # On a closed piece the first eigenvector is known.
+    first, block = root, root * vectors[:, 1:]
+    if fine.leak.any():
+        first = improve(root * vectors[:, :1], None, 1e-6, 1000)[1]
+    rough, block = improve(block, first, 1e-9, 6)
+    # One column in one call: each call returns the iterate of least residual, and between close
+    # eigenvalues the residual rises while the quotient falls, so that restarts would stall.
+    start = block[:, :1] + 0.05 * block[:, 1:]
+    return float(improve(start, first, 3e-4 * rough.min(), 1000)[0][0] * values[1])
 
 
 def _inverse(matrix: csr_array) -> LinearOperator:

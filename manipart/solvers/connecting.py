@@ -8,6 +8,11 @@ from manipart.laplacian.operator import symmetric_matrix
 from manipart.solvers.dirichlet import parts_of_cells
 from manipart.solvers.starts import flood
 
+_WITHIN = 0.1  # what a step inside its own cell costs a path, beside one through another
+_CLEARANCE = (
+    4.0  # edges that a path keeps from other cells' fixed vertices, so that theirs can pass
+)
+
 
 def islands(pairs: np.ndarray, labels: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """(n,) each vertex's island, or -1 in the part of its cell with the most ``weight``."""
@@ -40,21 +45,39 @@ def absorb_islands(
 
 
 def tether_islands(
-    lengths: csr_array, island: np.ndarray, labels: np.ndarray, fixed: np.ndarray
+    lengths: csr_array,
+    island: np.ndarray,
+    labels: np.ndarray,
+    weight: np.ndarray,
+    fixed: np.ndarray,
 ) -> np.ndarray:
-    """``fixed``, plus a shortest path from each fixed vertex on an island to the rest of its cell.
+    """``fixed``, plus a path from each island's fixed vertices to an anchor of its cell.
 
-    Paths avoid the vertices that are fixed to other cells; where those bar the way there is none.
+    The anchors are the fixed vertices of the cell's main part, or else its vertex of most
+    ``weight``: a path to the nearest border would be cut off again as the border retreats. An
+    island gets one path only, because two could fence in a vertex of another cell. Paths avoid
+    the vertices that are fixed to other cells; where those bar the way there is none.
     """
     fixed = fixed.copy()
     stranded = (island >= 0) & (fixed >= 0)
     for cell in np.unique(labels[stranded]):
         open_ = np.flatnonzero((fixed < 0) | (fixed == cell))
-        home = np.flatnonzero((labels[open_] == cell) & (island[open_] < 0))
-        _, towards, _ = dijkstra(
-            lengths[open_][:, open_], indices=home, min_only=True, return_predecessors=True
+        own, steps = labels[open_] == cell, lengths[open_][:, open_]
+        barriers = np.flatnonzero((fixed >= 0) & (fixed != cell))
+        clearance = dijkstra(lengths, indices=barriers, min_only=True, unweighted=True)[open_]
+        steps.data *= (np.where(own, _WITHIN, 1) + (_CLEARANCE / clearance) ** 4)[steps.indices]
+        main = np.flatnonzero(own & (island[open_] < 0))
+        if not len(main):  # an earlier path took it all
+            continue
+        anchors = main[fixed[open_[main]] == cell]
+        if not len(anchors):
+            anchors = main[[weight[open_[main]].argmax()]]
+        distance, towards, _ = dijkstra(
+            steps, indices=anchors, min_only=True, return_predecessors=True
         )
-        front = np.flatnonzero(stranded[open_] & (labels[open_] == cell))
+        front = np.flatnonzero(stranded[open_] & own)
+        front = front[np.argsort(distance[front], kind="stable")]
+        front = front[np.unique(island[open_[front]], return_index=True)[1]]
         while len(front):
             fixed[open_[front]] = cell
             front = np.unique(towards[front][towards[front] >= 0])

@@ -19,6 +19,7 @@ from manipart.solvers.workers import Workers
 
 _ROUGH_ITERATIONS = 8  # of the rearrangement, before sharpening takes over
 _MANY = 12  # with this many cells, a start on a surface is shaken
+_MOST_RECONNECTIONS = 24
 _SAME = 1e-6  # energies this close are one minimum, and the earlier start keeps it
 _SPARE_WORK = 4e7  # for each restart, in weights visited; see `Sharpening`
 _SEARCH_WORK = 300_000  # for each restart, the search descends on about this many weights
@@ -201,7 +202,8 @@ class _Driver:
         if trials is None:
             each = np.clip(_SEARCH_WORK / coarsest.laplacian.weights.nnz, 1, 4)
             trials = int(plan.restarts * each * min(1, coarsest.k / 8)) * (plan.restarts > 1)
-        if not trials or coarsest.k == 1 or coarsest.fixed.max() >= 0 or best.energy == np.inf:
+        lost = best.energy == np.inf or (best.revived and not best.converged)
+        if not trials or coarsest.k == 1 or coarsest.fixed.max() >= 0 or lost:
             return []
 
         def trial(labels: np.ndarray, parent: State) -> State:
@@ -258,13 +260,13 @@ def _lowest(states: list[State], count: int) -> list[State]:
 def _connected(problem: Problem, method: Sharpening, state: State) -> State:
     """Absorb the islands of a sharp state, tie those with fixed labels on, and descend again."""
     laplacian, given = problem.laplacian, problem.fixed
-    for _ in range(8):
+    for _ in range(_MOST_RECONNECTIONS):
         weight = laplacian.mass * state.amplitude**2
         labels = absorb_islands(laplacian.pairs, state.labels, weight, given)
         fixed = problem.fixed
         if given.max() >= 0:
             island = islands(laplacian.pairs, labels, weight)
-            fixed = tether_islands(laplacian.lengths, island, labels, fixed)
+            fixed = tether_islands(laplacian.lengths, island, labels, weight, fixed)
             labels = np.where(fixed >= 0, fixed, labels)
         moved = labels != state.labels
         state = replace(state, labels=labels, margin=np.where(moved, 0, state.margin))

@@ -103,10 +103,16 @@ def solve_pieces(
 
     known = np.where(fixed >= 0, fixed, plan.init) if isinstance(plan.init, np.ndarray) else fixed
     cells = _share_cells(laplacian, members, k, known, fixed, None if on_surface else estimate)
-    notes, asked = [], plan.alpha
-    for _ in range(_MOST_DOUBLINGS):
+
+    def keeping_cells(plan: Plan) -> dict[int, State] | None:
         states = {p: solve_piece(p, own, plan, fixed) for p, own in enumerate(cells) if len(own)}
-        if all(np.isfinite(state.energy) for state in states.values()):
+        return states if all(np.isfinite(state.energy) for state in states.values()) else None
+
+    notes, asked = [], plan.alpha
+    for doublings in range(_MOST_DOUBLINGS):
+        # An α that has failed twice is probably far too small, so one start tests the next ones.
+        promising = doublings < 2 or keeping_cells(replace(plan, restarts=1, trials=None))
+        if promising and (states := keeping_cells(plan)):
             break
         plan = replace(plan, alpha=2 * plan.alpha)
     else:
