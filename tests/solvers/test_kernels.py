@@ -1,0 +1,128 @@
+"""Each compiled kernel against a slow twin."""
+
+import re
+
+import numpy as np
+import pytest
+from numba import njit
+from scipy.sparse import csr_array
+
+import manipart as mp
+from manipart.laplacian.cotangent import cotangent_laplacian
+from manipart.solvers import rearrange_kernels, sharp_kernels
+from manipart.solvers.amplitudes import DIRICHLET, SHARP, Amplitudes
+from manipart.solvers.blocks import phases
+from manipart.solvers.ground_states import GroundStates
+from manipart.solvers.transfer import carry
+from manipart.solvers.windows import lay_out
+from tests import twins
+
+ORDER = [*range(0, 40, 2), *range(1, 40, 2)]  # evens first
+
+
+def ground_states(seed, k=11, alpha=0.7):
+    problem, rng = twins.random_problem(seed, k), np.random.default_rng(seed)
+    labels = rng.permutation(np.arange(40, dtype=np.int32) % k)
+    windows = lay_out(problem.laplacian, labels, k)
+    psi = GroundStates.plant(np.full(40, 0.2), labels, windows)
+    psi += rng.random(psi.shape) * (windows.owner[:, :1] < k)
+    states = GroundStates(problem, alpha, labels, psi, windows)
+    states.eigenvalues = rng.uniform(0.1, 0.6, k)
+    return states, lambda: np.hstack(states.psi)[:, :k]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_rearrangement_sweep_and_its_quotients(seed):
+    states, columns = ground_states(seed)
+    laplacian, psi = states.problem.laplacian, columns()
+    w, m = laplacian.weights.toarray(), laplacian.mass
+    potential = states.alpha * m[:, None] * (states.labels[:, None] != np.arange(11))
+    for i in ORDER:
+        pull = w[i] @ psi + states.eigenvalues * m[i] * psi[i]
+        psi[i] += 1.3 * (pull / (w[i].sum() + potential[i]) - psi[i])
+    states.relax(1, 1.3)
+    assert columns() == pytest.approx(psi)
+    quotients = (psi * (laplacian.stiffness @ psi + potential * psi)).sum(axis=0) / (m @ psi**2)
+    assert states.eigenvalues == pytest.approx(quotients)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_relabelling_and_the_contest(seed):
+    states, columns = ground_states(seed)
+    states.relax(0)
+    before, psi = states.labels.copy(), columns()
+    psi /= np.sqrt(states.problem.laplacian.mass @ psi**2)
+    assert states.relabel() == (psi.argmax(axis=1) != before).sum() > 0
+    assert (states.labels == psi.argmax(axis=1)).all()
+    assert np.array(states.contest()) == pytest.approx(np.sort(psi, axis=1)[:, :-3:-1].T)
+    tracked = states.eigenvalues.copy()
+    states.relax(0)
+    assert tracked == pytest.approx(states.eigenvalues)
+
+
+def test_the_rearrangement_sweep_compiles_to_vector_instructions():
+    states, _ = ground_states(0)
+    states.relax(1)
+    fresh = njit(error_model="numpy")(rearrange_kernels.sweep.py_func)  # cached code is opaque
+    signature = rearrange_kernels.sweep.signatures[0]
+    fresh.compile(signature)
+    assert re.search(r"v?mulpd|fmul\S*\s+v\d+|fmul\.2d", fresh.inspect_asm(signature))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_sharp_sweep(seed):
+    laplacian, rng = twins.random_problem(seed, 4).laplacian, np.random.default_rng(seed)
+    w, d, m = laplacian.weights.toarray(), laplacian.degree, laplacian.mass
+    labels, u, values = rng.integers(4, size=40, dtype=np.int32), rng.random(40), rng.random(4)
+    slow_labels, slow = labels.copy(), u.copy()
+    for i in ORDER:
+        pulls, old, c = np.bincount(slow_labels, w[i] * slow, 4), slow[i], slow_labels[i]
+        own = (values[c] * m[i] - d[i]) * old
+        slow[i] += 1.2 / d[i] * (2 * pulls[c] - pulls.sum() + own)
+        if slow[i] < 0:
+            slow_labels[i] = b = np.where(np.arange(4) == c, 1e-99, pulls).argmax()
+            slow[i] = max(1.2 / d[i] * (2 * pulls[b] - pulls.sum() - own) - old, 0) * (b != c)
+    assert (slow_labels != labels).any()
+
+    signed, fresh = np.empty((2, laplacian.weights.nnz))
+    sharp_kernels.sign(*laplacian.arrays, labels, SHARP, signed)
+    arrays = *laplacian.arrays[:2], signed, d, m, labels, u, True, np.zeros(40, bool), values
+    sharp_kernels.sweep(np.array([[0, 0, 40]]), *arrays, np.ones(4, bool), 1.2, np.zeros((1, 4, 3)))
+    assert (labels == slow_labels).all() and u == pytest.approx(slow)
+    sharp_kernels.sign(*laplacian.arrays, labels, SHARP, fresh)
+    assert (signed == fresh).all()
+
+
+@pytest.mark.parametrize("cross", [SHARP, DIRICHLET])
+def test_the_sharp_quotients(cross):
+    problem, rng = twins.random_problem(0, 4), np.random.default_rng(0)
+    labels, u = rng.integers(4, size=40, dtype=np.int32), rng.random(40)
+    values, laplacian = (
+        Amplitudes(problem, labels, u, np.ones(4), cross).measure(),
+        problem.laplacian,
+    )
+    signed = laplacian.weights.toarray() * np.where(labels[:, None] == labels, 1, cross)
+    assert np.bincount(labels, laplacian.mass * u**2) == pytest.approx(np.ones(4))
+    assert values == pytest.approx(np.bincount(labels, u * (laplacian.degree * u - signed @ u)))
+
+
+def test_carrying_labels():
+    rng = np.random.default_rng(0)
+    matrix = rng.random((30, 12)) * (rng.random((30, 12)) < 0.4)
+    matrix[0], matrix[1:, 0] = 0, 0.1
+    labels, margin = rng.integers(3, size=12), rng.random(12)
+    pulls = matrix @ (margin[:, None] * (labels[:, None] == np.arange(3)))
+    new_labels, new_margin = carry(csr_array(matrix), labels, margin)
+    assert new_labels.tolist() == [-1, *pulls.argmax(axis=1)[1:]]
+    assert new_margin == pytest.approx(np.maximum(2 * pulls.max(axis=1) - pulls.sum(axis=1), 0))
+
+
+def test_blocks_of_one_phase_share_no_edge():
+    laplacian = cotangent_laplacian(mp.torus(300))
+    block, phase = np.full((2, laplacian.n), -1)
+    for number, blocks in enumerate(phases(laplacian)):
+        for index, begin, end in blocks:
+            block[begin:end], phase[begin:end] = index, number
+    i, j = laplacian.pairs.T
+    assert block.min() == 0 and block.max() > phase.max() > 0
+    assert ((block[i] == block[j]) | (phase[i] != phase[j])).all()

@@ -1,0 +1,70 @@
+"""The rearrangement on surfaces."""
+
+import numpy as np
+import pytest
+from scipy.sparse import diags_array
+from scipy.sparse.linalg import eigsh
+
+import manipart as mp
+from manipart.laplacian.graph import edge_laplacian
+from manipart.solvers.windows import lay_out
+
+
+def assert_fixed_point(surface, result):
+    stiffness, psi, energy = edge_laplacian(surface).stiffness, [], 0
+    for c in range(result.k):
+        outside = result.labels != c
+        matrix = (stiffness + diags_array(result.alpha * outside)).tocsc()
+        value, vector = eigsh(matrix, 1, sigma=0, v0=1.0 - outside, ncv=8)
+        psi.append(np.abs(vector[:, 0]))
+        energy += value[0]
+    assert result.converged and (np.argmax(psi, axis=0) == result.labels).all()
+    assert result.energy == pytest.approx(energy, rel=1e-6)
+    assert (np.diff(result.history) <= 1e-9 * energy).all()
+
+
+@pytest.mark.parametrize("k", [9, 16, 25])
+def test_the_papers_torus(k):
+    result = mp.partition("torus:120", k, laplacian="graph", restarts=20, rng=0)
+    assert result.alpha == pytest.approx(k * 4 * np.sin(np.pi / 120) ** 2)
+    assert_fixed_point(mp.torus(120), result)
+    if k == 25:
+        assert result.energy <= 0.4760
+    else:
+        assert {cell.sides for cell in result.cells} == {6}
+
+
+def test_the_kernel_on_the_sphere_gives_the_y():
+    result = mp.partition("sphere:1500", 3, laplacian="kernel", sigma2=0.1, restarts=5, rng=0)
+    assert [(cell.sides, cell.components) for cell in result.cells] == [(2, 1)] * 3
+    assert [cell.area for cell in result.cells] == pytest.approx([4 * np.pi / 3] * 3, rel=0.05)
+    assert np.dot(*[junction.point for junction in result.junctions]) < -0.97
+
+
+def test_windows_change_neither_the_energy_nor_the_fixed_point():
+    surface = mp.torus(72)
+    result = mp.partition(surface, 90, laplacian="graph", restarts=1, rng=0)
+    assert lay_out(edge_laplacian(surface), result.labels, 90, 5).reach == 5
+    assert_fixed_point(surface, result)
+
+
+def test_the_number_of_channels_does_not_grow_with_k():
+    laplacian, (row, column) = edge_laplacian(mp.torus(120)), np.divmod(np.arange(120**2), 120)
+    for side in (10, 20, 40):
+        labels = row * side // 120 * side + column * side // 120
+        assert lay_out(laplacian, labels, side**2).channel.max() < 24
+
+
+@pytest.mark.parametrize("init", ["voronoi", "random"])
+def test_a_tiny_alpha_loses_no_cell(init):
+    with pytest.warns(UserWarning, match="alpha"):
+        result = mp.partition("torus:60x5", 7, method="rearrange", alpha=1e-3, init=init, rng=0)
+    assert set(result.labels) == set(range(7)) and np.isfinite(result.energy)
+
+
+@pytest.mark.parametrize("method", ["rearrange", "auto"])
+@pytest.mark.parametrize("restarts", [1, 3])
+def test_any_number_of_threads_gives_the_same_labels(method, restarts):
+    options = {"method": method, "restarts": restarts, "rng": 1}
+    one, three = (mp.partition("torus:256", 7, jobs=jobs, **options) for jobs in (1, 3))
+    assert (one.labels == three.labels).all() and one.energy == three.energy

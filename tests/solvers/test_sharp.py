@@ -1,0 +1,153 @@
+"""The sharp solver, against the continuum's known optima."""
+
+import numpy as np
+import pytest
+
+import manipart as mp
+from manipart import sources
+from manipart.laplacian.cotangent import cotangent_laplacian
+from manipart.options import check_model
+from manipart.solvers.sharp import Sharpening, shaken
+from manipart.solvers.starts import voronoi_start
+from manipart.solvers.workers import Workers
+from manipart.task import prepare
+from tests import twins
+
+HEXAGON = 18.590116  # λ times area
+pytestmark = pytest.mark.filterwarnings("ignore:edges too long", "ignore:the energies converge")
+
+
+def test_the_y_converges_at_second_order_from_below():
+    errors = np.array([mp.partition(mp.icosphere(s), 3, rng=0).energy - 45 / 4 for s in (3, 4, 5)])
+    assert (errors < 0).all()
+    assert twins.slope([4, 2, 1], errors) == pytest.approx(2, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("source", "k", "exact"),
+    [
+        ("icosphere:6", 2, 4),
+        ("icosphere:6", 3, 45 / 4),
+        ("icosphere:6", 4, 20.636583),  # Dahne and Salvy
+        ("icosphere:6", 6, 48.608436),
+        ("icosphere:6", 12, 203.683747),
+        ("square:160", 4, 32 * np.pi**2),
+        ("square:101", 2, 10 * np.pi**2),
+        ("triangle:160", 1, 16 * np.pi**2 / 3),
+        ("disk:160", 2, 2 * 3.8317059702**2),
+        ("torus:120x60", 2, 4 * np.pi**2),
+    ],
+)
+def test_extrapolation_is_accurate_and_its_estimate_honest(source, k, exact):
+    result = mp.partition(source, k, extrapolate=True, rng=0)
+    error = abs(result.extrapolated - exact)
+    assert error < 2e-5 * exact and error < 3 * result.extrapolation_error < 1e-3 * exact
+
+
+def test_a_mesh_file_is_extrapolated_by_subdividing_it():
+    square = mp.square(24)
+    mesh = square.points, square.faces
+    result = mp.partition(mesh, 2, boundary="dirichlet", extrapolate=True, rng=0)
+    assert abs(result.extrapolated - 10 * np.pi**2) < 3 * result.extrapolation_error < 0.05
+
+
+def test_a_neumann_boundary():
+    # Each half of the square holds a quarter of a cosine wave.
+    result = mp.partition("square:64", 2, boundary="neumann", rng=0)
+    assert result.energy == pytest.approx(2 * np.pi**2, rel=1e-3)
+
+
+@pytest.mark.parametrize(("k", "ratio"), [(9, 1.0167), (16, 1.0066), (25, 1.0094)])
+def test_hexagons_on_the_torus(k, ratio):
+    result = mp.partition("torus:120", k, restarts=30, rng=0)
+    assert {(cell.sides, cell.components) for cell in result.cells} == {(6, 1)}
+    assert result.energy / (HEXAGON * k**2) == pytest.approx(ratio, abs=1e-4)
+    assert (np.diff(result.history) <= 0).all() and result.history[-1] == result.energy
+
+
+def test_starts_hold_no_hexagonal_tiling_and_shaking_lowers_the_energy():
+    problem = twins.problem_of(cotangent_laplacian(mp.torus(80)), 100)
+    gains = []
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        start = voronoi_start(problem, rng, spread=True)
+        assert len({cell.sides for cell in mp.energy("torus:80", start, alpha=1e4).cells}) > 2
+        plain, shaking = (
+            Sharpening().start(problem, labels, final=False).energy
+            for labels in (start, shaken(problem, start, rng))
+        )
+        gains.append(1 - shaking / plain)
+    assert np.mean(gains) > 0.002
+
+
+@pytest.mark.parametrize(("k", "published"), [(3, 66.14), (7, 144.34), (9, 177.65)])
+def test_bounds_on_the_square_are_below_bogosel_and_bonnaillie_noel(k, published):
+    result = mp.partition("square:384", k, bound=True, rng=0)
+    assert result.energy < result.upper_bound < k * published
+    assert result.bound_domain == "the square"
+
+
+@pytest.mark.parametrize("edges", [7, 20, 33, 128])
+def test_a_bound_is_never_below_the_optimum(edges):
+    assert mp.partition(mp.square(edges), 2, bound=True, rng=0).upper_bound >= 10 * np.pi**2
+
+
+@pytest.mark.parametrize(("source", "k"), [("triangle:72", 4), ("triangle:72", 7), ("disk:64", 9)])
+def test_each_objective_wins_in_its_own_norm(source, k):
+    results = {p: mp.partition(source, k, objective=p, rng=0) for p in (1, 8, np.inf)}
+    for p, own in results.items():
+        norms = [np.linalg.norm(each.eigenvalues, p) for each in results.values()]
+        assert own.converged and own.energy == pytest.approx(min(norms), rel=1e-4)
+    assert np.ptp(results[np.inf].eigenvalues) < 1e-3 * results[np.inf].energy
+
+
+def test_the_maximum_gives_up_on_a_graph_with_its_best_state():
+    weights = twins.random_graph(0)
+    result = mp.partition(weights, 3, method="sharp", objective="max", restarts=1, rng=0)
+    assert result.energy == result.eigenvalues.max() == min(result.history)
+
+
+@pytest.mark.parametrize("method", ["auto", "sharp", "rearrange"])
+@pytest.mark.parametrize("seed", [0, 17, 20, 52])  # whose paths between fixed labels cross
+def test_fixed_labels_stay(method, seed):
+    surface, fixed = mp.icosphere(4), np.full(2562, -1)
+    fixed[np.random.default_rng(seed).choice(2562, 6, replace=False)] = [0, 0, 1, 1, 2, 2]
+    result = mp.partition(surface, 5, fixed=fixed, method=method, rng=0)
+    assert (result.labels == fixed)[fixed >= 0].all() and set(result.labels) == set(range(5))
+    assert method == "rearrange" or {cell.components for cell in result.cells} == {1}
+
+
+@pytest.mark.parametrize("k", [2, 7, 12])
+@pytest.mark.parametrize("init", ["voronoi", "random"])
+def test_a_coarse_mesh_is_refined_and_every_cell_comes_back(k, init):
+    with pytest.warns(UserWarning, match="were split"):
+        result = mp.partition("icosphere:0", k, init=init, restarts=2, rng=0)
+    assert len(result.labels) == 12 and set(result.labels) == set(range(k))
+    assert {cell.components for cell in result.cells} == {1}
+
+
+def test_the_search_frees_poor_minima():
+    source, rng, gains = sources.load("square:60"), np.random.default_rng(0), []
+    job = prepare(source, check_model(source, None, 0, None, None), 11, Workers(), method="sharp")
+    for _ in range(6):
+        minimum = job.solve(Workers(), rng, init="random").state
+        start = job.solved.spread(minimum.labels, -1)
+        gains.append(
+            1 - job.solve(Workers(), rng, init=start, trials=12).state.energy / minimum.energy
+        )
+    assert min(gains) > -1e-4 and max(gains) > 0.003, gains
+
+
+@pytest.mark.parametrize(
+    ("name", "k", "spectral"),
+    [
+        ("koala_low_resolution.obj", 8, 8.28),
+        ("hand.obj", 6, 3.93),
+        ("spot_uv_seams.obj", 12, 11.82),
+    ],
+)
+@pytest.mark.parametrize("method", ["auto", "rearrange"])
+def test_real_meshes_beat_spectral_clustering(shared, name, k, spectral, method):
+    result = mp.partition(shared / "meshes" / name, k, method=method, rng=0)
+    assert {cell.components for cell in result.cells} == {1}
+    assert result.dirichlet_energy * sum(cell.area for cell in result.cells) / k**2 < spectral
