@@ -6,6 +6,7 @@ import numpy as np
 
 from manipart.discretise import Discretisation
 from manipart.geometry.cutting import Labelling
+from manipart.laplacian.regions import region_levels
 from manipart.report import counted_problem, describe
 from manipart.result import Record
 from manipart.solvers.dirichlet import dirichlet_eigenvalues, rough_ground_states
@@ -58,7 +59,10 @@ def score(
             alone = replace(
                 problem, laplacian=laplacian, k=len(cells), fixed=problem.fixed[members]
             )
-            values = Rearrangement((alpha,)).eigenvalues(alone, own)
+            coarser = (
+                [] if laplacian.points is None else region_levels(laplacian, 50 * k + 1000)[1:]
+            )
+            values = Rearrangement((alpha,)).eigenvalues(alone, own, coarser)
         relaxed[cells] = np.minimum(relaxed[cells], values)
 
     labelling = None

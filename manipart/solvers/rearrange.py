@@ -5,22 +5,23 @@ largest ψ_c. Relabelling lowers the sum of the Rayleigh quotients for any ψ, c
 it is done every few sweeps. Only the last eigensolve, which moves no label, has to be accurate.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from manipart.laplacian.coarsening import Level
 from manipart.solvers.ground_states import GroundStates
 from manipart.solvers.lanes import aligned_zeros
 from manipart.solvers.starts import revive
 from manipart.solvers.state import Frame, Problem, State
 from manipart.solvers.transfer import carry
-from manipart.solvers.windows import FIRST_REACH, lay_out
+from manipart.solvers.windows import FIRST_REACH, Windows, lay_out
 
 # Relative residuals at which an eigensolve counts as done.
 ROUGH, ACCURATE, _FINEST = 2e-2, 1e-5, 1e-9
 _MOST_ITERATIONS = 5000
-_PATIENCE = 60  # quiet rounds before a slow ground state is handed to a direct solver
 # The part of Σ m ψ² in the outermost cells of a window. The energy errs by far less than that.
 _MOST_SPILL = 3e-4
 _REVIVALS = 3
@@ -40,12 +41,8 @@ class Rearrangement:
         """Interpolate ``state`` from the next coarser level, and descend from there."""
         assert state.psi is not None and state.windows is not None
         labels, _ = carry(lift, state.labels, state.margin, problem.fixed)
-        psi = aligned_zeros(len(state.psi), len(labels))
-        for group, coarse in enumerate(state.psi):
-            psi[group] = lift @ coarse
-        alpha = self.alphas[problem.depth]
-        states = GroundStates(problem, alpha, labels, psi, state.windows)
-        states.eigenvalues = state.eigenvalues * alpha / self.alphas[problem.depth + 1]
+        states = self._lifted(problem, labels, lift, state.psi, state.windows)
+        states.eigenvalues = state.eigenvalues * states.alpha / self.alphas[problem.depth + 1]
         states.relax(2, omega=1.0)
         states.normalise()
         found = self._descend(states, final, state.frames)
@@ -76,15 +73,54 @@ class Rearrangement:
         states = self._solved(problem, labels, False)
         return float(states.eigenvalues.sum()), states.relabel() / len(labels)
 
-    def eigenvalues(self, problem: Problem, labels: np.ndarray) -> np.ndarray:
-        """(k,) the relaxed eigenvalues of ``labels``, which stay as they are."""
-        reach = FIRST_REACH
+    def eigenvalues(
+        self, problem: Problem, labels: np.ndarray, coarser: Sequence[Level] = ()
+    ) -> np.ndarray:
+        """(k,) the relaxed eigenvalues of ``labels``. The ``coarser`` levels give a first guess."""
+        # An eigenvalue errs by under the square of its residual, and on a fine mesh by far less.
+        tolerance = float(np.clip(3e-14 * len(labels) ** 2, ACCURATE, ROUGH))
+        return self._held(problem, labels, coarser, tolerance).eigenvalues
+
+    def _held(
+        self, problem: Problem, labels: np.ndarray, coarser: Sequence[Level], tolerance: float
+    ) -> GroundStates:
+        """The ground states of ``labels``, in windows that are wide enough."""
+        states = None
+        if coarser and (lift := coarser[0].lift) is not None:
+            below = np.maximum(carry(csr_array(lift.T), labels, np.ones(len(labels)))[0], 0)
+            if np.bincount(below, minlength=problem.k).min() >= 5:
+                coarse = replace(
+                    problem, laplacian=coarser[0].laplacian, fixed=np.full_like(below, -1)
+                )
+                guess = self._held(coarse, below, coarser[1:], ROUGH)
+                states = self._lifted(problem, labels, lift, guess.psi, guess.windows)
+                states.eigenvalues = guess.eigenvalues
+                states.relax(6, omega=1.0)
+                states.normalise()
+        states = states or self._planted(problem, labels, None, FIRST_REACH)
         while True:
-            states = self._planted(problem, labels, None, reach)
-            _settle(states, 1e-7)
-            if states.spill() <= _MOST_SPILL:
-                return states.eigenvalues
-            reach += reach // 3
+            for step in (5 * ROUGH, tolerance):
+                _settle(states, step)
+                if states.spill() > _MOST_SPILL:
+                    break
+            else:
+                return states
+            reach = states.windows.reach
+            states = self._planted(problem, labels, states.contest()[0], reach + reach // 3)
+
+    def _lifted(
+        self,
+        problem: Problem,
+        labels: np.ndarray,
+        lift: csr_array,
+        psi: np.ndarray,
+        windows: Windows,
+    ) -> GroundStates:
+        finer = aligned_zeros(len(psi), len(labels))
+        for group, coarse in enumerate(psi):
+            finer[group] = lift @ coarse
+        alpha = self.alphas[problem.depth]
+        return GroundStates(problem, alpha, labels.astype(np.int32), finer, windows)
 
     def _planted(
         self, problem: Problem, labels: np.ndarray, amplitude: np.ndarray | None, reach: int
@@ -139,9 +175,9 @@ class Rearrangement:
                 history[-1:] = [float(states.eigenvalues.sum())]
             else:
                 history.append(float(states.eigenvalues.sum()))
-            stalled = quiet > _PATIENCE
+            stalled = quiet > _patience(problem)
             settled = quiet > 0 and (states.errors.max() <= tolerance or stalled)
-            if stalled and final and quiet == _PATIENCE + 1:
+            if stalled and final and quiet == _patience(problem) + 1:
                 states.solve_directly(tolerance)
                 continue
             shared = states.windows.reach > 0
@@ -173,13 +209,18 @@ class Rearrangement:
         return replace(found, psi=states.psi, windows=states.windows, revived=revived)
 
 
+def _patience(problem: Problem) -> int:
+    """Quiet rounds before a slow ground state is handed to a direct solver, which costs n^1.5."""
+    return max(60, int(problem.laplacian.n**0.5 / 2))
+
+
 def _allowed(accurate: bool) -> float:
     return _MOST_SPILL if accurate else 30 * _MOST_SPILL
 
 
 def _settle(states: GroundStates, tolerance: float) -> None:
     """Solve for the ground states without moving a label."""
-    for step in range(_PATIENCE):
+    for step in range(_patience(states.problem)):
         states.relax(min(3 + step, 8))
         states.normalise()
         if states.errors.max() <= tolerance:

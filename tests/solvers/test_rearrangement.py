@@ -68,3 +68,18 @@ def test_any_number_of_threads_gives_the_same_labels(method, restarts):
     options = {"method": method, "restarts": restarts, "rng": 1}
     one, three = (mp.partition("torus:256", 7, jobs=jobs, **options) for jobs in (1, 3))
     assert (one.labels == three.labels).all() and one.energy == three.energy
+
+
+@pytest.mark.parametrize("tiny_cell", [False, True])
+def test_scoring_from_coarse_levels_agrees_with_a_direct_solve(tiny_cell):
+    surface = mp.torus(100)
+    x, y, _ = surface.points.T
+    labels = (np.sin(9 * x) + np.cos(2 * np.pi * y) + 2).astype(int)
+    labels[:tiny_cell] = 4
+    scores, stiffness = (
+        mp.energy(surface, labels, laplacian="graph"),
+        edge_laplacian(surface).stiffness,
+    )
+    matrices = (stiffness + diags_array(scores.alpha * (labels != c)) for c in np.unique(labels))
+    exact = sum(eigsh(m.tocsc(), 1, sigma=0, v0=np.ones(10_000))[0][0] for m in matrices)
+    assert scores.relaxed_energy == pytest.approx(exact, rel=1e-8)
