@@ -71,11 +71,13 @@ def refine(surface: Surface, longest: float, most: int) -> Refinement:
     The longest edges go first, and each coarse face is kept Delaunay inside. A sliver then becomes
     a ladder, where halving alone would triple its triangles each time.
     """
-    done = Refinement(surface, np.arange(len(surface.faces)), np.empty((0, 2), np.int32))
+    long = surface.side_lengths.max(axis=1) > longest * _TIE  # the other faces stay as they are
+    working = replace(surface, faces=surface.faces[long])
+    done = Refinement(working, np.flatnonzero(long), np.empty((0, 2), np.int32))
     # Tags settle ties and the order of the faces, whatever the vertices' numbers and the winding.
     of_face = np.floor(2**30 * np.sqrt(np.arange(2.0, len(surface.faces) + 2)))
     tags = np.bincount(surface.faces.ravel(), of_face.repeat(3), surface.n)
-    while done.surface.n < most:
+    while long.any() and done.surface.n < most:
         current, edges = done.surface, done.surface.edges
         lengths = np.empty(len(edges.ends))
         lengths[edges.of_face] = current.side_lengths
@@ -90,9 +92,10 @@ def refine(surface: Surface, longest: float, most: int) -> Refinement:
         tags = np.concatenate([tags, tags[step.split].mean(axis=1)])
         parents, split = done.parent_face[step.parent_face], np.vstack([done.split, step.split])
         done = Refinement(_flipped(step.surface, parents, tags), parents, split)
-    order = np.lexsort((tags[done.surface.faces].sum(axis=1), done.parent_face))
-    finest = replace(done.surface, faces=done.surface.faces[order])
-    return Refinement(finest, done.parent_face[order], done.split)
+    faces = np.vstack([surface.faces[~long], done.surface.faces])
+    parents = np.concatenate([np.flatnonzero(~long), done.parent_face])
+    order = np.lexsort((tags[faces].sum(axis=1), parents))
+    return Refinement(replace(done.surface, faces=faces[order]), parents[order], done.split)
 
 
 def _inner_sides(surface: Surface, parents: np.ndarray) -> np.ndarray:
