@@ -5,14 +5,15 @@ partitions for graphs".
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from scipy.sparse import csr_array
 
 import manipart as mp
 from benchmarks import paper_pictures as pictures
+from benchmarks.datasets import find, mnist_graph
+from benchmarks.page import table
 from manipart.laplacian.features import distinct, feature_laplacian
 
 # The objective of the ground truth, the least objective found, and its purity.
@@ -48,7 +49,7 @@ def mixture(data: Path, out: Path) -> str:
     result = mp.partition(points, 2, laplacian="kernel", sigma2=1, r=1, init="random", rng=0)
     pictures.mixture(result, points, out / "paper-mixture.png")
     purities = mp.purity(result.labels, cloud), mp.purity(result.predict(fresh), fresh_cloud)
-    return _table(
+    return table(
         ["Relaxed energy", "Purity", f"Purity of {len(fresh):,} new points"],
         [[f"{result.energy:.4g}", *(f"{purity:.3f}" for purity in purities)]],
     )
@@ -76,31 +77,27 @@ def moons(data: Path, out: Path) -> str:
                 pictures.moons(points, moon, labellings, out / "paper-moons.png")
         ranges = (f"{p.mean():.3f} ({p.min():.3f} to {p.max():.3f})" for p in np.array(purities).T)
         rows.append([noise, *ranges])
-    return _table(["Noise", "Purity, spectral clustering", "Purity, manipart"], rows)
+    return table(["Noise", "Purity, spectral clustering", "Purity, manipart"], rows)
 
 
 def small_sets(data: Path, out: Path) -> str:
     rows = []
     for name, (objective, found, purity) in SMALL_SETS.items():
-        graph, truth = data / f"{name}.mtx", np.loadtxt(data / f"{name}.truth.txt", int)
+        graph, truth = find(data, f"{name}.mtx"), np.loadtxt(find(data, f"{name}.truth.txt"), int)
         given = mp.energy(graph, truth)
         result = mp.partition(graph, len(given.cells), restarts=20, rng=0)
         energies = objective, f"{given.relaxed_energy:.6f}", found, f"{result.energy:#.5g}"
         purities = f"{purity:.2f}", f"{mp.purity(result.labels, truth):.2f}"
         rows.append([name, result.n, result.k, *energies, *purities])
     heads = ["Ground truth, paper", "ours", "Found, paper", "ours", "Purity, paper", "ours"]
-    return _table(["Data", "n", "k", *heads], rows)
+    return table(["Data", "n", "k", *heads], rows)
 
 
 def mnist(data: Path, out: Path) -> str:
     from sklearn.cluster import spectral_clustering
 
-    with np.load(data / "mnist_knn.npz") as file:
-        nearest, digit = file["neighbours"], file["digit"]
-    n, count = nearest.shape
-    starts = np.arange(0, nearest.size + 1, count, dtype=np.int32)
-    weights = csr_array((np.ones(nearest.size), nearest.ravel(), starts), (n, n))
-    weights = weights.maximum(weights.T)
+    weights, digit = mnist_graph(data)
+    n = len(digit)
     given = mp.energy(weights, digit)
     rows, labels, order = [], {}, np.random.default_rng(0).permutation(n)
     for percent in (10, 5, 3, 2.5, 1, 0.1, 0):
@@ -126,9 +123,9 @@ def mnist(data: Path, out: Path) -> str:
     matrix = [[head, *(f"{share:.4f}" for share in row)] for head, row in shares]
     return "\n\n".join(
         [
-            _table(["Labels", "Purity, paper", "ours", "Relaxed energy, paper", "ours"], rows),
+            table(["Labels", "Purity, paper", "ours", "Relaxed energy, paper", "ours"], rows),
             "With 3% of the labels, the share of each digit (column) in each cell (row):",
-            _table(["Cell", *map(str, range(10))], matrix),
+            table(["Cell", *map(str, range(10))], matrix),
         ]
     )
 
@@ -139,7 +136,7 @@ def torus(data: Path, out: Path) -> str:
     ]
     pictures.surfaces(results, out / "paper-torus.png")
     rows = [[r.k, "hexagons", _sides(r), f"{r.energy:.5f}"] for r in results]
-    return _table(["k", "Cells, paper", "ours", "Relaxed energy"], rows)
+    return table(["k", "Cells, paper", "ours", "Relaxed energy"], rows)
 
 
 def sphere(data: Path, out: Path) -> str:
@@ -149,7 +146,7 @@ def sphere(data: Path, out: Path) -> str:
     shares = ", ".join(f"{share:.3f}" for share in areas / areas.sum())
     a, *others = (np.array(j.point) / np.linalg.norm(j.point) for j in result.junctions)
     apart = ", ".join(f"{np.degrees(np.arccos(np.clip(a @ b, -1, 1))):.1f}°" for b in others)
-    return _table(
+    return table(
         ["", "Cells", "Shares of the area", "Between the junctions", "Relaxed energy"],
         [
             ["Y-partition", "3 with 2 sides", "1/3 each", "180°", ""],
@@ -161,11 +158,6 @@ def sphere(data: Path, out: Path) -> str:
 def _sides(result: mp.Partition) -> str:
     counts = sorted(Counter(cell.sides for cell in result.cells).items())
     return ", ".join(f"{count} with {sides} sides" for sides, count in counts)
-
-
-def _table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [heads, ["---"] * len(heads), *rows]
-    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 
 PARTS: dict[str, Callable[[Path, Path], str]] = {

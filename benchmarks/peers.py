@@ -81,6 +81,13 @@ def spectral(weights: csr_array, k: int, seed: int) -> np.ndarray:
     return spectral_clustering(weights, n_clusters=k, random_state=seed)
 
 
+def mesh_edges(vertices: np.ndarray, faces: np.ndarray) -> csr_array:
+    """The symmetric adjacency matrix of a mesh's edges."""
+    ends = faces.astype(np.int32).ravel(), np.roll(faces.astype(np.int32), 1, axis=1).ravel()
+    half = csr_array((np.ones(faces.size, bool), ends), shape=(len(vertices),) * 2)
+    return half + half.T
+
+
 def metis(weights: csr_array, k: int) -> np.ndarray:
     """METIS's k-way partition of the graph's edges."""
     import pymetis

@@ -1,11 +1,13 @@
 """The small data sets of Osting, White and Oudet, and the script that reruns their paper."""
 
 import json
+from pathlib import Path
 
 import pytest
 
 import manipart as mp
 from benchmarks import paper
+from benchmarks.page import with_table
 from benchmarks.paper_experiments import PARTS, SMALL_SETS
 
 # k, α = k·λ₂ and the relaxed energy of the true classes, computed independently of manipart.
@@ -46,12 +48,15 @@ def test_a_table_with_a_column_of_classes(cli, shared):
 
 
 def test_one_part_rewrites_only_its_own_table(tmp_path):
-    page, text = tmp_path / "paper.md", paper.PAGE.read_text("utf-8")
+    page, text = (
+        tmp_path / "paper.md",
+        (Path(__file__).parents[1] / "docs/paper.md").read_text("utf-8"),
+    )
     for part in PARTS:
-        text = paper.with_table(text, part, "stale")
+        text = with_table(text, part, "stale")
     page.write_text(text, "utf-8")
     words = ["--data", tmp_path, "--out", tmp_path, "--page", page, "--only", "mixture"]
     assert paper.main(list(map(str, words))) == 0
     assert page.read_text("utf-8").count("stale") == len(PARTS) - 1
-    assert paper.with_table(page.read_text("utf-8"), "mixture", "stale") == text
+    assert with_table(page.read_text("utf-8"), "mixture", "stale") == text
     assert (tmp_path / "paper-mixture.png").read_bytes().startswith(b"\x89PNG")

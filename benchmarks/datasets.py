@@ -1,0 +1,33 @@
+"""Third-party data, from a folder that holds the files or has them in meshes/ and graphs/."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy.sparse import csr_array
+
+
+def find(data: Path, name: str) -> Path:
+    for folder in (data, data / "graphs", data / "meshes"):
+        if (folder / name).is_file():
+            return folder / name
+    raise FileNotFoundError(f"{data} has no {name}; name the folder that holds the data")
+
+
+def mnist_graph(data: Path) -> tuple[csr_array, np.ndarray]:
+    """Unit weights between each image and its nearest ones, and the digits."""
+    with np.load(find(data, "mnist_knn.npz")) as file:
+        nearest, digit = file["neighbours"], file["digit"]
+    n, count = nearest.shape
+    starts = np.arange(0, nearest.size + 1, count, dtype=np.int32)
+    weights = csr_array((np.ones(nearest.size), nearest.ravel(), starts), (n, n))
+    return weights.maximum(weights.T), digit
+
+
+def mesh_arrays(data: Path, name: str, subdivisions: int) -> tuple[np.ndarray, np.ndarray]:
+    """The vertices and faces of a mesh, with each triangle split in four that many times."""
+    import trimesh
+
+    mesh = trimesh.load_mesh(find(data, name), process=False)
+    for _ in range(subdivisions):
+        mesh = mesh.subdivide()
+    return np.array(mesh.vertices), np.array(mesh.faces)

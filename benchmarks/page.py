@@ -1,0 +1,18 @@
+"""The Markdown tables that the benchmarks print, and write into their docs pages."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+
+def table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [heads, ["---"] * len(heads), *rows]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def with_table(page: str, part: str, text: str) -> str:
+    """``page`` with ``text`` between the marker comments of ``part``."""
+    begin, end = f"<!-- begin {part} -->", f"<!-- end {part} -->"
+    page, found = re.subn(f"(?s){begin}.*?{end}", lambda _: f"{begin}\n{text}\n{end}", page)
+    if not found:
+        raise ValueError(f"the page has no place for this table; add '{begin}' and '{end}'")
+    return page

@@ -1,0 +1,227 @@
+"""manipart beside its peers. A case takes the folders of data and pictures, and returns Markdown.
+
+Every ratio is between figures of one run, and every tool's labels are scored by `manipart.energy`.
+"""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+import manipart as mp
+from benchmarks import peers
+from benchmarks.datasets import mesh_arrays, mnist_graph
+from benchmarks.measuring import Measured, measure
+from benchmarks.page import table
+from manipart.laplacian.cotangent import cotangent_laplacian
+from manipart.laplacian.graph import edge_laplacian, graph_laplacian
+from manipart.solvers.starts import flood
+
+HEXAGON = 18.590116  # a regular hexagon's first eigenvalue times its area
+_COMMAND = [sys.executable, "-m", "manipart"]
+_HEADS = ["Tool", "Seconds", "Peak MiB", "Energy", "Time / ours", "Energy / ours"]
+
+
+def rearrangement(data: Path, out: Path) -> str:
+    surface, rows = mp.torus(120), []
+    laplacian = edge_laplacian(surface)
+    for k in (9, 16, 25):
+        generators = np.full(surface.n, -1)
+        generators[np.random.default_rng(k).choice(surface.n, k, replace=False)] = np.arange(k)
+        start, alpha = flood(laplacian.lengths, generators), k * 4 * np.sin(np.pi / 120) ** 2
+        model = {"laplacian": "graph", "alpha": alpha}
+        runs = {
+            "manipart": measure(_labels, surface, k, init=start, **model),
+            "Algorithm 1": measure(_algorithm1, laplacian.weights, start, alpha),
+        }
+        scores = [mp.energy(surface, run.value, **model).relaxed_energy for run in runs.values()]
+        rows += [[k, *row] for row in _compare(runs, scores)]
+    return table(["k", *_HEADS], rows)
+
+
+def mnist(data: Path, out: Path) -> str:
+    weights, digit = mnist_graph(data)
+    fixed = np.where(
+        np.random.default_rng(0).permutation(len(digit)) < 0.03 * len(digit), digit, -1
+    )
+    start, alpha = (
+        flood(graph_laplacian(weights, 0).lengths, fixed),
+        mp.energy(weights, digit).alpha,
+    )
+    runs = {
+        "manipart": measure(_labels, weights, 10, init=start, fixed=fixed, alpha=alpha),
+        "Algorithm 1": measure(_algorithm1, weights, start, alpha, fixed=fixed),
+    }
+    scores = [mp.energy(weights, run.value, alpha=alpha).relaxed_energy for run in runs.values()]
+    purities = [f"{mp.purity(run.value, digit):.4f}" for run in runs.values()]
+    rows = [[*row, purity] for row, purity in zip(_compare(runs, scores), purities, strict=True)]
+    return table([*_HEADS, "Purity"], rows)
+
+
+def diffusion(data: Path, out: Path) -> str:
+    from scipy.spatial import KDTree
+
+    surface, k = mp.torus(256), 64
+    seeds = np.random.default_rng(0).random((k, 2))
+    start = KDTree(seeds, boxsize=1).query(surface.points[:, :2])[1].reshape(256, 256)
+    runs = {"manipart": measure(_labels, surface, k)}
+    for factor in (0.01, 0.02, 0.03, 0.05):
+        runs[f"diffusion, τ = {factor} / k"] = measure(_diffusion, start, factor / k)
+    return table(_HEADS, _compare(runs, _dirichlet(surface, runs)))
+
+
+def meshes(data: Path, out: Path) -> str:
+    rows = []
+    for subdivisions in (0, 2):
+        mesh = mesh_arrays(data, "koala.obj", subdivisions)
+        runs = {"manipart": measure(_labels, mesh, 100), "METIS": measure(_metis, mesh, 100)}
+        runs["METIS, given the edges"] = measure(peers.metis, peers.mesh_edges(*mesh), 100)
+        if not subdivisions:
+            weights = cotangent_laplacian(mp.Surface(*mesh)).weights
+            runs["spectral clustering, given the weights"] = measure(
+                peers.spectral, weights, 100, 0
+            )
+        rows += [[f"{len(mesh[0]):,}", *row] for row in _compare(runs, _dirichlet(mesh, runs))]
+    return table(["Vertices", *_HEADS], rows)
+
+
+def million(data: Path, out: Path) -> str:
+    stiffness = cotangent_laplacian(mp.torus(1024)).stiffness
+    vector = np.random.default_rng(0).random(stiffness.shape[0])
+    product = np.median(timeit.repeat(lambda: stiffness @ vector, number=10, repeat=21)) / 10
+    run = measure(_run, "partition torus:1024 -k 1000 --restarts 1 --json")
+    ratio = json.loads(run.value)["energy"] / (HEXAGON * 1000**2)
+    row = [_digits(run.seconds), f"{product * 1e3:.2f} ms", f"{run.seconds / product:,.0f}"]
+    heads = ["Seconds", "One sparse product", "Time / product", "Peak MiB", "Energy / honeycomb"]
+    return table(heads, [[*row, f"{run.mebibytes:,.0f}", f"{ratio:.4f}"]])
+
+
+def scaling(data: Path, out: Path) -> str:
+    from benchmarks.speed_pictures import scaling_plot
+
+    series: dict[str, list[tuple[int, int, Measured]]] = {"flat torus": [], "mesh as arrays": []}
+    for side, k in ((104, 10), (324, 100), (1024, 1000)):
+        series["flat torus"].append((side**2, k, measure(_labels, f"torus:{side}", k)))
+        series["mesh as arrays"].append((side**2, k, measure(_labels, _bumpy_ring(side), k)))
+    scaling_plot(series, out / "scaling.png")
+    rows = []
+    for name, points in series.items():
+        for (n, k, run), (*_, last) in zip(points, [points[0], *points], strict=False):
+            growth = [f"{run.seconds / last.seconds:.1f}", f"{run.mebibytes / last.mebibytes:.1f}"]
+            figures = _digits(run.seconds), f"{run.mebibytes:,.0f}"
+            rows.append([name, f"{n:,}", k, *figures, *(["", ""] if run is last else growth)])
+    heads = [
+        "Source",
+        "Vertices",
+        "k",
+        "Seconds",
+        "Peak MiB",
+        "Time / previous",
+        "Memory / previous",
+    ]
+    return table(heads, rows)
+
+
+def waiting(data: Path, out: Path) -> str:
+    rows, small = [], "partition torus:120 -k 16 --restarts 1"
+    for words in ("--help", small):
+        rows.append([f"`manipart {words}`", _digits(measure(_run, words).seconds)])
+    with tempfile.TemporaryDirectory() as empty:
+        began = time.perf_counter()
+        _run(small, NUMBA_CACHE_DIR=empty)
+        rows.append(["The same on first use, compiling", _digits(time.perf_counter() - began)])
+    for words in ("torus:1024 -k 1000", "torus:512 -k 100 --laplacian graph"):
+        _run(f"partition {words.replace('torus:', 'torus:64x')} --restarts 1")  # compiles
+        longest = max(_interrupted(f"partition {words} --restarts 50", t) for t in (1, 2, 3, 5, 8))
+        rows.append([f"Longest of five Ctrl-Cs, on `{words}`", _digits(longest)])
+    return table(["", "Seconds"], rows)
+
+
+def _labels(source: Any, k: int, **options: Any) -> np.ndarray:
+    result = mp.partition(source, k, restarts=1, rng=0, **options)
+    if not result.converged:
+        raise ValueError(f"{result} did not converge")
+    return result.labels
+
+
+def _algorithm1(weights: csr_array, start: np.ndarray, alpha: float, **options: Any) -> np.ndarray:
+    return peers.algorithm1(weights, start, alpha, **options)[0]
+
+
+def _diffusion(start: np.ndarray, tau: float) -> np.ndarray:
+    return peers.diffusion(start, tau)[0].ravel()
+
+
+def _metis(mesh: tuple[np.ndarray, np.ndarray], k: int) -> np.ndarray:
+    return peers.metis(peers.mesh_edges(*mesh), k)
+
+
+def _run(words: str, **environment: str) -> bytes:
+    options: dict[str, Any] = {"capture_output": True, "check": True}
+    return subprocess.run(_COMMAND + words.split(), env=os.environ | environment, **options).stdout
+
+
+def _interrupted(words: str, after: float) -> float:
+    """The seconds from Ctrl-C to the command's end."""
+
+    def allow_interrupts() -> None:  # a shell's background jobs ignore them
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    command = _COMMAND + words.split()
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL, preexec_fn=allow_interrupts) as child:
+        time.sleep(after)
+        child.send_signal(signal.SIGINT)
+        began = time.perf_counter()
+        if child.wait() != 130:
+            raise ValueError(f"'manipart {words}' ended with status {child.returncode}, not 130")
+        return time.perf_counter() - began
+
+
+def _bumpy_ring(side: int) -> tuple[np.ndarray, np.ndarray]:
+    """A curved surface with ``side``² jittered vertices in random order, so no grid helps."""
+    flat, rng = mp.torus(2 * side, side // 2), np.random.default_rng(0)
+    jitter = rng.uniform(-0.3, 0.3, (flat.n, 2)) / side
+    turns = 2 * np.pi * (flat.points[:, :2] + jitter) / flat.period
+    around, across = turns.T[np.argsort(flat.period)[::-1]]
+    tube = 1 + 0.25 * np.sin(5 * around) * np.cos(2 * across)
+    radius = 4 + tube * np.cos(across)
+    points = np.column_stack(
+        [radius * np.cos(around), radius * np.sin(around), tube * np.sin(across)]
+    )
+    order = rng.permutation(flat.n)
+    return points[order], np.argsort(order)[flat.faces]
+
+
+def _dirichlet(source: Any, runs: dict[str, Measured]) -> list[float]:
+    scores = [mp.energy(source, run.value) for run in runs.values()]
+    # A tool that returns fewer cells has not solved the problem.
+    return [s.dirichlet_energy if len(s.cells) == len(scores[0].cells) else np.inf for s in scores]
+
+
+def _compare(runs: dict[str, Measured], energies: list[float]) -> list[list[str]]:
+    ours, rows = runs["manipart"], []
+    for (name, run), energy in zip(runs.items(), energies, strict=True):
+        ratios = [_digits(run.seconds / ours.seconds), f"{energy / energies[0]:.4f}"]
+        figures = _digits(run.seconds), f"{run.mebibytes:,.0f}", f"{energy:.6g}"
+        rows.append([name, *figures, *(["", ""] if run is ours else ratios)])
+    return rows
+
+
+def _digits(value: float) -> str:
+    return f"{value:#.3g}".rstrip(".") if value < 1000 else f"{value:,.0f}"
+
+
+CASES: dict[str, Callable[[Path, Path], str]] = {
+    case.__name__: case
+    for case in (rearrangement, mnist, diffusion, meshes, million, scaling, waiting)
+}
