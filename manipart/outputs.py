@@ -17,7 +17,7 @@ from manipart.io.labels import write_labels
 from manipart.io.writers import PART_NAME, WRITERS, write_parts
 from manipart.result import Partition
 
-PICTURE_ENDINGS = (".png", ".jpg", ".jpeg", ".svg", ".pdf", ".gif")
+PICTURE_ENDINGS = (".png", ".svg", ".pdf", ".gif")
 _FOLDER = "/"
 _LABELS = (".txt", ".csv", ".npy")
 _MESHES = (*WRITERS, _FOLDER)

@@ -1,0 +1,57 @@
+"""The manual's examples run, its links lead somewhere, and its map of the code is true."""
+
+import ast
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = {
+    str(path.relative_to(ROOT)): path.read_text("utf-8")
+    for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+}
+BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("page", [page for page, text in PAGES.items() if BLOCK.search(text)])
+def test_the_examples_run_in_order(page, cli, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "meshes", tmp_path / "meshes")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, code in BLOCK.findall(PAGES[page]):
+        if language == "python":
+            exec(compile(code, page, "exec"), names)
+            continue
+        for line in code.replace("\\\n", " ").splitlines():
+            program, *words = shlex.split(line, comments=True)
+            status, _, error = cli(*words)
+            assert (program, status) == ("manipart", 0), f"{line}: {error}"
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for link in re.findall(r'(?:\]\(|src="|href=")(?!https?:)([^)"]+)', PAGES[page]):
+        name, _, anchor = link.partition("#")
+        target = (ROOT / page).parent / name if name else ROOT / page
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
+            assert anchor in {re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings}
+
+
+def test_imports_run_as_the_map_says():
+    rows = re.findall(r"^\| (`.*?) \|", PAGES["docs/code.md"], re.MULTILINE)
+    order = re.findall(r"`(\w+)(?:/|\.py)`", " ".join(rows))
+    for path in (ROOT / "manipart").rglob("*.py"):
+        home = path.relative_to(ROOT / "manipart").parts[0].removesuffix(".py")
+        if home.startswith("__"):
+            continue
+        tree = ast.parse(path.read_text("utf-8"))
+        for node in tree.body if home == "result" else ast.walk(tree):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("manipart"):
+                for used in node.module.split(".")[1:2] or [each.name for each in node.names]:
+                    assert used == "__version__" or order.index(used) <= order.index(home), path
