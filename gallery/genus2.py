@@ -1,0 +1,1 @@
+../manipart/gallery/scenes/genus2.py

@@ -1,0 +1,1 @@
+../manipart/gallery/scenes/iterations.py
