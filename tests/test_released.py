@@ -1,0 +1,48 @@
+"""Files as released versions wrote them still open whole. Add to released/, and never rewrite it."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import manipart as mp
+from manipart.explore import sweep
+
+FOLDER = Path(__file__).parent / "released"
+
+
+@pytest.mark.parametrize("name", ["result-1-mesh.npz", "result-1-table.npz"])
+def test_a_result_keeps_every_figure(name):
+    result = mp.load_result(FOLDER / name)
+    with np.load(FOLDER / name) as file:
+        header = json.loads(file["header"].tobytes())
+        assert (result.labels == file["labels"]).all()
+        assert (result.confidence == file["confidence"]).all()
+    for key in header.keys() - {"names", "repairs", "period", "domain"}:
+        assert getattr(result, key) == header[key]
+
+
+def test_a_mesh_result_is_cut_into_its_cells():
+    result = mp.load_result(FOLDER / "result-1-mesh.npz")
+    mesh = result.to_trimesh(cut=True)
+    areas = np.bincount(mesh.face_attributes["cell"], mesh.area_faces)
+    assert areas == pytest.approx([cell.area for cell in result.cells])
+    assert mesh.area == pytest.approx(mp.icosphere(0).area) and result.labels[-1] == -1
+
+
+def test_a_table_result_predicts_and_animates(tmp_path):
+    result = mp.load_result(FOLDER / "result-1-table.npz")
+    first, second = result.predict([[0, 0], [6, 6]])
+    assert first in result.labels[::2] and second in result.labels[1::2] and first != second
+    result.plot(tmp_path / "run.gif", size=64)
+    assert (tmp_path / "run.gif").read_bytes().startswith(b"GIF")
+
+
+@pytest.mark.filterwarnings("ignore:some runs were made by")
+def test_a_store_resumes(tmp_path):
+    store = shutil.copy(FOLDER / "store-1.db", tmp_path)
+    found = sweep("square:12", 2, restarts=2, store=store, laplacian="graph")
+    assert found.computed == 0 and found.best(2).energy == found.rows[0].energy
+    assert sweep("square:12", 2, restarts=3, store=store, laplacian="graph").computed == 1
