@@ -28,7 +28,9 @@ def assemble(
     workers.report("measuring the cells")
     source, given, solved, k, state = task.source, task.given, task.solved, task.k, solution.state
     n, notes, extras = given.whole.n, task.notes + solution.notes, _kept_arrays(task, solution)
-    if not state.converged:
+    if not state.converged and task.p != 1:
+        notes.append("the cells' eigenvalues did not settle, so the lowest state seen was kept")
+    elif not state.converged:
         notes.append("the solver stopped at its limit of iterations, before it had converged")
     everywhere, margin = solved.extend(state.labels, state.margin)
     everywhere[:n] = np.where(task.fixed >= 0, task.fixed, everywhere[:n])
@@ -37,9 +39,14 @@ def assemble(
         parents = np.arange(len(surface.faces)) if task.parent_face is None else task.parent_face
         labelling = Labelling(surface, everywhere, amplitude, margin, parents)
         if task.method != "rearrange":
-            labels = carry_back(given, surface, everywhere, amplitude, task.fixed, k)
-    counted = solved.spread(solution.counted)[:n]
-    paper = paper_eigenvalues(given, k, labels, counted, workers, amplitude[:n])
+            labels, remarks = carry_back(given, surface, everywhere, amplitude, task.fixed, k)
+            notes += remarks
+    counted = solved.spread(solution.counted)
+    if len(given.free) >= k:
+        paper = paper_eigenvalues(given, k, labels, counted[:n], workers, amplitude[:n])
+    else:
+        paper = paper_eigenvalues(solved, k, everywhere, counted, workers, amplitude)
+        notes.append("too few vertices are off the boundary, so all energies are the split mesh's")
     height = np.where(labels == everywhere[:n], amplitude[:n], 0)
     if given.surface is None and task.model.r:
         height *= np.sqrt(given.whole.mass)  # ψ alone peaks at outliers, where the mass is least

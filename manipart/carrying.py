@@ -15,20 +15,26 @@ def carry_back(
     amplitude: np.ndarray,
     fixed: np.ndarray,
     k: int,
-) -> np.ndarray:
-    """Labels for the first vertices of ``solved``, with no cell empty and each one connected.
+) -> tuple[np.ndarray, list[str]]:
+    """Labels for the first vertices of ``solved``, with no cell empty or split; and notes.
 
     A coarse mesh can miss a cell, or see it in two parts. ``fixed`` covers the given vertices.
     """
     n = given.whole.n
     own, weight = labels[:n].copy(), given.whole.mass * amplitude[:n] ** 2
     free = np.zeros(n, bool)
-    free[given.free] = True
-    for cell in np.flatnonzero(np.bincount(own[free], minlength=k) == 0):
+    free[given.holders(k)] = True
+    missed = np.flatnonzero(np.bincount(own[free], minlength=k) == 0)
+    for cell in missed:
         spare = np.flatnonzero(free & (fixed < 0) & (np.bincount(own[free], minlength=k)[own] > 1))
         peak = solved.points[np.where(labels == cell, amplitude, -1).argmax()]
         distance = np.linalg.norm(shortest(solved.points[spare] - peak, solved.period), axis=1)
         taken = spare[distance.argmin()]
         own[taken], weight[taken] = cell, 1.0
     # A part with a free vertex outranks any without, so that each cell keeps one.
-    return absorb_islands(edges_of(given), own, weight + 1e-30 * free, fixed)
+    own = absorb_islands(edges_of(given), own, weight + 1e-30 * free, fixed)
+    note = (
+        f"the mesh has no vertex inside {len(missed)} of the cells, so each took the nearest one; "
+        "labels and the Dirichlet energy are crude, and --cut or a picture shows the true cells"
+    )
+    return own, [note] * bool(len(missed))

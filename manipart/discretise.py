@@ -40,6 +40,10 @@ class Discretisation:
     free: np.ndarray
     laplacian: Laplacian
 
+    def holders(self, k: int) -> np.ndarray:
+        """The vertices of which each of k cells needs one: the free ones, if there are enough."""
+        return self.free if len(self.free) >= k else np.arange(self.whole.n)
+
     def spread(self, values: np.ndarray, fill: float = 0) -> np.ndarray:
         """``values`` on all vertices, with ``fill`` on the Dirichlet boundary."""
         everywhere = np.full(self.whole.n, fill, values.dtype)

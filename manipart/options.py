@@ -42,8 +42,8 @@ def threads(jobs: Any) -> int:
 
 
 def positive(name: str, value: Any) -> float | None:
-    if value is not None and not (isinstance(value, Real) and 0 < float(value) < np.inf):
-        raise ValueError(f"{name} must be a positive number, not {value!r}")
+    if value is not None and not (isinstance(value, Real) and 0 < float(value) <= 1e120):
+        raise ValueError(f"{name} must be a positive number, at most 1e120, not {value!r}")
     return None if value is None else float(value)
 
 

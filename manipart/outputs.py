@@ -70,6 +70,7 @@ def save(result: Partition, path: _Path, *, per: str = "vertex", cut: bool = Fal
         save_result(result, path)
     elif kind in _LABELS:
         labels = face_labels(result) if per == "face" else result.labels
+        _warn_of_empty(result, labels, path)
         with atomic(path) as scratch:
             write_labels(scratch, kind, labels, per=per, names=result._names)
     elif kind == ".gii":
@@ -77,17 +78,24 @@ def save(result: Partition, path: _Path, *, per: str = "vertex", cut: bool = Fal
             scratch.write_bytes(encode_gifti_labels(result.labels, label_colours(result)))
     elif kind == _FOLDER:
         mesh = labelled_mesh(result, per="face", cut=cut)
-        if empty := result.k - len(np.unique(mesh.face_labels)):
-            warnings.warn(
-                f"{empty} of the meshes in {path} are empty, because those cells are smaller "
-                "than the faces; --cut gives each its true shape",
-                stacklevel=3,
-            )
+        _warn_of_empty(result, mesh.face_labels, path)
         with _naming(path):
             write_parts(mesh, Path(path))
     else:
+        mesh = labelled_mesh(result, per=per, cut=cut)
+        if per == "face":
+            _warn_of_empty(result, mesh.face_labels, path)
         with atomic(path) as scratch:
-            WRITERS[kind](labelled_mesh(result, per=per, cut=cut), scratch)
+            WRITERS[kind](mesh, scratch)
+
+
+def _warn_of_empty(result: Partition, labels: np.ndarray, path: _Path) -> None:
+    if empty := result.k - len(np.unique(labels[labels >= 0])):
+        warnings.warn(
+            f"{empty} of the cells in {path} are empty, because they are smaller than the faces; "
+            "a mesh written with --cut gives each its true shape",
+            stacklevel=4,
+        )
 
 
 def _kind(path: _Path) -> str:

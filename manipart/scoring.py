@@ -10,7 +10,7 @@ from manipart.laplacian.regions import region_levels
 from manipart.report import counted_problem, describe
 from manipart.result import Record
 from manipart.solvers.dirichlet import dirichlet_eigenvalues, rough_ground_states
-from manipart.solvers.pieces import default_alpha
+from manipart.solvers.penalty import default_alpha
 from manipart.solvers.rearrange import Rearrangement
 from manipart.solvers.workers import Workers
 

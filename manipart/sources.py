@@ -105,6 +105,8 @@ def load_labels(given: Any, role: str, source: Source, k: int | None) -> np.ndar
     """Labels for the solved vertices, from a file or an array with one for each listed vertex."""
     is_file = isinstance(given, str | os.PathLike)
     name = os.fspath(given) if is_file else role
+    if role == "init" and is_file and not Path(name).suffix and not os.path.lexists(name):
+        raise ValueError(f"init must be voronoi, random or a labels file, not {name!r}")
     labels, vertex_map = read_labels(given) if is_file else np.asarray(given), source.vertex_map
     if labels.shape != vertex_map.shape:
         held = f"{len(labels)} labels" if labels.ndim == 1 else f"shape {labels.shape}"
@@ -113,7 +115,7 @@ def load_labels(given: Any, role: str, source: Source, k: int | None) -> np.ndar
         )
     if labels.dtype.kind not in "biuf" or not (labels == np.round(labels.astype(float))).all():
         raise ValueError(f"{name} must hold whole numbers; use -1 where there is no label")
-    top = len(vertex_map) if k is None else k - 1
+    top = 2**31 - 1 if k is None else k - 1
     if (wrong := np.flatnonzero((labels < -1) | (labels > top))).size:
         raise ValueError(
             f"{name} gives vertex {wrong[0]} the label {labels[wrong[0]]}; labels run from 0 to "

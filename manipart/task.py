@@ -16,7 +16,7 @@ from manipart.laplacian.coarsening import Level
 from manipart.options import Model
 from manipart.solvers import sharp
 from manipart.solvers.multilevel import Plan, fewest_vertices
-from manipart.solvers.pieces import Solution, default_alpha, solve_pieces
+from manipart.solvers.pieces import Solution, solve_pieces
 from manipart.solvers.workers import Workers
 from manipart.sources import Source, load_labels
 
@@ -93,35 +93,59 @@ def prepare(
     """
     workers.report("building the Laplacian")
     given = solved = discretise(source, model)
-    k, pins = _check_k(k, source, given), np.full(given.whole.n, -1, np.int32)
+    surface = given.surface if model.laplacian == "cotangent" and method != "rearrange" else None
+    k, pins = _check_k(k, source, given, surface is not None), np.full(given.whole.n, -1, np.int32)
     if fixed is not None:
         pins = _check_fixed(load_labels(fixed, "fixed", source, k), given, k)
-    notes, parent_face, levels = source.notes, None, None
-    surface = given.surface if model.laplacian == "cotangent" and method != "rearrange" else None
+    notes, parent_face, levels = source.notes + _idle_options(given, model), None, None
     if surface is not None and (finer := refinement_for(surface, k)) is not None:
         solved, parent_face = discretise_surface(finer.surface, model), finer.parent_face
         notes.append(
             f"edges too long for k={k} were split, so the mesh was solved with "
             f"{solved.whole.n:,} vertices instead of {given.whole.n:,}"
         )
+    if len(solved.free) < k:
+        raise ValueError(
+            f"k={k} is not possible: {source.name} has n={len(solved.free)} vertices off the "
+            "Dirichlet boundary; subdivide it, or lower k"
+        )
     generated = given.surface is not None and given.surface.domain is not None
     if generated and solved is given and model.laplacian != "kernel":
         fewest = fewest_vertices(given.laplacian, k)
         levels = [level for _, level in nested_levels(given, model, fewest)]
     if alpha is None and method == "rearrange":
+        from manipart.solvers.penalty import workable_alpha
+
         workers.report("finding the second eigenvalue")
-        alpha = default_alpha(solved.laplacian, k)
+        alpha, remarks = workable_alpha(solved.laplacian, k)
+        notes += remarks
     alpha = alpha or _ALPHA_BEFORE_SHARPENING * k / solved.laplacian.mass.sum()
     return Task(source, model, k, method, p, alpha, given, solved, parent_face, pins, levels, notes)
 
 
-def _check_k(k: Any, source: Source, given: Discretisation) -> int:
-    n, which = len(given.free), "vertices"
+def _idle_options(given: Discretisation, model: Model) -> list[str]:
+    """Notes on options that will not do what was probably meant."""
+    notes = []
+    if model.boundary == "dirichlet" and len(given.free) == given.whole.n:
+        notes.append("the surface is closed, so the Dirichlet boundary has no effect")
+    if model.laplacian == "kernel" and (alone := np.mean(given.whole.degree == 0)) > 0.1:
+        notes.append(f"{alone:.0%} of the vertices are out of the kernel's reach; raise sigma2")
+    return notes
+
+
+def _check_k(k: Any, source: Source, given: Discretisation, refinable: bool) -> int:
+    n, which = given.whole.n if refinable else len(given.free), "vertices"
+    if n == 0:
+        raise ValueError(
+            f"every vertex of {source.name} is on the Dirichlet boundary; subdivide it"
+        )
     if given.surface is None:
         n = int(np.count_nonzero(given.laplacian.degree))
     if n < len(source.vertex_map):
         which = "vertices with an edge" if given.surface is None else "distinct vertices in faces"
-        which = "vertices off the Dirichlet boundary" if len(given.free) < given.whole.n else which
+        which = (
+            "vertices off the Dirichlet boundary" if n == len(given.free) < given.whole.n else which
+        )
     if isinstance(k, bool) or not isinstance(k, int | np.integer) or not 1 <= k <= n:
         raise ValueError(
             f"k={k!r} is not possible: {source.name} has n={n} {which}, and k must be a whole "
@@ -131,7 +155,7 @@ def _check_k(k: Any, source: Source, given: Discretisation) -> int:
 
 
 def _check_fixed(pins: np.ndarray, given: Discretisation, k: int) -> np.ndarray:
-    inside = pins[given.free]
+    inside = pins[given.holders(k)]
     unseeded, loose = k - len(np.unique(inside[inside >= 0])), int((inside < 0).sum())
     if unseeded > loose:
         raise ValueError(

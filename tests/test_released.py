@@ -1,4 +1,4 @@
-"""Files as released versions wrote them still open whole. Add to released/, and never rewrite it."""
+"""What released versions wrote still opens whole. Add to released/, and never rewrite it."""
 
 import json
 import shutil

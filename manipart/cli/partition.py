@@ -57,10 +57,10 @@ def run(arguments: Namespace) -> None:
     if look and not pictures:
         raise ValueError(f"--{next(iter(look))} shapes a picture; add -o with a .png, .svg or .pdf")
     if pictures:
-        from manipart.render.plot import check_options
+        from manipart.render.plot import check_fit, check_options
 
         for path in pictures:
-            check_options(path, **look)
+            chosen = check_options(path, **look)
             if path.lower().endswith(".gif"):
                 options["record"] = True
     with working() as progress:
@@ -73,6 +73,8 @@ def run(arguments: Namespace) -> None:
             per=arguments.per,
             cut=arguments.cut,
         )
+        if pictures:
+            check_fit(source.surface, chosen)
         truth = arguments.truth and read_classes(arguments.truth, len(source.vertex_map))
         result = partition(source, arguments.k, rng=arguments.seed, progress=progress, **options)
     # Files come before the report, whose reader may hang up, and pictures last, which may fail.

@@ -18,7 +18,7 @@ class _Announcer(event.Listener):
     def on_start(self, _: event.Event) -> None:
         if not self.said:
             self.said = True
-            print("manipart: compiling kernels; later runs will skip this", file=sys.stderr)
+            print("manipart: compiling kernels for this kind of run, once only", file=sys.stderr)
 
     def on_end(self, _: event.Event) -> None:
         pass

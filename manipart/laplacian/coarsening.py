@@ -60,10 +60,12 @@ def _match(
     for i in range(len(mass)):
         if parent[i] >= 0:
             continue
-        partner, best = i, 0.0
+        partner, best, weakest = i, 0.0, 0.0
+        for e in range(indptr[i], indptr[i + 1]):
+            weakest = max(weakest, 0.01 * data[e])  # better alone than across a gap
         for e in range(indptr[i], indptr[i + 1]):
             j = indices[e]
-            if parent[j] < 0 and mass[i] + mass[j] <= heaviest:
+            if parent[j] < 0 and data[e] >= weakest and mass[i] + mass[j] <= heaviest:
                 strength = data[e] * (1 + mass[i] / mass[j])
                 if strength > 1.01 * best:  # the first of near equals, whatever the rounding
                     partner, best = j, strength

@@ -43,6 +43,11 @@ class Laplacian:
         return self.weights @ np.ones(self.n) + self.leak
 
     @cached_property
+    def grain(self) -> float:
+        """Mass over degree at a typical vertex: h² / 4 on a grid."""
+        return float(self.mass.mean() / (np.median(self.degree[:: 1 + self.n // 5000]) or 1.0))
+
+    @cached_property
     def stiffness(self) -> csr_array:
         return csr_array(diags_array(self.degree) - self.weights)
 

@@ -65,6 +65,18 @@ def second_eigenvalue(laplacian: Laplacian) -> float:
     return _SECOND[laplacian]
 
 
+def rough_eigenvalue(laplacian: Laplacian, k: int) -> tuple[float, float]:
+    """About the least that λ_k can be, and its likely value, from a coarse level; or zeros."""
+    coarse = aggregated_levels(laplacian, max(400, min(4 * k, 800)))[-1].laplacian
+    if coarse.n > 2000:
+        return 0.0, 0.0
+    count, ratio = min(k, coarse.n), laplacian.n / coarse.n
+    matrix = coarse.stiffness.toarray() / np.sqrt(np.outer(coarse.mass, coarse.mass))
+    value = float(eigh(matrix, eigvals_only=True, subset_by_index=(count - 1, count - 1))[0])
+    # Aggregates stiffen a chain by the ratio of the sizes, and a surface by its root.
+    return value / ratio, value / ratio**0.5
+
+
 def _multilevel_second(levels: list[Level]) -> float:
     """LOBPCG from the coarse eigenvectors, preconditioned by a V-cycle over ``levels``."""
     fine, coarsest = levels[0].laplacian, levels[-1].laplacian

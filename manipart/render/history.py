@@ -34,6 +34,9 @@ def draw_history(result: Partition, options: Options) -> Figure:
     axes.set_xlabel("iteration", size=text, color=ink, labelpad=text / 2)
     axes.set_ylabel(f"{result.energy_kind} energy", size=text, color=ink, labelpad=text / 2)
     axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+    low, high = axes.get_ylim()
+    spare = max(1e-5 * high - (high - low), 0) / 2  # so that seven digits tell the ticks apart
+    axes.set_ylim(low - spare, high + spare)
     axes.yaxis.set_major_formatter("{x:.7g}")
     axes.tick_params(labelsize=0.85 * text, colors=ink, length=0, pad=text / 2)
     axes.grid(axis="y", color=ink, alpha=0.15, linewidth=text / 16)

@@ -59,14 +59,17 @@ def has_screen() -> bool:
 @contextmanager
 def quiet() -> Iterator[None]:
     """Keep VTK's warnings, such as the one for each kind of window it tries, off the terminal."""
-    from vtkmodules.vtkCommonCore import vtkObject
+    from vtkmodules.vtkCommonCore import vtkLogger, vtkObject
 
     before = vtkObject.GetGlobalWarningDisplay()
+    verbosity = vtkLogger.GetCurrentVerbosityCutoff()
     vtkObject.GlobalWarningDisplayOff()
+    vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
     try:
         yield
     finally:
         vtkObject.SetGlobalWarningDisplay(before)
+        vtkLogger.SetStderrVerbosity(verbosity)
 
 
 def loose_triangles(corners: np.ndarray) -> "pyvista.PolyData":

@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib.style
 from matplotlib.figure import Figure
 
+from manipart.geometry.surface import Surface
 from manipart.io.atomic import atomic
 from manipart.render.animation import stages, write_gif
 from manipart.render.camera import aim, face_on
@@ -49,7 +50,7 @@ def plot(result: Partition, path: str | PathLike[str] | None = None, **options: 
     history : plot the energy at each iteration instead of the cells.
     """
     chosen = check_options(path, **options)
-    _check_fit(result, chosen)
+    check_fit(result._labelling.surface if result._labelling else None, chosen)
     if path is None and not in_notebook():
         view(result, chosen)
         return
@@ -87,14 +88,13 @@ def _ending(path: str | PathLike[str] | None) -> str | None:
     return None if path is None else Path(path).suffix.lower()
 
 
-def _check_fit(result: Partition, options: Options) -> None:
-    """Raise ValueError for an option that does not suit this kind of result."""
-    surface = result._labelling.surface if result._labelling else None
+def check_fit(surface: Surface | None, options: Options) -> None:
+    """Raise ValueError for an option that does not suit ``surface``, which is None for a graph."""
     if options.ring and (surface is None or surface.period is None):
         raise ValueError("ring wraps a flat torus, which this result is not; leave it out")
     if surface is None:
         options.refuse("camera up views explode relief", "a graph")
-    elif not has_faces(result):
+    elif not len(surface.faces):
         options.refuse("views relief", "a point cloud")
     elif surface.domain is None:
         options.refuse("relief", "a mesh, only to generated domains such as torus:120")

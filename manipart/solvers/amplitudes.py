@@ -64,14 +64,8 @@ class Amplitudes:
 
     def width(self) -> float:
         """About how many edges lie between a cell's peak and its border."""
-        return float(
-            1
-            / np.sqrt(
-                max(
-                    np.sort(self.eigenvalues)[len(self.eigenvalues) // 2] * self.problem.grain, 1e-6
-                )
-            )
-        )
+        typical = np.sort(self.eigenvalues)[len(self.eigenvalues) // 2]
+        return float(1 / np.sqrt(max(typical * self.problem.laplacian.grain, 1e-6)))
 
     def omega(self, damping: float) -> float:
         """Over-relaxation for these cells. A damping of 1.4 settles a cell's interior fastest."""

@@ -32,14 +32,14 @@ class GroundStates:
         self.errors: np.ndarray = np.full(k, np.inf)
         self.sizes = np.bincount(labels, minlength=k).astype(float)
         # The gap above each ground state is a fair part of α, which sets the best ω.
-        self.omega = 2 / (1 + min(1.0, 1.25 * np.sqrt(alpha * problem.grain)))
+        self.omega = 2 / (1 + min(1.0, 1.25 * np.sqrt(alpha * problem.laplacian.grain)))
         self._pinned = problem.fixed >= 0
         potential = alpha * (windows.owner != np.arange(k)[:, None])
         self._arrays = (*laplacian.arrays, laplacian.degree, laplacian.mass, labels, psi, potential)
         self._phases = [self._tasks(blocks) for blocks in problem.phases]
         self._everything = self._tasks(problem.blocks)
         self._work = laplacian.weights.nnz * len(psi)
-        self._floor = 1e-9 / problem.grain
+        self._floor = 1e-9 / problem.laplacian.grain
         self._scale: np.ndarray = np.ones(k)
 
     @staticmethod

@@ -55,10 +55,11 @@ class Plan:
         return self.init == "voronoi" and len(np.unique(fixed[fixed >= 0])) == k
 
 
-def fewest_vertices(laplacian: Laplacian, k: int) -> int:
+def fewest_vertices(laplacian: Laplacian, k: int, alpha: float = np.inf) -> int:
     """The size of the coarsest useful level. Coarser ones favour cells that follow the grid."""
     if laplacian.points is None:
-        return max(200 * k, 4000)
+        # Where ground states decay over a hundred edges, as on a chain, sweeps need coarser help.
+        return max(50 * k, 200) if alpha * laplacian.grain < 1e-4 else max(200 * k, 4000)
     return max(50 * k, 1000 if laplacian.mesh_like else 300)
 
 

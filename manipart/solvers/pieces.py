@@ -40,17 +40,6 @@ class Solution:
     ground_states: csr_array | None
 
 
-def default_alpha(laplacian: Laplacian, k: int) -> float:
-    """k·λ₂. In several pieces, λ₂ is the least among the largest, and so is still positive."""
-    from manipart.laplacian.spectrum import second_eigenvalue
-
-    members = [m for m in _members(laplacian) if len(m) > 1]
-    members = [m for m in members if 20 * k * len(m) >= laplacian.n][:k] or members[:1]
-    second = min((second_eigenvalue(laplacian.restrict(m)) for m in members), default=1.0)
-    # Weights that span sixteen orders of magnitude can leave λ₂ to rounding.
-    return k * max(second, 1e-13 * float(np.mean(laplacian.degree / laplacian.mass)))
-
-
 def solve_pieces(
     laplacian: Laplacian,
     k: int,
@@ -67,7 +56,7 @@ def solve_pieces(
     If the rearrangement loses a cell from every start, α is doubled until it does not.
     """
     on_surface = laplacian.points is not None
-    members = _members(laplacian)
+    members = members_of(laplacian)
     if not on_surface:
         members = [m for m in members if len(m) > 1 or fixed[m[0]] >= 0]
     seeds = rng.integers(2**63, size=len(members))
@@ -78,13 +67,14 @@ def solve_pieces(
             return levels
         alone = laplacian.restrict(members[piece])
         coarsen = region_levels if on_surface else aggregated_levels
-        return coarsen(alone, fewest_vertices(alone, count))
+        return coarsen(alone, fewest_vertices(alone, count, plan.alpha))
 
     def solve_piece(piece: int, cells: np.ndarray, plan: Plan, given: np.ndarray) -> State:
         inside, local = members[piece], np.full(k + 1, -1, np.int32)
         if len(cells) == 1 and not laplacian.leak[inside].any():
             flat = np.full(len(inside), laplacian.mass[inside].sum() ** -0.5)
-            return State(np.zeros(len(inside), np.int32), flat, flat, np.zeros(1), 0.0, [0.0])
+            state = State(np.zeros(len(inside), np.int32), flat, flat, np.zeros(1), 0.0, [0.0])
+            return replace(state, frames=(Frame(0, state.labels, flat),) * plan.record)
         local[cells] = np.arange(len(cells))
         if isinstance(plan.init, np.ndarray):
             plan = replace(plan, init=local[plan.init[inside]])
@@ -129,7 +119,7 @@ def solve_pieces(
     return Solution(state, plan.alpha, counted, notes, columns)
 
 
-def _members(laplacian: Laplacian) -> list[np.ndarray]:
+def members_of(laplacian: Laplacian) -> list[np.ndarray]:
     """The vertices of each piece, the heaviest piece first."""
     count, piece = laplacian.pieces
     if count == 1:

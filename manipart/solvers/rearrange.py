@@ -131,7 +131,7 @@ class Rearrangement:
         )
         alpha = self.alphas[problem.depth]
         states = GroundStates(problem, alpha, labels.astype(np.int32), psi, windows)
-        states.eigenvalues = np.full(problem.k, 0.3 * alpha)
+        states.eigenvalues = np.full(problem.k, 0.3 * min(alpha, 1 / problem.laplacian.grain))
         states.relax(2, omega=1.0)
         states.normalise()
         return states

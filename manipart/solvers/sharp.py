@@ -25,9 +25,9 @@ NORMAL, _ROUGH, TIGHT = 2e-5, 3e-6, 1e-10
 # On a sphere, the whole partition turns for ever towards the orientation that the mesh flatters.
 # A fall below this times λ h² / 4, which sets the size of the mesh's error, is only that.
 _MESH_DRIFT = 3e-6
-# Among hundreds of cells, some always creep. After this many times its spare work, a descent that
-# need not be tight grows less patient, so that its time stays in proportion to the mesh.
-_CREEPING = 25
+# Among hundreds of cells some always creep, and on a ring all can slide. After this many times its
+# spare work, or this many rounds, a descent grows less patient.
+_CREEPING, _SLIDING = 25, 300
 _MOST_ROUNDS = 3000
 # Less damping than a lone cell wants: whole cells have to drift, and momentum helps them.
 _SHAKEN, _FAR, _NEAR = 0.3, 0.4, 0.9
@@ -102,8 +102,8 @@ class Sharpening:
                     continue
             history.append(min(objective(values, self.p), history[-1]))
             work += sweeps * problem.laplacian.weights.nnz
-            if final and balance is None and self.tolerance >= NORMAL:
-                tolerance *= 1 + (work / (_CREEPING * self.spare)) ** 2
+            if final and balance is None:
+                tolerance *= 1 + (work / (_CREEPING * self.spare)) ** 2 + (step / _SLIDING) ** 4
             converged = fall <= tolerance
             if converged and (fall <= goal or work > self.spare):
                 break

@@ -34,13 +34,6 @@ class Problem:
     def blocks(self) -> np.ndarray:
         return np.vstack(self.phases)
 
-    @cached_property
-    def grain(self) -> float:
-        """Mass over degree at a typical vertex: h² / 4 on a grid."""
-        laplacian = self.laplacian
-        sample = laplacian.degree[:: 1 + laplacian.n // 5000]
-        return float(laplacian.mass.mean() / (np.median(sample) or 1.0))
-
     def wants_frame(self, iteration: int) -> bool:
         """Frames thin out as the cells slow down."""
         return self.record and int(np.log1p(iteration) * 6) != int(np.log1p(iteration + 1) * 6)

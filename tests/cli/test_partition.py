@@ -66,6 +66,9 @@ def test_the_table(cli):
         ("torus:10 -k 2 --method rearrange --extrapolate", "continuum"),
         ("torus:10 -k 2 --method rearrange --objective max", "sharp"),
         ("torus:10 -k 2 --objective 0.5", "objective"),
+        ("torus:10 -k 2 --alpha 1e300", "alpha"),
+        ("torus:10 -k 2 --init randm", "voronoi, random"),
+        ("disk:10 -k 2 --ring -o a.png", "flat torus"),
         ("torus:10 -k 2 --init short.txt", "100 vertices"),
         ("torus:10 -k 2 -o a.doc", ".doc"),
         ("path.mtx -k 2 --bound", "faces"),
@@ -99,3 +102,14 @@ sys.exit(main.main("partition torus:200 -k 50 --restarts 20000 -o a.npz".split()
             child.kill()
     assert (child.returncode, error) == (130, "manipart: interrupted\n")
     assert not list(tmp_path.iterdir())
+
+
+def test_energy_takes_any_numbers_as_labels():
+    halves = (mp.square(8).points[:, 0] > 0.45).astype(int)
+    with pytest.warns(UserWarning, match="skip some numbers"):
+        assert mp.energy("square:8", 1000 * halves + 1001) == mp.energy("square:8", halves)
+
+
+def test_cells_that_are_whole_pieces_make_a_gif(cli, tmp_path):
+    assert cli("partition", "torus:10", "-k", 1, "-o", "a.gif", "--size", 64)[0] == 0
+    assert (tmp_path / "a.gif").read_bytes().startswith(b"GIF")

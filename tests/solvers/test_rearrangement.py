@@ -83,3 +83,32 @@ def test_scoring_from_coarse_levels_agrees_with_a_direct_solve(tiny_cell):
     matrices = (stiffness + diags_array(scores.alpha * (labels != c)) for c in np.unique(labels))
     exact = sum(eigsh(m.tocsc(), 1, sigma=0, v0=np.ones(10_000))[0][0] for m in matrices)
     assert scores.relaxed_energy == pytest.approx(exact, rel=1e-8)
+
+
+@pytest.mark.parametrize("thread", [1e-4, 1e-9, 1e-15])
+def test_more_cells_than_weakly_joined_parts(thread):
+    steps = np.where(np.arange(39) == 19, thread, 1)
+    with pytest.warns(UserWarning, match="joined very weakly"):
+        result = mp.partition(diags_array([steps, steps], offsets=[-1, 1]), 4, rng=0)
+    assert result.converged and [cell.size for cell in result.cells] == [10] * 4
+
+
+def test_as_many_cells_as_weakly_joined_parts_keep_the_default_alpha():
+    steps = np.where(np.arange(59) % 20 == 19, 1e-7, 1)
+    result = mp.partition(diags_array([steps, steps], offsets=[-1, 1]), 3, rng=0)
+    assert result.alpha == pytest.approx(3 * 1e-7 / 20, rel=1e-3)
+    assert (np.ptp(result.labels.reshape(3, 20), axis=1) == 0).all()
+
+
+def test_a_long_chain_is_cut_evenly():
+    ring = diags_array([1.0] * 4, offsets=[-5999, -1, 1, 5999], shape=(6000, 6000))
+    result = mp.partition(ring, 3, rng=0)
+    assert result.converged and [c.size for c in result.cells] == pytest.approx(
+        [2000] * 3, rel=0.02
+    )
+
+
+@pytest.mark.parametrize("alpha", [1e12, 1e120])
+def test_a_huge_alpha_gives_the_dirichlet_energy(alpha):
+    result = mp.partition("icosphere:2", 4, method="rearrange", alpha=alpha, rng=0)
+    assert result.energy == pytest.approx(result.dirichlet_energy, rel=1e-8)

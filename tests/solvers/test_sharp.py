@@ -151,3 +151,30 @@ def test_real_meshes_beat_spectral_clustering(shared, name, k, spectral, method)
     result = mp.partition(shared / "meshes" / name, k, method=method, rng=0)
     assert {cell.components for cell in result.cells} == {1}
     assert result.dirichlet_energy * sum(cell.area for cell in result.cells) / k**2 < spectral
+
+
+def test_an_outline_with_no_inner_vertex_takes_a_dirichlet_boundary():
+    corners = [[0, 0, 0], [2, 0, 0], [2, 1, 0], [1, 1, 0], [1, 2, 0], [0, 2, 0]]
+    shape = corners, [[0, 1, 2], [0, 2, 3], [0, 3, 4], [0, 4, 5]]
+    with pytest.warns(UserWarning, match="too few vertices"):
+        one, three = (
+            mp.partition(shape, k, boundary="dirichlet", bound=True, rng=0) for k in (1, 3)
+        )
+    assert 9.639724 < one.upper_bound < 10  # the L-shaped membrane of Fox, Henrici and Moler
+    assert set(three.labels) == {0, 1, 2} and three.dirichlet_energy < three.energy < 6 * np.pi**2
+
+
+def test_a_strip_with_no_inner_vertex_is_refused():
+    points = [[x, y, 0] for x in range(400) for y in (0, 1)]
+    with pytest.raises(ValueError, match="subdivide"):
+        mp.partition((points, np.arange(798)[:, None] + [0, 1, 2]), 2, boundary="dirichlet")
+
+
+def test_cells_that_hold_no_given_vertex_are_noted(tmp_path):
+    import trimesh
+
+    with pytest.warns(UserWarning, match="no vertex inside 3 of the cells"):
+        result = mp.partition(trimesh.creation.cylinder(0.2, 10, sections=8), 5, restarts=2, rng=0)
+    assert set(result.labels) == set(range(5))
+    with pytest.warns(UserWarning, match="are empty"):
+        result.save(tmp_path / "faces.txt", per="face")
