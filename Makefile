@@ -9,7 +9,7 @@ demo: $(VENV)/.installed
 	@mkdir -p out
 	$(call show,torus,torus:120 -k 16 --restarts 20)
 	$(call show,sphere,sphere:4000 -k 3)
-	$(call show,creature,meshes/creature.obj -k 8)
+	$(call show,creature,meshes/creature.obj -k 9)
 
 # Partition $(2) into out/$(1).npz, .png and .txt, and print the table.
 define show

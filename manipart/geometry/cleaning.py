@@ -73,7 +73,7 @@ def clean(mesh: Mesh) -> Cleaned:
         ((flat & ~needless).sum(), "Kept {} flat face{s} (zero area) to hold the mesh together."),
         (turned.sum(), "Turned over {} face{s} of the opposite orientation."),
         (one_sided, "Left {} one-sided piece{s} without an orientation."),
-        ((surface.edges.uses > 2).sum(), "Kept the faces joined at {} non-manifold edge{s}."),
+        (int((surface.edges.uses > 2).sum()), "Kept the faces joined at {} non-manifold edge{s}."),
         ((vertex_map < 0).sum(), "Left out {} unreferenced {vertices} (in no face; label -1)."),
     )
     return Cleaned(mesh, surface, vertex_map, triangle_map, repairs)
