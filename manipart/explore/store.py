@@ -103,7 +103,7 @@ class Store:
     def _connect(self) -> sqlite3.Connection:
         # An absolute path is never one of SQLite's special names.
         name = ":memory:" if self._path is None else os.path.abspath(self._path)
-        self._connection = sqlite3.connect(name, _PATIENCE, isolation_level=None)
+        self._connection = sqlite3.connect(name, timeout=_PATIENCE, isolation_level=None)
         return self._connection
 
     def _check_header(self, path: Path) -> None:
