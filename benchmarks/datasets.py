@@ -16,7 +16,8 @@ def find(data: Path, name: str) -> Path:
 def mnist_graph(data: Path) -> tuple[csr_array, np.ndarray]:
     """Unit weights between each image and its nearest ones, and the digits."""
     with np.load(find(data, "mnist_knn.npz")) as file:
-        nearest, digit = file["neighbours"], file["digit"]
+        nearest = file["neighbours"]
+        digit = file["digit"]
     n, count = nearest.shape
     starts = np.arange(0, nearest.size + 1, count, dtype=np.int32)
     weights = csr_array((np.ones(nearest.size), nearest.ravel(), starts), (n, n))

@@ -11,7 +11,8 @@ def table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def with_table(page: str, part: str, text: str) -> str:
     """``page`` with ``text`` between the marker comments of ``part``."""
-    begin, end = f"<!-- begin {part} -->", f"<!-- end {part} -->"
+    begin = f"<!-- begin {part} -->"
+    end = f"<!-- end {part} -->"
     page, found = re.subn(f"(?s){begin}.*?{end}", lambda _: f"{begin}\n{text}\n{end}", page)
     if not found:
         raise ValueError(f"the page has no place for this table; add '{begin}' and '{end}'")

@@ -14,7 +14,8 @@ import manipart as mp
 from benchmarks import paper_pictures as pictures
 from benchmarks.datasets import find, mnist_graph
 from benchmarks.page import table
-from manipart.laplacian.features import distinct, feature_laplacian
+from manipart.domains.graph import distinct
+from manipart.laplacian.features import feature_laplacian
 
 # The objective of the ground truth, the least objective found, and its purity.
 SMALL_SETS = {
@@ -42,10 +43,12 @@ def mixture(data: Path, out: Path) -> str:
 
     def draw(scale: int) -> tuple[np.ndarray, np.ndarray]:
         cloud = np.repeat([0, 1], [400 * scale, 200 * scale])
-        centres, spreads = np.array([[0, 0], [4, 1]]), np.array([[1.0], [0.6]])
+        centres = np.array([[0, 0], [4, 1]])
+        spreads = np.array([[1.0], [0.6]])
         return rng.normal(centres[cloud], spreads[cloud]), cloud
 
-    (points, cloud), (fresh, fresh_cloud) = draw(1), draw(10)
+    (points, cloud) = draw(1)
+    (fresh, fresh_cloud) = draw(10)
     result = mp.partition(points, 2, laplacian="kernel", sigma2=1, r=1, init="random", rng=0)
     pictures.mixture(result, points, out / "paper-mixture.png")
     purities = mp.purity(result.labels, cloud), mp.purity(result.predict(fresh), fresh_cloud)
@@ -58,12 +61,14 @@ def mixture(data: Path, out: Path) -> str:
 def moons(data: Path, out: Path) -> str:
     from sklearn.cluster import spectral_clustering
 
-    rows, moon = [], np.arange(1500) % 5
+    rows = []
+    moon = np.arange(1500) % 5
     for noise in (0.5, 0.6, 0.7):
         purities = []
         for seed in range(5):
             rng = np.random.default_rng(seed)
-            angle, side = rng.uniform(0, np.pi, len(moon)), (-1) ** moon
+            angle = rng.uniform(0, np.pi, len(moon))
+            side = (-1) ** moon
             arcs = np.column_stack([1.3 * moon + np.cos(angle), side * (np.sin(angle) - 0.2)])
             points = rng.normal(6 * arcs, noise)
             result = mp.partition(
@@ -83,7 +88,8 @@ def moons(data: Path, out: Path) -> str:
 def small_sets(data: Path, out: Path) -> str:
     rows = []
     for name, (objective, found, purity) in SMALL_SETS.items():
-        graph, truth = find(data, f"{name}.mtx"), np.loadtxt(find(data, f"{name}.truth.txt"), int)
+        graph = find(data, f"{name}.mtx")
+        truth = np.loadtxt(find(data, f"{name}.truth.txt"), int)
         given = mp.energy(graph, truth)
         result = mp.partition(graph, len(given.cells), restarts=20, rng=0)
         energies = objective, f"{given.relaxed_energy:.6f}", found, f"{result.energy:#.5g}"
@@ -99,7 +105,9 @@ def mnist(data: Path, out: Path) -> str:
     weights, digit = mnist_graph(data)
     n = len(digit)
     given = mp.energy(weights, digit)
-    rows, labels, order = [], {}, np.random.default_rng(0).permutation(n)
+    rows = []
+    labels = {}
+    order = np.random.default_rng(0).permutation(n)
     for percent in (10, 5, 3, 2.5, 1, 0.1, 0):
         fixed = np.where(order < n * percent / 100, digit, -1) if percent else None
         result = mp.partition(weights, 10, alpha=given.alpha, fixed=fixed, restarts=10, rng=0)

@@ -42,7 +42,8 @@ def algorithm1(
 
     Returns the labels, their relaxed energy and the number of iterations.
     """
-    psi, seen = None, set()
+    psi = None
+    seen = set()
     while labels.tobytes() not in seen:  # inexact eigensolves can end in a short cycle
         seen.add(labels.tobytes())
         values, psi = ground_states(weights, labels, alpha, mass=mass, tol=tol, guess=psi)
@@ -58,16 +59,20 @@ def diffusion(labels: np.ndarray, tau: float, most: int = 5000) -> tuple[np.ndar
     It diffuses each cell's function for the time ``tau``, keeps the largest at each point and
     normalises, until no label moves. Returns the labels and the number of iterations.
     """
-    side, cells = len(labels), np.arange(labels.max() + 1)[:, None, None]
+    side = len(labels)
+    cells = np.arange(labels.max() + 1)[:, None, None]
     squared = fft.fftfreq(side, 1 / side)[:, None] ** 2 + fft.rfftfreq(side, 1 / side) ** 2
     heat = np.exp(-4 * np.pi**2 * tau * squared)
-    u, iterations = np.ones(labels.shape), 0
+    u = np.ones(labels.shape)
+    iterations = 0
     while iterations < most:
         u /= np.sqrt(np.bincount(labels.ravel(), u.ravel() ** 2))[labels]
         spectra = fft.rfft2(u * (labels == cells), workers=-1)
         spectra *= heat
         functions = fft.irfft2(spectra, labels.shape, workers=-1, overwrite_x=True)
-        previous, labels, u = labels, functions.argmax(axis=0), functions.max(axis=0)
+        previous = labels
+        labels = functions.argmax(axis=0)
+        u = functions.max(axis=0)
         iterations += 1
         if (labels == previous).all():
             break

@@ -22,7 +22,8 @@ def run(
     add("--only", choices=parts, action="append", help="run this part; may be repeated")
     add("--page", type=Path, metavar="FILE", help=f"write the tables into it: docs/{name}.md")
     arguments = parser.parse_args(words)
-    page, status = arguments.page, 0
+    page = arguments.page
+    status = 0
     for part in arguments.only or parts:
         try:
             arguments.out.mkdir(parents=True, exist_ok=True)

@@ -33,12 +33,14 @@ _HEADS = ["Tool", "Seconds", "Peak MiB", "Energy", "Time / ours", "Energy / ours
 
 
 def rearrangement(data: Path, out: Path) -> str:
-    surface, rows = mp.torus(120), []
+    surface = mp.torus(120)
+    rows = []
     laplacian = edge_laplacian(surface)
     for k in (9, 16, 25):
         generators = np.full(surface.n, -1)
         generators[np.random.default_rng(k).choice(surface.n, k, replace=False)] = np.arange(k)
-        start, alpha = flood(laplacian.lengths, generators), k * 4 * np.sin(np.pi / 120) ** 2
+        start = flood(laplacian.lengths, generators)
+        alpha = k * 4 * np.sin(np.pi / 120) ** 2
         model = {"laplacian": "graph", "alpha": alpha}
         runs = {
             "manipart": measure(_labels, surface, k, init=start, **model),
@@ -54,10 +56,8 @@ def mnist(data: Path, out: Path) -> str:
     fixed = np.where(
         np.random.default_rng(0).permutation(len(digit)) < 0.03 * len(digit), digit, -1
     )
-    start, alpha = (
-        flood(graph_laplacian(weights, 0).lengths, fixed),
-        mp.energy(weights, digit).alpha,
-    )
+    start = flood(graph_laplacian(weights, 0).lengths, fixed)
+    alpha = mp.energy(weights, digit).alpha
     runs = {
         "manipart": measure(_labels, weights, 10, init=start, fixed=fixed, alpha=alpha),
         "Algorithm 1": measure(_algorithm1, weights, start, alpha, fixed=fixed),
@@ -71,7 +71,8 @@ def mnist(data: Path, out: Path) -> str:
 def diffusion(data: Path, out: Path) -> str:
     from scipy.spatial import KDTree
 
-    surface, k = mp.torus(256), 64
+    surface = mp.torus(256)
+    k = 64
     seeds = np.random.default_rng(0).random((k, 2))
     start = KDTree(seeds, boxsize=1).query(surface.points[:, :2])[1].reshape(256, 256)
     runs = {"manipart": measure(_labels, surface, k)}
@@ -133,7 +134,8 @@ def scaling(data: Path, out: Path) -> str:
 
 
 def waiting(data: Path, out: Path) -> str:
-    rows, small = [], "partition torus:120 -k 16 --restarts 1"
+    rows = []
+    small = "partition torus:120 -k 16 --restarts 1"
     for words in ("--help", small):
         rows.append([f"`manipart {words}`", _digits(measure(_run, words).seconds)])
     with tempfile.TemporaryDirectory() as empty:
@@ -189,7 +191,8 @@ def _interrupted(words: str, after: float) -> float:
 
 def _bumpy_ring(side: int) -> tuple[np.ndarray, np.ndarray]:
     """A curved surface with ``side``² jittered vertices in random order, so no grid helps."""
-    flat, rng = mp.torus(2 * side, side // 2), np.random.default_rng(0)
+    flat = mp.torus(2 * side, side // 2)
+    rng = np.random.default_rng(0)
     jitter = rng.uniform(-0.3, 0.3, (flat.n, 2)) / side
     turns = 2 * np.pi * (flat.points[:, :2] + jitter) / flat.period
     around, across = turns.T[np.argsort(flat.period)[::-1]]
@@ -209,7 +212,8 @@ def _dirichlet(source: Any, runs: dict[str, Measured]) -> list[float]:
 
 
 def _compare(runs: dict[str, Measured], energies: list[float]) -> list[list[str]]:
-    ours, rows = runs["manipart"], []
+    ours = runs["manipart"]
+    rows = []
     for (name, run), energy in zip(runs.items(), energies, strict=True):
         ratios = [_digits(run.seconds / ours.seconds), f"{energy / energies[0]:.4f}"]
         figures = _digits(run.seconds), f"{run.mebibytes:,.0f}", f"{energy:.6g}"

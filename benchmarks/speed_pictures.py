@@ -13,7 +13,8 @@ def scaling_plot(series: dict[str, list[tuple[int, int, Measured]]], path: Path)
     panels = {"seconds": "seconds", "mebibytes": "peak memory, MiB"}
     for axes, (field, label) in zip(figure.subplots(1, 2), panels.items(), strict=True):
         for (name, points), colour in zip(series.items(), ("#1f66ad", "#d9482f"), strict=True):
-            sizes, values = [n for n, *_ in points], [getattr(run, field) for *_, run in points]
+            sizes = [n for n, *_ in points]
+            values = [getattr(run, field) for *_, run in points]
             axes.loglog(sizes, values, "o-", color=colour, label=name)
         line = [values[-1] * n / sizes[-1] for n in sizes]
         axes.loglog(sizes, line, ":", color="grey", label="in proportion")

@@ -9,8 +9,13 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from manipart.analysis.purity import confusion, purity
     from manipart.api import energy, partition
-    from manipart.geometry.generators import disk, icosphere, sphere, square, torus, triangle
-    from manipart.geometry.surface import Surface
+    from manipart.domains.shapes.disk import disk
+    from manipart.domains.shapes.icosphere import icosphere
+    from manipart.domains.shapes.sphere import sphere
+    from manipart.domains.shapes.square import square
+    from manipart.domains.shapes.torus import torus
+    from manipart.domains.shapes.triangle import triangle
+    from manipart.domains.surface.surface import Surface
     from manipart.io.archive import load_result
     from manipart.result import Partition
 
@@ -33,7 +38,7 @@ __all__ = [
 
 _HOMES = {
     "Partition": "result",
-    "Surface": "geometry.surface",
+    "Surface": "domains.surface.surface",
     "confusion": "analysis.purity",
     "energy": "api",
     "load_result": "io.archive",
@@ -45,7 +50,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'manipart' has no attribute {name!r}")
-    return getattr(import_module(f"manipart.{_HOMES.get(name, 'geometry.generators')}"), name)
+    home = _HOMES.get(name, f"domains.shapes.{name}")
+    return getattr(import_module(f"manipart.{home}"), name)
 
 
 def __dir__() -> list[str]:

@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from manipart import options
-from manipart.assembling import assemble
-from manipart.discretise import discretise
-from manipart.result import Partition, Record
-from manipart.scoring import score
-from manipart.solvers import sharp
+from manipart.analysis.json_object import JsonObject
+from manipart.analysis.scores import score
+from manipart.pipeline import check
+from manipart.pipeline.discretise import discretise
+from manipart.pipeline.finish import finish
+from manipart.pipeline.load import load, load_labels
+from manipart.pipeline.solve import prepare
+from manipart.result import Partition
+from manipart.solvers import tuning
 from manipart.solvers.workers import Progress, Workers
-from manipart.sources import load, load_labels
-from manipart.task import prepare
 
 DEFAULT_RESTARTS = 8
 
@@ -47,7 +48,7 @@ def partition(
     Parameters
     ----------
     source
-        A file name; a generated surface or its name, such as ``"torus:120"``; a Trimesh, a PyVista
+        A file name; a named domain or its name, such as ``"torus:120"``; a Trimesh, a PyVista
         mesh or ``(vertices, faces)``; sparse weights; a NetworkX graph; features, as an (n, d)
         array or a data frame.
     k
@@ -97,22 +98,29 @@ def partition(
     """
     began = time.perf_counter()
     source = load(source)
-    model = options.check_model(source, laplacian, r, sigma2, boundary, neighbours)
-    p, alpha = options.exponent(objective), options.positive("alpha", alpha)
-    route = options.check_method(source, model, method, p, alpha, extrapolate, bound)
-    restarts, generator = options.count("restarts", restarts, 10**6), options.generator(rng)
+    model = check.model_for(source, laplacian, r, sigma2, boundary, neighbours)
+    p = check.exponent(objective)
+    alpha = check.positive("alpha", alpha)
+    method = check.method_name(source, model, method, p, alpha, extrapolate, bound)
+    restarts = check.count("restarts", restarts, 10**6)
+    generator = check.generator(rng)
     if extrapolate and fixed is not None:
         raise ValueError("fixed labels have no continuum limit to extrapolate to; drop one of them")
 
-    with Workers(options.threads(jobs), progress) as workers:
-        task = prepare(source, model, k, workers, method=route, p=p, alpha=alpha, fixed=fixed)
+    with Workers(check.threads(jobs), progress) as workers:
+        task = prepare(source, model, k, workers, method=method, p=p, alpha=alpha, fixed=fixed)
         if not isinstance(init, str) or init not in ("voronoi", "random"):
             init = load_labels(init, "init", source, task.k)
-        tolerance = sharp.TIGHT if extrapolate or bound else sharp.NORMAL
+        tolerance = tuning.TIGHT_TOLERANCE if extrapolate or bound else tuning.NORMAL_TOLERANCE
         solution = task.solve(
-            workers, generator, init=init, restarts=restarts, tolerance=tolerance, record=record
+            workers,
+            generator,
+            init=init,
+            restarts=restarts,
+            tolerance=tolerance,
+            keep_frames=record,
         )
-        result = assemble(task, solution, workers, extrapolate=extrapolate, bound=bound)
+        result = finish(task, solution, workers, extrapolate=extrapolate, bound=bound)
     _warn(result.notes)
     seed = int(rng) if isinstance(rng, int | np.integer) else None
     settings = result.settings | {"restarts": restarts, "seed": seed}
@@ -130,7 +138,7 @@ def energy(
     alpha: float | None = None,
     boundary: str | None = None,
     jobs: int | None = None,
-) -> Record:
+) -> JsonObject:
     """Score a labelling made elsewhere. The other arguments are those of `partition`.
 
     Parameters
@@ -152,10 +160,12 @@ def energy(
     0.763932
     """
     source = load(source)
-    model = options.check_model(source, laplacian, r, sigma2, boundary, neighbours)
-    alpha, own = options.positive("alpha", alpha), load_labels(labels, "labels", source, None)
-    with Workers(options.threads(jobs)) as workers:
-        scores, notes = score(discretise(source, model), source.vertex_map, own, alpha, workers)
+    model = check.model_for(source, laplacian, r, sigma2, boundary, neighbours)
+    alpha = check.positive("alpha", alpha)
+    labels = load_labels(labels, "labels", source, None)
+    with Workers(check.threads(jobs)) as workers:
+        given = discretise(source.domain, model)
+        scores, notes = score(given, source.vertex_map, labels, alpha, workers)
     _warn(source.notes + notes)
     return scores
 

@@ -5,11 +5,12 @@ from typing import Any, Self
 import numpy as np
 from scipy.sparse import csr_array
 
+from manipart.analysis.prediction import strongest
 from manipart.api import DEFAULT_RESTARTS, partition
-from manipart.io.graph_data import from_features, from_weights
-from manipart.options import choice, count
-from manipart.prediction import strongest
-from manipart.sources import Source
+from manipart.io.arrays import from_features, from_weights
+from manipart.pipeline.check import choice, count
+from manipart.pipeline.load import Source
+from manipart.result import on_graph
 
 try:
     from sklearn.base import BaseEstimator, ClusterMixin
@@ -134,7 +135,7 @@ class DirichletClustering(ClusterMixin, BaseEstimator):
         check_is_fitted(self)
         X = self._checked(X, reset=False)
         if self.affinity == "precomputed":
-            return strongest(self.partition_, csr_array(X))
+            return strongest(on_graph(self.partition_).ground_states, self.labels_, csr_array(X))
         return self.partition_.predict(X)
 
     def _checked(self, X: Any, **checks: Any) -> Any:

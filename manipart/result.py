@@ -12,22 +12,58 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from manipart.geometry.cutting import Cut, Labelling, cut
-from manipart.geometry.mesh import Cleaned
+from manipart.analysis.json_object import JsonObject
+from manipart.domains.graph import Graph
+from manipart.domains.surface.cutting import Cut, Labelling, cut
+from manipart.domains.surface.mesh import Cleaned
+from manipart.domains.surface.surface import Surface
 
 if TYPE_CHECKING:
     import pyvista
     import trimesh
 
 
-class Record(dict[str, Any]):
-    """A JSON object whose keys are attributes too."""
+Record = JsonObject  # the name under which version 0.1 returned it
 
-    def __getattr__(self, key: str) -> Any:
-        try:
-            return self[key]
-        except KeyError:
-            raise AttributeError(key) from None
+
+@dataclass(frozen=True, eq=False)
+class Frames:
+    """The recorded descent: (frames, vertices of the solved surface or the graph), in order."""
+
+    labels: np.ndarray
+    margins: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class SurfaceSupport:
+    """A surface or a point cloud: the repaired source, and the cells as they were solved."""
+
+    origin: Cleaned
+    labelling: Labelling
+    frames: Frames | None = None
+
+    @property
+    def has_faces(self) -> bool:
+        return len(self.labelling.surface.faces) > 0
+
+    @cached_property
+    def cut(self) -> Cut:
+        """The solved surface, split along the interfaces."""
+        if not self.has_faces:
+            raise ValueError("this result has no faces, because its source is not a surface")
+        return cut(self.labelling)
+
+
+@dataclass(frozen=True, eq=False)
+class GraphSupport:
+    """A graph or a table, and the cells' ground states (n, k) on it."""
+
+    graph: Graph
+    ground_states: csr_array
+    frames: Frames | None = None
+
+
+Support = SurfaceSupport | GraphSupport
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,7 +97,7 @@ class Partition:
 
     labels: np.ndarray
     confidence: np.ndarray
-    cells: list[Record]
+    cells: list[JsonObject]
     method: str
     energy: float
     energy_kind: str
@@ -71,7 +107,7 @@ class Partition:
     converged: bool
     history: list[float]
     seconds: float
-    junctions: list[Record] = field(default_factory=list)
+    junctions: list[JsonObject] = field(default_factory=list)
     extrapolated: float | None = None
     extrapolation_error: float | None = None
     upper_bound: float | None = None
@@ -79,18 +115,8 @@ class Partition:
     notes: list[str] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)
 
-    # The rest serves the writers and the renderer, and is not public.
-    # Surfaces and point clouds: the source with its cleaning, and the cells on the solved surface.
-    _origin: Cleaned | None = None
-    _labelling: Labelling | None = None
-    # With record=True: (frames, vertices of the solved surface or the graph), first to last.
-    _frame_labels: np.ndarray | None = None
-    _frame_margins: np.ndarray | None = None
-    # Graphs: the given weights or else the features, the (n, k) ground states, and any names.
-    _weights: csr_array | None = None
-    _states: csr_array | None = None
-    _features: np.ndarray | None = None
-    _names: list[str] | None = None
+    # What the cells lie on. It serves the writers and the renderer, and is not public.
+    _support: Support | None = None
 
     @property
     def n(self) -> int:
@@ -107,12 +133,6 @@ class Partition:
         """(k,) each cell's eigenvalue."""
         return np.array([cell.eigenvalue for cell in self.cells])
 
-    @cached_property
-    def _cut(self) -> Cut:
-        if self._labelling is None or not len(self._labelling.surface.faces):
-            raise ValueError("this result has no faces, because its source is not a surface")
-        return cut(self._labelling)
-
     def to_dict(self) -> dict[str, Any]:
         """What ``--json`` prints."""
         always = ["n", "k", "method", "energy", "energy_kind", "dirichlet_energy", "alpha"]
@@ -128,9 +148,17 @@ class Partition:
         table's order. Each takes the cell whose ground state, interpolated from the nearest
         rows, is largest there.
         """
-        from manipart.prediction import predict
+        from manipart.analysis.prediction import interpolation, strongest
+        from manipart.io.graphs.reading import as_features
 
-        return predict(self, points)
+        support = self._support
+        if not isinstance(support, GraphSupport) or support.graph.features is None:
+            raise ValueError(
+                "only a partition of a table of features can label new points, and "
+                f"{self.settings['source']} is not one"
+            )
+        weights = interpolation(support.graph.features, self.labels, as_features(points))
+        return strongest(support.ground_states, self.labels, weights)
 
     def nonnegative_factor(self) -> np.ndarray:
         """(n, k) the U ≥ 0 with UᵀU = I, zero outside the cells, that best fits the graph.
@@ -138,9 +166,15 @@ class Partition:
         It minimises ‖D^-½ W D^-½ - U Uᵀ‖ among such matrices. The squared norm is a constant
         plus twice the Dirichlet energy for r = 1, so solve with ``r=1`` for the best factor.
         """
-        from manipart.factor import nonnegative_factor
+        from manipart.analysis.factor import nonnegative_factor
 
-        return nonnegative_factor(self)
+        if not isinstance(self._support, GraphSupport):
+            raise ValueError(
+                "the non-negative factor needs a graph or a table of features, and "
+                f"{self.settings['source']} is a surface"
+            )
+        reach = self.settings["neighbours"], self.settings["sigma2"]
+        return nonnegative_factor(self._support.graph, self.labels, self.k, *reach)
 
     def save(self, path: str | PathLike[str], *, per: str = "vertex", cut: bool = False) -> None:
         """Write labels, the whole result, a mesh or a folder of meshes, by the ending of ``path``.
@@ -148,7 +182,7 @@ class Partition:
         ``per="face"`` writes a label for each face of the source, and ``cut`` splits a mesh's
         triangles along the interfaces. A picture's ending draws the default picture.
         """
-        from manipart.outputs import save
+        from manipart.io.outputs import save
 
         save(self, path, per=per, cut=cut)
 
@@ -163,13 +197,13 @@ class Partition:
 
     def to_pyvista(self, *, cut: bool = False) -> "pyvista.PolyData":
         """The source as a PyVista mesh, with the labels in the array ``cell``."""
-        from manipart.io.convert import to_pyvista
+        from manipart.io.meshes.convert import to_pyvista
 
         return to_pyvista(self, cut=cut)
 
     def to_trimesh(self, *, cut: bool = False) -> "trimesh.Trimesh":
         """The source as a coloured Trimesh, with the labels in the attribute ``cell``."""
-        from manipart.io.convert import to_trimesh
+        from manipart.io.meshes.convert import to_trimesh
 
         return to_trimesh(self, cut=cut)
 
@@ -180,3 +214,32 @@ class Partition:
 
     def __repr__(self) -> str:
         return f"Partition(n={self.n}, k={self.k}, {self.energy_kind} energy={self.energy:.8g})"
+
+
+def on_surface(result: Partition) -> SurfaceSupport:
+    """The support of a result that must be of a surface or a point cloud."""
+    if not isinstance(result._support, SurfaceSupport):
+        raise ValueError("this result has no mesh, because its source is a graph; use its labels")
+    return result._support
+
+
+def on_graph(result: Partition) -> GraphSupport:
+    """The support of a result that is known to be of a graph or a table."""
+    assert isinstance(result._support, GraphSupport)
+    return result._support
+
+
+def solved_surface(result: Partition) -> Surface | None:
+    """The surface or the point cloud that was solved; None for a graph."""
+    support = result._support
+    return support.labelling.surface if isinstance(support, SurfaceSupport) else None
+
+
+def has_faces(result: Partition) -> bool:
+    """Whether ``result`` is of a surface, and not of a point cloud or a graph."""
+    return isinstance(result._support, SurfaceSupport) and result._support.has_faces
+
+
+def vertex_names(result: Partition) -> list[str] | None:
+    """The names of the vertices, if the source gave any."""
+    return result._support.graph.names if isinstance(result._support, GraphSupport) else None

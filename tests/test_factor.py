@@ -1,4 +1,3 @@
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -63,4 +62,4 @@ def test_the_factor_of_a_saved_table_with_equal_rows(tmp_path):
     expected = np.sum(matrix**2) - 3 + 2 * result.dirichlet_energy
     assert misfit(matrix, factor) == pytest.approx(expected)
     with pytest.raises(ValueError, match="needs a graph or a table"):
-        replace(result, _features=None).nonnegative_factor()
+        mp.partition("icosphere:3", 2, restarts=1).nonnegative_factor()

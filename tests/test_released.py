@@ -1,5 +1,6 @@
-"""What released versions wrote still opens whole. Add to released/, and never rewrite it."""
+"""What was released still imports and opens whole. Add to released/, and never rewrite it."""
 
+import importlib
 import json
 import shutil
 from pathlib import Path
@@ -46,3 +47,29 @@ def test_a_store_resumes(tmp_path):
     found = sweep("square:12", 2, restarts=2, store=store, laplacian="graph")
     assert found.computed == 0 and found.best(2).energy == found.rows[0].energy
     assert sweep("square:12", 2, restarts=3, store=store, laplacian="graph").computed == 1
+
+
+@pytest.mark.parametrize(
+    ("module", "names"),
+    [
+        ("", "Partition Surface confusion energy load_result partition purity"),
+        ("", "disk icosphere sphere square torus triangle"),
+        (".accessor", "Accessor"),
+        (".analysis.purity", "confusion purity"),
+        (".api", "energy partition"),
+        (".cli.main", "main"),
+        (".cluster", "DirichletClustering"),
+        (".explore", "Study Sweep conjecture sweep"),
+        (".explore.conjectures", "Study conjecture"),
+        (".explore.sweeping", "Sweep sweep"),
+        (".gallery.shapes", "creature genus2 knot lettering"),
+        (".geometry.generators", "disk icosphere sphere square torus triangle"),
+        (".geometry.surface", "Surface"),
+        (".io.archive", "load_result"),
+        (".result", "Partition Record"),
+    ],
+)
+def test_public_names_import_from_where_they_were_offered_or_defined(module, names):
+    for name in names.split():
+        found = getattr(importlib.import_module(f"manipart{module}"), name)
+        assert callable(found) and found is getattr(mp, name, found)

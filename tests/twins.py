@@ -26,7 +26,7 @@ def random_graph(seed, n=40):
 
 
 def problem_of(laplacian, k):
-    return Problem(laplacian, k, np.full(laplacian.n, -1, np.int32), Workers())
+    return Problem.unconstrained(laplacian, k, Workers())
 
 
 def random_problem(seed, k, r=0.5, n=40):

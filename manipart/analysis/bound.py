@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from manipart.geometry.cutting import Labelling
-from manipart.geometry.surface import Surface
+from manipart.domains.surface.cutting import Labelling
+from manipart.domains.surface.surface import Surface
 
 
 def bounding_eigenvalues(labelling: Labelling, u: np.ndarray, k: int) -> np.ndarray:
@@ -15,31 +15,29 @@ def bounding_eigenvalues(labelling: Labelling, u: np.ndarray, k: int) -> np.ndar
     and zero on a Dirichlet boundary.
     """
     surface = labelling.surface
-    labels, values = labelling.labels[surface.faces], u[surface.faces]
+    labels = labelling.labels[surface.faces]
+    values = u[surface.faces]
     sound = surface.face_areas > 1e-14 * surface.side_lengths.max(axis=1) ** 2
-    stiffness, mass = np.zeros(k), np.zeros(k)
+    stiffness = np.zeros(k)
+    mass = np.zeros(k)
     for corner in range(3):
         # Each cell is handled once in a face, at the first corner that it has.
         cell = labels[:, corner]
         first = sound & (labels[:, :corner] != cell[:, None]).all(axis=1)
         signed = np.where(labels[first] == cell[first, None], values[first], -values[first])
-        part, square = _positive_part(signed)
+        fraction, square = _positive_part(signed)
         area = surface.face_areas[first]
         slope = _squared_gradient(signed, surface.side_lengths[first], area)
-        stiffness += np.bincount(cell[first], area * part * slope, k)
+        stiffness += np.bincount(cell[first], area * fraction * slope, k)
         mass += np.bincount(cell[first], area * square, k)
     return stiffness / mass
 
 
 def bounded_domain(surface: Surface, boundary: str) -> str:
     """In words, the domain whose optimum the bound holds for."""
-    kind = surface.domain.kind if surface.domain else "mesh"
-    if kind in ("sphere", "icosphere"):
-        return "the triangulated sphere, not the round one"
-    if kind == "disk":  # a Dirichlet eigenvalue only falls as the domain grows
-        return "the inscribed polygon" + ", and so the disk" * (boundary == "dirichlet")
-    names = {"torus": "the flat torus", "mesh": "the triangulated surface"}
-    return names.get(kind, f"the {kind}")
+    if surface.domain is None:
+        return "the triangulated surface"
+    return surface.domain.bounded(boundary)
 
 
 def _squared_gradient(f: np.ndarray, lengths: np.ndarray, area: np.ndarray) -> np.ndarray:
@@ -49,17 +47,21 @@ def _squared_gradient(f: np.ndarray, lengths: np.ndarray, area: np.ndarray) -> n
 
 
 def _positive_part(f: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For corner values (m, 3): the part of the area where f > 0, and the mean of max(f, 0)²."""
+    """For corner values (m, 3): the fraction of the area with f > 0, and the mean of max(f, 0)²."""
     low, middle, high = np.sort(f, axis=1).T
-    part = (high > 0).astype(float)
-    square = part * (f.sum(axis=1) ** 2 + (f**2).sum(axis=1)) / 12
+    fraction = (high > 0).astype(float)
+    square = fraction * (f.sum(axis=1) ** 2 + (f**2).sum(axis=1)) / 12
     # The zero line cuts off a triangle at the corner whose sign is alone.
-    for alone, tip, other, sign in (
-        ((high > 0) & (middle <= 0), high, low, 1),
-        ((middle > 0) & (low < 0), low, high, -1),
+    for alone, tip, other, positive in (
+        ((high > 0) & (middle <= 0), high, low, True),
+        ((middle > 0) & (low < 0), low, high, False),
     ):
         t = tip[alone]
         corner = t**2 / ((t - middle[alone]) * (t - other[alone]))
-        part[alone] = (sign < 0) * part[alone] + sign * corner
-        square[alone] = (sign < 0) * square[alone] + sign * corner * t**2 / 6
-    return part, square
+        if positive:
+            fraction[alone] = corner
+            square[alone] = corner * t**2 / 6
+        else:
+            fraction[alone] -= corner
+            square[alone] -= corner * t**2 / 6
+    return fraction, square

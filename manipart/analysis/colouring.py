@@ -47,12 +47,15 @@ def cell_colours(k: int, touching: np.ndarray) -> np.ndarray:
         degree[neighbours[order[-1]]] -= 1
         degree[order[-1]] = 3 * k  # stays above every real degree
 
-    colour, uses = np.full(k, -1), np.zeros(len(PALETTE))
+    colour = np.full(k, -1)
+    uses = np.zeros(len(PALETTE))
     for c in reversed(order):
-        cost, taken = uses.copy(), colour[neighbours[c]]
+        cost = uses.copy()
+        taken = colour[neighbours[c]]
         cost[taken[taken >= 0]] = np.inf
         if np.isinf(cost).all():
-            cost, uses = np.append(cost, 0), np.append(uses, 0)
+            cost = np.append(cost, 0)
+            uses = np.append(uses, 0)
         colour[c] = cost.argmin()
         uses[colour[c]] += 1
     return palette(len(uses))[colour]

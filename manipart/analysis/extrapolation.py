@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-_ORDER_SLACK = 0.3
+_ORDER_SLACK = 0.3  # three levels show the order only about this well
 # Junctions sit anywhere within their triangles, so a little of the h² error is not smooth in h.
-_ROUGH_PART = 0.02
+_ROUGH_FRACTION = 0.02
 
 
 class Extrapolation(NamedTuple):
@@ -23,11 +23,12 @@ def richardson(spacings: Sequence[float], energies: Sequence[float], noise: floa
     ``noise`` is the solver's own relative error. If the three energies do not show second order,
     the estimate grows by the whole correction that first order would need, and ``note`` says so.
     """
-    h, e = np.asarray(spacings, float), np.asarray(energies, float)
+    h = np.asarray(spacings, float)
+    e = np.asarray(energies, float)
     steps = e[:2] - e[1:]
     limits = e[:2] + steps / ((h[1:] / h[:2]) ** 2 - 1)
     floor = noise * abs(e[0])
-    error = abs(limits[0] - limits[1]) + _ROUGH_PART * abs(limits[0] - e[0]) + floor
+    error = abs(limits[0] - limits[1]) + _ROUGH_FRACTION * abs(limits[0] - e[0]) + floor
 
     def ratio(order: float) -> float:
         return float((h[2] ** order - h[1] ** order) / (h[1] ** order - h[0] ** order))

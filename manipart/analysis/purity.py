@@ -29,7 +29,7 @@ def confusion(labels: Any, truth: Any) -> np.ndarray:
 
 
 def purity(labels: Any, truth: Any) -> float:
-    """The share of the vertices whose class is the commonest in their cell.
+    """The fraction of the vertices whose class is the commonest in their cell.
 
     The arguments are those of `confusion`. A vertex of unknown class is left out, and one in no
     cell counts as wrong.
@@ -56,7 +56,8 @@ def known_classes(truth: np.ndarray) -> np.ndarray:
 
 def _counts(labels: Any, truth: Any) -> np.ndarray:
     """The confusion matrix, below a row for the label -1."""
-    labels, truth = np.asarray(labels), np.asarray(truth)
+    labels = np.asarray(labels)
+    truth = np.asarray(truth)
     if labels.ndim != 1 or labels.shape != truth.shape:
         raise ValueError(
             f"labels has shape {labels.shape} and truth {truth.shape}; give one of each for "
@@ -66,7 +67,8 @@ def _counts(labels: Any, truth: Any) -> np.ndarray:
         raise ValueError("truth holds no class; give at least one that is not -1")
     if labels.dtype.kind not in "biuf" or not ((labels >= -1) & (labels == labels // 1)).all():
         raise ValueError("labels must be whole numbers from 0, or -1; the classes come second")
-    known, rows = truth != -1, labels.astype(np.int64) + 1
+    known = truth != -1
+    rows = labels.astype(np.int64) + 1
     counts = np.zeros((rows.max() + 1, len(classes)), np.int64)
     np.add.at(counts, (rows[known], np.searchsorted(classes, truth[known])), 1)
     return counts

@@ -4,15 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manipart.geometry.cutting import Cut
-from manipart.geometry.edges import connected_pieces
-from manipart.geometry.surface import shortest
+from manipart.domains.connectivity import connected_pieces
+from manipart.domains.period import Period, shortest
+from manipart.domains.surface.cutting import Cut
 
 # Triangles resolve only three cells at a point. Where four meet there are two junctions, joined
-# by a border shorter than this part of the edge that it crosses; that border is not a side.
+# by a border shorter than this fraction of the edge that it crosses; that border is not a side.
 _POINT_CONTACT = 0.4
-# A side's direction is fitted between these distances from its junction, in edge lengths.
-_NEAR, _FAR = 0.7, 7.0
+# A side's direction is fitted between these distances from its junction, in edge lengths: past
+# the hook that cutting leaves there, and before the side bends.
+_NEAR = 0.7
+_FAR = 7.0
 
 
 class Junction(NamedTuple):
@@ -32,9 +34,11 @@ class Topology(NamedTuple):
 
 def topology(cut: Cut) -> Topology:
     """The sides and junctions of a cut surface. The surface's own boundary is no side."""
-    surface, borders = cut.surface, cut.borders
+    surface = cut.surface
+    borders = cut.borders
     first = cut.first_junction - len(cut.crossed)
-    node, at_junction = borders - first, borders[:, 1] >= cut.first_junction
+    node = borders - first
+    at_junction = borders[:, 1] >= cut.first_junction
     count, arc_of_node = connected_pieces(len(cut.crossed), node[~at_junction])
     arc = arc_of_node[node[:, 0]]
     cells = np.empty((count, 2), int)
@@ -71,7 +75,7 @@ def _directions(
     origins: np.ndarray,
     arcs: np.ndarray,
     edge: np.ndarray,
-    period: tuple[float, float] | None,
+    period: Period,
 ) -> np.ndarray:
     """(e, 3) the unit direction in which each of ``arcs`` leaves the junction at its origin.
 

@@ -20,7 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from manipart.api import energy
     from manipart.cli.progress import working
-    from manipart.sources import load
+    from manipart.pipeline.load import load
 
     with working():
         source = load(arguments.source)

@@ -44,11 +44,9 @@ def run(arguments: Namespace) -> None:
     from manipart.explore.sweeping import sweep
     from manipart.explore.tables import sweep_table
 
-    counts, model, store = (
-        cell_counts(arguments.k),
-        solve_options(arguments, _MODEL),
-        arguments.store,
-    )
+    counts = cell_counts(arguments.k)
+    model = solve_options(arguments, _MODEL)
+    store = arguments.store
     with working() as progress:
         setup = check_setup(arguments.source, **model)
         for path in arguments.output:

@@ -21,9 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from manipart.geometry.surface import Surface
-    from manipart.geometry.survey import survey
-    from manipart.sources import load
+    from manipart.domains.surface.surface import Surface
+    from manipart.domains.surface.survey import survey
+    from manipart.pipeline.load import load
 
     cleaned = load(arguments.source).origin
     if cleaned is None:

@@ -49,10 +49,11 @@ def run(arguments: Namespace) -> None:
     from manipart.api import partition
     from manipart.cli.progress import working
     from manipart.io.classes import read_classes
-    from manipart.outputs import PICTURE_ENDINGS, check_outputs
-    from manipart.sources import load
+    from manipart.io.outputs import PICTURE_ENDINGS, check_outputs
+    from manipart.pipeline.load import load
 
-    options, look = solve_options(arguments, ALL), picture_options(arguments)
+    options = solve_options(arguments, ALL)
+    look = picture_options(arguments)
     pictures = [path for path in arguments.output if path.lower().endswith(PICTURE_ENDINGS)]
     if look and not pictures:
         raise ValueError(f"--{next(iter(look))} shapes a picture; add -o with a .png, .svg or .pdf")
@@ -68,7 +69,7 @@ def run(arguments: Namespace) -> None:
         check_outputs(
             arguments.output,
             inputs=[source.path, arguments.init, arguments.fixed, arguments.truth],
-            has_faces=source.surface is not None and len(source.surface.faces) > 0,
+            has_faces=source.has_faces,
             has_points=source.surface is not None,
             per=arguments.per,
             cut=arguments.cut,
@@ -109,9 +110,11 @@ def _agreement(result: "Partition", truth: Any) -> dict[str, Any]:
 
 
 def _print(result: "Partition") -> None:
+    from manipart.result import vertex_names
+
     settings = result.settings
     print(f"{settings['source']}: {result.n:,} vertices, {settings['laplacian']} Laplacian\n")
-    print_cells(result.cells, result._names)
+    print_cells(result.cells, vertex_names(result))
     kind = result.energy_kind
     if settings["objective"] != "sum":
         kind += (

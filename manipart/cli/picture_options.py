@@ -19,7 +19,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "the axis that points up (default: y in most files)",
     },
     "explode": {"type": float, "metavar": "AMOUNT", "help": "move the cells apart; try 0.3"},
-    "relief": {"action": "store_true", "help": "raise the eigenfunctions on a generated domain"},
+    "relief": {"action": "store_true", "help": "raise the eigenfunctions on a named domain"},
     "representatives": {"action": "store_true", "help": "number each cell at its representative"},
 }
 _FILE_OPTIONS: dict[str, dict[str, Any]] = {

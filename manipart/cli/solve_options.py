@@ -3,9 +3,11 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
+from manipart.domains import shapes
+
 SOURCE_HELP = (
-    "a mesh, point cloud, weight matrix, edge list or table; or torus:120, torus:120x104, "
-    "sphere:4000, icosphere:5, square:200, triangle:200, disk:200"
+    "a mesh, point cloud, weight matrix, edge list or table; or NAME:SIZE, as in torus:120, "
+    f"torus:120x104 or icosphere:5, where NAME is one of {', '.join(shapes.kinds())}"
 )
 
 _OPTIONS: dict[str, dict[str, Any]] = {
@@ -26,7 +28,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "--boundary": {
         "choices": ["dirichlet", "neumann"],
-        "help": "(default: dirichlet on square, triangle and disk; neumann on files)",
+        "help": "(default: dirichlet on named planar domains, such as disk:200; else neumann)",
     },
     "--jobs": {"type": int, "metavar": "N", "help": "threads to use (default: all cores)"},
     "--method": {

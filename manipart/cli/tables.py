@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-_MOST_ROWS = 40
+_MOST_ROWS = 40  # about a screenful
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

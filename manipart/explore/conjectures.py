@@ -7,18 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from manipart import options
+from manipart.analysis.json_object import JsonObject
+from manipart.domains.named import of_kind
 from manipart.explore.exports import check_place
 from manipart.explore.pictures import png
 from manipart.explore.request import cell_counts
 from manipart.explore.studies import DESIGNS
 from manipart.explore.sweeping import Sweep, sweep
 from manipart.explore.tables import Columns, Table, figure, rounded_up, sides_text, tabulate, title
-from manipart.geometry.generators import GENERATORS
-from manipart.result import Record
+from manipart.pipeline import check
 from manipart.solvers.workers import Progress
 
-_MOST_PICTURES, _PIXELS = 15, 480
+_MOST_PICTURES = 15  # three lines of a figure
+_PIXELS = 480
 _COLUMNS: Columns = {
     "k": lambda row: str(row.k),
     "energy": lambda row: figure(row.energy, row.error),
@@ -52,7 +53,7 @@ class Study:
     statement: str
     verdict: str
     finding: str
-    rows: list[Record]
+    rows: list[JsonObject]
     sweep: Sweep
 
     def plot(self, path: str | os.PathLike[str]) -> None:
@@ -103,12 +104,12 @@ def conjecture(
     >>> conjecture("bishop", size=4, restarts=3).verdict
     'consistent within the error'
     """
-    design = DESIGNS[options.choice("the conjecture", name, *DESIGNS)]
+    design = DESIGNS[check.choice("the conjecture", name, *DESIGNS)]
     counts = cell_counts(design.counts if k is None else k)
     if outside := [count for count in counts if not design.covers(count)]:
         raise ValueError(f"{name} concerns {design.allowed}, not k = {outside[0]}; change k")
     found = sweep(
-        GENERATORS[design.kind](design.size if size is None else size),
+        of_kind(design.kind).of_size(design.size if size is None else size).mesh(),
         counts,
         restarts=design.restarts if restarts is None else restarts,
         store=store,

@@ -8,8 +8,8 @@ from contextlib import AbstractContextManager, contextmanager
 from importlib.util import find_spec
 from typing import Any, Protocol, TypeVar
 
-from manipart import options
 from manipart.explore.request import Setup
+from manipart.pipeline import check
 from manipart.solvers.workers import Workers
 
 Job = TypeVar("Job")
@@ -27,7 +27,7 @@ class Executor(Protocol):
 
 def executor(setup: Setup, jobs: Any, scheduler: Any) -> AbstractContextManager[Executor]:
     """An executor for ``setup``. Leaving its ``with`` block abandons unfinished jobs."""
-    threads = options.threads(jobs)
+    threads = check.threads(jobs)
     return _local(setup, threads) if scheduler is None else _cluster(setup, scheduler)
 
 

@@ -7,12 +7,13 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
+from manipart.analysis.json_object import JsonObject
 from manipart.explore.page import page
 from manipart.explore.request import Setup
 from manipart.explore.tables import printable, sides_text, sweep_table
 from manipart.io.atomic import atomic
-from manipart.outputs import _naming, _place_problem, check_outputs
-from manipart.result import Partition, Record
+from manipart.io.outputs import check_outputs, place_problem, write_errors
+from manipart.result import Partition
 
 _Path = str | os.PathLike[str]
 _EACH_K = "{k}"
@@ -27,9 +28,10 @@ _LATEX = str.maketrans(
 
 def check_place(path: _Path, keep: Iterable[_Path | None]) -> None:
     """Raise ValueError if the file ``path`` cannot be written, or would replace one in ``keep``."""
-    target, kept = Path(os.path.realpath(path)), [each for each in keep if each]
-    with _naming(path):
-        problem = _place_problem(target, target.suffix, list(kept))
+    target = Path(os.path.realpath(path))
+    kept = [each for each in keep if each]
+    with write_errors(path):
+        problem = place_problem(target, target.suffix, list(kept))
     if not problem and any(target == Path(os.path.realpath(each)) for each in kept):
         problem = "it would overwrite the store; use another name"
     if problem:
@@ -52,13 +54,13 @@ def check_export(path: _Path, setup: Setup, counts: Sequence[int], store: _Path 
         )
     names = [_name(path, k) for k in counts]
     has_points = setup.source.surface is not None
-    check_outputs(names, inputs=keep, has_faces=setup.has_faces, has_points=has_points)
+    check_outputs(names, inputs=keep, has_faces=setup.source.has_faces, has_points=has_points)
     for name in names if ending else []:
         check_place(name, keep)
 
 
 def export(
-    path: _Path, setup: Setup, rows: Sequence[Record], best: Callable[[int], Partition]
+    path: _Path, setup: Setup, rows: Sequence[JsonObject], best: Callable[[int], Partition]
 ) -> None:
     """Write the table, or each best partition. Each file is written whole or not at all."""
     if not _is_table(path):
@@ -83,7 +85,7 @@ def _name(path: _Path, k: int) -> str:
     return os.fspath(path).replace(_EACH_K, str(k))
 
 
-def _csv(setup: Setup, rows: Sequence[Record]) -> str:
+def _csv(setup: Setup, rows: Sequence[JsonObject]) -> str:
     name = printable(setup.source.name)
     if name.lstrip().startswith(("=", "+", "-", "@")):
         name = f"'{name}"  # a spreadsheet would run it as a formula
@@ -96,7 +98,7 @@ def _csv(setup: Setup, rows: Sequence[Record]) -> str:
     return text.getvalue()
 
 
-def _latex(setup: Setup, rows: Sequence[Record]) -> str:
+def _latex(setup: Setup, rows: Sequence[JsonObject]) -> str:
     """A ``table`` environment that needs no package."""
 
     def text(words: str) -> str:

@@ -13,19 +13,20 @@ from matplotlib.image import imread
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from manipart.analysis.colouring import PALETTE
+from manipart.analysis.json_object import JsonObject
 from manipart.explore.studies import Chart
 from manipart.io.atomic import atomic
 from manipart.render.paint import INK
-from manipart.result import Record
 
-_WIDTH, _COLUMNS = 10.0, 5  # inches; pictures in a line
+_WIDTH = 10.0  # inches
+_COLUMNS = 5  # pictures in a line
 _INK, _BLUE, _VERMILION = (tuple(colour / 255) for colour in (INK, PALETTE[0], PALETTE[2]))
 
 
 def draw_study(
     path: str | os.PathLike[str],
     heading: str,
-    rows: list[Record],
+    rows: list[JsonObject],
     pictures: dict[int, bytes],
     charts: tuple[Chart, ...],
 ) -> None:
@@ -50,8 +51,9 @@ def draw_study(
         figure.savefig(scratch, format=Path(path).suffix.lower()[1:])
 
 
-def _draw_chart(axes: Axes, chart: Chart, rows: list[Record]) -> None:
-    counts, values = [row.k for row in rows], np.array([row[chart.key] for row in rows])
+def _draw_chart(axes: Axes, chart: Chart, rows: list[JsonObject]) -> None:
+    counts = [row.k for row in rows]
+    values = np.array([row[chart.key] for row in rows])
     errors = chart.error and [row[chart.error] for row in rows]
     axes.axhline(chart.level, color=_VERMILION, linewidth=1.2, label="conjectured")
     label = "best run, with its error" if errors else "best run"

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from manipart.explore.outcomes import Run
 
-_ROUNDS = 3
+_ROUNDS = 3  # each sees one more ring of neighbours
 
 
 def group(runs: Iterable[Run]) -> list[list[Run]]:
@@ -28,12 +28,13 @@ def group(runs: Iterable[Run]) -> list[list[Run]]:
 
 
 def _topology(run: Run, names: dict[object, int]) -> tuple[int, ...]:
-    """A signature that ignores the cells' numbering, by Weisfeiler and Leman's colour refinement.
+    """A signature that ignores the cells' numbering, by Weisfeiler and Leman's colour polishing.
 
     A cell's first colour is its number of sides; each round adds its neighbours' colours.
     ``names`` numbers the colours, and is shared by the runs that are compared.
     """
-    neighbours, colours = json.loads(run.neighbours), json.loads(run.sides)
+    neighbours = json.loads(run.neighbours)
+    colours = json.loads(run.sides)
     for _ in range(_ROUNDS):
         seen = [
             (own, *sorted(colours[cell] for cell in around))

@@ -36,11 +36,11 @@ class Run(NamedTuple):
 
 
 class Best(NamedTuple):
-    """Run ``number`` after refinement.
+    """Run ``number`` after polishing.
 
     Attributes
     ----------
-    energy, error : extrapolated on a generated domain; elsewhere ``error`` is None.
+    energy, error : extrapolated on a named domain; elsewhere ``error`` is None.
     sides, notes : JSON lists.
     result : the bytes of a result file.
     """

@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterable, Sequence
 from html import escape
 from typing import Any
 
+from manipart.analysis.json_object import JsonObject
 from manipart.explore.pictures import png
 from manipart.explore.request import Setup
 from manipart.explore.tables import figure, sides_text, sweep_table
-from manipart.result import Partition, Record
+from manipart.result import Partition
 
 _PIXELS = 640
 _MINIMA_SHOWN = 5
@@ -30,7 +31,7 @@ img { width: 100% }
 """
 
 
-def page(setup: Setup, rows: Sequence[Record], best: Callable[[int], Partition]) -> str:
+def page(setup: Setup, rows: Sequence[JsonObject], best: Callable[[int], Partition]) -> str:
     """The table, its notes, and for each k a picture and the lowest minima."""
     table = sweep_table(setup, rows)
     closed = setup.domain is not None and not setup.domain.planar
@@ -52,7 +53,7 @@ def page(setup: Setup, rows: Sequence[Record], best: Callable[[int], Partition])
     )
 
 
-def _card(row: Record, picture: bytes) -> str:
+def _card(row: JsonObject, picture: bytes) -> str:
     minima = [
         [figure(minimum.energy), sides_text(minimum.sides), str(minimum.runs)]
         for minimum in row.minima[:_MINIMA_SHOWN]
@@ -63,7 +64,7 @@ def _card(row: Record, picture: bytes) -> str:
         f"<figure><figcaption>k = {row.k}: {figure(row.energy, row.error)}</figcaption>"
         f'<img alt="The best partition into {row.k} cells" '
         f'src="data:image/png;base64,{b64encode(picture).decode()}">'
-        f"{_table(['minimum, unrefined', 'sides:cells', 'runs'], minima)}</figure>"
+        f"{_table(['minimum, unpolished', 'sides:cells', 'runs'], minima)}</figure>"
     )
 
 

@@ -78,7 +78,8 @@ _PLANAR: dict[tuple[str, str | float], tuple[float, ...]] = {
 
 def published(setup: Setup, k: int) -> Published | None:
     """The value for this very problem: the same domain, boundary, Laplacian and objective."""
-    domain, objective = setup.domain, setup.objective
+    domain = setup.domain
+    objective = setup.objective
     if domain is None or not setup.continuum:
         return None
     if domain.spherical:

@@ -76,15 +76,15 @@ def records_page(sweeps: dict[str, Sweep], command: str) -> str:
     """The page, with a summary before the tables. ``command`` is the one that makes it."""
     summary = [[heading, *_summary(found)] for heading, found in sweeps.items()]
     headings = ["problem", "records at k", "above at k", "most above", "nothing published at k"]
-    parts = [_INTRODUCTION.format(version=__version__, command=command)]
-    parts.append(f"## Summary\n\n{_markdown(headings, summary, '---')}")
+    sections = [_INTRODUCTION.format(version=__version__, command=command)]
+    sections.append(f"## Summary\n\n{_markdown(headings, summary, '---')}")
     for heading, found in sweeps.items():
         table = sweep_table(found._setup, found.rows)
         rows = [[f"**{c}**" if c.startswith("record") else c for c in row] for row in table.rows]
         notes = "".join(f"- {note}\n" for note in table.notes + _spread(found))
         body = _markdown(table.headings, rows, "--:")
-        parts.append(f"## {heading}\n\n{table.title}.\n\n{body}\n{notes}")
-    return "\n".join(parts)
+        sections.append(f"## {heading}\n\n{table.title}.\n\n{body}\n{notes}")
+    return "\n".join(sections)
 
 
 def _summary(found: Sweep) -> list[str]:

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from manipart import options
-from manipart.geometry.surface import Domain
-from manipart.sources import Source, load
+from manipart.domains.named import NamedDomain
+from manipart.pipeline import check
+from manipart.pipeline.load import Source, load
 
 _MOST_COUNTS = 10_000
 
@@ -21,34 +21,29 @@ class Setup:
     """All that decides a run's outcome, apart from its k and its number."""
 
     source: Source
-    model: options.Model
+    model: check.Model
     method: str
     p: float
     alpha: float | None
     seed: int
 
     @property
-    def domain(self) -> Domain | None:
-        surface = self.source.surface
-        return None if surface is None else surface.domain
-
-    @property
-    def has_faces(self) -> bool:
-        return self.source.surface is not None and len(self.source.surface.faces) > 0
+    def domain(self) -> NamedDomain | None:
+        return self.source.named
 
     @property
     def has_boundary(self) -> bool:
-        surface = self.source.surface
-        return surface is not None and self.has_faces and bool(surface.on_boundary.any())
+        return bool(self.source.domain.on_boundary.any())
 
     @property
     def continuum(self) -> bool:
         """Whether the energy approximates that of a surface, and so has an upper bound."""
-        return self.has_faces and self.model.laplacian == "cotangent" and self.method != "rearrange"
+        sharp_cotangent = self.model.laplacian == "cotangent" and self.method != "rearrange"
+        return self.source.has_faces and sharp_cotangent
 
     @property
     def objective(self) -> str | float:
-        return {1: "sum", np.inf: "max"}.get(self.p, self.p)
+        return check.objective_name(self.p)
 
     def identity(self) -> dict[str, Any]:
         """The settings that a store must share. A file counts by its content, not its name."""
@@ -74,9 +69,10 @@ def check_setup(
     if isinstance(rng, bool) or not isinstance(rng, Integral) or int(rng) < 0:
         raise ValueError(f"a sweep's seed must be a whole number of at least 0, not {rng!r}")
     source = load(source)
-    model = options.check_model(source, laplacian, r, sigma2, boundary, neighbours)
-    p, alpha = options.exponent(objective), options.positive("alpha", alpha)
-    method = options.check_method(source, model, method, p, alpha, False, False)
+    model = check.model_for(source, laplacian, r, sigma2, boundary, neighbours)
+    p = check.exponent(objective)
+    alpha = check.positive("alpha", alpha)
+    method = check.method_name(source, model, method, p, alpha, False, False)
     return Setup(source, model, method, p, alpha, int(rng))
 
 
@@ -105,8 +101,8 @@ def _listed(k: Any, wrong: ValueError) -> Iterable[Any]:
     if not isinstance(k, str):
         yield from k if np.iterable(k) else [k]
         return
-    for part in k.split(","):
-        match = re.fullmatch(r"([0-9]{1,18})(?:-([0-9]{1,18}))?", part.strip())
+    for text in k.split(","):
+        match = re.fullmatch(r"([0-9]{1,18})(?:-([0-9]{1,18}))?", text.strip())
         if not match or not (span := range(int(match[1]), int(match[2] or match[1]) + 1)):
             raise wrong
         yield from span
@@ -114,18 +110,18 @@ def _listed(k: Any, wrong: ValueError) -> Iterable[Any]:
 
 def _digest(source: Source) -> str:
     """A hash of the vertices and faces as they are listed, of the weights, or of the features."""
-    parts: list[Any]
+    arrays: list[Any]
     if (origin := source.origin) is not None:
         mesh = origin.mesh
-        parts = [mesh.points, mesh.triangles, mesh.face_index, origin.surface.period or ()]
+        arrays = [mesh.points, mesh.triangles, mesh.face_index, origin.surface.period or ()]
     elif (graph := source.graph) is not None and graph.weights is not None:
         weights = graph.weights.sorted_indices()
-        parts = [weights.indptr, weights.indices, weights.data]
+        arrays = [weights.indptr, weights.indices, weights.data]
     else:
         assert graph is not None
-        parts = [graph.features]
+        arrays = [graph.features]
     digest = hashlib.sha256()
-    for part in parts:
-        digest.update(repr(np.shape(part)).encode())
-        digest.update(np.ascontiguousarray(part, "<f8").tobytes())
+    for array in arrays:
+        digest.update(repr(np.shape(array)).encode())
+        digest.update(np.ascontiguousarray(array, "<f8").tobytes())
     return digest.hexdigest()

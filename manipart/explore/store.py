@@ -42,7 +42,8 @@ class Store:
     def __init__(self, path: str | os.PathLike[str] | None, settings: dict[str, Any]) -> None:
         if path is not None and not (isinstance(path, str | os.PathLike) and os.fspath(path)):
             raise ValueError(f"store must be the name of a file, not {path!r}")
-        self._path, self._settings = path, settings
+        self._path = path
+        self._settings = settings
         self._connection: sqlite3.Connection | None = None
         if path is not None and os.path.exists(path):
             with self._explained():
@@ -90,7 +91,7 @@ class Store:
         return [Run(*row[:-1]) for row in rows]
 
     def best(self, run: Run) -> Best | None:
-        """The refinement of ``run``, if it has been made."""
+        """``run`` after polishing, if that has been done."""
         rows = self._query("SELECT * FROM bests WHERE k = ? AND number = ?", run.k, run.number)
         return Best(*rows[0][:-1]) if rows else None
 

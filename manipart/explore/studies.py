@@ -7,10 +7,10 @@ claimed value contradicts nothing, and the finding then says so.
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from manipart.analysis.json_object import JsonObject
 from manipart.explore import published
 from manipart.explore.evidence import above, below
 from manipart.explore.request import Setup
-from manipart.result import Record
 
 _LAST_SECTORS = 5
 _NO_POLYHEDRON = 13  # none has twelve pentagons and one hexagon, with three faces at each vertex
@@ -28,13 +28,13 @@ class Chart(NamedTuple):
 class Judgement(NamedTuple):
     """``rows`` are a sweep's with a few more keys; ``against`` lists the k that contradict."""
 
-    rows: list[Record]
+    rows: list[JsonObject]
     against: list[int]
     finding: str
 
 
 class Design(NamedTuple):
-    """A study. It runs on the generated domain ``kind``, by default at that ``size``.
+    """A study. It runs on the named domain ``kind``, by default at that ``size``.
 
     ``allowed`` says in words which k the statement covers, and ``covers`` tests one.
     """
@@ -46,7 +46,7 @@ class Design(NamedTuple):
     restarts: int
     allowed: str
     covers: Callable[[int], bool]
-    judge: Callable[[Setup, list[Record]], Judgement]
+    judge: Callable[[Setup, list[JsonObject]], Judgement]
     charts: tuple[Chart, ...]
     colour: str = "cell"
 
@@ -55,10 +55,10 @@ def _listed(counts: Iterable[int]) -> str:
     return "k = " + ", ".join(map(str, counts))
 
 
-def _compare(setup: Setup, row: Record, value: float, rounding: float = 0.0) -> Record:
+def _compare(setup: Setup, row: JsonObject, value: float, rounding: float = 0.0) -> JsonObject:
     """``row`` beside the energy ``value`` of a conjectured optimum."""
     outcome = "above" if above(row, value, rounding) else "equal"
-    return Record(
+    return JsonObject(
         row,
         conjectured=value,
         excess=row.energy / value - 1,
@@ -67,11 +67,11 @@ def _compare(setup: Setup, row: Record, value: float, rounding: float = 0.0) -> 
     )
 
 
-def _having(rows: list[Record], outcome: str) -> list[int]:
+def _having(rows: list[JsonObject], outcome: str) -> list[int]:
     return [row.k for row in rows if row.outcome == outcome]
 
 
-def _comparisons(rows: list[Record], what: str) -> str:
+def _comparisons(rows: list[JsonObject], what: str) -> str:
     sentences = {
         "below": "For {} the best run is below {} by more than the error.",
         "equal": "For {} the best run equals {} within the error.",
@@ -84,7 +84,7 @@ def _comparisons(rows: list[Record], what: str) -> str:
     )
 
 
-def _regular(setup: Setup, rows: list[Record]) -> Judgement:
+def _regular(setup: Setup, rows: list[JsonObject]) -> Judgement:
     known = [published.SPHERE[row.k] for row in rows]
     rows = [
         _compare(setup, row, each.value, each.rounding)
@@ -93,7 +93,7 @@ def _regular(setup: Setup, rows: list[Record]) -> Judgement:
     return Judgement(rows, _having(rows, "below"), _comparisons(rows, "the conjectured sum"))
 
 
-def _sectors(setup: Setup, rows: list[Record]) -> Judgement:
+def _sectors(setup: Setup, rows: list[JsonObject]) -> Judgement:
     rows = [_compare(setup, row, published.equal_sectors(row.k)) for row in rows]
     beaten = _having(rows, "below")
     finding = _comparisons(rows, "the sum for equal sectors")
@@ -102,19 +102,21 @@ def _sectors(setup: Setup, rows: list[Record]) -> Judgement:
     return Judgement(rows, [k for k in beaten if k <= _LAST_SECTORS], finding)
 
 
-def _honeycomb(setup: Setup, rows: list[Record]) -> Judgement:
+def _honeycomb(setup: Setup, rows: list[JsonObject]) -> Judgement:
     """A partition of the torus repeats into one of the plane, so one k is enough to contradict."""
     assert setup.source.surface is not None
     area = setup.source.surface.area
     rows = [
-        Record(
+        JsonObject(
             _compare(setup, row, published.HEXAGON * row.k**2 / area, 5e-7 * row.k**2 / area),
             scaled=row.energy * area / row.k**2,
             hexagons=row.sides.get(6, 0) / row.k,
         )
         for row in rows
     ]
-    against, least, last = _having(rows, "below"), min(rows, key=lambda row: row.excess), rows[-1]
+    against = _having(rows, "below")
+    least = min(rows, key=lambda row: row.excess)
+    last = rows[-1]
     finding = (
         f"Energy × area / k² is below the hexagon's {published.HEXAGON} by more than the error "
         f"for {_listed(against) if against else 'no k'}. The least is {least.scaled:.4f} "
@@ -128,9 +130,9 @@ def _is_fullerene(sides: dict[int, int]) -> bool:
     return sides.get(5) == 12 and sides.keys() <= {5, 6}
 
 
-def _pentagons(setup: Setup, rows: list[Record]) -> Judgement:
-    def judged(row: Record) -> Record:
-        # Minima are compared on one mesh, before refinement.
+def _pentagons(setup: Setup, rows: list[JsonObject]) -> Judgement:
+    def judged(row: JsonObject) -> JsonObject:
+        # Minima are compared on one mesh, before polishing.
         rivals = [each.energy for each in row.minima if _is_fullerene(each.sides)]
         if _is_fullerene(row.sides):
             outcome = "twelve pentagons"
@@ -140,7 +142,7 @@ def _pentagons(setup: Setup, rows: list[Record]) -> Judgement:
             outcome = "tie"
         else:
             outcome = "beaten" if rivals else "not found"
-        return Record(row, pentagons=row.sides.get(5, 0), outcome=outcome)
+        return JsonObject(row, pentagons=row.sides.get(5, 0), outcome=outcome)
 
     rows = [judged(row) for row in rows]
     sentences = {

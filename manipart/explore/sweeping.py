@@ -7,16 +7,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from manipart import __version__, options
+from manipart import __version__
+from manipart.analysis.json_object import JsonObject
 from manipart.explore.executors import Executor, executor
 from manipart.explore.exports import check_export, export
 from manipart.explore.minima import group
 from manipart.explore.outcomes import Best, Run, tally, unpack
 from manipart.explore.published import published
 from manipart.explore.request import Setup, cell_counts, check_setup
-from manipart.explore.runs import make_run, refine, task_for
+from manipart.explore.runs import make_run, polish, task_for
 from manipart.explore.store import Store
-from manipart.result import Partition, Record
+from manipart.pipeline import check
+from manipart.result import Partition
 from manipart.solvers.workers import Progress
 
 DEFAULT_RESTARTS = 12
@@ -29,16 +31,16 @@ class Sweep:
     Attributes
     ----------
     rows : list
-        For each k, as keys and as attributes: ``k``; ``energy``, extrapolated on a generated
+        For each k, as keys and as attributes: ``k``; ``energy``, extrapolated on a named
         domain, with its ``error``; ``upper_bound``; ``published`` and its ``reference``;
         ``sides``, how many cells have each number of sides; ``runs``; ``hits``, the runs that
         reached the best; and ``minima``, the ``energy``, ``sides`` and ``runs`` of each distinct
-        minimum before refinement, lowest first. What does not apply is None.
+        minimum before polishing, lowest first. What does not apply is None.
     computed : int
         The runs that this call made; the others came from the store.
     """
 
-    rows: list[Record]
+    rows: list[JsonObject]
     computed: int
     _setup: Setup
     _store: str | None
@@ -110,7 +112,7 @@ def sweep(
     """
     counts = cell_counts(k)
     if restarts is not None:
-        restarts = options.count("restarts", restarts, 10**6)
+        restarts = check.count("restarts", restarts, 10**6)
     setup = check_setup(
         source,
         method=method,
@@ -155,7 +157,8 @@ def _fill(
             store.add(outcome)
             report(stage, done, len(jobs))
 
-    wanted, missing = {}, []
+    wanted = {}
+    missing = []
     for k in counts:
         held = {run.number for run in store.runs(k)}
         wanted[k] = restarts or max(DEFAULT_RESTARTS, max(held, default=0) + 1)
@@ -166,13 +169,13 @@ def _fill(
 
     minima = [group(run for run in store.runs(k) if run.number < wanted[k]) for k in counts]
     lowest = [found[0][0] for found in minima]
-    commit("refining", refine, [run for run in reversed(lowest) if store.best(run) is None])
+    commit("refining", polish, [run for run in reversed(lowest) if store.best(run) is None])
     return minima, [best for run in lowest if (best := store.best(run))], len(missing)
 
 
-def _row(setup: Setup, minima: list[list[Run]], best: Best) -> Record:
+def _row(setup: Setup, minima: list[list[Run]], best: Best) -> JsonObject:
     known = published(setup, best.k)
-    return Record(
+    return JsonObject(
         k=best.k,
         energy=best.energy,
         error=best.error,
@@ -183,7 +186,9 @@ def _row(setup: Setup, minima: list[list[Run]], best: Best) -> Record:
         runs=sum(map(len, minima)),
         hits=len(minima[0]),
         minima=[
-            Record(energy=runs[0].energy, sides=tally(json.loads(runs[0].sides)), runs=len(runs))
+            JsonObject(
+                energy=runs[0].energy, sides=tally(json.loads(runs[0].sides)), runs=len(runs)
+            )
             for runs in minima
         ],
     )
@@ -191,7 +196,8 @@ def _row(setup: Setup, minima: list[list[Run]], best: Best) -> Record:
 
 def _notes(setup: Setup, minima: list[list[list[Run]]], bests: list[Best]) -> list[str]:
     """The source's repairs, then each other note once, with the k that it concerns."""
-    notes, concerned = setup.source.notes, dict[str, list[str]]()
+    notes = setup.source.notes
+    concerned = dict[str, list[str]]()
     for best in bests:
         for note in json.loads(best.notes):
             if note not in notes:

@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 from decimal import ROUND_CEILING, Decimal
 from typing import NamedTuple
 
+from manipart.analysis.json_object import JsonObject
 from manipart.explore.evidence import above, below, bound_holds
 from manipart.explore.published import SOURCES, Published, published
 from manipart.explore.request import Setup
-from manipart.result import Record
 
-Columns = dict[str, Callable[[Record], str | None]]
+Columns = dict[str, Callable[[JsonObject], str | None]]
 
 
 class Table(NamedTuple):
@@ -49,15 +49,18 @@ def sides_text(sides: dict[int, int]) -> str:
 def title(setup: Setup) -> str:
     objective = setup.objective
     what = {"sum": "sum of the eigenvalues", "max": "largest eigenvalue"}.get(str(objective))
-    parts = [what or f"{objective:g}-norm of the eigenvalues", f"{setup.model.laplacian} Laplacian"]
+    phrases = [
+        what or f"{objective:g}-norm of the eigenvalues",
+        f"{setup.model.laplacian} Laplacian",
+    ]
     if setup.method == "rearrange":
-        parts.append("relaxed energy")
+        phrases.append("relaxed energy")
     if setup.has_boundary:
-        parts.append(f"{setup.model.boundary.title()} boundary")
-    return f"{printable(setup.source.name)}: {', '.join(parts)}"
+        phrases.append(f"{setup.model.boundary.title()} boundary")
+    return f"{printable(setup.source.name)}: {', '.join(phrases)}"
 
 
-def standing(setup: Setup, row: Record) -> str:
+def standing(setup: Setup, row: JsonObject) -> str:
     """How ``row`` compares with the published value: a record, above it, or neither."""
     if (known := published(setup, row.k)) is None:
         return ""
@@ -66,14 +69,14 @@ def standing(setup: Setup, row: Record) -> str:
     return "above" if above(row, known.value, known.rounding) else "agrees"
 
 
-def tabulate(columns: Columns, rows: Sequence[Record]) -> tuple[list[str], list[list[str]]]:
+def tabulate(columns: Columns, rows: Sequence[JsonObject]) -> tuple[list[str], list[list[str]]]:
     """The headings and the lines of those ``columns`` that are not empty."""
     texts = {name: [text(row) or "" for row in rows] for name, text in columns.items()}
     texts = {name: column for name, column in texts.items() if any(column)}
     return list(texts), [list(line) for line in zip(*texts.values(), strict=True)]
 
 
-def sweep_table(setup: Setup, rows: Sequence[Record]) -> Table:
+def sweep_table(setup: Setup, rows: Sequence[JsonObject]) -> Table:
     """The table of a sweep, with notes that name the sources."""
     several = len({row.reference for row in rows} - {None}) > 1
     columns: Columns = {
@@ -99,7 +102,7 @@ def _as_printed(known: Published | None) -> str | None:
     return f"{known.value:.{places}f}"
 
 
-def _notes(setup: Setup, rows: Sequence[Record]) -> list[str]:
+def _notes(setup: Setup, rows: Sequence[JsonObject]) -> list[str]:
     notes = []
     if setup.continuum and setup.domain is not None:
         notes.append("Energies are extrapolated to the continuum; the error is an estimate.")

@@ -51,9 +51,8 @@ def build(folder: Path, names: Sequence[str], started: Callable[[str], None]) ->
     # The page comes first, so that the folder is known for a gallery after an interruption.
     _write(page, index(folder))
     for name in names:
-        script, copy = _SCRIPTS / f"{name}.py", folder / f"{name}.py"
-        if not copy.is_symlink():  # the project's own gallery links to the scripts
-            _write(copy, script.read_text(encoding="utf-8"))
+        script = _SCRIPTS / f"{name}.py"
+        _write(folder / script.name, script.read_text(encoding="utf-8"))
         started(name)
         with chdir(folder):
             runpy.run_path(str(script))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from manipart.geometry.generators import torus
+from manipart.domains.shapes.torus import torus
 
 Field = Callable[[np.ndarray], np.ndarray]
 _FAR = 0.3
@@ -22,7 +22,8 @@ def knot(edge: float = 0.17) -> tuple[np.ndarray, np.ndarray]:
 
     t = np.linspace(0, 2 * np.pi, 2001)
     along = np.append(0, np.linalg.norm(np.diff(curve(t), axis=0), axis=1).cumsum())
-    rings, around = round(along[-1] / edge), round(2 * np.pi * radius / edge)
+    rings = round(along[-1] / edge)
+    around = round(2 * np.pi * radius / edge)
     t = np.interp(np.arange(rings) * along[-1] / rings, along, t)
     tangent = curve(t + 1e-4) - curve(t - 1e-4)
     side = np.cross([0, 0, 1], tangent)
@@ -77,7 +78,8 @@ def lettering(edge: float = 0.1) -> tuple[np.ndarray, np.ndarray]:
         top = x + radius + (2 - radius) * 1j
         return np.append(arc(top, radius, 180, 0), line(top + radius, x + 2 * radius))
 
-    stem, bowl = line(0, 2j), arc(1 + 1j, 1, 0, 360)
+    stem = line(0, 2j)
+    bowl = arc(1 + 1j, 1, 0, 360)
     strokes = {
         "m": [stem, arch(0, 0.76), arch(1.52, 0.76), line(1.52, 1.52 + 1.24j)],
         "a": [bowl, stem + 2],
@@ -87,7 +89,8 @@ def lettering(edge: float = 0.1) -> tuple[np.ndarray, np.ndarray]:
         "r": [stem, arc(1.05 + 0.95j, 1.05, 180, 84)],
         "t": [line(0.5 + 3j, 0.5 + 0.8j), arc(1.3 + 0.8j, 0.8, 180, 275), line(2j, 1.35 + 2j)],
     }
-    curves, left = [], 0.0
+    curves = []
+    left = 0.0
     for letter in "manipart":
         curves += [stroke + left for stroke in strokes[letter]]
         left = max(curve.real.max() for curve in curves) + (1.1 if letter == "r" else 1.25)
@@ -116,7 +119,8 @@ def _arm(heading: float, curl: float, swing: float, lift: float) -> tuple[np.nda
 
 def _tube(p: np.ndarray, centres: np.ndarray, radii: np.ndarray) -> np.ndarray:
     """The signed distance to a tube through closely spaced ``centres``; far from it, a bound."""
-    reach, distance = radii.max() + _FAR, np.full(len(p), _FAR)
+    reach = radii.max() + _FAR
+    distance = np.full(len(p), _FAR)
     near = ((p > centres.min(axis=0) - reach) & (p < centres.max(axis=0) + reach)).all(axis=1)
     gap, nearest = KDTree(centres, 64).query(p[near], distance_upper_bound=reach)
     distance[near] = np.minimum(gap - np.append(radii, 0)[nearest], _FAR)
@@ -137,7 +141,8 @@ def _level_set(
     counts = np.ceil(np.subtract(high, low) / edge).astype(int) + 1
     grid = pyvista.ImageData(dimensions=counts, spacing=(edge, edge, edge), origin=low)
     mesh = grid.contour([0.0], field(grid.points), method="flying_edges")
-    points, faces = np.array(mesh.points, float), np.array(mesh.regular_faces)[:, ::-1]
+    points = np.array(mesh.points, float)
+    faces = np.array(mesh.regular_faces)[:, ::-1]
     joined = csr_array((np.ones(faces.size), (faces.ravel(), faces[:, [1, 2, 0]].ravel())))
     for _ in range(4):
         points = joined @ points / joined.sum(axis=1)[:, None]

@@ -1,1 +1,1 @@
-"""Surfaces: generating, cleaning, refining and cutting them."""
+"""The paths under which version 0.1 defined public names. They stay for programs that use them."""

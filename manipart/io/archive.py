@@ -10,49 +10,41 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from manipart.geometry.cutting import Labelling
-from manipart.geometry.mesh import Cleaned, Mesh
-from manipart.geometry.surface import Domain, Surface
+from manipart.analysis.json_object import JsonObject
+from manipart.domains.graph import Graph
+from manipart.domains.named import of_kind
+from manipart.domains.surface.cutting import Labelling
+from manipart.domains.surface.mesh import Cleaned, Mesh
+from manipart.domains.surface.surface import Surface
 from manipart.io.atomic import atomic
-from manipart.result import Partition, Record
+from manipart.result import Frames, GraphSupport, Partition, SurfaceSupport, vertex_names
 
 FORMAT_VERSION = 1
-_ARRAYS = ("labels", "confidence", "_frame_labels", "_frame_margins", "_features")
-_MATRICES = ("_weights", "_states")
-_IN_HEADER = [f.name for f in fields(Partition) if f.name[0] != "_" and f.name not in _ARRAYS]
+_ARRAYS = ("labels", "confidence")
+_IN_HEADER = [f.name for f in fields(Partition) if f.name not in (*_ARRAYS, "_support")]
+_CSR_ARRAYS = ("data", "indices", "indptr")
 _COMPRESSED_UP_TO = 50_000_000  # bytes; above this, deflating would take longer than solving
+
+_Arrays = dict[str, np.ndarray]
 
 
 def save_result(result: Partition, path: str | os.PathLike[str]) -> None:
     """Write all of ``result``, atomically."""
     header: dict[str, Any] = {name: getattr(result, name) for name in _IN_HEADER}
-    header["names"] = result._names
-    arrays = {name.lstrip("_"): getattr(result, name) for name in _ARRAYS}
-    for name in _MATRICES:
-        if (matrix := getattr(result, name)) is not None:
-            for part in ("data", "indices", "indptr"):
-                arrays[f"{name[1:]}_{part}"] = getattr(matrix, part)
-    if (origin := result._origin) is not None and (solved := result._labelling) is not None:
-        surface = origin.surface
-        header |= {"repairs": origin.repairs, "period": surface.period, "domain": surface.domain}
-        arrays |= {
-            "mesh_points": origin.mesh.points,
-            "mesh_triangles": origin.mesh.triangles,
-            "mesh_face_index": origin.mesh.face_index,
-            "vertex_map": origin.vertex_map,
-            "triangle_map": origin.triangle_map,
-            "solved_labels": solved.labels,
-            "solved_amplitude": solved.amplitude,
-            "solved_margin": solved.margin,
-            "solved_parent_face": solved.parent_face,
-        }
-        # Each of the three meshes is stored only where it differs from the one before.
-        points, faces = origin.mesh.points, origin.mesh.triangles
-        for name, each in (("clean", surface), ("solved", solved.surface)):
-            if not (np.array_equal(each.points, points) and np.array_equal(each.faces, faces)):
-                points, faces = each.points, each.faces
-                arrays |= {f"{name}_points": points, f"{name}_faces": faces}
-    arrays = {name: array for name, array in arrays.items() if array is not None}
+    header["names"] = vertex_names(result)
+    arrays: dict[str, Any] = {name: getattr(result, name) for name in _ARRAYS}
+    support = result._support
+    if isinstance(support, SurfaceSupport):
+        surface = support.origin.surface
+        header["repairs"] = support.origin.repairs
+        header["period"] = surface.period
+        header["domain"] = surface.domain and (surface.domain.kind, surface.domain.size)
+        arrays |= _surface_arrays(support)
+    elif support is not None:
+        arrays |= _graph_arrays(support)
+    if support is not None and support.frames is not None:
+        arrays["frame_labels"] = support.frames.labels
+        arrays["frame_margins"] = support.frames.margins
     arrays["format_version"] = np.array(FORMAT_VERSION)
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
     small = sum(array.nbytes for array in arrays.values()) <= _COMPRESSED_UP_TO
@@ -93,35 +85,100 @@ class _NotOurs(Exception):
     pass
 
 
-def _partition(arrays: dict[str, np.ndarray]) -> Partition:
+def _surface_arrays(support: SurfaceSupport) -> _Arrays:
+    origin = support.origin
+    solved = support.labelling
+    arrays = {
+        "mesh_points": origin.mesh.points,
+        "mesh_triangles": origin.mesh.triangles,
+        "mesh_face_index": origin.mesh.face_index,
+        "vertex_map": origin.vertex_map,
+        "triangle_map": origin.triangle_map,
+        "solved_labels": solved.labels,
+        "solved_amplitude": solved.amplitude,
+        "solved_margin": solved.margin,
+        "solved_parent_face": solved.parent_face,
+    }
+    # Each of the three meshes is stored only where it differs from the one before.
+    points = origin.mesh.points
+    faces = origin.mesh.triangles
+    for name, surface in (("clean", origin.surface), ("solved", solved.surface)):
+        if not (np.array_equal(surface.points, points) and np.array_equal(surface.faces, faces)):
+            arrays[f"{name}_points"] = points = surface.points
+            arrays[f"{name}_faces"] = faces = surface.faces
+    return arrays
+
+
+def _graph_arrays(support: GraphSupport) -> _Arrays:
+    graph = support.graph
+    arrays = {} if graph.features is None else {"features": graph.features}
+    for name, matrix in (("weights", graph.weights), ("states", support.ground_states)):
+        if matrix is not None:
+            arrays |= {f"{name}_{each}": getattr(matrix, each) for each in _CSR_ARRAYS}
+    return arrays
+
+
+def _partition(arrays: _Arrays) -> Partition:
     header = json.loads(arrays["header"].tobytes())
     values: dict[str, Any] = {name: header[name] for name in _IN_HEADER if name in header}
-    values |= {name: arrays[name.lstrip("_")] for name in _ARRAYS if name.lstrip("_") in arrays}
+    values |= {name: arrays[name] for name in _ARRAYS}
     for name in ("cells", "junctions"):
-        values[name] = [Record(each) for each in header[name]]
+        values[name] = [JsonObject(each) for each in header[name]]
+    frames = None
+    if "frame_labels" in arrays:
+        frames = Frames(arrays["frame_labels"], arrays["frame_margins"])
+    read_support = _surface_support if "mesh_points" in arrays else _graph_support
+    return Partition(**values, _support=read_support(header, arrays, frames))
+
+
+def _surface_support(
+    header: dict[str, Any], arrays: _Arrays, frames: Frames | None
+) -> SurfaceSupport:
+    mesh = Mesh(arrays["mesh_points"], arrays["mesh_triangles"], arrays["mesh_face_index"])
+    period = header["period"] and tuple(header["period"])
+    domain = None
+    if header["domain"]:
+        kind, size = header["domain"]
+        domain = of_kind(kind)(tuple(size))
+
+    def checked(points: np.ndarray, faces: np.ndarray) -> Surface:
+        # Compiled code trusts these indices.
+        if faces.size and not 0 <= faces.min() <= faces.max() < len(points):
+            raise ValueError("a face names a vertex that is not there")
+        return Surface(points, faces, period, domain)
+
+    def stored(name: str, before: Surface) -> Surface:
+        if f"{name}_points" not in arrays:
+            return before
+        return checked(arrays[f"{name}_points"], arrays[f"{name}_faces"])
+
+    clean = stored("clean", checked(mesh.points, mesh.triangles))
+    repairs = tuple(header["repairs"])
+    origin = Cleaned(mesh, clean, arrays["vertex_map"], arrays["triangle_map"], repairs)
+    labelling = Labelling(
+        stored("solved", clean),
+        arrays["solved_labels"],
+        arrays["solved_amplitude"],
+        arrays["solved_margin"],
+        arrays["solved_parent_face"],
+    )
+    return SurfaceSupport(origin, labelling, frames)
+
+
+def _graph_support(
+    header: dict[str, Any], arrays: _Arrays, frames: Frames | None
+) -> GraphSupport | None:
     n = len(arrays["labels"])
-    for name, columns in zip(_MATRICES, (n, len(header["cells"])), strict=True):
-        if f"{name[1:]}_data" in arrays:
-            parts = tuple(arrays[f"{name[1:]}_{part}"] for part in ("data", "indices", "indptr"))
-            values[name] = csr_array(parts, shape=(n, columns))
-            values[name].check_format()
-    if "mesh_points" in arrays:
-        mesh = Mesh(*(arrays[f"mesh_{part}"] for part in ("points", "triangles", "face_index")))
-        period = header["period"] and tuple(header["period"])
-        domain = header["domain"] and Domain(header["domain"][0], tuple(header["domain"][1]))
-        surfaces = [Surface(mesh.points, mesh.triangles, period, domain)]
-        for name in ("clean", "solved"):
-            points, faces = arrays.get(f"{name}_points"), arrays.get(f"{name}_faces")
-            same = points is None or faces is None
-            surfaces.append(surfaces[-1] if same else Surface(points, faces, period, domain))  # type: ignore[arg-type]
-        for each in surfaces:
-            # Compiled code trusts these indices.
-            if each.faces.size and not 0 <= each.faces.min() <= each.faces.max() < each.n:
-                raise ValueError("a face names a vertex that is not there")
-        maps = arrays["vertex_map"], arrays["triangle_map"], tuple(header["repairs"])
-        solved = (arrays[f"solved_{p}"] for p in ("labels", "amplitude", "margin", "parent_face"))
-        values |= {
-            "_origin": Cleaned(mesh, surfaces[1], *maps),
-            "_labelling": Labelling(surfaces[2], *solved),
-        }
-    return Partition(**values, _names=header["names"])
+
+    def matrix(name: str, columns: int) -> csr_array | None:
+        if f"{name}_data" not in arrays:
+            return None
+        stored = csr_array(tuple(arrays[f"{name}_{each}"] for each in _CSR_ARRAYS), (n, columns))
+        stored.check_format()
+        return stored
+
+    ground_states = matrix("states", len(header["cells"]))
+    if ground_states is None:  # a `Partition` that a program made from its figures alone
+        return None
+    graph = Graph(matrix("weights", n), arrays.get("features"), header["names"])
+    return GraphSupport(graph, ground_states, frames)

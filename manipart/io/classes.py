@@ -4,9 +4,9 @@ import os
 
 import numpy as np
 
-from manipart.io.columns import from_text
 from manipart.io.labels import read_labels
-from manipart.io.tables import CLASS_HEADS
+from manipart.io.tables.columns import from_text
+from manipart.io.tables.features import CLASS_HEADS
 from manipart.io.text import ending, read_text
 
 
@@ -32,4 +32,5 @@ def _names(path: str | os.PathLike[str], n: int) -> np.ndarray | None:
     if "" in column.words:
         raise table.fault(column.words.index(""), column, "is missing; give each row a class")
     # Above names alone, only the count of rows can reveal a header.
-    return np.array(column.words[column.head is None and len(column.words) == n + 1 :])
+    has_header = column.head is None and len(column.words) == n + 1
+    return np.array(column.words[1:] if has_header else column.words)

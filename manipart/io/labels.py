@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from manipart.io.formats.brain import read_gifti_labels
-from manipart.io.formats.ply import read_elements
-from manipart.io.formats.rows import COMMENT_MARK, NUMBER
+from manipart.io.meshes.formats.brain import read_gifti_labels
+from manipart.io.meshes.formats.ply import read_elements
+from manipart.io.meshes.formats.rows import COMMENT_MARK, NUMBER
 from manipart.io.text import ending, read_bytes, read_text
 
 _LABEL_HEADS = ("cell", "label", "labels", "fixed", "class", "cluster", "part")
@@ -77,7 +77,8 @@ def _whole(values: np.ndarray) -> np.ndarray:
 
 
 def _from_npy(data: bytes) -> np.ndarray:
-    file, npy = io.BytesIO(data), np.lib.format
+    file = io.BytesIO(data)
+    npy = np.lib.format
     try:
         old = npy.read_magic(file) == (1, 0)
         shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)

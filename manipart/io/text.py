@@ -8,11 +8,12 @@ import re
 import stat
 import zlib
 
-from manipart.geometry.limits import check_size
+from manipart.domains.limits import check_size
 
 MAX_BYTES = 8_000_000_000
 # Real files shrink 3 to 30 times. Beyond this ratio, and a block, the content is a filler.
-_MAX_RATIO, _BLOCK = 200, 1 << 26
+_MAX_RATIO = 200
+_BLOCK = 1 << 26
 
 # UTF-32's little-endian mark begins with UTF-16's, so it goes first.
 _MARKS = {
@@ -80,7 +81,8 @@ def decode(data: bytes) -> str:
 
 def _unpack(data: bytes, name: str) -> bytes:
     limit = min(MAX_BYTES, max(_BLOCK, _MAX_RATIO * len(data)))
-    blocks, size = [], 0
+    blocks = []
+    size = 0
     try:
         with gzip.open(io.BytesIO(data)) as file:
             while block := file.read(_BLOCK // 16):

@@ -60,7 +60,9 @@ def _match(
     for i in range(len(mass)):
         if parent[i] >= 0:
             continue
-        partner, best, weakest = i, 0.0, 0.0
+        partner = i
+        best = 0.0
+        weakest = 0.0
         for e in range(indptr[i], indptr[i + 1]):
             weakest = max(weakest, 0.01 * data[e])  # better alone than across a gap
         for e in range(indptr[i], indptr[i + 1]):
@@ -68,7 +70,8 @@ def _match(
             if parent[j] < 0 and data[e] >= weakest and mass[i] + mass[j] <= heaviest:
                 strength = data[e] * (1 + mass[i] / mass[j])
                 if strength > 1.01 * best:  # the first of near equals, whatever the rounding
-                    partner, best = j, strength
+                    partner = j
+                    best = strength
         parent[i] = parent[partner] = count
         count += 1
     return count

@@ -15,12 +15,12 @@ import numpy as np
 from numba import njit
 from scipy.sparse import csr_array, triu
 
-from manipart.geometry.surface import Surface
-from manipart.laplacian.operator import Laplacian, square_matrix, symmetric_matrix
+from manipart.domains.surface.surface import Surface
+from manipart.laplacian.operator import Laplacian, on_points, square_matrix, symmetric_matrix
 
 # A weight this close to zero is rounding on a quadrilateral whose corners lie on a circle.
 _ROUNDING = 1e-7
-# Every triangle's two shorter sides exceed its longest by this part of the mean side.
+# Every triangle's two shorter sides exceed its longest by this fraction of the mean side.
 _SLACK = 1e-6
 
 
@@ -32,10 +32,16 @@ def cotangent_laplacian(surface: Surface) -> Laplacian:
     """
     if not len(surface.faces):
         return _cloud_laplacian(surface)
-    faces, lengths, edges = surface.faces, surface.side_lengths, surface.edges
-    edge, count, sheets = edges.of_face, len(edges.ends), 1
-    mass, weight = np.zeros(surface.n), np.zeros(count)
-    tail, length = faces.astype(np.int32).ravel(), lengths.ravel()
+    faces = surface.faces
+    lengths = surface.side_lengths
+    edges = surface.edges
+    edge = edges.of_face
+    count = len(edges.ends)
+    sheets = 1
+    mass = np.zeros(surface.n)
+    weight = np.zeros(count)
+    tail = faces.astype(np.int32).ravel()
+    length = lengths.ravel()
     lacking = _SLACK * length.mean() - _least_slack(length)
     if lacking > 0:
         length = length + lacking
@@ -45,24 +51,28 @@ def cotangent_laplacian(surface: Surface) -> Laplacian:
         uses = edges.uses
         rising = np.bincount(edge[faces < np.roll(faces, -1, axis=1)], minlength=count)
         if (uses != 2).any() or (rising != 1).any():
-            sheets, uses = 2, 2 * uses
+            sheets = 2
+            uses = 2 * uses
             tail = tail.reshape(-1, 3)[:, [0, 1, 2, 0, 2, 1]]
             length, edge = (a.reshape(-1, 3)[:, [0, 1, 2, 2, 1, 0]] for a in (length, edge))
-        tail, length = tail.ravel(), length.flatten()
-        twin, scratch = np.empty_like(tail), np.empty_like(tail)
+        tail = tail.ravel()
+        length = length.flatten()
+        twin = np.empty_like(tail)
+        scratch = np.empty_like(tail)
         start = np.concatenate([[0], np.cumsum(uses)]).astype(np.int32)
         _glue(tail, edge.ravel(), start, np.zeros((count, 2), np.int32), scratch, twin)
         _flip_to_delaunay(tail, length, twin, scratch, np.zeros(len(tail), bool), _ROUNDING)
         ends = np.empty((len(tail) // 2, 2), np.int32)
         _number_glued_edges(tail, twin, scratch, ends)
-        mass, weight = np.zeros(surface.n), np.zeros(len(ends))
+        mass = np.zeros(surface.n)
+        weight = np.zeros(len(ends))
         _accumulate(tail, length, scratch, weight, mass)
     room = 2 * len(ends)
     out = np.zeros(surface.n + 2, np.int32), np.empty(room, np.int32), np.empty(room)
     _assemble(ends, weight / sheets, _ROUNDING, *out)
     weights = square_matrix(out[0][:-1], *out[1:])
     weights.sum_duplicates()
-    return Laplacian(weights, mass / sheets, np.zeros(surface.n), surface.points, surface.period)
+    return on_points(weights, mass / sheets, surface)
 
 
 def _cloud_laplacian(cloud: Surface) -> Laplacian:
@@ -81,7 +91,7 @@ def _cloud_laplacian(cloud: Surface) -> Laplacian:
     upper = triu(csr_array(-stiffness), 1).tocoo()
     real = upper.data > _ROUNDING
     weights = symmetric_matrix(cloud.n, np.column_stack(upper.coords)[real], upper.data[real])
-    return Laplacian(weights, mass.diagonal() * size**2, np.zeros(cloud.n), cloud.points)
+    return on_points(weights, mass.diagonal() * size**2, cloud)
 
 
 @njit(cache=True, nogil=True)
@@ -128,13 +138,15 @@ def _glue(
 ) -> None:
     """Around each edge, pair each rising side with the falling side of the next face."""
     for side in range(len(tail)):
-        e, falling = edge[side], 1 if tail[side] > tail[_next(side)] else 0
+        e = edge[side]
+        falling = 1 if tail[side] > tail[_next(side)] else 0
         slots[start[e] + 2 * seen[e, falling] + falling] = side
         seen[e, falling] += 1
     for e in range(len(seen)):
         for at in range(start[e], start[e + 1], 2):
             other = slots[at + 3 if at + 2 < start[e + 1] else start[e] + 1]
-            twin[slots[at]], twin[other] = other, slots[at]
+            twin[slots[at]] = other
+            twin[other] = slots[at]
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -149,7 +161,8 @@ def _flip_to_delaunay(
     top = 0
     for side in range(len(tail) - 1, -1, -1):
         if side < twin[side]:
-            stack[top], waiting[side] = side, True
+            stack[top] = side
+            waiting[side] = True
             top += 1
     while top:
         top -= 1
@@ -158,11 +171,18 @@ def _flip_to_delaunay(
         ba = np.int64(twin[ab])
         if ab // 3 == ba // 3:
             continue
-        bc, ad = _next(ab), _next(ba)
-        ca, db = _next(bc), _next(ad)
+        bc = _next(ab)
+        ad = _next(ba)
+        ca = _next(bc)
+        db = _next(ad)
         # Lay the two faces flat: a at the origin, b on the x axis, c above it and d below.
-        base, lbc, lca, lad, ldb = length[ab], length[bc], length[ca], length[ad], length[db]
-        above, below = _area(base, lbc, lca), _area(base, lad, ldb)
+        base = length[ab]
+        lbc = length[bc]
+        lca = length[ca]
+        lad = length[ad]
+        ldb = length[db]
+        above = _area(base, lbc, lca)
+        below = _area(base, lad, ldb)
         weight = (lbc * lbc + lca * lca - base * base) / above
         weight += (lad * lad + ldb * ldb - base * base) / below
         if weight >= -8 * rounding:
@@ -172,18 +192,29 @@ def _flip_to_delaunay(
         a, b, c, d = tail[ab], tail[bc], tail[ca], tail[db]
         # The faces become (d, c, a) and (c, d, b). Each outer side moves to a new slot.
         length[ab] = length[ba] = np.sqrt(x * x + y * y)
-        tail[ab], tail[bc], tail[ca], tail[ba], tail[ad], tail[db] = d, c, a, c, d, b
-        length[bc], length[ca], length[ad], length[db] = lca, lad, ldb, lbc
-        old, new = (ca, ad, db, bc), (bc, ca, ad, db)
+        tail[ab] = d
+        tail[bc] = c
+        tail[ca] = a
+        tail[ba] = c
+        tail[ad] = d
+        tail[db] = b
+        length[bc] = lca
+        length[ca] = lad
+        length[ad] = ldb
+        length[db] = lbc
+        old = (ca, ad, db, bc)
+        new = (bc, ca, ad, db)
         outer = (twin[ca], twin[ad], twin[db], twin[bc])
         for s in range(4):
             other = np.int64(outer[s])
             for t in range(4):
                 if outer[s] == old[t]:
                     other = new[t]
-            twin[new[s]], twin[other] = other, new[s]
+            twin[new[s]] = other
+            twin[other] = new[s]
             if not waiting[new[s]]:
-                stack[top], waiting[new[s]] = new[s], True
+                stack[top] = new[s]
+                waiting[new[s]] = True
                 top += 1
 
 
@@ -219,5 +250,6 @@ def _assemble(
         if weight[e] > least and ends[e, 0] != ends[e, 1]:
             for end in range(2):
                 at = indptr[ends[e, end] + 1]
-                indices[at], data[at] = ends[e, 1 - end], weight[e]
+                indices[at] = ends[e, 1 - end]
+                data[at] = weight[e]
                 indptr[ends[e, end] + 1] += 1

@@ -1,13 +1,14 @@
 """Graphs on rows of features: nearest neighbours and the Gaussian kernel, by Euclidean distance."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array, vstack
 from scipy.spatial import KDTree
 
-from manipart.geometry.limits import MAX_WEIGHTS
+from manipart.domains.graph import Samples
+from manipart.domains.limits import MAX_WEIGHTS
 from manipart.laplacian.graph import graph_laplacian
 from manipart.laplacian.kernel import SMALLEST_WEIGHT
 from manipart.laplacian.operator import Laplacian
@@ -15,32 +16,6 @@ from manipart.laplacian.operator import Laplacian
 _TREE_DIMENSIONS = 12  # above this a k-d tree visits most points, and matrix products are faster
 _AT_ONCE = 4_000_000  # distances held in memory
 _PROBES = 1000
-
-
-@dataclass(frozen=True, eq=False)
-class Samples:
-    """The distinct rows of a table, in the order in which they first occur.
-
-    Attributes
-    ----------
-    points : (m, d)
-    of_row : (n,) the point of each row.
-    """
-
-    points: np.ndarray
-    of_row: np.ndarray
-
-    @property
-    def copies(self) -> np.ndarray:
-        """(m,) the number of rows at each point."""
-        return np.bincount(self.of_row)
-
-
-def distinct(features: np.ndarray) -> Samples:
-    rows = np.ascontiguousarray(features + 0.0)  # adding 0 turns -0.0 into 0.0
-    keys = rows.view(np.dtype((np.void, rows.strides[0]))).ravel()
-    _, first, group = np.unique(keys, return_index=True, return_inverse=True)
-    return Samples(rows[np.sort(first)], np.argsort(np.argsort(first))[group])
 
 
 def default_neighbours(samples: Samples) -> int:
@@ -114,7 +89,8 @@ def nearest(points: np.ndarray, queries: np.ndarray, count: int) -> tuple[np.nda
 def _squared_distances(points: np.ndarray, queries: np.ndarray) -> Iterator[np.ndarray]:
     """The (q, m) matrix, a block of rows at a time."""
     centre = np.median(points[:: 1 + len(points) // _PROBES], axis=0)
-    points, step = points - centre, 1 + _AT_ONCE // len(points)
+    points = points - centre
+    step = 1 + _AT_ONCE // len(points)
     norms = np.einsum("ij,ij->i", points, points)
     for start in range(0, len(queries), step):
         block = queries[start : start + step] - centre
@@ -126,7 +102,8 @@ def _squared_distances(points: np.ndarray, queries: np.ndarray) -> Iterator[np.n
 
 def _to_neighbours(points: np.ndarray, count: int) -> csr_array:
     """Each point's distances to itself and to its ``count`` nearest."""
-    m, count = len(points), min(count + 1, len(points))
+    m = len(points)
+    count = min(count + 1, len(points))
     if m * count > MAX_WEIGHTS:
         raise ValueError(
             f"neighbours={count - 1} gives {m * count:.1e} weights, above the limit of "
@@ -138,7 +115,8 @@ def _to_neighbours(points: np.ndarray, count: int) -> csr_array:
 
 def _within_reach(points: np.ndarray, sigma2: float) -> csr_array:
     """The distances at which the kernel is at least ``SMALLEST_WEIGHT``."""
-    m, reach = len(points), np.sqrt(-sigma2 * np.log(SMALLEST_WEIGHT))
+    m = len(points)
+    reach = np.sqrt(-sigma2 * np.log(SMALLEST_WEIGHT))
     probes = points[:: 1 + m // 32]
     per_row = sum((s <= reach**2).sum() for s in _squared_distances(points, probes)) / len(probes)
     if per_row * m > MAX_WEIGHTS:

@@ -1,12 +1,11 @@
 """Graph Laplacians: D^-r (D - W) for given weights, and for the edges of a surface."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from manipart.geometry.surface import Surface
-from manipart.laplacian.operator import Laplacian, symmetric_matrix
+from manipart.domains.surface.surface import Surface
+from manipart.laplacian.cotangent import cotangent_laplacian
+from manipart.laplacian.operator import Laplacian, on_points, symmetric_matrix
 
 
 def graph_laplacian(weights: csr_array, r: float = 0.0) -> Laplacian:
@@ -19,19 +18,24 @@ def graph_laplacian(weights: csr_array, r: float = 0.0) -> Laplacian:
     plain = csr_array(weights - diags_array(weights.diagonal()))
     plain.eliminate_zeros()
     plain.sort_indices()
-    plain.indices, plain.indptr = plain.indices.astype(np.int32), plain.indptr.astype(np.int32)
+    plain.indices = plain.indices.astype(np.int32)
+    plain.indptr = plain.indptr.astype(np.int32)
     return Laplacian(plain, mass, np.zeros(len(mass)))
 
 
-def on_surface(weights: csr_array, surface: Surface, r: float) -> Laplacian:
+def graph_on_surface(weights: csr_array, surface: Surface, r: float) -> Laplacian:
     """`graph_laplacian` of weights between the vertices of ``surface``."""
-    return replace(graph_laplacian(weights, r), points=surface.points, period=surface.period)
+    plain = graph_laplacian(weights, r)
+    return on_points(plain.weights, plain.mass, surface)
 
 
 def edge_laplacian(surface: Surface, r: float = 0.0) -> Laplacian:
-    """Unit weight on each edge; on a generated torus, on those of its 4-neighbour grid."""
+    """Unit weight on each edge. A point cloud has the edges of its local triangulations."""
+    if not len(surface.faces):
+        return graph_on_surface(
+            cotangent_laplacian(surface).weights.astype(bool).astype(float), surface, r
+        )
     ends = surface.edges.ends
-    if surface.domain is not None and surface.domain.kind == "torus":
-        row, column = np.divmod(ends, surface.domain.size[1])
-        ends = ends[(row[:, 0] == row[:, 1]) | (column[:, 0] == column[:, 1])]
-    return on_surface(symmetric_matrix(surface.n, ends, np.ones(len(ends))), surface, r)
+    if surface.domain is not None:
+        ends = surface.domain.graph_edges(ends)
+    return graph_on_surface(symmetric_matrix(surface.n, ends, np.ones(len(ends))), surface, r)

@@ -7,13 +7,14 @@ from numba import njit
 from scipy.sparse import csr_array, vstack
 from scipy.spatial import KDTree
 
-from manipart.geometry.limits import MAX_WEIGHTS
-from manipart.geometry.surface import Surface, box
+from manipart.domains.limits import MAX_WEIGHTS
+from manipart.domains.period import box
+from manipart.domains.surface.surface import Surface
 from manipart.laplacian.cotangent import cotangent_laplacian
-from manipart.laplacian.graph import on_surface
+from manipart.laplacian.graph import graph_on_surface
 from manipart.laplacian.operator import Laplacian
 
-SMALLEST_WEIGHT = 1e-8
+SMALLEST_WEIGHT = 1e-8  # smaller ones are dropped, which keeps the matrix sparse
 _PROBES = 32  # rows computed first, to foresee the size of the whole matrix
 _WEIGHTS_AT_ONCE = 500_000
 
@@ -26,11 +27,13 @@ def default_sigma2(surface: Surface) -> float:
 def kernel_laplacian(surface: Surface, sigma2: float, r: float = 0.0) -> Laplacian:
     """The graph Laplacian of the kernel, without weights below ``SMALLEST_WEIGHT``.
 
-    Distance is exact on the generated domains. On a mesh it is measured along the surface, by a
-    front that unfolds each triangle it crosses; on a point cloud, along its local triangulations.
+    Distance is exact on a named domain that knows it. On a mesh it is measured along the surface,
+    by a front that unfolds each triangle it crosses; on a point cloud, along its local
+    triangulations.
     """
     reach = np.sqrt(-sigma2 * np.log(SMALLEST_WEIGHT))
-    distances = (_Marcher if surface.domain is None else _Exact)(surface, reach)
+    exact = surface.domain is not None and surface.domain.exact_distances
+    distances = (_Exact if exact else _Marcher)(surface, reach)
     probes = np.unique(np.linspace(0, surface.n - 1, _PROBES).astype(np.int64))
     per_row = distances(probes).nnz / len(probes)
     if per_row * surface.n > MAX_WEIGHTS:
@@ -42,15 +45,16 @@ def kernel_laplacian(surface: Surface, sigma2: float, r: float = 0.0) -> Laplaci
     weights = csr_array(vstack([distances(rows) for rows in batches], format="csr"))
     weights.data = np.exp(-(weights.data**2) / sigma2)
     weights.setdiag(0)
-    return on_surface(weights.maximum(weights.T), surface, r)
+    return graph_on_surface(weights.maximum(weights.T), surface, r)
 
 
 class _Exact:
-    """Rows of the distance matrix of a generated domain, up to ``reach``."""
+    """Rows of the distance matrix of a named domain, up to ``reach``."""
 
     def __init__(self, surface: Surface, reach: float) -> None:
-        self.round = surface.domain is not None and surface.domain.spherical
-        self.chord = 2 * np.sin(min(reach, np.pi) / 2) * (1 + 1e-12) if self.round else reach
+        assert surface.domain is not None
+        self.domain = surface.domain
+        self.chord = surface.domain.chord(reach)
         self.box = None if surface.period is None else box(surface.period)
         self.tree = KDTree(surface.points, boxsize=self.box)
 
@@ -58,7 +62,7 @@ class _Exact:
         near = KDTree(self.tree.data[rows], boxsize=self.box).sparse_distance_matrix(
             self.tree, self.chord, output_type="ndarray"
         )
-        distance = 2 * np.arcsin(np.minimum(near["v"] / 2, 1)) if self.round else near["v"]
+        distance = self.domain.distance(near["v"])
         return csr_array((distance, (near["i"], near["j"])), shape=(len(rows), self.tree.n))
 
 
@@ -72,11 +76,13 @@ class _Marcher:
         corners = surface.faces.ravel()
         start = np.concatenate([[0], np.cumsum(np.bincount(corners, minlength=surface.n))])
         self.mesh = surface.faces, surface.side_lengths, start, np.argsort(corners, kind="stable")
-        self.reach, self.distance = reach, np.full(surface.n, np.inf)
+        self.reach = reach
+        self.distance = np.full(surface.n, np.inf)
         self.reached = np.empty(surface.n, np.int64)
 
     def __call__(self, rows: np.ndarray) -> csr_array:
-        columns, values = [], []
+        columns = []
+        values = []
         for source in rows:
             count = _march(*self.mesh, source, self.reach, self.distance, self.reached)
             columns.append(self.reached[:count].astype(np.int32))
@@ -109,17 +115,22 @@ def _march(
     distance: np.ndarray,
     reached: np.ndarray,
 ) -> int:
-    distance[source], reached[0], count = 0.0, source, 1
+    distance[source] = 0.0
+    reached[0] = source
+    count = 1
     front = [(0.0, source)]
     while front:
         to_a, a = heapq.heappop(front)
         if to_a > distance[a]:
             continue
         for at in range(start[a], start[a + 1]):
-            f, s = corners[at] // 3, corners[at] % 3
+            f = corners[at] // 3
+            s = corners[at] % 3
             for turn in (1, 2):
-                c, b = faces[f, (s + turn) % 3], faces[f, (s + 3 - turn) % 3]
-                ac, ab = lengths[f, (s + 2 * turn - 2) % 3], lengths[f, (s + 4 - 2 * turn) % 3]
+                c = faces[f, (s + turn) % 3]
+                b = faces[f, (s + 3 - turn) % 3]
+                ac = lengths[f, (s + 2 * turn - 2) % 3]
+                ab = lengths[f, (s + 4 - 2 * turn) % 3]
                 new = to_a + ac
                 if distance[b] <= to_a:
                     new = min(new, _across(ab, ac, lengths[f, (s + 1) % 3], to_a, distance[b]))

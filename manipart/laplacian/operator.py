@@ -1,14 +1,17 @@
 """The Laplacian that every solver works on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numba import njit
 from scipy.sparse import csr_array, diags_array
 
-from manipart.geometry.edges import connected_pieces
-from manipart.geometry.surface import shortest
+from manipart.domains.connectivity import connected_pieces
+from manipart.domains.period import Period, shortest
+from manipart.domains.surface.surface import Surface
+
+_MESH_NEIGHBOURS = 20  # a vertex has 6 among triangles, and some 15 among tetrahedra
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,31 +23,47 @@ class Laplacian:
     weights : (n, n) symmetric and positive, with no diagonal and int32 indices.
     mass : (n,) positive.
     leak : (n,) each vertex's weight to removed vertices, where u = 0. It counts in the degree.
-    points, period : the vertices' positions, if they sample a surface, as in `Surface`.
+    dimension : that of the space which the vertices sample; 0 for a graph.
+    points, period : the vertices' positions in that space, as in `Surface`; None for a graph.
     """
 
     weights: csr_array
     mass: np.ndarray
     leak: np.ndarray
+    dimension: int = 0
     points: np.ndarray | None = None
-    period: tuple[float, float] | None = None
+    period: Period = None
 
     @property
     def n(self) -> int:
         return len(self.mass)
 
     @property
+    def is_graph(self) -> bool:
+        """Whether the vertices sample no space, and so have no positions."""
+        return self.dimension == 0
+
+    @property
     def mesh_like(self) -> bool:
-        """Whether it is as sparse and as local as a mesh, which makes it cheap to factorise."""
-        return self.points is not None and self.weights.nnz < 20 * self.n
+        """Whether it is as sparse and as local as a mesh."""
+        return not self.is_graph and self.weights.nnz < _MESH_NEIGHBOURS * self.n
+
+    @property
+    def cheap_to_factorise(self) -> bool:
+        """Whether a sparse factor stays small. In three dimensions it would not fit in memory."""
+        return self.mesh_like and self.dimension <= 2
+
+    def scaled_count(self, on_a_surface: int) -> int:
+        """The vertices of a cell here that is as many edges wide as that many on a surface."""
+        return on_a_surface if self.is_graph else round(on_a_surface ** (self.dimension / 2))
 
     @cached_property
     def degree(self) -> np.ndarray:
         return self.weights @ np.ones(self.n) + self.leak
 
     @cached_property
-    def grain(self) -> float:
-        """Mass over degree at a typical vertex: h² / 4 on a grid."""
+    def mass_over_degree(self) -> float:
+        """At a typical vertex. On a grid with spacing h it is h² / (2 · dimension)."""
         return float(self.mass.mean() / (np.median(self.degree[:: 1 + self.n // 5000]) or 1.0))
 
     @cached_property
@@ -68,6 +87,16 @@ class Laplacian:
         """The number of connected pieces, and the piece of each vertex."""
         return connected_pieces(self.n, self.pairs)
 
+    def piece_members(self) -> list[np.ndarray]:
+        """The vertices of each piece: the heaviest piece first or, on a graph, the largest."""
+        count, piece = self.pieces
+        if count == 1:
+            return [np.arange(self.n)]
+        members = np.split(np.argsort(piece, kind="stable"), np.cumsum(np.bincount(piece))[:-1])
+        size = np.bincount(piece, None if self.is_graph else self.mass)
+        size = (size / size.max()).round(5)  # so that rounding does not order equal pieces
+        return [members[each] for each in np.argsort(-size, kind="stable")]
+
     @cached_property
     def lengths(self) -> csr_array:
         """Edge lengths: distances where there are points, and otherwise 1 / weight."""
@@ -90,7 +119,14 @@ class Laplacian:
         leak = self.leak[keep]
         _select(*self.arrays, keep.astype(np.int32), place, *out, leak)
         points = None if self.points is None else self.points.take(keep, axis=0)
-        return Laplacian(square_matrix(*out), self.mass[keep], leak, points, self.period)
+        weights = square_matrix(*out)
+        return replace(self, weights=weights, mass=self.mass[keep], leak=leak, points=points)
+
+
+def on_points(weights: csr_array, mass: np.ndarray, surface: Surface) -> Laplacian:
+    """The Laplacian with these weights and masses on the vertices of ``surface``."""
+    leak = np.zeros(surface.n)
+    return Laplacian(weights, mass, leak, surface.dimension, surface.points, surface.period)
 
 
 def kernel_arrays(matrix: csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -103,7 +139,8 @@ def kernel_arrays(matrix: csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray
 
 def square_matrix(indptr: np.ndarray, indices: np.ndarray, data: np.ndarray) -> csr_array:
     """The matrix that a kernel wrote at the start of oversized arrays."""
-    n, used = len(indptr) - 1, indptr[-1]
+    n = len(indptr) - 1
+    used = indptr[-1]
     matrix = csr_array((data[:used], indices[:used], indptr), shape=(n, n))
     matrix.sort_indices()
     return matrix
@@ -144,6 +181,7 @@ def _select(
             if place[indices[e]] < 0:
                 leak[row] += data[e]
             else:
-                new_indices[count], new_data[count] = place[indices[e]], data[e]
+                new_indices[count] = place[indices[e]]
+                new_data[count] = data[e]
                 count += 1
         new_indptr[row + 1] = count

@@ -1,4 +1,4 @@
-"""Coarse levels of a Laplacian on a surface, by aggregating its vertices into Voronoi regions.
+"""Coarse levels of a Laplacian with points, by aggregating its vertices into Voronoi regions.
 
 Summed weights would overstate the stiffness, unevenly, and cells found on such a level would have
 far to go on the next. Instead two regions get the weight that carries the flux of a linear function
@@ -7,11 +7,13 @@ finest, so that errors do not add up. Regions of under ten vertices can still be
 mesh, where all are ragged in the same way; that only steers the search.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from numba import njit
 from scipy.sparse import csr_array
 
-from manipart.geometry.surface import box
+from manipart.domains.period import box
 from manipart.laplacian.coarsening import Level
 from manipart.laplacian.operator import Laplacian, symmetric_matrix
 
@@ -22,42 +24,51 @@ _TIE = 1 - 1e-5  # so that rounding does not decide between equal distances
 
 def region_levels(laplacian: Laplacian, fewest: int) -> list[Level]:
     """``laplacian``, which has points, and its coarsenings, down to about ``fewest`` vertices."""
-    levels, fine, coarsest = [Level(laplacian)], laplacian, 1.3 * fewest
+    levels = [Level(laplacian)]
+    fine = laplacian
+    coarsest = 1.3 * fewest
     if fine.n < _LEAST_RATIO * coarsest:
         return levels
     assert fine.points is not None
-    points, size, last = fine.points, box(fine.period), np.arange(fine.n, dtype=np.int32)
+    points = fine.points
+    size = box(fine.period)
+    last = np.arange(fine.n, dtype=np.int32)
     steps = max(1, round(np.log(fine.n / coarsest) / np.log(_RATIO)))
-    area = _rough_area(fine)
+    measure = _rough_measure(fine)
     for wanted in np.geomspace(fine.n, coarsest, steps + 1)[1:]:
         for _ in range(6):
-            region, generators = _regions(fine, area / wanted)
-            area *= len(generators) / wanted
+            region, generators = _regions(fine, (measure / wanted) ** (2 / fine.dimension))
+            measure *= len(generators) / wanted
             if 0.8 < len(generators) / wanted < 1.25:
                 break
         if not fewest <= len(generators) <= len(last) / 2:
             continue
-        count, room = len(generators), len(fine.pairs)
-        pairs, weights, leak = np.empty((room, 2), np.int32), np.empty(room), np.zeros(count)
+        count = len(generators)
+        room = len(fine.pairs)
+        pairs = np.empty((room, 2), np.int32)
+        weights = np.empty(room)
+        leak = np.zeros(count)
         where = points, size, region, generators
         used = _fluxes(*fine.arrays, fine.leak, *where, pairs, weights, leak)
         matrix = symmetric_matrix(count, pairs[:used], weights[:used])
         mass = np.bincount(region, fine.mass, count)
-        coarse = Laplacian(matrix, mass, leak, points[generators], fine.period)
-        corners, shares = np.empty((len(last), 3), np.int32), np.empty((len(last), 3))
-        _interpolate(*coarse.arrays[:2], last, *where, corners, shares)
-        entries = shares.ravel(), corners.ravel(), 3 * np.arange(len(last) + 1, dtype=np.int32)
+        coarse = replace(fine, weights=matrix, mass=mass, leak=leak, points=points[generators])
+        corners = np.empty((len(last), 3), np.int32)
+        barycentric = np.empty((len(last), 3))
+        _interpolate(*coarse.arrays[:2], last, *where, corners, barycentric)
+        entries = barycentric.ravel(), corners.ravel(), 3 * np.arange(len(last) + 1, dtype=np.int32)
         levels.append(Level(coarse, csr_array(entries, shape=(len(last), count))))
         last = generators
     return levels
 
 
-def _rough_area(laplacian: Laplacian) -> float:
+def _rough_measure(laplacian: Laplacian) -> float:
     """From a sample of the edges; it is only the first guess of the regions' radius."""
     assert laplacian.points is not None
     ends = laplacian.pairs[:: 1 + len(laplacian.pairs) // 5000]
     squares = (np.diff(laplacian.points[ends], axis=1) ** 2).sum(axis=2)
-    return float(np.median(squares)) * laplacian.n**2 / len(laplacian.pairs) * 2.3
+    per_vertex = float(np.median(squares)) ** (laplacian.dimension / 2)
+    return per_vertex * laplacian.n**2 / len(laplacian.pairs) * 2.3
 
 
 def _regions(laplacian: Laplacian, radius2: float) -> tuple[np.ndarray, np.ndarray]:
@@ -75,7 +86,10 @@ def _step(points: np.ndarray, size: np.ndarray, i: int, j: int) -> tuple[float, 
     if size[0] > 0:
         x -= size[0] * np.rint(x / size[0])
         y -= size[1] * np.rint(y / size[1])
-    return x, y, points[j, 2] - points[i, 2]
+    z = points[j, 2] - points[i, 2]
+    if size[2] > 0:
+        z -= size[2] * np.rint(z / size[2])
+    return x, y, z
 
 
 @njit(cache=True, nogil=True)
@@ -99,15 +113,21 @@ def _flood(
     for seed in range(len(region)):
         if region[seed] >= 0:
             continue
-        generators[count], region[seed], nearest[seed], queue[0] = seed, count, 0.0, seed
-        head, tail = 0, 1
+        generators[count] = seed
+        region[seed] = count
+        nearest[seed] = 0.0
+        queue[0] = seed
+        head = 0
+        tail = 1
         while head < tail:
             for e in range(indptr[queue[head]], indptr[queue[head] + 1]):
                 j = indices[e]
                 if region[j] != count:
                     step = _step(points, size, seed, j)
                     if _dot(step, step) < _TIE * nearest[j]:
-                        region[j], nearest[j], queue[tail] = count, _dot(step, step), j
+                        region[j] = count
+                        nearest[j] = _dot(step, step)
+                        queue[tail] = j
                         tail += 1
             head += 1
         count += 1
@@ -130,15 +150,18 @@ def _fluxes(
 ) -> int:
     used = 0
     for i in range(len(region)):
-        a, x, y, z = region[i], 0.0, 0.0, 0.0
+        a = region[i]
+        x = 0.0
+        y = 0.0
+        z = 0.0
         for e in range(indptr[i], indptr[i + 1]):
             j = indices[e]
             if region[j] > a:
                 edge = _step(points, size, i, j)
                 span = _step(points, size, generators[a], generators[region[j]])
-                share = max(_dot(edge, span), 0.01 * _dot(edge, edge)) / (_dot(span, span) + 1e-300)
+                flux = max(_dot(edge, span), 0.01 * _dot(edge, edge)) / (_dot(span, span) + 1e-300)
                 pairs[used, 0], pairs[used, 1] = a, region[j]
-                weights[used] = data[e] * min(max(share, 1e-9), 2.0)
+                weights[used] = data[e] * min(max(flux, 1e-9), 2.0)
                 used += 1
             if leak[i] > 0:
                 edge = _step(points, size, i, j)
@@ -161,7 +184,7 @@ def _interpolate(
     region: np.ndarray,
     generators: np.ndarray,
     corners: np.ndarray,
-    shares: np.ndarray,
+    barycentric: np.ndarray,
 ) -> None:
     """Barycentric weights on a vertex's generator, the next one its way, and one to that side."""
     for row in range(len(vertices)):
@@ -173,7 +196,9 @@ def _interpolate(
             span = _step(points, size, home, generators[indices[e]])
             along = _dot(x, span) / _dot(span, span)
             if along * _TIE > s:
-                s, b, p = along, indices[e], span
+                s = along
+                b = indices[e]
+                p = span
         rest = x[0] - s * p[0], x[1] - s * p[1], x[2] - s * p[2]
         for e in range(indptr[a], indptr[a + 1]):
             span = _step(points, size, home, generators[indices[e]])
@@ -181,11 +206,13 @@ def _interpolate(
             if aside > 1e-4 * _dot(span, span) and s > 0:
                 nearness = 1 / (_dot(span, span) - 2 * _dot(x, span) + _dot(x, x))
                 if nearness * _TIE > best:
-                    best, c, q = nearness, indices[e], span
+                    best = nearness
+                    c = indices[e]
+                    q = span
         if c != a:
             slant = _dot(p, q) / _dot(p, p)
             t = min(max(_dot(rest, q) / (_dot(q, q) - slant * _dot(p, q) + 1e-300), 0.0), 0.5)
             s -= t * slant
         s = min(max(s, 0.0), 0.5)
         corners[row, 0], corners[row, 1], corners[row, 2] = a, b, c
-        shares[row, 0], shares[row, 1], shares[row, 2] = 1 - s - t, s, t
+        barycentric[row, 0], barycentric[row, 1], barycentric[row, 2] = 1 - s - t, s, t

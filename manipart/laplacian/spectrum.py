@@ -11,9 +11,9 @@ from scipy.sparse.linalg import LinearOperator, eigsh, lobpcg, splu
 from manipart.laplacian.coarsening import Level, aggregated_levels
 from manipart.laplacian.operator import Laplacian
 
-_DENSE = 200
-_FACTORISED_GRAPH = 3000
-_FACTORISED_MESH = 40_000
+_DENSE = 200  # vertices, up to which a dense solver is the quickest
+_FACTORISED_GRAPH = 3000  # vertices; a larger graph's factor can fill in
+_FACTORISED_MESH = 40_000  # vertices; above this, a multilevel iteration finds λ₂ sooner
 _SECOND: WeakKeyDictionary[Laplacian, float] = WeakKeyDictionary()
 
 
@@ -37,7 +37,7 @@ def lowest_eigenpairs(
     start = _noise(laplacian.n, 1)[:, 0] if guess is None else guess * root
     if laplacian.n <= _DENSE:
         values, vectors = eigh(matrix.toarray(), subset_by_index=(0, count - 1))
-    elif laplacian.mesh_like or laplacian.n <= _FACTORISED_GRAPH:
+    elif laplacian.cheap_to_factorise or laplacian.n <= _FACTORISED_GRAPH:
         shift = -1e-4 / laplacian.n  # below the spectrum, since 0 may be an eigenvalue
         inverse = _inverse(csr_array(matrix - shift * diags_array(np.ones(laplacian.n))))
         values, vectors = eigsh(
@@ -56,7 +56,7 @@ def second_eigenvalue(laplacian: Laplacian) -> float:
     """λ₂ of a connected Laplacian with at least two vertices."""
     if laplacian not in _SECOND:
         levels = [Level(laplacian)]
-        if laplacian.n > (_FACTORISED_MESH if laplacian.mesh_like else _FACTORISED_GRAPH):
+        if laplacian.n > (_FACTORISED_MESH if laplacian.cheap_to_factorise else _FACTORISED_GRAPH):
             levels = aggregated_levels(laplacian, 300)
         if len(levels) > 1 and levels[-1].laplacian.n <= _FACTORISED_GRAPH:
             _SECOND[laplacian] = _multilevel_second(levels)
@@ -70,7 +70,8 @@ def rough_eigenvalue(laplacian: Laplacian, k: int) -> tuple[float, float]:
     coarse = aggregated_levels(laplacian, max(400, min(4 * k, 800)))[-1].laplacian
     if coarse.n > 2000:
         return 0.0, 0.0
-    count, ratio = min(k, coarse.n), laplacian.n / coarse.n
+    count = min(k, coarse.n)
+    ratio = laplacian.n / coarse.n
     matrix = coarse.stiffness.toarray() / np.sqrt(np.outer(coarse.mass, coarse.mass))
     value = float(eigh(matrix, eigvals_only=True, subset_by_index=(count - 1, count - 1))[0])
     # Aggregates stiffen a chain by the ratio of the sizes, and a surface by its root.
@@ -79,7 +80,8 @@ def rough_eigenvalue(laplacian: Laplacian, k: int) -> tuple[float, float]:
 
 def _multilevel_second(levels: list[Level]) -> float:
     """LOBPCG from the coarse eigenvectors, preconditioned by a V-cycle over ``levels``."""
-    fine, coarsest = levels[0].laplacian, levels[-1].laplacian
+    fine = levels[0].laplacian
+    coarsest = levels[-1].laplacian
     values, vectors = lowest_eigenpairs(coarsest, 3)
     for level in levels[:0:-1]:
         vectors = level.lift @ vectors
@@ -91,7 +93,8 @@ def _multilevel_second(levels: list[Level]) -> float:
     def cycle(right: np.ndarray, depth: int = 0) -> np.ndarray:
         if depth == len(levels) - 1:
             return bottom @ right
-        level, lift = levels[depth].laplacian, levels[depth + 1].lift
+        level = levels[depth].laplacian
+        lift = levels[depth + 1].lift
         assert lift is not None
         step = (0.7 / (level.degree + shift * level.mass))[:, None]
         x = step * right
@@ -111,7 +114,8 @@ def _multilevel_second(levels: list[Level]) -> float:
             return lobpcg(matrix, block, tol=tolerance, maxiter=most, **options)
 
     # On a closed piece the first eigenvector is known.
-    first, block = root, root * vectors[:, 1:]
+    first = root
+    block = root * vectors[:, 1:]
     if fine.leak.any():
         first = improve(root * vectors[:, :1], None, 1e-6, 1000)[1]
     rough, block = improve(block, first, 1e-9, 6)

@@ -10,38 +10,41 @@ from PIL import Image
 from scipy.spatial import KDTree
 
 from manipart.render.sheet import raster
-from manipart.result import Partition
+from manipart.result import GraphSupport, Partition
 
-_FIRST, _BETWEEN, _LAST = 700, 4000, 2000  # milliseconds
+# Milliseconds: long enough to see the start and the result, and short enough to watch it all.
+_FIRST = 700
+_BETWEEN = 4000
+_LAST = 2000
 
 
 def stages(result: Partition) -> Iterator[Partition]:
     """``result`` with the cells of each recorded iteration in turn."""
-    if result._frame_labels is None:
+    support = result._support
+    if support is None or support.frames is None:
         raise ValueError(
             "this result has no recorded iterations to animate; "
             "partition again with --record (record=True in Python)"
         )
-    for step, labels in enumerate(result._frame_labels.astype(np.int64)):
-        if result._labelling is None:
+    frames = support.frames
+    for step, labels in enumerate(frames.labels.astype(np.int64)):
+        if isinstance(support, GraphSupport):
             yield replace(result, labels=labels)
-        else:
-            assert result._frame_margins is not None
-            margin = result._frame_margins[step].astype(float)
-            if step < len(result._frame_labels) - 1:
-                margin = _smoothed(margin, labels, result._labelling.surface.faces)
-            labelling = replace(result._labelling, labels=labels, margin=margin)
-            yield replace(result, _labelling=labelling)
+            continue
+        margin = frames.margins[step].astype(float)
+        if step < len(frames.labels) - 1:
+            margin = _smoothed(margin, labels, support.labelling.surface.faces)
+        labelling = replace(support.labelling, labels=labels, margin=margin)
+        yield replace(result, _support=replace(support, labelling=labelling))
 
 
 def _smoothed(margin: np.ndarray, labels: np.ndarray, faces: np.ndarray) -> np.ndarray:
     """Margins that give smooth borders, where an early iteration's follow the mesh's steps."""
-    tail, head = faces.ravel(), np.roll(faces, 1, axis=1).ravel()
+    tail = faces.ravel()
+    head = np.roll(faces, 1, axis=1).ravel()
     tail, head = np.append(tail, head), np.append(head, tail)
-    sign, count = (
-        np.where(labels[tail] == labels[head], 1, -1),
-        np.bincount(tail, None, len(labels)),
-    )
+    sign = np.where(labels[tail] == labels[head], 1, -1)
+    count = np.bincount(tail, None, len(labels))
     for _ in range(8):
         total = margin + np.bincount(tail, sign * margin[head], len(labels))
         margin = np.maximum(total / (1 + count), 0.1 * margin)

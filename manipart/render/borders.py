@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from manipart.geometry.cutting import Cut
-from manipart.geometry.surface import inside_period, shortest
+from manipart.domains.period import inside_period, shortest
+from manipart.domains.surface.cutting import Cut
 from manipart.render.normals import unit
 
 _REACH = 8  # in segments of a border
@@ -17,13 +17,16 @@ def straightened(cut: Cut) -> Cut:
     Each point of a border slides along its own edge, and each junction stays in its triangle, so
     the surface keeps its shape and every vertex its cell.
     """
-    surface, period = cut.surface, cut.surface.period
+    surface = cut.surface
+    period = cut.surface.period
     if cut.first_junction == surface.n:
         return cut
-    first, arms = cut.first_junction - len(cut.crossed), _arms(cut)
+    first = cut.first_junction - len(cut.crossed)
+    arms = _arms(cut)
     # Each crossed edge next to a junction is a side of its triangle.
     triangles = np.sort(cut.crossed[arms[..., 1] - first].reshape(-1, 6), axis=1)[:, ::2]
-    points, junctions = surface.points.copy(), arms[:, 0, 0]
+    points = surface.points.copy()
+    junctions = arms[:, 0, 0]
     middles, tips, corners = (
         shortest(points[around] - points[junctions, None], period)
         for around in (arms[..., _REACH // 2], arms[..., -1], triangles)
@@ -31,10 +34,13 @@ def straightened(cut: Cut) -> Cut:
     points[junctions] += _inside(corners, _meeting(middles, tips))[:, 0]
 
     j, arm, step = np.nonzero((arms != arms[..., :1]) & (arms != arms[..., -1:]))
-    sliding, start = arms[j, arm, step], points[junctions[j]]
+    sliding = arms[j, arm, step]
+    start = points[junctions[j]]
     a, b = points[cut.crossed[sliding - first].T]
-    line, edge = shortest(points[arms[j, arm, -1]] - start, period), shortest(b - a, period)
-    gap, rate = np.cross(shortest(start - a, period), line), np.cross(edge, line)
+    line = shortest(points[arms[j, arm, -1]] - start, period)
+    edge = shortest(b - a, period)
+    gap = np.cross(shortest(start - a, period), line)
+    rate = np.cross(edge, line)
     along = (gap * rate).sum(axis=1) / np.maximum((rate**2).sum(axis=1), 1e-300)
     points[sliding] = a + np.clip(along, 0.002, 0.998)[:, None] * edge
     return replace(cut, surface=replace(surface, points=inside_period(points, period)))
@@ -42,7 +48,8 @@ def straightened(cut: Cut) -> Cut:
 
 def outline_sides(cut: Cut) -> tuple[np.ndarray, np.ndarray]:
     """The face, and the side of it, of every piece of every cell's outline."""
-    edges, cell = cut.surface.edges, cut.face_labels[:, None]
+    edges = cut.surface.edges
+    cell = cut.face_labels[:, None]
     some_cell = np.empty(len(edges.ends), int)
     some_cell[edges.of_face] = cell
     drawn = edges.uses == 1
@@ -57,18 +64,17 @@ def _meeting(middles: np.ndarray, tips: np.ndarray) -> np.ndarray:
     A weak pull towards the origin decides where the lines do not.
     """
     along = unit(tips - middles)
-    across = (along**2).sum(axis=2)[..., None, None] * np.eye(3) - along[..., None] * along[
-        :, :, None
-    ]
+    squares = (along**2).sum(axis=2)[..., None, None]
+    across = squares * np.eye(3) - along[..., None] * along[:, :, None]
     pulls = (across @ tips[..., None]).sum(axis=1)
     return np.linalg.solve(across.sum(axis=1) + 0.01 * np.eye(3), pulls).transpose(0, 2, 1)
 
 
 def _inside(triangles: np.ndarray, points: np.ndarray) -> np.ndarray:
     """``points`` (j, 1, 3), moved into their ``triangles`` (j, 3, 3) if they are outside."""
-    share = (points - triangles[:, :1]) @ np.linalg.pinv(triangles[:, 1:] - triangles[:, :1])
-    share = np.maximum(np.dstack([1 - share.sum(axis=2), share]), 0.01)
-    return share / share.sum(axis=2, keepdims=True) @ triangles
+    barycentric = (points - triangles[:, :1]) @ np.linalg.pinv(triangles[:, 1:] - triangles[:, :1])
+    barycentric = np.maximum(np.dstack([1 - barycentric.sum(axis=2), barycentric]), 0.01)
+    return barycentric / barycentric.sum(axis=2, keepdims=True) @ triangles
 
 
 def _arms(cut: Cut) -> np.ndarray:
@@ -77,10 +83,12 @@ def _arms(cut: Cut) -> np.ndarray:
     An arm stops at the boundary or halfway to the next junction, and then repeats its tip.
     """
     tail, head = np.vstack([cut.borders, cut.borders[:, ::-1]]).T
-    uses, sums = np.bincount(tail), np.bincount(tail, head).astype(int)
+    uses = np.bincount(tail)
+    sums = np.bincount(tail, head).astype(int)
     leaving = np.flatnonzero(tail >= cut.first_junction)
     leaving = leaving[np.argsort(tail[leaving], kind="stable")]
-    walk, length = [tail[leaving], head[leaving]], np.ones(len(leaving), int)
+    walk = [tail[leaving], head[leaving]]
+    length = np.ones(len(leaving), int)
     going = np.ones(len(leaving), bool)
     for _ in range(2 * _REACH):
         going &= uses[walk[-1]] == 2

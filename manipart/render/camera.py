@@ -9,7 +9,7 @@ import numpy as np
 
 from manipart.render.normals import unit
 from manipart.render.options import Options
-from manipart.result import Partition
+from manipart.result import Partition, on_surface
 
 # The camera at azimuth and elevation 0, for each axis that may point up.
 _UPRIGHT = {
@@ -17,28 +17,32 @@ _UPRIGHT = {
     "y": np.eye(3),
     "z": np.array([[1, 0, 0], [0, 0, 1], [0, -1, 0]]),
 }
-_SAMPLES, _GRID = 20_000, 36
+_SAMPLES = 20_000  # points by which views are compared: several for each square of the grid
+_GRID = 36  # squares across a trial view, which need only show the outline
 
 
 def aim(result: Partition, options: Options) -> list[np.ndarray]:
     """A camera for each view of a surface or a point cloud: as asked, or else a good one."""
-    assert result._labelling is not None
-    surface = result._labelling.surface
+    surface = on_surface(result).labelling.surface
     plane = plane_axes(surface.points)
     if plane is not None and face_on(result, options):
         return [np.vstack([plane, np.cross(*plane)])]
-    # z is up in generated domains and STL files, as is their custom.
+    # z is up in named domains and STL files, as is their custom.
     machined = str(result.settings.get("source")).lower().endswith(".stl")
     upright = _UPRIGHT[options.up or ("z" if surface.domain or machined else "y")]
     if options.camera is not None:
         azimuth, elevation = options.camera
     elif options.ring:
-        azimuth, elevation = 0, 50
+        azimuth = 0
+        elevation = 50
     elif plane is not None:
-        azimuth, elevation = 24, 54
+        azimuth = 24
+        elevation = 54
     elif surface.domain is not None and result.junctions and options.up is None:
         # Of four cells, one is exactly behind the junction.
-        azimuth, elevation, upright = 14, -50 if result.k == 4 else -14, _facing_junction(result)
+        azimuth = 14
+        elevation = -50 if result.k == 4 else -14
+        upright = _facing_junction(result)
     else:
         azimuth, elevation = best_view(*_samples(result), upright)
     # Every other view is from below, so that two views are from opposite sides.
@@ -67,9 +71,8 @@ def plane_axes(points: np.ndarray) -> np.ndarray | None:
 
 def face_on(result: Partition, options: Options) -> bool:
     """Whether the subject is flat, and nothing was asked for that needs a view in space."""
-    assert result._labelling is not None
     in_space = options.ring or options.relief or options.camera or options.views > 1
-    return not in_space and plane_axes(result._labelling.surface.points) is not None
+    return not in_space and plane_axes(on_surface(result).labelling.surface.points) is not None
 
 
 def best_view(points: np.ndarray, cells: np.ndarray, upright: np.ndarray) -> tuple[float, float]:
@@ -82,10 +85,10 @@ def best_view(points: np.ndarray, cells: np.ndarray, upright: np.ndarray) -> tup
         pixel = ((x + 0.5) * _GRID).astype(int) * _GRID + ((y + 0.5) * _GRID).astype(int)
         order = np.argsort(pixel - depth)
         seen = cells[order[np.diff(pixel[order], prepend=-1) > 0]]
-        share = np.bincount(seen) / len(seen)
+        fraction = np.bincount(seen) / len(seen)
         # Most models face azimuth 0, and look most like themselves from near eye level.
         custom = 1 + 0.2 * np.cos(np.radians(view[0])) - 0.003 * view[1]
-        return float(len(seen) * (share @ share) ** -0.3 * custom)
+        return float(len(seen) * (fraction @ fraction) ** -0.3 * custom)
 
     azimuths = [quarter + turn for quarter in range(0, 360, 90) for turn in (20, 45, 70)]
     return max(product(azimuths, (18, 35, 55)), key=merit)
@@ -93,8 +96,8 @@ def best_view(points: np.ndarray, cells: np.ndarray, upright: np.ndarray) -> tup
 
 def _samples(result: Partition) -> tuple[np.ndarray, np.ndarray]:
     """Points spread evenly over the subject, and their cells."""
-    assert result._labelling is not None
-    surface, labels = result._labelling.surface, result._labelling.labels
+    surface = on_surface(result).labelling.surface
+    labels = on_surface(result).labelling.labels
     if not len(surface.faces):
         stride = 1 + (surface.n - 1) // _SAMPLES
         return surface.points[::stride], labels[::stride]
@@ -106,11 +109,10 @@ def _samples(result: Partition) -> tuple[np.ndarray, np.ndarray]:
 
 def _facing_junction(result: Partition) -> np.ndarray:
     """The camera that shows a junction of the sphere as an upright Y, whatever the seed."""
-    assert result._labelling is not None
     junction = min(result.junctions, key=lambda junction: sorted(junction.cells))
-    cell = result._labelling.labels == min(junction.cells)
+    cell = on_surface(result).labelling.labels == min(junction.cells)
     towards = unit(np.array(junction.point))
-    right = np.cross(result._labelling.surface.points[cell].mean(axis=0), towards)
+    right = np.cross(on_surface(result).labelling.surface.points[cell].mean(axis=0), towards)
     if not right.any():
         return _UPRIGHT["z"]
     return unit(np.array([right, np.cross(towards, right), towards]))

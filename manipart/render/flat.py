@@ -6,13 +6,13 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 from matplotlib.tri import Triangulation
 
-from manipart.geometry.cutting import Cut
+from manipart.domains.surface.cutting import Cut
 from manipart.render.borders import straightened
-from manipart.render.model import bounds, centroids, representatives
 from manipart.render.options import Options
 from manipart.render.paint import INK, Paint
 from manipart.render.sheet import POINTS_PER_PIXEL, sheet
-from manipart.result import Partition
+from manipart.render.triangles import bounds, centroids, representatives
+from manipart.result import Partition, on_surface
 
 
 def separated(cut: Cut) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -21,7 +21,8 @@ def separated(cut: Cut) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     Returns its points (n, 3), its faces in their order, and the vertex that each point copies.
     """
     surface = cut.surface
-    corners, copy = surface.corners(), cut.face_labels[:, None] * surface.n + surface.faces
+    corners = surface.corners()
+    copy = cut.face_labels[:, None] * surface.n + surface.faces
     if surface.period is not None:
         wraps = np.rint((corners - surface.points[surface.faces])[..., :2] / surface.period)
         copy = 4 * copy + (wraps != 0) @ [1, 2]
@@ -31,7 +32,7 @@ def separated(cut: Cut) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def draw_flat(result: Partition, colours: Paint, options: Options, camera: np.ndarray) -> Figure:
     """The cells of a surface that lies in a plane, which ``camera`` faces."""
-    cut = straightened(result._cut)
+    cut = straightened(on_surface(result).cut)
     points, faces, vertex = separated(cut)
     cell = np.empty(len(points), int)
     cell[faces] = cut.face_labels[:, None]
@@ -49,7 +50,8 @@ def draw_flat(result: Partition, colours: Paint, options: Options, camera: np.nd
         fills = colours.colours[list(outlines)] / 255
         page.axes.add_collection(PathCollection(paths, facecolors=fills, linewidths=0))
     else:
-        levels, fills = np.arange(len(colours.colours) + 1), colours.colours / 255
+        levels = np.arange(len(colours.colours) + 1)
+        fills = colours.colours / 255
         mesh = Triangulation(xy[:, 0], xy[:, 1], faces)
         bands = page.axes.tricontourf(mesh, colours.heights[vertex], levels, colors=fills)
         bands.set(edgecolor="face", linewidth=POINTS_PER_PIXEL, antialiased=True)
@@ -70,7 +72,8 @@ def _outlines(xy: np.ndarray, faces: np.ndarray, cell: np.ndarray) -> dict[int, 
     """
     (ax, ay), (bx, by) = ((xy[faces[:, s]] - xy[faces[:, 0]]).T for s in (1, 2))
     faces = np.where((ax * by < ay * bx)[:, None], faces[:, ::-1], faces)
-    tail, head = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
+    tail = faces.ravel()
+    head = np.roll(faces, -1, axis=1).ravel()
     edges, edge = np.unique(
         np.minimum(tail, head) * len(xy) + np.maximum(tail, head), return_inverse=True
     )

@@ -13,7 +13,8 @@ from manipart.result import Partition
 
 def draw_history(result: Partition, options: Options) -> Figure:
     """The energies of the finest level, with the last one marked."""
-    size, energies = options.size, result.history or [result.energy]
+    size = options.size
+    energies = result.history or [result.energy]
     width, height = size if isinstance(size, tuple) else (size, round(0.62 * size))
     text = POINTS_PER_PIXEL * min(width / 38, height / 25)
     ink, blue, vermilion = (tuple(colour / 255) for colour in (INK, PALETTE[0], PALETTE[2]))
@@ -35,8 +36,8 @@ def draw_history(result: Partition, options: Options) -> Figure:
     axes.set_ylabel(f"{result.energy_kind} energy", size=text, color=ink, labelpad=text / 2)
     axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
     low, high = axes.get_ylim()
-    spare = max(1e-5 * high - (high - low), 0) / 2  # so that seven digits tell the ticks apart
-    axes.set_ylim(low - spare, high + spare)
+    padding = max(1e-5 * high - (high - low), 0) / 2  # so that seven digits tell the ticks apart
+    axes.set_ylim(low - padding, high + padding)
     axes.yaxis.set_major_formatter("{x:.7g}")
     axes.tick_params(labelsize=0.85 * text, colors=ink, length=0, pad=text / 2)
     axes.grid(axis="y", color=ink, alpha=0.15, linewidth=text / 16)

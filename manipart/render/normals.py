@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from manipart.geometry.surface import Surface
+from manipart.domains.surface.surface import Surface
 
 _CREASE = np.cos(np.radians(42))
 
@@ -29,7 +29,8 @@ def inherited_normals(fine: Surface, coarse: Surface, parent: np.ndarray) -> np.
     """
     normals = corner_normals(coarse.corners(), coarse.faces)[parent]
     split = np.flatnonzero((fine.faces != coarse.faces[parent]).any(axis=1))
-    triangle, piece = coarse.corners(coarse.faces[parent[split]]), fine.corners(fine.faces[split])
+    triangle = coarse.corners(coarse.faces[parent[split]])
+    piece = fine.corners(fine.faces[split])
     axis = np.cross(triangle[:, 1] - triangle[:, 0], triangle[:, 2] - triangle[:, 0])
     # The gradient of each barycentric coordinate, times a factor that `unit` removes.
     gradient = np.cross(unit(axis)[:, None], triangle[:, [2, 0, 1]] - triangle[:, [1, 2, 0]])

@@ -7,10 +7,10 @@ from io import BytesIO
 from PIL import Image
 
 from manipart.render.paint import paint
-from manipart.result import Partition
+from manipart.result import Partition, vertex_names
 
 _FIGURES = ["eigenvalue", "size", "area", "sides", "components", "representative"]
-_MOST_ROWS = 40
+_MOST_ROWS = 40  # about a screenful
 
 
 def in_notebook() -> bool:
@@ -31,8 +31,8 @@ def show_inline(image: Image.Image) -> None:
 def figures(result: Partition, cell: int) -> dict[str, str]:
     """What was measured on a cell, as plain text."""
     values = {key: result.cells[cell].get(key) for key in _FIGURES}
-    if result._names is not None:
-        values["representative"] = result._names[result.cells[cell].representative]
+    if (names := vertex_names(result)) is not None:
+        values["representative"] = names[result.cells[cell].representative]
     return {
         key: f"{value:.7g}" if isinstance(value, float) else str(value)
         for key, value in values.items()
@@ -42,7 +42,8 @@ def figures(result: Partition, cell: int) -> dict[str, str]:
 
 def html_table(result: Partition) -> str:
     """The cells as an HTML table, each beside its colour in the default picture."""
-    columns, rows = list(figures(result, 0)), []
+    columns = list(figures(result, 0))
+    rows = []
     for c, colour in enumerate(paint(result).colours[:_MOST_ROWS]):
         entries = [f'<span style="color:#{bytes(colour).hex()}">■</span> {c}']
         entries += map(escape, figures(result, c).values())

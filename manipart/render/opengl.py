@@ -91,7 +91,8 @@ def nearest_faces(corners: np.ndarray, width: int, height: int) -> np.ndarray:
     mesh = loose_triangles(corners)
     far, near = mesh.bounds[4:]
     theme = Theme()  # not the user's, whose anti-aliasing would blend the numbers
-    theme.anti_aliasing, theme.multi_samples = None, 0
+    theme.anti_aliasing = None
+    theme.multi_samples = 0
     with quiet():
         plotter = pyvista.Plotter(
             off_screen=True, notebook=False, window_size=[width, height], theme=theme, lighting=None
@@ -103,8 +104,10 @@ def nearest_faces(corners: np.ndarray, width: int, height: int) -> np.ndarray:
             plotter.add_mesh(mesh, scalars="number", rgb=True, lighting=False, render=False)
             camera = plotter.camera
             camera.position = (width / 2, height / 2, near + width)
-            camera.focal_point, camera.up = (width / 2, height / 2, far), (0, 1, 0)
-            camera.parallel_projection, camera.parallel_scale = True, height / 2
+            camera.focal_point = (width / 2, height / 2, far)
+            camera.up = (0, 1, 0)
+            camera.parallel_projection = True
+            camera.parallel_scale = height / 2
             camera.clipping_range = (width / 2, 2 * width + near - far)
             plotter.renderer.camera_set = True
             image = plotter.screenshot(transparent_background=True)

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 COLOURINGS = ("cell", "sides", "eigenvalue", "eigenfunction")
-_SMALLEST, _LARGEST = 32, 8000
+_SMALLEST = 32  # pixels; fewer leave no room inside the margins
+_LARGEST = 8000  # pixels; a larger image would take gigabytes to shade
 
 
 @dataclass(frozen=True)

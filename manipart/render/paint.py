@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from manipart.analysis.colouring import PALETTE, cell_colours, palette
-from manipart.result import Partition
+from manipart.result import Partition, has_faces, on_graph, on_surface, solved_surface
 
 INK = np.array([0x1C, 0x22, 0x38], np.uint8)
 NO_CELL = np.array([200, 200, 205], np.uint8)
@@ -53,17 +53,12 @@ def paint(result: Partition, by: str = "cell") -> Paint:
     return painters.get(by, _by_cell)(result)
 
 
-def has_faces(result: Partition) -> bool:
-    """Whether ``result`` is of a surface, and not of a point cloud or a graph."""
-    return result._labelling is not None and len(result._labelling.surface.faces) > 0
-
-
 def _by_cell(result: Partition) -> Paint:
-    if result._labelling is None:
+    if solved_surface(result) is None:
         # A cluster need not look connected, so only a colour of its own identifies it.
         return Paint(palette(result.k))
     if has_faces(result):
-        return Paint(cell_colours(result.k, result._cut.border_cells))
+        return Paint(cell_colours(result.k, on_surface(result).cut.border_cells))
     pairs = [(c, other) for c, cell in enumerate(result.cells) for other in cell.neighbours]
     return Paint(cell_colours(result.k, np.array(pairs)))
 
@@ -80,8 +75,8 @@ def _by_sides(result: Partition) -> Paint:
 def _by_eigenvalue(result: Partition) -> Paint:
     values = result.eigenvalues
     # A range of at least 1%, so that equal eigenvalues look equal despite the solver's error.
-    spare = max(0.01 * values.mean() - np.ptp(values), 0) / 2
-    steps = np.linspace(values.min() - spare, values.max() + spare, 65)
+    padding = max(0.01 * values.mean() - np.ptp(values), 0) / 2
+    steps = np.linspace(values.min() - padding, values.max() + padding, 65)
     colours = _ramp(len(steps))
     index = np.abs(values[:, None] - steps).argmin(axis=1)
     labels = [f"{step:.5g}" for step in steps]
@@ -89,20 +84,23 @@ def _by_eigenvalue(result: Partition) -> Paint:
 
 
 def _by_state(result: Partition) -> Paint:
-    if result._labelling is not None:
-        values = (result._cut if has_faces(result) else result._labelling).amplitude
+    if has_faces(result):
+        values = on_surface(result).cut.amplitude
+    elif solved_surface(result) is not None:
+        values = on_surface(result).labelling.amplitude
     else:
-        assert result._states is not None
-        values = result._states[np.arange(result.n), np.maximum(result.labels, 0)]
-    top, colours = float(values.max()) or 1.0, _ramp(_BANDS)
+        values = on_graph(result).ground_states[np.arange(result.n), np.maximum(result.labels, 0)]
+    top = float(values.max()) or 1.0
+    colours = _ramp(_BANDS)
     labels = [f"{value:.3g}" for value in np.linspace(0, top, _BANDS)]
     heights = np.clip(values / top, 0, 0.9999) * _BANDS
     return Paint(colours, heights, Key("eigenfunction", colours, labels, scale=True))
 
 
 def _ramp(count: int) -> np.ndarray:
-    at, stops = np.linspace(0, 1, count), np.linspace(0, 1, len(_RAMP))
-    return np.column_stack([np.interp(at, stops, part) for part in _RAMP.T]).astype(np.uint8)
+    at = np.linspace(0, 1, count)
+    stops = np.linspace(0, 1, len(_RAMP))
+    return np.column_stack([np.interp(at, stops, channel) for channel in _RAMP.T]).astype(np.uint8)
 
 
 def shades(colours: np.ndarray, light: np.ndarray) -> np.ndarray:
@@ -111,7 +109,8 @@ def shades(colours: np.ndarray, light: np.ndarray) -> np.ndarray:
     Shadows deepen the hue. Pale colours grow warmer more than darker, or they would turn to mud.
     Light above 1 is a highlight.
     """
-    dark, rgb = np.clip(1 - light, 0, 1)[..., None], colours / 255
+    dark = np.clip(1 - light, 0, 1)[..., None]
+    rgb = colours / 255
     hue = rgb / np.maximum(rgb.max(axis=-1, keepdims=True), 1e-9)
     pale = hue.min(axis=-1, keepdims=True) ** 3
     loss = (1 - pale) * [0.36, 0.45, 0.4] + pale * [0.15, 0.27, 0.25]

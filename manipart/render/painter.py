@@ -8,15 +8,16 @@ from manipart.render.numbering import digits, numbers
 from manipart.render.sheet import blank
 
 _BATCH = 50_000  # Matplotlib makes a Python object of each triangle
-_MOST_PIECES = 400_000
+_MOST_FRAGMENTS = 400_000
 
 
 def nearest_faces(corners: np.ndarray, width: int, height: int) -> np.ndarray:
     """The twin of `manipart.render.opengl.nearest_faces`."""
     longest = max(width, height) / 100
-    pieces, face = _small_pieces(corners, longest)
-    (ax, ay), (bx, by) = ((pieces[:, s, :2] - pieces[:, 0, :2]).T for s in (1, 2))
-    area, depth = ax * by - ay * bx, pieces[..., 2].mean(axis=1)
+    fragments, face = _fragments(corners, longest)
+    (ax, ay), (bx, by) = ((fragments[:, s, :2] - fragments[:, 0, :2]).T for s in (1, 2))
+    area = ax * by - ay * bx
+    depth = fragments[..., 2].mean(axis=1)
     # Where the two sides of a solid come close, its outside wins; area @ depth is its volume.
     order = np.argsort(depth + longest / 2 * (area * (area @ depth) > 0))
     figure = blank(width, height)
@@ -25,7 +26,7 @@ def nearest_faces(corners: np.ndarray, width: int, height: int) -> np.ndarray:
     canvas.draw()
     for batch in np.array_split(order, 1 + len(order) // _BATCH):
         triangles = PolyCollection(
-            pieces[batch, :, :2],  # type: ignore[arg-type]
+            fragments[batch, :, :2],  # type: ignore[arg-type]
             closed=False,
             facecolors=digits(face[batch]) / 255,
             linewidths=0,
@@ -37,10 +38,10 @@ def nearest_faces(corners: np.ndarray, width: int, height: int) -> np.ndarray:
     return numbers(np.asarray(canvas.buffer_rgba()))
 
 
-def _small_pieces(corners: np.ndarray, longest: float) -> tuple[np.ndarray, np.ndarray]:
+def _fragments(corners: np.ndarray, longest: float) -> tuple[np.ndarray, np.ndarray]:
     """Triangles halved until small, as large ones cannot be sorted by depth; and their sources."""
     face = np.arange(len(corners))
-    while len(face) < _MOST_PIECES:
+    while len(face) < _MOST_FRAGMENTS:
         sides = np.linalg.norm(corners - np.roll(corners, -1, axis=1), axis=2)
         large = np.flatnonzero(sides.max(axis=1) > max(longest, 0.6 * sides.max()))
         if not len(large):

@@ -10,7 +10,7 @@ from typing import Any
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from manipart.geometry.surface import Surface
+from manipart.domains.surface.surface import Surface
 from manipart.io.atomic import atomic
 from manipart.render.animation import stages, write_gif
 from manipart.render.camera import aim, face_on
@@ -18,12 +18,12 @@ from manipart.render.flat import draw_flat
 from manipart.render.history import draw_history
 from manipart.render.notebook import in_notebook, show_inline
 from manipart.render.options import Options, checked
-from manipart.render.paint import Paint, has_faces, paint
+from manipart.render.paint import Paint, paint
 from manipart.render.scatter import draw_cloud, draw_graph, graph_positions
 from manipart.render.sheet import raster
 from manipart.render.solid import draw_solid
 from manipart.render.viewer import view
-from manipart.result import Partition
+from manipart.result import Partition, has_faces, solved_surface
 
 # With no date in it, a file changes only when its picture does.
 _VECTOR: dict[str, dict[str, Any]] = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
@@ -44,13 +44,13 @@ def plot(result: Partition, path: str | PathLike[str] | None = None, **options: 
     up : "x", "y" or "z", the axis that points up.
     views : show a solid from this many sides, up to 6.
     explode : move each cell outwards by this multiple of its distance from the centre.
-    relief : raise the eigenfunctions as hills on a generated domain.
+    relief : raise the eigenfunctions as hills on a named domain.
     representatives : number each cell at its representative.
     transparent : leave the background transparent.
     history : plot the energy at each iteration instead of the cells.
     """
     chosen = check_options(path, **options)
-    check_fit(result._labelling.surface if result._labelling else None, chosen)
+    check_fit(solved_surface(result), chosen)
     if path is None and not in_notebook():
         view(result, chosen)
         return
@@ -97,7 +97,7 @@ def check_fit(surface: Surface | None, options: Options) -> None:
     elif not len(surface.faces):
         options.refuse("views relief", "a point cloud")
     elif surface.domain is None:
-        options.refuse("relief", "a mesh, only to generated domains such as torus:120")
+        options.refuse("relief", "a mesh, only to named domains such as torus:120")
     elif surface.period is not None and not options.ring:
         options.refuse("explode", "a flat torus unless it is on a ring")
 
@@ -109,13 +109,14 @@ def _still(result: Partition, options: Options) -> Figure:
 
 
 def _animate(result: Partition, options: Options, path: Path) -> None:
-    artist, colours = _artist(result, options), paint(result)
+    artist = _artist(result, options)
+    colours = paint(result)
     write_gif((artist(stage, colours, options) for stage in stages(result)), path)
 
 
 def _artist(result: Partition, options: Options) -> Callable[[Partition, Paint, Options], Figure]:
     """What draws this kind of result, with its layout or its cameras chosen once."""
-    if result._labelling is None:
+    if solved_surface(result) is None:
         return partial(draw_graph, xy=graph_positions(result))
     cameras = aim(result, options)
     if not has_faces(result):

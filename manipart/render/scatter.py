@@ -8,22 +8,24 @@ from scipy.spatial import KDTree
 
 from manipart.render.camera import face_on
 from manipart.render.layout import SMALL, layout, principal
-from manipart.render.model import exploded, representatives
 from manipart.render.options import Options
 from manipart.render.paint import INK, Paint, shades
 from manipart.render.shading import lighting
 from manipart.render.sheet import POINTS_PER_PIXEL, Sheet, sheet
-from manipart.result import Partition
+from manipart.render.triangles import exploded, representatives
+from manipart.result import Partition, on_graph, on_surface
 
-_MOST_EDGES, _MOST_NAMES, _MOST_VECTOR_DOTS = 5000, 60, 20_000
+_MOST_EDGES = 5000  # more would hide the dots
+_MOST_NAMES = 60  # more would overlap
+_MOST_VECTOR_DOTS = 20_000  # more make a PDF slow to open
 
 
 def graph_positions(result: Partition) -> np.ndarray:
     """(n, 2) where to draw each vertex: at its features if it has any, else by a layout."""
-    features = result._features
+    graph = on_graph(result).graph
+    features = graph.features
     if features is None:
-        assert result._weights is not None
-        return layout(result._weights, result.labels, result.confidence)
+        return layout(graph.weights, result.labels, result.confidence)
     if features.shape[1] == 1:
         rows = np.linspace(0, 0.6 * np.ptp(features) or 1, len(features))
         return np.column_stack([features, rows])
@@ -42,13 +44,14 @@ def draw_graph(result: Partition, colours: Paint, options: Options, xy: np.ndarr
     """A dot for each vertex at ``xy``, with the edges and the names where they are few."""
     extent = float(np.ptp(xy, axis=0).max()) or 1.0
     radius = min(max(0.42 * spacing(xy), 0.2 * extent / result.n**0.5), extent / 45)
-    names = result._names if result.n <= _MOST_NAMES else None
+    graph = on_graph(result).graph
+    names = graph.names if result.n <= _MOST_NAMES else None
     pad = radius * (3 if names else 1)
     page = sheet(xy.min(axis=0) - pad, xy.max(axis=0) + pad, options, colours.key)
     pen = POINTS_PER_PIXEL * page.scale * radius / 5
 
-    if result._features is None and result._weights is not None and result.n <= SMALL:
-        ends = np.column_stack(triu(result._weights, 1).nonzero())
+    if graph.weights is not None and result.n <= SMALL:
+        ends = np.column_stack(triu(graph.weights, 1).nonzero())
         if len(ends) <= _MOST_EDGES:
             inside = result.labels[ends[:, 0]] == result.labels[ends[:, 1]]
             for chosen, alpha, style in ((inside, 0.5, "solid"), (~inside, 0.35, (0, (2, 2)))):
@@ -66,13 +69,14 @@ def draw_graph(result: Partition, colours: Paint, options: Options, xy: np.ndarr
 
 def draw_cloud(result: Partition, colours: Paint, options: Options, camera: np.ndarray) -> Figure:
     """A dot for each point, far ones first, lit as the surface through its neighbours would be."""
-    assert result._labelling is not None
-    cell = result._labelling.labels
-    points = exploded(result._labelling.surface.points, cell, options.explode)
+    cell = on_surface(result).labelling.labels
+    points = exploded(on_surface(result).labelling.surface.points, cell, options.explode)
     points -= points.mean(axis=0)
     points = points @ camera.T
-    radius, tint = 0.75 * spacing(points), colours.of_vertices(cell)
-    xy, order = points[:, :2], np.argsort(points[:, 2])
+    radius = 0.75 * spacing(points)
+    tint = colours.of_vertices(cell)
+    xy = points[:, :2]
+    order = np.argsort(points[:, 2])
     if not face_on(result, options):
         nearness = (points[:, 2] - points[:, 2].min()) / (np.ptp(points[:, 2]) or 1)
         tint = shades(tint, lighting(_normals(points)) * np.minimum(1, 0.3 + 1.2 * nearness))

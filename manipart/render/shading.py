@@ -11,9 +11,9 @@ from numba import njit
 from PIL import Image
 from scipy.ndimage import gaussian_filter
 
-from manipart.render.model import Model
 from manipart.render.normals import unit
 from manipart.render.paint import INK, Paint, shades
+from manipart.render.triangles import Triangles
 
 _LEVELS = 200  # the 8-bit level of light that shows a colour as it is
 _TABLE = 512
@@ -28,17 +28,20 @@ def lighting(normals: np.ndarray) -> np.ndarray:
     return 0.16 + 0.84 * key * (1.5 - 0.5 * key**2) + 0.22 * fill * (1 - key) + 0.2 * gloss**26
 
 
-def shade(model: Model, faces: np.ndarray, colours: Paint, pen: float) -> Image.Image:
-    """The RGBA image of ``model``, which is in pixels, given the triangle at each pixel."""
+def shade(triangles: Triangles, faces: np.ndarray, colours: Paint, pen: float) -> Image.Image:
+    """The RGBA image of ``triangles``, which is in pixels, given the triangle at each pixel."""
     depth = np.zeros(faces.shape, np.float32)
     light = np.zeros(faces.shape, np.uint8)
-    patch = np.append(2 * model.cell + model.wall, -1).astype(np.int32)[faces]
-    colour, heights = patch // 2, np.empty((0, 3), np.float32)
+    patch = np.append(2 * triangles.cell + triangles.wall, -1).astype(np.int32)[faces]
+    colour = patch // 2
+    heights = np.empty((0, 3), np.float32)
     if colours.heights is not None:
-        heights = colours.heights[model.vertex].astype(np.float32)
-    _interpolate(faces, model.corners, model.normals, heights, _light_table(), depth, light, colour)
+        heights = colours.heights[triangles.vertex].astype(np.float32)
+    _interpolate(
+        faces, triangles.corners, triangles.normals, heights, _light_table(), depth, light, colour
+    )
     light = (light * _openness(depth, faces >= 0)).astype(np.uint8)
-    if model.wall.any():
+    if triangles.wall.any():
         light -= light // 3 * (patch % 2 == 1)
 
     distinct, which = np.unique(colours.colours, axis=0, return_inverse=True)
@@ -48,7 +51,7 @@ def shade(model: Model, faces: np.ndarray, colours: Paint, pen: float) -> Image.
     rows = 256 * np.append(which, len(distinct)).astype(np.int32)
     pixels = table.view(np.uint32).ravel()[rows[colour] + light]
     ink = np.append(INK, np.uint8(255)).view(np.uint32)[0]
-    _ink(faces, patch, depth, _cliffs(model, max(faces.shape)), pen / 2, ink, pixels)
+    _ink(faces, patch, depth, _cliffs(triangles, max(faces.shape)), pen / 2, ink, pixels)
     return Image.fromarray(pixels[::-1, :, None].view(np.uint8))
 
 
@@ -60,17 +63,20 @@ def _light_table() -> np.ndarray:
     return np.round(_LEVELS * lighting(normals)).astype(np.uint8)
 
 
-def _cliffs(model: Model, size: int) -> np.ndarray:
+def _cliffs(triangles: Triangles, size: int) -> np.ndarray:
     """(m,) the least step in depth beside each triangle that is a silhouette and not a slope."""
-    x, y, z = model.area_vectors().T
+    x, y, z = triangles.area_vectors().T
     slope = np.hypot(x, y) / np.maximum(abs(z), 1e-9)
-    return np.where(model.wall, np.inf, 0.004 * size + np.minimum(2.5 * slope, 0.015 * size + 20))
+    return np.where(
+        triangles.wall, np.inf, 0.004 * size + np.minimum(2.5 * slope, 0.015 * size + 20)
+    )
 
 
 def _openness(depth: np.ndarray, covered: np.ndarray) -> np.ndarray:
     """1 in the open, and less in the soft shadow of nearer parts: ambient occlusion."""
     step = max(1, max(depth.shape) // 400)
-    z, inside = depth[::step, ::step] / step, covered[::step, ::step]
+    z = depth[::step, ::step] / step
+    inside = covered[::step, ::step]
     size = max(z.shape)
     reach = max(2, size // 14)
     around = np.pad(np.where(inside, z, -4 * size), reach, constant_values=-4 * size)
@@ -147,7 +153,8 @@ def _ink(
         for column in range(width - 1):
             for dy in range(2):
                 dx = 1 - dy
-                f, g = faces[row, column], faces[row + dy, column + dx]
+                f = faces[row, column]
+                g = faces[row + dy, column + dx]
                 if f == g:
                     continue
                 jump = abs(depth[row + dy, column + dx] - depth[row, column])
@@ -159,7 +166,6 @@ def _ink(
                     weight = min(1.0, jump / (0.04 * max(height, width)))
                 for i in range(max(0, row - reach), min(height, row + reach + 1)):
                     for j in range(max(0, column - reach), min(width, column + reach + 1)):
-                        if (i - row - dy / 2) ** 2 + (j - column - dx / 2) ** 2 <= (
-                            weight * radius
-                        ) ** 2:
+                        square = (i - row - dy / 2) ** 2 + (j - column - dx / 2) ** 2
+                        if square <= (weight * radius) ** 2:
                             pixels[i, j] = ink

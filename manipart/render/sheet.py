@@ -14,8 +14,10 @@ from manipart.render.paint import INK, Key
 # A power of two, so that sizes in inches give back whole pixels exactly.
 DPI = 256
 POINTS_PER_PIXEL = 72 / DPI
-_MARGIN, _FOOTER = 0.02, 0.06  # as shares of the longer side
-_MOST_NUMBERS = 100
+# The border around the subject, and the room for a key, as fractions of the longer side.
+_MARGIN = 0.02
+_FOOTER = 0.06
+_MOST_NUMBERS = 100  # more badges would be too small to read
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,13 +99,15 @@ def _draw_key(axes: Axes, key: Key, width: float, pixels: int) -> None:
     """One centred line. Lengths are in units of its height, which is that many ``pixels``."""
     axes.set(xlim=(-width / 2, width / 2), ylim=(-0.6, 0.4))
     axes.set_axis_off()
-    unit, count = pixels * POINTS_PER_PIXEL, len(key.colours)
+    unit = pixels * POINTS_PER_PIXEL
+    count = len(key.colours)
 
     def write(x: float, text: str, side: str) -> None:
         axes.text(x, 0, text, size=0.3 * unit, color=INK / 255, ha=side, va="center_baseline")
 
     if key.scale:
-        left, right = -0.8, 2.9
+        left = -0.8
+        right = 2.9
         edges = np.linspace(left, right, count + 1)
         # Each step runs to the end, under the next, which leaves no seams between them.
         axes.barh(0, right - edges[:-1], 0.26, edges[:-1], color=key.colours / 255, linewidth=0)

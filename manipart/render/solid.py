@@ -7,40 +7,51 @@ import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
-from manipart.geometry.limits import check_size
+from manipart.domains.limits import check_size
 from manipart.render import numbering, opengl, painter
-from manipart.render.model import Model, bounds, build_model, joined, representatives, thickened
 from manipart.render.options import Options
 from manipart.render.paint import Paint
 from manipart.render.shading import shade
 from manipart.render.sheet import sheet
-from manipart.result import Partition
+from manipart.render.triangles import (
+    Triangles,
+    bounds,
+    joined,
+    representatives,
+    thickened,
+    triangles_of,
+)
+from manipart.result import Partition, on_surface
 
 
 def draw_solid(
     result: Partition, colours: Paint, options: Options, cameras: list[np.ndarray]
 ) -> Figure:
     """The cells of a surface, in parallel projection from each of the ``cameras``."""
-    model = build_model(result, options)
-    cell_area = model.area() / result.k
-    if options.explode and result._cut.surface.domain is not None and not options.relief:
-        # Only a generated domain is sure to have an inside, and room there.
-        model = thickened(model, result._cut)
-    check_size(options.views * len(model.cell), numbering.MOST, "triangles to draw", "the picture")
-    model = _side_by_side([model.turned(camera) for camera in cameras])
-    page = sheet(*bounds(model.corners[..., :2]), options, colours.key)
+    triangles = triangles_of(result, options)
+    cell_area = triangles.area() / result.k
+    if options.explode and on_surface(result).cut.surface.domain is not None and not options.relief:
+        # Only a named domain is sure to have an inside, and room there.
+        triangles = thickened(triangles, on_surface(result).cut)
+    check_size(
+        options.views * len(triangles.cell), numbering.MOST, "triangles to draw", "the picture"
+    )
+    triangles = _side_by_side([triangles.turned(camera) for camera in cameras])
+    page = sheet(*bounds(triangles.corners[..., :2]), options, colours.key)
 
     # Draw several times too large and shrink, which smooths every edge.
     factor = 3 if max(page.pixels) <= 2000 else 8000 // max(*page.pixels, 4000)
-    in_pixels = (model.corners - np.array([*page.origin, 0], np.float32)) * (factor * page.scale)
-    model = replace(model, corners=in_pixels)
+    in_pixels = (triangles.corners - np.array([*page.origin, 0], np.float32)) * (
+        factor * page.scale
+    )
+    triangles = replace(triangles, corners=in_pixels)
     faces = _nearest_faces(in_pixels, *(factor * side for side in page.pixels))
-    image = shade(model, faces, colours, factor * page.pen(cell_area))
+    image = shade(triangles, faces, colours, factor * page.pen(cell_area))
     image = image.resize(page.pixels, Image.Resampling.HAMMING)
     page.figure.figimage(np.asarray(image), yo=round(page.axes.bbox.y0))
     if options.representatives:
-        for view in np.split(np.arange(len(model.cell)), options.views):
-            cells, at = representatives(result, model.vertex[view].ravel())
+        for view in np.split(np.arange(len(triangles.cell)), options.views):
+            cells, at = representatives(result, triangles.vertex[view].ravel())
             points = in_pixels[view].reshape(-1, 3)[at]
             front = faces[points[:, 1].astype(int), points[:, 0].astype(int)]
             seen = in_pixels[front, :, 2].min(axis=1) < points[:, 2] + 0.01 * max(faces.shape)
@@ -49,7 +60,7 @@ def draw_solid(
     return page.figure
 
 
-def _side_by_side(views: list[Model]) -> Model:
+def _side_by_side(views: list[Triangles]) -> Triangles:
     """The views in one row, or two if there are more than three."""
     if len(views) == 1:
         return views[0]

@@ -8,12 +8,12 @@ from matplotlib.colors import ListedColormap
 from manipart.render import opengl
 from manipart.render.borders import outline_sides
 from manipart.render.camera import aim
-from manipart.render.model import build_model, exploded, representatives
 from manipart.render.notebook import figures
 from manipart.render.options import COLOURINGS, Options
-from manipart.render.paint import INK, NO_CELL, Key, has_faces, paint
+from manipart.render.paint import INK, NO_CELL, Key, paint
 from manipart.render.scatter import graph_positions, spacing
-from manipart.result import Partition
+from manipart.render.triangles import exploded, representatives, triangles_of
+from manipart.result import Partition, has_faces, on_surface, solved_surface
 
 if TYPE_CHECKING:
     import pyvista
@@ -45,7 +45,8 @@ class _Viewer:
     def __init__(self, result: Partition, options: Options) -> None:
         import pyvista
 
-        self.result, self.colouring = result, options.colour
+        self.result = result
+        self.colouring = options.colour
         self.picked: int | None = None
         self.chips: list[Any] = []
         size = options.size
@@ -69,15 +70,22 @@ class _Viewer:
         self._refresh()
 
     def _add_surface(self, options: Options) -> "_Subject":
-        model = build_model(self.result, options)
-        mesh = opengl.loose_triangles(model.corners)
-        mesh.point_data.active_normals = model.normals.reshape(-1, 3)
+        triangles = triangles_of(self.result, options)
+        mesh = opengl.loose_triangles(triangles.corners)
+        mesh.point_data.active_normals = triangles.normals.reshape(-1, 3)
         self.look = {"ambient": 0.38, "diffuse": 0.66, "specular": 0.1, "specular_power": 25}
-        face, side = outline_sides(self.result._cut)
-        self.sides = np.stack([model.corners[face, side], model.corners[face, side - 2]], axis=1)
-        self.side_cell = model.cell[face]
+        face, side = outline_sides(on_surface(self.result).cut)
+        self.sides = np.stack(
+            [triangles.corners[face, side], triangles.corners[face, side - 2]], axis=1
+        )
+        self.side_cell = triangles.cell[face]
         self._add_lines(self.sides, "outlines", 2.5)
-        return mesh, model.cell.repeat(3), model.vertex.ravel(), aim(self.result, options)[0]
+        return (
+            mesh,
+            triangles.cell.repeat(3),
+            triangles.vertex.ravel(),
+            aim(self.result, options)[0],
+        )
 
     def _add_lines(self, ends: np.ndarray, name: str, width: float) -> None:
         import pyvista
@@ -90,12 +98,14 @@ class _Viewer:
     def _add_dots(self, options: Options) -> "_Subject":
         import pyvista
 
-        result, axes = self.result, np.eye(3)
-        if result._labelling is None:
-            cell, points = result.labels, np.pad(graph_positions(result), ((0, 0), (0, 1)))
+        result = self.result
+        axes = np.eye(3)
+        if solved_surface(result) is None:
+            cell = result.labels
+            points = np.pad(graph_positions(result), ((0, 0), (0, 1)))
         else:
-            cell = result._labelling.labels
-            points = exploded(result._labelling.surface.points, cell, options.explode)
+            cell = on_surface(result).labelling.labels
+            points = exploded(on_surface(result).labelling.surface.points, cell, options.explode)
             axes = aim(result, options)[0]
         points = (points - points.mean(axis=0)) / (np.ptp(points, axis=0).max() or 1)
         size = np.clip(1.2 * spacing(points) * self.plotter.window_size[1], 7, 30)
@@ -136,7 +146,8 @@ class _Viewer:
 
     def _refresh(self) -> None:
         """Bring the colours, the key, the figures and the title up to date."""
-        result, plotter = self.result, self.plotter
+        result = self.result
+        plotter = self.plotter
         plotter.suppress_rendering = True  # or each change would flicker past
         colours = paint(result, self.colouring)
         level = self.cell + 0.5 if colours.heights is None else colours.heights[self.vertex]
@@ -198,5 +209,6 @@ class _Viewer:
                 color=_INK if colour.mean() > 140 else "white",
             )
             chip.prop.justification_horizontal = "right"
-            chip.prop.background_color, chip.prop.background_opacity = colour.tolist(), 1
+            chip.prop.background_color = colour.tolist()
+            chip.prop.background_opacity = 1
             self.chips.append(chip)

@@ -1,29 +1,29 @@
-"""Sharing one sweep among threads, with a result that does not depend on their number."""
+"""Dividing one pass among threads, with a result that does not depend on their number."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from manipart.laplacian.operator import Laplacian
+from manipart.solvers import tuning
 from manipart.solvers.workers import Workers
-
-_WEIGHTS_PER_BLOCK = 60_000
-_MOST_BLOCKS = 32
-_WORTH_A_THREAD = 100_000  # weights visited; below this, handing over takes longer than the work
 
 
 def phases(laplacian: Laplacian) -> list[np.ndarray]:
     """Runs of consecutive vertices as rows (number, begin, end), in groups that share no edge.
 
-    The blocks of one phase can be swept in any order, or at once, with the same result. They
+    The blocks of one phase can be updated in any order, or at once, with the same result. They
     depend on the Laplacian alone. A small graph, or one with no locality, is a single block.
     """
-    w, n = laplacian.weights, laplacian.n
+    w = laplacian.weights
+    n = laplacian.n
     whole = [np.array([[0, 0, n]])]
-    count = min(w.nnz // _WEIGHTS_PER_BLOCK, _MOST_BLOCKS) // 4 * 4
+    count = min(w.nnz // tuning.WEIGHTS_PER_BLOCK, tuning.MOST_BLOCKS)
+    count -= count % 4  # so that two phases divide evenly between two threads
     if count < 4:
         return whole
-    size = -(-n // count)
+    size = math.ceil(n / count)
     bounds = np.minimum(size * np.arange(count + 1), n)
     colour = np.full(count, -1)
     for block in range(count):
@@ -36,7 +36,7 @@ def phases(laplacian: Laplacian) -> list[np.ndarray]:
     return [blocks[colour == c] for c in range(colour.max() + 1)]
 
 
-def share(
+def in_threads(
     kernel: Callable[..., object],
     tasks: np.ndarray,
     work: float,
@@ -44,7 +44,7 @@ def share(
     *arguments: object,
 ) -> None:
     """Call ``kernel(rows, *arguments)`` on all rows of ``tasks``, which visit ``work`` weights."""
-    threads = int(min(workers.free, len(tasks), work // _WORTH_A_THREAD))
+    threads = int(min(workers.free, len(tasks), work // tuning.LEAST_THREAD_WORK))
     if threads <= 1:
         kernel(tasks, *arguments)
     else:

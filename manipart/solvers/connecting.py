@@ -4,23 +4,28 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from manipart.domains.connectivity import connected_pieces
 from manipart.laplacian.operator import symmetric_matrix
-from manipart.solvers.dirichlet import parts_of_cells
+from manipart.solvers import tuning
 from manipart.solvers.starts import flood
 
-_WITHIN = 0.1  # what a step inside its own cell costs a path, beside one through another
-_CLEARANCE = (
-    4.0  # edges that a path keeps from other cells' fixed vertices, so that theirs can pass
-)
+
+def cell_components(pairs: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each vertex's component of its cell under the edges ``pairs``, and each component's cell."""
+    inside = labels.take(pairs[:, 0]) == labels.take(pairs[:, 1])
+    count, component = connected_pieces(len(labels), pairs.compress(inside, axis=0))
+    cell = np.empty(count, labels.dtype)
+    cell[component] = labels
+    return component, cell
 
 
 def islands(pairs: np.ndarray, labels: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """(n,) each vertex's island, or -1 in the part of its cell with the most ``weight``."""
-    part, cell = parts_of_cells(pairs, labels)
-    order = np.argsort(np.bincount(part, weight), kind="stable")
+    """(n,) each vertex's island, or -1 in the component of its cell with the most ``weight``."""
+    component, cell = cell_components(pairs, labels)
+    order = np.argsort(np.bincount(component, weight), kind="stable")
     main = np.zeros(cell.max() + 1, int)
     main[cell[order]] = order
-    return np.where(part == main[labels], -1, part)
+    return np.where(component == main[labels], -1, component)
 
 
 def absorb_islands(
@@ -28,7 +33,7 @@ def absorb_islands(
 ) -> np.ndarray:
     """``labels`` with each island given to the cells around it.
 
-    An island stays if it holds a fixed label, or if no edge leads from it to a cell's main part.
+    An island stays if it holds a fixed label, or if no edge leads to a cell's main component.
     """
     island = islands(pairs, labels, weight)
     stray = (island >= 0) & ~np.isin(island, island[fixed >= 0])
@@ -53,7 +58,7 @@ def tether_islands(
 ) -> np.ndarray:
     """``fixed``, plus a path from each island's fixed vertices to an anchor of its cell.
 
-    The anchors are the fixed vertices of the cell's main part, or else its vertex of most
+    The anchors are the fixed vertices of the cell's main component, or its vertex of most
     ``weight``: a path to the nearest border would be cut off again as the border retreats. An
     island gets one path only, because two could fence in a vertex of another cell. Paths avoid
     the vertices that are fixed to other cells; where those bar the way there is none.
@@ -61,24 +66,27 @@ def tether_islands(
     fixed = fixed.copy()
     stranded = (island >= 0) & (fixed >= 0)
     for cell in np.unique(labels[stranded]):
-        open_ = np.flatnonzero((fixed < 0) | (fixed == cell))
-        own, steps = labels[open_] == cell, lengths[open_][:, open_]
+        passable = np.flatnonzero((fixed < 0) | (fixed == cell))
+        own = labels[passable] == cell
+        steps = lengths[passable][:, passable]
         barriers = np.flatnonzero((fixed >= 0) & (fixed != cell))
-        clearance = dijkstra(lengths, indices=barriers, min_only=True, unweighted=True)[open_]
-        steps.data *= (np.where(own, _WITHIN, 1) + (_CLEARANCE / clearance) ** 4)[steps.indices]
-        main = np.flatnonzero(own & (island[open_] < 0))
+        clearance = dijkstra(lengths, indices=barriers, min_only=True, unweighted=True)[passable]
+        cost = np.where(own, tuning.TETHER_COST_INSIDE, 1)
+        cost += (tuning.TETHER_CLEARANCE / clearance) ** 4
+        steps.data *= cost[steps.indices]
+        main = np.flatnonzero(own & (island[passable] < 0))
         if not len(main):  # an earlier path took it all
             continue
-        anchors = main[fixed[open_[main]] == cell]
+        anchors = main[fixed[passable[main]] == cell]
         if not len(anchors):
-            anchors = main[[weight[open_[main]].argmax()]]
+            anchors = main[[weight[passable[main]].argmax()]]
         distance, towards, _ = dijkstra(
             steps, indices=anchors, min_only=True, return_predecessors=True
         )
-        front = np.flatnonzero(stranded[open_] & own)
+        front = np.flatnonzero(stranded[passable] & own)
         front = front[np.argsort(distance[front], kind="stable")]
-        front = front[np.unique(island[open_[front]], return_index=True)[1]]
+        front = front[np.unique(island[passable[front]], return_index=True)[1]]
         while len(front):
-            fixed[open_[front]] = cell
+            fixed[passable[front]] = cell
             front = np.unique(towards[front][towards[front] >= 0])
     return fixed

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from manipart.solvers import tuning
 from manipart.solvers.state import Problem
 
 
@@ -28,17 +29,21 @@ def voronoi_start(problem: Problem, rng: np.random.Generator, *, spread: bool) -
 
     With ``spread``, a vertex is drawn more often the further it is from the generators so far.
     """
-    laplacian, labels = problem.laplacian, problem.fixed.copy()
+    laplacian = problem.laplacian
+    labels = problem.fixed.copy()
     missing = np.setdiff1d(np.arange(problem.k), labels)
-    # Uneven by a hair, so that rounding never decides between equal distances.
+    power = tuning.GRAPH_SPREAD_POWER if laplacian.is_graph else tuning.SPREAD_POWER
     lengths = laplacian.lengths.copy()
-    lengths.data *= rng.uniform(1, 1.01, laplacian.n)[lengths.indices]
+    lengths.data *= rng.uniform(1, tuning.DISTANCE_JITTER, laplacian.n)[lengths.indices]
     while len(missing):
-        odds, sources = laplacian.mass, np.flatnonzero(labels >= 0)
+        odds = laplacian.mass
+        sources = np.flatnonzero(labels >= 0)
         if spread and len(sources):
             distance = dijkstra(lengths, indices=sources, min_only=True)
-            odds = odds * (distance / distance.max()) ** (4 if laplacian.points is not None else 1)
-        count = min(len(missing), 1 + (problem.k - len(missing)) // 2) if spread else len(missing)
+            odds = odds * (distance / distance.max()) ** power
+        count = len(missing)
+        if spread:  # half as many again as there are, so that few searches are needed
+            count = min(count, 1 + (problem.k - len(missing)) // 2)
         labels[_draw(odds, labels < 0, count, rng)] = missing[:count]
         missing = missing[count:]
     return flood(lengths, labels)
@@ -56,14 +61,16 @@ def random_start(problem: Problem, rng: np.random.Generator) -> np.ndarray:
 
 def revive(problem: Problem, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """``labels`` with each empty cell given the half of a large cell nearest a random vertex."""
-    laplacian, labels = problem.laplacian, labels.copy()
+    laplacian = problem.laplacian
+    labels = labels.copy()
     for cell in np.flatnonzero(np.bincount(labels, minlength=problem.k) == 0):
-        spare = (problem.fixed < 0) & (np.bincount(labels)[labels] > 1)
-        room = np.bincount(labels, laplacian.mass * spare) * rng.uniform(0.7, 1, labels.max() + 1)
+        movable = (problem.fixed < 0) & (np.bincount(labels)[labels] > 1)
+        room = np.bincount(labels, laplacian.mass * movable)
+        room *= rng.uniform(tuning.LEAST_DONOR_SIZE, 1, labels.max() + 1)
         inside = np.flatnonzero(labels == room.argmax())
         distance = dijkstra(laplacian.lengths[inside][:, inside], indices=rng.integers(len(inside)))
         order = inside[np.argsort(distance, kind="stable")]
-        labels[order[spare[order]][: len(inside) // 2]] = cell
+        labels[order[movable[order]][: len(inside) // 2]] = cell
     return labels
 
 

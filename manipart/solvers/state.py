@@ -1,14 +1,15 @@
-"""What the solvers share: one level's problem, and a solution on it."""
+"""What the solvers have in common: one level's problem, and a solution on it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from manipart.laplacian.operator import Laplacian
+from manipart.solvers import tuning
 from manipart.solvers.blocks import phases
-from manipart.solvers.windows import Windows
 from manipart.solvers.workers import Workers
 
 
@@ -16,7 +17,7 @@ from manipart.solvers.workers import Workers
 class Problem:
     """Split ``laplacian`` into ``k`` cells, keeping the labels in ``fixed`` that are not -1.
 
-    ``depth`` is 0 on the finest level. With ``record``, solvers keep frames for an animation.
+    ``depth`` is 0 on the finest level. With ``keep_frames``, solvers keep those of an animation.
     """
 
     laplacian: Laplacian
@@ -24,7 +25,16 @@ class Problem:
     fixed: np.ndarray
     workers: Workers
     depth: int = 0
-    record: bool = False
+    keep_frames: bool = False
+
+    @classmethod
+    def unconstrained(cls, laplacian: Laplacian, k: int, workers: Workers) -> "Problem":
+        """The problem with no fixed label."""
+        return cls(laplacian, k, np.full(laplacian.n, -1, np.int32), workers)
+
+    @property
+    def has_fixed(self) -> bool:
+        return bool(self.fixed.max() >= 0)
 
     @cached_property
     def phases(self) -> list[np.ndarray]:
@@ -34,9 +44,12 @@ class Problem:
     def blocks(self) -> np.ndarray:
         return np.vstack(self.phases)
 
-    def wants_frame(self, iteration: int) -> bool:
-        """Frames thin out as the cells slow down."""
-        return self.record and int(np.log1p(iteration) * 6) != int(np.log1p(iteration + 1) * 6)
+    def wants_frame(self, step: int) -> bool:
+        """Whether to keep a frame of this step. Frames thin out as the cells slow down."""
+        if not self.keep_frames:
+            return False
+        now, then = tuning.FRAMES_PER_E_FOLD * np.log1p([step, step + 1])
+        return int(now) != int(then)
 
 
 class Frame(NamedTuple):
@@ -45,9 +58,9 @@ class Frame(NamedTuple):
     margin: np.ndarray
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class State:
-    """A labelling with its ground states.
+    """A labelling with its ground states. Each method's subclass adds what it needs to go on.
 
     Attributes
     ----------
@@ -56,8 +69,6 @@ class State:
     margin : (n,) by how much the own cell wins; interfaces are its zeros.
     energy : the objective of ``eigenvalues`` (k,), or infinity if a cell was lost.
     history : the energy after each iteration on this level.
-    psi, windows : the rearrangement's ground states, and their layout.
-    shares : (k,) the sharp solver's Σ m margin² for each cell.
     revived : how many lost cells were restarted on the way.
     """
 
@@ -66,13 +77,16 @@ class State:
     margin: np.ndarray
     eigenvalues: np.ndarray
     energy: float
-    history: list[float] = field(default_factory=list)
+    history: list[float]
     converged: bool = True
     frames: tuple[Frame, ...] = ()
-    psi: np.ndarray | None = None
-    windows: Windows | None = None
-    shares: np.ndarray | None = None
     revived: int = 0
+
+    def ground_states(self) -> csr_array:
+        """(n, k) each cell's ground state."""
+        n = len(self.labels)
+        entries = self.amplitude, self.labels, np.arange(n + 1)
+        return csr_array(entries, shape=(n, len(self.eigenvalues)))
 
 
 def objective(eigenvalues: np.ndarray, p: float) -> float:

@@ -14,12 +14,14 @@ def carry(
 
     A vertex whose row is empty gets label -1. Labels in ``fixed`` that are not -1 are kept.
     """
-    new_labels, new_margin = np.empty(matrix.shape[0], np.int32), np.empty(matrix.shape[0])
+    new_labels = np.empty(matrix.shape[0], np.int32)
+    new_margin = np.empty(matrix.shape[0])
     pulls = np.zeros(labels.max() + 2)  # the last is for label -1
     _carry(*kernel_arrays(matrix), labels.astype(np.int32), margin, pulls, new_labels, new_margin)
     if fixed is not None:
         overruled = (fixed >= 0) & (fixed != new_labels)
-        new_labels[overruled], new_margin[overruled] = fixed[overruled], 0.0
+        new_labels[overruled] = fixed[overruled]
+        new_margin[overruled] = 0.0
     return new_labels, new_margin
 
 
@@ -35,13 +37,17 @@ def _carry(
     new_margin: np.ndarray,
 ) -> None:
     for i in range(len(new_labels)):
-        winner, best, total = -1, -1.0, 0.0
+        winner = -1
+        best = -1.0
+        total = 0.0
         for e in range(indptr[i], indptr[i + 1]):
             total += data[e] * margin[indices[e]]
             pulls[labels[indices[e]]] += data[e] * margin[indices[e]]
         for e in range(indptr[i], indptr[i + 1]):
             cell = labels[indices[e]]
             if pulls[cell] > best:
-                winner, best = cell, pulls[cell]
+                winner = cell
+                best = pulls[cell]
             pulls[cell] = 0.0
-        new_labels[i], new_margin[i] = winner, max(2 * best - total, 0.0)
+        new_labels[i] = winner
+        new_margin[i] = max(2 * best - total, 0.0)

@@ -25,9 +25,11 @@ class Workers:
     """
 
     def __init__(self, jobs: int = 1, progress: Progress | None = None) -> None:
-        self._jobs, self._progress = jobs, progress
-        self._here, self._stop = threading.local(), threading.Event()
-        self._pool = ThreadPoolExecutor(jobs, initializer=self._mark)
+        self._jobs = jobs
+        self._progress = progress
+        self._here = threading.local()
+        self._stop = threading.Event()
+        self._pool = ThreadPoolExecutor(jobs, initializer=self._mark_thread)
 
     def __enter__(self) -> Self:
         return self
@@ -36,7 +38,7 @@ class Workers:
         self._stop.set()
         self._pool.shutdown(cancel_futures=True)
 
-    def _mark(self) -> None:
+    def _mark_thread(self) -> None:
         self._here.inside = True
 
     @property

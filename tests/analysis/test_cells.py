@@ -6,13 +6,15 @@ import pytest
 import manipart as mp
 from manipart.analysis.bound import bounding_eigenvalues
 from manipart.analysis.extrapolation import richardson
-from manipart.geometry.cutting import Labelling
-from manipart.geometry.edges import connected_pieces, edge_table
+from manipart.domains.connectivity import connected_pieces
+from manipart.domains.surface.cutting import Labelling
+from manipart.domains.surface.edges import edge_table
+from manipart.result import on_surface
 
 
 def test_the_cut_of_the_y():
     result = mp.partition("icosphere:4", 3, rng=0)
-    cut = result._cut
+    cut = on_surface(result).cut
     assert sum(cell.area for cell in result.cells) == pytest.approx(mp.icosphere(4).area)
     assert (cut.surface.edges.uses == 2).all()  # no T-junction
     length = np.linalg.norm(np.diff(cut.surface.points[cut.borders], axis=1), axis=2).sum()

@@ -32,7 +32,9 @@ def test_the_command_makes_the_gallery_that_is_kept(cli, small, tmp_path):
     status, out, error = cli("gallery", tmp_path)
     assert (status, out) == (0, f"{tmp_path / 'README.md'}\n")
     assert f"[{len(SCENES)}/{len(SCENES)}]" in error
-    assert {path.name for path in tmp_path.iterdir()} == {path.name for path in KEPT.iterdir()}
+    scripts = {f"{name}.py" for name in SCENES}  # the project keeps them in the package alone
+    kept = {path.name for path in KEPT.iterdir()}
+    assert {path.name for path in tmp_path.iterdir()} == kept | scripts
     assert (tmp_path / "README.md").read_bytes() == (KEPT / "README.md").read_bytes()
     for picture in [*tmp_path.glob("*.png"), *tmp_path.glob("*.gif")]:
         image = pixels(picture)

@@ -1,7 +1,7 @@
 import pytest
 
+from manipart.analysis.json_object import JsonObject
 from manipart.explore import conjecture, published, studies
-from manipart.result import Record
 
 pytestmark = pytest.mark.filterwarnings("ignore:k=")
 CONSISTENT = "consistent within the error"
@@ -55,8 +55,8 @@ def test_twelve_cells_are_pentagons():
 )
 def test_other_cells_against_pentagons(k, rivals, outcome, against):
     sides = {4: 1, 5: 10, 6: k - 11}
-    minima = [Record(energy=100.0, sides=sides)]
-    minima += [Record(energy=energy, sides={5: 12, 6: 2}) for energy in rivals]
-    row = Record(k=k, error=0.1, sides=sides, minima=minima)
+    minima = [JsonObject(energy=100.0, sides=sides)]
+    minima += [JsonObject(energy=energy, sides={5: 12, 6: 2}) for energy in rivals]
+    row = JsonObject(k=k, error=0.1, sides=sides, minima=minima)
     judged = studies.DESIGNS["pentagons"].judge(None, [row])
     assert (judged.rows[0].outcome, judged.against) == (outcome, against)

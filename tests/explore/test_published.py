@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from manipart.analysis.json_object import JsonObject
 from manipart.explore.published import equal_sectors, published
 from manipart.explore.request import check_setup
 from manipart.explore.tables import figure, rounded_up, standing, sweep_table
-from manipart.result import Record
 
 
 def test_planar_means_become_sums():
@@ -52,12 +52,12 @@ def test_sectors_of_odd_order_have_elementary_zeros():
     ],
 )
 def test_the_rule_for_records(source, energy, error, bound, expected):
-    row = Record(k=8, energy=energy, error=error, upper_bound=bound)
+    row = JsonObject(k=8, energy=energy, error=error, upper_bound=bound)
     assert standing(check_setup(source), row) == expected
 
 
 def test_the_discrepancies_of_the_source_are_shown(finished):
-    rows = [Record(finished[0].rows[0], k=k) for k in (5, 9, 10)]
+    rows = [JsonObject(finished[0].rows[0], k=k) for k in (5, 9, 10)]
     notes = " ".join(sweep_table(check_setup("icosphere:1"), rows).notes)
     assert all(value in notes for value in ("34.23", "115.90", "142.33", "triangulated sphere"))
 

@@ -44,7 +44,7 @@ def test_the_table_depends_on_the_request_alone(finished, tmp_path):
 
 def test_a_repeated_call_computes_and_writes_nothing(finished, store, monkeypatch):
     monkeypatch.setattr(sweeping, "make_run", None)
-    monkeypatch.setattr(sweeping, "refine", None)
+    monkeypatch.setattr(sweeping, "polish", None)
     before = store.read_bytes()
     again = sweep(mp.square(32), range(2, 5), restarts=3, store=store)
     assert (again.computed, again.rows) == (0, finished[0].rows)
@@ -113,7 +113,7 @@ def test_a_polish_that_slips_is_replaced_by_the_run_itself(finished, monkeypatch
         return descend(task, np.arange(len(labels)) * task.k // len(labels), *rest)
 
     monkeypatch.setattr(runs, "_descend", into_strips)
-    monkeypatch.setattr(runs.sharp, "TIGHT", 1e-3)
+    monkeypatch.setattr(runs.tuning, "TIGHT_TOLERANCE", 1e-3)
     energy = sweep("square:32", 3, restarts=3).rows[0].energy
     assert energy == pytest.approx(finished[0].rows[1].energy, rel=2e-3)
 

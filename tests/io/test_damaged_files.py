@@ -6,9 +6,9 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from manipart.geometry.cleaning import clean
+from manipart.domains.surface.cleaning import clean
 from manipart.io.labels import read_labels
-from manipart.io.meshes import read_mesh
+from manipart.io.meshes.reading import read_mesh
 from tests.io import samples
 from tests.io.samples import CONCAVE, FORMATS, POLYGON_FORMATS, TETRA
 

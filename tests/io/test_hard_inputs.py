@@ -10,11 +10,12 @@ from numpy.testing import assert_array_equal
 from scipy.spatial.transform import Rotation
 
 import manipart as mp
-from manipart.geometry.cleaning import clean
-from manipart.geometry.survey import survey
-from manipart.io.convert import as_mesh
+from manipart.domains.surface.cleaning import clean
+from manipart.domains.surface.survey import survey
 from manipart.io.labels import read_labels
+from manipart.io.meshes.convert import as_mesh
 from manipart.laplacian.cotangent import cotangent_laplacian
+from manipart.result import on_surface
 from tests.io import samples
 from tests.io.samples import FORMATS, TETRA
 from tests.io.test_reading import OBJ_TETRAHEDRA
@@ -165,5 +166,5 @@ def test_every_real_file_gives_its_cells(shared):
         assert np.isfinite(result.energy), name
         if area:
             assert sum(cell.area for cell in result.cells) == pytest.approx(area, rel=1e-6), name
-        if survey(result._origin.surface)["components"] == 1:
+        if survey(on_surface(result).origin.surface)["components"] == 1:
             assert [cell.components for cell in result.cells] == [1] * 4, name

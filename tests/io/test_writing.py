@@ -8,9 +8,9 @@ import trimesh
 from numpy.testing import assert_allclose, assert_array_equal
 
 import manipart as mp
-from manipart.io import writers
 from manipart.io.labels import read_labels
-from manipart.outputs import check_outputs
+from manipart.io.meshes import writers
+from manipart.io.outputs import check_outputs
 from tests.io import samples
 from tests.io.samples import OCTAHEDRON, TETRA, area
 

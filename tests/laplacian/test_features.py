@@ -4,7 +4,8 @@ from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 
 import manipart as mp
-from manipart.laplacian.features import distinct, feature_laplacian
+from manipart.domains.graph import distinct
+from manipart.laplacian.features import feature_laplacian
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -47,7 +48,7 @@ def test_many_copies_of_a_row_stay_with_their_cluster():
 
 def test_recorded_frames_have_a_label_for_each_copy():
     result = mp.partition(np.r_[3, 3, 0:20][:, None], 2, restarts=1, rng=0, record=True)
-    assert result._frame_labels[-1].tolist() == result.labels.tolist()
+    assert result._support.frames.labels[-1].tolist() == result.labels.tolist()
 
 
 @pytest.mark.parametrize("laplacian", ["graph", "kernel"])

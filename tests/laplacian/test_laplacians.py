@@ -9,7 +9,7 @@ import robust_laplacian
 from scipy.linalg import eigh
 
 import manipart as mp
-from manipart.geometry.surface import Surface
+from manipart.domains.surface.surface import Surface
 from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.laplacian.graph import edge_laplacian, graph_laplacian
 from manipart.laplacian.kernel import kernel_laplacian

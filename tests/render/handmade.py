@@ -4,18 +4,20 @@ import numpy as np
 from PIL import Image
 from scipy.spatial import KDTree
 
-from manipart.geometry.cutting import Labelling, cut
-from manipart.geometry.mesh import as_is
-from manipart.geometry.surface import box
-from manipart.result import Partition, Record
+from manipart.analysis.json_object import JsonObject
+from manipart.domains.graph import Graph
+from manipart.domains.period import box
+from manipart.domains.surface.cutting import Labelling, cut
+from manipart.domains.surface.mesh import as_is
+from manipart.result import GraphSupport, Partition, SurfaceSupport
 
 
-def bare(labels, confidence=None, **private):
+def bare(labels, confidence=None, support=None):
     """A result whose cell c has the eigenvalue c + 1."""
     labels = np.asarray(labels)
     confidence = np.ones(len(labels)) if confidence is None else confidence
     cells = [
-        Record(
+        JsonObject(
             eigenvalue=c + 1.0,
             size=int((labels == c).sum()),
             area=None,
@@ -28,14 +30,31 @@ def bare(labels, confidence=None, **private):
     ]
     history = [9.0, 5.0, 4.0, 3.9]
     return Partition(
-        labels, confidence, cells, "sharp", 3.9, "sharp", 4.0, None, 4, True, history, 0, **private
+        labels,
+        confidence,
+        cells,
+        "sharp",
+        3.9,
+        "sharp",
+        4.0,
+        None,
+        4,
+        True,
+        history,
+        0,
+        _support=support,
     )
 
 
-def labelled(surface, labels, margin=None, **private):
+def of_graph(labels, frames=None, **graph):
+    """A result on the graph with these weights or features, and names."""
+    return bare(labels, support=GraphSupport(Graph(**graph), None, frames))
+
+
+def labelled(surface, labels, margin=None, frames=None):
     margin = np.ones(surface.n) if margin is None else margin
     labelling = Labelling(surface, np.array(labels), margin, margin, np.arange(len(surface.faces)))
-    result = bare(labels, margin, _origin=as_is(surface), _labelling=labelling, **private)
+    result = bare(labels, margin, SurfaceSupport(as_is(surface), labelling, frames))
     if len(surface.faces):
         pairs = np.unique(cut(labelling).border_cells, axis=0)
         for a, b in [*pairs, *pairs[:, ::-1]]:
@@ -45,13 +64,13 @@ def labelled(surface, labels, margin=None, **private):
     return result
 
 
-def voronoi(surface, centres, **private):
+def voronoi(surface, centres):
     """The Voronoi cells, through space, of some points or of that many random vertices."""
     if isinstance(centres, int):
         centres = np.random.default_rng(0).choice(surface.points, centres, replace=False)
     tree = KDTree(centres, boxsize=box(surface.period) if surface.period else None)
     distance, nearest = tree.query(surface.points, 2)
-    return labelled(surface, nearest[:, 0], np.diff(distance**2)[:, 0], **private)
+    return labelled(surface, nearest[:, 0], np.diff(distance**2)[:, 0])
 
 
 def pixels(path, mode="RGB"):

@@ -5,7 +5,8 @@ from scipy.sparse import eye_array
 
 import manipart as mp
 from manipart.analysis.colouring import PALETTE
-from tests.render.handmade import bare, labelled, pixels, share
+from manipart.result import Frames
+from tests.render.handmade import labelled, of_graph, pixels, share
 
 
 def blue_in_each_frame(path):
@@ -18,7 +19,7 @@ def test_a_border_moves_across_the_square(tmp_path):
     square, places = mp.square(30), np.array([0.15, 0.45, 0.85])
     offset = square.points[:, 0] - places[:, None]
     labels = (offset > 0).astype(int)
-    result = labelled(square, labels[-1], _frame_labels=labels, _frame_margins=abs(offset))
+    result = labelled(square, labels[-1], frames=Frames(labels, abs(offset)))
     result.plot(tmp_path / "a.gif", size=208)
     assert blue_in_each_frame(tmp_path / "a.gif") * 1.04**2 == pytest.approx(places, abs=0.025)
     assert (pixels(tmp_path / "a.gif")[0, 0] == 255).all()
@@ -26,7 +27,7 @@ def test_a_border_moves_across_the_square(tmp_path):
 
 def test_the_vertices_of_a_graph_change_colour(tmp_path):
     labels = np.array([[0, 1, 1, 1], [0, 0, 0, 1]])
-    result = bare(labels[-1], _weights=eye_array(4, format="csr"), _frame_labels=labels)
+    result = of_graph(labels[-1], weights=eye_array(4, format="csr"), frames=Frames(labels, None))
     result.plot(tmp_path / "a.gif", size=400)
     first, last = blue_in_each_frame(tmp_path / "a.gif")
     assert last / first == pytest.approx(3, rel=0.15)

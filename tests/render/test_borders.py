@@ -3,13 +3,16 @@ import pytest
 
 import manipart as mp
 from manipart.render.borders import outline_sides, straightened
+from manipart.result import on_surface
 from tests.render.handmade import labelled, voronoi
 
 
 def test_three_borders_run_straight_into_their_junction():
     square, junction = mp.square(40), np.array([0.512, 0.493, 0])
     turns = np.exp(1j * (0.3 + 2 * np.pi * np.arange(3) / 3))
-    cut = voronoi(square, junction + 0.2 * np.column_stack([turns.real, turns.imag, [0] * 3]))._cut
+    cut = on_surface(
+        voronoi(square, junction + 0.2 * np.column_stack([turns.real, turns.imag, [0] * 3]))
+    ).cut
 
     def error(cut):
         """How far the borders stray from the three true rays, in edges."""
@@ -24,7 +27,7 @@ def test_three_borders_run_straight_into_their_junction():
 def test_even_random_labels_leave_the_surface_whole(surface):
     rng = np.random.default_rng(0)
     result = labelled(surface, rng.integers(5, size=surface.n), rng.random(surface.n))
-    drawn = straightened(result._cut).surface
+    drawn = straightened(on_surface(result).cut).surface
     a, b, c = drawn.corners().transpose(1, 0, 2)
     assert (np.cross(b - a, c - a)[:, 2] > 0).all()
     assert drawn.area == pytest.approx(1)
@@ -33,5 +36,5 @@ def test_even_random_labels_leave_the_surface_whole(surface):
 
 
 def test_the_outlines_of_two_half_squares_have_length_six():
-    cut = voronoi(mp.square(9), np.array([[0.2, 0.5, 0], [0.8, 0.5, 0]]))._cut
+    cut = on_surface(voronoi(mp.square(9), np.array([[0.2, 0.5, 0], [0.8, 0.5, 0]]))).cut
     assert cut.surface.side_lengths[outline_sides(cut)].sum() == pytest.approx(6)

@@ -9,14 +9,15 @@ from scipy.sparse import eye_array
 
 import manipart as mp
 from manipart.analysis.colouring import PALETTE
+from manipart.analysis.json_object import JsonObject
 from manipart.render.camera import aim
 from manipart.render.history import draw_history
-from manipart.render.model import build_model, thickened
 from manipart.render.options import Options
 from manipart.render.paint import INK, paint
 from manipart.render.plot import _still
-from manipart.result import Record
-from tests.render.handmade import bare, labelled, share, voronoi
+from manipart.render.triangles import thickened, triangles_of
+from manipart.result import on_surface
+from tests.render.handmade import labelled, of_graph, share, voronoi
 
 pytestmark = pytest.mark.filterwarnings("ignore:no OpenGL")
 THIRDS = np.array([[1 / 6, 0.5, 0], [0.5, 0.5, 0], [5 / 6, 0.5, 0]])
@@ -42,7 +43,7 @@ def test_only_the_background_is_transparent(draw, surface):
 
 def test_with_more_cells_than_colours_neighbours_differ_and_no_colour_is_foreign(draw):
     result = voronoi(mp.square(40), 30)
-    colours, (a, b) = paint(result).colours, result._cut.border_cells.T
+    colours, (a, b) = paint(result).colours, on_surface(result).cut.border_cells.T
     assert (colours[a] != colours[b]).any(axis=1).all()
     image = draw(result, 400)[..., :3]
     level = (image[:-2, 1:-1] == image[2:, 1:-1]) & (image[1:-1, :-2] == image[1:-1, 2:])
@@ -99,7 +100,7 @@ def test_exploded_cells_come_apart(draw):
 
 def test_a_thickened_cell_is_closed():
     result = voronoi(mp.icosphere(2), 5)
-    model = thickened(build_model(result, Options(explode=0.3)), result._cut)
+    model = thickened(triangles_of(result, Options(explode=0.3)), on_surface(result).cut)
     sides = np.stack([model.corners, np.roll(model.corners, 1, axis=1)]).sum(axis=0)
     assert set(np.unique(sides.reshape(-1, 3), axis=0, return_counts=True)[1]) == {2}
 
@@ -107,7 +108,7 @@ def test_a_thickened_cell_is_closed():
 def test_relief_raises_the_surface_in_proportion_to_the_eigenfunction():
     square = mp.square(8)
     heights = np.sin(np.pi * square.points[:, :2]).prod(axis=1)
-    model = build_model(labelled(square, np.zeros(square.n, int), heights), Options(relief=True))
+    model = triangles_of(labelled(square, np.zeros(square.n, int), heights), Options(relief=True))
     z = model.corners[..., 2] - model.corners[..., 2].min()
     assert z / z.max() == pytest.approx(heights[model.vertex], abs=1e-5)
 
@@ -115,7 +116,7 @@ def test_relief_raises_the_surface_in_proportion_to_the_eigenfunction():
 def test_representatives_are_numbered_where_they_are_and_hidden_ones_are_not():
     result = voronoi(mp.square(12), THIRDS)
     texts = _still(result, Options(size=64, representatives=True)).axes[0].texts
-    points = result._labelling.surface.points
+    points = on_surface(result).labelling.surface.points
     assert {text.get_text(): text.get_position() for text in texts} == {
         str(c): tuple(points[cell.representative, :2]) for c, cell in enumerate(result.cells)
     }
@@ -126,14 +127,14 @@ def test_representatives_are_numbered_where_they_are_and_hidden_ones_are_not():
 
 def test_the_sphere_shows_an_upright_y():
     directions = np.array([[0, 1, 0], [0, -0.5, 0.75**0.5], [0, -0.5, -(0.75**0.5)]])
-    junctions = [Record(point=[1.0, 0, 0], cells=[0, 1, 2])]
+    junctions = [JsonObject(point=[1.0, 0, 0], cells=[0, 1, 2])]
     result = replace(voronoi(mp.icosphere(2), directions), junctions=junctions)
     _, up, towards = aim(result, Options())[0]
     assert towards[0] > 0.9 and up[1] > 0.9
 
 
 def test_the_history_plots_each_energy(draw):
-    result = bare([0, 1], _weights=eye_array(2, format="csr"))
+    result = of_graph([0, 1], weights=eye_array(2, format="csr"))
     x, y = draw_history(result, Options()).axes[0].lines[0].get_data()
     assert (list(x), list(y)) == ([1, 2, 3, 4], result.history)
     assert share(draw(result, 400, history=True), PALETTE[2]) > 0
@@ -153,7 +154,7 @@ def test_the_history_plots_each_energy(draw):
 def test_an_option_that_cannot_apply_is_refused(tmp_path, kind, options):
     ball = mp.icosphere(1)
     result = {
-        "graph": bare([0, 1], _weights=eye_array(2, format="csr")),
+        "graph": of_graph([0, 1], weights=eye_array(2, format="csr")),
         "cloud": voronoi(mp.Surface(ball.points, np.empty((0, 3))), 2),
         "mesh": voronoi(mp.Surface(ball.points, ball.faces), 2),
         "torus": voronoi(mp.torus(6), 2),

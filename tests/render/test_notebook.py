@@ -8,7 +8,7 @@ from scipy.sparse import eye_array
 
 import manipart as mp
 from manipart.analysis.colouring import PALETTE
-from tests.render.handmade import bare, pixels, share, voronoi
+from tests.render.handmade import of_graph, pixels, share, voronoi
 
 
 def rows(result):
@@ -18,17 +18,17 @@ def rows(result):
 
 def test_the_table_has_a_row_for_each_cell_up_to_a_limit():
     weights = eye_array(100, format="csr")
-    assert rows(bare([0, 1, 1], _weights=weights)) == [
+    assert rows(of_graph([0, 1, 1], weights=weights)) == [
         ["cell", "eigenvalue", "size", "components", "representative"],
         ["■ 0", "1", "1", "1", "0"],
         ["■ 1", "2", "2", "1", "1"],
     ]
-    assert rows(bare(range(100), _weights=weights))[41:] == [["and 60 more"]]
+    assert rows(of_graph(range(100), weights=weights))[41:] == [["and 60 more"]]
 
 
 def test_names_and_notes_stay_text():
     text = "<script>alert('&')</script>"
-    result = bare([0], _weights=eye_array(1, format="csr"), _names=[text])
+    result = of_graph([0], weights=eye_array(1, format="csr"), names=[text])
     page = ElementTree.fromstring(
         replace(result, notes=[text], settings={"source": text})._repr_html_()
     )

@@ -7,7 +7,7 @@ from scipy.spatial.distance import pdist
 import manipart as mp
 from manipart.analysis.colouring import PALETTE, palette
 from manipart.render.layout import layout
-from tests.render.handmade import bare, labelled, share
+from tests.render.handmade import labelled, of_graph, share
 
 
 def path_graph(n):
@@ -19,7 +19,7 @@ def test_features_place_the_dots(draw, dimension):
     labels = np.arange(200) % 2
     features = np.random.default_rng(0).random((200, dimension))
     features[:, 0] += 3 * labels
-    image = draw(bare(labels, _features=features, _weights=path_graph(200)), 600)
+    image = draw(of_graph(labels, features=features), 600)
     halves = np.array_split(image, 2, axis=1)
     found = [[share(half, colour) > 0 for colour in PALETTE[:2]] for half in halves]
     assert found in ([[True, False], [False, True]], [[False, True], [True, False]])
@@ -39,13 +39,13 @@ def test_the_cells_of_a_large_graph_do_not_overlap():
 
 def test_every_cluster_has_its_own_colour_with_loose_vertices_and_odd_names(draw):
     weights = csr_array(block_diag([path_graph(2)] * 10 + [csr_array((1, 1))]))
-    result = bare([*np.arange(20) // 2, -1], _weights=weights, _names=[r"$\oops{$"] * 21)
+    result = of_graph([*np.arange(20) // 2, -1], weights=weights, names=[r"$\oops{$"] * 21)
     image = draw(result, 500)
     assert all(share(image, colour) > 0 for colour in palette(10))
 
 
 def test_a_single_vertex(draw):
-    assert share(draw(bare([0], _weights=csr_array((1, 1)))), PALETTE[0]) > 0
+    assert share(draw(of_graph([0], weights=csr_array((1, 1)))), PALETTE[0]) > 0
 
 
 def test_near_points_of_a_cloud_hide_far_ones(draw):

@@ -1,6 +1,7 @@
 """Each compiled kernel against a slow twin."""
 
 import re
+import sys
 
 import numpy as np
 import pytest
@@ -9,22 +10,30 @@ from scipy.sparse import csr_array
 
 import manipart as mp
 from manipart.laplacian.cotangent import cotangent_laplacian
-from manipart.solvers import rearrange_kernels, sharp_kernels
-from manipart.solvers.amplitudes import DIRICHLET, SHARP, Amplitudes
 from manipart.solvers.blocks import phases
-from manipart.solvers.ground_states import GroundStates
+from manipart.solvers.rearrange import kernels, vector_kernels
+from manipart.solvers.rearrange.ground_states import GroundStates
+from manipart.solvers.rearrange.windows import lay_out
+from manipart.solvers.sharp import kernels as sharp_kernels
+from manipart.solvers.sharp.amplitudes import DIRICHLET, SHARP, Amplitudes
 from manipart.solvers.transfer import carry
-from manipart.solvers.windows import lay_out
 from tests import twins
 
 ORDER = [*range(0, 40, 2), *range(1, 40, 2)]  # evens first
 
 
+@pytest.fixture(params=["vectors", "plain loops"])
+def either_kernel(request, monkeypatch):
+    monkeypatch.setattr(kernels, "_vectors_work", request.param == "vectors")
+    yield
+    assert kernels._vectors_work == (request.param == "vectors")
+
+
 def ground_states(seed, k=11, alpha=0.7):
     problem, rng = twins.random_problem(seed, k), np.random.default_rng(seed)
     labels = rng.permutation(np.arange(40, dtype=np.int32) % k)
-    windows = lay_out(problem.laplacian, labels, k)
-    psi = GroundStates.plant(np.full(40, 0.2), labels, windows)
+    windows = lay_out(problem.laplacian, labels, k, 4)
+    psi = windows.plant(np.full(40, 0.2), labels)
     psi += rng.random(psi.shape) * (windows.owner[:, :1] < k)
     states = GroundStates(problem, alpha, labels, psi, windows)
     states.eigenvalues = rng.uniform(0.1, 0.6, k)
@@ -32,7 +41,7 @@ def ground_states(seed, k=11, alpha=0.7):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_rearrangement_sweep_and_its_quotients(seed):
+def test_the_rearrangement_pass_and_its_quotients(seed, either_kernel):
     states, columns = ground_states(seed)
     laplacian, psi = states.problem.laplacian, columns()
     w, m = laplacian.weights.toarray(), laplacian.mass
@@ -40,37 +49,54 @@ def test_the_rearrangement_sweep_and_its_quotients(seed):
     for i in ORDER:
         pull = w[i] @ psi + states.eigenvalues * m[i] * psi[i]
         psi[i] += 1.3 * (pull / (w[i].sum() + potential[i]) - psi[i])
-    states.relax(1, 1.3)
+    states.over_relax(1, 1.3)
     assert columns() == pytest.approx(psi)
     quotients = (psi * (laplacian.stiffness @ psi + potential * psi)).sum(axis=0) / (m @ psi**2)
     assert states.eigenvalues == pytest.approx(quotients)
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_relabelling_and_the_contest(seed):
+def test_relabelling_and_the_contest(seed, either_kernel):
     states, columns = ground_states(seed)
-    states.relax(0)
+    states.over_relax(0)
     before, psi = states.labels.copy(), columns()
     psi /= np.sqrt(states.problem.laplacian.mass @ psi**2)
     assert states.relabel() == (psi.argmax(axis=1) != before).sum() > 0
     assert (states.labels == psi.argmax(axis=1)).all()
     assert np.array(states.contest()) == pytest.approx(np.sort(psi, axis=1)[:, :-3:-1].T)
     tracked = states.eigenvalues.copy()
-    states.relax(0)
+    states.over_relax(0)
     assert tracked == pytest.approx(states.eigenvalues)
 
 
-def test_the_rearrangement_sweep_compiles_to_vector_instructions():
+def test_the_rearrangement_pass_compiles_to_vector_instructions():
     states, _ = ground_states(0)
-    states.relax(1)
-    fresh = njit(error_model="numpy")(rearrange_kernels.sweep.py_func)  # cached code is opaque
-    signature = rearrange_kernels.sweep.signatures[0]
+    states.over_relax(1)
+    fresh = njit(error_model="numpy")(vector_kernels.passes.py_func)  # cached code is opaque
+    signature = vector_kernels.passes.signatures[0]
     fresh.compile(signature)
     assert re.search(r"v?mulpd|fmul\S*\s+v\d+|fmul\.2d", fresh.inspect_asm(signature))
 
 
+@pytest.mark.parametrize("failure", ["import", "compilation"])
+def test_plain_loops_take_over_with_the_same_result(failure, monkeypatch):
+    options = {"laplacian": "graph", "restarts": 2, "rng": 0, "jobs": 1}
+    expected = mp.partition("torus:48", 90, **options)  # enough cells to share channels
+    monkeypatch.setattr(kernels, "_vectors_work", True)  # and so again after the test
+    if failure == "import":
+        monkeypatch.setitem(sys.modules, "llvmlite", None)
+        monkeypatch.delitem(sys.modules, vector_kernels.__name__)
+        monkeypatch.delitem(sys.modules, "manipart.solvers.rearrange.lanes")
+    else:
+        monkeypatch.setattr(vector_kernels, "relabel", njit(lambda *arrays: arrays[0].gone))
+    with pytest.warns(UserWarning, match="plain loops") as caught:
+        result = mp.partition("torus:48", 90, **options)
+    assert len(caught) == 1
+    assert (result.labels == expected.labels).all() and result.history == expected.history
+
+
 @pytest.mark.parametrize("seed", range(5))
-def test_the_sharp_sweep(seed):
+def test_the_sharp_pass(seed):
     laplacian, rng = twins.random_problem(seed, 4).laplacian, np.random.default_rng(seed)
     w, d, m = laplacian.weights.toarray(), laplacian.degree, laplacian.mass
     labels, u, values = rng.integers(4, size=40, dtype=np.int32), rng.random(40), rng.random(4)
@@ -87,7 +113,9 @@ def test_the_sharp_sweep(seed):
     signed, fresh = np.empty((2, laplacian.weights.nnz))
     sharp_kernels.sign(*laplacian.arrays, labels, SHARP, signed)
     arrays = *laplacian.arrays[:2], signed, d, m, labels, u, True, np.zeros(40, bool), values
-    sharp_kernels.sweep(np.array([[0, 0, 40]]), *arrays, np.ones(4, bool), 1.2, np.zeros((1, 4, 3)))
+    sharp_kernels.one_pass(
+        np.array([[0, 0, 40]]), *arrays, np.ones(4, bool), 1.2, np.zeros((1, 4, 3))
+    )
     assert (labels == slow_labels).all() and u == pytest.approx(slow)
     sharp_kernels.sign(*laplacian.arrays, labels, SHARP, fresh)
     assert (signed == fresh).all()

@@ -7,7 +7,7 @@ from scipy.sparse.linalg import eigsh
 
 import manipart as mp
 from manipart.laplacian.graph import edge_laplacian
-from manipart.solvers.windows import lay_out
+from manipart.solvers.rearrange.windows import lay_out
 
 
 def assert_fixed_point(surface, result):
@@ -52,7 +52,7 @@ def test_the_number_of_channels_does_not_grow_with_k():
     laplacian, (row, column) = edge_laplacian(mp.torus(120)), np.divmod(np.arange(120**2), 120)
     for side in (10, 20, 40):
         labels = row * side // 120 * side + column * side // 120
-        assert lay_out(laplacian, labels, side**2).channel.max() < 24
+        assert lay_out(laplacian, labels, side**2, 4).channel.max() < 24
 
 
 @pytest.mark.parametrize("init", ["voronoi", "random"])

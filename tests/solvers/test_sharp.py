@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 
 import manipart as mp
-from manipart import sources
 from manipart.laplacian.cotangent import cotangent_laplacian
-from manipart.options import check_model
-from manipart.solvers.sharp import Sharpening, shaken
+from manipart.pipeline.check import model_for
+from manipart.pipeline.load import load
+from manipart.pipeline.solve import prepare
+from manipart.solvers.method import Start
+from manipart.solvers.sharp.descent import Sharpening
+from manipart.solvers.sharp.shaking import shaken
 from manipart.solvers.starts import voronoi_start
 from manipart.solvers.workers import Workers
-from manipart.task import prepare
 from tests import twins
 
 HEXAGON = 18.590116  # λ times area
@@ -73,7 +75,7 @@ def test_starts_hold_no_hexagonal_tiling_and_shaking_lowers_the_energy():
         start = voronoi_start(problem, rng, spread=True)
         assert len({cell.sides for cell in mp.energy("torus:80", start, alpha=1e4).cells}) > 2
         plain, shaking = (
-            Sharpening().start(problem, labels, final=False).energy
+            Sharpening().descend(problem, Start(labels), final=False).energy
             for labels in (start, shaken(problem, start, rng))
         )
         gains.append(1 - shaking / plain)
@@ -127,8 +129,8 @@ def test_a_coarse_mesh_is_refined_and_every_cell_comes_back(k, init):
 
 
 def test_the_search_frees_poor_minima():
-    source, rng, gains = sources.load("square:60"), np.random.default_rng(0), []
-    job = prepare(source, check_model(source, None, 0, None, None), 11, Workers(), method="sharp")
+    source, rng, gains = load("square:60"), np.random.default_rng(0), []
+    job = prepare(source, model_for(source, None, 0, None, None), 11, Workers(), method="sharp")
     for _ in range(6):
         minimum = job.solve(Workers(), rng, init="random").state
         start = job.solved.spread(minimum.labels, -1)

@@ -1,1 +1,0 @@
-../manipart/gallery/scenes/planar.py

@@ -1,0 +1,108 @@
+"""The figures that are reported for each cell."""
+
+import numpy as np
+
+from manipart.analysis.json_object import JsonObject
+from manipart.analysis.topology import topology
+from manipart.domains.surface.cutting import Labelling, cut
+from manipart.laplacian.discretisation import Discretisation
+from manipart.solvers.connecting import cell_components
+from manipart.solvers.sharp.dirichlet import dirichlet_eigenvalues
+from manipart.solvers.state import Problem
+from manipart.solvers.workers import Workers
+
+
+def counted_problem(
+    given: Discretisation, k: int, counted: np.ndarray, workers: Workers
+) -> tuple[Problem, np.ndarray]:
+    """The problem on the free vertices that are ``counted`` (n,), and those vertices."""
+    keep = np.flatnonzero(counted[given.free])
+    return Problem.unconstrained(given.laplacian.restrict(keep), k, workers), given.free[keep]
+
+
+def dirichlet_energy(
+    given: Discretisation,
+    k: int,
+    labels: np.ndarray,
+    counted: np.ndarray,
+    guess: np.ndarray,
+    workers: Workers,
+) -> float:
+    """The sum of the eigenvalues with zero on every vertex outside the cell."""
+    problem, inside = counted_problem(given, k, counted, workers)
+    return float(dirichlet_eigenvalues(problem, labels[inside], guess[inside]).sum())
+
+
+def measure_cells(
+    given: Discretisation,
+    vertex_map: np.ndarray,
+    labels: np.ndarray,
+    amplitude: np.ndarray,
+    eigenvalues: np.ndarray,
+    labelling: Labelling | None,
+) -> tuple[list[JsonObject], list[JsonObject]]:
+    """The figures of the cells, and those of the junctions.
+
+    ``labels`` and ``amplitude`` are on the vertices of ``given``. Areas and sides come from the
+    cut of ``labelling``. Without faces, an area is a sum of masses and a side is a neighbour.
+    """
+    k = len(eigenvalues)
+    edges = given.edges
+    in_a_cell = labels >= 0
+    if labelling is not None and len(labelling.surface.faces):
+        split = cut(labelling)
+        sides, junctions = topology(split)
+        areas = np.bincount(split.face_labels, split.surface.face_areas, k)
+    else:
+        sides = _touching(labels[edges], k)
+        junctions = []
+        areas = np.bincount(labels[in_a_cell], given.whole.mass[in_a_cell], k)
+    across_sides: list[list[int]] = [[] for _ in range(k)]
+    for a, b in sides.tolist():
+        across_sides[a].append(b)
+        across_sides[b].append(a)
+    _, cell_of_component = cell_components(edges, labels)
+    components = np.bincount(cell_of_component[cell_of_component >= 0], minlength=k)
+
+    # Sizes and representatives count the vertices as the source lists them.
+    listed = np.flatnonzero(np.append(in_a_cell, False)[vertex_map])
+    listed_cell = labels[vertex_map[listed]]
+    sizes = np.bincount(listed_cell, minlength=k)
+    representatives = _peaks(listed, listed_cell, amplitude[vertex_map[listed]], k)
+    cells = [
+        JsonObject(
+            eigenvalue=float(eigenvalues[c]),
+            size=int(sizes[c]),
+            area=float(areas[c]),
+            representative=int(representatives[c]),
+            components=int(components[c]),
+            neighbours=sorted(set(across_sides[c])),
+            sides=len(across_sides[c]),
+        )
+        for c in range(k)
+    ]
+    return cells, [JsonObject(junction._asdict()) for junction in junctions]
+
+
+def confidence(labels: np.ndarray, lead: np.ndarray, k: int) -> np.ndarray:
+    """Each vertex's ``lead`` over the other cells, as a fraction of the greatest in its cell."""
+    greatest = np.full(k + 1, 1e-300)
+    np.maximum.at(greatest, labels, lead)
+    return lead / greatest[labels]
+
+
+def _touching(ends: np.ndarray, k: int) -> np.ndarray:
+    """(p, 2) each pair of cells once, given the labels (e, 2) at the ends of the edges."""
+    ends = np.sort(ends, axis=1).astype(np.int64)
+    ends = ends[(ends[:, 0] != ends[:, 1]) & (ends[:, 0] >= 0)]
+    return np.column_stack(np.divmod(np.unique(ends @ [k, 1]), k))
+
+
+def _peaks(vertices: np.ndarray, cell: np.ndarray, height: np.ndarray, k: int) -> np.ndarray:
+    """(k,) the first of ``vertices`` at which each cell is highest."""
+    top = np.zeros(k)
+    np.maximum.at(top, cell, height)
+    last_first = np.flatnonzero(height == top[cell])[::-1]
+    peaks = np.zeros(k, int)
+    peaks[cell[last_first]] = vertices[last_first]
+    return peaks

@@ -1,0 +1,1 @@
+"""What is split: surfaces and graphs, and the named domains."""

@@ -1,0 +1,27 @@
+"""``square:200``."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from manipart.domains.named import NamedDomain
+from manipart.domains.shapes._grid import grid_faces, grid_interpolation, grid_points
+from manipart.domains.surface.surface import Surface
+
+
+def square(edges: int) -> Surface:
+    """The unit square, with that many edges along a side."""
+    return Square((edges,)).mesh()
+
+
+class Square(NamedDomain):
+    exact_distances = True
+
+    def mesh(self) -> Surface:
+        (edges,) = self.size
+        side = edges + 1
+        self.check_vertices(side**2)
+        faces = grid_faces(np.arange(side**2).reshape(side, side))
+        return Surface(grid_points(side, side) / edges, faces, domain=self)
+
+    def interpolation(self, coarse: Surface, fine: Surface) -> csr_array:
+        return grid_interpolation(self.coarser_size(), self.size, wraps=False)

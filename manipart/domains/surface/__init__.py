@@ -1,0 +1,1 @@
+"""Triangulated surfaces: cleaning, refining and cutting them."""

@@ -1,0 +1,171 @@
+"""Edge lists: telling them from tables of features, and reading them."""
+
+import re
+import unicodedata
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array
+
+from manipart.domains.graph import Graph
+from manipart.io.arrays import SYMMETRISED, from_weights
+from manipart.io.tables.columns import Column, Columns
+from manipart.io.tables.numerals import is_missing
+
+_WEIGHT_HEADS = ("weight", "weights", "w", "value", "strength", "similarity", "count")
+_CURE = "head its columns 'source' and 'target' for edges, or 'x' and 'y' for features"
+
+
+def without_attributes(text: str) -> str:
+    """``text`` with each ``{'weight': 2, ...}`` that NetworkX writes replaced by the weight."""
+
+    def weight(attributes: re.Match[str]) -> str:
+        found = re.search(r"""['"]weight['"]: (?:np\.\w+\()?([^,})]+)""", attributes[0])
+        return found[1] if found else "1"
+
+    return re.sub(r"(?m)(?<=[ \t,;])\{[^{\n]*\}$", weight, text) if "{" in text else text
+
+
+def lists_edges(table: Columns) -> bool:
+    """Whether ``table`` is an edge list, though no head says so. Raises if it may be either."""
+    if not 2 <= len(table.columns) <= 3:
+        return False
+    (a, b) = table.columns[:2]
+    n = len(table.lines)
+    first = a.words
+    second = b.words
+    starts = set(first)
+    stops = set(second)
+    pairs = set(zip(first, second, strict=True))
+    if not a.numeric and not b.numeric:
+        if len(table.columns) == 2 or starts & stops:
+            return True
+        # Names beside classes would be a forest of stars, and two classes repeat their pairs.
+        return n not in (len(starts), len(stops)) and 2 * len(pairs) > n
+    if not (a.numeric and b.numeric) or (a.key, b.key) == ("x", "y"):
+        return False
+    words = {word for word in starts | stops if not is_missing(word)}
+    if not all(map(_is_whole, words)) or _is_matrix(table):
+        return False
+    numbers = set(map(float, words))
+    filled = 2 * len(numbers) > max(numbers) - min(numbers)
+    odd = n - sum(i != j for i, j in pairs)  # loops and repeats
+    if a.head is not None:
+        if not filled or odd or 3 * len(starts & stops) < len(numbers):
+            return False
+    elif filled and odd <= 1 + n // 10:
+        return True
+    elif len(numbers) > 1.2 * n + 1:  # as a graph, it would be dust
+        return False
+    raise table.fault(0, a, f"begins whole numbers that may be vertices or features; {_CURE}")
+
+
+def read_edges(table: Columns) -> Graph:
+    """Vertices that are all whole numbers come in rising order; others as they first occur."""
+    if len(table.columns) < 2:
+        raise table.fault(0, table.columns[0], "stands alone; give both ends of each edge")
+    table = _without_header(table)
+    ends = table.ends() or table.columns[:2]
+    notes = list(table.notes)
+    for column in ends:
+        for row, word in enumerate(column.words):
+            if not word or word.startswith("#N/A") or (column.numeric and is_missing(word)):
+                raise table.fault(row, column, "is missing; name both ends of each edge")
+    listed = [word for pair in zip(ends[0].words, ends[1].words, strict=True) for word in pair]
+    names, vertex = _vertices(listed)
+    if names is not None and (odd := _stray(listed)) is not None and table.ends() is None:
+        problem = f"has {listed[odd][:40]!r} among numbered vertices; correct it, or {_CURE}"
+        raise table.fault(odd // 2, ends[odd % 2], problem)
+
+    if names is not None and (alike := _alike(names)):
+        notes.append(
+            f"{table.name}: {alike} count as two vertices; if they are one, spell them alike"
+        )
+
+    others = [column for column in table.columns if column not in ends]
+    weighing = [column for column in others if column.key in _WEIGHT_HEADS][:1]
+    if not weighing and others and others[0].numeric and (len(others) == 1 or not others[0].head):
+        weighing = others[:1]
+        if others[0].head:
+            notes.append(f"{table.name}: {others[0]} was taken for the weights")
+    if unused := [str(column) for column in others if column not in weighing]:
+        notes.append(f"{table.name}: not used: {', '.join(unused[:6])}")
+    values = table.numbers(weighing)[:, 0] if weighing else np.ones(len(table.lines))
+    if values.min() < 0:
+        problem = f"has the negative weight {values.min():g}; weights must be at least 0"
+        raise table.fault(int(values.argmin()), weighing[0], problem)
+    return from_edges(vertex.reshape(-1, 2), values, vertex.max() + 1, table.name, names).noting(
+        *notes
+    )
+
+
+def from_edges(
+    pairs: np.ndarray, values: np.ndarray, n: int, name: str, names: list[str] | None
+) -> Graph:
+    """Edges that repeat add up; one that is listed in both directions takes the larger weight."""
+    entries = coo_array((values, (pairs[:, 0], pairs[:, 1])), shape=(n, n))
+    graph = from_weights(entries, name, names)
+    listed = csr_array(entries)
+    notes = []
+    if repeats := len(values) - listed.nnz:
+        notes.append(f"edges that are listed again add to their weight: {repeats:,}")
+    if ((listed - listed.T).multiply(listed).multiply(listed.T)).count_nonzero():
+        notes.append(SYMMETRISED)
+    return replace(graph, notes=tuple(notes))
+
+
+def _is_matrix(table: Columns) -> bool:
+    if len(table.lines) != len(table.columns):
+        return False
+    cells = np.array([column.words for column in table.columns])
+    return bool((cells == cells.T).all())
+
+
+def _without_header(table: Columns) -> Columns:
+    """Above names, a header shows only by naming two vertices that never occur again."""
+    a, b = table.columns[:2]
+    if a.head is not None or any(column.numeric for column in table.columns):
+        return table
+    later = {*a.words[1:], *b.words[1:]}
+    if a.values[0] in later or b.values[0] in later or len(later) >= 2 * len(a.values) - 2:
+        return table
+    note = (
+        f"{table.name}: row {table.lines[0]} was taken for a header; if it is an edge, put "
+        "'source' and 'target' above it"
+    )
+    columns = [Column(c.number, c.values[0], c.values[1:], False) for c in table.columns]
+    return replace(table, columns=columns, lines=table.lines[1:], notes=(*table.notes, note))
+
+
+def _vertices(listed: list[str]) -> tuple[list[str] | None, np.ndarray]:
+    """The vertices' names, unless they are 0 to n - 1, and the vertex of each word."""
+    names = list(dict.fromkeys(listed))
+    spelling = {name: name for name in names}
+    if all(map(_is_whole, names)):
+        # Spreadsheets and np.savetxt write 1 as 1.0, but 007 is a name of its own.
+        spelling |= {name: str(int(float(name))) for name in names if not name.isdigit()}
+        names = sorted(set(spelling.values()), key=lambda name: (int(name), name))
+    place = {name: at for at, name in enumerate(names)}
+    counting = names == list(map(str, range(len(names))))
+    return None if counting else names, np.array([place[spelling[word]] for word in listed])
+
+
+def _is_whole(word: str) -> bool:
+    written = re.fullmatch(r"[0-9]{1,20}(\.0*)?|[0-9](\.[0-9]+)?[eE]\+?[01]?[0-9]", word)
+    return written is not None and float(word).is_integer()
+
+
+def _alike(names: list[str]) -> str | None:
+    """The first two names that differ only in case, width, spacing or a final stop."""
+    seen: dict[str, str] = {}
+    for name in names:
+        key = " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
+        if seen.setdefault(key, name) != name:
+            return f"{seen[key][:40]!r} and {name[:40]!r}"
+    return None
+
+
+def _stray(listed: list[str]) -> int | None:
+    """The first word that is no number, if nine in ten are."""
+    odd = [at for at, word in enumerate(listed) if word[0] not in "-0123456789"]
+    return odd[0] if 0 < 10 * len(odd) <= len(listed) else None

@@ -1,0 +1,129 @@
+"""Matrix Market, SciPy and NumPy files."""
+
+import io
+import re
+import warnings
+
+import numpy as np
+from scipy.sparse import coo_array, load_npz
+
+from manipart.domains.graph import Graph
+from manipart.io.arrays import check_shape, from_weights
+
+_BANNER = re.compile(
+    r"\s*%+ ?MatrixMarket\s+matrix\s+(coordinate|array)\s+(\w+)\s+([\w-]+)", re.IGNORECASE
+)
+_SIZES = re.compile(r"(?m)^[ \t]*([^%\s].*)")
+
+
+def read_matrix_market(text: str, name: str) -> Graph:
+    """SciPy's reader is not used: a cut-off line can crash it, and it reads 1,5 as 1."""
+    if not (banner := _BANNER.match(text)):
+        raise ValueError(
+            f"{name} does not begin with '%%MatrixMarket matrix coordinate real general' or the "
+            "like; add that line, or end an edge list's name in .edges"
+        )
+    layout, field, symmetry = (word.lower() for word in banner.groups())
+    if field not in ("real", "double", "integer", "pattern") or symmetry not in (
+        "general",
+        "symmetric",
+    ):
+        raise ValueError(
+            f"{name} is {field} and {symmetry}; weights must be real, and general or symmetric"
+        )
+    dense = layout == "array"
+    line = _SIZES.search(text, text.find("\n", banner.end()) + 1 or len(text))
+    if not line or not re.fullmatch(
+        r"[0-9]{1,30}(\s+[0-9]{1,30})" + f"{{{2 - dense}}}", line[1].strip()
+    ):
+        wanted = "rows and columns" if dense else "rows, columns and entries"
+        raise ValueError(f"{name} does not give its {wanted} below the first line; add them")
+    n, columns, *rest = map(int, line[1].split())
+    count = rest[0] if rest else n * (n + 1) // 2 if symmetry == "symmetric" else n * n
+    check_shape((n, columns), count, name)
+    entries = _entries(text, line.end(), 1 if dense else 3 - (field == "pattern"), name)
+    if len(entries) != count:
+        raise ValueError(
+            f"{name} promises {count:,} entries and holds {len(entries):,}; it is cut off or "
+            "damaged, so get it again"
+        )
+    values = np.ones(count) if field == "pattern" else entries[:, -1]
+    if dense:  # column by column
+        j, i = np.triu_indices(n) if symmetry == "symmetric" else np.divmod(np.arange(count), n)
+    else:
+        places = entries[:, :2]
+        if (wrong := ~((places >= 1) & (places <= n) & (places == places.round()))).any():
+            at = wrong.any(axis=1).argmax()
+            raise ValueError(
+                f"{name}: entry {at + 1} is at row {places[at, 0]:g}, column {places[at, 1]:g}; "
+                f"both must be whole numbers from 1 to {n}"
+            )
+        i, j = places.T.astype(np.int64) - 1
+    graph = from_weights(coo_array((values, (i, j)), shape=(n, n)), name)
+    # One triangle stands for both, which the maximum with the transpose has filled in.
+    return Graph(graph.weights) if symmetry == "symmetric" else graph
+
+
+def read_npz(data: bytes, name: str) -> Graph:
+    """A matrix from ``scipy.sparse.save_npz``."""
+    try:
+        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+            members = archive.files
+            if sparse := {"format", "shape", "data"} <= set(members):
+                shape = tuple(map(int, archive["shape"]))
+                entries = archive["data"].size
+    except Exception as error:  # zip files and array headers fail in many ways
+        raise _damaged(name, "scipy.sparse.save_npz") from error
+    if "format_version" in members:
+        raise ValueError(
+            f"{name} is a manipart result, not a source; give the file that it was made from, "
+            "or draw it with 'manipart render'"
+        )
+    if not sparse:
+        raise ValueError(
+            f"{name} holds the arrays {', '.join(members[:6])} and no sparse matrix; save weights "
+            "with scipy.sparse.save_npz, or features with numpy.save"
+        )
+    check_shape(shape, entries, name)
+    try:
+        matrix = load_npz(io.BytesIO(data))
+        if hasattr(matrix, "indptr"):  # compiled code trusts these indices
+            if (np.diff(matrix.indptr) < 0).any():
+                raise ValueError("the rows overlap")
+            matrix.check_format(full_check=True)
+    except Exception as error:
+        raise _damaged(name, "scipy.sparse.save_npz") from error
+    return from_weights(matrix, name)
+
+
+def read_npy(data: bytes, name: str) -> np.ndarray:
+    try:
+        return np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)
+    except Exception as error:  # the header is Python source, and fails in many ways
+        raise _damaged(name, "numpy.save, as an array of numbers") from error
+
+
+def _damaged(name: str, writer: str) -> ValueError:
+    return ValueError(f"{name} is cut off, damaged or of another kind; save it with {writer}")
+
+
+def _entries(text: str, start: int, width: int, name: str) -> np.ndarray:
+    """(entries, width) the numbers that follow ``text[:start]``."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a matrix may have no entries
+        try:
+            entries = np.loadtxt(io.StringIO(text[start:]), comments="%", ndmin=2)
+            if entries.shape[1] == width or not entries.size:
+                return entries.reshape(-1, width)
+        except ValueError:
+            pass
+    number = r"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|nan|inf)"
+    sound = re.compile(
+        rf"\s*+(?:{number}(?:\s++{number}){{{width - 1}}})?\s*+(?:%.*)?", re.I | re.A
+    )
+    lines = enumerate(text[start:].split("\n"), text.count("\n", 0, start) + 1)
+    at, line = next(((at, line) for at, line in lines if not sound.fullmatch(line)), (0, ""))
+    raise ValueError(
+        f"{name}: line {at} has {line.strip()[:40]!r}; each entry must be {width} "
+        f"number{'s' * (width > 1)}, with a decimal point"
+    )

@@ -1,0 +1,121 @@
+"""Graphs and tables of features as sources: which reader takes what."""
+
+import os
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+from scipy.sparse import issparse
+
+from manipart.domains.graph import Graph
+from manipart.io.arrays import from_array, from_features, from_weights
+from manipart.io.graphs.edge_lists import from_edges, lists_edges, read_edges, without_attributes
+from manipart.io.graphs.matrices import read_matrix_market, read_npy, read_npz
+from manipart.io.tables.columns import Columns, from_frame, from_text
+from manipart.io.tables.features import feature_columns, read_table
+from manipart.io.text import ending, read_bytes, read_text
+
+_EDGE_LISTS = (".edges", ".edgelist")
+GRAPH_ENDINGS = (".mtx", ".npz", ".npy", ".csv", ".tsv", ".txt", ".dat", ".data", *_EDGE_LISTS)
+
+
+def as_graph(source: Any) -> Graph | None:
+    """``source`` as a graph or a table; None if it is of another kind."""
+    if isinstance(source, Graph):
+        return source
+    if issparse(source):
+        return from_weights(source, "the weight matrix")
+    if hasattr(source, "is_multigraph") and hasattr(source, "edges"):
+        return _from_networkx(source)
+    if hasattr(source, "columns"):
+        table = from_frame(source)
+        return read_edges(table) if table.ends() else read_table(table)
+    if isinstance(source, list | tuple) or hasattr(source, "__array__"):
+        return from_array(_array(source), "the array")
+    return None
+
+
+def as_features(points: Any) -> np.ndarray:
+    """(m, d) the features in an array, a data frame or a file that is known to hold some."""
+    is_file = isinstance(points, str | os.PathLike)
+    name = os.fspath(points) if is_file else "the array"
+    if is_file and ending(name) == ".npy":
+        points = read_npy(read_bytes(name), name)
+    elif is_file or hasattr(points, "columns"):
+        table = from_text(read_text(name), name) if is_file else from_frame(points)
+        points = table.numbers(feature_columns(table))
+    features = from_features(_array(points), name).features
+    assert features is not None
+    return features
+
+
+def is_graph_file(path: str | os.PathLike[str]) -> bool:
+    return ending(path) in GRAPH_ENDINGS
+
+
+def read_graph(path: str | os.PathLike[str]) -> Graph:
+    """The weights, edges or features in a file."""
+    name = os.fspath(path)
+    kind = ending(path)
+    if kind == ".npz":
+        return read_npz(read_bytes(path), name)
+    if kind == ".npy":
+        return from_array(read_npy(read_bytes(path), name), name)
+    text = read_text(path)
+    if re.match(r"\s*<(!doctype html|html)", text, re.I):
+        raise ValueError(f"{name} is a web page, not the data; download the raw file")
+    if kind == ".mtx" or text.startswith("%%MatrixMarket"):
+        return read_matrix_market(text, name)
+    plain = without_attributes(text)
+    table = from_text(unicodedata.normalize("NFC", plain), name)
+    graph = _edges_or_table(table, kind in _EDGE_LISTS or plain != text)
+    if not all(map(str.isascii, graph.names or [])) and not _is_unicode(read_bytes(path)):
+        return graph.noting(
+            f"{name} is not UTF-8, so it was read as Windows-1252; if its names look wrong, save "
+            "it as UTF-8"
+        )
+    return graph
+
+
+def _is_unicode(data: bytes) -> bool:
+    """Whether ``data`` is UTF-8, or has the zero bytes of UTF-16 and -32."""
+    return b"\0" in data[:1000] or data.decode(errors="ignore").encode() == data
+
+
+def _edges_or_table(table: Columns, edges: bool) -> Graph:
+    if edges or table.ends():
+        return read_edges(table)
+    if lists_edges(table):
+        note = f"{table.name} was read as an edge list"
+        if table.columns[0].numeric:
+            note += "; head the columns 'x' and 'y' if they are features"
+        return read_edges(table).noting(note)
+    return read_table(table)
+
+
+def _array(values: Any) -> np.ndarray:
+    try:
+        array = values if np.ma.isMaskedArray(values) else np.asarray(values)
+        return array.astype(float) if array.dtype == object else array
+    except (TypeError, ValueError):
+        raise ValueError(
+            "the array must be dense and hold only numbers, with as many in each row"
+        ) from None
+
+
+def _from_networkx(graph: Any) -> Graph:
+    """The vertices come in the graph's own order, and the weights from the attribute "weight"."""
+    place = {node: at for at, node in enumerate(graph)}
+    edges = list(graph.edges(data="weight", default=1.0))
+    if not edges:
+        raise ValueError("the NetworkX graph has no edges; add some")
+    try:
+        values = np.array([float(weight) for _, _, weight in edges])
+    except (TypeError, ValueError):
+        raise ValueError(
+            "the NetworkX graph has an edge whose 'weight' is not a number; correct or remove it"
+        ) from None
+    pairs = np.array([(place[a], place[b]) for a, b, _ in edges])
+    names = None if list(place) == list(range(len(place))) else list(map(str, place))
+    return from_edges(pairs, values, len(place), "the NetworkX graph", names)

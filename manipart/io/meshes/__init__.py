@@ -1,0 +1,1 @@
+"""Meshes and point clouds, in files and in memory."""

@@ -1,0 +1,114 @@
+"""Meshes in memory: from and to arrays, trimesh and PyVista."""
+
+import sys
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from manipart.domains.surface.mesh import Mesh
+from manipart.io.meshes.formats.dataset import from_dataset
+from manipart.io.meshes.formats.scene import from_scene
+from manipart.io.meshes.labelled import LabelledMesh, labelled_mesh
+from manipart.io.meshes.listing import Listing, from_table, to_mesh
+from manipart.result import Partition
+
+if TYPE_CHECKING:
+    import pyvista
+    import trimesh
+
+
+def as_mesh(obj: object) -> Mesh | None:
+    """A checked copy of a trimesh or PyVista object, or of ``(vertices, faces)``; else None."""
+    try:
+        listing = _listing(obj)
+        return None if listing is None else to_mesh(listing)
+    except ValueError as error:
+        name = "(vertices, faces) pair" if isinstance(obj, tuple | list) else type(obj).__name__
+        raise ValueError(f"cannot use the {name}: {error}") from error
+
+
+def to_pyvista(result: Partition, *, cut: bool = False) -> "pyvista.PolyData":
+    """The source with the point array ``cell``; with ``cut``, a cell array on split triangles."""
+    return as_polydata(labelled_mesh(result, cut=cut))
+
+
+def to_trimesh(result: Partition, *, cut: bool = False) -> "trimesh.Trimesh":
+    """The coloured source with the vertex attribute ``cell``; with ``cut``, a face attribute."""
+    from trimesh import Trimesh
+
+    mesh = labelled_mesh(result, cut=cut)
+    place = "face" if mesh.on_faces else "vertex"
+    data: dict[str, Any] = {
+        f"{place}_colors": mesh.colours,
+        f"{place}_attributes": {"cell": mesh.labels},
+    }
+    return Trimesh(mesh.points.copy(), mesh.faces.copy(), process=False, **data)
+
+
+def as_polydata(mesh: LabelledMesh) -> "pyvista.PolyData":
+    """``mesh`` with the arrays ``cell`` and ``RGB``, on its points or on its faces."""
+    import pyvista as pv
+
+    if len(mesh.faces):
+        surface = pv.PolyData.from_regular_faces(mesh.points.copy(), mesh.faces, deep=True)
+    else:
+        surface = pv.PolyData(mesh.points.copy())
+    arrays = surface.cell_data if mesh.on_faces else surface.point_data
+    arrays["cell"] = mesh.labels
+    arrays.set_array(mesh.colours, "RGB")
+    return surface
+
+
+def _listing(obj: Any) -> Listing | None:
+    if isinstance(obj, tuple | list):
+        # Two rows of numbers are a matrix, not a mesh.
+        is_pair = len(obj) == 2 and np.iterable(obj[0]) and not isinstance(obj[0], str)
+        if is_pair and (isinstance(obj, tuple) or all(map(np.iterable, obj[0][:1]))):
+            return _from_arrays(*obj)
+    elif _is(obj, "trimesh", "Trimesh"):
+        return _from_arrays(obj.vertices, obj.faces)
+    elif _is(obj, "trimesh", "PointCloud"):
+        return _from_arrays(obj.vertices, None)
+    elif _is(obj, "trimesh", "Scene"):
+        return from_scene(obj)
+    elif _is(obj, "vtkmodules.vtkCommonDataModel", "vtkDataSet", "vtkMultiBlockDataSet"):
+        return from_dataset(obj)
+    return None
+
+
+def _is(obj: object, module: str, *classes: str) -> bool:
+    """``isinstance``, without an import: the owner of such an object has made that already."""
+    loaded = sys.modules.get(module)
+    return loaded is not None and isinstance(obj, tuple(getattr(loaded, name) for name in classes))
+
+
+def _from_arrays(vertices: Any, faces: Any) -> Listing:
+    points = _numbers(vertices, "vertices")
+    if points.ndim != 2 or points.shape[1] not in (2, 3):
+        raise ValueError(f"vertices has the shape {points.shape}; it must be (n, 3) or (n, 2)")
+    if points.shape[1] == 2:
+        points = np.pad(points, ((0, 0), (0, 1)))
+    if faces is None:
+        return Listing(points)
+    if isinstance(faces, tuple | list) and all(isinstance(f, list | tuple) for f in faces):
+        corners = _numbers([corner for face in faces for corner in face], "faces")
+        if corners.ndim == 1 and all(len(face) >= 3 for face in faces):
+            return Listing(points, corners, np.array([len(face) for face in faces]))
+    table = _numbers(faces, "faces")
+    if not table.size:
+        return Listing(points)
+    if table.ndim != 2 or table.shape[1] < 3:
+        raise ValueError(
+            f"faces has the shape {table.shape}; it must be (m, 3), or a list of polygons"
+        )
+    return from_table(points, table)
+
+
+def _numbers(values: Any, name: str) -> np.ndarray:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"the rows of {name} differ in length; give an (n, 3) array") from None
+    if array.dtype.kind not in "iuf":
+        raise ValueError(f"{name} holds {array.dtype} values; it must hold real numbers")
+    return array

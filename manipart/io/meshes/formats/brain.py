@@ -1,0 +1,85 @@
+"""GIFTI and FreeSurfer files, through nibabel."""
+
+import re
+import struct
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from manipart.io.extras import require
+from manipart.io.meshes.listing import CUT_OFF, Listing, check_claim, from_table
+
+FREESURFER_MAGIC = b"\xff\xff\xfe"
+
+
+def read_freesurfer(data: bytes) -> Listing:
+    """A FreeSurfer triangle surface, such as ``lh.pial``."""
+    require("nibabel", "a FreeSurfer surface")
+    from nibabel.freesurfer import read_geometry
+
+    header = re.match(FREESURFER_MAGIC + rb"[^\n]*\n[^\n]*\n(.{8})", data, re.S)
+    if header is None:
+        raise ValueError("it is not a FreeSurfer triangle surface; convert it with mris_convert")
+    n, m = struct.unpack(">II", header[1])
+    check_claim(n, m)
+    if header.end() + 12 * (n + m) > len(data):
+        raise ValueError(f"it promises {n:,} vertices and {m:,} faces: {CUT_OFF}")
+    with tempfile.TemporaryDirectory(prefix="manipart-") as folder, np.errstate(invalid="ignore"):
+        # nibabel takes only a file's name, and fails on a comment that is not UTF-8.
+        copy = Path(folder, "surface")
+        copy.write_bytes(FREESURFER_MAGIC + b"\n\n" + data[header.start(1) :])
+        return from_table(*read_geometry(copy))
+
+
+def read_gifti(data: bytes) -> Listing:
+    """The point set and the triangles of a GIFTI surface."""
+    image = _image(data)
+    points, faces = (image.get_arrays_from_intent(intent) for intent in ("pointset", "triangle"))
+    if not points:
+        raise ValueError("it holds values but no surface; use the matching .surf.gii file")
+    arrays = [np.asarray(found[0].data) for found in (points, faces) if found]
+    if any(array.shape[1:] != (3,) or array.dtype.kind not in "iuf" for array in arrays):
+        raise ValueError(f"its arrays do not have three columns of numbers: {CUT_OFF}")
+    return from_table(*arrays) if faces else Listing(arrays[0])
+
+
+def read_gifti_labels(data: bytes) -> np.ndarray:
+    """The first array of labels in a GIFTI file, or else its first array."""
+    image = _image(data)
+    arrays = image.get_arrays_from_intent("label") or image.darrays
+    return np.asarray(arrays[0].data if arrays else [])
+
+
+def encode_gifti_labels(labels: np.ndarray, palette: np.ndarray) -> bytes:
+    """A GIFTI label file. ``palette`` has the colour of each cell, then that of the label -1."""
+    from nibabel import gifti
+
+    table = gifti.GiftiLabelTable()
+    for key in range(min(int(labels.min()), 0), len(palette) - 1):
+        red, green, blue = (palette[key] / 255).tolist()
+        entry = gifti.GiftiLabel(key, red, green, blue, float(key >= 0))
+        entry.label = f"cell_{key}" if key >= 0 else "none"  # type: ignore[attr-defined]
+        table.labels.append(entry)
+    array = gifti.GiftiDataArray(labels.astype(np.int32), intent="label", datatype="int32")
+    return gifti.GiftiImage(labeltable=table, darrays=[array]).to_bytes()
+
+
+def _image(data: bytes) -> Any:
+    require("nibabel", "a GIFTI file")
+    from nibabel.gifti import GiftiImage
+
+    for claim in re.findall(rb'Dim0="(\d{1,30})"', data):
+        check_claim(faces=int(claim))
+    if re.search(rb'Dimensionality="\s*\+?\d\d', data):  # nibabel would count up to it
+        raise ValueError(f"an array has too many dimensions: {CUT_OFF}")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            image = GiftiImage.from_bytes(data)
+        if image is None:
+            raise LookupError("no GIFTI element")
+    except Exception as error:  # from the XML parser, zlib, base64 or nibabel's own tables
+        raise ValueError(f"it is not sound GIFTI ({str(error)[:80]!r}): {CUT_OFF}") from error
+    return image

@@ -1,0 +1,202 @@
+"""PLY, as text or binary in either byte order.
+
+trimesh fans concave faces, and neither it nor VTK keeps the faces' numbering for all files.
+"""
+
+import re
+import struct
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from manipart.domains.surface.polygons import unstrip
+from manipart.io.meshes.formats.rows import Rows, content_lines, parse_rows, quote
+from manipart.io.meshes.listing import CUT_OFF, Listing, check_claim, from_table, runs
+from manipart.io.text import decode
+
+SIGNATURE = "comment written by manipart"
+
+_NAMES = {"b": "char", "B": "uchar", "h": "short", "H": "ushort", "i": "int", "I": "uint"}
+_NAMES |= {"f": "float", "d": "double"}
+_CODES = {name: code for code, name in _NAMES.items()}
+_CODES |= {np.dtype(code).name: code for code in _NAMES} | {"int64": "q", "uint64": "Q"}
+_ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
+
+
+class _Property(NamedTuple):
+    name: str
+    item: str  # a type code of both NumPy and struct, with its byte order
+    length: str | None  # for a list, the type of its length
+
+
+class _Element(NamedTuple):
+    name: str
+    size: int
+    properties: list[_Property]
+
+
+def read(data: bytes) -> Listing:
+    """The vertices, and the faces or triangle strips if there are any."""
+    elements = read_elements(data)
+    vertex = elements.get("vertex", {})
+    if not all(axis in vertex and (vertex[axis].counts == 1).all() for axis in "xyz"):
+        raise ValueError("its vertices lack x, y or z; export it with positions")
+    with np.errstate(invalid="ignore"):
+        points = np.stack([vertex[axis].values for axis in "xyz"], axis=1)
+    if faces := _indices(elements.get("face")):
+        return Listing(points, faces.values, faces.counts)
+    if strips := _indices(elements.get("tristrips")):
+        ends = np.union1d(np.cumsum(strips.counts), np.flatnonzero(strips.values == -1))
+        runs = np.split(strips.values, ends)
+        return from_table(points, np.vstack([unstrip(run[run != -1]) for run in runs]))
+    return Listing(points)
+
+
+def read_elements(data: bytes) -> dict[str, dict[str, Rows]]:
+    """The values of each property of each element that is not empty."""
+    if b"\0" in data[:4]:  # a text file saved as UTF-16
+        data = decode(data).encode()
+    end = re.search(rb"(?<=[\r\n])[ \t]*end_header[ \t]*(\r\n|\n|\r|\Z)", data)
+    header = content_lines(decode(data[: end.start() if end else 64]))
+    if not header or header[0].lower() != "ply":
+        raise ValueError("it does not start with 'ply'; check that it is a PLY file")
+    if end is None:
+        raise ValueError(f"its header has no end: {CUT_OFF}")
+    order, elements = _parse_header(header[1:])
+    body = data[end.end() :]
+    if order == "=":
+        # Once parsed, text is a binary file in which every value is a double.
+        body = parse_rows(content_lines(decode(body))).values.tobytes()
+    found = {}
+    at = 0
+    for element in elements:
+        if element.size and element.properties:
+            found[element.name], at = _read_element(element, body, at)
+    if order == "=" and at < len(body):
+        raise ValueError(f"it has more numbers than its header declares: {CUT_OFF}")
+    return found
+
+
+def encode(
+    points: np.ndarray,
+    faces: np.ndarray,
+    on_vertices: Mapping[str, np.ndarray],
+    on_faces: Mapping[str, np.ndarray],
+) -> bytes:
+    """A binary file with the given columns of further properties."""
+    header = ["ply", "format binary_little_endian 1.0", SIGNATURE]
+    vertex = {**dict(zip("xyz", points.T, strict=True)), **on_vertices}
+    face = {"corners": np.full(len(faces), 3, np.uint8)}
+    face |= {**dict(zip("abc", faces.T.astype(np.int32), strict=True)), **on_faces}
+    header.append(f"element vertex {len(points)}")
+    header += [f"property {_NAMES[vertex[name].dtype.char]} {name}" for name in vertex]
+    header += [f"element face {len(faces)}", "property list uchar int vertex_indices"]
+    header += [f"property {_NAMES[face[name].dtype.char]} {name}" for name in on_faces]
+    blocks = ["\n".join([*header, "end_header\n"]).encode()]
+    for columns in vertex, face:
+        layout = np.dtype([(name, "<" + column.dtype.char) for name, column in columns.items()])
+        blocks.append(np.rec.fromarrays(list(columns.values()), dtype=layout).tobytes())
+    return b"".join(blocks)
+
+
+def _indices(element: dict[str, Rows] | None) -> Rows | None:
+    if element is None:
+        return None
+    for name in "vertex_indices", "vertex_index":
+        if name in element:
+            return element[name]
+    raise ValueError("its faces have no list 'vertex_indices'; export it again")
+
+
+def _parse_header(lines: list[str]) -> tuple[str, list[_Element]]:
+    order = ""
+    elements: list[_Element] = []
+
+    def code(name: str) -> str:
+        return order + ("d" if order == "=" else _CODES[name])
+
+    for line in lines:
+        match line.lower().split():
+            case ["format", form, *_] if form in _ORDERS and not order:
+                order = _ORDERS[form]
+            case ["element", name, size] if order and re.fullmatch("[0-9]{1,18}", size):
+                elements.append(_Element(name, int(size), []))
+                check_claim(**{"vertices" if name == "vertex" else "faces": int(size)})
+            case ["property", "list", length, item, name] if elements and (
+                length in _CODES and item in _CODES
+            ):
+                elements[-1].properties.append(_Property(name, code(item), code(length)))
+            case ["property", item, name] if elements and item in _CODES:
+                elements[-1].properties.append(_Property(name, code(item), None))
+            case ["format" | "element" | "property", *_]:
+                raise ValueError(f"its header has the faulty line {quote(line)}; export it again")
+    return order, elements
+
+
+def _read_element(element: _Element, body: bytes, at: int) -> tuple[dict[str, Rows], int]:
+    """An element's properties, and the offset of the next element."""
+    properties = element.properties
+    size = element.size
+    least = sum(struct.calcsize(each.length or each.item) for each in properties)
+    if at + size * least > len(body):
+        raise _cut_off(element)
+
+    # Mostly every record is laid out like the first, and the element is a table.
+    starts, counts, end = _walk(element, 1, body, at)
+    stride = end - at
+    if at + size * stride <= len(body):
+
+        def column(code: str, start: int, width: int) -> np.ndarray:
+            return np.ndarray((size, width), code, body, start, (stride, struct.calcsize(code)))
+
+        layout = list(zip(properties, starts[0], counts[0], strict=True))
+        if all(
+            (column(each.length, start - struct.calcsize(each.length), 1) == count).all()
+            for each, start, count in layout
+            if each.length
+        ):
+            return {
+                each.name: Rows(column(each.item, start, count).ravel(), np.full(size, count))
+                for each, start, count in layout
+            }, at + size * stride
+
+    starts, counts, end = _walk(element, size, body, at)
+    found = {}
+    for each, start, count in zip(properties, starts.T, counts.T, strict=True):
+        width = struct.calcsize(each.item)
+        at_every_byte: np.ndarray = np.ndarray(len(body) - width + 1, each.item, body, 0, (1,))
+        offsets = start.repeat(count) + width * runs(np.zeros_like(count), count)
+        found[each.name] = Rows(at_every_byte[offsets], count)
+    return found, end
+
+
+def _walk(element: _Element, size: int, body: bytes, at: int) -> tuple[np.ndarray, np.ndarray, int]:
+    """The offset and the number of values of each property in ``size`` records, and their end."""
+    steps = [
+        (struct.Struct(each.length) if each.length else None, struct.calcsize(each.item))
+        for each in element.properties
+    ]
+    starts = []
+    counts = []
+    for _ in range(size):
+        for length, width in steps:
+            count = 1
+            if length:
+                if at + length.size > len(body):
+                    raise _cut_off(element)
+                (count,) = length.unpack_from(body, at)
+                if not 0 <= count <= len(body) or count % 1:
+                    raise _cut_off(element)
+                count = int(count)
+                at += length.size
+            starts.append(at)
+            counts.append(count)
+            at += count * width
+    if at > len(body):
+        raise _cut_off(element)
+    return np.reshape(starts, (size, -1)), np.reshape(counts, (size, -1)), at
+
+
+def _cut_off(element: _Element) -> ValueError:
+    return ValueError(f"it lacks some of its {element.size:,} {element.name!r} records: {CUT_OFF}")

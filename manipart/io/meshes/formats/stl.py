@@ -1,0 +1,47 @@
+"""STL, as text or binary."""
+
+import re
+
+import numpy as np
+
+from manipart.io.meshes.formats.rows import parse_points
+from manipart.io.meshes.listing import CUT_OFF, Listing, check_claim
+from manipart.io.text import decode
+
+_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
+_HEADER = 84
+
+
+def read(data: bytes) -> Listing:
+    """Three corners for each facet.
+
+    Binary files may begin with "solid" too, so the size and the content decide.
+    """
+    claimed = int.from_bytes(data[_HEADER - 4 : _HEADER], "little")
+    room, leftover = divmod(len(data) - _HEADER, _FACET.itemsize)
+    if (claimed, 0) != (room, leftover):
+        start = decode(data[:4096]).lower()
+        # A NUL may pad the name on the first line of a text file.
+        body = start.split("\n", 1)[-1]
+        if "\0" not in body and re.search(r"\bfacet\s|\bendsolid", body):
+            return _read_text(decode(data).lower())
+    if room < 0:
+        raise ValueError(f"it is too short for an STL file: {CUT_OFF}")
+    if claimed == 0 and leftover == 0:
+        claimed = room  # a streaming exporter never went back to fill in the count
+    check_claim(faces=claimed)
+    if claimed > room:
+        raise ValueError(f"it promises {claimed:,} triangles and has {room:,}: {CUT_OFF}")
+    points = np.frombuffer(data, _FACET, claimed, _HEADER)["corners"].reshape(-1, 3)
+    return Listing(points, np.arange(len(points)), np.full(claimed, 3), soup=True)
+
+
+def _read_text(text: str) -> Listing:
+    number = r"[ \t]+(?:[-+.\d]\S*|nan|inf)"
+    points = parse_points(re.findall(rf"vertex({number}{number}{number})", text))
+    if not re.search(r"end ?solid", text[text.rfind("endloop") + 1 :]):
+        raise ValueError(f"it does not finish with 'endsolid': {CUT_OFF}")
+    facets = len(re.findall(r"end ?loop\b", text))
+    if len(points) != 3 * facets:
+        raise ValueError(f"its {facets:,} facets have {len(points):,} sound corners: {CUT_OFF}")
+    return Listing(points, np.arange(len(points)), np.full(facets, 3), soup=True)

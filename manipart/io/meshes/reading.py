@@ -1,0 +1,61 @@
+"""Reading a mesh file of any supported format."""
+
+import os
+from pathlib import Path
+
+from manipart.domains.surface.mesh import Mesh
+from manipart.io.meshes.formats import brain, gltf, isolated, obj, off, ply, stl, xyz
+from manipart.io.meshes.listing import Listing, to_mesh
+from manipart.io.text import ending, read_bytes
+
+_PARSERS = {
+    ".obj": obj.read,
+    ".ply": ply.read,
+    ".stl": stl.read,
+    ".off": off.read,
+    ".coff": off.read,
+    ".xyz": xyz.read,
+    ".gii": brain.read_gifti,
+}
+_SCENES = (".gltf", ".glb")
+_ISOLATED = (".vtk", ".vtp", ".vtu", ".msh")
+_FREESURFER = (".pial", ".white", ".inflated", ".smoothwm", ".sphere", ".orig", ".surf")
+MESH_ENDINGS = (*_PARSERS, *_SCENES, *_ISOLATED)
+
+
+def is_mesh_file(path: str | os.PathLike[str]) -> bool:
+    """Whether `read_mesh` is the reader for ``path``, which need not exist."""
+    if ending(path) in MESH_ENDINGS + _FREESURFER:
+        return True
+    # FreeSurfer's names are open-ended: lh.sphere.reg, rh.pial.T1.
+    if not os.path.isfile(path) or not os.access(path, os.R_OK):
+        return False
+    with open(path, "rb") as file:
+        start = file.read(3)
+    if start == b"\x1f\x8b\x08":
+        return Path(path).name.lower().startswith(("lh.", "rh."))
+    return start == brain.FREESURFER_MAGIC
+
+
+def read_mesh(path: str | os.PathLike[str]) -> Mesh:
+    """The vertices of a file in its own order, and its faces as triangles."""
+    data = read_bytes(path)
+    try:
+        return to_mesh(_parse(data, Path(path)))
+    except (ValueError, OSError) as error:
+        raise ValueError(f"cannot read {path}: {error}") from error
+
+
+def _parse(data: bytes, path: Path) -> Listing:
+    kind = ending(path)
+    if data[:256].lstrip().lower().startswith((b"<!doctype html", b"<html")):
+        raise ValueError("it is a web page, not a mesh; download the raw file")
+    if kind in _PARSERS:
+        return _PARSERS[kind](data)
+    if kind in _SCENES:
+        return gltf.read(data, path.parent)
+    if kind in _ISOLATED:
+        return isolated.read(data, kind)
+    if kind in _FREESURFER or data.startswith(brain.FREESURFER_MAGIC):
+        return brain.read_freesurfer(data)
+    raise ValueError(f"its ending is unknown; convert it to one of {', '.join(MESH_ENDINGS)}")

@@ -1,0 +1,180 @@
+"""What ``-o`` and `Partition.save` write, chosen by the ending and checked beforehand."""
+
+import os
+import tempfile
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from manipart.io.atomic import atomic
+from manipart.io.extras import require
+from manipart.io.labels import write_labels
+from manipart.io.meshes.formats.brain import encode_gifti_labels
+from manipart.io.meshes.labelled import face_labels, label_colours, labelled_mesh
+from manipart.io.meshes.writers import PART_NAME, WRITERS, write_parts
+from manipart.result import Partition, solved_surface, vertex_names
+
+PICTURE_ENDINGS = (".png", ".svg", ".pdf", ".gif")
+_FOLDER = "/"
+_LABELS = (".txt", ".csv", ".npy")
+_MESHES = (*WRITERS, _FOLDER)
+_ENDINGS = (*_LABELS, ".gii", ".npz", *WRITERS, *PICTURE_ENDINGS)
+_HOLD_POINTS = (".ply", ".vtp")
+
+_Path = str | os.PathLike[str]
+
+
+def check_outputs(
+    paths: Iterable[_Path],
+    *,
+    inputs: Iterable[object] = (),
+    has_faces: bool,
+    per: str = "vertex",
+    cut: bool = False,
+    has_points: bool = True,
+) -> None:
+    """Raise ValueError for any output that `save` could not write, and leave no trace.
+
+    ``inputs`` must not be overwritten; those that are not paths are skipped. A graph has neither
+    faces nor points. ``per`` and ``cut`` must each matter to at least one output.
+    """
+    _check_options(per, cut, has_faces)
+    inputs = list(inputs)
+    paths = list(paths)
+    for path in paths:
+        _check_output(path, inputs, has_faces, has_points, per)
+    kinds = set(map(_kind, paths))
+    if cut and kinds.isdisjoint(_MESHES):
+        raise ValueError(f"--cut shapes a written mesh; add -o with {_listed(_MESHES)}")
+    if per == "face" and kinds.isdisjoint(_LABELS + _MESHES):
+        raise ValueError(
+            f"--per face shapes written labels; add -o with {_listed(_LABELS + _MESHES)}"
+        )
+
+
+def save(result: Partition, path: _Path, *, per: str = "vertex", cut: bool = False) -> None:
+    """Write ``result`` to ``path`` in the form that its ending names, whole or not at all."""
+    kind = _kind(path)
+    surface = solved_surface(result)
+    has_faces = surface is not None and len(surface.faces) > 0
+    _check_options(per, cut, has_faces)
+    _check_output(path, [result.settings.get("path")], has_faces, surface is not None, per)
+    if kind in PICTURE_ENDINGS:
+        result.plot(path)
+    elif kind == ".npz":
+        from manipart.io.archive import save_result
+
+        save_result(result, path)
+    elif kind in _LABELS:
+        labels = face_labels(result) if per == "face" else result.labels
+        _warn_of_empty(result, labels, path)
+        with atomic(path) as scratch:
+            write_labels(scratch, kind, labels, per=per, names=vertex_names(result))
+    elif kind == ".gii":
+        with atomic(path) as scratch:
+            scratch.write_bytes(encode_gifti_labels(result.labels, label_colours(result)))
+    elif kind == _FOLDER:
+        mesh = labelled_mesh(result, per="face", cut=cut)
+        _warn_of_empty(result, mesh.face_labels, path)
+        with write_errors(path):
+            write_parts(mesh, Path(path))
+    else:
+        mesh = labelled_mesh(result, per=per, cut=cut)
+        if per == "face":
+            _warn_of_empty(result, mesh.face_labels, path)
+        with atomic(path) as scratch:
+            WRITERS[kind](mesh, scratch)
+
+
+def _warn_of_empty(result: Partition, labels: np.ndarray, path: _Path) -> None:
+    if empty := result.k - len(np.unique(labels[labels >= 0])):
+        warnings.warn(
+            f"{empty} of the cells in {path} are empty, because they are smaller than the faces; "
+            "a mesh written with --cut gives each its true shape",
+            stacklevel=4,
+        )
+
+
+def _kind(path: _Path) -> str:
+    """The lower-case ending of ``path``, or the mark of a folder."""
+    ending = os.path.splitext(path)[1].lower()
+    return _FOLDER if not ending or (ending not in _ENDINGS and os.path.isdir(path)) else ending
+
+
+def _listed(kinds: Iterable[str]) -> str:
+    *most, last = ("a folder (a name ending in /)" if kind == _FOLDER else kind for kind in kinds)
+    return f"{', '.join(most)} or {last}"
+
+
+@contextmanager
+def write_errors(path: _Path) -> Iterator[None]:
+    """Turn a failure of the file system into a ValueError that names ``path``."""
+    try:
+        yield
+    except OSError as error:
+        raise ValueError(f"cannot write {path}: {error.strerror}; choose another place") from error
+
+
+def _check_options(per: str, cut: bool, has_faces: bool) -> None:
+    if per not in ("vertex", "face"):
+        raise ValueError(f"per is {per!r}; use 'vertex' or 'face'")
+    if not has_faces and (cut or per == "face"):
+        option = "--cut" if cut else "--per face"
+        raise ValueError(f"{option} needs a surface, and this source has no faces; leave it out")
+
+
+def _check_output(
+    path: _Path, inputs: list[object], has_faces: bool, has_points: bool, per: str
+) -> None:
+    if not os.fspath(path):
+        raise ValueError("the name of an output is empty; give a file or a folder")
+    kind = _kind(path)
+    with write_errors(path):
+        problem = _format_problem(kind, has_faces, has_points, per)
+        problem = problem or place_problem(Path(os.path.realpath(path)), kind, inputs)
+    if problem:
+        raise ValueError(f"cannot write {path}: {problem}")
+    if kind == ".gii":
+        require("nibabel", f"writing {path}")
+
+
+def _format_problem(kind: str, has_faces: bool, has_points: bool, per: str) -> str | None:
+    if kind not in (*_ENDINGS, _FOLDER):
+        return f"the ending {kind} is unknown; use {_listed((*_ENDINGS, _FOLDER))}"
+    if kind in _MESHES and not has_points:
+        return f"a graph has no mesh; use {_listed((*_LABELS, '.npz'))}"
+    if kind in _MESHES and not has_faces and kind not in _HOLD_POINTS:
+        return f"the source has no faces; use {_listed((*_HOLD_POINTS, *_LABELS, '.npz'))}"
+    if kind == ".gii" and per == "face":
+        return "GIFTI holds labels of vertices; leave out --per face"
+    return None
+
+
+def place_problem(target: Path, kind: str, inputs: list[object]) -> str | None:
+    """Why ``target`` cannot be written, or would replace one of ``inputs``; None if it can."""
+    replaced = [target]
+    if kind == _FOLDER:
+        if target.exists() and not target.is_dir():
+            return "a name with no ending means a folder, and this is a file; use another name"
+        replaced = [each for each in target.glob("cell_*") if PART_NAME.fullmatch(each.name)]
+    files = [
+        each for each in inputs if isinstance(each, str | os.PathLike) and os.path.exists(each)
+    ]
+    for old in filter(Path.exists, replaced):
+        if any(old.samefile(file) for file in files):
+            return f"it would overwrite the input {old.name}; use another name"
+        if not old.is_file():
+            return f"{old.name} is {'a folder' if old.is_dir() else 'not a file'}; use another name"
+        if not os.access(old, os.W_OK):
+            return f"{old.name} is read-only; use another name"
+    # Only a trial tells: permissions say nothing of read-only mounts.
+    folder = next(
+        each for each in (target, *target.parents) if each.exists() and each not in replaced
+    )
+    if not folder.is_dir():
+        return f"{folder} is a file, not a folder; choose another place"
+    tempfile.TemporaryFile(dir=folder).close()
+    return None

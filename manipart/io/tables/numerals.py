@@ -1,0 +1,69 @@
+"""Numbers as people write them: 1,234.5 and 1.234,5, 12 % and $3."""
+
+import math
+import re
+from contextlib import suppress
+
+import numpy as np
+
+_MISSING = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "<na>", "nan", "nat", "none", "null"}
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_DECORATION = re.compile(r"^'|^(?<![\d.,])[$€£¥] ?|(?<=^[-+])[$€£¥]| ?[$€£¥%]$")
+_GROUPING = " '’\u202f\u2009"
+
+
+def _pattern(decimal: str, group: str) -> re.Pattern[str]:
+    whole = rf"[1-9]\d{{0,2}}(?:[{group}{_GROUPING}]\d{{3}})++|\d++"
+    return re.compile(
+        rf"[-+]?(?:(?:{whole})(?:[{decimal}]\d*+)?|[{decimal}]\d++)(?:[eE][-+]?\d++)?"
+    )
+
+
+_STYLES = [
+    (_pattern(".", ","), str.maketrans("", "", "," + _GROUPING)),
+    (_pattern(",", "."), str.maketrans(",", ".", "." + _GROUPING)),
+]
+
+
+def is_missing(word: str) -> bool:
+    return word.lower() in _MISSING or _SPREADSHEET_ERROR.fullmatch(word) is not None
+
+
+def readings(word: str) -> list[float]:
+    """The value of ``word`` with a decimal point and with a decimal comma; NaN if it has none."""
+    bare = _DECORATION.sub("", word)
+    unit = 100 if word.endswith("%") else 1
+    bare = re.sub(r"^\((.*)\)$|^–(.*)", r"-\1\2", bare) if bare[:1] in "(–" else bare
+    return [
+        float(bare.translate(plain)) / unit if pattern.fullmatch(bare) else math.nan
+        for pattern, plain in _STYLES
+    ]
+
+
+def is_number(word: str) -> bool:
+    return not all(map(math.isnan, readings(word))) or word.lower().lstrip("+-") == "inf"
+
+
+def to_numbers(words: np.ndarray, semicolons: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The values of ``words``, NaN where there is none, and which of them are ambiguous.
+
+    A word such as 1,234 follows the style that the other words prove. If they prove none, a point
+    is decimal, and so is a comma between ``semicolons``; but there 1.234 beside 56 is in doubt.
+    """
+    if not semicolons or (np.strings.find(words, ".") < 0).all():
+        with suppress(ValueError):
+            plain = np.strings.replace(words, ",", ".") if semicolons else words
+            return plain.astype(float), np.zeros(words.shape, bool)
+    both = np.array([readings(word) for word in words.flat]).reshape(*words.shape, 2)
+    point = both[..., 0]
+    comma = both[..., 1]
+    by_point, by_comma = (np.isnan(a) & ~np.isnan(b) for a, b in ((comma, point), (point, comma)))
+    differ = np.abs(point - comma) > 0
+    doubt = differ
+    commas = np.strings.find(words, ",") >= 0
+    if by_point.any() != by_comma.any():
+        doubt = differ & False
+        commas = np.full(words.shape, by_comma.any())
+    elif not by_point.any():
+        doubt = differ & (~commas & (point == comma).any(axis=0) if semicolons else commas)
+    return np.where(by_comma | (differ & commas), comma, point), doubt

@@ -1,0 +1,1 @@
+"""The steps of a call, in order: load, check, discretise, solve, finish."""

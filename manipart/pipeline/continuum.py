@@ -1,0 +1,91 @@
+"""The continuum energy of a sharp partition, extrapolated from three resolutions."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from manipart.analysis.extrapolation import Extrapolation, richardson
+from manipart.domains.limits import MAX_VERTICES, check_size
+from manipart.laplacian.operator import Laplacian
+from manipart.pipeline.discretise import Resolution, coarser_resolutions, finer_resolution
+from manipart.pipeline.solve import Task
+from manipart.solvers import tuning
+from manipart.solvers.pieces.solving import Solution
+from manipart.solvers.sharp.descent import Sharpening
+from manipart.solvers.state import Problem, State
+from manipart.solvers.workers import Workers
+
+_FEWEST_VERTICES_PER_CELL = 12  # on the coarsest of the three; with fewer, h² no longer leads
+# The relative error of a converged energy. Slow drifts leave far more than the last round's fall,
+# and the maximum is off by the spread of its eigenvalues too.
+_SOLVER_ERROR = 1e-7
+_SOLVER_ERROR_OF_MAXIMUM = 3e-6
+
+
+def extrapolate(
+    task: Task, solution: Solution, workers: Workers
+) -> tuple[Extrapolation, list[str]]:
+    """Follow the minimum ``solution`` to two more resolutions, and extrapolate its energy.
+
+    A named domain is the finest of the three if it has the vertices for that.
+    Any other surface is the coarsest, and is subdivided twice.
+    """
+    if not solution.state.eigenvalues.any():
+        return Extrapolation(0.0, 0.0, None), []
+    solved = task.solved
+    fewest = solved.laplacian.scaled_count(_FEWEST_VERTICES_PER_CELL) * task.k
+    coarser = coarser_resolutions(solved, task.model, fewest, 2) if task.levels else []
+    notes = []
+    if len(coarser) == 2:
+        spacings, states = _follow_down(task, solution.state, coarser, workers)
+    else:
+        spacings, states = _follow_up(task, solution, workers)
+        if task.source.named is not None:
+            notes.append("the domain is too coarse to extrapolate from, so it was subdivided twice")
+    noise = _SOLVER_ERROR if task.p < np.inf else _SOLVER_ERROR_OF_MAXIMUM
+    limit = richardson(spacings, [state.energy for state in states], noise)
+    return limit, [*notes, limit.note] if limit.note else notes
+
+
+def _follow_down(
+    task: Task, state: State, coarser: list[Resolution], workers: Workers
+) -> tuple[list[float], list[State]]:
+    """The spacings and the states of ``state`` and its two ``coarser`` copies, finest first."""
+    spacings = [1.0]
+    states = [state]
+    for done, (coarse, lift, spacing) in enumerate(coarser):
+        workers.report("extrapolating", done, 2)
+        states.append(_follow(task, states[-1], coarse.laplacian, csr_array(lift.T), workers))
+        spacings.append(spacings[-1] * spacing)
+    return spacings, states
+
+
+def _follow_up(task: Task, solution: Solution, workers: Workers) -> tuple[list[float], list[State]]:
+    """The same for two finer copies. Pieces that only join a cell are left out of them."""
+    coarse = task.solved
+    finest_n = 4**coarse.domain.dimension * coarse.whole.n
+    check_size(finest_n, MAX_VERTICES, "vertices", "the mesh to extrapolate from")
+    state = solution.state
+    counted = solution.counted
+    spacings = [1.0]
+    states = [replace(state, labels=state.labels[counted], margin=state.margin[counted])]
+    for done in range(2):
+        workers.report("extrapolating", done, 2)
+        fine, lift, spacing = finer_resolution(coarse, task.model)
+        lift = lift[:, np.flatnonzero(counted)]
+        piece = fine.laplacian.pieces[1]
+        counted = np.isin(piece, piece[lift.sum(axis=1) > 0])
+        kept = np.flatnonzero(counted)
+        states.append(_follow(task, states[-1], fine.laplacian.restrict(kept), lift[kept], workers))
+        spacings.append(spacings[-1] * spacing)
+        coarse = fine
+    return spacings[::-1], states[::-1]
+
+
+def _follow(
+    task: Task, state: State, laplacian: Laplacian, transfer: csr_array, workers: Workers
+) -> State:
+    """The minimum on ``laplacian`` that ``state`` leads to, once ``transfer`` has carried it."""
+    problem = Problem.unconstrained(laplacian, task.k, workers)
+    return Sharpening(task.p, tuning.TIGHT_TOLERANCE).lift(problem, state, transfer, final=True)

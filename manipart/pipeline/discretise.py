@@ -1,0 +1,143 @@
+"""The third step: from a domain and a model to the Laplacian that is solved, and its levels."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from manipart.domains.domain import Copy, Domain
+from manipart.domains.graph import Graph
+from manipart.domains.limits import MAX_VERTICES
+from manipart.domains.surface.refining import Refinement, refine
+from manipart.domains.surface.surface import Surface
+from manipart.laplacian.coarsening import Level
+from manipart.laplacian.cotangent import cotangent_laplacian
+from manipart.laplacian.discretisation import Discretisation
+from manipart.laplacian.features import feature_laplacian
+from manipart.laplacian.graph import edge_laplacian, graph_laplacian
+from manipart.laplacian.operator import Laplacian
+from manipart.pipeline.check import Model
+from manipart.solvers import tuning
+
+# A coarser copy has 1 / 2^dimension of the vertices, and up to a ninth more for its rounded size.
+_ROUNDING_UP = 0.9
+_MOST_SORTED_VERTICES = 100_000  # above this, sorting them by their faces would cost too much
+
+
+class Resolution(NamedTuple):
+    """A domain's `Copy` as it is solved: its interpolation acts on the free vertices alone."""
+
+    discretisation: Discretisation
+    interpolation: csr_array
+    spacing: float
+
+
+def discretise(domain: Domain, model: Model) -> Discretisation:
+    """The Laplacian of ``domain``, with the boundary condition of ``model``."""
+    if isinstance(domain, Surface):
+        whole = _surface_laplacian(domain, model)
+        free = np.arange(domain.n)  # a named domain's own order is a good one
+        if domain.domain is None:
+            free = _local_order(whole, _order_by_faces(domain))
+    else:
+        assert isinstance(domain, Graph)
+        whole = _graph_laplacian(domain, model)
+        free = _local_order(whole, np.arange(whole.n))
+    if model.boundary == "dirichlet":
+        free = free[~domain.on_boundary[free]]
+    return Discretisation(domain, whole, free, whole.restrict(free))
+
+
+def refinement_for(surface: Surface, k: int) -> Refinement | None:
+    """A refinement on which k cells are well resolved; None if they are on ``surface``."""
+    if not len(surface.faces):
+        return None
+    cell_width = (surface.measure / k) ** (1 / surface.dimension)
+    if surface.side_lengths.max() <= cell_width / tuning.COARSEST_CELL_WIDTH:
+        return None
+    most = surface.n + tuning.REFINEMENT_VERTICES + tuning.REFINEMENT_VERTICES_PER_CELL * k
+    return refine(surface, cell_width / tuning.REFINED_CELL_WIDTH, min(most, MAX_VERTICES))
+
+
+def coarser_resolutions(
+    finest: Discretisation, model: Model, fewest: int, most: float = np.inf
+) -> list[Resolution]:
+    """Up to ``most`` of the domain's own ever coarser copies, down to ``fewest`` vertices."""
+    resolutions: list[Resolution] = []
+    fine = finest
+    least_to_halve = _ROUNDING_UP * 2**finest.domain.dimension * fewest
+    while len(resolutions) < most and fine.laplacian.n >= least_to_halve:
+        copy = fine.domain.coarser()
+        if copy is None:
+            break
+        coarse = discretise(copy.domain, model)
+        resolutions.append(Resolution(coarse, _between_free(copy, fine, coarse), copy.spacing))
+        fine = coarse
+    return resolutions
+
+
+def finer_resolution(coarse: Discretisation, model: Model) -> Resolution:
+    """The domain's copy with edges half as long."""
+    copy = coarse.domain.finer()
+    assert copy is not None
+    fine = discretise(copy.domain, model)
+    return Resolution(fine, copy.interpolation[fine.free][:, coarse.free], copy.spacing)
+
+
+def own_levels(finest: Discretisation, model: Model, fewest: int) -> list[Level]:
+    """The solver's levels, made from the domain's own coarser copies."""
+    levels = [Level(finest.laplacian)]
+    for coarse, lift, _ in coarser_resolutions(finest, model, fewest):
+        laplacian = coarse.laplacian
+        if model.laplacian == "graph":
+            # With unit weights, eigenvalues grow as the spacing squared. The masses undo that.
+            ratio = finest.whole.mass.sum() / coarse.whole.mass.sum()
+            laplacian = replace(laplacian, mass=laplacian.mass * ratio ** (2 / laplacian.dimension))
+        levels.append(Level(laplacian, lift))
+    return levels
+
+
+def _between_free(copy: Copy, fine: Discretisation, coarse: Discretisation) -> csr_array:
+    if len(fine.free) == fine.whole.n:  # a named domain is not reordered
+        return copy.interpolation
+    return copy.interpolation[fine.free][:, coarse.free]
+
+
+def _surface_laplacian(surface: Surface, model: Model) -> Laplacian:
+    if model.laplacian == "cotangent":
+        return cotangent_laplacian(surface)
+    if model.laplacian == "graph":
+        return edge_laplacian(surface, model.r)
+    from manipart.laplacian.kernel import default_sigma2, kernel_laplacian
+
+    return kernel_laplacian(surface, model.sigma2 or default_sigma2(surface), model.r)
+
+
+def _graph_laplacian(graph: Graph, model: Model) -> Laplacian:
+    if graph.samples is not None:
+        return feature_laplacian(graph.samples, model.neighbours, model.sigma2, model.r)
+    return graph_laplacian(graph.weights, model.r)
+
+
+def _order_by_faces(surface: Surface) -> np.ndarray:
+    """Vertices ordered by the faces around them, so that no result depends on their numbering.
+
+    STL, for one, keeps a mesh's faces in order but not its vertices.
+    """
+    if not len(surface.faces) or surface.n > _MOST_SORTED_VERTICES:
+        return np.arange(surface.n)
+    corners = surface.faces.ravel()
+    face = np.arange(len(surface.faces)).repeat(3)
+    first = np.zeros(surface.n, int)
+    first[corners[::-1]] = face[::-1]
+    return np.lexsort((np.bincount(corners, face, surface.n), first))
+
+
+def _local_order(whole: Laplacian, order: np.ndarray) -> np.ndarray:
+    """``order``, changed on a large Laplacian so that neighbours lie close in memory."""
+    if whole.n <= tuning.VERTICES_IN_CACHE:
+        return order
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    return order[reverse_cuthill_mckee(whole.restrict(order).weights, symmetric_mode=True)]

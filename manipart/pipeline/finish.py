@@ -1,0 +1,132 @@
+"""The last step: from a solver's solution to the `Partition` that users get."""
+
+from typing import Any
+
+import numpy as np
+
+from manipart.analysis.bound import bounded_domain, bounding_eigenvalues
+from manipart.analysis.cells import confidence, dirichlet_energy, measure_cells
+from manipart.domains.graph import Graph
+from manipart.domains.surface.cutting import Labelling
+from manipart.pipeline import continuum
+from manipart.pipeline.carrying import carry_back, onto_boundary
+from manipart.pipeline.check import objective_name
+from manipart.pipeline.solve import Task
+from manipart.result import Frames, GraphSupport, Partition, Support, SurfaceSupport
+from manipart.solvers.pieces.solving import Solution
+from manipart.solvers.state import State, objective
+from manipart.solvers.workers import Workers
+
+
+def finish(
+    task: Task,
+    solution: Solution,
+    workers: Workers,
+    *,
+    extrapolate: bool = False,
+    bound: bool = False,
+) -> Partition:
+    """Measure the cells, and map them back to the source. ``seconds`` is left at 0."""
+    workers.report("measuring the cells")
+    source = task.source
+    given = task.given
+    solved = task.solved
+    state = solution.state
+    k = task.k
+    n = given.whole.n
+    notes = task.notes + solution.notes + _notes_on_stopping(task, state)
+
+    # The cells on every vertex that was solved, and on the first n, which were given.
+    solved_labels, margin = onto_boundary(solved, state.labels, state.margin)
+    solved_labels[:n] = np.where(task.fixed >= 0, task.fixed, solved_labels[:n])
+    amplitude = solved.spread(state.amplitude)
+    labels = solved_labels
+    labelling = None
+    if (surface := solved.surface) is not None:
+        parents = np.arange(len(surface.faces)) if task.parent_face is None else task.parent_face
+        labelling = Labelling(surface, solved_labels, amplitude, margin, parents)
+        if task.method != "rearrange":
+            labels, remarks = carry_back(given, surface, solved_labels, amplitude, task.fixed, k)
+            notes += remarks
+
+    counted = solved.spread(solution.counted)
+    if len(given.free) >= k:
+        dirichlet = dirichlet_energy(given, k, labels, counted[:n], amplitude[:n], workers)
+    else:
+        dirichlet = dirichlet_energy(solved, k, solved_labels, counted, amplitude, workers)
+        notes.append("too few vertices are off the boundary, so all energies are the split mesh's")
+    height = np.where(labels == solved_labels[:n], amplitude[:n], 0)
+    if given.whole.is_graph and task.model.r:
+        height *= np.sqrt(given.whole.mass)  # ψ alone peaks at outliers, where the mass is least
+    vertex_map = source.vertex_map
+    cells, junctions = measure_cells(
+        given, vertex_map, labels, height, state.eigenvalues, labelling
+    )
+    lead = confidence(labels, margin[:n] * (height > 0), k)
+
+    on_request: dict[str, Any] = {}
+    if bound and labelling is not None:
+        quotients = bounding_eigenvalues(labelling, solved.spread(state.margin), k)
+        on_request["upper_bound"] = objective(quotients, task.p)
+        on_request["bound_domain"] = bounded_domain(labelling.surface, task.model.boundary)
+    if extrapolate:
+        limit, remarks = continuum.extrapolate(task, solution, workers)
+        on_request["extrapolated"] = limit.value
+        on_request["extrapolation_error"] = limit.error
+        notes += remarks
+    return Partition(
+        labels=np.append(labels, -1).astype(np.int64)[vertex_map],
+        confidence=np.append(lead, 0)[vertex_map],
+        cells=cells,
+        junctions=junctions,
+        method=task.method,
+        energy=state.energy,
+        energy_kind="relaxed" if task.method == "rearrange" else "sharp",
+        dirichlet_energy=dirichlet,
+        alpha=None if task.method == "sharp" else float(solution.alpha),
+        iterations=len(state.history),
+        converged=state.converged,
+        history=state.history,
+        seconds=0.0,
+        notes=notes,
+        settings={
+            "source": source.name,
+            "path": source.path and str(source.path),
+            **vars(task.model),
+            "objective": objective_name(task.p),
+        },
+        _support=_support(task, solution, labelling),
+        **on_request,
+    )
+
+
+def _notes_on_stopping(task: Task, state: State) -> list[str]:
+    if state.converged:
+        return []
+    if task.p != 1:
+        return ["the cells' eigenvalues did not settle, so the lowest state seen was kept"]
+    return ["the solver stopped at its limit of iterations, before it had converged"]
+
+
+def _support(task: Task, solution: Solution, labelling: Labelling | None) -> Support:
+    source = task.source
+    frames = _frames(task, solution.state)
+    if source.graph is not None:
+        assert solution.ground_states is not None
+        solved_vertex = np.argsort(task.given.free)[source.vertex_map]
+        # A fresh one, without the distinct rows that were cached for the solve.
+        graph = Graph(source.graph.weights, source.graph.features, source.graph.names)
+        return GraphSupport(graph, solution.ground_states[solved_vertex], frames)
+    assert source.origin is not None and labelling is not None
+    return SurfaceSupport(source.origin, labelling, frames)
+
+
+def _frames(task: Task, state: State) -> Frames | None:
+    """The frames of an animation: on the solved surface, or on all vertices of a graph."""
+    if not state.frames:
+        return None
+    frames = [onto_boundary(task.solved, each.labels, each.margin) for each in state.frames]
+    rows = slice(None) if task.source.graph is None else task.source.vertex_map
+    labels = np.array([labels[rows] for labels, _ in frames])
+    margins = np.array([margin[rows] for _, margin in frames], np.float32)
+    return Frames(labels, margins)

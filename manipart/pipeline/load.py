@@ -1,0 +1,148 @@
+"""The first step: from anything that a user may pass to a surface or a graph."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from manipart.domains import shapes
+from manipart.domains.domain import Domain
+from manipart.domains.graph import Graph, Samples
+from manipart.domains.named import NamedDomain, from_name
+from manipart.domains.surface.cleaning import clean
+from manipart.domains.surface.mesh import Cleaned, as_is
+from manipart.domains.surface.surface import Surface
+from manipart.io.graphs.reading import GRAPH_ENDINGS, as_graph, is_graph_file, read_graph
+from manipart.io.labels import read_labels
+from manipart.io.meshes.convert import as_mesh
+from manipart.io.meshes.reading import MESH_ENDINGS, is_mesh_file, read_mesh
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A cleaned mesh or a graph, with a name for messages and the file it came from."""
+
+    name: str
+    origin: Cleaned | None = None
+    graph: Graph | None = None
+    path: Path | None = None
+
+    @property
+    def domain(self) -> Domain:
+        """What is split."""
+        domain = self.surface or self.graph
+        assert domain is not None
+        return domain
+
+    @property
+    def surface(self) -> Surface | None:
+        return None if self.origin is None else self.origin.surface
+
+    @property
+    def has_faces(self) -> bool:
+        return self.surface is not None and len(self.surface.faces) > 0
+
+    @property
+    def named(self) -> NamedDomain | None:
+        """The named domain that it is a mesh of, if any."""
+        return None if self.surface is None else self.surface.domain
+
+    @property
+    def samples(self) -> Samples | None:
+        """The distinct rows of a table of features, which are its solved vertices."""
+        return None if self.graph is None else self.graph.samples
+
+    @property
+    def vertex_map(self) -> np.ndarray:
+        """(n,) the solved vertex of each listed one, or -1."""
+        if self.origin is not None:
+            return self.origin.vertex_map
+        assert self.graph is not None
+        return np.arange(self.graph.n) if self.samples is None else self.samples.of_row
+
+    @property
+    def notes(self) -> list[str]:
+        if self.origin is not None:
+            return list(self.origin.repairs)
+        assert self.graph is not None
+        notes = list(self.graph.notes)
+        if self.samples is not None and (repeats := self.graph.n - len(self.samples.points)):
+            notes.append(f"rows that repeat an earlier one share its label: {repeats:,}")
+        return notes
+
+
+def load(source: Any) -> Source:
+    """Generate, read or convert ``source``, and clean it."""
+    if isinstance(source, Source):
+        return source
+    if isinstance(source, str | os.PathLike):
+        name = os.fspath(source)
+        named = None if os.path.isfile(name) else from_name(name)
+        if named is None:
+            return _read(name)
+        source = named
+    if isinstance(source, Surface):
+        if source.domain is not None or source.period is not None:
+            return Source(str(source.domain or "the surface"), as_is(source))
+        source = source.points, source.faces
+    if (mesh := as_mesh(source)) is not None:
+        return Source("the mesh", clean(mesh))
+    if (graph := as_graph(source)) is not None:
+        return Source("the graph" if graph.features is None else "the table", graph=graph)
+    raise ValueError(
+        f"cannot partition a {type(source).__name__}; give a file name, a named domain, a "
+        "mesh, (vertices, faces), sparse weights, a NetworkX graph or an array of features"
+    )
+
+
+def _read(name: str) -> Source:
+    path = Path(os.path.abspath(name))
+    if not os.path.lexists(name):
+        if ":" in name or not path.suffix:
+            known = ", ".join(f"{kind}:N" for kind in shapes.kinds())
+            raise ValueError(f"unknown source {name!r}: it is no file, and none of {known}")
+        raise ValueError(f"{name}: no such file; check the path")
+    if is_graph_file(name) and not is_mesh_file(name):
+        return Source(name, graph=read_graph(name), path=path)
+    if os.path.isfile(name) and os.access(name, os.R_OK) and not is_mesh_file(name):
+        known = ", ".join(MESH_ENDINGS + GRAPH_ENDINGS)
+        raise ValueError(f"cannot read {name}: its ending is unknown; convert it to one of {known}")
+    mesh = read_mesh(name)
+    try:
+        return Source(name, clean(mesh), path=path)
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from error
+
+
+def load_labels(given: Any, role: str, source: Source, k: int | None) -> np.ndarray:
+    """Labels for the solved vertices, from a file or an array with one for each listed vertex."""
+    is_file = isinstance(given, str | os.PathLike)
+    name = os.fspath(given) if is_file else role
+    if role == "init" and is_file and not Path(name).suffix and not os.path.lexists(name):
+        raise ValueError(f"init must be voronoi, random or a labels file, not {name!r}")
+    labels = read_labels(given) if is_file else np.asarray(given)
+    vertex_map = source.vertex_map
+    if labels.shape != vertex_map.shape:
+        held = f"{len(labels)} labels" if labels.ndim == 1 else f"shape {labels.shape}"
+        raise ValueError(
+            f"{name} has {held}, but {source.name} has {len(vertex_map)} vertices; give one each"
+        )
+    if labels.dtype.kind not in "biuf" or not (labels == np.round(labels.astype(float))).all():
+        raise ValueError(f"{name} must hold whole numbers; use -1 where there is no label")
+    top = 2**31 - 1 if k is None else k - 1
+    if (wrong := np.flatnonzero((labels < -1) | (labels > top))).size:
+        raise ValueError(
+            f"{name} gives vertex {wrong[0]} the label {labels[wrong[0]]}; labels run from 0 to "
+            f"{top}, and -1 is none"
+        )
+    listed = np.flatnonzero((vertex_map >= 0) & (labels >= 0))[::-1]  # the first copy wins
+    solved = np.full(vertex_map.max() + 1, -1, np.int32)
+    solved[vertex_map[listed]] = labels[listed]
+    if role == "fixed" and (clash := listed[solved[vertex_map[listed]] != labels[listed]]).size:
+        raise ValueError(
+            f"{name} fixes vertex {clash[-1]} and another at the same point to different cells; "
+            "free one of them with -1"
+        )
+    return solved

@@ -1,0 +1,166 @@
+"""The fourth step: a source made ready for k cells, and then solved any number of times."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from manipart.laplacian.coarsening import Level
+from manipart.laplacian.discretisation import Discretisation
+from manipart.pipeline.check import Model
+from manipart.pipeline.discretise import discretise, own_levels, refinement_for
+from manipart.pipeline.load import Source, load_labels
+from manipart.solvers import tuning
+from manipart.solvers.hierarchy import fewest_vertices
+from manipart.solvers.pieces.solving import Solution, solve_pieces
+from manipart.solvers.plan import Plan
+from manipart.solvers.rearrange.penalty import workable_alpha
+from manipart.solvers.workers import Workers
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """What every run on one source with one k shares. `prepare` makes it.
+
+    Attributes
+    ----------
+    method, p, alpha : as in `Plan`.
+    given : the source as it is given.
+    solved : ``given``, or a refinement whose first vertices are those of ``given``.
+    parent_face : for a refinement, the given face that each of its faces lies in.
+    fixed : a label or -1 for each vertex of ``given``.
+    levels : a named domain's own coarse levels of ``solved``, if it can make them.
+    """
+
+    source: Source
+    model: Model
+    k: int
+    method: str
+    p: float
+    alpha: float
+    given: Discretisation
+    solved: Discretisation
+    parent_face: np.ndarray | None
+    fixed: np.ndarray
+    levels: list[Level] | None
+    notes: list[str]
+
+    def solve(
+        self,
+        workers: Workers,
+        rng: np.random.Generator,
+        *,
+        init: str | np.ndarray = "voronoi",
+        restarts: int = 1,
+        trials: int | None = None,
+        tolerance: float = tuning.NORMAL_TOLERANCE,
+        keep_frames: bool = False,
+    ) -> Solution:
+        """Solve as `Plan` describes. An array ``init`` labels the first vertices of ``solved``."""
+        start = init if isinstance(init, str) else self._on_free(init)
+        plan = Plan(
+            self.method, self.alpha, start, restarts, trials, self.p, tolerance, keep_frames
+        )
+        fixed = self._on_free(self.fixed)
+        samples = self.source.samples
+        laplacian = self.solved.laplacian
+        features = None if samples is None else samples.points[self.solved.free]
+        return solve_pieces(laplacian, self.k, fixed, plan, rng, workers, self.levels, features)
+
+    def _on_free(self, labels: np.ndarray) -> np.ndarray:
+        padded = np.pad(labels, (0, self.solved.whole.n - len(labels)), constant_values=-1)
+        return padded[self.solved.free]
+
+
+def prepare(
+    source: Source,
+    model: Model,
+    k: Any,
+    workers: Workers,
+    *,
+    method: str = "auto",
+    p: float = 1.0,
+    alpha: float | None = None,
+    fixed: Any = None,
+) -> Task:
+    """Build the Laplacian, check ``k`` and ``fixed``, and refine a mesh that is too coarse.
+
+    ``method`` is what `check.method_name` returned.
+    """
+    workers.report("building the Laplacian")
+    given = discretise(source.domain, model)
+    refinable = given.surface if model.laplacian == "cotangent" and method != "rearrange" else None
+    k = _check_k(k, source, given, refinable is not None)
+    pins = np.full(given.whole.n, -1, np.int32)
+    if fixed is not None:
+        pins = _check_fixed(load_labels(fixed, "fixed", source, k), given, k)
+    notes = source.notes + _idle_options(given, model)
+    solved = given
+    parent_face = None
+    if refinable is not None and (finer := refinement_for(refinable, k)) is not None:
+        solved = discretise(finer.surface, model)
+        parent_face = finer.parent_face
+        notes.append(
+            f"edges too long for k={k} were split, so the mesh was solved with "
+            f"{solved.whole.n:,} vertices instead of {given.whole.n:,}"
+        )
+    if len(solved.free) < k:
+        raise ValueError(
+            f"k={k} is not possible: {source.name} has n={len(solved.free)} vertices off the "
+            "Dirichlet boundary; subdivide it, or lower k"
+        )
+    levels = None
+    if source.named is not None and solved is given and model.laplacian != "kernel":
+        levels = own_levels(given, model, fewest_vertices(given.laplacian, k))
+    if alpha is None and method == "rearrange":
+        workers.report("finding the second eigenvalue")
+        alpha, remarks = workable_alpha(solved.laplacian, k)
+        notes += remarks
+    elif alpha is None:
+        power = 2 / (solved.laplacian.dimension or 2)  # a graph skips the opening that needs α
+        alpha = tuning.ALPHA_BEFORE_SHARPENING * k**power / solved.laplacian.mass.sum() ** power
+    return Task(source, model, k, method, p, alpha, given, solved, parent_face, pins, levels, notes)
+
+
+def _idle_options(given: Discretisation, model: Model) -> list[str]:
+    """Notes on options that will not do what was probably meant."""
+    notes = []
+    if model.boundary == "dirichlet" and len(given.free) == given.whole.n:
+        notes.append("the surface is closed, so the Dirichlet boundary has no effect")
+    if model.laplacian == "kernel" and (alone := np.mean(given.whole.degree == 0)) > 0.1:
+        notes.append(f"{alone:.0%} of the vertices are out of the kernel's reach; raise sigma2")
+    return notes
+
+
+def _check_k(k: Any, source: Source, given: Discretisation, refinable: bool) -> int:
+    n = given.whole.n if refinable else len(given.free)
+    if n == 0:
+        raise ValueError(
+            f"every vertex of {source.name} is on the Dirichlet boundary; subdivide it"
+        )
+    if given.whole.is_graph:
+        n = int(np.count_nonzero(given.laplacian.degree))
+    if n >= len(source.vertex_map):
+        which = "vertices"
+    elif n == len(given.free) < given.whole.n:
+        which = "vertices off the Dirichlet boundary"
+    else:
+        which = "vertices with an edge" if given.whole.is_graph else "distinct vertices in faces"
+    if isinstance(k, bool) or not isinstance(k, int | np.integer) or not 1 <= k <= n:
+        raise ValueError(
+            f"k={k!r} is not possible: {source.name} has n={n} {which}, and k must be a whole "
+            "number from 1 to n"
+        )
+    return int(k)
+
+
+def _check_fixed(pins: np.ndarray, given: Discretisation, k: int) -> np.ndarray:
+    inside = pins[given.holders(k)]
+    unseeded = k - len(np.unique(inside[inside >= 0]))
+    loose = int((inside < 0).sum())
+    if unseeded > loose:
+        raise ValueError(
+            f"the fixed labels leave {loose} free vertices for {unseeded} more cells; "
+            "fix fewer, or lower k"
+        )
+    return pins

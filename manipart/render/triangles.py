@@ -1,0 +1,158 @@
+"""A partitioned surface as loose triangles in space, ready to draw."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from manipart.domains.surface.cutting import Cut
+from manipart.render.borders import outline_sides, straightened
+from manipart.render.normals import corner_normals, inherited_normals
+from manipart.render.options import Options
+from manipart.result import Partition, on_surface, solved_surface
+
+_TUBE = 0.48  # the ring's tube, as a fraction of the radius of its centre line
+_RELIEF = 0.38  # the highest hill, as a fraction of the width of a cell
+
+
+@dataclass(frozen=True, eq=False)
+class Triangles:
+    """Triangles that share no vertices, in a box of about unit size around the origin.
+
+    Attributes
+    ----------
+    corners, normals : (m, 3, 3) float32; the normals are on the side the corners wind about.
+    cell : (m,) the cell of each triangle.
+    vertex : (m, 3) the vertex of the cut surface at each corner.
+    wall : (m,) whether each triangle is on the cut side of a thickened cell.
+    """
+
+    corners: np.ndarray
+    normals: np.ndarray
+    cell: np.ndarray
+    vertex: np.ndarray
+    wall: np.ndarray
+
+    def turned(self, rotation: np.ndarray) -> "Triangles":
+        """The triangles in the frame whose axes are the rows of ``rotation``."""
+        matrix = rotation.T.astype(np.float32)
+        corners, normals = (
+            (vectors.reshape(-1, 3) @ matrix).reshape(-1, 3, 3)
+            for vectors in (self.corners, self.normals)
+        )
+        return replace(self, corners=corners, normals=normals)
+
+    def area_vectors(self) -> np.ndarray:
+        """(m, 3) each triangle's normal times its area."""
+        a, b, c = self.corners.transpose(1, 0, 2)
+        return np.cross(b - a, c - a) / 2
+
+    def area(self) -> float:
+        """The total area."""
+        return float(np.linalg.norm(self.area_vectors(), axis=1).sum())
+
+
+def bounds(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the greatest of each coordinate of ``points`` (..., d)."""
+    # Column by column, which is ten times faster than reducing along the long axis.
+    columns = np.moveaxis(points, -1, 0)
+    return np.array([x.min() for x in columns]), np.array([x.max() for x in columns])
+
+
+def centroids(middles: np.ndarray, areas: np.ndarray, cell: np.ndarray) -> np.ndarray:
+    """(k, 3) each cell's centroid, from its triangles' ``middles``, less that of them all."""
+    middles = middles - np.average(middles, axis=0, weights=areas)
+    moments = np.column_stack([np.bincount(cell, areas * x) for x in middles.T])
+    return moments / np.maximum(np.bincount(cell, areas), np.finfo(float).tiny)[:, None]
+
+
+def exploded(points: np.ndarray, cell: np.ndarray, amount: float) -> np.ndarray:
+    """A cloud's ``points``, with each cell moved away from the centre."""
+    return points + amount * centroids(points, np.ones(len(points)), cell)[cell]
+
+
+def representatives(result: Partition, vertex: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The cells that have a representative, and a place where it occurs in the array ``vertex``."""
+    cells = np.flatnonzero([cell.representative is not None for cell in result.cells])
+    wanted = np.array([result.cells[c].representative for c in cells], int)
+    if solved_surface(result) is not None:
+        wanted = on_surface(result).origin.vertex_map[wanted]
+    place = np.zeros(vertex.max() + 1, int)
+    place[vertex] = np.arange(len(vertex))
+    return cells, place[wanted]
+
+
+def triangles_of(result: Partition, options: Options) -> Triangles:
+    """The cut surface of ``result``, shaped as ``options`` ask."""
+    cut = straightened(on_surface(result).cut)
+    corners, normals = (_raised if options.relief else _bare)(result, cut, options.ring)
+    if options.explode:
+        offsets = centroids(corners.mean(axis=1), cut.surface.face_areas, cut.face_labels)
+        corners += options.explode * offsets[cut.face_labels, None]
+    low, high = bounds(corners)
+    corners -= (low + high) / 2
+    corners /= (high - low).max()
+    cell = cut.face_labels
+    faces = cut.surface.faces
+    return Triangles(
+        corners.astype("f4"), normals.astype("f4"), cell, faces, np.zeros(len(cell), bool)
+    )
+
+
+def joined(batches: list[Triangles]) -> Triangles:
+    """The triangles of all the ``batches``, in order."""
+    return Triangles(
+        *(np.concatenate([getattr(p, f.name) for p in batches]) for f in fields(Triangles))
+    )
+
+
+def thickened(triangles: Triangles, cut: Cut) -> Triangles:
+    """Each cell of a named domain as a solid block, which reaches below the surface."""
+    assert cut.surface.domain is not None
+    depth = cut.surface.domain.thickness * triangles.area() ** 0.5
+    below = replace(triangles, corners=triangles.corners - depth * triangles.normals)
+    face, side = outline_sides(cut)
+    ends = (face[:, None], (side[:, None] + [0, 1]) % 3)
+    halves = [[1, 0, 2], [1, 2, 3]]
+    walls = np.hstack([triangles.corners[ends], below.corners[ends]])[:, halves].reshape(-1, 3, 3)
+    vertex = np.tile(triangles.vertex[ends], 2)[:, halves].reshape(-1, 3)
+    cell = triangles.cell[face].repeat(2)
+    own = np.unique(cell[:, None] * cut.surface.n + vertex, return_inverse=True)[1]
+    normals = corner_normals(walls, own.reshape(-1, 3))
+    return joined(
+        [below, Triangles(walls, normals, cell, vertex, np.ones(len(cell), bool)), triangles]
+    )
+
+
+def _bare(result: Partition, cut: Cut, ring: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The corners of the cut surface, and their normals."""
+    surface = cut.surface
+    corners = surface.corners()
+    if surface.period is not None and ring:
+        return _ring(corners, surface.period)
+    if surface.domain is not None:
+        return corners, surface.domain.normals(corners)
+    if surface.period is not None:
+        return corners, np.broadcast_to([0, 0, 1], corners.shape)
+    return corners, inherited_normals(surface, on_surface(result).origin.surface, cut.parent_face)
+
+
+def _raised(result: Partition, cut: Cut, ring: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The same for a named domain that is lifted along its normals by the eigenfunctions."""
+    surface = cut.surface
+    corners, normals = _bare(result, cut, ring)
+    height = _RELIEF * np.sqrt(surface.area / result.k) * cut.amplitude / cut.amplitude.max()
+    if ring:
+        height *= 2 * np.pi * _TUBE / np.sqrt(surface.area)  # wrapping stretches the cells
+    corners += height[surface.faces, None] * normals
+    return corners, corner_normals(corners, surface.faces)
+
+
+def _ring(points: np.ndarray, period: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Points of a flat torus wrapped about the z axis, the long way round; and their normals."""
+    u, v = np.moveaxis(2 * np.pi * points[..., :2] / period, -1, 0)
+    if period[0] < period[1]:
+        u, v = v, -u
+    outward = np.stack([np.cos(u), np.sin(u), np.zeros_like(u)], axis=-1)
+    normals = outward * np.cos(v)[..., None]
+    normals[..., 2] = np.sin(v)
+    return outward + _TUBE * normals, normals

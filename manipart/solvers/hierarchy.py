@@ -1,0 +1,95 @@
+"""One problem on each of its levels, and labels carried between them."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from manipart.laplacian.coarsening import Level
+from manipart.laplacian.operator import Laplacian
+from manipart.solvers import tuning
+from manipart.solvers.starts import complete
+from manipart.solvers.state import Frame, Problem, State
+from manipart.solvers.transfer import carry
+
+
+def fewest_vertices(laplacian: Laplacian, k: int, alpha: float = np.inf) -> int:
+    """The size of the coarsest useful level."""
+    per_cell = laplacian.scaled_count(tuning.COARSEST_VERTICES_PER_CELL)
+    if laplacian.mesh_like:
+        return max(per_cell * k, tuning.COARSEST_MESH_VERTICES)
+    if not laplacian.is_graph:
+        return max(per_cell * k, tuning.COARSEST_KERNEL_VERTICES)
+    if alpha * laplacian.mass_over_degree < tuning.CHAIN_LIKE_PENALTY:
+        return max(per_cell * k, tuning.COARSEST_CHAIN_VERTICES)
+    return max(tuning.COARSEST_GRAPH_VERTICES_PER_CELL * k, tuning.COARSEST_GRAPH_VERTICES)
+
+
+class Hierarchy:
+    """``finest``, and the same problem on as many ``coarser`` levels as its fixed labels allow.
+
+    Attributes
+    ----------
+    problems : the problem at each depth, finest first.
+    lifts : the interpolation onto each depth from the next coarser one.
+    """
+
+    def __init__(self, finest: Problem, coarser: list[Level]) -> None:
+        self.finest = finest
+        self.problems = [finest]
+        self.lifts = [level.lift for level in coarser if level.lift is not None]
+        for depth, level in enumerate(coarser, 1):
+            fixed = self._fixed_at(depth, level.laplacian.n)
+            if fixed is None:
+                break
+            self.problems.append(
+                Problem(level.laplacian, finest.k, fixed, finest.workers, depth, finest.keep_frames)
+            )
+        self.coarsest = self.problems[-1]
+
+    def _fixed_at(self, depth: int, n: int) -> np.ndarray | None:
+        """The fixed labels at ``depth``; None if that level is too coarse for them."""
+        if not self.finest.has_fixed:
+            return np.full(n, -1, np.int32)
+        above = self.problems[depth - 1].fixed
+        fixed = self._vote(above, depth, above >= 0)
+        loses_a_cell = len(np.unique(fixed[fixed >= 0])) < len(np.unique(above[above >= 0]))
+        if loses_a_cell or (fixed < 0).mean() < tuning.LEAST_FREE_FRACTION:
+            return None
+        return fixed
+
+    def _vote(self, labels: np.ndarray, depth: int, voters: np.ndarray) -> np.ndarray:
+        """The labels at ``depth`` by a vote among those on the level before; -1 with no voter."""
+        gather = csr_array(self.lifts[depth - 1].T)
+        votes = voters.astype(float)
+        coarse, _ = carry(gather, labels, votes)
+        return np.where(gather @ votes > 0, coarse, -1).astype(np.int32)
+
+    def to_coarsest(self, labels: np.ndarray) -> np.ndarray:
+        """``labels`` of the finest level, carried down to the coarsest."""
+        for problem in self.problems[1:]:
+            labels = complete(problem, self._vote(labels, problem.depth, np.ones(len(labels))))
+        return labels
+
+    def down_to(self, labels: np.ndarray, vertices_per_cell: int) -> tuple[Problem, np.ndarray]:
+        """The coarsest level that is so fine and keeps each cell of ``labels``, and them on it."""
+        reached = self.finest
+        least = reached.laplacian.scaled_count(vertices_per_cell) * reached.k
+        for problem in self.problems[1:]:
+            coarse = self._vote(labels, problem.depth, np.ones(len(labels)))
+            smallest = np.bincount(coarse[coarse >= 0], minlength=problem.k).min()
+            if smallest < tuning.SMALLEST_COARSE_CELL or problem.laplacian.n < least:
+                break
+            reached = problem
+            labels = complete(problem, coarse)
+        return reached, labels
+
+    def finest_frames(self, state: State) -> tuple[Frame, ...]:
+        """Some of the frames of ``state``, carried to the finest level, and ending with itself."""
+        frames = [*state.frames, Frame(0, state.labels, state.margin)]
+        numbers = np.linspace(0, len(frames) - 1, tuning.MOST_FRAMES).round().astype(int)
+        chosen = []
+        for number in np.unique(numbers):
+            depth, labels, margin = frames[number]
+            for lift in reversed(self.lifts[:depth]):
+                labels, margin = carry(lift, np.maximum(labels, 0), margin)
+            chosen.append(Frame(0, np.maximum(labels, 0), margin))
+        return tuple(chosen)

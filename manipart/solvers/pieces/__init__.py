@@ -1,0 +1,1 @@
+"""Laplacians in several connected pieces."""

@@ -1,0 +1,111 @@
+"""One state on all vertices, from the states of the pieces."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from manipart.solvers.state import Frame, State, objective
+
+
+class SolvedPiece(NamedTuple):
+    """A piece's ``state``, with the ``vertices`` and the ``cells`` that its indices stand for."""
+
+    vertices: np.ndarray
+    cells: np.ndarray
+    state: State
+
+
+def join(
+    n: int,
+    k: int,
+    p: float,
+    solved: list[SolvedPiece],
+    guests: list[np.ndarray],
+    places: np.ndarray | None,
+) -> State:
+    """The state of all n vertices, for the p-norm of k cells.
+
+    ``guests`` lists the vertices of each piece that has no cell of its own. It joins the nearest
+    cell if the vertices have ``places`` (n, d), and otherwise the smallest.
+    """
+    if len(solved[0].vertices) == n:
+        return solved[0].state
+    labels = np.full(n, -1, np.int32)
+    amplitude = np.zeros(n)
+    margin = np.zeros(n)
+    eigenvalues = np.full(k, np.inf)
+    for vertices, cells, state in solved:
+        labels[vertices] = cells[state.labels]
+        amplitude[vertices] = state.amplitude
+        margin[vertices] = state.margin
+        np.minimum.at(eigenvalues, cells, state.eigenvalues)
+    if guests and places is not None:
+        _join_nearest(labels, guests, places)
+    elif guests:
+        _join_smallest(labels, guests, k)
+    energy = objective(eigenvalues, p)
+    return State(
+        labels=labels,
+        amplitude=amplitude,
+        margin=margin,
+        eigenvalues=eigenvalues,
+        energy=energy,
+        history=_history(solved, p, energy),
+        converged=all(piece.state.converged for piece in solved),
+        frames=_frames(solved, labels, margin),
+    )
+
+
+def joined_ground_states(n: int, k: int, solved: list[SolvedPiece]) -> csr_array:
+    """(n, k) each cell's ground state, which is zero on the pieces that are not its own."""
+    rows = []
+    columns = []
+    values = []
+    for vertices, cells, state in solved:
+        entries = state.ground_states().tocoo()
+        rows.append(vertices[entries.row])
+        columns.append(cells[entries.col])
+        values.append(entries.data)
+    places = np.concatenate(rows), np.concatenate(columns)
+    return csr_array((np.concatenate(values), places), shape=(n, k))
+
+
+def _join_nearest(labels: np.ndarray, guests: list[np.ndarray], places: np.ndarray) -> None:
+    from scipy.spatial import KDTree
+
+    hosts = labels >= 0
+    gap = np.zeros(len(labels))
+    nearest_cell = labels.copy()
+    gap[~hosts], nearest = KDTree(places[hosts]).query(places[~hosts])
+    nearest_cell[~hosts] = labels[hosts][nearest]
+    for vertices in guests:
+        labels[vertices] = nearest_cell[vertices[gap[vertices].argmin()]]
+
+
+def _join_smallest(labels: np.ndarray, guests: list[np.ndarray], k: int) -> None:
+    sizes = np.bincount(labels[labels >= 0], minlength=k)
+    for vertices in guests:
+        cell = sizes.argmin()
+        labels[vertices] = cell
+        sizes[cell] += len(vertices)
+
+
+def _history(solved: list[SolvedPiece], p: float, energy: float) -> list[float]:
+    steps = np.arange(max(len(piece.state.history) for piece in solved))
+    traces = np.array([np.take(piece.state.history, steps, mode="clip") for piece in solved])
+    history = np.array([objective(column, p) for column in traces.T])
+    return (history - history[-1] + energy).tolist()
+
+
+def _frames(solved: list[SolvedPiece], labels: np.ndarray, margin: np.ndarray) -> tuple[Frame, ...]:
+    """The pieces' frames side by side. One that has run out shows ``labels`` and ``margin``."""
+    frames = []
+    for step in range(max(len(piece.state.frames) for piece in solved)):
+        frame = Frame(0, labels.copy(), margin.copy())
+        for vertices, cells, state in solved:
+            if step < len(state.frames):
+                frame.labels[vertices] = cells[state.frames[step].labels]
+                frame.margin[vertices] = state.frames[step].margin
+        frames.append(frame)
+    return tuple(frames)

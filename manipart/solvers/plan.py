@@ -1,0 +1,38 @@
+"""What a solve is asked to do."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from manipart.solvers import tuning
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """How to solve.
+
+    Attributes
+    ----------
+    method : "rearrange", "sharp", or "auto" for a rough rearrangement and then sharpening.
+    alpha : the rearrangement's α; unused by "sharp".
+    init : "voronoi", "random", or (n,) labels with -1 where they are to be filled in.
+    trials : descents of the merge-and-split search. By default their number is in proportion to
+        the restarts, and there are none with one restart or a given start.
+    p, tolerance : the sharp solver's norm, and the tolerance of its last descent.
+    keep_frames : whether to keep the frames of an animation.
+    """
+
+    method: str
+    alpha: float
+    init: str | np.ndarray = "voronoi"
+    restarts: int = 1
+    trials: int | None = None
+    p: float = 1.0
+    tolerance: float = tuning.NORMAL_TOLERANCE
+    keep_frames: bool = False
+
+    def start_is_given(self, fixed: np.ndarray, k: int) -> bool:
+        """Whether there is one start only: ``init``, or the Voronoi cells of ``fixed`` labels."""
+        if isinstance(self.init, np.ndarray):
+            return True
+        return self.init == "voronoi" and len(np.unique(fixed[fixed >= 0])) == k

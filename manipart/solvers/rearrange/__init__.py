@@ -1,0 +1,1 @@
+"""The rearrangement of Osting, White and Oudet."""

@@ -1,0 +1,214 @@
+"""The rearrangement algorithm: Algorithm 1 of Osting, White and Oudet (2014).
+
+Cell c has the ground state ψ_c of L + α M (1 - χ_c), and each vertex takes the label of the
+largest ψ_c. Relabelling lowers the sum of the Rayleigh quotients for any ψ, converged or not, so
+it is done every few passes. Only the last eigensolve, which moves no label, has to be accurate.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from manipart.solvers import tuning
+from manipart.solvers.method import Start
+from manipart.solvers.rearrange.eigensolving import interpolated, patience, planted, settle
+from manipart.solvers.rearrange.ground_states import GroundStates
+from manipart.solvers.rearrange.windows import Windows, wider
+from manipart.solvers.starts import revive
+from manipart.solvers.state import Frame, Problem, State
+from manipart.solvers.transfer import carry
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RelaxedState(State):
+    """A state of the rearrangement, with its ground states ``psi`` laid out in ``windows``."""
+
+    psi: np.ndarray
+    windows: Windows
+
+    def ground_states(self) -> csr_array:
+        return self.windows.matrix(self.psi, self.labels)
+
+
+@dataclass(frozen=True)
+class Rearrangement:
+    """The `Method`.
+
+    Attributes
+    ----------
+    alphas : α for each level of a hierarchy.
+    drift : what moves cells that have far to go.
+    """
+
+    alphas: tuple[float, ...]
+    drift: Callable[[Problem, np.ndarray], Start]
+
+    @property
+    def travel_vertices_per_cell(self) -> int:
+        return tuning.REARRANGE_TRAVEL_VERTICES_PER_CELL
+
+    def prepare(self, problem: Problem, labels: np.ndarray, *, far: bool) -> Start:
+        return self.drift(problem, labels) if far and problem.k > 1 else Start(labels)
+
+    def descend(self, problem: Problem, start: Start, *, final: bool) -> RelaxedState:
+        states = _started(problem, self.alphas[problem.depth], start.labels)
+        if final:
+            own, rival = states.contest()
+            defeated = (rival > tuning.CLEAR_DEFEAT * own) & (problem.fixed < 0)
+            if not defeated.any():
+                settle(states, tuning.FIXED_POINT_RESIDUAL)
+        return _Descent(states, start.frames, [], final).run()
+
+    def lift(
+        self, problem: Problem, state: RelaxedState, lift: csr_array, *, final: bool
+    ) -> RelaxedState:
+        alpha = self.alphas[problem.depth]
+        labels, _ = carry(lift, state.labels, state.margin, problem.fixed)
+        states = interpolated(problem, alpha, labels, lift, state.psi, state.windows)
+        guess = state.eigenvalues * alpha / self.alphas[problem.depth + 1]
+        states.smooth(guess, tuning.LEAST_PASSES)
+        return _Descent(states, state.frames, [], final).run(state.revived)
+
+    def finish(self, problem: Problem, state: RelaxedState) -> RelaxedState:
+        alpha = self.alphas[problem.depth]
+        states = GroundStates(problem, alpha, state.labels, state.psi, state.windows)
+        states.eigenvalues = state.eigenvalues
+        return _Descent(states, state.frames, list(state.history), True).run(state.revived)
+
+    def travel_ceiling(self, problem: Problem, labels: np.ndarray) -> float | None:
+        """Roughly the energy of ``labels``. Those that are nearly a fixed point stay."""
+        states = _started(problem, self.alphas[problem.depth], labels)
+        energy = states.energy
+        moved_fraction = states.relabel() / len(labels)
+        return energy if moved_fraction > tuning.NEARLY_SETTLED_FRACTION else None
+
+    def connect(self, problem: Problem, state: RelaxedState) -> RelaxedState:
+        """``state`` as it is: the paper's model allows a cell in several components."""
+        return state
+
+
+def _started(
+    problem: Problem,
+    alpha: float,
+    labels: np.ndarray,
+    amplitude: np.ndarray | None = None,
+    reach: int | None = None,
+) -> GroundStates:
+    """Ground states good enough that the first relabelling is not decided by their errors."""
+    states = planted(problem, alpha, labels, amplitude, reach)
+    settle(states, tuning.STARTING_RESIDUAL)
+    return states
+
+
+@dataclass(eq=False)
+class _Descent:
+    """One descent on one level; to a true fixed point if ``final``."""
+
+    states: GroundStates
+    frames: tuple[Frame, ...]
+    history: list[float]
+    final: bool
+    quiet_iterations: int = 0  # since a label last moved
+    moved_in_windows: int = 0  # labels, since the windows were laid out
+    revived: int = 0
+
+    def run(self, revived_before: int = 0) -> RelaxedState:
+        converged = self._iterate()
+        states = self.states
+        own, rival = states.contest()
+        return RelaxedState(
+            labels=states.labels,
+            amplitude=own,
+            margin=np.maximum(own - rival, 0),
+            eigenvalues=states.eigenvalues,
+            energy=states.energy if states.sizes.all() else np.inf,
+            history=self.history,
+            converged=converged,
+            frames=self.frames,
+            revived=revived_before + self.revived,
+            psi=states.psi,
+            windows=states.windows,
+        )
+
+    def _iterate(self) -> bool:
+        """Rearrange until nothing moves, and return whether that happened."""
+        problem = self.states.problem
+        wanted_residual = tuning.ACCURATE_RESIDUAL if self.final else tuning.ROUGH_RESIDUAL
+        most_quiet = patience(problem)
+        most_revivals = tuning.REVIVALS * (1 + problem.k // tuning.CELLS_PER_REVIVALS)
+        for iteration in range(tuning.MOST_ITERATIONS):
+            self._rearrange(iteration)
+            states = self.states
+            if self.final and self.quiet_iterations == most_quiet + 1:
+                states.solve_directly(wanted_residual)
+                continue
+            stalled = self.quiet_iterations > most_quiet
+            accurate = states.residuals.max() <= wanted_residual
+            settled = self.quiet_iterations > 0 and (accurate or stalled)
+            # An empty cell may win vertices back, but not from a window, which it has lost too.
+            if not states.sizes.all() and (settled or states.windows.shared):
+                if self.revived >= most_revivals:
+                    return False
+                self._revive()
+            elif self._spills(iteration, settled):
+                self._lay_out_again()
+            elif settled:
+                if not self.final or stalled:
+                    return True
+                wanted_residual = _decisive_residual(states)
+                if states.residuals.max() <= wanted_residual:
+                    return True
+        return False
+
+    def _rearrange(self, iteration: int) -> None:
+        """One iteration: improve the ground states, and give each vertex to the largest."""
+        states = self.states
+        if states.problem.wants_frame(iteration):
+            own, rival = states.contest()
+            self.frames += (Frame(states.problem.depth, states.labels.copy(), np.abs(own - rival)),)
+        passes = tuning.LEAST_PASSES * (1 + self.quiet_iterations)
+        states.over_relax(min(passes, tuning.MOST_PASSES))
+        moved = states.relabel()
+        self.moved_in_windows += moved
+        self.quiet_iterations = 0 if moved else self.quiet_iterations + 1
+        if self.quiet_iterations > 1:
+            del self.history[-1:]
+        self.history.append(states.energy)
+
+    def _revive(self) -> None:
+        """Restart the lost cells."""
+        states = self.states
+        labels = revive(states.problem, states.labels, np.random.default_rng(self.revived))
+        self.states = _started(states.problem, states.alpha, labels)
+        self.revived += 1
+        self.history = []
+        self.quiet_iterations = 0
+
+    def _spills(self, iteration: int, settled: bool) -> bool:
+        """Whether the ground states have outgrown their windows."""
+        if not settled and (iteration + 1) % tuning.SPILL_CHECK_PERIOD:
+            return False
+        allowed = tuning.MOST_SPILL if settled and self.final else tuning.MOST_ROUGH_SPILL
+        return self.states.spill() > allowed
+
+    def _lay_out_again(self) -> None:
+        """Cells that have moved need new windows; cells that have not need wider ones."""
+        states = self.states
+        reach = states.windows.reach
+        if self.moved_in_windows < tuning.UNMOVED_FRACTION * len(states.labels):
+            reach = wider(reach)
+        own, _ = states.contest()
+        self.states = _started(states.problem, states.alpha, states.labels, own, reach)
+        self.history = []
+        self.quiet_iterations = 0
+        self.moved_in_windows = 0
+
+
+def _decisive_residual(states: GroundStates) -> float:
+    """A residual well below the closest contest at any free vertex."""
+    own, rival = states.contest()
+    lead = (own - rival)[states.problem.fixed < 0].min(initial=np.inf) / own.mean()
+    residual = tuning.CONTEST_SAFETY * lead
+    return float(np.clip(residual, tuning.FINEST_RESIDUAL, tuning.ACCURATE_RESIDUAL))

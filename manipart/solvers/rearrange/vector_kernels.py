@@ -1,0 +1,152 @@
+"""Compiled loops of the rearrangement, eight ground states at a time.
+
+``psi`` is (groups, n, 8). Tables are (groups, k, 8) and indexed by a vertex's label, since that
+decides whose ground state each channel holds there (see `windows`). A task is a row
+(block, begin, end, group). Vertices are visited evens first within runs of 64, so that an update
+seldom waits for the one just before it.
+"""
+
+import numpy as np
+from numba import njit
+
+from manipart.solvers.rearrange.lanes import exceeds, load, splat, store
+from manipart.solvers.rearrange.windows import WIDTH
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def passes(
+    tasks: np.ndarray,
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    data: np.ndarray,
+    degree: np.ndarray,
+    mass: np.ndarray,
+    labels: np.ndarray,
+    psi: np.ndarray,
+    potential: np.ndarray,
+    eigenvalue: np.ndarray,
+    omega: float,
+    count: int,
+) -> None:
+    """Over-relax (L + M potential) ψ = λ M ψ, ``count`` times."""
+    one = np.uint64(1)
+    for t in range(len(tasks)):
+        begin = tasks[t, 1]
+        end = tasks[t, 2]
+        g = tasks[t, 3]
+        values = psi[g]
+        table = g * potential.shape[1]
+        for _ in range(count):
+            for run in range(begin, end, 64):
+                for parity in range(2):
+                    for vertex in range(run + parity, min(run + 64, end), 2):
+                        i = np.uint64(vertex)
+                        row = table + labels[i]
+                        step = omega / (degree[i] + load(potential, row) * mass[i])
+                        x = load(values, i)
+                        pull = load(eigenvalue, row) * mass[i] * x
+                        for e in range(indptr[i], indptr[i + one]):
+                            pull = pull + data[e] * load(values, indices[e])
+                        store(values, i, (1 - omega) * x + step * pull)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def measure(
+    tasks: np.ndarray,
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    data: np.ndarray,
+    degree: np.ndarray,
+    mass: np.ndarray,
+    labels: np.ndarray,
+    psi: np.ndarray,
+    potential: np.ndarray,
+    eigenvalue: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Add Σ m ψ², Σ ψ r and Σ r² / m to ``sums`` (blocks, 3, groups, k, 8); r is the residual."""
+    one = np.uint64(1)
+    stride = potential.shape[0] * potential.shape[1]
+    for t in range(len(tasks)):
+        g = tasks[t, 3]
+        values = psi[g]
+        table = g * potential.shape[1]
+        out = sums[tasks[t, 0]]
+        for i in range(np.uint64(tasks[t, 1]), np.uint64(tasks[t, 2])):
+            row = table + labels[i]
+            x = load(values, i)
+            r = (degree[i] + (load(potential, row) - load(eigenvalue, row)) * mass[i]) * x
+            for e in range(indptr[i], indptr[i + one]):
+                r = r - data[e] * load(values, indices[e])
+            store(out, row, load(out, row) + mass[i] * x * x)
+            store(out, row + stride, load(out, row + stride) + x * r)
+            store(out, row + 2 * stride, load(out, row + 2 * stride) + r * r * (1 / mass[i]))
+
+
+@njit(cache=True, nogil=True)
+def relabel(
+    tasks: np.ndarray,
+    mass: np.ndarray,
+    labels: np.ndarray,
+    pinned: np.ndarray,
+    psi: np.ndarray,
+    scale: np.ndarray,
+    channel: np.ndarray,
+    owner: np.ndarray,
+    handicap: float,
+    changes: np.ndarray,
+) -> None:
+    """Multiply ψ by ``scale``, and give each free vertex to the largest ψ².
+
+    Its own ψ² counts ``handicap`` times. ``changes`` (blocks, 3, k) gathers each cell's gain in
+    Σ m ψ², in vertices, and its departures.
+    """
+    groups = psi.shape[0]
+    n = psi.shape[1]
+    k = scale.shape[1]
+    for t in range(len(tasks)):
+        for i in range(tasks[t, 1], tasks[t, 2]):
+            a = labels[i]
+            g = channel[a] // WIDTH
+            lane = channel[a] % WIDTH
+            own = psi[g, i, lane] * scale[g, a, lane]
+            best = own * own * handicap
+            beaten = False
+            for g in range(groups):
+                x = load(psi, g * n + i) * load(scale, g * k + a)
+                store(psi, g * n + i, x)
+                beaten |= exceeds(x * x, best)
+            if beaten and not pinned[i]:
+                b = a
+                for g in range(groups):
+                    for lane in range(WIDTH):
+                        if psi[g, i, lane] * psi[g, i, lane] > best:
+                            best = psi[g, i, lane] * psi[g, i, lane]
+                            b = owner[g, a, lane]
+                labels[i] = b
+                out = changes[tasks[t, 0]]
+                out[0, a] -= mass[i] * own * own
+                out[0, b] += mass[i] * best
+                out[1, a] -= 1
+                out[1, b] += 1
+                out[2, a] += 1
+
+
+@njit(cache=True, nogil=True)
+def contest(
+    labels: np.ndarray, psi: np.ndarray, channel: np.ndarray, own: np.ndarray, rival: np.ndarray
+) -> None:
+    """At each vertex, its own cell's |ψ| and the largest of the others."""
+    groups = psi.shape[0]
+    n = psi.shape[1]
+    for i in range(n):
+        mine = channel[labels[i]]
+        best = 0.0
+        own[i] = abs(psi[mine // WIDTH, i, mine % WIDTH])
+        for g in range(groups):
+            x = load(psi, g * n + i)
+            if exceeds(x * x - splat(best * best), 0.0):
+                for lane in range(WIDTH):
+                    if g * WIDTH + lane != mine:
+                        best = max(best, abs(psi[g, i, lane]))
+        rival[i] = best

@@ -1,0 +1,87 @@
+"""Steering the cells' shares towards the p-norm's optimum, where s ∝ λ^(p-1)."""
+
+import math
+
+import numpy as np
+
+from manipart.solvers import tuning
+from manipart.solvers.sharp.amplitudes import Amplitudes
+from manipart.solvers.state import objective
+
+
+class Balance:
+    """An augmented Lagrangian method, written as a controller of the shares.
+
+    An optimum of the p-norm can be a saddle of Σ s λ, around which slowly changing shares circle
+    for ever. Shares that also answer a change of λ at once make it a minimum.
+    """
+
+    def __init__(self, cells: Amplitudes, p: float) -> None:
+        self._cells = cells
+        self._p = p
+        self._exponent = 1 / (p - 1)  # at the optimum, λ ∝ s to this power
+        self._last_error = self._error()
+        self._damping = tuning.STEERING_DAMPING
+        self._integral_gain = tuning.INTEGRAL_GAIN
+        self._spreads: list[float] = []
+        self._best = np.inf, cells.labels, cells.u, cells.shares
+        self._idle_rounds = 0
+
+    def advance(self, passes: int) -> tuple[float, np.ndarray]:
+        """Make about that many passes. Return how far from settled it is, and the eigenvalues."""
+        cells = self._cells
+        before = cells.eigenvalues.copy()
+        interval = max(2, int(tuning.STEERING_INTERVAL * cells.width()))
+        for _ in range(math.ceil(passes / interval)):
+            cells.over_relax(interval, cells.omega(self._damping))
+            cells.measure()
+            self._steer()
+        values = cells.measure()
+        self._idle_rounds += 1
+        if (energy := objective(values, self._p)) < self._best[0]:
+            self._best = energy, cells.labels.copy(), cells.u.copy(), cells.shares
+            self._idle_rounds = 0
+        spread = float(np.ptp(self._last_error))
+        self._damp_circling(spread)
+        fall = abs(1 - (cells.shares @ values) / (cells.shares @ before))
+        return max(fall, (tuning.SPREAD_WEIGHT * spread) ** 2), values
+
+    @property
+    def stalled(self) -> bool:
+        """Whether it should give up, as on a graph whose cells can only change in jumps."""
+        return self._idle_rounds > tuning.MOST_IDLE_ROUNDS
+
+    def retreat(self) -> np.ndarray:
+        """Go back to the lowest state seen, and return its eigenvalues."""
+        _, labels, u, self._cells.shares = self._best
+        self._cells.restore(labels, u)
+        return self._cells.measure()
+
+    def _error(self) -> np.ndarray:
+        """(k,) by how much each log(λ) is too high for its share."""
+        values = np.maximum(self._cells.eigenvalues, 1e-300)
+        error = np.log(values) - self._exponent * np.log(self._cells.shares)
+        return error - error.mean()
+
+    def _steer(self) -> None:
+        """Give more to the cells whose eigenvalues are too high, or are rising."""
+        error = self._error()
+        step = tuning.PROPORTIONAL_GAIN * (error - self._last_error) + self._integral_gain * error
+        step /= 1 + (tuning.PROPORTIONAL_GAIN + self._integral_gain) * self._exponent
+        step = np.clip(step, -tuning.LARGEST_SHARE_STEP, tuning.LARGEST_SHARE_STEP)
+        shares = self._cells.shares * np.exp(step)
+        self._cells.set_shares(np.maximum(shares / shares.mean(), tuning.LEAST_SHARE))
+        self._last_error = self._error()
+
+    def _damp_circling(self, spread: float) -> None:
+        """Take the momentum out if the ``spread`` of the errors has not shrunk for a while."""
+        self._spreads.append(spread)
+        if len(self._spreads) < 2 * tuning.CIRCLING_ROUNDS:
+            return
+        earlier = max(self._spreads[: tuning.CIRCLING_ROUNDS])
+        del self._spreads[: tuning.CIRCLING_ROUNDS]
+        if max(self._spreads) > max(tuning.LEAST_SHRINKAGE * earlier, tuning.HARMLESS_SPREAD):
+            damping = tuning.CIRCLING_DAMPING_FACTOR * self._damping
+            self._damping = min(damping, tuning.MOST_STEERING_DAMPING)
+            gain = tuning.CIRCLING_GAIN_FACTOR * self._integral_gain
+            self._integral_gain = max(gain, tuning.LEAST_INTEGRAL_GAIN)

@@ -1,0 +1,24 @@
+"""Shaking a start, so that the defects of its pattern meet and cancel."""
+
+import numpy as np
+
+from manipart.solvers import tuning
+from manipart.solvers.sharp.amplitudes import SHARP, Amplitudes
+from manipart.solvers.sharp.dirichlet import rough_ground_states
+from manipart.solvers.state import Problem
+
+
+def shaken(problem: Problem, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """``labels`` after the cells have drifted under random, slowly fading changes of their shares.
+
+    As in a shaken foam, cells slip past each other.
+    """
+    guess = rough_ground_states(problem, labels, tuning.GUESS_ROUNDS)
+    cells = Amplitudes(problem, guess.labels, guess.u, np.ones(problem.k), SHARP)
+    shakes = min(tuning.SHAKES_PER_CELL * problem.k, tuning.MOST_SHAKES)
+    fading = np.linspace(tuning.FIRST_SHAKE, tuning.LAST_SHAKE, shakes)
+    for strength in [*fading, *tuning.CALMING_SHAKES]:
+        cells.set_shares(np.exp(strength * rng.standard_normal(problem.k)))
+        cells.measure()
+        cells.over_relax(cells.passes(tuning.ROUND_PASSES), cells.omega(tuning.SHAKING_DAMPING))
+    return cells.labels

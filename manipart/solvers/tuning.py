@@ -1,0 +1,305 @@
+"""Every number that steers the solvers, with its reason.
+
+Code reads them as ``tuning.NAME`` when it runs, so an experiment can set one and solve again.
+Counts of vertices for each cell are those of a surface; `Laplacian.scaled_count` converts them
+to another dimension. *Work* is counted in weights visited, so that no result depends on a clock.
+"""
+
+# ---- The mesh that is solved
+
+# A mesh is refined if a cell is fewer edges wide than this, where its shape would be the mesh's,
+COARSEST_CELL_WIDTH = 4.5
+# and then until a cell is this wide, where the energy is within about a per cent.
+REFINED_CELL_WIDTH = 10.0
+# Refinement adds at most these vertices, plus these for each cell, so slivers cannot fill memory.
+REFINEMENT_VERTICES = 200_000
+REFINEMENT_VERTICES_PER_CELL = 400
+# Up to this many vertices fit in the cache, so that reordering them would gain nothing.
+VERTICES_IN_CACHE = 10_000
+
+# ---- Coarse levels
+
+# The coarsest level keeps this many vertices for each cell. Fewer favour cells along the grid.
+COARSEST_VERTICES_PER_CELL = 50
+# It keeps this many in all, to hold the shape. A kernel's vertices cost more, so it keeps fewer.
+COARSEST_MESH_VERTICES = 1000
+COARSEST_KERNEL_VERTICES = 300
+# A graph keeps more, because merging its vertices blurs its clusters.
+COARSEST_GRAPH_VERTICES_PER_CELL = 200
+COARSEST_GRAPH_VERTICES = 4000
+# Below this α · mass / degree, ground states decay over a hundred edges, as on a chain. Passes
+# then need help from a level as coarse as a surface's.
+CHAIN_LIKE_PENALTY = 1e-4
+COARSEST_CHAIN_VERTICES = 200
+# A level with a smaller fraction of free vertices would leave the cells no room to move.
+LEAST_FREE_FRACTION = 0.7
+# A cell with fewer vertices on a coarse level is likely to vanish there.
+SMALLEST_COARSE_CELL = 5
+# A given start travels on a level with this many vertices for each cell. The sharp solver needs
+# more, or a coarse grid would bend the start into another minimum.
+SHARP_TRAVEL_VERTICES_PER_CELL = 200
+REARRANGE_TRAVEL_VERTICES_PER_CELL = 50
+# If one rearrangement moves a smaller fraction of a given start, it is nearly a fixed point.
+NEARLY_SETTLED_FRACTION = 0.01
+
+# ---- Starts
+
+# One Voronoi start in this many has uniform generators, and one skips the drift. Both add variety.
+UNIFORM_START_PERIOD = 3
+UNDRIFTED_START_PERIOD = 4
+# A generator's odds grow as this power of its distance from the others. On a graph a high power
+# would pick only outliers.
+SPREAD_POWER = 4
+GRAPH_SPREAD_POWER = 1
+# Distances are stretched at random by up to this, so that rounding never decides between them.
+DISTANCE_JITTER = 1.01
+# A lost cell takes half of a cell at least this large, beside the largest, so that retries differ.
+LEAST_DONOR_SIZE = 0.7
+# With this many cells a pattern has room for defects, so a start on a surface is shaken.
+SHAKEN_FROM_CELLS = 12
+# The spread of log(share) while shaking: enough at first for cells to slip past each other.
+FIRST_SHAKE = 0.55
+LAST_SHAKE = 0.25
+CALMING_SHAKES = (0.1, 0.0)
+# Defects need longer to meet among more cells, but shaking should not outlast the descent.
+SHAKES_PER_CELL = 2
+MOST_SHAKES = 120
+# Iterations of the rearrangement before sharpening: enough to round the cells, and no more.
+ROUGH_ITERATIONS = 8
+# Before sharpening, α is this over a cell's area: about twice a hexagonal cell's eigenvalue.
+# Unlike k·λ₂ it needs no eigensolve, and does not lose cells on long thin shapes.
+ALPHA_BEFORE_SHARPENING = 40.0
+
+# ---- Choosing among restarts
+
+# Energies this close, relatively, are one minimum, and the earlier start keeps it.
+SAME_MINIMUM = 1e-6
+# A state whose energy is over this multiple of the lowest will not catch up on a finer level.
+HOPELESS_ENERGY_RATIO = 1.03
+# Coarse levels misjudge close rivals, so this many are kept, or one for each few restarts.
+LEAST_RIVALS = 3
+RESTARTS_PER_RIVAL = 3
+# Each restart pays for this many vertices of rivals on a level, so fine levels carry just one.
+RIVAL_VERTICES_PER_RESTART = 10_000
+
+# ---- Merging and splitting
+
+# For each restart the search descends on about this many weights, which keeps it a minor cost,
+SEARCH_WEIGHTS_PER_RESTART = 300_000
+MOST_TRIALS_PER_RESTART = 4
+# and on fewer below this many cells, which have few minima.
+FULL_SEARCH_CELLS = 8
+# Trials made from one state. It is fixed, so that the number of threads changes nothing.
+TRIALS_PER_BATCH = 4
+# Among many cells, moves far apart do not interact, so a trial makes one for each this many.
+CELLS_PER_MOVE = 60
+# A smaller relative gain is the noise of a rough descent.
+LEAST_TRIAL_GAIN = 1e-5
+# Rounds spent on the first and the second eigenvectors. They only rank the moves.
+FIRST_STATE_ROUNDS = 4
+SECOND_STATE_ROUNDS = 6
+# After each failure, moves come from this much further down their ranking, on average.
+RANK_PER_FAILURE = 0.5
+# After a failure, the chance of splitting the merged cell anew, which turns a border.
+RESPLIT_CHANCE = 0.25
+# After this many failures, half of the splits are random, since the eigenvectors' have failed.
+FAILURES_TO_RANDOM_SPLITS = 20
+
+# ---- The sharp descent
+
+# A descent has converged when a round lowers the energy by less than its tolerance, relatively.
+NORMAL_TOLERANCE = 2e-5  # below the mesh's own error
+TIGHT_TOLERANCE = 1e-10  # for extrapolating and bounding, which remove that error
+# While it is cheap, a converged descent goes on to a goal: the tight tolerance if it is final,
+# and otherwise this, at which rival states can be ranked.
+ROUGH_GOAL = 3e-6
+# Work, for each restart, up to which a descent counts as cheap: some hundredths of a second.
+CHEAP_WORK = 4e7
+# A drift only prepares the rearrangement's start, so it stops sooner.
+CHEAP_DRIFT_WORK = 4e6
+# Restarts beyond this many buy more starts, and no longer descents.
+MOST_PAYING_RESTARTS = 8
+# On a sphere, the whole partition turns for ever towards the orientation that the mesh flatters.
+# No tolerance is below this times λ h² / 4, which sets the size of the mesh's error.
+MESH_DRIFT = 3e-6
+# Among hundreds of cells some always creep, and on a ring all can slide. After this many times its
+# cheap work, or this many rounds, a descent grows less patient.
+WORK_BUDGET_FACTOR = 25
+SLIDING_ROUNDS = 300
+# Descents end after this many rounds in any case. A rough one only has to rank a state.
+MOST_FINAL_ROUNDS = 3000
+MOST_ROUGH_ROUNDS = 300
+# A round has these passes plus one for each edge from a cell's peak to its border, so that news
+# crosses the cell. Rounds that only guess a ground state have fewer.
+ROUND_PASSES = 8
+GUESS_PASSES = 3
+GUESS_ROUNDS = 2
+# Plain passes after interpolation, whose rough errors a large ω would damp slowly.
+SMOOTHING_PASSES = 3
+# A relative rise above this is no rounding: the round overshot. It is undone, and the damping
+# grows by the factor.
+ROUNDING_RISE = 1e-13
+OVERSHOOT_FACTOR = 1.5
+# A cell rests for a round once a pass gains this fraction of what would matter,
+RESTING_FRACTION = 0.01
+# and a gain above this always matters, since a resting cell holds its neighbours back.
+LOOSEST_RESTING_GOAL = 1e-7
+
+# ---- Damping: ω = 2 / (1 + damping / width)
+
+SETTLING_DAMPING = 1.4  # settles the inside of a fixed cell fastest
+GUESS_DAMPING = 2.0  # safe from a constant, whose quotient is far too high
+SECOND_STATE_DAMPING = 2.5  # the second eigenvector has a shorter wave
+# Moving cells want less: whole cells have to drift, and momentum helps them.
+NEAR_DAMPING = 0.9  # after interpolation, with little way to go
+FAR_DAMPING = 0.4  # from a start
+SHAKING_DAMPING = 0.3
+
+# ---- Steering the shares, for a p-norm or the maximum
+
+# The change in log(share) for a change in the error, which turns a saddle into a minimum,
+PROPORTIONAL_GAIN = 4.0
+# and for the error itself, which removes it.
+INTEGRAL_GAIN = 0.5
+# Borders lag behind their shares, so log(share) changes by at most this in a step.
+LARGEST_SHARE_STEP = 0.3
+# A share stays above this, so that its cell's amplitudes do not underflow.
+LEAST_SHARE = 1e-8
+# Passes between two steps, over the cell's width: time for the borders to answer.
+STEERING_INTERVAL = 0.3
+# The shares supply momentum of their own, so the passes start with more damping.
+STEERING_DAMPING = 2.0
+# In this many rounds the spread of the errors should shrink by this factor, unless it is already
+# this small. Otherwise the shares are circling.
+CIRCLING_ROUNDS = 15
+LEAST_SHRINKAGE = 0.7
+HARMLESS_SPREAD = 1e-3
+# Circling is met with more damping and less integral gain, within limits that keep cells moving.
+CIRCLING_DAMPING_FACTOR = 1.3
+MOST_STEERING_DAMPING = 6
+CIRCLING_GAIN_FACTOR = 0.7
+LEAST_INTEGRAL_GAIN = 0.1
+# The square of this times the spread counts as a fall, so that convergence needs balance too.
+SPREAD_WEIGHT = 10
+# Rounds without a new lowest energy before giving up. On a graph, cells change only in jumps.
+MOST_IDLE_ROUNDS = 120
+
+# ---- Connecting cells
+
+# Each reconnection can cut off another island, but seldom more than a few times.
+MOST_RECONNECTIONS = 24
+# Islands that hold less Σ m u² than this do not affect the energy, so no descent follows.
+NEGLIGIBLE_ISLAND = 1e-9
+# What a step inside its own cell costs a tether, beside one through another.
+TETHER_COST_INSIDE = 0.1
+# Edges that a tether keeps from other cells' fixed vertices, so that their tethers can pass.
+TETHER_CLEARANCE = 4.0
+
+# ---- Dirichlet eigenvalues of fixed cells
+
+# Their relative error. On a large Laplacian the last digits would cost as much as the descent.
+DIRICHLET_TOLERANCE = 1e-10
+LARGE_DIRICHLET_TOLERANCE = 2e-7
+LARGE_LAPLACIAN = 30_000
+# Rounds before a slow cell, such as a dumb-bell, goes to a direct solver.
+MOST_DIRICHLET_ROUNDS = 40
+# The error left is taken as the rest of a geometric series, with at most this ratio,
+SLOWEST_RATIO = 0.99
+# and as at least this fraction of the last fall, since two falls give only a rough ratio.
+LEAST_REMAINDER = 0.1
+# Up to this many lone vertices stay in the solve, since leaving them out copies the matrix.
+MOST_LONE_VERTICES = 100
+# Rounds for the first guess when scoring labels, which come with no ground states.
+SCORING_GUESS_ROUNDS = 8
+# Scoring starts from a level with this many more vertices, since given cells may be uneven.
+SCORING_EXTRA_VERTICES = 1000
+
+# ---- The rearrangement
+
+# Relative residuals at which an eigensolve counts as done:
+OPENING_RESIDUAL = 0.5  # before the rough iterations, whose labels sharpening will redo
+STARTING_RESIDUAL = 0.1  # before a first relabelling, so that errors do not decide it
+ROUGH_RESIDUAL = 2e-2  # for ranking states
+ACCURATE_RESIDUAL = 1e-5  # for the result; an eigenvalue errs by under its square
+FIXED_POINT_RESIDUAL = 1e-7  # for a start that may be a fixed point, which must not be left
+FINEST_RESIDUAL = 1e-9  # rounding allows no better
+# When scoring, the residual is this times n², since on a fine mesh an eigenvalue errs far less.
+SCORING_RESIDUAL_FACTOR = 3e-14
+# The last residual is this fraction of the closest contest, which it then cannot overturn.
+CONTEST_SAFETY = 0.02
+# A start is no fixed point if some rival's ψ is this many times a vertex's own.
+CLEAR_DEFEAT = 1.2
+# A vertex stays with its cell unless a rival's ψ² is this many times its own, so ties cannot cycle.
+TIE_HANDICAP = 1 + 1e-10
+# Descents end after this many iterations in any case.
+MOST_ITERATIONS = 5000
+# Passes between relabellings: few while labels move, and more once only the eigensolve is left.
+LEAST_PASSES = 2
+MOST_PASSES = 8
+# Plain passes after interpolating ground states that are then held fixed.
+SCORING_SMOOTHING_PASSES = 6
+# The gap above each ground state is a fair part of α. This damping, times √α, suits that gap.
+GAP_DAMPING = 1.25
+# The first guess of an eigenvalue, over α. It is low, since a high one would blow the tails up.
+FIRST_EIGENVALUE_GUESS = 0.3
+# Iterations without a move before a slow ground state goes to a direct solver: at least this
+# many, and more on a large Laplacian, where that solver costs n^1.5.
+LEAST_QUIET_ITERATIONS = 60
+# Lost cells are restarted this often for each so many cells. More means that α is too small.
+REVIVALS = 3
+CELLS_PER_REVIVALS = 50
+# α is doubled at most this often to keep all cells, which spans any scale of weights.
+MOST_DOUBLINGS = 60
+# After this many failures α is probably far too small, so one start tests each next value.
+FULL_ATTEMPTS = 2
+# k·λ₂ is checked against λ_k if it is below this fraction of a vertex's degree over its mass,
+SUSPECT_ALPHA = 1e-3
+# and is given up if λ_k is this many times as large, since it could not hold k cells apart.
+HOPELESS_ALPHA_RATIO = 50
+# A piece with under this fraction of a cell's fair number of vertices does not set α.
+NEGLIGIBLE_PIECE = 1 / 20
+
+# ---- Windows around the ground states
+
+# Up to this many cells each has a channel of its own, since sharing would save nothing.
+MOST_OWN_CHANNELS = 40
+# Sharing must bring the channels below this fraction of k, to pay for its bookkeeping.
+WORTHWHILE_SHARING = 0.75
+# Cells in one channel start this many cells apart: ψ decays within a cell's width or two.
+FIRST_REACH = 4
+# The fraction of Σ m ψ² allowed in a window's outermost cells. The energy errs by far less.
+MOST_SPILL = 3e-4
+# While labels still move, more is allowed, and it is checked only now and then, to save time.
+MOST_ROUGH_SPILL = 30 * MOST_SPILL
+SPILL_CHECK_PERIOD = 10
+# If a smaller fraction of the labels has moved, the windows are too narrow and not misplaced.
+UNMOVED_FRACTION = 0.01
+
+# ---- Allotting cells to the pieces of a graph
+
+# A piece's energy is only estimated, from at most this many restarts.
+ESTIMATE_RESTARTS = 4
+# Only this many pieces, those with the most vertices for each cell, can be the cheapest.
+CANDIDATE_PIECES = 8
+# The cells that are left are handed out in about this many steps, so that few solves are needed.
+ALLOTMENT_STEPS = 8
+
+# ---- Threads
+
+# A block has about this many weights, and there are few blocks, since each has its own sums.
+WEIGHTS_PER_BLOCK = 60_000
+MOST_BLOCKS = 32
+# Below this work, handing over to a thread takes longer than doing it.
+LEAST_THREAD_WORK = 100_000
+# The work of rescaling, beside that of a pass: it reads vertices, and no edges.
+RESCALING_COST = 0.2
+# The most work in one compiled call, so that Ctrl-C is seen within a fraction of a second.
+SHARP_WORK_PER_CALL = 50_000_000
+REARRANGE_WORK_PER_CALL = 100_000_000
+
+# ---- Animation
+
+# Frames thin out as the cells slow down: this many each time the steps grow by the factor e.
+FRAMES_PER_E_FOLD = 6
+# A result keeps at most this many, since each is as large as its labels.
+MOST_FRAMES = 60
