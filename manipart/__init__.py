@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from manipart.io.archive import load_result
     from manipart.result import Partition
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Partition",
     "Surface",

@@ -149,8 +149,8 @@ def energy(
     Returns
     -------
     dict
-        ``dirichlet_energy``, ``relaxed_energy``, ``alpha``, and ``cells`` with their Dirichlet
-        eigenvalues. The keys are attributes too.
+        ``dirichlet_energy``, ``relaxed_energy``, ``alpha``, ``boundary``, and ``cells`` with their
+        Dirichlet eigenvalues. The keys are attributes too.
 
     Examples
     --------
@@ -167,6 +167,7 @@ def energy(
         given = discretise(source.domain, model)
         scores, notes = score(given, source.vertex_map, labels, alpha, workers)
     _warn(source.notes + notes)
+    scores["boundary"] = model.boundary
     return scores
 
 

@@ -86,7 +86,9 @@ class Partition:
     dirichlet_energy : float
         The sum of the eigenvalues with zero on all vertices outside each cell.
     history : list of float
-        The energy after each of the ``iterations`` on the finest level.
+        The energy after each of the ``iterations`` on the finest level, as it was measured.
+    converged : bool
+        Whether the last descent met its tolerance; see `stop`.
     extrapolated, extrapolation_error, upper_bound, bound_domain
         None unless asked for.
     notes : list of str
@@ -133,10 +135,21 @@ class Partition:
         """(k,) each cell's eigenvalue."""
         return np.array([cell.eigenvalue for cell in self.cells])
 
+    @property
+    def stop(self) -> str:
+        """What ended the last descent: its "tolerance", or its "budget" before it had converged."""
+        return "tolerance" if self.converged else "budget"
+
+    @property
+    def boundary(self) -> str | None:
+        """The boundary condition: "dirichlet" or "neumann"."""
+        return self.settings.get("boundary")
+
     def to_dict(self) -> dict[str, Any]:
         """What ``--json`` prints."""
         always = ["n", "k", "method", "energy", "energy_kind", "dirichlet_energy", "alpha"]
-        always += ["iterations", "converged", "history", "seconds", "cells", "junctions", "notes"]
+        always += ["boundary", "iterations", "converged", "stop", "history", "seconds"]
+        always += ["cells", "junctions", "notes"]
         on_request = ["extrapolated", "extrapolation_error", "upper_bound", "bound_domain"]
         keys = always + [key for key in on_request if getattr(self, key) is not None]
         return {key: getattr(self, key) for key in keys}

@@ -23,6 +23,7 @@ def test_a_result_keeps_every_figure(name):
         assert (result.confidence == file["confidence"]).all()
     for key in header.keys() - {"names", "repairs", "period", "domain"}:
         assert getattr(result, key) == header[key]
+    assert (result.stop, result.boundary) == ("tolerance", header["settings"]["boundary"])
 
 
 def test_a_mesh_result_is_cut_into_its_cells():

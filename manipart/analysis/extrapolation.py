@@ -16,19 +16,28 @@ class Extrapolation(NamedTuple):
     note: str | None
 
 
-def richardson(spacings: Sequence[float], energies: Sequence[float], noise: float) -> Extrapolation:
+def richardson(
+    spacings: Sequence[float],
+    energies: Sequence[float],
+    noise: float,
+    undone: Sequence[float] = (0.0, 0.0, 0.0),
+) -> Extrapolation:
     """The limit of E + C h² through the two finest of three levels, listed finest first.
 
-    The error estimate is the distance to the limit through the two coarsest, plus a floor;
-    ``noise`` is the solver's own relative error. If the three energies do not show second order,
-    the estimate grows by the whole correction that first order would need, and ``note`` says so.
+    The error estimate is the distance to the limit through the two coarsest, plus the solver's
+    errors: its relative ``noise``, and by how much each energy may be too high because its descent
+    was left ``undone``. If the three energies do not show second order, the estimate grows by the
+    whole correction that first order would need, and ``note`` says so.
     """
     h = np.asarray(spacings, float)
     e = np.asarray(energies, float)
     steps = e[:2] - e[1:]
-    limits = e[:2] + steps / ((h[1:] / h[:2]) ** 2 - 1)
+    divisors = (h[1:] / h[:2]) ** 2 - 1
+    limits = e[:2] + steps / divisors
     floor = noise * abs(e[0])
     error = abs(limits[0] - limits[1]) + _ROUGH_FRACTION * abs(limits[0] - e[0]) + floor
+    # Each of the two finest energies passes its error on with its weight in the limit.
+    error += undone[0] + (undone[0] + undone[1]) / divisors[0]
 
     def ratio(order: float) -> float:
         return float((h[2] ** order - h[1] ** order) / (h[1] ** order - h[0] ** order))

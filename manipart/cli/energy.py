@@ -4,7 +4,7 @@ import json
 from argparse import ArgumentParser, Namespace
 
 from manipart.cli.solve_options import MODEL, SOURCE_HELP, add_solve_options, solve_options
-from manipart.cli.tables import print_cells, print_figures
+from manipart.cli.tables import boundary_text, print_cells, print_figures
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -29,7 +29,10 @@ def run(arguments: Namespace) -> None:
         print(json.dumps(scores))
         return
     print_cells(scores.cells, source.graph.names if source.graph else None)
-    relaxed = f"{scores.relaxed_energy:#.8g} (alpha = {scores.alpha:.8g})"
     print_figures(
-        {"Dirichlet energy": f"{scores.dirichlet_energy:#.8g}", "relaxed energy": relaxed}
+        {
+            "Dirichlet energy": f"{scores.dirichlet_energy:#.8g}",
+            "relaxed energy": f"{scores.relaxed_energy:#.8g} (alpha = {scores.alpha:.8g})",
+            "boundary": boundary_text(scores.boundary, source.has_boundary),
+        }
     )

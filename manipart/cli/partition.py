@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from manipart.cli.picture_options import add_picture_options, picture_options
 from manipart.cli.solve_options import ALL, SOURCE_HELP, add_solve_options, solve_options
-from manipart.cli.tables import print_agreement, print_cells, print_figures
+from manipart.cli.tables import boundary_text, print_agreement, print_cells, print_figures
 
 if TYPE_CHECKING:
     from manipart.result import Partition
@@ -88,7 +88,7 @@ def run(arguments: Namespace) -> None:
         if arguments.json:
             print(json.dumps(result.to_dict() | agreement), flush=True)
         else:
-            _print(result)
+            _print(result, source.has_boundary)
             if agreement:
                 print_agreement(**agreement)
     finally:
@@ -109,7 +109,7 @@ def _agreement(result: "Partition", truth: Any) -> dict[str, Any]:
     }
 
 
-def _print(result: "Partition") -> None:
+def _print(result: "Partition", has_boundary: bool) -> None:
     from manipart.result import vertex_names
 
     settings = result.settings
@@ -130,8 +130,9 @@ def _print(result: "Partition") -> None:
     if result.upper_bound is not None:
         figures["upper bound"] = f"{result.upper_bound:#.10g} (for {result.bound_domain})"
     figures["Dirichlet energy"] = f"{result.dirichlet_energy:#.8g}"
+    figures["boundary"] = boundary_text(settings["boundary"], has_boundary)
     sides = sorted(Counter(cell.sides for cell in result.cells).items())
     figures["sides"] = ", ".join(f"{count} with {number}" for number, count in sides)
-    ending = "converged" if result.converged else "not converged"
+    ending = "converged" if result.converged else "not converged: stopped at its budget"
     figures["time"] = f"{result.seconds:.2f} s ({result.method}, {ending})"
     print_figures(figures)

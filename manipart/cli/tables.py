@@ -50,6 +50,11 @@ def _printable(name: str) -> str:
     return "".join(filter(str.isprintable, name)).encode(encoding, "replace").decode(encoding)
 
 
+def boundary_text(condition: str, has_boundary: bool) -> str:
+    """The boundary condition, for `print_figures`."""
+    return condition.title() if has_boundary else f"{condition.title()} (there is no rim)"
+
+
 def print_figures(figures: Mapping[str, str]) -> None:
     print()
     for name, value in figures.items():

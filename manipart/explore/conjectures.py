@@ -40,7 +40,7 @@ class Study:
 
     Attributes
     ----------
-    verdict : "consistent within the error" or "contradicted"
+    verdict : "consistent within the error", "contradicted" or "undecided"
     finding : str
         What the verdict rests on, in a few sentences.
     rows : list
@@ -71,7 +71,7 @@ class Study:
     def to_dict(self) -> dict[str, Any]:
         """What ``--json`` prints."""
         keys = "name", "statement", "verdict", "finding", "rows"
-        return {key: getattr(self, key) for key in keys} | {"computed": self.sweep.computed}
+        return self.sweep.to_dict() | {key: getattr(self, key) for key in keys}
 
     def __repr__(self) -> str:
         return f"Study({self.name}: {self.verdict})"
@@ -118,9 +118,8 @@ def conjecture(
         rng=rng,
         progress=progress,
     )
-    rows, against, finding = design.judge(found._setup, found.rows)
-    verdict = "contradicted" if against else "consistent within the error"
-    return Study(name, design.statement, verdict, finding, rows, found)
+    judged = design.judge(found._setup, found.rows)
+    return Study(name, design.statement, judged.verdict, judged.finding, judged.rows, found)
 
 
 def check_figure(path: str | os.PathLike[str], store: str | None) -> None:

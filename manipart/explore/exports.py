@@ -91,10 +91,11 @@ def _csv(setup: Setup, rows: Sequence[JsonObject]) -> str:
         name = f"'{name}"  # a spreadsheet would run it as a formula
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*_CSV_KEYS, "minima", "sides", "objective", "source"])
+    writer.writerow([*_CSV_KEYS, "minima", "sides", "objective", "source", "boundary"])
     for row in rows:
         sides = sides_text(row.sides)
-        writer.writerow([*map(row.get, _CSV_KEYS), len(row.minima), sides, setup.objective, name])
+        problem = setup.objective, name, setup.model.boundary
+        writer.writerow([*map(row.get, _CSV_KEYS), len(row.minima), sides, *problem])
     return text.getvalue()
 
 

@@ -21,19 +21,21 @@ class Published(NamedTuple):
     """A value of the objective, and by how much its printed digits may miss what was computed.
 
     ``source`` is a short name, which `SOURCES` spells out. ``remark`` names a discrepancy.
+    A value is ``disputed`` if its source disagrees with itself, and then nothing can beat it.
     """
 
     value: float
     rounding: float
     source: str
     remark: str | None = None
+    disputed: bool = False
 
 
 SOURCES = {
     "hemispheres": "two hemispheres, which are known to be optimal",
     "Bishop": "45/4, the Y-partition, optimal by Bishop's conjecture",
     "Dahne-Salvy": "the tetrahedral partition, with the triangle's eigenvalue from Dahne and Salvy",
-    "regular": "the cubic or dodecahedral partition, computed for manipart and not published",
+    "regular": "the cubic or dodecahedral partition; our own computation, and not published",
     "Bogosel": _BOGOSEL,
     "Bogosel-Bonnaillie-Noël": f"{_PLANAR_PAPER}; a sum is k times its mean",
 }
@@ -42,16 +44,30 @@ SPHERE = {
     2: Published(4.0, 0.0, "hemispheres"),
     3: Published(45 / 4, 0.0, "Bishop"),
     4: Published(20.636583, 5e-7, "Dahne-Salvy"),
-    5: Published(34.44, 0.005, "Bogosel", "the source prints 34.44, but its cells add to 34.23"),
+    5: Published(
+        34.44,
+        0.005,
+        "Bogosel",
+        "the source prints 34.44, but its cells add to 34.23",
+        disputed=True,
+    ),
     6: Published(48.608436, 5e-7, "regular"),
     7: Published(69.0, 0.5, "Bogosel", "the source prints 69, with no decimals"),
     8: Published(91.01, 0.005, "Bogosel"),
     # These two add up k rounded figures.
     9: Published(
-        115.20, 0.045, "Bogosel", "the source's cells add to 115.20, but it prints 115.90"
+        115.20,
+        0.045,
+        "Bogosel",
+        "the source's cells add to 115.20, but it prints 115.90",
+        disputed=True,
     ),
     10: Published(
-        143.30, 0.05, "Bogosel", "the source's cells add to 143.30, but it prints 142.33"
+        143.30,
+        0.05,
+        "Bogosel",
+        "the source's cells add to 143.30, but it prints 142.33",
+        disputed=True,
     ),
     11: Published(175.38, 0.005, "Bogosel"),
     12: Published(203.683747, 5e-7, "regular"),

@@ -6,9 +6,21 @@ from pathlib import Path
 from typing import Any
 
 from manipart import __version__
+from manipart.analysis.json_object import JsonObject
+from manipart.explore.published import published
 from manipart.explore.request import cell_counts
 from manipart.explore.sweeping import Sweep, sweep
-from manipart.explore.tables import standing, sweep_table
+from manipart.explore.tables import (
+    ABOVE,
+    DISPUTED,
+    LOWER_ESTIMATE,
+    RECORD,
+    as_printed,
+    is_remeasured,
+    rounded_up,
+    standing,
+    sweep_table,
+)
 from manipart.solvers.workers import Progress
 
 DEFAULT_RESTARTS = 24
@@ -38,12 +50,16 @@ $ {command}
 
 | Standing | Meaning |
 |---|---|
-| **record (bound)** | The upper bound is below the published value by more than its rounding. |
-| **record (estimate)** | Only the energy plus its estimated error is. |
-| agrees | The two differ by no more than the error and the rounding together. |
-| above | Ours is higher by more than that. |
+| **record (bound)** | Our upper bound is below the published value by more than its rounding. |
+| lower estimate | Only our estimate is, by more than three times its error. That is no record. |
+| agrees | Ours is neither of those, nor above. |
+| above | Ours is higher by more than its error and the rounding together. |
+| disputed | The source disagrees with itself, so we claim nothing. |
 
-On the sphere only the estimate counts, because the bound is for the triangulated sphere.
+A lower value need not mean a new partition. We call ours *probably the same partition, measured
+better* if the published value is under 1% higher, and none of our other minima lies within half
+that gap of it. The sphere has no records, because our bound is for the triangulated sphere.
+
 A figure's rounding is half a unit in its last printed place, times k where a sum is made from a
 mean or from k cells. "Sides:cells" counts the cells by their borders with other cells, and "hits"
 the runs that reached the best of the distinct "minima".
@@ -73,28 +89,57 @@ def make_sweeps(
 
 
 def records_page(sweeps: dict[str, Sweep], command: str) -> str:
-    """The page, with a summary before the tables. ``command`` is the one that makes it."""
-    summary = [[heading, *_summary(found)] for heading, found in sweeps.items()]
-    headings = ["problem", "records at k", "above at k", "most above", "nothing published at k"]
+    """The page: the records, a summary, and the tables. ``command`` is the one that makes it."""
     sections = [_INTRODUCTION.format(version=__version__, command=command)]
-    sections.append(f"## Summary\n\n{_markdown(headings, summary, '---')}")
+    sections.append(f"## Records that a bound supports\n\n{_records(sweeps)}")
+    sections.append(f"## Summary\n\n{_summary(sweeps)}")
     for heading, found in sweeps.items():
         table = sweep_table(found._setup, found.rows)
-        rows = [[f"**{c}**" if c.startswith("record") else c for c in row] for row in table.rows]
+        rows = [[f"**{text}**" if text == RECORD else text for text in row] for row in table.rows]
         notes = "".join(f"- {note}\n" for note in table.notes + _spread(found))
         body = _markdown(table.headings, rows, "--:")
         sections.append(f"## {heading}\n\n{table.title}.\n\n{body}\n{notes}")
     return "\n".join(sections)
 
 
-def _summary(found: Sweep) -> list[str]:
-    standings = {row.k: standing(found._setup, row).partition(" ")[0] for row in found.rows}
+def _having(found: Sweep, wanted: str) -> list[JsonObject]:
+    return [row for row in found.rows if standing(found._setup, row) == wanted]
 
-    def having(word: str) -> str:
-        return ", ".join(str(k) for k in standings if standings[k] == word) or "none"
 
-    over = [row.energy / row.published - 1 for row in found.rows if standings[row.k] == "above"]
-    return [having("record"), having("above"), f"{max(over):.3%}" if over else "", having("")]
+def _records(sweeps: dict[str, Sweep]) -> str:
+    lines = [
+        [
+            heading,
+            str(row.k),
+            rounded_up(row.upper_bound, 7),
+            as_printed(published(found._setup, row.k)) or "",
+            f"{row.upper_bound / row.published - 1:+.3%}",
+            "probably the same" if is_remeasured(found._setup, row) else "perhaps another",
+        ]
+        for heading, found in sweeps.items()
+        for row in _having(found, RECORD)
+    ]
+    headings = ["problem", "k", "upper bound", "published", "difference", "partition"]
+    return _markdown(headings, lines, "---") if lines else "None.\n"
+
+
+def _summary(sweeps: dict[str, Sweep]) -> str:
+    """For each problem, the k that have each standing."""
+    columns = {
+        "records": RECORD,
+        "lower estimates": LOWER_ESTIMATE,
+        "above": ABOVE,
+        "disputed": DISPUTED,
+        "published: none that we know of": "",
+    }
+    lines = []
+    for heading, found in sweeps.items():
+        counts = [[str(row.k) for row in _having(found, each)] for each in columns.values()]
+        excesses = [row.energy / row.published - 1 for row in _having(found, ABOVE)]
+        most_above = f"{max(excesses):.3%}" if excesses else ""
+        lines.append([heading, *map(", ".join, counts), most_above])
+    table = _markdown(["problem", *columns, "most above"], lines, "---")
+    return f"The columns list values of k.\n\n{table}"
 
 
 def _spread(found: Sweep) -> list[str]:

@@ -32,10 +32,6 @@ class Setup:
         return self.source.named
 
     @property
-    def has_boundary(self) -> bool:
-        return bool(self.source.domain.on_boundary.any())
-
-    @property
     def continuum(self) -> bool:
         """Whether the energy approximates that of a surface, and so has an upper bound."""
         sharp_cotangent = self.model.laplacian == "cotangent" and self.method != "rearrange"

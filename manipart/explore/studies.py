@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 from manipart.analysis.json_object import JsonObject
 from manipart.explore import published
-from manipart.explore.evidence import above, below
+from manipart.explore.evidence import ERRORS_TO_WIN, above, below
 from manipart.explore.request import Setup
 
 _LAST_SECTORS = 5
 _NO_POLYHEDRON = 13  # none has twelve pentagons and one hexagon, with three faces at each vertex
+# With more faces, several polyhedra have twelve pentagons and otherwise hexagons.
+_LAST_UNIQUE_POLYHEDRON = 15
 
 
 class Chart(NamedTuple):
@@ -26,11 +28,21 @@ class Chart(NamedTuple):
 
 
 class Judgement(NamedTuple):
-    """``rows`` are a sweep's with a few more keys; ``against`` lists the k that contradict."""
+    """``rows`` are a sweep's with a few more keys; ``against`` lists the k that contradict.
+
+    ``undecided`` says whether the search failed to find what the conjecture is about.
+    """
 
     rows: list[JsonObject]
     against: list[int]
     finding: str
+    undecided: bool = False
+
+    @property
+    def verdict(self) -> str:
+        if self.against:
+            return "contradicted"
+        return "undecided" if self.undecided else "consistent within the error"
 
 
 class Design(NamedTuple):
@@ -73,7 +85,7 @@ def _having(rows: list[JsonObject], outcome: str) -> list[int]:
 
 def _comparisons(rows: list[JsonObject], what: str) -> str:
     sentences = {
-        "below": "For {} the best run is below {} by more than the error.",
+        "below": "For {} the best run is below {} by a bound, or by three times its error.",
         "equal": "For {} the best run equals {} within the error.",
         "above": "For {} no run got as low as {}, which decides nothing; try more restarts.",
     }
@@ -118,7 +130,7 @@ def _honeycomb(setup: Setup, rows: list[JsonObject]) -> Judgement:
     least = min(rows, key=lambda row: row.excess)
     last = rows[-1]
     finding = (
-        f"Energy × area / k² is below the hexagon's {published.HEXAGON} by more than the error "
+        f"Energy × area / k² is below the hexagon's {published.HEXAGON} beyond the error "
         f"for {_listed(against) if against else 'no k'}. The least is {least.scaled:.4f} "
         f"({least.excess:+.2%}) at k = {least.k}. At k = {last.k}, the largest tried, "
         f"{last.hexagons:.0%} of the cells are hexagons."
@@ -138,7 +150,7 @@ def _pentagons(setup: Setup, rows: list[JsonObject]) -> Judgement:
             outcome = "twelve pentagons"
         elif row.k == _NO_POLYHEDRON:
             outcome = "exempt"
-        elif rivals and rivals[0] - row.minima[0].energy <= row.error:
+        elif rivals and rivals[0] - row.minima[0].energy <= ERRORS_TO_WIN * row.error:
             outcome = "tie"
         else:
             outcome = "beaten" if rivals else "not found"
@@ -148,8 +160,8 @@ def _pentagons(setup: Setup, rows: list[JsonObject]) -> Judgement:
     sentences = {
         "twelve pentagons": "For {} the best run has twelve pentagons, and otherwise hexagons.",
         "tie": "For {} the best run has other cells, but twelve pentagons are within the error.",
-        "beaten": "For {} other cells beat the best twelve pentagons by more than the error.",
-        "not found": "For {} every run ended with other cells; more restarts may change that.",
+        "beaten": "For {} other cells beat the best twelve pentagons that a run found.",
+        "not found": "For {} no run found twelve pentagons, which decides nothing; try more runs.",
         "exempt": "For {} no such polyhedron exists.",
     }
     finding = " ".join(
@@ -157,7 +169,14 @@ def _pentagons(setup: Setup, rows: list[JsonObject]) -> Judgement:
         for outcome, sentence in sentences.items()
         if (counts := _having(rows, outcome))
     )
-    return Judgement(rows, sorted(_having(rows, "beaten") + _having(rows, "not found")), finding)
+    beaten = _having(rows, "beaten")
+    against = [k for k in beaten if k <= _LAST_UNIQUE_POLYHEDRON]
+    if against != beaten:
+        finding += (
+            f" Above k = {_LAST_UNIQUE_POLYHEDRON} that decides nothing, since twelve pentagons "
+            "can be placed in other ways, which the runs may have missed."
+        )
+    return Judgement(rows, against, finding, bool(beaten or _having(rows, "not found")))
 
 
 def _excess(over: str) -> Chart:
@@ -186,7 +205,7 @@ DESIGNS = {
         allowed="k from 3 up",
         covers=lambda k: k >= 3,
         judge=_honeycomb,
-        charts=(_excess("hexagons'"), Chart("share of hexagons", "hexagons", None, 1)),
+        charts=(_excess("hexagons'"), Chart("fraction of hexagons", "hexagons", None, 1)),
         colour="sides",
     ),
     "platonic": Design(

@@ -62,7 +62,11 @@ class Sweep:
 
     def to_dict(self) -> dict[str, Any]:
         """What ``--json`` prints."""
-        return {"rows": self.rows, "computed": self.computed}
+        return {
+            "rows": self.rows,
+            "computed": self.computed,
+            "boundary": self._setup.model.boundary,
+        }
 
     def __repr__(self) -> str:
         return f"Sweep({self._setup.source.name}, k={list(self._results)})"

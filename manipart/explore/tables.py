@@ -6,11 +6,18 @@ from decimal import ROUND_CEILING, Decimal
 from typing import NamedTuple
 
 from manipart.analysis.json_object import JsonObject
-from manipart.explore.evidence import above, below, bound_holds
+from manipart.explore.evidence import above, below, bound_holds, probably_same_partition
 from manipart.explore.published import SOURCES, Published, published
 from manipart.explore.request import Setup
 
 Columns = dict[str, Callable[[JsonObject], str | None]]
+
+# The standings of a row beside a published value.
+RECORD = "record (bound)"
+LOWER_ESTIMATE = "lower estimate"
+AGREES = "agrees"
+ABOVE = "above"
+DISPUTED = "disputed"
 
 
 class Table(NamedTuple):
@@ -55,18 +62,26 @@ def title(setup: Setup) -> str:
     ]
     if setup.method == "rearrange":
         phrases.append("relaxed energy")
-    if setup.has_boundary:
+    if setup.source.has_boundary:
         phrases.append(f"{setup.model.boundary.title()} boundary")
     return f"{printable(setup.source.name)}: {', '.join(phrases)}"
 
 
 def standing(setup: Setup, row: JsonObject) -> str:
-    """How ``row`` compares with the published value: a record, above it, or neither."""
+    """How ``row`` compares with the published value; empty if we know of none."""
     if (known := published(setup, row.k)) is None:
         return ""
-    if how := below(setup, row, known.value, known.rounding):
-        return f"record ({how})"
-    return "above" if above(row, known.value, known.rounding) else "agrees"
+    if known.disputed:
+        return DISPUTED
+    if evidence := below(setup, row, known.value, known.rounding):
+        return RECORD if evidence == "bound" else LOWER_ESTIMATE
+    return ABOVE if above(row, known.value, known.rounding) else AGREES
+
+
+def is_remeasured(setup: Setup, row: JsonObject) -> bool:
+    """Whether ``row`` is below the published value, but probably for the same partition."""
+    is_lower = standing(setup, row) in (RECORD, LOWER_ESTIMATE)
+    return is_lower and probably_same_partition(row, row.published)
 
 
 def tabulate(columns: Columns, rows: Sequence[JsonObject]) -> tuple[list[str], list[list[str]]]:
@@ -84,7 +99,7 @@ def sweep_table(setup: Setup, rows: Sequence[JsonObject]) -> Table:
         "energy": lambda row: figure(row.energy, row.error),
         "error": lambda row: rounded_up(row.error, 2),
         "upper bound": lambda row: rounded_up(row.upper_bound, 7),
-        "published": lambda row: _as_printed(published(setup, row.k)),
+        "published": lambda row: as_printed(published(setup, row.k)),
         "difference": lambda row: row.published and f"{row.energy / row.published - 1:+.3%}",
         "standing": lambda row: standing(setup, row),
         "source": lambda row: row.reference if several else None,
@@ -95,7 +110,7 @@ def sweep_table(setup: Setup, rows: Sequence[JsonObject]) -> Table:
     return Table(title(setup), *tabulate(columns, rows), _notes(setup, rows))
 
 
-def _as_printed(known: Published | None) -> str | None:
+def as_printed(known: Published | None) -> str | None:
     if known is None:
         return None
     places = 0 if known.rounding >= 0.5 else 2 if round(known.value, 2) == known.value else 6
@@ -111,4 +126,9 @@ def _notes(setup: Setup, rows: Sequence[JsonObject]) -> list[str]:
     known = {row.k: each for row in rows if (each := published(setup, row.k))}
     names = dict.fromkeys(each.source for each in known.values())
     notes += [f"{name if len(names) > 1 else 'Source'}: {SOURCES[name]}." for name in names]
-    return notes + [f"k = {k}: {each.remark}." for k, each in known.items() if each.remark]
+    notes += [f"k = {k}: {each.remark}." for k, each in known.items() if each.remark]
+    if remeasured := [str(row.k) for row in rows if is_remeasured(setup, row)]:
+        notes.append(
+            f"k = {', '.join(remeasured)}: ours is probably the same partition, measured better."
+        )
+    return notes

@@ -44,7 +44,13 @@ def extrapolate(
         if task.source.named is not None:
             notes.append("the domain is too coarse to extrapolate from, so it was subdivided twice")
     noise = _SOLVER_ERROR if task.p < np.inf else _SOLVER_ERROR_OF_MAXIMUM
-    limit = richardson(spacings, [state.energy for state in states], noise)
+    energies = [state.energy for state in states]
+    limit = richardson(spacings, energies, noise, [state.undone for state in states])
+    if not all(state.converged for state in states):
+        notes.append(
+            "a descent behind the extrapolation used up its budget, so the error estimate "
+            "includes what it may have left undone"
+        )
     return limit, [*notes, limit.note] if limit.note else notes
 
 

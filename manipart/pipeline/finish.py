@@ -13,6 +13,7 @@ from manipart.pipeline.carrying import carry_back, onto_boundary
 from manipart.pipeline.check import objective_name
 from manipart.pipeline.solve import Task
 from manipart.result import Frames, GraphSupport, Partition, Support, SurfaceSupport
+from manipart.solvers import tuning
 from manipart.solvers.pieces.solving import Solution
 from manipart.solvers.state import State, objective
 from manipart.solvers.workers import Workers
@@ -86,7 +87,7 @@ def finish(
         alpha=None if task.method == "sharp" else float(solution.alpha),
         iterations=len(state.history),
         converged=state.converged,
-        history=state.history,
+        history=[objective(eigenvalues, task.p) for eigenvalues in state.history],
         seconds=0.0,
         notes=notes,
         settings={
@@ -103,9 +104,18 @@ def finish(
 def _notes_on_stopping(task: Task, state: State) -> list[str]:
     if state.converged:
         return []
+    if task.method == "rearrange":
+        return ["the solver used up its budget of iterations before it had converged"]
+    left = f"the energy may be too high by up to about {100 * state.undone / state.energy:.2g}%"
     if task.p != 1:
-        return ["the cells' eigenvalues did not settle, so the lowest state seen was kept"]
-    return ["the solver stopped at its limit of iterations, before it had converged"]
+        return [
+            "the cells' eigenvalues did not settle within the solver's budget, so the lowest "
+            f"state seen was kept; {left}"
+        ]
+    return [
+        f"the solver used up its work budget before it had converged; {left}. The budget grows "
+        f"with the restarts, up to {tuning.MOST_PAYING_RESTARTS}"
+    ]
 
 
 def _support(task: Task, solution: Solution, labelling: Labelling | None) -> Support:

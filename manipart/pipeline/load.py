@@ -45,6 +45,10 @@ class Source:
         return self.surface is not None and len(self.surface.faces) > 0
 
     @property
+    def has_boundary(self) -> bool:
+        return bool(self.domain.on_boundary.any())
+
+    @property
     def named(self) -> NamedDomain | None:
         """The named domain that it is a mesh of, if any."""
         return None if self.surface is None else self.surface.domain

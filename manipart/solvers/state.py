@@ -68,7 +68,9 @@ class State:
     amplitude : (n,) the ground state of each vertex's own cell, with Σ m u² = 1.
     margin : (n,) by how much the own cell wins; interfaces are its zeros.
     energy : the objective of ``eigenvalues`` (k,), or infinity if a cell was lost.
-    history : the energy after each iteration on this level.
+    history : the eigenvalues after each iteration on this level, as they were measured.
+    converged : whether the descent met its tolerance. If not, it used up its budget.
+    undone : if it did not, an estimate of the energy that it left; 0 if there is none.
     revived : how many lost cells were restarted on the way.
     """
 
@@ -77,8 +79,9 @@ class State:
     margin: np.ndarray
     eigenvalues: np.ndarray
     energy: float
-    history: list[float]
+    history: list[np.ndarray]
     converged: bool = True
+    undone: float = 0.0
     frames: tuple[Frame, ...] = ()
     revived: int = 0
 

@@ -122,13 +122,22 @@ MOST_PAYING_RESTARTS = 8
 # On a sphere, the whole partition turns for ever towards the orientation that the mesh flatters.
 # No tolerance is below this times λ h² / 4, which sets the size of the mesh's error.
 MESH_DRIFT = 3e-6
-# Among hundreds of cells some always creep, and on a ring all can slide. After this many times its
-# cheap work, or this many rounds, a descent grows less patient.
-WORK_BUDGET_FACTOR = 25
-SLIDING_ROUNDS = 300
-# Descents end after this many rounds in any case. A rough one only has to rank a state.
-MOST_FINAL_ROUNDS = 3000
+# Among hundreds of cells some always creep. A final descent's budget is this many times its cheap
+# work: some seconds for each restart.
+WORK_BUDGET_FACTOR = 50
+# Whoever asks for the tight tolerance wants digits, and gets this many times as much.
+TIGHT_BUDGET_FACTOR = 4
+# A huge mesh would spend that in a round or two, so the budget always allows this many.
+LEAST_BUDGET_ROUNDS = 10
+# On a ring, all cells can slide for ever, so the budget also limits the rounds. Steering a norm
+# needs more of them, and a rough descent only has to rank a state.
+MOST_FINAL_ROUNDS = 1000
+MOST_STEERED_ROUNDS = 3000
 MOST_ROUGH_ROUNDS = 300
+# What a budget left undone is taken as a multiple of the fall after the descent's first rounds,
+# which only smooth it. Less would miss the long plateaus; docs/energies.md has the evidence.
+UNDONE_FACTOR = 4
+OPENING_FRACTION = 1 / 8
 # A round has these passes plus one for each edge from a cell's peak to its border, so that news
 # crosses the cell. Rounds that only guess a ground state have fewer.
 ROUND_PASSES = 8

@@ -14,7 +14,7 @@ def test_json_then_the_table_from_the_store(cli, tmp_path):
     store = "--store", tmp_path / "square.db"
     status, output, _ = cli(*SWEEP, *store, "--json")
     report = json.loads(output)
-    assert (status, report["computed"]) == (0, 4)
+    assert (status, report["computed"], report["boundary"]) == (0, 4, "dirichlet")
     row = report["rows"][0]
     assert {"energy", "error", "upper_bound", "hits"} < row.keys()
     assert [row[key] for key in ("k", "published", "sides", "runs")] == [2, 98.7, {"1": 2}, 2]
@@ -61,7 +61,8 @@ def test_the_page_of_records_resumes(cli, tmp_path, monkeypatch):
         assert status == 0 and f"({computed} runs computed)" in error
         texts.append(page.read_text("utf-8"))
     assert texts[0] == texts[1]
-    assert "| Sphere | none | none |  | 16 |" in texts[0]
+    assert "| Sphere |  |  |  |  | 16 |  |" in texts[0] and "none that we know of" in texts[0]
+    assert texts[0].index("a bound supports") < texts[0].index("## Summary")
     assert "| 142.88 |" in texts[0] and "eigenvalues differ by at most" in texts[0]
     assert cli("records", tmp_path, "-o", page, "-k", 40)[0] == 2
 

@@ -13,7 +13,7 @@ import manipart as mp
 
 CELL = {"eigenvalue", "size", "area", "representative", "components", "neighbours", "sides"}
 KEYS = {"n", "k", "method", "energy", "energy_kind", "dirichlet_energy", "alpha", "iterations"}
-KEYS |= {"converged", "history", "seconds", "cells"}
+KEYS |= {"converged", "history", "seconds", "cells", "stop", "boundary"}
 
 
 @pytest.fixture(autouse=True)
@@ -46,6 +46,20 @@ def test_the_table(cli):
     value, error = map(float, re.search(r"extrapolated +(\S+) \+/- (\S+)", out).groups())
     assert abs(value - 10 * np.pi**2) < error < 0.01
     assert "(for the square)" in out and "2 with 1" in out
+
+
+@pytest.mark.parametrize(
+    ("source", "key", "shown"),
+    [
+        ("square:20", "dirichlet", "Dirichlet"),
+        ("square:20 --boundary neumann", "neumann", "Neumann"),
+        ("torus:20", "neumann", "Neumann (there is no rim)"),
+    ],
+)
+def test_the_boundary_condition_is_stated(cli, source, key, shown):
+    for line in (f"partition {source} -k 2 -o a.txt", f"energy {source} --labels a.txt"):
+        assert re.search(r"(?m)^boundary +(.*)", cli(*line.split())[1])[1] == shown
+        assert json.loads(cli(*line.split(), "--json")[1])["boundary"] == key
 
 
 @pytest.mark.parametrize(

@@ -45,18 +45,20 @@ def test_twelve_cells_are_pentagons():
 
 
 @pytest.mark.parametrize(
-    ("k", "rivals", "outcome", "against"),
+    ("k", "rivals", "outcome", "verdict"),
     [
-        (14, [101.0], "beaten", [14]),
-        (14, [], "not found", [14]),
-        (14, [100.05], "tie", []),
-        (13, [], "exempt", []),
+        (14, [101.0], "beaten", "contradicted"),
+        (32, [101.0], "beaten", "undecided"),  # the football may be among the placings not found
+        (14, [], "not found", "undecided"),
+        (14, [100.25], "tie", CONSISTENT),
+        (13, [], "exempt", CONSISTENT),
     ],
 )
-def test_other_cells_against_pentagons(k, rivals, outcome, against):
+def test_other_cells_against_pentagons(k, rivals, outcome, verdict):
     sides = {4: 1, 5: 10, 6: k - 11}
     minima = [JsonObject(energy=100.0, sides=sides)]
-    minima += [JsonObject(energy=energy, sides={5: 12, 6: 2}) for energy in rivals]
+    minima += [JsonObject(energy=energy, sides={5: 12, 6: k - 12}) for energy in rivals]
     row = JsonObject(k=k, error=0.1, sides=sides, minima=minima)
     judged = studies.DESIGNS["pentagons"].judge(None, [row])
-    assert (judged.rows[0].outcome, judged.against) == (outcome, against)
+    assert (judged.rows[0].outcome, judged.verdict) == (outcome, verdict)
+    assert ("decides nothing" in judged.finding) == (verdict == "undecided")

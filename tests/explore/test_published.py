@@ -43,17 +43,39 @@ def test_sectors_of_odd_order_have_elementary_zeros():
     [
         # Published: 402.32 ± 0.04 on the disk, and 91.01 ± 0.005 on the sphere.
         ("disk:4", 402.0, 1.0, 402.27, "record (bound)"),
-        ("disk:4", 402.2, 0.07, 402.29, "record (estimate)"),
-        ("disk:4", 402.2, 0.09, 402.29, "agrees"),
+        ("disk:4", 402.2, 0.026, 402.29, "lower estimate"),
+        ("disk:4", 402.2, 0.027, 402.29, "agrees"),
         ("disk:4", 402.4, 0.05, 403.0, "agrees"),
         ("disk:4", 402.4, 0.03, 403.0, "above"),
         ("icosphere:1", 91.0, 0.01, 90.0, "agrees"),
-        ("icosphere:1", 91.0, 0.004, 92.0, "record (estimate)"),
+        ("icosphere:1", 91.0, 0.004, 92.0, "agrees"),
+        ("icosphere:1", 91.0, 0.001, 92.0, "lower estimate"),
     ],
 )
 def test_the_rule_for_records(source, energy, error, bound, expected):
     row = JsonObject(k=8, energy=energy, error=error, upper_bound=bound)
     assert standing(check_setup(source), row) == expected
+
+
+@pytest.mark.parametrize("k", [5, 9, 10])
+@pytest.mark.parametrize("energy", [1.0, 1000.0])
+def test_a_source_that_disagrees_with_itself_is_neither_beaten_nor_missed(k, energy):
+    row = JsonObject(k=k, energy=energy, error=1e-3, upper_bound=energy)
+    assert standing(check_setup("icosphere:1"), row) == "disputed"
+
+
+@pytest.mark.parametrize(
+    ("energy", "second_minimum", "same"),
+    [(401.0, 410.0, True), (401.0, 402.2, False), (390.0, 420.0, False), (402.32, 410.0, False)],
+)
+def test_a_small_gap_that_no_other_minimum_explains_is_the_same_partition(
+    finished, energy, second_minimum, same
+):
+    minima = [JsonObject(energy=energy), JsonObject(energy=second_minimum)]
+    figures = {"k": 8, "energy": energy, "upper_bound": energy + 0.1, "published": 402.32}
+    row = JsonObject(finished[0].rows[0], minima=minima, **figures)
+    notes = " ".join(sweep_table(check_setup("disk:4"), [row]).notes)
+    assert ("probably the same partition" in notes) == same
 
 
 def test_the_discrepancies_of_the_source_are_shown(finished):

@@ -7,10 +7,11 @@ from scipy.sparse.linalg import eigsh
 
 import manipart as mp
 from manipart.laplacian.graph import edge_laplacian
+from manipart.solvers.rearrange import descent
 from manipart.solvers.rearrange.windows import lay_out
 
 
-def assert_fixed_point(surface, result):
+def assert_fixed_point(surface, result, rises=0):
     stiffness, psi, energy = edge_laplacian(surface).stiffness, [], 0
     for c in range(result.k):
         outside = result.labels != c
@@ -20,18 +21,15 @@ def assert_fixed_point(surface, result):
         energy += value[0]
     assert result.converged and (np.argmax(psi, axis=0) == result.labels).all()
     assert result.energy == pytest.approx(energy, rel=1e-6)
-    assert (np.diff(result.history) <= 1e-9 * energy).all()
+    assert (np.diff(result.history) > 1e-9 * energy).sum() <= rises
 
 
 @pytest.mark.parametrize("k", [9, 16, 25])
-def test_the_papers_torus(k):
+def test_the_papers_torus_has_hexagons(k):
     result = mp.partition("torus:120", k, laplacian="graph", restarts=20, rng=0)
     assert result.alpha == pytest.approx(k * 4 * np.sin(np.pi / 120) ** 2)
     assert_fixed_point(mp.torus(120), result)
-    if k == 25:
-        assert result.energy <= 0.4760
-    else:
-        assert {cell.sides for cell in result.cells} == {6}
+    assert {(cell.sides, cell.components) for cell in result.cells} == {(6, 1)}
 
 
 def test_the_kernel_on_the_sphere_gives_the_y():
@@ -41,11 +39,14 @@ def test_the_kernel_on_the_sphere_gives_the_y():
     assert np.dot(*[junction.point for junction in result.junctions]) < -0.97
 
 
-def test_windows_change_neither_the_energy_nor_the_fixed_point():
+def test_windows_change_neither_the_energy_nor_the_fixed_point(after_each):
     surface = mp.torus(72)
+    layouts = after_each(descent._Descent, "_lay_out_again", lambda it: it.states.windows.reach)
     result = mp.partition(surface, 90, laplacian="graph", restarts=1, rng=0)
     assert lay_out(edge_laplacian(surface), result.labels, 90, 5).reach == 5
-    assert_fixed_point(surface, result)
+    assert 0 < len(layouts) < result.iterations / 4
+    # Ground states start afresh in new windows, and only that can raise the energy.
+    assert_fixed_point(surface, result, rises=len(layouts))
 
 
 def test_the_number_of_channels_does_not_grow_with_k():

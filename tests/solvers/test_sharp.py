@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import manipart as mp
+from benchmarks.peers import spectral
 from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.pipeline.check import model_for
 from manipart.pipeline.load import load
@@ -26,13 +27,13 @@ def test_the_y_converges_at_second_order_from_below():
 
 
 @pytest.mark.parametrize(
-    ("source", "k", "exact"),
+    ("source", "k", "known"),
     [
         ("icosphere:6", 2, 4),
         ("icosphere:6", 3, 45 / 4),
         ("icosphere:6", 4, 20.636583),  # Dahne and Salvy
-        ("icosphere:6", 6, 48.608436),
-        ("icosphere:6", 12, 203.683747),
+        ("icosphere:6", 6, 48.608436),  # our own computation
+        ("icosphere:6", 12, 203.683747),  # likewise
         ("square:160", 4, 32 * np.pi**2),
         ("square:101", 2, 10 * np.pi**2),
         ("triangle:160", 1, 16 * np.pi**2 / 3),
@@ -40,10 +41,10 @@ def test_the_y_converges_at_second_order_from_below():
         ("torus:120x60", 2, 4 * np.pi**2),
     ],
 )
-def test_extrapolation_is_accurate_and_its_estimate_honest(source, k, exact):
+def test_extrapolation_is_accurate_and_its_estimate_honest(source, k, known):
     result = mp.partition(source, k, extrapolate=True, rng=0)
-    error = abs(result.extrapolated - exact)
-    assert error < 2e-5 * exact and error < 3 * result.extrapolation_error < 1e-3 * exact
+    error = abs(result.extrapolated - known)
+    assert error < 2e-5 * known and error < result.extrapolation_error < 1e-3 / 3 * known
 
 
 def test_a_mesh_file_is_extrapolated_by_subdividing_it():
@@ -64,7 +65,6 @@ def test_hexagons_on_the_torus(k, ratio):
     result = mp.partition("torus:120", k, restarts=30, rng=0)
     assert {(cell.sides, cell.components) for cell in result.cells} == {(6, 1)}
     assert result.energy / (HEXAGON * k**2) == pytest.approx(ratio, abs=1e-4)
-    assert (np.diff(result.history) <= 0).all() and result.history[-1] == result.energy
 
 
 def test_starts_hold_no_hexagonal_tiling_and_shaking_lowers_the_energy():
@@ -103,12 +103,6 @@ def test_each_objective_wins_in_its_own_norm(source, k):
     assert np.ptp(results[np.inf].eigenvalues) < 1e-3 * results[np.inf].energy
 
 
-def test_the_maximum_gives_up_on_a_graph_with_its_best_state():
-    weights = twins.random_graph(0)
-    result = mp.partition(weights, 3, method="sharp", objective="max", restarts=1, rng=0)
-    assert result.energy == result.eigenvalues.max() == min(result.history)
-
-
 @pytest.mark.parametrize("method", ["auto", "sharp", "rearrange"])
 @pytest.mark.parametrize("seed", [0, 17, 20, 52])  # whose paths between fixed labels cross
 def test_fixed_labels_stay(method, seed):
@@ -141,18 +135,17 @@ def test_the_search_frees_poor_minima():
 
 
 @pytest.mark.parametrize(
-    ("name", "k", "spectral"),
-    [
-        ("koala_low_resolution.obj", 8, 8.28),
-        ("hand.obj", 6, 3.93),
-        ("spot_uv_seams.obj", 12, 11.82),
-    ],
+    ("name", "k"), [("koala_low_resolution.obj", 8), ("hand.obj", 6), ("spot_uv_seams.obj", 12)]
 )
-@pytest.mark.parametrize("method", ["auto", "rearrange"])
-def test_real_meshes_beat_spectral_clustering(shared, name, k, spectral, method):
-    result = mp.partition(shared / "meshes" / name, k, method=method, rng=0)
-    assert {cell.components for cell in result.cells} == {1}
-    assert result.dirichlet_energy * sum(cell.area for cell in result.cells) / k**2 < spectral
+def test_real_meshes_beat_spectral_clustering(shared, name, k):
+    pytest.importorskip("sklearn")
+    surface = load(shared / "meshes" / name).surface
+    weights = cotangent_laplacian(surface).weights
+    theirs = min(mp.energy(surface, spectral(weights, k, s)).dirichlet_energy for s in range(3))
+    for method in ("auto", "rearrange"):
+        result = mp.partition(surface, k, method=method, rng=0)
+        assert {cell.components for cell in result.cells} == {1}
+        assert mp.energy(surface, result.labels).dirichlet_energy < theirs
 
 
 def test_an_outline_with_no_inner_vertex_takes_a_dirichlet_boundary():

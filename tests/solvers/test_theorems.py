@@ -77,7 +77,7 @@ def test_alpha_is_k_times_the_second_eigenvalue(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_algorithm_1_on_arpack_ends_no_lower_and_accepts_our_end(seed):
+def test_algorithm_1_on_arpack_gains_under_half_a_per_cent_and_accepts_our_end(seed):
     weights, start = twins.random_graph(seed, 120), stretches(seed, 120)
     result = mp.partition(weights, 3, init=start)
     assert result.energy <= 1.005 * algorithm1(weights, start, result.alpha, tol=0)[1]

@@ -34,25 +34,24 @@ def join(
     labels = np.full(n, -1, np.int32)
     amplitude = np.zeros(n)
     margin = np.zeros(n)
-    eigenvalues = np.full(k, np.inf)
     for vertices, cells, state in solved:
         labels[vertices] = cells[state.labels]
         amplitude[vertices] = state.amplitude
         margin[vertices] = state.margin
-        np.minimum.at(eigenvalues, cells, state.eigenvalues)
     if guests and places is not None:
         _join_nearest(labels, guests, places)
     elif guests:
         _join_smallest(labels, guests, k)
-    energy = objective(eigenvalues, p)
+    history = _history(solved, k)
     return State(
         labels=labels,
         amplitude=amplitude,
         margin=margin,
-        eigenvalues=eigenvalues,
-        energy=energy,
-        history=_history(solved, p, energy),
+        eigenvalues=history[-1],
+        energy=objective(history[-1], p),
+        history=history,
         converged=all(piece.state.converged for piece in solved),
+        undone=sum(piece.state.undone for piece in solved),
         frames=_frames(solved, labels, margin),
     )
 
@@ -91,11 +90,16 @@ def _join_smallest(labels: np.ndarray, guests: list[np.ndarray], k: int) -> None
         sizes[cell] += len(vertices)
 
 
-def _history(solved: list[SolvedPiece], p: float, energy: float) -> list[float]:
-    steps = np.arange(max(len(piece.state.history) for piece in solved))
-    traces = np.array([np.take(piece.state.history, steps, mode="clip") for piece in solved])
-    history = np.array([objective(column, p) for column in traces.T])
-    return (history - history[-1] + energy).tolist()
+def _history(solved: list[SolvedPiece], k: int) -> list[np.ndarray]:
+    """The pieces' iterations side by side. A piece that has finished keeps its eigenvalues.
+
+    A cell that lies on several pieces has the least of its eigenvalues there.
+    """
+    history = np.full((max(len(piece.state.history) for piece in solved), k), np.inf)
+    for _, cells, state in solved:
+        own = np.take(state.history, np.arange(len(history)), axis=0, mode="clip")
+        history[:, cells] = np.minimum(history[:, cells], own)
+    return list(history)
 
 
 def _frames(solved: list[SolvedPiece], labels: np.ndarray, margin: np.ndarray) -> tuple[Frame, ...]:

@@ -162,7 +162,7 @@ def _one_closed_cell(mass: np.ndarray, keep_frames: bool) -> State:
         margin=constant,
         eigenvalues=np.zeros(1),
         energy=0.0,
-        history=[0.0],
+        history=[np.zeros(1)],
         frames=(Frame(0, labels, constant),) if keep_frames else (),
     )
 

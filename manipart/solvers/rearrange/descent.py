@@ -108,7 +108,7 @@ class _Descent:
 
     states: GroundStates
     frames: tuple[Frame, ...]
-    history: list[float]
+    history: list[np.ndarray]
     final: bool
     quiet_iterations: int = 0  # since a label last moved
     moved_in_windows: int = 0  # labels, since the windows were laid out
@@ -173,9 +173,7 @@ class _Descent:
         moved = states.relabel()
         self.moved_in_windows += moved
         self.quiet_iterations = 0 if moved else self.quiet_iterations + 1
-        if self.quiet_iterations > 1:
-            del self.history[-1:]
-        self.history.append(states.energy)
+        self.history.append(states.eigenvalues.copy())
 
     def _revive(self) -> None:
         """Restart the lost cells."""
@@ -183,7 +181,6 @@ class _Descent:
         labels = revive(states.problem, states.labels, np.random.default_rng(self.revived))
         self.states = _started(states.problem, states.alpha, labels)
         self.revived += 1
-        self.history = []
         self.quiet_iterations = 0
 
     def _spills(self, iteration: int, settled: bool) -> bool:
@@ -201,7 +198,6 @@ class _Descent:
             reach = wider(reach)
         own, _ = states.contest()
         self.states = _started(states.problem, states.alpha, states.labels, own, reach)
-        self.history = []
         self.quiet_iterations = 0
         self.moved_in_windows = 0
 

@@ -71,10 +71,17 @@ class Amplitudes:
         """The factor of over-relaxation for these cells."""
         return 2 / (1 + min(1.0, damping / self.width()))
 
-    def over_relax(self, passes: int, omega: float, skip_tolerance: float = 0.0) -> None:
+    def over_relax(
+        self,
+        passes: int,
+        omega: float,
+        skip_tolerance: float = 0.0,
+        after_pass: Callable[[int], None] | None = None,
+    ) -> None:
         """Update every vertex, ``passes`` times.
 
         A cell whose energy falls by under ``skip_tolerance`` in a pass is skipped in the others.
+        ``after_pass`` is called with the number of passes done, and changes no result.
         """
         problem = self.problem
         k = len(self.shares)
@@ -84,22 +91,26 @@ class Amplitudes:
         self._pinned[self._peaks] = True  # a cell that keeps its peak cannot vanish
         moving = self._cross == SHARP
         arguments = (*self._arrays, moving, self._pinned, self.eigenvalues, awake, omega, sums)
-        if len(problem.blocks) == 1 or problem.workers.free == 1:
-            most = max(1, tuning.SHARP_WORK_PER_CALL // (1 + problem.laplacian.weights.nnz))
-            for done in range(0, passes, most):
-                problem.workers.checkpoint()
-                count = min(most, passes - done)
-                kernels.passes(
-                    problem.blocks, *arguments, self.shares, skip_tolerance, scale, count
-                )
-        else:
-            for _ in range(passes):
+        threaded = len(problem.blocks) > 1 and problem.workers.free > 1
+        per_call = max(1, tuning.SHARP_WORK_PER_CALL // (1 + problem.laplacian.weights.nnz))
+        if threaded or after_pass is not None:
+            per_call = 1
+        for done in range(0, passes, per_call):
+            problem.workers.checkpoint()
+            if threaded:
                 for blocks in problem.phases:
                     self._in_threads(kernels.one_pass, blocks, 1, *arguments)
                 kernels.update(
                     sums, self.shares, omega, skip_tolerance, self.eigenvalues, awake, scale
                 )
                 self._rescale(scale)
+            else:
+                count = min(per_call, passes - done)
+                kernels.passes(
+                    problem.blocks, *arguments, self.shares, skip_tolerance, scale, count
+                )
+            if after_pass is not None:
+                after_pass(done + 1)
         self._pinned[self._peaks] = problem.fixed[self._peaks] >= 0
 
     def _sums(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,12 +1,22 @@
 """Steering the cells' shares towards the p-norm's optimum, where s ∝ λ^(p-1)."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from manipart.solvers import tuning
 from manipart.solvers.sharp.amplitudes import Amplitudes
 from manipart.solvers.state import objective
+
+
+class Snapshot(NamedTuple):
+    """All that is needed to go back to an earlier state of the cells."""
+
+    energy: float
+    labels: np.ndarray
+    u: np.ndarray
+    shares: np.ndarray
 
 
 class Balance:
@@ -16,19 +26,25 @@ class Balance:
     for ever. Shares that also answer a change of λ at once make it a minimum.
     """
 
-    def __init__(self, cells: Amplitudes, p: float) -> None:
+    def __init__(self, cells: Amplitudes, p: float, lowest: Snapshot | None = None) -> None:
+        """``lowest`` is that of an earlier descent, which this one continues."""
+        self.lowest = lowest
         self._cells = cells
         self._p = p
         self._exponent = 1 / (p - 1)  # at the optimum, λ ∝ s to this power
-        self._last_error = self._error()
+        self._last_error = np.zeros(len(cells.shares))
         self._damping = tuning.STEERING_DAMPING
         self._integral_gain = tuning.INTEGRAL_GAIN
         self._spreads: list[float] = []
-        self._best = np.inf, cells.labels, cells.u, cells.shares
         self._idle_rounds = 0
 
-    def advance(self, passes: int) -> tuple[float, np.ndarray]:
-        """Make about that many passes. Return how far from settled it is, and the eigenvalues."""
+    def begin(self) -> None:
+        """Start from the cells as they were just measured."""
+        self._last_error = self._error()
+        self._keep_if_lowest()
+
+    def advance(self, passes: int) -> float:
+        """Make about that many passes, and measure. Return how far from settled the cells are."""
         cells = self._cells
         before = cells.eigenvalues.copy()
         interval = max(2, int(tuning.STEERING_INTERVAL * cells.width()))
@@ -38,13 +54,11 @@ class Balance:
             self._steer()
         values = cells.measure()
         self._idle_rounds += 1
-        if (energy := objective(values, self._p)) < self._best[0]:
-            self._best = energy, cells.labels.copy(), cells.u.copy(), cells.shares
-            self._idle_rounds = 0
+        self._keep_if_lowest()
         spread = float(np.ptp(self._last_error))
         self._damp_circling(spread)
         fall = abs(1 - (cells.shares @ values) / (cells.shares @ before))
-        return max(fall, (tuning.SPREAD_WEIGHT * spread) ** 2), values
+        return max(fall, (tuning.SPREAD_WEIGHT * spread) ** 2)
 
     @property
     def stalled(self) -> bool:
@@ -53,9 +67,26 @@ class Balance:
 
     def retreat(self) -> np.ndarray:
         """Go back to the lowest state seen, and return its eigenvalues."""
-        _, labels, u, self._cells.shares = self._best
-        self._cells.restore(labels, u)
+        assert self.lowest is not None
+        self._cells.shares = self.lowest.shares
+        self._cells.restore(self.lowest.labels, self.lowest.u)
         return self._cells.measure()
+
+    def imbalance(self) -> float:
+        """What the energy would fall by if the shares' weighted sum Σ s λ were spread ideally.
+
+        By Hölder's inequality the p-norm is at least Σ s λ / ‖s‖_q, with equality in balance.
+        """
+        cells = self._cells
+        balanced = cells.shares @ cells.eigenvalues / objective(cells.shares, 1 + self._exponent)
+        return abs(objective(cells.eigenvalues, self._p) - float(balanced))
+
+    def _keep_if_lowest(self) -> None:
+        cells = self._cells
+        energy = objective(cells.eigenvalues, self._p)
+        if self.lowest is None or energy < self.lowest.energy:
+            self.lowest = Snapshot(energy, cells.labels.copy(), cells.u.copy(), cells.shares)
+            self._idle_rounds = 0
 
     def _error(self) -> np.ndarray:
         """(k,) by how much each log(λ) is too high for its share."""

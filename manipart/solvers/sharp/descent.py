@@ -17,8 +17,9 @@ from manipart.solvers import tuning
 from manipart.solvers.connecting import absorb_islands, islands, tether_islands
 from manipart.solvers.method import Start
 from manipart.solvers.sharp.amplitudes import SHARP, Amplitudes
-from manipart.solvers.sharp.balancing import Balance
+from manipart.solvers.sharp.balancing import Balance, Snapshot
 from manipart.solvers.sharp.dirichlet import rough_ground_states
+from manipart.solvers.sharp.rounds import Descent, Stopping, fall_to_come
 from manipart.solvers.starts import complete
 from manipart.solvers.state import Frame, Problem, State, objective
 from manipart.solvers.transfer import carry
@@ -26,9 +27,16 @@ from manipart.solvers.transfer import carry
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SharpState(State):
-    """A state of the sharp solver. ``shares`` (k,) holds each cell's Σ m margin²."""
+    """A state of the sharp solver.
+
+    Attributes
+    ----------
+    shares : (k,) each cell's Σ m margin².
+    lowest : for a norm other than the sum, the lowest state seen on this level.
+    """
 
     shares: np.ndarray
+    lowest: Snapshot | None
 
 
 @dataclass(frozen=True)
@@ -38,7 +46,8 @@ class Sharpening:
     Attributes
     ----------
     tolerance : that of a final descent.
-    cheap_work : the work up to which a converged descent goes on to its goal.
+    cheap_work : the work up to which a converged descent goes on to its goal. The budget of a
+        final descent is a multiple of it.
     opening : what raw labels go through first, if anything.
     """
 
@@ -57,18 +66,18 @@ class Sharpening:
     def descend(self, problem: Problem, start: Start, *, final: bool) -> SharpState:
         guess = rough_ground_states(problem, start.labels, tuning.GUESS_ROUNDS)
         cells = Amplitudes(problem, guess.labels, guess.u, np.ones(problem.k), SHARP)
-        return self._run(cells, start.frames, tuning.FAR_DAMPING, final=final)
+        return self._run(cells, start.frames, final=final, from_start=True)
 
     def lift(self, problem: Problem, state: State, lift: csr_array, *, final: bool) -> SharpState:
         labels, u = carry(lift, state.labels, state.margin, problem.fixed)
         u += 1e-6 * u.mean()  # so that no cell is zero throughout
         cells = Amplitudes(problem, complete(problem, labels), u, _shares(state), SHARP)
-        return self._run(cells, state.frames, tuning.NEAR_DAMPING, final=final)
+        return self._run(cells, state.frames, final=final)
 
     def finish(self, problem: Problem, state: SharpState) -> SharpState:
         u = state.margin + 1e-12 * state.margin.mean()  # so that no cell is zero throughout
         cells = Amplitudes(problem, state.labels.copy(), u, _shares(state), SHARP)
-        return self._run(cells, state.frames, tuning.NEAR_DAMPING, final=True)
+        return self._run(cells, state.frames, final=True, continued=state)
 
     def travel_ceiling(self, problem: Problem, labels: np.ndarray) -> float:
         return np.inf
@@ -92,74 +101,64 @@ class Sharpening:
             if weight[moved].sum() < tuning.NEGLIGIBLE_ISLAND and (fixed == tethered.fixed).all():
                 break
             tethered = replace(problem, fixed=fixed)
-            state = self.finish(tethered, state)
+            state = self.finish(tethered, replace(state, lowest=None))  # that one has islands
         return state
 
+    def _stopping(self, final: bool) -> Stopping:
+        if not final:
+            return Stopping(
+                tolerance=tuning.NORMAL_TOLERANCE,
+                goal=tuning.ROUGH_GOAL,
+                drift=0.0,
+                cheap_work=self.cheap_work,
+                most_work=np.inf,
+                most_rounds=tuning.MOST_ROUGH_ROUNDS,
+            )
+        budget = tuning.WORK_BUDGET_FACTOR * self.cheap_work
+        if self.tolerance < tuning.NORMAL_TOLERANCE:
+            budget *= tuning.TIGHT_BUDGET_FACTOR
+        # Cutting a norm's steering short would leave the eigenvalues unbalanced, not just high.
+        steered = self.p != 1
+        return Stopping(
+            tolerance=self.tolerance,
+            goal=tuning.TIGHT_TOLERANCE,
+            drift=tuning.MESH_DRIFT,
+            cheap_work=self.cheap_work,
+            most_work=np.inf if steered else budget,
+            most_rounds=tuning.MOST_STEERED_ROUNDS if steered else tuning.MOST_FINAL_ROUNDS,
+        )
+
     def _run(
-        self, cells: Amplitudes, frames: tuple[Frame, ...], damping: float, *, final: bool
+        self,
+        cells: Amplitudes,
+        frames: tuple[Frame, ...],
+        *,
+        final: bool,
+        from_start: bool = False,
+        continued: SharpState | None = None,
     ) -> SharpState:
-        problem = cells.problem
-        labels = cells.labels
-        u = cells.u
-        cells.measure()
-        cells.over_relax(tuning.SMOOTHING_PASSES, 1.0)
-        values = cells.measure()
-        history = [objective(values, self.p)]
-        work = 0
-        converged = False
-        balance = None if self.p == 1 or problem.k == 1 else Balance(cells, self.p)
-        for step in range(tuning.MOST_FINAL_ROUNDS if final else tuning.MOST_ROUGH_ROUNDS):
-            if problem.wants_frame(step):
-                frames += (Frame(problem.depth, labels.copy(), u.copy()),)
-            width = cells.width()
-            goal = tuning.ROUGH_GOAL
-            tolerance = tuning.NORMAL_TOLERANCE
-            if final:
-                goal = max(tuning.TIGHT_TOLERANCE, tuning.MESH_DRIFT / width**2)
-                tolerance = max(self.tolerance, goal)
-            passes = cells.passes(tuning.ROUND_PASSES)
-            if problem.keep_frames and damping == tuning.FAR_DAMPING:
-                passes = min(passes, 1 + 2 * step)
-            if balance is not None:
-                fall, values = balance.advance(passes)
-            else:
-                before = values
-                saved = labels.copy(), u.copy()
-                negligible = tuning.RESTING_FRACTION * min(goal, tuning.LOOSEST_RESTING_GOAL)
-                cells.over_relax(passes, cells.omega(damping), negligible / passes)
-                values = cells.measure()
-                fall = 1 - values.sum() / max(before.sum(), 1e-300)
-                if not fall > -tuning.ROUNDING_RISE:  # overshot: step back, and be more careful
-                    cells.restore(*saved)
-                    values = cells.measure()
-                    converged = damping > width
-                    damping *= tuning.OVERSHOOT_FACTOR
-                    if converged:  # not even plain passes lower the energy
-                        break
-                    continue
-            history.append(min(objective(values, self.p), history[-1]))
-            work += passes * problem.laplacian.weights.nnz
-            if final and balance is None:
-                work_budget = tuning.WORK_BUDGET_FACTOR * self.cheap_work
-                tolerance *= 1 + (work / work_budget) ** 2 + (step / tuning.SLIDING_ROUNDS) ** 4
-            converged = fall <= tolerance
-            if converged and (fall <= goal or work > self.cheap_work):
-                break
-            if balance is not None and balance.stalled:
-                break
-        if balance is not None and not converged:
-            values = balance.retreat()
-        energy = objective(values, self.p)
+        """Descend from ``cells``, after ``frames`` and any ``continued`` descent on this level."""
+        balance = None
+        if self.p != 1 and cells.problem.k > 1:
+            balance = Balance(cells, self.p, None if continued is None else continued.lowest)
+        descent = Descent(cells, balance, tuning.FAR_DAMPING if from_start else tuning.NEAR_DAMPING)
+        converged = descent.run(self._stopping(final), from_start=from_start)
+        energies = [objective(values, self.p) for values in descent.history]
+        undone = 0.0
+        if not converged:
+            undone = fall_to_come(energies) + (0.0 if balance is None else balance.imbalance())
         return SharpState(
-            labels=labels,
-            amplitude=u / np.sqrt(cells.shares)[labels],
-            margin=u,
-            eigenvalues=values,
-            energy=energy,
-            history=[max(past, energy) for past in history[:-1]] + [energy],
-            converged=bool(converged),
-            frames=frames,
+            labels=cells.labels,
+            amplitude=cells.u / np.sqrt(cells.shares)[cells.labels],
+            margin=cells.u,
+            eigenvalues=descent.history[-1],
+            energy=energies[-1],
+            history=([] if continued is None else continued.history) + descent.history,
+            converged=converged,
+            undone=undone,
+            frames=(*frames, *descent.frames),
             shares=cells.shares,
+            lowest=None if balance is None else balance.lowest,
         )
 
 

@@ -1,0 +1,121 @@
+"""One sharp descent: its rounds, and when it stops."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from manipart.solvers import tuning
+from manipart.solvers.sharp.amplitudes import Amplitudes
+from manipart.solvers.sharp.balancing import Balance
+from manipart.solvers.state import Frame
+
+
+class Stopping(NamedTuple):
+    """When a descent ends.
+
+    Attributes
+    ----------
+    tolerance : it has converged when a round lowers the energy by less than this, relatively.
+    goal : a smaller fall, which a converged descent goes on to while its work is under
+        ``cheap_work``.
+    drift : over the cells' width squared, a fall that is only the mesh's, and so meets both.
+    most_work, most_rounds : its budget. At either, it ends whether it has converged or not.
+    """
+
+    tolerance: float
+    goal: float
+    drift: float
+    cheap_work: float
+    most_work: float
+    most_rounds: int
+
+
+class Descent:
+    """Lowers the energy of ``cells`` in place: their sum, or else the norm of ``balance``.
+
+    Attributes
+    ----------
+    history : the eigenvalues after each round, as they were measured.
+    frames : those of an animation, if the problem asks for them. Keeping them changes no step.
+    """
+
+    def __init__(self, cells: Amplitudes, balance: Balance | None, damping: float) -> None:
+        self._cells = cells
+        self._balance = balance
+        self._damping = damping
+        self._work = 0
+        self.history: list[np.ndarray] = []
+        self.frames: list[Frame] = []
+
+    def run(self, stopping: Stopping, *, from_start: bool) -> bool:
+        """Descend, and return whether it converged. ``from_start``: the cells will move fast."""
+        cells = self._cells
+        balance = self._balance
+        cells.measure()
+        cells.over_relax(tuning.SMOOTHING_PASSES, 1.0)
+        self.history.append(cells.measure())
+        if balance is not None:
+            balance.begin()
+        converged = False
+        for number in range(stopping.most_rounds):
+            if cells.problem.wants_frame(number):
+                self._keep_frame()
+            goal = max(stopping.goal, stopping.drift / cells.width() ** 2)
+            passes = cells.passes(tuning.ROUND_PASSES)
+            if balance is None:
+                fall = self._lower_the_sum(passes, goal, watch=from_start and number == 0)
+            else:
+                fall = balance.advance(passes)
+            self.history.append(cells.eigenvalues.copy())
+            self._work += passes * cells.problem.laplacian.weights.nnz
+            converged = bool(fall <= max(stopping.tolerance, goal))
+            if converged and (fall <= goal or self._work > stopping.cheap_work):
+                break
+            if self._work > stopping.most_work and number + 1 >= tuning.LEAST_BUDGET_ROUNDS:
+                break
+            if balance is not None and balance.stalled:
+                break
+        if balance is not None and not converged:
+            self.history.append(balance.retreat())
+        return converged
+
+    def _lower_the_sum(self, passes: int, goal: float, *, watch: bool) -> float:
+        """Make a round, and return its relative fall. One that overshoots is undone.
+
+        Its fall is then infinite, as it says nothing of convergence; or 0 if the passes were
+        plain ones, since not even they lower the energy.
+        """
+        cells = self._cells
+        before = cells.eigenvalues.sum()
+        saved = cells.labels.copy(), cells.u.copy()
+        was_plain = self._damping > cells.width()
+        negligible = tuning.RESTING_FRACTION * min(goal, tuning.LOOSEST_RESTING_GOAL)
+        after_pass = self._after_pass if watch and cells.problem.keep_frames else None
+        cells.over_relax(passes, cells.omega(self._damping), negligible / passes, after_pass)
+        fall = 1 - cells.measure().sum() / max(before, 1e-300)
+        if fall > -tuning.ROUNDING_RISE:
+            return fall
+        cells.restore(*saved)
+        cells.measure()
+        self._damping *= tuning.OVERSHOOT_FACTOR
+        return 0.0 if was_plain else np.inf
+
+    def _after_pass(self, done: int) -> None:
+        """Borders move as the root of the time, so frames are kept after 1, 4, 9, … passes."""
+        if math.isqrt(done) ** 2 == done:
+            self._keep_frame()
+
+    def _keep_frame(self) -> None:
+        cells = self._cells
+        self.frames.append(Frame(cells.problem.depth, cells.labels.copy(), cells.u.copy()))
+
+
+def fall_to_come(energies: list[float]) -> float:
+    """A cautious estimate of how much further a descent cut short after ``energies`` would fall.
+
+    Creeping cells lose energy as a slow power of the time, so each doubling of the rounds gains
+    nearly as much as the last. No estimate foresees a cell that suddenly slips past another.
+    """
+    opening = energies[: max(1, int(tuning.OPENING_FRACTION * len(energies)))]
+    return tuning.UNDONE_FACTOR * (min(opening) - min(energies))
