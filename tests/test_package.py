@@ -1,7 +1,8 @@
-"""The package as a whole: its imports and its docstrings' examples."""
+"""The package as a whole: its imports, its docstrings' examples, and the strictness of its CI."""
 
 import doctest
 import importlib
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -44,3 +45,34 @@ def test_docstring_examples(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     failed, attempted = doctest.testmod(importlib.import_module(name))
     assert attempted and not failed
+
+
+SKIPPING = """
+import pytest
+
+def test_opengl():
+    pytest.skip("needs OpenGL")
+
+def test_data(shared):
+    pass
+
+@pytest.mark.skipif(True, reason="needs another system")
+def test_system():
+    pass
+"""
+
+
+@pytest.mark.parametrize(
+    ("has_data_folder", "expected"), [(False, "1 failed, 2 skipped, 1 error"), (True, "2 errors")]
+)
+def test_in_ci_only_absent_data_and_other_systems_may_skip(tmp_path, has_data_folder, expected):
+    tests = tmp_path / "checkout" / "tests"
+    tests.mkdir(parents=True)
+    shutil.copy(Path(__file__).with_name("conftest.py"), tests)
+    (tests / "test_skipping.py").write_text(SKIPPING)
+    (tests / "test_library.py").write_text("import pytest; pytest.importorskip('not_installed')")
+    if has_data_folder:
+        (tmp_path / "shared").mkdir()
+    command = [sys.executable, "-m", "pytest", "--no-skips", "--continue-on-collection-errors"]
+    run = subprocess.run(command, cwd=tests, capture_output=True, text=True)
+    assert run.returncode == 1 and expected in run.stdout.splitlines()[-1]
