@@ -41,12 +41,9 @@ _INTRODUCTION = """\
 The best partitions that manipart finds, beside the published values. The domains are the unit
 sphere, the square and the equilateral triangle of side 1, and the disk of radius 1.
 [Energies](energies.md) explains the figures, and [Conjectures](conjectures.md) the sweeps.
-
-This command generates the page (manipart {version}):
-
-```console
-$ {command}
-```
+"""
+_RULES = """\
+## How to read the tables
 
 | Standing | Meaning |
 |---|---|
@@ -63,6 +60,12 @@ that gap of it. The sphere has no records, because our bound is for the triangul
 A figure's rounding is half a unit in its last printed place, times k where a sum is made from a
 mean or from k cells. "Sides:cells" counts the cells by their borders with other cells, and "hits"
 the runs that reached the best of the distinct "minima".
+
+This command generates the page (manipart {version}):
+
+```console
+$ {command}
+```
 """
 
 
@@ -90,9 +93,10 @@ def make_sweeps(
 
 def records_page(sweeps: dict[str, Sweep], command: str) -> str:
     """The page: the records, a summary, and the tables. ``command`` is the one that makes it."""
-    sections = [_INTRODUCTION.format(version=__version__, command=command)]
+    sections = [_INTRODUCTION]
     sections.append(f"## Records that a bound supports\n\n{_records(sweeps)}")
     sections.append(f"## Summary\n\n{_summary(sweeps)}")
+    sections.append(_RULES.format(version=__version__, command=command))
     for heading, found in sweeps.items():
         table = sweep_table(found._setup, found.rows)
         rows = [[f"**{text}**" if text == RECORD else text for text in row] for row in table.rows]

@@ -20,7 +20,7 @@ from manipart.solvers.workers import Workers
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """What every run on one source with one k shares. `prepare` makes it.
+    """What all runs on one source with one k have in common. `prepare` makes it.
 
     Attributes
     ----------

@@ -60,23 +60,23 @@ class _Driver:
     def from_restarts(self, rng: np.random.Generator) -> State:
         """Descend from many starts on the coarsest level, search from the best, and lift."""
         restarts = self.plan.restarts
-        kept = max(tuning.LEAST_RIVALS, restarts // tuning.RESTARTS_PER_RIVAL)
-        rivals: list[State] = []
+        kept = max(tuning.LEAST_CANDIDATES, restarts // tuning.RESTARTS_PER_CANDIDATE)
+        candidates: list[State] = []
         self.workers.report("restarts", 0, restarts)
         attempts = self.workers.map(self._restart, enumerate(rng.spawn(restarts)))
         for done, state in enumerate(attempts, 1):
-            rivals = _lowest([*rivals, state], kept)
+            candidates = _lowest([*candidates, state], kept)
             self.workers.report("restarts", done, restarts)
-        rivals = _lowest(rivals + self._searched(rivals[0], rng), kept)
-        return self._lift_to_finest(rivals, self.hierarchy.coarsest.depth)
+        candidates = _lowest(candidates + self._searched(candidates[0], rng), kept)
+        return self._lift_to_finest(candidates, self.hierarchy.coarsest.depth)
 
     def search_from(self, labels: np.ndarray, rng: np.random.Generator) -> State:
         """Merge and split on the coarsest level, and lift what that finds."""
         coarsest = self.hierarchy.coarsest
         start = Start(self.hierarchy.to_coarsest(labels))
         first = self.method.descend(coarsest, start, final=False)
-        rivals = _lowest([first, *self._searched(first, rng)], tuning.LEAST_RIVALS)
-        return self._lift_to_finest(rivals, coarsest.depth)
+        candidates = _lowest([first, *self._searched(first, rng)], tuning.LEAST_CANDIDATES)
+        return self._lift_to_finest(candidates, coarsest.depth)
 
     def _descend(
         self, problem: Problem, labels: np.ndarray, *, far: bool = False, final: bool = False
@@ -141,28 +141,28 @@ class _Driver:
         per_restart = np.clip(affordable, 1, tuning.MOST_TRIALS_PER_RESTART)
         return int(self.plan.restarts * per_restart * min(1, coarsest.k / tuning.FULL_SEARCH_CELLS))
 
-    def _lift_to_finest(self, rivals: list[State], depth: int) -> State:
-        """Carry ``rivals`` up from level ``depth``, ranking again and keeping fewer each time."""
+    def _lift_to_finest(self, candidates: list[State], depth: int) -> State:
+        """Carry ``candidates`` up from level ``depth``, ranking again and keeping fewer."""
         for problem in reversed(self.hierarchy.problems[:depth]):
-            if not np.isfinite(rivals[0].energy):
+            if not np.isfinite(candidates[0].energy):
                 break
             self.workers.report("refining", depth - problem.depth - 1, depth)
-            paid_for = tuning.RIVAL_VERTICES_PER_RESTART * self.plan.restarts
-            # The coarsest level is the worst judge, so two rivals get a second opinion.
+            paid_for = tuning.CANDIDATE_VERTICES_PER_RESTART * self.plan.restarts
+            # The coarsest level is the worst judge, so two candidates get a second opinion.
             second_opinion = problem.depth == depth - 1 and problem.depth > 0
             kept = max(paid_for // problem.laplacian.n, 2 if second_opinion else 1)
-            rivals = _lowest(rivals, kept)
-            final = problem.depth == 0 and len(rivals) == 1
+            candidates = _lowest(candidates, kept)
+            final = problem.depth == 0 and len(candidates) == 1
             interpolation = self.hierarchy.lifts[problem.depth]
             lift = partial(self.method.lift, problem, lift=interpolation, final=final)
-            rivals = _lowest(list(self.workers.map(lift, rivals)), len(rivals))
+            candidates = _lowest(list(self.workers.map(lift, candidates)), len(candidates))
             if final:
-                return rivals[0]
-        return self._finish(rivals)
+                return candidates[0]
+        return self._finish(candidates)
 
-    def _finish(self, rivals: list[State]) -> State:
-        """The final descent of the first of ``rivals`` that keeps all its cells."""
-        for state in rivals:
+    def _finish(self, candidates: list[State]) -> State:
+        """The final descent of the first of ``candidates`` that keeps all its cells."""
+        for state in candidates:
             if np.isfinite(state.energy):
                 state = self.method.finish(self.hierarchy.finest, state)
             if np.isfinite(state.energy):

@@ -76,11 +76,11 @@ ALPHA_BEFORE_SHARPENING = 40.0
 SAME_MINIMUM = 1e-6
 # A state whose energy is over this multiple of the lowest will not catch up on a finer level.
 HOPELESS_ENERGY_RATIO = 1.03
-# Coarse levels misjudge close rivals, so this many are kept, or one for each few restarts.
-LEAST_RIVALS = 3
-RESTARTS_PER_RIVAL = 3
-# Each restart pays for this many vertices of rivals on a level, so fine levels carry just one.
-RIVAL_VERTICES_PER_RESTART = 10_000
+# Coarse levels misjudge close candidates, so this many are kept, or one for each few restarts.
+LEAST_CANDIDATES = 3
+RESTARTS_PER_CANDIDATE = 3
+# Each restart pays for this many vertices of candidates on a level, so fine ones carry just one.
+CANDIDATE_VERTICES_PER_RESTART = 10_000
 
 # ---- Merging and splitting
 
@@ -111,7 +111,7 @@ FAILURES_TO_RANDOM_SPLITS = 20
 NORMAL_TOLERANCE = 2e-5  # below the mesh's own error
 TIGHT_TOLERANCE = 1e-10  # for extrapolating and bounding, which remove that error
 # While it is cheap, a converged descent goes on to a goal: the tight tolerance if it is final,
-# and otherwise this, at which rival states can be ranked.
+# and otherwise this, at which candidates can be ranked.
 ROUGH_GOAL = 3e-6
 # Work, for each restart, up to which a descent counts as cheap: some hundredths of a second.
 CHEAP_WORK = 4e7
@@ -121,7 +121,7 @@ CHEAP_DRIFT_WORK = 4e6
 MOST_PAYING_RESTARTS = 8
 # On a sphere, the whole partition turns for ever towards the orientation that the mesh flatters.
 # No tolerance is below this times λ h² / 4, which sets the size of the mesh's error.
-MESH_DRIFT = 3e-6
+MESH_BIAS = 3e-6
 # Among hundreds of cells some always creep. A final descent's budget is this many times its cheap
 # work: some seconds for each restart.
 WORK_BUDGET_FACTOR = 50
@@ -135,7 +135,7 @@ MOST_FINAL_ROUNDS = 1000
 MOST_STEERED_ROUNDS = 3000
 MOST_ROUGH_ROUNDS = 300
 # What a budget left undone is taken as a multiple of the fall after the descent's first rounds,
-# which only smooth it. Less would miss the long plateaus; docs/energies.md has the evidence.
+# which only smooth it. Less would miss the long plateaus; docs/benchmarks.md has the evidence.
 UNDONE_FACTOR = 4
 OPENING_FRACTION = 1 / 8
 # A round has these passes plus one for each edge from a cell's peak to its border, so that news

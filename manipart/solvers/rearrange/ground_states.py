@@ -83,9 +83,8 @@ class GroundStates:
         norm = np.maximum(norm, 1e-300)
         self.eigenvalues = np.maximum(shift + slope / norm, 0)
         residual = np.sqrt(np.maximum(square / norm - (slope / norm) ** 2, 0))
-        self.residuals = residual / (
-            np.minimum(self.eigenvalues, self.alpha) + self._least_eigenvalue
-        )
+        size = np.minimum(self.eigenvalues, self.alpha) + self._least_eigenvalue
+        self.residuals = residual / size
         self._scale = norm**-0.5
 
     def smooth(self, eigenvalues: np.ndarray, passes: int) -> None:

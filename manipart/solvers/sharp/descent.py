@@ -109,7 +109,7 @@ class Sharpening:
             return Stopping(
                 tolerance=tuning.NORMAL_TOLERANCE,
                 goal=tuning.ROUGH_GOAL,
-                drift=0.0,
+                mesh_bias=0.0,
                 cheap_work=self.cheap_work,
                 most_work=np.inf,
                 most_rounds=tuning.MOST_ROUGH_ROUNDS,
@@ -122,7 +122,7 @@ class Sharpening:
         return Stopping(
             tolerance=self.tolerance,
             goal=tuning.TIGHT_TOLERANCE,
-            drift=tuning.MESH_DRIFT,
+            mesh_bias=tuning.MESH_BIAS,
             cheap_work=self.cheap_work,
             most_work=np.inf if steered else budget,
             most_rounds=tuning.MOST_STEERED_ROUNDS if steered else tuning.MOST_FINAL_ROUNDS,

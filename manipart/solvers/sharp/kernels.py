@@ -141,15 +141,15 @@ def update(
     """
     damping = (2 - omega) / omega
     for c in range(len(shares)):
-        growth = drift = motion = 0.0
+        growth = overlap = motion = 0.0
         for b in range(len(sums)):
             growth += sums[b, c, 0]
-            drift += sums[b, c, 1]
+            overlap += sums[b, c, 1]
             motion += sums[b, c, 2]
             sums[b, c, 0] = sums[b, c, 1] = sums[b, c, 2] = 0.0
         scale[c] = 1 / np.sqrt(max(1 + growth / shares[c], 1e-6))
         awake[c] = damping * motion > skip_tolerance * eigenvalue[c] * shares[c]
-        change = 0.5 * damping * drift / shares[c]
+        change = 0.5 * damping * overlap / shares[c]
         least = eigenvalue[c] / _LARGEST_CHANGE
         most = eigenvalue[c] * _LARGEST_CHANGE
         eigenvalue[c] = min(max(eigenvalue[c] - change, least), most)

@@ -19,13 +19,13 @@ class Stopping(NamedTuple):
     tolerance : it has converged when a round lowers the energy by less than this, relatively.
     goal : a smaller fall, which a converged descent goes on to while its work is under
         ``cheap_work``.
-    drift : over the cells' width squared, a fall that is only the mesh's, and so meets both.
+    mesh_bias : over the cells' width squared, a fall that is only the mesh's. It meets both.
     most_work, most_rounds : its budget. At either, it ends whether it has converged or not.
     """
 
     tolerance: float
     goal: float
-    drift: float
+    mesh_bias: float
     cheap_work: float
     most_work: float
     most_rounds: int
@@ -61,7 +61,7 @@ class Descent:
         for number in range(stopping.most_rounds):
             if cells.problem.wants_frame(number):
                 self._keep_frame()
-            goal = max(stopping.goal, stopping.drift / cells.width() ** 2)
+            goal = max(stopping.goal, stopping.mesh_bias / cells.width() ** 2)
             passes = cells.passes(tuning.ROUND_PASSES)
             if balance is None:
                 fall = self._lower_the_sum(passes, goal, watch=from_start and number == 0)
