@@ -93,9 +93,21 @@ def mesh_edges(vertices: np.ndarray, faces: np.ndarray) -> csr_array:
     return half + half.T
 
 
-def metis(weights: csr_array, k: int) -> np.ndarray:
-    """METIS's k-way partition of the graph's edges."""
+def metis(weights: csr_array, k: int, mass: np.ndarray | None = None) -> np.ndarray:
+    """METIS's k-way partition of the graph into connected parts.
+
+    With ``mass``, it balances that and cuts the least weight. Otherwise all vertices and edges
+    count alike.
+    """
     import pymetis
 
     adjacency = pymetis.CSRAdjacency(weights.indptr, weights.indices)
-    return np.asarray(pymetis.part_graph(k, adjacency=adjacency, recursive=False)[1])
+    options = {"recursive": False, "options": pymetis.Options(contig=1)}
+    if mass is not None:
+        options |= {"eweights": _whole_numbers(weights.data), "vweights": _whole_numbers(mass)}
+    return np.asarray(pymetis.part_graph(k, adjacency=adjacency, **options)[1])
+
+
+def _whole_numbers(values: np.ndarray) -> np.ndarray:
+    """METIS takes positive integers. A mean of 100 keeps two digits, and their sum in 32 bits."""
+    return np.maximum(np.rint(100 * values / values.mean()), 1).astype(np.int64)

@@ -13,7 +13,7 @@ import time
 import timeit
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -25,11 +25,21 @@ from benchmarks.measuring import Measured, measure
 from benchmarks.page import table
 from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.laplacian.graph import edge_laplacian, graph_laplacian
+from manipart.result import on_surface
+from manipart.solvers import tuning
+from manipart.solvers.sharp.rounds import fall_to_come
 from manipart.solvers.starts import flood
 
 HEXAGON = 18.590116  # a regular hexagon's first eigenvalue times its area
 _COMMAND = [sys.executable, "-m", "manipart"]
 _HEADS = ["Tool", "Seconds", "Peak MiB", "Energy", "Time / ours", "Energy / ours"]
+# A file, how often it is subdivided, and k.
+_MESHES = (
+    ("hand.obj", 0, 6),
+    ("koala.obj", 0, 8),
+    ("koala.obj", 0, 100),
+    ("koala.obj", 2, 100),
+)
 
 
 def rearrangement(data: Path, out: Path) -> str:
@@ -43,7 +53,7 @@ def rearrangement(data: Path, out: Path) -> str:
         alpha = k * 4 * np.sin(np.pi / 120) ** 2
         model = {"laplacian": "graph", "alpha": alpha}
         runs = {
-            "manipart": measure(_labels, surface, k, init=start, **model),
+            **_manipart("manipart", surface, k, init=start, restarts=1, **model),
             "Algorithm 1": measure(_algorithm1, laplacian.weights, start, alpha),
         }
         scores = [mp.energy(surface, run.value, **model).relaxed_energy for run in runs.values()]
@@ -59,7 +69,7 @@ def mnist(data: Path, out: Path) -> str:
     start = flood(graph_laplacian(weights, 0).lengths, fixed)
     alpha = mp.energy(weights, digit).alpha
     runs = {
-        "manipart": measure(_labels, weights, 10, init=start, fixed=fixed, alpha=alpha),
+        **_manipart("manipart", weights, 10, init=start, fixed=fixed, alpha=alpha, restarts=1),
         "Algorithm 1": measure(_algorithm1, weights, start, alpha, fixed=fixed),
     }
     scores = [mp.energy(weights, run.value, alpha=alpha).relaxed_energy for run in runs.values()]
@@ -69,13 +79,12 @@ def mnist(data: Path, out: Path) -> str:
 
 
 def diffusion(data: Path, out: Path) -> str:
-    from scipy.spatial import KDTree
-
     surface = mp.torus(256)
     k = 64
-    seeds = np.random.default_rng(0).random((k, 2))
-    start = KDTree(seeds, boxsize=1).query(surface.points[:, :2])[1].reshape(256, 256)
-    runs = {"manipart": measure(_labels, surface, k)}
+    # The first frame of a run is its start: spread Voronoi cells, after shaking.
+    watched = mp.partition(surface, k, restarts=1, rng=0, record=True)
+    start = on_surface(watched).frames.labels[0].reshape(256, 256)
+    runs = _default_and_one_start(surface, k)
     for factor in (0.01, 0.02, 0.03, 0.05):
         runs[f"diffusion, τ = {factor} / k"] = measure(_diffusion, start, factor / k)
     return table(_HEADS, _compare(runs, _dirichlet(surface, runs)))
@@ -83,28 +92,33 @@ def diffusion(data: Path, out: Path) -> str:
 
 def meshes(data: Path, out: Path) -> str:
     rows = []
-    for subdivisions in (0, 2):
-        mesh = mesh_arrays(data, "koala.obj", subdivisions)
-        runs = {"manipart": measure(_labels, mesh, 100), "METIS": measure(_metis, mesh, 100)}
-        runs["METIS, given the edges"] = measure(peers.metis, peers.mesh_edges(*mesh), 100)
-        if not subdivisions:
-            weights = cotangent_laplacian(mp.Surface(*mesh)).weights
-            runs["spectral clustering, given the weights"] = measure(
-                peers.spectral, weights, 100, 0
-            )
-        rows += [[f"{len(mesh[0]):,}", *row] for row in _compare(runs, _dirichlet(mesh, runs))]
-    return table(["Vertices", *_HEADS], rows)
+    for name, subdivisions, k in _MESHES:
+        mesh = mesh_arrays(data, name, subdivisions)
+        laplacian = cotangent_laplacian(mp.Surface(*mesh))
+        runs = _default_and_one_start(mesh, k)
+        runs["METIS, on our weights"] = measure(peers.metis, laplacian.weights, k, laplacian.mass)
+        runs["METIS, on the bare mesh"] = measure(_metis, mesh, k)
+        if not subdivisions:  # it is by far the slowest already
+            runs["spectral clustering"] = measure(peers.spectral, laplacian.weights, k, 0)
+        problem = f"{Path(name).stem}, {len(mesh[0]):,}, {k}"
+        rows += [[problem, *row] for row in _compare(runs, _dirichlet(mesh, runs))]
+    return table(["Mesh, vertices, k", *_HEADS], rows)
 
 
 def million(data: Path, out: Path) -> str:
     stiffness = cotangent_laplacian(mp.torus(1024)).stiffness
     vector = np.random.default_rng(0).random(stiffness.shape[0])
     product = np.median(timeit.repeat(lambda: stiffness @ vector, number=10, repeat=21)) / 10
-    run = measure(_run, "partition torus:1024 -k 1000 --restarts 1 --json")
-    ratio = json.loads(run.value)["energy"] / (HEXAGON * 1000**2)
-    row = [_digits(run.seconds), f"{product * 1e3:.2f} ms", f"{run.seconds / product:,.0f}"]
-    heads = ["Seconds", "One sparse product", "Time / product", "Peak MiB", "Energy / honeycomb"]
-    return table(heads, [[*row, f"{run.mebibytes:,.0f}", f"{ratio:.4f}"]])
+    rows = []
+    for name, option in (("default", ""), ("one start", "--restarts 1")):
+        run = measure(_run, f"partition torus:1024 -k 1000 --json {option}")
+        report = json.loads(run.value)
+        time_ratio = f"{run.seconds / product:,.0f}"
+        energy_ratio = f"{report['energy'] / (HEXAGON * 1000**2):.4f}"
+        figures = _digits(run.seconds), time_ratio, f"{run.mebibytes:,.0f}", energy_ratio
+        rows.append([name, *figures, report["stop"]])
+    per_product = f"Time / product ({product * 1e3:.2f} ms)"
+    return table(["Run", "Seconds", per_product, "Peak MiB", "Energy / honeycomb", "Stop"], rows)
 
 
 def scaling(data: Path, out: Path) -> str:
@@ -112,25 +126,44 @@ def scaling(data: Path, out: Path) -> str:
 
     series: dict[str, list[tuple[int, int, Measured]]] = {"flat torus": [], "mesh as arrays": []}
     for side, k in ((104, 10), (324, 100), (1024, 1000)):
-        series["flat torus"].append((side**2, k, measure(_labels, f"torus:{side}", k)))
-        series["mesh as arrays"].append((side**2, k, measure(_labels, _bumpy_ring(side), k)))
+        for name, source in zip(series, (f"torus:{side}", _bumpy_ring(side)), strict=True):
+            series[name].append((side**2, k, measure(_solve, source, k, restarts=1)))
     scaling_plot(series, out / "scaling.png")
     rows = []
     for name, points in series.items():
-        for (n, k, run), (*_, last) in zip(points, [points[0], *points], strict=False):
-            growth = [f"{run.seconds / last.seconds:.1f}", f"{run.mebibytes / last.mebibytes:.1f}"]
+        previous = None
+        for n, k, run in points:
+            growth = ["", ""]
+            if previous is not None:
+                ratios = run.seconds / previous.seconds, run.mebibytes / previous.mebibytes
+                growth = [f"{ratio:.1f}" for ratio in ratios]
             figures = _digits(run.seconds), f"{run.mebibytes:,.0f}"
-            rows.append([name, f"{n:,}", k, *figures, *(["", ""] if run is last else growth)])
-    heads = [
-        "Source",
-        "Vertices",
-        "k",
-        "Seconds",
-        "Peak MiB",
-        "Time / previous",
-        "Memory / previous",
-    ]
-    return table(heads, rows)
+            rows.append([name, f"{n:,}", k, *figures, *growth, run.value.stop])
+            previous = run
+    heads = ["Seconds", "Peak MiB", "Time / previous", "Memory / previous", "Stop"]
+    return table(["Source", "Vertices", "k", *heads], rows)
+
+
+def budget(data: Path, out: Path) -> str:
+    """Cut long descents short after each round, and compare the estimate with what was left."""
+    problems = {
+        "koala": (mesh_arrays(data, "koala.obj", 0), 150),
+        "bumpy ring": (_bumpy_ring(200), 60),
+        "`torus:256`": ("torus:256", 150),
+        "`icosphere:6`": ("icosphere:6", 70),
+        "`disk:200`": ("disk:200", 25),
+        "`square:256`": ("square:256", 40),
+    }
+    rows = []
+    for name, (source, k) in problems.items():
+        result = mp.partition(source, k, restarts=1, bound=True, rng=1)
+        history = result.history
+        cuts = range(tuning.LEAST_BUDGET_ROUNDS + 1, result.iterations)
+        left = np.array([history[cut - 1] - result.energy for cut in cuts])
+        estimates = np.array([fall_to_come(history[:cut]) for cut in cuts])
+        figures = f"{np.mean(left <= estimates):.0%}", _digits(np.median(estimates / left))
+        rows.append([name, k, result.iterations, result.stop, *figures])
+    return table(["Source", "k", "Rounds", "Stop", "Cuts covered", "Median estimate / left"], rows)
 
 
 def waiting(data: Path, out: Path) -> str:
@@ -149,11 +182,27 @@ def waiting(data: Path, out: Path) -> str:
     return table(["", "Seconds"], rows)
 
 
-def _labels(source: Any, k: int, **options: Any) -> np.ndarray:
-    result = mp.partition(source, k, restarts=1, rng=0, **options)
-    if not result.converged:
-        raise ValueError(f"{result} did not converge")
-    return result.labels
+class _Ours(NamedTuple):
+    labels: np.ndarray
+    stop: str
+
+
+def _solve(source: Any, k: int, **options: Any) -> _Ours:
+    result = mp.partition(source, k, rng=0, **options)
+    return _Ours(result.labels, result.stop)
+
+
+def _manipart(name: str, source: Any, k: int, **options: Any) -> dict[str, Measured]:
+    """Our run, with its labels as the value. Its name tells if it did not converge."""
+    run = measure(_solve, source, k, **options)
+    if run.value.stop == "budget":
+        name += " (stopped at its budget)"
+    return {name: run._replace(value=run.value.labels)}
+
+
+def _default_and_one_start(source: Any, k: int) -> dict[str, Measured]:
+    default = _manipart("manipart, default", source, k)
+    return default | _manipart("manipart, one start", source, k, restarts=1)
 
 
 def _algorithm1(weights: csr_array, start: np.ndarray, alpha: float, **options: Any) -> np.ndarray:
@@ -212,7 +261,8 @@ def _dirichlet(source: Any, runs: dict[str, Measured]) -> list[float]:
 
 
 def _compare(runs: dict[str, Measured], energies: list[float]) -> list[list[str]]:
-    ours = runs["manipart"]
+    """A row for each run, with its ratios to the first, which is ours."""
+    ours = next(iter(runs.values()))
     rows = []
     for (name, run), energy in zip(runs.items(), energies, strict=True):
         ratios = [_digits(run.seconds / ours.seconds), f"{energy / energies[0]:.4f}"]
@@ -227,5 +277,5 @@ def _digits(value: float) -> str:
 
 CASES: dict[str, Callable[[Path, Path], str]] = {
     case.__name__: case
-    for case in (rearrangement, mnist, diffusion, meshes, million, scaling, waiting)
+    for case in (rearrangement, mnist, diffusion, meshes, million, scaling, budget, waiting)
 }
