@@ -33,17 +33,15 @@ def draw_solid(
     if options.explode and on_surface(result).cut.surface.domain is not None and not options.relief:
         # Only a named domain is sure to have an inside, and room there.
         triangles = thickened(triangles, on_surface(result).cut)
-    check_size(
-        options.views * len(triangles.cell), numbering.MOST, "triangles to draw", "the picture"
-    )
+    count = options.views * len(triangles.cell)
+    check_size(count, numbering.MOST, "triangles to draw", "the picture")
     triangles = _side_by_side([triangles.turned(camera) for camera in cameras])
     page = sheet(*bounds(triangles.corners[..., :2]), options, colours.key)
 
     # Draw several times too large and shrink, which smooths every edge.
     factor = 3 if max(page.pixels) <= 2000 else 8000 // max(*page.pixels, 4000)
-    in_pixels = (triangles.corners - np.array([*page.origin, 0], np.float32)) * (
-        factor * page.scale
-    )
+    origin = np.array([*page.origin, 0], np.float32)
+    in_pixels = (triangles.corners - origin) * (factor * page.scale)
     triangles = replace(triangles, corners=in_pixels)
     faces = _nearest_faces(in_pixels, *(factor * side for side in page.pixels))
     image = shade(triangles, faces, colours, factor * page.pen(cell_area))

@@ -75,17 +75,12 @@ class _Viewer:
         mesh.point_data.active_normals = triangles.normals.reshape(-1, 3)
         self.look = {"ambient": 0.38, "diffuse": 0.66, "specular": 0.1, "specular_power": 25}
         face, side = outline_sides(on_surface(self.result).cut)
-        self.sides = np.stack(
-            [triangles.corners[face, side], triangles.corners[face, side - 2]], axis=1
-        )
+        ends = triangles.corners[face, side], triangles.corners[face, side - 2]
+        self.sides = np.stack(ends, axis=1)
         self.side_cell = triangles.cell[face]
         self._add_lines(self.sides, "outlines", 2.5)
-        return (
-            mesh,
-            triangles.cell.repeat(3),
-            triangles.vertex.ravel(),
-            aim(self.result, options)[0],
-        )
+        camera = aim(self.result, options)[0]
+        return mesh, triangles.cell.repeat(3), triangles.vertex.ravel(), camera
 
     def _add_lines(self, ends: np.ndarray, name: str, width: float) -> None:
         import pyvista

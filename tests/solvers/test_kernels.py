@@ -80,7 +80,7 @@ def test_the_rearrangement_pass_compiles_to_vector_instructions():
 
 @pytest.mark.parametrize("failure", ["import", "compilation"])
 def test_plain_loops_take_over_with_the_same_result(failure, monkeypatch):
-    options = {"laplacian": "graph", "restarts": 2, "rng": 0, "jobs": 1}
+    options = {"laplacian": "graph", "restarts": 2, "rng": 0, "jobs": 2}
     expected = mp.partition("torus:48", 90, **options)  # enough cells to share channels
     monkeypatch.setattr(kernels, "_vectors_work", True)  # and so again after the test
     if failure == "import":
