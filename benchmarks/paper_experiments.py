@@ -47,8 +47,8 @@ def mixture(data: Path, out: Path) -> str:
         spreads = np.array([[1.0], [0.6]])
         return rng.normal(centres[cloud], spreads[cloud]), cloud
 
-    (points, cloud) = draw(1)
-    (fresh, fresh_cloud) = draw(10)
+    points, cloud = draw(1)
+    fresh, fresh_cloud = draw(10)
     result = mp.partition(points, 2, laplacian="kernel", sigma2=1, r=1, init="random", rng=0)
     pictures.mixture(result, points, out / "paper-mixture.png")
     purities = mp.purity(result.labels, cloud), mp.purity(result.predict(fresh), fresh_cloud)

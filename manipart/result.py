@@ -253,6 +253,14 @@ def has_faces(result: Partition) -> bool:
     return isinstance(result._support, SurfaceSupport) and result._support.has_faces
 
 
+def touching_cells(result: Partition) -> np.ndarray:
+    """(p, 2) the pairs of cells that touch, with repeats."""
+    if has_faces(result):
+        return on_surface(result).cut.border_cells
+    pairs = [(c, other) for c, cell in enumerate(result.cells) for other in cell.neighbours]
+    return np.array(pairs, np.int64).reshape(-1, 2)
+
+
 def vertex_names(result: Partition) -> list[str] | None:
     """The names of the vertices, if the source gave any."""
     return result._support.graph.names if isinstance(result._support, GraphSupport) else None

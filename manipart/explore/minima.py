@@ -28,7 +28,7 @@ def group(runs: Iterable[Run]) -> list[list[Run]]:
 
 
 def _topology(run: Run, names: dict[object, int]) -> tuple[int, ...]:
-    """A signature that ignores the cells' numbering, by Weisfeiler and Leman's colour polishing.
+    """A signature that ignores the cells' numbering, by Weisfeiler and Leman's colour refinement.
 
     A cell's first colour is its number of sides; each round adds its neighbours' colours.
     ``names`` numbers the colours, and is shared by the runs that are compared.

@@ -145,15 +145,15 @@ def _is_fullerene(sides: dict[int, int]) -> bool:
 def _pentagons(setup: Setup, rows: list[JsonObject]) -> Judgement:
     def judged(row: JsonObject) -> JsonObject:
         # Minima are compared on one mesh, before polishing.
-        rivals = [each.energy for each in row.minima if _is_fullerene(each.sides)]
+        fullerenes = [each.energy for each in row.minima if _is_fullerene(each.sides)]
         if _is_fullerene(row.sides):
             outcome = "twelve pentagons"
         elif row.k == _NO_POLYHEDRON:
             outcome = "exempt"
-        elif rivals and rivals[0] - row.minima[0].energy <= ERRORS_TO_WIN * row.error:
+        elif fullerenes and fullerenes[0] - row.minima[0].energy <= ERRORS_TO_WIN * row.error:
             outcome = "tie"
         else:
-            outcome = "beaten" if rivals else "not found"
+            outcome = "beaten" if fullerenes else "not found"
         return JsonObject(row, pentagons=row.sides.get(5, 0), outcome=outcome)
 
     rows = [judged(row) for row in rows]

@@ -15,7 +15,7 @@ from manipart.io.labels import write_labels
 from manipart.io.meshes.formats.brain import encode_gifti_labels
 from manipart.io.meshes.labelled import face_labels, label_colours, labelled_mesh
 from manipart.io.meshes.writers import PART_NAME, WRITERS, write_parts
-from manipart.result import Partition, solved_surface, vertex_names
+from manipart.result import Partition, has_faces, solved_surface, vertex_names
 
 PICTURE_ENDINGS = (".png", ".svg", ".pdf", ".gif")
 _FOLDER = "/"
@@ -58,10 +58,9 @@ def check_outputs(
 def save(result: Partition, path: _Path, *, per: str = "vertex", cut: bool = False) -> None:
     """Write ``result`` to ``path`` in the form that its ending names, whole or not at all."""
     kind = _kind(path)
-    surface = solved_surface(result)
-    has_faces = surface is not None and len(surface.faces) > 0
-    _check_options(per, cut, has_faces)
-    _check_output(path, [result.settings.get("path")], has_faces, surface is not None, per)
+    has_points = solved_surface(result) is not None
+    _check_options(per, cut, has_faces(result))
+    _check_output(path, [result.settings.get("path")], has_faces(result), has_points, per)
     if kind in PICTURE_ENDINGS:
         result.plot(path)
     elif kind == ".npz":

@@ -22,10 +22,9 @@ _RATIO = 10
 _TIE = 1 - 1e-5  # so that rounding does not decide between equal distances
 
 
-def region_levels(laplacian: Laplacian, fewest: int) -> list[Level]:
-    """``laplacian``, which has points, and its coarsenings, down to about ``fewest`` vertices."""
-    levels = [Level(laplacian)]
-    fine = laplacian
+def region_levels(fine: Laplacian, fewest: int) -> list[Level]:
+    """``fine``, which has points, and its coarsenings, down to about ``fewest`` vertices."""
+    levels = [Level(fine)]
     coarsest = 1.3 * fewest
     if fine.n < _LEAST_RATIO * coarsest:
         return levels

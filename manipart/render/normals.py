@@ -23,18 +23,19 @@ def corner_normals(corners: np.ndarray, faces: np.ndarray) -> np.ndarray:
 
 
 def inherited_normals(fine: Surface, coarse: Surface, parent: np.ndarray) -> np.ndarray:
-    """The corner normals of ``coarse``, interpolated to its pieces, the faces of ``fine``.
+    """The corner normals of ``coarse``, interpolated to its fragments, the faces of ``fine``.
 
-    Normals taken from the pieces themselves would show each coarse face as a facet.
+    Normals taken from the fragments themselves would show each coarse face as a facet.
     """
     normals = corner_normals(coarse.corners(), coarse.faces)[parent]
     split = np.flatnonzero((fine.faces != coarse.faces[parent]).any(axis=1))
     triangle = coarse.corners(coarse.faces[parent[split]])
-    piece = fine.corners(fine.faces[split])
+    fragment = fine.corners(fine.faces[split])
     axis = np.cross(triangle[:, 1] - triangle[:, 0], triangle[:, 2] - triangle[:, 0])
     # The gradient of each barycentric coordinate, times a factor that `unit` removes.
     gradient = np.cross(unit(axis)[:, None], triangle[:, [2, 0, 1]] - triangle[:, [1, 2, 0]])
-    weights = np.einsum("fcpx,fpx->fcp", piece[:, :, None] - triangle[:, None, [1, 2, 0]], gradient)
+    offsets = fragment[:, :, None] - triangle[:, None, [1, 2, 0]]
+    weights = np.einsum("fcpx,fpx->fcp", offsets, gradient)
     normals[split] = unit(weights @ normals[split])
     return normals
 

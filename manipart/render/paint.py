@@ -6,7 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from manipart.analysis.colouring import PALETTE, cell_colours, palette
-from manipart.result import Partition, has_faces, on_graph, on_surface, solved_surface
+from manipart.result import (
+    Partition,
+    has_faces,
+    on_graph,
+    on_surface,
+    solved_surface,
+    touching_cells,
+)
 
 INK = np.array([0x1C, 0x22, 0x38], np.uint8)
 NO_CELL = np.array([200, 200, 205], np.uint8)
@@ -57,10 +64,7 @@ def _by_cell(result: Partition) -> Paint:
     if solved_surface(result) is None:
         # A cluster need not look connected, so only a colour of its own identifies it.
         return Paint(palette(result.k))
-    if has_faces(result):
-        return Paint(cell_colours(result.k, on_surface(result).cut.border_cells))
-    pairs = [(c, other) for c, cell in enumerate(result.cells) for other in cell.neighbours]
-    return Paint(cell_colours(result.k, np.array(pairs)))
+    return Paint(cell_colours(result.k, touching_cells(result)))
 
 
 def _by_sides(result: Partition) -> Paint:

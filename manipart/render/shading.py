@@ -29,7 +29,7 @@ def lighting(normals: np.ndarray) -> np.ndarray:
 
 
 def shade(triangles: Triangles, faces: np.ndarray, colours: Paint, pen: float) -> Image.Image:
-    """The RGBA image of ``triangles``, which is in pixels, given the triangle at each pixel."""
+    """The RGBA image of ``triangles``, placed in pixels. ``faces`` has the one at each pixel."""
     depth = np.zeros(faces.shape, np.float32)
     light = np.zeros(faces.shape, np.uint8)
     patch = np.append(2 * triangles.cell + triangles.wall, -1).astype(np.int32)[faces]

@@ -50,23 +50,26 @@ class Hierarchy:
         if not self.finest.has_fixed:
             return np.full(n, -1, np.int32)
         above = self.problems[depth - 1].fixed
-        fixed = self._vote(above, depth, above >= 0)
+        fixed = self._vote(above, depth, voters=above >= 0)
         loses_a_cell = len(np.unique(fixed[fixed >= 0])) < len(np.unique(above[above >= 0]))
         if loses_a_cell or (fixed < 0).mean() < tuning.LEAST_FREE_FRACTION:
             return None
         return fixed
 
-    def _vote(self, labels: np.ndarray, depth: int, voters: np.ndarray) -> np.ndarray:
-        """The labels at ``depth`` by a vote among those on the level before; -1 with no voter."""
+    def _vote(self, labels: np.ndarray, depth: int, voters: np.ndarray | None = None) -> np.ndarray:
+        """The labels at ``depth`` by a vote on the level before; -1 where there is no voter.
+
+        All its vertices vote, unless the mask ``voters`` chooses some.
+        """
         gather = csr_array(self.lifts[depth - 1].T)
-        votes = voters.astype(float)
+        votes = np.ones(len(labels)) if voters is None else voters.astype(float)
         coarse, _ = carry(gather, labels, votes)
         return np.where(gather @ votes > 0, coarse, -1).astype(np.int32)
 
     def to_coarsest(self, labels: np.ndarray) -> np.ndarray:
         """``labels`` of the finest level, carried down to the coarsest."""
         for problem in self.problems[1:]:
-            labels = complete(problem, self._vote(labels, problem.depth, np.ones(len(labels))))
+            labels = complete(problem, self._vote(labels, problem.depth))
         return labels
 
     def down_to(self, labels: np.ndarray, vertices_per_cell: int) -> tuple[Problem, np.ndarray]:
@@ -74,7 +77,7 @@ class Hierarchy:
         reached = self.finest
         least = reached.laplacian.scaled_count(vertices_per_cell) * reached.k
         for problem in self.problems[1:]:
-            coarse = self._vote(labels, problem.depth, np.ones(len(labels)))
+            coarse = self._vote(labels, problem.depth)
             smallest = np.bincount(coarse[coarse >= 0], minlength=problem.k).min()
             if smallest < tuning.SMALLEST_COARSE_CELL or problem.laplacian.n < least:
                 break

@@ -1,6 +1,7 @@
-"""Every number that steers the solvers, with its reason.
+"""The numbers that steer the solvers, each with its reason. A kernel's own stand in its file.
 
-Code reads them as ``tuning.NAME`` when it runs, so an experiment can set one and solve again.
+Code reads them as ``tuning.NAME``, so an experiment can set one and solve again. The exceptions
+are `NORMAL_TOLERANCE` and `CHEAP_WORK`, which also serve as defaults and are fixed there on import.
 Counts of vertices for each cell are those of a surface; `Laplacian.scaled_count` converts them
 to another dimension. *Work* is counted in weights visited, so that no result depends on a clock.
 """

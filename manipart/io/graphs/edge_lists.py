@@ -30,7 +30,7 @@ def lists_edges(table: Columns) -> bool:
     """Whether ``table`` is an edge list, though no head says so. Raises if it may be either."""
     if not 2 <= len(table.columns) <= 3:
         return False
-    (a, b) = table.columns[:2]
+    a, b = table.columns[:2]
     n = len(table.lines)
     first = a.words
     second = b.words

@@ -7,7 +7,7 @@ import numpy as np
 from manipart.analysis.colouring import cell_colours
 from manipart.domains.surface.surface import Surface
 from manipart.domains.surface.welding import first_equal_row
-from manipart.result import Partition, has_faces, on_surface
+from manipart.result import Partition, on_surface, touching_cells
 
 _NO_CELL = (128, 128, 128)
 
@@ -126,13 +126,8 @@ def face_labels(result: Partition) -> np.ndarray:
 
 def label_colours(result: Partition) -> np.ndarray:
     """(k + 1, 3) uint8: the colour of each cell, then grey for the label -1."""
-    if has_faces(result):
-        touching = on_surface(result).cut.border_cells
-    else:
-        touching = np.array(
-            [(c, other) for c, cell in enumerate(result.cells) for other in cell.neighbours]
-        )
-    return np.vstack([cell_colours(result.k, touching), _NO_CELL]).astype(np.uint8)
+    colours = cell_colours(result.k, touching_cells(result))
+    return np.vstack([colours, _NO_CELL]).astype(np.uint8)
 
 
 def _inverse(forward: np.ndarray) -> np.ndarray:

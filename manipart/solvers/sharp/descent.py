@@ -141,8 +141,8 @@ class Sharpening:
         balance = None
         if self.p != 1 and cells.problem.k > 1:
             balance = Balance(cells, self.p, None if continued is None else continued.lowest)
-        descent = Descent(cells, balance, tuning.FAR_DAMPING if from_start else tuning.NEAR_DAMPING)
-        converged = descent.run(self._stopping(final), from_start=from_start)
+        descent = Descent(cells, balance, from_start=from_start)
+        converged = descent.run(self._stopping(final))
         energies = [objective(values, self.p) for values in descent.history]
         undone = 0.0
         if not converged:

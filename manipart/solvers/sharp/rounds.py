@@ -40,16 +40,18 @@ class Descent:
     frames : those of an animation, if the problem asks for them. Keeping them changes no step.
     """
 
-    def __init__(self, cells: Amplitudes, balance: Balance | None, damping: float) -> None:
+    def __init__(self, cells: Amplitudes, balance: Balance | None, *, from_start: bool) -> None:
+        """``from_start``: the cells are far from a minimum, and will move fast."""
         self._cells = cells
         self._balance = balance
-        self._damping = damping
+        self._from_start = from_start
+        self._damping = tuning.FAR_DAMPING if from_start else tuning.NEAR_DAMPING
         self._work = 0
         self.history: list[np.ndarray] = []
         self.frames: list[Frame] = []
 
-    def run(self, stopping: Stopping, *, from_start: bool) -> bool:
-        """Descend, and return whether it converged. ``from_start``: the cells will move fast."""
+    def run(self, stopping: Stopping) -> bool:
+        """Descend, and return whether it converged."""
         cells = self._cells
         balance = self._balance
         cells.measure()
@@ -64,7 +66,7 @@ class Descent:
             goal = max(stopping.goal, stopping.mesh_bias / cells.width() ** 2)
             passes = cells.passes(tuning.ROUND_PASSES)
             if balance is None:
-                fall = self._lower_the_sum(passes, goal, watch=from_start and number == 0)
+                fall = self._lower_the_sum(passes, goal, watch=self._from_start and number == 0)
             else:
                 fall = balance.advance(passes)
             self.history.append(cells.eigenvalues.copy())

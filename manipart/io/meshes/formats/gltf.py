@@ -23,6 +23,7 @@ from manipart.io.text import decode, read_bytes
 
 _COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 _WIDTHS = {"SCALAR": 1, "VEC3": 3, "VEC4": 4}
+# The modes of a primitive, as glTF numbers them.
 _POINTS = 0
 _TRIANGLES = 4
 _STRIP = 5
