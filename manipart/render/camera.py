@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from manipart.render.normals import unit
+from manipart.domains.vectors import unit
 from manipart.render.options import Options
 from manipart.result import Partition, on_surface
 

@@ -7,7 +7,7 @@ from matplotlib.path import Path
 from matplotlib.tri import Triangulation
 
 from manipart.domains.surface.cutting import Cut
-from manipart.render.borders import straightened
+from manipart.domains.surface.straightening import straightened
 from manipart.render.options import Options
 from manipart.render.paint import INK, Paint
 from manipart.render.sheet import POINTS_PER_PIXEL, sheet

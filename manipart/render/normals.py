@@ -4,6 +4,7 @@ import numpy as np
 from numba import njit
 
 from manipart.domains.surface.surface import Surface
+from manipart.domains.vectors import unit
 
 _CREASE = np.cos(np.radians(42))
 
@@ -38,12 +39,6 @@ def inherited_normals(fine: Surface, coarse: Surface, parent: np.ndarray) -> np.
     weights = np.einsum("fcpx,fpx->fcp", offsets, gradient)
     normals[split] = unit(weights @ normals[split])
     return normals
-
-
-def unit(vectors: np.ndarray) -> np.ndarray:
-    """``vectors`` (..., 3) scaled to length 1; zero stays zero."""
-    length = np.sqrt(np.einsum("...x,...x->...", vectors, vectors))[..., None]
-    return vectors / np.where(length > 0, length, 1)
 
 
 @njit(cache=True, nogil=True)

@@ -11,7 +11,7 @@ from numba import njit
 from PIL import Image
 from scipy.ndimage import gaussian_filter
 
-from manipart.render.normals import unit
+from manipart.domains.vectors import unit
 from manipart.render.paint import INK, Paint, shades
 from manipart.render.triangles import Triangles
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from manipart.domains.surface.cutting import Cut
-from manipart.render.borders import outline_sides, straightened
+from manipart.domains.surface.straightening import straightened
+from manipart.render.borders import outline_sides
 from manipart.render.normals import corner_normals, inherited_normals
 from manipart.render.options import Options
 from manipart.result import Partition, on_surface, solved_surface

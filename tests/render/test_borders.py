@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import manipart as mp
-from manipart.render.borders import outline_sides, straightened
+from manipart.domains.surface.straightening import straightened
+from manipart.render.borders import outline_sides
 from manipart.result import on_surface
 from tests.render.handmade import labelled, voronoi
 
