@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from manipart.analysis.purity import confusion, purity
-    from manipart.api import energy, partition
+    from manipart.api import energy, partition, segment
     from manipart.domains.shapes.disk import disk
     from manipart.domains.shapes.icosphere import icosphere
     from manipart.domains.shapes.sphere import sphere
@@ -30,6 +30,7 @@ __all__ = [
     "load_result",
     "partition",
     "purity",
+    "segment",
     "sphere",
     "square",
     "torus",
@@ -44,6 +45,7 @@ _HOMES = {
     "load_result": "io.archive",
     "partition": "api",
     "purity": "analysis.purity",
+    "segment": "api",
 }
 
 

@@ -1,4 +1,4 @@
-"""``mesh.manipart.partition(8)`` on PyVista meshes. PyVista imports this module on first use."""
+"""``mesh.manipart.partition(8)`` and the like. PyVista imports this module on first use."""
 
 from typing import Any
 
@@ -18,3 +18,7 @@ class Accessor:
     def partition(self, k: int, **options: Any) -> Partition:
         """Split the mesh into ``k`` cells, as `manipart.partition` does. It is not modified."""
         return api.partition(self._mesh, k, **options)
+
+    def segment(self, k: int | None = None, **options: Any) -> Partition:
+        """Find the mesh's natural parts, as `manipart.segment` does. It is not modified."""
+        return api.segment(self._mesh, k, **options)

@@ -1,4 +1,4 @@
-"""`partition` and `energy`."""
+"""`partition`, `segment` and `energy`."""
 
 import time
 import warnings
@@ -13,6 +13,7 @@ from manipart.pipeline import check
 from manipart.pipeline.discretise import discretise
 from manipart.pipeline.finish import finish
 from manipart.pipeline.load import load, load_labels
+from manipart.pipeline.segmenting.steps import find_parts
 from manipart.pipeline.solve import prepare
 from manipart.result import Partition
 from manipart.solvers import tuning
@@ -122,9 +123,56 @@ def partition(
         )
         result = finish(task, solution, workers, extrapolate=extrapolate, bound=bound)
     _warn(result.notes)
-    seed = int(rng) if isinstance(rng, int | np.integer) else None
-    settings = result.settings | {"restarts": restarts, "seed": seed}
-    return replace(result, seconds=time.perf_counter() - began, settings=settings)
+    return _stamped(result, began, restarts, rng)
+
+
+def segment(
+    source: Any,
+    k: int | None = None,
+    *,
+    creases: str = "concave",
+    fixed: Any = None,
+    restarts: int = DEFAULT_RESTARTS,
+    rng: Any = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Partition:
+    """Split a mesh or a point cloud into its natural parts, such as head, body and legs.
+
+    It minimises the same energy as `partition`, with weights that fall across concave creases and
+    where the thickness changes. The arguments that are not listed here are those of `partition`.
+
+    Parameters
+    ----------
+    k
+        The number of parts. By default it is chosen, and the result's ``choices`` says how.
+    creases : {"concave", "all"}
+        With "all", convex edges divide parts too, which gives the faces of a CAD model.
+    fixed : a labels file or an (n,) array
+        The part of a few vertices, and -1 elsewhere. Each speaks for the region around it.
+
+    Returns
+    -------
+    Partition
+        Parts that are not fixed are numbered from the largest down.
+
+    Examples
+    --------
+    >>> import pyvista as pv
+    >>> with warnings.catch_warnings(action="ignore"):  # it notes the repairs, and its choice
+    ...     result = segment(pv.Cylinder(), creases="all")
+    >>> result.k, result.cells[0].neighbours
+    (3, [1, 2])
+    """
+    began = time.perf_counter()
+    source = load(source)
+    convex = check.choice("creases", creases, "concave", "all") == "all"
+    restarts = check.count("restarts", restarts, 10**6)
+    generator = check.generator(rng)
+    with Workers(check.threads(jobs), progress) as workers:
+        result = find_parts(source, k, fixed, restarts, generator, workers, convex=convex)
+    _warn(result.notes)
+    return _stamped(result, began, restarts, rng)
 
 
 def energy(
@@ -169,6 +217,13 @@ def energy(
     _warn(source.notes + notes)
     scores["boundary"] = model.boundary
     return scores
+
+
+def _stamped(result: Partition, began: float, restarts: int, rng: Any) -> Partition:
+    """``result`` with the time that it took, and the options that reproduce it."""
+    seed = int(rng) if isinstance(rng, int | np.integer) else None
+    settings = result.settings | {"restarts": restarts, "seed": seed}
+    return replace(result, seconds=time.perf_counter() - began, settings=settings)
 
 
 def _warn(notes: list[str]) -> None:

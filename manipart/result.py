@@ -16,6 +16,7 @@ from manipart.analysis.json_object import JsonObject
 from manipart.domains.graph import Graph
 from manipart.domains.surface.cutting import Cut, Labelling, cut
 from manipart.domains.surface.mesh import Cleaned
+from manipart.domains.surface.snapping import along_edges
 from manipart.domains.surface.surface import Surface
 
 if TYPE_CHECKING:
@@ -35,12 +36,24 @@ class Frames:
 
 
 @dataclass(frozen=True, eq=False)
+class FaceLabels:
+    """The cell of each face: of a surface that is cut already, and of the repaired source."""
+
+    of_cut: np.ndarray
+    of_source: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class SurfaceSupport:
-    """A surface or a point cloud: the repaired source, and the cells as they were solved."""
+    """A surface or a point cloud: the repaired source, and the cells as they were solved.
+
+    With ``faces``, the surface of the labelling is cut already, and borders run along its edges.
+    """
 
     origin: Cleaned
     labelling: Labelling
     frames: Frames | None = None
+    faces: FaceLabels | None = None
 
     @property
     def has_faces(self) -> bool:
@@ -51,7 +64,10 @@ class SurfaceSupport:
         """The solved surface, split along the interfaces."""
         if not self.has_faces:
             raise ValueError("this result has no faces, because its source is not a surface")
-        return cut(self.labelling)
+        solved = self.labelling
+        if self.faces is None:
+            return cut(solved)
+        return along_edges(solved.surface, self.faces.of_cut, solved.parent_face, solved.amplitude)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +111,8 @@ class Partition:
         Repairs, and anything else that was done unasked.
     settings : dict
         The source's name and the options in force.
+    choices : list or None
+        If `segment` chose k: each ``k`` that it tried and its ``score``, the best first.
     """
 
     labels: np.ndarray
@@ -116,6 +134,7 @@ class Partition:
     bound_domain: str | None = None
     notes: list[str] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)
+    choices: list[JsonObject] | None = None
 
     # What the cells lie on. It serves the writers and the renderer, and is not public.
     _support: Support | None = None
@@ -151,6 +170,7 @@ class Partition:
         always += ["boundary", "iterations", "converged", "stop", "history", "seconds"]
         always += ["cells", "junctions", "notes"]
         on_request = ["extrapolated", "extrapolation_error", "upper_bound", "bound_domain"]
+        on_request += ["choices"]
         keys = always + [key for key in on_request if getattr(self, key) is not None]
         return {key: getattr(self, key) for key in keys}
 

@@ -54,34 +54,50 @@ def measure_cells(
         sides, junctions = topology(split)
         areas = np.bincount(split.face_labels, split.surface.face_areas, k)
     else:
-        sides = _touching(labels[edges], k)
+        sides = touching(labels[edges], k)
         junctions = []
         areas = np.bincount(labels[in_a_cell], given.whole.mass[in_a_cell], k)
+    _, cell_of_component = cell_components(edges, labels)
+    cells = cell_figures(
+        vertex_map, labels, amplitude, eigenvalues, areas, sides, cell_of_component
+    )
+    return cells, [JsonObject(junction._asdict()) for junction in junctions]
+
+
+def cell_figures(
+    vertex_map: np.ndarray,
+    labels: np.ndarray,
+    amplitude: np.ndarray,
+    eigenvalues: np.ndarray,
+    areas: np.ndarray,
+    sides: np.ndarray,
+    cell_of_component: np.ndarray,
+) -> list[JsonObject]:
+    """The figures of each cell, given the two cells of each of the ``sides`` (s, 2)."""
+    k = len(eigenvalues)
     across_sides: list[list[int]] = [[] for _ in range(k)]
     for a, b in sides.tolist():
         across_sides[a].append(b)
         across_sides[b].append(a)
-    _, cell_of_component = cell_components(edges, labels)
     components = np.bincount(cell_of_component[cell_of_component >= 0], minlength=k)
 
     # Sizes and representatives count the vertices as the source lists them.
-    listed = np.flatnonzero(np.append(in_a_cell, False)[vertex_map])
+    listed = np.flatnonzero(np.append(labels >= 0, False)[vertex_map])
     listed_cell = labels[vertex_map[listed]]
     sizes = np.bincount(listed_cell, minlength=k)
     representatives = _peaks(listed, listed_cell, amplitude[vertex_map[listed]], k)
-    cells = [
+    return [
         JsonObject(
             eigenvalue=float(eigenvalues[c]),
             size=int(sizes[c]),
             area=float(areas[c]),
-            representative=int(representatives[c]),
+            representative=int(representatives[c]) if sizes[c] else None,
             components=int(components[c]),
             neighbours=sorted(set(across_sides[c])),
             sides=len(across_sides[c]),
         )
         for c in range(k)
     ]
-    return cells, [JsonObject(junction._asdict()) for junction in junctions]
 
 
 def confidence(labels: np.ndarray, lead: np.ndarray, k: int) -> np.ndarray:
@@ -91,7 +107,7 @@ def confidence(labels: np.ndarray, lead: np.ndarray, k: int) -> np.ndarray:
     return lead / greatest[labels]
 
 
-def _touching(ends: np.ndarray, k: int) -> np.ndarray:
+def touching(ends: np.ndarray, k: int) -> np.ndarray:
     """(p, 2) each pair of cells once, given the labels (e, 2) at the ends of the edges."""
     ends = np.sort(ends, axis=1).astype(np.int64)
     ends = ends[(ends[:, 0] != ends[:, 1]) & (ends[:, 0] >= 0)]

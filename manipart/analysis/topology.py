@@ -7,6 +7,7 @@ import numpy as np
 from manipart.domains.connectivity import connected_pieces
 from manipart.domains.period import Period, shortest
 from manipart.domains.surface.cutting import Cut
+from manipart.domains.vectors import unit
 
 # Triangles resolve only three cells at a point. Where four meet there are two junctions, joined
 # by a border shorter than this fraction of the edge that it crosses; that border is not a side.
@@ -67,6 +68,26 @@ def topology(cut: Cut) -> Topology:
     centres[junction] = places
     junctions = _junctions(centres, junction[ends[:, 0]], cells[ends[:, 1]], directions)
     return Topology(cells[~contact], junctions)
+
+
+def topology_along_edges(cut: Cut) -> Topology:
+    """The same for a cut that crosses no edge, whose junctions are vertices like any other."""
+    points = cut.surface.points
+    ends = cut.borders.ravel()
+    border = np.arange(len(cut.borders)).repeat(2)
+    degree = np.bincount(ends, minlength=len(points))[ends]
+    passing = np.flatnonzero(degree == 2)
+    joints = border[passing[np.argsort(ends[passing], kind="stable")]].reshape(-1, 2)
+    count, arc = connected_pieces(len(cut.borders), joints)
+    cells = np.empty((count, 2), int)
+    cells[arc] = cut.border_cells
+
+    leaving = np.flatnonzero(degree > 2)
+    vertices, junction = np.unique(ends[leaving], return_inverse=True)
+    other_end = ends[leaving ^ 1]
+    directions = unit(points[other_end] - points[ends[leaving]])
+    leaving_cells = cut.border_cells[border[leaving]]
+    return Topology(cells, _junctions(points[vertices], junction, leaving_cells, directions))
 
 
 def _directions(

@@ -1,16 +1,21 @@
 """``manipart partition``: split a surface or a graph into k cells."""
 
-import json
-import sys
 from argparse import ArgumentParser, Namespace
 from collections import Counter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from manipart.cli.picture_options import add_picture_options, picture_options
+from manipart.cli.outputs import add_output_options, solve_and_write, wants_animation
+from manipart.cli.picture_options import add_picture_options
 from manipart.cli.solve_options import ALL, SOURCE_HELP, add_solve_options, solve_options
-from manipart.cli.tables import boundary_text, print_agreement, print_cells, print_figures
+from manipart.cli.tables import (
+    boundary_text,
+    print_cells,
+    print_figures,
+    time_text,
+)
 
 if TYPE_CHECKING:
+    from manipart.pipeline.load import Source
     from manipart.result import Partition
 
 
@@ -20,96 +25,23 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("source", metavar="SOURCE", help=SOURCE_HELP)
     parser.add_argument("-k", type=int, required=True, help="the number of cells")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="(default: 0)")
-    output = parser.add_argument_group("output")
-    output.add_argument(
-        "-o",
-        "--output",
-        metavar="OUT",
-        action="append",
-        default=[],
-        help="labels (.txt .csv .npy .gii), the whole result (.npz), a mesh (.ply .vtp .glb .obj), "
-        "a folder with a mesh for each cell, or a picture (.png .svg .pdf .gif); may be repeated",
-    )
-    output.add_argument(
-        "--per",
-        choices=["vertex", "face"],
-        default="vertex",
-        help="what is labelled (default: vertex)",
-    )
-    output.add_argument("--cut", action="store_true", help="split triangles along the interfaces")
-    output.add_argument("--json", action="store_true", help="print one JSON object, not a table")
-    output.add_argument(
-        "--truth", metavar="FILE", help="known classes, for the purity and the confusion matrix"
-    )
+    add_output_options(parser, ".png .svg .pdf .gif")
     add_solve_options(parser, ALL)
     add_picture_options(parser)
 
 
 def run(arguments: Namespace) -> None:
     from manipart.api import partition
-    from manipart.cli.progress import working
-    from manipart.io.classes import read_classes
-    from manipart.io.outputs import PICTURE_ENDINGS, check_outputs
-    from manipart.pipeline.load import load
 
     options = solve_options(arguments, ALL)
-    look = picture_options(arguments)
-    pictures = [path for path in arguments.output if path.lower().endswith(PICTURE_ENDINGS)]
-    if look and not pictures:
-        raise ValueError(f"--{next(iter(look))} shapes a picture; add -o with a .png, .svg or .pdf")
-    if pictures:
-        from manipart.render.plot import check_fit, check_options
-
-        for path in pictures:
-            chosen = check_options(path, **look)
-            if path.lower().endswith(".gif"):
-                options["record"] = True
-    with working() as progress:
-        source = load(arguments.source)
-        check_outputs(
-            arguments.output,
-            inputs=[source.path, arguments.init, arguments.fixed, arguments.truth],
-            has_faces=source.has_faces,
-            has_points=source.surface is not None,
-            per=arguments.per,
-            cut=arguments.cut,
-        )
-        if pictures:
-            check_fit(source.surface, chosen)
-        truth = arguments.truth and read_classes(arguments.truth, len(source.vertex_map))
-        result = partition(source, arguments.k, rng=arguments.seed, progress=progress, **options)
-    # Files come before the report, whose reader may hang up, and pictures last, which may fail.
-    for path in arguments.output:
-        if path not in pictures:
-            per = "vertex" if path.lower().endswith(".npz") else arguments.per
-            result.save(path, per=per, cut=arguments.cut)
-    try:
-        agreement = _agreement(result, truth) if arguments.truth else {}
-        if arguments.json:
-            print(json.dumps(result.to_dict() | agreement), flush=True)
-        else:
-            _print(result, source.has_boundary)
-            if agreement:
-                print_agreement(**agreement)
-    finally:
-        for path in pictures:
-            result.plot(path, **look)
-    if arguments.output and not arguments.json:
-        sys.stdout.flush()
-        print(f"wrote {', '.join(arguments.output)}", file=sys.stderr)
+    if arguments.choices:
+        raise ValueError("--choices shows how segment chose k, and partition is given it; drop it")
+    if wants_animation(arguments):
+        options["record"] = True
+    solve_and_write(arguments, partition, options, _print)
 
 
-def _agreement(result: "Partition", truth: Any) -> dict[str, Any]:
-    from manipart.analysis.purity import confusion, known_classes, purity
-
-    counts = confusion(result.labels, truth).T.tolist()
-    return {
-        "purity": purity(result.labels, truth),
-        "confusion": dict(zip(map(str, known_classes(truth)), counts, strict=True)),
-    }
-
-
-def _print(result: "Partition", has_boundary: bool) -> None:
+def _print(result: "Partition", source: "Source") -> None:
     from manipart.result import vertex_names
 
     settings = result.settings
@@ -130,9 +62,8 @@ def _print(result: "Partition", has_boundary: bool) -> None:
     if result.upper_bound is not None:
         figures["upper bound"] = f"{result.upper_bound:#.10g} (for {result.bound_domain})"
     figures["Dirichlet energy"] = f"{result.dirichlet_energy:#.8g}"
-    figures["boundary"] = boundary_text(settings["boundary"], has_boundary)
+    figures["boundary"] = boundary_text(settings["boundary"], source.has_boundary)
     sides = sorted(Counter(cell.sides for cell in result.cells).items())
     figures["sides"] = ", ".join(f"{count} with {number}" for number, count in sides)
-    ending = "converged" if result.converged else "not converged: stopped at its budget"
-    figures["time"] = f"{result.seconds:.2f} s ({result.method}, {ending})"
+    figures["time"] = time_text(result.seconds, result.method, result.converged)
     print_figures(figures)

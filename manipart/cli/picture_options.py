@@ -26,6 +26,7 @@ _FILE_OPTIONS: dict[str, dict[str, Any]] = {
     "views": {"type": int, "metavar": "N", "help": "show a solid from N sides, up to 6"},
     "transparent": {"action": "store_true", "help": "leave the background transparent"},
     "history": {"action": "store_true", "help": "plot the energy at each iteration instead"},
+    "choices": {"action": "store_true", "help": "plot how segment chose k instead"},
 }
 
 

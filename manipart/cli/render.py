@@ -7,7 +7,7 @@ from manipart.cli.picture_options import add_picture_options, picture_options
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.epilog = "example: manipart render torus.npz -o ring.png --ring"
-    parser.add_argument("result", metavar="RESULT.npz", help="as saved by 'manipart partition -o'")
+    parser.add_argument("result", metavar="RESULT.npz", help="as saved by partition or segment")
     parser.add_argument(
         "-o",
         "--output",

@@ -49,9 +49,13 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--extrapolate": {"action": "store_true", "help": "add the continuum energy and its error"},
     "--bound": {"action": "store_true", "help": "add an upper bound on the optimal energy"},
     "--record": {"action": "store_true", "help": "keep the iterations in the .npz, for a GIF"},
+    "--creases": {
+        "choices": ["concave", "all"],
+        "help": "all also cuts along convex edges, for a CAD model's faces (default: concave)",
+    },
 }
 MODEL = ("--laplacian", "-r", "--sigma2", "--neighbours", "--alpha", "--boundary", "--jobs")
-ALL = tuple(_OPTIONS)
+ALL = tuple(flag for flag in _OPTIONS if flag != "--creases")  # those of partition
 
 
 def add_solve_options(parser: ArgumentParser, flags: tuple[str, ...]) -> None:
@@ -62,6 +66,6 @@ def add_solve_options(parser: ArgumentParser, flags: tuple[str, ...]) -> None:
 
 
 def solve_options(arguments: Namespace, flags: tuple[str, ...]) -> dict[str, Any]:
-    """Those of ``flags`` that were given, as keywords of `manipart.partition`."""
+    """Those of ``flags`` that were given, as keywords of the function that solves."""
     given = {flag.lstrip("-"): getattr(arguments, flag.lstrip("-")) for flag in flags}
     return {name: value for name, value in given.items() if value is not None}

@@ -26,11 +26,11 @@ def print_cells(cells: Sequence[Mapping[str, Any]], names: Sequence[str] | None 
     rows = []
     for number, cell in enumerate(cells if len(cells) <= _MOST_ROWS else cells[:10]):
         vertex = cell["representative"]
-        name = _printable(names[vertex]) if names else vertex
+        name = "-" if vertex is None else _printable(names[vertex]) if names else vertex
         values = number, f"{cell['eigenvalue']:#.7g}", cell["size"], f"{cell['area']:.5g}"
         rows.append([*map(str, (*values, cell["sides"], cell["components"], name))])
     print_table(
-        ["cell", "eigenvalue", "vertices", "area", "sides", "parts", "representative"], rows
+        ["cell", "eigenvalue", "vertices", "area", "sides", "components", "representative"], rows
     )
     if len(rows) < len(cells):
         print(f"... and {len(cells) - len(rows)} more cells; --json lists them all")
@@ -53,6 +53,12 @@ def _printable(name: str) -> str:
 def boundary_text(condition: str, has_boundary: bool) -> str:
     """The boundary condition, for `print_figures`."""
     return condition.title() if has_boundary else f"{condition.title()} (there is no rim)"
+
+
+def time_text(seconds: float, method: str, converged: bool) -> str:
+    """The time taken and how the solver ended, for `print_figures`."""
+    ending = "converged" if converged else "not converged: stopped at its budget"
+    return f"{seconds:.2f} s ({method}, {ending})"
 
 
 def print_figures(figures: Mapping[str, str]) -> None:

@@ -17,9 +17,17 @@ from manipart.domains.surface.cutting import Labelling
 from manipart.domains.surface.mesh import Cleaned, Mesh
 from manipart.domains.surface.surface import Surface
 from manipart.io.atomic import atomic
-from manipart.result import Frames, GraphSupport, Partition, SurfaceSupport, vertex_names
+from manipart.result import (
+    FaceLabels,
+    Frames,
+    GraphSupport,
+    Partition,
+    SurfaceSupport,
+    vertex_names,
+)
 
-FORMAT_VERSION = 1
+# Format 2 adds labels of faces. A result that has none is written as format 1, for older readers.
+FORMAT_VERSION = 2
 _ARRAYS = ("labels", "confidence")
 _IN_HEADER = [f.name for f in fields(Partition) if f.name not in (*_ARRAYS, "_support")]
 _CSR_ARRAYS = ("data", "indices", "indptr")
@@ -45,7 +53,7 @@ def save_result(result: Partition, path: str | os.PathLike[str]) -> None:
     if support is not None and support.frames is not None:
         arrays["frame_labels"] = support.frames.labels
         arrays["frame_margins"] = support.frames.margins
-    arrays["format_version"] = np.array(FORMAT_VERSION)
+    arrays["format_version"] = np.array(FORMAT_VERSION if "solved_face_labels" in arrays else 1)
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
     small = sum(array.nbytes for array in arrays.values()) <= _COMPRESSED_UP_TO
     with atomic(path) as scratch, open(scratch, "wb") as file:
@@ -99,6 +107,9 @@ def _surface_arrays(support: SurfaceSupport) -> _Arrays:
         "solved_margin": solved.margin,
         "solved_parent_face": solved.parent_face,
     }
+    if support.faces is not None:
+        arrays["solved_face_labels"] = support.faces.of_cut
+        arrays["clean_face_labels"] = support.faces.of_source
     # Each of the three meshes is stored only where it differs from the one before.
     points = origin.mesh.points
     faces = origin.mesh.triangles
@@ -124,6 +135,8 @@ def _partition(arrays: _Arrays) -> Partition:
     values |= {name: arrays[name] for name in _ARRAYS}
     for name in ("cells", "junctions"):
         values[name] = [JsonObject(each) for each in header[name]]
+    if header.get("choices"):
+        values["choices"] = [JsonObject(each) for each in header["choices"]]
     frames = None
     if "frame_labels" in arrays:
         frames = Frames(arrays["frame_labels"], arrays["frame_margins"])
@@ -162,7 +175,10 @@ def _surface_support(
         arrays["solved_margin"],
         arrays["solved_parent_face"],
     )
-    return SurfaceSupport(origin, labelling, frames)
+    faces = None
+    if "solved_face_labels" in arrays:
+        faces = FaceLabels(arrays["solved_face_labels"], arrays["clean_face_labels"])
+    return SurfaceSupport(origin, labelling, frames, faces)
 
 
 def _graph_support(

@@ -35,13 +35,14 @@ def lowest_eigenpairs(
     unit = float(np.median(matrix.diagonal())) or 1.0
     matrix = csr_array(matrix / unit)
     start = _noise(laplacian.n, 1)[:, 0] if guess is None else guess * root
-    if laplacian.n <= _DENSE:
+    basis = max(12, 2 * count + 1)  # of the Krylov space
+    if laplacian.n <= max(_DENSE, basis):
         values, vectors = eigh(matrix.toarray(), subset_by_index=(0, count - 1))
     elif laplacian.cheap_to_factorise or laplacian.n <= _FACTORISED_GRAPH:
         shift = -1e-4 / laplacian.n  # below the spectrum, since 0 may be an eigenvalue
-        inverse = _inverse(csr_array(matrix - shift * diags_array(np.ones(laplacian.n))))
+        solve = inverse(csr_array(matrix - shift * diags_array(np.ones(laplacian.n))))
         values, vectors = eigsh(
-            matrix, count, sigma=shift, OPinv=inverse, v0=start, ncv=12, tol=tolerance
+            matrix, count, sigma=shift, OPinv=solve, v0=start, ncv=basis, tol=tolerance
         )
     else:
         # Raised by 1, because the tolerance is relative to an eigenvalue that may be 0.
@@ -88,7 +89,7 @@ def _multilevel_second(levels: list[Level]) -> float:
     # A little noise keeps a symmetry of the aggregates from hiding the lowest mode.
     vectors += 1e-3 * np.abs(vectors).mean() * _noise(fine.n, 3)
     shift = 0.1 * values[1]
-    bottom = _inverse(csr_array(coarsest.stiffness + diags_array(shift * coarsest.mass)))
+    bottom = inverse(csr_array(coarsest.stiffness + diags_array(shift * coarsest.mass)))
 
     def cycle(right: np.ndarray, depth: int = 0) -> np.ndarray:
         if depth == len(levels) - 1:
@@ -125,7 +126,8 @@ def _multilevel_second(levels: list[Level]) -> float:
     return float(improve(start, first, 3e-4 * rough.min(), 1000)[0][0] * values[1])
 
 
-def _inverse(matrix: csr_array) -> LinearOperator:
+def inverse(matrix: csr_array) -> LinearOperator:
+    """The inverse of a sparse, symmetric and positive definite matrix, by its factors."""
     options = {"SymmetricMode": True}
     factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
     return LinearOperator(matrix.shape, factors.solve, matmat=factors.solve, dtype=float)

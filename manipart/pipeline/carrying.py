@@ -3,7 +3,7 @@
 import numpy as np
 
 from manipart.domains.period import shortest
-from manipart.domains.surface.surface import Surface
+from manipart.domains.surface.cutting import Labelling
 from manipart.laplacian.discretisation import Discretisation
 from manipart.solvers.connecting import absorb_islands
 from manipart.solvers.starts import flood
@@ -37,36 +37,36 @@ def onto_boundary(
 
 
 def carry_back(
-    given: Discretisation,
-    solved: Surface,
-    labels: np.ndarray,
-    amplitude: np.ndarray,
+    solved: Labelling,
+    edges: np.ndarray,
+    mass: np.ndarray,
+    holders: np.ndarray,
     fixed: np.ndarray,
     k: int,
-) -> tuple[np.ndarray, list[str]]:
-    """Labels for the first vertices of ``solved``, with no cell empty or split; and notes.
+) -> tuple[np.ndarray, int]:
+    """Labels for the given vertices, with no cell empty or split; and how many were empty at first.
 
-    A coarse mesh can miss a cell, or see it in two components. ``fixed`` covers the given vertices.
+    The given vertices are the first of ``solved``, and have these ``edges``, ``mass`` and ``fixed``
+    labels. A coarse mesh can miss a cell, or see it in two components. A cell that it misses takes
+    the nearest of the vertices ``holders``, while there is one to spare.
     """
-    n = given.whole.n
-    own = labels[:n].copy()
-    weight = given.whole.mass * amplitude[:n] ** 2
+    n = len(mass)
+    surface = solved.surface
+    own = solved.labels[:n].copy()
+    weight = mass * solved.amplitude[:n] ** 2
     free = np.zeros(n, bool)
-    free[given.holders(k)] = True
+    free[holders] = True
     missed = np.flatnonzero(np.bincount(own[free], minlength=k) == 0)
     for cell in missed:
         movable = np.flatnonzero(
             free & (fixed < 0) & (np.bincount(own[free], minlength=k)[own] > 1)
         )
-        peak = solved.points[np.where(labels == cell, amplitude, -1).argmax()]
-        distance = np.linalg.norm(shortest(solved.points[movable] - peak, solved.period), axis=1)
+        if not len(movable):
+            break
+        peak = surface.points[np.where(solved.labels == cell, solved.amplitude, -1).argmax()]
+        distance = np.linalg.norm(shortest(surface.points[movable] - peak, surface.period), axis=1)
         taken = movable[distance.argmin()]
         own[taken] = cell
         weight[taken] = 1.0
     # A component with a free vertex outranks any without, so that each cell keeps one.
-    own = absorb_islands(given.edges, own, weight + 1e-30 * free, fixed)
-    note = (
-        f"the mesh has no vertex inside {len(missed)} of the cells, so each took the nearest one; "
-        "labels and the Dirichlet energy are crude, and --cut or a picture shows the true cells"
-    )
-    return own, [note] if len(missed) else []
+    return absorb_islands(edges, own, weight + 1e-30 * free, fixed), len(missed)

@@ -47,8 +47,10 @@ def finish(
         parents = np.arange(len(surface.faces)) if task.parent_face is None else task.parent_face
         labelling = Labelling(surface, solved_labels, amplitude, margin, parents)
         if task.method != "rearrange":
-            labels, remarks = carry_back(given, surface, solved_labels, amplitude, task.fixed, k)
-            notes += remarks
+            labels, missed = carry_back(
+                labelling, given.edges, given.whole.mass, given.holders(k), task.fixed, k
+            )
+            notes += _notes_on_missed_cells(missed)
 
     counted = solved.spread(solution.counted)
     if len(given.free) >= k:
@@ -99,6 +101,14 @@ def finish(
         _support=_support(task, solution, labelling),
         **on_request,
     )
+
+
+def _notes_on_missed_cells(missed: int) -> list[str]:
+    note = (
+        f"the mesh has no vertex inside {missed} of the cells, so each took the nearest one; "
+        "labels and the Dirichlet energy are crude, and --cut or a picture shows the true cells"
+    )
+    return [note] if missed else []
 
 
 def _notes_on_stopping(task: Task, state: State) -> list[str]:

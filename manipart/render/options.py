@@ -28,6 +28,7 @@ class Options:
     relief: bool = False
     transparent: bool = False
     history: bool = False
+    choices: bool = False
 
     def refuse(self, names: str, what: str) -> None:
         """Raise ValueError if any option in ``names``, which ``what`` cannot use, was changed."""

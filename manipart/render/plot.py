@@ -14,8 +14,8 @@ from manipart.domains.surface.surface import Surface
 from manipart.io.atomic import atomic
 from manipart.render.animation import stages, write_gif
 from manipart.render.camera import aim, face_on
+from manipart.render.charts import draw_choices, draw_history
 from manipart.render.flat import draw_flat
-from manipart.render.history import draw_history
 from manipart.render.notebook import in_notebook, show_inline
 from manipart.render.options import Options, checked
 from manipart.render.paint import Paint, paint
@@ -48,6 +48,7 @@ def plot(result: Partition, path: str | PathLike[str] | None = None, **options: 
     representatives : number each cell at its representative.
     transparent : leave the background transparent.
     history : plot the energy at each iteration instead of the cells.
+    choices : plot the score of each k that `segment` tried instead of the cells.
     """
     chosen = check_options(path, **options)
     check_fit(solved_surface(result), chosen)
@@ -76,11 +77,15 @@ def check_options(path: str | PathLike[str] | None, **options: Any) -> Options:
     chosen = checked(options)
     ending = _ending(path)
     if ending == ".gif":
-        chosen.refuse("colour relief representatives explode transparent history", "an animation")
+        stills = "colour relief representatives explode transparent history choices"
+        chosen.refuse(stills, "an animation")
     elif ending not in (None, ".png", *_VECTOR):
         raise ValueError(f"cannot draw {path}: the name must end in .png, .svg, .pdf or .gif")
+    of_cells = "colour ring camera up views explode relief representatives"
     if chosen.history:
-        chosen.refuse("colour ring camera up views explode relief representatives", "the history")
+        chosen.refuse(f"{of_cells} choices", "the history")
+    if chosen.choices:
+        chosen.refuse(of_cells, "the choices")
     return chosen
 
 
@@ -105,6 +110,8 @@ def check_fit(surface: Surface | None, options: Options) -> None:
 def _still(result: Partition, options: Options) -> Figure:
     if options.history:
         return draw_history(result, options)
+    if options.choices:
+        return draw_choices(result, options)
     return _artist(result, options)(result, paint(result, options.colour), options)
 
 

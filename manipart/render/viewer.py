@@ -28,7 +28,7 @@ _CLICK = 4  # a press and a release more pixels apart than this are a drag
 
 def view(result: Partition, options: Options) -> None:
     """Open the window, and return when it is closed."""
-    options.refuse("views transparent history", "a window, only to a file")
+    options.refuse("views transparent history choices", "a window, only to a file")
     paint(result, options.colour)  # a colouring that does not suit fails before the window opens
     if not opengl.has_screen():
         raise ValueError(

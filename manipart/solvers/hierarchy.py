@@ -1,5 +1,7 @@
 """One problem on each of its levels, and labels carried between them."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -41,7 +43,7 @@ class Hierarchy:
             if fixed is None:
                 break
             self.problems.append(
-                Problem(level.laplacian, finest.k, fixed, finest.workers, depth, finest.keep_frames)
+                replace(finest, laplacian=level.laplacian, fixed=fixed, depth=depth)
             )
         self.coarsest = self.problems[-1]
 

@@ -15,7 +15,7 @@ from manipart.solvers.state import Problem
 
 def method_for(plan: Plan, problems: list[Problem]) -> Method[Any]:
     """The method for the levels ``problems``. Each of the two prepares the other's starts."""
-    cheap_work = tuning.CHEAP_WORK * min(plan.restarts, tuning.MOST_PAYING_RESTARTS)
+    cheap_work = plan.cheap_work * min(plan.restarts, tuning.MOST_PAYING_RESTARTS)
     if plan.method == "sharp":
         return Sharpening(plan.p, plan.tolerance, cheap_work)
     alphas = alpha_on_each_level(plan.alpha, [problem.laplacian for problem in problems])

@@ -28,7 +28,7 @@ def solve_connected(
     workers: Workers,
 ) -> State:
     """The lowest state found on ``levels[0]``. Its energy is infinite if all starts lost a cell."""
-    finest = Problem(levels[0].laplacian, k, fixed, workers, keep_frames=plan.keep_frames)
+    finest = Problem(levels[0].laplacian, k, fixed, workers, 0, plan.keep_frames, plan.gap)
     hierarchy = Hierarchy(finest, levels[1:])
     method = method_for(plan, hierarchy.problems)
     driver = _Driver(hierarchy, method, plan, workers)
@@ -108,6 +108,8 @@ class _Driver:
         """A rough descent from a fresh start. The restart's number decides the kind of start."""
         number, rng = job
         coarsest = self.hierarchy.coarsest
+        if callable(self.plan.init):
+            return self._descend(coarsest, self.plan.init(coarsest, number, rng))
         if self.plan.init == "random":
             return self._descend(coarsest, random_start(coarsest, rng))
         uniform = (number + 1) % tuning.UNIFORM_START_PERIOD == 0

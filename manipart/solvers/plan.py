@@ -1,10 +1,15 @@
 """What a solve is asked to do."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from manipart.solvers import tuning
+from manipart.solvers.state import Problem
+
+# Makes the labels that a restart begins with, given its number and its random numbers.
+Starter = Callable[[Problem, int, np.random.Generator], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,21 +20,25 @@ class Plan:
     ----------
     method : "rearrange", "sharp", or "auto" for a rough rearrangement and then sharpening.
     alpha : the rearrangement's α; unused by "sharp".
-    init : "voronoi", "random", or (n,) labels with -1 where they are to be filled in.
+    init : "voronoi", "random", a `Starter`, or (n,) labels with -1 where they are to be filled in.
     trials : descents of the merge-and-split search. By default their number is in proportion to
         the restarts, and there are none with one restart or a given start.
     p, tolerance : the sharp solver's norm, and the tolerance of its last descent.
     keep_frames : whether to keep the frames of an animation.
+    cheap_work : as in `Sharpening`, for each restart.
+    gap : as in `Problem`.
     """
 
     method: str
     alpha: float
-    init: str | np.ndarray = "voronoi"
+    init: str | Starter | np.ndarray = "voronoi"
     restarts: int = 1
     trials: int | None = None
     p: float = 1.0
     tolerance: float = tuning.NORMAL_TOLERANCE
     keep_frames: bool = False
+    cheap_work: float = tuning.CHEAP_WORK
+    gap: float = 0.0
 
     def start_is_given(self, fixed: np.ndarray, k: int) -> bool:
         """Whether there is one start only: ``init``, or the Voronoi cells of ``fixed`` labels."""

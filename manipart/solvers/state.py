@@ -18,6 +18,7 @@ class Problem:
     """Split ``laplacian`` into ``k`` cells, keeping the labels in ``fixed`` that are not -1.
 
     ``depth`` is 0 on the finest level. With ``keep_frames``, solvers keep those of an animation.
+    ``gap`` is about the least that a cell's second eigenvalue exceeds its first by, if that is known.
     """
 
     laplacian: Laplacian
@@ -26,6 +27,7 @@ class Problem:
     workers: Workers
     depth: int = 0
     keep_frames: bool = False
+    gap: float = 0.0
 
     @classmethod
     def unconstrained(cls, laplacian: Laplacian, k: int, workers: Workers) -> "Problem":

@@ -25,6 +25,12 @@ def carry(
     return new_labels, new_margin
 
 
+def majority(group: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The label with the most weight in each ``group``, numbered from 0; -1 where there is none."""
+    members = csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
+    return carry(members, labels, weights)[0]
+
+
 @njit(cache=True, nogil=True)
 def _carry(
     indptr: np.ndarray,

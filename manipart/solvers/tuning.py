@@ -294,6 +294,55 @@ CANDIDATE_PIECES = 8
 # The cells that are left are handed out in about this many steps, so that few solves are needed.
 ALLOTMENT_STEPS = 8
 
+# ---- Spectral starts
+
+# Later restarts use up to this many eigenvectors more than there are cells, for variety.
+SPARE_EIGENVECTORS = 3
+# Times that the eigenvectors are turned towards the cells that they last gave.
+SPECTRAL_TURNS = 3
+START_EIGENVECTOR_TOLERANCE = 1e-4  # they only give a start
+# With more parts in a piece, the eigenvectors would cost more than the descents. Its starts are
+# then Voronoi cells, and no more parts are chosen unasked.
+MOST_SPECTRAL_PARTS = 60
+
+# ---- The natural parts of a shape, of area 1
+
+# What a part earns. It was chosen on half of the benchmark, with the constants of the weights.
+PART_PRICE = 1.6
+# A cell earns that only if the mean curvature of the creases along its border is above this.
+LEAST_BORDER_CREASE = 0.3
+# Eigenvalues found at first; enough for most shapes.
+FIRST_EIGENVALUES = 20
+# Numbers of parts are tried up to this many beyond those that can pay, to show the score falling,
+LADDER_OVERSHOOT = 2
+# unless a further part would cost this many times its price.
+HOPELESS_PRICES = 5
+# Each number gets this many restarts, and the leaders then get all, and the search.
+LADDER_RESTARTS = 2
+LADDER_LEADERS = 3
+MOST_CHOICES = 25  # that are reported
+# Spectral starts are good, so merging and splitting needs few trials,
+PART_TRIALS_PER_RESTART = 1
+# and the borders are placed anew afterwards, so a converged descent need hardly go on.
+CHEAP_PART_WORK = 2e6
+# A part whose second eigenvalue were far below this would be worth splitting.
+PART_GAP = 4.0
+# The marks of one label weigh this fraction of their piece, as a large part does,
+MARK_MASS = 0.25
+# and are linked as strongly as neighbours on a plain surface.
+MARK_WEIGHT = 1.0
+
+# ---- Smoothing borders
+
+# Passes on each level, in which a border straightens over a few tiles.
+BORDER_PASSES = 40
+# The weight of a tile's own height in a pass. With none, neighbours would swap heights for ever.
+BORDER_INERTIA = 0.25
+# Heights grow by this factor in a pass, which keeps a border about six tiles wide.
+BORDER_GROWTH = 1.04
+# They stay above this, so that every tile has a say where three cells meet.
+LEAST_BORDER_HEIGHT = 1e-3
+
 # ---- Threads
 
 # A block has about this many weights, and there are few blocks, since each has its own sums.

@@ -11,7 +11,7 @@ import manipart as mp
 from manipart.analysis.colouring import PALETTE
 from manipart.analysis.json_object import JsonObject
 from manipart.render.camera import aim
-from manipart.render.history import draw_history
+from manipart.render.charts import draw_history
 from manipart.render.options import Options
 from manipart.render.paint import INK, paint
 from manipart.render.plot import _still

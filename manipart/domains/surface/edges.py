@@ -20,6 +20,16 @@ class Edges(NamedTuple):
     of_face: np.ndarray
     uses: np.ndarray
 
+    def shared_sides(self) -> np.ndarray:
+        """(p, 2) pairs of sides, as 3 * face + corner, that lie on one edge.
+
+        The sides on an edge with more than two are paired in a chain.
+        """
+        edge = self.of_face.ravel()
+        order = np.argsort(edge, kind="stable")
+        same = edge[order[1:]] == edge[order[:-1]]
+        return np.column_stack([order[:-1][same], order[1:][same]])
+
 
 def edge_table(faces: np.ndarray, n: int) -> Edges:
     """The edges of ``faces`` (m, 3), whose indices lie in 0 to ``n`` - 1."""

@@ -107,12 +107,16 @@ def face_labels(result: Partition) -> np.ndarray:
 
     A repeated face follows its first copy, and a dropped one the majority of its corners.
     """
-    cut = on_surface(result).cut
-    origin = on_surface(result).origin
+    support = on_surface(result)
+    origin = support.origin
     listed = origin.mesh
-    owner = listed.face_index[_inverse(origin.triangle_map)[cut.parent_face]]
+    owner = listed.face_index[_inverse(origin.triangle_map)]
     labels = np.full(listed.face_index[-1] + 1, -1)
-    _vote(labels, owner, cut.face_labels, cut.surface.face_areas)
+    if support.faces is None:
+        cut = support.cut
+        _vote(labels, owner[cut.parent_face], cut.face_labels, cut.surface.face_areas)
+    else:
+        _vote(labels, owner, support.faces.of_source, origin.surface.face_areas)
     if (labels < 0).any():
         corners = np.sort(origin.vertex_map[listed.triangles], axis=1)
         lost = labels[listed.face_index] < 0

@@ -29,7 +29,7 @@ def join(
     ``guests`` lists the vertices of each piece that has no cell of its own. It joins the nearest
     cell if the vertices have ``places`` (n, d), and otherwise the smallest.
     """
-    if len(solved[0].vertices) == n:
+    if len(solved[0].vertices) == n and np.array_equal(solved[0].cells, np.arange(k)):
         return solved[0].state
     labels = np.full(n, -1, np.int32)
     amplitude = np.zeros(n)
@@ -39,7 +39,7 @@ def join(
         amplitude[vertices] = state.amplitude
         margin[vertices] = state.margin
     if guests and places is not None:
-        _join_nearest(labels, guests, places)
+        join_nearest(labels, guests, places)
     elif guests:
         _join_smallest(labels, guests, k)
     history = _history(solved, k)
@@ -70,7 +70,7 @@ def joined_ground_states(n: int, k: int, solved: list[SolvedPiece]) -> csr_array
     return csr_array((np.concatenate(values), places), shape=(n, k))
 
 
-def _join_nearest(labels: np.ndarray, guests: list[np.ndarray], places: np.ndarray) -> None:
+def join_nearest(labels: np.ndarray, guests: list[np.ndarray], places: np.ndarray) -> None:
     from scipy.spatial import KDTree
 
     hosts = labels >= 0

@@ -127,7 +127,7 @@ class _Pieces:
         laplacian = self._laplacian
         vertices = self.members[piece]
         if len(cells) == 1 and not laplacian.leak[vertices].any():
-            return _one_closed_cell(laplacian.mass[vertices], plan.keep_frames)
+            return one_closed_cell(laplacian.mass[vertices], plan.keep_frames)
         own_label = np.full(self._k + 1, -1, np.int32)  # the last entry serves the label -1
         own_label[cells] = np.arange(len(cells))
         if isinstance(plan.init, np.ndarray):
@@ -152,7 +152,7 @@ class _Pieces:
         return self._made_levels[piece, count]
 
 
-def _one_closed_cell(mass: np.ndarray, keep_frames: bool) -> State:
+def one_closed_cell(mass: np.ndarray, keep_frames: bool) -> State:
     """A cell that nothing borders has a constant ground state, and eigenvalue 0."""
     labels = np.zeros(len(mass), np.int32)
     constant = np.full(len(mass), mass.sum() ** -0.5)

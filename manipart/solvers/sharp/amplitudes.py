@@ -61,6 +61,7 @@ class Amplitudes:
     def width(self) -> float:
         """About how many edges lie between a cell's peak and its border; at most a thousand."""
         typical = np.sort(self.eigenvalues)[len(self.eigenvalues) // 2]
+        typical = max(typical, self.problem.gap)  # behind walls, an eigenvalue overstates the width
         return float(1 / np.sqrt(max(typical * self.problem.laplacian.mass_over_degree, 1e-6)))
 
     def passes(self, least: int) -> int:

@@ -1,0 +1,110 @@
+"""What `partition` and `segment` share: their output options, and the order of their work."""
+
+import json
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from manipart.cli.picture_options import picture_options
+from manipart.cli.tables import print_agreement
+
+if TYPE_CHECKING:
+    from manipart.pipeline.load import Source
+    from manipart.result import Partition
+
+
+def add_output_options(parser: ArgumentParser, pictures: str) -> None:
+    """Add the options as a group. ``pictures`` lists the endings that the command can draw."""
+    output = parser.add_argument_group("output")
+    output.add_argument(
+        "-o",
+        "--output",
+        metavar="OUT",
+        action="append",
+        default=[],
+        help="labels (.txt .csv .npy .gii), the whole result (.npz), a mesh (.ply .vtp .glb .obj), "
+        f"a folder with a mesh for each cell, or a picture ({pictures}); may be repeated",
+    )
+    output.add_argument(
+        "--per",
+        choices=["vertex", "face"],
+        default="vertex",
+        help="what is labelled (default: vertex)",
+    )
+    output.add_argument("--cut", action="store_true", help="split triangles along the interfaces")
+    output.add_argument("--json", action="store_true", help="print one JSON object, not a table")
+    output.add_argument(
+        "--truth", metavar="FILE", help="known classes, for the purity and the confusion matrix"
+    )
+
+
+def wants_animation(arguments: Namespace) -> bool:
+    """Whether some output is a GIF."""
+    return any(path.lower().endswith(".gif") for path in arguments.output)
+
+
+def solve_and_write(
+    arguments: Namespace,
+    solve: Callable[..., "Partition"],
+    options: dict[str, Any],
+    report: Callable[["Partition", "Source"], None],
+) -> None:
+    """Check the outputs, call ``solve`` with the source, k and ``options``, and write them all."""
+    from manipart.cli.progress import working
+    from manipart.io.classes import read_classes
+    from manipart.io.outputs import PICTURE_ENDINGS, check_outputs
+    from manipart.pipeline.load import load
+
+    look = picture_options(arguments)
+    pictures = [path for path in arguments.output if path.lower().endswith(PICTURE_ENDINGS)]
+    if look and not pictures:
+        raise ValueError(f"--{next(iter(look))} shapes a picture; add -o with a .png, .svg or .pdf")
+    if pictures:
+        from manipart.render.plot import check_fit, check_options
+
+        for path in pictures:
+            chosen = check_options(path, **look)
+    with working() as progress:
+        source = load(arguments.source)
+        check_outputs(
+            arguments.output,
+            inputs=[source.path, options.get("init"), arguments.fixed, arguments.truth],
+            has_faces=source.has_faces,
+            has_points=source.surface is not None,
+            per=arguments.per,
+            cut=arguments.cut,
+        )
+        if pictures:
+            check_fit(source.surface, chosen)
+        truth = arguments.truth and read_classes(arguments.truth, len(source.vertex_map))
+        result = solve(source, arguments.k, rng=arguments.seed, progress=progress, **options)
+    # Files come before the report, whose reader may hang up, and pictures last, which may fail.
+    for path in arguments.output:
+        if path not in pictures:
+            per = "vertex" if path.lower().endswith(".npz") else arguments.per
+            result.save(path, per=per, cut=arguments.cut)
+    try:
+        agreement = _agreement(result, truth) if arguments.truth else {}
+        if arguments.json:
+            print(json.dumps(result.to_dict() | agreement), flush=True)
+        else:
+            report(result, source)
+            if agreement:
+                print_agreement(**agreement)
+    finally:
+        for path in pictures:
+            result.plot(path, **look)
+    if arguments.output and not arguments.json:
+        sys.stdout.flush()
+        print(f"wrote {', '.join(arguments.output)}", file=sys.stderr)
+
+
+def _agreement(result: "Partition", truth: Any) -> dict[str, Any]:
+    from manipart.analysis.purity import confusion, known_classes, purity
+
+    counts = confusion(result.labels, truth).T.tolist()
+    return {
+        "purity": purity(result.labels, truth),
+        "confusion": dict(zip(map(str, known_classes(truth)), counts, strict=True)),
+    }

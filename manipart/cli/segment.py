@@ -1,0 +1,65 @@
+"""``manipart segment``: split a mesh into its natural parts."""
+
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING
+
+from manipart.cli.outputs import add_output_options, solve_and_write, wants_animation
+from manipart.cli.picture_options import add_picture_options
+from manipart.cli.solve_options import add_solve_options, solve_options
+from manipart.cli.tables import print_cells, print_figures, time_text
+
+if TYPE_CHECKING:
+    from manipart.pipeline.load import Source
+    from manipart.result import Partition
+
+_FLAGS = ("--creases", "--fixed", "--restarts", "--jobs")
+_SHOWN_CHOICES = 7  # the best ones; more would push the table off the screen
+_BAR = 40  # characters for the best score
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.usage = "%(prog)s SOURCE [-k K] [options] [-o OUT]... [--json]"
+    parser.epilog = "example: manipart segment model.obj --cut -o parts/ -o parts.png"
+    parser.add_argument("source", metavar="SOURCE", help="a mesh or a point cloud")
+    parser.add_argument("-k", type=int, help="the number of parts (default: chosen from the shape)")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="(default: 0)")
+    add_output_options(parser, ".png .svg .pdf")
+    add_solve_options(parser, _FLAGS)
+    add_picture_options(parser)
+
+
+def run(arguments: Namespace) -> None:
+    from manipart.api import segment
+
+    if wants_animation(arguments):
+        raise ValueError("segment keeps no iterations for a .gif; use .png, .svg or .pdf")
+    if arguments.choices and arguments.k is not None:
+        raise ValueError("--choices shows how k was chosen; drop it, or drop -k")
+    solve_and_write(arguments, segment, solve_options(arguments, _FLAGS), _print)
+
+
+def _print(result: "Partition", source: "Source") -> None:
+    parts = "1 part" if result.k == 1 else f"{result.k} parts"
+    print(f"{source.name}: {result.n:,} vertices, {parts}\n")
+    print_cells(result.cells)
+    if result.choices and len(result.choices) > 1:
+        _print_choices(result)
+    print_figures(
+        {
+            "energy": f"{result.energy:#.5g} (with the shape's weights, at area 1)",
+            "creases": result.settings["creases"],
+            "time": time_text(result.seconds, result.method, result.converged),
+        }
+    )
+
+
+def _print_choices(result: "Partition") -> None:
+    """A bar for each of the best numbers of parts, from the lowest score among them."""
+    assert result.choices is not None
+    shown = result.choices[:_SHOWN_CHOICES]
+    lowest = shown[-1].score
+    spread = shown[0].score - lowest or 1.0
+    print("\n   k    score")
+    for choice in sorted(shown, key=lambda each: each.k):
+        bar = "#" * (1 + round((_BAR - 1) * (choice.score - lowest) / spread))
+        print(f"{choice.k:>4} {choice.score:>8.2f}  {bar}" + " chosen" * (choice.k == result.k))

@@ -1,0 +1,1 @@
+"""Weights that see a shape: they fall across its creases, and where its thickness changes."""

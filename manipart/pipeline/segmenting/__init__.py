@@ -1,0 +1,1 @@
+"""The steps of `segment` on a surface: layers, borders and the result."""

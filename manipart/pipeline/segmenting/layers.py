@@ -1,0 +1,129 @@
+"""The first step of `segment`: a surface as layers of ever larger tiles, up to its patches."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from manipart.domains.connectivity import connected_pieces
+from manipart.domains.limits import MAX_VERTICES
+from manipart.domains.surface.refining import refine
+from manipart.domains.surface.surface import Surface
+from manipart.laplacian.cotangent import cotangent_laplacian
+from manipart.laplacian.shape import constants
+from manipart.laplacian.shape.elements import face_tiles, point_tiles
+from manipart.laplacian.shape.patches import merged_pins, patch_levels
+from manipart.laplacian.shape.tiles import Tiles
+from manipart.solvers import tuning
+
+MOST_PARTS = 1000  # the patches grow with the parts, and finding the thickness with their square
+# A loose piece with a smaller fraction of the largest one's area is a crumb, and no part. The faces
+# of a CAD model may be far smaller than any natural part.
+_CRUMB = 2e-3
+_CAD_CRUMB = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Layers:
+    """A surface made ready to be split into its parts.
+
+    Attributes
+    ----------
+    surface : the source's, or a refinement whose first vertices are the source's.
+    parent_face : the source's face that each of its faces lies in.
+    area : the surface's own; that of the tiles is 1.
+    convex : whether convex edges are creases too.
+    elements : a tile for each of its faces, or for each point of a cloud, with all their links.
+    piece : the piece of each element. With ``convex``, sharp edges divide pieces.
+    crumb : the fraction of the largest piece's area below which a piece is no part.
+    tiles : the layers, from the elements to the patches. No link leaves a piece, and all but the
+        first layer leave out the crumbs.
+    parents : for each layer but the last, the tile of the next that each of its own lies in.
+    pins : for each layer, the label that each tile must have, or -1.
+    """
+
+    surface: Surface
+    parent_face: np.ndarray
+    area: float
+    convex: bool
+    elements: Tiles
+    piece: np.ndarray
+    crumb: float
+    tiles: list[Tiles]
+    parents: list[np.ndarray]
+    pins: list[np.ndarray]
+
+    @property
+    def patch(self) -> np.ndarray:
+        """The patch of each element; -1 on crumbs."""
+        patch = self.parents[0]
+        for parent in self.parents[1:]:
+            patch = np.append(parent, -1)[patch]
+        return patch
+
+
+def layers_of(surface: Surface, k: int | None, fixed: np.ndarray, *, convex: bool) -> Layers:
+    """The layers for k parts, or for any likely number. ``fixed`` (n,) labels the vertices."""
+    count = max(constants.PATCHES, constants.PATCHES_PER_PART * (k or int(fixed.max()) + 1))
+    parent_face = np.arange(len(surface.faces))
+    if len(surface.faces):
+        longest = constants.LONGEST_EDGE * np.sqrt(surface.area / count)
+        if surface.side_lengths.max() > longest:
+            most = min(surface.n + tuning.REFINEMENT_VERTICES, MAX_VERTICES)
+            # Without its named domain, so that new vertices stay on the faces.
+            surface, parent_face, _ = refine(Surface(surface.points, surface.faces), longest, most)
+        area = surface.area
+        elements = face_tiles(surface)
+        pins = _pinned_faces(surface, fixed)
+    else:
+        cloud = cotangent_laplacian(surface)
+        area = float(cloud.mass.sum())
+        elements = point_tiles(cloud)
+        pins = fixed
+
+    joining = np.ones(len(elements.pairs), bool)
+    if convex and len(surface.faces):
+        joining = np.abs(elements.angle) < constants.SHARP_ANGLE
+    _, piece = connected_pieces(elements.n, elements.pairs[joining])
+    crumb = _CAD_CRUMB if convex else _CRUMB
+    kept = _solved_pieces(piece, elements.area, pins, k, crumb)[piece]
+    first, second = elements.pairs.T
+    tiles = [elements.linked((piece[first] == piece[second]) & kept[first])]
+    parents = patch_levels(tiles[0], kept, pins, count)
+    all_pins = [pins]
+    for parent in parents:
+        tiles.append(tiles[-1].merged(parent))
+        all_pins.append(merged_pins(parent, all_pins[-1]))
+    return Layers(
+        surface, parent_face, area, convex, elements, piece, crumb, tiles, parents, all_pins
+    )
+
+
+def _pinned_faces(surface: Surface, fixed: np.ndarray) -> np.ndarray:
+    """(m,) the label of each face whose ``fixed`` corners agree, and otherwise -1."""
+    corners = np.pad(fixed, (0, surface.n - len(fixed)), constant_values=-1)[surface.faces]
+    highest = corners.max(axis=1)
+    agree = ((corners == highest[:, None]) | (corners < 0)).all(axis=1)
+    pins = np.where(agree, highest, -1).astype(np.int32)
+    for label in np.setdiff1d(fixed[fixed >= 0], pins):  # hemmed in by other labels
+        free = np.flatnonzero((corners == label).any(axis=1) & (pins < 0))
+        if not len(free):
+            raise ValueError(
+                f"the vertices fixed to {label} are hemmed in by other fixed labels, so no face "
+                "can have it; free some of those with -1"
+            )
+        pins[free[0]] = label
+    return pins
+
+
+def _solved_pieces(
+    piece: np.ndarray, area: np.ndarray, pins: np.ndarray, k: int | None, crumb: float
+) -> np.ndarray:
+    """Whether each piece may get a part of its own: the marked ones, and the largest."""
+    size = np.bincount(piece, area)
+    size = (size / size.max()).round(7)  # so that rounding does not order equal pieces
+    solved = np.zeros(len(size), bool)
+    solved[np.argsort(-size, kind="stable")[: k or MOST_PARTS]] = True
+    if k is None:
+        solved &= size > crumb
+    solved[piece[pins >= 0]] = True
+    return solved

@@ -1,0 +1,163 @@
+"""How many parts each piece of a shape gets, whether their total is given or not.
+
+Each true part earns a fixed price, and the *score* is the earnings less the energy. A loose piece
+has no energy of its own, so it is charged in inverse proportion to its area, like a part behind a
+crease. Otherwise every crumb would be a perfect part.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from manipart.laplacian.shape.weights import Shape
+from manipart.solvers import tuning
+from manipart.solvers.parts.piece import Piece
+from manipart.solvers.pieces.joining import SolvedPiece, join
+from manipart.solvers.state import State
+from manipart.solvers.workers import Workers
+
+
+class Choice(NamedTuple):
+    """A number of parts that was tried."""
+
+    k: int
+    score: float
+
+
+class Parts(NamedTuple):
+    """The state, with -1 on pieces that got no part; and, if k was chosen, the choices, best first."""
+
+    state: State
+    choices: list[Choice] | None
+
+
+def solve_parts(
+    shape: Shape,
+    k: int | None,
+    fixed: np.ndarray,
+    crumb: float,
+    restarts: int,
+    rng: np.random.Generator,
+    workers: Workers,
+) -> Parts:
+    """Split ``shape`` into k parts, or as many as score best.
+
+    A piece with the fraction ``crumb`` of the largest one's area is only just worth a part. With
+    no k, there must be no smaller piece, unless it is marked.
+    """
+    members = shape.laplacian.piece_members()
+    seeds = rng.integers(2**63, size=len(members)).tolist()
+    pieces = [
+        Piece(shape, each, fixed, seed, workers) for each, seed in zip(members, seeds, strict=True)
+    ]
+    charges = [tuning.PART_PRICE * crumb * pieces[0].area / piece.area for piece in pieces]
+    marks = np.unique(fixed[fixed >= 0])
+
+    choices = None
+    solved = None
+    if k is None:
+        ladders = [_Ladder(piece, restarts, workers) for piece in pieces]
+        choices = _choices(ladders, charges, len(marks))
+        k = max(choices[0].k, int(fixed.max()) + 1)
+        if k == choices[0].k:
+            solved = [(ladder.piece, ladder.best) for ladder in ladders]
+        else:  # the highest mark demands more
+            choices = None
+    if solved is None:
+        counts = _allot(pieces, charges, k - len(marks))
+        solved = [(p, p.solve(n, restarts)) for p, n in zip(pieces, counts, strict=True) if n]
+    state = join(shape.laplacian.n, k, 1.0, _numbered(solved, marks), [], None)
+    return Parts(state, choices)
+
+
+class _Ladder:
+    """One piece solved for each number of parts that might be the best.
+
+    Attributes
+    ----------
+    scores : for each of those numbers.
+    best : the state with the highest.
+    """
+
+    def __init__(self, piece: Piece, restarts: int, workers: Workers) -> None:
+        self.piece = piece
+        counts = list(range(piece.least, self._highest_count() + 1))
+        states: dict[int, State] = {}
+        self.scores: dict[int, float] = {}
+
+        def attempt(counts: list[int], restarts: int, trials: int | None) -> None:
+            solved = workers.map(lambda count: piece.solve(count, restarts, trials), counts)
+            for done, (count, state) in enumerate(zip(counts, solved, strict=True), 1):
+                workers.report("choosing the number of parts", done, len(counts))
+                if count not in states or state.energy < states[count].energy:
+                    states[count] = state
+                    self.scores[count] = tuning.PART_PRICE * piece.true_parts(state) - state.energy
+
+        attempt(counts, min(restarts, tuning.LADDER_RESTARTS), 0)
+        leaders = sorted(counts, key=self.scores.__getitem__, reverse=True)
+        attempt(leaders[: tuning.LADDER_LEADERS], restarts, None)
+        self.best = states[max(counts, key=self.scores.__getitem__)]
+
+    def _highest_count(self) -> int:
+        """Parts beyond the eigenvalues that are below the price cannot pay; a few are for show."""
+        piece = self.piece
+        most = min(piece.most, max(piece.least, tuning.MOST_SPECTRAL_PARTS))
+        values = piece.eigenvalues(min(tuning.FIRST_EIGENVALUES, most))
+        if values[-1] < tuning.PART_PRICE:
+            values = piece.eigenvalues(most)
+        paying = max(piece.least, int((values < tuning.PART_PRICE).sum()))
+        hopeful = int((values < tuning.HOPELESS_PRICES * tuning.PART_PRICE).sum())
+        highest = max(paying, min(paying + tuning.LADDER_OVERSHOOT, hopeful))
+        piece.eigenvalues(min(highest, most))
+        return min(highest, most)
+
+
+def _choices(ladders: list[_Ladder], charges: list[float], marks: int) -> list[Choice]:
+    """The best score for each total number of parts, the highest first."""
+    best = {marks: 0.0}
+    for number, (ladder, charge) in enumerate(zip(ladders, charges, strict=True)):
+        own_marks = len(ladder.piece.marks)
+        options = {count - own_marks: score - charge for count, score in ladder.scores.items()}
+        if own_marks:  # a mark earns its price once, however many pieces it is on
+            options = {
+                more: score - tuning.PART_PRICE * own_marks for more, score in options.items()
+            }
+        elif number:
+            options[0] = 0.0
+        combined: dict[int, float] = {}
+        for k, so_far in best.items():
+            for more, score in options.items():
+                combined[k + more] = max(combined.get(k + more, -np.inf), so_far + score)
+        best = dict(sorted(combined.items(), key=lambda each: -each[1])[: tuning.MOST_CHOICES])
+    earned = tuning.PART_PRICE * marks + charges[0]
+    return [Choice(k, score + earned) for k, score in best.items()]
+
+
+def _allot(pieces: list[Piece], charges: list[float], unmarked: int) -> list[int]:
+    """Each piece's number of parts: its marks, and its share of the cheapest ``unmarked`` ones."""
+    costs = []
+    for piece, charge in zip(pieces, charges, strict=True):
+        marks = len(piece.marks)
+        values = piece.eigenvalues(min(marks + unmarked, piece.most))
+        costs.append(values[marks:] if marks else np.maximum(values, charge))
+    owner = np.arange(len(pieces)).repeat([len(each) for each in costs])
+    if len(owner) < unmarked:
+        raise ValueError("the surface has no room for so many parts; lower k, or fix fewer labels")
+    cheapest = np.argsort(np.concatenate(costs), kind="stable")[:unmarked]
+    shares = np.bincount(owner[cheapest], minlength=len(pieces))
+    return [len(piece.marks) + int(share) for piece, share in zip(pieces, shares, strict=True)]
+
+
+def _numbered(solved: list[tuple[Piece, State]], marks: np.ndarray) -> list[SolvedPiece]:
+    """The states with the numbers of their cells.
+
+    Marked parts have their labels. The others take the numbers that are left, the largest first.
+    """
+    areas = [np.bincount(state.labels, piece.mass)[len(piece.marks) :] for piece, state in solved]
+    order = np.argsort(-np.concatenate(areas).round(6), kind="stable")  # equals stay in order
+    numbers = np.setdiff1d(np.arange(len(marks) + len(order)), marks)[np.argsort(order)]
+    own_numbers = np.split(numbers, np.cumsum([len(each) for each in areas])[:-1])
+    return [
+        SolvedPiece(piece.vertices, np.concatenate([piece.marks, own]), state)
+        for (piece, state), own in zip(solved, own_numbers, strict=True)
+    ]

@@ -1,0 +1,121 @@
+"""One connected piece of a shape, solved for any number of parts."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from manipart.laplacian.coarsening import Level
+from manipart.laplacian.operator import Laplacian, symmetric_matrix
+from manipart.laplacian.shape.weights import Shape
+from manipart.laplacian.spectrum import lowest_eigenpairs
+from manipart.solvers import tuning
+from manipart.solvers.multilevel import solve_connected
+from manipart.solvers.pieces.solving import one_closed_cell
+from manipart.solvers.plan import Plan
+from manipart.solvers.spectral import spectral_start
+from manipart.solvers.state import State
+from manipart.solvers.workers import Workers
+
+
+class Piece:
+    """The patches ``vertices`` of a shape, of which some may have ``fixed`` labels.
+
+    Attributes
+    ----------
+    marks : the distinct fixed labels. They are the first cells of any state.
+    least, most : the numbers of parts that it can have.
+    """
+
+    def __init__(
+        self, shape: Shape, vertices: np.ndarray, fixed: np.ndarray, seed: int, workers: Workers
+    ) -> None:
+        fixed = fixed[vertices]
+        alone = shape.laplacian.restrict(vertices)
+        self.vertices = vertices
+        self.mass = alone.mass
+        self.area = float(alone.mass.sum())
+        self.marks = np.unique(fixed[fixed >= 0])
+        self.least = max(1, len(self.marks))
+        self.most = len(self.marks) + int((fixed < 0).sum())
+        self._fixed = np.where(fixed >= 0, np.searchsorted(self.marks, fixed), -1).astype(np.int32)
+        self._laplacian = _with_marks(alone, self._fixed)
+        self._shape = shape
+        self._seed = seed
+        self._workers = workers
+        self._values = np.zeros(1)
+        self._vectors = np.ones((alone.n, 1))
+
+    def eigenvalues(self, count: int) -> np.ndarray:
+        """The lowest ``count`` of the whole piece; the j-th part adds about the j-th to the energy.
+
+        It also finds the eigenvectors that the starts need. Beyond a limit, Weyl's law continues it.
+        """
+        exact = min(count, tuning.MOST_SPECTRAL_PARTS) + tuning.SPARE_EIGENVECTORS
+        exact = min(exact, self._laplacian.n)
+        if count > 1 and exact > len(self._values):
+            self._values, self._vectors = lowest_eigenpairs(
+                self._laplacian, exact, tolerance=tuning.START_EIGENVECTOR_TOLERANCE
+            )
+        known = len(self._values)
+        continued = self._values[-1] * np.arange(known + 1, count + 1) / known
+        return np.concatenate([self._values[:count], continued])
+
+    def solve(self, count: int, restarts: int, trials: int | None = None) -> State:
+        """The lowest state found with ``count`` parts, after a call of `eigenvalues` for as many."""
+        if count == 1:
+            return one_closed_cell(self._laplacian.mass, keep_frames=False)
+        if trials is None:
+            trials = 0 if restarts == 1 else tuning.PART_TRIALS_PER_RESTART * restarts
+        plan = Plan(
+            "sharp",
+            1.0,
+            restarts=restarts,
+            trials=trials,
+            cheap_work=tuning.CHEAP_PART_WORK,
+            gap=tuning.PART_GAP,
+        )
+        if count <= self._vectors.shape[1]:
+            plan = replace(plan, init=partial(spectral_start, self._vectors))
+        rng = np.random.default_rng([self._seed, count])
+        return solve_connected(
+            [Level(self._laplacian)], count, self._fixed, plan, rng, self._workers
+        )
+
+    def true_parts(self, state: State) -> int:
+        """How many cells of ``state`` are marked, or have borders that follow creases; 1 at least.
+
+        The others only cut up something long or large, as the halves of a rod do.
+        """
+        shape = self._shape
+        count = len(state.eigenvalues)
+        labels = np.full(shape.laplacian.n, -1)
+        labels[self.vertices] = state.labels
+        ends = labels[shape.pairs]
+        border = ends[:, 0] != ends[:, 1]
+        cells = ends[border].ravel()
+        length = np.bincount(cells, shape.width[border].repeat(2), count)
+        crease = np.bincount(cells, (shape.width * shape.crease)[border].repeat(2), count)
+        true = crease > tuning.LEAST_BORDER_CREASE * length
+        true[: len(self.marks)] = True
+        return max(1, int(true.sum()))
+
+
+def _with_marks(laplacian: Laplacian, fixed: np.ndarray) -> Laplacian:
+    """``laplacian``, changed so that a few fixed vertices speak for the regions around them.
+
+    Left as it is, the least energy would give a mark a tiny island and ignore it. So each label's
+    marks get the mass of a fair part, and are linked, which makes one ground state peak at all.
+    """
+    held = np.flatnonzero(fixed >= 0)
+    if not len(held):
+        return laplacian
+    held = held[np.argsort(fixed[held], kind="stable")]
+    label = fixed[held]
+    mass = laplacian.mass.copy()
+    fair = tuning.MARK_MASS * mass.sum() / np.bincount(label)[label]
+    mass[held] = np.maximum(mass[held], fair)
+    chain = np.column_stack([held[:-1], held[1:]])[label[:-1] == label[1:]]
+    links = symmetric_matrix(laplacian.n, chain, np.full(len(chain), tuning.MARK_WEIGHT))
+    return replace(laplacian, weights=csr_array(laplacian.weights + links), mass=mass)
