@@ -21,22 +21,34 @@ def averaging(weights: csr_array) -> csr_array:
     )
 
 
-def near_borders(pairs: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """(n,) whether each vertex is paired with one of another cell."""
+def near_borders(pairs: np.ndarray, labels: np.ndarray, reach: int) -> np.ndarray:
+    """(n,) whether each vertex is within ``reach`` of the edges ``pairs`` from another cell."""
     near = np.zeros(len(labels), bool)
     near[pairs[labels[pairs[:, 0]] != labels[pairs[:, 1]]]] = True
+    for _ in range(reach - 1):
+        near[pairs[near[pairs[:, 0]] | near[pairs[:, 1]]]] = True
     return near
 
 
 def smoothed(
-    average: csr_array, labels: np.ndarray, height: np.ndarray, free: np.ndarray
+    weights: csr_array,
+    mass: np.ndarray,
+    labels: np.ndarray,
+    height: np.ndarray,
+    free: np.ndarray,
+    passes: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The labels and the heights after some passes of ``average`` over the ``free`` (n,) vertices."""
+    """The labels and the heights after that many ``passes`` over the ``free`` (n,) vertices."""
     labels = labels.astype(np.int32)
     height = height.copy()
     moving = np.flatnonzero(free)
-    rows = csr_array(tuning.BORDER_GROWTH * average[moving])
-    for _ in range(tuning.BORDER_PASSES if len(moving) else 0):
+    if not len(moving):
+        return labels, height
+    # Growth in proportion to the mass makes a border's cost its length, however uneven the tiles.
+    degree = np.maximum(weights.sum(axis=1)[moving], 1e-300)
+    growth = tuning.BORDER_GROWTH * mass[moving] / mass[moving].mean() / degree
+    rows = csr_array(diags_array(1 + np.minimum(growth, 1)) @ averaging(weights)[moving])
+    for _ in range(passes):
         labels[moving], lead = carry(rows, labels, height)
         height[moving] = np.clip(lead, tuning.LEAST_BORDER_HEIGHT, 1)
     return labels, height

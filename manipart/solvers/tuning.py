@@ -313,33 +313,46 @@ PART_PRICE = 1.6
 LEAST_BORDER_CREASE = 0.3
 # Eigenvalues found at first; enough for most shapes.
 FIRST_EIGENVALUES = 20
+# A part that adds under this fraction of its price is sure to pay, so fewer are not tried.
+CERTAIN_PRICES = 0.25
 # Numbers of parts are tried up to this many beyond those that can pay, to show the score falling,
 LADDER_OVERSHOOT = 2
 # unless a further part would cost this many times its price.
 HOPELESS_PRICES = 5
 # Each number gets this many restarts, and the leaders then get all, and the search.
 LADDER_RESTARTS = 2
-LADDER_LEADERS = 3
+LADDER_LEADERS = 2
 MOST_CHOICES = 25  # that are reported
 # Spectral starts are good, so merging and splitting needs few trials,
 PART_TRIALS_PER_RESTART = 1
-# and the borders are placed anew afterwards, so a converged descent need hardly go on.
-CHEAP_PART_WORK = 2e6
+# and the borders are placed anew afterwards, so a descent may stop early and need hardly go on.
+PART_TOLERANCE = 2e-4
+CHEAP_PART_WORK = 5e5
 # A part whose second eigenvalue were far below this would be worth splitting.
 PART_GAP = 4.0
-# The marks of one label weigh this fraction of their piece, as a large part does,
-MARK_MASS = 0.25
-# and are linked as strongly as neighbours on a plain surface.
+# The marks of one label weigh this many times their piece. Their cell's ground state then peaks at
+# them, since no other place could give it so low an eigenvalue.
+MARK_MASS = 20.0
+# They are linked as strongly as neighbours on a plain surface.
 MARK_WEIGHT = 1.0
 
 # ---- Smoothing borders
 
+# Patches this many links from a border may change. A narrower band would give it its own outline.
+BORDER_REACH = 4
+# On finer levels only tiles this near are updated, since the passes reach no further.
+FINE_BORDER_REACH = 7
 # Passes on each level, in which a border straightens over a few tiles.
 BORDER_PASSES = 40
+# The last passes, on the vertices, remove the zigzag of the faces. They ignore creases, so there
+# is one for each this many vertices, which makes their reach the same on any mesh; within limits.
+VERTICES_PER_PASS = 1000
+LEAST_VERTEX_PASSES = 4
+MOST_VERTEX_PASSES = 30
 # The weight of a tile's own height in a pass. With none, neighbours would swap heights for ever.
 BORDER_INERTIA = 0.25
-# Heights grow by this factor in a pass, which keeps a border about six tiles wide.
-BORDER_GROWTH = 1.04
+# The rate at which heights grow, which keeps a border some eight tiles wide.
+BORDER_GROWTH = 0.12
 # They stay above this, so that every tile has a say where three cells meet.
 LEAST_BORDER_HEIGHT = 1e-3
 

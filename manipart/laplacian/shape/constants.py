@@ -23,7 +23,11 @@ HALF_GATE = 0.1
 
 # ---- Noise
 
-# The median concavity of a clean surface is below this. Any more is taken for noise,
+# If a quarter of a mesh's edges are more concave than this, it is a noisy scan,
+NOISY_ANGLE = math.radians(6)
+# and its vertices are smoothed in this many passes for each radian of that angle.
+PASSES_PER_RADIAN = 15
+# The median concavity of a clean surface's patches is below this. Any more is noise that is left,
 CLEAN_ROUGHNESS = 1.0
 # and the curvature is then averaged over this distance times the root of the excess.
 NOISE_BLUR = 0.005
@@ -54,4 +58,4 @@ LEVEL_RATIO = 3
 # ---- Placing the borders
 
 # Across a crease of this angle a link conducts half as well, which draws borders to it.
-HALVING_ANGLE = 0.15
+HALVING_ANGLE = 0.2

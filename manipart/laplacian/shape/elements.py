@@ -7,6 +7,7 @@ from manipart.domains.connectivity import connected_pieces
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import differences, dots, norms, totals, unit
 from manipart.laplacian.operator import Laplacian, symmetric_matrix
+from manipart.laplacian.shape import constants
 from manipart.laplacian.shape.tiles import Tiles, turning_angles
 
 _LEAST_AREA = 1e-14  # what a face with no area counts for, on a surface of area 1
@@ -15,7 +16,20 @@ _MOST_HOPS = 20  # across such faces, to reach one with a sound normal
 
 
 def face_tiles(surface: Surface) -> Tiles:
-    """A tile for each face. An edge with more than two faces counts as a concave right angle."""
+    """A tile for each face. Those of a noisy scan are measured on a smoothed copy."""
+    tiles = _measured(surface)
+    if tiles.usual_angle < constants.NOISY_ANGLE:
+        return tiles
+    edges = symmetric_matrix(surface.n, surface.edges.ends, np.ones(len(surface.edges.ends)))
+    degree = edges.sum(axis=1)[:, None]
+    points = surface.points
+    for _ in range(round(constants.PASSES_PER_RADIAN * tiles.usual_angle)):
+        points = (points + edges @ points / degree) / 2
+    return _measured(Surface(points, surface.faces))
+
+
+def _measured(surface: Surface) -> Tiles:
+    """The faces as they are. An edge with more than two faces counts as a concave right angle."""
     scale = surface.area**-0.5
     points = (surface.points - surface.points.mean(axis=0)) * scale
     faces = surface.faces

@@ -59,6 +59,11 @@ class Tiles:
         """(e,) the weights of the plain Laplacian, by finite volumes."""
         return self.width / self.gap
 
+    @cached_property
+    def usual_angle(self) -> float:
+        """The concave angle that a quarter of the links exceed: a scan's noise, or else about 0."""
+        return max(-float(np.quantile(self.angle, 0.25)), 0.0) if len(self.angle) else 0.0
+
     def linked(self, kept: np.ndarray) -> "Tiles":
         """The same tiles with only the links that are ``kept`` (e,)."""
         if kept.all():

@@ -59,14 +59,9 @@ def shape_laplacian(elements: Tiles, patch: np.ndarray, patches: Tiles, *, conve
 def border_weights(tiles: Tiles, *, convex: bool) -> csr_array:
     """(n, n) weights that fall across each crease between ``tiles``, for placing a border."""
     turn = np.abs(tiles.angle) if convex else np.maximum(-tiles.angle, 0)
-    halving = constants.HALVING_ANGLE + usual_angle(tiles)
+    halving = constants.HALVING_ANGLE + tiles.usual_angle
     weights = tiles.conductance / (1 + (turn / halving) ** 2)
     return symmetric_matrix(tiles.n, tiles.pairs, weights)
-
-
-def usual_angle(tiles: Tiles) -> float:
-    """The concave angle that a quarter of the links exceed: on a scan, its noise; otherwise 0."""
-    return max(-float(np.quantile(tiles.angle, 0.25)), 0.0) if len(tiles.angle) else 0.0
 
 
 def _bending(elements: Tiles, patch: np.ndarray) -> np.ndarray:

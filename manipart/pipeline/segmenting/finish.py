@@ -9,14 +9,14 @@ from manipart.analysis.json_object import JsonObject
 from manipart.analysis.topology import topology_along_edges
 from manipart.domains.surface.cutting import Cut, Labelling
 from manipart.domains.surface.snapping import along_edges
-from manipart.domains.surface.surface import Surface
 from manipart.laplacian.shape.weights import Shape
 from manipart.pipeline.carrying import carry_back
 from manipart.pipeline.load import Source
-from manipart.pipeline.segmenting.borders import cut_into_parts, onto_elements
+from manipart.pipeline.segmenting.borders import cut_into_parts, without_islands
 from manipart.pipeline.segmenting.layers import Layers
+from manipart.pipeline.segmenting.lifting import onto_elements
 from manipart.result import FaceLabels, Partition, SurfaceSupport
-from manipart.solvers.connecting import absorb_islands, cell_components
+from manipart.solvers.connecting import cell_components
 from manipart.solvers.parts.choosing import Parts
 from manipart.solvers.sharp.dirichlet import dirichlet_eigenvalues
 from manipart.solvers.state import Problem, State
@@ -106,7 +106,7 @@ def _support(source: Source, labelling: Labelling, cut: Cut, fixed: np.ndarray) 
     if (of_source[cut.parent_face] == cut.face_labels).all():
         cut = along_edges(given, of_source, np.arange(len(of_source)), cut.amplitude[: given.n])
     else:
-        of_source = _connected_faces(given, of_source, fixed)
+        of_source = without_islands(given, of_source, fixed)
     surface = replace(cut.surface, domain=given.domain)
     labels = np.empty(surface.n, np.int32)
     labels[surface.faces] = cut.face_labels[:, None]
@@ -116,13 +116,6 @@ def _support(source: Source, labelling: Labelling, cut: Cut, fixed: np.ndarray) 
     margin[:known] = labelling.margin[:known]
     on_vertices = Labelling(surface, labels, cut.amplitude, margin, cut.parent_face)
     return SurfaceSupport(source.origin, on_vertices, faces=FaceLabels(cut.face_labels, of_source))
-
-
-def _connected_faces(surface: Surface, labels: np.ndarray, fixed: np.ndarray) -> np.ndarray:
-    """The ``labels`` of whole faces, without the islands that rounding to them can leave."""
-    marked = (fixed[surface.faces] == labels[:, None]).any(axis=1)
-    pairs = surface.edges.shared_sides() // 3
-    return absorb_islands(pairs, labels, surface.face_areas, np.where(marked, labels, -1))
 
 
 def _dirichlet_energy(shape: Shape, state: State, workers: Workers) -> float:

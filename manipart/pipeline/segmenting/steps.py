@@ -38,6 +38,8 @@ def find_parts(
     pins = np.full(surface.n, -1, np.int32)
     if fixed is not None:
         pins = load_labels(fixed, "fixed", source, k or MOST_PARTS)
+        if k is not None and k - len(np.unique(pins[pins >= 0])) > (pins < 0).sum():
+            raise ValueError(f"the fixed labels leave no room for {k} parts; fix fewer, or lower k")
 
     workers.report("measuring the shape")
     layers = layers_of(surface, k, pins, convex=convex)

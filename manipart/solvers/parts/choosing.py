@@ -81,7 +81,7 @@ class _Ladder:
 
     def __init__(self, piece: Piece, restarts: int, workers: Workers) -> None:
         self.piece = piece
-        counts = list(range(piece.least, self._highest_count() + 1))
+        counts = _likely_counts(piece)
         states: dict[int, State] = {}
         self.scores: dict[int, float] = {}
 
@@ -98,18 +98,20 @@ class _Ladder:
         attempt(leaders[: tuning.LADDER_LEADERS], restarts, None)
         self.best = states[max(counts, key=self.scores.__getitem__)]
 
-    def _highest_count(self) -> int:
-        """Parts beyond the eigenvalues that are below the price cannot pay; a few are for show."""
-        piece = self.piece
-        most = min(piece.most, max(piece.least, tuning.MOST_SPECTRAL_PARTS))
-        values = piece.eigenvalues(min(tuning.FIRST_EIGENVALUES, most))
-        if values[-1] < tuning.PART_PRICE:
-            values = piece.eigenvalues(most)
-        paying = max(piece.least, int((values < tuning.PART_PRICE).sum()))
-        hopeful = int((values < tuning.HOPELESS_PRICES * tuning.PART_PRICE).sum())
-        highest = max(paying, min(paying + tuning.LADDER_OVERSHOOT, hopeful))
-        piece.eigenvalues(min(highest, most))
-        return min(highest, most)
+
+def _likely_counts(piece: Piece) -> list[int]:
+    """The numbers of parts that the eigenvalues leave in doubt, the least, and a few for show."""
+    price = tuning.PART_PRICE
+    most = min(piece.most, max(piece.least, tuning.MOST_SPECTRAL_PARTS))
+    values = piece.eigenvalues(min(tuning.FIRST_EIGENVALUES, most))
+    if values[-1] < price:
+        values = piece.eigenvalues(most)
+    limits = price * np.array([tuning.CERTAIN_PRICES, 1, tuning.HOPELESS_PRICES])
+    certain, paying, hopeful = np.searchsorted(values, limits).tolist()
+    highest = max(piece.least, min(paying + tuning.LADDER_OVERSHOOT, hopeful))
+    lowest = max(piece.least + 1, min(certain, highest - 2 * tuning.LADDER_OVERSHOOT))
+    piece.eigenvalues(highest)
+    return [piece.least, *range(lowest, highest + 1)]
 
 
 def _choices(ladders: list[_Ladder], charges: list[float], marks: int) -> list[Choice]:

@@ -73,6 +73,7 @@ class Piece:
             1.0,
             restarts=restarts,
             trials=trials,
+            tolerance=tuning.PART_TOLERANCE,
             cheap_work=tuning.CHEAP_PART_WORK,
             gap=tuning.PART_GAP,
         )
@@ -106,7 +107,7 @@ def _with_marks(laplacian: Laplacian, fixed: np.ndarray) -> Laplacian:
     """``laplacian``, changed so that a few fixed vertices speak for the regions around them.
 
     Left as it is, the least energy would give a mark a tiny island and ignore it. So each label's
-    marks get the mass of a fair part, and are linked, which makes one ground state peak at all.
+    marks get a large mass, and are linked, which makes one ground state peak at all.
     """
     held = np.flatnonzero(fixed >= 0)
     if not len(held):
@@ -114,8 +115,7 @@ def _with_marks(laplacian: Laplacian, fixed: np.ndarray) -> Laplacian:
     held = held[np.argsort(fixed[held], kind="stable")]
     label = fixed[held]
     mass = laplacian.mass.copy()
-    fair = tuning.MARK_MASS * mass.sum() / np.bincount(label)[label]
-    mass[held] = np.maximum(mass[held], fair)
+    mass[held] += tuning.MARK_MASS * mass.sum() / np.bincount(label)[label]
     chain = np.column_stack([held[:-1], held[1:]])[label[:-1] == label[1:]]
     links = symmetric_matrix(laplacian.n, chain, np.full(len(chain), tuning.MARK_WEIGHT))
     return replace(laplacian, weights=csr_array(laplacian.weights + links), mass=mass)

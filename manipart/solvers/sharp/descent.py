@@ -45,7 +45,7 @@ class Sharpening:
 
     Attributes
     ----------
-    tolerance : that of a final descent.
+    tolerance : that of a final descent, and of any other if it is looser than the normal one.
     cheap_work : the work up to which a converged descent goes on to its goal. The budget of a
         final descent is a multiple of it.
     opening : what raw labels go through first, if anything.
@@ -107,7 +107,7 @@ class Sharpening:
     def _stopping(self, final: bool) -> Stopping:
         if not final:
             return Stopping(
-                tolerance=tuning.NORMAL_TOLERANCE,
+                tolerance=max(self.tolerance, tuning.NORMAL_TOLERANCE),
                 goal=tuning.ROUGH_GOAL,
                 mesh_bias=0.0,
                 cheap_work=self.cheap_work,

@@ -1,0 +1,59 @@
+"""Shapes whose parts are known from how they are built."""
+
+import warnings
+from functools import cache
+
+import numpy as np
+import pyvista as pv
+from sklearn.metrics import rand_score
+
+import manipart as mp
+from manipart.domains.connectivity import connected_pieces
+from manipart.domains.surface.surface import Surface
+from manipart.io.meshes.labelled import face_labels
+
+# The centre and the radius of each ball: a body, a head and two paws, the largest first.
+BALLS = np.array([[0, 0, 0, 1], [0, 0, 1.4, 0.7], [1.15, 0, -0.3, 0.5], [-1.05, 0.3, -0.3, 0.42]])
+
+
+def distances(points):
+    return np.linalg.norm(points[:, None] - BALLS[:, :3], axis=2) - BALLS[:, 3]
+
+
+@cache
+def snowman(samples=56):
+    """The union of the balls, by marching cubes."""
+    step = 4.4 / samples
+    grid = pv.ImageData(
+        dimensions=(samples,) * 3, spacing=(step,) * 3, origin=(-2.01, -2.02, -1.53)
+    )
+    mesh = grid.contour([0], distances(np.asarray(grid.points)).min(axis=1))
+    return np.array(mesh.points, float), np.array(mesh.regular_faces)
+
+
+def ball_of(points):
+    return distances(points).argmin(axis=1)
+
+
+def arrays(mesh):
+    return np.array(mesh.vertices), np.array(mesh.faces)
+
+
+def segment(source, k=None, **options):
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return mp.segment(source, k, **{"rng": 0} | options)
+
+
+def disagreement(a, b):
+    """The fraction of pairs that one labelling joins and the other separates."""
+    return 1 - rand_score(a, b)
+
+
+def components(points, faces, labels):
+    """The number of sets of faces with one label that are joined by edges."""
+    pairs = Surface(points, faces).edges.shared_sides() // 3
+    return connected_pieces(len(faces), pairs[labels[pairs[:, 0]] == labels[pairs[:, 1]]])[0]
+
+
+def error_on_faces(result, points, faces):
+    return disagreement(face_labels(result), ball_of(points[faces].mean(axis=1)))

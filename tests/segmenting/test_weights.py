@@ -1,0 +1,72 @@
+"""The tiles, the curvature and the thickness, against closed forms."""
+
+import numpy as np
+import pytest
+import trimesh
+
+from manipart.domains.surface.surface import Surface
+from manipart.laplacian.shape import constants
+from manipart.laplacian.shape.thickness import thickness
+from manipart.laplacian.shape.weights import _bending, shape_laplacian
+from manipart.laplacian.spectrum import lowest_eigenpairs
+from manipart.pipeline.segmenting.layers import layers_of
+from tests.segmenting.shapes import arrays
+
+RADIUS = (4 * np.pi) ** -0.5  # of a sphere of area 1
+
+
+def layers(points, faces):
+    return layers_of(Surface(points, faces), None, np.full(len(points), -1), convex=False)
+
+
+def shape(made):
+    return shape_laplacian(made.tiles[0], made.patch, made.tiles[-1], convex=False)
+
+
+@pytest.fixture(scope="module")
+def sphere():
+    return layers(*arrays(trimesh.creation.icosphere(6)))
+
+
+def test_patches_are_as_many_as_asked_and_cover_the_surface(sphere):
+    patches = sphere.tiles[-1]
+    assert patches.n == pytest.approx(constants.PATCHES, rel=0.2)
+    assert patches.area.sum() == pytest.approx(1)
+
+
+def test_a_sphere_s_curvature(sphere):
+    curvature = _bending(sphere.tiles[0], sphere.patch) / sphere.tiles[-1].area[:, None]
+    values = np.linalg.eigvalsh(curvature.reshape(-1, 3, 3))
+    assert values.mean(axis=0) * RADIUS == pytest.approx([0, 1, 1], abs=0.06)
+
+
+def test_a_sphere_has_the_plain_laplacian(sphere):
+    assert not shape(sphere).crease.any()
+    values = lowest_eigenpairs(shape(sphere).laplacian, 9)[0] * RADIUS**2
+    assert values == pytest.approx([0] + [2] * 3 + [6] * 5, rel=0.1, abs=1e-6)
+
+
+def test_the_thickness_of_a_slab_is_half_its_height():
+    patches = layers(*arrays(trimesh.creation.box([10, 10, 1]))).tiles[-1]
+    radius = thickness(patches, np.zeros(patches.n, np.int32))[np.abs(patches.normal[:, 2]) > 0.99]
+    assert np.median(radius) - 0.005 == pytest.approx(0.5 / np.sqrt(240), rel=0.01)
+
+
+def test_the_creases_of_a_valley_add_up_to_about_its_angle():
+    """All but what the surroundings share, and whatever the mesh."""
+    totals = []
+    for divisions in (0, 7):
+        points = np.array([[x, y, 0.3 * abs(x)] for x in (-1.0, 0, 1) for y in (0, 1)])
+        # Skirts make the upper side the outer one.
+        points = np.vstack([points, points[[0, 1, 4, 5]] - [0, 0, 1]])
+        quads = np.array([[0, 2, 3, 1], [2, 4, 5, 3], [6, 0, 1, 7], [4, 8, 9, 5]])
+        faces = quads[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
+        for _ in range(divisions):
+            points, faces = trimesh.remesh.subdivide(points, faces)
+        made = layers(points, faces)
+        patches = made.tiles[-1]
+        across = patches.width * patches.gap * np.abs(patches.direction[:, 0])
+        totals.append(shape(made).crease @ across * np.sqrt(made.area))
+    angle = 2 * np.arctan(0.3)
+    assert 0.4 * angle < min(totals) <= max(totals) < angle
+    assert totals[0] == pytest.approx(totals[1], rel=0.2)
