@@ -1,6 +1,7 @@
-"""Third-party data, from a folder that holds the files or has them in meshes/ and graphs/."""
+"""Third-party data, from a folder that holds the files or has them in subfolders."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -32,3 +33,26 @@ def mesh_arrays(data: Path, name: str, subdivisions: int) -> tuple[np.ndarray, n
     for _ in range(subdivisions):
         mesh = mesh.subdivide()
     return np.array(mesh.vertices), np.array(mesh.faces)
+
+
+class Labelled(NamedTuple):
+    """A mesh, each person's labels of its faces, and the number of parts that most chose."""
+
+    category: str
+    number: int
+    mesh: tuple[np.ndarray, np.ndarray]
+    people: np.ndarray
+    k: int
+
+
+def labelled_meshes(data: Path) -> list[Labelled]:
+    """The files parts/CATEGORY_NUMBER.npz, by category and then by number."""
+    meshes = []
+    for path in (data / "parts").glob("*_*.npz"):
+        category, number = path.stem.rsplit("_", 1)
+        with np.load(path) as file:
+            mesh = file["vertices"].astype(float), file["faces"].astype(int)
+            meshes.append(Labelled(category, int(number), mesh, file["people"], int(file["k"])))
+    if not meshes:
+        raise FileNotFoundError(f"{data} has no parts/*.npz; name the folder that holds the data")
+    return sorted(meshes, key=lambda each: (each.category, each.number))

@@ -1,4 +1,4 @@
-"""The command line that both benchmarks share."""
+"""The command line that the benchmarks share."""
 
 import argparse
 import sys
@@ -20,7 +20,7 @@ def run(
     add("--data", type=Path, required=True, metavar="FOLDER", help="holds the third-party data")
     add("--out", type=Path, required=True, metavar="FOLDER", help="where the pictures go")
     add("--only", choices=parts, action="append", help="run this part; may be repeated")
-    add("--page", type=Path, metavar="FILE", help=f"write the tables into it: docs/{name}.md")
+    add("--page", type=Path, metavar="FILE", help="write the tables into this page of docs/")
     arguments = parser.parse_args(words)
     page = arguments.page
     status = 0

@@ -311,6 +311,8 @@ MOST_SPECTRAL_PARTS = 60
 PART_PRICE = 1.6
 # A cell earns that only if the mean curvature of the creases along its border is above this.
 LEAST_BORDER_CREASE = 0.3
+# With k given, a part whose eigenvalue is this many times the price is noted as forced.
+FORCED_PRICES = 2
 # Eigenvalues found at first; enough for most shapes.
 FIRST_EIGENVALUES = 20
 # A part that adds under this fraction of its price is sure to pay, so fewer are not tried.

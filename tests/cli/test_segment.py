@@ -6,7 +6,7 @@ import trimesh
 
 import manipart as mp
 from tests.render.handmade import pixels
-from tests.segmenting.shapes import ball_of, snowman
+from tests.segmenting.shapes import ball_of, distances, snowman
 
 
 @pytest.fixture
@@ -25,10 +25,12 @@ def test_the_report_names_the_choice_and_plots_it(cli, model):
 
 
 def test_json_and_known_classes(cli, model):
-    np.savetxt("truth.txt", ball_of(snowman()[0]), "%d")
+    points = snowman()[0]
+    nearest, next_nearest = np.sort(distances(points))[:, :2].T
+    np.savetxt("truth.txt", np.where(next_nearest - nearest > 0.08, ball_of(points), -1), "%d")
     status, out, _ = cli("segment", model, "--json", "--truth", "truth.txt", "--restarts", 2)
     report = json.loads(out)
-    assert status == 0 and report["purity"] > 0.99
+    assert status == 0 and report["purity"] == 1
     assert report["choices"][0]["k"] == report["k"] == len(report["cells"]) == 4
 
 

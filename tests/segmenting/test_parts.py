@@ -10,7 +10,6 @@ import manipart as mp
 from manipart.io.meshes.labelled import face_labels
 from manipart.result import on_surface
 from tests.segmenting.shapes import (
-    BALLS,
     arrays,
     ball_of,
     components,
@@ -30,7 +29,9 @@ def chosen():
 def test_overlapping_balls_are_the_parts_the_largest_first(chosen):
     points, faces = snowman()
     assert chosen.k == 4 and chosen.converged
-    assert np.mean(chosen.labels == ball_of(points)) > 0.99
+    nearest, next_nearest = np.sort(distances(points))[:, :2].T
+    clear = next_nearest - nearest > 0.08  # the grid's step, within which a crease is blurred
+    assert np.array_equal(chosen.labels[clear], ball_of(points)[clear])
     assert components(points, faces, face_labels(chosen)) == 4
     assert [cell.neighbours for cell in chosen.cells] == [[1, 2, 3], [0], [0], [0]]
     assert [cell.sides for cell in chosen.cells] == [3, 1, 1, 1]
@@ -48,16 +49,18 @@ def test_giving_the_chosen_k_gives_the_same_parts(chosen):
     assert disagreement(given.labels, chosen.labels) < 0.002
 
 
-def test_borders_are_the_circles_where_the_balls_meet(chosen):
+def test_borders_lie_where_the_balls_meet(chosen):
     cut = on_surface(chosen).cut
     ends = cut.surface.points[cut.borders]
     for ball in (1, 2, 3):
         border = ends[cut.border_cells[:, 1] == ball]
         assert np.abs(distances(border[:, 0])[:, [0, ball]]).max() < 0.08  # the grid's step
-        apart = np.linalg.norm(BALLS[ball, :3])
-        height = (apart**2 + 1 - BALLS[ball, 3] ** 2) / (2 * apart)
+        # The crease of this mesh is no circle, so VTK traces the true border on it.
+        gaps = distances(snowman()[0])
+        lead = gaps[:, ball] - np.delete(gaps, ball, axis=1).min(axis=1)
+        true = pv.PolyData.from_regular_faces(*snowman()).contour([0], lead).compute_cell_sizes()
         length = np.linalg.norm(border[:, 0] - border[:, 1], axis=1).sum()
-        assert length == pytest.approx(2 * np.pi * np.sqrt(1 - height**2), rel=0.08)
+        assert length == pytest.approx(true["Length"].sum(), rel=0.08)
 
 
 def test_a_border_around_a_smooth_neck_is_its_shortest_loop():
@@ -200,6 +203,11 @@ def test_any_k_gives_that_many_connected_parts(k):
     assert len(set(labels)) == components(points, faces, labels) == k
     assert set(result.labels) == set(range(k))
     assert all(cell.components == 1 for cell in result.cells)
+
+
+def test_a_part_too_many_is_noted():
+    assert any("fewer natural parts" in note for note in segment(snowman(), 5).notes)
+    assert not any("fewer natural parts" in note for note in segment(snowman(), 4).notes)
 
 
 def test_the_accessor(chosen):

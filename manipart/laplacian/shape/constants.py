@@ -20,13 +20,12 @@ THICKNESS_BLUR = 0.02
 # A change of thickness counts by half where the concavity nearby is this, and not at all where
 # there is none. So a convex shape has no parts.
 HALF_GATE = 0.1
-
 # ---- Noise
 
 # If a quarter of a mesh's edges are more concave than this, it is a noisy scan,
 NOISY_ANGLE = math.radians(6)
 # and its vertices are smoothed in this many passes for each radian of that angle.
-PASSES_PER_RADIAN = 15
+PASSES_PER_RADIAN = 22
 # The median concavity of a clean surface's patches is below this. Any more is noise that is left,
 CLEAN_ROUGHNESS = 1.0
 # and the curvature is then averaged over this distance times the root of the excess.

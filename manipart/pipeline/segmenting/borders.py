@@ -19,7 +19,7 @@ from manipart.solvers.smoothing import averaging, near_borders, smoothed
 from manipart.solvers.transfer import carry
 
 _NOISE_ANGLES = 3  # an edge that turns by less than this many usual angles may be noise
-_CERTAIN_ANGLE = np.radians(80)  # sampling a crease rounds it, so such an edge was designed
+_CERTAIN_ANGLE = np.radians(80)  # sampling a crease rounds it, so two such edges were designed
 # A line of sharp edges is ragged where this fraction of its vertices, averaged over a few of them,
 # turn it by over this angle in radians. One corner of a CAD model is not enough.
 _RAGGED = 0.35
@@ -81,8 +81,7 @@ def _on_sharp_borders(layers: Layers, face_labels: np.ndarray) -> np.ndarray:
     edge = surface.edges.of_face.ravel()[surface.edges.shared_sides()[:, 0]]
     creases = sharp & (first != second)
     ends = surface.edges.ends[edge[creases]]
-    on_border = in_a_face(ends, surface.n) & ~_ragged(surface.points, ends)
-    on_border |= in_a_face(ends[np.abs(tiles.angle[creases]) > _CERTAIN_ANGLE], surface.n)
+    on_border = in_a_face(ends, surface.n) & ~_ragged(surface.points, ends, tiles.angle[creases])
 
     def varies(of_faces: np.ndarray) -> np.ndarray:
         some = np.empty(surface.n, of_faces.dtype)
@@ -92,14 +91,15 @@ def _on_sharp_borders(layers: Layers, face_labels: np.ndarray) -> np.ndarray:
     return on_border | (varies(layers.piece) & varies(face_labels))
 
 
-def _ragged(points: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """(n,) where the lines made of the edges ``ends`` zigzag or break off, as creases in scans do."""
+def _ragged(points: np.ndarray, ends: np.ndarray, angle: np.ndarray) -> np.ndarray:
+    """(n,) where the lines of sharp edges ``ends`` zigzag or break off, as they do in scans."""
     n = len(points)
     along = unit(differences(points, ends))
     leaving = np.zeros((n, 3))
     np.add.at(leaving, ends[:, 0], along)
     np.add.at(leaving, ends[:, 1], -along)
-    kinked = (norms(leaving) > _KINK).astype(float)
+    designed = np.bincount(ends[np.abs(angle) > _CERTAIN_ANGLE].ravel(), minlength=n) >= 2
+    kinked = ((norms(leaving) > _KINK) & ~designed).astype(float)
     average = averaging(symmetric_matrix(n, ends, np.ones(len(ends))))
     for _ in range(_KINK_PASSES):
         kinked = average @ kinked

@@ -16,6 +16,7 @@ from manipart.pipeline.segmenting.borders import cut_into_parts, without_islands
 from manipart.pipeline.segmenting.layers import Layers
 from manipart.pipeline.segmenting.lifting import onto_elements
 from manipart.result import FaceLabels, Partition, SurfaceSupport
+from manipart.solvers import tuning
 from manipart.solvers.connecting import cell_components
 from manipart.solvers.parts.choosing import Parts
 from manipart.solvers.sharp.dirichlet import dirichlet_eigenvalues
@@ -106,7 +107,7 @@ def _support(source: Source, labelling: Labelling, cut: Cut, fixed: np.ndarray) 
     if (of_source[cut.parent_face] == cut.face_labels).all():
         cut = along_edges(given, of_source, np.arange(len(of_source)), cut.amplitude[: given.n])
     else:
-        of_source = without_islands(given, of_source, fixed)
+        of_source = without_islands(given, _with_every_part(cut, of_source), fixed)
     surface = replace(cut.surface, domain=given.domain)
     labels = np.empty(surface.n, np.int32)
     labels[surface.faces] = cut.face_labels[:, None]
@@ -116,6 +117,18 @@ def _support(source: Source, labelling: Labelling, cut: Cut, fixed: np.ndarray) 
     margin[:known] = labelling.margin[:known]
     on_vertices = Labelling(surface, labels, cut.amplitude, margin, cut.parent_face)
     return SurfaceSupport(source.origin, on_vertices, faces=FaceLabels(cut.face_labels, of_source))
+
+
+def _with_every_part(cut: Cut, of_source: np.ndarray) -> np.ndarray:
+    """``of_source``, in which a part that wins no face takes one that its holder can spare."""
+    labels = of_source.copy()
+    for part in np.setdiff1d(cut.face_labels, labels):
+        own = cut.face_labels == part
+        area = np.bincount(cut.parent_face[own], cut.surface.face_areas[own], len(labels))
+        area[np.bincount(labels)[labels] == 1] = 0
+        if area.any():
+            labels[area.argmax()] = part
+    return labels
 
 
 def _dirichlet_energy(shape: Shape, state: State, workers: Workers) -> float:
@@ -139,6 +152,11 @@ def _notes(source: Source, layers: Layers, parts: Parts) -> list[str]:
     if not state.converged:
         notes.append("the solver used up its work budget before it had converged")
     if parts.choices is None:
+        if forced := int((state.eigenvalues > tuning.FORCED_PRICES * tuning.PART_PRICE).sum()):
+            notes.append(
+                f"the shape has fewer natural parts than this, so {forced} of them are arbitrary "
+                "or mere crumbs; lower k, or use partition for compact cells"
+            )
         return notes
     best, *others = (choice.k for choice in parts.choices)
     if best == 1:
