@@ -7,13 +7,14 @@ DATA ?= ../shared
 
 demo: $(VENV)/.installed
 	@mkdir -p out
-	$(call show,torus,torus:120 -k 16 --restarts 20)
-	$(call show,sphere,sphere:4000 -k 3)
-	$(call show,creature,meshes/creature.obj -k 9)
+	$(call show,torus,partition torus:120 -k 16 --restarts 20)
+	$(call show,sphere,partition sphere:4000 -k 3)
+	$(call show,creature,partition meshes/creature.obj -k 40)
+	$(call show,parts,segment meshes/creature.obj)
 
-# Partition $(2) into out/$(1).npz, .png and .txt, and print the table.
+# Run the command $(2) into out/$(1).npz, .png and .txt, and print the table.
 define show
-$(BIN)/manipart partition $(2) -o out/$(1).npz -o out/$(1).png > out/$(1).txt
+$(BIN)/manipart $(2) -o out/$(1).npz -o out/$(1).png > out/$(1).txt
 @cat out/$(1).txt; echo
 endef
 
@@ -27,6 +28,7 @@ lint: $(VENV)/.installed-test
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks.speed --data $(DATA) --out out/benchmarks
+	$(BIN)/python -m benchmarks.parts --data $(DATA) --out out/benchmarks
 
 clean:
 	rm -rf $(VENV) out build *.egg-info

@@ -35,7 +35,7 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="manipart",
         description="Split a surface or a graph into k cells whose first Dirichlet eigenvalues "
-        "have the least sum.",
+        "have the least sum, or a mesh into its natural parts.",
         epilog="example: manipart partition torus:120 -k 16 -o torus.png",
     )
     parser.add_argument("--version", action="version", version=f"manipart {__version__}")

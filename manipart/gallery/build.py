@@ -11,6 +11,7 @@ from manipart.io.atomic import atomic
 # In the order of the page. Scene NAME is scenes/NAME.py; it draws NAME.* or NAME_*.*.
 SCENES = (
     "cover",
+    "parts",
     "creature",
     "torus",
     "bishop",

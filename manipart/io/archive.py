@@ -61,7 +61,7 @@ def save_result(result: Partition, path: str | os.PathLike[str]) -> None:
 
 
 def load_result(path: str | os.PathLike[str]) -> Partition:
-    """Read a result that `Partition.save` or ``manipart partition -o`` wrote as ``.npz``."""
+    """Read a result that `Partition.save` or a command's ``-o`` wrote as ``.npz``."""
     damage = (ValueError, KeyError, TypeError, IndexError, EOFError, NotImplementedError)
     try:
         with open(path, "rb") as file:

@@ -18,7 +18,7 @@ class Problem:
     """Split ``laplacian`` into ``k`` cells, keeping the labels in ``fixed`` that are not -1.
 
     ``depth`` is 0 on the finest level. With ``keep_frames``, solvers keep those of an animation.
-    ``gap`` is about the least that a cell's second eigenvalue exceeds its first by, if that is known.
+    ``gap`` is about the least distance between a cell's first two eigenvalues, if that is known.
     """
 
     laplacian: Laplacian

@@ -30,6 +30,10 @@ class Edges(NamedTuple):
         same = edge[order[1:]] == edge[order[:-1]]
         return np.column_stack([order[:-1][same], order[1:][same]])
 
+    def under(self, sides: np.ndarray) -> np.ndarray:
+        """(p,) the edge that each pair of `shared_sides` lies on."""
+        return self.of_face.ravel()[sides[:, 0]]
+
 
 def edge_table(faces: np.ndarray, n: int) -> Edges:
     """The edges of ``faces`` (m, 3), whose indices lie in 0 to ``n`` - 1."""

@@ -1,6 +1,6 @@
 """The numbers behind a shape's weights. Lengths are those of a surface scaled to area 1.
 
-Those under "The model" were chosen on the half of the benchmark that docs/benchmarks.md names.
+Those under "The model" were chosen on the half of the benchmark that docs/parts.md names.
 """
 
 import math

@@ -54,7 +54,7 @@ def _measured(surface: Surface) -> Tiles:
     crossing = unit(out_of_first + np.cross(axis, second)) * length[:, None]
 
     edges = surface.edges
-    manifold = edges.uses[edges.of_face.ravel()[sides[:, 0]]] == 2
+    manifold = edges.uses[edges.under(sides)] == 2
     rim = ((edges.uses[edges.of_face] != 2) * surface.side_lengths).sum(axis=1)
     side = _outer_side(area, centre, normal, pairs[manifold], rim)
     angle = np.where(manifold, side[pairs[:, 0]] * angle, -np.pi / 2)

@@ -1,4 +1,4 @@
-"""A surface as small tiles and the links between them: its faces, its points, or unions of those."""
+"""A surface as small linked tiles: its faces, its points, or unions of those."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -83,7 +83,7 @@ def _bending(elements: Tiles, patch: np.ndarray) -> np.ndarray:
 
 
 def _denoised(patches: Tiles, curvature: np.ndarray) -> tuple[np.ndarray, float]:
-    """``curvature``, blurred if the surface is rough all over; and what its noise may still reach."""
+    """``curvature``, blurred if the surface is rough all over; and the size of the noise left."""
     excess = _roughness(patches, curvature) - constants.CLEAN_ROUGHNESS
     if excess <= 0:
         return curvature, 0.0

@@ -78,7 +78,7 @@ def _on_sharp_borders(layers: Layers, face_labels: np.ndarray) -> np.ndarray:
     tiles = layers.elements
     first, second = face_labels[tiles.pairs].T
     sharp = np.abs(tiles.angle) > max(constants.SHARP_ANGLE, _NOISE_ANGLES * tiles.usual_angle)
-    edge = surface.edges.of_face.ravel()[surface.edges.shared_sides()[:, 0]]
+    edge = surface.edges.under(surface.edges.shared_sides())
     creases = sharp & (first != second)
     ends = surface.edges.ends[edge[creases]]
     on_border = in_a_face(ends, surface.n) & ~_ragged(surface.points, ends, tiles.angle[creases])

@@ -6,7 +6,7 @@ import numpy as np
 
 from manipart.analysis.cells import cell_figures, confidence, touching
 from manipart.analysis.json_object import JsonObject
-from manipart.analysis.topology import topology_along_edges
+from manipart.analysis.topology import Junction, topology_along_edges
 from manipart.domains.surface.cutting import Cut, Labelling
 from manipart.domains.surface.snapping import along_edges
 from manipart.laplacian.shape.weights import Shape
@@ -28,7 +28,7 @@ from manipart.solvers.workers import Workers
 def finish_parts(
     source: Source, layers: Layers, shape: Shape, parts: Parts, fixed: np.ndarray, workers: Workers
 ) -> Partition:
-    """Place the borders, measure the parts, and map them to the source. ``seconds`` is left at 0."""
+    """Place the borders, measure the parts, and map them back. ``seconds`` is left at 0."""
     assert source.origin is not None
     given = source.origin.surface
     state = parts.state
@@ -37,7 +37,7 @@ def finish_parts(
     workers.report("smoothing the borders")
     elements = onto_elements(layers, shape, state)
 
-    junctions = []
+    junctions: list[Junction] = []
     if source.has_faces:
         labelling, cut = cut_into_parts(layers, elements, fixed)
         labels, missed = carry_back(
@@ -62,7 +62,7 @@ def finish_parts(
         )
         support = SurfaceSupport(source.origin, labelling)
         sides = touching(labels[layers.elements.pairs], k)
-        areas = layers.area * np.bincount(labels, layers.elements.area, k)
+        areas = np.bincount(labels, layers.area * layers.elements.area, k)
         _, cell_of_component = cell_components(layers.elements.pairs, labels)
 
     margin = labelling.margin[: given.n] * (labels == labelling.labels[: given.n])
@@ -94,7 +94,7 @@ def finish_parts(
             "boundary": "neumann",
             "objective": "sum",
         },
-        choices=parts.choices and [JsonObject(choice._asdict()) for choice in parts.choices],
+        choices=[JsonObject(choice._asdict()) for choice in parts.choices or []] or None,
         _support=support,
     )
 

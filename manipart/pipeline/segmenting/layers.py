@@ -33,7 +33,8 @@ class Layers:
     area : the surface's own; that of the tiles is 1.
     convex : whether convex edges are creases too.
     elements : a tile for each of its faces, or for each point of a cloud, with all their links.
-    piece : the piece of each element. With ``convex``, sharp edges divide pieces.
+    piece : the piece of each element. Edges with over two faces divide pieces, and with ``convex``
+        so do sharp ones.
     crumb : the fraction of the largest piece's area below which a piece is no part.
     tiles : the layers, from the elements to the patches. No link leaves a piece, and all but the
         first layer leave out the crumbs.
@@ -81,8 +82,10 @@ def layers_of(surface: Surface, k: int | None, fixed: np.ndarray, *, convex: boo
         pins = fixed
 
     joining = np.ones(len(elements.pairs), bool)
-    if convex and len(surface.faces):
-        joining = np.abs(elements.angle) < constants.SHARP_ANGLE
+    if len(surface.faces) and surface.edges.uses.max() > 2:
+        joining = surface.edges.uses[surface.edges.under(surface.edges.shared_sides())] == 2
+    if len(surface.faces) and convex:
+        joining &= np.abs(elements.angle) < constants.SHARP_ANGLE
     _, piece = connected_pieces(elements.n, elements.pairs[joining])
     crumb = _CAD_CRUMB if convex else _CRUMB
     kept = _solved_pieces(piece, elements.area, pins, k, crumb)[piece]

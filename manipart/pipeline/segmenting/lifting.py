@@ -87,7 +87,7 @@ def _without_islands(
 
 
 def _with_crumbs(layers: Layers, labels: np.ndarray) -> np.ndarray:
-    """``labels``, with each piece that has none given to the part that it touches most or is nearest."""
+    """``labels``, where a piece with none joins the part that it touches most, or the nearest."""
     tiles = layers.elements
     piece = layers.piece
     if labels.min() >= 0:

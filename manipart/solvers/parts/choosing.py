@@ -25,7 +25,7 @@ class Choice(NamedTuple):
 
 
 class Parts(NamedTuple):
-    """The state, with -1 on pieces that got no part; and, if k was chosen, the choices, best first."""
+    """The state, with -1 on pieces that got no part; and any choices of k, the best first."""
 
     state: State
     choices: list[Choice] | None

@@ -50,7 +50,7 @@ class Piece:
     def eigenvalues(self, count: int) -> np.ndarray:
         """The lowest ``count`` of the whole piece; the j-th part adds about the j-th to the energy.
 
-        It also finds the eigenvectors that the starts need. Beyond a limit, Weyl's law continues it.
+        It also finds the eigenvectors that the starts need. High ones are guessed by Weyl's law.
         """
         exact = min(count, tuning.MOST_SPECTRAL_PARTS) + tuning.SPARE_EIGENVECTORS
         exact = min(exact, self._laplacian.n)
@@ -63,7 +63,7 @@ class Piece:
         return np.concatenate([self._values[:count], continued])
 
     def solve(self, count: int, restarts: int, trials: int | None = None) -> State:
-        """The lowest state found with ``count`` parts, after a call of `eigenvalues` for as many."""
+        """The lowest state found with ``count`` parts. Call `eigenvalues` for as many first."""
         if count == 1:
             return one_closed_cell(self._laplacian.mass, keep_frames=False)
         if trials is None:
