@@ -35,7 +35,7 @@ def people(data: Path, out: Path) -> str:
     category = np.array([each.category for each in meshes])
     groups = {name: category == name for name in np.unique(category)}
     tuned = np.arange(len(meshes)) % 2 == 0
-    groups["**The half that chose the constants**"] = tuned
+    groups["**The half that chose the weights**"] = tuned
     groups["**The other half**"] = ~tuned
     groups["**All**"] = tuned | ~tuned
     heads = ["", "People", "`segment`", "`segment`, k chosen", "Spectral", "`partition`"]
@@ -48,9 +48,7 @@ def people(data: Path, out: Path) -> str:
 
 def stability(data: Path, out: Path) -> str:
     changes: dict[str, Callable[[np.ndarray, np.ndarray], Mesh]] = {
-        "Turned": lambda points, faces: (points @ Rotation.random(rng=0).as_matrix(), faces),
-        "Scaled by 1000": lambda points, faces: (1000 * points, faces),
-        "Inside out": lambda points, faces: (points, faces[:, ::-1]),
+        "Turned, scaled and inside out": _reposed,
         "Each face split in four": trimesh.remesh.subdivide,
     }
     meshes = labelled_meshes(data)
@@ -117,6 +115,10 @@ CASES = {case.__name__: case for case in (people, stability, noise, speed, growt
 
 def _parts(mesh: Mesh, k: int | None) -> np.ndarray:
     return face_labels(mp.segment(mesh, k, rng=0))
+
+
+def _reposed(points: np.ndarray, faces: np.ndarray) -> Mesh:
+    return 1000 * points @ Rotation.random(rng=0).as_matrix(), faces[:, ::-1]
 
 
 def _chosen_k(mesh: Mesh) -> int:

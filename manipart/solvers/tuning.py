@@ -307,14 +307,19 @@ MOST_SPECTRAL_PARTS = 60
 
 # ---- The natural parts of a shape, of area 1
 
-# What a part earns. It was chosen on half of the benchmark, with the constants of the weights.
-PART_PRICE = 1.6
-# A cell earns that only if the mean curvature of the creases along its border is above this.
+# What a part earns, less the toll for each length of its border. docs/parts.md says how they were
+# chosen. Without the toll, the inside of a cup would be a part.
+PART_PRICE = 1.9
+BORDER_TOLL = 0.5
+# All cuts are cheaper on a rough shape than on a smooth one. So both numbers are multiplied by the
+# root of a high eigenvalue over its usual value, within these limits.
+REFERENCE_EIGENVALUE = 20
+USUAL_EIGENVALUE = 4.5
+PRICE_FACTORS = (0.5, 1.6)
+# A cell earns its price only if the mean curvature of the creases along its border is above this.
 LEAST_BORDER_CREASE = 0.3
 # With k given, a part whose eigenvalue is this many times the price is noted as forced.
 FORCED_PRICES = 2
-# Eigenvalues found at first; enough for most shapes.
-FIRST_EIGENVALUES = 20
 # A part that adds under this fraction of its price is sure to pay, so fewer are not tried.
 CERTAIN_PRICES = 0.25
 # Numbers of parts are tried up to this many beyond those that can pay, to show the score falling,
@@ -335,8 +340,8 @@ PART_GAP = 4.0
 # The marks of one label weigh this many times their piece. Their cell's ground state then peaks at
 # them, since no other place could give it so low an eigenvalue.
 MARK_MASS = 20.0
-# They are linked as strongly as neighbours on a plain surface.
-MARK_WEIGHT = 1.0
+# They are chained with this weight times their number, so that parting them costs more than a part.
+MARK_WEIGHT = 10.0
 
 # ---- Smoothing borders
 

@@ -16,7 +16,6 @@ from manipart.pipeline.segmenting.borders import cut_into_parts, without_islands
 from manipart.pipeline.segmenting.layers import Layers
 from manipart.pipeline.segmenting.lifting import onto_elements
 from manipart.result import FaceLabels, Partition, SurfaceSupport
-from manipart.solvers import tuning
 from manipart.solvers.connecting import cell_components
 from manipart.solvers.parts.choosing import Parts
 from manipart.solvers.sharp.dirichlet import dirichlet_eigenvalues
@@ -152,10 +151,10 @@ def _notes(source: Source, layers: Layers, parts: Parts) -> list[str]:
     if not state.converged:
         notes.append("the solver used up its work budget before it had converged")
     if parts.choices is None:
-        if forced := int((state.eigenvalues > tuning.FORCED_PRICES * tuning.PART_PRICE).sum()):
+        if parts.forced:
             notes.append(
-                f"the shape has fewer natural parts than this, so {forced} of them are arbitrary "
-                "or mere crumbs; lower k, or use partition for compact cells"
+                f"the shape has fewer natural parts than this (arbitrary cuts or crumbs: "
+                f"{parts.forced}); lower k, or use partition for compact cells"
             )
         return notes
     best, *others = (choice.k for choice in parts.choices)

@@ -1,6 +1,6 @@
 """How many parts each piece of a shape gets, whether their total is given or not.
 
-Each true part earns a fixed price, and the *score* is the earnings less the energy. A loose piece
+Each natural part earns a price, and the *score* is the earnings less the energy. A loose piece
 has no energy of its own, so it is charged in inverse proportion to its area, like a part behind a
 crease. Otherwise every crumb would be a perfect part.
 """
@@ -25,10 +25,18 @@ class Choice(NamedTuple):
 
 
 class Parts(NamedTuple):
-    """The state, with -1 on pieces that got no part; and any choices of k, the best first."""
+    """A solved shape.
+
+    Attributes
+    ----------
+    state : its label is -1 on pieces that got no part.
+    choices : if k was chosen, those that were tried, the best first.
+    forced : how many of the parts the shape gives no reason for.
+    """
 
     state: State
     choices: list[Choice] | None
+    forced: int
 
 
 def solve_parts(
@@ -67,7 +75,7 @@ def solve_parts(
         counts = _allot(pieces, charges, k - len(marks))
         solved = [(p, p.solve(n, restarts)) for p, n in zip(pieces, counts, strict=True) if n]
     state = join(shape.laplacian.n, k, 1.0, _numbered(solved, marks), [], None)
-    return Parts(state, choices)
+    return Parts(state, choices, sum(piece.forced(own) for piece, own in solved))
 
 
 class _Ladder:
@@ -91,7 +99,7 @@ class _Ladder:
                 workers.report("choosing the number of parts", done, len(counts))
                 if count not in states or state.energy < states[count].energy:
                     states[count] = state
-                    self.scores[count] = tuning.PART_PRICE * piece.true_parts(state) - state.energy
+                    self.scores[count] = piece.score(state)
 
         attempt(counts, min(restarts, tuning.LADDER_RESTARTS), 0)
         leaders = sorted(counts, key=self.scores.__getitem__, reverse=True)
@@ -101,13 +109,15 @@ class _Ladder:
 
 def _likely_counts(piece: Piece) -> list[int]:
     """The numbers of parts that the eigenvalues leave in doubt, the least, and a few for show."""
-    price = tuning.PART_PRICE
+    price = tuning.PART_PRICE * piece.price_factor
     most = min(piece.most, max(piece.least, tuning.MOST_SPECTRAL_PARTS))
-    values = piece.eigenvalues(min(tuning.FIRST_EIGENVALUES, most))
+    values = piece.eigenvalues(min(tuning.REFERENCE_EIGENVALUE, most))
     if values[-1] < price:
         values = piece.eigenvalues(most)
     limits = price * np.array([tuning.CERTAIN_PRICES, 1, tuning.HOPELESS_PRICES])
     certain, paying, hopeful = np.searchsorted(values, limits).tolist()
+    if len(piece.marks):  # some low eigenvalues are then the marks' own
+        certain = 0
     highest = max(piece.least, min(paying + tuning.LADDER_OVERSHOOT, hopeful))
     lowest = max(piece.least + 1, min(certain, highest - 2 * tuning.LADDER_OVERSHOOT))
     piece.eigenvalues(highest)
@@ -119,20 +129,17 @@ def _choices(ladders: list[_Ladder], charges: list[float], marks: int) -> list[C
     best = {marks: 0.0}
     for number, (ladder, charge) in enumerate(zip(ladders, charges, strict=True)):
         own_marks = len(ladder.piece.marks)
-        options = {count - own_marks: score - charge for count, score in ladder.scores.items()}
-        if own_marks:  # a mark earns its price once, however many pieces it is on
-            options = {
-                more: score - tuning.PART_PRICE * own_marks for more, score in options.items()
-            }
-        elif number:
+        may_be_left_out = number > 0 and not own_marks
+        loose = tuning.PART_PRICE - charge if may_be_left_out else 0.0
+        options = {count - own_marks: score + loose for count, score in ladder.scores.items()}
+        if may_be_left_out:
             options[0] = 0.0
         combined: dict[int, float] = {}
         for k, so_far in best.items():
             for more, score in options.items():
                 combined[k + more] = max(combined.get(k + more, -np.inf), so_far + score)
         best = dict(sorted(combined.items(), key=lambda each: -each[1])[: tuning.MOST_CHOICES])
-    earned = tuning.PART_PRICE * marks + charges[0]
-    return [Choice(k, score + earned) for k, score in best.items()]
+    return [Choice(k, score) for k, score in best.items()]
 
 
 def _allot(pieces: list[Piece], charges: list[float], unmarked: int) -> list[int]:

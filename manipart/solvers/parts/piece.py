@@ -1,7 +1,7 @@
 """One connected piece of a shape, solved for any number of parts."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -84,23 +84,44 @@ class Piece:
             [Level(self._laplacian)], count, self._fixed, plan, rng, self._workers
         )
 
-    def true_parts(self, state: State) -> int:
-        """How many cells of ``state`` are marked, or have borders that follow creases; 1 at least.
+    @cached_property
+    def price_factor(self) -> float:
+        """By how much its smoothness raises the price of a part, or its roughness lowers it."""
+        high = self.eigenvalues(tuning.REFERENCE_EIGENVALUE)[-1]
+        return float(np.clip(np.sqrt(high / tuning.USUAL_EIGENVALUE), *tuning.PRICE_FACTORS))
 
-        The others only cut up something long or large, as the halves of a rod do.
+    def score(self, state: State) -> float:
+        """What the parts of ``state`` earn, beyond what one would, less their tolls and energy."""
+        natural, length = self._borders(state)
+        earned = tuning.PART_PRICE * max(0, natural.sum() - 1) - tuning.BORDER_TOLL * length
+        return float(self.price_factor * earned - state.energy)
+
+    def forced(self, state: State) -> int:
+        """How many cells of ``state`` the shape gives no reason for."""
+        if len(state.eigenvalues) == 1:
+            return 0
+        dear = state.eigenvalues > tuning.FORCED_PRICES * tuning.PART_PRICE
+        return int((dear | ~self._borders(state)[0]).sum())
+
+    def _borders(self, state: State) -> tuple[np.ndarray, float]:
+        """(k,) whether each cell may count as a part; and the sum of the cells' border lengths.
+
+        A cell must be marked, or else have an inside and a border that follows creases. That rules
+        out a crumb within a deep crease, and the halves of a rod.
         """
         shape = self._shape
         count = len(state.eigenvalues)
         labels = np.full(shape.laplacian.n, -1)
         labels[self.vertices] = state.labels
-        ends = labels[shape.pairs]
-        border = ends[:, 0] != ends[:, 1]
-        cells = ends[border].ravel()
+        border = labels[shape.pairs[:, 0]] != labels[shape.pairs[:, 1]]
+        cells = labels[shape.pairs[border]].ravel()
         length = np.bincount(cells, shape.width[border].repeat(2), count)
         crease = np.bincount(cells, (shape.width * shape.crease)[border].repeat(2), count)
-        true = crease > tuning.LEAST_BORDER_CREASE * length
-        true[: len(self.marks)] = True
-        return max(1, int(true.sum()))
+        labels[shape.pairs[border]] = -1
+        has_inside = np.bincount(labels[labels >= 0], minlength=count) > 0
+        natural = has_inside & (crease > tuning.LEAST_BORDER_CREASE * length)
+        natural[: len(self.marks)] = True
+        return natural, float(length.sum())
 
 
 def _with_marks(laplacian: Laplacian, fixed: np.ndarray) -> Laplacian:
@@ -115,7 +136,9 @@ def _with_marks(laplacian: Laplacian, fixed: np.ndarray) -> Laplacian:
     held = held[np.argsort(fixed[held], kind="stable")]
     label = fixed[held]
     mass = laplacian.mass.copy()
-    mass[held] += tuning.MARK_MASS * mass.sum() / np.bincount(label)[label]
-    chain = np.column_stack([held[:-1], held[1:]])[label[:-1] == label[1:]]
-    links = symmetric_matrix(laplacian.n, chain, np.full(len(chain), tuning.MARK_WEIGHT))
+    fellows = np.bincount(label)[label]
+    mass[held] += tuning.MARK_MASS * mass.sum() / fellows
+    same = label[:-1] == label[1:]
+    chain = np.column_stack([held[:-1], held[1:]])[same]
+    links = symmetric_matrix(laplacian.n, chain, tuning.MARK_WEIGHT * fellows[1:][same])
     return replace(laplacian, weights=csr_array(laplacian.weights + links), mass=mass)
