@@ -14,7 +14,7 @@ from manipart.explore import sweep
 FOLDER = Path(__file__).parent / "released"
 
 
-@pytest.mark.parametrize("name", ["result-1-mesh.npz", "result-1-table.npz"])
+@pytest.mark.parametrize("name", ["result-1-mesh.npz", "result-1-table.npz", "result-2-parts.npz"])
 def test_a_result_keeps_every_figure(name):
     result = mp.load_result(FOLDER / name)
     with np.load(FOLDER / name) as file:
@@ -32,6 +32,12 @@ def test_a_mesh_result_is_cut_into_its_cells():
     areas = np.bincount(mesh.face_attributes["cell"], mesh.area_faces)
     assert areas == pytest.approx([cell.area for cell in result.cells])
     assert mesh.area == pytest.approx(mp.icosphere(0).area) and result.labels[-1] == -1
+
+
+def test_a_result_with_labels_of_faces_keeps_them():
+    mesh = mp.load_result(FOLDER / "result-2-parts.npz").to_trimesh(cut=True)
+    areas = np.bincount(mesh.face_attributes["cell"], mesh.area_faces)
+    assert areas == pytest.approx([6, 6, 3, 3, 2, 2])  # the faces of a box of 1 by 2 by 3
 
 
 def test_a_table_result_predicts_and_animates(tmp_path):

@@ -1,6 +1,6 @@
 """Natural parts.
 
-`segment` finds the octopus's head and arms, and chooses their number itself.
+`segment` finds the octopus's head, arms and underside, and chooses their number by the score.
 """
 
 import manipart as mp
@@ -8,4 +8,4 @@ from manipart.gallery.shapes import creature
 
 result = mp.segment(creature(edge=0.05), rng=0)
 result.plot("parts.png", camera=(12, 18), size=1000)
-result.plot("parts_exploded.png", camera=(12, 18), size=1000, explode=0.35)
+result.plot("parts_choices.png", choices=True, size=(1000, 800))
