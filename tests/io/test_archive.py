@@ -7,6 +7,7 @@ import pytest
 from scipy.sparse import issparse
 
 import manipart as mp
+from manipart.io.archive import FORMAT_VERSION
 from tests import twins
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -46,7 +47,7 @@ def test_files_that_are_no_result_of_ours(tmp_path):
     mp.partition(twins.path(6), 2, rng=0).save(path)
     whole, arrays = path.read_bytes(), dict(np.load(path))
     for change, cause in (
-        ({"format_version": 2}, "upgrade"),
+        ({"format_version": FORMAT_VERSION + 1}, "upgrade"),
         ({"labels": np.array([print], object)}, "damaged"),
     ):
         np.savez(path, **arrays | change)
