@@ -6,13 +6,8 @@ from typing import TYPE_CHECKING
 
 from manipart.cli.outputs import add_output_options, solve_and_write, wants_animation
 from manipart.cli.picture_options import add_picture_options
-from manipart.cli.solve_options import ALL, SOURCE_HELP, add_solve_options, solve_options
-from manipart.cli.tables import (
-    boundary_text,
-    print_cells,
-    print_figures,
-    time_text,
-)
+from manipart.cli.solve_options import PARTITION, SOURCE_HELP, add_solve_options, solve_options
+from manipart.cli.tables import boundary_text, print_cells, print_figures, time_text
 
 if TYPE_CHECKING:
     from manipart.pipeline.load import Source
@@ -26,14 +21,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("-k", type=int, required=True, help="the number of cells")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="(default: 0)")
     add_output_options(parser, ".png .svg .pdf .gif")
-    add_solve_options(parser, ALL)
+    add_solve_options(parser, PARTITION)
     add_picture_options(parser)
 
 
 def run(arguments: Namespace) -> None:
     from manipart.api import partition
 
-    options = solve_options(arguments, ALL)
+    options = solve_options(arguments, PARTITION)
     if arguments.choices:
         raise ValueError("--choices shows how segment chose k, and partition is given it; drop it")
     if wants_animation(arguments):

@@ -55,7 +55,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
 }
 MODEL = ("--laplacian", "-r", "--sigma2", "--neighbours", "--alpha", "--boundary", "--jobs")
-ALL = tuple(flag for flag in _OPTIONS if flag != "--creases")  # those of partition
+PARTITION = tuple(flag for flag in _OPTIONS if flag != "--creases")
 
 
 def add_solve_options(parser: ArgumentParser, flags: tuple[str, ...]) -> None:
