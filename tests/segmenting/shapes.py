@@ -51,7 +51,7 @@ def disagreement(a, b):
 
 def components(points, faces, labels):
     """The number of sets of faces with one label that are joined by edges."""
-    pairs = Surface(points, faces).edges.shared_sides() // 3
+    pairs = Surface(points, faces).shared_sides // 3
     return connected_pieces(len(faces), pairs[labels[pairs[:, 0]] == labels[pairs[:, 1]]])[0]
 
 

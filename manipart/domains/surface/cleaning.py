@@ -180,7 +180,6 @@ def _orientation(surface: Surface) -> tuple[np.ndarray, int]:
     faces = surface.faces
     edges = surface.edges
     m = len(surface.faces)
-    edge = edges.of_face.ravel()
     clash = np.ones(len(edges.uses), bool)
     _toggle_rising_sides(faces, edges.of_face, clash)  # two faces agree if just one side rises
     clash &= edges.uses == 2
@@ -188,10 +187,10 @@ def _orientation(surface: Surface) -> tuple[np.ndarray, int]:
         return np.zeros(m, bool), 0
 
     # Join the faces' fronts (f) and backs (m + f) into sheets. A two-sided piece gives two.
-    shared = np.flatnonzero(edges.uses[edge] == 2)
-    sides = shared[np.argsort(edge[shared])].reshape(-1, 2)
+    sides = surface.shared_sides
+    sides = sides[edges.uses[edges.under(sides)] == 2]
     pairs = sides // 3
-    pairs[:, 1] += m * clash[edge[sides[:, 0]]]
+    pairs[:, 1] += m * clash[edges.under(sides)]
     count, sheet = connected_pieces(2 * m, np.vstack([pairs, (pairs + m) % (2 * m)]))
     front = sheet[:m]
     back = sheet[m:]

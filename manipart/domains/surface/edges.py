@@ -20,18 +20,8 @@ class Edges(NamedTuple):
     of_face: np.ndarray
     uses: np.ndarray
 
-    def shared_sides(self) -> np.ndarray:
-        """(p, 2) pairs of sides, as 3 * face + corner, that lie on one edge.
-
-        The sides on an edge with more than two are paired in a chain.
-        """
-        edge = self.of_face.ravel()
-        order = np.argsort(edge, kind="stable")
-        same = edge[order[1:]] == edge[order[:-1]]
-        return np.column_stack([order[:-1][same], order[1:][same]])
-
     def under(self, sides: np.ndarray) -> np.ndarray:
-        """(p,) the edge that each pair of `shared_sides` lies on."""
+        """(p,) the edge that each pair of a surface's `shared_sides` lies on."""
         return self.of_face.ravel()[sides[:, 0]]
 
 

@@ -76,6 +76,17 @@ class Surface:
         """The edges, and how the faces use them."""
         return edge_table(self.faces, self.n)
 
+    @cached_property
+    def shared_sides(self) -> np.ndarray:
+        """(p, 2) pairs of sides, as 3 * face + corner, that lie on one edge.
+
+        The sides on an edge with more than two are paired in a chain.
+        """
+        edge = self.edges.of_face.ravel()
+        order = np.argsort(edge, kind="stable")
+        same = edge[order[1:]] == edge[order[:-1]]
+        return np.column_stack([order[:-1][same], order[1:][same]])
+
     @property
     def on_boundary(self) -> np.ndarray:
         """(n,) whether each vertex ends an edge that has only one face."""

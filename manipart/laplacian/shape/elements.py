@@ -36,7 +36,7 @@ def _measured(surface: Surface) -> Tiles:
     a, b, c = (points.take(faces[:, corner], axis=0) for corner in range(3))
     centre = (a + b + c) / 3
     area = np.maximum(surface.face_areas * scale**2, _LEAST_AREA)
-    sides = surface.edges.shared_sides()
+    sides = surface.shared_sides
     pairs = sides // 3
     flat = 2 * area < _LEAST_HEIGHT * scale * surface.side_lengths.max(axis=1)
     normal = _borrowed(unit(np.cross(b - a, c - a)), flat, pairs)

@@ -68,7 +68,7 @@ def without_islands(surface: Surface, face_labels: np.ndarray, fixed: np.ndarray
     """``face_labels`` with no islands but those at a mark. ``fixed`` covers the first vertices."""
     marks = np.pad(fixed, (0, surface.n - len(fixed)), constant_values=-1)
     marked = (marks[surface.faces] == face_labels[:, None]).any(axis=1)
-    pairs = surface.edges.shared_sides() // 3
+    pairs = surface.shared_sides // 3
     return absorb_islands(pairs, face_labels, surface.face_areas, np.where(marked, face_labels, -1))
 
 
@@ -78,7 +78,7 @@ def _on_sharp_borders(layers: Layers, face_labels: np.ndarray) -> np.ndarray:
     tiles = layers.elements
     first, second = face_labels[tiles.pairs].T
     sharp = np.abs(tiles.angle) > max(constants.SHARP_ANGLE, _NOISE_ANGLES * tiles.usual_angle)
-    edge = surface.edges.under(surface.edges.shared_sides())
+    edge = surface.edges.under(surface.shared_sides)
     creases = sharp & (first != second)
     ends = surface.edges.ends[edge[creases]]
     on_border = in_a_face(ends, surface.n) & ~_ragged(surface.points, ends, tiles.angle[creases])

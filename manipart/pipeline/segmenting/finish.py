@@ -51,9 +51,7 @@ def finish_parts(
         split = support.cut
         sides, junctions = topology_along_edges(split)
         areas = np.bincount(split.face_labels, split.surface.face_areas, k)
-        _, cell_of_component = cell_components(
-            split.surface.edges.shared_sides() // 3, split.face_labels
-        )
+        _, cell_of_component = cell_components(split.surface.shared_sides // 3, split.face_labels)
     else:
         labels = elements.labels
         labelling = Labelling(

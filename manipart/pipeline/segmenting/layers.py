@@ -83,7 +83,7 @@ def layers_of(surface: Surface, k: int | None, fixed: np.ndarray, *, convex: boo
 
     joining = np.ones(len(elements.pairs), bool)
     if len(surface.faces) and surface.edges.uses.max() > 2:
-        joining = surface.edges.uses[surface.edges.under(surface.edges.shared_sides())] == 2
+        joining = surface.edges.uses[surface.edges.under(surface.shared_sides)] == 2
     if len(surface.faces) and convex:
         joining &= np.abs(elements.angle) < constants.SHARP_ANGLE
     _, piece = connected_pieces(elements.n, elements.pairs[joining])
