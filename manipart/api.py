@@ -13,6 +13,7 @@ from manipart.pipeline import check
 from manipart.pipeline.discretise import discretise
 from manipart.pipeline.finish import finish
 from manipart.pipeline.load import load, load_labels
+from manipart.pipeline.segmenting.communities import find_communities
 from manipart.pipeline.segmenting.steps import find_parts
 from manipart.pipeline.solve import prepare
 from manipart.result import Partition
@@ -131,16 +132,18 @@ def segment(
     k: int | None = None,
     *,
     creases: str = "concave",
+    neighbours: int | None = None,
     fixed: Any = None,
     restarts: int = DEFAULT_RESTARTS,
     rng: Any = None,
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Partition:
-    """Split a mesh or a point cloud into its natural parts, such as head, body and legs.
+    """Find the natural parts of a shape, the communities of a network or the clusters of a table.
 
-    It minimises the same energy as `partition`, with weights that fall across concave creases and
-    where the thickness changes. The arguments that are not listed here are those of `partition`.
+    It lowers the same energy as `partition`, on another Laplacian. On a mesh or a point cloud, the
+    weights fall across concave creases and where the thickness changes. On a graph, the masses are
+    degrees and each vertex leaks a little. Arguments not listed here are those of `partition`.
 
     Parameters
     ----------
@@ -149,7 +152,8 @@ def segment(
     creases : {"concave", "all"}
         With "all", convex edges divide parts too, which gives the faces of a CAD model.
     fixed : a labels file or an (n,) array
-        The part of a few vertices, and -1 elsewhere. Each speaks for the region around it.
+        The part of some vertices, and -1 elsewhere. On a shape, each speaks for the region
+        around it.
 
     Returns
     -------
@@ -163,14 +167,25 @@ def segment(
     ...     result = segment(pv.Cylinder(), creases="all")
     >>> result.k, result.cells[0].neighbours
     (3, [1, 2])
+    >>> from scipy.sparse import block_diag
+    >>> cliques = block_diag([np.ones((5, 5)), np.ones((4, 4))], "lil")
+    >>> cliques[4, 5] = cliques[5, 4] = 1
+    >>> segment(cliques, 2).labels.tolist()
+    [0, 0, 0, 0, 0, 1, 1, 1, 1]
     """
     began = time.perf_counter()
     source = load(source)
     convex = check.choice("creases", creases, "concave", "all") == "all"
     restarts = check.count("restarts", restarts, 10**6)
     generator = check.generator(rng)
+    if convex and source.surface is None:
+        raise ValueError(f"creases are those of a mesh, and {source.name} is not one; drop it")
+    neighbours = check.neighbour_count(source, neighbours)
     with Workers(check.threads(jobs), progress) as workers:
-        result = find_parts(source, k, fixed, restarts, generator, workers, convex=convex)
+        if source.surface is None:
+            result = find_communities(source, k, neighbours, fixed, restarts, generator, workers)
+        else:
+            result = find_parts(source, k, fixed, restarts, generator, workers, convex=convex)
     _warn(result.notes)
     return _stamped(result, began, restarts, rng)
 

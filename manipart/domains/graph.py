@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """The distinct rows of a table, in the order in which they first occur.
+    """The rows of a table that are solved: usually the distinct ones.
 
     Attributes
     ----------
@@ -27,6 +27,7 @@ class Samples:
 
 
 def distinct(features: np.ndarray) -> Samples:
+    """The distinct rows, in the order in which they first occur."""
     rows = np.ascontiguousarray(features + 0.0)  # adding 0 turns -0.0 into 0.0
     keys = rows.view(np.dtype((np.void, rows.strides[0]))).ravel()
     _, first, group = np.unique(keys, return_index=True, return_inverse=True)
@@ -35,12 +36,18 @@ def distinct(features: np.ndarray) -> Samples:
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """A `Domain` with symmetric weights (n, n), or else with features (n, d)."""
+    """A `Domain` with symmetric weights (n, n), or else with features (n, d).
+
+    Attributes
+    ----------
+    solved_as : what stands for the rows of the features, if not the distinct ones.
+    """
 
     weights: csr_array | None = None
     features: np.ndarray | None = None
     names: list[str] | None = None
     notes: tuple[str, ...] = ()
+    solved_as: Samples | None = None
 
     dimension = 0
     period = None
@@ -68,8 +75,8 @@ class Graph:
 
     @cached_property
     def samples(self) -> Samples | None:
-        """The distinct rows of the features, which are the vertices that are solved."""
-        return None if self.features is None else distinct(self.features)
+        """The rows of the features that are the solved vertices."""
+        return None if self.features is None else self.solved_as or distinct(self.features)
 
     def noting(self, *notes: str) -> "Graph":
         return replace(self, notes=(*notes, *self.notes))

@@ -38,13 +38,19 @@ def _halve(fine: Laplacian) -> tuple[Laplacian, np.ndarray]:
     """Merge strongly joined pairs; return the coarse Laplacian and each vertex's aggregate."""
     parent = np.full(fine.n, -1, np.int32)
     # Heavy vertices wait, so that the levels of an uneven graph grow more even.
-    count = _match(*fine.arrays, fine.mass, 3.2 * fine.mass.mean(), parent)
+    _match(*fine.arrays, fine.mass, 3.2 * fine.mass.mean(), parent)
+    return aggregated(fine, parent), parent
+
+
+def aggregated(fine: Laplacian, parent: np.ndarray) -> Laplacian:
+    """The Laplacian of functions that are constant on each aggregate, given each vertex's."""
+    count = int(parent.max()) + 1
     w = fine.weights
     pairs = np.column_stack([parent.repeat(np.diff(w.indptr)), parent[w.indices]])
     rising = pairs[:, 0] < pairs[:, 1]
     weights = symmetric_matrix(count, pairs.compress(rising, axis=0), w.data[rising])
     mass, leak = (np.bincount(parent, values, count) for values in (fine.mass, fine.leak))
-    return Laplacian(weights, mass, leak), parent
+    return Laplacian(weights, mass, leak)
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -55,7 +61,7 @@ def _match(
     mass: np.ndarray,
     heaviest: float,
     parent: np.ndarray,
-) -> int:
+) -> None:
     count = 0
     for i in range(len(mass)):
         if parent[i] >= 0:
@@ -74,4 +80,3 @@ def _match(
                     best = strength
         parent[i] = parent[partner] = count
         count += 1
-    return count

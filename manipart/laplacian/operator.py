@@ -108,6 +108,10 @@ class Laplacian:
             length = np.linalg.norm(shortest(steps, self.period), axis=1)
         return csr_array((length, w.indices, w.indptr), shape=w.shape)
 
+    def leaking(self, tau: float) -> "Laplacian":
+        """The problem (L + τ) u = λ (M + τ) u."""
+        return replace(self, mass=self.mass + tau, leak=self.leak + tau)
+
     def restrict(self, keep: np.ndarray) -> "Laplacian":
         """The problem on the vertices ``keep``, in that order, with u = 0 on the others."""
         if len(keep) == self.n and (np.diff(keep) > 0).all():

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.linalg import eigh
 from scipy.sparse import csr_array, diags_array
-from scipy.sparse.linalg import LinearOperator, eigsh, lobpcg, splu
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, lobpcg, splu
 
 from manipart.laplacian.coarsening import Level, aggregated_levels
 from manipart.laplacian.operator import Laplacian
@@ -14,6 +14,7 @@ from manipart.laplacian.operator import Laplacian
 _DENSE = 200  # vertices, up to which a dense solver is the quickest
 _FACTORISED_GRAPH = 3000  # vertices; a larger graph's factor can fill in
 _FACTORISED_MESH = 40_000  # vertices; above this, a multilevel iteration finds λ₂ sooner
+_MOST_RESTARTS = 60  # of ARPACK, for rough eigenvectors; a graph with clusters needs about ten
 _SECOND: WeakKeyDictionary[Laplacian, float] = WeakKeyDictionary()
 
 
@@ -51,6 +52,28 @@ def lowest_eigenpairs(
         values -= 1
     order = np.argsort(values)
     return np.maximum(values[order], 0) * unit, vectors[:, order] / root[:, None]
+
+
+def rough_eigenvectors(laplacian: Laplacian, count: int, tolerance: float) -> np.ndarray | None:
+    """(n, count) a graph's lowest eigenvectors, for masses of at least the degrees.
+
+    No factor is made, since in a small world it would fill in. None if they converge too slowly.
+    """
+    basis = 2 * count + 20  # of the Krylov space
+    if laplacian.n <= max(_DENSE, 2 * basis):
+        return lowest_eigenpairs(laplacian, count)[1]
+    root = np.sqrt(laplacian.mass)
+    scaling = diags_array(1 / root)
+    # Its eigenvalues are 2 - λ: none is negative, and the tolerance is relative to the largest.
+    flipped = csr_array(2 * diags_array(np.ones(len(root))) - scaling @ laplacian.stiffness @ scaling)
+    start = _noise(laplacian.n, 1)[:, 0]
+    try:
+        values, vectors = eigsh(
+            flipped, count, which="LA", v0=start, ncv=basis, tol=tolerance, maxiter=_MOST_RESTARTS
+        )
+    except ArpackError:
+        return None
+    return vectors[:, np.argsort(-values)] / root[:, None]
 
 
 def second_eigenvalue(laplacian: Laplacian) -> float:

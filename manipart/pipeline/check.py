@@ -100,16 +100,24 @@ def model_for(
     return Model(laplacian, float(r), sigma2, boundary, neighbours)
 
 
+def neighbour_count(source: Source, neighbours: Any) -> int | None:
+    """``neighbours``, which only a table may be given."""
+    if neighbours is None:
+        return None
+    if source.samples is None:
+        raise ValueError(
+            f"neighbours joins the rows of a table of features, and {source.name} was not "
+            "read as one; drop it"
+        )
+    return count("neighbours", neighbours, MAX_VERTICES)
+
+
 def _check_reach(
     source: Source, laplacian: str, sigma2: float | None, neighbours: Any
 ) -> tuple[float | None, int | None]:
     """``sigma2`` and ``neighbours``, with a table's defaults filled in."""
+    neighbours = neighbour_count(source, neighbours)
     if (samples := source.samples) is None:
-        if neighbours is not None:
-            raise ValueError(
-                f"neighbours joins the rows of a table of features, and {source.name} was not "
-                "read as one; drop it"
-            )
         if laplacian == "kernel" and source.surface is None:
             raise ValueError(
                 f"the kernel needs a surface or a table of features, and {source.name} has "
@@ -118,8 +126,6 @@ def _check_reach(
         return sigma2, None
     if len(samples.points) < 2:
         raise ValueError(f"{source.name} has only one distinct row; give at least two samples")
-    if neighbours is not None:
-        neighbours = count("neighbours", neighbours, MAX_VERTICES)
     if laplacian == "kernel":
         return sigma2 or default_sigma2(samples), neighbours
     return None, neighbours or default_neighbours(samples)

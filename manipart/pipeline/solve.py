@@ -90,10 +90,10 @@ def prepare(
     workers.report("building the Laplacian")
     given = discretise(source.domain, model)
     refinable = given.surface if model.laplacian == "cotangent" and method != "rearrange" else None
-    k = _check_k(k, source, given, refinable is not None)
+    k = check_k(k, source, given, refinable is not None)
     pins = np.full(given.whole.n, -1, np.int32)
     if fixed is not None:
-        pins = _check_fixed(load_labels(fixed, "fixed", source, k), given, k)
+        pins = check_fixed(load_labels(fixed, "fixed", source, k), given, k)
     notes = source.notes + _idle_options(given, model)
     solved = given
     parent_face = None
@@ -132,7 +132,8 @@ def _idle_options(given: Discretisation, model: Model) -> list[str]:
     return notes
 
 
-def _check_k(k: Any, source: Source, given: Discretisation, refinable: bool) -> int:
+def check_k(k: Any, source: Source, given: Discretisation, refinable: bool) -> int:
+    """``k``, if the source has room for that many cells."""
     n = given.whole.n if refinable else len(given.free)
     if n == 0:
         raise ValueError(
@@ -154,7 +155,8 @@ def _check_k(k: Any, source: Source, given: Discretisation, refinable: bool) -> 
     return int(k)
 
 
-def _check_fixed(pins: np.ndarray, given: Discretisation, k: int) -> np.ndarray:
+def check_fixed(pins: np.ndarray, given: Discretisation, k: int) -> np.ndarray:
+    """``pins``, if they leave room for all k cells."""
     inside = pins[given.holders(k)]
     unseeded = k - len(np.unique(inside[inside >= 0]))
     loose = int((inside < 0).sum())

@@ -304,6 +304,52 @@ START_EIGENVECTOR_TOLERANCE = 1e-4  # they only give a start
 # With more parts in a piece, the eigenvectors would cost more than the descents. Its starts are
 # then Voronoi cells, and no more parts are chosen unasked.
 MOST_SPECTRAL_PARTS = 60
+# On a graph they are left out above this work, which takes some seconds: weights times cells.
+MOST_SPECTRAL_WORK = 5e7
+# A network's eigenvectors are taken with this leak over its mean degree, as by Qin and Rohe. With
+# less, the lowest may lie on small cliques at its fringe.
+SPECTRAL_LEAK = 1.0
+
+# ---- The exchange
+
+# Passes with the labels held, in which a start's amplitudes lose their flat tops.
+EXCHANGE_OPENING_PASSES = 2
+# A rough descent ends when a pass lowers the energy by less than this, relatively,
+ROUGH_EXCHANGE_TOLERANCE = 1e-4
+MOST_ROUGH_EXCHANGE_PASSES = 60
+# and a final one when a round does, and moves no vertex. Among wide cells, borders creep for long.
+EXCHANGE_TOLERANCE = 1e-7
+MOST_EXCHANGE_ROUNDS = 300
+
+# ---- Communities
+
+# A table's groups are made at this resolution, so that even many clusters have several each.
+SPATIAL_RESOLUTION = 4.0
+# Too few groups raise the resolution by their shortfall, within these limits, and this often.
+RESOLUTION_STEPS = (1.3, 3.0)
+MOST_RESOLUTIONS = 20
+# A network's piece with under this fraction of a cell's volume takes no cell. A table's needs only
+# `NEGLIGIBLE_PIECE`, since it takes a real gap to part its rows from all others.
+SMALL_NETWORK_PIECE = 1 / 5
+# Above this many weights, restarts end once one in this many has found the best cells,
+LARGE_NETWORK = 200_000
+RESTARTS_PER_CONFIRMATION = 4
+# to within this fraction of the vertices.
+SAME_CELLS = 0.98
+# Fixed labels spread by this many steps of a walk, which goes on with this chance at each.
+DIFFUSION_STEPS = 20
+WALK_SURVIVAL = 0.9
+# Numbers of communities are tried downwards by this factor, until this fraction of the best.
+LADDER_STEP = 0.8
+LOWEST_RUNG = 0.5
+# Whoever asks for communities expects some, so one cell wins only by this many nats: 150 to 1.
+BENEFIT_OF_DOUBT = 5.0
+# A table's cuts are the least of this many merges, since each is only greedy.
+TABLE_LADDERS = 4
+# A normalised cut of this size is a few stray edges, and no better than none.
+CUT_NOISE = 0.003
+# If one more cut costs under this many times as much, the clusters are not distinct.
+DISTINCT_CLUSTERS = 2.0
 
 # ---- The natural parts of a shape, of area 1
 

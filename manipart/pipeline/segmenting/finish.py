@@ -155,13 +155,17 @@ def _notes(source: Source, layers: Layers, parts: Parts) -> list[str]:
                 f"{parts.forced}); lower k, or use partition for compact cells"
             )
         return notes
-    best, *others = (choice.k for choice in parts.choices)
-    if best == 1:
+    if parts.choices[0].k == 1:
         notes.append(
             "no crease or neck divides this shape, so it is one part; for compact cells, use "
             "partition with a k"
         )
     else:
-        runners_up = " and ".join(map(str, others[:2]))
-        notes.append(f"chose k={best}" + (f"; next best: {runners_up}" if others else ""))
+        notes.append(chosen_note([choice.k for choice in parts.choices]))
     return notes
+
+
+def chosen_note(counts: list[int]) -> str:
+    """What to say of the numbers of cells that were tried, which come the best first."""
+    runners_up = " and ".join(map(str, counts[1:3]))
+    return f"chose k={counts[0]}" + (f"; next best: {runners_up}" if runners_up else "")

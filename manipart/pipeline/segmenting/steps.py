@@ -1,4 +1,4 @@
-"""The steps of `segment`, in order."""
+"""The steps of `segment` on a mesh or a point cloud, in order."""
 
 from typing import Any
 
@@ -26,11 +26,7 @@ def find_parts(
 ) -> Partition:
     """The natural parts of ``source``. It checks ``k`` and ``fixed``, which may be None."""
     surface = source.surface
-    if surface is None:
-        raise ValueError(
-            f"segment finds the parts of a mesh or a point cloud, and {source.name} is neither; "
-            "use partition with a k"
-        )
+    assert surface is not None
     if surface.period is not None:
         raise ValueError("a flat torus has no shape, and so no parts; use partition with a k")
     if k is not None:

@@ -1,0 +1,1 @@
+"""The communities of a network and the clusters of a table, and starts for any graph."""

@@ -1,0 +1,135 @@
+"""How many communities a network has, and how many clusters a table has."""
+
+from math import lgamma
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from manipart.laplacian.community import inner_shares, regularised
+from manipart.laplacian.operator import Laplacian
+from manipart.solvers import tuning
+from manipart.solvers.communities.grouping import groups
+from manipart.solvers.communities.merging import Merges
+from manipart.solvers.exchange.descent import exchange
+from manipart.solvers.state import Problem
+from manipart.solvers.workers import Workers
+
+
+def network_scores(
+    laplacian: Laplacian, rng: np.random.Generator, workers: Workers
+) -> dict[int, float]:
+    """The `evidence` for each number of communities that was worth trying."""
+    ladder = _Ladder(laplacian, workers)
+    resolution = 1.0
+    while True:
+        before = ladder.best
+        most = ladder.climb(resolution, rng)
+        if ladder.best == before or ladder.best < tuning.LADDER_STEP * most:
+            return ladder.scores
+        resolution *= 2
+
+
+class _Ladder:
+    """Rough descents for several numbers of communities.
+
+    Attributes
+    ----------
+    scores : the highest evidence that was seen for each.
+    """
+
+    def __init__(self, laplacian: Laplacian, workers: Workers) -> None:
+        self._laplacian = laplacian
+        self._workers = workers
+        self._edges = _effective_edges(laplacian.weights.data)
+        self.scores = {1: -tuning.BENEFIT_OF_DOUBT}
+
+    @property
+    def best(self) -> int:
+        return max(self.scores, key=self.scores.__getitem__)
+
+    def climb(self, resolution: float, rng: np.random.Generator) -> int:
+        """Score numbers from that of the groups at this resolution downwards, and return it."""
+        laplacian = self._laplacian
+        groupings = self._workers.map(
+            lambda generator: groups(laplacian, resolution, generator),
+            rng.spawn(tuning.LADDER_RESTARTS),
+        )
+        merges = [Merges(laplacian, group, spatial=False) for group in groupings]
+        most = max(each.most for each in merges)
+        leaky = regularised(laplacian, merges[0].labels(most))
+        tried = {1}
+
+        def attempt(k: int) -> None:
+            if k in tried or not 1 < k <= most:
+                return
+            self._workers.report("choosing the number of communities", len(tried))
+            tried.add(k)
+            problem = Problem.unconstrained(leaky, k, self._workers)
+            starts = [each.labels(k) for each in merges if each.most >= k]
+            score = max(self._workers.map(lambda start: self._score(problem, start), starts))
+            self.scores[k] = max(score, self.scores.get(k, -np.inf))
+
+        k = most
+        while k > 1 and (self.best == 1 or k > self.best * tuning.LOWEST_RUNG):
+            attempt(k)
+            k = int(k * tuning.LADDER_STEP)
+        step = max(1, int(self.best * (1 - tuning.LADDER_STEP) / 2))
+        while step:
+            centre = self.best
+            attempt(centre - step)
+            attempt(centre + step)
+            if self.best == centre:
+                step //= 2
+        return most
+
+    def _score(self, problem: Problem, start: np.ndarray) -> float:
+        return evidence(self._laplacian, exchange(problem, start).labels, self._edges)
+
+
+def evidence(laplacian: Laplacian, labels: np.ndarray, edges: float) -> float:
+    """The nats that knowing the cells saves in writing down the ``edges``, less their own cost.
+
+    It is the log-likelihood of a planted partition with the graph's degrees, over that of none.
+    The cells cost the logarithm of the number of ways to choose their sizes and then their members.
+    """
+    inside, expected = inner_shares(laplacian, labels)
+    saved = xlogy(inside, inside / expected) + xlogy(1 - inside, (1 - inside) / (1 - expected))
+    sizes = np.bincount(labels)
+    n = len(labels)
+    k = len(sizes)
+    ways_to_size = lgamma(n) - lgamma(k) - lgamma(n - k + 1)
+    ways_to_fill = lgamma(n + 1) - gammaln(sizes + 1).sum() - lgamma(k + 1)
+    return float(edges * saved * (inside > expected) - ways_to_size - ways_to_fill)
+
+
+def _effective_edges(weights: np.ndarray) -> float:
+    """The number of equal edges with as much entropy as ``weights``, which lists each twice."""
+    shares = weights / weights.sum()
+    return float(np.exp(-xlogy(shares, shares).sum()) / 2)
+
+
+def table_scores(
+    laplacian: Laplacian, rng: np.random.Generator, workers: Workers
+) -> dict[int, float]:
+    """For each number of clusters, how many times dearer one more cut is than those before it.
+
+    The `evidence` would not do, because near rows are always joined, within a cluster too.
+    """
+
+    def normalised_cuts(generator: np.random.Generator) -> dict[int, float]:
+        group = groups(laplacian, tuning.SPATIAL_RESOLUTION, generator)
+        merges = Merges(laplacian, group, spatial=True)
+        return dict(enumerate([0.0, *np.cumsum(merges.gains[::-1]).tolist()], merges.fewest))
+
+    workers.report("choosing the number of clusters")
+    ladders = list(workers.map(normalised_cuts, rng.spawn(tuning.TABLE_LADDERS)))
+    counts = range(min(ladders[0]), min(map(max, ladders)) + 1)
+    cuts = {k: min(ladder[k] for ladder in ladders) for k in counts}
+    scores = {}
+    for k in counts[:-1]:
+        if k > 1:
+            last = cuts[k] - cuts.get(k - 1, 0.0)
+            so_far = (last + cuts[k] / (k - 1)) / 2
+            further = min(cuts[more + 1] - cuts[more] for more in range(k, counts[-1]))
+            scores[k] = (further + tuning.CUT_NOISE) / (so_far + tuning.CUT_NOISE)
+    return scores or {counts[-1]: 1.0}

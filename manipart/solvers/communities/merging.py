@@ -1,0 +1,102 @@
+"""Groups merged two at a time, which gives labels for every smaller number of cells."""
+
+import numpy as np
+from numba import njit
+
+from manipart.domains.connectivity import connected_pieces
+from manipart.laplacian.coarsening import aggregated
+from manipart.laplacian.operator import Laplacian
+
+
+class Merges:
+    """The cheapest merge first, again and again.
+
+    In a network, a merge costs the modularity that it loses, which absorbs small groups early.
+    If the graph is ``spatial``, as a table's is, that would cut large clusters in two. There a
+    merge should save the most normalised cut, Σ cut / volume, and loose pieces stay apart.
+
+    Attributes
+    ----------
+    most, fewest : the numbers of cells before and after all merges.
+    gains : what each merge adds to the modularity, or takes from the normalised cut.
+    """
+
+    def __init__(self, laplacian: Laplacian, group: np.ndarray, *, spatial: bool) -> None:
+        coarse = aggregated(laplacian, group)
+        entries = coarse.weights.tocoo()
+        upper = entries.row < entries.col
+        pairs = np.column_stack(entries.coords)[upper]
+        weights = entries.data[upper]
+        if not spatial:
+            links = _between_pieces(coarse)
+            pairs = np.vstack([pairs, links])
+            weights = np.append(weights, np.zeros(len(links)))
+        volume = coarse.mass.copy()
+        cut = coarse.degree.copy()
+        self._group = group
+        self._pairs, self.gains = _merge(pairs.astype(np.int32), weights, volume, cut, spatial)
+        self.most = coarse.n
+        self.fewest = coarse.n - len(self.gains)
+
+    def labels(self, k: int) -> np.ndarray:
+        """(n,) the labels with k cells, or with the nearest number that there is."""
+        merged = self._pairs[: max(self.most - k, 0)]
+        return connected_pieces(self.most, merged)[1][self._group]
+
+
+def _between_pieces(coarse: Laplacian) -> np.ndarray:
+    """(p - 1, 2) a chain through the smallest group of each of the p pieces."""
+    rising = np.argsort(coarse.mass, kind="stable")
+    first_places = np.unique(coarse.pieces[1][rising], return_index=True)[1]
+    smallest = rising[np.sort(first_places)]
+    return np.column_stack([smallest[:-1], smallest[1:]])
+
+
+@njit(cache=True, nogil=True)
+def _merge(
+    pairs: np.ndarray, weights: np.ndarray, volume: np.ndarray, cut: np.ndarray, spatial: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs that are merged, in order, and their gains. It uses up its arguments."""
+    total = volume.sum()
+    merged = np.empty((len(volume), 2), np.int32)
+    gains = np.empty(len(volume))
+    place = np.full(len(volume), -1)  # of the edge from the merged group to each other one
+    edges = len(weights)
+    done = 0
+    while edges:
+        best = 0
+        gains[done] = -np.inf
+        for e in range(edges):
+            a, b = pairs[e, 0], pairs[e, 1]
+            if spatial:
+                together = (cut[a] + cut[b] - 2 * weights[e]) / (volume[a] + volume[b])
+                gain = cut[a] / volume[a] + cut[b] / volume[b] - together
+            else:
+                gain = 2 * (weights[e] / total - volume[a] / total * volume[b] / total)
+            if gain > gains[done]:
+                best = e
+                gains[done] = gain
+        kept, freed = pairs[best, 0], pairs[best, 1]
+        merged[done, 0], merged[done, 1] = kept, freed
+        volume[kept] += volume[freed]
+        cut[kept] += cut[freed] - 2 * weights[best]
+        done += 1
+
+        left = 0
+        place[:] = -1
+        for e in range(edges):
+            a = kept if pairs[e, 0] == freed else pairs[e, 0]
+            b = kept if pairs[e, 1] == freed else pairs[e, 1]
+            if a == b:
+                continue
+            if a == kept or b == kept:
+                other = a + b - kept
+                if place[other] >= 0:
+                    weights[place[other]] += weights[e]
+                    continue
+                place[other] = left
+            pairs[left, 0], pairs[left, 1] = a, b
+            weights[left] = weights[e]
+            left += 1
+        edges = left
+    return merged[:done], gains[:done]

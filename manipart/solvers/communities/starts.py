@@ -1,0 +1,97 @@
+"""Starts that suit a graph. Voronoi cells mean little where every vertex is near all others."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from manipart.laplacian.operator import Laplacian
+from manipart.laplacian.spectrum import rough_eigenvectors
+from manipart.solvers import tuning
+from manipart.solvers.communities.grouping import enough_groups
+from manipart.solvers.communities.merging import Merges
+from manipart.solvers.spectral import spectral_start
+from manipart.solvers.starts import complete
+from manipart.solvers.state import Problem
+
+
+class GraphStarts:
+    """Starts for k cells, which take no notice of fixed labels.
+
+    ``problem`` has volumes for masses. The eigenvectors are those with ``leak`` at each vertex, and
+    ``spatial`` is as in `Merges`.
+    """
+
+    def __init__(self, problem: Problem, leak: float, *, spatial: bool) -> None:
+        self._problem = Problem.unconstrained(problem.laplacian, problem.k, problem.workers)
+        self._leak = leak
+        self._spatial = spatial
+
+    def grouped(self, rng: np.random.Generator) -> np.ndarray:
+        """Tight groups, merged down to k."""
+        problem = self._problem
+        merges = merges_for(problem.laplacian, problem.k, rng, spatial=self._spatial)
+        return merges.labels(problem.k)
+
+    def spectral(self, number: int, rng: np.random.Generator) -> np.ndarray:
+        """The spectral start of that ``number``. Call it only if there are `directions`."""
+        assert self.directions is not None
+        return spectral_start(self.directions, self._problem, number, rng)
+
+    @cached_property
+    def directions(self) -> np.ndarray | None:
+        """The rows of the lowest eigenvectors, at length 1; None if they would cost too much."""
+        laplacian = self._problem.laplacian
+        k = self._problem.k
+        if laplacian.weights.nnz * k + laplacian.n * k**2 / 10 > tuning.MOST_SPECTRAL_WORK:
+            return None
+        count = min(k + tuning.SPARE_EIGENVECTORS, laplacian.n)
+        leaky = laplacian.leaking(self._leak)
+        vectors = rough_eigenvectors(leaky, count, tuning.START_EIGENVECTOR_TOLERANCE)
+        if vectors is None:
+            return None
+        length = np.linalg.norm(vectors[:, :k], axis=1, keepdims=True)
+        return vectors / np.maximum(length, 1e-12 * length.max())
+
+
+def merges_for(laplacian: Laplacian, k: int, rng: np.random.Generator, *, spatial: bool) -> Merges:
+    """Merges that begin with k groups or more."""
+    resolution = tuning.SPATIAL_RESOLUTION if spatial else 1.0
+    return Merges(laplacian, enough_groups(laplacian, k, resolution, rng), spatial=spatial)
+
+
+def with_volumes(problem: Problem) -> Problem:
+    """``problem`` with each vertex's degree for its mass."""
+    laplacian = problem.laplacian
+    return replace(problem, laplacian=replace(laplacian, mass=laplacian.degree))
+
+
+def matched(problem: Problem, labels: np.ndarray) -> np.ndarray:
+    """``labels`` renumbered to agree best with the fixed ones, and with those put in."""
+    if not problem.has_fixed:
+        return labels
+    held = problem.fixed >= 0
+    return complete(problem, pairing(labels[held], problem.fixed[held], problem.k)[labels])
+
+
+def pairing(labels: np.ndarray, others: np.ndarray, k: int) -> np.ndarray:
+    """(k,) a different one of ``others`` for each of ``labels``, so that most vertices agree."""
+    from scipy.optimize import linear_sum_assignment
+
+    shared = np.bincount(labels.astype(np.int64) * k + others, minlength=k * k).reshape(k, k)
+    return linear_sum_assignment(shared, maximize=True)[1].astype(np.int32)
+
+
+def diffused_start(problem: Problem) -> np.ndarray:
+    """Each vertex joins the fixed labels whose random walks visit it most. All cells have some."""
+    laplacian = problem.laplacian
+    held = np.flatnonzero(problem.fixed >= 0)
+    cell = problem.fixed[held]
+    sources = np.zeros((laplacian.n, problem.k))
+    sources[held, cell] = 1 / np.bincount(cell)[cell]
+    degree = laplacian.degree[:, None]
+    visits = sources / degree
+    for _ in range(tuning.DIFFUSION_STEPS):
+        problem.workers.checkpoint()
+        visits = (sources + tuning.WALK_SURVIVAL * (laplacian.weights @ visits)) / degree
+    return complete(problem, np.where(visits.max(axis=1) > 0, visits.argmax(axis=1), -1))

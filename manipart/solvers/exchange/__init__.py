@@ -1,0 +1,1 @@
+"""The exchange: a descent on the Dirichlet energy itself, one vertex at a time."""
