@@ -16,6 +16,10 @@ from manipart.laplacian.operator import Laplacian
 _TREE_DIMENSIONS = 12  # above this a k-d tree visits most points, and matrix products are faster
 _AT_ONCE = 4_000_000  # distances held in memory
 _PROBES = 1000
+_CANDIDATES = 3  # for each neighbour; scaling seldom brings a further point to the front
+# Half the power of Zelnik-Manor and Perona's local scaling. All of it would hide the thin places
+# between clusters, by which their number is chosen.
+_SPACING_POWER = 0.25
 
 
 def default_neighbours(samples: Samples) -> int:
@@ -62,6 +66,31 @@ def feature_laplacian(
             f"sigma2={sigma2:g} is so small that no two rows are joined; "
             f"try about {default_sigma2(samples):.2g}"
         )
+    return _with_copies(weights, samples, r)
+
+
+def ranked_laplacian(samples: Samples, neighbours: int) -> Laplacian:
+    """The Laplacian on which `segment` clusters a table, with r = 1.
+
+    A dense cluster would draw in the rim of a sparse one. So each point ranks the others by their
+    distance over a power of their own spacing. The weights fall evenly with the rank, and a pair
+    gets the mean of its two.
+    """
+    points = samples.points
+    m = len(points)
+    count = min(neighbours, m - 1)
+    _check_neighbours(m, count)
+    distance, index = nearest(points, points, min(_CANDIDATES * count + 1, m))
+    spacing = distance[:, 1 : count + 1].mean(axis=1) + np.finfo(float).tiny
+    scaled = distance / spacing[index] ** _SPACING_POWER
+    scaled[index == np.arange(m)[:, None]] = np.inf
+    chosen = np.take_along_axis(index, np.argsort(scaled, axis=1, kind="stable")[:, :count], 1)
+    falling = np.tile(1 - np.arange(count) / count, m)
+    weights = csr_array((falling, (np.arange(m).repeat(count), chosen.ravel())), (m, m))
+    return _with_copies((weights + weights.T) / 2, samples, 1.0)
+
+
+def _with_copies(weights: csr_array, samples: Samples, r: float) -> Laplacian:
     copies = samples.copies.astype(float)
     if copies.max() > 1:
         weights = diags_array(copies) @ weights @ diags_array(copies)
@@ -104,13 +133,17 @@ def _to_neighbours(points: np.ndarray, count: int) -> csr_array:
     """Each point's distances to itself and to its ``count`` nearest."""
     m = len(points)
     count = min(count + 1, len(points))
-    if m * count > MAX_WEIGHTS:
-        raise ValueError(
-            f"neighbours={count - 1} gives {m * count:.1e} weights, above the limit of "
-            f"{MAX_WEIGHTS:.0e}; use fewer"
-        )
+    _check_neighbours(m, count - 1)
     distance, index = nearest(points, points, count)
     return csr_array((distance.ravel(), (np.arange(m).repeat(count), index.ravel())), (m, m))
+
+
+def _check_neighbours(m: int, neighbours: int) -> None:
+    if (weights := m * (neighbours + 1)) > MAX_WEIGHTS:
+        raise ValueError(
+            f"neighbours={neighbours} gives {weights:.1e} weights, above the limit of "
+            f"{MAX_WEIGHTS:.0e}; use fewer"
+        )
 
 
 def _within_reach(points: np.ndarray, sigma2: float) -> csr_array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from manipart.analysis.bound import bounded_domain, bounding_eigenvalues
 from manipart.analysis.cells import confidence, dirichlet_energy, measure_cells
+from manipart.analysis.poor_cells import notes_on_poor_cells
 from manipart.domains.graph import Graph
 from manipart.domains.surface.cutting import Labelling
 from manipart.pipeline import continuum
@@ -61,6 +62,8 @@ def finish(
     height = np.where(labels == solved_labels[:n], amplitude[:n], 0)
     if given.whole.is_graph and task.model.r:
         height *= np.sqrt(given.whole.mass)  # ψ alone peaks at outliers, where the mass is least
+    if given.whole.is_graph:
+        notes += notes_on_poor_cells(given.whole, labels, task.fixed, k)
     vertex_map = source.vertex_map
     cells, junctions = measure_cells(
         given, vertex_map, labels, height, state.eigenvalues, labelling

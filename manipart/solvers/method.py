@@ -46,5 +46,8 @@ class Method(Protocol[OwnState]):
         None if they should not travel on a coarse level at all, but descend where they are.
         """
 
+    def unstick(self, problem: Problem, state: OwnState) -> OwnState:
+        """A final ``state`` on a graph, after any moves of single vertices that descents miss."""
+
     def connect(self, problem: Problem, state: OwnState) -> OwnState:
         """A final ``state`` with each cell made connected, if the method promises that."""

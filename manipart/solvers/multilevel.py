@@ -8,6 +8,8 @@ import numpy as np
 
 from manipart.laplacian.coarsening import Level
 from manipart.solvers import tuning
+from manipart.solvers.communities.starts import graph_starts
+from manipart.solvers.exchange.descent import exchange
 from manipart.solvers.hierarchy import Hierarchy
 from manipart.solvers.method import Method, Start
 from manipart.solvers.methods import method_for
@@ -40,6 +42,9 @@ def solve_connected(
         state = driver.from_given(voronoi_start(finest, rng, spread=False))
     else:
         state = driver.from_restarts(rng)
+        if finest.laplacian.is_graph and plan.init == "voronoi" and plan.restarts > 1 and k > 1:
+            state = driver.from_spectrum(state, rng)
+            state = method.unstick(finest, state) if np.isfinite(state.energy) else state
     state = method.connect(finest, state)
     return replace(state, frames=hierarchy.finest_frames(state) if plan.keep_frames else ())
 
@@ -69,6 +74,27 @@ class _Driver:
             self.workers.report("restarts", done, restarts)
         candidates = _lowest(candidates + self._searched(candidates[0], rng), kept)
         return self._lift_to_finest(candidates, self.hierarchy.coarsest.depth)
+
+    def from_spectrum(self, rival: State, rng: np.random.Generator) -> State:
+        """The best of a graph's own starts, or the finished ``rival`` if none of them is lower.
+
+        They descend on the finest level, since aggregates would blur them. An exchange comes
+        first, because in a small world the rearrangement hardly moves a label.
+        """
+        finest = self.hierarchy.finest
+        self.workers.report("spectral starts")
+        count = max(1, self.plan.restarts // tuning.RESTARTS_PER_SPECTRAL_START)
+
+        def attempt(labels: np.ndarray) -> State:
+            return self._descend(finest, exchange(finest, labels).labels)
+
+        states = self.workers.map(attempt, graph_starts(finest, count, rng))
+        best = min(states, key=lambda state: state.energy)
+        if not best.energy < rival.energy * (1 - tuning.SAME_MINIMUM):
+            return rival
+        if finest is self.hierarchy.coarsest:
+            best = [best, *self._searched(best, rng)][-1]
+        return min(rival, self._finish([best]), key=lambda state: state.energy)
 
     def search_from(self, labels: np.ndarray, rng: np.random.Generator) -> State:
         """Merge and split on the coarsest level, and lift what that finds."""

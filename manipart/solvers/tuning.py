@@ -268,6 +268,11 @@ SUSPECT_ALPHA = 1e-3
 HOPELESS_ALPHA_RATIO = 50
 # A piece with under this fraction of a cell's fair number of vertices does not set α.
 NEGLIGIBLE_PIECE = 1 / 20
+# On a graph, so many descents try the moves that the rearrangement misses: a few seconds' worth,
+# counted as weights times cells. A smaller relative gain is the error of the eigensolves.
+MOST_UNSTICKING_TRIALS = 12
+UNSTICKING_WORK = 2e7
+LEAST_UNSTICKING_GAIN = 1e-8
 
 # ---- Windows around the ground states
 
@@ -304,6 +309,8 @@ START_EIGENVECTOR_TOLERANCE = 1e-4  # they only give a start
 # With more parts in a piece, the eigenvectors would cost more than the descents. Its starts are
 # then Voronoi cells, and no more parts are chosen unasked.
 MOST_SPECTRAL_PARTS = 60
+# On a graph, `partition` adds one for each this many restarts.
+RESTARTS_PER_SPECTRAL_START = 3
 # On a graph they are left out above this work, which takes some seconds: weights times cells.
 MOST_SPECTRAL_WORK = 5e7
 # A network's eigenvectors are taken with this leak over its mean degree, as by Qin and Rohe. With

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from manipart.analysis.cells import dirichlet_energy, measure_cells
+from manipart.analysis.cells import confidence, dirichlet_energy, measure_cells
 from manipart.analysis.json_object import JsonObject
 from manipart.domains.graph import Graph
 from manipart.laplacian.clumps import clumped
@@ -37,6 +37,7 @@ def find_communities(
     workers.report("building the Laplacian")
     solved = _as_solved(source, k if isinstance(k, Integral) else 1)
     model = check.model_for(solved, "graph", 1.0, None, None, neighbours)
+    model = replace(model, laplacian="community")
     given = discretise(solved.domain, model)
     joined = np.count_nonzero(given.whole.degree)
     if not joined:
@@ -92,7 +93,7 @@ def _finish(
     choices = _choices(found.scores)
     return Partition(
         labels=row_labels,
-        confidence=given.spread(state.margin)[vertex_map],
+        confidence=confidence(labels, amplitude * given.spread(state.margin), k)[vertex_map],
         cells=cells,
         method="exchange",
         energy=state.energy,

@@ -9,7 +9,7 @@ from manipart.laplacian.community import inner_shares, regularised
 from manipart.laplacian.operator import Laplacian
 from manipart.solvers import tuning
 from manipart.solvers.communities.grouping import groups
-from manipart.solvers.communities.merging import Merges
+from manipart.solvers.communities.merging import Merges, merges_for
 from manipart.solvers.exchange.descent import exchange
 from manipart.solvers.state import Problem
 from manipart.solvers.workers import Workers
@@ -115,15 +115,16 @@ def table_scores(
 
     The `evidence` would not do, because near rows are always joined, within a cluster too.
     """
+    workers.report("choosing the number of clusters")
+    # No cluster is smaller than a tight group, and the cuts beyond the last cluster count too.
+    most = min(2 * int(groups(laplacian, 1.0, rng).max() + 1), laplacian.n)
 
     def normalised_cuts(generator: np.random.Generator) -> dict[int, float]:
-        group = groups(laplacian, tuning.SPATIAL_RESOLUTION, generator)
-        merges = Merges(laplacian, group, spatial=True)
+        merges = merges_for(laplacian, most, generator, spatial=True)
         return dict(enumerate([0.0, *np.cumsum(merges.gains[::-1]).tolist()], merges.fewest))
 
-    workers.report("choosing the number of clusters")
     ladders = list(workers.map(normalised_cuts, rng.spawn(tuning.TABLE_LADDERS)))
-    counts = range(min(ladders[0]), min(map(max, ladders)) + 1)
+    counts = range(min(ladders[0]), most + 1)
     cuts = {k: min(ladder[k] for ladder in ladders) for k in counts}
     scores = {}
     for k in counts[:-1]:
@@ -132,4 +133,4 @@ def table_scores(
             so_far = (last + cuts[k] / (k - 1)) / 2
             further = min(cuts[more + 1] - cuts[more] for more in range(k, counts[-1]))
             scores[k] = (further + tuning.CUT_NOISE) / (so_far + tuning.CUT_NOISE)
-    return scores or {counts[-1]: 1.0}
+    return scores or {counts[0]: 1.0}

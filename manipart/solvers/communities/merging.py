@@ -6,6 +6,8 @@ from numba import njit
 from manipart.domains.connectivity import connected_pieces
 from manipart.laplacian.coarsening import aggregated
 from manipart.laplacian.operator import Laplacian
+from manipart.solvers import tuning
+from manipart.solvers.communities.grouping import enough_groups
 
 
 class Merges:
@@ -42,6 +44,12 @@ class Merges:
         """(n,) the labels with k cells, or with the nearest number that there is."""
         merged = self._pairs[: max(self.most - k, 0)]
         return connected_pieces(self.most, merged)[1][self._group]
+
+
+def merges_for(laplacian: Laplacian, k: int, rng: np.random.Generator, *, spatial: bool) -> Merges:
+    """Merges that begin with k groups or more."""
+    resolution = tuning.SPATIAL_RESOLUTION if spatial else 1.0
+    return Merges(laplacian, enough_groups(laplacian, k, resolution, rng), spatial=spatial)
 
 
 def _between_pieces(coarse: Laplacian) -> np.ndarray:

@@ -15,8 +15,9 @@ from manipart.solvers.communities.allotting import (
     nearest_together,
 )
 from manipart.solvers.communities.choosing import network_scores, table_scores
+from manipart.solvers.communities.merging import merges_for
 from manipart.solvers.communities.piece import solve_piece
-from manipart.solvers.communities.starts import GraphStarts, merges_for
+from manipart.solvers.communities.starts import GraphStarts
 from manipart.solvers.pieces.joining import SolvedPiece, join
 from manipart.solvers.pieces.solving import one_closed_cell
 from manipart.solvers.starts import flood

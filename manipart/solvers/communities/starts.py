@@ -8,8 +8,7 @@ import numpy as np
 from manipart.laplacian.operator import Laplacian
 from manipart.laplacian.spectrum import rough_eigenvectors
 from manipart.solvers import tuning
-from manipart.solvers.communities.grouping import enough_groups
-from manipart.solvers.communities.merging import Merges
+from manipart.solvers.communities.merging import merges_for
 from manipart.solvers.spectral import spectral_start
 from manipart.solvers.starts import complete
 from manipart.solvers.state import Problem
@@ -54,16 +53,15 @@ class GraphStarts:
         return vectors / np.maximum(length, 1e-12 * length.max())
 
 
-def merges_for(laplacian: Laplacian, k: int, rng: np.random.Generator, *, spatial: bool) -> Merges:
-    """Merges that begin with k groups or more."""
-    resolution = tuning.SPATIAL_RESOLUTION if spatial else 1.0
-    return Merges(laplacian, enough_groups(laplacian, k, resolution, rng), spatial=spatial)
-
-
-def with_volumes(problem: Problem) -> Problem:
-    """``problem`` with each vertex's degree for its mass."""
+def graph_starts(problem: Problem, count: int, rng: np.random.Generator) -> list[np.ndarray]:
+    """Starts for a connected graph with any masses: one from groups, and ``count`` spectral ones."""
     laplacian = problem.laplacian
-    return replace(problem, laplacian=replace(laplacian, mass=laplacian.degree))
+    by_volume = replace(problem, laplacian=replace(laplacian, mass=laplacian.degree))
+    starts = GraphStarts(by_volume, 0.0, spatial=True)
+    labels = [starts.grouped(rng)]
+    if starts.directions is not None:
+        labels += [starts.spectral(number, rng) for number in range(count)]
+    return [matched(problem, each) for each in labels]
 
 
 def matched(problem: Problem, labels: np.ndarray) -> np.ndarray:

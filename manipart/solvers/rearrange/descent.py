@@ -15,8 +15,9 @@ from manipart.solvers import tuning
 from manipart.solvers.method import Start
 from manipart.solvers.rearrange.eigensolving import interpolated, patience, planted, settle
 from manipart.solvers.rearrange.ground_states import GroundStates
+from manipart.solvers.rearrange.unsticking import hidden_moves
 from manipart.solvers.rearrange.windows import Windows, wider
-from manipart.solvers.starts import revive
+from manipart.solvers.starts import complete, revive
 from manipart.solvers.state import Frame, Problem, State
 from manipart.solvers.transfer import carry
 
@@ -83,6 +84,28 @@ class Rearrangement:
         energy = states.energy
         moved_fraction = states.relabel() / len(labels)
         return energy if moved_fraction > tuning.NEARLY_SETTLED_FRACTION else None
+
+    def unstick(self, problem: Problem, state: RelaxedState) -> RelaxedState:
+        """Make the `hidden_moves` and descend; fewer of them, if together they raise the energy."""
+        alpha = self.alphas[problem.depth]
+        affordable = tuning.UNSTICKING_WORK / (problem.laplacian.weights.nnz * problem.k)
+        if affordable < 1:
+            return state
+        vertices, cells = hidden_moves(problem, alpha, state)
+        for _ in range(int(min(affordable, tuning.MOST_UNSTICKING_TRIALS))):
+            if not len(vertices):
+                break
+            labels = state.labels.copy()
+            labels[vertices] = cells
+            start = Start(complete(problem, labels), state.frames)
+            trial = self.descend(problem, start, final=True)
+            if trial.converged and trial.energy < state.energy * (1 - tuning.LEAST_UNSTICKING_GAIN):
+                state = trial
+                vertices, cells = hidden_moves(problem, alpha, state)
+            else:
+                vertices = vertices[: len(vertices) // 2]
+                cells = cells[: len(vertices)]
+        return state
 
     def connect(self, problem: Problem, state: RelaxedState) -> RelaxedState:
         """``state`` as it is: the paper's model allows a cell in several components."""

@@ -82,6 +82,10 @@ class Sharpening:
     def travel_ceiling(self, problem: Problem, labels: np.ndarray) -> float:
         return np.inf
 
+    def unstick(self, problem: Problem, state: SharpState) -> SharpState:
+        """``state`` as it is: a pass already weighs each vertex's move."""
+        return state
+
     def connect(self, problem: Problem, state: SharpState) -> SharpState:
         """Absorb the islands, tie those with fixed labels on, and descend again; not on a graph."""
         laplacian = problem.laplacian

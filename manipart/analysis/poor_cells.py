@@ -1,0 +1,49 @@
+"""Cells of a graph that have a low energy, and are still not the communities that people want."""
+
+import numpy as np
+
+from manipart.laplacian.operator import Laplacian
+from manipart.solvers.connecting import cell_components
+
+_CRUMB = 1 / 5  # of an equal share of the vertices
+_GIANT = 2 / 3  # of the vertices that have a cell
+
+
+def notes_on_poor_cells(
+    laplacian: Laplacian, labels: np.ndarray, fixed: np.ndarray, k: int
+) -> list[str]:
+    """A note if ``labels`` give a giant and crumbs, a tiny piece's own cell, or islands."""
+    sizes = np.bincount(labels[labels >= 0], minlength=k)
+    crumb_size = _CRUMB * sizes.sum() / k
+    faults = []
+    crumbs = np.count_nonzero(sizes < crumb_size)
+    if (crumbs and sizes.max() > _GIANT * sizes.sum()) or 2 * crumbs > k:
+        faults.append(
+            f"one cell holds {sizes.max():,} of the {sizes.sum():,} vertices, beside "
+            f"{_counted(crumbs, 'crumb')}"
+        )
+
+    component, cell = cell_components(laplacian.pairs, labels)
+    piece = laplacian.pieces[1]
+    piece_of_component = np.empty(len(cell), np.int64)
+    piece_of_component[component] = piece
+    in_a_cell = cell >= 0
+    largest_home = np.zeros(k)
+    np.maximum.at(largest_home, cell[in_a_cell], np.bincount(piece)[piece_of_component[in_a_cell]])
+    if tiny := np.count_nonzero(largest_home < crumb_size):
+        faults.append(f"tiny loose pieces took {_counted(tiny, 'cell')}")
+
+    # Fixed labels may well lie apart, so in each piece those of one cell count as one component.
+    home = piece_of_component * k + cell
+    held = np.isin(np.arange(len(cell)), component[fixed >= 0])
+    listed = np.concatenate([home[in_a_cell & ~held], np.unique(home[held])])
+    homes, parts = np.unique(listed, return_counts=True)
+    if broken := len(np.unique(homes[parts > 1] % k)):
+        faults.append(f"islands break up {_counted(broken, 'cell')}")
+    if not faults:
+        return []
+    return [f"{'; '.join(faults)}. To find communities or clusters, use segment"]
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
