@@ -1,16 +1,17 @@
 """Dirichlet partitions as a scikit-learn estimator."""
 
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.analysis.prediction import strongest
-from manipart.api import DEFAULT_RESTARTS, partition
+from manipart.api import DEFAULT_RESTARTS, partition, segment
 from manipart.io.arrays import from_features, from_weights
 from manipart.pipeline.check import choice, count
 from manipart.pipeline.load import Source
-from manipart.result import on_graph
+from manipart.result import Partition, on_graph
 
 try:
     from sklearn.base import BaseEstimator, ClusterMixin
@@ -30,7 +31,11 @@ class DirichletClustering(ClusterMixin, BaseEstimator):
 
     Parameters
     ----------
-    n_clusters : int, default=8
+    n_clusters : int or None, default=8
+        With ``mode="segment"``, None has it chosen.
+    mode : {"partition", "segment"}, default="partition"
+        The function that finds the clusters. `manipart.segment` is the better one on most real
+        data. It sets its own masses and weights, so it takes no ``r``, ``alpha`` or "rbf".
     affinity : {"nearest_neighbors", "rbf", "precomputed"}, default="nearest_neighbors"
         Unit weights to each sample's nearest, the weights exp(-d² / sigma2), or ``X`` itself.
     n_neighbors : int, optional
@@ -42,7 +47,7 @@ class DirichletClustering(ClusterMixin, BaseEstimator):
     alpha : float, optional
         The penalty outside a cluster; by default ``n_clusters`` times the second eigenvalue.
     n_init : int, default=8
-        The number of starts. With more than one, a merge-and-split search improves the best.
+        The number of starts. With more than one, `partition` then searches on from the best.
     random_state : int, RandomState or None
     n_jobs : int, optional
         The number of threads: one by default, and -1 for all cores.
@@ -70,8 +75,9 @@ class DirichletClustering(ClusterMixin, BaseEstimator):
 
     def __init__(
         self,
-        n_clusters: int = 8,
+        n_clusters: int | None = 8,
         *,
+        mode: str = "partition",
         affinity: str = "nearest_neighbors",
         n_neighbors: int | None = None,
         sigma2: float | None = None,
@@ -82,6 +88,7 @@ class DirichletClustering(ClusterMixin, BaseEstimator):
         n_jobs: int | None = None,
     ) -> None:
         self.n_clusters = n_clusters
+        self.mode = mode
         self.affinity = affinity
         self.n_neighbors = n_neighbors
         self.sigma2 = sigma2
@@ -98,6 +105,11 @@ class DirichletClustering(ClusterMixin, BaseEstimator):
         would leave nothing to find, and is ignored as other clusterers ignore it.
         """
         choice("affinity", self.affinity, "nearest_neighbors", "rbf", "precomputed")
+        segmenting = choice("mode", self.mode, "partition", "segment") == "segment"
+        if segmenting and (self.r or self.alpha is not None or self.affinity == "rbf"):
+            raise ValueError(
+                "r, alpha and the affinity rbf belong to the mode partition; drop them, or use it"
+            )
         X = self._checked(X, ensure_min_samples=2)
         model: dict[str, Any] = {}
         if self.affinity != "precomputed":
@@ -108,11 +120,13 @@ class DirichletClustering(ClusterMixin, BaseEstimator):
         seed = self.random_state
         if seed is None or isinstance(seed, np.random.RandomState):
             seed = check_random_state(seed).randint(2**31)
-        self.partition_ = partition(
+        if not segmenting:
+            model |= {"r": self.r, "alpha": self.alpha}
+        is_chosen = segmenting and self.n_clusters is None
+        solve: Callable[..., Partition] = segment if segmenting else partition
+        self.partition_ = solve(
             Source("X", graph=read(X, "X")),
-            count("n_clusters", self.n_clusters, X.shape[0]),
-            r=self.r,
-            alpha=self.alpha,
+            None if is_chosen else count("n_clusters", self.n_clusters, X.shape[0]),
             fixed=y if y is not None and (np.asarray(y) == -1).any() else None,
             restarts=count("n_init", self.n_init, 10**6),
             rng=seed,

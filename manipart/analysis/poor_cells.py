@@ -16,7 +16,7 @@ def notes_on_poor_cells(
     sizes = np.bincount(labels[labels >= 0], minlength=k)
     crumb_size = _CRUMB * sizes.sum() / k
     faults = []
-    crumbs = np.count_nonzero(sizes < crumb_size)
+    crumbs = int(np.sum(sizes < crumb_size))
     if (crumbs and sizes.max() > _GIANT * sizes.sum()) or 2 * crumbs > k:
         faults.append(
             f"one cell holds {sizes.max():,} of the {sizes.sum():,} vertices, beside "
@@ -30,7 +30,7 @@ def notes_on_poor_cells(
     in_a_cell = cell >= 0
     largest_home = np.zeros(k)
     np.maximum.at(largest_home, cell[in_a_cell], np.bincount(piece)[piece_of_component[in_a_cell]])
-    if tiny := np.count_nonzero(largest_home < crumb_size):
+    if tiny := int(np.sum(largest_home < crumb_size)):
         faults.append(f"tiny loose pieces took {_counted(tiny, 'cell')}")
 
     # Fixed labels may well lie apart, so in each piece those of one cell count as one component.

@@ -13,7 +13,7 @@ from manipart import __version__
 # Each is a module with add_arguments(parser) and run(arguments). It imports NumPy and the rest
 # of the package inside run, which keeps --help instant.
 COMMANDS = {
-    "segment": "split a mesh into its natural parts, choosing their number",
+    "segment": "find a mesh's natural parts, a network's communities or a table's clusters",
     "partition": "split a surface or a graph into k cells",
     "energy": "score a labelling made elsewhere",
     "inspect": "show what is in a mesh, and what would be repaired",

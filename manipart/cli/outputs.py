@@ -1,6 +1,7 @@
 """What `partition` and `segment` share: their output options, and the order of their work."""
 
 import json
+import os
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
@@ -35,7 +36,10 @@ def add_output_options(parser: ArgumentParser, pictures: str) -> None:
     output.add_argument("--cut", action="store_true", help="split triangles along the interfaces")
     output.add_argument("--json", action="store_true", help="print one JSON object, not a table")
     output.add_argument(
-        "--truth", metavar="FILE", help="known classes, for the purity and the confusion matrix"
+        "--truth",
+        metavar="FILE|NAME",
+        help="known classes, for the purity and the confusion matrix: a file, or a column or node "
+        "attribute of the source",
     )
 
 
@@ -52,7 +56,6 @@ def solve_and_write(
 ) -> None:
     """Check the outputs, call ``solve`` with the source, k and ``options``, and write them all."""
     from manipart.cli.progress import working
-    from manipart.io.classes import read_classes
     from manipart.io.outputs import PICTURE_ENDINGS, check_outputs
     from manipart.pipeline.load import load
 
@@ -66,7 +69,8 @@ def solve_and_write(
         for path in pictures:
             chosen = check_options(path, **look)
     with working() as progress:
-        source = load(arguments.source)
+        is_name = arguments.truth and not os.path.lexists(arguments.truth)
+        source = load(arguments.source, arguments.truth if is_name else None)
         check_outputs(
             arguments.output,
             inputs=[source.path, options.get("init"), arguments.fixed, arguments.truth],
@@ -77,7 +81,7 @@ def solve_and_write(
         )
         if pictures:
             check_fit(source.surface, chosen)
-        truth = arguments.truth and read_classes(arguments.truth, len(source.vertex_map))
+        truth = arguments.truth and _classes(arguments.truth, source)
         result = solve(source, arguments.k, rng=arguments.seed, progress=progress, **options)
     # Files come before the report, whose reader may hang up, and pictures last, which may fail.
     for path in arguments.output:
@@ -100,11 +104,24 @@ def solve_and_write(
         print(f"wrote {', '.join(arguments.output)}", file=sys.stderr)
 
 
+def _classes(truth: str, source: "Source") -> Any:
+    from manipart.io.classes import as_classes, read_classes
+
+    if source.graph is not None and source.graph.classes is not None:
+        return as_classes(source.graph.classes, truth)
+    return read_classes(truth, len(source.vertex_map))
+
+
 def _agreement(result: "Partition", truth: Any) -> dict[str, Any]:
+    import numpy as np
+
     from manipart.analysis.purity import confusion, known_classes, purity
 
-    counts = confusion(result.labels, truth).T.tolist()
+    known = (truth != "") & (truth != -1)
+    classes = known_classes(truth[known])
+    numbers = np.where(known, np.searchsorted(classes, truth), -1)
+    counts = confusion(result.labels, numbers).T.tolist()
     return {
-        "purity": purity(result.labels, truth),
-        "confusion": dict(zip(map(str, known_classes(truth)), counts, strict=True)),
+        "purity": purity(result.labels, numbers),
+        "confusion": dict(zip(map(str, classes), counts, strict=True)),
     }

@@ -1,4 +1,4 @@
-"""``manipart segment``: split a mesh into its natural parts."""
+"""``manipart segment``: the natural parts of a mesh, or the communities of a network."""
 
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from manipart.pipeline.load import Source
     from manipart.result import Partition
 
-_FLAGS = ("--creases", "--fixed", "--restarts", "--jobs")
+_FLAGS = ("--creases", "--neighbours", "--fixed", "--restarts", "--jobs")
 _SHOWN_CHOICES = 7  # the best ones; more would push the table off the screen
 _BAR = 40  # characters for the best score
 
@@ -20,8 +20,8 @@ _BAR = 40  # characters for the best score
 def add_arguments(parser: ArgumentParser) -> None:
     parser.usage = "%(prog)s SOURCE [-k K] [options] [-o OUT]... [--json]"
     parser.epilog = "example: manipart segment model.obj --cut -o parts/ -o parts.png"
-    parser.add_argument("source", metavar="SOURCE", help="a mesh or a point cloud")
-    parser.add_argument("-k", type=int, help="the number of parts (default: chosen from the shape)")
+    parser.add_argument("source", metavar="SOURCE", help="a mesh, point cloud, network or table")
+    parser.add_argument("-k", type=int, help="the number of parts (default: chosen for you)")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="(default: 0)")
     add_output_options(parser, ".png .svg .pdf")
     add_solve_options(parser, _FLAGS)
@@ -39,18 +39,22 @@ def run(arguments: Namespace) -> None:
 
 
 def _print(result: "Partition", source: "Source") -> None:
-    parts = "1 part" if result.k == 1 else f"{result.k} parts"
-    print(f"{source.name}: {result.n:,} vertices, {parts}\n")
-    print_cells(result.cells)
+    from manipart.result import vertex_names
+
+    if source.surface is not None:
+        one, many = "part", "parts"
+        figures = {"energy": f"{result.energy:#.5g} (with the shape's weights, at area 1)"}
+        figures["creases"] = result.settings["creases"]
+    else:
+        one, many = ("cluster", "clusters") if source.samples else ("community", "communities")
+        leak = result.settings["leak"]
+        figures = {"energy": f"{result.energy:#.5g} (Dirichlet, with a leak of {leak:.3g})"}
+    figures["time"] = time_text(result.seconds, result.method, result.converged)
+    print(f"{source.name}: {result.n:,} vertices, {result.k} {one if result.k == 1 else many}\n")
+    print_cells(result.cells, vertex_names(result))
     if result.choices and len(result.choices) > 1:
         _print_choices(result)
-    print_figures(
-        {
-            "energy": f"{result.energy:#.5g} (with the shape's weights, at area 1)",
-            "creases": result.settings["creases"],
-            "time": time_text(result.seconds, result.method, result.converged),
-        }
-    )
+    print_figures(figures)
 
 
 def _print_choices(result: "Partition") -> None:

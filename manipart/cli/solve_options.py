@@ -6,7 +6,7 @@ from typing import Any
 from manipart.domains import shapes
 
 SOURCE_HELP = (
-    "a mesh, point cloud, weight matrix, edge list or table; or NAME:SIZE, as in torus:120, "
+    "a mesh, point cloud, weight matrix, network or table; or NAME:SIZE, as in torus:120, "
     f"torus:120x104 or icosphere:5, where NAME is one of {', '.join(shapes.kinds())}"
 )
 

@@ -41,6 +41,7 @@ class Graph:
     Attributes
     ----------
     solved_as : what stands for the rows of the features, if not the distinct ones.
+    classes : the words in the column or node attribute that was asked for, with "" for none.
     """
 
     weights: csr_array | None = None
@@ -48,6 +49,7 @@ class Graph:
     names: list[str] | None = None
     notes: tuple[str, ...] = ()
     solved_as: Samples | None = None
+    classes: list[str] | None = None
 
     dimension = 0
     period = None

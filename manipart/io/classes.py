@@ -1,21 +1,32 @@
-"""Files of known classes, which may be names as well as numbers."""
+"""Known classes, which may be names as well as numbers."""
 
 import os
+import re
 
 import numpy as np
 
-from manipart.io.labels import read_labels
+from manipart.io.graphs.reading import NETWORK_ENDINGS, read_network
+from manipart.io.labels import LABEL_HEADS, read_labels
 from manipart.io.tables.columns import from_text
 from manipart.io.tables.features import CLASS_HEADS
+from manipart.io.tables.headers import head_key
+from manipart.io.tables.numerals import is_missing
 from manipart.io.text import ending, read_text
+
+_CLASS_KEYS = (*CLASS_HEADS, "gt", "groundtruth", "community", "group")
 
 
 def read_classes(path: str | os.PathLike[str], n: int) -> np.ndarray:
     """(n,) the numbers of a labels file, or the names in a table's column of classes.
 
-    That column is the one with a head such as "class", or else the last.
+    That column is the one with a head such as "class", or else the last. A network's file gives
+    the node attribute with such a name, or else its only one.
     """
-    classes = _names(path, n) if ending(path) not in (".npy", ".npz", ".gii", ".ply") else None
+    classes = None
+    if ending(path) in NETWORK_ENDINGS:
+        classes = _of_nodes(path)
+    elif ending(path) not in (".npy", ".npz", ".gii", ".ply"):
+        classes = _names(path, n)
     classes = read_labels(path) if classes is None else classes
     if len(classes) != n:
         raise ValueError(
@@ -24,11 +35,37 @@ def read_classes(path: str | os.PathLike[str], n: int) -> np.ndarray:
     return classes
 
 
+def as_classes(words: list[str], name: str) -> np.ndarray:
+    """Whole numbers with -1 for a missing one, if all ``words`` are such; else names with ""."""
+    words = ["" if is_missing(word) else word for word in words]
+    if not any(word not in ("", "-1") for word in words):
+        raise ValueError(f"{name} holds no class; name another column or attribute")
+    if all(re.fullmatch(r"(-?[0-9]{1,15}(\.0*)?)?", word) for word in words):
+        return np.array([int(float(word or -1)) for word in words])
+    return np.array(words)
+
+
+def _of_nodes(path: str | os.PathLike[str]) -> np.ndarray:
+    network = read_network(read_text(path), os.fspath(path))
+    name_key = network.name_key
+    keys = [key for key in network.keys if key != name_key]
+    likely = [key for key in keys if head_key(key) in _CLASS_KEYS] or keys
+    if len(likely) != 1:
+        raise ValueError(
+            f"no one node attribute of {path} is clearly the class; give its name to --truth. "
+            f"It has: {', '.join(keys) or 'none'}"
+        )
+    return as_classes(network.values(likely[0]), likely[0])
+
+
 def _names(path: str | os.PathLike[str], n: int) -> np.ndarray | None:
     table = from_text(read_text(path), os.fspath(path))
     column = next((c for c in table.columns if c.key in CLASS_HEADS), table.columns[-1])
     if column.numeric:
-        return None
+        is_labels_file = len(table.columns) <= 2 or any(c.key in LABEL_HEADS for c in table.columns)
+        if is_labels_file or column.key not in CLASS_HEADS:
+            return None
+        return as_classes(column.words, os.fspath(path))
     if "" in column.words:
         raise table.fault(column.words.index(""), column, "is missing; give each row a class")
     # Above names alone, only the count of rows can reveal a header.

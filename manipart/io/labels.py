@@ -15,7 +15,7 @@ from manipart.io.meshes.formats.ply import read_elements
 from manipart.io.meshes.formats.rows import COMMENT_MARK, NUMBER
 from manipart.io.text import ending, read_bytes, read_text
 
-_LABEL_HEADS = ("cell", "label", "labels", "fixed", "class", "cluster", "part")
+LABEL_HEADS = ("cell", "label", "labels", "fixed", "class", "cluster", "part")
 _INDEX_HEADS = ("vertex", "face", "index", "id", "node", "")
 _MISSING = re.compile(r"n/?a|null|none|#.*[!?]|#n/a", re.I)
 _LARGEST = 2**53
@@ -90,7 +90,7 @@ def _from_npy(data: bytes) -> np.ndarray:
 
 def _from_ply(data: bytes) -> np.ndarray:
     vertex = read_elements(data).get("vertex", {})
-    for name in _LABEL_HEADS:
+    for name in LABEL_HEADS:
         if name in vertex:
             return vertex[name].values
     raise ValueError("its vertices have no property 'cell' or 'label'; use a text file of labels")
@@ -107,12 +107,12 @@ def _from_text(text: str) -> np.ndarray:
         raise ValueError("it holds no numbers; save one whole number for each vertex")
     # The header is the last row above the data that names a label, so units may follow it.
     above = [[word.lower() for word in row] for _, row in reversed(rows[:start])] or [[]]
-    head = next((row for row in above if set(row) & set(_LABEL_HEADS)), above[0])
+    head = next((row for row in above if set(row) & set(LABEL_HEADS)), above[0])
     rows = rows[start:]
-    if set(head) & set(_LABEL_HEADS):
+    if set(head) & set(LABEL_HEADS):
         rows = [(line, row + [""] * (len(head) - len(row))) for line, row in rows]
     width = len(rows[0][1])
-    if len(rows) == 1 and not set(head) & set(_LABEL_HEADS + _INDEX_HEADS):
+    if len(rows) == 1 and not set(head) & set(LABEL_HEADS + _INDEX_HEADS):
         return _column([(rows[0][0], [word]) for word in rows[0][1]], 0)
     for line, row in rows:
         if len(row) != width:
@@ -122,7 +122,7 @@ def _from_text(text: str) -> np.ndarray:
             )
 
     head = head if len(head) == width else []
-    named = [head.index(word) for word in _LABEL_HEADS if word in head]
+    named = [head.index(word) for word in LABEL_HEADS if word in head]
     if not named and width > 2:
         raise ValueError(f"it has {width} columns; name the one with the labels 'cell' in a header")
     column = named[0] if named else width - 1

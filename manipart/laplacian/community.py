@@ -21,15 +21,15 @@ def inner_shares(laplacian: Laplacian, labels: np.ndarray) -> tuple[float, float
 def leak_for(laplacian: Laplacian, labels: np.ndarray) -> float:
     """The τ that suits communities about as distinct as the cells ``labels``.
 
-    It is ζ² - 1 typical weights, where 1 / ζ is the cells' assortativity. The matrix is then the
-    Bethe Hessian of Dall'Amico, Couillet and Tremblay, whose eigenvectors do not follow the degrees.
-    Cells that are hardly better than chance get the mean degree.
+    It is ζ² - 1 typical weights, where 1 / ζ is the cells' assortativity. That follows Dall'Amico,
+    Couillet and Tremblay, "Optimal Laplacian regularization for sparse spectral community
+    detection". Cells that are hardly better than chance get the mean degree.
     """
     inside, expected = inner_shares(laplacian, labels)
     if inside == 1:
         return 0.0
-    assortativity = max((inside - expected) / (1 - expected), 1e-6)
-    leak = (assortativity**-2 - 1) * np.median(laplacian.weights.data)
+    zeta = (1 - expected) / (inside - expected) if inside > expected else np.inf
+    leak = (zeta**2 - 1) * np.median(laplacian.weights.data)
     return float(min(leak, laplacian.mass.mean()))
 
 

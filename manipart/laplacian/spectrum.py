@@ -14,7 +14,7 @@ from manipart.laplacian.operator import Laplacian
 _DENSE = 200  # vertices, up to which a dense solver is the quickest
 _FACTORISED_GRAPH = 3000  # vertices; a larger graph's factor can fill in
 _FACTORISED_MESH = 40_000  # vertices; above this, a multilevel iteration finds λ₂ sooner
-_MOST_RESTARTS = 60  # of ARPACK, for rough eigenvectors; a graph with clusters needs about ten
+_MOST_RESTARTS = 60  # of ARPACK, for rough eigenvectors; a long chain would need thousands
 _SECOND: WeakKeyDictionary[Laplacian, float] = WeakKeyDictionary()
 
 
@@ -42,9 +42,14 @@ def lowest_eigenpairs(
     elif laplacian.cheap_to_factorise or laplacian.n <= _FACTORISED_GRAPH:
         shift = -1e-4 / laplacian.n  # below the spectrum, since 0 may be an eigenvalue
         solve = inverse(csr_array(matrix - shift * diags_array(np.ones(laplacian.n))))
-        values, vectors = eigsh(
-            matrix, count, sigma=shift, OPinv=solve, v0=start, ncv=basis, tol=tolerance
-        )
+        try:
+            values, vectors = eigsh(
+                matrix, count, sigma=shift, OPinv=solve, v0=start, ncv=basis, tol=tolerance
+            )
+        except ArpackError:  # many eigenvalues that are all but equal, from wildly uneven weights
+            if laplacian.n > _FACTORISED_GRAPH:
+                raise
+            values, vectors = eigh(matrix.toarray(), subset_by_index=(0, count - 1))
     else:
         # Raised by 1, because the tolerance is relative to an eigenvalue that may be 0.
         raised = matrix + diags_array(np.ones(laplacian.n))
@@ -65,7 +70,9 @@ def rough_eigenvectors(laplacian: Laplacian, count: int, tolerance: float) -> np
     root = np.sqrt(laplacian.mass)
     scaling = diags_array(1 / root)
     # Its eigenvalues are 2 - λ: none is negative, and the tolerance is relative to the largest.
-    flipped = csr_array(2 * diags_array(np.ones(len(root))) - scaling @ laplacian.stiffness @ scaling)
+    flipped = csr_array(
+        2 * diags_array(np.ones(len(root))) - scaling @ laplacian.stiffness @ scaling
+    )
     start = _noise(laplacian.n, 1)[:, 0]
     try:
         values, vectors = eigsh(

@@ -77,15 +77,15 @@ class Source:
         return notes
 
 
-def load(source: Any) -> Source:
-    """Generate, read or convert ``source``, and clean it."""
+def load(source: Any, truth: str | None = None) -> Source:
+    """Generate, read or convert ``source``, and clean it. ``truth`` is as in `read_graph`."""
     if isinstance(source, Source):
         return source
     if isinstance(source, str | os.PathLike):
         name = os.fspath(source)
         named = None if os.path.isfile(name) else from_name(name)
         if named is None:
-            return _read(name)
+            return _read(name, truth)
         source = named
     if isinstance(source, Surface):
         if source.domain is not None or source.period is not None:
@@ -101,7 +101,7 @@ def load(source: Any) -> Source:
     )
 
 
-def _read(name: str) -> Source:
+def _read(name: str, truth: str | None) -> Source:
     path = Path(os.path.abspath(name))
     if not os.path.lexists(name):
         if ":" in name or not path.suffix:
@@ -109,7 +109,7 @@ def _read(name: str) -> Source:
             raise ValueError(f"unknown source {name!r}: it is no file, and none of {known}")
         raise ValueError(f"{name}: no such file; check the path")
     if is_graph_file(name) and not is_mesh_file(name):
-        return Source(name, graph=read_graph(name), path=path)
+        return Source(name, graph=read_graph(name, truth), path=path)
     if os.path.isfile(name) and os.access(name, os.R_OK) and not is_mesh_file(name):
         known = ", ".join(MESH_ENDINGS + GRAPH_ENDINGS)
         raise ValueError(f"cannot read {name}: its ending is unknown; convert it to one of {known}")

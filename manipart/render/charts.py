@@ -10,7 +10,7 @@ from manipart.analysis.colouring import PALETTE
 from manipart.render.options import Options
 from manipart.render.paint import INK
 from manipart.render.sheet import POINTS_PER_PIXEL, blank
-from manipart.result import Partition
+from manipart.result import Partition, solved_surface
 
 
 def draw_history(result: Partition, options: Options) -> Figure:
@@ -28,7 +28,7 @@ def draw_choices(result: Partition, options: Options) -> Figure:
             "this result's k was given, so there is no choice to plot; use segment with no k"
         )
     counts, scores = zip(*sorted((each.k, each.score) for each in result.choices), strict=True)
-    titles = "number of parts", "score"
+    titles = f"number of {'parts' if solved_surface(result) else 'cells'}", "score"
     figure = _chart(counts, scores, counts.index(result.k), f"k = {result.k}", titles, options)
     low, high = figure.axes[0].get_ylim()
     figure.axes[0].set_ylim(low, high + 0.1 * (high - low))  # room for the caption above the peak

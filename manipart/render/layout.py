@@ -7,6 +7,8 @@ from scipy.spatial.distance import cdist
 
 # Up to this many vertices the edges can be told apart, and a dense layout is quick.
 SMALL = 500
+_GAP = 0.9  # between disks, over their mean radius: room for the links
+_FACING_STEPS = 3  # edges over which a vertex takes its direction from its neighbours
 
 
 def layout(weights: csr_array, labels: np.ndarray, confidence: np.ndarray) -> np.ndarray:
@@ -43,7 +45,7 @@ def _stress(distance: np.ndarray) -> np.ndarray:
 
 
 def _disks(weights: csr_array, labels: np.ndarray, confidence: np.ndarray) -> np.ndarray:
-    """A sunflower of each cell's vertices, surest in the middle; well-joined cells lie close."""
+    """A disk of each cell's vertices, surest in the middle; well-joined cells lie close."""
     _, cell, sizes = np.unique(labels, return_inverse=True, return_counts=True)
     radii = np.sqrt(sizes)
     if len(sizes) > SMALL:
@@ -52,14 +54,49 @@ def _disks(weights: csr_array, labels: np.ndarray, confidence: np.ndarray) -> np
     else:
         member = csr_array((np.ones(len(cell)), (np.arange(len(cell)), cell)))
         ties = (member.T @ weights @ member).toarray() * (1 - np.eye(len(sizes)))
-        touching = radii[:, None] + radii + 0.15 * radii.mean()
+        touching = radii[:, None] + radii + _GAP * radii.mean()
         strength = np.sqrt(ties / (ties.max() or 1))
         centres = _packed(_stress(shortest_path(touching * (2 - strength))), touching)
-    order = np.lexsort([-confidence, cell])
-    rank = np.empty(len(cell))
-    rank[order] = np.arange(len(cell)) - (np.cumsum(sizes) - sizes)[cell[order]]
-    spiral = np.sqrt(rank + 0.5) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * rank)
-    return centres[cell] + np.column_stack([spiral.real, spiral.imag])
+    return centres[cell] + _in_rings(cell, confidence, _facing(weights, cell, centres))
+
+
+def _facing(weights: csr_array, cell: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """(n,) the angle at which each vertex sees the other cells that it is linked to."""
+    places = (centres @ [1, 1j])[cell]
+    degree = np.maximum(weights.sum(axis=1), 1e-300)
+    own_pull = weights @ places / degree - places
+    pull = own_pull
+    for _ in range(_FACING_STEPS):
+        pull = own_pull + 0.1 * (weights @ pull) / degree
+    return np.angle(pull)
+
+
+def _in_rings(cell: np.ndarray, confidence: np.ndarray, angle: np.ndarray) -> np.ndarray:
+    """(n, 2) places around each cell's centre: rings by confidence, each in the order of ``angle``.
+
+    A disk of s vertices has about the radius √s.
+    """
+    sizes = np.bincount(cell)
+    rank = _ranks(cell, -confidence)
+    rings = np.maximum(np.round(np.sqrt(sizes / np.pi)), 1)[cell]
+    ring = (np.sqrt((rank + 0.5) / sizes[cell]) * rings).astype(int)
+    _, circle, counts = np.unique(cell * len(cell) + ring, return_inverse=True, return_counts=True)
+    evenly = 2 * np.pi * (_ranks(circle, angle) + 0.5) / counts[circle]
+    # Each ring is turned as a whole, to bring its vertices nearest their own angles.
+    turn = np.zeros(len(counts), complex)
+    np.add.at(turn, circle, np.exp(1j * (angle - evenly)))
+    radius = (ring + 0.5) / rings * np.sqrt(sizes[cell]) * (counts[circle] > 1)
+    places = radius * np.exp(1j * (evenly + np.angle(turn)[circle]))
+    return np.column_stack([places.real, places.imag])
+
+
+def _ranks(group: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """(n,) each value's place within its group, from 0 for the lowest."""
+    sizes = np.bincount(group)
+    order = np.lexsort([values, group])
+    rank = np.empty(len(group))
+    rank[order] = np.arange(len(group)) - (np.cumsum(sizes) - sizes)[group[order]]
+    return rank
 
 
 def _packed(centres: np.ndarray, least: np.ndarray) -> np.ndarray:

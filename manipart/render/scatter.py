@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from manipart.render.camera import face_on
 from manipart.render.layout import SMALL, layout, principal
+from manipart.render.links import draw_links
 from manipart.render.options import Options
 from manipart.render.paint import INK, Paint, shades
 from manipart.render.shading import lighting
@@ -41,7 +42,10 @@ def spacing(points: np.ndarray) -> float:
 
 
 def draw_graph(result: Partition, colours: Paint, options: Options, xy: np.ndarray) -> Figure:
-    """A dot for each vertex at ``xy``, with the edges and the names where they are few."""
+    """A dot for each vertex at ``xy``, with the names if they are few.
+
+    A small network shows its edges, and a large one those between its cells.
+    """
     extent = float(np.ptp(xy, axis=0).max()) or 1.0
     radius = min(max(0.42 * spacing(xy), 0.2 * extent / result.n**0.5), extent / 45)
     graph = on_graph(result).graph
@@ -50,15 +54,18 @@ def draw_graph(result: Partition, colours: Paint, options: Options, xy: np.ndarr
     page = sheet(xy.min(axis=0) - pad, xy.max(axis=0) + pad, options, colours.key)
     pen = POINTS_PER_PIXEL * page.scale * radius / 5
 
-    if graph.weights is not None and result.n <= SMALL:
+    tint = colours.of_vertices(result.labels)
+    if graph.weights is not None:
         ends = np.column_stack(triu(graph.weights, 1).nonzero())
-        if len(ends) <= _MOST_EDGES:
+        if result.n > SMALL or len(ends) > _MOST_EDGES:
+            draw_links(page, graph.weights, result.labels, xy, tint)
+        else:
             inside = result.labels[ends[:, 0]] == result.labels[ends[:, 1]]
             for chosen, alpha, style in ((inside, 0.5, "solid"), (~inside, 0.35, (0, (2, 2)))):
                 edges = LineCollection(list(xy[ends[chosen]]), color=INK / 255, zorder=0)
                 edges.set(linewidth=0.7 * pen, alpha=alpha, linestyle=style)
                 page.axes.add_collection(edges)
-    _dots(page, xy, colours.of_vertices(result.labels), radius, ink=True)
+    _dots(page, xy, tint, radius, ink=True)
     for name, (x, y) in zip(names or [], xy, strict=False):
         text = page.axes.text(x, y - 1.3 * radius, name[:20], size=4 * pen, color=INK / 255)
         text.set(ha="center", va="top", parse_math=False)

@@ -3,6 +3,7 @@
 import os
 import re
 import unicodedata
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,19 @@ from scipy.sparse import issparse
 from manipart.domains.graph import Graph
 from manipart.io.arrays import from_array, from_features, from_weights
 from manipart.io.graphs.edge_lists import from_edges, lists_edges, read_edges, without_attributes
+from manipart.io.graphs.gml import read_gml
+from manipart.io.graphs.graphml import read_graphml
 from manipart.io.graphs.matrices import read_matrix_market, read_npy, read_npz
+from manipart.io.graphs.networks import Network
 from manipart.io.tables.columns import Columns, from_frame, from_text
 from manipart.io.tables.features import feature_columns, read_table
 from manipart.io.text import ending, read_bytes, read_text
 
 _EDGE_LISTS = (".edges", ".edgelist")
-GRAPH_ENDINGS = (".mtx", ".npz", ".npy", ".csv", ".tsv", ".txt", ".dat", ".data", *_EDGE_LISTS)
+_TABLES = (".csv", ".tsv", ".txt", ".dat", ".data")
+NETWORK_ENDINGS = (".gml", ".graphml")
+GRAPH_ENDINGS = (".mtx", ".npz", ".npy", *_TABLES, *_EDGE_LISTS, *NETWORK_ENDINGS)
+_MOST_LISTED = 30  # heads in an error
 
 
 def as_graph(source: Any) -> Graph | None:
@@ -54,8 +61,11 @@ def is_graph_file(path: str | os.PathLike[str]) -> bool:
     return ending(path) in GRAPH_ENDINGS
 
 
-def read_graph(path: str | os.PathLike[str]) -> Graph:
-    """The weights, edges or features in a file."""
+def read_graph(path: str | os.PathLike[str], truth: str | None = None) -> Graph:
+    """The weights, edges or features in a file.
+
+    ``truth`` names a table's column or a network's node attribute, which becomes its ``classes``.
+    """
     name = os.fspath(path)
     kind = ending(path)
     if kind == ".npz":
@@ -67,9 +77,16 @@ def read_graph(path: str | os.PathLike[str]) -> Graph:
         raise ValueError(f"{name} is a web page, not the data; download the raw file")
     if kind == ".mtx" or text.startswith("%%MatrixMarket"):
         return read_matrix_market(text, name)
-    plain = without_attributes(text)
-    table = from_text(unicodedata.normalize("NFC", plain), name)
-    graph = _edges_or_table(table, kind in _EDGE_LISTS or plain != text)
+    if kind in NETWORK_ENDINGS:
+        network = read_network(text, name)
+        graph = network.graph()
+        if truth is not None:
+            key = network.keys[_place_of(truth, network.keys, name, "node attribute")]
+            graph = replace(graph, classes=network.values(key))
+    else:
+        plain = without_attributes(text)
+        table = from_text(unicodedata.normalize("NFC", plain), name)
+        graph = _edges_or_table(table, kind in _EDGE_LISTS or plain != text, truth)
     if not all(map(str.isascii, graph.names or [])) and not _is_unicode(read_bytes(path)):
         return graph.noting(
             f"{name} is not UTF-8, so it was read as Windows-1252; if its names look wrong, save "
@@ -78,14 +95,36 @@ def read_graph(path: str | os.PathLike[str]) -> Graph:
     return graph
 
 
+def read_network(text: str, name: str) -> Network:
+    """The content of a GML or GraphML file. Some programs give one the ending of the other."""
+    read = read_graphml if text.lstrip().startswith("<") else read_gml
+    return read(unicodedata.normalize("NFC", text), name)
+
+
+def _place_of(truth: str, heads: list[str], name: str, what: str) -> int:
+    """Where ``truth`` is among ``heads``: as it is spelled, or else in any case."""
+    if truth in heads:
+        return heads.index(truth)
+    folded = [head.casefold() for head in heads]
+    if truth.casefold() in folded:
+        return folded.index(truth.casefold())
+    known = ", ".join(repr(head[:40]) for head in heads[:_MOST_LISTED] if head) or "none"
+    raise ValueError(f"--truth {truth} is no file, and no {what} of {name}, which has {known}")
+
+
 def _is_unicode(data: bytes) -> bool:
     """Whether ``data`` is UTF-8, or has the zero bytes of UTF-16 and -32."""
     return b"\0" in data[:1000] or data.decode(errors="ignore").encode() == data
 
 
-def _edges_or_table(table: Columns, edges: bool) -> Graph:
+def _edges_or_table(table: Columns, edges: bool, truth: str | None) -> Graph:
     if edges or table.ends():
         return read_edges(table)
+    if truth is not None:
+        heads = [column.head or "" for column in table.columns]
+        held_out = table.columns[_place_of(truth, heads, table.name, "column")]
+        rest = replace(table, columns=[each for each in table.columns if each is not held_out])
+        return replace(read_table(rest), classes=held_out.words)
     if lists_edges(table):
         note = f"{table.name} was read as an edge list"
         if table.columns[0].numeric:

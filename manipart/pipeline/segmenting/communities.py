@@ -23,7 +23,6 @@ from manipart.solvers.communities.solving import Communities, solve_communities
 from manipart.solvers.workers import Workers
 
 
-
 def find_communities(
     source: Source,
     k: Any,

@@ -42,6 +42,8 @@ def cells_of_pieces(
     shortfall = wanted - [len(own) for own in cells]
     for cell in np.setdiff1d(np.arange(k), fixed):
         with_room = np.flatnonzero(room)
+        if not len(with_room):
+            raise ValueError(f"the fixed labels leave no room for {k} cells; fix fewer, or lower k")
         piece = with_room[shortfall[with_room].argmax()]
         cells[piece] = np.append(cells[piece], cell)
         shortfall[piece] -= 1
@@ -73,8 +75,8 @@ def nearest_together(members: list[np.ndarray], features: np.ndarray, k: int) ->
         return cost
 
     # A merge brings no piece nearer to a third, so only those that chose the pair choose again.
-    partner = np.array([costs(a).argmin() for a in cell])
-    least = np.array([costs(a).min() for a in cell])
+    partner = np.array([costs(a).argmin() for a in range(len(members))])
+    least = np.array([costs(a).min() for a in range(len(members))])
     for _ in range(len(members) - k):
         kept = least.argmin()
         freed = partner[kept]
@@ -83,7 +85,7 @@ def nearest_together(members: list[np.ndarray], features: np.ndarray, k: int) ->
         alive[freed] = False
         least[freed] = np.inf
         cell[cell == freed] = kept
-        for a in np.flatnonzero(alive & np.isin(partner, [kept, freed])):
+        for a in np.flatnonzero(alive & np.isin(partner, [kept, freed])).tolist():
             cost = costs(a)
             partner[a] = cost.argmin()
             least[a] = cost.min()

@@ -3,7 +3,7 @@
 from math import lgamma
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+from scipy.special import entr, gammaln, rel_entr
 
 from manipart.laplacian.community import inner_shares, regularised
 from manipart.laplacian.operator import Laplacian
@@ -93,19 +93,21 @@ def evidence(laplacian: Laplacian, labels: np.ndarray, edges: float) -> float:
     The cells cost the logarithm of the number of ways to choose their sizes and then their members.
     """
     inside, expected = inner_shares(laplacian, labels)
-    saved = xlogy(inside, inside / expected) + xlogy(1 - inside, (1 - inside) / (1 - expected))
+    saved = 0.0
+    if inside > expected:
+        saved = rel_entr(inside, expected) + rel_entr(1 - inside, 1 - expected)
     sizes = np.bincount(labels)
     n = len(labels)
     k = len(sizes)
     ways_to_size = lgamma(n) - lgamma(k) - lgamma(n - k + 1)
     ways_to_fill = lgamma(n + 1) - gammaln(sizes + 1).sum() - lgamma(k + 1)
-    return float(edges * saved * (inside > expected) - ways_to_size - ways_to_fill)
+    return float(edges * saved - ways_to_size - ways_to_fill)
 
 
 def _effective_edges(weights: np.ndarray) -> float:
     """The number of equal edges with as much entropy as ``weights``, which lists each twice."""
     shares = weights / weights.sum()
-    return float(np.exp(-xlogy(shares, shares).sum()) / 2)
+    return float(np.exp(entr(shares).sum()) / 2)
 
 
 def table_scores(

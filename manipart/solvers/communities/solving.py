@@ -68,8 +68,9 @@ def solve_communities(
         choose = table_scores if spatial else network_scores
         scores = choose(main, np.random.default_rng(0), workers)
         k = max(scores, key=scores.__getitem__)
-        if fixed.max() >= k:
-            k = int(fixed.max()) + 1
+        room = len(np.setdiff1d(fixed, -1)) + int(np.sum(fixed[np.concatenate(members)] < 0))
+        if not fixed.max() < k <= room:  # the fixed labels overrule the choice
+            k = max(int(fixed.max()) + 1, min(k, room))
             scores = None
 
     workers.report("finding tight groups")

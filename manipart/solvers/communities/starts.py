@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from manipart.laplacian.operator import Laplacian
 from manipart.laplacian.spectrum import rough_eigenvectors
 from manipart.solvers import tuning
 from manipart.solvers.communities.merging import merges_for
@@ -54,7 +53,7 @@ class GraphStarts:
 
 
 def graph_starts(problem: Problem, count: int, rng: np.random.Generator) -> list[np.ndarray]:
-    """Starts for a connected graph with any masses: one from groups, and ``count`` spectral ones."""
+    """Starts for a connected graph with any masses: one from groups, and ``count`` spectral."""
     laplacian = problem.laplacian
     by_volume = replace(problem, laplacian=replace(laplacian, mass=laplacian.degree))
     starts = GraphStarts(by_volume, 0.0, spatial=True)

@@ -36,13 +36,14 @@ def one_pass(
     """
     pull = np.zeros(len(norm))
     near = np.empty(len(norm), np.int32)
+    size = np.bincount(labels)
     moved = 0
     for i in range(len(labels)):
         own = labels[i]
         d = degree[i]
         m = mass[i]
         rest = norm[own] - m * u[i] * u[i]
-        if rest < _LEAST_REST * norm[own]:
+        if size[own] == 1 or rest < _LEAST_REST * norm[own]:
             lead[i] = 1.0
             continue
         count = 0
@@ -77,6 +78,8 @@ def one_pass(
                 second = max(second, gain)
 
         moved += winner != own
+        size[own] -= 1
+        size[winner] += 1
         labels[i] = winner
         u[i] = height
         lead[i] = 1 - np.sqrt(second / best) if best > second else 0.0
