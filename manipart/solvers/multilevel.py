@@ -84,12 +84,13 @@ class _Driver:
         finest = self.hierarchy.finest
         self.workers.report("spectral starts")
         count = max(1, self.plan.restarts // tuning.RESTARTS_PER_SPECTRAL_START)
-
-        def attempt(labels: np.ndarray) -> State:
-            return self._descend(finest, exchange(finest, labels).labels)
-
-        states = self.workers.map(attempt, graph_starts(finest, count, rng))
-        best = min(states, key=lambda state: state.energy)
+        starts = graph_starts(finest, count, rng)
+        opened = _lowest(list(self.workers.map(partial(exchange, finest), starts)), len(starts))
+        if finest is not self.hierarchy.coarsest:  # descents are dear, so one at most is made
+            to_beat = exchange(finest, rival.labels).energy if rival.energy < np.inf else np.inf
+            opened = [state for state in opened[:1] if state.energy < to_beat * tuning.NEAR_RIVAL]
+        states = self.workers.map(lambda state: self._descend(finest, state.labels), opened)
+        best = min(states, key=lambda state: state.energy, default=rival)
         if not best.energy < rival.energy * (1 - tuning.SAME_MINIMUM):
             return rival
         if finest is self.hierarchy.coarsest:

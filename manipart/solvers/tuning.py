@@ -311,8 +311,11 @@ START_EIGENVECTOR_TOLERANCE = 1e-4  # they only give a start
 MOST_SPECTRAL_PARTS = 60
 # On a graph, `partition` adds one for each this many restarts.
 RESTARTS_PER_SPECTRAL_START = 3
+# On a large graph, the best of them descends only if its exchange ends below this multiple of
+# where that of the other restarts' result does.
+NEAR_RIVAL = 1.001
 # On a graph they are left out above this work, which takes some seconds: weights times cells.
-MOST_SPECTRAL_WORK = 5e7
+MOST_SPECTRAL_WORK = 2e7
 # A network's eigenvectors are taken with this leak over its mean degree, as by Qin and Rohe. With
 # less, the lowest may lie on small cliques at its fringe.
 SPECTRAL_LEAK = 1.0
@@ -327,11 +330,19 @@ MOST_ROUGH_EXCHANGE_PASSES = 60
 # and a final one when a round does, and moves no vertex. Among wide cells, borders creep for long.
 EXCHANGE_TOLERANCE = 1e-7
 MOST_EXCHANGE_ROUNDS = 300
+# On a huge graph either stops after visiting this many weights, about a second, but not before
+# this many passes or rounds.
+EXCHANGE_WORK = 5e7
+LEAST_EXCHANGE_STEPS = 20
 
 # ---- Communities
 
 # A table's groups are made at this resolution, so that even many clusters have several each.
 SPATIAL_RESOLUTION = 4.0
+# A network's groups first form at this times √k times the resolution. If k is not known, both of
+# these factors are tried: the first suits a few communities, and the second dozens.
+OPENING_PER_ROOT_CELL = 0.5
+LADDER_OPENINGS = (1.0, 4.0)
 # Too few groups raise the resolution by their shortfall, within these limits, and this often.
 RESOLUTION_STEPS = (1.3, 3.0)
 MOST_RESOLUTIONS = 20
@@ -343,6 +354,8 @@ LARGE_NETWORK = 200_000
 RESTARTS_PER_CONFIRMATION = 4
 # to within this fraction of the vertices.
 SAME_CELLS = 0.98
+# They also end once their passes have visited this many weights for each restart that was asked.
+WORK_PER_RESTART = 1e7
 # Fixed labels spread by this many steps of a walk, which goes on with this chance at each.
 DIFFUSION_STEPS = 20
 WALK_SURVIVAL = 0.9

@@ -220,7 +220,8 @@ def test_the_accessor(chosen):
     ("source", "options", "message"),
     [
         ("torus:20", {}, "flat torus has no shape"),
-        (np.random.default_rng(0).random((30, 5)), {}, "is neither; use partition"),
+        (np.random.default_rng(0).random((30, 5)), {"creases": "all"}, "those of a mesh"),
+        ("icosphere:2", {"neighbours": 5}, "joins the rows of a table"),
         ("icosphere:2", {"k": 0}, "k must be a whole number from 1"),
         ("icosphere:2", {"k": 2.5}, "k must be a whole number from 1"),
         ("icosphere:2", {"creases": "convex"}, "creases must be concave or all"),

@@ -51,8 +51,8 @@ class _Ladder:
         """Score numbers from that of the groups at this resolution downwards, and return it."""
         laplacian = self._laplacian
         groupings = self._workers.map(
-            lambda generator: groups(laplacian, resolution, generator),
-            rng.spawn(tuning.LADDER_RESTARTS),
+            lambda job: groups(laplacian, resolution, *job),
+            zip(rng.spawn(len(tuning.LADDER_OPENINGS)), tuning.LADDER_OPENINGS, strict=True),
         )
         merges = [Merges(laplacian, group, spatial=False) for group in groupings]
         most = max(each.most for each in merges)

@@ -11,32 +11,53 @@ from manipart.laplacian.operator import Laplacian
 from manipart.solvers import tuning
 
 
-def groups(laplacian: Laplacian, resolution: float, rng: np.random.Generator) -> np.ndarray:
-    """(n,) each vertex's group, numbered from 0. A higher ``resolution`` gives smaller groups."""
-    group = np.arange(laplacian.n, dtype=np.int32)
-    charge = resolution / laplacian.mass.sum()
-    while True:
-        queue = rng.permutation(laplacian.n).astype(np.int32)
-        joined = _gather(*laplacian.arrays, laplacian.mass, charge, queue)
-        names, joined = np.unique(joined, return_inverse=True)
-        if len(names) == laplacian.n:
-            return group
-        joined = joined.astype(np.int32)
-        group = joined[group]
-        laplacian = aggregated(laplacian, joined)
+def groups(
+    laplacian: Laplacian, resolution: float, rng: np.random.Generator, opening: float = 1.0
+) -> np.ndarray:
+    """(n,) each vertex's group, numbered from 0. A higher ``resolution`` gives smaller groups.
+
+    They first form at ``opening`` times the resolution. Among many communities, that keeps the
+    first group that grows from swallowing several.
+    """
+    group = _moved(laplacian, np.arange(laplacian.n), opening * resolution, rng)
+    if opening > 1:
+        group = _united(laplacian, group, opening * resolution, rng)
+    return _united(laplacian, group, resolution, rng)
 
 
 def enough_groups(
-    laplacian: Laplacian, least: int, resolution: float, rng: np.random.Generator
+    laplacian: Laplacian, least: int, resolution: float, rng: np.random.Generator, opening: float
 ) -> np.ndarray:
     """`groups`, with the resolution raised until there are at least ``least`` of them."""
     for _ in range(tuning.MOST_RESOLUTIONS):
-        group = groups(laplacian, resolution, rng)
+        group = groups(laplacian, resolution, rng, opening)
         count = group.max() + 1
         if count >= least:
             return group
         resolution *= np.clip(least / count, *tuning.RESOLUTION_STEPS)
+        opening = 1.0
     return np.arange(laplacian.n, dtype=np.int32)
+
+
+def _united(
+    laplacian: Laplacian, group: np.ndarray, resolution: float, rng: np.random.Generator
+) -> np.ndarray:
+    """Group the groups, and theirs in turn. On the way back, each level's vertices move again."""
+    coarse = aggregated(laplacian, group)
+    union = _moved(coarse, np.arange(coarse.n), resolution, rng)
+    if union.max() + 1 == coarse.n:
+        return group
+    return _moved(laplacian, _united(coarse, union, resolution, rng)[group], resolution, rng)
+
+
+def _moved(
+    laplacian: Laplacian, group: np.ndarray, resolution: float, rng: np.random.Generator
+) -> np.ndarray:
+    """``group`` after all moves of single vertices that raise the modularity."""
+    group = group.astype(np.int32)
+    queue = rng.permutation(laplacian.n).astype(np.int32)
+    _gather(*laplacian.arrays, laplacian.mass, resolution / laplacian.mass.sum(), queue, group)
+    return np.unique(group, return_inverse=True)[1].astype(np.int32)
 
 
 @njit(cache=True, nogil=True)
@@ -47,14 +68,14 @@ def _gather(
     mass: np.ndarray,
     charge: float,
     queue: np.ndarray,
-) -> np.ndarray:
+    group: np.ndarray,
+) -> None:
     """Move vertices to the group with the most weight less ``charge`` times the two volumes.
 
     ``queue`` is a ring. A vertex comes up again only after a neighbour has moved.
     """
     n = len(mass)
-    group = np.arange(n, dtype=np.int32)
-    volume = mass.copy()
+    volume = np.bincount(group, mass)
     pull = np.zeros(n)
     near = np.empty(n, np.int32)
     queued = np.ones(n, np.bool_)
@@ -91,4 +112,3 @@ def _gather(
                     queue[(head + waiting) % n] = j
                     queued[j] = True
                     waiting += 1
-    return group

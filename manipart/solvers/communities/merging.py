@@ -49,7 +49,8 @@ class Merges:
 def merges_for(laplacian: Laplacian, k: int, rng: np.random.Generator, *, spatial: bool) -> Merges:
     """Merges that begin with k groups or more."""
     resolution = tuning.SPATIAL_RESOLUTION if spatial else 1.0
-    return Merges(laplacian, enough_groups(laplacian, k, resolution, rng), spatial=spatial)
+    opening = 1.0 if spatial else max(1.0, tuning.OPENING_PER_ROOT_CELL * k**0.5)
+    return Merges(laplacian, enough_groups(laplacian, k, resolution, rng, opening), spatial=spatial)
 
 
 def _between_pieces(coarse: Laplacian) -> np.ndarray:

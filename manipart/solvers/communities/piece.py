@@ -38,7 +38,7 @@ def _lowest(
 ) -> State:
     """Restarts come in pairs: from merged groups and from eigenvectors in turn.
 
-    On a large graph they end once enough of them have found the same cells.
+    On a large graph they end once enough of them have found the same cells, or used up the work.
     """
     generators = rng.spawn(restarts)
     large = problem.laplacian.weights.nnz > tuning.LARGE_NETWORK
@@ -55,17 +55,19 @@ def _lowest(
 
     best = None
     times_found = 0
+    work_left = restarts * tuning.WORK_PER_RESTART
     for done in range(0, restarts, 2):
         problem.workers.report("restarts", done, restarts)
         spectral = done % 4 == 2 and starts.directions is not None
         jobs = [(number, spectral) for number in range(done, min(done + 2, restarts))]
         for state in problem.workers.map(attempt, jobs):
+            work_left -= len(state.history) * problem.laplacian.weights.nnz
             same = large and best is not None and _same_cells(state, best, problem.k)
             times_found += same
             if best is None or state.energy < best.energy * (1 - tuning.SAME_MINIMUM):
                 best = state
                 times_found = times_found if same else 1
-        if times_found >= enough:
+        if times_found >= enough or (large and work_left < 0):
             break
     assert best is not None
     return best

@@ -20,7 +20,7 @@ def exchange(problem: Problem, labels: np.ndarray) -> State:
     descent.measure()
     for _ in range(tuning.EXCHANGE_OPENING_PASSES):
         descent.one_pass(moving=False)
-    for _ in range(tuning.MOST_ROUGH_EXCHANGE_PASSES):
+    for _ in range(_affordable(problem, tuning.MOST_ROUGH_EXCHANGE_PASSES)):
         descent.one_pass(moving=True)
         if descent.fall < tuning.ROUGH_EXCHANGE_TOLERANCE:
             break
@@ -34,7 +34,7 @@ def finish_exchange(problem: Problem, rough: State) -> State:
     An island stays if it holds a fixed label.
     """
     descent = _Descent(problem, rough.labels, rough.amplitude, list(rough.history))
-    for _ in range(tuning.MOST_EXCHANGE_ROUNDS):
+    for _ in range(_affordable(problem, tuning.MOST_EXCHANGE_ROUNDS)):
         descent.over_relax()
         moved = descent.one_pass(moving=True)
         if descent.fall > tuning.EXCHANGE_TOLERANCE or moved:
@@ -46,6 +46,11 @@ def finish_exchange(problem: Problem, rough: State) -> State:
     descent.measure()
     descent.record()
     return descent.state(converged=False)
+
+
+def _affordable(problem: Problem, most: int) -> int:
+    steps = tuning.EXCHANGE_WORK / (1 + problem.laplacian.weights.nnz)
+    return int(np.clip(steps, tuning.LEAST_EXCHANGE_STEPS, most))
 
 
 class _Descent:
