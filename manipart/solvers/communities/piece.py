@@ -1,7 +1,5 @@
 """The communities of one connected piece: exchanges from several starts."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from manipart.solvers import tuning
@@ -21,7 +19,7 @@ def solve_piece(
     """The best state that the restarts find. ``first`` serves as the first of them, if given."""
     if problem.k == 1:
         return finish_exchange(problem, exchange(problem, np.zeros(problem.laplacian.n)))
-    free = replace(problem, fixed=np.full_like(problem.fixed, -1))
+    free = Problem.unconstrained(problem.laplacian, problem.k, problem.workers)
     best = _lowest(free, starts, first, restarts, rng)
     if problem.has_fixed:
         best = _with_fixed(problem, best.labels, rng)

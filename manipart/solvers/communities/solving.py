@@ -62,9 +62,9 @@ def solve_communities(
     members = [each for each in laplacian.piece_members() if len(each) > 1 or fixed[each[0]] >= 0]
     members.sort(key=lambda each: -laplacian.mass[each].sum() * (len(each) > 1))
     large = large_pieces(laplacian, [m for m in members if len(m) > 1], k, spatial=spatial)
+    main = laplacian.restrict(np.concatenate(members[:large]))
     scores = None
     if k is None:
-        main = laplacian.restrict(np.concatenate(members[:large]))
         choose = table_scores if spatial else network_scores
         scores = choose(main, np.random.default_rng(0), workers)
         k = max(scores, key=scores.__getitem__)
@@ -74,7 +74,6 @@ def solve_communities(
             scores = None
 
     workers.report("finding tight groups")
-    main = laplacian.restrict(np.concatenate(members[:large]))
     rough = merges_for(main, k, np.random.default_rng(0), spatial=spatial).labels(k)
     leak = leak_for(main, rough)
     piece = np.arange(large).repeat([len(each) for each in members[:large]])
