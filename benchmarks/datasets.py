@@ -6,9 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from benchmarks.random_networks import Network, plain
+from manipart.io.graphs.reading import read_graph
+
 
 def find(data: Path, name: str) -> Path:
-    for folder in (data, data / "graphs", data / "meshes"):
+    for folder in (data, data / "graphs", data / "meshes", data / "networks"):
         if (folder / name).is_file():
             return folder / name
     raise FileNotFoundError(f"{data} has no {name}; name the folder that holds the data")
@@ -23,6 +26,18 @@ def mnist_graph(data: Path) -> tuple[csr_array, np.ndarray]:
     starts = np.arange(0, nearest.size + 1, count, dtype=np.int32)
     weights = csr_array((np.ones(nearest.size), nearest.ravel(), starts), (n, n))
     return weights.maximum(weights.T), digit
+
+
+def real_networks(data: Path) -> dict[str, Network]:
+    """The files networks/NAME.gml.gz, whose node attribute "gt" is the community."""
+    networks = {}
+    for path in sorted((data / "networks").glob("*.gml.gz")):
+        graph = read_graph(path, "gt")
+        ends = np.array(graph.weights.nonzero())
+        networks[path.name.removesuffix(".gml.gz")] = plain(ends, np.array(graph.classes))
+    if not networks:
+        raise FileNotFoundError(f"{data} has no networks/*.gml.gz; name the folder that holds them")
+    return networks
 
 
 def mesh_arrays(data: Path, name: str, subdivisions: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,9 +1,15 @@
 """Other ways to partition, each written plainly on its usual library."""
 
+import random
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy import fft
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array, diags_array, triu
 from scipy.sparse.linalg import eigsh
+
+if TYPE_CHECKING:
+    import igraph
 
 
 def ground_states(
@@ -84,6 +90,37 @@ def spectral(weights: csr_array, k: int, seed: int) -> np.ndarray:
     from sklearn.cluster import spectral_clustering
 
     return spectral_clustering(weights, n_clusters=k, random_state=seed)
+
+
+def regularised_spectral(weights: csr_array, k: int, seed: int) -> np.ndarray:
+    """Qin and Rohe's method: k-means on the unit rows of k eigenvectors, with τ the mean degree."""
+    from sklearn.cluster import KMeans
+
+    degree = weights.sum(axis=1)
+    scaling = diags_array((degree + degree.mean()) ** -0.5)
+    start = np.random.default_rng(seed).random(len(degree))
+    vectors = eigsh(scaling @ weights @ scaling, k, which="LA", v0=start)[1]
+    rows = vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-300)
+    return KMeans(k, n_init=10, random_state=seed).fit_predict(rows)
+
+
+def as_igraph(weights: csr_array) -> "igraph.Graph":
+    """The graph of the edges, without their weights."""
+    import igraph
+
+    return igraph.Graph(weights.shape[0], np.column_stack(triu(weights, 1).nonzero()))
+
+
+def leiden(graph: "igraph.Graph", seed: int) -> np.ndarray:
+    """igraph's Leiden method for the modularity, with its defaults."""
+    random.seed(seed)  # igraph draws from Python's generator
+    return np.array(graph.community_leiden("modularity").membership)
+
+
+def louvain(graph: "igraph.Graph", seed: int) -> np.ndarray:
+    """igraph's Louvain method, with its defaults."""
+    random.seed(seed)
+    return np.array(graph.community_multilevel().membership)
 
 
 def mesh_edges(vertices: np.ndarray, faces: np.ndarray) -> csr_array:
