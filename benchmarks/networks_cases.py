@@ -97,7 +97,7 @@ def energies(data: Path, out: Path) -> str:
     }
     rows = []
     for name, recipes in families.items():
-        drawn = [draw(*options, seed) for draw, *options in recipes for seed in _SEEDS]
+        drawn = [draw(*options, seed) for draw, *options in recipes for seed in range(3)]
         networks = [each for each in drawn if connected_components(each.weights)[0] == 1]
         for r in (0, 1):
             ratios = np.array([energy_ratio(each, r) for each in networks])

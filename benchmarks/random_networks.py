@@ -44,6 +44,7 @@ def lfr(n: int, degree: int, mixing: float, seed: int) -> Network:
     import networkx as nx
 
     limits = {"max_degree": 50, "min_community": 50, "max_community": n // 3}
+    limits["max_iters"] = 50_000  # by default, it often gives up on sizes that add up to n
     graph = nx.LFR_benchmark_graph(n, 2.5, 1.5, mixing, degree, seed=seed, **limits)
     classes = [min(graph.nodes[vertex]["community"]) for vertex in range(n)]
     return plain(np.array(graph.edges).T, np.array(classes))
