@@ -29,6 +29,7 @@ def expected_failures(estimator):
 @parametrize_with_checks(
     [
         DirichletClustering(3, n_init=2),
+        DirichletClustering(3, mode="segment", n_init=2),
         DirichletClustering(2, affinity="rbf", n_init=1),
         DirichletClustering(2, affinity="precomputed", n_init=1),
     ],

@@ -38,11 +38,18 @@ def read_classes(path: str | os.PathLike[str], n: int) -> np.ndarray:
 def as_classes(words: list[str], name: str) -> np.ndarray:
     """Whole numbers with -1 for a missing one, if all ``words`` are such; else names with ""."""
     words = ["" if is_missing(word) else word for word in words]
-    if not any(word not in ("", "-1") for word in words):
+    if not all(_is_whole(word) for word in words if word):
+        return np.array(words)
+    numbers = np.array([int(float(word or -1)) for word in words])
+    if (numbers == -1).all():
         raise ValueError(f"{name} holds no class; name another column or attribute")
-    if all(re.fullmatch(r"(-?[0-9]{1,15}(\.0*)?)?", word) for word in words):
-        return np.array([int(float(word or -1)) for word in words])
-    return np.array(words)
+    return numbers
+
+
+def _is_whole(word: str) -> bool:
+    """Whether ``word`` is a whole number that a float holds exactly: 3, 3.0 or NumPy's 3.0e+00."""
+    written_so = re.fullmatch(r"-?[0-9]+(\.0*|\.[0-9]+[eE][-+]?[0-9]+)?", word)
+    return written_so is not None and float(word).is_integer() and abs(float(word)) < 2**53
 
 
 def _of_nodes(path: str | os.PathLike[str]) -> np.ndarray:

@@ -7,6 +7,9 @@ from scipy.spatial.distance import pdist
 import manipart as mp
 from manipart.analysis.colouring import PALETTE, palette
 from manipart.render.layout import layout
+from manipart.render.links import draw_links
+from manipart.render.options import Options
+from manipart.render.sheet import sheet
 from tests.render.handmade import labelled, of_graph, share
 
 
@@ -53,3 +56,13 @@ def test_near_points_of_a_cloud_hide_far_ones(draw):
     result = labelled(mp.Surface(points, np.empty((0, 3))), (points[:, 2] < 0).astype(int))
     front, back = (draw(result, camera=(a, 0))[40:120, 40:120].mean(axis=(0, 1)) for a in (0, 180))
     assert front[2] > front[0] + 50 and back[0] > back[2] + 50
+
+
+def test_a_large_network_shows_each_link_between_its_cells():
+    labels = np.arange(900) // 300
+    xy = layout(path_graph(900), labels, np.ones(900))
+    page = sheet(xy.min(axis=0), xy.max(axis=0), Options(), None)
+    draw_links(page, path_graph(900), labels, xy, np.zeros((900, 3)))
+    curves = np.reshape(page.axes.collections[0].get_segments(), (2, -1, 2))
+    ends = KDTree(xy).query(curves[:, [0, -1]])[1]
+    assert sorted(ends.tolist()) == [[299, 300], [599, 600]]

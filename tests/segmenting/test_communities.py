@@ -6,9 +6,13 @@ import networkx as nx
 import numpy as np
 import pytest
 from scipy.linalg import eigh
+from sklearn.metrics import adjusted_mutual_info_score
 
 import manipart as mp
+from benchmarks.datasets import real_networks
+from manipart.analysis.poor_cells import notes_on_poor_cells
 from manipart.cluster import DirichletClustering
+from manipart.laplacian.graph import graph_laplacian
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -69,3 +73,40 @@ def test_files_keep_their_names_weights_and_classes(cli, tmp_path, kind):
     assert status == 0 and report["purity"] > 0.9
     assert report["energy"] == pytest.approx(mp.segment(graph, 2, rng=0).energy)
     assert "Noël & 33" in out.read_text(encoding="utf-8")
+
+
+def test_threads_change_nothing_and_a_saved_result_predicts(tmp_path):
+    rows = np.random.default_rng(0).normal(size=(300, 2)) + 5 * np.eye(3, 2)[np.arange(300) % 3]
+    result = mp.segment(rows, rng=0, jobs=1)
+    assert (mp.segment(rows, rng=0, jobs=2).labels == result.labels).all()
+    result.save(tmp_path / "rows.npz")
+    loaded = mp.load_result(tmp_path / "rows.npz")
+    assert loaded.to_dict() == result.to_dict()
+    assert (loaded.predict(rows + 0.05) == result.predict(rows + 0.05)).all()
+
+
+@pytest.mark.parametrize(
+    ("labels", "fault"),
+    [
+        ([0] * 29 + [1], "one cell holds 29 of the 30 vertices, beside 1 crumb"),
+        ([0] * 8 + [1] * 14 + [0] * 8, "islands break up 1 cell"),
+        ([0] * 15 + [1] * 15, None),
+    ],
+)
+def test_poor_cells_are_named(labels, fault):
+    path = graph_laplacian(nx.to_scipy_sparse_array(nx.path_graph(30), dtype=float), 0)
+    notes = notes_on_poor_cells(path, np.array(labels), np.full(30, -1), 2)
+    assert [note.partition(". ")[0] for note in notes] == ([fault] if fault else [])
+
+
+def test_real_networks_agree_with_their_classes_better_than_by_louvain(shared):
+    scores = []
+    for network in real_networks(shared).values():
+        louvain = np.zeros(len(network.truth), int)
+        graph = nx.from_scipy_sparse_array(network.weights)
+        for cell, members in enumerate(nx.community.louvain_communities(graph, seed=0)):
+            louvain[list(members)] = cell
+        ours = [mp.segment(network.weights, k, rng=0).labels for k in (network.k, None)]
+        scores.append([adjusted_mutual_info_score(network.truth, x) for x in (*ours, louvain)])
+    given, chosen, theirs = np.mean(scores, axis=0)
+    assert given >= 0.64 and chosen >= theirs

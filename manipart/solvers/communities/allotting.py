@@ -75,9 +75,14 @@ def nearest_together(members: list[np.ndarray], features: np.ndarray, k: int) ->
         return cost
 
     # A merge brings no piece nearer to a third, so only those that chose the pair choose again.
-    partner = np.array([costs(a).argmin() for a in range(len(members))])
-    least = np.array([costs(a).min() for a in range(len(members))])
+    partner = np.zeros(len(members), int)
+    least = np.zeros(len(members))
+    choosing = alive.copy()
     for _ in range(len(members) - k):
+        for a in np.flatnonzero(choosing).tolist():
+            cost = costs(a)
+            partner[a] = cost.argmin()
+            least[a] = cost.min()
         kept = least.argmin()
         freed = partner[kept]
         centres[kept] = np.average(centres[[kept, freed]], axis=0, weights=sizes[[kept, freed]])
@@ -85,8 +90,5 @@ def nearest_together(members: list[np.ndarray], features: np.ndarray, k: int) ->
         alive[freed] = False
         least[freed] = np.inf
         cell[cell == freed] = kept
-        for a in np.flatnonzero(alive & np.isin(partner, [kept, freed])).tolist():
-            cost = costs(a)
-            partner[a] = cost.argmin()
-            least[a] = cost.min()
+        choosing = alive & np.isin(partner, [kept, freed])
     return np.unique(cell, return_inverse=True)[1]
