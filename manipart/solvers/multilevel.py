@@ -86,10 +86,16 @@ class _Driver:
         count = max(1, self.plan.restarts // tuning.RESTARTS_PER_SPECTRAL_START)
         starts = graph_starts(finest, count, rng)
         opened = _lowest(list(self.workers.map(partial(exchange, finest), starts)), len(starts))
-        if finest is not self.hierarchy.coarsest:  # descents are dear, so one at most is made
+        cheap = finest.laplacian.weights.nnz * finest.k <= tuning.CHEAP_DESCENT
+        if cheap or finest is self.hierarchy.coarsest:
+            # The exchange knows no α. At a small one, it can leave equal cells for crumbs whose
+            # relaxed energy is higher. So a start of each kind also descends as it is.
+            chosen = [state.labels for state in opened] + starts[:2]
+        else:
             to_beat = exchange(finest, rival.labels).energy if rival.energy < np.inf else np.inf
-            opened = [state for state in opened[:1] if state.energy < to_beat * tuning.NEAR_RIVAL]
-        states = self.workers.map(lambda state: self._descend(finest, state.labels), opened)
+            near = opened[0].energy < to_beat * tuning.NEAR_RIVAL
+            chosen = [opened[0].labels] if near else []
+        states = self.workers.map(partial(self._descend, finest), chosen)
         best = min(states, key=lambda state: state.energy, default=rival)
         if not best.energy < rival.energy * (1 - tuning.SAME_MINIMUM):
             return rival

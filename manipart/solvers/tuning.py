@@ -311,8 +311,10 @@ START_EIGENVECTOR_TOLERANCE = 1e-4  # they only give a start
 MOST_SPECTRAL_PARTS = 60
 # On a graph, `partition` adds one for each this many restarts.
 RESTARTS_PER_SPECTRAL_START = 3
-# On a large graph, the best of them descends only if its exchange ends below this multiple of
-# where that of the other restarts' result does.
+# Up to this many weights times cells, a descent takes under about a second, and all of them get one.
+CHEAP_DESCENT = 4e6
+# Above it, the best of them descends only if its exchange ends below this multiple of where that
+# of the other restarts' result does.
 NEAR_RIVAL = 1.001
 # On a graph they are left out above this work, which takes some seconds: weights times cells.
 MOST_SPECTRAL_WORK = 2e7

@@ -113,3 +113,7 @@ def test_pieces_come_together_as_in_scipy_s_ward_tree():
 def test_partition_is_never_above_spectral_clustering(seed, r):
     for network in (planted(400, 8, 12, 0.3, seed), lfr(500, 12, 0.2, seed)):
         assert energy_ratio(network, r) < 1 + 1e-7
+
+
+def test_equal_halves_beat_a_crumb_that_has_the_lower_dirichlet_energy():
+    assert energy_ratio(planted(1500, 2, 16, 0.25, 2), 0) < 1 + 1e-7
