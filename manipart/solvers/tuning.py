@@ -311,7 +311,7 @@ START_EIGENVECTOR_TOLERANCE = 1e-4  # they only give a start
 MOST_SPECTRAL_PARTS = 60
 # On a graph, `partition` adds one for each this many restarts.
 RESTARTS_PER_SPECTRAL_START = 3
-# Up to this many weights times cells, a descent takes under about a second, and all of them get one.
+# Up to this many weights times cells, a descent takes about a second at most, and each gets one.
 CHEAP_DESCENT = 4e6
 # Above it, the best of them descends only if its exchange ends below this multiple of where that
 # of the other restarts' result does.
