@@ -11,6 +11,7 @@ from manipart.analysis.json_object import JsonObject
 from manipart.analysis.scores import score
 from manipart.pipeline import check
 from manipart.pipeline.discretise import discretise
+from manipart.pipeline.fields import load_density, with_mask
 from manipart.pipeline.finish import finish
 from manipart.pipeline.load import load, load_labels
 from manipart.pipeline.segmenting.communities import find_communities
@@ -35,6 +36,9 @@ def partition(
     alpha: float | None = None,
     init: Any = "voronoi",
     fixed: Any = None,
+    mask: Any = None,
+    density: Any = None,
+    equal_area: bool = False,
     boundary: str | None = None,
     objective: str | float = "sum",
     restarts: int = DEFAULT_RESTARTS,
@@ -71,6 +75,12 @@ def partition(
     init : "voronoi", "random", a labels file or an (n,) array
     fixed : a labels file or an (n,) array
         Labels that must not change, and -1 elsewhere.
+    mask : a file, the name of an array of the source, or an (n,) array
+        1 for the vertices to split, and 0 for those that get the label -1.
+    density : a file, the name of an array of the source, or an (n,) array
+        Positive factors of the masses. Cells are smaller where they are large.
+    equal_area
+        Give the cells equal areas or, with a density, equal masses.
     boundary : {"dirichlet", "neumann"}
         By default "dirichlet" on the square, the triangle and the disk, and "neumann" on files.
     objective : "sum", "max" or a number p ≥ 1
@@ -101,7 +111,11 @@ def partition(
     began = time.perf_counter()
     source = load(source)
     model = check.model_for(source, laplacian, r, sigma2, boundary, neighbours)
+    source = with_mask(source, mask)
     p = check.exponent(objective)
+    check.sizes(p, density, equal_area, extrapolate, bound)
+    if equal_area:
+        method = check.equalising_method(model, method)
     alpha = check.positive("alpha", alpha)
     method = check.method_name(source, model, method, p, alpha, extrapolate, bound)
     restarts = check.count("restarts", restarts, 10**6)
@@ -110,7 +124,18 @@ def partition(
         raise ValueError("fixed labels have no continuum limit to extrapolate to; drop one of them")
 
     with Workers(check.threads(jobs), progress) as workers:
-        task = prepare(source, model, k, workers, method=method, p=p, alpha=alpha, fixed=fixed)
+        task = prepare(
+            source,
+            model,
+            k,
+            workers,
+            method=method,
+            p=p,
+            alpha=alpha,
+            fixed=fixed,
+            density=load_density(density, source),
+            equal_area=equal_area,
+        )
         if not isinstance(init, str) or init not in ("voronoi", "random"):
             init = load_labels(init, "init", source, task.k)
         tolerance = tuning.TIGHT_TOLERANCE if extrapolate or bound else tuning.NORMAL_TOLERANCE
@@ -134,6 +159,7 @@ def segment(
     creases: str = "concave",
     neighbours: int | None = None,
     fixed: Any = None,
+    mask: Any = None,
     restarts: int = DEFAULT_RESTARTS,
     rng: Any = None,
     jobs: int | None = None,
@@ -174,7 +200,7 @@ def segment(
     [0, 0, 0, 0, 0, 1, 1, 1, 1]
     """
     began = time.perf_counter()
-    source = load(source)
+    source = with_mask(load(source), mask)
     convex = check.choice("creases", creases, "concave", "all") == "all"
     restarts = check.count("restarts", restarts, 10**6)
     generator = check.generator(rng)

@@ -89,12 +89,13 @@ class Partition:
     Attributes
     ----------
     labels : (n,) int
-        The cell of each vertex of the source, in its order; -1 for one in no face or edge.
+        The cell of each vertex of the source, in its order; -1 for one that is masked, or in no
+        face or edge.
     confidence : (n,) float
         From 0 on a border to 1 where a cell's lead over the others is greatest.
     cells : list
         For each cell: ``eigenvalue``, ``size``, ``area``, ``representative``, ``components``,
-        ``neighbours`` and ``sides``, as keys and as attributes.
+        ``neighbours`` and ``sides``, as keys and as attributes. With a density, also ``mass``.
     junctions : list
         For each point of a surface where cells meet: ``point``, ``cells``, ``angles`` (degrees).
     energy : float
@@ -209,15 +210,24 @@ class Partition:
         reach = self.settings["neighbours"], self.settings["sigma2"]
         return nonnegative_factor(self._support.graph, self.labels, self.k, *reach)
 
-    def save(self, path: str | PathLike[str], *, per: str = "vertex", cut: bool = False) -> None:
+    def save(
+        self,
+        path: str | PathLike[str],
+        *,
+        per: str = "vertex",
+        cut: bool = False,
+        look: str = "source",
+    ) -> None:
         """Write labels, the whole result, a mesh or a folder of meshes, by the ending of ``path``.
 
         ``per="face"`` writes a label for each face of the source, and ``cut`` splits a mesh's
-        triangles along the interfaces. A picture's ending draws the default picture.
+        triangles along the interfaces. A mesh keeps the source's colours and textures, if it has
+        any; with ``look="cells"`` it shows the cells' colours. A name with ``{cell}`` in it gives a
+        file for each cell. A picture's ending draws the default picture.
         """
         from manipart.io.outputs import save
 
-        save(self, path, per=per, cut=cut)
+        save(self, path, per=per, cut=cut, look=look)
 
     def plot(self, path: str | PathLike[str] | None = None, **options: Any) -> Any:
         """Draw the cells: to the file ``path``, else inline in Jupyter, else in a window.
@@ -228,17 +238,17 @@ class Partition:
 
         return plot(self, path, **options)
 
-    def to_pyvista(self, *, cut: bool = False) -> "pyvista.PolyData":
-        """The source as a PyVista mesh, with the labels in the array ``cell``."""
+    def to_pyvista(self, *, cut: bool = False, look: str = "source") -> "pyvista.PolyData":
+        """The source as a PyVista mesh, with its own arrays and the labels in ``cell``."""
         from manipart.io.meshes.convert import to_pyvista
 
-        return to_pyvista(self, cut=cut)
+        return to_pyvista(self, cut=cut, look=look)
 
-    def to_trimesh(self, *, cut: bool = False) -> "trimesh.Trimesh":
-        """The source as a coloured Trimesh, with the labels in the attribute ``cell``."""
+    def to_trimesh(self, *, cut: bool = False, look: str = "source") -> "trimesh.Trimesh":
+        """The source as a Trimesh, with its own attributes and the labels in ``cell``."""
         from manipart.io.meshes.convert import to_trimesh
 
-        return to_trimesh(self, cut=cut)
+        return to_trimesh(self, cut=cut, look=look)
 
     def _repr_html_(self) -> str:
         from manipart.render.notebook import html_table

@@ -4,6 +4,7 @@ import numpy as np
 
 from manipart.analysis.json_object import JsonObject
 from manipart.analysis.topology import topology
+from manipart.domains.surface.barycentric import barycentric
 from manipart.domains.surface.cutting import Labelling, cut
 from manipart.laplacian.discretisation import Discretisation
 from manipart.solvers.connecting import cell_components
@@ -33,6 +34,23 @@ def dirichlet_energy(
     return float(dirichlet_eigenvalues(problem, labels[inside], guess[inside]).sum())
 
 
+def cell_masses(
+    solved: Discretisation, labels: np.ndarray, margin: np.ndarray, k: int
+) -> np.ndarray:
+    """(k,) each cell's area up to the interfaces, times any density. Without faces, its mass."""
+    surface = solved.surface
+    if surface is None or not len(surface.faces):
+        return np.bincount(labels[labels >= 0], solved.whole.mass[labels >= 0], k)
+    split = cut(Labelling(surface, labels, margin, margin, np.arange(len(surface.faces))))
+    masses = split.surface.face_areas
+    if (density := solved.whole.density) is not None:
+        parents = surface.faces[split.parent_face]
+        middles = split.surface.corners().mean(axis=1, keepdims=True)
+        weights = barycentric(surface.corners(parents), middles, surface.period)[:, 0]
+        masses = masses * (weights * density[parents]).sum(axis=1)
+    return np.bincount(split.face_labels, masses, k)
+
+
 def measure_cells(
     given: Discretisation,
     vertex_map: np.ndarray,
@@ -56,7 +74,9 @@ def measure_cells(
     else:
         sides = touching(labels[edges], k)
         junctions = []
-        areas = np.bincount(labels[in_a_cell], given.whole.mass[in_a_cell], k)
+        whole = given.whole
+        plain_mass = whole.mass if whole.density is None else whole.mass / whole.density
+        areas = np.bincount(labels[in_a_cell], plain_mass[in_a_cell], k)
     _, cell_of_component = cell_components(edges, labels)
     cells = cell_figures(
         vertex_map, labels, amplitude, eigenvalues, areas, sides, cell_of_component

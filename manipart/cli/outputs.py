@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
     from manipart.pipeline.load import Source
     from manipart.result import Partition
 
+_FILE_OPTIONS = ("init", "fixed", "mask", "density")
+
 
 def add_output_options(parser: ArgumentParser, pictures: str) -> None:
     """Add the options as a group. ``pictures`` lists the endings that the command can draw."""
@@ -24,8 +27,9 @@ def add_output_options(parser: ArgumentParser, pictures: str) -> None:
         metavar="OUT",
         action="append",
         default=[],
-        help="labels (.txt .csv .npy .gii), the whole result (.npz), a mesh (.ply .vtp .glb .obj), "
-        f"a folder with a mesh for each cell, or a picture ({pictures}); may be repeated",
+        help="labels (.txt .csv .npy .gii .annot), the whole result (.npz), a mesh (.ply .vtp .glb "
+        ".obj .stl .3mf), a mesh for each cell (a folder, or as in 'parts/{cell}.stl'), or a "
+        f"picture ({pictures}); may be repeated",
     )
     output.add_argument(
         "--per",
@@ -34,6 +38,11 @@ def add_output_options(parser: ArgumentParser, pictures: str) -> None:
         help="what is labelled (default: vertex)",
     )
     output.add_argument("--cut", action="store_true", help="split triangles along the interfaces")
+    output.add_argument(
+        "--look",
+        choices=["source", "cells"],
+        help="what a written mesh shows (default: the source's colours and textures, if any)",
+    )
     output.add_argument("--json", action="store_true", help="print one JSON object, not a table")
     output.add_argument(
         "--truth",
@@ -56,28 +65,31 @@ def solve_and_write(
 ) -> None:
     """Check the outputs, call ``solve`` with the source, k and ``options``, and write them all."""
     from manipart.cli.progress import working
-    from manipart.io.outputs import PICTURE_ENDINGS, check_outputs
+    from manipart.io.outputs import PICTURE_ENDINGS, check_outputs, is_mesh
     from manipart.pipeline.load import load
 
-    look = picture_options(arguments)
+    style = picture_options(arguments)
     pictures = [path for path in arguments.output if path.lower().endswith(PICTURE_ENDINGS)]
-    if look and not pictures:
-        raise ValueError(f"--{next(iter(look))} shapes a picture; add -o with a .png, .svg or .pdf")
+    if style and not pictures:
+        raise ValueError(
+            f"--{next(iter(style))} shapes a picture; add -o with a .png, .svg or .pdf"
+        )
     if pictures:
         from manipart.render.plot import check_fit, check_options
 
         for path in pictures:
-            chosen = check_options(path, **look)
+            chosen = check_options(path, **style)
     with working() as progress:
         is_name = arguments.truth and not os.path.lexists(arguments.truth)
         source = load(arguments.source, arguments.truth if is_name else None)
         check_outputs(
             arguments.output,
-            inputs=[source.path, options.get("init"), arguments.fixed, arguments.truth],
+            inputs=[source.path, arguments.truth, *map(options.get, _FILE_OPTIONS)],
             has_faces=source.has_faces,
             has_points=source.surface is not None,
             per=arguments.per,
             cut=arguments.cut,
+            look=arguments.look,
         )
         if pictures:
             check_fit(source.surface, chosen)
@@ -87,7 +99,10 @@ def solve_and_write(
     for path in arguments.output:
         if path not in pictures:
             per = "vertex" if path.lower().endswith(".npz") else arguments.per
-            result.save(path, per=per, cut=arguments.cut)
+            result.save(path, per=per, cut=arguments.cut, look=arguments.look or "source")
+    has_look = source.origin is not None and source.origin.mesh.attributes.has_look
+    if has_look and arguments.look is None and any(map(is_mesh, arguments.output)):
+        warnings.warn("meshes keep the source's look; --look cells colours the cells", stacklevel=1)
     try:
         agreement = _agreement(result, truth) if arguments.truth else {}
         if arguments.json:
@@ -98,7 +113,7 @@ def solve_and_write(
                 print_agreement(**agreement)
     finally:
         for path in pictures:
-            result.plot(path, **look)
+            result.plot(path, **style)
     if arguments.output and not arguments.json:
         sys.stdout.flush()
         print(f"wrote {', '.join(arguments.output)}", file=sys.stderr)

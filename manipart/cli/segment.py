@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from manipart.pipeline.load import Source
     from manipart.result import Partition
 
-_FLAGS = ("--creases", "--neighbours", "--fixed", "--restarts", "--jobs")
+_FLAGS = ("--creases", "--neighbours", "--fixed", "--mask", "--restarts", "--jobs")
 _SHOWN_CHOICES = 7  # the best ones; more would push the table off the screen
 _BAR = 40  # characters for the best score
 

@@ -41,6 +41,15 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "--init": {"metavar": "{voronoi,random,FILE}", "help": "the start (default: voronoi)"},
     "--fixed": {"metavar": "FILE", "help": "labels to keep, with -1 where they are free"},
+    "--mask": {
+        "metavar": "FILE|NAME",
+        "help": "1 for each vertex to split, 0 for the others: a file, or an array of the source",
+    },
+    "--density": {
+        "metavar": "FILE|NAME",
+        "help": "a positive number for each vertex; cells are smaller where it is large",
+    },
+    "--equal-area": {"action": "store_true", "help": "give all cells the same area"},
     "--restarts": {
         "type": int,
         "metavar": "N",
@@ -67,5 +76,6 @@ def add_solve_options(parser: ArgumentParser, flags: tuple[str, ...]) -> None:
 
 def solve_options(arguments: Namespace, flags: tuple[str, ...]) -> dict[str, Any]:
     """Those of ``flags`` that were given, as keywords of the function that solves."""
-    given = {flag.lstrip("-"): getattr(arguments, flag.lstrip("-")) for flag in flags}
+    names = [flag.lstrip("-").replace("-", "_") for flag in flags]
+    given = {name: getattr(arguments, name) for name in names}
     return {name: value for name, value in given.items() if value is not None}

@@ -4,7 +4,7 @@ import json
 import os
 import zipfile
 import zlib
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,11 @@ from manipart.analysis.json_object import JsonObject
 from manipart.domains.graph import Graph
 from manipart.domains.named import of_kind
 from manipart.domains.surface.cutting import Labelling
+from manipart.domains.surface.masking import left_out
 from manipart.domains.surface.mesh import Cleaned, Mesh
 from manipart.domains.surface.surface import Surface
 from manipart.io.atomic import atomic
+from manipart.io.meshes.packing import packed, unpacked
 from manipart.result import (
     FaceLabels,
     Frames,
@@ -26,7 +28,8 @@ from manipart.result import (
     vertex_names,
 )
 
-# Format 2 adds labels of faces. A result that has none is written as format 1, for older readers.
+# Format 2 adds labels of faces, masks and a mesh's attributes. A result that has none of them is
+# written as format 1, for older readers.
 FORMAT_VERSION = 2
 _ARRAYS = ("labels", "confidence")
 _IN_HEADER = [f.name for f in fields(Partition) if f.name not in (*_ARRAYS, "_support")]
@@ -53,7 +56,7 @@ def save_result(result: Partition, path: str | os.PathLike[str]) -> None:
     if support is not None and support.frames is not None:
         arrays["frame_labels"] = support.frames.labels
         arrays["frame_margins"] = support.frames.margins
-    arrays["format_version"] = np.array(FORMAT_VERSION if "solved_face_labels" in arrays else 1)
+    arrays["format_version"] = np.array(FORMAT_VERSION if _is_new(result, arrays) else 1)
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
     small = sum(array.nbytes for array in arrays.values()) <= _COMPRESSED_UP_TO
     with atomic(path) as scratch, open(scratch, "wb") as file:
@@ -93,6 +96,12 @@ class _NotOurs(Exception):
     pass
 
 
+def _is_new(result: Partition, arrays: _Arrays) -> bool:
+    support = result._support
+    is_masked = isinstance(support, SurfaceSupport) and bool(left_out(support.origin).any())
+    return is_masked or "solved_face_labels" in arrays or "attributes" in arrays
+
+
 def _surface_arrays(support: SurfaceSupport) -> _Arrays:
     origin = support.origin
     solved = support.labelling
@@ -106,6 +115,7 @@ def _surface_arrays(support: SurfaceSupport) -> _Arrays:
         "solved_amplitude": solved.amplitude,
         "solved_margin": solved.margin,
         "solved_parent_face": solved.parent_face,
+        **packed(origin.mesh.attributes),
     }
     if support.faces is not None:
         arrays["solved_face_labels"] = support.faces.of_cut
@@ -148,6 +158,7 @@ def _surface_support(
     header: dict[str, Any], arrays: _Arrays, frames: Frames | None
 ) -> SurfaceSupport:
     mesh = Mesh(arrays["mesh_points"], arrays["mesh_triangles"], arrays["mesh_face_index"])
+    mesh = replace(mesh, attributes=unpacked(arrays))
     period = header["period"] and tuple(header["period"])
     domain = None
     if header["domain"]:

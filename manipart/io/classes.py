@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from manipart.io.graphs.reading import NETWORK_ENDINGS, read_network
-from manipart.io.labels import LABEL_HEADS, read_labels
+from manipart.io.labels import BINARY_ENDINGS, LABEL_HEADS, LARGEST_LABEL, read_labels
 from manipart.io.tables.columns import from_text
 from manipart.io.tables.features import CLASS_HEADS
 from manipart.io.tables.headers import head_key
@@ -25,7 +25,7 @@ def read_classes(path: str | os.PathLike[str], n: int) -> np.ndarray:
     classes = None
     if ending(path) in NETWORK_ENDINGS:
         classes = _of_nodes(path)
-    elif ending(path) not in (".npy", ".npz", ".gii", ".ply"):
+    elif ending(path) not in BINARY_ENDINGS:
         classes = _names(path, n)
     classes = read_labels(path) if classes is None else classes
     if len(classes) != n:
@@ -49,7 +49,7 @@ def as_classes(words: list[str], name: str) -> np.ndarray:
 def _is_whole(word: str) -> bool:
     """Whether ``word`` is a whole number that a float holds exactly: 3, 3.0 or NumPy's 3.0e+00."""
     written_so = re.fullmatch(r"-?[0-9]+(\.0*|\.[0-9]+[eE][-+]?[0-9]+)?", word)
-    return written_so is not None and float(word).is_integer() and abs(float(word)) < 2**53
+    return written_so is not None and float(word).is_integer() and abs(float(word)) < LARGEST_LABEL
 
 
 def _of_nodes(path: str | os.PathLike[str]) -> np.ndarray:

@@ -1,6 +1,8 @@
 """What ``-o`` and `Partition.save` write, chosen by the ending and checked beforehand."""
 
+import glob
 import os
+import re
 import tempfile
 import warnings
 from collections.abc import Iterable, Iterator
@@ -12,17 +14,29 @@ import numpy as np
 from manipart.io.atomic import atomic
 from manipart.io.extras import require
 from manipart.io.labels import write_labels
-from manipart.io.meshes.formats.brain import encode_gifti_labels
-from manipart.io.meshes.labelled import face_labels, label_colours, labelled_mesh
-from manipart.io.meshes.writers import PART_NAME, WRITERS, write_parts
-from manipart.result import Partition, has_faces, solved_surface, vertex_names
+from manipart.io.meshes.convert import warn_of_losses
+from manipart.io.meshes.face_labels import face_labels
+from manipart.io.meshes.labelled import check_look, label_colours, labelled_mesh
+from manipart.io.meshes.writers import (
+    CELL_MARK,
+    ENCODERS,
+    PART_NAME,
+    cell_path,
+    write_each,
+    write_mesh,
+    write_parts,
+)
+from manipart.io.parcels import encode_gifti_labels, write_annot
+from manipart.result import Partition, has_faces, on_surface, solved_surface, vertex_names
 
 PICTURE_ENDINGS = (".png", ".svg", ".pdf", ".gif")
 _FOLDER = "/"
 _LABELS = (".txt", ".csv", ".npy")
-_MESHES = (*WRITERS, _FOLDER)
-_ENDINGS = (*_LABELS, ".gii", ".npz", *WRITERS, *PICTURE_ENDINGS)
+_PARCELS = {".gii": "GIFTI", ".annot": "an annotation"}
+_MESHES = (*ENCODERS, _FOLDER)
+_ENDINGS = (*_LABELS, *_PARCELS, ".npz", *ENCODERS, *PICTURE_ENDINGS)
 _HOLD_POINTS = (".ply", ".vtp")
+_HOLD_NO_VERTEX_LABELS = (".stl", ".3mf")
 
 _Path = str | os.PathLike[str]
 
@@ -35,11 +49,12 @@ def check_outputs(
     per: str = "vertex",
     cut: bool = False,
     has_points: bool = True,
+    look: str | None = None,
 ) -> None:
     """Raise ValueError for any output that `save` could not write, and leave no trace.
 
     ``inputs`` must not be overwritten; those that are not paths are skipped. A graph has neither
-    faces nor points. ``per`` and ``cut`` must each matter to at least one output.
+    faces nor points. ``per``, ``cut`` and ``look`` must each matter to at least one output.
     """
     _check_options(per, cut, has_faces)
     inputs = list(inputs)
@@ -49,17 +64,25 @@ def check_outputs(
     kinds = set(map(_kind, paths))
     if cut and kinds.isdisjoint(_MESHES):
         raise ValueError(f"--cut shapes a written mesh; add -o with {_listed(_MESHES)}")
+    if look and kinds.isdisjoint(_MESHES):
+        raise ValueError(f"--look paints a written mesh; add -o with {_listed(_MESHES)}")
     if per == "face" and kinds.isdisjoint(_LABELS + _MESHES):
         raise ValueError(
             f"--per face shapes written labels; add -o with {_listed(_LABELS + _MESHES)}"
         )
 
 
-def save(result: Partition, path: _Path, *, per: str = "vertex", cut: bool = False) -> None:
+def is_mesh(path: _Path) -> bool:
+    """Whether ``path`` names a mesh, or a mesh for each cell."""
+    return _kind(path) in _MESHES
+
+
+def save(result: Partition, path: _Path, *, per: str, cut: bool, look: str) -> None:
     """Write ``result`` to ``path`` in the form that its ending names, whole or not at all."""
     kind = _kind(path)
     has_points = solved_surface(result) is not None
     _check_options(per, cut, has_faces(result))
+    check_look(look)
     _check_output(path, [result.settings.get("path")], has_faces(result), has_points, per)
     if kind in PICTURE_ENDINGS:
         result.plot(path)
@@ -73,19 +96,24 @@ def save(result: Partition, path: _Path, *, per: str = "vertex", cut: bool = Fal
         with atomic(path) as scratch:
             write_labels(scratch, kind, labels, per=per, names=vertex_names(result))
     elif kind == ".gii":
+        tags = on_surface(result).origin.mesh.attributes.tags if has_points else {}
         with atomic(path) as scratch:
-            scratch.write_bytes(encode_gifti_labels(result.labels, label_colours(result)))
-    elif kind == _FOLDER:
-        mesh = labelled_mesh(result, per="face", cut=cut)
-        _warn_of_empty(result, mesh.face_labels, path)
-        with write_errors(path):
-            write_parts(mesh, Path(path))
+            scratch.write_bytes(encode_gifti_labels(result.labels, label_colours(result), tags))
+    elif kind == ".annot":
+        with atomic(path) as scratch:
+            write_annot(scratch, result.labels, label_colours(result))
     else:
-        mesh = labelled_mesh(result, per=per, cut=cut)
-        if per == "face":
+        each = CELL_MARK in os.fspath(path)
+        by_faces = has_faces(result) and (each or kind in (_FOLDER, *_HOLD_NO_VERTEX_LABELS))
+        mesh = labelled_mesh(result, per="face" if by_faces else per, cut=cut, look=look)
+        if mesh.on_faces:
             _warn_of_empty(result, mesh.face_labels, path)
-        with atomic(path) as scratch:
-            WRITERS[kind](mesh, scratch)
+        write = write_each if each else write_parts if kind == _FOLDER else write_mesh
+        with write_errors(path):
+            lost = write(mesh, Path(path))
+        warn_of_losses(result, os.fspath(path), lost)
+        if each and (stale := cell_path(Path(path), result.k)).exists():
+            warnings.warn(f"{stale} is not of this run, which has {result.k} cells", stacklevel=3)
 
 
 def _warn_of_empty(result: Partition, labels: np.ndarray, path: _Path) -> None:
@@ -133,10 +161,13 @@ def _check_output(
     kind = _kind(path)
     with write_errors(path):
         problem = _format_problem(kind, has_faces, has_points, per)
-        problem = problem or place_problem(Path(os.path.realpath(path)), kind, inputs)
+        if CELL_MARK in os.fspath(path):
+            problem = problem or _pattern_problem(Path(path), kind, inputs)
+        else:
+            problem = problem or place_problem(Path(os.path.realpath(path)), kind, inputs)
     if problem:
         raise ValueError(f"cannot write {path}: {problem}")
-    if kind == ".gii":
+    if kind in _PARCELS:
         require("nibabel", f"writing {path}")
 
 
@@ -147,9 +178,20 @@ def _format_problem(kind: str, has_faces: bool, has_points: bool, per: str) -> s
         return f"a graph has no mesh; use {_listed((*_LABELS, '.npz'))}"
     if kind in _MESHES and not has_faces and kind not in _HOLD_POINTS:
         return f"the source has no faces; use {_listed((*_HOLD_POINTS, *_LABELS, '.npz'))}"
-    if kind == ".gii" and per == "face":
-        return "GIFTI holds labels of vertices; leave out --per face"
+    if kind in _PARCELS and per == "face":
+        return f"{_PARCELS[kind]} holds labels of vertices; leave out --per face"
     return None
+
+
+def _pattern_problem(pattern: Path, kind: str, inputs: list[object]) -> str | None:
+    """The `place_problem` of the first cell's file, or of any that is there already."""
+    if kind not in ENCODERS:
+        return f"{CELL_MARK} gives a mesh for each cell, so end the name in {_listed(ENCODERS)}"
+    around = os.fspath(pattern).split(CELL_MARK)
+    numbered = re.compile("[0-9]+".join(map(re.escape, around)))
+    present = filter(numbered.fullmatch, glob.glob("*".join(map(glob.escape, around))))
+    targets = [os.path.realpath(each) for each in (str(cell_path(pattern, 0)), *present)]
+    return next(filter(None, (place_problem(Path(each), kind, inputs) for each in targets)), None)
 
 
 def place_problem(target: Path, kind: str, inputs: list[object]) -> str | None:

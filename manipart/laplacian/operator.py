@@ -25,6 +25,7 @@ class Laplacian:
     leak : (n,) each vertex's weight to removed vertices, where u = 0. It counts in the degree.
     dimension : that of the space which the vertices sample; 0 for a graph.
     points, period : the vertices' positions in that space, as in `Surface`; None for a graph.
+    density : (n,) the factor that is in each mass, if any. It stretches the space as it does them.
     """
 
     weights: csr_array
@@ -33,6 +34,7 @@ class Laplacian:
     dimension: int = 0
     points: np.ndarray | None = None
     period: Period = None
+    density: np.ndarray | None = None
 
     @property
     def n(self) -> int:
@@ -98,19 +100,33 @@ class Laplacian:
         return [members[each] for each in np.argsort(-size, kind="stable")]
 
     @cached_property
+    def stretch(self) -> np.ndarray:
+        """(n,) the factor by which the density lengthens the edges at each vertex of a space."""
+        if self.density is None:
+            return np.ones(self.n)
+        mean = self.mass.sum() / (self.mass / self.density).sum()
+        return (self.density / mean) ** (1 / self.dimension)
+
+    @cached_property
     def lengths(self) -> csr_array:
-        """Edge lengths: distances where there are points, and otherwise 1 / weight."""
+        """Edge lengths: stretched distances where there are points, and otherwise 1 / weight."""
         w = self.weights
         if self.points is None:
             length = 1 / np.maximum(w.data / w.data.max(initial=0), 1e-100)
         else:
             steps = self.points[w.indices] - self.points.repeat(np.diff(w.indptr), axis=0)
             length = np.linalg.norm(shortest(steps, self.period), axis=1)
+            if self.density is not None:
+                length *= (self.stretch[w.indices] + self.stretch.repeat(np.diff(w.indptr))) / 2
         return csr_array((length, w.indices, w.indptr), shape=w.shape)
 
     def leaking(self, tau: float) -> "Laplacian":
         """The problem (L + τ) u = λ (M + τ) u."""
         return replace(self, mass=self.mass + tau, leak=self.leak + tau)
+
+    def weighted(self, density: np.ndarray) -> "Laplacian":
+        """The problem L u = λ ρ M u."""
+        return replace(self, mass=self.mass * density, density=density)
 
     def restrict(self, keep: np.ndarray) -> "Laplacian":
         """The problem on the vertices ``keep``, in that order, with u = 0 on the others."""
@@ -123,8 +139,14 @@ class Laplacian:
         leak = self.leak[keep]
         _select(*self.arrays, keep.astype(np.int32), place, *out, leak)
         points = None if self.points is None else self.points.take(keep, axis=0)
-        weights = square_matrix(*out)
-        return replace(self, weights=weights, mass=self.mass[keep], leak=leak, points=points)
+        return replace(
+            self,
+            weights=square_matrix(*out),
+            mass=self.mass[keep],
+            leak=leak,
+            points=points,
+            density=None if self.density is None else self.density[keep],
+        )
 
 
 def on_points(weights: csr_array, mass: np.ndarray, surface: Surface) -> Laplacian:

@@ -52,6 +52,8 @@ def region_levels(fine: Laplacian, fewest: int) -> list[Level]:
         matrix = symmetric_matrix(count, pairs[:used], weights[:used])
         mass = np.bincount(region, fine.mass, count)
         coarse = replace(fine, weights=matrix, mass=mass, leak=leak, points=points[generators])
+        if fine.density is not None:
+            coarse = replace(coarse, density=mass / np.bincount(region, fine.mass / fine.density))
         corners = np.empty((len(last), 3), np.int32)
         barycentric = np.empty((len(last), 3))
         _interpolate(*coarse.arrays[:2], last, *where, corners, barycentric)
@@ -71,11 +73,14 @@ def _rough_measure(laplacian: Laplacian) -> float:
 
 
 def _regions(laplacian: Laplacian, radius2: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each vertex's region, and the generators, which lie √``radius2`` or more apart."""
+    """Each vertex's region, and the generators, which lie √``radius2`` or more apart.
+
+    Under a density they lie closer where the cells will be smaller.
+    """
     region, generators, queue = np.full((3, laplacian.n), -1, np.int32)
     assert laplacian.points is not None
     where = laplacian.points, box(laplacian.period), region, generators
-    count = _flood(*laplacian.arrays[:2], *where, np.full(laplacian.n, radius2), queue)
+    count = _flood(*laplacian.arrays[:2], *where, radius2 / laplacian.stretch**2, queue)
     return region, generators[:count].copy()
 
 

@@ -131,6 +131,27 @@ def _check_reach(
     return None, neighbours or default_neighbours(samples)
 
 
+def sizes(p: float, density: Any, equal_area: Any, extrapolate: bool, bound: bool) -> None:
+    """Refuse what cannot be combined with a density or with equal areas."""
+    if not isinstance(equal_area, bool | np.bool_):
+        raise ValueError(f"equal_area must be True or False, not {equal_area!r}")
+    if equal_area and p != 1:
+        raise ValueError("equal areas and the objective both set the cells' sizes; drop one")
+    if equal_area and (extrapolate or bound):
+        raise ValueError(
+            "extrapolate and bound concern the least energy, which equal areas give up; drop one"
+        )
+    if density is not None and bound:
+        raise ValueError("the bound holds only for a density of 1; drop one of them")
+
+
+def equalising_method(model: Model, method: Any) -> Any:
+    """What ``method`` stands for when areas are to be equal, which only the sharp solver does."""
+    if method == "rearrange":
+        raise ValueError("the rearrangement cannot make areas equal; use method auto or sharp")
+    return "sharp" if method == "auto" and model.laplacian != "cotangent" else method
+
+
 def method_name(
     source: Source, model: Model, method: Any, p: float, alpha: Any, extrapolate: bool, bound: bool
 ) -> str:

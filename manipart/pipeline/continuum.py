@@ -41,7 +41,7 @@ def extrapolate(
         spacings, states = _follow_down(task, solution.state, coarser, workers)
     else:
         spacings, states = _follow_up(task, solution, workers)
-        if task.source.named is not None:
+        if task.source.named is not None and solved.whole.density is None:
             notes.append("the domain is too coarse to extrapolate from, so it was subdivided twice")
     noise = _SOLVER_ERROR if task.p < np.inf else _SOLVER_ERROR_OF_MAXIMUM
     energies = [state.energy for state in states]

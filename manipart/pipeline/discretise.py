@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from manipart.domains.domain import Copy, Domain
 from manipart.domains.graph import Graph
 from manipart.domains.limits import MAX_VERTICES
-from manipart.domains.surface.refining import Refinement, refine
+from manipart.domains.surface.refining import Refinement, refine, stretched_sides
 from manipart.domains.surface.surface import Surface
 from manipart.laplacian.coarsening import Level
 from manipart.laplacian.cotangent import cotangent_laplacian
@@ -33,8 +33,8 @@ class Resolution(NamedTuple):
     spacing: float
 
 
-def discretise(domain: Domain, model: Model) -> Discretisation:
-    """The Laplacian of ``domain``, with the boundary condition of ``model``."""
+def discretise(domain: Domain, model: Model, density: np.ndarray | None = None) -> Discretisation:
+    """The Laplacian of ``domain``, with the boundary of ``model`` and masses times ``density``."""
     if isinstance(domain, Surface):
         whole = _surface_laplacian(domain, model)
         free = np.arange(domain.n)  # a named domain's own order is a good one
@@ -44,20 +44,26 @@ def discretise(domain: Domain, model: Model) -> Discretisation:
         assert isinstance(domain, Graph)
         whole = _graph_laplacian(domain, model)
         free = _local_order(whole, np.arange(whole.n))
+    if density is not None:
+        whole = whole.weighted(density)
     if model.boundary == "dirichlet":
         free = free[~domain.on_boundary[free]]
     return Discretisation(domain, whole, free, whole.restrict(free))
 
 
-def refinement_for(surface: Surface, k: int) -> Refinement | None:
+def refinement_for(surface: Surface, k: int, density: np.ndarray | None) -> Refinement | None:
     """A refinement on which k cells are well resolved; None if they are on ``surface``."""
     if not len(surface.faces):
         return None
-    cell_width = (surface.measure / k) ** (1 / surface.dimension)
-    if surface.side_lengths.max() <= cell_width / tuning.COARSEST_CELL_WIDTH:
+    mass = surface.measure
+    if density is not None:
+        mass = surface.face_areas @ density[surface.faces].mean(axis=1)
+    cell_width = (mass / k) ** (1 / surface.dimension)
+    if stretched_sides(surface, density).max() <= cell_width / tuning.COARSEST_CELL_WIDTH:
         return None
     most = surface.n + tuning.REFINEMENT_VERTICES + tuning.REFINEMENT_VERTICES_PER_CELL * k
-    return refine(surface, cell_width / tuning.REFINED_CELL_WIDTH, min(most, MAX_VERTICES))
+    longest = cell_width / tuning.REFINED_CELL_WIDTH
+    return refine(surface, longest, min(most, MAX_VERTICES), density)
 
 
 def coarser_resolutions(
@@ -81,7 +87,8 @@ def finer_resolution(coarse: Discretisation, model: Model) -> Resolution:
     """The domain's copy with edges half as long."""
     copy = coarse.domain.finer()
     assert copy is not None
-    fine = discretise(copy.domain, model)
+    density = coarse.whole.density
+    fine = discretise(copy.domain, model, None if density is None else copy.interpolation @ density)
     return Resolution(fine, copy.interpolation[fine.free][:, coarse.free], copy.spacing)
 
 

@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array, diags_array
 
 from manipart.analysis.bound import bounded_domain, bounding_eigenvalues
-from manipart.analysis.cells import confidence, dirichlet_energy, measure_cells
+from manipart.analysis.cells import cell_masses, confidence, dirichlet_energy, measure_cells
 from manipart.analysis.poor_cells import notes_on_poor_cells
-from manipart.domains.graph import Graph
 from manipart.domains.surface.cutting import Labelling
 from manipart.pipeline import continuum
 from manipart.pipeline.carrying import carry_back, onto_boundary
@@ -68,6 +68,12 @@ def finish(
     cells, junctions = measure_cells(
         given, vertex_map, labels, height, state.eigenvalues, labelling
     )
+    if task.equal_area or solved.whole.density is not None:
+        masses = cell_masses(solved, solved_labels, margin, k)
+        notes += _notes_on_unequal_areas(task, masses)
+        if solved.whole.density is not None:
+            for cell, mass in zip(cells, masses.tolist(), strict=True):
+                cell["mass"] = mass
     lead = confidence(labels, margin[:n] * (height > 0), k)
 
     on_request: dict[str, Any] = {}
@@ -100,6 +106,7 @@ def finish(
             "path": source.path and str(source.path),
             **vars(task.model),
             "objective": objective_name(task.p),
+            **({"equal_area": True} if task.equal_area else {}),
         },
         _support=_support(task, solution, labelling),
         **on_request,
@@ -114,9 +121,22 @@ def _notes_on_missed_cells(missed: int) -> list[str]:
     return [note] if missed else []
 
 
+def _notes_on_unequal_areas(task: Task, masses: np.ndarray) -> list[str]:
+    ratios = masses / masses.mean()
+    if not task.equal_area or np.abs(ratios - 1).max() <= tuning.EQUAL_AREAS:
+        return []
+    sizes = "areas" if task.solved.whole.density is None else "masses"
+    return [
+        f"the {sizes} could not be made equal: they run from {ratios.min():.3f} to "
+        f"{ratios.max():.3f} of their mean"
+    ]
+
+
 def _notes_on_stopping(task: Task, state: State) -> list[str]:
     if state.converged:
         return []
+    if task.equal_area:
+        return ["the cells did not settle within the solver's budget, so the most equal were kept"]
     if task.method == "rearrange":
         return ["the solver used up its budget of iterations before it had converged"]
     left = f"the energy may be too high by up to about {100 * state.undone / state.energy:.2g}%"
@@ -137,9 +157,10 @@ def _support(task: Task, solution: Solution, labelling: Labelling | None) -> Sup
     if source.graph is not None:
         assert solution.ground_states is not None
         solved_vertex = np.argsort(task.given.free)[source.vertex_map]
-        # A fresh one, without the distinct rows that were cached for the solve.
-        graph = Graph(source.graph.weights, source.graph.features, source.graph.names)
-        return GraphSupport(graph, solution.ground_states[solved_vertex], frames)
+        states = solution.ground_states[solved_vertex]
+        if source.mask is not None:
+            states = csr_array(diags_array(source.mask.astype(float)) @ states)
+        return GraphSupport(source.listed_graph, states, frames)
     assert source.origin is not None and labelling is not None
     return SurfaceSupport(source.origin, labelling, frames)
 
@@ -149,7 +170,7 @@ def _frames(task: Task, state: State) -> Frames | None:
     if not state.frames:
         return None
     frames = [onto_boundary(task.solved, each.labels, each.margin) for each in state.frames]
-    rows = slice(None) if task.source.graph is None else task.source.vertex_map
-    labels = np.array([labels[rows] for labels, _ in frames])
-    margins = np.array([margin[rows] for _, margin in frames], np.float32)
+    rows = slice(-1) if task.source.graph is None else task.source.vertex_map
+    labels = np.array([np.append(labels, -1)[rows] for labels, _ in frames], np.int32)
+    margins = np.array([np.append(margin, 0)[rows] for _, margin in frames], np.float32)
     return Frames(labels, margins)

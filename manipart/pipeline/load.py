@@ -22,12 +22,23 @@ from manipart.io.meshes.reading import MESH_ENDINGS, is_mesh_file, read_mesh
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """A cleaned mesh or a graph, with a name for messages and the file it came from."""
+    """A cleaned mesh or a graph, with a name for messages and the file it came from.
+
+    Attributes
+    ----------
+    mask : (n,) whether each listed vertex is kept, if a mask was given. ``origin`` and ``graph``
+        then hold only what it keeps.
+    unmasked : the whole of a masked graph.
+    remarks : notes on the mask.
+    """
 
     name: str
     origin: Cleaned | None = None
     graph: Graph | None = None
     path: Path | None = None
+    mask: np.ndarray | None = None
+    unmasked: Graph | None = None
+    remarks: tuple[str, ...] = ()
 
     @property
     def domain(self) -> Domain:
@@ -64,12 +75,29 @@ class Source:
         if self.origin is not None:
             return self.origin.vertex_map
         assert self.graph is not None
-        return np.arange(self.graph.n) if self.samples is None else self.samples.of_row
+        solved = np.arange(self.graph.n) if self.samples is None else self.samples.of_row
+        if self.mask is None:
+            return solved
+        everywhere = np.full(len(self.mask), -1)
+        everywhere[self.mask] = solved
+        return everywhere
+
+    @property
+    def listed_graph(self) -> Graph:
+        """The whole graph, without the distinct rows that were cached for the solve."""
+        graph = self.unmasked or self.graph
+        assert graph is not None
+        return Graph(graph.weights, graph.features, graph.names)
+
+    @property
+    def subject(self) -> str:
+        """What is split, for messages."""
+        return self.name if self.mask is None else f"what the mask leaves of {self.name}"
 
     @property
     def notes(self) -> list[str]:
         if self.origin is not None:
-            return list(self.origin.repairs)
+            return [*self.origin.repairs, *self.origin.mesh.attributes.notes, *self.remarks]
         assert self.graph is not None
         notes = list(self.graph.notes)
         if self.samples is not None and (repeats := self.graph.n - len(self.samples.points)):

@@ -1,12 +1,15 @@
 """The fourth step: a source made ready for k cells, and then solved any number of times."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from manipart.analysis.cells import cell_masses
+from manipart.domains.surface.refining import continued
 from manipart.laplacian.coarsening import Level
 from manipart.laplacian.discretisation import Discretisation
+from manipart.pipeline.carrying import onto_boundary
 from manipart.pipeline.check import Model
 from manipart.pipeline.discretise import discretise, own_levels, refinement_for
 from manipart.pipeline.load import Source, load_labels
@@ -30,6 +33,7 @@ class Task:
     parent_face : for a refinement, the given face that each of its faces lies in.
     fixed : a label or -1 for each vertex of ``given``.
     levels : a named domain's own coarse levels of ``solved``, if it can make them.
+    equal_area : whether the cells must have equal areas or, with a density, masses.
     """
 
     source: Source
@@ -44,6 +48,7 @@ class Task:
     fixed: np.ndarray
     levels: list[Level] | None
     notes: list[str]
+    equal_area: bool = False
 
     def solve(
         self,
@@ -61,11 +66,16 @@ class Task:
         plan = Plan(
             self.method, self.alpha, start, restarts, trials, self.p, tolerance, keep_frames
         )
+        if self.equal_area:
+            plan = replace(plan, true_areas=self._masses)
         fixed = self._on_free(self.fixed)
         samples = self.source.samples
         laplacian = self.solved.laplacian
         features = None if samples is None else samples.points[self.solved.free]
         return solve_pieces(laplacian, self.k, fixed, plan, rng, workers, self.levels, features)
+
+    def _masses(self, labels: np.ndarray, margin: np.ndarray) -> np.ndarray:
+        return cell_masses(self.solved, *onto_boundary(self.solved, labels, margin), self.k)
 
     def _on_free(self, labels: np.ndarray) -> np.ndarray:
         padded = np.pad(labels, (0, self.solved.whole.n - len(labels)), constant_values=-1)
@@ -82,13 +92,15 @@ def prepare(
     p: float = 1.0,
     alpha: float | None = None,
     fixed: Any = None,
+    density: np.ndarray | None = None,
+    equal_area: bool = False,
 ) -> Task:
     """Build the Laplacian, check ``k`` and ``fixed``, and refine a mesh that is too coarse.
 
-    ``method`` is what `check.method_name` returned.
+    ``method`` is what `check.method_name` returned. ``density`` is on the source's solved vertices.
     """
     workers.report("building the Laplacian")
-    given = discretise(source.domain, model)
+    given = discretise(source.domain, model, density)
     refinable = given.surface if model.laplacian == "cotangent" and method != "rearrange" else None
     k = check_k(k, source, given, refinable is not None)
     pins = np.full(given.whole.n, -1, np.int32)
@@ -97,8 +109,9 @@ def prepare(
     notes = source.notes + _idle_options(given, model)
     solved = given
     parent_face = None
-    if refinable is not None and (finer := refinement_for(refinable, k)) is not None:
-        solved = discretise(finer.surface, model)
+    if refinable is not None and (finer := refinement_for(refinable, k, density)) is not None:
+        finer_density = None if density is None else continued(density, finer.split)
+        solved = discretise(finer.surface, model, finer_density)
         parent_face = finer.parent_face
         notes.append(
             f"edges too long for k={k} were split, so the mesh was solved with "
@@ -106,11 +119,12 @@ def prepare(
         )
     if len(solved.free) < k:
         raise ValueError(
-            f"k={k} is not possible: {source.name} has n={len(solved.free)} vertices off the "
+            f"k={k} is not possible: {source.subject} has n={len(solved.free)} vertices off the "
             "Dirichlet boundary; subdivide it, or lower k"
         )
     levels = None
-    if source.named is not None and solved is given and model.laplacian != "kernel":
+    uniform = solved is given and density is None  # as a named domain's own levels are
+    if source.named is not None and uniform and model.laplacian != "kernel":
         levels = own_levels(given, model, fewest_vertices(given.laplacian, k))
     if alpha is None and method == "rearrange":
         workers.report("finding the second eigenvalue")
@@ -119,7 +133,8 @@ def prepare(
     elif alpha is None:
         power = 2 / (solved.laplacian.dimension or 2)  # a graph skips the opening that needs α
         alpha = tuning.ALPHA_BEFORE_SHARPENING * k**power / solved.laplacian.mass.sum() ** power
-    return Task(source, model, k, method, p, alpha, given, solved, parent_face, pins, levels, notes)
+    meshes = given, solved, parent_face
+    return Task(source, model, k, method, p, alpha, *meshes, pins, levels, notes, equal_area)
 
 
 def _idle_options(given: Discretisation, model: Model) -> list[str]:
@@ -137,11 +152,11 @@ def check_k(k: Any, source: Source, given: Discretisation, refinable: bool) -> i
     n = given.whole.n if refinable else len(given.free)
     if n == 0:
         raise ValueError(
-            f"every vertex of {source.name} is on the Dirichlet boundary; subdivide it"
+            f"every vertex of {source.subject} is on the Dirichlet boundary; subdivide it"
         )
     if given.whole.is_graph:
         n = int(np.count_nonzero(given.laplacian.degree))
-    if n >= len(source.vertex_map):
+    if n >= (len(source.vertex_map) if source.mask is None else source.mask.sum()):
         which = "vertices"
     elif n == len(given.free) < given.whole.n:
         which = "vertices off the Dirichlet boundary"
@@ -149,7 +164,7 @@ def check_k(k: Any, source: Source, given: Discretisation, refinable: bool) -> i
         which = "vertices with an edge" if given.whole.is_graph else "distinct vertices in faces"
     if isinstance(k, bool) or not isinstance(k, int | np.integer) or not 1 <= k <= n:
         raise ValueError(
-            f"k={k!r} is not possible: {source.name} has n={n} {which}, and k must be a whole "
+            f"k={k!r} is not possible: {source.subject} has n={n} {which}, and k must be a whole "
             "number from 1 to n"
         )
     return int(k)

@@ -7,6 +7,7 @@ from itertools import product
 
 import numpy as np
 
+from manipart.domains.surface.masking import outside
 from manipart.domains.vectors import unit
 from manipart.render.options import Options
 from manipart.result import Partition, on_surface
@@ -24,7 +25,7 @@ _GRID = 36  # squares across a trial view, which need only show the outline
 def aim(result: Partition, options: Options) -> list[np.ndarray]:
     """A camera for each view of a surface or a point cloud: as asked, or else a good one."""
     surface = on_surface(result).labelling.surface
-    plane = plane_axes(surface.points)
+    plane = plane_axes(_drawn_points(result))
     if plane is not None and face_on(result, options):
         return [np.vstack([plane, np.cross(*plane)])]
     # z is up in named domains and STL files, as is their custom.
@@ -72,7 +73,14 @@ def plane_axes(points: np.ndarray) -> np.ndarray | None:
 def face_on(result: Partition, options: Options) -> bool:
     """Whether the subject is flat, and nothing was asked for that needs a view in space."""
     in_space = options.ring or options.relief or options.camera or options.views > 1
-    return not in_space and plane_axes(on_surface(result).labelling.surface.points) is not None
+    return not in_space and plane_axes(_drawn_points(result)) is not None
+
+
+def _drawn_points(result: Partition) -> np.ndarray:
+    """Those of the cells, and of the faces that a mask has left out."""
+    support = on_surface(result)
+    rest = outside(support.origin)
+    return np.vstack([support.labelling.surface.points, rest.points[np.unique(rest.faces)]])
 
 
 def best_view(points: np.ndarray, cells: np.ndarray, upright: np.ndarray) -> tuple[float, float]:

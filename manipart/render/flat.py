@@ -7,9 +7,10 @@ from matplotlib.path import Path
 from matplotlib.tri import Triangulation
 
 from manipart.domains.surface.cutting import Cut
+from manipart.domains.surface.masking import outside
 from manipart.domains.surface.straightening import straightened
 from manipart.render.options import Options
-from manipart.render.paint import INK, Paint
+from manipart.render.paint import INK, NO_CELL, Paint
 from manipart.render.sheet import POINTS_PER_PIXEL, sheet
 from manipart.render.triangles import bounds, centroids, representatives
 from manipart.result import Partition, on_surface
@@ -42,7 +43,12 @@ def draw_flat(result: Partition, colours: Paint, options: Options, camera: np.nd
             options.explode * centroids(middles, cut.surface.face_areas, cut.face_labels)[cell]
         )
     xy = points @ camera[:2].T
-    page = sheet(*bounds(xy), options, colours.key)
+    rest = outside(on_surface(result).origin).corners() @ camera[:2].T
+    page = sheet(*bounds(np.vstack([xy, rest.reshape(-1, 2)])), options, colours.key)
+    if len(rest):
+        corners, rest_faces = np.unique(rest.reshape(-1, 2), axis=0, return_inverse=True)
+        grey = _outlines(corners, rest_faces.reshape(-1, 3), np.zeros(len(corners), int)).values()
+        page.axes.add_collection(PathCollection(list(grey), facecolors=NO_CELL / 255, linewidths=0))
 
     outlines = _outlines(xy, faces, cell)
     paths = list(outlines.values())

@@ -12,7 +12,7 @@ from PIL import Image
 from scipy.ndimage import gaussian_filter
 
 from manipart.domains.vectors import unit
-from manipart.render.paint import INK, Paint, shades
+from manipart.render.paint import INK, NO_CELL, Paint, shades
 from manipart.render.triangles import Triangles
 
 _LEVELS = 200  # the 8-bit level of light that shows a colour as it is
@@ -44,7 +44,9 @@ def shade(triangles: Triangles, faces: np.ndarray, colours: Paint, pen: float) -
     if triangles.wall.any():
         light -= light // 3 * (patch % 2 == 1)
 
-    distinct, which = np.unique(colours.colours, axis=0, return_inverse=True)
+    if (is_outside := triangles.vertex[:, 0] < 0).any():
+        colour[np.append(is_outside, False)[faces]] = len(colours.colours)
+    distinct, which = np.unique(np.vstack([colours.colours, NO_CELL]), axis=0, return_inverse=True)
     table = np.zeros((len(distinct) + 1, 256, 4), np.uint8)  # the last row is the background
     table[:-1, :, :3] = shades(distinct[:, None], np.arange(256) / _LEVELS).round()
     table[:-1, :, 3] = 255

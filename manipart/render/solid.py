@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from manipart.domains.limits import check_size
+from manipart.domains.vectors import norms
 from manipart.render import numbering, opengl, painter
 from manipart.render.options import Options
 from manipart.render.paint import Paint
@@ -29,7 +30,7 @@ def draw_solid(
 ) -> Figure:
     """The cells of a surface, in parallel projection from each of the ``cameras``."""
     triangles = triangles_of(result, options)
-    cell_area = triangles.area() / result.k
+    cell_area = float(norms(triangles.area_vectors())[triangles.cell < result.k].sum()) / result.k
     if options.explode and on_surface(result).cut.surface.domain is not None and not options.relief:
         # Only a named domain is sure to have an inside, and room there.
         triangles = thickened(triangles, on_surface(result).cut)

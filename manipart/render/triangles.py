@@ -5,7 +5,9 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from manipart.domains.surface.cutting import Cut
+from manipart.domains.surface.masking import outside
 from manipart.domains.surface.straightening import straightened
+from manipart.domains.surface.surface import Surface
 from manipart.render.borders import outline_sides
 from manipart.render.normals import corner_normals, inherited_normals
 from manipart.render.options import Options
@@ -22,8 +24,8 @@ class Triangles:
     Attributes
     ----------
     corners, normals : (m, 3, 3) float32; the normals are on the side the corners wind about.
-    cell : (m,) the cell of each triangle.
-    vertex : (m, 3) the vertex of the cut surface at each corner.
+    cell : (m,) the cell of each triangle; k for those outside a mask, which come last.
+    vertex : (m, 3) the vertex of the cut surface at each corner; -1 outside a mask.
     wall : (m,) whether each triangle is on the cut side of a thickened cell.
     """
 
@@ -78,7 +80,7 @@ def representatives(result: Partition, vertex: np.ndarray) -> tuple[np.ndarray, 
     if solved_surface(result) is not None:
         wanted = on_surface(result).origin.vertex_map[wanted]
     place = np.zeros(vertex.max() + 1, int)
-    place[vertex] = np.arange(len(vertex))
+    place[vertex[vertex >= 0]] = np.flatnonzero(vertex >= 0)
     return cells, place[wanted]
 
 
@@ -89,11 +91,18 @@ def triangles_of(result: Partition, options: Options) -> Triangles:
     if options.explode:
         offsets = centroids(corners.mean(axis=1), cut.surface.face_areas, cut.face_labels)
         corners += options.explode * offsets[cut.face_labels, None]
+    cell = cut.face_labels
+    faces = cut.surface.faces
+    rest = outside(on_surface(result).origin)
+    if len(rest.faces):
+        rest_corners, rest_normals = _outside(rest, options.ring)
+        corners = np.concatenate([corners, rest_corners])
+        normals = np.concatenate([normals, rest_normals])
+        cell = np.pad(cell, (0, len(rest.faces)), constant_values=result.k)
+        faces = np.vstack([faces, np.full_like(rest.faces, -1)])
     low, high = bounds(corners)
     corners -= (low + high) / 2
     corners /= (high - low).max()
-    cell = cut.face_labels
-    faces = cut.surface.faces
     return Triangles(
         corners.astype("f4"), normals.astype("f4"), cell, faces, np.zeros(len(cell), bool)
     )
@@ -135,6 +144,14 @@ def _bare(result: Partition, cut: Cut, ring: bool) -> tuple[np.ndarray, np.ndarr
     if surface.period is not None:
         return corners, np.broadcast_to([0, 0, 1], corners.shape)
     return corners, inherited_normals(surface, on_surface(result).origin.surface, cut.parent_face)
+
+
+def _outside(rest: Surface, ring: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The same for the triangles that a mask has left out."""
+    corners = rest.corners()
+    if rest.period is not None and ring:
+        return _ring(corners, rest.period)
+    return corners, corner_normals(corners, rest.faces)
 
 
 def _raised(result: Partition, cut: Cut, ring: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -80,7 +80,8 @@ class _Viewer:
         self.side_cell = triangles.cell[face]
         self._add_lines(self.sides, "outlines", 2.5)
         camera = aim(self.result, options)[0]
-        return mesh, triangles.cell.repeat(3), triangles.vertex.ravel(), camera
+        cell = np.where(triangles.cell < self.result.k, triangles.cell, -1)
+        return mesh, cell.repeat(3), triangles.vertex.ravel(), camera
 
     def _add_lines(self, ends: np.ndarray, name: str, width: float) -> None:
         import pyvista

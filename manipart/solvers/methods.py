@@ -1,5 +1,6 @@
 """The method that a plan names. This is the one place that knows them all."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,9 +17,11 @@ from manipart.solvers.state import Problem
 def method_for(plan: Plan, problems: list[Problem]) -> Method[Any]:
     """The method for the levels ``problems``. Each of the two prepares the other's starts."""
     cheap_work = plan.cheap_work * min(plan.restarts, tuning.MOST_PAYING_RESTARTS)
+    equal_areas = plan.true_areas is not None
+    sharpening = Sharpening(plan.p, plan.tolerance, cheap_work, equal_areas=equal_areas)
     if plan.method == "sharp":
-        return Sharpening(plan.p, plan.tolerance, cheap_work)
+        return sharpening
     alphas = alpha_on_each_level(plan.alpha, [problem.laplacian for problem in problems])
     if plan.method == "auto":
-        return Sharpening(plan.p, plan.tolerance, cheap_work, partial(rough_labels, alphas))
+        return replace(sharpening, opening=partial(rough_labels, alphas))
     return Rearrangement(alphas, drift)

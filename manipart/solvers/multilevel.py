@@ -31,6 +31,7 @@ def solve_connected(
 ) -> State:
     """The lowest state found on ``levels[0]``. Its energy is infinite if all starts lost a cell."""
     finest = Problem(levels[0].laplacian, k, fixed, workers, 0, plan.keep_frames, plan.gap)
+    finest = replace(finest, true_areas=plan.true_areas)
     hierarchy = Hierarchy(finest, levels[1:])
     method = method_for(plan, hierarchy.problems)
     driver = _Driver(hierarchy, method, plan, workers)
@@ -178,6 +179,9 @@ class _Driver:
 
     def _lift_to_finest(self, candidates: list[State], depth: int) -> State:
         """Carry ``candidates`` up from level ``depth``, ranking again and keeping fewer."""
+        if self.plan.true_areas is not None and depth > 0:
+            # Evening the areas moves cells a long way, which is cheapest here.
+            candidates = [self.method.finish(self.hierarchy.problems[depth], candidates[0])]
         for problem in reversed(self.hierarchy.problems[:depth]):
             if not np.isfinite(candidates[0].energy):
                 break

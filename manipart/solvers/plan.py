@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from manipart.solvers import tuning
-from manipart.solvers.state import Problem
+from manipart.solvers.state import Areas, Problem
 
 # Makes the labels that a restart begins with, given its number and its random numbers.
 Starter = Callable[[Problem, int, np.random.Generator], np.ndarray]
@@ -26,7 +26,7 @@ class Plan:
     p, tolerance : the sharp solver's norm, and the tolerance of its last descent.
     keep_frames : whether to keep the frames of an animation.
     cheap_work : as in `Sharpening`, for each restart.
-    gap : as in `Problem`.
+    gap, true_areas : as in `Problem`. With the latter, the cells must have equal areas.
     """
 
     method: str
@@ -39,6 +39,7 @@ class Plan:
     keep_frames: bool = False
     cheap_work: float = tuning.CHEAP_WORK
     gap: float = 0.0
+    true_areas: Areas | None = None
 
     def start_is_given(self, fixed: np.ndarray, k: int) -> bool:
         """Whether there is one start only: ``init``, or the Voronoi cells of ``fixed`` labels."""

@@ -1,5 +1,6 @@
 """What the solvers have in common: one level's problem, and a solution on it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -12,6 +13,9 @@ from manipart.solvers import tuning
 from manipart.solvers.blocks import phases
 from manipart.solvers.workers import Workers
 
+# The areas (k,) of the cells that labels and margins describe.
+Areas = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -19,6 +23,7 @@ class Problem:
 
     ``depth`` is 0 on the finest level. With ``keep_frames``, solvers keep those of an animation.
     ``gap`` is about the least distance between a cell's first two eigenvalues, if that is known.
+    ``true_areas`` measures the cells as the result will, which the Laplacian alone cannot.
     """
 
     laplacian: Laplacian
@@ -28,6 +33,7 @@ class Problem:
     depth: int = 0
     keep_frames: bool = False
     gap: float = 0.0
+    true_areas: Areas | None = None
 
     @classmethod
     def unconstrained(cls, laplacian: Laplacian, k: int, workers: Workers) -> "Problem":

@@ -194,6 +194,27 @@ SPREAD_WEIGHT = 10
 # Rounds without a new lowest energy before giving up. On a graph, cells change only in jumps.
 MOST_IDLE_ROUNDS = 120
 
+# ---- Steering the shares, for equal areas
+
+# Areas count as equal if each is within this of their mean, relatively. Otherwise there is a note.
+EQUAL_AREAS = 0.02
+# A descent has converged when they are within this, and a round changes the energy by less than
+# its tolerance. Vertices at junctions flicker, so on cells a few edges wide less is not reached.
+SETTLED_AREAS = 0.01
+AREA_TOLERANCE = 1e-4
+# A level that only prepares the next gets this many rounds, and the finest those of any descent.
+MOST_ROUGH_AREA_ROUNDS = 60
+# The change in log(share) for a change in a cell's own error, and for that error. Twice as much
+# makes narrow cells ring.
+OWN_AREA_GAINS = (0.7, 0.12)
+# The same for the solution of Poisson's equation, whose source is all the errors.
+SPREAD_AREA_GAINS = (0.9, 0.05)
+# Over k, that equation's leak. It bounds the gain on a chain of cells, and spares a compact shape,
+# whose second eigenvalue is larger.
+POISSON_LEAK = 2.0
+# Cells have far to drift, so they get more momentum than under a norm.
+AREA_DAMPING = 1.3
+
 # ---- Connecting cells
 
 # Each reconnection can cut off another island, but seldom more than a few times.

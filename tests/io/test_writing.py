@@ -1,5 +1,6 @@
 import json
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +10,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import manipart as mp
 from manipart.io.labels import read_labels
-from manipart.io.meshes import writers
 from manipart.io.outputs import check_outputs
 from tests.io import samples
 from tests.io.samples import OCTAHEDRON, TETRA, area
@@ -51,8 +51,8 @@ def test_gifti_names_and_colours_each_cell(result, tmp_path):
     import nibabel
 
     image = nibabel.load(saved(result, tmp_path / "a.label.gii"))
-    assert_array_equal(image.agg_data(), result.labels)
-    assert image.labeltable.get_labels_as_dict()[2] == "cell_2"
+    assert_array_equal(image.agg_data(), result.labels + 1)
+    assert image.labeltable.get_labels_as_dict()[3] == "cell_2"
     assert len({label.rgba for label in image.labeltable.labels}) == K + 1
 
 
@@ -240,12 +240,14 @@ def test_a_full_disk_leaves_the_old_parts_whole(result, tmp_path, monkeypatch):
     mp.partition(OCTAHEDRON, 2, rng=0).save(tmp_path)
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
 
-    def write_until_full(part, path):
-        path.write_bytes(b"half")
-        if part.face_labels[0] == K - 1:
+    write_bytes = Path.write_bytes
+
+    def write_until_full(path, data):
+        write_bytes(path, data[: len(data) // 2])
+        if f'"cell": {K - 1}'.encode() in data:
             raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(writers, "write_ply", write_until_full)
+    monkeypatch.setattr(Path, "write_bytes", write_until_full)
     with pytest.raises(ValueError, match="No space left"):
         result.save(tmp_path)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

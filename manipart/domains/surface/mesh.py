@@ -1,9 +1,10 @@
 """A mesh as its file lists it, and the map from it to the surface that is solved."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from manipart.domains.surface.attributes import Attributes
 from manipart.domains.surface.surface import Surface
 
 
@@ -16,11 +17,13 @@ class Mesh:
     points : (n, 3) float64
     triangles : (t, 3) int64, empty for a point cloud.
     face_index : (t,) the listed face that each triangle is part of.
+    attributes : on its vertices, its listed faces, and the corners of its triangles.
     """
 
     points: np.ndarray
     triangles: np.ndarray
     face_index: np.ndarray
+    attributes: Attributes = field(default_factory=Attributes, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +32,8 @@ class Cleaned:
 
     Attributes
     ----------
-    vertex_map : (n,) the surface vertex of each listed vertex; -1 for one in no face.
-    triangle_map : (t,) the surface face of each listed triangle; -1 for one that was dropped.
+    vertex_map : (n,) the surface vertex of each listed vertex; -1 for one in no face, or masked.
+    triangle_map : (t,) the surface face of each listed triangle; -1 if it was dropped or masked.
     repairs : a sentence for each kind of repair.
     """
 

@@ -77,13 +77,38 @@ def midpoint_interpolation(n: int, split: np.ndarray) -> csr_array:
     return csr_array(vstack([eye_array(n), csr_array(halves, (len(split), n))], format="csr"))
 
 
-def refine(surface: Surface, longest: float, most: int) -> Refinement:
+def continued(values: np.ndarray, split: np.ndarray) -> np.ndarray:
+    """``values`` of the coarse vertices, and then their linear interpolation at the new ones."""
+    everywhere = np.concatenate([values, np.empty(len(split))])
+    done = len(values)
+    latest = split.max(axis=1, initial=0)
+    while done < len(everywhere):
+        waiting = np.append(latest[done - len(values) :] >= done, True)
+        ready = split[done - len(values) :][: waiting.argmax()]
+        everywhere[done : done + len(ready)] = everywhere[ready].mean(axis=1)
+        done += len(ready)
+    return everywhere
+
+
+def stretched_sides(surface: Surface, density: np.ndarray | None) -> np.ndarray:
+    """(m, 3) the lengths of the sides, if ``density`` (n,) is taken to multiply areas."""
+    if density is None:
+        return surface.side_lengths
+    at_corners = density[surface.faces]
+    return surface.side_lengths * np.sqrt((at_corners + np.roll(at_corners, -1, axis=1)) / 2)
+
+
+def refine(
+    surface: Surface, longest: float, most: int, density: np.ndarray | None = None
+) -> Refinement:
     """Halve edges until none is longer than ``longest``, or there are ``most`` vertices.
 
+    With a ``density``, lengths are those of `stretched_sides`.
     The longest edges go first, and each coarse face is kept Delaunay inside. A sliver then becomes
     a ladder, where halving alone would triple its triangles each time.
     """
-    long = surface.side_lengths.max(axis=1) > longest * _TIE  # the other faces stay as they are
+    # The other faces stay as they are.
+    long = stretched_sides(surface, density).max(axis=1) > longest * _TIE
     working = replace(surface, faces=surface.faces[long])
     done = Refinement(working, np.flatnonzero(long), np.empty((0, 2), np.int32))
     # Tags settle ties and the order of the faces, whatever the vertices' numbers and the winding.
@@ -93,7 +118,7 @@ def refine(surface: Surface, longest: float, most: int) -> Refinement:
         current = done.surface
         edges = done.surface.edges
         lengths = np.empty(len(edges.ends))
-        lengths[edges.of_face] = current.side_lengths
+        lengths[edges.of_face] = stretched_sides(current, density)
         marked = lengths > max(longest, 0.62 * lengths.max()) * _TIE
         if not marked.any():
             break
@@ -103,6 +128,7 @@ def refine(surface: Surface, longest: float, most: int) -> Refinement:
         marked[edges.of_face[outer[edges.of_face].any(axis=1)]] = False
         step = subdivide(current, marked | outer)
         tags = np.concatenate([tags, tags[step.split].mean(axis=1)])
+        density = None if density is None else continued(density, step.split)
         parents = done.parent_face[step.parent_face]
         split = np.vstack([done.split, step.split])
         done = Refinement(_flipped(step.surface, parents, tags), parents, split)

@@ -1,16 +1,19 @@
 """Meshes in memory: from and to arrays, trimesh and PyVista."""
 
 import sys
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from manipart.domains.surface.mesh import Mesh
+from manipart.io.meshes.encoders.polydata import as_polydata
+from manipart.io.meshes.encoders.trimeshes import as_trimesh
 from manipart.io.meshes.formats.dataset import from_dataset
-from manipart.io.meshes.formats.scene import from_scene
-from manipart.io.meshes.labelled import LabelledMesh, labelled_mesh
+from manipart.io.meshes.formats.trimeshes import attributes_of, from_scene
+from manipart.io.meshes.labelled import labelled_mesh
 from manipart.io.meshes.listing import Listing, from_table, to_mesh
-from manipart.result import Partition
+from manipart.result import Partition, on_surface
 
 if TYPE_CHECKING:
     import pyvista
@@ -27,36 +30,24 @@ def as_mesh(obj: object) -> Mesh | None:
         raise ValueError(f"cannot use the {name}: {error}") from error
 
 
-def to_pyvista(result: Partition, *, cut: bool = False) -> "pyvista.PolyData":
+def to_pyvista(result: Partition, *, cut: bool, look: str) -> "pyvista.PolyData":
     """The source with the point array ``cell``; with ``cut``, a cell array on split triangles."""
-    return as_polydata(labelled_mesh(result, cut=cut))
-
-
-def to_trimesh(result: Partition, *, cut: bool = False) -> "trimesh.Trimesh":
-    """The coloured source with the vertex attribute ``cell``; with ``cut``, a face attribute."""
-    from trimesh import Trimesh
-
-    mesh = labelled_mesh(result, cut=cut)
-    place = "face" if mesh.on_faces else "vertex"
-    data: dict[str, Any] = {
-        f"{place}_colors": mesh.colours,
-        f"{place}_attributes": {"cell": mesh.labels},
-    }
-    return Trimesh(mesh.points.copy(), mesh.faces.copy(), process=False, **data)
-
-
-def as_polydata(mesh: LabelledMesh) -> "pyvista.PolyData":
-    """``mesh`` with the arrays ``cell`` and ``RGB``, on its points or on its faces."""
-    import pyvista as pv
-
-    if len(mesh.faces):
-        surface = pv.PolyData.from_regular_faces(mesh.points.copy(), mesh.faces, deep=True)
-    else:
-        surface = pv.PolyData(mesh.points.copy())
-    arrays = surface.cell_data if mesh.on_faces else surface.point_data
-    arrays["cell"] = mesh.labels
-    arrays.set_array(mesh.colours, "RGB")
+    surface, lost = as_polydata(labelled_mesh(result, cut=cut, look=look))
+    warn_of_losses(result, "a PyVista mesh", lost)
     return surface
+
+
+def to_trimesh(result: Partition, *, cut: bool, look: str) -> "trimesh.Trimesh":
+    """The source with the vertex attribute ``cell``; with ``cut``, a face attribute."""
+    shape, lost = as_trimesh(labelled_mesh(result, cut=cut, look=look))
+    warn_of_losses(result, "a Trimesh", lost)
+    return shape
+
+
+def warn_of_losses(result: Partition, holder: str, lost: list[str]) -> None:
+    """Name what ``holder`` lacks: ``lost``, and all of the source that was never read."""
+    if lacking := [*lost, *on_surface(result).origin.mesh.attributes.unkept]:
+        warnings.warn(f"{holder} cannot hold {', '.join(lacking)}", stacklevel=4)
 
 
 def _listing(obj: Any) -> Listing | None:
@@ -66,9 +57,9 @@ def _listing(obj: Any) -> Listing | None:
         if is_pair and (isinstance(obj, tuple) or all(map(np.iterable, obj[0][:1]))):
             return _from_arrays(*obj)
     elif _is(obj, "trimesh", "Trimesh"):
-        return _from_arrays(obj.vertices, obj.faces)
+        return _from_arrays(obj.vertices, obj.faces)._replace(attributes=attributes_of(obj))
     elif _is(obj, "trimesh", "PointCloud"):
-        return _from_arrays(obj.vertices, None)
+        return _from_arrays(obj.vertices, None)._replace(attributes=attributes_of(obj))
     elif _is(obj, "trimesh", "Scene"):
         return from_scene(obj)
     elif _is(obj, "vtkmodules.vtkCommonDataModel", "vtkDataSet", "vtkMultiBlockDataSet"):

@@ -5,11 +5,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from manipart.analysis.colouring import cell_colours
+from manipart.domains.surface.attributes import (
+    CORNER,
+    FACE,
+    NORMAL,
+    TANGENT,
+    VERTEX,
+    Array,
+    Attributes,
+    at_corners,
+    unused_name,
+)
+from manipart.domains.surface.fragments import carried, fragments_of
+from manipart.domains.surface.seams import opened_at_seams
 from manipart.domains.surface.surface import Surface
-from manipart.domains.surface.welding import first_equal_row
+from manipart.domains.vectors import norms, unit
+from manipart.io.meshes.colours import NO_CELL
+from manipart.io.meshes.face_labels import face_labels
 from manipart.result import Partition, on_surface, touching_cells
 
-_NO_CELL = (128, 128, 128)
+LOOKS = ("source", "cells")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +39,8 @@ class LabelledMesh:
     palette : (k + 1, 3) uint8, the colour of each cell and then that of the label -1.
     source_vertex : (n,) the vertex of the source; -1 for one made by cutting.
     source_face : (m,) the face of the source that each triangle lies in.
+    attributes : the source's, on these triangles. If they have no look, the cells' colours show.
+    numbered : whether it has the source's vertices, which a user may count on.
     """
 
     points: np.ndarray
@@ -33,6 +50,8 @@ class LabelledMesh:
     palette: np.ndarray
     source_vertex: np.ndarray
     source_face: np.ndarray
+    attributes: Attributes
+    numbered: bool
 
     @property
     def on_faces(self) -> bool:
@@ -49,106 +68,148 @@ class LabelledMesh:
         """(len(labels), 3) uint8."""
         return self.palette[self.labels]
 
-    def faces_by_cell(self) -> list[np.ndarray]:
-        """The indices of the faces of each cell, in their order."""
-        sizes = np.bincount(self.face_labels, minlength=len(self.palette) - 1)
-        return np.split(np.argsort(self.face_labels, kind="stable"), np.cumsum(sizes)[:-1])
+    def by_cell(self) -> dict[int, np.ndarray]:
+        """The faces of each cell in their order, and last any with -1. Of a cloud, the points."""
+        k = len(self.palette) - 1
+        labels = (self.face_labels if len(self.faces) else self.labels) % (k + 1)
+        ends = np.cumsum(np.bincount(labels, minlength=k + 1))
+        *groups, rest = np.split(np.argsort(labels, kind="stable"), ends[:-1])
+        return dict(enumerate(groups)) | ({-1: rest} if len(rest) else {})
 
-    def parts(self) -> list["LabelledMesh"]:
-        """One mesh for each cell, with only the vertices that it uses."""
-        parts = []
-        for own in self.faces_by_cell():
-            used, faces = np.unique(self.faces[own], return_inverse=True)
-            parts.append(
-                LabelledMesh(
-                    self.points[used],
-                    faces.reshape(-1, 3),
-                    None,
-                    self.face_labels[own],
-                    self.palette,
-                    self.source_vertex[used],
-                    self.source_face[own],
-                )
-            )
-        return parts
+    def parts(self) -> dict[int, "LabelledMesh"]:
+        """A mesh for each entry of `by_cell`."""
+        return {cell: self.part(own) for cell, own in self.by_cell().items()}
 
-
-def labelled_mesh(result: Partition, *, per: str = "vertex", cut: bool = False) -> LabelledMesh:
-    """The source's own vertices and triangles or, with ``cut``, ones split along the interfaces."""
-    origin = on_surface(result).origin
-    listed = origin.mesh
-    if cut:
-        split = on_surface(result).cut
-        surface = split.surface
-        on_faces = split.face_labels
-        source_vertex = np.full(surface.n, -1)
-        source_vertex[: origin.surface.n] = _inverse(origin.vertex_map)
-        source_face = listed.face_index[_inverse(origin.triangle_map)[split.parent_face]]
-    else:
-        surface = Surface(listed.points, listed.triangles, origin.surface.period)
-        source_vertex = np.arange(surface.n)
-        source_face = listed.face_index
-        on_faces = face_labels(result)[source_face] if len(source_face) else source_face
-    on_vertices = None if cut or per == "face" else result.labels
-    mesh = LabelledMesh(
-        surface.points,
-        surface.faces,
-        on_vertices,
-        on_faces,
-        label_colours(result),
-        source_vertex,
-        source_face,
-    )
-    return mesh if surface.period is None else _unwrapped(mesh, surface)
-
-
-def face_labels(result: Partition) -> np.ndarray:
-    """For each face that the source lists, the cell with the most area in it.
-
-    A repeated face follows its first copy, and a dropped one the majority of its corners.
-    """
-    support = on_surface(result)
-    origin = support.origin
-    listed = origin.mesh
-    owner = listed.face_index[_inverse(origin.triangle_map)]
-    labels = np.full(listed.face_index[-1] + 1, -1)
-    if support.faces is None:
-        cut = support.cut
-        _vote(labels, owner[cut.parent_face], cut.face_labels, cut.surface.face_areas)
-    else:
-        _vote(labels, owner, support.faces.of_source, origin.surface.face_areas)
-    if (labels < 0).any():
-        corners = np.sort(origin.vertex_map[listed.triangles], axis=1)
-        lost = labels[listed.face_index] < 0
-        copies = labels[listed.face_index[first_equal_row(corners)[lost]]]
-        votes = np.where(
-            copies[:, None] < 0, result.labels[listed.triangles[lost]], copies[:, None]
+    def part(self, own: np.ndarray) -> "LabelledMesh":
+        """The faces ``own`` with only the vertices that they use; or those points of a cloud."""
+        if not len(self.faces):
+            return replace(self._on(own, self.faces), numbered=False)
+        used, faces = np.unique(self.faces[own], return_inverse=True)
+        return replace(
+            self._on(used, faces.reshape(-1, 3)),
+            face_labels=self.face_labels[own],
+            source_face=self.source_face[own],
+            attributes=self.attributes.taken(used, own),
+            numbered=False,
         )
-        _vote(labels, listed.face_index[lost].repeat(3), votes.ravel(), None)
-    return labels
+
+    def opened(self, names: list[str]) -> "LabelledMesh":
+        """The mesh with the arrays ``names`` on its vertices, of which seams add copies."""
+        faces, original, attributes = opened_at_seams(
+            self.faces, len(self.points), self.attributes, names
+        )
+        return replace(self._on(original, faces), attributes=attributes)
+
+    def for_viewers(self) -> "LabelledMesh":
+        """The mesh `opened` at all its seams, unless that would renumber it and show no texture."""
+        if self.numbered and not self.attributes.textures:
+            return self
+        arrays = self.attributes.arrays
+        return self.opened([name for name in arrays if arrays[name].place == CORNER])
+
+    def _on(self, vertices: np.ndarray, faces: np.ndarray) -> "LabelledMesh":
+        """The mesh whose vertices are copies of ``vertices``, and have these ``faces``."""
+        return replace(
+            self,
+            points=self.points[vertices],
+            faces=faces,
+            vertex_labels=None if self.vertex_labels is None else self.vertex_labels[vertices],
+            source_vertex=self.source_vertex[vertices],
+            attributes=self.attributes.taken(vertices, slice(None)),
+        )
+
+
+def part_name(cell: int) -> str:
+    """What a cell is called within a file."""
+    return f"cell_{cell}" if cell >= 0 else "none"
+
+
+def check_look(look: object) -> None:
+    if not isinstance(look, str) or look not in LOOKS:
+        raise ValueError(f"look is {look!r}; use 'source' or 'cells'")
+
+
+def labelled_mesh(
+    result: Partition, *, per: str = "vertex", cut: bool = False, look: str = "source"
+) -> LabelledMesh:
+    """The source's own vertices and triangles or, with ``cut``, ones split along the interfaces."""
+    check_look(look)
+    attributes = on_surface(result).origin.mesh.attributes
+    attributes = attributes if look == "source" else attributes.without_look()
+    # Our own labels take the name "cell".
+    other_name = unused_name("source_cell", attributes.arrays)
+    arrays = {other_name if name == "cell" else name: it for name, it in attributes.arrays.items()}
+    attributes = replace(attributes, arrays=arrays)
+    mesh = _cut(result, attributes) if cut else _as_listed(result, attributes, per)
+    period = on_surface(result).origin.surface.period
+    if period is not None:
+        mesh = _unwrapped(mesh, Surface(mesh.points, mesh.faces, period))
+    return _with_unit_normals(mesh)
 
 
 def label_colours(result: Partition) -> np.ndarray:
     """(k + 1, 3) uint8: the colour of each cell, then grey for the label -1."""
     colours = cell_colours(result.k, touching_cells(result))
-    return np.vstack([colours, _NO_CELL]).astype(np.uint8)
+    return np.vstack([colours, NO_CELL]).astype(np.uint8)
 
 
-def _inverse(forward: np.ndarray) -> np.ndarray:
-    """The first item that ``forward`` maps to each of 0, 1, 2 and so on."""
-    values, first = np.unique(forward, return_index=True)
-    return first[values >= 0]
+def _as_listed(result: Partition, attributes: Attributes, per: str) -> LabelledMesh:
+    listed = on_surface(result).origin.mesh
+    face = listed.face_index
+    arrays = {
+        name: array._replace(values=array.values[face]) if array.place == FACE else array
+        for name, array in attributes.arrays.items()
+    }
+    return LabelledMesh(
+        listed.points,
+        listed.triangles,
+        None if per == "face" else result.labels,
+        face_labels(result)[face] if len(face) else face,
+        label_colours(result),
+        np.arange(len(listed.points)),
+        face,
+        replace(attributes, arrays=arrays),
+        numbered=True,
+    )
 
 
-def _vote(
-    winners: np.ndarray, owner: np.ndarray, labels: np.ndarray, weights: np.ndarray | None
-) -> None:
-    """Set ``winners`` of each owner to its label of greatest total weight."""
-    k = labels.max() + 1
-    keys, group = np.unique(owner * k + labels, return_inverse=True)
-    keys = keys[np.lexsort((-np.bincount(group, weights), keys // k))]
-    best = keys[np.diff(keys // k, prepend=-1) > 0]
-    winners[best // k] = best % k
+def _cut(result: Partition, attributes: Attributes) -> LabelledMesh:
+    support = on_surface(result)
+    origin = support.origin
+    fragments = fragments_of(origin, support.cut, attributes)
+    mesh = LabelledMesh(
+        fragments.surface.points,
+        fragments.surface.faces,
+        None,
+        fragments.labels,
+        label_colours(result),
+        fragments.source_vertex,
+        origin.mesh.face_index[fragments.triangle],
+        carried(attributes, origin, fragments),
+        numbered=False,
+    )
+    # These have seams only where the source had doubled its vertices itself.
+    return mesh.opened([name for name, it in attributes.arrays.items() if it.place == VERTEX])
+
+
+def _with_unit_normals(mesh: LabelledMesh) -> LabelledMesh:
+    """``mesh`` with normals and tangents of length 1. A corner with no normal takes its face's."""
+    arrays = dict(mesh.attributes.arrays)
+    for name in mesh.attributes.named(NORMAL, TANGENT):
+        place, values, role = arrays[name]
+        values = np.nan_to_num(values, posinf=0, neginf=0)
+        if (
+            role == NORMAL
+            and not (of_corners := at_corners(Array(place, values), mesh.faces)).any(axis=2).all()
+        ):
+            a, b, c = mesh.points[mesh.faces].transpose(1, 0, 2)
+            flat = np.cross(b - a, c - a)[:, None].astype(values.dtype)
+            values = np.where(norms(of_corners)[..., None] > 0, of_corners, flat)
+            place = CORNER
+        values[..., :3] = unit(values[..., :3])
+        values[..., 3:] = np.where(values[..., 3:] < 0, -1, 1)
+        arrays[name] = Array(place, values, role)
+    return replace(mesh, attributes=replace(mesh.attributes, arrays=arrays))
 
 
 def _unwrapped(mesh: LabelledMesh, torus: Surface) -> LabelledMesh:
@@ -161,10 +222,5 @@ def _unwrapped(mesh: LabelledMesh, torus: Surface) -> LabelledMesh:
     faces = torus.faces.copy()
     faces[moved] = torus.n + number.ravel()
     original = np.concatenate([np.arange(torus.n), torus.faces[moved][first]])
-    return replace(
-        mesh,
-        points=np.vstack([torus.points, corners[moved][first]]),
-        faces=faces,
-        vertex_labels=None if mesh.vertex_labels is None else mesh.vertex_labels[original],
-        source_vertex=mesh.source_vertex[original],
-    )
+    points = np.vstack([torus.points, corners[moved][first]])
+    return replace(mesh._on(original, faces), points=points)

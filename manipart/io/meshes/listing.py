@@ -1,14 +1,23 @@
 """Checking the vertices and polygons that a source lists, and making a `Mesh` of them."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from manipart.domains.limits import MAX_FACES, MAX_VERTICES, check_size
+from manipart.domains.surface.attributes import (
+    CORNER,
+    VERTEX,
+    Array,
+    Attributes,
+    without_needless_corners,
+)
 from manipart.domains.surface.cleaning import check_area
 from manipart.domains.surface.mesh import Mesh
 from manipart.domains.surface.polygons import MAX_CORNERS, triangulate
 from manipart.domains.surface.welding import weld_soup
+from manipart.io.meshes.colours import shows_cells
 
 MAX_COORDINATE = 1e50  # its fourth power, in an area's square, must not overflow
 CUT_OFF = "it is cut off or damaged; export or download it again"
@@ -23,6 +32,7 @@ class Listing(NamedTuple):
     corners : the vertices of one face after another, counted from ``base``.
     counts : how many corners each face has.
     soup : whether the format lists no shared vertices, so that they must be found by welding.
+    attributes : an array of corners has a row for each of ``corners``.
     """
 
     points: np.ndarray
@@ -30,6 +40,7 @@ class Listing(NamedTuple):
     counts: np.ndarray = np.arange(0)
     base: int = 0
     soup: bool = False
+    attributes: Attributes = Attributes()
 
 
 def from_table(points: np.ndarray, faces: np.ndarray, *, soup: bool = False) -> Listing:
@@ -60,8 +71,9 @@ def to_mesh(listing: Listing) -> Mesh:
             f"vertex {vertex + base} has the coordinate {'NaN' if np.isnan(value) else value}; "
             f"coordinates must be finite and below {MAX_COORDINATE:g}"
         )
+    attributes = _copied(listing.attributes)
     if not len(counts):
-        return Mesh(points, np.empty((0, 3), np.int64), np.arange(0))
+        return Mesh(points, np.empty((0, 3), np.int64), np.arange(0), attributes=attributes)
 
     corners = listing.corners
     sound = (corners >= base) & (corners < n + base)
@@ -79,11 +91,49 @@ def to_mesh(listing: Listing) -> Mesh:
     corners = np.subtract(corners, base, dtype=np.int64, casting="unsafe")
     triangles, face_index = triangulate(points, corners, counts)
     mesh = Mesh(points, triangles, face_index)
+    attributes = _on_triangles(attributes, mesh, corners, counts, listing.soup)
     if listing.soup:
         mesh = weld_soup(mesh)
         check_claim(len(mesh.points))
     check_area(mesh)
-    return mesh
+    attributes = without_needless_corners(attributes, mesh.triangles, len(mesh.points))
+    return replace(mesh, attributes=attributes)
+
+
+def _copied(attributes: Attributes) -> Attributes:
+    """``attributes`` in fresh arrays of this machine's byte order, less the colours of old cells.
+
+    Those would hide the new cells, when a mesh that we wrote is split again.
+    """
+    arrays = {
+        name: array.mapped(lambda values: np.array(values, values.dtype.newbyteorder("=")))
+        for name, array in attributes.arrays.items()
+    }
+    attributes = replace(attributes, arrays=arrays)
+    return attributes.without_look() if shows_cells(attributes) else attributes
+
+
+def _on_triangles(
+    attributes: Attributes, mesh: Mesh, corners: np.ndarray, counts: np.ndarray, soup: bool
+) -> Attributes:
+    """``attributes`` with the arrays of ``corners`` on those of the triangles.
+
+    The vertices of a soup are about to be welded, so their arrays move to the corners too.
+    """
+    n = len(mesh.points)
+    arrays = dict(attributes.arrays)
+    listed_corner = np.arange(mesh.triangles.size).reshape(-1, 3)
+    if (counts != 3).any() and any(array.place == CORNER for array in arrays.values()):
+        keys = np.arange(len(counts)).repeat(counts) * n + corners
+        order = np.argsort(keys, kind="stable")
+        wanted = mesh.face_index[:, None] * n + mesh.triangles
+        listed_corner = order[np.searchsorted(keys[order], wanted)]
+    for name, (place, values, role) in arrays.items():
+        if place == CORNER:
+            arrays[name] = Array(CORNER, values[listed_corner], role)
+        elif place == VERTEX and soup:
+            arrays[name] = Array(CORNER, values[mesh.triangles], role)
+    return replace(attributes, arrays=arrays)
 
 
 def runs(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:

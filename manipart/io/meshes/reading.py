@@ -4,23 +4,27 @@ import os
 from pathlib import Path
 
 from manipart.domains.surface.mesh import Mesh
-from manipart.io.meshes.formats import brain, gltf, isolated, obj, off, ply, stl, xyz
+from manipart.io.meshes.formats import brain, gltf, isolated, obj, off, ply_attributes, stl, xyz
 from manipart.io.meshes.listing import Listing, to_mesh
 from manipart.io.text import ending, read_bytes
 
 _PARSERS = {
-    ".obj": obj.read,
-    ".ply": ply.read,
     ".stl": stl.read,
     ".off": off.read,
     ".coff": off.read,
     ".xyz": xyz.read,
     ".gii": brain.read_gifti,
 }
-_SCENES = (".gltf", ".glb")
+# These may name other files, which are sought in their folder.
+_WITH_FOLDER = {
+    ".obj": obj.read,
+    ".ply": ply_attributes.read,
+    ".gltf": gltf.read,
+    ".glb": gltf.read,
+}
 _ISOLATED = (".vtk", ".vtp", ".vtu", ".msh")
 _FREESURFER = (".pial", ".white", ".inflated", ".smoothwm", ".sphere", ".orig", ".surf")
-MESH_ENDINGS = (*_PARSERS, *_SCENES, *_ISOLATED)
+MESH_ENDINGS = (*_WITH_FOLDER, *_PARSERS, *_ISOLATED)
 
 
 def is_mesh_file(path: str | os.PathLike[str]) -> bool:
@@ -52,10 +56,10 @@ def _parse(data: bytes, path: Path) -> Listing:
         raise ValueError("it is a web page, not a mesh; download the raw file")
     if kind in _PARSERS:
         return _PARSERS[kind](data)
-    if kind in _SCENES:
-        return gltf.read(data, path.parent)
+    if kind in _WITH_FOLDER:
+        return _WITH_FOLDER[kind](data, path.parent)
     if kind in _ISOLATED:
         return isolated.read(data, kind)
     if kind in _FREESURFER or data.startswith(brain.FREESURFER_MAGIC):
-        return brain.read_freesurfer(data)
+        return brain.read_freesurfer(data, path.name)
     raise ValueError(f"its ending is unknown; convert it to one of {', '.join(MESH_ENDINGS)}")

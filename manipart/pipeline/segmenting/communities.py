@@ -9,7 +9,6 @@ from scipy.sparse import csr_array, diags_array
 
 from manipart.analysis.cells import confidence, dirichlet_energy, measure_cells
 from manipart.analysis.json_object import JsonObject
-from manipart.domains.graph import Graph
 from manipart.laplacian.clumps import clumped
 from manipart.laplacian.discretisation import Discretisation
 from manipart.pipeline import check
@@ -40,7 +39,7 @@ def find_communities(
     given = discretise(solved.domain, model)
     joined = np.count_nonzero(given.whole.degree)
     if not joined:
-        raise ValueError(f"{source.name} has no edge between two vertices; add some")
+        raise ValueError(f"{source.subject} has no edge between two vertices; add some")
     if k is not None:
         k = check_k(k, solved, given, refinable=False)
     pins = np.full(given.whole.n, -1, np.int32)
@@ -76,7 +75,6 @@ def _finish(
     workers: Workers,
 ) -> Partition:
     """Measure the cells, and map them back to the source. ``seconds`` is left at 0."""
-    assert source.graph is not None
     state = found.state
     k = len(state.eigenvalues)
     vertex_map = solved.vertex_map
@@ -86,13 +84,14 @@ def _finish(
     cells, _ = measure_cells(given, vertex_map, labels, height, state.eigenvalues, None)
     leaky = replace(given, laplacian=given.laplacian.leaking(found.leak))
     counted = given.spread(found.counted)
-    row_labels = labels[vertex_map].astype(np.int64)
-    entries = amplitude[vertex_map], np.maximum(row_labels, 0), np.arange(len(vertex_map) + 1)
-    graph = Graph(source.graph.weights, source.graph.features, source.graph.names)
+    row_labels = np.append(labels, -1)[vertex_map].astype(np.int64)
+    row_amplitude = np.append(amplitude, 0)[vertex_map]
+    entries = row_amplitude, np.maximum(row_labels, 0), np.arange(len(vertex_map) + 1)
+    lead = confidence(labels, amplitude * given.spread(state.margin), k)
     choices = _choices(found.scores)
     return Partition(
         labels=row_labels,
-        confidence=confidence(labels, amplitude * given.spread(state.margin), k)[vertex_map],
+        confidence=np.append(lead, 0)[vertex_map],
         cells=cells,
         method="exchange",
         energy=state.energy,
@@ -112,7 +111,7 @@ def _finish(
             "objective": "sum",
         },
         choices=choices,
-        _support=GraphSupport(graph, csr_array(entries, shape=(len(vertex_map), k))),
+        _support=GraphSupport(source.listed_graph, csr_array(entries, shape=(len(vertex_map), k))),
     )
 
 

@@ -71,15 +71,21 @@ def joined_ground_states(n: int, k: int, solved: list[SolvedPiece]) -> csr_array
 
 
 def join_nearest(labels: np.ndarray, guests: list[np.ndarray], places: np.ndarray) -> None:
+    labels[:] = labels[nearest_hosts(labels >= 0, guests, places)]
+
+
+def nearest_hosts(is_host: np.ndarray, guests: list[np.ndarray], places: np.ndarray) -> np.ndarray:
+    """(n,) for the vertices of each guest, the host that comes nearest to it; for others, itself."""
     from scipy.spatial import KDTree
 
-    hosts = labels >= 0
-    gap = np.zeros(len(labels))
-    nearest_cell = labels.copy()
-    gap[~hosts], nearest = KDTree(places[hosts]).query(places[~hosts])
-    nearest_cell[~hosts] = labels[hosts][nearest]
+    gap = np.zeros(len(places))
+    nearest = np.arange(len(places))
+    gap[~is_host], found = KDTree(places[is_host]).query(places[~is_host])
+    nearest[~is_host] = np.flatnonzero(is_host)[found]
+    hosts = np.arange(len(places))
     for vertices in guests:
-        labels[vertices] = nearest_cell[vertices[gap[vertices].argmin()]]
+        hosts[vertices] = nearest[vertices[gap[vertices].argmin()]]
+    return hosts
 
 
 def _join_smallest(labels: np.ndarray, guests: list[np.ndarray], k: int) -> None:

@@ -1,6 +1,7 @@
 """Solving any Laplacian: allot the cells to its connected pieces, solve each, and join them."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -12,9 +13,9 @@ from manipart.solvers import tuning
 from manipart.solvers.hierarchy import fewest_vertices
 from manipart.solvers.multilevel import solve_connected
 from manipart.solvers.pieces.allotting import allot_cells
-from manipart.solvers.pieces.joining import SolvedPiece, join, joined_ground_states
+from manipart.solvers.pieces.joining import SolvedPiece, join, joined_ground_states, nearest_hosts
 from manipart.solvers.plan import Plan
-from manipart.solvers.state import Frame, State
+from manipart.solvers.state import Areas, Frame, State
 from manipart.solvers.workers import Workers
 
 
@@ -55,9 +56,12 @@ def solve_pieces(
     members = pieces.members
     known = np.where(fixed >= 0, fixed, plan.init) if isinstance(plan.init, np.ndarray) else fixed
     cells = allot_cells(laplacian, members, k, known, fixed, pieces.estimate)
+    guests = [vertices for vertices, own in zip(members, cells, strict=True) if not len(own)]
+    if plan.true_areas is not None and guests and laplacian.points is not None:
+        is_host = ~np.isin(np.arange(laplacian.n), np.concatenate(guests))
+        pieces.hosts = nearest_hosts(is_host, guests, laplacian.points)
     solved, alpha = pieces.solve_keeping_cells(cells)
 
-    guests = [vertices for vertices, own in zip(members, cells, strict=True) if not len(own)]
     places = features if laplacian.is_graph else laplacian.points
     state = join(laplacian.n, k, plan.p, solved, guests, places)
     counted = np.zeros(laplacian.n, bool)
@@ -93,6 +97,7 @@ class _Pieces:
         self._seeds = rng.integers(2**63, size=len(self.members))
         self._given_levels = levels if len(self.members) == 1 else None
         self._made_levels: dict[tuple[int, int], list[Level]] = {}
+        self.hosts = np.arange(laplacian.n)  # the vertex whose cell each one will share
 
     def estimate(self, piece: int, count: int) -> float:
         """Roughly the energy of ``piece`` in that many cells."""
@@ -132,6 +137,8 @@ class _Pieces:
         own_label[cells] = np.arange(len(cells))
         if isinstance(plan.init, np.ndarray):
             plan = replace(plan, init=own_label[plan.init[vertices]])
+        if plan.true_areas is not None and len(self.members) > 1:
+            plan = replace(plan, true_areas=partial(self._areas, plan.true_areas, vertices))
         fixed = own_label[fixed[vertices]]
         if laplacian.is_graph and plan.start_is_given(fixed, len(cells)) and not plan.trials:
             # A given start on a graph descends where it is: aggregates would blur it.
@@ -140,6 +147,17 @@ class _Pieces:
             levels = self._levels(piece, len(cells), plan.alpha)
         rng = np.random.default_rng(self._seeds[piece])
         return solve_connected(levels, len(cells), fixed, plan, rng, self._workers)
+
+    def _areas(
+        self, of_whole: Areas, vertices: np.ndarray, labels: np.ndarray, margin: np.ndarray
+    ) -> np.ndarray:
+        """The areas of one piece's cells, with their guests. All else counts as one more cell."""
+        count = labels.max() + 1
+        all_labels = np.full(self._laplacian.n, count, np.int32)
+        all_margins = np.ones(self._laplacian.n)
+        all_labels[vertices] = labels
+        all_margins[vertices] = margin
+        return of_whole(all_labels[self.hosts], all_margins)[:count]
 
     def _levels(self, piece: int, count: int, alpha: float) -> list[Level]:
         """The levels of ``piece`` for that many cells. Those made first serve any later α too."""

@@ -1,6 +1,7 @@
-"""Steering the cells' shares towards the p-norm's optimum, where s ∝ λ^(p-1)."""
+"""Steering the cells' shares: in general, and towards the p-norm's optimum."""
 
 import math
+from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
@@ -11,32 +12,48 @@ from manipart.solvers.state import objective
 
 
 class Snapshot(NamedTuple):
-    """All that is needed to go back to an earlier state of the cells."""
+    """All that is needed to go back to an earlier state of the cells. A low ``merit`` is good."""
 
-    energy: float
+    merit: float
     labels: np.ndarray
     u: np.ndarray
     shares: np.ndarray
 
 
-class Balance:
+class Steering(ABC):
     """An augmented Lagrangian method, written as a controller of the shares.
 
-    An optimum of the p-norm can be a saddle of Σ s λ, around which slowly changing shares circle
-    for ever. Shares that also answer a change of λ at once make it a minimum.
+    The state that is sought can be a saddle of Σ s λ, around which slowly changing shares circle
+    for ever. Shares that also answer a change of the error at once make it a minimum.
     """
 
-    def __init__(self, cells: Amplitudes, p: float, lowest: Snapshot | None = None) -> None:
+    def __init__(self, cells: Amplitudes, lowest: Snapshot | None) -> None:
         """``lowest`` is that of an earlier descent, which this one continues."""
         self.lowest = lowest
         self._cells = cells
-        self._p = p
-        self._exponent = 1 / (p - 1)  # at the optimum, λ ∝ s to this power
         self._last_error = np.zeros(len(cells.shares))
         self._damping = tuning.STEERING_DAMPING
-        self._integral_gain = tuning.INTEGRAL_GAIN
-        self._spreads: list[float] = []
         self._idle_rounds = 0
+
+    @abstractmethod
+    def imbalance(self) -> float:
+        """What the energy would fall by if the errors were removed."""
+
+    @abstractmethod
+    def _error(self) -> np.ndarray:
+        """(k,) with mean 0, and positive for a cell that needs a larger share."""
+
+    @abstractmethod
+    def _step(self, error: np.ndarray, change: np.ndarray) -> np.ndarray:
+        """(k,) the rise of each log(share), for this ``error`` and its latest ``change``."""
+
+    @abstractmethod
+    def _merit(self) -> float:
+        """What decides which of two states is kept, if the descent does not converge."""
+
+    @abstractmethod
+    def _review(self) -> float:
+        """Take stock after a round. Return the relative fall that the errors left count as."""
 
     def begin(self) -> None:
         """Start from the cells as they were just measured."""
@@ -53,12 +70,11 @@ class Balance:
             cells.measure()
             self._steer()
         values = cells.measure()
+        unsettled = self._review()
         self._idle_rounds += 1
         self._keep_if_lowest()
-        spread = float(np.ptp(self._last_error))
-        self._damp_circling(spread)
         fall = abs(1 - (cells.shares @ values) / (cells.shares @ before))
-        return max(fall, (tuning.SPREAD_WEIGHT * spread) ** 2)
+        return max(fall, unsettled)
 
     @property
     def stalled(self) -> bool:
@@ -66,11 +82,38 @@ class Balance:
         return self._idle_rounds > tuning.MOST_IDLE_ROUNDS
 
     def retreat(self) -> np.ndarray:
-        """Go back to the lowest state seen, and return its eigenvalues."""
+        """Go back to the best state seen, and return its eigenvalues."""
         assert self.lowest is not None
         self._cells.shares = self.lowest.shares
         self._cells.restore(self.lowest.labels, self.lowest.u)
         return self._cells.measure()
+
+    def _keep_if_lowest(self) -> None:
+        cells = self._cells
+        merit = self._merit()
+        if self.lowest is None or merit < self.lowest.merit:
+            self.lowest = Snapshot(merit, cells.labels.copy(), cells.u.copy(), cells.shares)
+            self._idle_rounds = 0
+
+    def _steer(self) -> None:
+        """Give more to the cells whose errors are high, or are rising."""
+        error = self._error()
+        step = self._step(error, error - self._last_error)
+        step = np.clip(step, -tuning.LARGEST_SHARE_STEP, tuning.LARGEST_SHARE_STEP)
+        shares = self._cells.shares * np.exp(step)
+        self._cells.set_shares(np.maximum(shares / shares.mean(), tuning.LEAST_SHARE))
+        self._last_error = self._error()
+
+
+class Balance(Steering):
+    """Steers towards the optimum of the p-norm, where s ∝ λ^(p-1)."""
+
+    def __init__(self, cells: Amplitudes, p: float, lowest: Snapshot | None = None) -> None:
+        super().__init__(cells, lowest)
+        self._p = p
+        self._exponent = 1 / (p - 1)  # at the optimum, λ ∝ s to this power
+        self._integral_gain = tuning.INTEGRAL_GAIN
+        self._spreads: list[float] = []
 
     def imbalance(self) -> float:
         """What the energy would fall by if the shares' weighted sum Σ s λ were spread ideally.
@@ -79,14 +122,7 @@ class Balance:
         """
         cells = self._cells
         balanced = cells.shares @ cells.eigenvalues / objective(cells.shares, 1 + self._exponent)
-        return abs(objective(cells.eigenvalues, self._p) - float(balanced))
-
-    def _keep_if_lowest(self) -> None:
-        cells = self._cells
-        energy = objective(cells.eigenvalues, self._p)
-        if self.lowest is None or energy < self.lowest.energy:
-            self.lowest = Snapshot(energy, cells.labels.copy(), cells.u.copy(), cells.shares)
-            self._idle_rounds = 0
+        return abs(self._merit() - float(balanced))
 
     def _error(self) -> np.ndarray:
         """(k,) by how much each log(λ) is too high for its share."""
@@ -94,15 +130,17 @@ class Balance:
         error = np.log(values) - self._exponent * np.log(self._cells.shares)
         return error - error.mean()
 
-    def _steer(self) -> None:
-        """Give more to the cells whose eigenvalues are too high, or are rising."""
-        error = self._error()
-        step = tuning.PROPORTIONAL_GAIN * (error - self._last_error) + self._integral_gain * error
-        step /= 1 + (tuning.PROPORTIONAL_GAIN + self._integral_gain) * self._exponent
-        step = np.clip(step, -tuning.LARGEST_SHARE_STEP, tuning.LARGEST_SHARE_STEP)
-        shares = self._cells.shares * np.exp(step)
-        self._cells.set_shares(np.maximum(shares / shares.mean(), tuning.LEAST_SHARE))
-        self._last_error = self._error()
+    def _merit(self) -> float:
+        return objective(self._cells.eigenvalues, self._p)
+
+    def _step(self, error: np.ndarray, change: np.ndarray) -> np.ndarray:
+        step = tuning.PROPORTIONAL_GAIN * change + self._integral_gain * error
+        return step / (1 + (tuning.PROPORTIONAL_GAIN + self._integral_gain) * self._exponent)
+
+    def _review(self) -> float:
+        spread = float(np.ptp(self._last_error))
+        self._damp_circling(spread)
+        return (tuning.SPREAD_WEIGHT * spread) ** 2
 
     def _damp_circling(self, spread: float) -> None:
         """Take the momentum out if the ``spread`` of the errors has not shrunk for a while."""
@@ -116,3 +154,4 @@ class Balance:
             self._damping = min(damping, tuning.MOST_STEERING_DAMPING)
             gain = tuning.CIRCLING_GAIN_FACTOR * self._integral_gain
             self._integral_gain = max(gain, tuning.LEAST_INTEGRAL_GAIN)
+

@@ -4,7 +4,7 @@ Each vertex has a label and an amplitude u ≥ 0. An edge costs w (u_i - u_j)² 
 w (u_i + u_j)² between two, so an interface is the zero of a signed function and falls between
 vertices. With Σ m u² = s_c on cell c, the energy is Σ s_c λ_c, and the eigenvalues converge to the
 continuum's at second order. The sum has s_c = 1, the p-norm s_c ∝ λ_c^(p-1), and the maximum
-those s_c that make the eigenvalues equal.
+those s_c that make the eigenvalues equal. Other s_c make the areas equal.
 """
 
 from collections.abc import Callable
@@ -17,7 +17,8 @@ from manipart.solvers import tuning
 from manipart.solvers.connecting import absorb_islands, islands, tether_islands
 from manipart.solvers.method import Start
 from manipart.solvers.sharp.amplitudes import SHARP, Amplitudes
-from manipart.solvers.sharp.balancing import Balance, Snapshot
+from manipart.solvers.sharp.areas import AreaBalance
+from manipart.solvers.sharp.balancing import Balance, Snapshot, Steering
 from manipart.solvers.sharp.dirichlet import rough_ground_states
 from manipart.solvers.sharp.rounds import Descent, Stopping, fall_to_come
 from manipart.solvers.starts import complete
@@ -32,7 +33,7 @@ class SharpState(State):
     Attributes
     ----------
     shares : (k,) each cell's Σ m margin².
-    lowest : for a norm other than the sum, the lowest state seen on this level.
+    lowest : if the shares are steered, the best state seen on this level.
     """
 
     shares: np.ndarray
@@ -49,12 +50,14 @@ class Sharpening:
     cheap_work : the work up to which a converged descent goes on to its goal. The budget of a
         final descent is a multiple of it.
     opening : what raw labels go through first, if anything.
+    equal_areas : whether the cells must have equal areas.
     """
 
     p: float = 1.0
     tolerance: float = tuning.NORMAL_TOLERANCE
     cheap_work: float = tuning.CHEAP_WORK
     opening: Callable[[Problem, np.ndarray], np.ndarray] | None = None
+    equal_areas: bool = False
 
     @property
     def travel_vertices_per_cell(self) -> int:
@@ -66,7 +69,9 @@ class Sharpening:
     def descend(self, problem: Problem, start: Start, *, final: bool) -> SharpState:
         guess = rough_ground_states(problem, start.labels, tuning.GUESS_ROUNDS)
         cells = Amplitudes(problem, guess.labels, guess.u, np.ones(problem.k), SHARP)
-        return self._run(cells, start.frames, final=final, from_start=True)
+        # Evening every start's areas would cost several times as much, and rank them no better.
+        method = self if final else replace(self, equal_areas=False)
+        return method._run(cells, start.frames, final=final, from_start=True)
 
     def lift(self, problem: Problem, state: State, lift: csr_array, *, final: bool) -> SharpState:
         labels, u = carry(lift, state.labels, state.margin, problem.fixed)
@@ -108,7 +113,23 @@ class Sharpening:
             state = self.finish(tethered, replace(state, lowest=None))  # that one has islands
         return state
 
+    def _steering(self, cells: Amplitudes, lowest: Snapshot | None) -> Steering | None:
+        if cells.problem.k == 1:
+            return None
+        if self.equal_areas:
+            return AreaBalance(cells, lowest)
+        return None if self.p == 1 else Balance(cells, self.p, lowest)
+
     def _stopping(self, final: bool) -> Stopping:
+        if self.equal_areas:
+            return Stopping(
+                tolerance=tuning.AREA_TOLERANCE,
+                goal=0.0,
+                mesh_bias=0.0,
+                cheap_work=0.0,
+                most_work=np.inf,
+                most_rounds=tuning.MOST_FINAL_ROUNDS if final else tuning.MOST_ROUGH_AREA_ROUNDS,
+            )
         if not final:
             return Stopping(
                 tolerance=max(self.tolerance, tuning.NORMAL_TOLERANCE),
@@ -142,9 +163,7 @@ class Sharpening:
         continued: SharpState | None = None,
     ) -> SharpState:
         """Descend from ``cells``, after ``frames`` and any ``continued`` descent on this level."""
-        balance = None
-        if self.p != 1 and cells.problem.k > 1:
-            balance = Balance(cells, self.p, None if continued is None else continued.lowest)
+        balance = self._steering(cells, None if continued is None else continued.lowest)
         descent = Descent(cells, balance, from_start=from_start)
         converged = descent.run(self._stopping(final))
         energies = [objective(values, self.p) for values in descent.history]

@@ -7,7 +7,7 @@ import numpy as np
 
 from manipart.solvers import tuning
 from manipart.solvers.sharp.amplitudes import Amplitudes
-from manipart.solvers.sharp.balancing import Balance
+from manipart.solvers.sharp.balancing import Steering
 from manipart.solvers.state import Frame
 
 
@@ -32,7 +32,7 @@ class Stopping(NamedTuple):
 
 
 class Descent:
-    """Lowers the energy of ``cells`` in place: their sum, or else the norm of ``balance``.
+    """Lowers the energy of ``cells`` in place: their sum, or as ``balance`` steers them.
 
     Attributes
     ----------
@@ -40,7 +40,7 @@ class Descent:
     frames : those of an animation, if the problem asks for them. Keeping them changes no step.
     """
 
-    def __init__(self, cells: Amplitudes, balance: Balance | None, *, from_start: bool) -> None:
+    def __init__(self, cells: Amplitudes, balance: Steering | None, *, from_start: bool) -> None:
         """``from_start``: the cells are far from a minimum, and will move fast."""
         self._cells = cells
         self._balance = balance

@@ -9,14 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from manipart.domains.surface.attributes import HEMISPHERE, VERTEX, Array, Attributes, unused_name
 from manipart.io.extras import require
 from manipart.io.meshes.listing import CUT_OFF, Listing, check_claim, from_table
 
 FREESURFER_MAGIC = b"\xff\xff\xfe"
+_SIDES = {"lh": "CortexLeft", "rh": "CortexRight"}
 
 
-def read_freesurfer(data: bytes) -> Listing:
-    """A FreeSurfer triangle surface, such as ``lh.pial``."""
+def read_freesurfer(data: bytes, name: str) -> Listing:
+    """A FreeSurfer triangle surface. Only its ``name``, such as ``lh.pial``, tells its side."""
     require("nibabel", "a FreeSurfer surface")
     from nibabel.freesurfer import read_geometry
 
@@ -31,43 +33,32 @@ def read_freesurfer(data: bytes) -> Listing:
         # nibabel takes only a file's name, and fails on a comment that is not UTF-8.
         copy = Path(folder, "surface")
         copy.write_bytes(FREESURFER_MAGIC + b"\n\n" + data[header.start(1) :])
-        return from_table(*read_geometry(copy))
+        listing = from_table(*read_geometry(copy))
+    side = _SIDES.get(name.lower().partition(".")[0])
+    return listing._replace(attributes=Attributes(tags={HEMISPHERE: side} if side else {}))
 
 
 def read_gifti(data: bytes) -> Listing:
-    """The point set and the triangles of a GIFTI surface."""
-    image = _image(data)
+    """The point set and the triangles of a GIFTI surface, its side, and any values on it."""
+    image = gifti_image(data)
     points, faces = (image.get_arrays_from_intent(intent) for intent in ("pointset", "triangle"))
     if not points:
         raise ValueError("it holds values but no surface; use the matching .surf.gii file")
     arrays = [np.asarray(found[0].data) for found in (points, faces) if found]
     if any(array.shape[1:] != (3,) or array.dtype.kind not in "iuf" for array in arrays):
         raise ValueError(f"its arrays do not have three columns of numbers: {CUT_OFF}")
-    return from_table(*arrays) if faces else Listing(arrays[0])
+    listing = from_table(*arrays) if faces else Listing(arrays[0])
+    side = points[0].meta.get(HEMISPHERE) or image.meta.get(HEMISPHERE)
+    values: dict[str, Array] = {}
+    for each in image.darrays:
+        if each not in points + faces and np.shape(each.data)[:1] == (len(arrays[0]),):
+            name = unused_name(each.meta.get("Name") or "values", values)
+            values[name] = Array(VERTEX, np.asarray(each.data))
+    return listing._replace(attributes=Attributes(values, tags={HEMISPHERE: side} if side else {}))
 
 
-def read_gifti_labels(data: bytes) -> np.ndarray:
-    """The first array of labels in a GIFTI file, or else its first array."""
-    image = _image(data)
-    arrays = image.get_arrays_from_intent("label") or image.darrays
-    return np.asarray(arrays[0].data if arrays else [])
-
-
-def encode_gifti_labels(labels: np.ndarray, palette: np.ndarray) -> bytes:
-    """A GIFTI label file. ``palette`` has the colour of each cell, then that of the label -1."""
-    from nibabel import gifti
-
-    table = gifti.GiftiLabelTable()
-    for key in range(min(int(labels.min()), 0), len(palette) - 1):
-        red, green, blue = (palette[key] / 255).tolist()
-        entry = gifti.GiftiLabel(key, red, green, blue, float(key >= 0))
-        entry.label = f"cell_{key}" if key >= 0 else "none"  # type: ignore[attr-defined]
-        table.labels.append(entry)
-    array = gifti.GiftiDataArray(labels.astype(np.int32), intent="label", datatype="int32")
-    return gifti.GiftiImage(labeltable=table, darrays=[array]).to_bytes()
-
-
-def _image(data: bytes) -> Any:
+def gifti_image(data: bytes) -> Any:
+    """nibabel's image of any GIFTI file."""
     require("nibabel", "a GIFTI file")
     from nibabel.gifti import GiftiImage
 

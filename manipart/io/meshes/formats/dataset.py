@@ -4,8 +4,21 @@ from typing import Any
 
 import numpy as np
 
+from manipart.domains.surface.attributes import (
+    COLOUR,
+    DATA,
+    FACE,
+    NORMAL,
+    UV,
+    VERTEX,
+    Array,
+    Attributes,
+    unused_name,
+)
 from manipart.domains.surface.polygons import unstrip
 from manipart.io.meshes.listing import Listing, check_claim
+
+_COLOUR_NAMES = ("rgb", "rgba", "color", "colors", "colour", "colours")
 
 
 def from_dataset(dataset: Any) -> Listing:
@@ -18,9 +31,10 @@ def from_dataset(dataset: Any) -> Listing:
     check_claim(dataset.n_points)
     points = np.asarray(dataset.points)
     if isinstance(dataset, pv.PolyData):
-        return Listing(points, *_faces(dataset))
+        corners, counts, cells = _faces(dataset)
+        return Listing(points, corners, counts, attributes=_attributes(dataset, cells))
     if isinstance(dataset, pv.PointSet) or not dataset.n_cells:
-        return Listing(points)
+        return Listing(points, attributes=_attributes(dataset, np.arange(0)))
 
     grid = dataset.cast_to_unstructured_grid()
     nodes = grid.cell_connectivity
@@ -29,17 +43,21 @@ def from_dataset(dataset: Any) -> Listing:
     bare = pv.UnstructuredGrid()
     bare.CopyStructure(grid)
     bare.point_data["listed"] = np.arange(len(points))
+    bare.cell_data["listed cell"] = np.arange(grid.n_cells)
     # Beside solids, faces only tag parts of the boundary or of inner walls.
     solid = [kind for kind in np.unique(bare.celltypes) if pv.CellType(kind).dimension == 3]
     if solid:
         bare = bare.extract_cells(np.flatnonzero(np.isin(bare.celltypes, solid)).tolist())
     skin = bare.extract_surface(algorithm="dataset_surface", nonlinear_subdivision=0)
-    corners, counts = _faces(skin)
-    return Listing(points, np.asarray(skin["listed"])[corners] if len(counts) else corners, counts)
+    corners, counts, cells = _faces(skin)
+    if len(counts):
+        corners = np.asarray(skin["listed"])[corners]
+        cells = np.asarray(skin["listed cell"])[cells]
+    return Listing(points, corners, counts, attributes=_attributes(dataset, cells))
 
 
-def _faces(surface: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The corners and counts of the polygons, then of each triangle of the strips."""
+def _faces(surface: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The corners, counts and cells of the polygons, then of each triangle of the strips."""
     from pyvista import convert_array
 
     (corners, offsets), (strips, ends) = (
@@ -51,5 +69,49 @@ def _faces(surface: Any) -> tuple[np.ndarray, np.ndarray]:
     )
     if len(offsets) and (offsets[0], offsets[-1]) != (0, len(corners)):
         raise ValueError("its faces' offsets do not match their corners; export it again")
-    triangles = np.vstack([unstrip(strip) for strip in np.split(strips, ends[1:-1])])
-    return np.r_[corners, triangles.ravel()], np.r_[np.diff(offsets), np.full(len(triangles), 3)]
+    of_strips = [unstrip(strip) for strip in np.split(strips, ends[1:-1])]
+    triangles = np.vstack(of_strips)
+    faces_in_cell = np.r_[np.ones_like(offsets[1:]), list(map(len, of_strips))]
+    first_cell = surface.GetNumberOfVerts() + surface.GetNumberOfLines()
+    return (
+        np.r_[corners, triangles.ravel()],
+        np.r_[np.diff(offsets), np.full(len(triangles), 3)],
+        first_cell + np.arange(len(faces_in_cell)).repeat(faces_in_cell),
+    )
+
+
+def _attributes(dataset: Any, cells: np.ndarray) -> Attributes:
+    """The arrays of the points, and of the ``cells`` that the faces come from."""
+    arrays: dict[str, Array] = {}
+    unkept = []
+    places = [(VERTEX, dataset.point_data, dataset.n_points)]
+    if len(cells):
+        places.append((FACE, dataset.cell_data, dataset.n_cells))
+    for place, held, count in places:
+        for name in held.keys():  # noqa: SIM118 (it is no mapping)
+            values = np.asarray(held[name])
+            if values.dtype.kind not in "biuf" or len(values) != count:
+                unkept.append(f"the array {name!r}")
+                continue
+            role = _role(name, values, held.VTKObject)
+            values = values if place == VERTEX else values[cells]
+            arrays[unused_name(name, arrays)] = Array(place, values, role)
+    return Attributes(arrays, unkept=tuple(unkept))
+
+
+def _role(name: str, values: np.ndarray, held: Any) -> str:
+    def is_(active: Any) -> bool:
+        return active is not None and active.GetName() == name
+
+    width = values.shape[1] if values.ndim == 2 else 0
+    is_real = values.dtype.kind == "f"
+    if is_real and width == 3 and (is_(held.GetNormals()) or name.lower() == "normals"):
+        return NORMAL
+    if is_real and width == 2 and is_(held.GetTCoords()):
+        return UV
+    named = name.lower() in _COLOUR_NAMES
+    if width in (3, 4) and values.dtype == np.uint8 and (named or is_(held.GetScalars())):
+        return COLOUR
+    if width in (3, 4) and is_real and named and 0 <= values.min() <= values.max() <= 1:
+        return COLOUR
+    return DATA

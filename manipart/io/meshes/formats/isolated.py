@@ -17,6 +17,7 @@ import numpy as np
 from manipart.io.extras import require
 from manipart.io.meshes.formats.dataset import from_dataset
 from manipart.io.meshes.listing import CUT_OFF, Listing, check_claim
+from manipart.io.meshes.packing import packed, unpacked
 from manipart.io.text import decode
 
 _SECONDS = 30
@@ -60,7 +61,8 @@ def read(data: bytes, kind: str) -> Listing:
         with np.load(answer) as arrays:
             if "error" in arrays:
                 raise ValueError(f"{arrays['error']}: {CUT_OFF}")
-            return Listing(arrays["points"], arrays["corners"], arrays["counts"])
+            shape = arrays["points"], arrays["corners"], arrays["counts"]
+            return Listing(*shape, attributes=unpacked(arrays))
 
 
 def _load(source: Path) -> Any:
@@ -71,7 +73,12 @@ def _load(source: Path) -> Any:
         import meshio
 
         mesh = meshio.gmsh.read(source)
-        return pv.from_meshio(meshio.Mesh(mesh.points, mesh.cells))
+        # Of what meshio adds for Gmsh, only the physical groups are the user's.
+        on_points, on_cells = (
+            {name: held[name] for name in held if name == "gmsh:physical" or "gmsh:" not in name}
+            for held in (mesh.point_data, mesh.cell_data)
+        )
+        return pv.from_meshio(meshio.Mesh(mesh.points, mesh.cells, on_points, on_cells))
     log = vtkStringOutputWindow()
     vtkOutputWindow.SetInstance(log)
     dataset = pv.read(source)
@@ -88,7 +95,9 @@ def _answer(source: Path, answer: Path) -> None:
         cause = " ".join(str(error).replace(str(source), "it").split())[:100]
         np.savez(answer, error=cause if isinstance(error, ValueError) else "it cannot be parsed")
     else:
-        np.savez(answer, points=listing.points, corners=listing.corners, counts=listing.counts)
+        arrays: dict[str, Any] = packed(listing.attributes)
+        arrays |= {name: getattr(listing, name) for name in ("points", "corners", "counts")}
+        np.savez(answer, **arrays)
 
 
 if __name__ == "__main__":

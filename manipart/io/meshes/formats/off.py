@@ -5,7 +5,20 @@ VTK exits the process on COFF, and trimesh fans concave faces.
 
 import re
 
-from manipart.io.meshes.formats.rows import content_lines, parse_points, parse_rows, quote
+import numpy as np
+
+from manipart.domains.surface.attributes import (
+    COLOUR,
+    FACE,
+    NORMAL,
+    UV,
+    VERTEX,
+    Array,
+    Attributes,
+    unused_name,
+)
+from manipart.io.meshes.colours import as_colours
+from manipart.io.meshes.formats.rows import Rows, content_lines, first_three, parse_rows, quote
 from manipart.io.meshes.listing import CUT_OFF, Listing, check_claim, runs
 from manipart.io.text import decode
 
@@ -14,7 +27,7 @@ _HEADER = re.compile(r"(?:(?:ST)?[CN]{0,2}OFF\s*)?(\d{1,18})[ \t]+(\d{1,18})(?!\
 
 
 def read(data: bytes) -> Listing:
-    """The vertices and faces. Whatever follows their coordinates or corners is skipped."""
+    """The vertices and faces, with the normals, colours and texture coordinates after them."""
     lines = content_lines(decode(data))
     start = "\n".join(lines[:2]) + "\n"
     if not (header := _HEADER.match(start)):
@@ -34,4 +47,28 @@ def read(data: bytes) -> Listing:
         line = quote(body[n + wrong.argmax()])
         raise ValueError(f"the face {line} lacks the corners that it promises: {CUT_OFF}")
     counts = counts.astype(int)
-    return Listing(parse_points(body[:n]), faces.values[runs(faces.starts + 1, counts)], counts)
+    vertices = parse_rows(body[:n])
+    points = first_three(vertices, body[:n])
+    arrays = _vertex_arrays(vertices, start.upper().partition("OFF")[0])
+    if m and np.isin(faces.counts - 1 - counts, (3, 4)).all():
+        colours = faces.values[(faces.starts + 1 + counts)[:, None] + np.arange(3)]
+        arrays[unused_name("RGB", arrays)] = Array(FACE, as_colours(colours), COLOUR)
+    corners = faces.values[runs(faces.starts + 1, counts)]
+    return Listing(points, corners, counts, attributes=Attributes(arrays))
+
+
+def _vertex_arrays(vertices: Rows, prefix: str) -> dict[str, Array]:
+    """After its coordinates, a vertex has what the letters before "OFF" say: N, C, and ST."""
+    if not len(vertices.counts) or np.ptp(vertices.counts):
+        return {}
+    rest = vertices.values.reshape(len(vertices.counts), -1)[:, 3:]
+    arrays = {}
+    if "N" in prefix and rest.shape[1] >= 3:
+        arrays["Normals"] = Array(VERTEX, rest[:, :3], NORMAL)
+        rest = rest[:, 3:]
+    if "ST" in prefix and rest.shape[1] >= 2:
+        arrays["TCoords"] = Array(VERTEX, rest[:, -2:], UV)
+        rest = rest[:, :-2]
+    if "C" in prefix and rest.shape[1] in (3, 4):
+        arrays["RGB"] = Array(VERTEX, as_colours(rest), COLOUR)
+    return arrays

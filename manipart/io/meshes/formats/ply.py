@@ -5,7 +5,6 @@ trimesh fans concave faces, and neither it nor VTK keeps the faces' numbering fo
 
 import re
 import struct
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,19 +14,23 @@ from manipart.io.meshes.formats.rows import Rows, content_lines, parse_rows, quo
 from manipart.io.meshes.listing import CUT_OFF, Listing, check_claim, from_table, runs
 from manipart.io.text import decode
 
-SIGNATURE = "comment written by manipart"
+INDEX_NAMES = ("vertex_indices", "vertex_index")
 
-_NAMES = {"b": "char", "B": "uchar", "h": "short", "H": "ushort", "i": "int", "I": "uint"}
-_NAMES |= {"f": "float", "d": "double"}
-_CODES = {name: code for code, name in _NAMES.items()}
-_CODES |= {np.dtype(code).name: code for code in _NAMES} | {"int64": "q", "uint64": "Q"}
+TYPE_NAMES = {"b": "char", "B": "uchar", "h": "short", "H": "ushort", "i": "int", "I": "uint"}
+TYPE_NAMES |= {"f": "float", "d": "double"}
+_CODES = {name: code for code, name in TYPE_NAMES.items()}
+_CODES |= {np.dtype(code).name: code for code in TYPE_NAMES} | {"int64": "q", "uint64": "Q"}
 _ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
+
+# The values of each property of each element.
+Elements = dict[str, dict[str, Rows]]
 
 
 class _Property(NamedTuple):
     name: str
     item: str  # a type code of both NumPy and struct, with its byte order
     length: str | None  # for a list, the type of its length
+    declared: str  # the type code that the header gives, though text is parsed as doubles
 
 
 class _Element(NamedTuple):
@@ -36,10 +39,9 @@ class _Element(NamedTuple):
     properties: list[_Property]
 
 
-def read(data: bytes) -> Listing:
+def shape(elements: Elements) -> Listing:
     """The vertices, and the faces or triangle strips if there are any."""
-    elements = read_elements(data)
-    vertex = elements.get("vertex", {})
+    vertex = by_lower_name(elements.get("vertex", {}))
     if not all(axis in vertex and (vertex[axis].counts == 1).all() for axis in "xyz"):
         raise ValueError("its vertices lack x, y or z; export it with positions")
     with np.errstate(invalid="ignore"):
@@ -53,8 +55,12 @@ def read(data: bytes) -> Listing:
     return Listing(points)
 
 
-def read_elements(data: bytes) -> dict[str, dict[str, Rows]]:
-    """The values of each property of each element that is not empty."""
+def by_lower_name(element: dict[str, Rows]) -> dict[str, Rows]:
+    return {name.lower(): rows for name, rows in element.items()}
+
+
+def read_elements(data: bytes) -> tuple[Elements, list[str]]:
+    """The elements that are not empty, and the lines of the header."""
     if b"\0" in data[:4]:  # a text file saved as UTF-16
         data = decode(data).encode()
     end = re.search(rb"(?<=[\r\n])[ \t]*end_header[ \t]*(\r\n|\n|\r|\Z)", data)
@@ -73,37 +79,18 @@ def read_elements(data: bytes) -> dict[str, dict[str, Rows]]:
     for element in elements:
         if element.size and element.properties:
             found[element.name], at = _read_element(element, body, at)
+            if order == "=":
+                found[element.name] = _as_declared(element, found[element.name])
     if order == "=" and at < len(body):
         raise ValueError(f"it has more numbers than its header declares: {CUT_OFF}")
-    return found
-
-
-def encode(
-    points: np.ndarray,
-    faces: np.ndarray,
-    on_vertices: Mapping[str, np.ndarray],
-    on_faces: Mapping[str, np.ndarray],
-) -> bytes:
-    """A binary file with the given columns of further properties."""
-    header = ["ply", "format binary_little_endian 1.0", SIGNATURE]
-    vertex = {**dict(zip("xyz", points.T, strict=True)), **on_vertices}
-    face = {"corners": np.full(len(faces), 3, np.uint8)}
-    face |= {**dict(zip("abc", faces.T.astype(np.int32), strict=True)), **on_faces}
-    header.append(f"element vertex {len(points)}")
-    header += [f"property {_NAMES[vertex[name].dtype.char]} {name}" for name in vertex]
-    header += [f"element face {len(faces)}", "property list uchar int vertex_indices"]
-    header += [f"property {_NAMES[face[name].dtype.char]} {name}" for name in on_faces]
-    blocks = ["\n".join([*header, "end_header\n"]).encode()]
-    for columns in vertex, face:
-        layout = np.dtype([(name, "<" + column.dtype.char) for name, column in columns.items()])
-        blocks.append(np.rec.fromarrays(list(columns.values()), dtype=layout).tobytes())
-    return b"".join(blocks)
+    return found, header
 
 
 def _indices(element: dict[str, Rows] | None) -> Rows | None:
     if element is None:
         return None
-    for name in "vertex_indices", "vertex_index":
+    element = by_lower_name(element)
+    for name in INDEX_NAMES:
         if name in element:
             return element[name]
     raise ValueError("its faces have no list 'vertex_indices'; export it again")
@@ -123,15 +110,29 @@ def _parse_header(lines: list[str]) -> tuple[str, list[_Element]]:
             case ["element", name, size] if order and re.fullmatch("[0-9]{1,18}", size):
                 elements.append(_Element(name, int(size), []))
                 check_claim(**{"vertices" if name == "vertex" else "faces": int(size)})
-            case ["property", "list", length, item, name] if elements and (
+            case ["property", "list", length, item, _] if elements and (
                 length in _CODES and item in _CODES
             ):
-                elements[-1].properties.append(_Property(name, code(item), code(length)))
-            case ["property", item, name] if elements and item in _CODES:
-                elements[-1].properties.append(_Property(name, code(item), None))
+                listed = _Property(line.split()[-1], code(item), code(length), _CODES[item])
+                elements[-1].properties.append(listed)
+            case ["property", item, _] if elements and item in _CODES:
+                single = _Property(line.split()[-1], code(item), None, _CODES[item])
+                elements[-1].properties.append(single)
             case ["format" | "element" | "property", *_]:
                 raise ValueError(f"its header has the faulty line {quote(line)}; export it again")
     return order, elements
+
+
+def _as_declared(element: _Element, parsed: dict[str, Rows]) -> dict[str, Rows]:
+    """The properties of a text file, in their types of whole numbers where they fit those."""
+    typed = dict(parsed)
+    for each in element.properties:
+        rows = parsed[each.name]
+        with np.errstate(invalid="ignore", over="ignore"):
+            values = rows.values.astype(each.declared)
+        if values.dtype.kind != "f" and np.array_equal(values, rows.values):
+            typed[each.name] = Rows(values, rows.counts)
+    return typed
 
 
 def _read_element(element: _Element, body: bytes, at: int) -> tuple[dict[str, Rows], int]:

@@ -39,7 +39,11 @@ def parse_rows(lines: list[str]) -> Rows:
 
 def parse_points(lines: list[str]) -> np.ndarray:
     """(n, 3) the first three numbers of each line. Colours or normals may follow them."""
-    rows = parse_rows(lines)
+    return first_three(parse_rows(lines), lines)
+
+
+def first_three(rows: Rows, lines: list[str]) -> np.ndarray:
+    """`parse_points` of ``lines`` that are parsed already."""
     if (short := rows.counts < 3).any():
         raise ValueError(
             f"the vertex {quote(lines[short.argmax()])} needs three coordinates; "

@@ -1,22 +1,37 @@
 """Scenes: meshes that transforms have placed, each perhaps many times."""
 
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from manipart.domains.surface.attributes import (
+    COLOURS,
+    MATERIAL,
+    NORMAL,
+    TANGENT,
+    VERTEX,
+    Array,
+    Attributes,
+)
+from manipart.domains.vectors import unit
 from manipart.io.meshes.listing import Listing, check_claim, from_table
 
 
 class Placed(NamedTuple):
-    """One instance: a (4, 4) transform, (n, 3) points and (m, 3) faces."""
+    """One instance: a (4, 4) transform, (n, 3) points, (m, 3) faces, and arrays on those."""
 
     matrix: np.ndarray
     points: np.ndarray
     faces: np.ndarray
+    arrays: dict[str, Array]
 
 
-def flatten(instances: list[Placed]) -> Listing:
-    """All the meshes as one, or all the points if no instance has faces."""
+def flatten(instances: list[Placed], shared: Attributes) -> Listing:
+    """All the meshes as one, or all the points if no instance has faces.
+
+    ``shared`` has the materials that the instances' arrays refer to.
+    """
     meshes = [each for each in instances if len(each.faces)]
     check_claim(
         sum(len(each.points) for each in meshes or instances),
@@ -25,24 +40,54 @@ def flatten(instances: list[Placed]) -> Listing:
     all_points = [np.empty((0, 3))]
     all_faces = [np.empty((0, 3), np.int64)]
     n = 0
-    for matrix, points, faces in meshes or instances:
+    for matrix, points, faces, _ in meshes or instances:
         if len(faces) and not 0 <= faces.min() <= faces.max() < len(points):
             raise ValueError("a face has a vertex index out of range; export it again")
         all_points.append(points @ matrix[:3, :3].T + matrix[:3, 3])
         mirrored = np.linalg.det(matrix[:3, :3]) < 0
         all_faces.append(n + (faces[:, ::-1] if mirrored else faces))
         n += len(points)
-    return from_table(np.vstack(all_points), np.vstack(all_faces), soup=bool(meshes))
+    listing = from_table(np.vstack(all_points), np.vstack(all_faces), soup=bool(meshes))
+    return listing._replace(attributes=_joined(meshes or instances, shared))
 
 
-def from_scene(scene: Any) -> Listing:
-    """The meshes or point clouds of a trimesh scene."""
-    from trimesh import PointCloud, Trimesh
+def _joined(instances: list[Placed], shared: Attributes) -> Attributes:
+    """Each array of any instance, on them all. One that lacks it gets a neutral value."""
+    arrays = {}
+    unkept = list(shared.unkept)
+    for name in dict.fromkeys(name for each in instances for name in each.arrays):
+        given = [each.arrays[name] for each in instances if name in each.arrays]
+        first = given[0]
+        agree = len({(each.place, each.values.shape[1:], each.role) for each in given}) == 1
+        if first.role == TANGENT and len(given) < len(instances):
+            continue  # a viewer makes its own, unless it is given some
+        if not agree:
+            unkept.append(f"the array {name!r}")
+            continue
+        rows = [
+            _moved(each.arrays[name], each.matrix) if name in each.arrays else _neutral(first, each)
+            for each in instances
+        ]
+        arrays[name] = first._replace(values=np.concatenate(rows))
+    return replace(shared, arrays=arrays, unkept=tuple(unkept))
 
-    instances = []
-    for node in scene.graph.nodes_geometry:
-        matrix, name = scene.graph[node]
-        if isinstance(shape := scene.geometry.get(name), Trimesh | PointCloud):
-            faces = np.array(getattr(shape, "faces", []), np.int64).reshape(-1, 3)
-            instances.append(Placed(matrix, np.asarray(shape.vertices), faces))
-    return flatten(instances)
+
+def _moved(array: Array, matrix: np.ndarray) -> np.ndarray:
+    """The values of ``array`` on an instance that ``matrix`` has placed."""
+    linear = matrix[:3, :3]
+    values = array.values
+    if array.role not in (NORMAL, TANGENT):
+        return values
+    handedness = np.sign(np.linalg.det(linear))
+    if array.role == TANGENT:
+        return np.column_stack([unit(values[:, :3] @ linear.T), handedness * values[:, 3]])
+    cofactors = np.cross(linear[[1, 2, 0]], linear[[2, 0, 1]])
+    return unit(values @ (handedness * cofactors.T))
+
+
+def _neutral(like: Array, instance: Placed) -> np.ndarray:
+    """White, no material, or else zeros."""
+    count = len(instance.points if like.place == VERTEX else instance.faces)
+    white = 255 if like.values.dtype == np.uint8 else 1
+    value = white if like.role in COLOURS else -1 if like.role == MATERIAL else 0
+    return np.full((count, *like.values.shape[1:]), value, like.values.dtype)

@@ -8,7 +8,7 @@ from manipart.io.meshes.formats.rows import parse_points
 from manipart.io.meshes.listing import CUT_OFF, Listing, check_claim
 from manipart.io.text import decode
 
-_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
+FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 _HEADER = 84
 
 
@@ -18,7 +18,7 @@ def read(data: bytes) -> Listing:
     Binary files may begin with "solid" too, so the size and the content decide.
     """
     claimed = int.from_bytes(data[_HEADER - 4 : _HEADER], "little")
-    room, leftover = divmod(len(data) - _HEADER, _FACET.itemsize)
+    room, leftover = divmod(len(data) - _HEADER, FACET.itemsize)
     if (claimed, 0) != (room, leftover):
         start = decode(data[:4096]).lower()
         # A NUL may pad the name on the first line of a text file.
@@ -32,7 +32,7 @@ def read(data: bytes) -> Listing:
     check_claim(faces=claimed)
     if claimed > room:
         raise ValueError(f"it promises {claimed:,} triangles and has {room:,}: {CUT_OFF}")
-    points = np.frombuffer(data, _FACET, claimed, _HEADER)["corners"].reshape(-1, 3)
+    points = np.frombuffer(data, FACET, claimed, _HEADER)["corners"].reshape(-1, 3)
     return Listing(points, np.arange(len(points)), np.full(claimed, 3), soup=True)
 
 

@@ -1,0 +1,137 @@
+"""What a mesh carries beside its shape: arrays, materials and textures."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+# Where an array's rows are.
+VERTEX = "vertex"
+FACE = "face"
+CORNER = "corner"
+
+# What an array is for. Colours are uint8, or floats from 0 to 1, with three or four columns.
+DATA = "data"
+COLOUR = "colour"  # sRGB
+LINEAR_COLOUR = "linear colour"  # as in glTF, which blends them before they become sRGB
+NORMAL = "normal"
+TANGENT = "tangent"  # four columns; the last is the handedness
+UV = "uv"  # v points up, as in OBJ
+MATERIAL = "material"  # on faces: an index into the materials, or -1
+COLOURS = (COLOUR, LINEAR_COLOUR)
+
+HEMISPHERE = "AnatomicalStructurePrimary"  # the tag by which brain tools tell left from right
+
+
+class Array(NamedTuple):
+    """Values with a row for each vertex or face, or with three rows for each triangle."""
+
+    place: str
+    values: np.ndarray
+    role: str = DATA
+
+    def mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "Array":
+        return self._replace(values=change(self.values))
+
+
+class Texture(NamedTuple):
+    """The bytes of a PNG or JPEG file, and how it is sampled, in glTF's terms."""
+
+    image: bytes
+    sampler: dict[str, int]
+
+
+class Material(NamedTuple):
+    """How faces are painted.
+
+    Attributes
+    ----------
+    gltf : a glTF material, whose texture indices count `Attributes.textures`.
+    mtl : if it came from an MTL file, the text of each line and the texture that ends it, or -1.
+    """
+
+    gltf: dict[str, Any]
+    mtl: tuple[tuple[str, int], ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Attributes:
+    """All that goes with the parts of a mesh.
+
+    Attributes
+    ----------
+    arrays : by name. Of several with one role, the first is the main one.
+    tags : words about the whole mesh, such as its `HEMISPHERE`.
+    notes : what could not be read, such as a missing texture.
+    unkept : what the source has and no output will, such as an animation.
+    """
+
+    arrays: dict[str, Array] = field(default_factory=dict)
+    materials: tuple[Material, ...] = ()
+    textures: tuple[Texture, ...] = ()
+    tags: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    unkept: tuple[str, ...] = ()
+
+    def named(self, *roles: str) -> list[str]:
+        """The names of the arrays that have one of ``roles``."""
+        return [name for name, array in self.arrays.items() if array.role in roles]
+
+    def main(self, *roles: str) -> Array | None:
+        """The first array that has one of ``roles``."""
+        return next((self.arrays[name] for name in self.named(*roles)), None)
+
+    @property
+    def has_look(self) -> bool:
+        """Whether the mesh has colours or materials of its own."""
+        return bool(self.named(*COLOURS, MATERIAL))
+
+    def without_look(self) -> "Attributes":
+        look = self.named(*COLOURS, MATERIAL)
+        arrays = {name: array for name, array in self.arrays.items() if name not in look}
+        return replace(self, arrays=arrays, materials=(), textures=())
+
+    def taken(self, vertices: np.ndarray | slice, faces: np.ndarray | slice) -> "Attributes":
+        """The attributes of those vertices and faces, on a mesh whose faces are triangles."""
+        arrays = {
+            name: array._replace(values=array.values[vertices if array.place == VERTEX else faces])
+            for name, array in self.arrays.items()
+        }
+        return replace(self, arrays=arrays)
+
+
+def at_corners(array: Array, triangles: np.ndarray) -> np.ndarray:
+    """(t, 3, ...) the values of ``array`` at the corners of ``triangles``, which are its faces."""
+    if array.place == VERTEX:
+        return array.values[triangles]
+    return array.values[:, None].repeat(3, axis=1) if array.place == FACE else array.values
+
+
+def on_vertices(corner_values: np.ndarray, triangles: np.ndarray, n: int) -> np.ndarray:
+    """(n, ...) the value at each vertex's first corner, and 0 for one in no triangle."""
+    rows = corner_values.reshape(triangles.size, *corner_values.shape[2:])
+    values = np.zeros((n, *rows.shape[1:]), rows.dtype)
+    values[triangles.ravel()[::-1]] = rows[::-1]
+    return values
+
+
+def without_needless_corners(attributes: Attributes, triangles: np.ndarray, n: int) -> Attributes:
+    """``attributes`` in which each array of corners that has no seam is one of vertices."""
+    arrays = dict(attributes.arrays)
+    for name, array in arrays.items():
+        if array.place == CORNER:
+            values = on_vertices(array.values, triangles, n)
+            if np.array_equal(values[triangles], array.values, equal_nan=True):
+                arrays[name] = Array(VERTEX, values, array.role)
+    return replace(attributes, arrays=arrays)
+
+
+def unused_name(name: str, taken: Any) -> str:
+    """``name``, with a number behind it if it is in ``taken``."""
+    number = 1
+    unused = name
+    while unused in taken:
+        number += 1
+        unused = f"{name}_{number}"
+    return unused

@@ -1,0 +1,50 @@
+"""What every encoder returns, and what several of them ask of a mesh."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from manipart.domains.surface.attributes import COLOURS, MATERIAL, NORMAL, TANGENT, UV, Attributes
+
+_ROLES = {NORMAL: "normals", TANGENT: "tangents", UV: "texture coordinates", MATERIAL: "materials"}
+_ROLES |= dict.fromkeys(COLOURS, "colours")
+_FAR = 8  # times its own size from the origin, beyond which single precision would coarsen a model
+
+
+class Encoded(NamedTuple):
+    """The content of a file.
+
+    Attributes
+    ----------
+    beside : the files that it names, which go in the same folder.
+    lost : in words, what the mesh has and the format cannot hold.
+    """
+
+    content: bytes
+    beside: dict[str, bytes]
+    lost: list[str]
+
+
+def all_but(attributes: Attributes, held: Iterable[str]) -> list[str]:
+    """In words, the arrays that are not among the names ``held``."""
+    held = set(held)
+    words = []
+    for name, array in attributes.arrays.items():
+        is_main = array.role in _ROLES and attributes.named(array.role)[0] == name
+        if name not in held:
+            words.append(f"the {_ROLES[array.role]}" if is_main else f"the array {name!r}")
+    return words
+
+
+def far_centre(points: np.ndarray) -> np.ndarray | None:
+    """The middle of a model that lies too far from the origin for single precision; else None."""
+    low = points.min(axis=0)
+    high = points.max(axis=0)
+    centre = (low + high) / 2
+    return centre if np.abs(centre).max() > _FAR * (high - low).max() else None
+
+
+def lines(template: str, table: np.ndarray) -> str:
+    """``template`` filled in with each row of ``table``."""
+    return "".join(template.format(*row) for row in table.tolist())

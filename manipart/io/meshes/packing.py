@@ -1,0 +1,49 @@
+"""A mesh's attributes as plain arrays, for a NumPy archive."""
+
+import json
+from collections.abc import Mapping
+
+import numpy as np
+
+from manipart.domains.surface.attributes import Array, Attributes, Material, Texture
+
+
+def packed(attributes: Attributes) -> dict[str, np.ndarray]:
+    """The arrays that hold ``attributes``; none if the mesh carries nothing."""
+    if not (attributes.arrays or attributes.tags or attributes.unkept):
+        return {}
+    index = {
+        "arrays": [[name, each.place, each.role] for name, each in attributes.arrays.items()],
+        "materials": [material._asdict() for material in attributes.materials],
+        "samplers": [texture.sampler for texture in attributes.textures],
+        "tags": attributes.tags,
+        "unkept": attributes.unkept,
+    }
+    arrays = {"attributes": np.frombuffer(json.dumps(index).encode(), np.uint8)}
+    for number, array in enumerate(attributes.arrays.values()):
+        arrays[f"attribute_{number}"] = array.values
+    for number, texture in enumerate(attributes.textures):
+        arrays[f"texture_{number}"] = np.frombuffer(texture.image, np.uint8)
+    return arrays
+
+
+def unpacked(arrays: Mapping[str, np.ndarray]) -> Attributes:
+    """The attributes that `packed` put among ``arrays``."""
+    if "attributes" not in arrays:
+        return Attributes()
+    index = json.loads(arrays["attributes"].tobytes())
+    return Attributes(
+        arrays={
+            name: Array(place, arrays[f"attribute_{number}"], role)
+            for number, (name, place, role) in enumerate(index["arrays"])
+        },
+        materials=tuple(
+            Material(each["gltf"], tuple(map(tuple, each["mtl"]))) for each in index["materials"]
+        ),
+        textures=tuple(
+            Texture(arrays[f"texture_{number}"].tobytes(), sampler)
+            for number, sampler in enumerate(index["samplers"])
+        ),
+        tags=index["tags"],
+        unkept=tuple(index["unkept"]),
+    )
