@@ -43,7 +43,9 @@ class Hierarchy:
             if fixed is None:
                 break
             self.problems.append(
-                replace(finest, laplacian=level.laplacian, fixed=fixed, depth=depth, true_areas=None)
+                replace(
+                    finest, laplacian=level.laplacian, fixed=fixed, depth=depth, true_areas=None
+                )
             )
         self.coarsest = self.problems[-1]
 

@@ -154,4 +154,3 @@ class Balance(Steering):
             self._damping = min(damping, tuning.MOST_STEERING_DAMPING)
             gain = tuning.CIRCLING_GAIN_FACTOR * self._integral_gain
             self._integral_gain = max(gain, tuning.LEAST_INTEGRAL_GAIN)
-
