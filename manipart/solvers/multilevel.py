@@ -15,6 +15,7 @@ from manipart.solvers.method import Method, Start
 from manipart.solvers.methods import method_for
 from manipart.solvers.plan import Plan
 from manipart.solvers.search import merge_and_split
+from manipart.solvers.sharp.areas import area_error
 from manipart.solvers.sharp.shaking import shaken
 from manipart.solvers.starts import complete, random_start, voronoi_start
 from manipart.solvers.state import Frame, Problem, State
@@ -47,6 +48,8 @@ def solve_connected(
             state = driver.from_spectrum(state, rng)
             state = method.unstick(finest, state) if np.isfinite(state.energy) else state
     state = method.connect(finest, state)
+    if plan.true_areas is not None and not plan.start_is_given(fixed, k):
+        state = driver.most_equal(state, rng)
     return replace(state, frames=hierarchy.finest_frames(state) if plan.keep_frames else ())
 
 
@@ -111,6 +114,21 @@ class _Driver:
         first = self.method.descend(coarsest, start, final=False)
         candidates = _lowest([first, *self._searched(first, rng)], tuning.LEAST_CANDIDATES)
         return self._lift_to_finest(candidates, coarsest.depth)
+
+    def most_equal(self, first: State, rng: np.random.Generator) -> State:
+        """``first`` if its areas are equal, or else the most equal of it and a few other starts.
+
+        A limb where no cell has any amplitude changes hands whole, and the areas may jump past
+        equality as it does. Another start shares the limbs out differently.
+        """
+        finest = self.hierarchy.finest
+        best = first
+        for _ in range(min(tuning.MOST_AREA_RETRIES, tuning.RETRIED_CELLS // finest.k)):
+            if area_error(finest, best) <= tuning.EQUAL_AREAS:
+                break
+            state = self.from_given(voronoi_start(finest, rng, spread=False))
+            best = min(best, self.method.connect(finest, state), key=partial(area_error, finest))
+        return best
 
     def _descend(
         self, problem: Problem, labels: np.ndarray, *, far: bool = False, final: bool = False

@@ -212,8 +212,25 @@ SPREAD_AREA_GAINS = (0.9, 0.05)
 # Over k, that equation's leak. It bounds the gain on a chain of cells, and spares a compact shape,
 # whose second eigenvalue is larger.
 POISSON_LEAK = 2.0
-# Cells have far to drift, so they get more momentum than under a norm.
-AREA_DAMPING = 1.3
+# With less damping, large cells circle. Small ones settle as fast with half of it.
+AREA_DAMPING = 2.5
+# An area that goes up and then down by this much, relatively, is ringing. Flicker is smaller.
+RINGING_SWING = 0.01
+# Each swing lowers the cell's gains by this factor, and other steps raise them slowly.
+RINGING_GAIN_FACTOR = 0.8
+CALM_GAIN_FACTOR = 1.03
+# The range of that factor. Below it, a cell would hardly be steered. Above 1 it raises only the
+# answer to a change in the cell's own error, which is what stops circling.
+AREA_GAIN_RANGE = (0.15, 8.0)
+# Steering gives up after this many rounds in which the worst error has not shrunk by this share.
+MOST_IDLE_AREA_ROUNDS = 40
+LEAST_AREA_PROGRESS = 0.05
+# Unequal areas are tried again from up to this many other starts, with this many cells in all.
+# Only large cells hold whole limbs, so many small ones would fare no better.
+MOST_AREA_RETRIES = 6
+RETRIED_CELLS = 300
+# An island can be faint and yet large. The areas are steered again after this many such losses.
+MOST_AREA_RECONNECTIONS = 2
 
 # ---- Connecting cells
 

@@ -75,7 +75,7 @@ def join_nearest(labels: np.ndarray, guests: list[np.ndarray], places: np.ndarra
 
 
 def nearest_hosts(is_host: np.ndarray, guests: list[np.ndarray], places: np.ndarray) -> np.ndarray:
-    """(n,) for the vertices of each guest, the host that comes nearest to it; for others, itself."""
+    """(n,) for each guest's vertices, the host that comes nearest to it; for others, itself."""
     from scipy.spatial import KDTree
 
     gap = np.zeros(len(places))

@@ -13,6 +13,7 @@ from manipart.laplacian.operator import Laplacian, symmetric_matrix
 from manipart.solvers import tuning
 from manipart.solvers.sharp.amplitudes import Amplitudes
 from manipart.solvers.sharp.balancing import Snapshot, Steering
+from manipart.solvers.state import Problem, State
 
 
 def cell_areas(laplacian: Laplacian, labels: np.ndarray, u: np.ndarray, k: int) -> np.ndarray:
@@ -28,6 +29,13 @@ def cell_areas(laplacian: Laplacian, labels: np.ndarray, u: np.ndarray, k: int) 
     return areas
 
 
+def area_error(problem: Problem, state: State) -> float:
+    """How far the area that is furthest from the mean is from it, relatively."""
+    assert problem.true_areas is not None
+    areas = problem.true_areas(state.labels, state.margin)
+    return float(np.abs(areas / areas.mean() - 1).max())
+
+
 class AreaBalance(Steering):
     """Gives more to the cells that are too small. An area grows about as the root of its share.
 
@@ -36,10 +44,15 @@ class AreaBalance(Steering):
     where each cell's own error would build it slowly, and overshoot.
     """
 
+    most_idle_rounds = tuning.MOST_IDLE_AREA_ROUNDS
+    least_progress = tuning.LEAST_AREA_PROGRESS
+
     def __init__(self, cells: Amplitudes, lowest: Snapshot | None) -> None:
         super().__init__(cells, lowest)
         self._damping = tuning.AREA_DAMPING
         self._calibration = np.ones(len(cells.shares))
+        self._gain = np.ones(len(cells.shares))
+        self._last_change = np.zeros(len(cells.shares))
         self._review()
 
     def imbalance(self) -> float:
@@ -57,9 +70,24 @@ class AreaBalance(Steering):
         return error - error.mean()
 
     def _step(self, error: np.ndarray, change: np.ndarray) -> np.ndarray:
-        own = tuning.OWN_AREA_GAINS @ np.array([change, error])
-        spread = tuning.SPREAD_AREA_GAINS @ np.array([change, error])
-        return own + self._poisson(spread)
+        self._adapt_gains(error, change)
+        for_change, for_error = tuning.OWN_AREA_GAINS
+        spread = self._poisson(tuning.SPREAD_AREA_GAINS @ np.array([change, error]))
+        lasting = for_error * error + spread
+        return self._gain * for_change * change + np.minimum(self._gain, 1) * lasting
+
+    def _adapt_gains(self, error: np.ndarray, change: np.ndarray) -> None:
+        """Steer a cell more gently while its area swings to and fro, and else more firmly.
+
+        Where its amplitude is faint, as on the body of a limb's cell, a border moves far for a
+        small change of the shares, and rings. Where it would slip past a neck, it circles slowly.
+        """
+        swung = change * self._last_change < -(tuning.RINGING_SWING**2)
+        unequal = np.abs(error) > tuning.SETTLED_AREAS
+        self._gain[swung] *= tuning.RINGING_GAIN_FACTOR
+        self._gain[unequal & ~swung] *= tuning.CALM_GAIN_FACTOR
+        self._gain = np.clip(self._gain, *tuning.AREA_GAIN_RANGE)
+        self._last_change = change
 
     def _merit(self) -> float:
         return float(np.abs(self._last_error).max())
@@ -79,7 +107,7 @@ class AreaBalance(Steering):
 
 
 def _poisson_solver(cells: Amplitudes) -> Callable[[np.ndarray], np.ndarray]:
-    """On the graph whose weights count the edges between two cells, scaled to a mean degree of 1."""
+    """On the graph whose weights count the edges between two cells. Its mean degree is 1."""
     from scipy.sparse.linalg import splu
 
     k = len(cells.shares)

@@ -25,7 +25,13 @@ class Steering(ABC):
 
     The state that is sought can be a saddle of Σ s λ, around which slowly changing shares circle
     for ever. Shares that also answer a change of the error at once make it a minimum.
+
+    It stalls after ``most_idle_rounds`` in which the merit has not fallen by ``least_progress``,
+    relatively.
     """
+
+    most_idle_rounds = tuning.MOST_IDLE_ROUNDS
+    least_progress = 0.0
 
     def __init__(self, cells: Amplitudes, lowest: Snapshot | None) -> None:
         """``lowest`` is that of an earlier descent, which this one continues."""
@@ -34,6 +40,7 @@ class Steering(ABC):
         self._last_error = np.zeros(len(cells.shares))
         self._damping = tuning.STEERING_DAMPING
         self._idle_rounds = 0
+        self._merit_to_beat = math.inf if lowest is None else lowest.merit
 
     @abstractmethod
     def imbalance(self) -> float:
@@ -79,7 +86,7 @@ class Steering(ABC):
     @property
     def stalled(self) -> bool:
         """Whether it should give up, as on a graph whose cells can only change in jumps."""
-        return self._idle_rounds > tuning.MOST_IDLE_ROUNDS
+        return self._idle_rounds > self.most_idle_rounds
 
     def retreat(self) -> np.ndarray:
         """Go back to the best state seen, and return its eigenvalues."""
@@ -93,6 +100,8 @@ class Steering(ABC):
         merit = self._merit()
         if self.lowest is None or merit < self.lowest.merit:
             self.lowest = Snapshot(merit, cells.labels.copy(), cells.u.copy(), cells.shares)
+        if merit < self._merit_to_beat:
+            self._merit_to_beat = (1 - self.least_progress) * merit
             self._idle_rounds = 0
 
     def _steer(self) -> None:

@@ -97,7 +97,7 @@ class Sharpening:
         if laplacian.is_graph:
             return state
         tethered = problem
-        for _ in range(tuning.MOST_RECONNECTIONS):
+        for number in range(tuning.MOST_RECONNECTIONS):
             weight = laplacian.mass * state.amplitude**2
             labels = absorb_islands(laplacian.pairs, state.labels, weight, problem.fixed)
             fixed = tethered.fixed
@@ -107,7 +107,11 @@ class Sharpening:
                 labels = np.where(fixed >= 0, fixed, labels)
             moved = labels != state.labels
             state = replace(state, labels=labels, margin=np.where(moved, 0, state.margin))
-            if weight[moved].sum() < tuning.NEGLIGIBLE_ISLAND and (fixed == tethered.fixed).all():
+            negligible = weight[moved].sum() < tuning.NEGLIGIBLE_ISLAND
+            if self.equal_areas and number < tuning.MOST_AREA_RECONNECTIONS:
+                cells_worth = problem.k * laplacian.mass[moved].sum() / laplacian.mass.sum()
+                negligible &= cells_worth < tuning.SETTLED_AREAS
+            if negligible and (fixed == tethered.fixed).all():
                 break
             tethered = replace(problem, fixed=fixed)
             state = self.finish(tethered, replace(state, lowest=None))  # that one has islands
