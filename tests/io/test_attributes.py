@@ -167,19 +167,19 @@ def test_without_a_texture_to_show_the_vertices_stay_the_sources(from_obj, tmp_p
     assert mp.energy(painted.sheet(), tmp_path / "a.ply").cells[0].size == from_obj.cells[0].size
 
 
-def test_several_textures_become_one_for_trimesh(from_glb):
-    shape = from_glb.to_trimesh()
+def test_several_textures_become_one_for_trimesh(tmp_path):
+    rows, columns = np.mgrid[:256, :256]
+    ramps = [np.dstack([columns, 255 - rows, 0 * rows + blue]) for blue in (40, 200)]
+    for side, ramp in enumerate(ramps):
+        Image.fromarray(ramp.astype(np.uint8)).save(tmp_path / f"{side}.png")
+    materials = [painted.MATERIALS[0] | {"alphaMode": "MASK"}, painted.MATERIALS[1]]
+    source = painted.glb(tmp_path / "a.glb", materials, images=[{"uri": "0.png"}, {"uri": "1.png"}])
+    shape = solve(source).to_trimesh()
     atlas = pixels(shape.visual.material.baseColorTexture)[::-1]
-
-    def sample(image, uv):
-        return image[tuple((uv.mean(axis=1)[:, ::-1] * image.shape[:2]).astype(int).T)]
-
-    left, right = (
-        sample(pixels(painted.image(s))[::-1], painted.uv(shape.triangles)) for s in (0, 1)
-    )
-    expected = np.where(painted.on_right(shape.triangles)[:, None], right, left)
-    found = sample(atlas, shape.visual.uv[shape.faces])
-    assert (np.abs(found.astype(int) - expected).max(axis=1) <= 2).mean() > 0.9
+    middles = shape.visual.uv[shape.faces].mean(axis=1)
+    found = atlas[tuple((middles[:, ::-1] * atlas.shape[:2]).astype(int).T)]
+    assert_allclose(found[:, :2], 255 * painted.uv(shape.triangles).mean(axis=1), atol=4)
+    assert_array_equal(found[:, 2], np.where(painted.on_right(shape.triangles), 200, 40))
 
 
 @pytest.mark.parametrize("as_scene", [False, True])
@@ -305,6 +305,7 @@ def test_the_cells_colours_are_chosen_and_do_not_hide_later_cells(with_arrays, t
 
 
 def test_the_command_line_offers_the_look(cli, tmp_path):
+    warnings.simplefilter("always")
     command = ["partition", painted.obj(tmp_path), "-k", 2, "-o", tmp_path / "a.glb"]
     assert "--look cells" in cli(*command)[2] and painted.glb_tree(tmp_path / "a.glb")[1]
     assert "--look" not in cli(*command, "--look", "cells")[2]

@@ -17,6 +17,7 @@ from manipart.domains.surface.attributes import (
     Attributes,
     Material,
 )
+from manipart.io.meshes.colours import to_srgb
 from manipart.io.meshes.formats.trimeshes import FINISH_FIELDS, OWN_FIELDS
 from manipart.io.meshes.labelled import LabelledMesh
 from manipart.io.meshes.materials import (
@@ -30,6 +31,8 @@ from manipart.io.meshes.textures import opened
 
 if TYPE_CHECKING:
     import trimesh
+
+_GLTF_ALPHA_CUTOFF = 0.5  # the specification's default
 
 
 def as_trimesh(mesh: LabelledMesh) -> tuple["trimesh.Trimesh", list[str]]:
@@ -89,9 +92,25 @@ def _textured(mesh: LabelledMesh) -> tuple[Any, list[str]]:
         return TextureVisuals(uv, materials[0]), []
     groups = [np.flatnonzero(material_of == number) for number in used]
     repeats = any(np.abs(uv[own] - 0.5).max() > 0.5 for own in groups)
+    for material in materials:
+        _prepare_for_packing(material)
     atlas, packed = pack(materials, [uv[own] for own in groups], deduplicate=False)
     uv[np.concatenate(groups)] = packed
     return TextureVisuals(uv, atlas), ["the repeats of several textures"] * repeats
+
+
+def _prepare_for_packing(material: Any) -> None:
+    """Do what trimesh's ``pack`` gets wrong: it overflows on a tint, and has no default cutoff."""
+    from PIL import Image
+
+    if material.alphaCutoff is None:
+        material.alphaCutoff = _GLTF_ALPHA_CUTOFF
+    if material.baseColorTexture is not None:
+        tint = material.baseColorFactor / 255
+        tint[:3] = to_srgb(tint[:3])
+        pixels = np.asarray(material.baseColorTexture.convert("RGBA")) * tint.astype(np.float32)
+        material.baseColorTexture = Image.fromarray(np.rint(pixels).astype(np.uint8))
+        material.baseColorFactor = None
 
 
 def _pbr(material: Material, attributes: Attributes) -> Any:
