@@ -200,6 +200,15 @@ def test_a_trimesh_keeps_its_colours_and_attributes():
     assert_array_equal(again.vertex_attributes["height"], points[:, 1])
 
 
+def test_a_glb_without_a_material_gains_no_other_than_the_default(with_arrays, tmp_path):
+    with_arrays.save(tmp_path / "matt.glb")
+    assert painted.glb_tree(tmp_path / "matt.glb")[0]["materials"][0]["doubleSided"]
+    points, faces = painted.sheet()
+    trimesh.Trimesh(points, faces, vertex_colors=painted.colour(points)).export(tmp_path / "a.glb")
+    solve(tmp_path / "a.glb").save(tmp_path / "b.glb")
+    assert painted.glb_tree(tmp_path / "b.glb")[0]["materials"] == [{}]
+
+
 def test_normals_follow_a_mirroring_and_stretching_node(tmp_path):
     result = solve(painted.glb(tmp_path / "a.glb", node={"scale": [-2, 1, 1]}))
     shape = result.to_trimesh(cut=True)

@@ -15,6 +15,7 @@ from manipart.domains.surface.attributes import (
     COLOURS,
     DATA,
     FACE,
+    LINEAR_COLOUR,
     MATERIAL,
     NORMAL,
     TANGENT,
@@ -176,7 +177,8 @@ class _File:
 
     def _material(self, number: int) -> int:
         if number not in self._materials:
-            gltf = deepcopy(_MATT if number < 0 else self._attributes.materials[number].gltf)
+            listed = [material.gltf for material in self._attributes.materials]
+            gltf = deepcopy([*listed, _for_faces_without_one(self._attributes)][number])
             for holder, key in texture_uses(gltf):
                 if self._attributes.named(UV):
                     holder[key]["index"] = self._texture(holder[key]["index"])
@@ -194,6 +196,12 @@ class _File:
                 entry["sampler"] = self.add("samplers", texture.sampler)
             self._textures[number] = self.add("textures", entry)
         return self._textures[number]
+
+
+def _for_faces_without_one(attributes: Attributes) -> _Json:
+    """A material. If their look came from glTF, it was that of glTF's default, and so it stays."""
+    from_gltf = attributes.named(LINEAR_COLOUR) or any(not m.mtl for m in attributes.materials)
+    return {} if from_gltf else _MATT
 
 
 def _extensions(tree: Any) -> set[str]:
