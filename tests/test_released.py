@@ -10,11 +10,12 @@ import pytest
 
 import manipart as mp
 from manipart.explore import sweep
+from tests.io import painted
 
 FOLDER = Path(__file__).parent / "released"
 
 
-@pytest.mark.parametrize("name", ["result-1-mesh.npz", "result-1-table.npz", "result-2-parts.npz"])
+@pytest.mark.parametrize("name", sorted(path.name for path in FOLDER.glob("result-*.npz")))
 def test_a_result_keeps_every_figure(name):
     result = mp.load_result(FOLDER / name)
     with np.load(FOLDER / name) as file:
@@ -38,6 +39,18 @@ def test_a_result_with_labels_of_faces_keeps_them():
     mesh = mp.load_result(FOLDER / "result-2-parts.npz").to_trimesh(cut=True)
     areas = np.bincount(mesh.face_attributes["cell"], mesh.area_faces)
     assert areas == pytest.approx([6, 6, 3, 3, 2, 2])  # the faces of a box of 1 by 2 by 3
+
+
+def test_a_textured_result_keeps_its_texture_and_its_mask(tmp_path):
+    """Its source is `painted.obj`, the 2 by 1 sheet, with the mask x ≤ 1.5 and the density 2."""
+    path = FOLDER / "result-2-textured.npz"
+    result = mp.load_result(path)
+    result.save(tmp_path / "a.glb", cut=True)
+    assert painted.glb_tree(tmp_path / "a.glb")[1] == [np.load(path)["texture_0"].tobytes()]
+    mesh = result.to_trimesh(cut=True)
+    assert mesh.visual.uv[mesh.faces] == pytest.approx(painted.uv(mesh.triangles), abs=1e-6)
+    assert mesh.area_faces[mesh.face_attributes["cell"] < 0].sum() == pytest.approx(0.5)
+    assert sum(cell.mass for cell in result.cells) == pytest.approx(3)
 
 
 def test_a_table_result_predicts_and_animates(tmp_path):

@@ -1,7 +1,7 @@
 """The first step: from anything that a user may pass to a surface or a graph."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +29,7 @@ class Source:
     mask : (n,) whether each listed vertex is kept, if a mask was given. ``origin`` and ``graph``
         then hold only what it keeps.
     unmasked : the whole of a masked graph.
-    remarks : notes on the mask.
+    remarks : notes on the mask, and on the fixed labels that it leaves out.
     """
 
     name: str
@@ -99,10 +99,13 @@ class Source:
         if self.origin is not None:
             return [*self.origin.repairs, *self.origin.mesh.attributes.notes, *self.remarks]
         assert self.graph is not None
-        notes = list(self.graph.notes)
+        notes = [*self.graph.notes, *self.remarks]
         if self.samples is not None and (repeats := self.graph.n - len(self.samples.points)):
             notes.append(f"rows that repeat an earlier one share its label: {repeats:,}")
         return notes
+
+    def with_remarks(self, remarks: tuple[str, ...]) -> "Source":
+        return replace(self, remarks=self.remarks + remarks)
 
 
 def load(source: Any, truth: str | None = None) -> Source:
@@ -150,8 +153,31 @@ def _read(name: str, truth: str | None) -> Source:
 
 def load_labels(given: Any, role: str, source: Source, k: int | None) -> np.ndarray:
     """Labels for the solved vertices, from a file or an array with one for each listed vertex."""
+    return _on_solved(_listed_labels(given, role, source, k), source.vertex_map)
+
+
+def load_fixed(given: Any, source: Source, k: int) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Fixed labels as from `load_labels`, and a note on any that the mask leaves out."""
+    labels = _listed_labels(given, "fixed", source, k)
+    vertex_map = source.vertex_map
+    solved = _on_solved(labels, vertex_map)
+    clashes = np.flatnonzero((vertex_map >= 0) & (labels >= 0) & (solved[vertex_map] != labels))
+    if clashes.size:
+        raise ValueError(
+            f"{_name(given, 'fixed')} fixes vertex {clashes[0]} and another at the same point to "
+            "different cells; free one of them with -1"
+        )
+    lost = 0 if source.mask is None else np.count_nonzero(labels[~source.mask] >= 0)
+    return solved, (f"fixed labels that the mask leaves out are ignored: {lost:,}",) if lost else ()
+
+
+def _name(given: Any, role: str) -> str:
+    return os.fspath(given) if isinstance(given, str | os.PathLike) else role
+
+
+def _listed_labels(given: Any, role: str, source: Source, k: int | None) -> np.ndarray:
     is_file = isinstance(given, str | os.PathLike)
-    name = os.fspath(given) if is_file else role
+    name = _name(given, role)
     if role == "init" and is_file and not Path(name).suffix and not os.path.lexists(name):
         raise ValueError(f"init must be voronoi, random or a labels file, not {name!r}")
     labels = read_labels(given) if is_file else np.asarray(given)
@@ -169,12 +195,11 @@ def load_labels(given: Any, role: str, source: Source, k: int | None) -> np.ndar
             f"{name} gives vertex {wrong[0]} the label {labels[wrong[0]]}; labels run from 0 to "
             f"{top}, and -1 is none"
         )
+    return labels
+
+
+def _on_solved(labels: np.ndarray, vertex_map: np.ndarray) -> np.ndarray:
     listed = np.flatnonzero((vertex_map >= 0) & (labels >= 0))[::-1]  # the first copy wins
     solved = np.full(vertex_map.max() + 1, -1, np.int32)
     solved[vertex_map[listed]] = labels[listed]
-    if role == "fixed" and (clash := listed[solved[vertex_map[listed]] != labels[listed]]).size:
-        raise ValueError(
-            f"{name} fixes vertex {clash[-1]} and another at the same point to different cells; "
-            "free one of them with -1"
-        )
     return solved

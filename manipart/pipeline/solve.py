@@ -12,7 +12,7 @@ from manipart.laplacian.discretisation import Discretisation
 from manipart.pipeline.carrying import onto_boundary
 from manipart.pipeline.check import Model
 from manipart.pipeline.discretise import discretise, own_levels, refinement_for
-from manipart.pipeline.load import Source, load_labels
+from manipart.pipeline.load import Source, load_fixed
 from manipart.solvers import tuning
 from manipart.solvers.hierarchy import fewest_vertices
 from manipart.solvers.pieces.solving import Solution, solve_pieces
@@ -105,7 +105,9 @@ def prepare(
     k = check_k(k, source, given, refinable is not None)
     pins = np.full(given.whole.n, -1, np.int32)
     if fixed is not None:
-        pins = check_fixed(load_labels(fixed, "fixed", source, k), given, k)
+        pins, ignored = load_fixed(fixed, source, k)
+        check_fixed(pins, given, k)
+        source = source.with_remarks(ignored)
     notes = source.notes + _idle_options(given, model)
     solved = given
     parent_face = None
@@ -170,8 +172,8 @@ def check_k(k: Any, source: Source, given: Discretisation, refinable: bool) -> i
     return int(k)
 
 
-def check_fixed(pins: np.ndarray, given: Discretisation, k: int) -> np.ndarray:
-    """``pins``, if they leave room for all k cells."""
+def check_fixed(pins: np.ndarray, given: Discretisation, k: int) -> None:
+    """Refuse ``pins`` that leave no room for all k cells."""
     inside = pins[given.holders(k)]
     unseeded = k - len(np.unique(inside[inside >= 0]))
     loose = int((inside < 0).sum())
@@ -180,4 +182,3 @@ def check_fixed(pins: np.ndarray, given: Discretisation, k: int) -> np.ndarray:
             f"the fixed labels leave {loose} free vertices for {unseeded} more cells; "
             "fix fewer, or lower k"
         )
-    return pins

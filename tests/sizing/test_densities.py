@@ -36,7 +36,7 @@ def test_a_square_of_two_densities_has_its_known_eigenvalue():
         light = np.sqrt(np.pi**2 - value)
         return heavy / np.tan(heavy / 2) + light / np.tanh(light / 2)
 
-    square = mp.square(81)
+    square = mp.square(80)
     side = np.sign(np.round(square.points[:, 0] - square.points[:, 0].mean(), 9))
     result = mp.partition(square, 1, density=2.5 + 1.5 * side)
     assert result.energy == pytest.approx(brentq(mismatch, 5, 9.8), rel=1e-3)
@@ -92,4 +92,4 @@ def test_a_bad_density_gets_one_line(cli, tmp_path, text, cause):
 
 def test_no_bound_is_given_for_a_density():
     with pytest.raises(ValueError, match="density"):
-        mp.partition("square:10", 2, density=np.ones(100), bound=True)
+        mp.partition("square:10", 2, density=np.ones(121), bound=True)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse import diags_array
 
 import manipart as mp
-from manipart.laplacian.cotangent import cotangent
+from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.solvers.sharp.areas import cell_areas
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -76,9 +76,9 @@ def test_a_graph_gets_cells_of_equal_size():
 
 def test_areas_that_cannot_be_equal_get_a_note_with_their_range():
     small = trimesh.creation.icosphere(2).apply_translation([5, 0, 0])
-    large = trimesh.creation.icosphere(2, radius=3**0.5)
+    large = trimesh.creation.icosphere(2, radius=1.5**0.5)
     result = mp.partition(small + large, 2, equal_area=True, rng=0)
-    assert any("run from 0.500 to 1.500 of their mean" in note for note in result.notes)
+    assert any("run from 0.800 to 1.200 of their mean" in note for note in result.notes)
 
 
 @pytest.mark.parametrize(
@@ -90,9 +90,12 @@ def test_what_cannot_go_with_equal_areas_is_refused(options):
         mp.partition("square:10", 2, equal_area=True, **options)
 
 
-@pytest.mark.parametrize("border", [0.31, 0.33, 0.349])
-def test_the_estimated_area_follows_a_border_between_vertices(border):
-    square = mp.square(21)
-    x = square.points[:, 0] - square.points[:, 0].min()
-    areas = cell_areas(cotangent(square), (x > border).astype(np.int32), np.abs(x - border), 2)
-    assert_allclose(areas, [border, 1 - border], atol=1e-3)
+def test_the_estimated_area_follows_a_border_between_vertices():
+    """Counting whole vertices would be up to 0.0125 off."""
+    square = mp.square(20)
+    laplacian = cotangent_laplacian(square)
+    x, y, _ = square.points.T
+    for left in np.linspace(0.3, 0.4, 23):
+        side = x + (y - 0.5) / 2 - left
+        areas = cell_areas(laplacian, (side > 0).astype(np.int32), np.abs(side), 2)
+        assert_allclose(areas, [left, 1 - left], atol=1e-9)

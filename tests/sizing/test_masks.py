@@ -20,14 +20,13 @@ def capped():
     return mp.partition((BALL.points, BALL.faces), 4, mask=CAPPED, rng=0)
 
 
-@pytest.mark.parametrize(("boundary", "expected"), [("dirichlet", 8), ("neumann", 4)])
-def test_the_new_rim_follows_the_boundary(boundary, expected):
-    """Half of the square is two squares of side 1/2, or with a free rim two strips."""
-    square = mp.square(61)
+@pytest.mark.parametrize(("boundary", "exact"), [("dirichlet", 8), ("neumann", 1)])
+def test_the_new_rim_follows_the_boundary(boundary, exact):
+    """Half of the square is split into two squares of side 1/2."""
+    square = mp.square(60)
     half = square.points[:, 0] <= square.points[:, 0].mean() + 1e-9
     result = mp.partition(square, 2, mask=half, boundary=boundary, rng=0)
-    exact = expected * np.pi**2 if boundary == "dirichlet" else np.pi**2
-    assert result.eigenvalues == pytest.approx([exact, exact], rel=2e-3)
+    assert result.eigenvalues / np.pi**2 == pytest.approx([exact, exact], rel=2e-3)
     assert_array_equal(result.labels >= 0, half)
 
 
@@ -140,7 +139,9 @@ def test_a_mask_must_leave_enough_for_the_cells():
         mp.partition(BALL, 5, mask=mask)
 
 
-def test_fixed_labels_outside_the_mask_are_not_silently_lost():
-    fixed = np.where(CAPPED, -1, 0)
-    result = mp.partition(BALL, 2, mask=CAPPED, fixed=fixed, rng=0, restarts=1)
-    assert any("fixed" in note for note in result.notes)
+@pytest.mark.parametrize("solve", [mp.partition, mp.segment])
+@pytest.mark.parametrize("source", [BALL, BALL.points], ids=["mesh", "table"])
+def test_fixed_labels_outside_the_mask_get_a_note(solve, source):
+    result = solve(source, 2, mask=CAPPED, fixed=np.where(CAPPED, -1, 0), rng=0, restarts=1)
+    assert f"fixed labels that the mask leaves out are ignored: {sum(~CAPPED)}" in result.notes
+    assert_array_equal(result.labels >= 0, CAPPED)

@@ -13,7 +13,7 @@ from manipart.laplacian.clumps import clumped
 from manipart.laplacian.discretisation import Discretisation
 from manipart.pipeline import check
 from manipart.pipeline.discretise import discretise
-from manipart.pipeline.load import Source, load_labels
+from manipart.pipeline.load import Source, load_fixed
 from manipart.pipeline.segmenting.finish import chosen_note
 from manipart.pipeline.solve import check_fixed, check_k
 from manipart.result import GraphSupport, Partition
@@ -44,7 +44,8 @@ def find_communities(
         k = check_k(k, solved, given, refinable=False)
     pins = np.full(given.whole.n, -1, np.int32)
     if fixed is not None:
-        pins = load_labels(fixed, "fixed", solved, k or int(joined))
+        pins, ignored = load_fixed(fixed, solved, k or int(joined))
+        source = source.with_remarks(ignored)
         check_fixed(pins, given, k or pins.max() + 1)
 
     features = None if solved.samples is None else solved.samples.points[given.free]

@@ -6,7 +6,7 @@ import numpy as np
 
 from manipart.laplacian.shape.weights import shape_laplacian
 from manipart.pipeline import check
-from manipart.pipeline.load import Source, load_labels
+from manipart.pipeline.load import Source, load_fixed
 from manipart.pipeline.segmenting.finish import finish_parts
 from manipart.pipeline.segmenting.layers import MOST_PARTS, layers_of
 from manipart.result import Partition
@@ -33,7 +33,8 @@ def find_parts(
         k = check.count("k", k, MOST_PARTS)
     pins = np.full(surface.n, -1, np.int32)
     if fixed is not None:
-        pins = load_labels(fixed, "fixed", source, k or MOST_PARTS)
+        pins, ignored = load_fixed(fixed, source, k or MOST_PARTS)
+        source = source.with_remarks(ignored)
         if k is not None and k - len(np.unique(pins[pins >= 0])) > (pins < 0).sum():
             raise ValueError(f"the fixed labels leave no room for {k} parts; fix fewer, or lower k")
 
