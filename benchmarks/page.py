@@ -9,6 +9,11 @@ def table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 
+def digits(value: float) -> str:
+    """Three significant digits, or all those before the point."""
+    return f"{value:#.3g}".rstrip(".") if value < 1000 else f"{value:,.0f}"
+
+
 def with_table(page: str, part: str, text: str) -> str:
     """``page`` with ``text`` between the marker comments of ``part``."""
     begin = f"<!-- begin {part} -->"

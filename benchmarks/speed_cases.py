@@ -22,7 +22,7 @@ import manipart as mp
 from benchmarks import peers
 from benchmarks.datasets import mesh_arrays, mnist_graph
 from benchmarks.measuring import Measured, measure
-from benchmarks.page import table
+from benchmarks.page import digits, table
 from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.laplacian.graph import edge_laplacian, graph_laplacian
 from manipart.result import on_surface
@@ -115,7 +115,7 @@ def million(data: Path, out: Path) -> str:
         report = json.loads(run.value)
         time_ratio = f"{run.seconds / product:,.0f}"
         energy_ratio = f"{report['energy'] / (HEXAGON * 1000**2):.4f}"
-        figures = _digits(run.seconds), time_ratio, f"{run.mebibytes:,.0f}", energy_ratio
+        figures = digits(run.seconds), time_ratio, f"{run.mebibytes:,.0f}", energy_ratio
         rows.append([name, *figures, report["stop"]])
     per_product = f"Time / product ({product * 1e3:.2f} ms)"
     return table(["Run", "Seconds", per_product, "Peak MiB", "Energy / honeycomb", "Stop"], rows)
@@ -137,7 +137,7 @@ def scaling(data: Path, out: Path) -> str:
             if previous is not None:
                 ratios = run.seconds / previous.seconds, run.mebibytes / previous.mebibytes
                 growth = [f"{ratio:.1f}" for ratio in ratios]
-            figures = _digits(run.seconds), f"{run.mebibytes:,.0f}"
+            figures = digits(run.seconds), f"{run.mebibytes:,.0f}"
             rows.append([name, f"{n:,}", k, *figures, *growth, run.value.stop])
             previous = run
     heads = ["Seconds", "Peak MiB", "Time / previous", "Memory / previous", "Stop"]
@@ -161,7 +161,7 @@ def budget(data: Path, out: Path) -> str:
         cuts = range(tuning.LEAST_BUDGET_ROUNDS + 1, result.iterations)
         left = np.array([history[cut - 1] - result.energy for cut in cuts])
         estimates = np.array([fall_to_come(history[:cut]) for cut in cuts])
-        figures = f"{np.mean(left <= estimates):.0%}", _digits(np.median(estimates / left))
+        figures = f"{np.mean(left <= estimates):.0%}", digits(np.median(estimates / left))
         rows.append([name, k, result.iterations, result.stop, *figures])
     return table(["Source", "k", "Rounds", "Stop", "Cuts covered", "Median estimate / left"], rows)
 
@@ -170,15 +170,15 @@ def waiting(data: Path, out: Path) -> str:
     rows = []
     small = "partition torus:120 -k 16 --restarts 1"
     for words in ("--help", small):
-        rows.append([f"`manipart {words}`", _digits(measure(_run, words).seconds)])
+        rows.append([f"`manipart {words}`", digits(measure(_run, words).seconds)])
     with tempfile.TemporaryDirectory() as empty:
         began = time.perf_counter()
         _run(small, NUMBA_CACHE_DIR=empty)
-        rows.append(["The same on first use, compiling", _digits(time.perf_counter() - began)])
+        rows.append(["The same on first use, compiling", digits(time.perf_counter() - began)])
     for words in ("torus:1024 -k 1000", "torus:512 -k 100 --laplacian graph"):
         _run(f"partition {words.replace('torus:', 'torus:64x')} --restarts 1")  # compiles
         longest = max(_interrupted(f"partition {words} --restarts 50", t) for t in (1, 2, 3, 5, 8))
-        rows.append([f"Longest of five Ctrl-Cs, on `{words}`", _digits(longest)])
+        rows.append([f"Longest of five Ctrl-Cs, on `{words}`", digits(longest)])
     return table(["", "Seconds"], rows)
 
 
@@ -265,14 +265,10 @@ def _compare(runs: dict[str, Measured], energies: list[float]) -> list[list[str]
     ours = next(iter(runs.values()))
     rows = []
     for (name, run), energy in zip(runs.items(), energies, strict=True):
-        ratios = [_digits(run.seconds / ours.seconds), f"{energy / energies[0]:.4f}"]
-        figures = _digits(run.seconds), f"{run.mebibytes:,.0f}", f"{energy:.6g}"
+        ratios = [digits(run.seconds / ours.seconds), f"{energy / energies[0]:.4f}"]
+        figures = digits(run.seconds), f"{run.mebibytes:,.0f}", f"{energy:.6g}"
         rows.append([name, *figures, *(["", ""] if run is ours else ratios)])
     return rows
-
-
-def _digits(value: float) -> str:
-    return f"{value:#.3g}".rstrip(".") if value < 1000 else f"{value:,.0f}"
 
 
 CASES: dict[str, Callable[[Path, Path], str]] = {
