@@ -231,6 +231,8 @@ MOST_AREA_RETRIES = 6
 RETRIED_CELLS = 300
 # An island can be faint and yet large. The areas are steered again after this many such losses.
 MOST_AREA_RECONNECTIONS = 2
+# Cells that have not settled by then only cut off new islands, so later descents are this short.
+HOPELESS_AREA_ROUNDS = 3
 
 # ---- Connecting cells
 

@@ -51,6 +51,7 @@ class Sharpening:
         final descent is a multiple of it.
     opening : what raw labels go through first, if anything.
     equal_areas : whether the cells must have equal areas.
+    area_rounds : the most rounds of a final descent towards them.
     """
 
     p: float = 1.0
@@ -58,6 +59,7 @@ class Sharpening:
     cheap_work: float = tuning.CHEAP_WORK
     opening: Callable[[Problem, np.ndarray], np.ndarray] | None = None
     equal_areas: bool = False
+    area_rounds: int = tuning.MOST_FINAL_ROUNDS
 
     @property
     def travel_vertices_per_cell(self) -> int:
@@ -114,7 +116,10 @@ class Sharpening:
             if negligible and (fixed == tethered.fixed).all():
                 break
             tethered = replace(problem, fixed=fixed)
-            state = self.finish(tethered, replace(state, lowest=None))  # that one has islands
+            method = self
+            if number >= tuning.MOST_AREA_RECONNECTIONS and not state.converged:
+                method = replace(self, area_rounds=tuning.HOPELESS_AREA_ROUNDS)
+            state = method.finish(tethered, replace(state, lowest=None))  # that one has islands
         return state
 
     def _steering(self, cells: Amplitudes, lowest: Snapshot | None) -> Steering | None:
@@ -132,7 +137,7 @@ class Sharpening:
                 mesh_bias=0.0,
                 cheap_work=0.0,
                 most_work=np.inf,
-                most_rounds=tuning.MOST_FINAL_ROUNDS if final else tuning.MOST_ROUGH_AREA_ROUNDS,
+                most_rounds=self.area_rounds if final else tuning.MOST_ROUGH_AREA_ROUNDS,
             )
         if not final:
             return Stopping(
