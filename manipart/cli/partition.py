@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from manipart.cli.outputs import add_output_options, solve_and_write, wants_animation
 from manipart.cli.picture_options import add_picture_options
 from manipart.cli.solve_options import PARTITION, SOURCE_HELP, add_solve_options, solve_options
-from manipart.cli.tables import boundary_text, print_cells, print_figures, time_text
+from manipart.cli.tables import boundary_text, print_cells, print_figures, time_text, vertices_text
 
 if TYPE_CHECKING:
     from manipart.pipeline.load import Source
@@ -37,10 +37,11 @@ def run(arguments: Namespace) -> None:
 
 
 def _print(result: "Partition", source: "Source") -> None:
-    from manipart.result import vertex_names
+    from manipart.result import on_surface, vertex_names
 
     settings = result.settings
-    print(f"{settings['source']}: {result.n:,} vertices, {settings['laplacian']} Laplacian\n")
+    vertices = vertices_text(result.labels)
+    print(f"{settings['source']}: {vertices}, {settings['laplacian']} Laplacian\n")
     print_cells(result.cells, vertex_names(result))
     kind = result.energy_kind
     if settings["objective"] != "sum":
@@ -57,7 +58,9 @@ def _print(result: "Partition", source: "Source") -> None:
     if result.upper_bound is not None:
         figures["upper bound"] = f"{result.upper_bound:#.10g} (for {result.bound_domain})"
     figures["Dirichlet energy"] = f"{result.dirichlet_energy:#.8g}"
-    figures["boundary"] = boundary_text(settings["boundary"], source.has_boundary)
+    # A mask can make a rim that the source lacks.
+    has_rim = source.has_faces and bool(on_surface(result).origin.surface.on_boundary.any())
+    figures["boundary"] = boundary_text(settings["boundary"], has_rim)
     sides = sorted(Counter(cell.sides for cell in result.cells).items())
     figures["sides"] = ", ".join(f"{count} with {number}" for number, count in sides)
     figures["time"] = time_text(result.seconds, result.method, result.converged)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from manipart.cli.outputs import add_output_options, solve_and_write, wants_animation
 from manipart.cli.picture_options import add_picture_options
 from manipart.cli.solve_options import add_solve_options, solve_options
-from manipart.cli.tables import print_cells, print_figures, time_text
+from manipart.cli.tables import print_cells, print_figures, time_text, vertices_text
 
 if TYPE_CHECKING:
     from manipart.pipeline.load import Source
@@ -50,7 +50,8 @@ def _print(result: "Partition", source: "Source") -> None:
         leak = result.settings["leak"]
         figures = {"energy": f"{result.energy:#.5g} (Dirichlet, with a leak of {leak:.3g})"}
     figures["time"] = time_text(result.seconds, result.method, result.converged)
-    print(f"{source.name}: {result.n:,} vertices, {result.k} {one if result.k == 1 else many}\n")
+    vertices = vertices_text(result.labels)
+    print(f"{source.name}: {vertices}, {result.k} {one if result.k == 1 else many}\n")
     print_cells(result.cells, vertex_names(result))
     if result.choices and len(result.choices) > 1:
         _print_choices(result)

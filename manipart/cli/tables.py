@@ -2,7 +2,10 @@
 
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import numpy as np
 
 _MOST_ROWS = 40  # about a screenful
 
@@ -23,14 +26,16 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 def print_cells(cells: Sequence[Mapping[str, Any]], names: Sequence[str] | None = None) -> None:
     """Print a row for each cell; ``names`` are those of the vertices."""
+    sizes = ["area", "mass"] if "mass" in cells[0] else ["area"]
     rows = []
     for number, cell in enumerate(cells if len(cells) <= _MOST_ROWS else cells[:10]):
         vertex = cell["representative"]
         name = "-" if vertex is None else _printable(names[vertex]) if names else vertex
-        values = number, f"{cell['eigenvalue']:#.7g}", cell["size"], f"{cell['area']:.5g}"
-        rows.append([*map(str, (*values, cell["sides"], cell["components"], name))])
+        values = number, f"{cell['eigenvalue']:#.7g}", cell["size"]
+        measures = [f"{cell[size]:.5g}" for size in sizes]
+        rows.append([*map(str, (*values, *measures, cell["sides"], cell["components"], name))])
     print_table(
-        ["cell", "eigenvalue", "vertices", "area", "sides", "components", "representative"], rows
+        ["cell", "eigenvalue", "vertices", *sizes, "sides", "components", "representative"], rows
     )
     if len(rows) < len(cells):
         print(f"... and {len(cells) - len(rows)} more cells; --json lists them all")
@@ -48,6 +53,12 @@ def print_agreement(purity: float, confusion: Mapping[str, Sequence[int]]) -> No
 def _printable(name: str) -> str:
     encoding = sys.stdout.encoding or "utf-8"
     return "".join(filter(str.isprintable, name)).encode(encoding, "replace").decode(encoding)
+
+
+def vertices_text(labels: "np.ndarray") -> str:
+    """How many vertices there are, and how many of them have no label."""
+    unlabelled = int((labels < 0).sum())
+    return f"{len(labels):,} vertices" + (f" ({unlabelled:,} in no cell)" if unlabelled else "")
 
 
 def boundary_text(condition: str, has_boundary: bool) -> str:

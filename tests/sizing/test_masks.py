@@ -145,3 +145,14 @@ def test_fixed_labels_outside_the_mask_get_a_note(solve, source):
     result = solve(source, 2, mask=CAPPED, fixed=np.where(CAPPED, -1, 0), rng=0, restarts=1)
     assert f"fixed labels that the mask leaves out are ignored: {sum(~CAPPED)}" in result.notes
     assert_array_equal(result.labels >= 0, CAPPED)
+
+
+def test_the_report_tells_of_the_mask_its_rim_and_the_masses(cli, tmp_path):
+    np.savetxt(tmp_path / "mask.txt", CAPPED)
+    np.savetxt(tmp_path / "density.txt", np.full(BALL.n, 2))
+    options = "--mask", tmp_path / "mask.txt", "--density", tmp_path / "density.txt"
+    _, out, _ = cli("partition", "icosphere:3", "-k", 1, *options)
+    title, _, heads, _, row, *_ = out.splitlines()
+    cell = dict(zip(heads.split(), map(float, row.split()), strict=True))
+    assert f"({sum(~CAPPED)} in no cell)" in title and "no rim" not in out
+    assert cell["mass"] == pytest.approx(2 * cell["area"], rel=1e-3)
