@@ -39,10 +39,21 @@ def reals_from_text(text: str, heads: tuple[str, ...]) -> np.ndarray:
     try:
         return _from_text(text, heads, whole=False)
     except ValueError:
-        if re.search(r",.*,|[;\t|]", re.sub(r"(?m)^\W*[^\W\d].*", "", text)):
+        if _has_columns(text, heads):
             raise
     # A lone comma on a line that parts no columns is a decimal one.
     return _from_text(re.sub(r"(?<=\d),(?=\d)", ".", text), heads, whole=False)
+
+
+def _has_columns(text: str, heads: tuple[str, ...]) -> bool:
+    """Whether a header names columns, or the data have more delimiters than a decimal comma."""
+    worded_line = r"(?m)^\W*[^\W\d].*"
+    names = {*heads, *filter(None, _INDEX_HEADS)}
+    for line in re.findall(worded_line, text):
+        words = [word.strip('" \n') for word in line.lower().split(",")]
+        if len(words) > 1 and not names.isdisjoint(words):
+            return True
+    return bool(re.search(r",.*,|[;\t|]", re.sub(worded_line, "", text)))
 
 
 def _from_text(text: str, heads: tuple[str, ...], *, whole: bool) -> np.ndarray:

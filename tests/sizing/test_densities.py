@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 from scipy.sparse import diags_array
 
 import manipart as mp
+from manipart.io.fields import read_density
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -78,6 +79,7 @@ def test_a_density_is_an_array_of_the_source_and_may_be_missing_under_a_mask():
         ("1\nNA\n" + "1\n" * 40, "gives vertex 1 no value"),
         ("1\ninf\n" + "1\n" * 40, "gives vertex 1 the value inf"),
         ("1\nthick\n" + "1\n" * 40, "line 2 has 'thick'"),
+        ("vertex,density\n" + "7,2\n" * 42, "does not number every vertex once"),
         ("1e-20\n" + "1\n" * 41, "vary by a factor of at most"),
         (None, "is no file, and no array"),
     ],
@@ -93,3 +95,17 @@ def test_a_bad_density_gets_one_line(cli, tmp_path, text, cause):
 def test_no_bound_is_given_for_a_density():
     with pytest.raises(ValueError, match="density"):
         mp.partition("square:10", 2, density=np.ones(121), bound=True)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2.5\n0.25\n10\n",
+        "Thickness, in mm\r\n2,5\r\n0,25\r\n10\r\n",
+        "vertex;density\n2;10\n0;2,5\n1;0,25\n",
+        "x,density,y\n7,2.5,7\n7,.25,7\n7,1e1,7\n",
+    ],
+)
+def test_a_density_reads_as_people_save_it(tmp_path, text):
+    (tmp_path / "a.csv").write_text(text)
+    assert read_density(tmp_path / "a.csv").tolist() == [2.5, 0.25, 10]

@@ -42,7 +42,9 @@ def check_material(material: Material) -> None:
     json.dumps(material.gltf, allow_nan=False)
     base_colour(material)
     np.array(material.gltf.get("emissiveFactor", [0, 0, 0]), float).reshape(3)
-    float(material.gltf.get("pbrMetallicRoughness", {}).get("roughnessFactor", 1))
+    for factor in "roughnessFactor", "metallicFactor":
+        float(material.gltf.get("pbrMetallicRoughness", {}).get(factor, 1))
+    float(material.gltf.get("alphaCutoff", 0))
     arrays = {
         "uv": Array(CORNER, np.zeros((1, 3, 2)), UV),
         "material": Array(FACE, np.zeros(1, int), MATERIAL),

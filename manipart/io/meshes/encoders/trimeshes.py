@@ -120,8 +120,9 @@ def _pbr(material: Material, attributes: Attributes) -> Any:
     given["baseColorFactor"] = base_colour(material)
     if base_texture(material) >= 0:
         given["baseColorTexture"] = {"index": base_texture(material)}
-    fields = {name: given[name] for name in FINISH_FIELDS + OWN_FIELDS if name in given}
-    for name in fields:
-        if name.endswith("Texture"):
-            fields[name] = opened(attributes.textures[fields[name]["index"]].image)
+    names = [name for name in FINISH_FIELDS + OWN_FIELDS if name in given]
+    fields = {name: given[name] for name in names if not name.endswith("Texture")}
+    for name in names:
+        if name.endswith("Texture") and isinstance(given[name], dict):
+            fields[name] = opened(attributes.textures[given[name]["index"]].image)
     return PBRMaterial(**fields)
