@@ -18,8 +18,10 @@ $(BIN)/manipart $(2) -o out/$(1).npz -o out/$(1).png > out/$(1).txt
 @cat out/$(1).txt; echo
 endef
 
+# The workers fill the cores, so more threads of BLAS would only wait on each other.
+# A few tests are far slower than the rest, so an idle worker takes tests from a busy one.
 test: $(VENV)/.installed-test
-	$(BIN)/pytest -n auto --maxprocesses 4
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .
