@@ -39,6 +39,7 @@ def partition(
     mask: Any = None,
     density: Any = None,
     equal_area: bool = False,
+    weld: float | None = None,
     boundary: str | None = None,
     objective: str | float = "sum",
     restarts: int = DEFAULT_RESTARTS,
@@ -81,6 +82,9 @@ def partition(
         Positive factors of the masses. Cells are smaller where they are large.
     equal_area
         Give the cells equal areas or, with a density, equal masses.
+    weld
+        Close gaps between open edges up to this distance, in the mesh's units. By default they
+        close up to 10⁻⁶ of its size.
     boundary : {"dirichlet", "neumann"}
         By default "dirichlet" on the square, the triangle and the disk, and "neumann" on files.
     objective : "sum", "max" or a number p ≥ 1
@@ -89,7 +93,7 @@ def partition(
     rng
         A seed or a NumPy generator. A seed gives the same labels for any number of ``jobs``.
     jobs
-        The number of threads; by default one for each core.
+        The number of threads; by default one for each core. -2 is all cores but one.
     extrapolate, bound
         Add the continuum energy with its error estimate; add an upper bound on the optimum.
     record
@@ -109,7 +113,7 @@ def partition(
     (11.2, [2, 2, 2])
     """
     began = time.perf_counter()
-    source = load(source)
+    source = load(source, weld=weld)
     model = check.model_for(source, laplacian, r, sigma2, boundary, neighbours)
     source = with_mask(source, mask)
     p = check.exponent(objective)
@@ -160,6 +164,7 @@ def segment(
     neighbours: int | None = None,
     fixed: Any = None,
     mask: Any = None,
+    weld: float | None = None,
     restarts: int = DEFAULT_RESTARTS,
     rng: Any = None,
     jobs: int | None = None,
@@ -200,7 +205,7 @@ def segment(
     [0, 0, 0, 0, 0, 1, 1, 1, 1]
     """
     began = time.perf_counter()
-    source = with_mask(load(source), mask)
+    source = with_mask(load(source, weld=weld), mask)
     convex = check.choice("creases", creases, "concave", "all") == "all"
     restarts = check.count("restarts", restarts, 10**6)
     generator = check.generator(rng)
@@ -225,6 +230,7 @@ def energy(
     sigma2: float | None = None,
     neighbours: int | None = None,
     alpha: float | None = None,
+    weld: float | None = None,
     boundary: str | None = None,
     jobs: int | None = None,
 ) -> JsonObject:
@@ -248,7 +254,7 @@ def energy(
     >>> round(energy(path, [0, 0, 1, 1]).dirichlet_energy, 6)  # 3 - √5
     0.763932
     """
-    source = load(source)
+    source = load(source, weld=weld)
     model = check.model_for(source, laplacian, r, sigma2, boundary, neighbours)
     alpha = check.positive("alpha", alpha)
     labels = load_labels(labels, "labels", source, None)

@@ -1,5 +1,6 @@
 """Dirichlet partitions as a scikit-learn estimator."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -50,7 +51,7 @@ class DirichletClustering(ClusterMixin, BaseEstimator):
         The number of starts. With more than one, `partition` then searches on from the best.
     random_state : int, RandomState or None
     n_jobs : int, optional
-        The number of threads: one by default, and -1 for all cores.
+        The number of threads: one by default, -1 for all cores, and -2 for all but one.
 
     Attributes
     ----------
@@ -102,7 +103,8 @@ class DirichletClustering(ClusterMixin, BaseEstimator):
         """Cluster the rows of ``X``.
 
         Partial labels ``y`` hold a cluster where it is known and -1 elsewhere. A ``y`` with no -1
-        would leave nothing to find, and is ignored as other clusterers ignore it.
+        would leave nothing to find, and is ignored as other clusterers ignore it. One that
+        looks like a full set of classes, such as -1 and 1, gets a warning.
         """
         choice("affinity", self.affinity, "nearest_neighbors", "rbf", "precomputed")
         segmenting = choice("mode", self.mode, "partition", "segment") == "segment"
@@ -127,7 +129,7 @@ class DirichletClustering(ClusterMixin, BaseEstimator):
         self.partition_ = solve(
             Source("X", graph=read(X, "X")),
             None if is_chosen else count("n_clusters", self.n_clusters, X.shape[0]),
-            fixed=y if y is not None and (np.asarray(y) == -1).any() else None,
+            fixed=_partial_labels(y),
             restarts=count("n_init", self.n_init, 10**6),
             rng=seed,
             jobs=1 if self.n_jobs is None else self.n_jobs,
@@ -164,3 +166,19 @@ class DirichletClustering(ClusterMixin, BaseEstimator):
         accepts = tags.input_tags
         accepts.pairwise = accepts.sparse = accepts.positive_only = self.affinity == "precomputed"
         return tags
+
+
+def _partial_labels(y: Any) -> Any:
+    """``y`` if it has a -1, and otherwise None."""
+    labels = np.asarray([] if y is None else y)
+    is_free = labels == -1
+    if not is_free.any():
+        return None
+    known = labels[~is_free]
+    if len(known) and ((known == 1).all() or 2 * len(known) >= labels.size):
+        warnings.warn(
+            f"y was taken for partial labels, in which -1 means unknown, so {len(known):,} of "
+            f"{labels.size:,} samples are fixed; if -1 is a class, call fit(X) without y",
+            stacklevel=3,
+        )
+    return y

@@ -85,3 +85,10 @@ def test_a_missing_extra_is_named():
     code = "import sys; sys.modules['sklearn'] = None; import manipart.cluster"
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert "pip install 'manipart[sklearn]'" in run.stderr.splitlines()[-1]
+
+
+@pytest.mark.parametrize("classes", [[-1, 1], [-1, 0, 1]])
+def test_classes_that_include_minus_one_get_a_warning(classes):
+    X = np.random.default_rng(0).normal(size=(30, 2))
+    with pytest.warns(UserWarning, match="if -1 is a class"):
+        DirichletClustering(2, n_init=1, n_jobs=-2).fit(X, np.resize(classes, 30))

@@ -7,6 +7,7 @@ import numpy as np
 from manipart.analysis.cells import counted_problem, measure_cells
 from manipart.analysis.json_object import JsonObject
 from manipart.domains.surface.cutting import Labelling
+from manipart.domains.surface.nesting import hidden_vertices
 from manipart.laplacian.discretisation import Discretisation
 from manipart.laplacian.regions import region_levels
 from manipart.solvers import tuning
@@ -89,7 +90,8 @@ def _relaxed_eigenvalues(problem: Problem, alpha: float, labels: np.ndarray, k: 
 def _counted(given: Discretisation, labels: np.ndarray, k: int) -> np.ndarray:
     """(n,) False on vertices with no edge, and on a surface's pieces that only join a cell.
 
-    Such a piece has one label, which is also on a piece with several or on a larger one.
+    Such a piece has one label, which is also on a piece with several or on a larger one. Or it
+    lies inside another, and all its labels are on pieces that do not.
     """
     count, piece = given.whole.pieces
     if given.whole.is_graph or count == 1:
@@ -98,10 +100,15 @@ def _counted(given: Discretisation, labels: np.ndarray, k: int) -> np.ndarray:
     high = np.full(count, -1)
     np.minimum.at(low, piece, labels)
     np.maximum.at(high, piece, labels)
-    counted = low != high
+    is_inner = np.zeros(count, bool)
+    if given.surface is not None:
+        hidden = hidden_vertices(given.surface)
+        is_inner[piece[hidden]] = True
+        is_inner[piece[(labels >= 0) & ~np.isin(labels, labels[~hidden])]] = False
+    counted = (low != high) & ~is_inner
     housed = set(np.unique(labels[counted[piece]]).tolist())
     for each in np.argsort(-np.bincount(piece, given.whole.mass), kind="stable"):
-        if low[each] >= 0 and low[each] == high[each] and low[each] not in housed:
+        if 0 <= low[each] == high[each] and low[each] not in housed and not is_inner[each]:
             counted[each] = True
             housed.add(low[each])
     return counted[piece]

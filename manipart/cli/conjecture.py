@@ -1,9 +1,9 @@
 """``manipart conjecture``: test a conjecture and give a verdict."""
 
 import json
-import sys
 from argparse import ArgumentParser, Namespace
 
+from manipart.cli.messages import say_written
 from manipart.cli.sweep_options import (
     RANGE_HELP,
     STORE_HELP,
@@ -54,4 +54,4 @@ def run(arguments: Namespace) -> None:
     finally:
         study.plot(path)
     if not arguments.json:
-        print(f"wrote {path}", file=sys.stderr)
+        say_written([path])

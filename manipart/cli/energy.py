@@ -3,7 +3,13 @@
 import json
 from argparse import ArgumentParser, Namespace
 
-from manipart.cli.solve_options import MODEL, SOURCE_HELP, add_solve_options, solve_options
+from manipart.cli.solve_options import (
+    MODEL,
+    SOURCE_HELP,
+    add_solve_options,
+    add_weld_option,
+    solve_options,
+)
 from manipart.cli.tables import boundary_text, print_cells, print_figures
 
 
@@ -14,6 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--labels", metavar="FILE", required=True, help="a label for each vertex; -1 for none"
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object, not a table")
+    add_weld_option(parser)
     add_solve_options(parser, MODEL)
 
 
@@ -23,7 +30,7 @@ def run(arguments: Namespace) -> None:
     from manipart.pipeline.load import load
 
     with working():
-        source = load(arguments.source)
+        source = load(arguments.source, weld=arguments.weld)
         scores = energy(source, arguments.labels, **solve_options(arguments, MODEL))
     if arguments.json:
         print(json.dumps(scores))

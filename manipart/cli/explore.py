@@ -1,9 +1,9 @@
 """``manipart explore``: find the best partition for each k in a range."""
 
 import json
-import sys
 from argparse import ArgumentParser, Namespace
 
+from manipart.cli.messages import say_written
 from manipart.cli.solve_options import MODEL, SOURCE_HELP, add_solve_options, solve_options
 from manipart.cli.sweep_options import (
     RANGE_HELP,
@@ -64,5 +64,5 @@ def run(arguments: Namespace) -> None:
     finally:
         for path in arguments.output:
             found.save(path)
-    if arguments.output and not arguments.json:
-        print(f"wrote {', '.join(arguments.output)}", file=sys.stderr)
+    if not arguments.json:
+        say_written(arguments.output)

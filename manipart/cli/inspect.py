@@ -3,6 +3,8 @@
 import argparse
 import json
 
+from manipart.cli.solve_options import add_weld_option
+
 _ROWS = {
     "vertices": "vertices",
     "triangles": "triangles",
@@ -18,6 +20,7 @@ _ROWS = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", metavar="SOURCE", help="a mesh file, or a name such as torus:120")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    add_weld_option(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -25,7 +28,7 @@ def run(arguments: argparse.Namespace) -> None:
     from manipart.domains.surface.survey import survey
     from manipart.pipeline.load import load
 
-    cleaned = load(arguments.source).origin
+    cleaned = load(arguments.source, weld=arguments.weld).origin
     if cleaned is None:
         raise ValueError(f"{arguments.source} is a graph or a table; inspect takes a mesh")
     listed = survey(Surface(cleaned.mesh.points, cleaned.mesh.triangles, cleaned.surface.period))

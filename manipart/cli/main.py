@@ -1,14 +1,15 @@
 """The ``manipart`` command: parse, run one subcommand, and turn bad input into one line."""
 
 import argparse
+import errno
 import os
 import sys
-import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from manipart import __version__
+from manipart.cli.messages import say, speaking
 
 # Each is a module with add_arguments(parser) and run(arguments). It imports NumPy and the rest
 # of the package inside run, which keeps --help instant.
@@ -49,32 +50,31 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
     return parser.parse_args(words)
 
 
-def _say(kind: str, message: object) -> None:
-    print(f"manipart: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
-
-
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    _say("note", message)
-
-
 def main(words: Sequence[str] | None = None) -> int:
-    """Run a command line. The status is 0, 2 for bad input, or 130 after Ctrl-C."""
+    """Run a command line. The status is 0, 2 for bad input or output, or 130 after Ctrl-C."""
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+        with speaking() as diverted:
             arguments = _parse((sys.argv[1:] if words is None else words) or ["--help"])
             arguments.run(arguments)
             sys.stdout.flush()
     except ValueError as error:
-        _say("error", error)
+        say("error", error)
         return 2
     except MemoryError:
-        _say("error", "out of memory; use a smaller source or fewer --jobs")
+        say("error", "out of memory; use a smaller source or fewer --jobs")
         return 2
     except KeyboardInterrupt:
         print("manipart: interrupted", file=sys.stderr)
         return 130
-    except BrokenPipeError:
+    except OSError as error:
+        if not _is_broken_pipe(error):
+            raise
         # The reader has gone, as with `| head`. Keep the exit's own flush quiet too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    return 0
+    return 2 if diverted else 0
+
+
+def _is_broken_pipe(error: OSError) -> bool:
+    """Windows calls it an invalid argument."""
+    is_invalid = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+    return isinstance(error, BrokenPipeError) or is_invalid

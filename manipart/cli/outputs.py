@@ -1,13 +1,14 @@
 """What `partition` and `segment` share: their output options, and the order of their work."""
 
 import json
-import os
 import sys
 import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from typing import TYPE_CHECKING, Any
 
+from manipart.cli.messages import say_written
 from manipart.cli.picture_options import picture_options
 from manipart.cli.tables import print_agreement
 
@@ -27,9 +28,9 @@ def add_output_options(parser: ArgumentParser, pictures: str) -> None:
         metavar="OUT",
         action="append",
         default=[],
-        help="labels (.txt .csv .npy .gii .annot), the whole result (.npz), a mesh (.ply .vtp .glb "
-        ".obj .stl .3mf), a mesh for each cell (a folder, or as in 'parts/{cell}.stl'), or a "
-        f"picture ({pictures}); may be repeated",
+        help="labels (.txt .csv .npy .gii .annot, or - to print them), the whole result (.npz), a "
+        "mesh (.ply .vtp .glb .obj .stl .3mf), a mesh for each cell (a folder, or as in "
+        f"'parts/{{cell}}.stl'), or a picture ({pictures}); may be repeated",
     )
     output.add_argument(
         "--per",
@@ -65,9 +66,12 @@ def solve_and_write(
 ) -> None:
     """Check the outputs, call ``solve`` with the source, k and ``options``, and write them all."""
     from manipart.cli.progress import working
-    from manipart.io.outputs import PICTURE_ENDINGS, check_outputs, is_mesh
+    from manipart.io.outputs import PICTURE_ENDINGS, STANDARD_OUTPUT, check_outputs, is_mesh
     from manipart.pipeline.load import load
 
+    is_piped = STANDARD_OUTPUT in arguments.output
+    if is_piped and arguments.json:
+        raise ValueError("-o - and --json both print to standard output; drop one of them")
     style = picture_options(arguments)
     pictures = [path for path in arguments.output if path.lower().endswith(PICTURE_ENDINGS)]
     if style and not pictures:
@@ -80,8 +84,7 @@ def solve_and_write(
         for path in pictures:
             chosen = check_options(path, **style)
     with working() as progress:
-        is_name = arguments.truth and not os.path.lexists(arguments.truth)
-        source = load(arguments.source, arguments.truth if is_name else None)
+        source = load(arguments.source, arguments.truth or None, arguments.weld)
         check_outputs(
             arguments.output,
             inputs=[source.path, arguments.truth, *map(options.get, _FILE_OPTIONS)],
@@ -97,7 +100,7 @@ def solve_and_write(
         result = solve(source, arguments.k, rng=arguments.seed, progress=progress, **options)
     # Files come before the report, whose reader may hang up, and pictures last, which may fail.
     for path in arguments.output:
-        if path not in pictures:
+        if path not in pictures and path != STANDARD_OUTPUT:
             per = "vertex" if path.lower().endswith(".npz") else arguments.per
             result.save(path, per=per, cut=arguments.cut, look=arguments.look or "source")
     has_look = source.origin is not None and source.origin.mesh.attributes.has_look
@@ -108,15 +111,17 @@ def solve_and_write(
         if arguments.json:
             print(json.dumps(result.to_dict() | agreement), flush=True)
         else:
-            report(result, source)
-            if agreement:
-                print_agreement(**agreement)
+            if is_piped:
+                result.save(STANDARD_OUTPUT, per=arguments.per)
+            with redirect_stdout(sys.stderr if is_piped else sys.stdout):
+                report(result, source)
+                if agreement:
+                    print_agreement(**agreement)
     finally:
         for path in pictures:
             result.plot(path, **style)
-    if arguments.output and not arguments.json:
-        sys.stdout.flush()
-        print(f"wrote {', '.join(arguments.output)}", file=sys.stderr)
+    if not arguments.json:
+        say_written([path for path in arguments.output if path != STANDARD_OUTPUT])
 
 
 def _classes(truth: str, source: "Source") -> Any:

@@ -6,7 +6,13 @@ from typing import TYPE_CHECKING
 
 from manipart.cli.outputs import add_output_options, solve_and_write, wants_animation
 from manipart.cli.picture_options import add_picture_options
-from manipart.cli.solve_options import PARTITION, SOURCE_HELP, add_solve_options, solve_options
+from manipart.cli.solve_options import (
+    PARTITION,
+    SOURCE_HELP,
+    add_solve_options,
+    add_weld_option,
+    solve_options,
+)
 from manipart.cli.tables import boundary_text, print_cells, print_figures, time_text, vertices_text
 
 if TYPE_CHECKING:
@@ -20,6 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("source", metavar="SOURCE", help=SOURCE_HELP)
     parser.add_argument("-k", type=int, required=True, help="the number of cells")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="(default: 0)")
+    add_weld_option(parser)
     add_output_options(parser, ".png .svg .pdf .gif")
     add_solve_options(parser, PARTITION)
     add_picture_options(parser)

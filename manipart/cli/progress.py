@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from numba.core import event
 
+from manipart import compiling
 from manipart.solvers.workers import Progress
 
 _DELAY = 0.7  # seconds of work before a bar appears
@@ -16,7 +17,7 @@ class _Announcer(event.Listener):
     said = False
 
     def on_start(self, _: event.Event) -> None:
-        if not self.said:
+        if compiling.is_cached and not self.said:
             self.said = True
             print("manipart: compiling kernels for this kind of run, once only", file=sys.stderr)
 

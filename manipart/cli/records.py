@@ -1,9 +1,9 @@
 """``manipart records``: write the page of best values beside the published ones."""
 
 import shlex
-import sys
 from argparse import ArgumentParser, Namespace
 
+from manipart.cli.messages import say_written
 from manipart.cli.sweep_options import RANGE_HELP, add_sweep_options, sweep_options
 
 
@@ -35,4 +35,4 @@ def run(arguments: Namespace) -> None:
     command += [] if arguments.k is None else ["-k", arguments.k]
     write_text(arguments.output, records_page(sweeps, shlex.join(command)))
     computed = sum(found.computed for found in sweeps.values())
-    print(f"wrote {arguments.output} ({computed} runs computed)", file=sys.stderr)
+    say_written([arguments.output], f" ({computed} runs computed)")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from manipart.cli.outputs import add_output_options, solve_and_write, wants_animation
 from manipart.cli.picture_options import add_picture_options
-from manipart.cli.solve_options import add_solve_options, solve_options
+from manipart.cli.solve_options import add_solve_options, add_weld_option, solve_options
 from manipart.cli.tables import print_cells, print_figures, time_text, vertices_text
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("source", metavar="SOURCE", help="a mesh, point cloud, network or table")
     parser.add_argument("-k", type=int, help="the number of parts (default: chosen for you)")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="(default: 0)")
+    add_weld_option(parser)
     add_output_options(parser, ".png .svg .pdf")
     add_solve_options(parser, _FLAGS)
     add_picture_options(parser)

@@ -30,7 +30,11 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "choices": ["dirichlet", "neumann"],
         "help": "(default: dirichlet on named planar domains, such as disk:200; else neumann)",
     },
-    "--jobs": {"type": int, "metavar": "N", "help": "threads to use (default: all cores)"},
+    "--jobs": {
+        "type": int,
+        "metavar": "N",
+        "help": "threads; -2 is all cores but one (default: all)",
+    },
     "--method": {
         "choices": ["auto", "rearrange", "sharp"],
         "help": "auto rearranges, then sharpens if the Laplacian is cotangent (default: auto)",
@@ -72,6 +76,16 @@ def add_solve_options(parser: ArgumentParser, flags: tuple[str, ...]) -> None:
     group = parser.add_argument_group("model and solver")
     for flag in flags:
         group.add_argument(flag, default=None, **_OPTIONS[flag])
+
+
+def add_weld_option(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--weld",
+        type=float,
+        metavar="DISTANCE",
+        help="close gaps between open edges up to this, in the mesh's units (default: a millionth "
+        "of its size)",
+    )
 
 
 def solve_options(arguments: Namespace, flags: tuple[str, ...]) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """The connected pieces of anything that is joined by pairs."""
 
 import numpy as np
-from numba import njit
+
+from manipart.compiling import kernel
 
 
 def connected_pieces(n: int, pairs: np.ndarray) -> tuple[int, np.ndarray]:
@@ -14,7 +15,7 @@ def connected_pieces(n: int, pairs: np.ndarray) -> tuple[int, np.ndarray]:
     return _union_find(np.require(pairs, np.int32, ["C", "W"]), piece), piece
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _union_find(pairs: np.ndarray, root: np.ndarray) -> int:
     for e in range(len(pairs)):
         a, b = pairs[e, 0], pairs[e, 1]

@@ -4,18 +4,26 @@ import asyncio
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from importlib.util import find_spec
+from queue import Empty, SimpleQueue
 from typing import Any, Protocol, TypeVar
 
 from manipart.explore.request import Setup
 from manipart.pipeline import check
-from manipart.solvers.workers import Workers
+from manipart.solvers.workers import PATIENCE, Workers
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
 
 _CONNECTION_TIMEOUT = 5  # seconds
+# Dask gives up on a run that four workers have died under. Sending it again outlasts machines that
+# come and go, and the limit stops a run that is itself what kills them.
+_MOST_SENDINGS = 10
+_ALWAYS_KILLED = (
+    "every worker that takes one of the runs dies; give the workers more memory, then repeat the "
+    "call to resume"
+)
 
 
 class Executor(Protocol):
@@ -36,8 +44,14 @@ def _local(setup: Setup, threads: int) -> Iterator[Executor]:
     pool = futures.ThreadPoolExecutor(threads)
 
     def execute(work: Callable[..., Outcome], jobs: Sequence[Any]) -> Iterator[Outcome]:
-        for future in futures.as_completed(pool.submit(work, setup, job, workers) for job in jobs):
-            yield future.result()
+        finished: SimpleQueue[futures.Future[Outcome]] = SimpleQueue()
+        for job in jobs:
+            pool.submit(work, setup, job, workers).add_done_callback(finished.put)
+        waiting = len(jobs)
+        while waiting:
+            with suppress(Empty):
+                yield finished.get(timeout=PATIENCE).result()
+                waiting -= 1
 
     try:
         with Workers() as workers:  # its exit stops the jobs that are under way
@@ -49,9 +63,18 @@ def _local(setup: Setup, threads: int) -> Iterator[Executor]:
 @contextmanager
 def _cluster(setup: Setup, address: Any) -> Iterator[Executor]:
     with _connect(address) as client:
-        from distributed import as_completed
+        from distributed import KilledWorker, as_completed
 
         shared: list[Any] = []
+
+        def submit(work: Callable[..., Outcome], job: Any, place: int) -> Any:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                # As a task, the source outlives any worker; scattered, it would die with one.
+                if not shared or shared[-1].status == "error":
+                    shared.append(client.submit(_identity, _Opaque(setup), pure=False))
+                arguments = work, shared[-1], _Opaque(job)
+                return client.submit(_alone, *arguments, pure=False, priority=-place)
 
         def execute(work: Callable[..., Outcome], jobs: Sequence[Any]) -> Iterator[Outcome]:
             if not jobs:
@@ -59,17 +82,20 @@ def _cluster(setup: Setup, address: Any) -> Iterator[Executor]:
             try:
                 if not client.nthreads():
                     warnings.warn(f"waiting for a worker to join {address}", stacklevel=2)
-                with warnings.catch_warnings():
-                    warnings.filterwarnings("ignore", "Sending large graph")
-                    # As a task, the source outlives any worker; scattered, it would die with one.
-                    if not shared:
-                        shared.append(client.submit(_identity, _Opaque(setup), pure=False))
-                    pending = as_completed(loop=client.loop)
-                    for place, job in enumerate(jobs):
-                        arguments = work, shared[0], _Opaque(job)
-                        pending.add(client.submit(_alone, *arguments, pure=False, priority=-place))
+                places = {submit(work, job, place): place for place, job in enumerate(jobs)}
+                sendings = [1] * len(jobs)
+                pending = as_completed(list(places), loop=client.loop)
                 for future in pending:
-                    yield future.result()
+                    place = places.pop(future)
+                    try:
+                        yield future.result()
+                    except KilledWorker:
+                        if sendings[place] == _MOST_SENDINGS:
+                            raise ValueError(_ALWAYS_KILLED) from None
+                        sendings[place] += 1
+                        again = submit(work, jobs[place], place)
+                        places[again] = place
+                        pending.add(again)
             except (ValueError, MemoryError):
                 raise
             except (Exception, futures.CancelledError) as error:

@@ -3,13 +3,15 @@
 import hashlib
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from manipart.domains.named import NamedDomain
+from manipart.domains.surface.cleaning import clean
+from manipart.domains.surface.nesting import hidden_vertices
 from manipart.pipeline import check
 from manipart.pipeline.load import Source, load
 
@@ -40,6 +42,21 @@ class Setup:
     @property
     def objective(self) -> str | float:
         return check.objective_name(self.p)
+
+    def unrepaired(self) -> "Setup | None":
+        """The setup as release 0.1 solved it, if that differs.
+
+        It stitched no T-junction, resampled no cloud, and gave cells to pieces inside others.
+        """
+        origin = self.source.origin
+        if origin is None or self.domain is not None or not self.source.hides_inner_pieces:
+            return None
+        is_remeshed = len(origin.stitched) > 0 or not self.source.has_faces
+        plain = clean(origin.mesh, remesh=False) if is_remeshed else origin
+        is_same = np.array_equal(plain.surface.points, origin.surface.points)
+        if is_same and not len(origin.stitched) and not hidden_vertices(origin.surface).any():
+            return None
+        return replace(self, source=replace(self.source, origin=plain, hides_inner_pieces=False))
 
     def identity(self) -> dict[str, Any]:
         """The settings that a store must share. A file counts by its content, not its name."""

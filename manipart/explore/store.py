@@ -13,7 +13,7 @@ from manipart.explore.outcomes import Best, Run
 
 FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"mprt")
-_MAGIC = b"SQLite format 3\0"
+_SMALLEST_PAGE = 512  # bytes; no SQLite file is shorter, unless it is empty
 _PATIENCE = 30.0  # seconds to wait for another sweep's commit
 _SCHEMA = (
     f"PRAGMA application_id = {_APPLICATION_ID}",
@@ -47,7 +47,7 @@ class Store:
         self._connection: sqlite3.Connection | None = None
         if path is not None and os.path.exists(path):
             with self._explained():
-                self._check_header(Path(path))
+                self._check_size(Path(path))
                 connection = self._connect()
                 if self._is_made(connection):
                     self._check_contents(connection)
@@ -107,12 +107,13 @@ class Store:
         self._connection = sqlite3.connect(name, timeout=_PATIENCE, isolation_level=None)
         return self._connection
 
-    def _check_header(self, path: Path) -> None:
-        if not path.is_file():
+    def _check_size(self, path: Path) -> None:
+        """SQLite would take a file of one byte for an empty store, and write over it.
+
+        The rest is left to SQLite. Closing a handle of our own would drop the process's locks.
+        """
+        if not path.is_file() or 0 < path.stat().st_size < _SMALLEST_PAGE:
             raise self._foreign()
-        with open(path, "rb") as file:
-            if file.read(len(_MAGIC)) not in (_MAGIC, b""):
-                raise self._foreign()
 
     def _is_made(self, connection: sqlite3.Connection) -> bool:
         """False for an empty file, which is what a kill during `begin` leaves."""
@@ -173,6 +174,8 @@ class Store:
         except BaseException as error:
             self.close()
             code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            if code == sqlite3.SQLITE_NOTADB:
+                raise self._foreign() from error
             if code == sqlite3.SQLITE_BUSY:
                 raise ValueError(
                     f"the store {self._path} is locked by another program; close that one"

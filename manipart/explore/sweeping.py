@@ -129,8 +129,9 @@ def sweep(
         objective=objective,
         rng=rng,
     )
+    kept, setup = _opened(store, setup)
     try:
-        with Store(store, setup.identity()) as kept, executor(setup, jobs, scheduler) as execute:
+        with kept, executor(setup, jobs, scheduler) as execute:
             minima, bests, computed = _fill(kept, execute, setup, counts, restarts, progress)
     finally:
         task_for.cache_clear()
@@ -139,6 +140,26 @@ def sweep(
     rows = [_row(setup, found, best) for found, best in zip(minima, bests, strict=True)]
     place = None if store is None else os.path.abspath(store)
     return Sweep(rows, computed, setup, place, {best.k: best.result for best in bests})
+
+
+def _opened(path: str | os.PathLike[str] | None, setup: Setup) -> tuple[Store, Setup]:
+    """The store, and the setup to go on with. Runs on a repaired source never join others."""
+    settings = setup.identity()
+    if path is None or (earlier := setup.unrepaired()) is None:
+        return Store(path, settings), setup
+    try:
+        return Store(path, settings | {"source": f"{settings['source']}, repaired"}), setup
+    except ValueError as error:
+        try:
+            kept = Store(path, settings)
+        except ValueError:
+            raise error from None
+    warnings.warn(
+        f"the store {path} was begun by a release that repaired less of this source, and goes on "
+        "as it began; start a new store for the right energies",
+        stacklevel=3,
+    )
+    return kept, earlier
 
 
 def _fill(

@@ -28,9 +28,9 @@ from manipart.result import (
     vertex_names,
 )
 
-# Format 2 adds labels of faces, masks and a mesh's attributes. A result that has none of them is
-# written as format 1, for older readers.
-FORMAT_VERSION = 2
+# Format 2 adds labels of faces, masks and a mesh's attributes, and format 3 stitched faces. A
+# result is written in the first format that holds it, for older readers.
+FORMAT_VERSION = 3
 _ARRAYS = ("labels", "confidence")
 _IN_HEADER = [f.name for f in fields(Partition) if f.name not in (*_ARRAYS, "_support")]
 _CSR_ARRAYS = ("data", "indices", "indptr")
@@ -56,7 +56,7 @@ def save_result(result: Partition, path: str | os.PathLike[str]) -> None:
     if support is not None and support.frames is not None:
         arrays["frame_labels"] = support.frames.labels
         arrays["frame_margins"] = support.frames.margins
-    arrays["format_version"] = np.array(FORMAT_VERSION if _is_new(result, arrays) else 1)
+    arrays["format_version"] = np.array(_first_format(result, arrays))
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
     small = sum(array.nbytes for array in arrays.values()) <= _COMPRESSED_UP_TO
     with atomic(path) as scratch, open(scratch, "wb") as file:
@@ -96,10 +96,12 @@ class _NotOurs(Exception):
     pass
 
 
-def _is_new(result: Partition, arrays: _Arrays) -> bool:
+def _first_format(result: Partition, arrays: _Arrays) -> int:
+    if "stitched" in arrays:
+        return 3
     support = result._support
     is_masked = isinstance(support, SurfaceSupport) and bool(left_out(support.origin).any())
-    return is_masked or "solved_face_labels" in arrays or "attributes" in arrays
+    return 2 if is_masked or "solved_face_labels" in arrays or "attributes" in arrays else 1
 
 
 def _surface_arrays(support: SurfaceSupport) -> _Arrays:
@@ -117,6 +119,8 @@ def _surface_arrays(support: SurfaceSupport) -> _Arrays:
         "solved_parent_face": solved.parent_face,
         **packed(origin.mesh.attributes),
     }
+    if len(origin.stitched):
+        arrays["stitched"] = origin.stitched
     if support.faces is not None:
         arrays["solved_face_labels"] = support.faces.of_cut
         arrays["clean_face_labels"] = support.faces.of_source
@@ -178,7 +182,8 @@ def _surface_support(
 
     clean = stored("clean", checked(mesh.points, mesh.triangles))
     repairs = tuple(header["repairs"])
-    origin = Cleaned(mesh, clean, arrays["vertex_map"], arrays["triangle_map"], repairs)
+    stitched = arrays.get("stitched", np.arange(0))
+    origin = Cleaned(mesh, clean, arrays["vertex_map"], arrays["triangle_map"], repairs, stitched)
     labelling = Labelling(
         stored("solved", clean),
         arrays["solved_labels"],

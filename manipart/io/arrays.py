@@ -10,6 +10,7 @@ from manipart.domains.limits import MAX_VERTICES, check_size
 
 LARGEST_NUMBER = 1e100  # sums of squares stay finite
 SYMMETRISED = "the weights were not symmetric, so each pair took its maximum"
+_DOMINANT = 0.99  # of the variance; the other columns then hardly change a neighbour
 _MOST_UNJOINED = 1_000_000
 
 
@@ -49,8 +50,10 @@ def from_weights(matrix: Any, name: str, names: list[str] | None = None) -> Grap
     return Graph(csr_array(weights.maximum(weights.T)), names=names, notes=tuple(notes))
 
 
-def from_features(values: np.ndarray, name: str, names: list[str] | None = None) -> Graph:
-    """The table whose rows are those of ``values``."""
+def from_features(
+    values: np.ndarray, name: str, names: list[str] | None = None, heads: list[str] | None = None
+) -> Graph:
+    """The table whose rows are those of ``values``. ``heads`` name its columns in notes."""
     if values.ndim != 2 or not values.size:
         raise ValueError(
             f"{name} has shape {values.shape}; give a row for each sample and a column for each "
@@ -64,13 +67,26 @@ def from_features(values: np.ndarray, name: str, names: list[str] | None = None)
             f"{name} has {features[i, j]:g} {_place(i, j)}; fill in a finite number, or remove "
             "the row"
         )
-    return Graph(features=features, names=names)
+    return Graph(features=features, names=names, notes=_on_scales(features, name, heads))
 
 
-def from_array(values: np.ndarray, name: str, names: list[str] | None = None) -> Graph:
+def _on_scales(features: np.ndarray, name: str, heads: list[str] | None) -> tuple[str, ...]:
+    spread = features.var(axis=0)
+    if len(spread) < 2 or spread.max() <= _DOMINANT * spread.sum():
+        return ()
+    column = f"column {spread.argmax() + 1}" if heads is None else heads[spread.argmax()]
+    return (
+        f"{name}: {column} has over {_DOMINANT:.0%} of the variance, so it alone decides the "
+        "distances; scale the columns if the others should count",
+    )
+
+
+def from_array(
+    values: np.ndarray, name: str, names: list[str] | None = None, heads: list[str] | None = None
+) -> Graph:
     """Weights if ``values`` is square, and symmetric or zero on its diagonal; else features."""
     if values.ndim != 2 or not 1 < len(values) == values.shape[1]:
-        return from_features(values, name, names)
+        return from_features(values, name, names, heads)
     _check_real(values, name)
     values = np.asarray(np.ma.filled(values.astype(float), np.nan))
     mirrored = np.isclose(values, values.T, 1e-6, 0) | np.isnan(values) | np.isnan(values.T)
@@ -80,7 +96,7 @@ def from_array(values: np.ndarray, name: str, names: list[str] | None = None) ->
             f"{name} is square and {why}, so it was read as weights (larger is closer), not as "
             "features or distances"
         )
-    return from_features(values, name, names).noting(
+    return from_features(values, name, names, heads).noting(
         f"{name} is square but not symmetric, so its rows were read as features; give weights as "
         "a sparse matrix"
     )

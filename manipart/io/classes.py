@@ -8,7 +8,7 @@ import numpy as np
 from manipart.io.graphs.reading import NETWORK_ENDINGS, read_network
 from manipart.io.labels import BINARY_ENDINGS, LABEL_HEADS, LARGEST_LABEL, read_labels
 from manipart.io.tables.columns import from_text
-from manipart.io.tables.features import CLASS_HEADS
+from manipart.io.tables.features import CLASS_HEADS, class_column
 from manipart.io.tables.headers import head_key
 from manipart.io.tables.numerals import is_missing
 from manipart.io.text import ending, read_text
@@ -67,10 +67,12 @@ def _of_nodes(path: str | os.PathLike[str]) -> np.ndarray:
 
 def _names(path: str | os.PathLike[str], n: int) -> np.ndarray | None:
     table = from_text(read_text(path), os.fspath(path))
-    column = next((c for c in table.columns if c.key in CLASS_HEADS), table.columns[-1])
+    column = class_column(table)
     if column.numeric:
         is_labels_file = len(table.columns) <= 2 or any(c.key in LABEL_HEADS for c in table.columns)
-        if is_labels_file or column.key not in CLASS_HEADS:
+        is_whole = all(_is_whole(word) or is_missing(word) for word in column.words)
+        holds_classes = column.key in CLASS_HEADS or (is_whole and len(column.words) == n)
+        if is_labels_file or not holds_classes:
             return None
         return as_classes(column.words, os.fspath(path))
     if "" in column.words:

@@ -11,7 +11,7 @@ from manipart.io.extras import require
 from manipart.io.labels import read_labels
 from manipart.io.meshes.formats.brain import gifti_image
 from manipart.io.meshes.formats.rows import content_lines, parse_rows
-from manipart.io.meshes.listing import CUT_OFF
+from manipart.io.meshes.listing import CUT_OFF, UNREAD
 from manipart.io.text import decode, ending, read_bytes
 from manipart.io.vectors import from_npy, reals_from_text
 
@@ -93,7 +93,7 @@ def _from_mgh(data: bytes) -> np.ndarray:
             raise EOFError
         return np.asarray(image.dataobj)
     except Exception as error:  # from any field of the header
-        raise ValueError(f"it is not a whole MGH file: {CUT_OFF}") from error
+        raise ValueError(f"nibabel could not read it as an MGH file; {UNREAD}") from error
 
 
 def _from_curvature(data: bytes) -> np.ndarray:

@@ -55,7 +55,11 @@ def write_labels(
             writer.writerow(columns)
             writer.writerows(zip(*columns.values(), strict=True))
     else:
-        path.write_text("".join(f"{label}\n" for label in labels.tolist()))
+        path.write_bytes(labels_as_lines(labels).encode())
+
+
+def labels_as_lines(labels: np.ndarray) -> str:
+    return "".join(f"{label}\n" for label in labels.tolist())
 
 
 def _whole(values: np.ndarray) -> np.ndarray:

@@ -3,7 +3,6 @@
 import glob
 import os
 import re
-import tempfile
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -11,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from manipart.io.atomic import atomic
+from manipart.io.atomic import atomic, scratch_in
 from manipart.io.extras import require
-from manipart.io.labels import write_labels
+from manipart.io.labels import labels_as_lines, write_labels
 from manipart.io.meshes.convert import warn_of_losses
 from manipart.io.meshes.face_labels import face_labels
 from manipart.io.meshes.labelled import check_look, label_colours, labelled_mesh
@@ -30,6 +29,7 @@ from manipart.io.parcels import encode_gifti_labels, write_annot
 from manipart.result import Partition, has_faces, on_surface, solved_surface, vertex_names
 
 PICTURE_ENDINGS = (".png", ".svg", ".pdf", ".gif")
+STANDARD_OUTPUT = "-"
 _FOLDER = "/"
 _LABELS = (".txt", ".csv", ".npy")
 _PARCELS = {".gii": "GIFTI", ".annot": "an annotation"}
@@ -93,6 +93,9 @@ def save(result: Partition, path: _Path, *, per: str, cut: bool, look: str) -> N
     elif kind in _LABELS:
         labels = face_labels(result) if per == "face" else result.labels
         _warn_of_empty(result, labels, path)
+        if path == STANDARD_OUTPUT:
+            print(labels_as_lines(labels), end="", flush=True)
+            return
         with atomic(path) as scratch:
             write_labels(scratch, kind, labels, per=per, names=vertex_names(result))
     elif kind == ".gii":
@@ -127,6 +130,8 @@ def _warn_of_empty(result: Partition, labels: np.ndarray, path: _Path) -> None:
 
 def _kind(path: _Path) -> str:
     """The lower-case ending of ``path``, or the mark of a folder."""
+    if path == STANDARD_OUTPUT:
+        return ".txt"
     ending = os.path.splitext(path)[1].lower()
     return _FOLDER if not ending or (ending not in _ENDINGS and os.path.isdir(path)) else ending
 
@@ -158,6 +163,8 @@ def _check_output(
 ) -> None:
     if not os.fspath(path):
         raise ValueError("the name of an output is empty; give a file or a folder")
+    if path == STANDARD_OUTPUT:
+        return
     kind = _kind(path)
     with write_errors(path):
         problem = _format_problem(kind, has_faces, has_points, per)
@@ -217,5 +224,8 @@ def place_problem(target: Path, kind: str, inputs: list[object]) -> str | None:
     )
     if not folder.is_dir():
         return f"{folder} is a file, not a folder; choose another place"
-    tempfile.TemporaryFile(dir=folder).close()
+    # On Windows, `tempfile` would try billions of names in a folder that refuses them all.
+    trial = scratch_in(folder)
+    trial.touch(exist_ok=False)
+    trial.unlink()
     return None

@@ -11,7 +11,7 @@ import numpy as np
 
 from manipart.io.extras import require
 from manipart.io.meshes.formats.brain import gifti_image
-from manipart.io.meshes.listing import CUT_OFF
+from manipart.io.meshes.listing import CUT_OFF, UNREAD
 
 # What Workbench, FreeSurfer and the common atlases call the vertices in no parcel.
 _UNASSIGNED = re.compile(
@@ -53,7 +53,7 @@ def read_annot(data: bytes) -> np.ndarray:
         try:
             codes, table, listed_names = read_with_nibabel(copy, orig_ids=True)
         except Exception as error:  # it checks nothing, and so fails in many ways
-            raise ValueError(f"its table of colours cannot be read: {CUT_OFF}") from error
+            raise ValueError(f"nibabel could not read its table of colours; {UNREAD}") from error
 
     # A vertex has the code of its entry's colour. Black, or a code in no entry, is unassigned.
     coloured = np.flatnonzero(table[:, 4])

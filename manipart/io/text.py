@@ -79,8 +79,13 @@ def decode(data: bytes) -> str:
     return text.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
 
 
+def most_unpacked(packed: int) -> int:
+    """The most bytes that a file of ``packed`` bytes may unpack to."""
+    return min(MAX_BYTES, max(_BLOCK, _MAX_RATIO * packed))
+
+
 def _unpack(data: bytes, name: str) -> bytes:
-    limit = min(MAX_BYTES, max(_BLOCK, _MAX_RATIO * len(data)))
+    limit = most_unpacked(len(data))
     blocks = []
     size = 0
     try:

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy.sparse import csr_array
 
+from manipart.compiling import kernel
 from manipart.laplacian.operator import Laplacian, symmetric_matrix
 
 
@@ -53,7 +53,7 @@ def aggregated(fine: Laplacian, parent: np.ndarray) -> Laplacian:
     return Laplacian(weights, mass, leak)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _match(
     indptr: np.ndarray,
     indices: np.ndarray,

@@ -12,9 +12,11 @@ Side 3f + s runs from corner s of face f to corner s + 1.
 from typing import Any
 
 import numpy as np
-from numba import njit
 from scipy.sparse import csr_array, triu
 
+from manipart.compiling import kernel
+from manipart.domains.cloud.patches import LAPLACIAN_PATCH
+from manipart.domains.cloud.ties import without_ties
 from manipart.domains.surface.surface import Surface
 from manipart.laplacian.operator import Laplacian, on_points, square_matrix, symmetric_matrix
 
@@ -80,11 +82,11 @@ def _cloud_laplacian(cloud: Surface) -> Laplacian:
 
     if cloud.n < 4:
         raise ValueError(f"a point cloud needs at least 4 distinct points, not {cloud.n}")
-    centred = cloud.points - cloud.points.mean(axis=0)
+    centred = without_ties(cloud.points - cloud.points.mean(axis=0))
     size = np.abs(centred).max()
     try:
         stiffness, mass = robust_laplacian.point_cloud_laplacian(
-            centred / size, n_neighbors=min(30, cloud.n - 1)
+            centred / size, n_neighbors=min(LAPLACIAN_PATCH, cloud.n - 1)
         )
     except RuntimeError as error:
         raise ValueError("these points do not sample a surface; give a mesh with faces") from error
@@ -94,17 +96,17 @@ def _cloud_laplacian(cloud: Surface) -> Laplacian:
     return on_points(weights, mass.diagonal() * size**2, cloud)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _next(side: Any) -> Any:
     return side - 2 if side % 3 == 2 else side + 1
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _area(a: float, b: float, c: float) -> float:
     return 0.25 * np.sqrt(max((a + b + c) * (b + c - a) * (a + c - b) * (a + b - c), 1e-300))
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _least_slack(length: np.ndarray) -> float:
     least = np.inf
     for side in range(0, len(length), 3):
@@ -113,7 +115,7 @@ def _least_slack(length: np.ndarray) -> float:
     return least
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _accumulate(
     tail: np.ndarray, length: np.ndarray, edge: np.ndarray, weight: np.ndarray, mass: np.ndarray
 ) -> None:
@@ -127,7 +129,7 @@ def _accumulate(
             mass[tail[side]] += area / 3
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _glue(
     tail: np.ndarray,
     edge: np.ndarray,
@@ -149,7 +151,7 @@ def _glue(
             twin[other] = slots[at]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _flip_to_delaunay(
     tail: np.ndarray,
     length: np.ndarray,
@@ -218,7 +220,7 @@ def _flip_to_delaunay(
                 top += 1
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _number_glued_edges(
     tail: np.ndarray, twin: np.ndarray, edge: np.ndarray, ends: np.ndarray
 ) -> None:
@@ -230,7 +232,7 @@ def _number_glued_edges(
             count += 1
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _assemble(
     ends: np.ndarray,
     weight: np.ndarray,

@@ -3,10 +3,10 @@
 import heapq
 
 import numpy as np
-from numba import njit
 from scipy.sparse import csr_array, vstack
 from scipy.spatial import KDTree
 
+from manipart.compiling import kernel
 from manipart.domains.limits import MAX_WEIGHTS
 from manipart.domains.period import box
 from manipart.domains.surface.surface import Surface
@@ -93,7 +93,7 @@ class _Marcher:
         return csr_array(entries, shape=(len(rows), len(self.distance)))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _across(base: float, from_a: float, from_b: float, to_a: float, to_b: float) -> float:
     """The distance of corner c from a source unfolded beyond edge ab, if the ray crosses ab."""
     xs = (base * base + to_a * to_a - to_b * to_b) / (2 * base)
@@ -104,7 +104,7 @@ def _across(base: float, from_a: float, from_b: float, to_a: float, to_b: float)
     return np.inf
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _march(
     faces: np.ndarray,
     lengths: np.ndarray,

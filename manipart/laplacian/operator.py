@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 from scipy.sparse import csr_array, diags_array
 
+from manipart.compiling import kernel
 from manipart.domains.connectivity import connected_pieces
 from manipart.domains.period import Period, shortest
 from manipart.domains.surface.surface import Surface
@@ -179,7 +179,7 @@ def symmetric_matrix(n: int, pairs: np.ndarray, values: np.ndarray) -> csr_array
     return csr_array(half + half.T)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _upper_pairs(indptr: np.ndarray, indices: np.ndarray, pairs: np.ndarray) -> None:
     count = 0
     for i in range(len(indptr) - 1):
@@ -189,7 +189,7 @@ def _upper_pairs(indptr: np.ndarray, indices: np.ndarray, pairs: np.ndarray) -> 
                 count += 1
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _select(
     indptr: np.ndarray,
     indices: np.ndarray,

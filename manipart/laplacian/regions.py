@@ -10,9 +10,9 @@ mesh, where all are ragged in the same way; that only steers the search.
 from dataclasses import replace
 
 import numpy as np
-from numba import njit
 from scipy.sparse import csr_array
 
+from manipart.compiling import kernel
 from manipart.domains.period import box
 from manipart.laplacian.coarsening import Level
 from manipart.laplacian.operator import Laplacian, symmetric_matrix
@@ -84,7 +84,7 @@ def _regions(laplacian: Laplacian, radius2: float) -> tuple[np.ndarray, np.ndarr
     return region, generators[:count].copy()
 
 
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+@kernel(error_model="numpy", inline="always")
 def _step(points: np.ndarray, size: np.ndarray, i: int, j: int) -> tuple[float, float, float]:
     x, y = points[j, 0] - points[i, 0], points[j, 1] - points[i, 1]
     if size[0] > 0:
@@ -96,12 +96,12 @@ def _step(points: np.ndarray, size: np.ndarray, i: int, j: int) -> tuple[float, 
     return x, y, z
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _dot(p: tuple[float, float, float], q: tuple[float, float, float]) -> float:
     return p[0] * q[0] + p[1] * q[1] + p[2] * q[2]
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _flood(
     indptr: np.ndarray,
     indices: np.ndarray,
@@ -138,7 +138,7 @@ def _flood(
     return count
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _fluxes(
     indptr: np.ndarray,
     indices: np.ndarray,
@@ -178,7 +178,7 @@ def _fluxes(
     return used
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _interpolate(
     indptr: np.ndarray,
     indices: np.ndarray,

@@ -9,7 +9,7 @@ import numpy as np
 from manipart.domains.limits import MAX_VERTICES
 from manipart.laplacian.features import default_neighbours, default_sigma2
 from manipart.pipeline.load import Source
-from manipart.solvers.workers import all_cores
+from manipart.solvers.cores import all_cores
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,12 @@ def count(name: str, value: Any, most: int) -> int:
 
 
 def threads(jobs: Any) -> int:
-    return all_cores() if jobs in (None, -1) else count("jobs", jobs, 1024)
+    """As in scikit-learn, -1 is all the cores, -2 all but one, and so on."""
+    if jobs is None:
+        return all_cores()
+    if isinstance(jobs, Integral) and int(jobs) < 0:
+        return max(1, all_cores() + 1 + int(jobs))
+    return count("jobs", jobs, 1024)
 
 
 def positive(name: str, value: Any) -> float | None:

@@ -78,7 +78,7 @@ def finish(
 
     on_request: dict[str, Any] = {}
     if bound and labelling is not None:
-        quotients = bounding_eigenvalues(labelling, solved.spread(state.margin), k)
+        quotients = bounding_eigenvalues(labelling, solved.spread(state.margin) * counted, k)
         on_request["upper_bound"] = objective(quotients, task.p)
         on_request["bound_domain"] = bounded_domain(labelling.surface, task.model.boundary)
     if extrapolate:
@@ -103,7 +103,7 @@ def finish(
         notes=notes,
         settings={
             "source": source.name,
-            "path": source.path and str(source.path),
+            "path": source.path,
             **vars(task.model),
             "objective": objective_name(task.p),
             **({"equal_area": True} if task.equal_area else {}),

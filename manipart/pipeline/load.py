@@ -2,7 +2,8 @@
 
 import os
 from dataclasses import dataclass, replace
-from pathlib import Path
+from numbers import Real
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -26,19 +27,22 @@ class Source:
 
     Attributes
     ----------
+    path : absolute, and a string, since a worker on another system cannot unpickle a Path.
     mask : (n,) whether each listed vertex is kept, if a mask was given. ``origin`` and ``graph``
         then hold only what it keeps.
     unmasked : the whole of a masked graph.
     remarks : notes on the mask, and on the fixed labels that it leaves out.
+    hides_inner_pieces : whether a piece inside another shares that one's cells.
     """
 
     name: str
     origin: Cleaned | None = None
     graph: Graph | None = None
-    path: Path | None = None
+    path: str | None = None
     mask: np.ndarray | None = None
     unmasked: Graph | None = None
     remarks: tuple[str, ...] = ()
+    hides_inner_pieces: bool = True
 
     @property
     def domain(self) -> Domain:
@@ -108,22 +112,36 @@ class Source:
         return replace(self, remarks=self.remarks + remarks)
 
 
-def load(source: Any, truth: str | None = None) -> Source:
-    """Generate, read or convert ``source``, and clean it. ``truth`` is as in `read_graph`."""
+def load(source: Any, truth: str | None = None, weld: Any = None) -> Source:
+    """Generate, read or convert ``source``, and clean it.
+
+    ``truth`` is as in `read_graph`, and ``weld`` as in `partition`.
+    """
+    if weld is None:
+        return _load(source, truth, 0.0)
+    if isinstance(weld, bool) or not (isinstance(weld, Real) and 0 <= float(weld) < np.inf):
+        raise ValueError(f"weld must be a distance of at least 0, not {weld!r}")
+    loaded = _load(source, truth, float(weld))
+    if not loaded.has_faces:
+        raise ValueError(f"weld closes the gaps of a mesh, and {loaded.name} has no faces; drop it")
+    return loaded
+
+
+def _load(source: Any, truth: str | None, weld: float) -> Source:
     if isinstance(source, Source):
         return source
     if isinstance(source, str | os.PathLike):
         name = os.fspath(source)
         named = None if os.path.isfile(name) else from_name(name)
         if named is None:
-            return _read(name, truth)
+            return _read(name, truth, weld)
         source = named
     if isinstance(source, Surface):
         if source.domain is not None or source.period is not None:
             return Source(str(source.domain or "the surface"), as_is(source))
         source = source.points, source.faces
     if (mesh := as_mesh(source)) is not None:
-        return Source("the mesh", clean(mesh))
+        return Source("the mesh", clean(mesh, weld))
     if (graph := as_graph(source)) is not None:
         return Source("the graph" if graph.features is None else "the table", graph=graph)
     raise ValueError(
@@ -132,10 +150,11 @@ def load(source: Any, truth: str | None = None) -> Source:
     )
 
 
-def _read(name: str, truth: str | None) -> Source:
-    path = Path(os.path.abspath(name))
+def _read(name: str, truth: str | None, weld: float) -> Source:
+    path = os.path.abspath(name)
     if not os.path.lexists(name):
-        if ":" in name or not path.suffix:
+        has_drive = bool(PureWindowsPath(name).drive)
+        if not has_drive and (":" in name or not Path(name).suffix):
             known = ", ".join(f"{kind}:N" for kind in shapes.kinds())
             raise ValueError(f"unknown source {name!r}: it is no file, and none of {known}")
         raise ValueError(f"{name}: no such file; check the path")
@@ -146,7 +165,7 @@ def _read(name: str, truth: str | None) -> Source:
         raise ValueError(f"cannot read {name}: its ending is unknown; convert it to one of {known}")
     mesh = read_mesh(name)
     try:
-        return Source(name, clean(mesh), path=path)
+        return Source(name, clean(mesh, weld), path=path)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from error
 

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from manipart.analysis.cells import cell_masses
+from manipart.domains.nearest import nearest_from_afar
+from manipart.domains.surface.nesting import hidden_note, hidden_vertices
 from manipart.domains.surface.refining import continued
 from manipart.laplacian.coarsening import Level
 from manipart.laplacian.discretisation import Discretisation
@@ -34,6 +36,7 @@ class Task:
     fixed : a label or -1 for each vertex of ``given``.
     levels : a named domain's own coarse levels of ``solved``, if it can make them.
     equal_area : whether the cells must have equal areas or, with a density, masses.
+    shadow : if some pieces lie inside others, the free vertex whose label each free vertex takes.
     """
 
     source: Source
@@ -49,6 +52,7 @@ class Task:
     levels: list[Level] | None
     notes: list[str]
     equal_area: bool = False
+    shadow: np.ndarray | None = None
 
     def solve(
         self,
@@ -72,7 +76,9 @@ class Task:
         samples = self.source.samples
         laplacian = self.solved.laplacian
         features = None if samples is None else samples.points[self.solved.free]
-        return solve_pieces(laplacian, self.k, fixed, plan, rng, workers, self.levels, features)
+        return solve_pieces(
+            laplacian, self.k, fixed, plan, rng, workers, self.levels, features, self.shadow
+        )
 
     def _masses(self, labels: np.ndarray, margin: np.ndarray) -> np.ndarray:
         return cell_masses(self.solved, *onto_boundary(self.solved, labels, margin), self.k)
@@ -135,8 +141,29 @@ def prepare(
     elif alpha is None:
         power = 2 / (solved.laplacian.dimension or 2)  # a graph skips the opening that needs α
         alpha = tuning.ALPHA_BEFORE_SHARPENING * k**power / solved.laplacian.mass.sum() ** power
+    shadow, remarks = _shadow(solved, pins, k) if source.hides_inner_pieces else (None, [])
+    notes += remarks
     meshes = given, solved, parent_face
-    return Task(source, model, k, method, p, alpha, *meshes, pins, levels, notes, equal_area)
+    return Task(
+        source, model, k, method, p, alpha, *meshes, pins, levels, notes, equal_area, shadow
+    )
+
+
+def _shadow(
+    solved: Discretisation, pins: np.ndarray, k: int
+) -> tuple[np.ndarray | None, list[str]]:
+    """`Task.shadow`, and a note on it."""
+    if (surface := solved.surface) is None:
+        return None, []
+    hidden = hidden_vertices(surface, np.flatnonzero(pins >= 0))
+    shown = np.flatnonzero(~hidden[solved.free])
+    if not k <= len(shown) < len(solved.free):
+        return None, []
+    points = surface.points[solved.free]
+    shadow = np.arange(len(points))
+    inner = hidden[solved.free]
+    shadow[inner] = shown[nearest_from_afar(points[shown], points[inner])]
+    return shadow, [hidden_note(surface, hidden)]
 
 
 def _idle_options(given: Discretisation, model: Model) -> list[str]:

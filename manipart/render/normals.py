@@ -1,8 +1,8 @@
 """Normals for shading: smooth where the surface is, sharp at creases, whatever its orientation."""
 
 import numpy as np
-from numba import njit
 
+from manipart.compiling import kernel
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import unit
 
@@ -41,7 +41,7 @@ def inherited_normals(fine: Surface, coarse: Surface, parent: np.ndarray) -> np.
     return normals
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _blend(
     normals: np.ndarray,
     areas: np.ndarray,

@@ -6,6 +6,9 @@ from matplotlib.figure import Figure
 from scipy.sparse import triu
 from scipy.spatial import KDTree
 
+from manipart.domains.surface.mesh import Cleaned
+from manipart.domains.surface.welding import first_equal_row
+from manipart.domains.vectors import norms
 from manipart.render.camera import face_on
 from manipart.render.layout import SMALL, layout, principal
 from manipart.render.links import draw_links
@@ -19,6 +22,8 @@ from manipart.result import Partition, on_graph, on_surface
 _MOST_EDGES = 5000  # more would hide the dots
 _MOST_NAMES = 60  # more would overlap
 _MOST_VECTOR_DOTS = 20_000  # more make a PDF slow to open
+_THINNED = 1.2  # listed points for each solved one; strays alone are fewer
+_REACHED = 12  # a listed point further from its solved one than this many others is a stray
 
 
 def graph_positions(result: Partition) -> np.ndarray:
@@ -74,14 +79,32 @@ def draw_graph(result: Partition, colours: Paint, options: Options, xy: np.ndarr
     return page.figure
 
 
+def cloud_dots(origin: Cleaned) -> tuple[np.ndarray, np.ndarray]:
+    """The points to draw, and the solved point that each one follows.
+
+    They are the solved ones or, if the cloud was thinned, all that are listed but the strays.
+    """
+    solved = origin.surface.points
+    listed = np.flatnonzero(origin.vertex_map >= 0)
+    listed = listed[np.unique(first_equal_row(origin.mesh.points[listed]))]
+    if len(listed) < _THINNED * len(solved):
+        return solved, np.arange(len(solved))
+    points = origin.mesh.points[listed]
+    vertex = origin.vertex_map[listed]
+    reach = KDTree(solved).query(solved, _REACHED)[0][:, -1]
+    is_near = norms(points - solved[vertex]) <= reach[vertex]
+    return points[is_near], vertex[is_near]
+
+
 def draw_cloud(result: Partition, colours: Paint, options: Options, camera: np.ndarray) -> Figure:
     """A dot for each point, far ones first, lit as the surface through its neighbours would be."""
     cell = on_surface(result).labelling.labels
-    points = exploded(on_surface(result).labelling.surface.points, cell, options.explode)
+    points, vertex = cloud_dots(on_surface(result).origin)
+    points = exploded(points, cell[vertex], options.explode)
     points -= points.mean(axis=0)
     points = points @ camera.T
     radius = 0.75 * spacing(points)
-    tint = colours.of_vertices(cell)
+    tint = colours.of_vertices(cell)[vertex]
     xy = points[:, :2]
     order = np.argsort(points[:, 2])
     if not face_on(result, options):
@@ -90,7 +113,7 @@ def draw_cloud(result: Partition, colours: Paint, options: Options, camera: np.n
     page = sheet(xy.min(axis=0) - radius, xy.max(axis=0) + radius, options, colours.key)
     _dots(page, xy[order], tint[order], radius, ink=False)
     if options.representatives:
-        cells, at = representatives(result, np.arange(len(points)))
+        cells, at = representatives(result, vertex)
         covering = KDTree(xy).query_ball_point(xy[at], 2 * radius)
         seen = np.array([points[near, 2].max() for near in covering]) < points[at, 2] + 8 * radius
         page.mark(xy[at[seen]], cells[seen], result.k)

@@ -7,10 +7,10 @@ pixel takes the colour of exactly one cell.
 from functools import cache
 
 import numpy as np
-from numba import njit
 from PIL import Image
 from scipy.ndimage import gaussian_filter
 
+from manipart.compiling import kernel
 from manipart.domains.vectors import unit
 from manipart.render.paint import INK, NO_CELL, Paint, shades
 from manipart.render.triangles import Triangles
@@ -101,7 +101,7 @@ def _openness(depth: np.ndarray, covered: np.ndarray) -> np.ndarray:
     return np.asarray(coarse.resize(depth.shape[::-1], Image.Resampling.BILINEAR, box))
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _interpolate(
     faces: np.ndarray,
     corners: np.ndarray,
@@ -138,7 +138,7 @@ def _interpolate(
             light[row, column] = table[int(half + scale * y + 0.5), int(half + scale * x + 0.5)]
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _ink(
     faces: np.ndarray,
     patch: np.ndarray,

@@ -24,6 +24,9 @@ from manipart.render.triangles import (
 )
 from manipart.result import Partition, on_surface
 
+# In pixels. No two of these and the unshifted one share a row or a column.
+_SHIFTS = np.array([[0.5, 0.25, 0], [0.25, -0.25, 0], [-0.25, 0.5, 0]], np.float32)
+
 
 def draw_solid(
     result: Partition, colours: Paint, options: Options, cameras: list[np.ndarray]
@@ -44,8 +47,12 @@ def draw_solid(
     origin = np.array([*page.origin, 0], np.float32)
     in_pixels = (triangles.corners - origin) * (factor * page.scale)
     triangles = replace(triangles, corners=in_pixels)
-    faces = _nearest_faces(in_pixels, *(factor * side for side in page.pixels))
-    image = shade(triangles, faces, colours, factor * page.pen(cell_area))
+    width, height = (factor * side for side in page.pixels)
+    pen = factor * page.pen(cell_area)
+    faces = _nearest_faces(in_pixels, width, height)
+    image = shade(triangles, faces, colours, pen)
+    if factor == 1:
+        image = _with_shifted_copies(image, triangles, colours, pen)
     image = image.resize(page.pixels, Image.Resampling.HAMMING)
     page.figure.figimage(np.asarray(image), yo=round(page.axes.bbox.y0))
     if options.representatives:
@@ -57,6 +64,19 @@ def draw_solid(
             xy = page.origin + points[seen, :2] / (factor * page.scale)
             page.mark(xy, cells[seen], result.k * options.views)
     return page.figure
+
+
+def _with_shifted_copies(
+    image: Image.Image, triangles: Triangles, colours: Paint, pen: float
+) -> Image.Image:
+    """The mean of ``image`` and its `_SHIFTS`. Drawing it larger would take too much memory."""
+    total = np.asarray(image).astype(np.uint16)
+    for shift in _SHIFTS:
+        moved = replace(triangles, corners=triangles.corners + shift)
+        total += np.asarray(shade(moved, _nearest_faces(moved.corners, *image.size), colours, pen))
+    total //= len(_SHIFTS) + 1
+    # The background is zero in every channel, so the mean is already multiplied by its alpha.
+    return Image.frombytes("RGBa", image.size, total.astype(np.uint8).tobytes()).convert("RGBA")
 
 
 def _side_by_side(views: list[Triangles]) -> Triangles:

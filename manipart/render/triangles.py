@@ -11,7 +11,7 @@ from manipart.domains.surface.surface import Surface
 from manipart.render.borders import outline_sides
 from manipart.render.normals import corner_normals, inherited_normals
 from manipart.render.options import Options
-from manipart.result import Partition, on_surface, solved_surface
+from manipart.result import Partition, SurfaceSupport, on_surface, solved_surface
 
 _TUBE = 0.48  # the ring's tube, as a fraction of the radius of its centre line
 _RELIEF = 0.38  # the highest hill, as a fraction of the width of a cell
@@ -74,14 +74,30 @@ def exploded(points: np.ndarray, cell: np.ndarray, amount: float) -> np.ndarray:
 
 
 def representatives(result: Partition, vertex: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The cells that have a representative, and a place where it occurs in the array ``vertex``."""
+    """The cells that have a representative, and a place where it occurs in the array ``vertex``.
+
+    On a mesh that was refined, none of the source's vertices may be near a peak, so that is used.
+    """
     cells = np.flatnonzero([cell.representative is not None for cell in result.cells])
     wanted = np.array([result.cells[c].representative for c in cells], int)
     if solved_surface(result) is not None:
-        wanted = on_surface(result).origin.vertex_map[wanted]
+        support = on_surface(result)
+        wanted = support.origin.vertex_map[wanted]
+        if support.labelling.surface.n > support.origin.surface.n:
+            wanted = _peaks(support, result.k)[cells]
     place = np.zeros(vertex.max() + 1, int)
     place[vertex[vertex >= 0]] = np.flatnonzero(vertex >= 0)
     return cells, place[wanted]
+
+
+def _peaks(support: SurfaceSupport, k: int) -> np.ndarray:
+    """(k,) the solved vertex where each cell is highest, and for a part also off its borders."""
+    solved = support.labelling
+    height = solved.amplitude if support.faces is None else solved.amplitude * solved.margin
+    rising = np.argsort(height, kind="stable")
+    peaks = np.zeros(k, int)
+    peaks[solved.labels[rising]] = rising
+    return peaks
 
 
 def triangles_of(result: Partition, options: Options) -> Triangles:

@@ -11,7 +11,7 @@ from manipart.render.camera import aim
 from manipart.render.notebook import figures
 from manipart.render.options import COLOURINGS, Options
 from manipart.render.paint import INK, NO_CELL, Key, paint
-from manipart.render.scatter import graph_positions, spacing
+from manipart.render.scatter import cloud_dots, graph_positions, spacing
 from manipart.render.triangles import exploded, representatives, triangles_of
 from manipart.result import Partition, has_faces, on_surface, solved_surface
 
@@ -98,15 +98,17 @@ class _Viewer:
         axes = np.eye(3)
         if solved_surface(result) is None:
             cell = result.labels
+            vertex = np.arange(len(cell))
             points = np.pad(graph_positions(result), ((0, 0), (0, 1)))
         else:
-            cell = on_surface(result).labelling.labels
-            points = exploded(on_surface(result).labelling.surface.points, cell, options.explode)
+            points, vertex = cloud_dots(on_surface(result).origin)
+            cell = on_surface(result).labelling.labels[vertex]
+            points = exploded(points, cell, options.explode)
             axes = aim(result, options)[0]
         points = (points - points.mean(axis=0)) / (np.ptp(points, axis=0).max() or 1)
         size = np.clip(1.2 * spacing(points) * self.plotter.window_size[1], 7, 30)
         self.look = {"ambient": 0.3, "point_size": size, "render_points_as_spheres": True}
-        return pyvista.PolyData(points), cell, np.arange(len(points)), axes
+        return pyvista.PolyData(points), cell, vertex, axes
 
     def _add_numbers(self) -> None:
         cells, at = representatives(self.result, self.vertex)

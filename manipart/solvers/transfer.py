@@ -1,9 +1,9 @@
 """Carrying labels and their margins from one level to another."""
 
 import numpy as np
-from numba import njit
 from scipy.sparse import csr_array
 
+from manipart.compiling import kernel
 from manipart.laplacian.operator import kernel_arrays
 
 
@@ -31,7 +31,7 @@ def majority(group: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> np.n
     return carry(members, labels, weights)[0]
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _carry(
     indptr: np.ndarray,
     indices: np.ndarray,

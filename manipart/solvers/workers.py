@@ -1,21 +1,30 @@
 """Threads, cancellation and progress for one solve."""
 
-import os
 import threading
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Self, TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
 
+PATIENCE = 0.2  # seconds in one wait; on Windows, Ctrl-C cannot break into a wait
+
 # Called with a stage's name, the steps done, and the steps in all (None if unknown).
 Progress = Callable[[str, int, int | None], None]
 
 
-def all_cores() -> int:
-    """The number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def results(futures: Iterable[Future[R]]) -> Iterator[R]:
+    """The result of each of ``futures``, in order."""
+    waiting = deque(futures)
+    try:
+        while waiting:
+            if wait([waiting[0]], PATIENCE).done:
+                yield waiting.popleft().result()
+    finally:
+        for future in waiting:
+            future.cancel()
 
 
 class Workers:
@@ -60,4 +69,4 @@ class Workers:
         items = list(items)
         if self.free == 1 or len(items) == 1:
             return map(function, items)
-        return self._pool.map(function, items)
+        return results([self._pool.submit(function, item) for item in items])

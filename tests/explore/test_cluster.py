@@ -46,7 +46,11 @@ def start(tmp_path):
         yield cluster
 
 
-def test_a_cluster_gives_the_same_table_though_a_worker_dies(start, finished, tmp_path):
+def test_a_cluster_gives_the_same_table_though_a_worker_dies(
+    start, finished, tmp_path, monkeypatch
+):
+    # Dask then gives up on a run at its first lost worker, as it usually does at the fourth.
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
     address, (scheduler, doomed, _) = start(2)
 
     def kill(process):

@@ -6,7 +6,9 @@ import pytest
 import manipart as mp
 from manipart.explore import runs, sweep
 from manipart.explore import store as stores
+from manipart.explore.request import check_setup
 from manipart.explore.store import FORMAT_VERSION, Store
+from tests.domains.seamed import halves
 
 pytestmark = pytest.mark.filterwarnings("ignore:k=")
 
@@ -116,3 +118,16 @@ def test_runs_of_another_version_are_announced(store, monkeypatch):
     monkeypatch.setattr(runs, "__version__", "0.0.1")
     with pytest.warns(UserWarning, match="made by manipart 0.0.1"):
         sweep("square:32", 2, restarts=4, store=store)
+
+
+@pytest.mark.filterwarnings("ignore:Welded", "ignore:Stitched")
+def test_a_store_from_before_a_repair_goes_on_as_it_began(tmp_path):
+    mesh = halves(3, 4)
+    old = check_setup(mesh).unrepaired()
+    begun = sweep(old.source, 2, restarts=1, store=tmp_path / "old.db")
+    with pytest.warns(UserWarning, match="start a new store"):
+        resumed = sweep(mesh, 2, restarts=2, store=tmp_path / "old.db")
+    assert resumed.computed == 1 and resumed.rows[0].energy <= begun.rows[0].energy < 3
+    for computed in 1, 0:
+        fresh = sweep(mesh, 2, restarts=1, store=tmp_path / "new.db")
+        assert fresh.computed == computed and fresh.rows[0].energy > 4.9

@@ -1,5 +1,4 @@
 import gzip
-import re
 import struct
 import tracemalloc
 
@@ -10,6 +9,7 @@ from manipart.domains.surface.cleaning import clean
 from manipart.io.labels import read_labels
 from manipart.io.meshes.reading import read_mesh
 from tests.io import samples
+from tests.io.damage import mutations, outcomes
 from tests.io.samples import CONCAVE, FORMATS, POLYGON_FORMATS, TETRA
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -109,35 +109,6 @@ def test_a_huge_claim_is_refused_without_allocating(put, name, content):
         tracemalloc.stop()
 
 
-WORDS = [b"-1", b"0", b"nan", b"inf", b"1e308", b"1e-320", b"0.5", b"9" * 25, b"40000000", b""]
-WORDS += [b"null", b"[]", b'""', b"\n", b"\0", b"\xff", b"list", b"float", b"\\", b"/", b'"']
-
-
-def mutations(data, count, seed=0):
-    """Copies of ``data`` that are cut off, or have bytes, words or lines changed."""
-    rng = np.random.default_rng(seed)
-    words, lines = list(re.finditer(rb"[\w.+-]+", data)), data.split(b"\n")
-    for _ in range(count):
-        yield data[: rng.integers(len(data))]
-        noisy = np.frombuffer(data, np.uint8).copy()
-        noisy[rng.integers(len(data), size=2)] = rng.integers(256, size=2)
-        yield noisy.tobytes()
-        word = words[rng.integers(len(words))]
-        yield data[: word.start()] + WORDS[rng.integers(len(WORDS))] + data[word.end() :]
-        a, b = rng.integers(len(lines), size=2)
-        yield b"\n".join(lines[:a] + lines[b:])
-
-
-def outcomes(read, path, copies):
-    """What ``read`` gives for each copy that it does not refuse in one line with its name."""
-    for data in copies:
-        path.write_bytes(data)
-        try:
-            yield read(path)
-        except ValueError as error:
-            assert path.name in str(error) and "\n" not in str(error), data
-
-
 @pytest.mark.parametrize("name", [*FORMATS, "a.xyz"])
 def test_mutated_meshes_give_a_surface_or_a_message(tmp_path, name):
     if name == "a.xyz":
@@ -152,16 +123,11 @@ def test_mutated_meshes_give_a_surface_or_a_message(tmp_path, name):
         assert set(each.vertex_map) - {-1} == set(range(each.surface.n))
 
 
-@pytest.mark.parametrize("name", ["a.vtp", "a.msh"])
-def test_mutated_files_for_the_libraries_give_a_surface_or_a_message(tmp_path, name):
-    import meshio
+def test_mutated_vtk_files_give_a_surface_or_a_message(tmp_path):
     import pyvista as pv
 
-    path = tmp_path / name
-    if name == "a.vtp":
-        pv.PolyData.from_regular_faces(*TETRA).save(path, binary=False)
-    else:
-        meshio.write(path, meshio.Mesh(TETRA[0], [("triangle", TETRA[1])]), "gmsh", binary=False)
+    path = tmp_path / "a.vtp"
+    pv.PolyData.from_regular_faces(*TETRA).save(path, binary=False)
     copies = list(mutations(path.read_bytes(), 1))[:3]  # few, since each starts a process
     meshes = list(outcomes(read_mesh, path, copies))
     assert len(meshes) < len(copies)

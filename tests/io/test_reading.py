@@ -174,7 +174,7 @@ def test_gltf_interleaved_attributes(put):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"extensionsRequired": ["KHR_draco_mesh_compression"]}, "without compression"),
+        ({"extensionsRequired": ["EXT_meshopt_compression"]}, "not read"),
         ({"nodes": [{"children": [0]}]}, "reached twice"),
         ({"buffers": [{"uri": "/elsewhere/a.bin"}]}, "not beside it"),
         ({"buffers": [{"uri": "%2E%2E/a.bin"}]}, "not beside it"),
@@ -221,7 +221,7 @@ def test_freesurfer_is_known_by_its_first_bytes(put):
 
 
 @pytest.mark.parametrize(
-    ("name", "library"), [("a.msh", "meshio"), ("a.gii", "nibabel"), ("lh.white", "nibabel")]
+    ("name", "library"), [("a.3mf", "lib3mf"), ("a.gii", "nibabel"), ("lh.white", "nibabel")]
 )
 def test_a_missing_extra_is_named(put, monkeypatch, name, library):
     monkeypatch.setitem(sys.modules, library, None)

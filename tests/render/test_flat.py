@@ -70,3 +70,14 @@ def test_a_plane_in_any_position_is_drawn_as_vectors(tmp_path, angles):
     assert fills == {bytes(colour).hex() for colour in PALETTE[:5]}
     assert "<image" not in svg and svg.count("<path") < 20
     assert pdf.startswith(b"%PDF") and b"/Subtype /Image" not in pdf
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_marks_on_a_polygon_of_few_triangles_are_at_the_peaks(draw, monkeypatch):
+    from manipart.render.sheet import Sheet
+
+    marks = []
+    monkeypatch.setattr(Sheet, "mark", lambda page, xy, cells, count: marks.append(xy))
+    rectangle = [[0, 0], [2, 0], [2, 1], [0, 1]], [[0, 1, 2], [0, 2, 3]]
+    draw(mp.partition(rectangle, 2, boundary="dirichlet", rng=0), representatives=True)
+    assert np.linalg.norm(marks[0][0] - marks[0][1]) == pytest.approx(1, abs=0.1)

@@ -112,3 +112,10 @@ def test_without_opengl_matplotlib_draws_and_says_what_to_install(tmp_path):
 def test_vtk_says_nothing_when_there_is_no_display(tmp_path):
     child = run_child(tmp_path, PYTHONWARNINGS="ignore:no OpenGL")
     assert (child.returncode, child.stdout, child.stderr) == (0, "", "")
+
+
+def test_edges_are_smooth_in_the_largest_pictures(draw):
+    result = mp.partition("icosphere:2", 2, rng=0, restarts=1)
+    alpha = draw(result, size=(4100, 100), transparent=True)[..., 3]
+    blended = (alpha > 0) & (alpha < 255)
+    assert blended.sum() > np.sqrt(np.pi * (alpha > 0).sum())  # half of the outline

@@ -3,9 +3,10 @@
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 from scipy.optimize import minimize
 from scipy.spatial import KDTree
+
+from manipart.compiling import kernel
 
 # Pairs that start further apart than this many spacings are left out. Each of them pushes with
 # under 6^-5 of a neighbour's force, and they surround a point evenly, so their pushes cancel.
@@ -42,7 +43,7 @@ def riesz_points(n: int) -> np.ndarray:
     return _minimiser(n).copy()
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _pair_energy(points: np.ndarray, pairs: np.ndarray, gradient: np.ndarray) -> float:
     total = 0.0
     for p in range(len(pairs)):

@@ -1,15 +1,16 @@
 """From a mesh as it is listed to a sound surface, with a map back and a list of the repairs."""
 
 import numpy as np
-from numba import njit
 
+from manipart.compiling import kernel
+from manipart.domains.cloud.cleaning import clean_cloud
 from manipart.domains.connectivity import connected_pieces
-from manipart.domains.surface.mesh import Cleaned, Mesh
+from manipart.domains.surface.mesh import Cleaned, Mesh, sentences
 from manipart.domains.surface.polygons import repeats_vertex
+from manipart.domains.surface.stitching import Stitched, stitch
 from manipart.domains.surface.surface import Surface
 from manipart.domains.surface.welding import (
     Welded,
-    first_equal_row,
     in_a_face,
     longest_sides,
     repeated_faces,
@@ -18,24 +19,21 @@ from manipart.domains.surface.welding import (
 )
 
 _FLAT = 1e-12  # a face's area over the square of its longest side
-# A point of a cloud is a stray if it needs this many times the radius that its neighbours need to
-# reach as many points. The corner of an evenly sampled sheet needs up to twice. In a haze, where
-# the neighbours are strays too, the measure is the radius that does for nine points in ten.
-_STRAY = 3.0
-_NEIGHBOURS = 16
+_HEADROOM = 1.1  # a suggested tolerance still covers the gap once it is rounded to two digits
 
 
-def clean(mesh: Mesh) -> Cleaned:
-    """Weld seams, drop the faces and vertices that add nothing, and orient the rest.
+def clean(mesh: Mesh, weld: float = 0.0, *, remesh: bool = True) -> Cleaned:
+    """Weld and stitch seams, drop the faces and vertices that add nothing, and orient the rest.
 
-    No vertex moves, and what survives keeps its order. Every vertex of the surface is in a face.
-    A vertex that loses all its faces is mapped to the nearest one that does not.
+    What survives keeps its order, and every vertex of the surface is in a face. A vertex that loses
+    all its faces is mapped to the nearest one that does not. Gaps up to ``weld`` are closed too.
+    Without ``remesh``, no face is split at a T-junction, and no cloud is thinned or smoothed.
     """
     if not len(mesh.triangles):
-        return _clean_cloud(mesh)
+        return clean_cloud(mesh, resample=remesh)
     n = len(mesh.points)
     surface, kept, collapsed, repeated = _distinct_faces(mesh.points, mesh.triangles)
-    target = weld_targets(surface)
+    target = weld_targets(surface, weld)
     welded = int(np.count_nonzero(target != np.arange(n)))
     if welded:
         surface, kept, collapsed, repeated = _distinct_faces(mesh.points, target[mesh.triangles])
@@ -52,6 +50,8 @@ def clean(mesh: Mesh) -> Cleaned:
     if needless.any():
         surface = Surface(mesh.points, surface.faces[~needless])
         kept = kept[~needless]
+    seams = stitch(surface, weld) if remesh else Stitched(surface)
+    surface = seams.surface
     turned, one_sided = _orientation(surface)
     if turned.any():
         faces = np.where(turned[:, None], surface.faces[:, ::-1], surface.faces)
@@ -64,21 +64,31 @@ def clean(mesh: Mesh) -> Cleaned:
         stranded = (vertex_map < 0) & in_a_face(mesh.triangles, n)
         if stranded.any():
             vertex_map[stranded] = _nearest(surface.points, mesh.points[stranded])
+    if mesh.twins is not None:
+        vertex_map = np.where(vertex_map < 0, vertex_map[mesh.twins], vertex_map)
     triangle_map = np.full(len(mesh.triangles), -1)
     triangle_map[kept] = np.arange(len(kept))
 
-    repairs = _sentences(
+    repairs = sentences(
         (_polygons(mesh), "Cut {} polygon{s} into triangles."),
         (welded, "Welded {} {vertices} doubled along seams, cracks or edges of no length."),
+        (seams.junctions, "Stitched {} T-junction{s} (a vertex on another face's open edge)."),
         (collapsed + needless.sum(), "Dropped {} flat face{s} (zero area)."),
         (repeated, "Dropped {} repeated face{s}."),
         ((flat & ~needless).sum(), "Kept {} flat face{s} (zero area) to hold the mesh together."),
-        (turned.sum(), "Turned over {} face{s} of the opposite orientation."),
+        (turned[: len(kept)].sum(), "Turned over {} face{s} of the opposite orientation."),
         (one_sided, "Left {} one-sided piece{s} without an orientation."),
         (int((surface.edges.uses > 2).sum()), "Kept the faces joined at {} non-manifold edge{s}."),
         ((vertex_map < 0).sum(), "Left out {} unreferenced {vertices} (in no face; label -1)."),
     )
-    return Cleaned(mesh, surface, vertex_map, triangle_map, repairs)
+    repairs += _on_gaps(seams.gaps)
+    return Cleaned(mesh, surface, vertex_map, triangle_map, repairs, kept[seams.split_from])
+
+
+def _on_gaps(gaps: np.ndarray) -> tuple[str, ...]:
+    widest = _HEADROOM * gaps.max(initial=0)
+    text = "Left {} {vertices} just off another rim; if that is a seam, close it with --weld "
+    return sentences((len(gaps), f"{text}{widest:.2g}."))
 
 
 def check_area(mesh: Mesh) -> None:
@@ -86,53 +96,12 @@ def check_area(mesh: Mesh) -> None:
     sample = Surface(mesh.points, mesh.triangles[:: len(mesh.triangles) // 100 + 1])
     too_wide_to_weld = 5 * widest_weld(mesh.points) * longest_sides(sample)
     if not (sample.face_areas > too_wide_to_weld).any():
-        clean(mesh)
+        clean(mesh, remesh=False)
 
 
 def flat_faces(surface: Surface) -> np.ndarray:
     """(m,) whether each face has no area, up to rounding."""
     return surface.face_areas <= _FLAT * longest_sides(surface) ** 2
-
-
-def _clean_cloud(mesh: Mesh) -> Cleaned:
-    first = first_equal_row(mesh.points)
-    kept = first == np.arange(len(first))
-    points = mesh.points[kept]
-    stray = _strays(points)
-    number = np.cumsum(~stray) - 1
-    if stray.any():
-        number[stray] = _nearest(points[~stray], points[stray])
-    return Cleaned(
-        mesh,
-        Surface(points[~stray], mesh.triangles),
-        number[(np.cumsum(kept) - 1)[first]],
-        np.arange(0),
-        _sentences(
-            (len(first), "Found no faces, and took the {} point{s} as a point cloud."),
-            ((~kept).sum(), "Welded {} repeated point{s}."),
-            (stray.sum(), "Set aside {} stray point{s}, labelled as the nearest kept one."),
-        ),
-    )
-
-
-def _strays(points: np.ndarray) -> np.ndarray:
-    """(n,) the points far off the sampled surface. Each would weigh enough to take a cell."""
-    from scipy.spatial import KDTree
-
-    n = len(points)
-    stray = np.zeros(n, bool)
-    stale = np.full(n, n > _NEIGHBOURS)
-    radius = np.empty(n)
-    neighbours = np.empty((n, _NEIGHBOURS), np.int32)
-    while stale.any():  # strays can hide one another, so look again around those that have gone
-        kept = np.flatnonzero(~stray)
-        gaps, others = KDTree(points[kept]).query(points[stale], _NEIGHBOURS + 1)
-        radius[stale] = gaps[:, -1]
-        neighbours[stale] = kept[others[:, 1:]]
-        usual = np.minimum(np.median(radius[neighbours], axis=1), _STRAY * np.quantile(radius, 0.9))
-        stray |= radius > _STRAY * usual
-        stale = ~stray & stray[neighbours].any(axis=1)
-    return stray
 
 
 def _nearest(points: np.ndarray, to: np.ndarray) -> np.ndarray:
@@ -199,7 +168,7 @@ def _orientation(surface: Surface) -> tuple[np.ndarray, int]:
     return turned, len(np.unique(front[front == back]))
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _toggle_rising_sides(faces: np.ndarray, of_face: np.ndarray, flags: np.ndarray) -> None:
     for f in range(len(faces)):
         for s in range(3):
@@ -211,13 +180,3 @@ def _polygons(mesh: Mesh) -> int:
     if mesh.face_index[-1] + 1 == len(mesh.triangles):
         return 0
     return int(np.count_nonzero(np.bincount(mesh.face_index) > 1))
-
-
-def _sentences(*findings: tuple[int, str]) -> tuple[str, ...]:
-    """A sentence for each count that is not zero, in the singular or the plural."""
-    sentences = []
-    for count, text in findings:
-        if count:
-            s, vertices = ("", "vertex") if count == 1 else ("s", "vertices")
-            sentences.append(text.format(f"{int(count):,}", s=s, vertices=vertices))
-    return tuple(sentences)

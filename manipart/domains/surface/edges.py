@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from manipart.compiling import kernel
 
 
 class Edges(NamedTuple):
@@ -38,7 +39,7 @@ def edge_table(faces: np.ndarray, n: int) -> Edges:
     return Edges(ends[:count].copy(), of_side.reshape(-1, 3), uses[:count].copy())
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _number_edges(
     faces: np.ndarray,
     cursor: np.ndarray,

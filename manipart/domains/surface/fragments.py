@@ -52,7 +52,7 @@ def fragments_of(origin: Cleaned, cut: Cut, attributes: Attributes) -> Fragments
     there twice again.
     """
     listed = origin.mesh
-    kept = np.flatnonzero(origin.triangle_map >= 0)
+    kept = origin.listed_triangle
     piece = np.arange(len(cut.face_labels))
     triangle = kept[cut.parent_face]
     if attributes.named(MATERIAL):

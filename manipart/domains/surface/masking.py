@@ -20,9 +20,8 @@ def masked(origin: Cleaned, mask: np.ndarray) -> tuple[Cleaned, int]:
     """
     whole = origin.surface
     wanted = mask & (origin.vertex_map >= 0)
-    kept_faces = np.zeros(len(whole.faces), bool)
     inside = mask[origin.mesh.triangles].all(axis=1) & (origin.triangle_map >= 0)
-    kept_faces[origin.triangle_map[inside]] = True
+    kept_faces = inside[origin.listed_triangle]
     held = whole.faces[kept_faces] if len(whole.faces) else origin.vertex_map[wanted]
     kept = in_a_face(held, whole.n)
 
@@ -37,6 +36,7 @@ def masked(origin: Cleaned, mask: np.ndarray) -> tuple[Cleaned, int]:
     triangle_map = np.full(len(inside), -1)
     triangle_map[inside] = (np.cumsum(kept_faces) - 1)[origin.triangle_map[inside]]
     part = replace(origin, surface=surface, vertex_map=vertex_map, triangle_map=triangle_map)
+    part = replace(part, stitched=origin.stitched[inside[origin.stitched]])
     return part, int(stranded.sum())
 
 

@@ -18,12 +18,15 @@ class Mesh:
     triangles : (t, 3) int64, empty for a point cloud.
     face_index : (t,) the listed face that each triangle is part of.
     attributes : on its vertices, its listed faces, and the corners of its triangles.
+    twins : (n,) or None. A vertex in no face takes the label of its twin, which the reader knows
+        to lie at the same place. Any other vertex is its own twin.
     """
 
     points: np.ndarray
     triangles: np.ndarray
     face_index: np.ndarray
     attributes: Attributes = field(default_factory=Attributes, kw_only=True)
+    twins: np.ndarray | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,8 @@ class Cleaned:
     vertex_map : (n,) the surface vertex of each listed vertex; -1 for one in no face, or masked.
     triangle_map : (t,) the surface face of each listed triangle; -1 if it was dropped or masked.
     repairs : a sentence for each kind of repair.
+    stitched : the listed triangle of each of the surface's last faces, which were split off at
+        T-junctions. The faces before them are the kept triangles, in order.
     """
 
     mesh: Mesh
@@ -42,9 +47,25 @@ class Cleaned:
     vertex_map: np.ndarray
     triangle_map: np.ndarray
     repairs: tuple[str, ...] = ()
+    stitched: np.ndarray = field(default_factory=lambda: np.arange(0))
+
+    @property
+    def listed_triangle(self) -> np.ndarray:
+        """(m,) the listed triangle that each face of the surface lies in."""
+        return np.concatenate([np.flatnonzero(self.triangle_map >= 0), self.stitched])
 
 
 def as_is(surface: Surface) -> Cleaned:
     """The identity map, for a surface that needs no cleaning."""
     faces = np.arange(len(surface.faces))
     return Cleaned(Mesh(surface.points, surface.faces, faces), surface, np.arange(surface.n), faces)
+
+
+def sentences(*findings: tuple[int, str]) -> tuple[str, ...]:
+    """A sentence for each count that is not zero, in the singular or the plural."""
+    sentences = []
+    for count, text in findings:
+        if count:
+            s, vertices = ("", "vertex") if count == 1 else ("s", "vertices")
+            sentences.append(text.format(f"{int(count):,}", s=s, vertices=vertices))
+    return tuple(sentences)

@@ -1,7 +1,8 @@
 """Cutting polygons, concave or with bridged holes, into triangles."""
 
 import numpy as np
-from numba import njit
+
+from manipart.compiling import kernel
 
 MAX_CORNERS = 20_000  # of one polygon: clipping its ears takes quadratic time
 
@@ -40,21 +41,21 @@ def repeats_vertex(triangles: np.ndarray) -> np.ndarray:
     return (a == b) | (b == c) | (c == a)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _cross(points: np.ndarray, a: int, b: int, c: int) -> tuple[float, float, float]:
     x, y, z = points[b, 0] - points[a, 0], points[b, 1] - points[a, 1], points[b, 2] - points[a, 2]
     u, v, w = points[c, 0] - points[a, 0], points[c, 1] - points[a, 1], points[c, 2] - points[a, 2]
     return y * w - z * v, z * u - x * w, x * v - y * u
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _turn(points: np.ndarray, a: int, b: int, c: int, up: tuple[float, float, float]) -> float:
     """The signed area of abc, over that of the polygon whose scaled normal is ``up``."""
     x, y, z = _cross(points, a, b, c)
     return x * up[0] + y * up[1] + z * up[2]
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _same(points: np.ndarray, a: int, b: int) -> bool:
     return (
         points[a, 0] == points[b, 0]
@@ -63,7 +64,7 @@ def _same(points: np.ndarray, a: int, b: int) -> bool:
     )
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _clip_ears(
     points: np.ndarray, corners: np.ndarray, counts: np.ndarray, ring: np.ndarray, out: np.ndarray
 ) -> None:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 
+from manipart.compiling import kernel
 from manipart.domains.domain import Copy
 from manipart.domains.named import NamedDomain
 from manipart.domains.period import Period, box, shortest
@@ -128,7 +128,7 @@ class Surface:
         return corners
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _measure_faces(
     points: np.ndarray, faces: np.ndarray, size: np.ndarray, lengths: np.ndarray, areas: np.ndarray
 ) -> None:

@@ -3,17 +3,21 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from manipart.compiling import kernel
 from manipart.domains.connectivity import connected_pieces
 from manipart.domains.surface.mesh import Mesh
 from manipart.domains.surface.polygons import repeats_vertex
 from manipart.domains.surface.surface import Surface
+from manipart.domains.vectors import differences, norms
 
 # A gap closes if it is below both: a fraction of the mesh's size, and one of the longest edge at
 # either end. The second spares fine detail on a large mesh.
 _OF_SIZE = 1e-6
-_OF_EDGE = 1e-2
+OF_EDGE = 1e-2
+# A tolerance that the user gives holds up to this fraction of the open edges there. Beyond a half,
+# a rim would be welded to itself.
+MOST_OF_RIM_EDGE = 0.45
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +39,11 @@ def weld_soup(mesh: Mesh) -> Welded:
     return Welded(points, triangles, mesh.face_index, distinct - len(points))
 
 
-def weld_targets(surface: Surface) -> np.ndarray:
+def weld_targets(surface: Surface, weld: float = 0.0) -> np.ndarray:
     """(n,) the vertex that each one is welded to: the first of its group.
 
     Vertices are joined across a gap between open edges, and along an edge of no length. Closed
-    pieces that merely touch stay apart.
+    pieces that merely touch stay apart. ``weld`` is a wider tolerance for the gaps.
     """
     target = np.arange(surface.n)
     if not len(surface.faces):
@@ -51,16 +55,19 @@ def weld_targets(surface: Surface) -> np.ndarray:
     if not len(rim) and lengths.min() > widest_weld(points):
         return target
 
-    used = in_a_face(faces, surface.n)
-    tolerance = _OF_SIZE * _diameter(points if used.all() else points[used])
+    tolerance = usual_weld(points, faces)
     face, side = np.divmod(np.flatnonzero(lengths <= tolerance), 3)
     reach = np.zeros(surface.n)
     longest = longest_sides(surface)
     for corner in range(3):
         np.maximum.at(reach, faces[:, corner], longest)
-    reach = np.minimum(_OF_EDGE * reach, tolerance)
+    reach = np.minimum(OF_EDGE * reach, tolerance)
     short = np.stack([faces[face, side], faces[face, (side + 1) % 3]], axis=1)
     short = short[lengths[face, side] <= reach[short].max(axis=1)]
+    if weld:
+        ends = surface.edges.ends[surface.edges.uses == 1]
+        allowed = np.minimum(weld, MOST_OF_RIM_EDGE * norms(differences(points, ends)))
+        np.maximum.at(reach, ends, allowed[:, None])
     twin = rim[first_equal_row(points[rim])]
     np.maximum.at(reach, twin, reach[rim])
     target = _first_of_group(surface.n, np.vstack([short, np.stack([rim, twin], axis=1)]))
@@ -70,9 +77,18 @@ def weld_targets(surface: Surface) -> np.ndarray:
     return target
 
 
+def usual_weld(points: np.ndarray, faces: np.ndarray) -> float:
+    """The widest gap that closes unasked in this mesh."""
+    used = in_a_face(faces, len(points))
+    return _OF_SIZE * _diameter(points if used.all() else points[used])
+
+
 def widest_weld(points: np.ndarray) -> float:
     """A quick upper bound on the gaps that `weld_targets` closes among any of ``points``."""
-    return 2 * _OF_SIZE * float(np.linalg.norm([np.ptp(axis) for axis in points.T]))
+    extents = [np.ptp(axis) for axis in points.T]
+    if not np.isfinite(extents).all():  # some points are missing
+        extents = np.ptp(points[np.isfinite(points).all(axis=1)], axis=0)
+    return 2 * _OF_SIZE * float(np.linalg.norm(extents))
 
 
 def in_a_face(faces: np.ndarray, n: int) -> np.ndarray:
@@ -154,7 +170,7 @@ def _close_pairs(points: np.ndarray, among: np.ndarray, reach: np.ndarray) -> np
     return pairs[gaps[row, column] <= reach[pairs].min(axis=1)]
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _mark_repeats(of_face: np.ndarray, partner: np.ndarray, repeated: np.ndarray) -> None:
     for f in range(len(of_face)):
         # Two of its edges determine a triangle.

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import replace
+from decimal import Decimal
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
@@ -14,16 +15,6 @@ from manipart.io.tables.numerals import is_missing
 
 _WEIGHT_HEADS = ("weight", "weights", "w", "value", "strength", "similarity", "count")
 _CURE = "head its columns 'source' and 'target' for edges, or 'x' and 'y' for features"
-
-
-def without_attributes(text: str) -> str:
-    """``text`` with each ``{'weight': 2, ...}`` that NetworkX writes replaced by the weight."""
-
-    def weight(attributes: re.Match[str]) -> str:
-        found = re.search(r"""['"]weight['"]: (?:np\.\w+\()?([^,})]+)""", attributes[0])
-        return found[1] if found else "1"
-
-    return re.sub(r"(?m)(?<=[ \t,;])\{[^{\n]*\}$", weight, text) if "{" in text else text
 
 
 def lists_edges(table: Columns) -> bool:
@@ -142,9 +133,10 @@ def _vertices(listed: list[str]) -> tuple[list[str] | None, np.ndarray]:
     names = list(dict.fromkeys(listed))
     spelling = {name: name for name in names}
     if all(map(_is_whole, names)):
-        # Spreadsheets and np.savetxt write 1 as 1.0, but 007 is a name of its own.
-        spelling |= {name: str(int(float(name))) for name in names if not name.isdigit()}
-        names = sorted(set(spelling.values()), key=lambda name: (int(name), name))
+        # Spreadsheets, R and NumPy write 1000 as 1000.0 or 1e+03. But 007 and 1e3 are names.
+        respelt = [name for name in names if "+" in name or re.fullmatch(r"\d+\.0*", name)]
+        spelling |= {name: str(int(Decimal(name))) for name in respelt}
+        names = sorted(set(spelling.values()), key=lambda name: (Decimal(name), name))
     place = {name: at for at, name in enumerate(names)}
     counting = names == list(map(str, range(len(names))))
     return None if counting else names, np.array([place[spelling[word]] for word in listed])

@@ -9,10 +9,12 @@ from scipy.sparse import coo_array, load_npz
 
 from manipart.domains.graph import Graph
 from manipart.io.arrays import check_shape, from_weights
+from manipart.io.zips import unpacked_size
 
 _BANNER = re.compile(
-    r"\s*%+ ?MatrixMarket\s+matrix\s+(coordinate|array)\s+(\w+)\s+([\w-]+)", re.IGNORECASE
+    r"\s*%+ ?MatrixMarket\s+matrix\s+(coordinate|array)\s+([\w-]+)\s+([\w-]+)", re.IGNORECASE
 )
+_FIELDS = ("real", "double", "integer", "unsigned-integer", "pattern")
 _SIZES = re.compile(r"(?m)^[ \t]*([^%\s].*)")
 
 
@@ -24,10 +26,7 @@ def read_matrix_market(text: str, name: str) -> Graph:
             "like; add that line, or end an edge list's name in .edges"
         )
     layout, field, symmetry = (word.lower() for word in banner.groups())
-    if field not in ("real", "double", "integer", "pattern") or symmetry not in (
-        "general",
-        "symmetric",
-    ):
+    if field not in _FIELDS or symmetry not in ("general", "symmetric"):
         raise ValueError(
             f"{name} is {field} and {symmetry}; weights must be real, and general or symmetric"
         )
@@ -66,6 +65,7 @@ def read_matrix_market(text: str, name: str) -> Graph:
 
 def read_npz(data: bytes, name: str) -> Graph:
     """A matrix from ``scipy.sparse.save_npz``."""
+    unpacked_size(data, name)
     try:
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
             members = archive.files
@@ -73,7 +73,7 @@ def read_npz(data: bytes, name: str) -> Graph:
                 shape = tuple(map(int, archive["shape"]))
                 entries = archive["data"].size
     except Exception as error:  # zip files and array headers fail in many ways
-        raise _damaged(name, "scipy.sparse.save_npz") from error
+        raise _unreadable(name, "scipy.sparse.save_npz") from error
     if "format_version" in members:
         raise ValueError(
             f"{name} is a manipart result, not a source; give the file that it was made from, "
@@ -91,8 +91,10 @@ def read_npz(data: bytes, name: str) -> Graph:
             if (np.diff(matrix.indptr) < 0).any():
                 raise ValueError("the rows overlap")
             matrix.check_format(full_check=True)
+    except ValueError as error:
+        raise ValueError(f"{name} is damaged ({str(error)[:80]}); save it again") from error
     except Exception as error:
-        raise _damaged(name, "scipy.sparse.save_npz") from error
+        raise _unreadable(name, "scipy.sparse.save_npz") from error
     return from_weights(matrix, name)
 
 
@@ -100,11 +102,13 @@ def read_npy(data: bytes, name: str) -> np.ndarray:
     try:
         return np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)
     except Exception as error:  # the header is Python source, and fails in many ways
-        raise _damaged(name, "numpy.save, as an array of numbers") from error
+        raise _unreadable(name, "numpy.save, as an array of numbers") from error
 
 
-def _damaged(name: str, writer: str) -> ValueError:
-    return ValueError(f"{name} is cut off, damaged or of another kind; save it with {writer}")
+def _unreadable(name: str, writer: str) -> ValueError:
+    return ValueError(
+        f"{name} could not be read; check that it is not cut off, and save it with {writer}"
+    )
 
 
 def _entries(text: str, start: int, width: int, name: str) -> np.ndarray:

@@ -11,13 +11,18 @@ from scipy.sparse import issparse
 
 from manipart.domains.graph import Graph
 from manipart.io.arrays import from_array, from_features, from_weights
-from manipart.io.graphs.edge_lists import from_edges, lists_edges, read_edges, without_attributes
+from manipart.io.graphs.edge_lists import from_edges, lists_edges, read_edges
 from manipart.io.graphs.gml import read_gml
 from manipart.io.graphs.graphml import read_graphml
 from manipart.io.graphs.matrices import read_matrix_market, read_npy, read_npz
 from manipart.io.graphs.networks import Network
+from manipart.io.graphs.networkx_text import (
+    check_names_are_whole,
+    with_quoted_tuples,
+    without_attributes,
+)
 from manipart.io.tables.columns import Columns, from_frame, from_text
-from manipart.io.tables.features import feature_columns, read_table
+from manipart.io.tables.features import class_column, feature_columns, read_table
 from manipart.io.text import ending, read_bytes, read_text
 
 _EDGE_LISTS = (".edges", ".edgelist")
@@ -65,8 +70,12 @@ def read_graph(path: str | os.PathLike[str], truth: str | None = None) -> Graph:
     """The weights, edges or features in a file.
 
     ``truth`` names a table's column or a network's node attribute, which becomes its ``classes``.
+    If it names this very file, a table's likeliest column does. Any other file is ignored.
     """
     name = os.fspath(path)
+    is_own_truth = truth is not None and os.path.exists(truth) and os.path.samefile(truth, path)
+    if truth is not None and os.path.lexists(truth):
+        truth = None
     kind = ending(path)
     if kind == ".npz":
         return read_npz(read_bytes(path), name)
@@ -84,9 +93,11 @@ def read_graph(path: str | os.PathLike[str], truth: str | None = None) -> Graph:
             key = network.keys[_place_of(truth, network.keys, name, "node attribute")]
             graph = replace(graph, classes=network.values(key))
     else:
-        plain = without_attributes(text)
+        plain = without_attributes(with_quoted_tuples(text))
         table = from_text(unicodedata.normalize("NFC", plain), name)
-        graph = _edges_or_table(table, kind in _EDGE_LISTS or plain != text, truth)
+        if plain != text:
+            check_names_are_whole(table, text)
+        graph = _edges_or_table(table, kind in _EDGE_LISTS or plain != text, truth, is_own_truth)
     if not all(map(str.isascii, graph.names or [])) and not _is_unicode(read_bytes(path)):
         return graph.noting(
             f"{name} is not UTF-8, so it was read as Windows-1252; if its names look wrong, save "
@@ -117,14 +128,18 @@ def _is_unicode(data: bytes) -> bool:
     return b"\0" in data[:1000] or data.decode(errors="ignore").encode() == data
 
 
-def _edges_or_table(table: Columns, edges: bool, truth: str | None) -> Graph:
+def _edges_or_table(table: Columns, edges: bool, truth: str | None, is_own_truth: bool) -> Graph:
     if edges or table.ends():
         return read_edges(table)
-    if truth is not None:
+    if truth is not None or is_own_truth:
         heads = [column.head or "" for column in table.columns]
-        held_out = table.columns[_place_of(truth, heads, table.name, "column")]
+        held_out = class_column(table)
+        if truth is not None:
+            held_out = table.columns[_place_of(truth, heads, table.name, "column")]
         rest = replace(table, columns=[each for each in table.columns if each is not held_out])
-        return replace(read_table(rest), classes=held_out.words)
+        graph = replace(read_table(rest), classes=held_out.words)
+        note = f"{table.name}: {held_out} was taken for the classes, so it is no feature"
+        return graph.noting(note) if is_own_truth else graph
     if lists_edges(table):
         note = f"{table.name} was read as an edge list"
         if table.columns[0].numeric:

@@ -16,7 +16,7 @@ def face_labels(result: Partition) -> np.ndarray:
     support = on_surface(result)
     origin = support.origin
     listed = origin.mesh
-    owner = listed.face_index[origin.triangle_map >= 0]
+    owner = listed.face_index[origin.listed_triangle]
     labels = np.full(listed.face_index[-1] + 1, -1)
     if support.faces is None:
         cut = support.cut

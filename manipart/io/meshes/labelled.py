@@ -160,8 +160,12 @@ def _as_listed(result: Partition, attributes: Attributes, per: str) -> LabelledM
         name: array._replace(values=array.values[face]) if array.place == FACE else array
         for name, array in attributes.arrays.items()
     }
+    points = listed.points
+    if len(face) and not np.isfinite(points).all():  # viewers refuse NaN, even in no face
+        is_present = np.isfinite(points).all(axis=1, keepdims=True)
+        points = np.where(is_present, points, points[listed.triangles[0, 0]])
     return LabelledMesh(
-        listed.points,
+        points,
         listed.triangles,
         None if per == "face" else result.labels,
         face_labels(result)[face] if len(face) else face,

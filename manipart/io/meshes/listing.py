@@ -20,7 +20,8 @@ from manipart.domains.surface.welding import weld_soup
 from manipart.io.meshes.colours import shows_cells
 
 MAX_COORDINATE = 1e50  # its fourth power, in an area's square, must not overflow
-CUT_OFF = "it is cut off or damaged; export or download it again"
+CUT_OFF = "it is cut off or damaged; export or download it again"  # only where that is certain
+UNREAD = "check that it is not cut off, or export it in another format"  # where it is not
 
 
 class Listing(NamedTuple):
@@ -33,6 +34,9 @@ class Listing(NamedTuple):
     counts : how many corners each face has.
     soup : whether the format lists no shared vertices, so that they must be found by welding.
     attributes : an array of corners has a row for each of ``corners``.
+    element : where the faces are pieces of the source's curved ones, the one that each is part of.
+        Arrays of faces then have a row for each of those.
+    twins : as in `Mesh`.
     """
 
     points: np.ndarray
@@ -41,6 +45,8 @@ class Listing(NamedTuple):
     base: int = 0
     soup: bool = False
     attributes: Attributes = Attributes()
+    element: np.ndarray | None = None
+    twins: np.ndarray | None = None
 
 
 def from_table(points: np.ndarray, faces: np.ndarray, *, soup: bool = False) -> Listing:
@@ -65,12 +71,7 @@ def to_mesh(listing: Listing) -> Mesh:
     with np.errstate(invalid="ignore"):
         points = np.array(listing.points, np.float64, order="C")
     if not -MAX_COORDINATE <= points.min() <= points.max() <= MAX_COORDINATE:
-        vertex, axis = np.argwhere(~(np.abs(points) <= MAX_COORDINATE))[0]
-        value = points[vertex, axis]
-        raise ValueError(
-            f"vertex {vertex + base} has the coordinate {'NaN' if np.isnan(value) else value}; "
-            f"coordinates must be finite and below {MAX_COORDINATE:g}"
-        )
+        _check_coordinates(points, listing)
     attributes = _copied(listing.attributes)
     if not len(counts):
         return Mesh(points, np.empty((0, 3), np.int64), np.arange(0), attributes=attributes)
@@ -92,12 +93,29 @@ def to_mesh(listing: Listing) -> Mesh:
     triangles, face_index = triangulate(points, corners, counts)
     mesh = Mesh(points, triangles, face_index)
     attributes = _on_triangles(attributes, mesh, corners, counts, listing.soup)
+    if listing.element is not None:
+        mesh = replace(mesh, face_index=listing.element[face_index])
     if listing.soup:
         mesh = weld_soup(mesh)
         check_claim(len(mesh.points))
     check_area(mesh)
     attributes = without_needless_corners(attributes, mesh.triangles, len(mesh.points))
-    return replace(mesh, attributes=attributes)
+    return replace(mesh, attributes=attributes, twins=listing.twins)
+
+
+def _check_coordinates(points: np.ndarray, listing: Listing) -> None:
+    """Scanners list a point that they missed as NaN or infinite. No face may use such a point."""
+    missing = ~np.isfinite(points).all(axis=1)
+    used = np.isin(np.arange(len(points)) + listing.base, listing.corners)
+    excused = missing & ~used & ~missing.all()
+    wrong = ~(np.abs(points) <= MAX_COORDINATE) & ~excused[:, None]
+    if wrong.any():
+        vertex, axis = np.argwhere(wrong)[0]
+        value = "NaN" if np.isnan(points[vertex, axis]) else points[vertex, axis]
+        raise ValueError(
+            f"vertex {vertex + listing.base} has the coordinate {value}; "
+            f"coordinates must be finite and below {MAX_COORDINATE:g}"
+        )
 
 
 def _copied(attributes: Attributes) -> Attributes:

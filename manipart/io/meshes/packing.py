@@ -1,11 +1,16 @@
-"""A mesh's attributes as plain arrays, for a NumPy archive."""
+"""A listing, or just its attributes, as plain arrays, for a NumPy archive."""
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from manipart.domains.surface.attributes import Array, Attributes, Material, Texture
+from manipart.io.meshes.listing import Listing
+
+_SHAPE = ("points", "corners", "counts", "element", "twins")
 
 
 def packed(attributes: Attributes) -> dict[str, np.ndarray]:
@@ -47,3 +52,16 @@ def unpacked(arrays: Mapping[str, np.ndarray]) -> Attributes:
         tags=index["tags"],
         unkept=tuple(index["unkept"]),
     )
+
+
+def packed_listing(listing: Listing) -> dict[str, np.ndarray]:
+    """The arrays that hold a listing which counts from 0 and is no soup."""
+    shape = {name: getattr(listing, name) for name in _SHAPE}
+    arrays = {name: values for name, values in shape.items() if values is not None}
+    return arrays | packed(listing.attributes) | {"notes": np.array(listing.attributes.notes, str)}
+
+
+def unpacked_listing(arrays: Mapping[str, np.ndarray]) -> Listing:
+    shape: dict[str, Any] = {name: arrays[name] for name in _SHAPE if name in arrays}
+    attributes = replace(unpacked(arrays), notes=tuple(arrays["notes"].tolist()))
+    return Listing(**shape, attributes=attributes)

@@ -4,7 +4,18 @@ import os
 from pathlib import Path
 
 from manipart.domains.surface.mesh import Mesh
-from manipart.io.meshes.formats import brain, gltf, isolated, obj, off, ply_attributes, stl, xyz
+from manipart.io.meshes.formats import (
+    brain,
+    gltf,
+    gmsh,
+    obj,
+    off,
+    ply_attributes,
+    stl,
+    three_mf,
+    vtk,
+    xyz,
+)
 from manipart.io.meshes.listing import Listing, to_mesh
 from manipart.io.text import ending, read_bytes
 
@@ -14,6 +25,8 @@ _PARSERS = {
     ".coff": off.read,
     ".xyz": xyz.read,
     ".gii": brain.read_gifti,
+    ".msh": gmsh.read,
+    ".3mf": three_mf.read,
 }
 # These may name other files, which are sought in their folder.
 _WITH_FOLDER = {
@@ -22,9 +35,9 @@ _WITH_FOLDER = {
     ".gltf": gltf.read,
     ".glb": gltf.read,
 }
-_ISOLATED = (".vtk", ".vtp", ".vtu", ".msh")
+_VTK = (".vtk", ".vtp", ".vtu")
 _FREESURFER = (".pial", ".white", ".inflated", ".smoothwm", ".sphere", ".orig", ".surf")
-MESH_ENDINGS = (*_WITH_FOLDER, *_PARSERS, *_ISOLATED)
+MESH_ENDINGS = (*_WITH_FOLDER, *_PARSERS, *_VTK)
 
 
 def is_mesh_file(path: str | os.PathLike[str]) -> bool:
@@ -58,8 +71,8 @@ def _parse(data: bytes, path: Path) -> Listing:
         return _PARSERS[kind](data)
     if kind in _WITH_FOLDER:
         return _WITH_FOLDER[kind](data, path.parent)
-    if kind in _ISOLATED:
-        return isolated.read(data, kind)
+    if kind in _VTK:
+        return vtk.read(data, kind)
     if kind in _FREESURFER or data.startswith(brain.FREESURFER_MAGIC):
         return brain.read_freesurfer(data, path.name)
     raise ValueError(f"its ending is unknown; convert it to one of {', '.join(MESH_ENDINGS)}")

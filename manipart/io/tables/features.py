@@ -29,16 +29,15 @@ def read_table(table: Columns) -> Graph:
     names = None if naming is None else naming.words
     if names == list(map(str, range(len(values)))):
         names = None
-    graph = from_array(values, table.name, names)
+    graph = from_array(values, table.name, names, list(map(str, features)))
     if graph.weights is not None and names is None and features[0].head is not None:
         graph = replace(graph, names=[column.head or "" for column in features])
-    spread = values.var(axis=0)
-    if graph.features is not None and len(features) > 1 and spread.max() > 0.99 * spread.sum():
-        notes.append(
-            f"{table.name}: {features[spread.argmax()]} has over 99% of the variance, so it alone "
-            "decides the distances; scale the columns if the others should count"
-        )
     return graph.noting(*notes)
+
+
+def class_column(table: Columns) -> Column:
+    """The column with a head such as "class", or else the last."""
+    return next((each for each in table.columns if each.key in CLASS_HEADS), table.columns[-1])
 
 
 def feature_columns(table: Columns) -> list[Column]:

@@ -5,8 +5,8 @@ of neighbours, the cheapest first, so the work is about linear in the number of 
 """
 
 import numpy as np
-from numba import njit
 
+from manipart.compiling import kernel
 from manipart.domains.connectivity import connected_pieces
 from manipart.domains.vectors import differences, dots, totals
 from manipart.laplacian.shape import constants
@@ -103,7 +103,7 @@ def _thinned(rounds: list[np.ndarray]) -> list[np.ndarray]:
     return levels[::-1]
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _disjoint(pairs: np.ndarray, taken: np.ndarray) -> np.ndarray:
     """Those of ``pairs`` that share no item with one chosen before. It overwrites them."""
     count = 0

@@ -1,8 +1,8 @@
 """How thick a shape is behind each patch of its surface."""
 
 import numpy as np
-from numba import njit
 
+from manipart.compiling import kernel
 from manipart.domains.vectors import unit
 from manipart.laplacian.shape.tiles import Tiles
 
@@ -22,7 +22,7 @@ def thickness(patches: Tiles, piece: np.ndarray) -> np.ndarray:
     return radius + _THINNEST
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _shrink(
     centre: np.ndarray, normal: np.ndarray, reach: np.ndarray, piece: np.ndarray, radius: np.ndarray
 ) -> None:

@@ -106,7 +106,7 @@ def _finish(
         notes=source.notes + _notes(source, solved, found) + _notes_on_k(source, choices),
         settings={
             "source": source.name,
-            "path": source.path and str(source.path),
+            "path": source.path,
             **vars(model),
             "leak": found.leak,
             "objective": "sum",

@@ -8,6 +8,7 @@ from manipart.analysis.cells import cell_figures, confidence, touching
 from manipart.analysis.json_object import JsonObject
 from manipart.analysis.topology import Junction, topology_along_edges
 from manipart.domains.surface.cutting import Cut, Labelling
+from manipart.domains.surface.nesting import hidden_note
 from manipart.domains.surface.snapping import along_edges
 from manipart.laplacian.shape.weights import Shape
 from manipart.pipeline.carrying import carry_back
@@ -85,7 +86,7 @@ def finish_parts(
         notes=notes,
         settings={
             "source": source.name,
-            "path": source.path and str(source.path),
+            "path": source.path,
             "laplacian": "shape",
             "creases": "all" if layers.convex else "concave",
             "boundary": "neumann",
@@ -142,8 +143,10 @@ def _notes(source: Source, layers: Layers, parts: Parts) -> list[str]:
     state = parts.state
     if not source.has_faces:
         notes.append("the normals were estimated from the points; a mesh would give surer parts")
+    if layers.hidden.any():
+        notes.append(hidden_note(layers.surface, layers.hidden))
     with_a_part = np.append(state.labels, -1)[layers.patch] >= 0
-    if crumbs := len(np.unique(layers.piece[~with_a_part])):
+    if crumbs := len(np.unique(layers.piece[~with_a_part & ~layers.is_inner])):
         what = "faces between sharp edges" if layers.convex else "loose pieces"
         notes.append(f"small {what} that join a part beside them: {crumbs:,}")
     if not state.converged:

@@ -6,6 +6,7 @@ import numpy as np
 
 from manipart.domains.connectivity import connected_pieces
 from manipart.domains.limits import MAX_VERTICES
+from manipart.domains.surface.nesting import hidden_vertices
 from manipart.domains.surface.refining import refine
 from manipart.domains.surface.surface import Surface
 from manipart.laplacian.cotangent import cotangent_laplacian
@@ -35,6 +36,7 @@ class Layers:
     elements : a tile for each of its faces, or for each point of a cloud, with all their links.
     piece : the piece of each element. Edges with over two faces divide pieces, and with ``convex``
         so do sharp ones.
+    hidden : (n,) whether each vertex is on a piece inside another, which gets no part of its own.
     crumb : the fraction of the largest piece's area below which a piece is no part.
     tiles : the layers, from the elements to the patches. No link leaves a piece, and all but the
         first layer leave out the crumbs.
@@ -48,10 +50,16 @@ class Layers:
     convex: bool
     elements: Tiles
     piece: np.ndarray
+    hidden: np.ndarray
     crumb: float
     tiles: list[Tiles]
     parents: list[np.ndarray]
     pins: list[np.ndarray]
+
+    @property
+    def is_inner(self) -> np.ndarray:
+        """Whether each element is on a piece inside another."""
+        return self.hidden[self.surface.faces[:, 0]] if len(self.surface.faces) else self.hidden
 
     @property
     def patch(self) -> np.ndarray:
@@ -88,7 +96,14 @@ def layers_of(surface: Surface, k: int | None, fixed: np.ndarray, *, convex: boo
         joining &= np.abs(elements.angle) < constants.SHARP_ANGLE
     _, piece = connected_pieces(elements.n, elements.pairs[joining])
     crumb = _CAD_CRUMB if convex else _CRUMB
-    kept = _solved_pieces(piece, elements.area, pins, k, crumb)[piece]
+    # The walls of a cavity are faces of a CAD model like any other.
+    hidden = (
+        np.zeros(surface.n, bool)
+        if convex
+        else hidden_vertices(surface, np.flatnonzero(fixed >= 0))
+    )
+    shown = ~hidden[surface.faces[:, 0]] if len(surface.faces) else ~hidden
+    kept = shown & _solved_pieces(piece, elements.area * shown, pins, k, crumb)[piece]
     first, second = elements.pairs.T
     tiles = [elements.linked((piece[first] == piece[second]) & kept[first])]
     parents = patch_levels(tiles[0], kept, pins, count)
@@ -97,7 +112,7 @@ def layers_of(surface: Surface, k: int | None, fixed: np.ndarray, *, convex: boo
         tiles.append(tiles[-1].merged(parent))
         all_pins.append(merged_pins(parent, all_pins[-1]))
     return Layers(
-        surface, parent_face, area, convex, elements, piece, crumb, tiles, parents, all_pins
+        surface, parent_face, area, convex, elements, piece, hidden, crumb, tiles, parents, all_pins
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.domains.connectivity import connected_pieces
+from manipart.domains.nearest import nearest_from_afar
 from manipart.domains.vectors import totals
 from manipart.laplacian.operator import symmetric_matrix
 from manipart.laplacian.shape.weights import Shape, border_weights
@@ -63,7 +64,13 @@ def onto_elements(layers: Layers, shape: Shape, state: State) -> Elements:
         average = averaging(weights)
         for _ in range(_AMPLITUDE_PASSES):
             amplitude = average @ amplitude
-    return Elements(_with_crumbs(layers, labels), amplitude, height, free & (pins < 0), tied)
+    labels = _with_crumbs(layers, labels)
+    if (inner := layers.is_inner).any():
+        centres = layers.elements.centre
+        shadow = np.flatnonzero(~inner)[nearest_from_afar(centres[~inner], centres[inner])]
+        labels[inner] = labels[shadow]
+        height[inner] = height[shadow]
+    return Elements(labels, amplitude, height, free & (pins < 0), tied)
 
 
 def _connected(shape: Shape, state: State, pins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -101,7 +108,7 @@ def _with_crumbs(layers: Layers, labels: np.ndarray) -> np.ndarray:
         if not reached.any():
             break
         labels = np.where(reached, joined[piece], labels)
-    loose = np.flatnonzero(labels < 0)
+    loose = np.flatnonzero((labels < 0) & ~layers.is_inner)
     if len(loose):
         _, body = connected_pieces(tiles.n, tiles.pairs)
         loose = loose[np.argsort(body[loose], kind="stable")]

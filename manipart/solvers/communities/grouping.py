@@ -4,8 +4,8 @@ Here and in `merging`, a Laplacian's masses are volumes: its vertices' degrees, 
 """
 
 import numpy as np
-from numba import njit
 
+from manipart.compiling import kernel
 from manipart.laplacian.coarsening import aggregated
 from manipart.laplacian.operator import Laplacian
 from manipart.solvers import tuning
@@ -60,7 +60,7 @@ def _moved(
     return np.unique(group, return_inverse=True)[1].astype(np.int32)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _gather(
     indptr: np.ndarray,
     indices: np.ndarray,

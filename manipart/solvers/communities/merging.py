@@ -1,8 +1,8 @@
 """Groups merged two at a time, which gives labels for every smaller number of cells."""
 
 import numpy as np
-from numba import njit
 
+from manipart.compiling import kernel
 from manipart.domains.connectivity import connected_pieces
 from manipart.laplacian.coarsening import aggregated
 from manipart.laplacian.operator import Laplacian
@@ -61,7 +61,7 @@ def _between_pieces(coarse: Laplacian) -> np.ndarray:
     return np.column_stack([smallest[:-1], smallest[1:]])
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _merge(
     pairs: np.ndarray, weights: np.ndarray, volume: np.ndarray, cut: np.ndarray, spatial: bool
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,8 @@ amplitude, the new quotient is the lower eigenvalue of [[λ, -s], [-s, d / m]], 
 """
 
 import numpy as np
-from numba import njit
+
+from manipart.compiling import kernel
 
 # These stand here, and not in `tuning`, because numba's cache watches only this file.
 _HANDICAP = 1 + 1e-9  # a rival must offer this many times the gain, so that ties cannot cycle
@@ -15,7 +16,7 @@ _HANDICAP = 1 + 1e-9  # a rival must offer this many times the gain, so that tie
 _LEAST_REST = 1e-8
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def one_pass(
     indptr: np.ndarray,
     indices: np.ndarray,
@@ -90,7 +91,7 @@ def one_pass(
     return moved
 
 
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+@kernel(error_model="numpy", inline="always")
 def _joined(norm: float, energy: float, pull: float, d: float, m: float) -> tuple[float, float]:
     """By how much a vertex lowers a cell's quotient, and its amplitude: -1 if that is too large."""
     half_gap = 0.5 * (d / m - energy / norm)

@@ -1,5 +1,6 @@
 """One state on all vertices, from the states of the pieces."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,17 @@ def join(
     )
 
 
+def shown_through(state: State, shadow: np.ndarray) -> State:
+    """``state``, in which each vertex has the label and the margin of its ``shadow`` (n,)."""
+    frames = [
+        each._replace(labels=each.labels[shadow], margin=each.margin[shadow])
+        for each in state.frames
+    ]
+    return replace(
+        state, labels=state.labels[shadow], margin=state.margin[shadow], frames=tuple(frames)
+    )
+
+
 def joined_ground_states(n: int, k: int, solved: list[SolvedPiece]) -> csr_array:
     """(n, k) each cell's ground state, which is zero on the pieces that are not its own."""
     rows = []
@@ -80,8 +92,9 @@ def nearest_hosts(is_host: np.ndarray, guests: list[np.ndarray], places: np.ndar
 
     gap = np.zeros(len(places))
     nearest = np.arange(len(places))
-    gap[~is_host], found = KDTree(places[is_host]).query(places[~is_host])
-    nearest[~is_host] = np.flatnonzero(is_host)[found]
+    asked = np.concatenate(guests)
+    gap[asked], found = KDTree(places[is_host]).query(places[asked])
+    nearest[asked] = np.flatnonzero(is_host)[found]
     hosts = np.arange(len(places))
     for vertices in guests:
         hosts[vertices] = nearest[vertices[gap[vertices].argmin()]]

@@ -13,7 +13,13 @@ from manipart.solvers import tuning
 from manipart.solvers.hierarchy import fewest_vertices
 from manipart.solvers.multilevel import solve_connected
 from manipart.solvers.pieces.allotting import allot_cells
-from manipart.solvers.pieces.joining import SolvedPiece, join, joined_ground_states, nearest_hosts
+from manipart.solvers.pieces.joining import (
+    SolvedPiece,
+    join,
+    joined_ground_states,
+    nearest_hosts,
+    shown_through,
+)
 from manipart.solvers.plan import Plan
 from manipart.solvers.state import Areas, Frame, State
 from manipart.solvers.workers import Workers
@@ -46,24 +52,33 @@ def solve_pieces(
     workers: Workers,
     levels: list[Level] | None = None,
     features: np.ndarray | None = None,
+    shadow: np.ndarray | None = None,
 ) -> Solution:
     """Partition ``laplacian``. ``levels`` are its coarse levels, if better ones are known.
 
     ``features`` (n, d) place the vertices of a graph, and so tell which cell is nearest a piece.
+    ``shadow`` (n,) is the vertex that each one copies: itself, except on pieces that get no cell.
     If the rearrangement loses a cell from every start, α is doubled until it does not.
     """
-    pieces = _Pieces(laplacian, k, fixed, plan, rng, workers, levels)
+    is_shown = np.ones(laplacian.n, bool) if shadow is None else shadow == np.arange(laplacian.n)
+    pieces = _Pieces(laplacian, is_shown, k, fixed, plan, rng, workers, levels)
     members = pieces.members
     known = np.where(fixed >= 0, fixed, plan.init) if isinstance(plan.init, np.ndarray) else fixed
-    cells = allot_cells(laplacian, members, k, known, fixed, pieces.estimate)
+    cells = allot_cells(
+        laplacian, members, k, np.where(is_shown, known, -1), fixed, pieces.estimate
+    )
     guests = [vertices for vertices, own in zip(members, cells, strict=True) if not len(own)]
     if plan.true_areas is not None and guests and laplacian.points is not None:
-        is_host = ~np.isin(np.arange(laplacian.n), np.concatenate(guests))
+        is_host = is_shown & ~np.isin(np.arange(laplacian.n), np.concatenate(guests))
         pieces.hosts = nearest_hosts(is_host, guests, laplacian.points)
+    if shadow is not None:
+        pieces.hosts = pieces.hosts[shadow]
     solved, alpha = pieces.solve_keeping_cells(cells)
 
     places = features if laplacian.is_graph else laplacian.points
     state = join(laplacian.n, k, plan.p, solved, guests, places)
+    if shadow is not None:
+        state = shown_through(state, shadow)
     counted = np.zeros(laplacian.n, bool)
     for piece in solved:
         counted[piece.vertices] = True
@@ -79,6 +94,7 @@ class _Pieces:
     def __init__(
         self,
         laplacian: Laplacian,
+        is_shown: np.ndarray,
         k: int,
         fixed: np.ndarray,
         plan: Plan,
@@ -91,7 +107,7 @@ class _Pieces:
         self._fixed = fixed
         self._plan = plan
         self._workers = workers
-        self.members = laplacian.piece_members()
+        self.members = [each for each in laplacian.piece_members() if is_shown[each[0]]]
         if laplacian.is_graph:  # a vertex with no edge is no cluster
             self.members = [each for each in self.members if len(each) > 1 or fixed[each[0]] >= 0]
         self._seeds = rng.integers(2**63, size=len(self.members))
@@ -137,7 +153,7 @@ class _Pieces:
         own_label[cells] = np.arange(len(cells))
         if isinstance(plan.init, np.ndarray):
             plan = replace(plan, init=own_label[plan.init[vertices]])
-        if plan.true_areas is not None and len(self.members) > 1:
+        if plan.true_areas is not None and len(vertices) < laplacian.n:
             plan = replace(plan, true_areas=partial(self._areas, plan.true_areas, vertices))
         fixed = own_label[fixed[vertices]]
         if laplacian.is_graph and plan.start_is_given(fixed, len(cells)) and not plan.trials:
@@ -157,7 +173,7 @@ class _Pieces:
         all_margins = np.ones(self._laplacian.n)
         all_labels[vertices] = labels
         all_margins[vertices] = margin
-        return of_whole(all_labels[self.hosts], all_margins)[:count]
+        return of_whole(all_labels[self.hosts], all_margins[self.hosts])[:count]
 
     def _levels(self, piece: int, count: int, alpha: float) -> list[Level]:
         """The levels of ``piece`` for that many cells. Those made first serve any later α too."""
@@ -199,7 +215,7 @@ def _notes_on_pieces(
     laplacian: Laplacian, members: list[np.ndarray], solved: list[SolvedPiece], has_places: bool
 ) -> list[str]:
     notes = []
-    if isolated := laplacian.n - sum(map(len, members)):
+    if laplacian.is_graph and (isolated := laplacian.n - sum(map(len, members))):
         notes.append(f"vertices with no edge get label -1: {isolated} of {laplacian.n}")
     if len(members) > 1:
         kind, rule = ("graph", "as clusters") if laplacian.is_graph else ("surface", "by area")

@@ -4,10 +4,11 @@ Each does the same arithmetic in the same order as its namesake, which has the d
 """
 
 import numpy as np
-from numba import njit
+
+from manipart.compiling import kernel
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def passes(
     tasks: np.ndarray,
     indptr: np.ndarray,
@@ -37,7 +38,7 @@ def passes(
                             psi[g, i, lane] = (1 - omega) * x + step * pull
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def measure(
     tasks: np.ndarray,
     indptr: np.ndarray,
@@ -66,7 +67,7 @@ def measure(
                 sums[block, 2, g, cell, lane] += r * r * (1 / mass[i])
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def relabel(
     tasks: np.ndarray,
     mass: np.ndarray,
@@ -104,7 +105,7 @@ def relabel(
                 changes[block, 2, old] += 1
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def contest(
     labels: np.ndarray, psi: np.ndarray, channel: np.ndarray, own: np.ndarray, rival: np.ndarray
 ) -> None:

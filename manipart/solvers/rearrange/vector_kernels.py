@@ -7,13 +7,13 @@ seldom waits for the one just before it.
 """
 
 import numpy as np
-from numba import njit
 
+from manipart.compiling import kernel
 from manipart.solvers.rearrange.lanes import exceeds, load, splat, store
 from manipart.solvers.rearrange.windows import WIDTH
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def passes(
     tasks: np.ndarray,
     indptr: np.ndarray,
@@ -50,7 +50,7 @@ def passes(
                         store(values, i, (1 - omega) * x + step * pull)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def measure(
     tasks: np.ndarray,
     indptr: np.ndarray,
@@ -83,7 +83,7 @@ def measure(
             store(out, row + 2 * stride, load(out, row + 2 * stride) + r * r * (1 / mass[i]))
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def relabel(
     tasks: np.ndarray,
     mass: np.ndarray,
@@ -132,7 +132,7 @@ def relabel(
                 out[2, a] += 1
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def contest(
     labels: np.ndarray, psi: np.ndarray, channel: np.ndarray, own: np.ndarray, rival: np.ndarray
 ) -> None:

@@ -6,9 +6,9 @@ An area here is a sum of masses, so with a density it is the cell's mass.
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit
 from scipy.sparse import diags_array
 
+from manipart.compiling import kernel
 from manipart.laplacian.operator import Laplacian, symmetric_matrix
 from manipart.solvers import tuning
 from manipart.solvers.sharp.amplitudes import Amplitudes
@@ -118,7 +118,7 @@ def _poisson_solver(cells: Amplitudes) -> Callable[[np.ndarray], np.ndarray]:
     return splu((diags_array(degree) - weights).tocsc()).solve
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _shift(
     indptr: np.ndarray,
     indices: np.ndarray,

@@ -6,7 +6,8 @@ reads no neighbour's label, and costs little more than a sparse product.
 """
 
 import numpy as np
-from numba import njit
+
+from manipart.compiling import kernel
 
 # These stand here, and not in `tuning`, because numba's cache watches only this file.
 _RUN = 64  # vertices, of which the evens come first, so that an update seldom waits for the last
@@ -14,7 +15,7 @@ _PINNED_DECAY = 0.1  # a pinned vertex that would turn negative keeps this much,
 _LARGEST_CHANGE = 2  # the factor by which a pass may change an eigenvalue; its rule is first-order
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def sign(
     indptr: np.ndarray,
     indices: np.ndarray,
@@ -28,7 +29,7 @@ def sign(
             signed[e] = data[e] * (1.0 if labels[indices[e]] == labels[i] else cross)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def one_pass(
     blocks: np.ndarray,
     indptr: np.ndarray,
@@ -84,7 +85,7 @@ def one_pass(
                     out[c, 2] += d * (new - old) * (new - old)
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(inline="always")
 def _move(
     indptr: np.ndarray,
     indices: np.ndarray,
@@ -124,7 +125,7 @@ def _move(
     return pull
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def update(
     sums: np.ndarray,
     shares: np.ndarray,
@@ -155,14 +156,14 @@ def update(
         eigenvalue[c] = min(max(eigenvalue[c] - change, least), most)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def rescale(blocks: np.ndarray, labels: np.ndarray, u: np.ndarray, scale: np.ndarray) -> None:
     for b in range(len(blocks)):
         for i in range(np.uint64(blocks[b, 1]), np.uint64(blocks[b, 2])):
             u[i] *= scale[np.uint32(labels[i])]
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def passes(
     blocks: np.ndarray,
     indptr: np.ndarray,
@@ -193,7 +194,7 @@ def passes(
         rescale(blocks, labels, u, scale)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def measure(
     blocks: np.ndarray,
     indptr: np.ndarray,

@@ -11,7 +11,7 @@ import numpy as np
 
 from manipart.domains.surface.attributes import HEMISPHERE, VERTEX, Array, Attributes, unused_name
 from manipart.io.extras import require
-from manipart.io.meshes.listing import CUT_OFF, Listing, check_claim, from_table
+from manipart.io.meshes.listing import CUT_OFF, UNREAD, Listing, check_claim, from_table
 
 FREESURFER_MAGIC = b"\xff\xff\xfe"
 _SIDES = {"lh": "CortexLeft", "rh": "CortexRight"}
@@ -46,7 +46,7 @@ def read_gifti(data: bytes) -> Listing:
         raise ValueError("it holds values but no surface; use the matching .surf.gii file")
     arrays = [np.asarray(found[0].data) for found in (points, faces) if found]
     if any(array.shape[1:] != (3,) or array.dtype.kind not in "iuf" for array in arrays):
-        raise ValueError(f"its arrays do not have three columns of numbers: {CUT_OFF}")
+        raise ValueError(f"its arrays do not have three columns of numbers; {UNREAD}")
     listing = from_table(*arrays) if faces else Listing(arrays[0])
     side = points[0].meta.get(HEMISPHERE) or image.meta.get(HEMISPHERE)
     values: dict[str, Array] = {}
@@ -65,12 +65,14 @@ def gifti_image(data: bytes) -> Any:
     for claim in re.findall(rb'Dim0="(\d{1,30})"', data):
         check_claim(faces=int(claim))
     if re.search(rb'Dimensionality="\s*\+?\d\d', data):  # nibabel would count up to it
-        raise ValueError(f"an array has too many dimensions: {CUT_OFF}")
+        raise ValueError("an array has more dimensions than GIFTI allows; export it again")
+    if re.search(rb'Encoding="ExternalFileBinary"', data):
+        raise ValueError("its data is in another file, which is not read; save it as one file")
     try:
         with warnings.catch_warnings(action="ignore"):
             image = GiftiImage.from_bytes(data)
         if image is None:
             raise LookupError("no GIFTI element")
     except Exception as error:  # from the XML parser, zlib, base64 or nibabel's own tables
-        raise ValueError(f"it is not sound GIFTI ({str(error)[:80]!r}): {CUT_OFF}") from error
+        raise ValueError(f"nibabel could not read it ({str(error)[:80]!r}); {UNREAD}") from error
     return image

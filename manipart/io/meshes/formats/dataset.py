@@ -15,14 +15,15 @@ from manipart.domains.surface.attributes import (
     Attributes,
     unused_name,
 )
-from manipart.domains.surface.polygons import unstrip
+from manipart.io.meshes.formats.curved import Curved, curved_cells, through_all_nodes
+from manipart.io.meshes.formats.volumes import faces_of, grid_surface, twins_in_faces
 from manipart.io.meshes.listing import Listing, check_claim
 
 _COLOUR_NAMES = ("rgb", "rgba", "color", "colors", "colour", "colours")
 
 
 def from_dataset(dataset: Any) -> Listing:
-    """The polygons and strips of a data set, or the boundary of its solids, on its own points."""
+    """The faces of a data set, and the boundary of its solids, on its own points."""
     import pyvista as pv
 
     dataset = pv.wrap(dataset)
@@ -31,52 +32,29 @@ def from_dataset(dataset: Any) -> Listing:
     check_claim(dataset.n_points)
     points = np.asarray(dataset.points)
     if isinstance(dataset, pv.PolyData):
-        corners, counts, cells = _faces(dataset)
+        corners, counts, cells = faces_of(dataset)
         return Listing(points, corners, counts, attributes=_attributes(dataset, cells))
     if isinstance(dataset, pv.PointSet) or not dataset.n_cells:
         return Listing(points, attributes=_attributes(dataset, np.arange(0)))
-
     grid = dataset.cast_to_unstructured_grid()
-    nodes = grid.cell_connectivity
-    if len(nodes) and not 0 <= nodes.min() <= nodes.max() < len(points):
-        raise ValueError(f"a cell has a vertex index out of range; there are {len(points)} points")
-    bare = pv.UnstructuredGrid()
-    bare.CopyStructure(grid)
-    bare.point_data["listed"] = np.arange(len(points))
-    bare.cell_data["listed cell"] = np.arange(grid.n_cells)
-    # Beside solids, faces only tag parts of the boundary or of inner walls.
-    solid = [kind for kind in np.unique(bare.celltypes) if pv.CellType(kind).dimension == 3]
-    if solid:
-        bare = bare.extract_cells(np.flatnonzero(np.isin(bare.celltypes, solid)).tolist())
-    skin = bare.extract_surface(algorithm="dataset_surface", nonlinear_subdivision=0)
-    corners, counts, cells = _faces(skin)
-    if len(counts):
-        corners = np.asarray(skin["listed"])[corners]
-        cells = np.asarray(skin["listed cell"])[cells]
-    return Listing(points, corners, counts, attributes=_attributes(dataset, cells))
+    return from_grid(grid, list(curved_cells(grid)))
 
 
-def _faces(surface: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The corners, counts and cells of the polygons, then of each triangle of the strips."""
-    from pyvista import convert_array
-
-    (corners, offsets), (strips, ends) = (
-        [
-            convert_array(array).astype(np.int64)
-            for array in (cells.GetConnectivityArray(), cells.GetOffsetsArray())
-        ]
-        for cells in (surface.GetPolys(), surface.GetStrips())
-    )
-    if len(offsets) and (offsets[0], offsets[-1]) != (0, len(corners)):
-        raise ValueError("its faces' offsets do not match their corners; export it again")
-    of_strips = [unstrip(strip) for strip in np.split(strips, ends[1:-1])]
-    triangles = np.vstack(of_strips)
-    faces_in_cell = np.r_[np.ones_like(offsets[1:]), list(map(len, of_strips))]
-    first_cell = surface.GetNumberOfVerts() + surface.GetNumberOfLines()
-    return (
-        np.r_[corners, triangles.ravel()],
-        np.r_[np.diff(offsets), np.full(len(triangles), 3)],
-        first_cell + np.arange(len(faces_in_cell)).repeat(faces_in_cell),
+def from_grid(grid: Any, curved: list[Curved]) -> Listing:
+    """The surface of an UnstructuredGrid, of whose cells some may be ``curved``."""
+    faces, has_solids = grid_surface(grid)
+    corners, counts, _ = faces
+    element = None
+    if curved:
+        corners, counts, element = through_all_nodes(faces, curved)
+    points = np.asarray(grid.points)
+    return Listing(
+        points,
+        corners,
+        counts,
+        attributes=_attributes(grid, faces.cells),
+        element=element,
+        twins=twins_in_faces(points, corners) if has_solids else None,
     )
 
 

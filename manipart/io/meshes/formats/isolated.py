@@ -1,104 +1,75 @@
-"""VTK and Gmsh files, read by PyVista and meshio in a child process.
+"""Running a library's reader in a child process.
 
-On a damaged file these libraries can crash, loop for ever, or print an error and return part of
-the mesh. A child turns each of those into a message.
+On a damaged file, compiled readers can crash or loop for ever. A child turns that into a message.
 """
 
 import os
-import re
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from manipart.io.extras import require
-from manipart.io.meshes.formats.dataset import from_dataset
-from manipart.io.meshes.listing import CUT_OFF, Listing, check_claim
-from manipart.io.meshes.packing import packed, unpacked
-from manipart.io.text import decode
+from manipart.io.meshes.listing import UNREAD
 
+Arrays = dict[str, np.ndarray]
+
+# Ample for the slowest reader on a slow machine: starting up, and then each unpacked byte.
 _SECONDS = 30
 _SECONDS_PER_BYTE = 2e-6
-_VERTEX_CLAIM = re.compile(
-    rb'(?:\nPOINTS\s+|NumberOfPoints="\s*|\$Nodes\s+(?:\d+ +)?)(\d{1,30})(?![\d.])'
-)
-_FACE_CLAIM = re.compile(
-    rb'(?:\n(?:POLYGONS|CELLS|TRIANGLE_STRIPS)\s+|NumberOf(?:Polys|Cells|Strips)="\s*'
-    rb"|\$Elements\s+(?:\d+ +)?)(\d{1,30})(?![\d.])"
-)
+_LONGEST_CAUSE = 300  # characters
 
 
-def read(data: bytes, kind: str) -> Listing:
-    """The surface in ``data``, which is the content of a file with the ending ``kind``."""
-    if data.startswith((b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff")):  # saved by a text editor
-        data = decode(data).encode()
-    for name, claim in ("vertices", _VERTEX_CLAIM), ("faces", _FACE_CLAIM):
-        if found := claim.search(data):
-            check_claim(**{name: int(found[1])})
-    if kind == ".msh":
-        require("meshio", "a Gmsh file")
-        if not re.search(rb"\$End\w+\s*\Z", data[-4096:]):
-            raise ValueError(f"it does not finish as a Gmsh file does: {CUT_OFF}")
-    with tempfile.TemporaryDirectory(prefix="manipart-") as folder:
+def in_child(work: Callable[[Path], Arrays], data: bytes, kind: str, *, size: int = 0) -> Arrays:
+    """What ``work`` returns for a file with the content ``data`` and the ending ``kind``.
+
+    ``work`` stands at the top level of a module whose ``LIBRARY`` names the library that it calls.
+    ``size`` is the number of bytes that packed ``data`` stands for.
+    """
+    library = sys.modules[work.__module__].LIBRARY
+    seconds = _SECONDS + _SECONDS_PER_BYTE * max(size, len(data))
+    # Windows may hold on to the files of a child that was just ended.
+    with tempfile.TemporaryDirectory(prefix="manipart-", ignore_cleanup_errors=True) as folder:
         source = Path(folder, f"source{kind}")
         answer = Path(folder, "answer.npz")
         source.write_bytes(data)
+        call = [work.__module__, work.__name__, str(source), str(answer)]
         try:
             child = subprocess.run(
-                [sys.executable, "-P", "-m", __name__, source, answer],
+                [sys.executable, "-P", "-m", __name__, *call],
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-                timeout=_SECONDS + _SECONDS_PER_BYTE * len(data),
+                timeout=seconds,
             )
         except subprocess.TimeoutExpired:
-            raise ValueError(f"its reader did not finish: {CUT_OFF}") from None
+            raise ValueError(f"{library} had not read it after {seconds:.0f} s") from None
         if child.returncode or not answer.exists():
-            raise ValueError(f"its reader crashed: {CUT_OFF}")
-        with np.load(answer) as arrays:
-            if "error" in arrays:
-                raise ValueError(f"{arrays['error']}: {CUT_OFF}")
-            shape = arrays["points"], arrays["corners"], arrays["counts"]
-            return Listing(*shape, attributes=unpacked(arrays))
+            raise ValueError(f"{library} crashed on it; {UNREAD}")
+        with np.load(answer) as archive:
+            arrays = dict(archive)
+    if "error" in arrays:
+        raise ValueError(str(arrays["error"]))
+    return arrays
 
 
-def _load(source: Path) -> Any:
-    import pyvista as pv
-    from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringOutputWindow
-
-    if source.suffix == ".msh":
-        import meshio
-
-        mesh = meshio.gmsh.read(source)
-        # Of what meshio adds for Gmsh, only the physical groups are the user's.
-        on_points, on_cells = (
-            {name: held[name] for name in held if name == "gmsh:physical" or "gmsh:" not in name}
-            for held in (mesh.point_data, mesh.cell_data)
-        )
-        return pv.from_meshio(meshio.Mesh(mesh.points, mesh.cells, on_points, on_cells))
-    log = vtkStringOutputWindow()
-    vtkOutputWindow.SetInstance(log)
-    dataset = pv.read(source)
-    # Some failures, such as a cut-off array, are only logged as warnings.
-    if re.search("error", log.GetOutput(), re.I):
-        raise ValueError("VTK cannot parse it")
-    return dataset
-
-
-def _answer(source: Path, answer: Path) -> None:
+def _answer(module_name: str, function: str, source: str, answer: str) -> None:
+    module = import_module(module_name)
+    arrays: dict[str, Any]
     try:
-        listing = from_dataset(_load(source))
-    except Exception as error:  # whatever the library raises, the file is the cause
-        cause = " ".join(str(error).replace(str(source), "it").split())[:100]
-        np.savez(answer, error=cause if isinstance(error, ValueError) else "it cannot be parsed")
-    else:
-        arrays: dict[str, Any] = packed(listing.attributes)
-        arrays |= {name: getattr(listing, name) for name in ("points", "corners", "counts")}
-        np.savez(answer, **arrays)
+        arrays = getattr(module, function)(Path(source))
+    except Exception as error:  # each library has exceptions of its own
+        cause = " ".join(str(error).replace(source, "it").split())[:_LONGEST_CAUSE]
+        if not isinstance(error, ValueError):
+            cause = cause or type(error).__name__
+            cause = f"{module.LIBRARY} could not read it ({cause}); {UNREAD}"
+        arrays = {"error": cause}
+    np.savez(answer, **arrays)
 
 
 if __name__ == "__main__":
-    _answer(Path(sys.argv[1]), Path(sys.argv[2]))
+    _answer(*sys.argv[1:])

@@ -22,8 +22,8 @@ from manipart.domains.surface.attributes import (
 )
 from manipart.io.meshes.colours import as_colours
 from manipart.io.meshes.formats.mtl import read_materials
-from manipart.io.meshes.formats.rows import first_three, parse_rows
-from manipart.io.meshes.listing import CUT_OFF, Listing
+from manipart.io.meshes.formats.rows import first_three, parse_rows, with_plain_nans
+from manipart.io.meshes.listing import UNREAD, Listing
 from manipart.io.text import decode
 
 # The lines that a face's corner can name after its vertex, in that order.
@@ -32,7 +32,7 @@ _NAMED_BY_CORNERS = (("vt", "TCoords", UV, 2), ("vn", "Normals", NORMAL, 3))
 
 def read(data: bytes, folder: Path) -> Listing:
     """The vertices and faces, and what paints them. Materials are sought in ``folder``."""
-    text = "\n" + decode(data)
+    text = "\n" + with_plain_nans(decode(data))
     if "\0" in text:
         raise ValueError("it holds binary data, but OBJ is text; export it again")
     named = text  # names keep their #, as in "Material #25"
@@ -56,7 +56,7 @@ def read(data: bytes, folder: Path) -> Listing:
     has_more = "/" in faces
     corners, counts = parse_rows(re.sub(r"/\S*", "", faces).split("\n") if has_more else face_lines)
     if counts[-1] < 3:
-        raise ValueError(f"its last face has fewer than three corners: {CUT_OFF}")
+        raise ValueError(f"its last face has fewer than three corners; {UNREAD}")
 
     notes = []
     if has_more:

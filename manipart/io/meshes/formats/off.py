@@ -19,7 +19,7 @@ from manipart.domains.surface.attributes import (
 )
 from manipart.io.meshes.colours import as_colours
 from manipart.io.meshes.formats.rows import Rows, content_lines, first_three, parse_rows, quote
-from manipart.io.meshes.listing import CUT_OFF, Listing, check_claim, runs
+from manipart.io.meshes.listing import UNREAD, Listing, check_claim, runs
 from manipart.io.text import decode
 
 # The keyword is optional, and the counts may follow it on its line, even with no space.
@@ -38,18 +38,43 @@ def read(data: bytes) -> Listing:
     n = int(header[1])
     m = int(header[2])
     check_claim(n, m)
+    prefix = start.upper().partition("OFF")[0]
     body = lines[header[0].count("\n") :]
+    try:
+        return _from_lines(body, n, m, prefix)
+    except ValueError:
+        if (relaid := _relaid(lines, n, m, prefix)) is None:
+            raise
+    return _from_lines(relaid, n, m, prefix)
+
+
+def _relaid(lines: list[str], n: int, m: int, prefix: str) -> list[str] | None:
+    """A line for each vertex and face, from lines that break anywhere; None if they do not fit."""
+    words = re.sub(r"\A[A-Za-z]*", "", " ".join(lines)).split()[3:]
+    width = 3 + 3 * ("N" in prefix) + 4 * ("C" in prefix) + 2 * ("ST" in prefix)
+    at = n * width
+    if at > len(words):
+        return None
+    relaid = [" ".join(words[first : first + width]) for first in range(0, at, width)]
+    while at < len(words) and re.fullmatch("[0-9]{1,9}", words[at]):
+        end = at + 1 + int(words[at])
+        relaid.append(" ".join(words[at:end]))
+        at = end
+    return relaid if at == len(words) and len(relaid) == n + m else None
+
+
+def _from_lines(body: list[str], n: int, m: int, prefix: str) -> Listing:
     if len(body) < n + m:
-        raise ValueError(f"it promises {n + m:,} lines of data and has {len(body):,}: {CUT_OFF}")
+        raise ValueError(f"it promises {n + m:,} lines of data and has {len(body):,}; {UNREAD}")
     faces = parse_rows(body[n : n + m])
     counts = faces.values[faces.starts]
     if (wrong := (counts < 0) | ~(counts < faces.counts) | (counts != counts.round())).any():
         line = quote(body[n + wrong.argmax()])
-        raise ValueError(f"the face {line} lacks the corners that it promises: {CUT_OFF}")
+        raise ValueError(f"the face {line} lacks the corners that it promises; {UNREAD}")
     counts = counts.astype(int)
     vertices = parse_rows(body[:n])
     points = first_three(vertices, body[:n])
-    arrays = _vertex_arrays(vertices, start.upper().partition("OFF")[0])
+    arrays = _vertex_arrays(vertices, prefix)
     if m and np.isin(faces.counts - 1 - counts, (3, 4)).all():
         colours = faces.values[(faces.starts + 1 + counts)[:, None] + np.arange(3)]
         arrays[unused_name("RGB", arrays)] = Array(FACE, as_colours(colours), COLOUR)

@@ -42,6 +42,8 @@ class _Element(NamedTuple):
 def shape(elements: Elements) -> Listing:
     """The vertices, and the faces or triangle strips if there are any."""
     vertex = by_lower_name(elements.get("vertex", {}))
+    if "x" in vertex and "z" not in vertex:  # a planar mesh
+        vertex["z"] = vertex["x"]._replace(values=np.zeros(len(vertex["x"].values)))
     if not all(axis in vertex and (vertex[axis].counts == 1).all() for axis in "xyz"):
         raise ValueError("its vertices lack x, y or z; export it with positions")
     with np.errstate(invalid="ignore"):
@@ -59,8 +61,8 @@ def by_lower_name(element: dict[str, Rows]) -> dict[str, Rows]:
     return {name.lower(): rows for name, rows in element.items()}
 
 
-def read_elements(data: bytes) -> tuple[Elements, list[str]]:
-    """The elements that are not empty, and the lines of the header."""
+def read_elements(data: bytes) -> tuple[Elements, list[str], list[str]]:
+    """The elements that are not empty, the lines of the header, and notes on what is ignored."""
     if b"\0" in data[:4]:  # a text file saved as UTF-16
         data = decode(data).encode()
     end = re.search(rb"(?<=[\r\n])[ \t]*end_header[ \t]*(\r\n|\n|\r|\Z)", data)
@@ -71,9 +73,14 @@ def read_elements(data: bytes) -> tuple[Elements, list[str]]:
         raise ValueError(f"its header has no end: {CUT_OFF}")
     order, elements = _parse_header(header[1:])
     body = data[end.end() :]
+    notes = []
     if order == "=":
+        rows = parse_rows(content_lines(decode(body)))
+        values = _declared_numbers(elements, rows)
+        if ignored := len(rows.values) - len(values):
+            notes.append(f"numbers that the header does not declare were ignored: {ignored:,}")
         # Once parsed, text is a binary file in which every value is a double.
-        body = parse_rows(content_lines(decode(body))).values.tobytes()
+        body = values.tobytes()
     found = {}
     at = 0
     for element in elements:
@@ -82,8 +89,31 @@ def read_elements(data: bytes) -> tuple[Elements, list[str]]:
             if order == "=":
                 found[element.name] = _as_declared(element, found[element.name])
     if order == "=" and at < len(body):
-        raise ValueError(f"it has more numbers than its header declares: {CUT_OFF}")
-    return found, header
+        raise ValueError("it has more records than its header declares; correct the counts there")
+    return found, header, notes
+
+
+def _declared_numbers(elements: list[_Element], rows: Rows) -> np.ndarray:
+    """The numbers of a text file, less any at the end of a record that has a line to itself."""
+    elements = [element for element in elements if element.properties]
+    if sum(element.size for element in elements) != len(rows.counts):
+        return rows.values
+    starts = rows.starts
+    declared = np.zeros(len(starts), np.int64)
+    first = 0
+    for element in elements:
+        own = slice(first, first + element.size)
+        for each in element.properties:
+            if each.length:
+                lengths = rows.values.take(starts[own] + declared[own], mode="clip")
+                if not ((lengths >= 0) & (lengths < rows.counts[own])).all():
+                    return rows.values
+                declared[own] += lengths.astype(np.int64)
+            declared[own] += 1
+        first += element.size
+    if (declared > rows.counts).any() or (declared == rows.counts).all():
+        return rows.values
+    return rows.values[runs(starts, declared)]
 
 
 def _indices(element: dict[str, Rows] | None) -> Rows | None:

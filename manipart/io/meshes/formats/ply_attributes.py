@@ -39,7 +39,7 @@ _GROUPS = [
 
 def read(data: bytes, folder: Path) -> Listing:
     """The mesh and all that is on it. Textures are sought in ``folder``."""
-    elements, header = ply.read_elements(data)
+    elements, header, notes = ply.read_elements(data)
     listing = ply.shape(elements)
     arrays: dict[str, Array] = {}
     unkept: list[str] = []
@@ -65,7 +65,7 @@ def read(data: bytes, folder: Path) -> Listing:
         arrays,
         tuple(map(textured, range(len(textures.found)))),
         tuple(textures.found),
-        notes=tuple(textures.notes),
+        notes=(*notes, *textures.notes),
         unkept=tuple(unkept),
     )
     return listing._replace(attributes=attributes)

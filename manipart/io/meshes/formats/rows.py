@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-NUMBER = re.compile(r"[-+]?(\d++[.,]?\d*+|[.,]\d+)(e[-+]?\d+)?|nan|[-+]?inf", re.I)
+NUMBER = re.compile(r"[-+]?(\d++[.,]?\d*+|[.,]\d+)(e[-+]?\d+)?|[-+]?(nan|inf)", re.I)
 # A spreadsheet's error, such as #N/A or #REF!, is a value and not a comment.
 COMMENT_MARK = r"#(?!N/A|DIV/0!|NAME\?|(?:NULL|NUM|REF|VALUE)!)"
+# Microsoft's C libraries print -nan(ind), 1.#QNAN and -1.#INF, which others do not read.
+_WINDOWS_NAN = re.compile(r"1[.,]#(?:IND|[QS]NAN?)\d*|(?i:nan)\(\w*\)")
+_WINDOWS_INFINITY = re.compile(r"1[.,]#INF\d*")
 _BLOCK = 8192  # lines; one odd line sends only its own block down the slow path
 
 
@@ -23,8 +26,16 @@ class Rows(NamedTuple):
         return np.cumsum(self.counts) - self.counts
 
 
+def with_plain_nans(text: str) -> str:
+    """``text`` with Microsoft's spellings of NaN and infinity replaced by the usual ones."""
+    if "#" in text or "(" in text:
+        return _WINDOWS_INFINITY.sub("inf", _WINDOWS_NAN.sub("nan", text))
+    return text
+
+
 def content_lines(text: str) -> list[str]:
     """The lines of ``text`` that hold more than a ``#`` comment, trimmed."""
+    text = with_plain_nans(text)
     if "#" in text:
         text = re.sub(f"{COMMENT_MARK}.*", "", text)
     return list(filter(None, map(str.strip, text.split("\n"))))
@@ -38,12 +49,17 @@ def parse_rows(lines: list[str]) -> Rows:
 
 
 def parse_points(lines: list[str]) -> np.ndarray:
-    """(n, 3) the first three numbers of each line. Colours or normals may follow them."""
+    """(n, 3) the first three numbers of each line. Colours or normals may follow them.
+
+    If every line has just two, the points lie in the plane z = 0.
+    """
     return first_three(parse_rows(lines), lines)
 
 
 def first_three(rows: Rows, lines: list[str]) -> np.ndarray:
     """`parse_points` of ``lines`` that are parsed already."""
+    if (rows.counts == 2).all():
+        return np.pad(rows.values.reshape(-1, 2), ((0, 0), (0, 1)))
     if (short := rows.counts < 3).any():
         raise ValueError(
             f"the vertex {quote(lines[short.argmax()])} needs three coordinates; "

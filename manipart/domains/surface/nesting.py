@@ -1,0 +1,127 @@
+"""Finding the pieces that lie wholly inside another, such as the inner wall of a hollow model."""
+
+from itertools import chain
+
+import numpy as np
+
+from manipart.domains.connectivity import connected_pieces
+from manipart.domains.surface.surface import Surface
+from manipart.domains.vectors import differences, norms
+
+# A piece encloses others if its holes, taken as discs, are below this fraction of its area. So a
+# scan with a few gaps does, and a jar with no lid does not.
+_MOST_HOLES = 0.01
+_PROBES = 64  # random vertices of a piece that must be inside, beside its six outermost
+# Rays leave each probe both ways along three axes, which no edge of a model is likely to lie along.
+_AXES = np.linalg.qr([[0.83, 0.37, 0.41], [-0.29, 0.91, 0.23], [0.19, -0.47, 0.77]])[0]
+_LEAST_RAYS = 4  # of the six, that must find it inside; the others may leave through a hole
+
+
+def hidden_vertices(surface: Surface, marked: np.ndarray | None = None) -> np.ndarray:
+    """(n,) whether each vertex is on a piece that lies inside another, and has none ``marked``."""
+    none = np.zeros(surface.n, bool)
+    if not len(surface.faces) or surface.period is not None or surface.domain is not None:
+        return none
+    count, piece = connected_pieces(surface.n, surface.edges.ends)
+    if count == 1:
+        return none
+    from scipy.spatial import KDTree
+
+    points = (surface.points - surface.points[0]) @ _AXES
+    vertices, starts = _grouped(piece, count)
+    low = np.minimum.reduceat(points[vertices], starts[:-1])
+    high = np.maximum.reduceat(points[vertices], starts[:-1])
+    # Only a piece whose box holds another's is looked at, and the largest first.
+    centres = (low + high) / 2
+    radii = (high - low).max(axis=1) / 2
+    tree = KDTree(centres)
+    has_company = tree.query(centres, 2, p=np.inf)[0][:, 1] <= radii
+    if not has_company.any():
+        return none
+    shells = np.flatnonzero(has_company & _is_nearly_closed(surface, piece, count))
+    faces, face_starts = _grouped(piece[surface.faces[:, 0]], count)
+    hidden = np.zeros(count, bool)
+    for shell in shells[np.argsort(-radii[shells], kind="stable")]:
+        if hidden[shell]:
+            continue
+        inner = np.array(tree.query_ball_point(centres[shell], radii[shell], p=np.inf), int)
+        fits = (low[inner] > low[shell]).all(axis=1) & (high[inner] < high[shell]).all(axis=1)
+        inner = inner[fits & ~hidden[inner]]
+        if len(inner):
+            probes = [_probes(points[vertices[starts[each] : starts[each + 1]]]) for each in inner]
+            own_faces = surface.faces[faces[face_starts[shell] : face_starts[shell + 1]]]
+            hidden[inner] = _encloses(points[own_faces], probes)
+    if marked is not None:
+        hidden[piece[marked]] = False
+    return hidden[piece]
+
+
+def hidden_note(surface: Surface, hidden: np.ndarray) -> str:
+    """What to say of the ``hidden`` (n,) vertices."""
+    _, piece = connected_pieces(surface.n, surface.edges.ends)
+    return (
+        "pieces inside another share its cells, and stay out of the energy: "
+        f"{len(np.unique(piece[hidden])):,}; to split them instead, mask out the outer one"
+    )
+
+
+def _grouped(group: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The items in the order of their groups, and where each group starts and the last one ends."""
+    starts = np.r_[0, np.cumsum(np.bincount(group, minlength=count))]
+    return np.argsort(group, kind="stable"), starts
+
+
+def _is_nearly_closed(surface: Surface, piece: np.ndarray, count: int) -> np.ndarray:
+    rim = surface.edges.ends[surface.edges.uses == 1]
+    _, loop = connected_pieces(surface.n, rim)
+    lengths = norms(differences(surface.points, rim))
+    around = np.bincount(loop[rim[:, 0]], lengths)[loop[rim[:, 0]]]
+    holes = np.bincount(piece[rim[:, 0]], lengths * around / (4 * np.pi), count)
+    return holes <= _MOST_HOLES * np.bincount(piece[surface.faces[:, 0]], surface.face_areas, count)
+
+
+def _probes(points: np.ndarray) -> np.ndarray:
+    if len(points) <= _PROBES:
+        return points
+    chosen = np.random.default_rng(0).integers(len(points), size=_PROBES)
+    return points[np.r_[points.argmin(axis=0), points.argmax(axis=0), chosen]]
+
+
+def _encloses(corners: np.ndarray, probes: list[np.ndarray]) -> np.ndarray:
+    """Whether the triangles ``corners`` (m, 3, 3) enclose all of each array of ``probes``."""
+    owner = np.arange(len(probes)).repeat(list(map(len, probes)))
+    places = np.vstack(probes)
+    misses = np.zeros(len(places), int)
+    inside = np.ones(len(probes), bool)
+    for axis in range(3):
+        asked = np.flatnonzero(inside[owner])
+        if len(asked):
+            turned = np.roll(np.arange(3), axis)
+            misses[asked] += (_windings(corners[..., turned], places[asked][:, turned]) == 0).sum(0)
+            inside[owner[misses > 6 - _LEAST_RAYS]] = False
+    return inside
+
+
+def _windings(corners: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """(2, p) the signed count of the triangles above each place along z, and of those below."""
+    from scipy.spatial import KDTree
+
+    a, b, c = corners[:, 0, :2], corners[:, 1, :2], corners[:, 2, :2]
+    low = np.minimum(np.minimum(a, b), c)
+    high = np.maximum(np.maximum(a, b), c)
+    near = np.flatnonzero(
+        ((high >= places[:, :2].min(axis=0)) & (low <= places[:, :2].max(axis=0))).all(axis=1)
+    )
+    centres = (low[near] + high[near]) / 2
+    radii = (high[near] - low[near]).max(axis=1, initial=0) / 2
+    tree = KDTree(places[:, :2])
+    counts = tree.query_ball_point(centres, radii, p=np.inf, return_length=True)
+    found = tree.query_ball_point(centres[counts > 0], radii[counts > 0], p=np.inf)
+    place = np.fromiter(chain.from_iterable(found), np.int64)
+    spokes = corners[near.repeat(counts)] - places[place, None]
+    x, y, z = np.moveaxis(spokes, 2, 0)
+    # Twice the signed area opposite each corner. All three agree where the ray hits.
+    opposite = x[:, [1, 2, 0]] * y[:, [2, 0, 1]] - x[:, [2, 0, 1]] * y[:, [1, 2, 0]]
+    facing = (opposite > 0).all(axis=1).astype(int) - (opposite < 0).all(axis=1)
+    is_above = facing * (opposite * z).sum(axis=1) > 0
+    return np.array([np.bincount(place, facing * on, len(places)) for on in (is_above, ~is_above)])

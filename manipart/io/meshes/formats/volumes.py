@@ -1,0 +1,191 @@
+"""The surface of a grid of cells: the boundary of its solids, and the sheets beside them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from manipart.domains.surface.polygons import unstrip
+from manipart.domains.surface.welding import first_equal_row, in_a_face, widest_weld
+from manipart.domains.vectors import dots, norms
+
+# How far a probe goes past a face, as a fraction of the way from its cell's centre. VTK counts a
+# point a thousandth outside as still in the cell.
+_PROBE = 0.02
+_BALANCE = 1e-5  # the two sides of a wall have the same area, up to single precision
+
+
+class Faces(NamedTuple):
+    """Polygons: their ``corners`` one after another, their ``counts``, and the cell of each."""
+
+    corners: np.ndarray
+    counts: np.ndarray
+    cells: np.ndarray
+
+    def only(self, kept: np.ndarray) -> "Faces":
+        return Faces(self.corners[kept.repeat(self.counts)], self.counts[kept], self.cells[kept])
+
+
+def faces_of(surface: Any) -> Faces:
+    """The polygons of a PolyData, and then each triangle of its strips."""
+    from pyvista import convert_array
+
+    (corners, offsets), (strips, ends) = (
+        [
+            convert_array(array).astype(np.int64)
+            for array in (cells.GetConnectivityArray(), cells.GetOffsetsArray())
+        ]
+        for cells in (surface.GetPolys(), surface.GetStrips())
+    )
+    if len(offsets) and (offsets[0], offsets[-1]) != (0, len(corners)):
+        raise ValueError("its faces' offsets do not match their corners; export it again")
+    of_strips = [unstrip(strip) for strip in np.split(strips, ends[1:-1])]
+    triangles = np.vstack(of_strips)
+    faces_in_cell = np.r_[np.ones_like(offsets[1:]), list(map(len, of_strips))]
+    first_cell = surface.GetNumberOfVerts() + surface.GetNumberOfLines()
+    return Faces(
+        np.r_[corners, triangles.ravel()],
+        np.r_[np.diff(offsets), np.full(len(triangles), 3)],
+        first_cell + np.arange(len(faces_in_cell)).repeat(faces_in_cell),
+    )
+
+
+def cell_nodes(grid: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes of an UnstructuredGrid's cells, one cell after another, and where each begins."""
+    from pyvista import convert_array
+
+    cells = grid.GetCells()
+    nodes = convert_array(cells.GetConnectivityArray()).astype(np.int64, copy=False)
+    if len(nodes) and not 0 <= nodes.min() <= nodes.max() < grid.n_points:
+        raise ValueError(
+            f"a cell has a vertex index out of range; there are {grid.n_points} points"
+        )
+    return nodes, convert_array(cells.GetOffsetsArray()).astype(np.int64, copy=False)
+
+
+def grid_surface(grid: Any) -> tuple[Faces, bool]:
+    """The faces of an UnstructuredGrid on its corner nodes, and whether it has solids.
+
+    A solid that is listed twice counts once. A wall between solids is no surface, even if each
+    side has its own points. Nor is a face of a solid that is listed as a cell, to tag it.
+    """
+    import pyvista as pv
+
+    nodes, offsets = cell_nodes(grid)
+    kinds, kind = np.unique(grid.celltypes, return_inverse=True)
+    dimension = np.array([pv.CellType(each).dimension for each in kinds])[kind]
+    solid = dimension == 3
+    if not solid.any():
+        return _extracted(_bare(grid, dimension == 2)), False
+
+    points = np.asarray(grid.points, float)
+    place = first_equal_row(points)
+    incidence = csr_array((np.ones(len(nodes)), place[nodes], offsets), (len(solid), len(points)))
+    keys = set_keys(place[nodes], np.diff(offsets))
+    is_first = np.zeros(len(solid), bool)
+    is_first[np.unique(keys, return_index=True)[1]] = True
+    bare = _bare(grid, (solid & is_first) | _sheets(incidence, dimension))
+    faces = _extracted(bare)
+    if not len(faces.counts):
+        return faces, False
+
+    keys = set_keys(place[faces.corners], faces.counts)
+    _, group, copies = np.unique(keys, return_inverse=True, return_counts=True)
+    faces = faces.only(~solid[faces.cells] | (copies[group] == 1))
+    of_solid = solid[faces.cells]
+    is_wall = np.zeros(len(of_solid), bool)
+    is_wall[of_solid] = _unmatched_walls(bare, points, incidence, faces.only(of_solid))
+    return faces.only(~is_wall), True
+
+
+def twins_in_faces(points: np.ndarray, corners: np.ndarray) -> np.ndarray:
+    """(n,) for each point, one of ``corners`` at the same place; failing that, itself."""
+    from scipy.spatial import KDTree
+
+    twins = np.arange(len(points))
+    used = in_a_face(corners, len(points))
+    finite = np.isfinite(points).all(axis=1)
+    holders = np.flatnonzero(used & finite)
+    others = np.flatnonzero(~used & finite)
+    if len(holders):
+        reach = widest_weld(points[holders])
+        gaps, nearest = KDTree(points[holders]).query(points[others], distance_upper_bound=reach)
+        twins[others[gaps < np.inf]] = holders[nearest[gaps < np.inf]]
+    return twins
+
+
+def set_keys(members: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """A 64-bit hash of each run of ``counts`` of the ``members``, whatever their order."""
+    rng = np.random.default_rng(0)
+    codes = rng.integers(2**64, size=members.max(initial=0) + 1, dtype=np.uint64)
+    sums = np.zeros(len(members) + 1, np.uint64)
+    np.cumsum(codes[members], out=sums[1:])
+    return np.diff(sums[np.r_[0, np.cumsum(counts)]])
+
+
+def _bare(grid: Any, kept: np.ndarray) -> Any:
+    """The ``kept`` cells, with no arrays but the numbers that ``grid`` gives points and cells."""
+    import pyvista as pv
+
+    bare: Any = pv.UnstructuredGrid()
+    bare.CopyStructure(grid)
+    bare.point_data["listed"] = np.arange(grid.n_points)
+    bare.cell_data["listed cell"] = np.arange(grid.n_cells)
+    if "HigherOrderDegrees" in grid.cell_data:
+        bare.GetCellData().SetHigherOrderDegrees(grid.GetCellData().GetArray("HigherOrderDegrees"))
+    return bare if kept.all() else bare.extract_cells(np.flatnonzero(kept))
+
+
+def _extracted(bare: Any) -> Faces:
+    if not bare.n_cells:
+        return Faces(np.arange(0), np.arange(0), np.arange(0))
+    skin = bare.extract_surface(algorithm="dataset_surface", nonlinear_subdivision=0)
+    faces = faces_of(skin)
+    if not len(faces.counts):
+        return faces
+    corners = np.asarray(skin["listed"])[faces.corners]
+    return Faces(corners, faces.counts, np.asarray(skin["listed cell"])[faces.cells])
+
+
+def _sheets(incidence: csr_array, dimension: np.ndarray) -> np.ndarray:
+    """Whether each cell is a face that does not lie on the nodes of one solid."""
+    sheet = dimension == 2
+    if sheet.any():
+        faces = incidence[sheet]
+        shared = faces @ incidence[dimension == 3].T
+        sheet[dimension == 2] = shared.max(axis=1).toarray().ravel() < faces.sum(axis=1)
+    return sheet
+
+
+def _unmatched_walls(
+    bare: Any, points: np.ndarray, incidence: csr_array, faces: Faces
+) -> np.ndarray:
+    """Whether each of ``faces`` is part of a wall whose two sides are meshed differently.
+
+    Such faces have another solid just behind them, and together they enclose nothing. If they do
+    enclose something, the solids overlap or touch in part, and each keeps its whole boundary.
+    """
+    import pyvista as pv
+
+    none = np.zeros(len(faces.counts), bool)
+    if not len(none) or not np.isfinite(points[faces.corners]).all():
+        return none
+    starts = np.cumsum(faces.counts) - faces.counts
+    middles = np.add.reduceat(points[faces.corners], starts) / faces.counts[:, None]
+    own = incidence[faces.cells]
+    outward = middles - own @ points / own.sum(axis=1)[:, None]
+    probes = pv.PolyData(middles + _PROBE * outward).sample(bare, locator="static_cell")
+    found = np.asarray(probes["vtkValidPointMask"]) > 0
+    if not found.any():
+        return none
+    covered = found & (np.asarray(probes["listed cell"]) != faces.cells)
+
+    spokes = points[faces.corners] - middles.repeat(faces.counts, axis=0)
+    following = np.arange(len(spokes)) + 1
+    following[starts + faces.counts - 1] = starts
+    areas = np.add.reduceat(np.cross(spokes, spokes[following]), starts) / 2
+    areas = (areas * np.sign(dots(areas, outward))[:, None])[covered]
+    total = norms(areas).sum()
+    volume = dots(areas, (middles - middles.mean(axis=0))[covered]).sum() / 3
+    is_balanced = np.linalg.norm(areas.sum(axis=0)) <= _BALANCE * total
+    return covered if is_balanced and abs(volume) <= widest_weld(middles) * total else none
