@@ -48,11 +48,18 @@ def cylinder():
     return np.column_stack([np.cos(angle), np.sin(angle), z])
 
 
+def spokes():
+    """A ball with eight wires sticking out."""
+    wires = mp.sphere(8).points[:, None] * np.linspace(1.1, 5, 60)[:, None]
+    return np.vstack([mp.sphere(800).points, noisy(wires.reshape(-1, 3), 0.01)])
+
+
 CLOUDS = {
     "rings": floor,
     "lines": lambda: (wall(27), 8),
     "noisy lines": lambda: (wall(40, 2), 8),
     "noise of one spacing": lambda: (sheet(1500, 1), 2),
+    "noise of two spacings": lambda: (sheet(1500, 2), 2),
     "noise of three spacings": lambda: (sheet(12_000, 3), 2),
     "a noisy ball": lambda: (noisy(mp.sphere(2000).points, 0.05), 4 * np.pi),
     "a grid on a cylinder": lambda: (cylinder(), 4 * np.pi),
@@ -90,8 +97,10 @@ def test_thinning_and_smoothing_do_not_depend_on_the_pose():
         sheet(1500, 0),
         mp.sphere(200).points,
         np.random.default_rng(0).random((2000, 3)) * [20, 0.1, 0],  # a strip, and no scan line
+        sheet(3000, 0) + np.arange(3000)[:, None] % 2 * [0, 0, 0.03],
+        spokes(),
     ],
-    ids=["sheet", "coarse ball", "strip"],
+    ids=["sheet", "coarse ball", "strip", "both sides of a thin wall", "thin limbs"],
 )
 def test_an_even_sample_is_left_as_it_is(points):
     assert_array_equal(load((points, None)).surface.points, points)
@@ -127,3 +136,8 @@ def test_a_missing_vertex_in_no_face_gets_no_label(cli, tmp_path):
 def test_a_cloud_of_missing_points_is_refused():
     with pytest.raises(ValueError, match="NaN"):
         mp.partition((np.full((5, 3), np.nan), None), 2)
+
+
+def test_points_that_fill_a_volume_get_a_note():
+    source = load((np.random.default_rng(0).random((1000, 3)), None))
+    assert "Found no surface" in source.notes[-1]

@@ -84,7 +84,8 @@ def test_solids_with_no_common_wall_keep_their_boundaries(other, area):
 def test_a_sheet_beside_a_solid_is_kept_and_its_tagged_faces_are_not():
     tags = block(2).slice_orthogonal().combine()
     sheet = pv.Plane(center=(2.5, 0.5, 0), i_size=3, j_size=1, i_resolution=2, j_resolution=2)
-    assert clean(as_mesh(beside(block(2), tags, sheet))).surface.area == pytest.approx(9)
+    counts = survey(clean(as_mesh(beside(block(2), tags, sheet))).surface)
+    assert (counts["area"], counts["components"]) == (pytest.approx(9), 1)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from manipart.domains.cloud.denoising import denoised
+from manipart.domains.cloud.denoising import Denoised, denoised
 from manipart.domains.cloud.patches import tree_of
 from manipart.domains.cloud.strays import strays
 from manipart.domains.cloud.thinning import thinned
@@ -19,11 +19,11 @@ def clean_cloud(mesh: Mesh, *, resample: bool = True) -> Cleaned:
     points = mesh.points[present[is_first]]
     stray = strays(points)
     kept = np.flatnonzero(~stray)
-    places = points[kept]
-    is_smoothed = False
+    sample = Denoised(np.arange(len(kept)), points[kept])
     if resample:
-        chosen, places, is_smoothed = _resampled(places)
-        kept = kept[chosen]
+        sample = _resampled(sample.places)
+    kept = kept[sample.kept]
+    places = sample.places
 
     number = np.full(len(points), -1)
     number[kept] = np.arange(len(kept))
@@ -40,20 +40,22 @@ def clean_cloud(mesh: Mesh, *, resample: bool = True) -> Cleaned:
             (~stray).sum() - len(kept),
             "Thinned out {} point{s} on scan lines or in noise, labelled as the nearest kept one.",
         ),
-        (len(kept) * is_smoothed, "Solved on a smoothed copy of {} noisy point{s}."),
+        (len(kept) * sample.is_smoothed, "Solved on a smoothed copy of {} noisy point{s}."),
+        (len(kept) * sample.is_rough, "Found no surface through the {} points; areas are unsure."),
     )
     return Cleaned(mesh, Surface(places, mesh.triangles), vertex_map, np.arange(0), repairs)
 
 
-def _resampled(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
-    """The indices of the points to keep, their places, and whether those were smoothed."""
+def _resampled(points: np.ndarray) -> Denoised:
+    """``points`` thinned, and then without their noise."""
     tree = tree_of(points)
     kept = thinned(points, tree)
     if len(kept) < len(points):
         points = points[kept]
         tree = tree_of(points)
-    if (smooth := denoised(points, tree)) is None:
-        return kept, points, False
-    chosen, points = smooth
-    again = thinned(points, tree_of(points))  # the noise may have hidden the lines
-    return kept[chosen][again], points[again], True
+    sample = denoised(points, tree)
+    kept = kept[sample.kept]
+    if not sample.is_smoothed:
+        return sample._replace(kept=kept)
+    again = thinned(sample.places, tree_of(sample.places))  # the noise may have hidden the lines
+    return sample._replace(kept=kept[again], places=sample.places[again])

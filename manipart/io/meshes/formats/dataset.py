@@ -42,19 +42,22 @@ def from_dataset(dataset: Any) -> Listing:
 
 def from_grid(grid: Any, curved: list[Curved]) -> Listing:
     """The surface of an UnstructuredGrid, of whose cells some may be ``curved``."""
-    faces, has_solids = grid_surface(grid)
+    faces, is_solid = grid_surface(grid)
     corners, counts, _ = faces
     element = None
     if curved:
         corners, counts, element = through_all_nodes(faces, curved)
     points = np.asarray(grid.points)
+    of_solid = is_solid[faces.cells if element is None else faces.cells[element]]
+    if of_solid.any() and not of_solid.all():  # a sheet is attached where it repeats their points
+        corners = twins_in_faces(points, corners[of_solid.repeat(counts)])[corners]
     return Listing(
         points,
         corners,
         counts,
         attributes=_attributes(grid, faces.cells),
         element=element,
-        twins=twins_in_faces(points, corners) if has_solids else None,
+        twins=twins_in_faces(points, corners) if of_solid.any() else None,
     )
 
 

@@ -63,8 +63,8 @@ def cell_nodes(grid: Any) -> tuple[np.ndarray, np.ndarray]:
     return nodes, convert_array(cells.GetOffsetsArray()).astype(np.int64, copy=False)
 
 
-def grid_surface(grid: Any) -> tuple[Faces, bool]:
-    """The faces of an UnstructuredGrid on its corner nodes, and whether it has solids.
+def grid_surface(grid: Any) -> tuple[Faces, np.ndarray]:
+    """The faces of an UnstructuredGrid on its corner nodes, and whether each cell is a solid.
 
     A solid that is listed twice counts once. A wall between solids is no surface, even if each
     side has its own points. Nor is a face of a solid that is listed as a cell, to tag it.
@@ -76,7 +76,7 @@ def grid_surface(grid: Any) -> tuple[Faces, bool]:
     dimension = np.array([pv.CellType(each).dimension for each in kinds])[kind]
     solid = dimension == 3
     if not solid.any():
-        return _extracted(_bare(grid, dimension == 2)), False
+        return _extracted(_bare(grid, dimension == 2)), solid
 
     points = np.asarray(grid.points, float)
     place = first_equal_row(points)
@@ -87,7 +87,7 @@ def grid_surface(grid: Any) -> tuple[Faces, bool]:
     bare = _bare(grid, (solid & is_first) | _sheets(incidence, dimension))
     faces = _extracted(bare)
     if not len(faces.counts):
-        return faces, False
+        return faces, solid
 
     keys = set_keys(place[faces.corners], faces.counts)
     _, group, copies = np.unique(keys, return_inverse=True, return_counts=True)
@@ -95,7 +95,7 @@ def grid_surface(grid: Any) -> tuple[Faces, bool]:
     of_solid = solid[faces.cells]
     is_wall = np.zeros(len(of_solid), bool)
     is_wall[of_solid] = _unmatched_walls(bare, points, incidence, faces.only(of_solid))
-    return faces.only(~is_wall), True
+    return faces.only(~is_wall), solid
 
 
 def twins_in_faces(points: np.ndarray, corners: np.ndarray) -> np.ndarray:
