@@ -53,6 +53,12 @@ def test_a_textured_result_keeps_its_texture_and_its_mask(tmp_path):
     assert sum(cell.mass for cell in result.cells) == pytest.approx(3)
 
 
+def test_a_stitched_result_is_cut_within_its_listed_faces():
+    """Its source is `halves(3, 4)`, whose array "face" numbers the faces."""
+    cut = mp.load_result(FOLDER / "result-3-stitched.npz").to_pyvista(cut=True).compute_cell_sizes()
+    assert np.bincount(cut["face"], cut["Area"]) == pytest.approx([1 / 18] * 18 + [1 / 32] * 32)
+
+
 def test_a_table_result_predicts_and_animates(tmp_path):
     result = mp.load_result(FOLDER / "result-1-table.npz")
     first, second = result.predict([[0, 0], [6, 6]])

@@ -12,43 +12,50 @@ from manipart.domains.vectors import norms
 
 _THINNING = 4  # each level has this many times fewer points, and twice the spacing
 _FEWEST = 256  # points on a level that is searched whole
-_REACH = 8  # spacings; a search within them visits a bounded number of points
+_REACH = 4  # spacings; a search within them visits a bounded number of points
 _NEIGHBOURS = 12  # that one step downhill chooses from
-_STEPS = 2  # on each level
-_BLOCK = 50_000  # places at once, to bound the memory
+_MOST_STEPS = 10  # on the finest level, where they make up for any poor step before
+_BLOCK = 2000  # places at once, so that their choices stay in the cache
 
 
 def nearest_from_afar(points: np.ndarray, places: np.ndarray) -> np.ndarray:
     """For each of ``places``, the nearest of ``points``, or one almost as near if that is far."""
     from scipy.spatial import KDTree
 
-    # Each level is the start of one random order, so a point has the same index on all of them.
-    order = np.random.default_rng(0).permutation(len(points))
-    points = points[order]
+    order = KDTree(places, balanced_tree=False).indices  # neighbours in turn, for the cache
+    places = places[order]
+    rng = np.random.default_rng(0)
+    rank = rng.permutation(len(points))
     found = np.full(len(places), -1)
-    trees: list[Any] = []
-    found_on = []
-    count = len(points)
+    levels: list[tuple[np.ndarray, Any, np.ndarray]] = []
+    members = np.arange(len(points))
     while len(waiting := np.flatnonzero(found < 0)):
-        tree = KDTree(points[:count], balanced_tree=False)
-        spacing = np.median(tree.query(points[: min(count, _FEWEST)], 2)[0][:, 1])
-        reach = np.inf if count <= _FEWEST else _REACH * spacing
+        tree = KDTree(points[members], balanced_tree=False)
+        reach = np.inf
+        if len(members) > _FEWEST:
+            sample = points[rng.choice(members, _FEWEST)]
+            reach = _REACH * np.median(tree.query(sample, 2)[0][:, 1])
         gaps, nearest = tree.query(places[waiting], distance_upper_bound=reach)
-        found[waiting] = np.where(gaps < np.inf, nearest, -1)
-        trees.append(tree)
-        found_on.append(waiting[gaps < np.inf])
-        count //= _THINNING
-    for level in reversed(range(len(trees) - 1)):
-        coarser = np.concatenate(found_on[level + 1 :])
-        for _ in range(_STEPS):
-            found[coarser] = _downhill(trees[level], found[coarser], places[coarser])
-    return order[found]
+        found[waiting[gaps < np.inf]] = members[nearest[gaps < np.inf]]
+        levels.append((members, tree, waiting[gaps == np.inf]))
+        members = np.flatnonzero(rank < len(members) // _THINNING)
+    for members, tree, missed in reversed(levels):
+        nearest = np.searchsorted(members, found[missed])
+        moving = np.arange(len(missed))
+        for _ in range(_MOST_STEPS if len(members) == len(points) else 1):
+            before = nearest[moving]
+            nearest[moving] = _downhill(tree, before, places[missed[moving]])
+            moving = moving[nearest[moving] != before]
+        found[missed] = members[nearest]
+    return found[np.argsort(order)]
 
 
 def _downhill(tree: Any, starts: np.ndarray, places: np.ndarray) -> np.ndarray:
     """For each of ``places``, the nearest among the neighbours of its start."""
-    distinct, start = np.unique(starts, return_inverse=True)
-    _, neighbours = tree.query(tree.data[distinct], _NEIGHBOURS)
+    is_start = np.zeros(tree.n, bool)
+    is_start[starts] = True
+    start = np.cumsum(is_start)[starts] - 1
+    _, neighbours = tree.query(tree.data[is_start], _NEIGHBOURS)
     best = np.empty_like(starts)
     for first in range(0, len(starts), _BLOCK):
         block = slice(first, first + _BLOCK)

@@ -153,5 +153,5 @@ def test_the_search_misses_no_vertex_that_lies_on_an_edge():
     host = rng.integers(50, size=200)
     along = rng.random((200, 1))
     points[100:] = along * points[2 * host] + (1 - along) * points[2 * host + 1]
-    found = zip(*stitching._candidates(points, ends, np.full(150, 1e-9)), strict=True)
+    found = zip(*stitching._candidates(points, ends, *np.full((2, 150), 1e-9)), strict=True)
     assert set(zip(host, range(100, 300), strict=True)) <= set(found)

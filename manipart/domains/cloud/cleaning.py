@@ -21,7 +21,7 @@ def clean_cloud(mesh: Mesh, *, resample: bool = True) -> Cleaned:
     kept = np.flatnonzero(~stray)
     sample = Denoised(np.arange(len(kept)), points[kept])
     if resample:
-        sample = _resampled(sample.places)
+        sample = resampled(sample.places)
     kept = kept[sample.kept]
     places = sample.places
 
@@ -46,7 +46,7 @@ def clean_cloud(mesh: Mesh, *, resample: bool = True) -> Cleaned:
     return Cleaned(mesh, Surface(places, mesh.triangles), vertex_map, np.arange(0), repairs)
 
 
-def _resampled(points: np.ndarray) -> Denoised:
+def resampled(points: np.ndarray) -> Denoised:
     """``points`` thinned, and then without their noise."""
     tree = tree_of(points)
     kept = thinned(points, tree)

@@ -1,6 +1,7 @@
 """Finding the pieces that lie wholly inside another, such as the inner wall of a hollow model."""
 
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ _MOST_HOLES = 0.01
 _PROBES = 64  # random vertices of a piece that must be inside, beside its six outermost
 # Rays leave each probe both ways along three axes, which no edge of a model is likely to lie along.
 _AXES = np.linalg.qr([[0.83, 0.37, 0.41], [-0.29, 0.91, 0.23], [0.19, -0.47, 0.77]])[0]
+_BLOCK = 5000  # faces at once, so that their candidates stay in the cache
 _LEAST_RAYS = 4  # of the six, that must find it inside; the others may leave through a hole
 
 
@@ -27,10 +29,10 @@ def hidden_vertices(surface: Surface, marked: np.ndarray | None = None) -> np.nd
         return none
     from scipy.spatial import KDTree
 
-    points = (surface.points - surface.points[0]) @ _AXES
     vertices, starts = _grouped(piece, count)
-    low = np.minimum.reduceat(points[vertices], starts[:-1])
-    high = np.maximum.reduceat(points[vertices], starts[:-1])
+    coordinates = _AXES @ (surface.points.take(vertices, axis=0) - surface.points[0]).T
+    low = np.minimum.reduceat(coordinates, starts[:-1], axis=1).T
+    high = np.maximum.reduceat(coordinates, starts[:-1], axis=1).T
     # Only a piece whose box holds another's is looked at, and the largest first.
     centres = (low + high) / 2
     radii = (high - low).max(axis=1) / 2
@@ -40,17 +42,25 @@ def hidden_vertices(surface: Surface, marked: np.ndarray | None = None) -> np.nd
         return none
     shells = np.flatnonzero(has_company & _is_nearly_closed(surface, piece, count))
     faces, face_starts = _grouped(piece[surface.faces[:, 0]], count)
+    in_piece = np.empty(surface.n, np.int64)  # each vertex's number within its piece
+    in_piece[vertices] = np.arange(surface.n) - starts[:-1].repeat(np.diff(starts))
+
+    def points_of(each: int) -> np.ndarray:
+        return coordinates[:, starts[each] : starts[each + 1]].T
+
     hidden = np.zeros(count, bool)
     for shell in shells[np.argsort(-radii[shells], kind="stable")]:
         if hidden[shell]:
             continue
-        inner = np.array(tree.query_ball_point(centres[shell], radii[shell], p=np.inf), int)
+        inner = np.array(
+            tree.query_ball_point(centres[shell], radii[shell], p=np.inf, return_sorted=False), int
+        )
         fits = (low[inner] > low[shell]).all(axis=1) & (high[inner] < high[shell]).all(axis=1)
         inner = inner[fits & ~hidden[inner]]
         if len(inner):
-            probes = [_probes(points[vertices[starts[each] : starts[each + 1]]]) for each in inner]
-            own_faces = surface.faces[faces[face_starts[shell] : face_starts[shell + 1]]]
-            hidden[inner] = _encloses(points[own_faces], probes)
+            own = surface.faces.take(faces[face_starts[shell] : face_starts[shell + 1]], axis=0)
+            probes = [_probes(points_of(each)) for each in inner]
+            hidden[inner] = _encloses(points_of(shell), in_piece[own], probes)
     if marked is not None:
         hidden[piece[marked]] = False
     return hidden[piece]
@@ -87,8 +97,8 @@ def _probes(points: np.ndarray) -> np.ndarray:
     return points[np.r_[points.argmin(axis=0), points.argmax(axis=0), chosen]]
 
 
-def _encloses(corners: np.ndarray, probes: list[np.ndarray]) -> np.ndarray:
-    """Whether the triangles ``corners`` (m, 3, 3) enclose all of each array of ``probes``."""
+def _encloses(points: np.ndarray, faces: np.ndarray, probes: list[np.ndarray]) -> np.ndarray:
+    """Whether the mesh encloses all of each array of ``probes``."""
     owner = np.arange(len(probes)).repeat(list(map(len, probes)))
     places = np.vstack(probes)
     misses = np.zeros(len(places), int)
@@ -97,31 +107,45 @@ def _encloses(corners: np.ndarray, probes: list[np.ndarray]) -> np.ndarray:
         asked = np.flatnonzero(inside[owner])
         if len(asked):
             turned = np.roll(np.arange(3), axis)
-            misses[asked] += (_windings(corners[..., turned], places[asked][:, turned]) == 0).sum(0)
+            windings = _windings(points[:, turned], faces, places[asked][:, turned])
+            misses[asked] += (windings == 0).sum(axis=0)
             inside[owner[misses > 6 - _LEAST_RAYS]] = False
     return inside
 
 
-def _windings(corners: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """(2, p) the signed count of the triangles above each place along z, and of those below."""
+def _windings(points: np.ndarray, faces: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """(2, p) the signed count of the faces above each place along z, and of those below."""
     from scipy.spatial import KDTree
 
+    near = faces
+    for axis in range(2):  # a face is skipped if no place lies between its corners
+        a, b, c = np.searchsorted(np.sort(places[:, axis]), points[:, axis])[near].T
+        near = near[(a != b) | (b != c)]
+    order = KDTree(places[:, :2], balanced_tree=False).indices  # neighbours together, for the cache
+    places = places[order]
+    tree = KDTree(places[:, :2], balanced_tree=False)
+    hits = [
+        _hits(points[block], places, tree)
+        for block in np.array_split(near, 1 + len(near) // _BLOCK)
+    ]
+    place, facing, is_above = map(np.concatenate, zip(*hits, strict=True))
+    return np.array(
+        [np.bincount(order[place], facing * on, len(places)) for on in (is_above, ~is_above)]
+    )
+
+
+def _hits(corners: np.ndarray, places: np.ndarray, tree: Any) -> tuple[np.ndarray, ...]:
+    """Each place whose line along z meets a triangle, the way that faces, and if it is above."""
     a, b, c = corners[:, 0, :2], corners[:, 1, :2], corners[:, 2, :2]
     low = np.minimum(np.minimum(a, b), c)
     high = np.maximum(np.maximum(a, b), c)
-    near = np.flatnonzero(
-        ((high >= places[:, :2].min(axis=0)) & (low <= places[:, :2].max(axis=0))).all(axis=1)
-    )
-    centres = (low[near] + high[near]) / 2
-    radii = (high[near] - low[near]).max(axis=1, initial=0) / 2
-    tree = KDTree(places[:, :2])
-    counts = tree.query_ball_point(centres, radii, p=np.inf, return_length=True)
-    found = tree.query_ball_point(centres[counts > 0], radii[counts > 0], p=np.inf)
+    radii = np.maximum(*(high - low).T) / 2
+    found = tree.query_ball_point((low + high) / 2, radii, p=np.inf, return_sorted=False)
     place = np.fromiter(chain.from_iterable(found), np.int64)
-    spokes = corners[near.repeat(counts)] - places[place, None]
+    spokes = corners.repeat(list(map(len, found)), axis=0) - places[place, None]
     x, y, z = np.moveaxis(spokes, 2, 0)
-    # Twice the signed area opposite each corner. All three agree where the ray hits.
+    # Twice the signed area opposite each corner. All three agree where the line meets the triangle.
     opposite = x[:, [1, 2, 0]] * y[:, [2, 0, 1]] - x[:, [2, 0, 1]] * y[:, [1, 2, 0]]
     facing = (opposite > 0).all(axis=1).astype(int) - (opposite < 0).all(axis=1)
     is_above = facing * (opposite * z).sum(axis=1) > 0
-    return np.array([np.bincount(place, facing * on, len(places)) for on in (is_above, ~is_above)])
+    return place[facing != 0], facing[facing != 0], is_above[facing != 0]

@@ -1,12 +1,11 @@
 """Closing T-junctions: a vertex that lies on another face's open edge becomes a corner there."""
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from manipart.domains.surface.surface import Surface
-from manipart.domains.surface.welding import MOST_OF_RIM_EDGE, OF_EDGE, usual_weld
+from manipart.domains.surface.welding import MOST_OF_RIM_EDGE, OF_EDGE, in_a_face, usual_weld
 from manipart.domains.vectors import differences, dots, norms, unit
 
 _PARALLEL = 0.9  # the cosine between two open edges that run side by side
@@ -20,6 +19,7 @@ _NEAR_MISS = 0.1
 _ON_TOP = 0.9999  # the cosine between two faces that lie on each other, and so share no seam
 _BEHIND = 0.5  # the cosine between the ways to a face's far corner and to a vertex behind its rim
 _NEAREST = 4  # an edge's own two ends, and two more
+_OVERLAP = 1.05  # of the balls along an edge, so that rounding hides no vertex between two
 _SHORTEST = 1e-6  # of its reach; no shorter piece of an edge is halved again
 _MOST_RIM_EDGES = 8  # that are looked at around a vertex; two is usual, and four at a seam's end
 
@@ -60,13 +60,13 @@ def stitch(surface: Surface, weld: float = 0.0) -> Stitched:
     sides = np.flatnonzero((edges.uses == 1)[edges.of_face.ravel()])
     ends = _ends(surface, sides)
     lengths = surface.side_lengths.ravel()[sides]
-    rim = surface.points[np.unique(ends)]
+    rim = surface.points[in_a_face(ends, surface.n)]
     fine = usual_weld(surface.points, surface.faces)
     rounding = np.clip(_ROUNDING_STEPS * _last_digit(rim), fine, _MOST_ROUNDING * fine)
     tolerance = np.minimum(rounding, OF_EDGE * lengths)
     tolerance = np.maximum(tolerance, np.minimum(weld, MOST_OF_RIM_EDGE * lengths))
 
-    near = _contacts(surface, sides, np.maximum(tolerance, _NEAR_MISS * lengths))
+    near = _contacts(surface, sides, tolerance, np.maximum(tolerance, _NEAR_MISS * lengths))
     least = np.full(surface.n, np.inf)
     np.minimum.at(least, near.vertex, near.gap)
     near = near.only(near.gap <= least[near.vertex] + rounding)  # where several sheets meet, all
@@ -75,11 +75,12 @@ def stitch(surface: Surface, weld: float = 0.0) -> Stitched:
     joined = near.only(is_close & (from_an_end > np.maximum(near.gap / 2, fine / 100)))
     missed = near.only(~is_close)
     missed = missed.only(~_is_behind(surface, sides[missed.side], missed.vertex))
-    gaps = least[np.setdiff1d(missed.vertex, joined.vertex)]
+    is_joined = in_a_face(joined.vertex, surface.n)
+    gaps = least[in_a_face(missed.vertex, surface.n) & ~is_joined]
     if not len(joined.side):
         return Stitched(surface, gaps=gaps)
     faces, split_from = _split(surface, joined._replace(side=sides[joined.side]))
-    return Stitched(Surface(surface.points, faces), split_from, len(np.unique(joined.vertex)), gaps)
+    return Stitched(Surface(surface.points, faces), split_from, int(is_joined.sum()), gaps)
 
 
 def _ends(surface: Surface, sides: np.ndarray) -> np.ndarray:
@@ -101,11 +102,13 @@ def _last_digit(points: np.ndarray) -> float:
     return float(largest * np.finfo(np.float32).eps / 2)
 
 
-def _contacts(surface: Surface, sides: np.ndarray, reach: np.ndarray) -> _Contacts:
+def _contacts(
+    surface: Surface, sides: np.ndarray, tolerance: np.ndarray, reach: np.ndarray
+) -> _Contacts:
     """The vertices within ``reach`` of each open side, whose own rim runs along it."""
     points = surface.points
     ends = _ends(surface, sides)
-    side, vertex = _candidates(points, ends, reach)
+    side, vertex = _candidates(points, ends, tolerance, reach)
     foreign = (surface.faces[sides[side] // 3] != vertex[:, None]).all(axis=1)
     side = side[foreign]
     vertex = vertex[foreign]
@@ -119,35 +122,39 @@ def _contacts(surface: Surface, sides: np.ndarray, reach: np.ndarray) -> _Contac
 
 
 def _candidates(
-    points: np.ndarray, ends: np.ndarray, reach: np.ndarray
+    points: np.ndarray, ends: np.ndarray, tolerance: np.ndarray, reach: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs of an edge and a vertex of any edge, among which are all those within its ``reach``.
+    """Pairs of an edge and a vertex of any edge that is near it.
 
+    Among them are all of the nearest row within its ``tolerance``, and a sample within ``reach``.
     Each edge is covered by a ball. One that may hold more than a few vertices is replaced by those
     of its two halves, so a long edge costs only as much as there is detail beside it.
     """
     from scipy.spatial import KDTree
 
-    rim = np.unique(ends)
-    tree = KDTree(points[rim])
+    rim = np.flatnonzero(in_a_face(ends, len(points)))
+    tree = KDTree(points[rim], balanced_tree=False)
     edge = np.arange(len(ends))
-    half = (points[ends[:, 1]] - points[ends[:, 0]]) / 2
+    half = differences(points, ends) / 2
     middle = points[ends[:, 0]] + half
     found = []
     while len(edge):
-        length = norms(half)
+        length = _OVERLAP * norms(half)
         distance, nearest = tree.query(middle, _NEAREST)
-        inside = distance <= np.hypot(length, reach[edge])[:, None]
-        row, column = np.nonzero(inside)
+        gap = distance[:, 0]
+        is_crowded = distance[:, -1] <= np.hypot(length, np.minimum(gap, reach[edge]))
+        is_needed = (gap <= tolerance[edge]) | (gap < 2 * length)
+        halved = is_crowded & is_needed & (length > _SHORTEST * reach[edge])
+        row, column = np.nonzero(
+            (distance <= np.hypot(length, reach[edge])[:, None]) & ~halved[:, None]
+        )
         found.append(edge[row] * len(points) + rim[nearest[row, column]])
-        # Halving a piece that is far shorter than the way to any vertex would find few more.
-        is_long = length > np.maximum(distance[:, 0], _SHORTEST * reach[edge]) / 2
-        crowded = inside[:, -1] & is_long
-        half = half[crowded] / 2
-        middle = np.vstack([middle[crowded] - half, middle[crowded] + half])
-        half = np.vstack([half, half])
-        edge = np.tile(edge[crowded], 2)
-    return np.divmod(np.unique(np.concatenate(found)), len(points))
+        half = half[halved] / 2
+        middle = np.stack([middle[halved] - half, middle[halved] + half], axis=1).reshape(-1, 3)
+        half = half.repeat(2, axis=0)
+        edge = edge[halved].repeat(2)
+    pairs = np.sort(np.concatenate(found))
+    return np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], len(points))
 
 
 def _runs_along(surface: Surface, sides: np.ndarray, contacts: _Contacts) -> np.ndarray:
@@ -184,37 +191,28 @@ def _across(surface: Surface, sides: np.ndarray, vertices: np.ndarray) -> np.nda
 
 
 def _split(surface: Surface, junctions: _Contacts) -> tuple[np.ndarray, np.ndarray]:
-    """The faces with each side cut at its ``junctions``, and the old face of each further one."""
-    junctions = junctions.only(np.lexsort((junctions.along, junctions.side)))
-    face, corner = np.divmod(junctions.side, 3)
-    on_sides: dict[int, list[list[int]]] = {}
-    for own, side, vertex in zip(
-        *(a.tolist() for a in (face, corner, junctions.vertex)), strict=True
-    ):
-        on_sides.setdefault(own, [[], [], []])[side].append(vertex)
-    faces = surface.faces.copy()
-    further = []
-    split_from = []
-    for own, within in on_sides.items():
-        first, *rest = _fans(faces[own].tolist(), within)
-        faces[own] = first
-        further += rest
-        split_from += [own] * len(rest)
-    return np.vstack([faces, further]), np.array(split_from)
+    """The faces with each side cut at its ``junctions``, and the old face of each further one.
 
-
-def _fans(corners: list[int], within: list[list[int]]) -> list[list[int]]:
-    """A triangle as a fan from the corner opposite a side with vertices ``within`` it.
-
-    The first and the last of the fan inherit the two other sides, and are split in their turn.
+    The three sides take their turns. Each becomes a fan from the opposite corner, with a new
+    triangle after each junction. The fan's last triangle inherits the next side.
     """
-    side = max(range(3), key=lambda each: len(within[each]))
-    if not within[side]:
-        return [corners]
-    start, end, apex = corners[side:] + corners[:side]
-    base, after, before = within[side:] + within[:side]
-    return [
-        *_fans([start, base[0], apex], [[], [], before]),
-        *([left, right, apex] for left, right in pairwise(base)),
-        *_fans([base[-1], end, apex], [[], after, []]),
-    ]
+    junctions = junctions.only(np.lexsort((junctions.along, junctions.side)))
+    faces = surface.faces.copy()
+    holders = np.arange(len(faces)).repeat(3).reshape(-1, 3)  # the triangle that has each old side
+    split_from = []
+    for side in range(3):
+        own = junctions.only(junctions.side % 3 == side)
+        face = own.side // 3
+        end = (side + 1) % 3
+        is_first = np.diff(face, prepend=-1) > 0
+        is_last = np.roll(is_first, -1)
+        holder = holders[face, side]
+        added = faces[holder]
+        added[:, side] = own.vertex
+        added[~is_last, end] = own.vertex[~is_first]
+        faces[holder[is_first], end] = own.vertex[is_first]
+        inherits = is_last & (holders[face, end] == holder)
+        holders[face[inherits], end] = len(faces) + np.flatnonzero(inherits)
+        faces = np.vstack([faces, added])
+        split_from.append(face)
+    return faces, np.concatenate(split_from)
