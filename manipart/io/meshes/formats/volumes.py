@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 from manipart.domains.surface.polygons import unstrip
 from manipart.domains.surface.welding import first_equal_row, in_a_face, widest_weld
 from manipart.domains.vectors import dots, norms
+from manipart.io.meshes.listing import MAX_COORDINATE
 
 # How far a probe goes past a face, as a fraction of the way from its cell's centre. VTK counts a
 # point a thousandth outside as still in the cell.
@@ -104,7 +105,7 @@ def twins_in_faces(points: np.ndarray, corners: np.ndarray) -> np.ndarray:
 
     twins = np.arange(len(points))
     used = in_a_face(corners, len(points))
-    finite = np.isfinite(points).all(axis=1)
+    finite = (np.abs(points, dtype=float) <= MAX_COORDINATE).all(axis=1)
     holders = np.flatnonzero(used & finite)
     others = np.flatnonzero(~used & finite)
     if len(holders):
@@ -168,7 +169,7 @@ def _unmatched_walls(
     import pyvista as pv
 
     none = np.zeros(len(faces.counts), bool)
-    if not len(none) or not np.isfinite(points[faces.corners]).all():
+    if not len(none) or not (np.abs(bare.points, dtype=float) <= MAX_COORDINATE).all():
         return none
     starts = np.cumsum(faces.counts) - faces.counts
     middles = np.add.reduceat(points[faces.corners], starts) / faces.counts[:, None]
