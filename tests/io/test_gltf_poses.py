@@ -156,14 +156,14 @@ def test_draco_that_claims_too_much_is_not_unpacked():
 
 def test_mutated_draco_gives_a_mesh_or_a_message(tmp_path):
     tree, data = packed()
-    copies = []
+    copies = [json.dumps(tree).encode()]
     for mutated in mutations(data, 2):
         primitive(tree)["extensions"]["KHR_draco_mesh_compression"]["bufferView"] = add_view(
             tree, mutated
         )
         copies.append(json.dumps(tree).encode())
     meshes = list(outcomes(read_mesh, tmp_path / "a.gltf", copies))
-    assert len(meshes) < len(copies)
+    assert 0 < len(meshes) < len(copies)
     assert all(np.isfinite(mesh.points).all() for mesh in meshes)
 
 

@@ -100,8 +100,8 @@ def test_a_package_of_filler_is_not_unpacked(put):
 def test_mutated_packages_give_a_mesh_or_a_message(tmp_path):
     content = model(f'<object id="1">{MESH}</object>', '<item objectid="1"/>')
     data = package(content)
-    copies = [data[:-1], *map(package, mutations(content, 1))]
+    copies = [data, data[:-1], *map(package, mutations(content, 1))]
     copies += [each for each in mutations(data, 3) if each != data]
     meshes = list(outcomes(read_mesh, tmp_path / "a.3mf", copies))
-    assert len(meshes) < len(copies)
+    assert 0 < len(meshes) < len(copies)
     assert all(np.isfinite(mesh.points).all() for mesh in meshes)
