@@ -91,9 +91,8 @@ def _line_at(points: np.ndarray, tree: Any, asked: np.ndarray) -> tuple[np.ndarr
     fits = [principal_axes(points[nearest[:, :size]]) for size in (_SMALL + 1, _LARGE + 1, _RIBBON)]
     widths = np.array([variances[:, 1] / variances[:, 2] for variances, _ in fits])
     long_axes = np.array([axes[:, :, 2] for _, axes in fits])
-    return widths.min(axis=0) < _SMALL_NARROW, long_axes[
-        widths.argmin(axis=0), np.arange(len(asked))
-    ]
+    direction = long_axes[widths.argmin(axis=0), np.arange(len(asked))]
+    return widths.min(axis=0) < _SMALL_NARROW, direction
 
 
 def _thin(points: np.ndarray, is_too_dense: _Test) -> np.ndarray:
