@@ -156,12 +156,12 @@ def _shadow(
     if (surface := solved.surface) is None:
         return None, []
     hidden = hidden_vertices(surface, np.flatnonzero(pins >= 0))
-    shown = np.flatnonzero(~hidden[solved.free])
+    inner = hidden[solved.free]
+    shown = np.flatnonzero(~inner)
     if not k <= len(shown) < len(solved.free):
         return None, []
     points = surface.points[solved.free]
     shadow = np.arange(len(points))
-    inner = hidden[solved.free]
     shadow[inner] = shown[nearest_from_afar(points[shown], points[inner])]
     return shadow, [hidden_note(surface, hidden)]
 

@@ -63,9 +63,9 @@ def as_is(surface: Surface) -> Cleaned:
 
 def sentences(*findings: tuple[int, str]) -> tuple[str, ...]:
     """A sentence for each count that is not zero, in the singular or the plural."""
-    sentences = []
+    said = []
     for count, text in findings:
         if count:
             s, vertices = ("", "vertex") if count == 1 else ("s", "vertices")
-            sentences.append(text.format(f"{int(count):,}", s=s, vertices=vertices))
-    return tuple(sentences)
+            said.append(text.format(f"{int(count):,}", s=s, vertices=vertices))
+    return tuple(said)

@@ -161,7 +161,7 @@ def _runs_along(surface: Surface, sides: np.ndarray, contacts: _Contacts) -> np.
     """Whether an open edge leaves each vertex along the side, with a face that is not on top."""
     points = surface.points
     ends = _ends(surface, sides)
-    inward = _across(surface, sides, surface.faces[sides // 3, (sides + 2) % 3])
+    inward = _inward(surface, sides)
     order = np.argsort(ends.ravel(), kind="stable")
     first = np.searchsorted(ends.ravel()[order], contacts.vertex)
     last = np.searchsorted(ends.ravel()[order], contacts.vertex, "right") - 1
@@ -178,8 +178,12 @@ def _runs_along(surface: Surface, sides: np.ndarray, contacts: _Contacts) -> np.
 
 def _is_behind(surface: Surface, sides: np.ndarray, vertices: np.ndarray) -> np.ndarray:
     """Whether each vertex is on the face's side of the rim, as across a thin strip."""
-    inward = _across(surface, sides, surface.faces[sides // 3, (sides + 2) % 3])
-    return dots(inward, _across(surface, sides, vertices)) > _BEHIND
+    return dots(_inward(surface, sides), _across(surface, sides, vertices)) > _BEHIND
+
+
+def _inward(surface: Surface, sides: np.ndarray) -> np.ndarray:
+    """The unit vector from each side into its own face."""
+    return _across(surface, sides, surface.faces[sides // 3, (sides + 2) % 3])
 
 
 def _across(surface: Surface, sides: np.ndarray, vertices: np.ndarray) -> np.ndarray:

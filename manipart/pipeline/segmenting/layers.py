@@ -59,7 +59,7 @@ class Layers:
     @property
     def is_inner(self) -> np.ndarray:
         """Whether each element is on a piece inside another."""
-        return self.hidden[self.surface.faces[:, 0]] if len(self.surface.faces) else self.hidden
+        return _of_elements(self.surface, self.hidden)
 
     @property
     def patch(self) -> np.ndarray:
@@ -102,7 +102,7 @@ def layers_of(surface: Surface, k: int | None, fixed: np.ndarray, *, convex: boo
         if convex
         else hidden_vertices(surface, np.flatnonzero(fixed >= 0))
     )
-    shown = ~hidden[surface.faces[:, 0]] if len(surface.faces) else ~hidden
+    shown = ~_of_elements(surface, hidden)
     kept = shown & _solved_pieces(piece, elements.area * shown, pins, k, crumb)[piece]
     first, second = elements.pairs.T
     tiles = [elements.linked((piece[first] == piece[second]) & kept[first])]
@@ -145,3 +145,8 @@ def _solved_pieces(
         solved &= size > crumb
     solved[piece[pins >= 0]] = True
     return solved
+
+
+def _of_elements(surface: Surface, values: np.ndarray) -> np.ndarray:
+    """Each element's value, from ``values`` (n,) that are the same all over a piece."""
+    return values[surface.faces[:, 0]] if len(surface.faces) else values

@@ -5,10 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from manipart.domains.surface.attributes import NORMAL, TANGENT
-from manipart.domains.vectors import unit
 from manipart.io.meshes.formats.gltf_buffers import Buffers
-from manipart.io.meshes.formats.scene import Placed
+from manipart.io.meshes.formats.scene import Placed, times, turned
 
 
 def transform(node: Any) -> np.ndarray:
@@ -88,19 +86,9 @@ def skinned(buffers: Buffers, primitive: Any, bound: Placed, joints: np.ndarray)
 
     linear = blend[:, :, :3]
     handedness = -1 if np.sign(np.linalg.det(linear)).sum() < 0 else 1
-    arrays = dict(bound.arrays)
-    for name, array in bound.arrays.items():
-        values = array.values
-        if array.role == NORMAL:
-            cofactors = np.cross(linear[:, [1, 2, 0]], linear[:, [2, 0, 1]])
-            values = handedness * unit(_times(cofactors, values))
-        elif array.role == TANGENT:
-            along = unit(_times(linear, values[:, :3]))
-            values = np.column_stack([along, handedness * values[:, 3]])
-        arrays[name] = array._replace(values=values)
-    points = _times(linear, bound.points) + blend[:, :, 3]
+    arrays = {
+        name: array._replace(values=turned(array, linear, handedness))
+        for name, array in bound.arrays.items()
+    }
+    points = times(linear, bound.points) + blend[:, :, 3]
     return Placed(bound.matrix, points, bound.faces[:, ::handedness], arrays)
-
-
-def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    return np.einsum("nij,nj->ni", matrices, vectors)

@@ -75,14 +75,26 @@ def _joined(instances: list[Placed], shared: Attributes) -> Attributes:
 def _moved(array: Array, matrix: np.ndarray) -> np.ndarray:
     """The values of ``array`` on an instance that ``matrix`` has placed."""
     linear = matrix[:3, :3]
+    return turned(array, linear, np.sign(np.linalg.det(linear)))
+
+
+def turned(array: Array, linear: np.ndarray, handedness: float) -> np.ndarray:
+    """The values of ``array`` after a linear map: one (3, 3), or (n, 3, 3) for each vertex.
+
+    Only normals and tangents change. ``handedness`` is -1 if the faces are turned over.
+    """
     values = array.values
-    if array.role not in (NORMAL, TANGENT):
-        return values
-    handedness = np.sign(np.linalg.det(linear))
     if array.role == TANGENT:
-        return np.column_stack([unit(values[:, :3] @ linear.T), handedness * values[:, 3]])
-    cofactors = np.cross(linear[[1, 2, 0]], linear[[2, 0, 1]])
-    return unit(values @ (handedness * cofactors.T))
+        return np.column_stack([unit(times(linear, values[:, :3])), handedness * values[:, 3]])
+    if array.role == NORMAL:
+        cofactors = np.cross(linear[..., [1, 2, 0], :], linear[..., [2, 0, 1], :])
+        return handedness * unit(times(cofactors, values))
+    return values
+
+
+def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """(n, 3) each of ``vectors`` times its own matrix, or times the only one."""
+    return np.einsum("...ij,...j->...i", matrices, vectors)
 
 
 def _neutral(like: Array, instance: Placed) -> np.ndarray:
