@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from manipart.analysis.purity import confusion, purity
     from manipart.api import energy, partition, segment
+    from manipart.domains.implicit import implicit
+    from manipart.domains.named import domain
+    from manipart.domains.outline import outline
     from manipart.domains.shapes.disk import disk
     from manipart.domains.shapes.icosphere import icosphere
     from manipart.domains.shapes.sphere import sphere
@@ -25,9 +28,12 @@ __all__ = [
     "Surface",
     "confusion",
     "disk",
+    "domain",
     "energy",
     "icosphere",
+    "implicit",
     "load_result",
+    "outline",
     "partition",
     "purity",
     "segment",
@@ -41,8 +47,11 @@ _HOMES = {
     "Partition": "result",
     "Surface": "domains.surface.surface",
     "confusion": "analysis.purity",
+    "domain": "domains.named",
     "energy": "api",
+    "implicit": "domains.implicit",
     "load_result": "io.archive",
+    "outline": "domains.outline",
     "partition": "api",
     "purity": "analysis.purity",
     "segment": "api",

@@ -106,8 +106,8 @@ class Partition:
         The energy after each of the ``iterations`` on the finest level, as it was measured.
     converged : bool
         Whether the last descent met its tolerance; see `stop`.
-    extrapolated, extrapolation_error, upper_bound, bound_domain
-        None unless asked for.
+    extrapolated, extrapolation_error, limit_domain, upper_bound, bound_domain
+        None unless asked for. The two domains say in words what the figures hold for.
     notes : list of str
         Repairs, and anything else that was done unasked.
     settings : dict
@@ -140,6 +140,8 @@ class Partition:
     # What the cells lie on. It serves the writers and the renderer, and is not public.
     _support: Support | None = None
 
+    limit_domain: str | None = field(default=None, kw_only=True)
+
     @property
     def n(self) -> int:
         """The number of vertices of the source."""
@@ -171,7 +173,7 @@ class Partition:
         always += ["boundary", "iterations", "converged", "stop", "history", "seconds"]
         always += ["cells", "junctions", "notes"]
         on_request = ["extrapolated", "extrapolation_error", "upper_bound", "bound_domain"]
-        on_request += ["choices"]
+        on_request += ["limit_domain", "choices"]
         keys = always + [key for key in on_request if getattr(self, key) is not None]
         return {key: getattr(self, key) for key in keys}
 

@@ -2,19 +2,26 @@
 
 import numpy as np
 
+from manipart.domains.named import Distortion, NamedDomain
 from manipart.domains.surface.cutting import Labelling
-from manipart.domains.surface.surface import Surface
 
 
-def bounding_eigenvalues(labelling: Labelling, u: np.ndarray, k: int) -> np.ndarray:
+def bounding_eigenvalues(
+    labelling: Labelling, u: np.ndarray, k: int, boundary: str = "dirichlet"
+) -> np.ndarray:
     """(k,) Rayleigh quotients that bound the first eigenvalues of k disjoint cells from above.
 
     Cell c's function is the positive part of the linear interpolant of +u on its vertices and -u on
     the others. Two such interpolants have a sum that is nowhere positive, so their supports are
     disjoint. Both integrals are exact on each clipped triangle. ``u`` (n,) must be non-negative,
-    and zero on a Dirichlet boundary.
+    and zero on a Dirichlet boundary. On a named domain, the integrals allow for the `Distortion`
+    of carrying the functions onto it.
     """
     surface = labelling.surface
+    named = surface.domain
+    distortion = Distortion() if named is None else named.distortion(surface, boundary)
+    stiffness_areas = surface.face_areas * distortion.stiffness
+    mass_areas = surface.face_areas * distortion.mass
     labels = labelling.labels[surface.faces]
     values = u[surface.faces]
     sound = surface.face_areas > 1e-14 * surface.side_lengths.max(axis=1) ** 2
@@ -28,16 +35,14 @@ def bounding_eigenvalues(labelling: Labelling, u: np.ndarray, k: int) -> np.ndar
         fraction, square = _positive_part(signed)
         area = surface.face_areas[first]
         slope = _squared_gradient(signed, surface.side_lengths[first], area)
-        stiffness += np.bincount(cell[first], area * fraction * slope, k)
-        mass += np.bincount(cell[first], area * square, k)
+        stiffness += np.bincount(cell[first], stiffness_areas[first] * fraction * slope, k)
+        mass += np.bincount(cell[first], mass_areas[first] * square, k)
     return stiffness / mass
 
 
-def bounded_domain(surface: Surface, boundary: str) -> str:
+def bounded_domain(named: NamedDomain | None, boundary: str) -> str:
     """In words, the domain whose optimum the bound holds for."""
-    if surface.domain is None:
-        return "the triangulated surface"
-    return surface.domain.bounded(boundary)
+    return "the triangulated surface" if named is None else named.bounded(boundary)
 
 
 def _squared_gradient(f: np.ndarray, lengths: np.ndarray, area: np.ndarray) -> np.ndarray:

@@ -1,9 +1,12 @@
-"""Richardson extrapolation of energies that converge at second order."""
+"""Richardson extrapolation of energies that converge at second order, or more slowly."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+
+from manipart.domains.named import NamedDomain
+from manipart.domains.surface.corners import REENTRANT
 
 _ORDER_SLACK = 0.3  # three levels show the order only about this well
 # Junctions sit anywhere within their triangles, so a little of the h² error is not smooth in h.
@@ -21,6 +24,7 @@ def richardson(
     energies: Sequence[float],
     noise: float,
     undone: Sequence[float] = (0.0, 0.0, 0.0),
+    corner: float = 0.0,
 ) -> Extrapolation:
     """The limit of E + C h² through the two finest of three levels, listed finest first.
 
@@ -28,6 +32,8 @@ def richardson(
     errors: its relative ``noise``, and by how much each energy may be too high because its descent
     was left ``undone``. If the three energies do not show second order, the estimate grows by the
     whole correction that first order would need, and ``note`` says so.
+
+    ``corner`` is the widest angle of the domain's rim. If it is re-entrant, see `_with_corner`.
     """
     h = np.asarray(spacings, float)
     e = np.asarray(energies, float)
@@ -38,6 +44,8 @@ def richardson(
     error = abs(limits[0] - limits[1]) + _ROUGH_FRACTION * abs(limits[0] - e[0]) + floor
     # Each of the two finest energies passes its error on with its weight in the limit.
     error += undone[0] + (undone[0] + undone[1]) / divisors[0]
+    if corner > REENTRANT:
+        return _with_corner(h, e, corner, Extrapolation(limits[0], error, None), undone)
 
     def ratio(order: float) -> float:
         return float((h[2] ** order - h[1] ** order) / (h[1] ** order - h[0] ** order))
@@ -52,3 +60,31 @@ def richardson(
     note = f"the energies {how}, so the extrapolation's error estimate is widened"
     error += abs(steps[0]) / (h[1] / h[0] - 1)
     return Extrapolation(float(limits[0]), float(error), note)
+
+
+def _with_corner(
+    h: np.ndarray, e: np.ndarray, corner: float, plain: Extrapolation, undone: Sequence[float]
+) -> Extrapolation:
+    """The limit of E + B h^p + C h² through all three levels, where p = 2π / ``corner``.
+
+    B is zero if an interface ends in the corner, and narrower corners add orders between p and 2.
+    So the estimate adds the whole distance from the ``plain`` limit, which takes B for zero, to
+    that limit's own error. The two terms can cancel, so each counts in the rough part.
+    """
+    order = 2 * np.pi / corner
+    weights = np.linalg.inv((h[:, None] / h[0]) ** np.array([0, order, 2]))
+    limit, *terms = weights @ e
+    error = plain.error + abs(limit - plain.value) + _ROUGH_FRACTION * np.abs(terms).sum()
+    error += np.abs(weights[0]) @ undone
+    note = (
+        f"a re-entrant corner of {np.degrees(corner):.0f} degrees lowers the order of convergence "
+        f"to {order:.2f}, which the extrapolation and its error allow for"
+    )
+    return Extrapolation(float(limit), float(error), note)
+
+
+def limit_domain(named: NamedDomain | None) -> str:
+    """In words, the domain whose energy an extrapolation tends to."""
+    if named is None:
+        return "the polyhedron, not any smooth shape that it samples"
+    return f"the {named.noun}"

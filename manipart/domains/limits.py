@@ -3,6 +3,8 @@
 MAX_VERTICES = 50_000_000
 MAX_FACES = 100_000_000
 MAX_RIESZ_POINTS = 500_000
+MAX_OUTLINE_CORNERS = 10_000  # holes included; every two sides are compared
+MAX_COORDINATE = 1e50  # its fourth power, in an area's square, must not overflow
 MAX_WEIGHTS = 400_000_000
 
 

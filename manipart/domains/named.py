@@ -2,19 +2,33 @@
 
 import re
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields, replace
 from importlib import import_module
 from numbers import Integral
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.domains import shapes
 from manipart.domains.limits import MAX_VERTICES, check_size
+from manipart.domains.parameters import Parameter, Value, assignments, rule_of, written
 
 if TYPE_CHECKING:
     from manipart.domains.surface.surface import Surface
+
+_UNNAMED = ("outline", "implicit")  # the modules beside this one whose domains no text can name
+
+
+class Distortion(NamedTuple):
+    """What carrying a function from a mesh to the smooth domain does on each face, at worst.
+
+    Its Dirichlet energy grows by at most the factor ``stiffness``, and the integral of its square
+    keeps at least the factor ``mass``.
+    """
+
+    stiffness: float | np.ndarray = 1.0
+    mass: float | np.ndarray = 1.0
 
 
 @dataclass(frozen=True)
@@ -22,10 +36,12 @@ class NamedDomain(ABC):
     """A smooth domain, and the size at which it is meshed.
 
     Each subclass has a module in `shapes`. The defaults here suit a flat domain in the plane
-    z = 0, whose size counts the edges across it.
+    z = 0, whose size counts the edges across it. A subclass declares each of its parameters with
+    `parameters.parameter`. A coarser copy has either a smaller ``size`` or a greater ``depth``.
     """
 
     size: tuple[int, ...]
+    depth: int = field(default=0, kw_only=True)
 
     example: ClassVar[str] = "200"  # a size, for messages
     most_numbers: ClassVar[int] = 1  # in a size: torus:120x104 has two
@@ -34,7 +50,6 @@ class NamedDomain(ABC):
     planar: ClassVar[bool] = True  # whether it is a region of the plane, with a rim
     spherical: ClassVar[bool] = False  # whether it is the unit sphere
     exact_distances: ClassVar[bool] = False  # whether `distance` holds between any two points
-    bound_holds: ClassVar[bool] = True  # whether its mesh's upper bound is one for itself
     thickness: ClassVar[float] = 0.05  # of its cells in an exploded picture, over √area
 
     def __post_init__(self) -> None:
@@ -46,12 +61,46 @@ class NamedDomain(ABC):
         object.__setattr__(self, "size", tuple(map(int, self.size)))
 
     def __str__(self) -> str:
-        return f"{self.kind}:{'x'.join(map(str, dict.fromkeys(self.size)))}"
+        size = "x".join(map(str, dict.fromkeys(self.size)))
+        settings = (f",{name}={written(value)}" for name, value in self.parameters.items())
+        return f"{self.kind}:{size}{''.join(settings)}"
+
+    @property
+    def identity(self) -> str:
+        """Text that tells it from every other domain."""
+        return str(self)
+
+    @property
+    def parameters(self) -> dict[str, Value]:
+        """Those that are not at their defaults."""
+        defaults = {each.name: each.default for each in fields(self) if rule_of(each)}
+        values = {name: getattr(self, name) for name in defaults}
+        return {name: value for name, value in values.items() if value != defaults[name]}
+
+    def rule(self, name: str) -> Parameter:
+        """What the parameter ``name`` may be."""
+        rules = {each.name: rule for each in fields(self) if (rule := rule_of(each))}
+        if name not in rules:
+            known = f"it has {' and '.join(rules)}" if rules else "it has none"
+            raise ValueError(f"{self.kind} has no parameter {name!r}; {known}")
+        return rules[name]
+
+    def having(self, parameters: dict[str, Any]) -> Self:
+        """The same domain with these ``parameters``, whose values may be text."""
+        checked: dict[str, Any] = {
+            name: self.rule(name).checked(name, value) for name, value in parameters.items()
+        }
+        return replace(self, **checked)
 
     @property
     def kind(self) -> str:
         """Its name without the size."""
         return type(self).__name__.lower()
+
+    @property
+    def noun(self) -> str:
+        """What a sentence calls it, after "the"."""
+        return self.kind
 
     @property
     def default_boundary(self) -> str:
@@ -77,7 +126,7 @@ class NamedDomain(ABC):
     def coarser(self) -> "Surface | None":
         """Its mesh at `coarser_size`; None if that would have too few edges."""
         size = self.coarser_size()
-        return type(self)(size).mesh() if min(size) >= self.least_coarse_size else None
+        return replace(self, size=size).mesh() if min(size) >= self.least_coarse_size else None
 
     def interpolation(self, coarse: "Surface", fine: "Surface") -> csr_array:
         """(fine n, coarse n) non-negative rows that sum to 1, from the `coarser` mesh."""
@@ -94,8 +143,17 @@ class NamedDomain(ABC):
         """Where the new vertices go when its edges are halved at ``midpoints`` (m, 3)."""
         return midpoints
 
-    def normals(self, points: np.ndarray) -> np.ndarray:
-        """(..., 3) its unit normal at each of ``points``."""
+    def onto_rim(self, points: np.ndarray) -> np.ndarray:
+        """Where ``points`` (m, 3) on its mesh's rim go on its own."""
+        return points
+
+    def chart(self, points: np.ndarray) -> np.ndarray:
+        """Coordinates of its mesh's ``points`` that match those at other values of a parameter."""
+        extent = np.ptp(points, axis=0)
+        return (points - points.min(axis=0)) / np.where(extent > 0, extent, 1)
+
+    def normals(self, points: np.ndarray) -> np.ndarray | None:
+        """(..., 3) its unit normal at each of ``points``; None to take its mesh's."""
         return np.broadcast_to([0, 0, 1], points.shape)
 
     def chord(self, distance: float) -> float:
@@ -110,9 +168,17 @@ class NamedDomain(ABC):
         """Those of its mesh's edges ``ends`` (e, 2) that the graph Laplacian uses."""
         return ends
 
+    def bound_holds(self, boundary: str) -> bool:
+        """Whether the upper bound is one for itself, and not only for its mesh."""
+        return True
+
     def bounded(self, boundary: str) -> str:
-        """In words, the domain whose optimum its mesh's upper bound holds for."""
-        return f"the {self.kind}"
+        """In words, the domain whose optimum the upper bound holds for."""
+        return f"the {self.noun}"
+
+    def distortion(self, surface: "Surface", boundary: str) -> Distortion:
+        """What the upper bound must allow for, on its mesh ``surface``, to hold for `bounded`."""
+        return Distortion()
 
     @classmethod
     def parse(cls, size: str) -> Self | None:
@@ -131,19 +197,47 @@ class NamedDomain(ABC):
 
 
 def of_kind(kind: str) -> type[NamedDomain]:
-    """The class of the domains named ``kind``."""
-    if kind not in shapes.kinds():
+    """The class of the domains whose `NamedDomain.kind` is ``kind``."""
+    if kind not in (*shapes.kinds(), *_UNNAMED):
         raise ValueError(f"no domain is named {kind!r}")
-    return getattr(import_module(f"{shapes.__name__}.{kind}"), kind.title())
+    package = __package__ if kind in _UNNAMED else shapes.__name__
+    return getattr(import_module(f"{package}.{kind}"), kind.title())
+
+
+def parse_name(name: str, parameters: dict[str, Any]) -> NamedDomain | None:
+    """The domain named as in ``annulus:200,inner=0.3``; None if ``name`` is of no known kind."""
+    head, _, settings = name.lower().partition(",")
+    kind, colon, size = map(str.strip, head.partition(":"))
+    if kind not in shapes.kinds() or (settings and not colon and "=" not in settings):
+        return None
+    rules = of_kind(kind)
+    found = rules.parse(size)
+    if found is None:
+        raise ValueError(f"{name!r} needs a whole size, as in {kind}:{rules.example}")
+    return found.having(assignments(settings) | parameters)
 
 
 def from_name(name: str) -> "Surface | None":
-    """The mesh named as in ``torus:120x104``; None if ``name`` is of no known kind."""
-    kind, _, size = name.strip().lower().partition(":")
-    if kind not in shapes.kinds():
-        return None
-    rules = of_kind(kind)
-    domain = rules.parse(size)
-    if domain is None:
-        raise ValueError(f"{name!r} needs a whole size, as in {kind}:{rules.example}")
-    return domain.mesh()
+    """The mesh of the domain that `parse_name` finds, if it finds one."""
+    found = parse_name(name, {})
+    return None if found is None else found.mesh()
+
+
+def domain(name: str, /, **parameters: Any) -> "Surface":
+    """The mesh of a named domain, such as ``"annulus:200"`` or ``"annulus:200,inner=0.3"``.
+
+    Keywords set its parameters, in place of any values that the name gives them.
+
+    Examples
+    --------
+    >>> round(domain("rectangle:30", aspect=1.5).area, 12)
+    1.5
+    """
+    found = parse_name(name, parameters) if isinstance(name, str) else None
+    if found is None:
+        raise ValueError(f"no domain is named {name!r}; choose from {known_names()}")
+    return found.mesh()
+
+
+def known_names() -> str:
+    return ", ".join(f"{kind}:N" for kind in shapes.kinds())

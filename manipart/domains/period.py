@@ -1,35 +1,79 @@
 """Arithmetic on a flat torus, whose first two or three axes wrap around."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+_SEAM = 1e-12  # in periods; a point this near a slanted seam is on it, whatever the rounding
+
+
+@dataclass(frozen=True)
+class Sheared:
+    """The periods (width, 0) and (shift, height)."""
+
+    width: float
+    height: float
+    shift: float
+
+
 # The length of each axis that wraps, from x on; None if none does.
-Period = tuple[float, ...] | None
+Period = tuple[float, ...] | Sheared | None
 
 
 def box(period: Period) -> np.ndarray:
-    """The period of each of the three axes, 0 where it does not wrap."""
-    lengths = np.zeros(3)
+    """(4,) the period of each axis, 0 where it does not wrap; then the shift of x as y wraps."""
+    if isinstance(period, Sheared):
+        return np.array([period.width, period.height, 0, period.shift])
+    lengths = np.zeros(4)
     if period is not None:
         lengths[: len(period)] = period
     return lengths
 
 
+def in_periods(vectors: np.ndarray, period: Period) -> np.ndarray:
+    """(..., axes that wrap) how many of each period make up ``vectors`` (..., 3)."""
+    size = box(period)
+    axes = np.count_nonzero(size[:3])
+    laps = vectors[..., :axes] / size[:axes]
+    if size[3]:
+        laps[..., 0] -= laps[..., 1] * size[3] / size[0]
+    return laps
+
+
+def moved(points: np.ndarray, laps: np.ndarray, period: Period) -> np.ndarray:
+    """``points`` (..., 3) moved by ``laps`` of each period."""
+    size = box(period)
+    axes = laps.shape[-1]
+    points = points.copy()
+    points[..., :axes] += laps * size[:axes]
+    if size[3]:
+        points[..., 0] += laps[..., 1] * size[3]
+    return points
+
+
 def shortest(vectors: np.ndarray, period: Period) -> np.ndarray:
-    """The shortest equivalents of displacements (..., 3)."""
+    """The equivalents of displacements (..., 3) that are within half of each period."""
     if period is None:
         return vectors
-    axes = len(period)
-    wrapped = vectors.copy()
-    wrapped[..., :axes] -= np.round(vectors[..., :axes] / period) * period
-    return wrapped
+    return moved(vectors, -np.round(in_periods(vectors, period)), period)
 
 
 def inside_period(points: np.ndarray, period: Period) -> np.ndarray:
-    """``points`` (..., 3) moved into the half-open box from the origin to ``period``."""
+    """``points`` (..., 3) moved into the half-open box or parallelogram that the periods span."""
     if period is None:
         return points
+    if isinstance(period, Sheared):
+        return moved(points, -np.floor(in_periods(points, period) + _SEAM), period)
     axes = len(period)
     inside = points.copy()
     inside[..., :axes] %= period
     inside[..., :axes] %= period  # a tiny negative rounds up to the period itself the first time
     return inside
+
+
+def unwrapped(groups: np.ndarray, period: Period) -> np.ndarray:
+    """``groups`` (m, c, 3) of near points, each brought together on the far side of any seam."""
+    if period is None:
+        return groups
+    places = in_periods(groups, period)
+    return moved(groups, np.round(places.max(axis=1, keepdims=True) - places), period)

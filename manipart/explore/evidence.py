@@ -11,7 +11,9 @@ MEASURING_GAP = 0.01
 
 def bound_holds(setup: Setup) -> bool:
     """Whether there is an upper bound, and it holds for the domain and not only for its mesh."""
-    return setup.continuum and (setup.domain is None or setup.domain.bound_holds)
+    return setup.continuum and (
+        setup.domain is None or setup.domain.bound_holds(setup.model.boundary)
+    )
 
 
 def below(setup: Setup, row: JsonObject, value: float, rounding: float = 0.0) -> str | None:

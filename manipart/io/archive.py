@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 from manipart.analysis.json_object import JsonObject
 from manipart.domains.graph import Graph
 from manipart.domains.named import of_kind
+from manipart.domains.period import Sheared
 from manipart.domains.surface.cutting import Labelling
 from manipart.domains.surface.masking import left_out
 from manipart.domains.surface.mesh import Cleaned, Mesh
@@ -28,9 +29,10 @@ from manipart.result import (
     vertex_names,
 )
 
-# Format 2 adds labels of faces, masks and a mesh's attributes, and format 3 stitched faces. A
-# result is written in the first format that holds it, for older readers.
-FORMAT_VERSION = 3
+# Format 2 adds labels of faces, masks and a mesh's attributes, format 3 stitched faces, and
+# format 4 further domains. A result is written in the first format that holds it, for older readers.
+FORMAT_VERSION = 4
+_EARLY_KINDS = ("disk", "icosphere", "sphere", "square", "torus", "triangle")  # before format 4
 _ARRAYS = ("labels", "confidence")
 _IN_HEADER = [f.name for f in fields(Partition) if f.name not in (*_ARRAYS, "_support")]
 _CSR_ARRAYS = ("data", "indices", "indptr")
@@ -48,15 +50,14 @@ def save_result(result: Partition, path: str | os.PathLike[str]) -> None:
     if isinstance(support, SurfaceSupport):
         surface = support.origin.surface
         header["repairs"] = support.origin.repairs
-        header["period"] = surface.period
-        header["domain"] = surface.domain and (surface.domain.kind, surface.domain.size)
+        header |= _shape_header(surface)
         arrays |= _surface_arrays(support)
     elif support is not None:
         arrays |= _graph_arrays(support)
     if support is not None and support.frames is not None:
         arrays["frame_labels"] = support.frames.labels
         arrays["frame_margins"] = support.frames.margins
-    arrays["format_version"] = np.array(_first_format(result, arrays))
+    arrays["format_version"] = np.array(_first_format(result, header, arrays))
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
     small = sum(array.nbytes for array in arrays.values()) <= _COMPRESSED_UP_TO
     with atomic(path) as scratch, open(scratch, "wb") as file:
@@ -96,7 +97,21 @@ class _NotOurs(Exception):
     pass
 
 
-def _first_format(result: Partition, arrays: _Arrays) -> int:
+def _shape_header(surface: Surface) -> dict[str, Any]:
+    header: dict[str, Any] = {"period": surface.period, "domain": None}
+    if isinstance(period := surface.period, Sheared):
+        header["period"] = period.width, period.height
+        header["shift"] = period.shift
+    if (named := surface.domain) is not None:
+        header["domain"] = named.kind, named.size
+        if named.parameters or named.kind not in _EARLY_KINDS:
+            header["parameters"] = named.parameters
+    return header
+
+
+def _first_format(result: Partition, header: dict[str, Any], arrays: _Arrays) -> int:
+    if "shift" in header or "parameters" in header:
+        return 4
     if "stitched" in arrays:
         return 3
     support = result._support
@@ -164,10 +179,13 @@ def _surface_support(
     mesh = Mesh(arrays["mesh_points"], arrays["mesh_triangles"], arrays["mesh_face_index"])
     mesh = replace(mesh, attributes=unpacked(arrays))
     period = header["period"] and tuple(header["period"])
+    if "shift" in header:
+        width, height = period
+        period = Sheared(width, height, header["shift"])
     domain = None
     if header["domain"]:
         kind, size = header["domain"]
-        domain = of_kind(kind)(tuple(size))
+        domain = of_kind(kind)(tuple(size)).having(dict(header.get("parameters", {})))
 
     def checked(points: np.ndarray, faces: np.ndarray) -> Surface:
         # Compiled code trusts these indices.

@@ -26,11 +26,14 @@ _ROUNDING = 1e-7
 _SLACK = 1e-6
 
 
-def cotangent_laplacian(surface: Surface) -> Laplacian:
+def cotangent_laplacian(surface: Surface, *, dirichlet: bool = False) -> Laplacian:
     """Weights (cot α + cot β) / 2, none negative, and a third of the area around each vertex.
 
     Edges are flipped along the surface until each is Delaunay, which changes no distance on it.
     An open, non-manifold or unoriented mesh is first glued to its mirror image, which closes it.
+
+    A flip across the rim treats the mirror image as a copy, which suits only a Neumann boundary.
+    So for a ``dirichlet`` one, edges between the rim's vertices stay. Their weights are not used.
     """
     if not len(surface.faces):
         return _cloud_laplacian(surface)
@@ -63,7 +66,8 @@ def cotangent_laplacian(surface: Surface) -> Laplacian:
         scratch = np.empty_like(tail)
         start = np.concatenate([[0], np.cumsum(uses)]).astype(np.int32)
         _glue(tail, edge.ravel(), start, np.zeros((count, 2), np.int32), scratch, twin)
-        _flip_to_delaunay(tail, length, twin, scratch, np.zeros(len(tail), bool), _ROUNDING)
+        held = surface.on_boundary & dirichlet
+        _flip_to_delaunay(tail, length, twin, held, scratch, np.zeros(len(tail), bool), _ROUNDING)
         ends = np.empty((len(tail) // 2, 2), np.int32)
         _number_glued_edges(tail, twin, scratch, ends)
         mass = np.zeros(surface.n)
@@ -156,6 +160,7 @@ def _flip_to_delaunay(
     tail: np.ndarray,
     length: np.ndarray,
     twin: np.ndarray,
+    held: np.ndarray,
     stack: np.ndarray,
     waiting: np.ndarray,
     rounding: float,
@@ -171,7 +176,7 @@ def _flip_to_delaunay(
         ab = np.int64(stack[top])
         waiting[ab] = False
         ba = np.int64(twin[ab])
-        if ab // 3 == ba // 3:
+        if ab // 3 == ba // 3 or (held[tail[ab]] and held[tail[ba]]):
             continue
         bc = _next(ab)
         ad = _next(ba)

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from manipart.compiling import kernel
 from manipart.domains.limits import MAX_WEIGHTS
-from manipart.domains.period import box
+from manipart.domains.period import Sheared, box
 from manipart.domains.surface.surface import Surface
 from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.laplacian.graph import graph_on_surface
@@ -33,6 +33,7 @@ def kernel_laplacian(surface: Surface, sigma2: float, r: float = 0.0) -> Laplaci
     """
     reach = np.sqrt(-sigma2 * np.log(SMALLEST_WEIGHT))
     exact = surface.domain is not None and surface.domain.exact_distances
+    exact &= not isinstance(surface.period, Sheared)  # the k-d tree wraps only along its axes
     distances = (_Exact if exact else _Marcher)(surface, reach)
     probes = np.unique(np.linspace(0, surface.n - 1, _PROBES).astype(np.int64))
     per_row = distances(probes).nnz / len(probes)
@@ -55,7 +56,7 @@ class _Exact:
         assert surface.domain is not None
         self.domain = surface.domain
         self.chord = surface.domain.chord(reach)
-        self.box = None if surface.period is None else box(surface.period)
+        self.box = None if surface.period is None else box(surface.period)[:3]
         self.tree = KDTree(surface.points, boxsize=self.box)
 
     def __call__(self, rows: np.ndarray) -> csr_array:

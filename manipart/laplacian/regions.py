@@ -88,8 +88,9 @@ def _regions(laplacian: Laplacian, radius2: float) -> tuple[np.ndarray, np.ndarr
 def _step(points: np.ndarray, size: np.ndarray, i: int, j: int) -> tuple[float, float, float]:
     x, y = points[j, 0] - points[i, 0], points[j, 1] - points[i, 1]
     if size[0] > 0:
-        x -= size[0] * np.rint(x / size[0])
-        y -= size[1] * np.rint(y / size[1])
+        laps = np.rint(y / size[1])
+        x -= size[0] * np.rint((x - y * size[3] / size[1]) / size[0]) + size[3] * laps
+        y -= size[1] * laps
     z = points[j, 2] - points[i, 2]
     if size[2] > 0:
         z -= size[2] * np.rint(z / size[2])

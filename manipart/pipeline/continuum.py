@@ -7,6 +7,7 @@ from scipy.sparse import csr_array
 
 from manipart.analysis.extrapolation import Extrapolation, richardson
 from manipart.domains.limits import MAX_VERTICES, check_size
+from manipart.domains.surface.corners import widest_corner
 from manipart.laplacian.operator import Laplacian
 from manipart.pipeline.discretise import Resolution, coarser_resolutions, finer_resolution
 from manipart.pipeline.solve import Task
@@ -35,7 +36,8 @@ def extrapolate(
         return Extrapolation(0.0, 0.0, None), []
     solved = task.solved
     fewest = solved.laplacian.scaled_count(_FEWEST_VERTICES_PER_CELL) * task.k
-    coarser = coarser_resolutions(solved, task.model, fewest, 2) if task.levels else []
+    has_levels = task.levels and solution.counted.all()
+    coarser = coarser_resolutions(solved, task.model, fewest, 2) if has_levels else []
     notes = []
     if len(coarser) == 2:
         spacings, states = _follow_down(task, solution.state, coarser, workers)
@@ -45,7 +47,9 @@ def extrapolate(
             notes.append("the domain is too coarse to extrapolate from, so it was subdivided twice")
     noise = _SOLVER_ERROR if task.p < np.inf else _SOLVER_ERROR_OF_MAXIMUM
     energies = [state.energy for state in states]
-    limit = richardson(spacings, energies, noise, [state.undone for state in states])
+    undone = [state.undone for state in states]
+    assert solved.surface is not None
+    limit = richardson(spacings, energies, noise, undone, widest_corner(solved.surface))
     if not all(state.converged for state in states):
         notes.append(
             "a descent behind the extrapolation used up its budget, so the error estimate "

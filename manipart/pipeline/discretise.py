@@ -17,6 +17,7 @@ from manipart.laplacian.discretisation import Discretisation
 from manipart.laplacian.features import feature_laplacian, ranked_laplacian
 from manipart.laplacian.graph import edge_laplacian, graph_laplacian
 from manipart.laplacian.operator import Laplacian
+from manipart.laplacian.regions import region_levels
 from manipart.pipeline.check import Model
 from manipart.solvers import tuning
 
@@ -78,6 +79,8 @@ def coarser_resolutions(
         if copy is None:
             break
         coarse = discretise(copy.domain, model)
+        if _is_cut_apart(coarse, fine):
+            break
         resolutions.append(Resolution(coarse, _between_free(copy, fine, coarse), copy.spacing))
         fine = coarse
     return resolutions
@@ -102,7 +105,16 @@ def own_levels(finest: Discretisation, model: Model, fewest: int) -> list[Level]
             ratio = finest.whole.mass.sum() / coarse.whole.mass.sum()
             laplacian = replace(laplacian, mass=laplacian.mass * ratio ** (2 / laplacian.dimension))
         levels.append(Level(laplacian, lift))
+    if model.laplacian == "cotangent":  # a domain with fine detail has no copy that is very coarse
+        levels += region_levels(levels[-1].laplacian, fewest)[1:]
     return levels
+
+
+def _is_cut_apart(coarse: Discretisation, fine: Discretisation) -> bool:
+    """Whether a Dirichlet boundary closes a neck that is open on ``fine``."""
+    if len(fine.free) == fine.whole.n:
+        return False
+    return coarse.laplacian.pieces[0] != fine.laplacian.pieces[0]
 
 
 def _between_free(copy: Copy, fine: Discretisation, coarse: Discretisation) -> csr_array:
@@ -113,7 +125,7 @@ def _between_free(copy: Copy, fine: Discretisation, coarse: Discretisation) -> c
 
 def _surface_laplacian(surface: Surface, model: Model) -> Laplacian:
     if model.laplacian == "cotangent":
-        return cotangent_laplacian(surface)
+        return cotangent_laplacian(surface, dirichlet=model.boundary == "dirichlet")
     if model.laplacian == "graph":
         return edge_laplacian(surface, model.r)
     from manipart.laplacian.kernel import default_sigma2, kernel_laplacian

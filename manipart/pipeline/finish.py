@@ -7,6 +7,7 @@ from scipy.sparse import csr_array, diags_array
 
 from manipart.analysis.bound import bounded_domain, bounding_eigenvalues
 from manipart.analysis.cells import cell_masses, confidence, dirichlet_energy, measure_cells
+from manipart.analysis.extrapolation import limit_domain
 from manipart.analysis.poor_cells import notes_on_poor_cells
 from manipart.domains.surface.cutting import Labelling
 from manipart.pipeline import continuum
@@ -78,13 +79,16 @@ def finish(
 
     on_request: dict[str, Any] = {}
     if bound and labelling is not None:
-        quotients = bounding_eigenvalues(labelling, solved.spread(state.margin) * counted, k)
+        boundary = task.model.boundary
+        u = solved.spread(state.margin) * counted
+        quotients = bounding_eigenvalues(labelling, u, k, boundary)
         on_request["upper_bound"] = objective(quotients, task.p)
-        on_request["bound_domain"] = bounded_domain(labelling.surface, task.model.boundary)
+        on_request["bound_domain"] = bounded_domain(source.named, boundary)
     if extrapolate:
         limit, remarks = continuum.extrapolate(task, solution, workers)
         on_request["extrapolated"] = limit.value
         on_request["extrapolation_error"] = limit.error
+        on_request["limit_domain"] = limit_domain(source.named)
         notes += remarks
     return Partition(
         labels=np.append(labels, -1).astype(np.int64)[vertex_map],

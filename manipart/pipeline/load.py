@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from manipart.domains import shapes
 from manipart.domains.domain import Domain
 from manipart.domains.graph import Graph, Samples
-from manipart.domains.named import NamedDomain, from_name
+from manipart.domains.named import NamedDomain, from_name, known_names
 from manipart.domains.surface.cleaning import clean
 from manipart.domains.surface.mesh import Cleaned, as_is
 from manipart.domains.surface.surface import Surface
@@ -155,8 +154,7 @@ def _read(name: str, truth: str | None, weld: float) -> Source:
     if not os.path.lexists(name):
         has_drive = bool(PureWindowsPath(name).drive)
         if not has_drive and (":" in name or not Path(name).suffix):
-            known = ", ".join(f"{kind}:N" for kind in shapes.kinds())
-            raise ValueError(f"unknown source {name!r}: it is no file, and none of {known}")
+            raise ValueError(f"unknown source {name!r}: it is no file, and none of {known_names()}")
         raise ValueError(f"{name}: no such file; check the path")
     if is_graph_file(name) and not is_mesh_file(name):
         return Source(name, graph=read_graph(name, truth), path=path)

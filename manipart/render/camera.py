@@ -39,7 +39,7 @@ def aim(result: Partition, options: Options) -> list[np.ndarray]:
     elif plane is not None:
         azimuth = 24
         elevation = 54
-    elif surface.domain is not None and result.junctions and options.up is None:
+    elif surface.domain and surface.domain.spherical and result.junctions and options.up is None:
         # Of four cells, one is exactly behind the junction.
         azimuth = 14
         elevation = -50 if result.k == 4 else -14

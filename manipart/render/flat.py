@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 from matplotlib.tri import Triangulation
 
+from manipart.domains.period import in_periods
 from manipart.domains.surface.cutting import Cut
 from manipart.domains.surface.masking import outside
 from manipart.domains.surface.straightening import straightened
@@ -25,7 +26,7 @@ def separated(cut: Cut) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     corners = surface.corners()
     copy = cut.face_labels[:, None] * surface.n + surface.faces
     if surface.period is not None:
-        wraps = np.rint((corners - surface.points[surface.faces])[..., :2] / surface.period)
+        wraps = np.rint(in_periods(corners - surface.points[surface.faces], surface.period))
         copy = 4 * copy + (wraps != 0) @ [1, 2]
     _, first, faces = np.unique(copy.ravel(), return_index=True, return_inverse=True)
     return corners.reshape(-1, 3)[first], faces.reshape(-1, 3), surface.faces.ravel()[first]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from manipart.domains.period import Period, box, in_periods
 from manipart.domains.surface.cutting import Cut
 from manipart.domains.surface.masking import outside
 from manipart.domains.surface.straightening import straightened
@@ -155,8 +156,8 @@ def _bare(result: Partition, cut: Cut, ring: bool) -> tuple[np.ndarray, np.ndarr
     corners = surface.corners()
     if surface.period is not None and ring:
         return _ring(corners, surface.period)
-    if surface.domain is not None:
-        return corners, surface.domain.normals(corners)
+    if surface.domain is not None and (normals := surface.domain.normals(corners)) is not None:
+        return corners, normals
     if surface.period is not None:
         return corners, np.broadcast_to([0, 0, 1], corners.shape)
     return corners, inherited_normals(surface, on_surface(result).origin.surface, cut.parent_face)
@@ -181,10 +182,11 @@ def _raised(result: Partition, cut: Cut, ring: bool) -> tuple[np.ndarray, np.nda
     return corners, corner_normals(corners, surface.faces)
 
 
-def _ring(points: np.ndarray, period: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+def _ring(points: np.ndarray, period: Period) -> tuple[np.ndarray, np.ndarray]:
     """Points of a flat torus wrapped about the z axis, the long way round; and their normals."""
-    u, v = np.moveaxis(2 * np.pi * points[..., :2] / period, -1, 0)
-    if period[0] < period[1]:
+    u, v = np.moveaxis(2 * np.pi * in_periods(points, period), -1, 0)
+    width, height = box(period)[:2]
+    if width < height:
         u, v = v, -u
     outward = np.stack([np.cos(u), np.sin(u), np.zeros_like(u)], axis=-1)
     normals = outward * np.cos(v)[..., None]

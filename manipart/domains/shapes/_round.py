@@ -2,15 +2,30 @@
 
 import numpy as np
 
-from manipart.domains.named import NamedDomain
+from manipart.domains.named import Distortion, NamedDomain
 from manipart.domains.surface.surface import Surface
+from manipart.domains.vectors import dots, norms, unit
+
+
+def central_distortion(corners: np.ndarray) -> Distortion:
+    """That of projecting triangles (m, 3, 3) from the origin onto the unit sphere.
+
+    At radius r on a plane at distance d, the projection scales lengths by 1 / r one way and by
+    d / r² the other. So it scales areas by d / r³, and Dirichlet energy by at most r / d.
+    """
+    normals = unit(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
+    distance = dots(normals, corners[:, 0])
+    if distance.min() <= 0:
+        raise ValueError("the mesh folds over as seen from the centre, so it gives no bound")
+    radius = norms(corners).max(axis=1)
+    return Distortion(radius / distance, distance / radius**3)
 
 
 class UnitSphere(NamedDomain):
     planar = False
     spherical = True
     exact_distances = True
-    bound_holds = False  # the triangulated sphere is another surface than the round one
+    noun = "round sphere"
     thickness = 0.26
 
     def project(self, midpoints: np.ndarray) -> np.ndarray:
@@ -26,8 +41,8 @@ class UnitSphere(NamedDomain):
     def distance(self, chords: np.ndarray) -> np.ndarray:
         return 2 * np.arcsin(np.minimum(chords / 2, 1))
 
-    def bounded(self, boundary: str) -> str:
-        return "the triangulated sphere, not the round one"
+    def distortion(self, surface: Surface, boundary: str) -> Distortion:
+        return central_distortion(surface.corners())
 
     def hull(self, points: np.ndarray) -> Surface:
         """The Delaunay triangulation of ``points`` on the sphere, facing outwards."""

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from manipart.domains.named import NamedDomain
+from manipart.domains.shapes._inscribed import Inscribed
 from manipart.domains.surface.surface import Surface
+from manipart.domains.vectors import unit
 
 
 def disk(edges: int) -> Surface:
@@ -11,7 +12,7 @@ def disk(edges: int) -> Surface:
     return Disk((edges,)).mesh()
 
 
-class Disk(NamedDomain):
+class Disk(Inscribed):
     exact_distances = True
 
     def mesh(self) -> Surface:
@@ -29,10 +30,8 @@ class Disk(NamedDomain):
             bands.insert(0, np.array([[0, 1, 2]]))
         return Surface(points, np.vstack(bands), domain=self)
 
-    def bounded(self, boundary: str) -> str:
-        if boundary == "dirichlet":  # a Dirichlet eigenvalue only falls as the domain grows
-            return "the inscribed polygon, and so the disk"
-        return "the inscribed polygon"
+    def onto_rim(self, points: np.ndarray) -> np.ndarray:
+        return unit(points)
 
 
 def _band(start: int, inner: int, outer: int) -> np.ndarray:

@@ -48,7 +48,9 @@ def subdivide(surface: Surface, marked: np.ndarray | None = None) -> Refinement:
     split = edges.ends[marked]
     middles = inside_period(surface.corners(split).mean(axis=1), surface.period)
     if surface.domain is not None:
-        middles = surface.domain.project(middles)
+        on_rim = edges.uses[marked] == 1
+        middles[on_rim] = surface.domain.onto_rim(middles[on_rim])
+        middles[~on_rim] = surface.domain.project(middles[~on_rim])
 
     halved = marked[edges.of_face]
     count = halved.sum(axis=1)

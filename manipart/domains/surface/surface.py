@@ -8,7 +8,7 @@ import numpy as np
 from manipart.compiling import kernel
 from manipart.domains.domain import Copy
 from manipart.domains.named import NamedDomain
-from manipart.domains.period import Period, box, shortest
+from manipart.domains.period import Period, box, unwrapped
 from manipart.domains.surface.edges import Edges, edge_table
 from manipart.domains.surface.refining import midpoint_interpolation, subdivide
 
@@ -21,7 +21,7 @@ class Surface:
     ----------
     points : (n, 3) float64
     faces : (m, 3) int64
-    period : (width, height) or None
+    period : (width, height), Sheared or None
         On a flat torus, the lengths at which x and y wrap around.
     domain : NamedDomain or None
         The named domain that it is a mesh of.
@@ -119,13 +119,9 @@ class Surface:
         """(m, c, 3) corner positions of ``faces`` (m, c), by default the surface's own.
 
         A face across a flat torus's seam is unwrapped to the far side, so the faces tile the
-        rectangle from the origin to ``period``.
+        parallelogram that the periods span.
         """
-        corners = self.points[self.faces if faces is None else faces]
-        if self.period is not None:
-            top = corners.max(axis=1, keepdims=True)
-            corners = top + shortest(corners - top, self.period)
-        return corners
+        return unwrapped(self.points[self.faces if faces is None else faces], self.period)
 
 
 @kernel()
@@ -141,8 +137,9 @@ def _measure_faces(
             y = points[j, 1] - points[i, 1]
             z = points[j, 2] - points[i, 2]
             if size[0] > 0:
-                x -= size[0] * np.rint(x / size[0])
-                y -= size[1] * np.rint(y / size[1])
+                laps = np.rint(y / size[1])
+                x -= size[0] * np.rint((x - y * size[3] / size[1]) / size[0]) + size[3] * laps
+                y -= size[1] * laps
             lengths[f, s] = np.sqrt(x * x + y * y + z * z)
         p, q, r = b * z - c * y, c * x - a * z, a * y - b * x
         areas[f] = 0.5 * np.sqrt(p * p + q * q + r * r)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from manipart.analysis.colouring import cell_colours
+from manipart.domains.period import in_periods
 from manipart.domains.surface.attributes import (
     CORNER,
     FACE,
@@ -217,9 +218,9 @@ def _with_unit_normals(mesh: LabelledMesh) -> LabelledMesh:
 
 
 def _unwrapped(mesh: LabelledMesh, torus: Surface) -> LabelledMesh:
-    """A flat torus opened into its rectangle, with copies of the seam's vertices at the end."""
+    """A flat torus opened out, with copies of the seam's vertices at the end."""
     corners = torus.corners()
-    laps = np.rint((corners - torus.points[torus.faces])[..., :2] / np.array(torus.period))
+    laps = np.rint(in_periods(corners - torus.points[torus.faces], torus.period))
     moved = laps.any(axis=2)
     keys = np.column_stack([torus.faces[moved], laps[moved]])
     _, first, number = np.unique(keys, axis=0, return_index=True, return_inverse=True)

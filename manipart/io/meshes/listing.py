@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manipart.domains.limits import MAX_FACES, MAX_VERTICES, check_size
+from manipart.domains.limits import MAX_COORDINATE, MAX_FACES, MAX_VERTICES, check_size
 from manipart.domains.surface.attributes import (
     CORNER,
     VERTEX,
@@ -19,7 +19,6 @@ from manipart.domains.surface.polygons import MAX_CORNERS, triangulate
 from manipart.domains.surface.welding import weld_soup
 from manipart.io.meshes.colours import shows_cells
 
-MAX_COORDINATE = 1e50  # its fourth power, in an area's square, must not overflow
 CUT_OFF = "it is cut off or damaged; export or download it again"  # only where that is certain
 UNREAD = "check that it is not cut off, or export it in another format"  # where it is not
 

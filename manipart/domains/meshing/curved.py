@@ -1,0 +1,139 @@
+"""Domains that are the surface f = 0. Mmg turns a rough mesh of one into a good one."""
+
+import threading
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from manipart.domains.meshing.nested import NestedDomain
+from manipart.domains.surface.refining import subdivide
+from manipart.domains.surface.surface import Surface
+from manipart.domains.vectors import differences, norms, unit
+
+_MOST_TURN = 0.6  # radians that the normal may turn along an edge of the base mesh
+_SHORTEST = 1 / 16  # of the longest edge; a crease would otherwise have ever shorter ones
+_SAG = 1 / 5  # of the longest edge: how far a face may lie from the rough mesh
+_GROWTH = 1.3  # the most by which neighbouring edges differ in length
+_MMG = threading.Lock()  # it keeps its settings in global variables
+_UNMESHABLE = "the surface could not be meshed; it must be smooth, and must not meet itself"
+
+# Newton's method, with lengths as fractions of the domain's extent.
+_DIFFERENCE = 1e-6  # the step of the gradient's central differences
+_CONVERGED = 1e-11
+_LONGEST_STEP = 0.01  # a longer one might jump to another sheet
+_MOST_STEPS = 60  # enough for a triple root, where each step gains only a third
+_LEAST_FOUND = 0.9  # it fails at a few cusps of a surface, but all over a jump or a pole
+
+
+@dataclass(frozen=True)
+class CurvedDomain(NestedDomain):
+    planar = False
+    thickness = 0.02
+
+    @abstractmethod
+    def level(self, points: np.ndarray) -> np.ndarray:
+        """(n,) f at ``points`` (n, 3)."""
+
+    @abstractmethod
+    def rough_mesh(self) -> Surface:
+        """Triangles of any shape that follow the surface closely."""
+
+    def held_axes(self, points: np.ndarray) -> np.ndarray:
+        """(n, 3) the coordinates that ``points`` of its rim must keep, to stay on that rim."""
+        return np.zeros(points.shape, bool)
+
+    def base_mesh(self, edge: float) -> Surface:
+        """Two rounds: the second starts from vertices on the true surface, and with no slivers."""
+        rough = self.rough_mesh()
+        first = self._improved(rough, edge)
+        if _topology(first) != _topology(rough):
+            raise ValueError(_UNMESHABLE)
+        second = self._improved(subdivide(first).surface, edge)
+        # Faces that fold over at a cusp can make Mmg tear the surface.
+        return second if _topology(second) == _topology(rough) else first
+
+    def _improved(self, rough: Surface, edge: float) -> Surface:
+        corners = np.flatnonzero(self.held_axes(rough.points).sum(axis=1) > 1)
+        surface = _remeshed(rough, self._edge_lengths(rough, edge), corners)
+        points, is_found = self.newton(surface.points, np.zeros(surface.points.shape, bool))
+        if is_found.mean() < _LEAST_FOUND:
+            x, y, z = points[~is_found][0]
+            raise ValueError(
+                f"f changes sign near ({x:g}, {y:g}, {z:g}) without passing smoothly through 0; "
+                "give a function with no jump or pole"
+            )
+        points[surface.on_boundary] = self.onto_rim(surface.points[surface.on_boundary])
+        return Surface(points, surface.faces, domain=self)
+
+    def _edge_lengths(self, rough: Surface, edge: float) -> np.ndarray:
+        """(n,) the length that edges should have at each vertex: ``edge``, or less at a bend."""
+        ends = rough.edges.ends
+        normals = unit(self._gradient(rough.points))
+        bends = norms(differences(normals, ends)) / norms(differences(rough.points, ends))
+        curvature = np.full(rough.n, _MOST_TURN / edge)
+        np.maximum.at(curvature, ends, bends[:, None])
+        return np.maximum(_MOST_TURN / curvature, _SHORTEST * edge)
+
+    def project(self, midpoints: np.ndarray) -> np.ndarray:
+        return self.newton(midpoints, np.zeros(midpoints.shape, bool))[0]
+
+    def newton(self, starts: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Points where f = 0 near ``starts``, with the same ``held`` coordinates.
+
+        Also returns whether each was found. If not, as at a cusp, it stays at its start.
+        """
+        points = starts.copy()
+        reach = _LONGEST_STEP * self.extent
+        moving = np.flatnonzero(~held.all(axis=1))
+        for _ in range(_MOST_STEPS):
+            if not len(moving):
+                break
+            gradient = np.where(held[moving], 0, self._gradient(points[moving]))
+            value = self.level(points[moving])
+            slope = np.maximum(norms(gradient), np.abs(value) / reach)
+            distance = np.divide(value, slope, np.zeros_like(value), where=slope > 0)
+            points[moving] -= distance[:, None] * unit(gradient)
+            moving = moving[np.abs(distance) > _CONVERGED * self.extent]
+        points[moving] = starts[moving]
+        return points, ~np.isin(np.arange(len(points)), moving)
+
+    def _gradient(self, points: np.ndarray) -> np.ndarray:
+        step = _DIFFERENCE * self.extent
+        rises = [self.level(points + way) - self.level(points - way) for way in step * np.eye(3)]
+        return np.column_stack(rises) / (2 * step)
+
+    def normals(self, points: np.ndarray) -> None:
+        """None: its mesh is fine enough to give them."""
+
+    def bound_holds(self, boundary: str) -> bool:
+        return False
+
+    def bounded(self, boundary: str) -> str:
+        return f"the triangulated {self.noun}, not the smooth one"
+
+
+def _topology(surface: Surface) -> tuple[int, bool]:
+    """Its Euler characteristic, and whether it has a rim."""
+    euler = surface.n - len(surface.edges.ends) + len(surface.faces)
+    return euler, bool(surface.on_boundary.any())
+
+
+def _remeshed(rough: Surface, lengths: np.ndarray, corners: np.ndarray) -> Surface:
+    """The same surface with edges of those ``lengths`` (n,), and still with its ``corners``."""
+    import mmgpy
+
+    middle = rough.points.mean(axis=0)
+    scale = lengths.max()
+    with _MMG:
+        mesher = mmgpy.MmgMeshS((rough.points - middle) / scale, rough.faces.astype(np.int32))
+        mesher["metric"] = lengths[:, None] / scale
+        if len(corners):
+            mesher.set_corners(corners.astype(np.int32))
+            mesher.set_required_vertices(corners.astype(np.int32))
+        try:
+            # With angle=0, it takes no fold of the rough mesh for a crease to be kept.
+            mesher.remesh(hausd=_SAG, hgrad=_GROWTH, angle=0, verbose=-1)
+        except RuntimeError as error:
+            raise ValueError(_UNMESHABLE) from error
+        return Surface(mesher.get_vertices() * scale + middle, mesher.get_triangles())

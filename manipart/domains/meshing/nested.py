@@ -1,0 +1,73 @@
+"""Domains whose meshes are one coarse base mesh, subdivided onto the true shape.
+
+Nested levels make the error a smooth function of the edge length, which extrapolation needs.
+"""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from manipart.domains.named import NamedDomain
+from manipart.domains.surface.refining import midpoint_interpolation, subdivide
+from manipart.domains.surface.surface import Surface
+
+_LEAST_BASE_SIZE = 12  # edges across a base mesh; fewer would not hold the shape
+_LEAST_HALVINGS = 2  # which give the three levels of an extrapolation
+# Narrow or strongly curved places need small triangles. If a base mesh has this many times the
+# faces that its edge length implies, a finer base with fewer halvings wastes less.
+_MOST_EXCESS = 1.6
+_EQUILATERAL_AREA = np.sqrt(3) / 4  # at side 1
+
+
+@dataclass(frozen=True)
+class NestedDomain(NamedDomain):
+    """Its size is about the number of edges along its `extent`."""
+
+    least_size = 4
+
+    @property
+    @abstractmethod
+    def extent(self) -> float:
+        """Its diameter, or the longest side of the box around it."""
+
+    @abstractmethod
+    def base_mesh(self, edge: float) -> Surface:
+        """Good triangles on the true shape, with edges of about that length or less."""
+
+    def mesh(self) -> Surface:
+        base, halvings = _base(replace(self, depth=0))
+        halvings -= self.depth
+        self.check_vertices(len(base.faces) * 4**halvings // 2)
+        surface = replace(base, domain=self)
+        for _ in range(halvings):
+            surface = subdivide(surface).surface
+        return surface
+
+    @property
+    def spacing(self) -> float:
+        return 2.0**self.depth
+
+    def coarser(self) -> Surface | None:
+        _, halvings = _base(replace(self, depth=0))
+        return replace(self, depth=self.depth + 1).mesh() if self.depth < halvings else None
+
+    def interpolation(self, coarse: Surface, fine: Surface) -> csr_array:
+        return midpoint_interpolation(coarse.n, coarse.edges.ends)
+
+
+@lru_cache(maxsize=16)
+def _base(domain: NestedDomain) -> tuple[Surface, int]:
+    """The base mesh, and how often its edges are halved to reach the domain's size."""
+    (size,) = domain.size
+    halvings = max((size // _LEAST_BASE_SIZE).bit_length() - 1, 0)
+    while True:
+        edge = domain.extent / size * 2**halvings
+        base = domain.base_mesh(edge)
+        excess = len(base.faces) * _EQUILATERAL_AREA * edge**2 / base.area
+        if excess <= _MOST_EXCESS or halvings <= _LEAST_HALVINGS:
+            return base, halvings
+        domain.check_vertices(int(len(base.faces) / excess) * 4**halvings // 2)
+        halvings -= 1

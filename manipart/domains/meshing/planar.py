@@ -1,0 +1,117 @@
+"""Triangles inside closed polygons, by the constrained Delaunay refinement of CDT."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from manipart.domains.named import NamedDomain
+from manipart.domains.surface.corners import REENTRANT
+from manipart.domains.surface.surface import Surface
+from manipart.domains.vectors import dots, norms, totals
+
+_LEAST_ANGLE = np.radians(30)  # Delaunay refinement ends, in practice, up to about this
+_CLEARANCE = 0.75  # in edges, between the rim's vertices and the lattice inside
+# Further vertices on both sides of a re-entrant corner, in edges from it. Most of the error comes
+# from the triangles at such a corner, and falls with their size.
+_GRADING = np.array([1 / 8, 1 / 4, 1 / 2])
+_MOST_ADDED = 1_000_000  # vertices that refinement may add, in the gaps of a narrow shape
+_SHORTEST = 1e-9  # of the shape's size; shorter edges are not split
+_SMOOTHINGS = 3  # each moves the inner vertices to the middle of their faces; more gain little
+_LEAST_CIRCLE_EDGES = 16  # so that no corner of a round hole counts as re-entrant for long
+
+
+def triangulated(loops: list[np.ndarray], edge: float, domain: NamedDomain) -> Surface:
+    """A mesh of what the ``loops`` (n, 2) enclose, with edges of about that length or less.
+
+    The loops must not meet, and the region lies to their left. The vertices that are added on
+    them are moved onto the ``domain``'s true rim.
+    """
+    origin = loops[0].min(axis=0)
+    size = np.ptp(loops[0], axis=0).max()
+    loops = [_divided((loop - origin) / size, edge / size) for loop in loops]
+    rim = np.vstack(loops)
+    numbers = np.split(np.arange(len(rim)), np.cumsum([len(loop) for loop in loops])[:-1])
+    sides = np.vstack([np.column_stack([each, np.roll(each, -1)]) for each in numbers])
+    surface = _refined(np.vstack([rim, _lattice(rim, edge / size)]), sides)
+    for _ in range(_SMOOTHINGS):
+        surface = _smoothed(surface)
+    points = surface.points * size + [*origin, 0]
+    points[surface.on_boundary] = domain.onto_rim(points[surface.on_boundary])
+    return replace(surface, points=points)
+
+
+def arc(radius: float, angle: float, edge: float) -> np.ndarray:
+    """(n, 2) points around the origin from the x axis to ``angle``, both ends included."""
+    per_radian = max(radius / edge, _LEAST_CIRCLE_EDGES / (2 * np.pi))
+    angles = np.linspace(0, angle, int(np.ceil(abs(angle) * per_radian)) + 1)
+    return radius * np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The cross product of vectors (..., 2) in the plane."""
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+def _divided(loop: np.ndarray, edge: float) -> np.ndarray:
+    """``loop`` with each side in equal pieces, and in smaller ones at a re-entrant corner."""
+    steps = np.roll(loop, -1, axis=0) - loop
+    before = np.roll(steps, 1, axis=0)
+    is_reentrant = np.pi - np.arctan2(cross(before, steps), dots(before, steps)) > REENTRANT
+    lengths = norms(steps)
+    pieces = np.maximum(np.rint(lengths / edge), 1).astype(int)
+    points = []
+    for side, count in enumerate(pieces):
+        along = [np.arange(count) / count]
+        # A side that is short already needs fewer.
+        near = _GRADING[_GRADING * lengths[side] / count > _GRADING[0] * edge / 2] / count
+        if is_reentrant[side]:
+            along.append(near)
+        if is_reentrant[(side + 1) % len(loop)]:
+            along.append(1 - near)
+        points.append(loop[side] + np.unique(np.concatenate(along))[:, None] * steps[side])
+    return np.vstack(points)
+
+
+def _lattice(rim: np.ndarray, edge: float) -> np.ndarray:
+    """The points of a triangular lattice over the box around ``rim`` that keep clear of it."""
+    from scipy.spatial import KDTree
+
+    width, height = rim.max(axis=0)
+    rise = edge * np.sqrt(3) / 2
+    row, column = np.mgrid[: int(height / rise) + 1, : int(width / edge) + 1].reshape(2, -1)
+    points = np.column_stack([(column + row % 2 / 2) * edge, row * rise])
+    return points[KDTree(rim).query(points)[0] > _CLEARANCE * edge]
+
+
+def _refined(points: np.ndarray, sides: np.ndarray) -> Surface:
+    """The triangles within ``sides``, with vertices added until no angle is needlessly small."""
+    import pythoncdt as cdt
+
+    mesher = cdt.Triangulation(
+        cdt.VertexInsertionOrder.AUTO, cdt.IntersectingConstraintEdges.NOT_ALLOWED, 0.0
+    )
+    mesher.insert_vertices(np.ascontiguousarray(points, np.float64))
+    mesher.insert_edges(np.ascontiguousarray(sides, np.uintc))
+    outside = mesher.collect_outer_triangles_and_holes()
+    criterion = cdt.RefinementCriterion.SMALLEST_ANGLE
+    mesher.refine_triangles(_MOST_ADDED, criterion, _LEAST_ANGLE, outside, _SHORTEST)
+    mesher.finalize_triangulation(outside)
+    vertices = mesher.vertices_array()
+    if len(vertices) >= len(points) + _MOST_ADDED:
+        raise ValueError(
+            f"the outline has gaps so narrow that they need over {_MOST_ADDED:,} vertices; "
+            "widen or close them"
+        )
+    used, faces = np.unique(mesher.triangles_array()["vertices"], return_inverse=True)
+    flat = np.column_stack([vertices["x"], vertices["y"], np.zeros(len(vertices))])
+    return Surface(flat[used], faces.reshape(-1, 3))
+
+
+def _smoothed(surface: Surface) -> Surface:
+    """Each inner vertex moved to the centroid of its faces, and the whole triangulated again."""
+    corners = surface.faces.ravel()
+    areas = surface.face_areas.repeat(3)
+    middles = surface.corners().mean(axis=1).repeat(3, axis=0)
+    centroids = totals(corners, middles, areas) / np.bincount(corners, areas)[:, None]
+    points = np.where(surface.on_boundary[:, None], surface.points, centroids)
+    return _refined(points[:, :2], surface.edges.ends[surface.edges.uses == 1])

@@ -1,0 +1,55 @@
+"""``annulus:200,inner=0.5``."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from manipart.domains.meshing.nested import NestedDomain
+from manipart.domains.meshing.planar import arc, triangulated
+from manipart.domains.named import Distortion
+from manipart.domains.parameters import parameter
+from manipart.domains.surface.surface import Surface
+from manipart.domains.vectors import norms, unit
+
+
+@dataclass(frozen=True)
+class Annulus(NestedDomain):
+    """The unit disk, less the one of radius ``inner``."""
+
+    inner: float = parameter(0.5, 0.01, 0.99)
+
+    extent = 2.0
+
+    def base_mesh(self, edge: float) -> Surface:
+        along = min(edge, 1 - self.inner)  # longer chords of the outer circle could cut the inner
+        circles = [arc(1, 2 * np.pi, along), arc(self.inner, -2 * np.pi, along)]
+        return triangulated([circle[:-1] for circle in circles], edge, self)
+
+    def onto_rim(self, points: np.ndarray) -> np.ndarray:
+        radius = np.where(norms(points) > (1 + self.inner) / 2, 1, self.inner)
+        return radius[:, None] * unit(points)
+
+    def chart(self, points: np.ndarray) -> np.ndarray:
+        across = (norms(points) - self.inner) / (1 - self.inner)
+        return (1 + across[:, None]) * unit(points)
+
+    def bound_holds(self, boundary: str) -> bool:
+        return boundary == "dirichlet"
+
+    def bounded(self, boundary: str) -> str:
+        if self.bound_holds(boundary):
+            return "the annulus"
+        return "the polygon that the mesh covers, not the annulus"
+
+    def distortion(self, surface: Surface, boundary: str) -> Distortion:
+        """The inner chords cut into the hole, down to the radius a.
+
+        Mapping the radii from a to 1 linearly onto those from ``inner`` to 1 takes the mesh into
+        the annulus. That shrinks radial lengths by s, and stretches circles by 1 to inner / a.
+        """
+        if not self.bound_holds(boundary):
+            return Distortion()
+        chords = surface.corners(surface.edges.ends[surface.edges.uses == 1])
+        deepest = norms(chords.mean(axis=1)).min()
+        shrinking = (1 - self.inner) / (1 - deepest)
+        return Distortion(self.inner / deepest / shrinking, shrinking)

@@ -1,0 +1,24 @@
+"""``polygon:200,sides=5``."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from manipart.domains.meshing.nested import NestedDomain
+from manipart.domains.meshing.planar import triangulated
+from manipart.domains.parameters import parameter
+from manipart.domains.surface.surface import Surface
+
+
+@dataclass(frozen=True)
+class Polygon(NestedDomain):
+    """The regular one in the unit circle, standing on a side."""
+
+    sides: int = parameter(5, 3, 1000)
+
+    exact_distances = True
+    extent = 2.0
+
+    def base_mesh(self, edge: float) -> Surface:
+        angles = 2 * np.pi * (np.arange(self.sides) + 0.5) / self.sides
+        return triangulated([np.column_stack([np.sin(angles), -np.cos(angles)])], edge, self)

@@ -1,0 +1,43 @@
+"""``sector:200,angle=90``."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from manipart.domains.meshing.nested import NestedDomain
+from manipart.domains.meshing.planar import arc, triangulated
+from manipart.domains.parameters import parameter
+from manipart.domains.shapes._inscribed import Inscribed
+from manipart.domains.shapes._polar import polar
+from manipart.domains.surface.surface import Surface
+from manipart.domains.vectors import norms, unit
+
+_ON_A_RADIUS = 1e-12  # rounding keeps the vertices of the two straight sides this near them
+
+
+@dataclass(frozen=True)
+class Sector(Inscribed, NestedDomain):
+    """The part of the unit disk from the x axis to ``angle``, in degrees."""
+
+    angle: float = parameter(90.0, 1, 359)
+
+    @property
+    def extent(self) -> float:
+        return 1 - min(np.cos(np.radians(min(self.angle, 180))), 0)
+
+    def base_mesh(self, edge: float) -> Surface:
+        return triangulated([np.vstack([[0, 0], arc(1, np.radians(self.angle), edge)])], edge, self)
+
+    def onto_rim(self, points: np.ndarray) -> np.ndarray:
+        is_on_arc = np.ones(len(points), bool)
+        for angle in (0, np.radians(self.angle)):
+            on_radius = norms(points)[:, None] * [np.cos(angle), np.sin(angle), 0]
+            is_on_arc &= norms(points - on_radius) > _ON_A_RADIUS
+        return np.where(is_on_arc[:, None], unit(points), points)
+
+    def chart(self, points: np.ndarray) -> np.ndarray:
+        radius, angle = polar(points)
+        # Rounding can put a point of the x axis just below it, where the angle is nearly 2π.
+        angle[angle > np.radians(self.angle + 0.5)] = 0
+        quarter = angle * 90 / self.angle
+        return radius[:, None] * np.column_stack([np.cos(quarter), np.sin(quarter)])
