@@ -1,4 +1,4 @@
-"""``manipart explore``: find the best partition for each k in a range."""
+"""``manipart explore``: find the best partition for each k, and each value of a parameter."""
 
 import json
 from argparse import ArgumentParser, Namespace
@@ -21,6 +21,16 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.epilog = "example: manipart explore disk:200 -k 2-10 --store disk.db -o disk.html"
     parser.add_argument("source", metavar="SOURCE", help=SOURCE_HELP)
     parser.add_argument("-k", required=True, metavar="RANGE", help=RANGE_HELP)
+    parser.add_argument(
+        "--vary",
+        metavar="NAME=FROM:TO:STEP",
+        help="sweep a parameter of a named domain too, ends included, as in aspect=1:2:0.1",
+    )
+    parser.add_argument(
+        "--extrapolate",
+        action="store_true",
+        help="extrapolate on a mesh file, to its polyhedron's limit; a named domain always is",
+    )
     parser.add_argument("--store", metavar="FILE", help=STORE_HELP)
     output = parser.add_argument_group("output")
     output.add_argument(
@@ -30,7 +40,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         action="append",
         default=[],
         help="the table (.csv .tex), a page with pictures (.html), or each best partition "
-        "(best-{k}.npz, or any other output of 'partition' with {k} in its name); may be repeated",
+        "(best-{k}.npz, or any other output of 'partition' with {k} in its name); with --vary, a "
+        ".png, .svg or .pdf is the figure of the branches; may be repeated",
     )
     output.add_argument("--json", action="store_true", help="print one JSON object, not a table")
     add_sweep_options(parser, "12, or all in the store if that is more")
@@ -46,6 +57,7 @@ def run(arguments: Namespace) -> None:
 
     counts = cell_counts(arguments.k)
     model = solve_options(arguments, _MODEL)
+    model |= {"vary": arguments.vary, "extrapolate": arguments.extrapolate}
     store = arguments.store
     with working() as progress:
         setup = check_setup(arguments.source, **model)
@@ -58,8 +70,8 @@ def run(arguments: Namespace) -> None:
         if arguments.json:
             print(json.dumps(found.to_dict()), flush=True)
         else:
-            print_with_notes(sweep_table(setup, found.rows))
-            stored = sum(row.runs for row in found.rows) - found.computed
+            print_with_notes(sweep_table(setup, found.rows, found.changes))
+            stored = sum(row.runs + row.get("followed", 0) for row in found.rows) - found.computed
             print(f"Runs: {found.computed} computed, {stored} from the store.", flush=True)
     finally:
         for path in arguments.output:

@@ -20,7 +20,7 @@ COMMANDS = {
     "inspect": "show what is in a mesh, and what would be repaired",
     "render": "draw a saved result",
     "view": "open a saved result in a window",
-    "explore": "find the best partition for each k in a range",
+    "explore": "find the best partition for each k in a range, or along a parameter",
     "conjecture": "test a conjecture and give a verdict",
     "records": "tabulate the best values beside the published ones",
     "gallery": "draw the gallery",

@@ -44,6 +44,7 @@ def run(arguments: Namespace) -> None:
 
 
 def _print(result: "Partition", source: "Source") -> None:
+    from manipart.explore.digits import figure, rounded_up
     from manipart.result import on_surface, vertex_names
 
     settings = result.settings
@@ -61,9 +62,11 @@ def _print(result: "Partition", source: "Source") -> None:
         kind += f", alpha = {result.alpha:.6g}"
     figures = {"energy": f"{result.energy:#.8g} ({kind})"}
     if result.extrapolated is not None:
-        figures["extrapolated"] = f"{result.extrapolated:#.8g} +/- {result.extrapolation_error:.2g}"
+        error = result.extrapolation_error
+        limit = f"{figure(result.extrapolated, error)} +/- {rounded_up(error, 2)}"
+        figures["extrapolated"] = f"{limit} (for {result.limit_domain})"
     if result.upper_bound is not None:
-        figures["upper bound"] = f"{result.upper_bound:#.10g} (for {result.bound_domain})"
+        figures["upper bound"] = f"{rounded_up(result.upper_bound, 10)} (for {result.bound_domain})"
     figures["Dirichlet energy"] = f"{result.dirichlet_energy:#.8g}"
     # A mask can make a rim that the source lacks.
     has_rim = source.has_faces and bool(on_surface(result).origin.surface.on_boundary.any())

@@ -10,7 +10,9 @@ from manipart.cli.sweep_options import RANGE_HELP, add_sweep_options, sweep_opti
 def add_arguments(parser: ArgumentParser) -> None:
     parser.usage = "%(prog)s FOLDER -o PAGE.md [options]"
     parser.epilog = "example: manipart records out/records -o docs/records.md"
-    parser.add_argument("folder", metavar="FOLDER", help="keep the stores here, and resume")
+    parser.add_argument(
+        "folder", metavar="FOLDER", help="keep the stores and the best partitions here"
+    )
     parser.add_argument("-o", "--output", required=True, metavar="PAGE.md", help="the page")
     parser.add_argument("-k", metavar="RANGE", help=f"only some of {RANGE_HELP}")
     add_sweep_options(parser, "24")

@@ -7,7 +7,7 @@ from manipart.domains import shapes
 
 SOURCE_HELP = (
     "a mesh, point cloud, weight matrix, network or table; or NAME:SIZE, as in torus:120, "
-    f"torus:120x104 or icosphere:5, where NAME is one of {', '.join(shapes.kinds())}"
+    f"icosphere:5 or annulus:200,inner=0.3, where NAME is one of {', '.join(shapes.kinds())}"
 )
 
 _OPTIONS: dict[str, dict[str, Any]] = {

@@ -16,7 +16,7 @@ def add_sweep_options(parser: ArgumentParser, restarts: str) -> None:
     """Add the options of the runs. ``restarts`` describes the default number."""
     group = parser.add_argument_group("runs")
     group.add_argument(
-        "--restarts", type=int, metavar="N", help=f"runs for each k (default: {restarts})"
+        "--restarts", type=int, metavar="N", help=f"runs for each row (default: {restarts})"
     )
     group.add_argument("--seed", type=int, default=0, metavar="N", help="(default: 0)")
     group.add_argument("--jobs", type=int, metavar="N", help="runs at once (default: all cores)")

@@ -92,6 +92,10 @@ class NamedDomain(ABC):
         }
         return replace(self, **checked)
 
+    def without(self, name: str) -> Self:
+        """The same domain with the parameter ``name`` at its default."""
+        return replace(self, **{name: getattr(type(self), name)})
+
     @property
     def kind(self) -> str:
         """Its name without the size."""

@@ -10,36 +10,36 @@ Value = int | float | tuple[float, ...]
 
 
 class Parameter(NamedTuple):
-    """What a parameter may be: ``count`` numbers from ``low`` to ``high``, perhaps whole."""
+    """What a parameter may be: ``length`` numbers from ``low`` to ``high``, perhaps whole."""
 
     low: float
     high: float
     whole: bool
-    count: int
+    length: int
 
     def checked(self, name: str, given: Any) -> Value:
         """``given``, which may be text such as ``0.5`` or ``1x1x2``, as a value in the range."""
         numbers = _numbers(given)
         is_in_range = all(self.low <= number <= self.high for number in numbers)
         is_fraction = any(not number.is_integer() for number in numbers)
-        if len(numbers) != self.count or not is_in_range or (self.whole and is_fraction):
+        if len(numbers) != self.length or not is_in_range or (self.whole and is_fraction):
             shown = written(tuple(numbers)) if numbers else repr(given)
             raise ValueError(f"{name} must be {self._in_words()}, not {shown}")
-        if self.count > 1:
+        if self.length > 1:
             return tuple(numbers)
         return int(numbers[0]) if self.whole else numbers[0]
 
     def _in_words(self) -> str:
         what = "a whole number" if self.whole else "a number"
-        if self.count > 1:
-            what = f"{self.count} numbers joined by x, each"
+        if self.length > 1:
+            what = f"{self.length} numbers joined by x, each"
         return f"{what} from {self.low:g} to {self.high:g}"
 
 
 def parameter(default: Value | None, low: float, high: float) -> Any:
     """A field of a domain's dataclass that users may set. It is of the kind of its ``default``."""
-    count = len(default) if isinstance(default, tuple) else 1
-    rule = Parameter(low, high, isinstance(default, int), count)
+    length = len(default) if isinstance(default, tuple) else 1
+    rule = Parameter(low, high, isinstance(default, int), length)
     return field(default=default, metadata={Parameter: rule})
 
 
@@ -48,7 +48,7 @@ def rule_of(declared: Field[Any]) -> Parameter | None:
     return declared.metadata.get(Parameter)
 
 
-def written(value: Value) -> str:
+def written(value: Value | list[float]) -> str:
     """The shortest text that reads back as ``value``.
 
     Examples
@@ -56,8 +56,12 @@ def written(value: Value) -> str:
     >>> written(2.0), written(0.1), written((1.0, 1.0, 2.5))
     ('2', '0.1', '1x1x2.5')
     """
-    numbers = value if isinstance(value, tuple) else (value,)
+    numbers = value if isinstance(value, tuple | list) else (value,)
     return "x".join(repr(number).removesuffix(".0") for number in numbers)
+
+
+def as_json(value: Value) -> int | float | list[float]:
+    return list(value) if isinstance(value, tuple) else value
 
 
 def assignments(text: str) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""Sweeps over k, their store, published values and conjecture studies.
+"""Sweeps over k and a domain's parameter, their store, published values and conjecture studies.
 
 Examples
 --------

@@ -1,7 +1,7 @@
 """`conjecture`, and the `Study` that it returns."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -9,24 +9,29 @@ import numpy as np
 
 from manipart.analysis.json_object import JsonObject
 from manipart.domains.named import of_kind
-from manipart.explore.exports import check_place
+from manipart.explore.digits import figure, percent, rounded_up
+from manipart.explore.exports import FIGURES, check_place, write_bytes
 from manipart.explore.pictures import png
-from manipart.explore.request import cell_counts
+from manipart.explore.request import cell_counts, check_setup
 from manipart.explore.studies import DESIGNS
-from manipart.explore.sweeping import Sweep, sweep
-from manipart.explore.tables import Columns, Table, figure, rounded_up, sides_text, tabulate, title
+from manipart.explore.sweeping import Sweep, sweep_cases
+from manipart.explore.tables import Columns, Table, sides_text, tabulate, title
 from manipart.pipeline import check
 from manipart.solvers.workers import Progress
 
-_MOST_PICTURES = 15  # three lines of a figure
+_MOST_PICTURES = (15, 5)  # of one sweep, three lines of a figure; of two, a line each
 _PIXELS = 480
 _COLUMNS: Columns = {
     "k": lambda row: str(row.k),
+    "aspect": lambda row: f"{row.aspect:.5f}" if "aspect" in row else None,
+    "shear": lambda row: f"{row.shear:.5f}" if "shear" in row else None,
     "energy": lambda row: figure(row.energy, row.error),
     "error": lambda row: rounded_up(row.error, 2),
     "conjectured": lambda row: figure(row.conjectured) if "conjectured" in row else None,
-    "energy*area/k^2": lambda row: f"{row.scaled:.4f}" if "scaled" in row else None,
-    "excess": lambda row: f"{row.excess:+.5%}" if "excess" in row else None,
+    "energy*area/k^2": lambda row: (
+        figure(row.scaled, row.error / row.k**2) if "scaled" in row else None
+    ),
+    "excess": lambda row: percent(row.excess, row.excess_error, 5) if "excess" in row else None,
     "hexagons": lambda row: f"{row.hexagons:.0%}" if "hexagons" in row else None,
     "sides:cells": lambda row: sides_text(row.sides),
     "hits": lambda row: f"{row.hits}/{row.runs}",
@@ -46,7 +51,10 @@ class Study:
     rows : list
         Those of the sweep, each with an ``outcome`` and the figures that the study compares.
     sweep : Sweep
-        The runs behind it.
+        The runs behind those rows.
+    fitted : list
+        From ``honeycomb``: a further row for each k, on a torus that regular hexagons tile. It has
+        that torus's ``aspect`` and ``shear``.
     """
 
     name: str
@@ -55,23 +63,39 @@ class Study:
     finding: str
     rows: list[JsonObject]
     sweep: Sweep
+    fitted: list[JsonObject] = field(default_factory=list)
+    _fitted_sweep: Sweep | None = None
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw the best partitions and the charts, to a ``.png``, ``.svg`` or ``.pdf``."""
-        from manipart.explore.figure import draw_study
+        from manipart.explore.figure import study_figure
 
         check_figure(path, self.sweep._store)
-        some = np.linspace(0, len(self.rows) - 1, _MOST_PICTURES).round().astype(int)
-        counts = sorted({self.rows[place].k for place in some})
         design = DESIGNS[self.name]
-        pictures = {k: png(self.sweep.best(k), size=_PIXELS, colour=design.colour) for k in counts}
+        series = {"best run": self.rows}
+        sweeps = {"": self.sweep}
+        if self._fitted_sweep is not None:
+            series = {"square torus": self.rows, "fitted torus": self.fitted}
+            sweeps[", fitted"] = self._fitted_sweep
+        some = np.linspace(0, len(self.rows) - 1, _MOST_PICTURES[len(sweeps) - 1])
+        counts = sorted({self.rows[round(place)].k for place in some})
+        pictures = {
+            f"k = {k}{suffix}": png(found.best(k), size=_PIXELS, colour=design.colour)
+            for suffix, found in sweeps.items()
+            for k in counts
+        }
         heading = f"{self.statement}\nVerdict: {self.verdict}."
-        draw_study(path, heading, self.rows, pictures, design.charts)
+        ending = Path(path).suffix.lower()
+        write_bytes(path, study_figure(ending, heading, series, pictures, design.charts))
 
     def to_dict(self) -> dict[str, Any]:
         """What ``--json`` prints."""
-        keys = "name", "statement", "verdict", "finding", "rows"
-        return self.sweep.to_dict() | {key: getattr(self, key) for key in keys}
+        keys = ["name", "statement", "verdict", "finding", "rows"]
+        report = self.sweep.to_dict() | {key: getattr(self, key) for key in keys}
+        if self._fitted_sweep is not None:
+            report["computed"] += self._fitted_sweep.computed
+            report["fitted"] = self.fitted
+        return report
 
     def __repr__(self) -> str:
         return f"Study({self.name}: {self.verdict})"
@@ -108,27 +132,27 @@ def conjecture(
     counts = cell_counts(design.counts if k is None else k)
     if outside := [count for count in counts if not design.covers(count)]:
         raise ValueError(f"{name} concerns {design.allowed}, not k = {outside[0]}; change k")
-    found = sweep(
-        of_kind(design.kind).of_size(design.size if size is None else size).mesh(),
-        counts,
-        restarts=design.restarts if restarts is None else restarts,
-        store=store,
-        scheduler=scheduler,
-        jobs=jobs,
-        rng=rng,
-        progress=progress,
-    )
-    judged = design.judge(found._setup, found.rows)
-    return Study(name, design.statement, judged.verdict, judged.finding, judged.rows, found)
+    mesh = of_kind(design.kind).of_size(design.size if size is None else size).mesh()
+    setup = check_setup(mesh, rng=rng)
+    options = design.restarts if restarts is None else restarts, store, scheduler, jobs, progress
+    found = sweep_cases(setup, [(count, "") for count in counts], *options)
+    on_fitted = None
+    rows = found.rows
+    if design.fit is not None:
+        on_fitted = sweep_cases(setup, [(count, design.fit(count)) for count in counts], *options)
+        rows = rows + on_fitted.rows
+    judged = design.judge(setup, rows)
+    texts = name, design.statement, judged.verdict, judged.finding
+    return Study(*texts, judged.rows, found, list(judged.fitted), on_fitted)
 
 
 def check_figure(path: str | os.PathLike[str], store: str | None) -> None:
     """Raise ValueError if `Study.plot` could not write ``path``."""
-    if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
+    if Path(path).suffix.lower() not in FIGURES:
         raise ValueError(f"cannot draw {path}: the name must end in .png, .svg or .pdf")
     check_place(path, [store])
 
 
 def study_table(study: Study) -> Table:
     notes = [f"Conjecture: {study.statement}", study.finding, f"Verdict: {study.verdict}."]
-    return Table(title(study.sweep._setup), *tabulate(_COLUMNS, study.rows), notes)
+    return Table(title(study.sweep._setup), *tabulate(_COLUMNS, study.rows + study.fitted), notes)

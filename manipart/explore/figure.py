@@ -1,9 +1,8 @@
-"""The figure of a study: the best partitions, above charts of what was measured."""
+"""The figure of a study, with its best partitions above charts; and what all figures share."""
 
-import os
 import textwrap
+from collections.abc import Callable
 from io import BytesIO
-from pathlib import Path
 
 import matplotlib.style
 import numpy as np
@@ -15,49 +14,70 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from manipart.analysis.colouring import PALETTE
 from manipart.analysis.json_object import JsonObject
 from manipart.explore.studies import Chart
-from manipart.io.atomic import atomic
 from manipart.render.paint import INK
 
-_WIDTH = 10.0  # inches
+WIDTH = 10.0  # inches
 _COLUMNS = 5  # pictures in a line
-_INK, _BLUE, _VERMILION = (tuple(colour / 255) for colour in (INK, PALETTE[0], PALETTE[2]))
+INK_COLOUR, _BLUE, _VERMILION, _GREEN = (
+    tuple(colour / 255) for colour in (INK, PALETTE[0], PALETTE[2], PALETTE[3])
+)
 
 
-def draw_study(
-    path: str | os.PathLike[str],
+def saved_figure(ending: str, inches: tuple[float, float], draw: Callable[[Figure], None]) -> bytes:
+    """A file with that ``ending``, of a figure of that size after ``draw`` has filled it."""
+    with matplotlib.style.context("default"):
+        figure = Figure(figsize=inches, dpi=160, layout="constrained")
+        draw(figure)
+        figure.savefig(file := BytesIO(), format=ending.removeprefix("."))
+    return file.getvalue()
+
+
+def plain_axes(axes: Axes) -> None:
+    axes.grid(axis="y", color=INK_COLOUR, alpha=0.12)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def study_figure(
+    ending: str,
     heading: str,
-    rows: list[JsonObject],
-    pictures: dict[int, bytes],
+    series: dict[str, list[JsonObject]],
+    pictures: dict[str, bytes],
     charts: tuple[Chart, ...],
-) -> None:
-    """``pictures`` holds a PNG for some of the k in ``rows``."""
+) -> bytes:
+    """``series`` names one or two lists of rows, and ``pictures`` has a PNG for each caption."""
     lines = -(-len(pictures) // _COLUMNS)
     columns = -(-len(pictures) // lines)
-    heights = [lines * min(_WIDTH / columns + 0.2, 3.2), 3.0]
-    with matplotlib.style.context("default"), atomic(path) as scratch:
-        figure = Figure(figsize=(_WIDTH, sum(heights) + 0.7), dpi=160, layout="constrained")
+    heights = [lines * min(WIDTH / columns + 0.2, 3.2), 3.0]
+
+    def draw(figure: Figure) -> None:
         wrapped = (textwrap.fill(line, 105) for line in heading.splitlines())
-        figure.suptitle("\n".join(wrapped), color=_INK)
+        figure.suptitle("\n".join(wrapped), color=INK_COLOUR)
         grid = figure.add_gridspec(2, 1, height_ratios=heights)
         places = grid[0].subgridspec(lines, columns)
-        for place, (k, picture) in enumerate(pictures.items()):
+        for place, (caption, picture) in enumerate(pictures.items()):
             axes = figure.add_subplot(places[divmod(place, columns)])
             axes.imshow(imread(BytesIO(picture)))
-            axes.set_title(f"k = {k}", size=10, color=_INK)
+            axes.set_title(caption, size=10, color=INK_COLOUR)
             axes.set_axis_off()
         places = grid[1].subgridspec(1, len(charts))
         for place, chart in enumerate(charts):
-            _draw_chart(figure.add_subplot(places[place]), chart, rows)
-        figure.savefig(scratch, format=Path(path).suffix.lower()[1:])
+            _draw_chart(figure.add_subplot(places[place]), chart, series)
+
+    return saved_figure(ending, (WIDTH, sum(heights) + 0.7), draw)
 
 
-def _draw_chart(axes: Axes, chart: Chart, rows: list[JsonObject]) -> None:
-    counts = [row.k for row in rows]
-    values = np.array([row[chart.key] for row in rows])
-    errors = chart.error and [row[chart.error] for row in rows]
+def _draw_chart(axes: Axes, chart: Chart, series: dict[str, list[JsonObject]]) -> None:
     axes.axhline(chart.level, color=_VERMILION, linewidth=1.2, label="conjectured")
-    label = "best run, with its error" if errors else "best run"
-    axes.errorbar(counts, values, errors, fmt="o", color=_BLUE, capsize=4, label=label)
+    styles = ((_BLUE, "o", 7), (_GREEN, "D", 4))
+    for (name, rows), (colour, marker, size) in zip(series.items(), styles, strict=False):
+        counts = [row.k for row in rows]
+        errors = chart.error and [row[chart.error] for row in rows]
+        heights = [row[chart.key] for row in rows]
+        label = f"{name}, with its error" if errors and len(series) == 1 else name
+        axes.errorbar(
+            counts, heights, errors, fmt=marker, color=colour, ms=size, capsize=4, label=label
+        )
+    values = np.array([row[chart.key] for rows in series.values() for row in rows])
     axes.set(xlabel="k", ylabel=chart.label, xlim=(counts[0] - 1, counts[-1] + 1))
     if len(counts) <= 16:
         axes.set_xticks(counts)
@@ -68,6 +88,5 @@ def _draw_chart(axes: Axes, chart: Chart, rows: list[JsonObject]) -> None:
     axes.margins(y=0.15)
     if not errors:  # a count or a share
         axes.set_ylim(0, 1.1 * max(chart.level, values.max()))
-    axes.grid(axis="y", color=_INK, alpha=0.12)
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 0.97))
+    plain_axes(axes)
+    axes.legend(frameon=False, ncols=3, fontsize=9, loc="lower right", bbox_to_anchor=(1, 0.97))

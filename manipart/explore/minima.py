@@ -17,7 +17,7 @@ def group(runs: Iterable[Run]) -> list[list[Run]]:
     minima: list[list[Run]] = []
     latest: dict[tuple[int, ...], list[Run]] = {}
     names: dict[object, int] = {}
-    for run in sorted(runs, key=lambda run: (run.energy, run.number)):
+    for run in sorted(runs, key=lambda run: (run.energy, run.number, run.route)):
         shape = _topology(run, names)
         same = latest.get(shape)
         if same is None or run.energy > same[0].energy * (1 + run.noise):
@@ -25,6 +25,12 @@ def group(runs: Iterable[Run]) -> list[list[Run]]:
             minima.append(same)
         same.append(run)
     return minima
+
+
+def same_pattern(one: Run, other: Run) -> bool:
+    """Whether their cells have the same topology."""
+    names: dict[object, int] = {}
+    return _topology(one, names) == _topology(other, names)
 
 
 def _topology(run: Run, names: dict[object, int]) -> tuple[int, ...]:

@@ -9,6 +9,16 @@ from typing import NamedTuple
 from manipart.io.archive import load_result, save_result
 from manipart.result import Partition
 
+ONWARDS = ">"  # between the settings of a route
+
+
+class Start(NamedTuple):
+    """A fresh run to be made. ``setting`` is as in ``aspect=1.5``, or empty for the source."""
+
+    k: int
+    number: int
+    setting: str
+
 
 class Run(NamedTuple):
     """One start, descended and searched.
@@ -22,6 +32,7 @@ class Run(NamedTuple):
     neighbours : JSON, the list of each cell's neighbours.
     sides : JSON, each cell's number of sides.
     labels : zlib-compressed little-endian int32, one for each vertex that was solved.
+    route : the setting at which it started, and then each one that it was followed to.
     """
 
     k: int
@@ -33,16 +44,40 @@ class Run(NamedTuple):
     neighbours: str
     sides: str
     labels: bytes
+    route: str = ""
+
+    @property
+    def setting(self) -> str:
+        """That of the domain which it lies on."""
+        return self.route.rpartition(ONWARDS)[2]
+
+    @property
+    def is_fresh(self) -> bool:
+        """Whether it started there."""
+        return ONWARDS not in self.route
+
+
+class Step(NamedTuple):
+    """``run``, to be followed to another ``setting``."""
+
+    run: Run
+    setting: str
+
+    @property
+    def route(self) -> str:
+        """That of the run which results."""
+        return self.run.route + ONWARDS + self.setting
 
 
 class Best(NamedTuple):
-    """Run ``number`` after polishing.
+    """The run with this ``number`` and ``route``, after polishing.
 
     Attributes
     ----------
-    energy, error : extrapolated on a named domain; elsewhere ``error`` is None.
+    energy, error : ``error`` is None unless the energy is extrapolated.
     sides, notes : JSON lists.
     result : the bytes of a result file.
+    polish : `Setup.polish`; empty if it is from a store of format 1.
     """
 
     k: int
@@ -54,6 +89,8 @@ class Best(NamedTuple):
     sides: str
     notes: str
     result: bytes
+    route: str = ""
+    polish: str = ""
 
 
 def tally(sides: Iterable[int]) -> dict[int, int]:

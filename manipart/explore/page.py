@@ -1,15 +1,16 @@
 """A sweep as one HTML page that needs no other file."""
 
 from base64 import b64encode
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
 from manipart.analysis.json_object import JsonObject
-from manipart.explore.pictures import png
+from manipart.domains.parameters import written
+from manipart.explore.digits import energy_text
+from manipart.explore.pictures import Partitions, png
 from manipart.explore.request import Setup
-from manipart.explore.tables import figure, sides_text, sweep_table
-from manipart.result import Partition
+from manipart.explore.tables import sides_text, sweep_table
 
 _PIXELS = 640
 _MINIMA_SHOWN = 5
@@ -31,9 +32,18 @@ img { width: 100% }
 """
 
 
-def page(setup: Setup, rows: Sequence[JsonObject], best: Callable[[int], Partition]) -> str:
-    """The table, its notes, and for each k a picture and the lowest minima."""
-    table = sweep_table(setup, rows)
+def page(
+    setup: Setup, rows: Sequence[JsonObject], changes: Sequence[JsonObject], partitions: Partitions
+) -> str:
+    """The table, its notes, any branches, and for each row a picture and the lowest minima."""
+    table = sweep_table(setup, rows, changes)
+    figures = []
+    if setup.variation is not None:
+        from manipart.explore.branch_figure import branch_figure
+
+        for k in sorted({row.k for row in rows}):
+            picture = branch_figure(".png", setup, rows, changes, partitions, [k])
+            figures.append(_image(f"The branches for {k} cells", picture))
     closed = setup.domain is not None and not setup.domain.planar
     look: dict[str, Any] = {"size": _PIXELS, "colour": "sides" if closed else "cell"}
     if setup.domain is not None and setup.domain.spherical:
@@ -46,26 +56,38 @@ def page(setup: Setup, rows: Sequence[JsonObject], best: Callable[[int], Partiti
             f"<h1>{escape(table.title)}</h1>",
             f'<div class="wide">{_table(table.headings, table.rows)}</div>',
             f"<ul>{_each('li', table.notes)}</ul>",
+            *figures,
             "<main>",
-            *(_card(row, png(best(row.k), **look)) for row in rows),
+            *(_card(setup, row, png(partitions(at, 0), **look)) for at, row in enumerate(rows)),
             "</main>\n</body>\n</html>\n",
         ]
     )
 
 
-def _card(row: JsonObject, picture: bytes) -> str:
+def _card(setup: Setup, row: JsonObject, picture: bytes) -> str:
+    lowest = row.minima[0].energy
     minima = [
-        [figure(minimum.energy), sides_text(minimum.sides), str(minimum.runs)]
-        for minimum in row.minima[:_MINIMA_SHOWN]
+        [
+            f"{each.energy / lowest - 1 if lowest else 0:+.2%}",
+            sides_text(each.sides),
+            str(each.runs),
+        ]
+        for each in row.minima[:_MINIMA_SHOWN]
     ]
     if rest := row.minima[_MINIMA_SHOWN:]:
         minima.append([f"{len(rest)} higher", "", str(sum(minimum.runs for minimum in rest))])
+    case = f"k = {row.k}"
+    if setup.variation is not None:
+        case += f", {setup.variation.name} = {written(row[setup.variation.name])}"
     return (
-        f"<figure><figcaption>k = {row.k}: {figure(row.energy, row.error)}</figcaption>"
-        f'<img alt="The best partition into {row.k} cells" '
-        f'src="data:image/png;base64,{b64encode(picture).decode()}">'
-        f"{_table(['minimum, unpolished', 'sides:cells', 'runs'], minima)}</figure>"
+        f"<figure><figcaption>{case}: {energy_text(row)}</figcaption>"
+        f"{_image(f'The best partition into {row.k} cells', picture)}"
+        f"{_table(['minimum, above the best', 'sides:cells', 'runs'], minima)}</figure>"
     )
+
+
+def _image(description: str, picture: bytes) -> str:
+    return f'<img alt="{description}" src="data:image/png;base64,{b64encode(picture).decode()}">'
 
 
 def _table(headings: list[str], rows: list[list[str]]) -> str:

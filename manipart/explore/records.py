@@ -1,12 +1,15 @@
 """The page of records: sweeps of the domains with published values, as Markdown."""
 
 import os
+import shlex
 from collections.abc import Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from manipart import __version__
 from manipart.analysis.json_object import JsonObject
+from manipart.explore.digits import rounded_up
 from manipart.explore.published import published
 from manipart.explore.request import cell_counts
 from manipart.explore.sweeping import Sweep, sweep
@@ -14,10 +17,11 @@ from manipart.explore.tables import (
     ABOVE,
     DISPUTED,
     LOWER_ESTIMATE,
+    ONE_RUN,
     RECORD,
     as_printed,
+    is_from_one_run,
     is_remeasured,
-    rounded_up,
     standing,
     sweep_table,
 )
@@ -26,7 +30,7 @@ from manipart.solvers.workers import Progress
 DEFAULT_RESTARTS = 24
 # A heading, a source, an objective and the values of k.
 SWEEPS = (
-    ("Sphere, sum", "icosphere:6", "sum", "2-32"),
+    ("Sphere, sum", "icosphere:7", "sum", "2-100"),
     ("Square, sum", "square:160", "sum", "2-10"),
     ("Disk, sum", "disk:200", "sum", "2-10"),
     ("Triangle, sum", "triangle:240", "sum", "2-10"),
@@ -55,13 +59,16 @@ _RULES = """\
 
 A lower value need not mean a new partition. We call ours *probably the same partition, measured
 better* if the published value is under 1% higher, and none of our other minima lies within half
-that gap of it. The sphere has no records, because our bound is for the triangulated sphere.
+that gap of it.
 
 A figure's rounding is half a unit in its last printed place, times k where a sum is made from a
 mean or from k cells. "Sides:cells" counts the cells by their borders with other cells, and "hits"
-the runs that reached the best of the distinct "minima".
+the runs that reached the best of the distinct "minima". A value that is marked "one run only" is
+the least sure to be the best.
 
-This command generates the page (manipart {version}):
+This command generates the page (manipart {version}), and saves every best partition in its folder,
+as in `icosphere-7-sum-32.npz`. The command under each table regenerates that table's alone; narrow
+its `-k` for a single one.
 
 ```console
 $ {command}
@@ -72,7 +79,10 @@ $ {command}
 def make_sweeps(
     folder: str | os.PathLike[str], k: Any, progress: Progress | None, **options: Any
 ) -> dict[str, Sweep]:
-    """Each of `SWEEPS`, narrowed to ``k`` unless that is None, with its store in ``folder``."""
+    """Each of `SWEEPS`, narrowed to ``k`` unless that is None.
+
+    ``folder`` gets its store and its best partitions.
+    """
     chosen = None if k is None else cell_counts(k)
     sweeps = {}
     for heading, source, objective, span in SWEEPS:
@@ -82,13 +92,46 @@ def make_sweeps(
                 progress(f"{heading}: {stage}", done, total)
 
         if counts := [each for each in cell_counts(span) if chosen is None or each in chosen]:
-            store = Path(folder, f"{source.replace(':', '-')}-{objective}.db")
+            stem = _stem(source, objective)
+            store = Path(folder, f"{stem}.db")
             sweeps[heading] = sweep(
                 source, counts, objective=objective, store=store, progress=report, **options
             )
+            for count in counts:
+                sweeps[heading].best(count).save(Path(folder, f"{stem}-{count}.npz"))
     if not sweeps:
         raise ValueError(f"the page has no row for k={k!r}; choose from {SWEEPS[0][-1]}")
     return sweeps
+
+
+def _stem(source: str, objective: object) -> str:
+    return f"{source.replace(':', '-')}-{objective}"
+
+
+def _regenerating(found: Sweep) -> str:
+    """The command that finds and saves the best partitions of ``found`` again."""
+    setup = found._setup
+    source = setup.source.name
+    counts = _spans([row.k for row in found.rows]).replace(" ", "")
+    words = ["manipart", "explore", source, "-k", counts, "--objective", setup.objective]
+    words += ["--restarts", found.rows[0].runs, "--seed", setup.seed]
+    words += ["-o", f"{_stem(source, setup.objective)}-{{k}}.npz"]
+    return shlex.join(map(str, words))
+
+
+def _spans(counts: list[int]) -> str:
+    """Rising ``counts``, with each unbroken run of three or more as its ends.
+
+    Examples
+    --------
+    >>> _spans([2, 3, 5, 6, 7])
+    '2, 3, 5-7'
+    """
+    texts = []
+    for _, pairs in groupby(enumerate(counts), lambda pair: pair[1] - pair[0]):
+        run = [str(count) for _, count in pairs]
+        texts += [f"{run[0]}-{run[-1]}"] if len(run) > 2 else run
+    return ", ".join(texts)
 
 
 def records_page(sweeps: dict[str, Sweep], command: str) -> str:
@@ -103,6 +146,7 @@ def records_page(sweeps: dict[str, Sweep], command: str) -> str:
         notes = "".join(f"- {note}\n" for note in table.notes + _spread(found))
         body = _markdown(table.headings, rows, "--:")
         sections.append(f"## {heading}\n\n{table.title}.\n\n{body}\n{notes}")
+        sections.append(f"```console\n$ {_regenerating(found)}\n```\n")
     return "\n".join(sections)
 
 
@@ -138,11 +182,12 @@ def _summary(sweeps: dict[str, Sweep]) -> str:
     }
     lines = []
     for heading, found in sweeps.items():
-        counts = [[str(row.k) for row in _having(found, each)] for each in columns.values()]
+        counts = [[row.k for row in _having(found, each)] for each in columns.values()]
         excesses = [row.energy / row.published - 1 for row in _having(found, ABOVE)]
         most_above = f"{max(excesses):.3%}" if excesses else ""
-        lines.append([heading, *map(", ".join, counts), most_above])
-    table = _markdown(["problem", *columns, "most above"], lines, "---")
+        unconfirmed = [row.k for row in found.rows if is_from_one_run(row)]
+        lines.append([heading, *map(_spans, counts), most_above, _spans(unconfirmed)])
+    table = _markdown(["problem", *columns, "most above", ONE_RUN], lines, "---")
     return f"The columns list values of k.\n\n{table}"
 
 

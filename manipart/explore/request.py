@@ -3,24 +3,33 @@
 import hashlib
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from manipart.domains.named import NamedDomain
+from manipart.domains.parameters import assignments
+from manipart.domains.period import Period, Sheared
 from manipart.domains.surface.cleaning import clean
 from manipart.domains.surface.nesting import hidden_vertices
+from manipart.explore.varying import Variation, check_variation
 from manipart.pipeline import check
 from manipart.pipeline.load import Source, load
 
-_MOST_COUNTS = 10_000
+MOST_ROWS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """All that decides a run's outcome, apart from its k and its number."""
+    """All that decides a run's outcome, apart from its k, its number and its setting.
+
+    Attributes
+    ----------
+    extrapolate : whether a mesh's energies are extrapolated too, as a named domain's always are.
+    variation : the parameter of the domain that the sweep goes through, if any.
+    """
 
     source: Source
     model: check.Model
@@ -28,6 +37,8 @@ class Setup:
     p: float
     alpha: float | None
     seed: int
+    extrapolate: bool = False
+    variation: Variation | None = None
 
     @property
     def domain(self) -> NamedDomain | None:
@@ -38,6 +49,15 @@ class Setup:
         """Whether the energy approximates that of a surface, and so has an upper bound."""
         sharp_cotangent = self.model.laplacian == "cotangent" and self.method != "rearrange"
         return self.source.has_faces and sharp_cotangent
+
+    @property
+    def polish(self) -> str:
+        """What the polished energy is: the "limit", or that of the "mesh" or graph as it is."""
+        return "limit" if self.continuum and (self.domain or self.extrapolate) else "mesh"
+
+    def domain_at(self, setting: str) -> NamedDomain | None:
+        """The named domain, with the parameters that ``setting`` gives, such as ``aspect=1.5``."""
+        return self.domain and self.domain.having(assignments(setting))
 
     @property
     def objective(self) -> str | float:
@@ -60,7 +80,10 @@ class Setup:
 
     def identity(self) -> dict[str, Any]:
         """The settings that a store must share. A file counts by its content, not its name."""
-        source = str(self.domain) if self.domain else f"sha256:{_digest(self.source)}"
+        domain = self.domain
+        if domain is not None and self.variation is not None:
+            domain = domain.without(self.variation.name)
+        source = domain.identity if domain else f"sha256:{_digest(self.source)}"
         solver = {"method": self.method, "objective": self.objective, "alpha": self.alpha}
         return {"source": source, **vars(self.model), **solver, "seed": self.seed}
 
@@ -77,6 +100,8 @@ def check_setup(
     boundary: Any = None,
     objective: Any = "sum",
     rng: Any = 0,
+    extrapolate: Any = False,
+    vary: Any = None,
 ) -> Setup:
     """Load ``source``, and check the options against it."""
     if isinstance(rng, bool) or not isinstance(rng, Integral) or int(rng) < 0:
@@ -85,8 +110,15 @@ def check_setup(
     model = check.model_for(source, laplacian, r, sigma2, boundary, neighbours)
     p = check.exponent(objective)
     alpha = check.positive("alpha", alpha)
-    method = check.method_name(source, model, method, p, alpha, False, False)
-    return Setup(source, model, method, p, alpha, int(rng))
+    method = check.method_name(source, model, method, p, alpha, bool(extrapolate), False)
+    variation = None
+    if vary is not None:
+        if source.named is None:
+            raise ValueError(
+                f"vary needs a named domain, such as rectangle:120, and {source.name} is none"
+            )
+        variation = check_variation(vary, source.named)
+    return Setup(source, model, method, p, alpha, int(rng), bool(extrapolate), variation)
 
 
 def cell_counts(k: Any) -> list[int]:
@@ -103,8 +135,8 @@ def cell_counts(k: Any) -> list[int]:
         if isinstance(count, bool) or not isinstance(count, Integral) or int(count) < 1:
             raise wrong
         counts.add(int(count))
-        if len(counts) > _MOST_COUNTS:
-            raise ValueError(f"k={k!r} lists more than {_MOST_COUNTS:,} values; narrow the range")
+        if len(counts) > MOST_ROWS:
+            raise ValueError(f"k={k!r} lists more than {MOST_ROWS:,} values; narrow the range")
     if not counts:
         raise wrong
     return sorted(counts)
@@ -121,12 +153,21 @@ def _listed(k: Any, wrong: ValueError) -> Iterable[Any]:
         yield from span
 
 
+def _period_numbers(period: Period) -> tuple[float, ...]:
+    return astuple(period) if isinstance(period, Sheared) else period or ()
+
+
 def _digest(source: Source) -> str:
     """A hash of the vertices and faces as they are listed, of the weights, or of the features."""
     arrays: list[Any]
     if (origin := source.origin) is not None:
         mesh = origin.mesh
-        arrays = [mesh.points, mesh.triangles, mesh.face_index, origin.surface.period or ()]
+        arrays = [
+            mesh.points,
+            mesh.triangles,
+            mesh.face_index,
+            _period_numbers(origin.surface.period),
+        ]
     elif (graph := source.graph) is not None and graph.weights is not None:
         weights = graph.weights.sorted_indices()
         arrays = [weights.indptr, weights.indices, weights.data]

@@ -1,4 +1,4 @@
-"""The two kinds of work in a sweep: a run, and the polishing of the best run."""
+"""The work in a sweep: a run, following one to another setting, and polishing the best."""
 
 import json
 import zlib
@@ -6,63 +6,62 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from manipart import __version__
 from manipart.analysis.cells import measure_cells
 from manipart.analysis.json_object import JsonObject
 from manipart.domains.surface.cutting import Labelling
-from manipart.explore.outcomes import Best, Run, pack
+from manipart.explore.outcomes import ONWARDS, Best, Run, Start, Step, pack
 from manipart.explore.request import Setup
 from manipart.pipeline.carrying import onto_boundary
 from manipart.pipeline.finish import finish
+from manipart.pipeline.load import load
 from manipart.pipeline.solve import Task, prepare
+from manipart.result import Partition
 from manipart.solvers import tuning
 from manipart.solvers.pieces.solving import Solution
 from manipart.solvers.workers import Workers
 
 _STEPPING_STONE = 8.0  # a p-norm between the sum and the max
+_NORMAL = tuning.NORMAL_TOLERANCE
+# In a store of format 1, the spheres' bounds and a coarse disk's limit are those of their meshes.
+_ROUND_KINDS = ("disk", "icosphere", "sphere")
 
 
 @lru_cache(maxsize=4)
-def task_for(setup: Setup, k: int) -> Task:
+def task_for(setup: Setup, k: int, setting: str) -> Task:
     """The discretisation that the runs for ``k`` share. Raises ValueError for an impossible k."""
+    source = setup.source
+    if setting and (domain := setup.domain_at(setting)) is not None:
+        source = load(domain.mesh())
     with Workers() as workers:
         return prepare(
-            setup.source, setup.model, k, workers, method=setup.method, p=setup.p, alpha=setup.alpha
+            source, setup.model, k, workers, method=setup.method, p=setup.p, alpha=setup.alpha
         )
 
 
-def make_run(setup: Setup, job: tuple[int, int], workers: Workers) -> Run:
-    """Run ``job`` = (k, number)."""
-    k, number = job
-    task = task_for(setup, k)
-    solution = _search(task, setup.seed, number, workers, tuning.NORMAL_TOLERANCE)
-    cells = _cells(task, solution)
-    labels = task.solved.spread(solution.state.labels, -1).astype("<i4")
-    return Run(
-        k=k,
-        number=number,
-        seed=str(setup.seed),
-        version=__version__,
-        energy=float(solution.state.energy),
-        noise=_noise(task),
-        neighbours=json.dumps([cell.neighbours for cell in cells]),
-        sides=json.dumps([cell.sides for cell in cells]),
-        labels=zlib.compress(labels.tobytes()),
-    )
+def make_run(setup: Setup, start: Start, workers: Workers) -> Run:
+    task = task_for(setup, start.k, start.setting)
+    solution = _search(task, _generator(setup, *start), start.number, workers, _NORMAL)
+    return _as_run(setup, task, solution, start.number, start.setting)
+
+
+def follow(setup: Setup, step: Step, workers: Workers) -> Run:
+    """Carry a run's cells to the domain at another setting, and descend there."""
+    run = step.run
+    start = task_for(setup, run.k, run.setting)
+    task = task_for(setup, run.k, step.setting)
+    labels = _carried(_labels(setup, start, run, workers), start, task)
+    rng = _generator(setup, run.k, run.number, step.route)
+    solution = _descend(task, labels, rng, workers, _NORMAL)
+    return _as_run(setup, task, solution, run.number, step.route)
 
 
 def polish(setup: Setup, run: Run, workers: Workers) -> Best:
     """Polish ``run``, and add the extrapolation and the bound where they mean something."""
-    task = task_for(setup, run.k)
-    labels = np.frombuffer(zlib.decompress(run.labels), "<i4").astype(np.int32)
-    rng = _generator(setup.seed, run.k, run.number)
-    solution = _descend(task, labels, rng, workers, tuning.TIGHT_TOLERANCE)
-    if solution.state.energy > run.energy * (1 + run.noise):
-        # Labels alone can slip out of a shallow minimum. The run's own path leads back into it.
-        again = _search(task, setup.seed, run.number, workers, tuning.TIGHT_TOLERANCE)
-        solution = min(solution, again, key=lambda each: each.state.energy)
-    extrapolate = setup.continuum and setup.domain is not None
+    task, solution = _resumed(setup, run, workers, tuning.TIGHT_TOLERANCE)
+    extrapolate = setup.polish == "limit"
     result = finish(task, solution, workers, extrapolate=extrapolate, bound=setup.continuum)
     result = replace(result, settings=result.settings | {"seed": setup.seed})
     return Best(
@@ -75,20 +74,104 @@ def polish(setup: Setup, run: Run, workers: Workers) -> Best:
         sides=json.dumps([cell.sides for cell in result.cells]),
         notes=json.dumps(result.notes),
         result=pack(result),
+        route=run.route,
+        polish=setup.polish,
     )
 
 
-def _generator(seed: int, k: int, number: int) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(k, number)))
+def is_current(best: Best, setup: Setup) -> bool:
+    """Whether a stored ``best`` is what `polish` makes for ``setup``."""
+    if best.polish:
+        return best.polish == setup.polish
+    if setup.continuum and setup.domain is not None and setup.domain.kind in _ROUND_KINDS:
+        return False
+    return (best.error is not None) == (setup.polish == "limit")
 
 
-def _search(task: Task, seed: int, number: int, workers: Workers, tolerance: float) -> Solution:
+def revisit(setup: Setup, run: Run) -> Partition:
+    """The partition of ``run``, as it was before any polishing."""
+    with Workers() as workers:
+        return finish(*_resumed(setup, run, workers, _NORMAL), workers)
+
+
+def _resumed(setup: Setup, run: Run, workers: Workers, tolerance: float) -> tuple[Task, Solution]:
+    """The minimum of ``run``, descended to ``tolerance``."""
+    task = task_for(setup, run.k, run.setting)
+    rng = _generator(setup, run.k, run.number, run.route)
+    solution = _descend(task, _labels(setup, task, run, workers), rng, workers, tolerance)
+    if solution.state.energy > run.energy * (1 + run.noise):
+        # Labels alone can slip out of a shallow minimum. The run's own path leads back into it.
+        again = _retraced(setup, run, workers, tolerance)
+        solution = min(solution, again, key=lambda each: each.state.energy)
+    return task, solution
+
+
+def _retraced(setup: Setup, run: Run, workers: Workers, tolerance: float) -> Solution:
+    """``run``, made again from its start."""
+    route, *onwards = run.route.split(ONWARDS)
+    task = task_for(setup, run.k, route)
+    rng = _generator(setup, run.k, run.number, route)
+    solution = _search(task, rng, run.number, workers, tolerance)
+    for setting in onwards:
+        route += ONWARDS + setting
+        start = task
+        task = task_for(setup, run.k, setting)
+        labels = _carried(start.solved.spread(solution.state.labels, -1), start, task)
+        rng = _generator(setup, run.k, run.number, route)
+        solution = _descend(task, labels, rng, workers, tolerance)
+    return solution
+
+
+def _labels(setup: Setup, task: Task, run: Run, workers: Workers) -> np.ndarray:
+    """Those of ``run``, which is made again if another release meshed its ``task`` otherwise."""
+    labels = np.frombuffer(zlib.decompress(run.labels), "<i4").astype(np.int32)
+    if len(labels) == task.solved.whole.n:
+        return labels
+    return task.solved.spread(_retraced(setup, run, workers, _NORMAL).state.labels, -1)
+
+
+def _carried(labels: np.ndarray, start: Task, end: Task) -> np.ndarray:
+    """For each vertex that ``end`` solves, the label at the matching place of ``start``."""
+
+    def charted(task: Task) -> np.ndarray:
+        assert task.source.named is not None and task.solved.surface is not None
+        return task.source.named.chart(task.solved.surface.points)
+
+    has_label = labels >= 0
+    _, nearest = KDTree(charted(start)[has_label]).query(charted(end))
+    return labels[has_label][nearest]
+
+
+def _as_run(setup: Setup, task: Task, solution: Solution, number: int, route: str) -> Run:
+    cells = _cells(task, solution)
+    labels = task.solved.spread(solution.state.labels, -1).astype("<i4")
+    return Run(
+        k=task.k,
+        number=number,
+        seed=str(setup.seed),
+        version=__version__,
+        energy=float(solution.state.energy),
+        noise=_noise(task),
+        neighbours=json.dumps([cell.neighbours for cell in cells]),
+        sides=json.dumps([cell.sides for cell in cells]),
+        labels=zlib.compress(labels.tobytes()),
+        route=route,
+    )
+
+
+def _generator(setup: Setup, k: int, number: int, route: str) -> np.random.Generator:
+    key = (k, number, zlib.crc32(route.encode())) if route else (k, number)
+    return np.random.default_rng(np.random.SeedSequence(setup.seed, spawn_key=key))
+
+
+def _search(
+    task: Task, rng: np.random.Generator, number: int, workers: Workers, tolerance: float
+) -> Solution:
     """A fresh start and a merge-and-split search.
 
     The max and the p-norms have minima that a descent of their own seldom finds, and others that
     only it finds. So their runs take turns: through the sum, through a milder norm, and directly.
     """
-    rng = _generator(seed, task.k, number)
     trials = 4 if task.k <= 12 else 8
     p = (1.0, min(_STEPPING_STONE, task.p), task.p)[number % 3]
     if p == task.p:

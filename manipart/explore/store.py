@@ -11,32 +11,32 @@ from typing import Any, Self
 
 from manipart.explore.outcomes import Best, Run
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"mprt")
 _SMALLEST_PAGE = 512  # bytes; no SQLite file is shorter, unless it is empty
 _PATIENCE = 30.0  # seconds to wait for another sweep's commit
-_SCHEMA = (
-    f"PRAGMA application_id = {_APPLICATION_ID}",
-    f"PRAGMA user_version = {FORMAT_VERSION}",
-    "CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
-    """CREATE TABLE runs (
+_SETTINGS = "CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL)"
+_TABLES = {
+    "runs": """CREATE TABLE runs (
         k INTEGER, number INTEGER, seed TEXT, version TEXT, energy REAL, noise REAL,
-        neighbours TEXT, sides TEXT, labels BLOB, checksum TEXT, PRIMARY KEY (k, number))""",
-    """CREATE TABLE bests (
+        neighbours TEXT, sides TEXT, labels BLOB, route TEXT DEFAULT '', checksum TEXT,
+        PRIMARY KEY (k, number, route))""",
+    "bests": """CREATE TABLE bests (
         k INTEGER, number INTEGER, version TEXT, energy REAL, error REAL, upper_bound REAL,
-        sides TEXT, notes TEXT, result BLOB, checksum TEXT, PRIMARY KEY (k, number))""",
-)
+        sides TEXT, notes TEXT, result BLOB, route TEXT DEFAULT '', polish TEXT DEFAULT '',
+        checksum TEXT, PRIMARY KEY (k, number, route, polish))""",
+}
 _INSERT = {
-    Run: "INSERT OR IGNORE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-    Best: "INSERT OR IGNORE INTO bests VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+    Run: "INSERT OR IGNORE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+    Best: "INSERT OR IGNORE INTO bests VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
 }
 
 
 class Store:
     """The runs made with ``settings``, in the file ``path``, or in memory if that is None.
 
-    Opening checks the whole file, and writes nothing. `begin` makes the file if there is none.
-    Several processes may add to one store at once.
+    Opening checks the whole file, and writes nothing. `begin` makes the file if there is none,
+    and brings one of format 1 up to date. Several processes may add to one store at once.
     """
 
     def __init__(self, path: str | os.PathLike[str] | None, settings: dict[str, Any]) -> None:
@@ -49,7 +49,7 @@ class Store:
             with self._explained():
                 self._check_size(Path(path))
                 connection = self._connect()
-                if self._is_made(connection):
+                if self._version(connection):
                     self._check_contents(connection)
                     self._check_settings(connection)
                 else:
@@ -73,13 +73,15 @@ class Store:
                 Path(self._path).parent.mkdir(parents=True, exist_ok=True)
             connection = self._connection or self._connect()
             connection.execute("BEGIN IMMEDIATE")
-            if self._is_made(connection):
+            version = self._version(connection)
+            if version:
                 self._check_settings(connection)  # another process may have made it meanwhile
             else:
-                for statement in _SCHEMA:
-                    connection.execute(statement)
-                rows = [(name, json.dumps(value)) for name, value in self._settings.items()]
-                connection.executemany("INSERT INTO settings VALUES (?, ?)", rows)
+                self._make(connection)
+            if version == 1:
+                _migrate(connection)
+            if version != FORMAT_VERSION:
+                connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
             connection.execute("COMMIT")
 
     def add(self, outcome: Run | Best) -> None:
@@ -90,10 +92,16 @@ class Store:
         rows = self._query("SELECT * FROM runs WHERE k = ? ORDER BY number", k)
         return [Run(*row[:-1]) for row in rows]
 
-    def best(self, run: Run) -> Best | None:
-        """``run`` after polishing, if that has been done."""
-        rows = self._query("SELECT * FROM bests WHERE k = ? AND number = ?", run.k, run.number)
-        return Best(*rows[0][:-1]) if rows else None
+    def bests(self, k: int) -> list[Best]:
+        rows = self._query("SELECT * FROM bests WHERE k = ?", k)
+        return [Best(*row[:-1]) for row in rows]
+
+    def _make(self, connection: sqlite3.Connection) -> None:
+        connection.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+        for statement in (_SETTINGS, *_TABLES.values()):
+            connection.execute(statement)
+        rows = [(name, json.dumps(value)) for name, value in self._settings.items()]
+        connection.executemany("INSERT INTO settings VALUES (?, ?)", rows)
 
     def _query(self, statement: str, *values: Any) -> list[Any]:
         if self._connection is None:
@@ -115,21 +123,21 @@ class Store:
         if not path.is_file() or 0 < path.stat().st_size < _SMALLEST_PAGE:
             raise self._foreign()
 
-    def _is_made(self, connection: sqlite3.Connection) -> bool:
-        """False for an empty file, which is what a kill during `begin` leaves."""
+    def _version(self, connection: sqlite3.Connection) -> int:
+        """That of its format; 0 for an empty file, which is what a kill during `begin` leaves."""
         owner, version, changes = connection.execute(
             "SELECT * FROM pragma_application_id, pragma_user_version, pragma_schema_version"
         ).fetchone()
         if not (owner or version or changes):
-            return False
-        if owner != _APPLICATION_ID:
+            return 0
+        if owner != _APPLICATION_ID or version < 1:
             raise self._foreign()
         if version > FORMAT_VERSION:
             raise ValueError(
                 f"the store {self._path} has format version {version}, from a newer manipart; "
                 f"this one reads up to {FORMAT_VERSION}, so upgrade it"
             )
-        return True
+        return int(version)
 
     def _check_contents(self, connection: sqlite3.Connection) -> None:
         """SQLite checks the file's structure, and the checksums what it holds."""
@@ -199,7 +207,20 @@ _FAULTS_OF_THE_PLACE = (
 )
 
 
+def _migrate(connection: sqlite3.Connection) -> None:
+    """From format 1, which lacks the columns with a default. They are in the keys, so copy."""
+    for table, creation in _TABLES.items():
+        columns = ", ".join(row[1] for row in connection.execute(f"PRAGMA table_info({table})"))
+        connection.execute(f"ALTER TABLE {table} RENAME TO earlier")
+        connection.execute(creation)
+        connection.execute(f"INSERT INTO {table} ({columns}) SELECT {columns} FROM earlier")
+        connection.execute("DROP TABLE earlier")
+
+
 def _checksum(values: tuple[Any, ...]) -> str:
+    """Empty text at the end is left out, so that a migrated row keeps its checksum."""
+    while values and values[-1] == "":
+        values = values[:-1]
     digest = hashlib.sha256()
     for value in values:
         if isinstance(value, float):

@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 from manipart.analysis.json_object import JsonObject
 from manipart.explore import published
+from manipart.explore.digits import figure, percent
 from manipart.explore.evidence import ERRORS_TO_WIN, above, below
+from manipart.explore.honeycombs import hexagonal_fit
 from manipart.explore.request import Setup
 
 _LAST_SECTORS = 5
@@ -31,12 +33,14 @@ class Judgement(NamedTuple):
     """``rows`` are a sweep's with a few more keys; ``against`` lists the k that contradict.
 
     ``undecided`` says whether the search failed to find what the conjecture is about.
+    ``fitted`` are the rows at the settings of `Design.fit`.
     """
 
     rows: list[JsonObject]
     against: list[int]
     finding: str
     undecided: bool = False
+    fitted: tuple[JsonObject, ...] = ()
 
     @property
     def verdict(self) -> str:
@@ -48,7 +52,9 @@ class Judgement(NamedTuple):
 class Design(NamedTuple):
     """A study. It runs on the named domain ``kind``, by default at that ``size``.
 
-    ``allowed`` says in words which k the statement covers, and ``covers`` tests one.
+    ``allowed`` says in words which k the statement covers, and ``covers`` tests one. ``fit``
+    gives the setting of the domain at which k cells can meet the conjectured value, if that is
+    another domain than its own. The study then runs there too.
     """
 
     statement: str
@@ -61,6 +67,7 @@ class Design(NamedTuple):
     judge: Callable[[Setup, list[JsonObject]], Judgement]
     charts: tuple[Chart, ...]
     colour: str = "cell"
+    fit: Callable[[int], str] | None = None
 
 
 def _listed(counts: Iterable[int]) -> str:
@@ -115,27 +122,32 @@ def _sectors(setup: Setup, rows: list[JsonObject]) -> Judgement:
 
 
 def _honeycomb(setup: Setup, rows: list[JsonObject]) -> Judgement:
-    """A partition of the torus repeats into one of the plane, so one k is enough to contradict."""
-    assert setup.source.surface is not None
-    area = setup.source.surface.area
-    rows = [
+    """A partition of the torus repeats into one of the plane, so one k is enough to contradict.
+
+    ``rows`` has those of the square torus, and then those of the tori that hexagons fit.
+    """
+    judged = [
         JsonObject(
-            _compare(setup, row, published.HEXAGON * row.k**2 / area, 5e-7 * row.k**2 / area),
-            scaled=row.energy * area / row.k**2,
+            _compare(setup, row, published.HEXAGON * row.k**2, 5e-7 * row.k**2),
+            scaled=row.energy / row.k**2,  # every flat torus has area 1
             hexagons=row.sides.get(6, 0) / row.k,
         )
         for row in rows
     ]
-    against = _having(rows, "below")
+    rows = [row for row in judged if "shear" not in row]
+    fitted = [row for row in judged if "shear" in row]
+    against = sorted(set(_having(judged, "below")))
     least = min(rows, key=lambda row: row.excess)
     last = rows[-1]
     finding = (
         f"Energy × area / k² is below the hexagon's {published.HEXAGON} beyond the error "
-        f"for {_listed(against) if against else 'no k'}. The least is {least.scaled:.4f} "
-        f"({least.excess:+.2%}) at k = {least.k}. At k = {last.k}, the largest tried, "
-        f"{last.hexagons:.0%} of the cells are hexagons."
+        f"for {_listed(against) if against else 'no k'}. On the square torus the least is "
+        f"{figure(least.scaled, least.error / least.k**2)} "
+        f"({percent(least.excess, least.excess_error, 2)}) at k = {least.k}, and at k = {last.k}, "
+        f"the largest tried, {last.hexagons:.0%} of the cells are hexagons. Regular hexagons tile "
+        f"the fitted tori. {_comparisons(fitted, 'their value there')}"
     )
-    return Judgement(rows, against, finding)
+    return Judgement(rows, against, finding, fitted=tuple(fitted))
 
 
 def _is_fullerene(sides: dict[int, int]) -> bool:
@@ -207,6 +219,7 @@ DESIGNS = {
         judge=_honeycomb,
         charts=(_excess("hexagons'"), Chart("fraction of hexagons", "hexagons", None, 1)),
         colour="sides",
+        fit=hexagonal_fit,
     ),
     "platonic": Design(
         "The best 4, 6 and 12 cells on the sphere are the faces of the tetrahedron, the cube and "

@@ -1,81 +1,37 @@
-"""`sweep`, and the `Sweep` that it returns."""
+"""`sweep`: making the runs that a store lacks, and reading the results from it."""
 
-import json
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from itertools import groupby, product, zip_longest
+from typing import Any, TypeVar
 
-from manipart import __version__
-from manipart.analysis.json_object import JsonObject
+from manipart.explore.branches import Tracing
 from manipart.explore.executors import Executor, executor
-from manipart.explore.exports import check_export, export
+from manipart.explore.findings import Sweep
 from manipart.explore.minima import group
-from manipart.explore.outcomes import Best, Run, tally, unpack
-from manipart.explore.published import published
-from manipart.explore.request import Setup, cell_counts, check_setup
-from manipart.explore.runs import make_run, polish, task_for
+from manipart.explore.outcomes import Best, Run, Start
+from manipart.explore.request import MOST_ROWS, Setup, cell_counts, check_setup
+from manipart.explore.rows import gather_notes, make_row
+from manipart.explore.runs import follow, is_current, make_run, polish, task_for
 from manipart.explore.store import Store
 from manipart.pipeline import check
-from manipart.result import Partition
 from manipart.solvers.workers import Progress
 
 DEFAULT_RESTARTS = 12
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Sweep:
-    """The best partition found for each k.
-
-    Attributes
-    ----------
-    rows : list
-        For each k, as keys and as attributes: ``k``; ``energy``, extrapolated on a named
-        domain, with its ``error``; ``upper_bound``; ``published`` and its ``reference``;
-        ``sides``, how many cells have each number of sides; ``runs``; ``hits``, the runs that
-        reached the best; and ``minima``, the ``energy``, ``sides`` and ``runs`` of each distinct
-        minimum before polishing, lowest first. What does not apply is None.
-    computed : int
-        The runs that this call made; the others came from the store.
-    """
-
-    rows: list[JsonObject]
-    computed: int
-    _setup: Setup
-    _store: str | None
-    _results: dict[int, bytes]
-
-    def best(self, k: int) -> Partition:
-        """The best partition into ``k`` cells."""
-        if k not in self._results:
-            raise ValueError(f"this sweep has no k={k!r}; choose from {list(self._results)}")
-        return unpack(self._results[k])
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the table as ``.csv``, ``.tex`` or ``.html``.
-
-        A name with ``{k}`` in it, such as ``best-{k}.npz``, saves each best partition instead.
-        """
-        check_export(path, self._setup, list(self._results), self._store)
-        export(path, self._setup, self.rows, self.best)
-
-    def to_dict(self) -> dict[str, Any]:
-        """What ``--json`` prints."""
-        return {
-            "rows": self.rows,
-            "computed": self.computed,
-            "boundary": self._setup.model.boundary,
-        }
-
-    def __repr__(self) -> str:
-        return f"Sweep({self._setup.source.name}, k={list(self._results)})"
+Case = tuple[int, str]  # of a row: its k, and its setting of the domain as in `Start`
+_Key = tuple[int, int, str]  # of a run: its k, its number and its route
+Outcome = TypeVar("Outcome", Run, Best)
 
 
 def sweep(
     source: Any,
     k: Any,
     *,
+    vary: str | dict[str, Any] | None = None,
+    extrapolate: bool = False,
     restarts: int | None = None,
     store: str | os.PathLike[str] | None = None,
     scheduler: str | None = None,
@@ -99,14 +55,19 @@ def sweep(
     ----------
     k
         A number, several numbers, or text such as ``"2-20,32"``.
+    vary
+        A parameter of a named domain and its values: ``"aspect=1:2:0.1"``, with both ends, or
+        ``{"aspect": [1, 1.5, 2]}``. Each minimum is also followed to the neighbouring values.
+    extrapolate
+        Extrapolate on a mesh too, to the limit of its polyhedron. A named domain always is.
     restarts
-        The runs for each k. By default 12, or all that the store holds if that is more.
+        The runs for each row. By default 12, or all that the store holds if that is more.
     store
         A file that keeps each finished run. A later call makes only the runs that it lacks.
     scheduler
         The address of a Dask scheduler. Without one, the runs share ``jobs`` threads here.
     rng
-        A whole number. Each run's seed derives from it, k and the run's number alone.
+        A whole number. Each run's seed derives from it, its row and its number alone.
 
     Examples
     --------
@@ -115,8 +76,6 @@ def sweep(
     [(98.7, 98.7), (315.8, 315.84)]
     """
     counts = cell_counts(k)
-    if restarts is not None:
-        restarts = check.count("restarts", restarts, 10**6)
     setup = check_setup(
         source,
         method=method,
@@ -128,18 +87,53 @@ def sweep(
         boundary=boundary,
         objective=objective,
         rng=rng,
+        extrapolate=extrapolate,
+        vary=vary,
     )
+    settings = [""] if setup.variation is None else setup.variation.settings
+    if (rows := len(counts) * len(settings)) > MOST_ROWS:
+        raise ValueError(
+            f"k and vary give {rows:,} rows, above the limit of {MOST_ROWS:,}; narrow one of them"
+        )
+    cases = list(product(counts, settings))
+    return sweep_cases(setup, cases, restarts, store, scheduler, jobs, progress)
+
+
+def sweep_cases(
+    setup: Setup,
+    cases: list[Case],
+    restarts: int | None,
+    store: str | os.PathLike[str] | None,
+    scheduler: str | None,
+    jobs: int | None,
+    progress: Progress | None,
+) -> Sweep:
+    """A row for each of ``cases``. With a variation, they go through its values for each k."""
+    if restarts is not None:
+        restarts = check.count("restarts", restarts, 10**6)
     kept, setup = _opened(store, setup)
     try:
         with kept, executor(setup, jobs, scheduler) as execute:
-            minima, bests, computed = _fill(kept, execute, setup, counts, restarts, progress)
+            filler = _Filler(kept, execute, setup, progress)
+            fresh = filler.fresh(cases, restarts)
+            tracings = filler.traced(fresh)
+            minima = [each for tracing in tracings for each in tracing.minima]
+            minima = minima or [group(runs) for runs in fresh]
+            bests = filler.polished([found[0][0] for found in minima])
     finally:
         task_for.cache_clear()
-    for note in _notes(setup, minima, bests):
-        warnings.warn(note, stacklevel=2)
-    rows = [_row(setup, found, best) for found, best in zip(minima, bests, strict=True)]
-    place = None if store is None else os.path.abspath(store)
-    return Sweep(rows, computed, setup, place, {best.k: best.result for best in bests})
+    for note in gather_notes(setup, minima, bests):
+        warnings.warn(note, stacklevel=3)
+    branches = [each for tracing in tracings for each in tracing.branches()]
+    return Sweep(
+        rows=[make_row(setup, *each) for each in zip_longest(minima, bests, branches)],
+        computed=filler.computed,
+        changes=[change for tracing in tracings for change in tracing.changes()],
+        _setup=setup,
+        _store=None if store is None else os.path.abspath(store),
+        _results=[best.result for best in bests],
+        _minima=[[runs[0] for runs in found] for found in minima],
+    )
 
 
 def _opened(path: str | os.PathLike[str] | None, setup: Setup) -> tuple[Store, Setup]:
@@ -157,81 +151,85 @@ def _opened(path: str | os.PathLike[str] | None, setup: Setup) -> tuple[Store, S
     warnings.warn(
         f"the store {path} was begun by a release that repaired less of this source, and goes on "
         "as it began; start a new store for the right energies",
-        stacklevel=3,
+        stacklevel=4,
     )
     return kept, earlier
 
 
-def _fill(
-    store: Store,
-    execute: Executor,
-    setup: Setup,
-    counts: list[int],
-    restarts: int | None,
-    progress: Progress | None,
-) -> tuple[list[list[list[Run]]], list[Best], int]:
-    """Make what ``store`` lacks. Return each k's minima and best, and the number of new runs."""
+@dataclass(eq=False)
+class _Filler:
+    """Hands out runs from ``store``. It makes those that it lacks, and counts them."""
 
-    def commit(stage: str, work: Callable[..., Run | Best], jobs: Sequence[Any]) -> None:
+    store: Store
+    execute: Executor
+    setup: Setup
+    progress: Progress | None
+    computed: int = 0
+
+    def fresh(self, cases: list[Case], restarts: int | None) -> list[list[Run]]:
+        """The fresh runs of each case."""
+        held = self._held(k for k, _ in cases)
+        numbers = {(k, route): number for k, number, route in held}  # they come in rising order
+        starts = []
+        for k, setting in cases:
+            wanted = restarts or max(DEFAULT_RESTARTS, numbers.get((k, setting), 0) + 1)
+            starts.append([Start(k, number, setting) for number in range(wanted)])
+        missing = [start for row in starts for start in row if start not in held]
+        if missing:  # an impossible k fails before the store is touched
+            task_for(self.setup, missing[-1].k, missing[-1].setting)
+        self._add_runs(held, "runs", make_run, missing)
+        return [[held[start] for start in row] for row in starts]
+
+    def traced(self, fresh: list[list[Run]]) -> list[Tracing]:
+        """For each k, its ``fresh`` runs and all that following them finds, if anything varies.
+
+        The steps of a wave depend only on the waves before, so a resumed sweep takes the same.
+        """
+        variation = self.setup.variation
+        if variation is None:
+            return []
+        rows = groupby(fresh, lambda runs: runs[0].k)
+        tracings = {k: Tracing(variation, list(runs)) for k, runs in rows}
+        held = self._held(tracings)
+        while steps := [step for tracing in tracings.values() for step in tracing.next_steps()]:
+            wave = {(step.run.k, step.run.number, step.route): step for step in steps}
+            missing = [step for key, step in wave.items() if key not in held]
+            self._add_runs(held, "following", follow, missing)
+            for k, tracing in tracings.items():
+                tracing.add([held[key] for key in wave if key[0] == k])
+        return list(tracings.values())
+
+    def polished(self, runs: list[Run]) -> list[Best]:
+        """Each of ``runs`` after polishing."""
+        stored = (best for k in {run.k for run in runs} for best in self.store.bests(k))
+        held = {_key(best): best for best in stored if is_current(best, self.setup)}
+        missing = [run for run in reversed(runs) if _key(run) not in held]
+        held |= {_key(best): best for best in self._committed("refining", polish, missing)}
+        return [held[_key(run)] for run in runs]
+
+    def _held(self, counts: Iterable[int]) -> dict[_Key, Run]:
+        return {_key(run): run for k in set(counts) for run in self.store.runs(k)}
+
+    def _add_runs(
+        self, held: dict[_Key, Run], stage: str, work: Callable[..., Run], jobs: Sequence[Any]
+    ) -> None:
+        held |= {_key(run): run for run in self._committed(stage, work, jobs)}
+        self.computed += len(jobs)
+
+    def _committed(
+        self, stage: str, work: Callable[..., Outcome], jobs: Sequence[Any]
+    ) -> Iterator[Outcome]:
+        """Do ``work`` for each job, and yield each outcome once it is in the store."""
         if not jobs:
             return
-        store.begin()
-        report = progress or (lambda *_: None)
+        self.store.begin()
+        report = self.progress or (lambda *_: None)
         report(stage, 0, len(jobs))
-        for done, outcome in enumerate(execute(work, jobs), 1):
-            store.add(outcome)
+        for done, outcome in enumerate(self.execute(work, jobs), 1):
+            self.store.add(outcome)
             report(stage, done, len(jobs))
-
-    wanted = {}
-    missing = []
-    for k in counts:
-        held = {run.number for run in store.runs(k)}
-        wanted[k] = restarts or max(DEFAULT_RESTARTS, max(held, default=0) + 1)
-        missing += [(k, number) for number in range(wanted[k]) if number not in held]
-    if missing:
-        task_for(setup, missing[-1][0])  # an impossible k fails before the store is touched
-    commit("runs", make_run, missing)
-
-    minima = [group(run for run in store.runs(k) if run.number < wanted[k]) for k in counts]
-    lowest = [found[0][0] for found in minima]
-    commit("refining", polish, [run for run in reversed(lowest) if store.best(run) is None])
-    return minima, [best for run in lowest if (best := store.best(run))], len(missing)
+            yield outcome
 
 
-def _row(setup: Setup, minima: list[list[Run]], best: Best) -> JsonObject:
-    known = published(setup, best.k)
-    return JsonObject(
-        k=best.k,
-        energy=best.energy,
-        error=best.error,
-        upper_bound=best.upper_bound,
-        published=known and known.value,
-        reference=known and known.source,
-        sides=tally(json.loads(best.sides)),
-        runs=sum(map(len, minima)),
-        hits=len(minima[0]),
-        minima=[
-            JsonObject(
-                energy=runs[0].energy, sides=tally(json.loads(runs[0].sides)), runs=len(runs)
-            )
-            for runs in minima
-        ],
-    )
-
-
-def _notes(setup: Setup, minima: list[list[list[Run]]], bests: list[Best]) -> list[str]:
-    """The source's repairs, then each other note once, with the k that it concerns."""
-    notes = setup.source.notes
-    concerned = dict[str, list[str]]()
-    for best in bests:
-        for note in json.loads(best.notes):
-            if note not in notes:
-                concerned.setdefault(note, []).append(str(best.k))
-    notes = notes + [f"k={','.join(counts)}: {note}" for note, counts in concerned.items()]
-    versions = {run.version for found in minima for runs in found for run in runs}
-    if others := versions.union(best.version for best in bests) - {__version__}:
-        notes.append(
-            f"some runs were made by manipart {', '.join(sorted(others))}, and this is "
-            f"{__version__}; a fresh sweep may give another table"
-        )
-    return notes
+def _key(outcome: Run | Best) -> _Key:
+    return outcome.k, outcome.number, outcome.route

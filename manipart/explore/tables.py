@@ -1,14 +1,18 @@
 """A sweep's rows as text, the same for the terminal, LaTeX, HTML and Markdown."""
 
-import math
 from collections.abc import Callable, Sequence
-from decimal import ROUND_CEILING, Decimal
 from typing import NamedTuple
 
+import numpy as np
+
 from manipart.analysis.json_object import JsonObject
-from manipart.explore.evidence import above, below, bound_holds, probably_same_partition
+from manipart.domains.parameters import written
+from manipart.explore.digits import energy_text, figure, percent, rounded_up
+from manipart.explore.evidence import above, below, probably_same_partition
 from manipart.explore.published import SOURCES, Published, published
 from manipart.explore.request import Setup
+from manipart.explore.rows import cell_sides
+from manipart.explore.varying import Variation
 
 Columns = dict[str, Callable[[JsonObject], str | None]]
 
@@ -18,6 +22,7 @@ LOWER_ESTIMATE = "lower estimate"
 AGREES = "agrees"
 ABOVE = "above"
 DISPUTED = "disputed"
+ONE_RUN = "one run only"
 
 
 class Table(NamedTuple):
@@ -30,22 +35,6 @@ class Table(NamedTuple):
 def printable(text: str) -> str:
     """``text`` on one line, without control characters or bytes that are no Unicode."""
     return "".join(each if each.isprintable() else "?" for each in text)
-
-
-def figure(value: float, error: float | None = None) -> str:
-    """``value`` down to the second digit of its error, and to eight digits at most."""
-    if not error or not value:
-        return f"{value:#.8g}"
-    places = min(1 - math.floor(math.log10(error)), 7 - math.floor(math.log10(abs(value))))
-    return f"{value:.{max(places, 0)}f}"
-
-
-def rounded_up(value: float | None, digits: int) -> str:
-    """``value`` to that many digits, and no lower, so that a bound stays one."""
-    if not value:
-        return "" if value is None else "0"
-    exact = Decimal(repr(value))
-    return f"{exact.quantize(Decimal(1).scaleb(exact.adjusted() + 1 - digits), ROUND_CEILING):g}"
 
 
 def sides_text(sides: dict[int, int]) -> str:
@@ -64,7 +53,12 @@ def title(setup: Setup) -> str:
         phrases.append("relaxed energy")
     if setup.source.has_boundary:
         phrases.append(f"{setup.model.boundary.title()} boundary")
-    return f"{printable(setup.source.name)}: {', '.join(phrases)}"
+    if setup.polish == "limit" and setup.domain is None:
+        phrases.append("limit of the polyhedron")
+    name = printable(setup.source.name)
+    if setup.variation is not None and setup.domain is not None:
+        name = f"{setup.domain.without(setup.variation.name)} with varying {setup.variation.name}"
+    return f"{name}: {', '.join(phrases)}"
 
 
 def standing(setup: Setup, row: JsonObject) -> str:
@@ -91,23 +85,41 @@ def tabulate(columns: Columns, rows: Sequence[JsonObject]) -> tuple[list[str], l
     return list(texts), [list(line) for line in zip(*texts.values(), strict=True)]
 
 
-def sweep_table(setup: Setup, rows: Sequence[JsonObject]) -> Table:
-    """The table of a sweep, with notes that name the sources."""
+def is_from_one_run(row: JsonObject) -> bool:
+    """Whether a search of several runs reached the best value only once."""
+    return bool(row.hits == 1 < row.runs)
+
+
+def sweep_table(
+    setup: Setup, rows: Sequence[JsonObject], changes: Sequence[JsonObject] = ()
+) -> Table:
+    """The table of a sweep, with notes that name the sources and the ``changes`` of pattern."""
     several = len({row.reference for row in rows} - {None}) > 1
-    columns: Columns = {
-        "k": lambda row: str(row.k),
-        "energy": lambda row: figure(row.energy, row.error),
+    columns: Columns = {"k": lambda row: str(row.k)}
+    if (variation := setup.variation) is not None:
+        columns[variation.name] = lambda row: written(row[variation.name])
+    columns |= {
+        "energy": energy_text,
         "error": lambda row: rounded_up(row.error, 2),
         "upper bound": lambda row: rounded_up(row.upper_bound, 7),
         "published": lambda row: as_printed(published(setup, row.k)),
-        "difference": lambda row: row.published and f"{row.energy / row.published - 1:+.3%}",
+        "difference": lambda row: row.published and _difference(row),
         "standing": lambda row: standing(setup, row),
         "source": lambda row: row.reference if several else None,
-        "sides:cells": lambda row: sides_text(row.sides),
+        "sides:cells": lambda row: sides_text(cell_sides(row)),
+        "branch": lambda row: str(row.get("branch", "")),
         "hits": lambda row: f"{row.hits}/{row.runs}",
         "minima": lambda row: str(len(row.minima)),
+        "caution": lambda row: ONE_RUN if is_from_one_run(row) else None,
     }
-    return Table(title(setup), *tabulate(columns, rows), _notes(setup, rows))
+    notes = _notes_on_figures(setup, rows) + _notes_on_sources(setup, rows)
+    if variation is not None:
+        notes += _notes_on_changes(variation, rows, changes)
+    return Table(title(setup), *tabulate(columns, rows), notes)
+
+
+def _difference(row: JsonObject) -> str:
+    return percent(row.energy / row.published - 1, row.error / row.published, 3)
 
 
 def as_printed(known: Published | None) -> str | None:
@@ -117,15 +129,55 @@ def as_printed(known: Published | None) -> str | None:
     return f"{known.value:.{places}f}"
 
 
-def _notes(setup: Setup, rows: Sequence[JsonObject]) -> list[str]:
+def _notes_on_figures(setup: Setup, rows: Sequence[JsonObject]) -> list[str]:
     notes = []
-    if setup.continuum and setup.domain is not None:
+    if setup.polish == "limit":
         notes.append("Energies are extrapolated to the continuum; the error is an estimate.")
-    if setup.continuum and not bound_holds(setup):
-        notes.append("The upper bound is for the triangulated sphere, not the round one.")
+    elif setup.continuum:
+        notes.append(
+            "Energies are not extrapolated, so they have only the digits that this mesh supports. "
+            "Extrapolating gives the limit of the polyhedron, with its error."
+        )
+    if setup.polish == "limit" and setup.domain is None:
+        notes.append(f"The limit is that of {rows[0].limit_domain}.")
+    if setup.continuum:
+        bounded = dict.fromkeys(row.bound_domain for row in rows)
+        notes.append(f"The upper bound is for {'; or for '.join(bounded)}.")
+    if any(map(is_from_one_run, rows)):
+        notes.append("Where one run only reached the value, a lower one may well exist.")
+    return notes
+
+
+def _notes_on_changes(
+    variation: Variation, rows: Sequence[JsonObject], changes: Sequence[JsonObject]
+) -> list[str]:
+    notes = []
+    if any(row.hits == 0 for row in rows):
+        notes.append("With no hits, the best was found by following it from a neighbouring value.")
+    for change in changes:
+        left, right = map(written, change.between)
+        old, new = (
+            f"branch {branch} ({sides_text(sides)})"
+            for branch, sides in zip(change.branches, change.sides, strict=True)
+        )
+        note = (
+            f"k = {change.k}: the best pattern changes between {variation.name} = {left} and "
+            f"{right}, from {old} to {new}."
+        )
+        if change.crossing is not None:
+            # To a tenth of the step, which is rounded so that 1.5 - 1.4 is not under 0.1.
+            step = float(f"{np.ptp(variation.position_of(np.array(change.between))):.6g}")
+            note += f" Their energies cross near {figure(change.crossing, step)}."
+        notes.append(note)
+    if steady := sorted({row.k for row in rows} - {change.k for change in changes}):
+        notes.append(f"k = {', '.join(map(str, steady))}: the best pattern does not change.")
+    return notes
+
+
+def _notes_on_sources(setup: Setup, rows: Sequence[JsonObject]) -> list[str]:
     known = {row.k: each for row in rows if (each := published(setup, row.k))}
     names = dict.fromkeys(each.source for each in known.values())
-    notes += [f"{name if len(names) > 1 else 'Source'}: {SOURCES[name]}." for name in names]
+    notes = [f"{name if len(names) > 1 else 'Source'}: {SOURCES[name]}." for name in names]
     notes += [f"k = {k}: {each.remark}." for k, each in known.items() if each.remark]
     if remeasured := [str(row.k) for row in rows if is_remeasured(setup, row)]:
         notes.append(

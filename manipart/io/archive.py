@@ -30,7 +30,8 @@ from manipart.result import (
 )
 
 # Format 2 adds labels of faces, masks and a mesh's attributes, format 3 stitched faces, and
-# format 4 further domains. A result is written in the first format that holds it, for older readers.
+# format 4 further domains. A result is written in the first format that holds it, for older
+# readers.
 FORMAT_VERSION = 4
 _EARLY_KINDS = ("disk", "icosphere", "sphere", "square", "torus", "triangle")  # before format 4
 _ARRAYS = ("labels", "confidence")

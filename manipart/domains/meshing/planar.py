@@ -90,8 +90,8 @@ def _refined(points: np.ndarray, sides: np.ndarray) -> Surface:
     mesher = cdt.Triangulation(
         cdt.VertexInsertionOrder.AUTO, cdt.IntersectingConstraintEdges.NOT_ALLOWED, 0.0
     )
-    mesher.insert_vertices(np.ascontiguousarray(points, np.float64))
-    mesher.insert_edges(np.ascontiguousarray(sides, np.uintc))
+    mesher.insert_vertices(np.ascontiguousarray(points, np.float64).data)
+    mesher.insert_edges(np.ascontiguousarray(sides, np.uintc).data)
     outside = mesher.collect_outer_triangles_and_holes()
     criterion = cdt.RefinementCriterion.SMALLEST_ANGLE
     mesher.refine_triangles(_MOST_ADDED, criterion, _LEAST_ANGLE, outside, _SHORTEST)

@@ -1,0 +1,158 @@
+"""Following minima along a parameter: the branches that they form, and where the best one changes.
+
+Everything here is for one k. A *place* is the index of a value of the parameter.
+"""
+
+import json
+from collections.abc import Iterator
+from itertools import count, pairwise
+
+from manipart.analysis.json_object import JsonObject
+from manipart.domains.parameters import as_json
+from manipart.explore.minima import group, same_pattern
+from manipart.explore.outcomes import Run, Step, tally
+from manipart.explore.varying import Variation
+
+# Every minimum of a fresh run is followed. One that only following has found goes further if it is
+# among this many lowest at its value; with many cells there would otherwise be no end to them.
+_FOLLOWED_FURTHER = 6
+
+Minimum = list[Run]  # its runs, lowest first
+
+
+class Tracing:
+    """The runs at each value of ``variation``, to which following adds."""
+
+    def __init__(self, variation: Variation, fresh: list[list[Run]]) -> None:
+        self._variation = variation
+        self._settings = variation.settings
+        self._places = {setting: place for place, setting in enumerate(self._settings)}
+        self._runs = {(run.route, run.number): run for runs in fresh for run in runs}
+        self.minima = [group(runs) for runs in fresh]
+
+    def add(self, runs: list[Run]) -> None:
+        self._runs |= {(run.route, run.number): run for run in runs}
+        for place in {self._places[run.setting] for run in runs}:
+            held = [run for minimum in self.minima[place] for run in minimum]
+            self.minima[place] = group(held + [r for r in runs if self._places[r.setting] == place])
+
+    def next_steps(self) -> Iterator[Step]:
+        """The steps that are still to be taken, from each place to each one beside it."""
+        for left, right in pairwise(range(len(self.minima))):
+            for start, end in ((left, right), (right, left)):
+                yield from self._first_steps(start, end)
+                yield from self._steps_back(start, end)
+
+    def _first_steps(self, start: int, end: int) -> Iterator[Step]:
+        """One for each minimum of which no run has gone from ``start`` to ``end``."""
+        for rank, minimum in enumerate(self.minima[start]):
+            is_wanted = rank < _FOLLOWED_FURTHER or any(run.is_fresh for run in minimum)
+            if is_wanted and not self._arrivals(minimum, end):
+                yield Step(minimum[0], self._settings[end])
+
+    def _steps_back(self, start: int, end: int) -> Iterator[Step]:
+        """The return of a run that led from the best to the best, if none has led back.
+
+        A symmetric domain, such as the square among rectangles, has copies of one minimum that
+        part ways beside it. The copy that was followed may not be the one that arrived.
+        """
+        best = self.minima[start][0]
+        if not self._arrivals(best, end) or (0, 0) in self._links(start, end):
+            return
+        arrived = [run for run in self._arrivals(self.minima[end][0], start) if run in best]
+        if arrived and not self._arrivals(arrived, end):
+            yield Step(arrived[0], self._settings[end])
+
+    def _arrivals(self, minimum: Minimum, place: int) -> list[Run]:
+        """What the runs of ``minimum`` became at ``place``."""
+        keys = ((Step(run, self._settings[place]).route, run.number) for run in minimum)
+        return [self._runs[key] for key in keys if key in self._runs]
+
+    def branches(self) -> list[list[int]]:
+        """The branch of each minimum at each place. They are numbered from 0 as they appear."""
+        unused = count()
+        numbers = [[next(unused) for _ in self.minima[0]]]
+        for place in range(1, len(self.minima)):
+            before = self._continued(place)
+            ranks = range(len(self.minima[place]))
+            numbers.append([numbers[-1][before[r]] if r in before else next(unused) for r in ranks])
+        return numbers
+
+    def _continued(self, place: int) -> dict[int, int]:
+        """For each minimum at ``place`` that continues one at the place before, that one's rank.
+
+        One must lead to the other, and their cells must meet in the same way. A minimum that
+        vanishes also leads to another, so pairs that lead to each other come first.
+        """
+        forwards = self._links(place - 1, place)
+        backwards = {(left, right) for right, left in self._links(place, place - 1)}
+        before: dict[int, int] = {}
+        for left, right in [*sorted(forwards & backwards), *sorted(forwards ^ backwards)]:
+            is_free = right not in before and left not in before.values()
+            if is_free and same_pattern(
+                self.minima[place - 1][left][0], self.minima[place][right][0]
+            ):
+                before[right] = left
+        return before
+
+    def _links(self, start: int, end: int) -> set[tuple[int, int]]:
+        """The ranks of each minimum at ``start`` and of those at ``end`` that it led to."""
+        ranks = {run: rank for rank, minimum in enumerate(self.minima[end]) for run in minimum}
+        return {
+            (rank, ranks[run])
+            for rank, minimum in enumerate(self.minima[start])
+            for run in self._arrivals(minimum, end)
+        }
+
+    def changes(self) -> list[JsonObject]:
+        """Where the best branch changes. A lead within the mesh's noise does not count as one."""
+        lowest = [
+            {branch: minimum[0] for branch, minimum in zip(numbers, minima, strict=True)}
+            for numbers, minima in zip(self.branches(), self.minima, strict=True)
+        ]
+        found = []
+        since = 0
+        leaders = _tied(lowest[0])
+        for place, (previous, current) in enumerate(pairwise(lowest), 1):
+            tied = _tied(current)
+            if still := [branch for branch in tied if branch in leaders]:
+                leaders = still
+                continue
+            old = min(leaders, key=lambda branch: previous[branch].energy)
+            found.append(self._change(lowest, old, tied[0], range(since, place + 1)))
+            since = place
+            leaders = tied
+        return found
+
+    def _change(self, lowest: list[dict[int, Run]], old: int, new: int, span: range) -> JsonObject:
+        """Branch ``new`` leads clearly at the end of ``span``, but may pass ``old`` earlier."""
+        leads = {
+            place: lowest[place][old].energy - lowest[place][new].energy
+            for place in span
+            if old in lowest[place] and new in lowest[place]
+        }
+        right = span[-1]
+        while right - 1 > span[0] and leads.get(right - 1, 0) > 0:
+            right -= 1
+        left = right - 1
+        values = self._variation.values
+        crossing = None
+        if leads.get(left, 1) <= 0 < leads.get(right, 0) and not isinstance(values[left], int):
+            start, end = self._variation.positions[[left, right]]
+            crossing = float(start + (end - start) * leads[left] / (leads[left] - leads[right]))
+        ends = lowest[left][old], lowest[right][new]
+        return JsonObject(
+            k=ends[0].k,
+            between=[as_json(values[left]), as_json(values[right])],
+            crossing=crossing,
+            branches=[old, new],
+            sides=[tally(json.loads(run.sides)) for run in ends],
+        )
+
+
+def _tied(lowest: dict[int, Run]) -> list[int]:
+    """The branches that are within the noise of the first, which is the best."""
+    best = next(iter(lowest.values()))
+    return [
+        branch for branch, run in lowest.items() if run.energy <= best.energy * (1 + best.noise)
+    ]

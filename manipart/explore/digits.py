@@ -1,0 +1,45 @@
+"""Numbers as text, with no more digits than their errors support."""
+
+import math
+from decimal import ROUND_CEILING, Decimal
+
+from manipart.analysis.json_object import JsonObject
+
+
+def figure(value: float, error: float | None = None) -> str:
+    """``value`` down to the second digit of its error, and to eight digits at most."""
+    if not error or not value:
+        return f"{value:#.8g}"
+    places = min(_places(error), 7 - math.floor(math.log10(abs(value))))
+    return f"{round(value, places):.{max(places, 0)}f}"
+
+
+def energy_text(row: JsonObject) -> str:
+    """The energy of a sweep's row.
+
+    One that is not extrapolated is as a rule below its limit, and the upper bound is above. So it
+    goes down to the first digit of the gap between them.
+    """
+    if row.error is not None or row.upper_bound is None:
+        return figure(row.energy, row.error)
+    gap = abs(row.upper_bound - row.energy)
+    return figure(row.energy, min(10 * gap, row.energy))
+
+
+def percent(value: float, error: float, most_places: int) -> str:
+    """A signed ratio in per cent, down to the second digit of its error."""
+    places = min(_places(100 * error), most_places) if error else most_places
+    return f"{value:+.{max(places, 0)}%}"
+
+
+def rounded_up(value: float | None, digits: int) -> str:
+    """``value`` to that many digits, and no lower, so that a bound stays one."""
+    if not value:
+        return "" if value is None else "0"
+    exact = Decimal(repr(value))
+    return f"{exact.quantize(Decimal(1).scaleb(exact.adjusted() + 1 - digits), ROUND_CEILING):g}"
+
+
+def _places(error: float) -> int:
+    """The decimal place of its second digit."""
+    return 1 - math.floor(math.log10(error))
