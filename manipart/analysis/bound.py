@@ -62,7 +62,8 @@ def _positive_part(f: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         ((middle > 0) & (low < 0), low, high, False),
     ):
         t = tip[alone]
-        corner = t**2 / ((t - middle[alone]) * (t - other[alone]))
+        # Two ratios, since the square of a value deep in a narrow limb can underflow.
+        corner = t / (t - middle[alone]) * (t / (t - other[alone]))
         if positive:
             fraction[alone] = corner
             square[alone] = corner * t**2 / 6

@@ -21,33 +21,36 @@ Period = tuple[float, ...] | Sheared | None
 
 
 def box(period: Period) -> np.ndarray:
-    """(4,) the period of each axis, 0 where it does not wrap; then the shift of x as y wraps."""
+    """The period of each of the three axes, 0 where it does not wrap."""
+    return box_and_shift(period)[:3]
+
+
+def box_and_shift(period: Period) -> np.ndarray:
+    """(4,) `box`, and then the shift of x as y wraps. Kernels take a period in this form."""
     if isinstance(period, Sheared):
         return np.array([period.width, period.height, 0, period.shift])
-    lengths = np.zeros(4)
+    numbers = np.zeros(4)
     if period is not None:
-        lengths[: len(period)] = period
-    return lengths
+        numbers[: len(period)] = period
+    return numbers
 
 
 def in_periods(vectors: np.ndarray, period: Period) -> np.ndarray:
     """(..., axes that wrap) how many of each period make up ``vectors`` (..., 3)."""
-    size = box(period)
-    axes = np.count_nonzero(size[:3])
-    laps = vectors[..., :axes] / size[:axes]
-    if size[3]:
-        laps[..., 0] -= laps[..., 1] * size[3] / size[0]
+    lengths = np.trim_zeros(box(period))
+    laps = vectors[..., : len(lengths)] / lengths
+    if isinstance(period, Sheared):
+        laps[..., 0] -= laps[..., 1] * period.shift / period.width
     return laps
 
 
-def moved(points: np.ndarray, laps: np.ndarray, period: Period) -> np.ndarray:
+def _moved(points: np.ndarray, laps: np.ndarray, period: Period) -> np.ndarray:
     """``points`` (..., 3) moved by ``laps`` of each period."""
-    size = box(period)
     axes = laps.shape[-1]
     points = points.copy()
-    points[..., :axes] += laps * size[:axes]
-    if size[3]:
-        points[..., 0] += laps[..., 1] * size[3]
+    points[..., :axes] += laps * box(period)[:axes]
+    if isinstance(period, Sheared):
+        points[..., 0] += laps[..., 1] * period.shift
     return points
 
 
@@ -55,7 +58,7 @@ def shortest(vectors: np.ndarray, period: Period) -> np.ndarray:
     """The equivalents of displacements (..., 3) that are within half of each period."""
     if period is None:
         return vectors
-    return moved(vectors, -np.round(in_periods(vectors, period)), period)
+    return _moved(vectors, -np.round(in_periods(vectors, period)), period)
 
 
 def inside_period(points: np.ndarray, period: Period) -> np.ndarray:
@@ -63,7 +66,7 @@ def inside_period(points: np.ndarray, period: Period) -> np.ndarray:
     if period is None:
         return points
     if isinstance(period, Sheared):
-        return moved(points, -np.floor(in_periods(points, period) + _SEAM), period)
+        return _moved(points, -np.floor(in_periods(points, period) + _SEAM), period)
     axes = len(period)
     inside = points.copy()
     inside[..., :axes] %= period
@@ -76,4 +79,4 @@ def unwrapped(groups: np.ndarray, period: Period) -> np.ndarray:
     if period is None:
         return groups
     places = in_periods(groups, period)
-    return moved(groups, np.round(places.max(axis=1, keepdims=True) - places), period)
+    return _moved(groups, np.round(places.max(axis=1, keepdims=True) - places), period)

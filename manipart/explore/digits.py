@@ -37,7 +37,8 @@ def rounded_up(value: float | None, digits: int) -> str:
     if not value:
         return "" if value is None else "0"
     exact = Decimal(repr(value))
-    return f"{exact.quantize(Decimal(1).scaleb(exact.adjusted() + 1 - digits), ROUND_CEILING):g}"
+    rounded = exact.quantize(Decimal(1).scaleb(exact.adjusted() + 1 - digits), ROUND_CEILING)
+    return f"{rounded:f}" if 1 <= rounded < 1e9 else f"{rounded:g}"
 
 
 def _places(error: float) -> int:

@@ -28,9 +28,10 @@ from manipart.explore.tables import (
 from manipart.solvers.workers import Progress
 
 DEFAULT_RESTARTS = 24
-# A heading, a source, an objective and the values of k.
+# A heading, a source, an objective and the values of k. Each cell has 2000 vertices or more.
 SWEEPS = (
-    ("Sphere, sum", "icosphere:7", "sum", "2-100"),
+    ("Sphere, sum", "icosphere:7", "sum", "2-64"),
+    ("Sphere, sum, many cells", "icosphere:8", "sum", "65-100"),
     ("Square, sum", "square:160", "sum", "2-10"),
     ("Disk, sum", "disk:200", "sum", "2-10"),
     ("Triangle, sum", "triangle:240", "sum", "2-10"),
@@ -100,7 +101,8 @@ def make_sweeps(
             for count in counts:
                 sweeps[heading].best(count).save(Path(folder, f"{stem}-{count}.npz"))
     if not sweeps:
-        raise ValueError(f"the page has no row for k={k!r}; choose from {SWEEPS[0][-1]}")
+        offered = cell_counts(",".join(span for *_, span in SWEEPS))
+        raise ValueError(f"the page has no row for k={k!r}; choose from {_spans(offered)}")
     return sweeps
 
 

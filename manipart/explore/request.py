@@ -3,7 +3,7 @@
 import hashlib
 import re
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from manipart.domains.named import NamedDomain
 from manipart.domains.parameters import assignments
-from manipart.domains.period import Period, Sheared
+from manipart.domains.period import box_and_shift
 from manipart.domains.surface.cleaning import clean
 from manipart.domains.surface.nesting import hidden_vertices
 from manipart.explore.varying import Variation, check_variation
@@ -153,21 +153,13 @@ def _listed(k: Any, wrong: ValueError) -> Iterable[Any]:
         yield from span
 
 
-def _period_numbers(period: Period) -> tuple[float, ...]:
-    return astuple(period) if isinstance(period, Sheared) else period or ()
-
-
 def _digest(source: Source) -> str:
     """A hash of the vertices and faces as they are listed, of the weights, or of the features."""
     arrays: list[Any]
     if (origin := source.origin) is not None:
         mesh = origin.mesh
-        arrays = [
-            mesh.points,
-            mesh.triangles,
-            mesh.face_index,
-            _period_numbers(origin.surface.period),
-        ]
+        period = np.trim_zeros(box_and_shift(origin.surface.period))
+        arrays = [mesh.points, mesh.triangles, mesh.face_index, period]
     elif (graph := source.graph) is not None and graph.weights is not None:
         weights = graph.weights.sorted_indices()
         arrays = [weights.indptr, weights.indices, weights.data]

@@ -56,7 +56,7 @@ class _Exact:
         assert surface.domain is not None
         self.domain = surface.domain
         self.chord = surface.domain.chord(reach)
-        self.box = None if surface.period is None else box(surface.period)[:3]
+        self.box = None if surface.period is None else box(surface.period)
         self.tree = KDTree(surface.points, boxsize=self.box)
 
     def __call__(self, rows: np.ndarray) -> csr_array:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.compiling import kernel
-from manipart.domains.period import box
+from manipart.domains.period import box_and_shift
 from manipart.laplacian.coarsening import Level
 from manipart.laplacian.operator import Laplacian, symmetric_matrix
 
@@ -30,7 +30,7 @@ def region_levels(fine: Laplacian, fewest: int) -> list[Level]:
         return levels
     assert fine.points is not None
     points = fine.points
-    size = box(fine.period)
+    size = box_and_shift(fine.period)
     last = np.arange(fine.n, dtype=np.int32)
     steps = max(1, round(np.log(fine.n / coarsest) / np.log(_RATIO)))
     measure = _rough_measure(fine)
@@ -79,7 +79,7 @@ def _regions(laplacian: Laplacian, radius2: float) -> tuple[np.ndarray, np.ndarr
     """
     region, generators, queue = np.full((3, laplacian.n), -1, np.int32)
     assert laplacian.points is not None
-    where = laplacian.points, box(laplacian.period), region, generators
+    where = laplacian.points, box_and_shift(laplacian.period), region, generators
     count = _flood(*laplacian.arrays[:2], *where, radius2 / laplacian.stretch**2, queue)
     return region, generators[:count].copy()
 

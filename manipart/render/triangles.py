@@ -185,7 +185,7 @@ def _raised(result: Partition, cut: Cut, ring: bool) -> tuple[np.ndarray, np.nda
 def _ring(points: np.ndarray, period: Period) -> tuple[np.ndarray, np.ndarray]:
     """Points of a flat torus wrapped about the z axis, the long way round; and their normals."""
     u, v = np.moveaxis(2 * np.pi * in_periods(points, period), -1, 0)
-    width, height = box(period)[:2]
+    width, height, _ = box(period)
     if width < height:
         u, v = v, -u
     outward = np.stack([np.cos(u), np.sin(u), np.zeros_like(u)], axis=-1)

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from manipart.analysis.json_object import JsonObject
+from manipart.explore.digits import figure, rounded_up
 from manipart.explore.published import equal_sectors, published
 from manipart.explore.request import check_setup
-from manipart.explore.tables import figure, rounded_up, standing, sweep_table
+from manipart.explore.tables import standing, sweep_table
 
 
 def test_planar_means_become_sums():

@@ -1,6 +1,7 @@
 """Triangles inside closed polygons, by the constrained Delaunay refinement of CDT."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,8 +15,12 @@ _CLEARANCE = 0.75  # in edges, between the rim's vertices and the lattice inside
 # Further vertices on both sides of a re-entrant corner, in edges from it. Most of the error comes
 # from the triangles at such a corner, and falls with their size.
 _GRADING = np.array([1 / 8, 1 / 4, 1 / 2])
-_MOST_ADDED = 1_000_000  # vertices that refinement may add, in the gaps of a narrow shape
-_SHORTEST = 1e-9  # of the shape's size; shorter edges are not split
+_GRADED_SIDE = 2  # in edges; between closer corners, each is too weak to be worth it
+# Good triangles in a long, narrow gap would be countless. If refinement adds this many vertices for
+# each that is given, and some more, it starts again and splits no edge under _GAP_EDGE edges.
+_MOST_ADDED = 4, 2000
+_GAP_EDGE = 1 / 8
+_ROUNDING_EDGE = 1e-9  # otherwise only these, in units of the shape's size, are left whole
 _SMOOTHINGS = 3  # each moves the inner vertices to the middle of their faces; more gain little
 _LEAST_CIRCLE_EDGES = 16  # so that no corner of a round hole counts as re-entrant for long
 
@@ -32,9 +37,16 @@ def triangulated(loops: list[np.ndarray], edge: float, domain: NamedDomain) -> S
     rim = np.vstack(loops)
     numbers = np.split(np.arange(len(rim)), np.cumsum([len(loop) for loop in loops])[:-1])
     sides = np.vstack([np.column_stack([each, np.roll(each, -1)]) for each in numbers])
-    surface = _refined(np.vstack([rim, _lattice(rim, edge / size)]), sides)
+    given = np.vstack([rim, _lattice(rim, edge / size)])
+    shortest = _ROUNDING_EDGE
+    surface, is_finished = _refined(given, sides, shortest)
+    if not is_finished:
+        shortest = _GAP_EDGE * edge / size
+        surface, _ = _refined(given, sides, shortest)
     for _ in range(_SMOOTHINGS):
-        surface = _smoothed(surface)
+        surface, _ = _refined(
+            _smoothed(surface), surface.edges.ends[surface.edges.uses == 1], shortest
+        )
     points = surface.points * size + [*origin, 0]
     points[surface.on_boundary] = domain.onto_rim(points[surface.on_boundary])
     return replace(surface, points=points)
@@ -62,8 +74,7 @@ def _divided(loop: np.ndarray, edge: float) -> np.ndarray:
     points = []
     for side, count in enumerate(pieces):
         along = [np.arange(count) / count]
-        # A side that is short already needs fewer.
-        near = _GRADING[_GRADING * lengths[side] / count > _GRADING[0] * edge / 2] / count
+        near = _GRADING / count if lengths[side] > _GRADED_SIDE * edge else np.empty(0)
         if is_reentrant[side]:
             along.append(near)
         if is_reentrant[(side + 1) % len(loop)]:
@@ -83,35 +94,34 @@ def _lattice(rim: np.ndarray, edge: float) -> np.ndarray:
     return points[KDTree(rim).query(points)[0] > _CLEARANCE * edge]
 
 
-def _refined(points: np.ndarray, sides: np.ndarray) -> Surface:
-    """The triangles within ``sides``, with vertices added until no angle is needlessly small."""
+def _refined(points: np.ndarray, sides: np.ndarray, shortest: float) -> tuple[Surface, bool]:
+    """The triangles within ``sides``, with vertices added until no angle is needlessly small.
+
+    Also returns whether `_MOST_ADDED` was enough for that.
+    """
     import pythoncdt as cdt
 
-    mesher = cdt.Triangulation(
+    # Any, since NumPy declares its arrays to be buffers only from Python 3.12.
+    mesher: Any = cdt.Triangulation(
         cdt.VertexInsertionOrder.AUTO, cdt.IntersectingConstraintEdges.NOT_ALLOWED, 0.0
     )
-    mesher.insert_vertices(np.ascontiguousarray(points, np.float64).data)
-    mesher.insert_edges(np.ascontiguousarray(sides, np.uintc).data)
+    mesher.insert_vertices(np.ascontiguousarray(points, np.float64))
+    mesher.insert_edges(np.ascontiguousarray(sides, np.uintc))
     outside = mesher.collect_outer_triangles_and_holes()
     criterion = cdt.RefinementCriterion.SMALLEST_ANGLE
-    mesher.refine_triangles(_MOST_ADDED, criterion, _LEAST_ANGLE, outside, _SHORTEST)
+    most = _MOST_ADDED[0] * len(points) + _MOST_ADDED[1]
+    mesher.refine_triangles(most, criterion, _LEAST_ANGLE, outside, shortest)
     mesher.finalize_triangulation(outside)
     vertices = mesher.vertices_array()
-    if len(vertices) >= len(points) + _MOST_ADDED:
-        raise ValueError(
-            f"the outline has gaps so narrow that they need over {_MOST_ADDED:,} vertices; "
-            "widen or close them"
-        )
     used, faces = np.unique(mesher.triangles_array()["vertices"], return_inverse=True)
     flat = np.column_stack([vertices["x"], vertices["y"], np.zeros(len(vertices))])
-    return Surface(flat[used], faces.reshape(-1, 3))
+    return Surface(flat[used], faces.reshape(-1, 3)), len(vertices) < len(points) + most
 
 
-def _smoothed(surface: Surface) -> Surface:
-    """Each inner vertex moved to the centroid of its faces, and the whole triangulated again."""
+def _smoothed(surface: Surface) -> np.ndarray:
+    """(n, 2) its points, with each inner one moved to the centroid of its faces."""
     corners = surface.faces.ravel()
     areas = surface.face_areas.repeat(3)
     middles = surface.corners().mean(axis=1).repeat(3, axis=0)
     centroids = totals(corners, middles, areas) / np.bincount(corners, areas)[:, None]
-    points = np.where(surface.on_boundary[:, None], surface.points, centroids)
-    return _refined(points[:, :2], surface.edges.ends[surface.edges.uses == 1])
+    return np.where(surface.on_boundary[:, None], surface.points, centroids)[:, :2]

@@ -8,7 +8,7 @@ import numpy as np
 from manipart.compiling import kernel
 from manipart.domains.domain import Copy
 from manipart.domains.named import NamedDomain
-from manipart.domains.period import Period, box, unwrapped
+from manipart.domains.period import Period, box_and_shift, unwrapped
 from manipart.domains.surface.edges import Edges, edge_table
 from manipart.domains.surface.refining import midpoint_interpolation, subdivide
 
@@ -68,7 +68,7 @@ class Surface:
     def _lengths_and_areas(self) -> tuple[np.ndarray, np.ndarray]:
         lengths = np.empty(self.faces.shape)
         areas = np.empty(len(self.faces))
-        _measure_faces(self.points, self.faces, box(self.period), lengths, areas)
+        _measure_faces(self.points, self.faces, box_and_shift(self.period), lengths, areas)
         return lengths, areas
 
     @cached_property
