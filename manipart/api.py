@@ -86,7 +86,7 @@ def partition(
         Close gaps between open edges up to this distance, in the mesh's units. By default they
         close up to 10⁻⁶ of its size.
     boundary : {"dirichlet", "neumann"}
-        By default "dirichlet" on the square, the triangle and the disk, and "neumann" on files.
+        By default "dirichlet" on planar named domains and outlines, and otherwise "neumann".
     objective : "sum", "max" or a number p ≥ 1
     restarts
         The number of starts. With more than one, a merge-and-split search improves the best.

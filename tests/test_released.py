@@ -3,6 +3,8 @@
 import importlib
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +24,7 @@ def test_a_result_keeps_every_figure(name):
         header = json.loads(file["header"].tobytes())
         assert (result.labels == file["labels"]).all()
         assert (result.confidence == file["confidence"]).all()
-    for key in header.keys() - {"names", "repairs", "period", "domain"}:
+    for key in header.keys() - {"names", "repairs", "period", "shift", "domain", "parameters"}:
         assert getattr(result, key) == header[key]
     assert (result.stop, result.boundary) == ("tolerance", header["settings"]["boundary"])
 
@@ -75,11 +77,48 @@ def test_a_store_resumes(tmp_path):
     assert sweep("square:12", 2, restarts=3, store=store, laplacian="graph").computed == 1
 
 
+@pytest.mark.filterwarnings("ignore:some runs were made by", "ignore:k=")
+def test_a_store_of_format_1_is_migrated_only_when_it_grows(tmp_path):
+    store = Path(shutil.copy(FOLDER / "store-1.db", tmp_path))
+    options = {"store": store, "laplacian": "graph"}
+    before = sweep("square:12", 2, restarts=2, **options)
+    assert store.read_bytes() == (FOLDER / "store-1.db").read_bytes()
+    assert sweep("square:12", 3, restarts=1, **options).computed == 1
+    with closing(sqlite3.connect(store)) as connection:
+        assert connection.execute("PRAGMA user_version").fetchone() == (2,)
+    after = sweep("square:12", 2, restarts=2, **options)
+    assert (after.computed, after.rows, after._results) == (0, before.rows, before._results)
+
+
+@pytest.mark.filterwarnings("ignore:some runs were made by", "ignore:k=")
+def test_an_old_bound_is_not_passed_off_as_the_round_sphere_s(tmp_path):
+    store = shutil.copy(FOLDER / "store-1-sphere.db", tmp_path)
+    found = sweep("icosphere:3", 2, restarts=1, store=store)
+    assert found.computed == 0 and found.best(2).bound_domain == "the round sphere"
+    assert found.rows[0].upper_bound > 4.04  # the triangulated sphere's is 4.0231
+
+
+@pytest.mark.filterwarnings("ignore:some runs were made by")
+def test_a_store_with_followed_runs_resumes(tmp_path):
+    store = shutil.copy(FOLDER / "store-2.db", tmp_path)
+    found = sweep(
+        "rectangle:12", 2, vary="aspect=1.5,2", restarts=1, store=store, laplacian="graph"
+    )
+    assert found.computed == 0 and sum(row.followed for row in found.rows) == 4
+
+
+def test_a_sheared_result_keeps_its_torus():
+    mesh = mp.load_result(FOLDER / "result-4-sheared.npz").to_trimesh(cut=True)
+    areas = np.bincount(mesh.face_attributes["cell"], mesh.area_faces)
+    assert areas == pytest.approx([1 / 3] * 3, rel=0.01)
+
+
 @pytest.mark.parametrize(
     ("module", "names"),
     [
         ("", "Partition Surface confusion energy load_result partition purity"),
         ("", "disk icosphere sphere square torus triangle"),
+        ("", "domain implicit outline"),
         (".accessor", "Accessor"),
         (".analysis.purity", "confusion purity"),
         (".api", "energy partition"),

@@ -60,7 +60,14 @@ def follow(setup: Setup, step: Step, workers: Workers) -> Run:
 
 def polish(setup: Setup, run: Run, workers: Workers) -> Best:
     """Polish ``run``, and add the extrapolation and the bound where they mean something."""
-    task, solution = _resumed(setup, run, workers, tuning.TIGHT_TOLERANCE)
+    task = task_for(setup, run.k, run.setting)
+    rng = _generator(setup, run.k, run.number, run.route)
+    labels = _labels(setup, task, run, workers)
+    solution = _descend(task, labels, rng, workers, tuning.TIGHT_TOLERANCE)
+    if solution.state.energy > run.energy * (1 + run.noise):
+        # Labels alone can slip out of a shallow minimum. The run's own path leads back into it.
+        again = _retraced(setup, run, workers, tuning.TIGHT_TOLERANCE)
+        solution = min(solution, again, key=lambda each: each.state.energy)
     extrapolate = setup.polish == "limit"
     result = finish(task, solution, workers, extrapolate=extrapolate, bound=setup.continuum)
     result = replace(result, settings=result.settings | {"seed": setup.seed})
@@ -89,21 +96,10 @@ def is_current(best: Best, setup: Setup) -> bool:
 
 
 def revisit(setup: Setup, run: Run) -> Partition:
-    """The partition of ``run``, as it was before any polishing."""
+    """The partition of ``run``. A descent from its labels might leave it for a lower one."""
     with Workers() as workers:
-        return finish(*_resumed(setup, run, workers, _NORMAL), workers)
-
-
-def _resumed(setup: Setup, run: Run, workers: Workers, tolerance: float) -> tuple[Task, Solution]:
-    """The minimum of ``run``, descended to ``tolerance``."""
-    task = task_for(setup, run.k, run.setting)
-    rng = _generator(setup, run.k, run.number, run.route)
-    solution = _descend(task, _labels(setup, task, run, workers), rng, workers, tolerance)
-    if solution.state.energy > run.energy * (1 + run.noise):
-        # Labels alone can slip out of a shallow minimum. The run's own path leads back into it.
-        again = _retraced(setup, run, workers, tolerance)
-        solution = min(solution, again, key=lambda each: each.state.energy)
-    return task, solution
+        solution = _retraced(setup, run, workers, _NORMAL)
+        return finish(task_for(setup, run.k, run.setting), solution, workers)
 
 
 def _retraced(setup: Setup, run: Run, workers: Workers, tolerance: float) -> Solution:

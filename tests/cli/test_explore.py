@@ -1,4 +1,5 @@
 import json
+import shlex
 import subprocess
 import sys
 
@@ -65,6 +66,13 @@ def test_the_page_of_records_resumes(cli, tmp_path, monkeypatch):
     assert texts[0].index("a bound supports") < texts[0].index("## Summary")
     assert "| 142.88 |" in texts[0] and "eigenvalues differ by at most" in texts[0]
     assert cli("records", tmp_path, "-o", page, "-k", 40)[0] == 2
+
+    # The command under a table makes its partitions again.
+    saved = mp.load_result(tmp_path / "triangle-60-max-3.npz")
+    (tmp_path / "again").mkdir()
+    monkeypatch.chdir(tmp_path / "again")
+    assert cli(*shlex.split(texts[0].splitlines()[-2])[2:])[0] == 0
+    assert (mp.load_result("triangle-60-max-3.npz").labels == saved.labels).all()
 
 
 def test_help_imports_no_numpy():

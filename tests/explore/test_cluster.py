@@ -67,6 +67,12 @@ def test_a_cluster_gives_the_same_table_though_a_worker_dies(
     path.unlink()
     assert sweep(source, 3, restarts=2, scheduler=address).rows == sweep(source, 3, restarts=2).rows
 
+    # Runs are followed there, and a user's function travels.
+    varied = {"source": "annulus:24", "k": 2, "vary": "inner=0.2,0.3", "restarts": 1}
+    assert sweep(**varied, scheduler=address).rows == sweep(**varied).rows
+    ball = mp.implicit(lambda x, y, z: x * x + y * y + z * z - 1, 1.2, size=12)
+    assert sweep(ball, 2, restarts=1, scheduler=address).rows[0].energy == pytest.approx(4, 1e-4)
+
     # The loss of the scheduler ends the sweep, and what it had finished is kept.
     options = {"restarts": 500, "store": tmp_path / "lost.db", "scheduler": address}
     with pytest.raises(ValueError, match="repeat the call to resume"):

@@ -1,7 +1,9 @@
 import pytest
 
 from manipart.analysis.json_object import JsonObject
+from manipart.domains.parameters import assignments
 from manipart.explore import conjecture, published, studies
+from manipart.explore.honeycombs import hexagonal_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore:k=")
 CONSISTENT = "consistent within the error"
@@ -35,6 +37,8 @@ def test_no_torus_beats_hexagons_but_one_beats_squares(monkeypatch, tmp_path):
     study = conjecture("honeycomb", 9, **options)
     assert (study.verdict, study.rows[0].hexagons) == (CONSISTENT, 1)
     assert 0 < study.rows[0].excess < 0.03
+    (fitted,) = study.fitted
+    assert (fitted.outcome, fitted.shear) == ("equal", 0.5) and abs(fitted.excess) < 5e-4
     monkeypatch.setattr(published, "HEXAGON", 19.739)  # the unit square's 2π²
     assert conjecture("honeycomb", 9, **options).verdict == "contradicted"
 
@@ -62,3 +66,13 @@ def test_other_cells_against_pentagons(k, rivals, outcome, verdict):
     judged = studies.DESIGNS["pentagons"].judge(None, [row])
     assert (judged.rows[0].outcome, judged.verdict) == (outcome, verdict)
     assert ("decides nothing" in judged.finding) == (verdict == "undecided")
+
+
+@pytest.mark.parametrize("k", [3, 5, 7, 23, 30, 64])
+def test_a_fitted_torus_s_periods_join_centres_of_hexagons(k):
+    """Then their squared lengths and twice their product are whole, in units of that spacing."""
+    aspect, shear = map(float, assignments(hexagonal_fit(k)).values())
+    first = k * 0.75**0.5 / aspect
+    products = [first, first * (shear**2 + aspect**2), 2 * first * shear]
+    assert products == pytest.approx([round(each) for each in products])
+    assert aspect < 1.5 and (aspect < 0.867) == (k in (3, 7, 64))

@@ -1,5 +1,6 @@
 import csv
 import io
+import re
 from base64 import b64decode
 from dataclasses import replace
 from html.parser import HTMLParser
@@ -9,6 +10,7 @@ import pytest
 from PIL import Image
 
 import manipart as mp
+from manipart.explore import sweep
 
 NAME = '=<script src="x">&_#$%^~{\\input}\n\udcff,.obj'
 SHOWN = NAME.replace("\n", "?").replace("\udcff", "?")
@@ -21,13 +23,17 @@ def oddly_named(finished):
     return replace(found, _setup=replace(found._setup, source=source))
 
 
-def test_csv_keeps_every_digit_and_holds_no_formula(oddly_named, tmp_path):
+def test_csv_has_the_supported_digits_and_holds_no_formula(oddly_named, tmp_path):
     oddly_named.save(tmp_path / "table.csv")
     with open(tmp_path / "table.csv", encoding="utf-8") as file:
         lines = list(csv.DictReader(file))
     for line, row in zip(lines, oddly_named.rows, strict=True):
-        for key in ("k", "energy", "error", "upper_bound", "published", "runs", "hits"):
+        for key in ("k", "upper_bound", "published", "runs", "hits"):
             assert float(line[key]) == row[key]
+        last_digit = 10.0 ** -len(line["energy"].partition(".")[2])
+        assert abs(float(line["energy"]) - row.energy) <= last_digit / 2
+        assert row.error / 100 < last_digit <= row.error / 10
+        assert row.error <= float(line["error"]) < 1.1 * row.error
         assert line["source"] == f"'{SHOWN}"
 
 
@@ -78,3 +84,19 @@ def test_bad_names(finished, tmp_path, name):
     with pytest.raises(ValueError, match="cannot write"):
         finished[0].save(tmp_path / name)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.filterwarnings("ignore:k=")
+def test_a_mesh_is_extrapolated_on_request_and_its_limit_is_named(tmp_path):
+    square = mp.square(24)
+    options = {"restarts": 1, "boundary": "dirichlet", "store": tmp_path / "mesh.db"}
+    plain = sweep((square.points, square.faces), 2, **options)
+    limit = sweep((square.points, square.faces), 2, extrapolate=True, **options)
+    assert limit.computed == 0 and abs(limit.rows[0].energy - 10 * np.pi**2) < limit.rows[0].error
+    assert "polyhedron" in limit.rows[0].limit_domain and plain.rows[0].limit_domain is None
+    assert sweep((square.points, square.faces), 2, **options).rows == plain.rows
+    for name in ("table.tex", "table.csv", "table.html"):
+        limit.save(tmp_path / name)
+        assert "the polyhedron, not" in (tmp_path / name).read_text("utf-8")
+        plain.save(tmp_path / name)  # 98.2 on this mesh, where the limit is 98.7
+        assert not re.search(r"\b98\.\d", (tmp_path / name).read_text("utf-8"))

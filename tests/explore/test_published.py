@@ -48,7 +48,7 @@ def test_sectors_of_odd_order_have_elementary_zeros():
         ("disk:4", 402.2, 0.027, 402.29, "agrees"),
         ("disk:4", 402.4, 0.05, 403.0, "agrees"),
         ("disk:4", 402.4, 0.03, 403.0, "above"),
-        ("icosphere:1", 91.0, 0.01, 90.0, "agrees"),
+        ("icosphere:1", 91.0, 0.01, 90.0, "record (bound)"),
         ("icosphere:1", 91.0, 0.004, 92.0, "agrees"),
         ("icosphere:1", 91.0, 0.001, 92.0, "lower estimate"),
     ],
@@ -82,9 +82,16 @@ def test_a_small_gap_that_no_other_minimum_explains_is_the_same_partition(
 def test_the_discrepancies_of_the_source_are_shown(finished):
     rows = [JsonObject(finished[0].rows[0], k=k) for k in (5, 9, 10)]
     notes = " ".join(sweep_table(check_setup("icosphere:1"), rows).notes)
-    assert all(value in notes for value in ("34.23", "115.90", "142.33", "triangulated sphere"))
+    assert all(value in notes for value in ("34.23", "115.90", "142.33"))
 
 
 def test_figures_keep_their_meaning_when_printed():
     assert [rounded_up(1.0000001, 4), rounded_up(0.0121, 2)] == ["1.001", "0.013"]
     assert [figure(371.67238, 0.0044), figure(1506.61, 12.0)] == ["371.6724", "1507"]
+    assert [figure(14868.1, 250.0), rounded_up(111.0, 2)] == ["14870", "120"]
+
+
+def test_a_value_that_one_run_reached_is_marked(finished):
+    rows = [JsonObject(finished[0].rows[0], hits=hits) for hits in (1, 2)]
+    table = sweep_table(check_setup("square:4"), rows)
+    assert [line[-1] for line in table.rows] == ["one run only", ""]

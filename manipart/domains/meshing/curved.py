@@ -3,6 +3,7 @@
 import threading
 from abc import abstractmethod
 from dataclasses import dataclass
+from importlib.util import find_spec
 
 import numpy as np
 
@@ -121,6 +122,8 @@ def _topology(surface: Surface) -> tuple[int, bool]:
 
 def _remeshed(rough: Surface, lengths: np.ndarray, corners: np.ndarray) -> Surface:
     """The same surface with edges of those ``lengths`` (n,), and still with its ``corners``."""
+    if find_spec("mmgpy") is None:
+        raise ValueError("meshing a curved domain needs Mmg; install it with: pip install mmgpy")
     import mmgpy
 
     middle = rough.points.mean(axis=0)

@@ -22,7 +22,7 @@ _MOST_ADDED = 4, 2000
 _GAP_EDGE = 1 / 8
 _ROUNDING_EDGE = 1e-9  # otherwise only these, in units of the shape's size, are left whole
 _SMOOTHINGS = 3  # each moves the inner vertices to the middle of their faces; more gain little
-_LEAST_CIRCLE_EDGES = 16  # so that no corner of a round hole counts as re-entrant for long
+_LEAST_CIRCLE_EDGES = 48  # so that no corner of a round hole counts as re-entrant
 
 
 def triangulated(loops: list[np.ndarray], edge: float, domain: NamedDomain) -> Surface:

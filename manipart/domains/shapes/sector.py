@@ -39,5 +39,5 @@ class Sector(Inscribed, NestedDomain):
         radius, angle = polar(points)
         # Rounding can put a point of the x axis just below it, where the angle is nearly 2π.
         angle[angle > np.radians(self.angle + 0.5)] = 0
-        quarter = angle * 90 / self.angle
-        return radius[:, None] * np.column_stack([np.cos(quarter), np.sin(quarter)])
+        angle *= 180 / self.angle  # onto the half disk
+        return radius[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
