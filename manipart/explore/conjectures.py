@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from manipart.analysis.digits import figure, percent, rounded_up
 from manipart.analysis.json_object import JsonObject
 from manipart.domains.named import of_kind
-from manipart.explore.digits import figure, percent, rounded_up
 from manipart.explore.exports import FIGURES, check_place, write_bytes
 from manipart.explore.pictures import png
 from manipart.explore.request import cell_counts, check_setup

@@ -8,14 +8,14 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from manipart.analysis.digits import rounded_up
 from manipart.analysis.json_object import JsonObject
 from manipart.domains.parameters import written
-from manipart.explore.digits import energy_text, rounded_up
 from manipart.explore.page import page
 from manipart.explore.pictures import Partitions
 from manipart.explore.request import Setup
 from manipart.explore.rows import cell_sides
-from manipart.explore.tables import Table, printable, sides_text, sweep_table
+from manipart.explore.tables import Table, energy_text, printable, sides_text, sweep_table
 from manipart.io.atomic import atomic
 from manipart.io.outputs import check_outputs, place_problem, write_errors
 

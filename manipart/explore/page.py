@@ -7,10 +7,9 @@ from typing import Any
 
 from manipart.analysis.json_object import JsonObject
 from manipart.domains.parameters import written
-from manipart.explore.digits import energy_text
 from manipart.explore.pictures import Partitions, png
 from manipart.explore.request import Setup
-from manipart.explore.tables import sides_text, sweep_table
+from manipart.explore.tables import energy_text, sides_text, sweep_table
 
 _PIXELS = 640
 _MINIMA_SHOWN = 5

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from manipart import __version__
+from manipart.analysis.digits import rounded_up
 from manipart.analysis.json_object import JsonObject
-from manipart.explore.digits import rounded_up
 from manipart.explore.published import published
 from manipart.explore.request import cell_counts
 from manipart.explore.sweeping import Sweep, sweep

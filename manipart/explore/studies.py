@@ -7,9 +7,9 @@ claimed value contradicts nothing, and the finding then says so.
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from manipart.analysis.digits import figure, percent
 from manipart.analysis.json_object import JsonObject
 from manipart.explore import published
-from manipart.explore.digits import figure, percent
 from manipart.explore.evidence import ERRORS_TO_WIN, above, below
 from manipart.explore.honeycombs import hexagonal_fit
 from manipart.explore.request import Setup

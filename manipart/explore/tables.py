@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from manipart.analysis.digits import figure, percent, rounded_up
 from manipart.analysis.json_object import JsonObject
 from manipart.domains.parameters import written
-from manipart.explore.digits import energy_text, figure, percent, rounded_up
 from manipart.explore.evidence import above, below, probably_same_partition
 from manipart.explore.published import SOURCES, Published, published
 from manipart.explore.request import Setup
@@ -35,6 +35,18 @@ class Table(NamedTuple):
 def printable(text: str) -> str:
     """``text`` on one line, without control characters or bytes that are no Unicode."""
     return "".join(each if each.isprintable() else "?" for each in text)
+
+
+def energy_text(row: JsonObject) -> str:
+    """The energy of a sweep's row.
+
+    One that is not extrapolated is as a rule below its limit, and the upper bound is above. So it
+    goes down to the first digit of the gap between them.
+    """
+    if row.error is not None or row.upper_bound is None:
+        return figure(row.energy, row.error)
+    gap = abs(row.upper_bound - row.energy)
+    return figure(row.energy, min(10 * gap, row.energy))
 
 
 def sides_text(sides: dict[int, int]) -> str:

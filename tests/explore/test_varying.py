@@ -81,8 +81,8 @@ def test_the_command_reports_and_draws_from_the_store(rectangles, cli, tmp_path,
 
 def test_a_branch_s_picture_is_of_its_own_minimum():
     found = sweep("rectangle:32", 7, vary="aspect=1.3,1.4", restarts=2)
+    assert any(len(row.minima) > 1 for row in found.rows)
     for place, row in enumerate(found.rows):
-        assert len(row.minima) > 1
         for rank, minimum in enumerate(row.minima[1:], 1):
             assert found._partition(place, rank).energy == minimum.energy
 

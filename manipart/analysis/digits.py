@@ -3,8 +3,6 @@
 import math
 from decimal import ROUND_CEILING, Decimal
 
-from manipart.analysis.json_object import JsonObject
-
 
 def figure(value: float, error: float | None = None) -> str:
     """``value`` down to the second digit of its error, and to eight digits at most."""
@@ -12,18 +10,6 @@ def figure(value: float, error: float | None = None) -> str:
         return f"{value:#.8g}"
     places = min(_places(error), 7 - math.floor(math.log10(abs(value))))
     return f"{round(value, places):.{max(places, 0)}f}"
-
-
-def energy_text(row: JsonObject) -> str:
-    """The energy of a sweep's row.
-
-    One that is not extrapolated is as a rule below its limit, and the upper bound is above. So it
-    goes down to the first digit of the gap between them.
-    """
-    if row.error is not None or row.upper_bound is None:
-        return figure(row.energy, row.error)
-    gap = abs(row.upper_bound - row.energy)
-    return figure(row.energy, min(10 * gap, row.energy))
 
 
 def percent(value: float, error: float, most_places: int) -> str:
