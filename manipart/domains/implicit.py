@@ -2,7 +2,8 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from manipart.domains.surface.surface import Surface
 # decides only which sheets and handles are found, since the vertices then move onto f = 0.
 _SAMPLES = (48, 160)
 _LOOSE = 0.7  # a surface that fills less of a side of its bounds is sampled again, more closely
-_ON_THE_BOUNDS = 1e-4  # of the extent: how far Mmg may move a vertex of the rim off its plane
+_ON_THE_BOUNDS = 1e-9  # of the extent; rounding keeps a corner of the rim this near both its faces
 
 
 def implicit(f: Callable[..., Any], bounds: Any, size: int = 100) -> Surface:
@@ -58,10 +59,10 @@ class _Sampled:
     function: Field
     box: np.ndarray
     rough: Surface
-    extent: float = field(init=False)
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "extent", float(np.ptp(self.rough.points, axis=0).max()))
+    @cached_property
+    def extent(self) -> float:
+        return float(np.ptp(self.rough.points, axis=0).max())
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,10 @@ class Implicit(CurvedDomain):
 
     def level(self, points: np.ndarray) -> np.ndarray:
         return self._sampled.function(points)
+
+    def project(self, midpoints: np.ndarray) -> np.ndarray:
+        self._sampled.function.check_unchanged()
+        return super().project(midpoints)
 
     def rough_mesh(self) -> Surface:
         return self._sampled.rough

@@ -127,8 +127,8 @@ class NamedDomain(ABC):
         """The size at which edges are about twice as long."""
         return tuple((number + 1) // 2 for number in self.size)
 
-    def coarser(self) -> "Surface | None":
-        """Its mesh at `coarser_size`; None if that would have too few edges."""
+    def coarser(self, fine: "Surface") -> "Surface | None":
+        """The mesh below its own, ``fine``; None if that would have too few edges."""
         size = self.coarser_size()
         return replace(self, size=size).mesh() if min(size) >= self.least_coarse_size else None
 

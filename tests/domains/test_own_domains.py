@@ -109,6 +109,19 @@ def test_a_surface_that_leaves_its_bounds_has_its_rim_on_them():
     assert mp.implicit(lambda x, y, z: z - x / 2, 1, size=16).area == pytest.approx(2 * 5**0.5)
 
 
+def test_a_function_that_changes_later_gives_no_wrong_limit():
+    squared_radius = [1]
+    fine, coarse = (
+        mp.implicit(lambda x, y, z: x * x + y * y + z * z - squared_radius[0], 2, size)
+        for size in (48, 12)
+    )
+    squared_radius[0] = 2
+    result = mp.partition(fine, 2, extrapolate=True, restarts=1, rng=0)
+    assert result.extrapolated == pytest.approx(4, rel=1e-4)
+    with pytest.raises(ValueError, match="f has changed"):
+        mp.partition(coarse, 2, extrapolate=True, restarts=1, rng=0)
+
+
 def test_handles_and_pieces_are_kept():
     tangle = mp.implicit(lambda *p: sum(x**4 - 5 * x * x for x in p) + 11.8, 3, size=16)
     assert euler(tangle) == -8 and np.degrees(face_angles(tangle).min()) > 20

@@ -17,7 +17,6 @@ _SHORTEST = 1 / 16  # of the longest edge; a crease would otherwise have ever sh
 _SAG = 1 / 5  # of the longest edge: how far a face may lie from the rough mesh
 _GROWTH = 1.3  # the most by which neighbouring edges differ in length
 _MMG = threading.Lock()  # it keeps its settings in global variables
-_UNMESHABLE = "the surface could not be meshed; it must be smooth, and must not meet itself"
 
 # Newton's method, with lengths as fractions of the domain's extent.
 _DIFFERENCE = 1e-6  # the step of the gradient's central differences
@@ -46,17 +45,19 @@ class CurvedDomain(NestedDomain):
 
     def base_mesh(self, edge: float) -> Surface:
         """Two rounds: the second starts from vertices on the true surface, and with no slivers."""
-        rough = self.rough_mesh()
-        first = self._improved(rough, edge)
-        if _topology(first) != _topology(rough):
-            raise ValueError(_UNMESHABLE)
-        second = self._improved(subdivide(first).surface, edge)
-        # Faces that fold over at a cusp can make Mmg tear the surface.
-        return second if _topology(second) == _topology(rough) else first
+        first = self._improved(self.rough_mesh(), edge)
+        if first is None:
+            raise ValueError(
+                "the surface could not be meshed; it must be smooth, and not meet itself"
+            )
+        return self._improved(subdivide(first).surface, edge) or first
 
-    def _improved(self, rough: Surface, edge: float) -> Surface:
+    def _improved(self, rough: Surface, edge: float) -> Surface | None:
+        """None if Mmg fails or tears the surface, as it can where faces fold over at a cusp."""
         corners = np.flatnonzero(self.held_axes(rough.points).sum(axis=1) > 1)
         surface = _remeshed(rough, self._edge_lengths(rough, edge), corners)
+        if surface is None or _topology(surface) != _topology(rough):
+            return None
         points, is_found = self.newton(surface.points, np.zeros(surface.points.shape, bool))
         if is_found.mean() < _LEAST_FOUND:
             x, y, z = points[~is_found][0]
@@ -120,7 +121,7 @@ def _topology(surface: Surface) -> tuple[int, bool]:
     return euler, bool(surface.on_boundary.any())
 
 
-def _remeshed(rough: Surface, lengths: np.ndarray, corners: np.ndarray) -> Surface:
+def _remeshed(rough: Surface, lengths: np.ndarray, corners: np.ndarray) -> Surface | None:
     """The same surface with edges of those ``lengths`` (n,), and still with its ``corners``."""
     if find_spec("mmgpy") is None:
         raise ValueError("meshing a curved domain needs Mmg; install it with: pip install mmgpy")
@@ -137,6 +138,6 @@ def _remeshed(rough: Surface, lengths: np.ndarray, corners: np.ndarray) -> Surfa
         try:
             # With angle=0, it takes no fold of the rough mesh for a crease to be kept.
             mesher.remesh(hausd=_SAG, hgrad=_GROWTH, angle=0, verbose=-1)
-        except RuntimeError as error:
-            raise ValueError(_UNMESHABLE) from error
+        except RuntimeError:
+            return None
         return Surface(mesher.get_vertices() * scale + middle, mesher.get_triangles())

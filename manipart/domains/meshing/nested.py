@@ -4,14 +4,14 @@ Nested levels make the error a smooth function of the edge length, which extrapo
 """
 
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.domains.named import NamedDomain
-from manipart.domains.surface.refining import midpoint_interpolation, subdivide
+from manipart.domains.surface.refining import midpoint_interpolation, subdivide, undivided
 from manipart.domains.surface.surface import Surface
 
 _LEAST_BASE_SIZE = 12  # edges across a base mesh; fewer would not hold the shape
@@ -24,7 +24,12 @@ _EQUILATERAL_AREA = np.sqrt(3) / 4  # at side 1
 
 @dataclass(frozen=True)
 class NestedDomain(NamedDomain):
-    """Its size is about the number of edges along its `extent`."""
+    """Its size is about the number of edges along its `extent`.
+
+    A mesh's own domain knows how many ``halvings`` of the base mesh made it.
+    """
+
+    halvings: int = field(default=0, kw_only=True, compare=False)
 
     least_size = 4
 
@@ -38,10 +43,9 @@ class NestedDomain(NamedDomain):
         """Good triangles on the true shape, with edges of about that length or less."""
 
     def mesh(self) -> Surface:
-        base, halvings = _base(replace(self, depth=0))
-        halvings -= self.depth
+        base, halvings = _base(self)
         self.check_vertices(len(base.faces) * 4**halvings // 2)
-        surface = replace(base, domain=self)
+        surface = replace(base, domain=replace(self, halvings=halvings))
         for _ in range(halvings):
             surface = subdivide(surface).surface
         return surface
@@ -50,9 +54,10 @@ class NestedDomain(NamedDomain):
     def spacing(self) -> float:
         return 2.0**self.depth
 
-    def coarser(self) -> Surface | None:
-        _, halvings = _base(replace(self, depth=0))
-        return replace(self, depth=self.depth + 1).mesh() if self.depth < halvings else None
+    def coarser(self, fine: Surface) -> Surface | None:
+        if self.depth == self.halvings:
+            return None
+        return replace(undivided(fine), domain=replace(self, depth=self.depth + 1))
 
     def interpolation(self, coarse: Surface, fine: Surface) -> csr_array:
         return midpoint_interpolation(coarse.n, coarse.edges.ends)

@@ -38,10 +38,23 @@ def checked_bounds(bounds: Any) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """``f``, called in the ``way`` that it accepts, on points (n, 3)."""
+    """``f``, called in the ``way`` that it accepts, on points (n, 3).
+
+    It gave ``values`` at the ``probes`` when it was first called.
+    """
 
     f: Callable[..., Any]
     way: Callable[[Callable[..., Any], np.ndarray], Any]
+    probes: np.ndarray
+    values: np.ndarray
+
+    def check_unchanged(self) -> None:
+        """A function that is made in a loop often reads a variable that has moved on since."""
+        if not np.allclose(self(self.probes), self.values, rtol=1e-9, atol=0):
+            raise ValueError(
+                "f has changed since its surface was made; bind its parameters, as in "
+                "lambda x, y, z, a=a: ..."
+            )
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -76,7 +89,7 @@ def as_field(f: Any, box: np.ndarray) -> Field:
             failures.append(error)
             continue
         if values.shape == (_PROBES,) and values.dtype.kind in "iuf":
-            return Field(f, way)
+            return Field(f, way, _probes(box), values)
     cause = failures[0] if len(failures) == len(_WAYS) else None
     raise ValueError("f must take x, y and z, and return one real number for each point") from cause
 

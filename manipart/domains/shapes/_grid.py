@@ -43,7 +43,7 @@ class GridDomain(NamedDomain):
     def spacing(self) -> float:
         return float(np.prod(self.grid)) ** -0.5
 
-    def coarser(self) -> Surface | None:
+    def coarser(self, fine: Surface) -> Surface | None:
         coarse = replace(self, depth=self.depth + 1)
         return coarse.mesh() if min(coarse.grid) >= self.least_coarse_size else None
 

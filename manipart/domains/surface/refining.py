@@ -73,6 +73,13 @@ def subdivide(surface: Surface, marked: np.ndarray | None = None) -> Refinement:
     return Refinement(finer, np.concatenate(parents), split)
 
 
+def undivided(surface: Surface) -> Surface:
+    """The surface from which `subdivide` made this one, by halving all its edges."""
+    children = surface.faces.reshape(-1, len(_THREE), 3)
+    faces = children[:, [0, 1, 2], [0, 1, 2]]  # child c keeps corner c
+    return replace(surface, points=surface.points[: faces.max() + 1], faces=faces)
+
+
 def midpoint_interpolation(n: int, split: np.ndarray) -> csr_array:
     """Linear interpolation from n vertices to themselves and the midpoints of ``split``."""
     halves = np.full(split.size, 0.5), split.ravel(), 2 * np.arange(len(split) + 1)

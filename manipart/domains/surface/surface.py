@@ -101,7 +101,7 @@ class Surface:
 
     def coarser(self) -> Copy | None:
         """A named domain with edges about twice as long. No other surface has such a copy."""
-        coarse = None if self.domain is None else self.domain.coarser()
+        coarse = None if self.domain is None else self.domain.coarser(self)
         if coarse is None:
             return None
         assert self.domain is not None and coarse.domain is not None
