@@ -1,11 +1,14 @@
 """Outlines and implicit surfaces."""
 
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 
 import manipart as mp
+from manipart.domains.meshing import mmg
 from manipart.domains.surface.corners import face_angles
 from manipart.explore import sweep
 
@@ -120,6 +123,25 @@ def test_a_function_that_changes_later_gives_no_wrong_limit():
     assert result.extrapolated == pytest.approx(4, rel=1e-4)
     with pytest.raises(ValueError, match="f has changed"):
         mp.partition(coarse, 2, extrapolate=True, restarts=1, rng=0)
+
+
+def test_meshing_leaves_ctrl_c_to_python():
+    script = """
+import signal, manipart
+manipart.domain("ring:4")
+try:
+    signal.raise_signal(signal.SIGINT)
+except KeyboardInterrupt:
+    print("caught")
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "caught\n"
+
+
+def test_a_mesher_that_never_ends_is_given_up(monkeypatch):
+    monkeypatch.setattr(mmg, "_SECONDS", 0)
+    monkeypatch.setattr(mmg, "_SECONDS_PER_VERTEX", 0)
+    with pytest.raises(ValueError, match="could not be meshed"):
+        mp.implicit(ball, 2, size=8)
 
 
 def test_handles_and_pieces_are_kept():

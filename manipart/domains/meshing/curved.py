@@ -1,22 +1,20 @@
 """Domains that are the surface f = 0. Mmg turns a rough mesh of one into a good one."""
 
-import threading
 from abc import abstractmethod
 from dataclasses import dataclass
-from importlib.util import find_spec
 
 import numpy as np
 
+from manipart.domains.meshing.mmg import remeshed
 from manipart.domains.meshing.nested import NestedDomain
+from manipart.domains.surface.corners import face_angles
 from manipart.domains.surface.refining import subdivide
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import differences, norms, unit
 
 _MOST_TURN = 0.6  # radians that the normal may turn along an edge of the base mesh
 _SHORTEST = 1 / 16  # of the longest edge; a crease would otherwise have ever shorter ones
-_SAG = 1 / 5  # of the longest edge: how far a face may lie from the rough mesh
-_GROWTH = 1.3  # the most by which neighbouring edges differ in length
-_MMG = threading.Lock()  # it keeps its settings in global variables
+_NEEDLE = np.radians(1)  # a second round cannot mend a sharper triangle, and may never end
 
 # Newton's method, with lengths as fractions of the domain's extent.
 _DIFFERENCE = 1e-6  # the step of the gradient's central differences
@@ -50,12 +48,14 @@ class CurvedDomain(NestedDomain):
             raise ValueError(
                 "the surface could not be meshed; it must be smooth, and not meet itself"
             )
+        if face_angles(first).min() < _NEEDLE:
+            return first
         return self._improved(subdivide(first).surface, edge) or first
 
     def _improved(self, rough: Surface, edge: float) -> Surface | None:
         """None if Mmg fails or tears the surface, as it can where faces fold over at a cusp."""
         corners = np.flatnonzero(self.held_axes(rough.points).sum(axis=1) > 1)
-        surface = _remeshed(rough, self._edge_lengths(rough, edge), corners)
+        surface = remeshed(rough, self._edge_lengths(rough, edge), corners)
         if surface is None or _topology(surface) != _topology(rough):
             return None
         points, is_found = self.newton(surface.points, np.zeros(surface.points.shape, bool))
@@ -119,25 +119,3 @@ def _topology(surface: Surface) -> tuple[int, bool]:
     """Its Euler characteristic, and whether it has a rim."""
     euler = surface.n - len(surface.edges.ends) + len(surface.faces)
     return euler, bool(surface.on_boundary.any())
-
-
-def _remeshed(rough: Surface, lengths: np.ndarray, corners: np.ndarray) -> Surface | None:
-    """The same surface with edges of those ``lengths`` (n,), and still with its ``corners``."""
-    if find_spec("mmgpy") is None:
-        raise ValueError("meshing a curved domain needs Mmg; install it with: pip install mmgpy")
-    import mmgpy
-
-    middle = rough.points.mean(axis=0)
-    scale = lengths.max()
-    with _MMG:
-        mesher = mmgpy.MmgMeshS((rough.points - middle) / scale, rough.faces.astype(np.int32))
-        mesher["metric"] = lengths[:, None] / scale
-        if len(corners):
-            mesher.set_corners(corners.astype(np.int32))
-            mesher.set_required_vertices(corners.astype(np.int32))
-        try:
-            # With angle=0, it takes no fold of the rough mesh for a crease to be kept.
-            mesher.remesh(hausd=_SAG, hgrad=_GROWTH, angle=0, verbose=-1)
-        except RuntimeError:
-            return None
-        return Surface(mesher.get_vertices() * scale + middle, mesher.get_triangles())

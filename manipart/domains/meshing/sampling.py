@@ -10,8 +10,8 @@ from manipart.domains.limits import MAX_COORDINATE
 from manipart.domains.surface.surface import Surface
 
 # A vertex of the rough mesh stays about this fraction of a grid edge from both its ends, so that
-# no triangle collapses where the surface runs through a point of the grid.
-_CLEARANCE = 1e-2
+# no triangle becomes a needle where the surface passes a point of the grid.
+_CLEARANCE = 0.03
 _PROBES = 7  # points on which a way of calling is tried; not 3, which could be the coordinates
 
 

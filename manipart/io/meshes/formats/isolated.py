@@ -3,7 +3,6 @@
 On a damaged file, compiled readers can crash or loop for ever. A child turns that into a message.
 """
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -15,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from manipart.io.meshes.listing import UNREAD
+from manipart.isolating import run_module
 
 Arrays = dict[str, np.ndarray]
 
@@ -39,16 +39,10 @@ def in_child(work: Callable[[Path], Arrays], data: bytes, kind: str, *, size: in
         source.write_bytes(data)
         call = [work.__module__, work.__name__, str(source), str(answer)]
         try:
-            child = subprocess.run(
-                [sys.executable, "-P", "-m", __name__, *call],
-                stdin=subprocess.DEVNULL,
-                capture_output=True,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-                timeout=seconds,
-            )
+            succeeded = run_module(__name__, call, seconds)
         except subprocess.TimeoutExpired:
             raise ValueError(f"{library} had not read it after {seconds:.0f} s") from None
-        if child.returncode or not answer.exists():
+        if not succeeded or not answer.exists():
             raise ValueError(f"{library} crashed on it; {UNREAD}")
         with np.load(answer) as archive:
             arrays = dict(archive)
