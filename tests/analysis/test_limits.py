@@ -65,6 +65,6 @@ def test_the_sphere_s_distortion_bounds_the_projection_s_derivative():
 def test_the_annulus_s_bound_allows_for_the_chords_in_its_hole():
     ring = mp.domain("annulus:8")
     stiffness, mass = ring.domain.distortion(ring, "dirichlet")
-    deepest = 0.5 * np.cos(np.pi / 16)
+    deepest = 0.5 * np.cos(np.pi / 48)  # the hole has 48 sides
     assert mass == pytest.approx(0.5 / (1 - deepest))
     assert stiffness * mass == pytest.approx(0.5 / deepest)
