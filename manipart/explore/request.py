@@ -55,6 +55,13 @@ class Setup:
         """What the polished energy is: the "limit", or that of the "mesh" or graph as it is."""
         return "limit" if self.continuum and (self.domain or self.extrapolate) else "mesh"
 
+    @property
+    def unvaried_domain(self) -> NamedDomain | None:
+        """The named domain, without any value that it gives to the parameter which varies."""
+        if self.domain is None or self.variation is None:
+            return self.domain
+        return self.domain.without(self.variation.name)
+
     def domain_at(self, setting: str) -> NamedDomain | None:
         """The named domain, with the parameters that ``setting`` gives, such as ``aspect=1.5``."""
         return self.domain and self.domain.having(assignments(setting))
@@ -80,9 +87,7 @@ class Setup:
 
     def identity(self) -> dict[str, Any]:
         """The settings that a store must share. A file counts by its content, not its name."""
-        domain = self.domain
-        if domain is not None and self.variation is not None:
-            domain = domain.without(self.variation.name)
+        domain = self.unvaried_domain
         source = domain.identity if domain else f"sha256:{_digest(self.source)}"
         solver = {"method": self.method, "objective": self.objective, "alpha": self.alpha}
         return {"source": source, **vars(self.model), **solver, "seed": self.seed}

@@ -50,11 +50,8 @@ def make_run(setup: Setup, start: Start, workers: Workers) -> Run:
 def follow(setup: Setup, step: Step, workers: Workers) -> Run:
     """Carry a run's cells to the domain at another setting, and descend there."""
     run = step.run
-    start = task_for(setup, run.k, run.setting)
-    task = task_for(setup, run.k, step.setting)
-    labels = _carried(_labels(setup, start, run, workers), start, task)
-    rng = _generator(setup, run.k, run.number, step.route)
-    solution = _descend(task, labels, rng, workers, _NORMAL)
+    labels = _labels(setup, task_for(setup, run.k, run.setting), run, workers)
+    task, solution = _stepped(setup, step, labels, workers, _NORMAL)
     return _as_run(setup, task, solution, run.number, step.route)
 
 
@@ -109,13 +106,22 @@ def _retraced(setup: Setup, run: Run, workers: Workers, tolerance: float) -> Sol
     rng = _generator(setup, run.k, run.number, route)
     solution = _search(task, rng, run.number, workers, tolerance)
     for setting in onwards:
-        route += ONWARDS + setting
-        start = task
-        task = task_for(setup, run.k, setting)
-        labels = _carried(start.solved.spread(solution.state.labels, -1), start, task)
-        rng = _generator(setup, run.k, run.number, route)
-        solution = _descend(task, labels, rng, workers, tolerance)
+        step = Step(run._replace(route=route), setting)
+        labels = task.solved.spread(solution.state.labels, -1)
+        task, solution = _stepped(setup, step, labels, workers, tolerance)
+        route = step.route
     return solution
+
+
+def _stepped(
+    setup: Setup, step: Step, labels: np.ndarray, workers: Workers, tolerance: float
+) -> tuple[Task, Solution]:
+    """The task at the end of ``step``, and the descent there from its run's ``labels``."""
+    run = step.run
+    start = task_for(setup, run.k, run.setting)
+    end = task_for(setup, run.k, step.setting)
+    rng = _generator(setup, run.k, run.number, step.route)
+    return end, _descend(end, _carried(labels, start, end), rng, workers, tolerance)
 
 
 def _labels(setup: Setup, task: Task, run: Run, workers: Workers) -> np.ndarray:

@@ -68,8 +68,8 @@ def title(setup: Setup) -> str:
     if setup.polish == "limit" and setup.domain is None:
         phrases.append("limit of the polyhedron")
     name = printable(setup.source.name)
-    if setup.variation is not None and setup.domain is not None:
-        name = f"{setup.domain.without(setup.variation.name)} with varying {setup.variation.name}"
+    if setup.variation is not None:
+        name = f"{setup.unvaried_domain} with varying {setup.variation.name}"
     return f"{name}: {', '.join(phrases)}"
 
 
