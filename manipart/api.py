@@ -16,6 +16,7 @@ from manipart.pipeline.finish import finish
 from manipart.pipeline.load import load, load_labels
 from manipart.pipeline.segmenting.communities import find_communities
 from manipart.pipeline.segmenting.steps import find_parts
+from manipart.pipeline.solids import with_solid
 from manipart.pipeline.solve import prepare
 from manipart.result import Partition
 from manipart.solvers import tuning
@@ -39,6 +40,8 @@ def partition(
     mask: Any = None,
     density: Any = None,
     equal_area: bool = False,
+    solid: bool = False,
+    spacing: Any = None,
     weld: float | None = None,
     boundary: str | None = None,
     objective: str | float = "sum",
@@ -50,18 +53,19 @@ def partition(
     record: bool = False,
     progress: Progress | None = None,
 ) -> Partition:
-    """Split a surface or a graph into k cells whose first Dirichlet eigenvalues have the least sum.
+    """Split a surface, a solid or a graph into the k cells of least summed Dirichlet eigenvalues.
 
     Parameters
     ----------
     source
         A file name; a named domain or its name, such as ``"torus:120"``; a Trimesh, a PyVista
         mesh or ``(vertices, faces)``; sparse weights; a NetworkX graph; features, as an (n, d)
-        array or a data frame.
+        array or a data frame; a mask of voxels, as an array with three axes or a nibabel image.
     k
         The number of cells.
     method : {"auto", "rearrange", "sharp"}
-        With the cotangent Laplacian "auto" rearranges and then sharpens; otherwise it rearranges.
+        With the cotangent Laplacian and in a solid, "auto" rearranges and then sharpens.
+        Otherwise it rearranges.
     laplacian : {"cotangent", "kernel", "graph"}
         By default "cotangent" on a surface, and "graph" otherwise.
     r
@@ -81,12 +85,17 @@ def partition(
     density : a file, the name of an array of the source, or an (n,) array
         Positive factors of the masses. Cells are smaller where they are large.
     equal_area
-        Give the cells equal areas or, with a density, equal masses.
+        Give the cells equal areas or volumes or, with a density, equal masses.
+    solid
+        Split the inside: of a volume mesh, or of a closed surface.
+    spacing : a length, or three
+        The step of the grid that fills the inside, or the size of an array's voxels.
     weld
         Close gaps between open edges up to this distance, in the mesh's units. By default they
         close up to 10⁻⁶ of its size.
     boundary : {"dirichlet", "neumann"}
-        By default "dirichlet" on planar named domains and outlines, and otherwise "neumann".
+        By default "dirichlet" on planar named domains, outlines, the cube and the ball, and
+        otherwise "neumann".
     objective : "sum", "max" or a number p ≥ 1
     restarts
         The number of starts. With more than one, a merge-and-split search improves the best.
@@ -113,7 +122,7 @@ def partition(
     (11.2, [2, 2, 2])
     """
     began = time.perf_counter()
-    source = load(source, weld=weld)
+    source = with_solid(load(source, weld=weld), solid, spacing, k)
     model = check.model_for(source, laplacian, r, sigma2, boundary, neighbours)
     source = with_mask(source, mask)
     p = check.exponent(objective)
@@ -205,7 +214,10 @@ def segment(
     [0, 0, 0, 0, 0, 1, 1, 1, 1]
     """
     began = time.perf_counter()
-    source = with_mask(load(source, weld=weld), mask)
+    source = load(source, weld=weld)
+    if source.solid is not None:
+        raise ValueError(f"segment takes no solid, and {source.name} is one; use partition")
+    source = with_mask(source, mask)
     convex = check.choice("creases", creases, "concave", "all") == "all"
     restarts = check.count("restarts", restarts, 10**6)
     generator = check.generator(rng)

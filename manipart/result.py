@@ -13,9 +13,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.analysis.json_object import JsonObject
+from manipart.analysis.solids.closing import Part, closed_cells
 from manipart.domains.graph import Graph
+from manipart.domains.solid.filled import Image
+from manipart.domains.solid.foam import Foam
 from manipart.domains.surface.cutting import Cut, Labelling, cut
-from manipart.domains.surface.mesh import Cleaned
+from manipart.domains.surface.mesh import Cleaned, Mesh
 from manipart.domains.surface.snapping import along_edges
 from manipart.domains.surface.surface import Surface
 
@@ -79,23 +82,40 @@ class GraphSupport:
     frames: Frames | None = None
 
 
-Support = SurfaceSupport | GraphSupport
+@dataclass(frozen=True, eq=False)
+class SolidSupport:
+    """A solid: its cells, its outer ``skin`` if it has one, and a source's ``mesh`` or ``image``."""
+
+    foam: Foam
+    skin: Surface | None
+    mesh: Mesh | None = None
+    image: Image | None = None
+    frames: Frames | None = None
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        """A closed mesh for each cell."""
+        return closed_cells(self.foam, self.skin, int(self.foam.labels.max()) + 1)
+
+
+Support = SurfaceSupport | SolidSupport | GraphSupport
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Partition:
-    """k cells of a surface or a graph, and what was measured on them.
+    """k cells of a surface, a solid or a graph, and what was measured on them.
 
     Attributes
     ----------
     labels : (n,) int
         The cell of each vertex of the source, in its order; -1 for one that is masked, or in no
-        face or edge.
+        face or edge. For a mask of voxels, it has the mask's shape.
     confidence : (n,) float
         From 0 on a border to 1 where a cell's lead over the others is greatest.
     cells : list
         For each cell: ``eigenvalue``, ``size``, ``area``, ``representative``, ``components``,
         ``neighbours`` and ``sides``, as keys and as attributes. With a density, also ``mass``.
+        In a solid also ``volume``, and on the 3-torus whether it ``wraps`` around.
     junctions : list
         For each point of a surface where cells meet: ``point``, ``cells``, ``angles`` (degrees).
     energy : float
@@ -145,7 +165,7 @@ class Partition:
     @property
     def n(self) -> int:
         """The number of vertices of the source."""
-        return len(self.labels)
+        return self.labels.size
 
     @property
     def k(self) -> int:
@@ -207,7 +227,7 @@ class Partition:
         if not isinstance(self._support, GraphSupport):
             raise ValueError(
                 "the non-negative factor needs a graph or a table of features, and "
-                f"{self.settings['source']} is a surface"
+                f"{self.settings['source']} is neither"
             )
         reach = self.settings["neighbours"], self.settings["sigma2"]
         return nonnegative_factor(self._support.graph, self.labels, self.k, *reach)
@@ -268,6 +288,11 @@ def on_surface(result: Partition) -> SurfaceSupport:
     return result._support
 
 
+def in_solid(result: Partition) -> SolidSupport | None:
+    """The support of a result of a solid; None for any other."""
+    return result._support if isinstance(result._support, SolidSupport) else None
+
+
 def on_graph(result: Partition) -> GraphSupport:
     """The support of a result that is known to be of a graph or a table."""
     assert isinstance(result._support, GraphSupport)
@@ -275,7 +300,7 @@ def on_graph(result: Partition) -> GraphSupport:
 
 
 def solved_surface(result: Partition) -> Surface | None:
-    """The surface or the point cloud that was solved; None for a graph."""
+    """The surface or the point cloud that was solved; None for a graph or a solid."""
     support = result._support
     return support.labelling.surface if isinstance(support, SurfaceSupport) else None
 

@@ -3,7 +3,10 @@
 import numpy as np
 
 from manipart.analysis.json_object import JsonObject
+from manipart.analysis.solids.faces import faces
+from manipart.analysis.solids.measuring import skins, volumes
 from manipart.analysis.topology import topology
+from manipart.domains.solid.foam import Foam
 from manipart.domains.surface.barycentric import barycentric
 from manipart.domains.surface.cutting import Labelling, cut
 from manipart.laplacian.discretisation import Discretisation
@@ -37,7 +40,12 @@ def dirichlet_energy(
 def cell_masses(
     solved: Discretisation, labels: np.ndarray, margin: np.ndarray, k: int
 ) -> np.ndarray:
-    """(k,) each cell's area up to the interfaces, times any density. Without faces, its mass."""
+    """(k,) each cell's area up to the interfaces, times any density. Without faces, its mass.
+
+    In a solid it is the volume.
+    """
+    if solved.solid is not None:
+        return volumes(solved.solid, labels, margin, k, solved.whole.density)
     surface = solved.surface
     if surface is None or not len(surface.faces):
         return np.bincount(labels[labels >= 0], solved.whole.mass[labels >= 0], k)
@@ -82,6 +90,30 @@ def measure_cells(
         vertex_map, labels, amplitude, eigenvalues, areas, sides, cell_of_component
     )
     return cells, [JsonObject(junction._asdict()) for junction in junctions]
+
+
+def measure_solid_cells(
+    given: Discretisation,
+    foam: Foam,
+    labels: np.ndarray,
+    amplitude: np.ndarray,
+    eigenvalues: np.ndarray,
+) -> list[JsonObject]:
+    """The figures of a solid's cells. ``labels`` and ``amplitude`` are on the source's vertices."""
+    k = len(eigenvalues)
+    solid = given.solid
+    assert solid is not None
+    sides, wraps = faces(solid, foam, k)
+    areas = skins(solid, foam.labels, foam.margin, k)
+    _, cell_of_component = cell_components(given.edges, foam.labels)
+    cells = cell_figures(
+        np.arange(len(labels)), labels, amplitude, eigenvalues, areas, sides, cell_of_component
+    )
+    for c, volume in enumerate(volumes(solid, foam.labels, foam.margin, k).tolist()):
+        cells[c]["volume"] = volume
+        if solid.period is not None:
+            cells[c]["wraps"] = bool(wraps[c])
+    return cells
 
 
 def cell_figures(

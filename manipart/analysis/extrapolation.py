@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manipart.domains.named import NamedDomain
+from manipart.domains.named import Named
 from manipart.domains.surface.corners import REENTRANT
 
 _ORDER_SLACK = 0.3  # three levels show the order only about this well
@@ -83,7 +83,7 @@ def _with_corner(
     return Extrapolation(float(limit), float(error), note)
 
 
-def limit_domain(named: NamedDomain | None) -> str:
+def limit_domain(named: Named | None) -> str:
     """In words, the domain whose energy an extrapolation tends to."""
     if named is None:
         return "the polyhedron, not any smooth shape that it samples"

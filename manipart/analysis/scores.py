@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from manipart.analysis.cells import counted_problem, measure_cells
+from manipart.analysis.cells import counted_problem, measure_cells, measure_solid_cells
 from manipart.analysis.json_object import JsonObject
+from manipart.domains.solid.foam import Foam
 from manipart.domains.surface.cutting import Labelling
 from manipart.domains.surface.nesting import hidden_vertices
 from manipart.laplacian.discretisation import Discretisation
@@ -57,17 +58,32 @@ def score(
 
     relaxed = _relaxed_eigenvalues(problem, alpha, local, k)
 
-    labelling = None
-    if (surface := given.surface) is not None and labels.min() >= 0:
-        halfway = np.ones(surface.n)
-        labelling = Labelling(surface, labels, amplitude, halfway, np.arange(len(surface.faces)))
     scores = JsonObject(
         dirichlet_energy=float(eigenvalues.sum()),
         relaxed_energy=float(relaxed.sum()),
         alpha=float(alpha),
-        cells=measure_cells(given, vertex_map, labels, amplitude, eigenvalues, labelling)[0],
+        cells=_cells(given, vertex_map, labels, amplitude, eigenvalues),
     )
     return scores, notes
+
+
+def _cells(
+    given: Discretisation,
+    vertex_map: np.ndarray,
+    labels: np.ndarray,
+    amplitude: np.ndarray,
+    eigenvalues: np.ndarray,
+) -> list[JsonObject]:
+    """The figures of cells whose interfaces lie halfway between the vertices."""
+    halfway = np.ones(len(labels))
+    if given.solid is not None:
+        foam = Foam.of(given.solid, labels, amplitude, halfway)
+        listed = np.append(labels, -1)[vertex_map]
+        return measure_solid_cells(given, foam, listed, amplitude[vertex_map], eigenvalues)
+    labelling = None
+    if (surface := given.surface) is not None and labels.min() >= 0:
+        labelling = Labelling(surface, labels, amplitude, halfway, np.arange(len(surface.faces)))
+    return measure_cells(given, vertex_map, labels, amplitude, eigenvalues, labelling)[0]
 
 
 def _relaxed_eigenvalues(problem: Problem, alpha: float, labels: np.ndarray, k: int) -> np.ndarray:

@@ -19,8 +19,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "name",
         metavar="NAME",
-        help="bishop (45/4 on the sphere), honeycomb (hexagons as k grows), platonic (4, 6 and 12 "
-        "cells on the sphere), pentagons (twelve on the sphere) or sectors (on the disk)",
+        help="bishop (45/4 on the sphere), honeycomb (hexagons as k grows), kelvin (foams in "
+        "space), platonic (4, 6 and 12 cells on the sphere), pentagons (twelve on the sphere) or "
+        "sectors (on the disk)",
     )
     parser.add_argument("-k", metavar="RANGE", help=f"{RANGE_HELP} (default: the study's)")
     parser.add_argument(

@@ -9,7 +9,7 @@ from manipart.domains.period import Period
 
 
 class Domain(Protocol):
-    """Something to be split into cells: a surface, a point cloud or a graph."""
+    """Something to be split into cells: a surface, a point cloud, a solid or a graph."""
 
     @property
     def n(self) -> int:
@@ -17,11 +17,11 @@ class Domain(Protocol):
 
     @property
     def dimension(self) -> int:
-        """2 for a surface, and 0 for a graph, which samples no space."""
+        """2 for a surface, 3 for a solid, and 0 for a graph, which samples no space."""
 
     @property
     def measure(self) -> float:
-        """Its size in that dimension: the area of the faces, or a graph's number of vertices."""
+        """Its size in that dimension: an area, a volume, or a graph's number of vertices."""
 
     @property
     def period(self) -> Period:

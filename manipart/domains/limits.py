@@ -5,6 +5,8 @@ MAX_FACES = 100_000_000
 MAX_RIESZ_POINTS = 500_000
 MAX_OUTLINE_CORNERS = 10_000  # holes included; every two sides are compared
 MAX_COORDINATE = 1e50  # its fourth power, in an area's square, must not overflow
+MAX_FILLED_VOXELS = 20_000_000  # of a solid; solving takes some 600 bytes for each
+MAX_VOXELS = 140_000_000  # of the box around it, or of an image: a little over 512³
 MAX_WEIGHTS = 400_000_000
 
 

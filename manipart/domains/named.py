@@ -11,10 +11,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.domains import shapes
-from manipart.domains.limits import MAX_VERTICES, check_size
+from manipart.domains.limits import MAX_FILLED_VOXELS, MAX_VERTICES, check_size
 from manipart.domains.parameters import Parameter, Value, assignments, rule_of, written
 
 if TYPE_CHECKING:
+    from manipart.domains.solid.solid import Solid
     from manipart.domains.surface.surface import Surface
 
 _UNNAMED = ("outline", "implicit")  # the modules beside this one whose domains no text can name
@@ -32,25 +33,20 @@ class Distortion(NamedTuple):
 
 
 @dataclass(frozen=True)
-class NamedDomain(ABC):
+class Named(ABC):
     """A smooth domain, and the size at which it is meshed.
 
-    Each subclass has a module in `shapes`. The defaults here suit a flat domain in the plane
-    z = 0, whose size counts the edges across it. A subclass declares each of its parameters with
-    `parameters.parameter`. A coarser copy has either a smaller ``size`` or a greater ``depth``.
+    Each kind has a module in `shapes`. It declares each of its parameters with
+    `parameters.parameter`.
     """
 
     size: tuple[int, ...]
-    depth: int = field(default=0, kw_only=True)
 
     example: ClassVar[str] = "200"  # a size, for messages
     most_numbers: ClassVar[int] = 1  # in a size: torus:120x104 has two
     least_size: ClassVar[int] = 2  # that can be meshed
-    least_coarse_size: ClassVar[int] = 4  # that is still worth a coarse level
-    planar: ClassVar[bool] = True  # whether it is a region of the plane, with a rim
+    planar: ClassVar[bool] = False  # whether it is a region of the plane, with a rim
     spherical: ClassVar[bool] = False  # whether it is the unit sphere
-    exact_distances: ClassVar[bool] = False  # whether `distance` holds between any two points
-    thickness: ClassVar[float] = 0.05  # of its cells in an exploded picture, over √area
 
     def __post_init__(self) -> None:
         for number in self.size:
@@ -105,6 +101,52 @@ class NamedDomain(ABC):
     def noun(self) -> str:
         """What a sentence calls it, after "the"."""
         return self.kind
+
+    @abstractmethod
+    def mesh(self) -> "Surface | Solid":
+        """Its triangles or its voxels, whose ``domain`` is this object."""
+
+    @classmethod
+    def parse(cls, size: str) -> Self | None:
+        """The domain whose size is written as in ``120x104``; None if that is no size of it."""
+        numbers = size.split("x")
+        if len(numbers) > cls.most_numbers:
+            return None
+        if not all(re.fullmatch("[0-9]{1,18}", number) for number in numbers):
+            return None
+        return cls.of_size(*map(int, numbers))
+
+    @classmethod
+    def of_size(cls, *size: int) -> Self:
+        """The domain of that size. One number stands for all."""
+        return cls(size * cls.most_numbers if len(size) == 1 else size)
+
+
+class NamedSolid(Named):
+    """A named solid. Its size counts the voxels across it."""
+
+    example = "64"
+    default_boundary = "dirichlet"
+
+    def check_voxels(self, count: int) -> None:
+        """Refuse a grid that is too large, before it is allocated."""
+        check_size(count, MAX_FILLED_VOXELS, "voxels", str(self))
+
+
+@dataclass(frozen=True)
+class NamedDomain(Named):
+    """A named surface.
+
+    The defaults here suit a flat domain in the plane z = 0, whose size counts the edges across it.
+    A coarser copy has either a smaller ``size`` or a greater ``depth``.
+    """
+
+    depth: int = field(default=0, kw_only=True)
+
+    least_coarse_size: ClassVar[int] = 4  # that is still worth a coarse level
+    planar: ClassVar[bool] = True
+    exact_distances: ClassVar[bool] = False  # whether `distance` holds between any two points
+    thickness: ClassVar[float] = 0.05  # of its cells in an exploded picture, over √area
 
     @property
     def default_boundary(self) -> str:
@@ -184,31 +226,16 @@ class NamedDomain(ABC):
         """What the upper bound must allow for, on its mesh ``surface``, to hold for `bounded`."""
         return Distortion()
 
-    @classmethod
-    def parse(cls, size: str) -> Self | None:
-        """The domain whose size is written as in ``120x104``; None if that is no size of it."""
-        numbers = size.split("x")
-        if len(numbers) > cls.most_numbers:
-            return None
-        if not all(re.fullmatch("[0-9]{1,18}", number) for number in numbers):
-            return None
-        return cls.of_size(*map(int, numbers))
 
-    @classmethod
-    def of_size(cls, *size: int) -> Self:
-        """The domain of that size. One number stands for all."""
-        return cls(size * cls.most_numbers if len(size) == 1 else size)
-
-
-def of_kind(kind: str) -> type[NamedDomain]:
-    """The class of the domains whose `NamedDomain.kind` is ``kind``."""
+def of_kind(kind: str) -> type[Named]:
+    """The class of the domains whose `Named.kind` is ``kind``."""
     if kind not in (*shapes.kinds(), *_UNNAMED):
         raise ValueError(f"no domain is named {kind!r}")
     package = __package__ if kind in _UNNAMED else shapes.__name__
     return getattr(import_module(f"{package}.{kind}"), kind.title())
 
 
-def parse_name(name: str, parameters: dict[str, Any]) -> NamedDomain | None:
+def parse_name(name: str, parameters: dict[str, Any]) -> Named | None:
     """The domain named as in ``annulus:200,inner=0.3``; None if ``name`` is of no known kind."""
     head, _, settings = name.lower().partition(",")
     kind, colon, size = map(str.strip, head.partition(":"))
@@ -221,13 +248,13 @@ def parse_name(name: str, parameters: dict[str, Any]) -> NamedDomain | None:
     return found.having(assignments(settings) | parameters)
 
 
-def from_name(name: str) -> "Surface | None":
+def from_name(name: str) -> "Surface | Solid | None":
     """The mesh of the domain that `parse_name` finds, if it finds one."""
     found = parse_name(name, {})
     return None if found is None else found.mesh()
 
 
-def domain(name: str, /, **parameters: Any) -> "Surface":
+def domain(name: str, /, **parameters: Any) -> "Surface | Solid":
     """The mesh of a named domain, such as ``"annulus:200"`` or ``"annulus:200,inner=0.3"``.
 
     Keywords set its parameters, in place of any values that the name gives them.

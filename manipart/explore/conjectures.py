@@ -28,9 +28,9 @@ _COLUMNS: Columns = {
     "energy": lambda row: figure(row.energy, row.error),
     "error": lambda row: rounded_up(row.error, 2),
     "conjectured": lambda row: figure(row.conjectured) if "conjectured" in row else None,
-    "energy*area/k^2": lambda row: (
-        figure(row.scaled, row.error / row.k**2) if "scaled" in row else None
-    ),
+    "energy*area/k^2": lambda row: _scaled(row) if "hexagons" in row else None,
+    "energy/k^(5/3)": lambda row: _scaled(row) if "rank" in row else None,
+    "rank": lambda row: str(row.get("rank") or ""),
     "excess": lambda row: percent(row.excess, row.excess_error, 5) if "excess" in row else None,
     "hexagons": lambda row: f"{row.hexagons:.0%}" if "hexagons" in row else None,
     "sides:cells": lambda row: sides_text(row.sides),
@@ -117,7 +117,7 @@ def conjecture(
 
     Parameters
     ----------
-    name : {"bishop", "honeycomb", "platonic", "pentagons", "sectors"}
+    name : {"bishop", "honeycomb", "kelvin", "platonic", "pentagons", "sectors"}
     k, restarts
         Each study has its own defaults.
     size
@@ -135,7 +135,7 @@ def conjecture(
     mesh = of_kind(design.kind).of_size(design.size if size is None else size).mesh()
     setup = check_setup(mesh, rng=rng)
     options = design.restarts if restarts is None else restarts, store, scheduler, jobs, progress
-    found = sweep_cases(setup, [(count, "") for count in counts], *options)
+    found = sweep_cases(setup, [(count, "") for count in counts], *options, design.contenders)
     on_fitted = None
     rows = found.rows
     if design.fit is not None:
@@ -144,6 +144,10 @@ def conjecture(
     judged = design.judge(setup, rows)
     texts = name, design.statement, judged.verdict, judged.finding
     return Study(*texts, judged.rows, found, list(judged.fitted), on_fitted)
+
+
+def _scaled(row: JsonObject) -> str:
+    return figure(row.scaled, row.error * row.scaled / row.energy)
 
 
 def check_figure(path: str | os.PathLike[str], store: str | None) -> None:

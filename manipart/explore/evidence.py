@@ -1,6 +1,7 @@
 """When a row of a sweep counts as below, or above, another value."""
 
 from manipart.analysis.json_object import JsonObject
+from manipart.domains.named import NamedDomain
 from manipart.explore.request import Setup
 
 # An error is only an estimate, so a claim to be lower needs this many of them.
@@ -11,9 +12,10 @@ MEASURING_GAP = 0.01
 
 def bound_holds(setup: Setup) -> bool:
     """Whether there is an upper bound, and it holds for the domain and not only for its mesh."""
-    return setup.continuum and (
-        setup.domain is None or setup.domain.bound_holds(setup.model.boundary)
-    )
+    domain = setup.domain
+    if not isinstance(domain, NamedDomain):
+        return setup.has_bound
+    return setup.has_bound and domain.bound_holds(setup.model.boundary)
 
 
 def below(setup: Setup, row: JsonObject, value: float, rounding: float = 0.0) -> str | None:

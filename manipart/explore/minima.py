@@ -1,11 +1,19 @@
 """Telling local minima apart."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from manipart.explore.outcomes import Run
 
 _ROUNDS = 3  # each sees one more ring of neighbours
+
+# From the runs of each minimum, lowest first, to the runs that are to be polished.
+Contenders = Callable[[list[list[Run]]], list[Run]]
+
+
+def lowest(minima: list[list[Run]]) -> list[Run]:
+    """The lowest run alone."""
+    return [minima[0][0]]
 
 
 def group(runs: Iterable[Run]) -> list[list[Run]]:

@@ -1,5 +1,6 @@
 """What a worker hands back and a store keeps: plain numbers, text and bytes."""
 
+import json
 import tempfile
 from collections import Counter
 from collections.abc import Iterable
@@ -29,7 +30,7 @@ class Run(NamedTuple):
     version : of the manipart that made it.
     energy : on the mesh or graph that was solved.
     noise : by how much, relatively, the energy of one minimum varies from run to run.
-    neighbours : JSON, the list of each cell's neighbours.
+    neighbours : JSON, the list of each cell's neighbours. One that wraps around is its own.
     sides : JSON, each cell's number of sides.
     labels : zlib-compressed little-endian int32, one for each vertex that was solved.
     route : the setting at which it started, and then each one that it was followed to.
@@ -55,6 +56,11 @@ class Run(NamedTuple):
     def is_fresh(self) -> bool:
         """Whether it started there."""
         return ONWARDS not in self.route
+
+    @property
+    def wraps(self) -> bool:
+        """Whether a cell wraps around the 3-torus."""
+        return any(cell in around for cell, around in enumerate(json.loads(self.neighbours)))
 
 
 class Step(NamedTuple):

@@ -40,6 +40,9 @@ SOURCES = {
     "Bogosel-Bonnaillie-Noël": f"{_PLANAR_PAPER}; a sum is k times its mean",
 }
 
+# Energy × volume^(2/3) / k^(5/3), from our own solver on grids of 48³ and 96³.
+WEAIRE_PHELAN = Published(26.9705, 5e-4, "Weaire-Phelan")
+
 SPHERE = {
     2: Published(4.0, 0.0, "hemispheres"),
     3: Published(45 / 4, 0.0, "Bishop"),

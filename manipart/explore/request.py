@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from manipart.domains.named import NamedDomain
+from manipart.domains.named import Named
 from manipart.domains.parameters import assignments
 from manipart.domains.period import box_and_shift
 from manipart.domains.surface.cleaning import clean
@@ -41,14 +41,17 @@ class Setup:
     variation: Variation | None = None
 
     @property
-    def domain(self) -> NamedDomain | None:
+    def domain(self) -> Named | None:
         return self.source.named
 
     @property
     def continuum(self) -> bool:
-        """Whether the energy approximates that of a surface, and so has an upper bound."""
-        sharp_cotangent = self.model.laplacian == "cotangent" and self.method != "rearrange"
-        return self.source.has_faces and sharp_cotangent
+        """Whether the energy approximates that of a surface or a solid."""
+        return self.source.is_continuum and self.model.is_continuum and self.method != "rearrange"
+
+    @property
+    def has_bound(self) -> bool:
+        return self.continuum and self.source.has_faces
 
     @property
     def polish(self) -> str:
@@ -56,13 +59,13 @@ class Setup:
         return "limit" if self.continuum and (self.domain or self.extrapolate) else "mesh"
 
     @property
-    def unvaried_domain(self) -> NamedDomain | None:
+    def unvaried_domain(self) -> Named | None:
         """The named domain, without any value that it gives to the parameter which varies."""
         if self.domain is None or self.variation is None:
             return self.domain
         return self.domain.without(self.variation.name)
 
-    def domain_at(self, setting: str) -> NamedDomain | None:
+    def domain_at(self, setting: str) -> Named | None:
         """The named domain, with the parameters that ``setting`` gives, such as ``aspect=1.5``."""
         return self.domain and self.domain.having(assignments(setting))
 
@@ -159,12 +162,14 @@ def _listed(k: Any, wrong: ValueError) -> Iterable[Any]:
 
 
 def _digest(source: Source) -> str:
-    """A hash of the vertices and faces as they are listed, of the weights, or of the features."""
+    """A hash of the vertices and faces as they are listed, or of voxels, weights or features."""
     arrays: list[Any]
     if (origin := source.origin) is not None:
         mesh = origin.mesh
         period = np.trim_zeros(box_and_shift(origin.surface.period))
         arrays = [mesh.points, mesh.triangles, mesh.face_index, period]
+    elif (solid := source.solid) is not None:
+        arrays = [solid.grid.shape, solid.grid.steps, solid.voxels, solid.filled]
     elif (graph := source.graph) is not None and graph.weights is not None:
         weights = graph.weights.sorted_indices()
         arrays = [weights.indptr, weights.indices, weights.data]

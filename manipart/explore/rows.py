@@ -15,9 +15,10 @@ from manipart.explore.request import Setup
 
 
 def make_row(
-    setup: Setup, minima: list[list[Run]], best: Best, branches: list[int] | None = None
+    setup: Setup, minima: list[list[Run]], polished: list[Best], branches: list[int] | None = None
 ) -> JsonObject:
     """The row of one k and one setting. ``branches`` has a number for each minimum."""
+    best = min(polished, key=lambda each: each.energy)
     setting = minima[0][0].setting
     domain = setup.domain_at(setting)
     known = published(setup, best.k)
@@ -43,6 +44,13 @@ def make_row(
     # A polygon's parameter takes the name "sides".
     row["cell_sides" if "sides" in parameters else "sides"] = tally(json.loads(best.sides))
     row.update(runs=sum(fresh), hits=fresh[0], minima=listed)
+    if (solid := setup.source.solid) is not None and solid.period is not None:
+        row["wraps"] = minima[0][0].wraps
+        limits = {each.number: each for each in polished}
+        for minimum, runs in zip(listed, minima, strict=True):
+            limit = limits.get(runs[0].number)
+            minimum.update(wraps=runs[0].wraps, limit=limit and limit.energy)
+            minimum["error"] = limit and limit.error
     if branches is not None:
         row.update(followed=sum(map(len, minima)) - sum(fresh), branch=branches[0])
         for minimum, branch in zip(listed, branches, strict=True):

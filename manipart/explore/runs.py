@@ -9,8 +9,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from manipart import __version__
-from manipart.analysis.cells import measure_cells
+from manipart.analysis.cells import measure_cells, measure_solid_cells
 from manipart.analysis.json_object import JsonObject
+from manipart.domains.solid.foam import Foam
 from manipart.domains.surface.cutting import Labelling
 from manipart.explore.outcomes import ONWARDS, Best, Run, Start, Step, pack
 from manipart.explore.request import Setup
@@ -66,7 +67,7 @@ def polish(setup: Setup, run: Run, workers: Workers) -> Best:
         again = _retraced(setup, run, workers, tuning.TIGHT_TOLERANCE)
         solution = min(solution, again, key=lambda each: each.state.energy)
     extrapolate = setup.polish == "limit"
-    result = finish(task, solution, workers, extrapolate=extrapolate, bound=setup.continuum)
+    result = finish(task, solution, workers, extrapolate=extrapolate, bound=setup.has_bound)
     result = replace(result, settings=result.settings | {"seed": setup.seed})
     return Best(
         k=run.k,
@@ -136,8 +137,9 @@ def _carried(labels: np.ndarray, start: Task, end: Task) -> np.ndarray:
     """For each vertex that ``end`` solves, the label at the matching place of ``start``."""
 
     def charted(task: Task) -> np.ndarray:
-        assert task.source.named is not None and task.solved.surface is not None
-        return task.source.named.chart(task.solved.surface.points)
+        surface = task.solved.surface
+        assert surface is not None and surface.domain is not None
+        return surface.domain.chart(surface.points)
 
     has_label = labels >= 0
     _, nearest = KDTree(charted(start)[has_label]).query(charted(end))
@@ -147,6 +149,7 @@ def _carried(labels: np.ndarray, start: Task, end: Task) -> np.ndarray:
 def _as_run(setup: Setup, task: Task, solution: Solution, number: int, route: str) -> Run:
     cells = _cells(task, solution)
     labels = task.solved.spread(solution.state.labels, -1).astype("<i4")
+    neighbours = [cell.neighbours + [c] * cell.get("wraps", 0) for c, cell in enumerate(cells)]
     return Run(
         k=task.k,
         number=number,
@@ -154,7 +157,7 @@ def _as_run(setup: Setup, task: Task, solution: Solution, number: int, route: st
         version=__version__,
         energy=float(solution.state.energy),
         noise=_noise(task),
-        neighbours=json.dumps([cell.neighbours for cell in cells]),
+        neighbours=json.dumps(neighbours),
         sides=json.dumps([cell.sides for cell in cells]),
         labels=zlib.compress(labels.tobytes()),
         route=route,
@@ -199,6 +202,9 @@ def _cells(task: Task, solution: Solution) -> list[JsonObject]:
     labelling = None
     labels, margin = onto_boundary(solved, state.labels, state.margin)
     amplitude = solved.spread(state.amplitude)
+    if solved.solid is not None:
+        foam = Foam.of(solved.solid, labels, amplitude, margin)
+        return measure_solid_cells(solved, foam, labels, amplitude, state.eigenvalues)
     if (surface := solved.surface) is not None:
         labelling = Labelling(surface, labels, amplitude, margin, np.arange(len(surface.faces)))
     vertices = np.arange(len(labels))
@@ -207,7 +213,7 @@ def _cells(task: Task, solution: Solution) -> list[JsonObject]:
 
 def _noise(task: Task) -> float:
     """A sharp minimum can lie on the mesh in many ways, whose energies differ by O(h²)."""
-    if task.method == "rearrange" or task.solved.surface is None:
+    if task.method == "rearrange" or task.solved.laplacian.is_graph:
         return 1e-6
     laplacian = task.solved.laplacian
     spacing_squared = (task.k / laplacian.n) ** (2 / laplacian.dimension)  # a cell is 1 wide

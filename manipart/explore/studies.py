@@ -4,14 +4,16 @@ A search can contradict a claim of optimality by finding something lower. Failin
 claimed value contradicts nothing, and the finding then says so.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import NamedTuple
 
 from manipart.analysis.digits import figure, percent
 from manipart.analysis.json_object import JsonObject
-from manipart.explore import published
-from manipart.explore.evidence import ERRORS_TO_WIN, above, below
+from manipart.explore import kelvin, published
+from manipart.explore.evidence import ERRORS_TO_WIN
 from manipart.explore.honeycombs import hexagonal_fit
+from manipart.explore.judging import Judgement, compare, having, listed
+from manipart.explore.minima import Contenders, lowest
 from manipart.explore.request import Setup
 
 _LAST_SECTORS = 5
@@ -29,32 +31,13 @@ class Chart(NamedTuple):
     level: float
 
 
-class Judgement(NamedTuple):
-    """``rows`` are a sweep's with a few more keys; ``against`` lists the k that contradict.
-
-    ``undecided`` says whether the search failed to find what the conjecture is about.
-    ``fitted`` are the rows at the settings of `Design.fit`.
-    """
-
-    rows: list[JsonObject]
-    against: list[int]
-    finding: str
-    undecided: bool = False
-    fitted: tuple[JsonObject, ...] = ()
-
-    @property
-    def verdict(self) -> str:
-        if self.against:
-            return "contradicted"
-        return "undecided" if self.undecided else "consistent within the error"
-
-
 class Design(NamedTuple):
     """A study. It runs on the named domain ``kind``, by default at that ``size``.
 
     ``allowed`` says in words which k the statement covers, and ``covers`` tests one. ``fit``
     gives the setting of the domain at which k cells can meet the conjectured value, if that is
-    another domain than its own. The study then runs there too.
+    another domain than its own. The study then runs there too. ``contenders`` picks the minima
+    that are polished, of which the lowest afterwards gives the row.
     """
 
     statement: str
@@ -68,26 +51,7 @@ class Design(NamedTuple):
     charts: tuple[Chart, ...]
     colour: str = "cell"
     fit: Callable[[int], str] | None = None
-
-
-def _listed(counts: Iterable[int]) -> str:
-    return "k = " + ", ".join(map(str, counts))
-
-
-def _compare(setup: Setup, row: JsonObject, value: float, rounding: float = 0.0) -> JsonObject:
-    """``row`` beside the energy ``value`` of a conjectured optimum."""
-    outcome = "above" if above(row, value, rounding) else "equal"
-    return JsonObject(
-        row,
-        conjectured=value,
-        excess=row.energy / value - 1,
-        excess_error=row.error / value,
-        outcome="below" if below(setup, row, value, rounding) else outcome,
-    )
-
-
-def _having(rows: list[JsonObject], outcome: str) -> list[int]:
-    return [row.k for row in rows if row.outcome == outcome]
+    contenders: Contenders = lowest
 
 
 def _comparisons(rows: list[JsonObject], what: str) -> str:
@@ -97,24 +61,24 @@ def _comparisons(rows: list[JsonObject], what: str) -> str:
         "above": "For {} no run got as low as {}, which decides nothing; try more restarts.",
     }
     return " ".join(
-        sentence.format(_listed(counts), what)
+        sentence.format(listed(counts), what)
         for outcome, sentence in sentences.items()
-        if (counts := _having(rows, outcome))
+        if (counts := having(rows, outcome))
     )
 
 
 def _regular(setup: Setup, rows: list[JsonObject]) -> Judgement:
     known = [published.SPHERE[row.k] for row in rows]
     rows = [
-        _compare(setup, row, each.value, each.rounding)
+        compare(setup, row, each.value, each.rounding)
         for row, each in zip(rows, known, strict=True)
     ]
-    return Judgement(rows, _having(rows, "below"), _comparisons(rows, "the conjectured sum"))
+    return Judgement(rows, having(rows, "below"), _comparisons(rows, "the conjectured sum"))
 
 
 def _sectors(setup: Setup, rows: list[JsonObject]) -> Judgement:
-    rows = [_compare(setup, row, published.equal_sectors(row.k)) for row in rows]
-    beaten = _having(rows, "below")
+    rows = [compare(setup, row, published.equal_sectors(row.k)) for row in rows]
+    beaten = having(rows, "below")
     finding = _comparisons(rows, "the sum for equal sectors")
     if standing := [row.k for row in rows if row.k < min(beaten, default=row.k + 1)]:
         finding += f" Among the k tried, sectors are unbeaten up to k = {standing[-1]}."
@@ -128,7 +92,7 @@ def _honeycomb(setup: Setup, rows: list[JsonObject]) -> Judgement:
     """
     judged = [
         JsonObject(
-            _compare(setup, row, published.HEXAGON * row.k**2, 5e-7 * row.k**2),
+            compare(setup, row, published.HEXAGON * row.k**2, 5e-7 * row.k**2),
             scaled=row.energy / row.k**2,  # every flat torus has area 1
             hexagons=row.sides.get(6, 0) / row.k,
         )
@@ -136,12 +100,12 @@ def _honeycomb(setup: Setup, rows: list[JsonObject]) -> Judgement:
     ]
     rows = [row for row in judged if "shear" not in row]
     fitted = [row for row in judged if "shear" in row]
-    against = sorted(set(_having(judged, "below")))
+    against = sorted(set(having(judged, "below")))
     least = min(rows, key=lambda row: row.excess)
     last = rows[-1]
     finding = (
         f"Energy × area / k² is below the hexagon's {published.HEXAGON} beyond the error "
-        f"for {_listed(against) if against else 'no k'}. On the square torus the least is "
+        f"for {listed(against) if against else 'no k'}. On the square torus the least is "
         f"{figure(least.scaled, least.error / least.k**2)} "
         f"({percent(least.excess, least.excess_error, 2)}) at k = {least.k}, and at k = {last.k}, "
         f"the largest tried, {last.hexagons:.0%} of the cells are hexagons. Regular hexagons tile "
@@ -177,18 +141,18 @@ def _pentagons(setup: Setup, rows: list[JsonObject]) -> Judgement:
         "exempt": "For {} no such polyhedron exists.",
     }
     finding = " ".join(
-        sentence.format(_listed(counts))
+        sentence.format(listed(counts))
         for outcome, sentence in sentences.items()
-        if (counts := _having(rows, outcome))
+        if (counts := having(rows, outcome))
     )
-    beaten = _having(rows, "beaten")
+    beaten = having(rows, "beaten")
     against = [k for k in beaten if k <= _LAST_UNIQUE_POLYHEDRON]
     if against != beaten:
         finding += (
             f" Above k = {_LAST_UNIQUE_POLYHEDRON} that decides nothing, since twelve pentagons "
             "can be placed in other ways, which the runs may have missed."
         )
-    return Judgement(rows, against, finding, bool(beaten or _having(rows, "not found")))
+    return Judgement(rows, against, finding, bool(beaten or having(rows, "not found")))
 
 
 def _excess(over: str) -> Chart:
@@ -220,6 +184,20 @@ DESIGNS = {
         charts=(_excess("hexagons'"), Chart("fraction of hexagons", "hexagons", None, 1)),
         colour="sides",
         fit=hexagonal_fit,
+    ),
+    "kelvin": Design(
+        "No partition of space has a lower energy × volume^(2/3) / k^(5/3) than Weaire and "
+        "Phelan's foam.",
+        kind="torus3",
+        size=64,
+        counts="3-32",
+        restarts=12,
+        allowed="k from 3 up",
+        covers=lambda k: k >= 3,
+        judge=kelvin.judge,
+        charts=(_excess("Weaire and Phelan's"),),
+        colour="sides",
+        contenders=kelvin.contenders,
     ),
     "platonic": Design(
         "The best 4, 6 and 12 cells on the sphere are the faces of the tetrahedron, the cube and "

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from manipart.explore.branches import Tracing
 from manipart.explore.executors import Executor, executor
 from manipart.explore.findings import Sweep
-from manipart.explore.minima import group
+from manipart.explore.minima import Contenders, group, lowest
 from manipart.explore.outcomes import Best, Run, Start
 from manipart.explore.request import MOST_ROWS, Setup, cell_counts, check_setup
 from manipart.explore.rows import gather_notes, make_row
@@ -107,8 +107,12 @@ def sweep_cases(
     scheduler: str | None,
     jobs: int | None,
     progress: Progress | None,
+    contenders: Contenders = lowest,
 ) -> Sweep:
-    """A row for each of ``cases``. With a variation, they go through its values for each k."""
+    """A row for each of ``cases``. With a variation, they go through its values for each k.
+
+    Of the ``contenders`` of a row, the one that is lowest after polishing comes first.
+    """
     if restarts is not None:
         restarts = check.count("restarts", restarts, 10**6)
     kept, setup = _opened(store, setup)
@@ -119,14 +123,17 @@ def sweep_cases(
             tracings = filler.traced(fresh)
             minima = [each for tracing in tracings for each in tracing.minima]
             minima = minima or [group(runs) for runs in fresh]
-            bests = filler.polished([found[0][0] for found in minima])
+            polished = filler.polished([contenders(found) for found in minima])
     finally:
         task_for.cache_clear()
+    bests = [min(row, key=lambda best: best.energy) for row in polished]
+    for found, best in zip(minima, bests, strict=True):
+        found.sort(key=lambda runs: _key(runs[0]) != _key(best))
     for note in gather_notes(setup, minima, bests):
         warnings.warn(note, stacklevel=3)
     branches = [each for tracing in tracings for each in tracing.branches()]
     return Sweep(
-        rows=[make_row(setup, *each) for each in zip_longest(minima, bests, branches)],
+        rows=[make_row(setup, *each) for each in zip_longest(minima, polished, branches)],
         computed=filler.computed,
         changes=[change for tracing in tracings for change in tracing.changes()],
         _setup=setup,
@@ -199,13 +206,14 @@ class _Filler:
                 tracing.add([held[key] for key in wave if key[0] == k])
         return list(tracings.values())
 
-    def polished(self, runs: list[Run]) -> list[Best]:
-        """Each of ``runs`` after polishing."""
+    def polished(self, rows: list[list[Run]]) -> list[list[Best]]:
+        """The runs of each of ``rows`` after polishing."""
+        runs = [run for row in rows for run in row]
         stored = (best for k in {run.k for run in runs} for best in self.store.bests(k))
         held = {_key(best): best for best in stored if is_current(best, self.setup)}
         missing = [run for run in reversed(runs) if _key(run) not in held]
         held |= {_key(best): best for best in self._committed("refining", polish, missing)}
-        return [held[_key(run)] for run in runs]
+        return [[held[_key(run)] for run in row] for row in rows]
 
     def _held(self, counts: Iterable[int]) -> dict[_Key, Run]:
         return {_key(run): run for k in set(counts) for run in self.store.runs(k)}

@@ -152,7 +152,7 @@ def _notes_on_figures(setup: Setup, rows: Sequence[JsonObject]) -> list[str]:
         )
     if setup.polish == "limit" and setup.domain is None:
         notes.append(f"The limit is that of {rows[0].limit_domain}.")
-    if setup.continuum:
+    if setup.has_bound:
         bounded = dict.fromkeys(row.bound_domain for row in rows)
         notes.append(f"The upper bound is for {'; or for '.join(bounded)}.")
     if any(map(is_from_one_run, rows)):

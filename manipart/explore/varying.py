@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from manipart.domains.named import NamedDomain
+from manipart.domains.named import Named
 from manipart.domains.parameters import Value, written
 
 MOST_VALUES = 1000
@@ -38,7 +38,7 @@ class Variation:
         return values if values.ndim == 1 else values[:, np.ptp(self.values, axis=0).argmax()]
 
 
-def check_variation(vary: Any, domain: NamedDomain) -> Variation:
+def check_variation(vary: Any, domain: Named) -> Variation:
     """``vary`` is text, or a dictionary from the name to the values or their text."""
     given: Any
     if isinstance(vary, str) and "=" in vary:

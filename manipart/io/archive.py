@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from manipart.analysis.json_object import JsonObject
 from manipart.domains.graph import Graph
-from manipart.domains.named import of_kind
+from manipart.domains.named import NamedDomain, of_kind
 from manipart.domains.period import Sheared
 from manipart.domains.surface.cutting import Labelling
 from manipart.domains.surface.masking import left_out
@@ -20,19 +20,21 @@ from manipart.domains.surface.mesh import Cleaned, Mesh
 from manipart.domains.surface.surface import Surface
 from manipart.io.atomic import atomic
 from manipart.io.meshes.packing import packed, unpacked
+from manipart.io.solid_archive import solid_arrays, solid_support
 from manipart.result import (
     FaceLabels,
     Frames,
     GraphSupport,
     Partition,
+    SolidSupport,
     SurfaceSupport,
     vertex_names,
 )
 
-# Format 2 adds labels of faces, masks and a mesh's attributes, format 3 stitched faces, and
-# format 4 further domains. A result is written in the first format that holds it, for older
-# readers.
-FORMAT_VERSION = 4
+# Format 2 adds labels of faces, masks and a mesh's attributes, format 3 stitched faces, format 4
+# further domains, and format 5 solids. A result is written in the first format that holds it, for
+# older readers.
+FORMAT_VERSION = 5
 _EARLY_KINDS = ("disk", "icosphere", "sphere", "square", "torus", "triangle")  # before format 4
 _ARRAYS = ("labels", "confidence")
 _IN_HEADER = [f.name for f in fields(Partition) if f.name not in (*_ARRAYS, "_support")]
@@ -53,6 +55,8 @@ def save_result(result: Partition, path: str | os.PathLike[str]) -> None:
         header["repairs"] = support.origin.repairs
         header |= _shape_header(surface)
         arrays |= _surface_arrays(support)
+    elif isinstance(support, SolidSupport):
+        arrays |= solid_arrays(support)
     elif support is not None:
         arrays |= _graph_arrays(support)
     if support is not None and support.frames is not None:
@@ -111,6 +115,8 @@ def _shape_header(surface: Surface) -> dict[str, Any]:
 
 
 def _first_format(result: Partition, header: dict[str, Any], arrays: _Arrays) -> int:
+    if "grid_shape" in arrays:
+        return 5
     if "shift" in header or "parameters" in header:
         return 4
     if "stitched" in arrays:
@@ -170,6 +176,8 @@ def _partition(arrays: _Arrays) -> Partition:
     frames = None
     if "frame_labels" in arrays:
         frames = Frames(arrays["frame_labels"], arrays["frame_margins"])
+    if "grid_shape" in arrays:
+        return Partition(**values, _support=solid_support(header, arrays, frames))
     read_support = _surface_support if "mesh_points" in arrays else _graph_support
     return Partition(**values, _support=read_support(header, arrays, frames))
 
@@ -187,6 +195,8 @@ def _surface_support(
     if header["domain"]:
         kind, size = header["domain"]
         domain = of_kind(kind)(tuple(size)).having(dict(header.get("parameters", {})))
+        if not isinstance(domain, NamedDomain):
+            raise ValueError("its triangles are of a solid")
 
     def checked(points: np.ndarray, faces: np.ndarray) -> Surface:
         # Compiled code trusts these indices.

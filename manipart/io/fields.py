@@ -8,6 +8,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from manipart.io.extras import require
+from manipart.io.images import read_voxels
 from manipart.io.labels import read_labels
 from manipart.io.meshes.formats.brain import gifti_image
 from manipart.io.meshes.formats.rows import content_lines, parse_rows
@@ -40,6 +41,9 @@ def read_mask(path: _Path, n: int) -> np.ndarray:
 
 def read_density(path: _Path) -> np.ndarray:
     """The values of a density, with NaN for a missing one."""
+    if (voxels := read_voxels(path)) is not None and voxels.values.dtype.kind in "biuf":
+        values = voxels.values
+        return values.ravel() if values.size == max(values.shape) else values
     data = read_bytes(path)
     with _reading("density", path):
         if ending(path) in (".label", ".annot"):

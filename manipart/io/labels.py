@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from manipart.io.images import NIFTI, Voxels, read_voxels
 from manipart.io.meshes.formats.ply import by_lower_name, read_elements
 from manipart.io.parcels import read_annot, read_gifti_labels
 from manipart.io.text import ending, read_bytes, read_text
@@ -19,15 +20,20 @@ LARGEST_LABEL = 2**53  # a float holds every whole number below it
 
 
 def read_labels(path: str | os.PathLike[str]) -> np.ndarray:
-    """(n,) int64 labels from text, a table, NumPy, GIFTI, .annot, PLY or a saved result."""
+    """(n,) int64 labels from text, a table, NumPy, GIFTI, .annot, PLY or a saved result.
+
+    Those of voxels, from NIfTI or NumPy, keep their three axes.
+    """
     kind = ending(path)
     if kind == ".npz":
         from manipart.io.archive import load_result
 
         return load_result(path).labels.astype(np.int64)
     binary = {".npy": from_npy, ".gii": read_gifti_labels, ".annot": read_annot, ".ply": _from_ply}
-    content = read_bytes(path) if kind in binary else read_text(path)
+    content = read_voxels(path) or (read_bytes(path) if kind in binary else read_text(path))
     try:
+        if isinstance(content, Voxels):
+            return _whole(content.values.ravel()).reshape(content.values.shape) - (kind == NIFTI)
         if isinstance(content, str):
             return _whole(labels_from_text(content, LABEL_HEADS))
         return _whole(binary[kind](content))

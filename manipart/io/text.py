@@ -29,8 +29,8 @@ def ending(path: str | os.PathLike[str]) -> str:
     return os.path.splitext(os.fspath(path).lower().removesuffix(".gz"))[1]
 
 
-def read_bytes(path: str | os.PathLike[str]) -> bytes:
-    """The content of a file, unpacked if it is gzipped, whatever its name."""
+def read_bytes(path: str | os.PathLike[str], *, unpack: bool = True) -> bytes:
+    """The content of a file; by default unpacked if it is gzipped, whatever its name."""
     try:
         status = os.stat(path)
         if stat.S_ISDIR(status.st_mode):
@@ -44,7 +44,7 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
         raise ValueError(f"{path} does not exist; check the name and the folder") from None
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror or error}") from error
-    if data.startswith(b"\x1f\x8b\x08"):
+    if unpack and data.startswith(b"\x1f\x8b\x08"):
         data = _unpack(data, str(path))
     if not data or data.isspace():
         raise ValueError(f"{path} is empty; save or download it again")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from manipart.domains.domain import Domain
+from manipart.domains.solid.solid import Solid
 from manipart.domains.surface.surface import Surface
 from manipart.laplacian.operator import Laplacian
 
@@ -28,6 +29,11 @@ class Discretisation:
     def surface(self) -> Surface | None:
         """The domain, if it is a surface or a point cloud."""
         return self.domain if isinstance(self.domain, Surface) else None
+
+    @property
+    def solid(self) -> Solid | None:
+        """The domain, if it is a solid."""
+        return self.domain if isinstance(self.domain, Solid) else None
 
     @property
     def edges(self) -> np.ndarray:

@@ -22,6 +22,11 @@ class Model:
     boundary: str
     neighbours: int | None = None
 
+    @property
+    def is_continuum(self) -> bool:
+        """Whether its eigenvalues tend to those of the space that the domain fills."""
+        return self.laplacian in ("cotangent", "grid")
+
 
 def choice(name: str, value: Any, *allowed: str) -> str:
     if not isinstance(value, str) or value not in allowed:
@@ -80,6 +85,11 @@ def model_for(
 ) -> Model:
     """The model that these options mean for ``source``."""
     surface = source.surface
+    if source.solid is not None:
+        if laplacian is not None or sigma2 is not None or r:
+            raise ValueError("a solid has only its grid's Laplacian; drop laplacian, sigma2 and r")
+        neighbour_count(source, neighbours)
+        return Model("grid", 0.0, None, _boundary(source, boundary))
     if laplacian is None:
         laplacian = "kernel" if sigma2 is not None else "cotangent" if surface else "graph"
     choice("laplacian", laplacian, "cotangent", "kernel", "graph")
@@ -95,14 +105,20 @@ def model_for(
         raise ValueError(
             f"sigma2 belongs to the kernel Laplacian, not the {laplacian} one; drop it"
         )
+    boundary = _boundary(source, boundary)
+    sigma2, neighbours = _check_reach(source, laplacian, positive("sigma2", sigma2), neighbours)
+    return Model(laplacian, float(r), sigma2, boundary, neighbours)
+
+
+def _boundary(source: Source, boundary: Any) -> str:
     if boundary is None:
-        boundary = source.domain.default_boundary
-    if choice("boundary", boundary, "dirichlet", "neumann") == "dirichlet" and not source.has_faces:
+        return source.domain.default_boundary
+    choice("boundary", boundary, "dirichlet", "neumann")
+    if boundary == "dirichlet" and not source.is_continuum:
         raise ValueError(
             f"a Dirichlet boundary needs a mesh with faces, and {source.name} has none"
         )
-    sigma2, neighbours = _check_reach(source, laplacian, positive("sigma2", sigma2), neighbours)
-    return Model(laplacian, float(r), sigma2, boundary, neighbours)
+    return str(boundary)
 
 
 def neighbour_count(source: Source, neighbours: Any) -> int | None:
@@ -154,7 +170,7 @@ def equalising_method(model: Model, method: Any) -> Any:
     """What ``method`` stands for when areas are to be equal, which only the sharp solver does."""
     if method == "rearrange":
         raise ValueError("the rearrangement cannot make areas equal; use method auto or sharp")
-    return "sharp" if method == "auto" and model.laplacian != "cotangent" else method
+    return "sharp" if method == "auto" and not model.is_continuum else method
 
 
 def method_name(
@@ -162,7 +178,7 @@ def method_name(
 ) -> str:
     """What ``method`` runs as: "rearrange", "sharp", or "auto" for the one and then the other."""
     choice("method", method, "auto", "rearrange", "sharp")
-    if method == "auto" and model.laplacian != "cotangent":
+    if method == "auto" and not model.is_continuum:
         method = "rearrange"
     if method == "sharp" and alpha is not None:
         raise ValueError("alpha belongs to the rearrangement, which method sharp skips; drop it")
@@ -170,12 +186,14 @@ def method_name(
         raise ValueError(
             "the rearrangement minimises only the sum; use method sharp for other objectives"
         )
+    if bound and source.solid is not None:
+        raise ValueError("there is no upper bound for a solid; drop bound, or use extrapolate")
     for name, wanted in (("extrapolate", extrapolate), ("bound", bound)):
-        if wanted and not source.has_faces:
+        if wanted and not source.is_continuum:
             raise ValueError(
                 f"{name} needs a surface with faces, and {source.name} has none; drop it"
             )
-        if wanted and (model.laplacian != "cotangent" or method == "rearrange"):
+        if wanted and (not model.is_continuum or method == "rearrange"):
             raise ValueError(
                 f"{name} concerns the continuum energy, so it needs the cotangent Laplacian and "
                 "method auto or sharp"

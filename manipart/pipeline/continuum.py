@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.analysis.extrapolation import Extrapolation, richardson
-from manipart.domains.limits import MAX_VERTICES, check_size
+from manipart.domains.limits import MAX_FILLED_VOXELS, MAX_VERTICES, check_size
 from manipart.domains.surface.corners import widest_corner
 from manipart.laplacian.operator import Laplacian
 from manipart.pipeline.discretise import Resolution, coarser_resolutions, finer_resolution
@@ -29,15 +29,17 @@ def extrapolate(
 ) -> tuple[Extrapolation, list[str]]:
     """Follow the minimum ``solution`` to two more resolutions, and extrapolate its energy.
 
-    A named domain is the finest of the three if it has the vertices for that.
-    Any other surface is the coarsest, and is subdivided twice.
+    A named domain or a solid is the finest of the three if it has coarser copies with enough
+    vertices. Any other domain is the coarsest, and is subdivided twice.
     """
     if not solution.state.eigenvalues.any():
         return Extrapolation(0.0, 0.0, None), []
     solved = task.solved
     fewest = solved.laplacian.scaled_count(_FEWEST_VERTICES_PER_CELL) * task.k
-    has_levels = task.levels and solution.counted.all()
-    coarser = coarser_resolutions(solved, task.model, fewest, 2) if has_levels else []
+    has_copies = task.levels or (solved.solid is not None and solved.whole.density is None)
+    coarser = []
+    if has_copies and solution.counted.all():
+        coarser = coarser_resolutions(solved, task.model, fewest, 2)
     notes = []
     if len(coarser) == 2:
         spacings, states = _follow_down(task, solution.state, coarser, workers)
@@ -48,8 +50,8 @@ def extrapolate(
     noise = _SOLVER_ERROR if task.p < np.inf else _SOLVER_ERROR_OF_MAXIMUM
     energies = [state.energy for state in states]
     undone = [state.undone for state in states]
-    assert solved.surface is not None
-    limit = richardson(spacings, energies, noise, undone, widest_corner(solved.surface))
+    corner = 0.0 if solved.surface is None else widest_corner(solved.surface)
+    limit = richardson(spacings, energies, noise, undone, corner)
     if not all(state.converged for state in states):
         notes.append(
             "a descent behind the extrapolation used up its budget, so the error estimate "
@@ -75,7 +77,8 @@ def _follow_up(task: Task, solution: Solution, workers: Workers) -> tuple[list[f
     """The same for two finer copies. Pieces that only join a cell are left out of them."""
     coarse = task.solved
     finest_n = 4**coarse.domain.dimension * coarse.whole.n
-    check_size(finest_n, MAX_VERTICES, "vertices", "the mesh to extrapolate from")
+    most = MAX_VERTICES if coarse.solid is None else MAX_FILLED_VOXELS
+    check_size(finest_n, most, "vertices", "the mesh to extrapolate from")
     state = solution.state
     counted = solution.counted
     spacings = [1.0]

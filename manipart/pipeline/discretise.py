@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 from manipart.domains.domain import Copy, Domain
 from manipart.domains.graph import Graph
 from manipart.domains.limits import MAX_VERTICES
+from manipart.domains.solid.solid import Solid
 from manipart.domains.surface.refining import Refinement, refine, stretched_sides
 from manipart.domains.surface.surface import Surface
 from manipart.laplacian.coarsening import Level
@@ -18,6 +19,7 @@ from manipart.laplacian.features import feature_laplacian, ranked_laplacian
 from manipart.laplacian.graph import edge_laplacian, graph_laplacian
 from manipart.laplacian.operator import Laplacian
 from manipart.laplacian.regions import region_levels
+from manipart.laplacian.voxels import dirichlet_laplacian, neumann_laplacian
 from manipart.pipeline.check import Model
 from manipart.solvers import tuning
 
@@ -41,6 +43,9 @@ def discretise(domain: Domain, model: Model, density: np.ndarray | None = None) 
         free = np.arange(domain.n)  # a named domain's own order is a good one
         if domain.domain is None:
             free = _local_order(whole, _order_by_faces(domain))
+    elif isinstance(domain, Solid):
+        whole = neumann_laplacian(domain)
+        free = np.arange(domain.n)
     else:
         assert isinstance(domain, Graph)
         whole = _graph_laplacian(domain, model)
@@ -49,6 +54,8 @@ def discretise(domain: Domain, model: Model, density: np.ndarray | None = None) 
         whole = whole.weighted(density)
     if model.boundary == "dirichlet":
         free = free[~domain.on_boundary[free]]
+        if isinstance(domain, Solid):  # its boundary passes between the vertices
+            return Discretisation(domain, whole, free, dirichlet_laplacian(domain, whole, free))
     return Discretisation(domain, whole, free, whole.restrict(free))
 
 
@@ -105,7 +112,7 @@ def own_levels(finest: Discretisation, model: Model, fewest: int) -> list[Level]
             ratio = finest.whole.mass.sum() / coarse.whole.mass.sum()
             laplacian = replace(laplacian, mass=laplacian.mass * ratio ** (2 / laplacian.dimension))
         levels.append(Level(laplacian, lift))
-    if model.laplacian == "cotangent":  # a domain with fine detail has no copy that is very coarse
+    if model.is_continuum:  # a domain with fine detail has no copy that is very coarse
         levels += region_levels(levels[-1].laplacian, fewest)[1:]
     return levels
 
@@ -118,7 +125,7 @@ def _is_cut_apart(coarse: Discretisation, fine: Discretisation) -> bool:
 
 
 def _between_free(copy: Copy, fine: Discretisation, coarse: Discretisation) -> csr_array:
-    if len(fine.free) == fine.whole.n:  # a named domain is not reordered
+    if all(len(each.free) == each.whole.n for each in (fine, coarse)):  # neither is reordered
         return copy.interpolation
     return copy.interpolation[fine.free][:, coarse.free]
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from manipart.domains.graph import Graph
+from manipart.domains.nearest import nearest_from_afar
 from manipart.domains.surface.attributes import CORNER, DATA, FACE, Array, on_vertices
 from manipart.domains.surface.masking import masked
 from manipart.domains.surface.mesh import Mesh
@@ -22,6 +23,8 @@ def with_mask(source: Source, given: Any) -> Source:
     """What the mask ``given`` keeps of ``source``; all of it if that is None."""
     if given is None:
         return source
+    if source.solid is not None:
+        raise ValueError("a solid takes no mask; give the voxels to split as the source instead")
     values, name = _values(given, "mask", source)
     if (wrong := np.flatnonzero((values != 0) & (values != 1))).size:
         raise ValueError(
@@ -70,6 +73,9 @@ def load_density(given: Any, source: Source) -> np.ndarray | None:
             f"{name} runs from {used.min():g} to {used.max():g}; a density must lie between "
             f"{least:g} and {most:g}, and vary by a factor of at most {_DENSITY_CONTRAST:g}"
         )
+    if source.filled is not None and source.filled.mesh is not None:
+        assert source.solid is not None
+        return used[nearest_from_afar(source.filled.mesh.points[listed], source.solid.points)]
     return np.bincount(vertex_map[listed], used) / np.bincount(vertex_map[listed])
 
 
@@ -85,7 +91,7 @@ def _values(given: Any, role: str, source: Source) -> tuple[np.ndarray, str]:
     else:
         name = f"the {role} {os.fspath(given)!r}"
         values = _named_array(os.fspath(given), role, source)
-    if values.shape not in ((n,), (n, 1)):
+    if values.shape not in ((n,), (n, 1), source.label_shape):
         held = f"{len(values):,} values" if values.ndim == 1 else f"the shape {values.shape}"
         raise ValueError(f"{name} has {held}, but {source.name} has {n:,} vertices; give one each")
     return values.ravel().astype(float), name
@@ -101,7 +107,8 @@ def _as_floats(given: Any, name: str) -> np.ndarray:
 
 
 def _named_array(name: str, role: str, source: Source) -> np.ndarray:
-    mesh = None if source.origin is None else source.origin.mesh
+    listed = source.origin or source.filled
+    mesh = None if listed is None else listed.mesh
     names = [] if mesh is None else mesh.attributes.named(DATA)
     # glTF puts an underscore before the name of any array of one's own, and often capitals in it.
     alike = [each for each in names if each.lower().lstrip("_") == name.lower().lstrip("_")]

@@ -6,7 +6,10 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from manipart.analysis.bound import bounded_domain, bounding_eigenvalues
-from manipart.analysis.cells import cell_masses, confidence, dirichlet_energy, measure_cells
+from manipart.analysis.cells import cell_masses, confidence, dirichlet_energy, measure_cells, measure_solid_cells
+from manipart.analysis.json_object import JsonObject
+from manipart.analysis.solids.sampling import sample
+from manipart.domains.solid.foam import Foam
 from manipart.analysis.extrapolation import limit_domain
 from manipart.analysis.poor_cells import notes_on_poor_cells
 from manipart.domains.surface.cutting import Labelling
@@ -14,7 +17,7 @@ from manipart.pipeline import continuum
 from manipart.pipeline.carrying import carry_back, onto_boundary
 from manipart.pipeline.check import objective_name
 from manipart.pipeline.solve import Task
-from manipart.result import Frames, GraphSupport, Partition, Support, SurfaceSupport
+from manipart.result import Frames, GraphSupport, Partition, SolidSupport, Support, SurfaceSupport
 from manipart.solvers import tuning
 from manipart.solvers.pieces.solving import Solution
 from manipart.solvers.state import State, objective
@@ -66,16 +69,24 @@ def finish(
     if given.whole.is_graph:
         notes += notes_on_poor_cells(given.whole, labels, task.fixed, k)
     vertex_map = source.vertex_map
-    cells, junctions = measure_cells(
-        given, vertex_map, labels, height, state.eigenvalues, labelling
-    )
+    lead = confidence(labels, margin[:n] * (height > 0), k)
+    listed = np.append(labels, -1).astype(np.int64)[vertex_map]
+    junctions: list[JsonObject] = []
+    foam = None
+    if given.solid is None:
+        cells, junctions = measure_cells(
+            given, vertex_map, labels, height, state.eigenvalues, labelling
+        )
+    else:
+        foam = Foam.of(given.solid, labels, amplitude, margin)
+        _interpolate_on_mesh(task, foam, listed)
+        cells = measure_solid_cells(given, foam, listed, height[vertex_map], state.eigenvalues)
     if task.equal_area or solved.whole.density is not None:
         masses = cell_masses(solved, solved_labels, margin, k)
         notes += _notes_on_unequal_areas(task, masses)
         if solved.whole.density is not None:
             for cell, mass in zip(cells, masses.tolist(), strict=True):
                 cell["mass"] = mass
-    lead = confidence(labels, margin[:n] * (height > 0), k)
 
     on_request: dict[str, Any] = {}
     if bound and labelling is not None:
@@ -83,7 +94,7 @@ def finish(
         u = solved.spread(state.margin) * counted
         quotients = bounding_eigenvalues(labelling, u, k, boundary)
         on_request["upper_bound"] = objective(quotients, task.p)
-        on_request["bound_domain"] = bounded_domain(source.named, boundary)
+        on_request["bound_domain"] = bounded_domain(labelling.surface.domain, boundary)
     if extrapolate:
         limit, remarks = continuum.extrapolate(task, solution, workers)
         on_request["extrapolated"] = limit.value
@@ -91,8 +102,8 @@ def finish(
         on_request["limit_domain"] = limit_domain(source.named)
         notes += remarks
     return Partition(
-        labels=np.append(labels, -1).astype(np.int64)[vertex_map],
-        confidence=np.append(lead, 0)[vertex_map],
+        labels=listed.reshape(source.label_shape),
+        confidence=np.append(lead, 0)[vertex_map].reshape(source.label_shape),
         cells=cells,
         junctions=junctions,
         method=task.method,
@@ -111,10 +122,20 @@ def finish(
             **vars(task.model),
             "objective": objective_name(task.p),
             **({"equal_area": True} if task.equal_area else {}),
+            **({} if foam is None else {"spacing": foam.grid.spacing.tolist()}),
         },
-        _support=_support(task, solution, labelling),
+        _support=_support(task, solution, labelling or foam),
         **on_request,
     )
+
+
+def _interpolate_on_mesh(task: Task, foam: Foam, listed: np.ndarray) -> None:
+    """Give a mesh's free vertices the cell that they are in, in place of their voxel's."""
+    filled = task.source.filled
+    if filled is not None and filled.mesh is not None:
+        listed[filled.is_listed] = sample(foam, filled.mesh.points[filled.is_listed])[0]
+        if (pins := task.listed_fixed) is not None:
+            listed[pins >= 0] = pins[pins >= 0]
 
 
 def _notes_on_missed_cells(missed: int) -> list[str]:
@@ -129,7 +150,8 @@ def _notes_on_unequal_areas(task: Task, masses: np.ndarray) -> list[str]:
     ratios = masses / masses.mean()
     if not task.equal_area or np.abs(ratios - 1).max() <= tuning.EQUAL_AREAS:
         return []
-    sizes = "areas" if task.solved.whole.density is None else "masses"
+    sizes = "areas" if task.solved.solid is None else "volumes"
+    sizes = sizes if task.solved.whole.density is None else "masses"
     return [
         f"the {sizes} could not be made equal: they run from {ratios.min():.3f} to "
         f"{ratios.max():.3f} of their mean"
@@ -155,7 +177,7 @@ def _notes_on_stopping(task: Task, state: State) -> list[str]:
     ]
 
 
-def _support(task: Task, solution: Solution, labelling: Labelling | None) -> Support:
+def _support(task: Task, solution: Solution, cells: Labelling | Foam | None) -> Support:
     source = task.source
     frames = _frames(task, solution.state)
     if source.graph is not None:
@@ -165,12 +187,15 @@ def _support(task: Task, solution: Solution, labelling: Labelling | None) -> Sup
         if source.mask is not None:
             states = csr_array(diags_array(source.mask.astype(float)) @ states)
         return GraphSupport(source.listed_graph, states, frames)
-    assert source.origin is not None and labelling is not None
-    return SurfaceSupport(source.origin, labelling, frames)
+    if (filled := source.filled) is not None:
+        assert isinstance(cells, Foam)
+        return SolidSupport(cells, filled.solid.skin, filled.mesh, filled.image, frames)
+    assert source.origin is not None and isinstance(cells, Labelling)
+    return SurfaceSupport(source.origin, cells, frames)
 
 
 def _frames(task: Task, state: State) -> Frames | None:
-    """The frames of an animation: on the solved surface, or on all vertices of a graph."""
+    """The frames of an animation: on the solved surface or solid, or on all vertices of a graph."""
     if not state.frames:
         return None
     frames = [onto_boundary(task.solved, each.labels, each.margin) for each in state.frames]

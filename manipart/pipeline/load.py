@@ -1,4 +1,4 @@
-"""The first step: from anything that a user may pass to a surface or a graph."""
+"""The first step: from anything that a user may pass to a surface, a solid or a graph."""
 
 import os
 from dataclasses import dataclass, replace
@@ -10,11 +10,14 @@ import numpy as np
 
 from manipart.domains.domain import Domain
 from manipart.domains.graph import Graph, Samples
-from manipart.domains.named import NamedDomain, from_name, known_names
+from manipart.domains.named import Named, from_name, known_names
+from manipart.domains.solid.filled import Filled, of_image
+from manipart.domains.solid.solid import Solid
 from manipart.domains.surface.cleaning import clean
 from manipart.domains.surface.mesh import Cleaned, as_is
 from manipart.domains.surface.surface import Surface
 from manipart.io.graphs.reading import GRAPH_ENDINGS, as_graph, is_graph_file, read_graph
+from manipart.io.images import NIFTI, as_voxels, read_voxels
 from manipart.io.labels import read_labels
 from manipart.io.meshes.convert import as_mesh
 from manipart.io.meshes.reading import MESH_ENDINGS, is_mesh_file, read_mesh
@@ -22,7 +25,7 @@ from manipart.io.meshes.reading import MESH_ENDINGS, is_mesh_file, read_mesh
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """A cleaned mesh or a graph, with a name for messages and the file it came from.
+    """A cleaned mesh, a solid or a graph, with a name for messages and the file it came from.
 
     Attributes
     ----------
@@ -42,11 +45,12 @@ class Source:
     unmasked: Graph | None = None
     remarks: tuple[str, ...] = ()
     hides_inner_pieces: bool = True
+    filled: Filled | None = None
 
     @property
     def domain(self) -> Domain:
         """What is split."""
-        domain = self.surface or self.graph
+        domain = self.surface or self.solid or self.graph
         assert domain is not None
         return domain
 
@@ -55,17 +59,29 @@ class Source:
         return None if self.origin is None else self.origin.surface
 
     @property
+    def solid(self) -> Solid | None:
+        return None if self.filled is None else self.filled.solid
+
+    @property
     def has_faces(self) -> bool:
         return self.surface is not None and len(self.surface.faces) > 0
 
     @property
+    def is_continuum(self) -> bool:
+        """Whether it fills an area or a volume, as a cloud or a graph does not."""
+        return self.has_faces or self.solid is not None
+
+    @property
     def has_boundary(self) -> bool:
+        if self.solid is not None:
+            return self.solid.period is None
         return bool(self.domain.on_boundary.any())
 
     @property
-    def named(self) -> NamedDomain | None:
+    def named(self) -> Named | None:
         """The named domain that it is a mesh of, if any."""
-        return None if self.surface is None else self.surface.domain
+        meshed = self.surface or self.solid
+        return None if meshed is None else meshed.domain
 
     @property
     def samples(self) -> Samples | None:
@@ -77,6 +93,8 @@ class Source:
         """(n,) the solved vertex of each listed one, or -1."""
         if self.origin is not None:
             return self.origin.vertex_map
+        if self.filled is not None:
+            return self.filled.vertex_map
         assert self.graph is not None
         solved = np.arange(self.graph.n) if self.samples is None else self.samples.of_row
         if self.mask is None:
@@ -84,6 +102,12 @@ class Source:
         everywhere = np.full(len(self.mask), -1)
         everywhere[self.mask] = solved
         return everywhere
+
+    @property
+    def label_shape(self) -> tuple[int, ...]:
+        """That of an array with a label for each listed vertex. A mask of voxels has three axes."""
+        image = self.filled and self.filled.image
+        return image.shape if image else self.vertex_map.shape
 
     @property
     def listed_graph(self) -> Graph:
@@ -101,6 +125,8 @@ class Source:
     def notes(self) -> list[str]:
         if self.origin is not None:
             return [*self.origin.repairs, *self.origin.mesh.attributes.notes, *self.remarks]
+        if self.filled is not None:
+            return [*self.filled.notes, *self.remarks]
         assert self.graph is not None
         notes = [*self.graph.notes, *self.remarks]
         if self.samples is not None and (repeats := self.graph.n - len(self.samples.points)):
@@ -135,6 +161,10 @@ def _load(source: Any, truth: str | None, weld: float) -> Source:
         if named is None:
             return _read(name, truth, weld)
         source = named
+    if isinstance(source, Solid):
+        return Source(str(source.domain or "the solid"), filled=Filled(source))
+    if (voxels := as_voxels(source)) is not None:
+        return Source("the mask", filled=of_image(*voxels, "the mask"))
     if isinstance(source, Surface):
         if source.domain is not None or source.period is not None:
             return Source(str(source.domain or "the surface"), as_is(source))
@@ -145,7 +175,8 @@ def _load(source: Any, truth: str | None, weld: float) -> Source:
         return Source("the graph" if graph.features is None else "the table", graph=graph)
     raise ValueError(
         f"cannot partition a {type(source).__name__}; give a file name, a named domain, a "
-        "mesh, (vertices, faces), sparse weights, a NetworkX graph or an array of features"
+        "mesh, (vertices, faces), sparse weights, a NetworkX graph, or an array of features or "
+        "of voxels"
     )
 
 
@@ -156,10 +187,12 @@ def _read(name: str, truth: str | None, weld: float) -> Source:
         if not has_drive and (":" in name or not Path(name).suffix):
             raise ValueError(f"unknown source {name!r}: it is no file, and none of {known_names()}")
         raise ValueError(f"{name}: no such file; check the path")
+    if (voxels := read_voxels(name)) is not None:
+        return Source(name, path=path, filled=of_image(*voxels, name))
     if is_graph_file(name) and not is_mesh_file(name):
         return Source(name, graph=read_graph(name, truth), path=path)
     if os.path.isfile(name) and os.access(name, os.R_OK) and not is_mesh_file(name):
-        known = ", ".join(MESH_ENDINGS + GRAPH_ENDINGS)
+        known = ", ".join((*MESH_ENDINGS, NIFTI, *GRAPH_ENDINGS))
         raise ValueError(f"cannot read {name}: its ending is unknown; convert it to one of {known}")
     mesh = read_mesh(name)
     try:
@@ -170,16 +203,16 @@ def _read(name: str, truth: str | None, weld: float) -> Source:
 
 def load_labels(given: Any, role: str, source: Source, k: int | None) -> np.ndarray:
     """Labels for the solved vertices, from a file or an array with one for each listed vertex."""
-    return _on_solved(_listed_labels(given, role, source, k), source.vertex_map)
+    return _on_solved(listed_labels(given, role, source, k), source)
 
 
 def load_fixed(given: Any, source: Source, k: int) -> tuple[np.ndarray, tuple[str, ...]]:
     """Fixed labels as from `load_labels`, and a note on any that the mask leaves out."""
-    labels = _listed_labels(given, "fixed", source, k)
+    labels = listed_labels(given, "fixed", source, k)
     vertex_map = source.vertex_map
-    solved = _on_solved(labels, vertex_map)
+    solved = _on_solved(labels, source)
     clashes = np.flatnonzero((vertex_map >= 0) & (labels >= 0) & (solved[vertex_map] != labels))
-    if clashes.size:
+    if clashes.size and source.solid is None:  # a voxel may well hold vertices of two cells
         raise ValueError(
             f"{_name(given, 'fixed')} fixes vertex {clashes[0]} and another at the same point to "
             "different cells; free one of them with -1"
@@ -192,18 +225,22 @@ def _name(given: Any, role: str) -> str:
     return os.fspath(given) if isinstance(given, str | os.PathLike) else role
 
 
-def _listed_labels(given: Any, role: str, source: Source, k: int | None) -> np.ndarray:
+def listed_labels(given: Any, role: str, source: Source, k: int | None) -> np.ndarray:
+    """(n,) the labels in a file or an array, checked against ``source``."""
     is_file = isinstance(given, str | os.PathLike)
     name = _name(given, role)
     if role == "init" and is_file and not Path(name).suffix and not os.path.lexists(name):
         raise ValueError(f"init must be voronoi, random or a labels file, not {name!r}")
     labels = read_labels(given) if is_file else np.asarray(given)
     vertex_map = source.vertex_map
-    if labels.shape != vertex_map.shape:
+    if is_file and labels.size == max(labels.shape):  # a column, however many axes it has
+        labels = labels.ravel()
+    if labels.shape not in (vertex_map.shape, source.label_shape):
         held = f"{len(labels)} labels" if labels.ndim == 1 else f"shape {labels.shape}"
         raise ValueError(
             f"{name} has {held}, but {source.name} has {len(vertex_map)} vertices; give one each"
         )
+    labels = labels.ravel()
     if labels.dtype.kind not in "biuf" or not (labels == np.round(labels.astype(float))).all():
         raise ValueError(f"{name} must hold whole numbers; use -1 where there is no label")
     top = 2**31 - 1 if k is None else k - 1
@@ -215,8 +252,9 @@ def _listed_labels(given: Any, role: str, source: Source, k: int | None) -> np.n
     return labels
 
 
-def _on_solved(labels: np.ndarray, vertex_map: np.ndarray) -> np.ndarray:
+def _on_solved(labels: np.ndarray, source: Source) -> np.ndarray:
+    vertex_map = source.vertex_map
     listed = np.flatnonzero((vertex_map >= 0) & (labels >= 0))[::-1]  # the first copy wins
-    solved = np.full(vertex_map.max() + 1, -1, np.int32)
+    solved = np.full(source.domain.n, -1, np.int32)
     solved[vertex_map[listed]] = labels[listed]
     return solved

@@ -14,7 +14,7 @@ from manipart.laplacian.discretisation import Discretisation
 from manipart.pipeline.carrying import onto_boundary
 from manipart.pipeline.check import Model
 from manipart.pipeline.discretise import discretise, own_levels, refinement_for
-from manipart.pipeline.load import Source, load_fixed
+from manipart.pipeline.load import Source, listed_labels, load_fixed
 from manipart.solvers import tuning
 from manipart.solvers.hierarchy import fewest_vertices
 from manipart.solvers.pieces.solving import Solution, solve_pieces
@@ -37,6 +37,7 @@ class Task:
     levels : a named domain's own coarse levels of ``solved``, if it can make them.
     equal_area : whether the cells must have equal areas or, with a density, masses.
     shadow : if some pieces lie inside others, the free vertex whose label each free vertex takes.
+    listed_fixed : ``fixed`` as it was given, on the source's own vertices.
     """
 
     source: Source
@@ -53,6 +54,7 @@ class Task:
     notes: list[str]
     equal_area: bool = False
     shadow: np.ndarray | None = None
+    listed_fixed: np.ndarray | None = None
 
     def solve(
         self,
@@ -112,6 +114,7 @@ def prepare(
     pins = np.full(given.whole.n, -1, np.int32)
     if fixed is not None:
         pins, ignored = load_fixed(fixed, source, k)
+        fixed = listed_labels(fixed, "fixed", source, k)
         check_fixed(pins, given, k)
         source = source.with_remarks(ignored)
     notes = source.notes + _idle_options(given, model)
@@ -145,7 +148,7 @@ def prepare(
     notes += remarks
     meshes = given, solved, parent_face
     return Task(
-        source, model, k, method, p, alpha, *meshes, pins, levels, notes, equal_area, shadow
+        source, model, k, method, p, alpha, *meshes, pins, levels, notes, equal_area, shadow, fixed
     )
 
 
@@ -169,8 +172,10 @@ def _shadow(
 def _idle_options(given: Discretisation, model: Model) -> list[str]:
     """Notes on options that will not do what was probably meant."""
     notes = []
-    if model.boundary == "dirichlet" and len(given.free) == given.whole.n:
-        notes.append("the surface is closed, so the Dirichlet boundary has no effect")
+    is_closed = len(given.free) == given.whole.n and not given.laplacian.leak.any()
+    if model.boundary == "dirichlet" and is_closed:
+        kind = "surface" if given.solid is None else "solid"
+        notes.append(f"the {kind} is closed, so the Dirichlet boundary has no effect")
     if model.laplacian == "kernel" and (alone := np.mean(given.whole.degree == 0)) > 0.1:
         notes.append(f"{alone:.0%} of the vertices are out of the kernel's reach; raise sigma2")
     return notes
@@ -179,6 +184,11 @@ def _idle_options(given: Discretisation, model: Model) -> list[str]:
 def check_k(k: Any, source: Source, given: Discretisation, refinable: bool) -> int:
     """``k``, if the source has room for that many cells."""
     n = given.whole.n if refinable else len(given.free)
+    if given.solid is not None and (not isinstance(k, int | np.integer) or k > n):
+        raise ValueError(
+            f"k={k!r} is not possible: the grid has {n:,} voxels inside {source.subject}, and k "
+            "must be a whole number no larger; lower k, or use a finer grid"
+        )
     if n == 0:
         raise ValueError(
             f"every vertex of {source.subject} is on the Dirichlet boundary; subdivide it"

@@ -1,4 +1,4 @@
-"""The named domains. The module ``NAME`` holds the class ``Name``, a `NamedDomain`.
+"""The named domains. The module ``NAME`` holds the class ``Name``, a `Named`.
 
 A module whose name starts with an underscore holds what several of them share. This file imports
 none of them, so that ``--help`` can list their names without loading NumPy.

@@ -1,11 +1,30 @@
 """A mesh as its file lists it, and the map from it to the surface that is solved."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from manipart.domains.surface.attributes import Attributes
 from manipart.domains.surface.surface import Surface
+
+
+class Elements(NamedTuple):
+    """The cells of a volume mesh, as VTK holds them.
+
+    Attributes
+    ----------
+    types : (c,) VTK's number for the kind of each.
+    nodes, offsets : those of cell i are ``nodes[offsets[i] : offsets[i + 1]]``.
+    bounding : for each listed face, whether it bounds a solid cell, and is no sheet beside them.
+    arrays : by name, with a row for each cell.
+    """
+
+    types: np.ndarray
+    nodes: np.ndarray
+    offsets: np.ndarray
+    bounding: np.ndarray
+    arrays: dict[str, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +39,7 @@ class Mesh:
     attributes : on its vertices, its listed faces, and the corners of its triangles.
     twins : (n,) or None. A vertex in no face takes the label of its twin, which the reader knows
         to lie at the same place. Any other vertex is its own twin.
+    elements : those of a volume mesh, whose boundary the faces are.
     """
 
     points: np.ndarray
@@ -27,6 +47,7 @@ class Mesh:
     face_index: np.ndarray
     attributes: Attributes = field(default_factory=Attributes, kw_only=True)
     twins: np.ndarray | None = field(default=None, kw_only=True)
+    elements: Elements | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from manipart.domains.surface.attributes import (
     without_needless_corners,
 )
 from manipart.domains.surface.cleaning import check_area
-from manipart.domains.surface.mesh import Mesh
+from manipart.domains.surface.mesh import Elements, Mesh
 from manipart.domains.surface.polygons import MAX_CORNERS, triangulate
 from manipart.domains.surface.welding import weld_soup
 from manipart.io.meshes.colours import shows_cells
@@ -35,7 +35,7 @@ class Listing(NamedTuple):
     attributes : an array of corners has a row for each of ``corners``.
     element : where the faces are pieces of the source's curved ones, the one that each is part of.
         Arrays of faces then have a row for each of those.
-    twins : as in `Mesh`.
+    twins, elements : as in `Mesh`.
     """
 
     points: np.ndarray
@@ -46,6 +46,7 @@ class Listing(NamedTuple):
     attributes: Attributes = Attributes()
     element: np.ndarray | None = None
     twins: np.ndarray | None = None
+    elements: Elements | None = None
 
 
 def from_table(points: np.ndarray, faces: np.ndarray, *, soup: bool = False) -> Listing:
@@ -99,7 +100,7 @@ def to_mesh(listing: Listing) -> Mesh:
         check_claim(len(mesh.points))
     check_area(mesh)
     attributes = without_needless_corners(attributes, mesh.triangles, len(mesh.points))
-    return replace(mesh, attributes=attributes, twins=listing.twins)
+    return replace(mesh, attributes=attributes, twins=listing.twins, elements=listing.elements)
 
 
 def _check_coordinates(points: np.ndarray, listing: Listing) -> None:

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from manipart.domains.surface.attributes import Array, Attributes, Material, Texture
+from manipart.domains.surface.mesh import Elements
 from manipart.io.meshes.listing import Listing
 
 _SHAPE = ("points", "corners", "counts", "element", "twins")
+_ELEMENTS = ("types", "nodes", "offsets", "bounding")
 
 
 def packed(attributes: Attributes) -> dict[str, np.ndarray]:
@@ -54,14 +56,33 @@ def unpacked(arrays: Mapping[str, np.ndarray]) -> Attributes:
     )
 
 
+def packed_elements(elements: Elements | None) -> dict[str, np.ndarray]:
+    """The arrays that hold a volume mesh's ``elements``."""
+    if elements is None:
+        return {}
+    arrays = {f"element_{name}": getattr(elements, name) for name in _ELEMENTS}
+    arrays["element_names"] = np.array(list(elements.arrays), str)
+    return arrays | {f"element_{at}": each for at, each in enumerate(elements.arrays.values())}
+
+
+def unpacked_elements(arrays: Mapping[str, np.ndarray]) -> Elements | None:
+    if "element_types" not in arrays:
+        return None
+    types, nodes, offsets, bounding = (arrays[f"element_{name}"] for name in _ELEMENTS)
+    names = arrays["element_names"].tolist()
+    named = {name: arrays[f"element_{at}"] for at, name in enumerate(names)}
+    return Elements(types, nodes, offsets, bounding, named)
+
+
 def packed_listing(listing: Listing) -> dict[str, np.ndarray]:
     """The arrays that hold a listing which counts from 0 and is no soup."""
     shape = {name: getattr(listing, name) for name in _SHAPE}
     arrays = {name: values for name, values in shape.items() if values is not None}
+    arrays |= packed_elements(listing.elements)
     return arrays | packed(listing.attributes) | {"notes": np.array(listing.attributes.notes, str)}
 
 
 def unpacked_listing(arrays: Mapping[str, np.ndarray]) -> Listing:
     shape: dict[str, Any] = {name: arrays[name] for name in _SHAPE if name in arrays}
     attributes = replace(unpacked(arrays), notes=tuple(arrays["notes"].tolist()))
-    return Listing(**shape, attributes=attributes)
+    return Listing(**shape, attributes=attributes, elements=unpacked_elements(arrays))

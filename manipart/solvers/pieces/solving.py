@@ -219,6 +219,8 @@ def _notes_on_pieces(
         notes.append(f"vertices with no edge get label -1: {isolated} of {laplacian.n}")
     if len(members) > 1:
         kind, rule = ("graph", "as clusters") if laplacian.is_graph else ("surface", "by area")
+        if laplacian.dimension == 3:
+            kind, rule = "solid", "by volume"
         counts = [str(len(piece.cells)) for piece in solved]
         listed = ", ".join(counts if len(counts) <= 12 else [*counts[:12], "..."])
         note = f"the {kind} has {len(members)} pieces, which share the cells {rule} ({listed})"

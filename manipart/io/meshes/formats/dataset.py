@@ -15,8 +15,9 @@ from manipart.domains.surface.attributes import (
     Attributes,
     unused_name,
 )
+from manipart.domains.surface.mesh import Elements
 from manipart.io.meshes.formats.curved import Curved, curved_cells, through_all_nodes
-from manipart.io.meshes.formats.volumes import faces_of, grid_surface, twins_in_faces
+from manipart.io.meshes.formats.volumes import cell_nodes, faces_of, grid_surface, twins_in_faces
 from manipart.io.meshes.listing import Listing, check_claim
 
 _COLOUR_NAMES = ("rgb", "rgba", "color", "colors", "colour", "colours")
@@ -58,7 +59,20 @@ def from_grid(grid: Any, curved: list[Curved]) -> Listing:
         attributes=_attributes(grid, faces.cells),
         element=element,
         twins=twins_in_faces(points, corners) if of_solid.any() else None,
+        elements=_elements(grid, is_solid[faces.cells]) if of_solid.any() else None,
     )
+
+
+def _elements(grid: Any, bounding: np.ndarray) -> Elements:
+    """A polyhedron is kept as the hull of its nodes."""
+    import pyvista as pv
+
+    types = np.array(grid.celltypes)
+    types[types == pv.CellType.POLYHEDRON] = pv.CellType.CONVEX_POINT_SET
+    nodes, offsets = cell_nodes(grid)
+    arrays = {name: np.array(values) for name, values in grid.cell_data.items()}
+    arrays = {name: values for name, values in arrays.items() if values.dtype.kind in "biuf"}
+    return Elements(types, nodes.copy(), offsets.copy(), bounding, arrays)
 
 
 def _attributes(dataset: Any, cells: np.ndarray) -> Attributes:

@@ -1,0 +1,1 @@
+"""The cells of a solid: their figures, and their closed meshes."""

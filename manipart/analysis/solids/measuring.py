@@ -1,0 +1,80 @@
+"""The volumes and the skins of a solid's cells, from where the interfaces cross the grid's edges.
+
+The edges along one axis sample an interface's shadow on the plane across it. Each axis counts by
+the square of the normal's component along it, so the three add up to one.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from manipart.domains.solid.solid import Solid
+from manipart.domains.vectors import norms
+
+
+class _Crossings(NamedTuple):
+    """The edges along one axis whose ends are in different cells.
+
+    Attributes
+    ----------
+    areas : of the walls that they pass through.
+    overhang : how far past the wall the interface is.
+    cosine : between the edge and the interface's normal.
+    """
+
+    before: np.ndarray
+    after: np.ndarray
+    areas: np.ndarray
+    overhang: np.ndarray
+    cosine: np.ndarray
+
+
+def volumes(
+    solid: Solid, labels: np.ndarray, margin: np.ndarray, k: int, density: np.ndarray | None = None
+) -> np.ndarray:
+    """(k,) each cell's volume up to the interfaces, times any ``density`` (n,)."""
+    weight = np.ones(solid.n) if density is None else density
+    totals = _totals(labels, solid.filled * solid.grid.voxel_volume * weight, k)
+    for before, after, areas, overhang, cosine in _crossings(solid, labels, margin):
+        gained = areas * overhang * cosine**2 * (weight[before] + weight[after]) / 2
+        totals += _totals(labels[before], gained, k) - _totals(labels[after], gained, k)
+    return totals
+
+
+def skins(solid: Solid, labels: np.ndarray, margin: np.ndarray, k: int) -> np.ndarray:
+    """(k,) the area of each cell's interfaces, and of its part of the solid's own skin."""
+    totals = _totals(labels, solid.skin_areas, k)
+    for before, after, areas, _, cosine in _crossings(solid, labels, margin):
+        totals += _totals(labels[before], areas * cosine, k)
+        totals += _totals(labels[after], areas * cosine, k)
+    return totals
+
+
+def _totals(labels: np.ndarray, values: np.ndarray, k: int) -> np.ndarray:
+    return np.bincount(labels + 1, values, k + 1)[1:].astype(float)
+
+
+def _crossings(solid: Solid, labels: np.ndarray, margin: np.ndarray) -> Iterator[_Crossings]:
+    for axis, step in enumerate(solid.grid.spacing):
+        before, after, areas = solid.walls(axis)
+        crossed = labels[before] != labels[after]
+        before = before[crossed]
+        after = after[crossed]
+        rise = margin[before] + margin[after]
+        along = np.divide(margin[before], rise, np.full(len(rise), 0.5), where=rise > 0)
+        slope = (1 - along[:, None]) * _slopes(solid, labels, margin, before)
+        slope -= along[:, None] * _slopes(solid, labels, margin, after)
+        slope[:, axis] = rise / step
+        cosine = np.divide(rise / step, norms(slope), np.ones(len(rise)), where=norms(slope) > 0)
+        yield _Crossings(before, after, areas[crossed], (along - 0.5) * step, cosine)
+
+
+def _slopes(solid: Solid, labels: np.ndarray, margin: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """(c, 3) the gradient at each vertex ``at`` of its cell's margin, negative in other cells."""
+    around = solid.neighbours[at]
+    own = at[:, None, None]
+    ends = np.where(around < 0, own, around)
+    signed = np.where(labels[ends] == labels[own], margin[ends], -margin[ends])
+    steps = np.maximum((around >= 0).sum(axis=2), 1)
+    return (signed[..., 1] - signed[..., 0]) / steps / solid.grid.spacing

@@ -1,0 +1,20 @@
+"""``torus3:64``."""
+
+import numpy as np
+
+from manipart.domains.named import NamedSolid
+from manipart.domains.solid.grid import Grid
+from manipart.domains.solid.solid import Solid
+
+
+class Torus3(NamedSolid):
+    """The flat 3-torus: a cube of side 1, whose opposite faces are joined."""
+
+    least_size = 3
+    noun = "flat 3-torus"
+    default_boundary = "neumann"
+
+    def mesh(self) -> Solid:
+        (edges,) = self.size
+        self.check_voxels(edges**3)
+        return Solid(Grid((edges,) * 3, np.zeros(3), np.eye(3) / edges, wraps=True), domain=self)

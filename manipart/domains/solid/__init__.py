@@ -1,0 +1,1 @@
+"""Solids: a grid of voxels, and how much of each the solid fills."""

@@ -1,0 +1,143 @@
+"""A solid beside the source that it was made from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from manipart.domains.limits import MAX_FILLED_VOXELS, MAX_VOXELS, check_size
+from manipart.domains.solid.chords import thin_walls
+from manipart.domains.solid.enclosing import enclosed_volume
+from manipart.domains.solid.grid import Grid, grid_around
+from manipart.domains.solid.solid import Solid
+from manipart.domains.surface.mesh import Mesh
+from manipart.domains.surface.surface import Surface
+
+# A grid fills about this many voxels, or this many for each cell if that is more. A cell is then
+# at least sixteen steps wide, and the energy within about a per cent.
+_VOXELS = 150_000
+_VOXELS_PER_CELL = 4000
+# A thin-walled solid gets this many steps across its mean thickness,
+_STEPS_ACROSS = 4
+# unless the grid would then fill this many voxels, or have this many in all.
+_MOST_VOXELS = 1_000_000
+_MOST_IN_BOX = 30_000_000
+_THIN_VOXELS = 4  # thin walls that would cover fewer are only the tip of an edge
+_MOST_SHEAR = 1e-3  # the cosine between two axes of an image; more is no rounding
+
+
+class Image(NamedTuple):
+    """The array that a mask came in.
+
+    Attributes
+    ----------
+    first : the index in it of the grid's first voxel.
+    is_placed : whether it came with a spacing and a frame.
+    header : if it is from a NIfTI file, that file's header.
+    """
+
+    shape: tuple[int, ...]
+    first: tuple[int, ...] = (0, 0, 0)
+    is_placed: bool = False
+    header: bytes = b""
+
+    def entries(self, grid: Grid, voxels: np.ndarray) -> np.ndarray:
+        """Where ``voxels`` are in the flattened array."""
+        return np.ravel_multi_index(tuple((grid.indices(voxels) + self.first).T), self.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Filled:
+    """``solid``, and the ``mesh`` or the ``image`` whose vertices get the labels; or else its own.
+
+    Attributes
+    ----------
+    is_listed : (n,) which vertices of the mesh get one.
+    """
+
+    solid: Solid
+    mesh: Mesh | None = None
+    is_listed: np.ndarray | None = None
+    image: Image | None = None
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def vertex_map(self) -> np.ndarray:
+        """(n,) the solid's vertex at each of the source's, or -1."""
+        solid = self.solid
+        if self.mesh is not None:
+            found = np.full(len(self.mesh.points), -1)
+            inside = self.mesh.points[self.is_listed]
+            found[self.is_listed] = solid.grid.nearest(solid.voxels, inside)
+        elif self.image is not None:
+            found = np.full(self.image.shape, -1).ravel()
+            found[self.image.entries(solid.grid, solid.voxels)] = np.arange(solid.n)
+        else:
+            found = np.arange(solid.n)
+        return found
+
+
+def default_spacing(skin: Surface, k: int) -> float:
+    """The step of a grid for k cells inside ``skin``. The longest side has a multiple of four."""
+    volume = enclosed_volume(skin)
+    extent = np.ptp(skin.points, axis=0)
+    for_walls = max(2 * volume / skin.area / _STEPS_ACROSS, np.cbrt(volume / _MOST_VOXELS))
+    spacing = min(np.cbrt(volume / max(_VOXELS, _VOXELS_PER_CELL * k)), for_walls)
+    spacing = max(spacing, np.cbrt(volume / MAX_FILLED_VOXELS * 2))
+    # A voxel that the skin only touches costs as much as a full one.
+    spacing = max(spacing, np.sqrt(skin.area / max(2 * _MOST_VOXELS, _VOXELS_PER_CELL * k)))
+    while np.prod(np.ceil(extent / spacing)) > _MOST_IN_BOX:
+        spacing *= 1.05
+    return float(extent.max() / (4 * np.ceil(extent.max() / spacing / 4)))
+
+
+def inside_of(skin: Surface, spacing: float | np.ndarray, name: str) -> Solid:
+    """What ``skin`` encloses, on a grid with that ``spacing``."""
+    what = f"the grid of {name} at this spacing"
+    grid = grid_around(skin.points, spacing, what)
+    check_size(int(enclosed_volume(skin) / grid.voxel_volume), MAX_FILLED_VOXELS, "voxels", what)
+    return Solid(grid, skin)
+
+
+def notes_on_thin_walls(solid: Solid) -> tuple[str, ...]:
+    assert solid.enclosure is not None
+    area, thickness = thin_walls(solid.enclosure, solid.grid)
+    step = solid.grid.spacing.max()
+    if area < _THIN_VOXELS * step**2:
+        return ()
+    share = 100 * min(2 * area / solid.enclosure.area, 1)
+    return (
+        f"{share:.2g}% of the surface is on walls thinner than the grid's step of {step:.3g}, so "
+        f"the cells are rough there; the walls are about {thickness:.2g} thick, and a --spacing "
+        "below that resolves them",
+    )
+
+
+def of_image(values: np.ndarray, affine: np.ndarray | None, header: bytes, name: str) -> Filled:
+    """The voxels whose ``values`` are above 0. ``affine`` (4, 4) takes an index to its centre."""
+    check_size(values.size, MAX_VOXELS, "voxels", name)
+    if values.dtype.kind not in "biuf":
+        raise ValueError(f"{name} holds {values.dtype} values; a mask of voxels holds 0 and 1")
+    mask = np.ma.filled(values > 0, False)
+    if not (count := np.count_nonzero(mask)):
+        raise ValueError(f"{name} has no voxel above 0; set those that are to be split to 1")
+    check_size(int(count), MAX_FILLED_VOXELS, "voxels above 0", name)
+    spans = [np.flatnonzero(mask.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1))]
+    first = tuple(int(span[0]) for span in spans)
+    cropped = mask[tuple(slice(span[0], span[-1] + 1) for span in spans)].copy()
+    frame = np.eye(4) if affine is None else affine
+    steps = frame[:3, :3].T
+    centre = frame[:3, 3]
+    grid = Grid(cropped.shape, centre + (np.array(first) - 0.5) @ steps, steps)
+    notes = []
+    if values.dtype.kind != "b" and (inside := values[mask]).min() != inside.max():
+        notes.append(f"{name} has several values above 0, and all those voxels count as inside")
+    cosines = steps @ steps.T / np.outer(grid.spacing, grid.spacing) - np.eye(3)
+    if (shear := np.abs(cosines).max()) > _MOST_SHEAR:
+        notes.append(
+            f"the voxels are slanted by {np.degrees(np.arcsin(shear)):.2g} degrees, and the "
+            "energy takes them for upright; resample the image to avoid that"
+        )
+    image = Image(values.shape, first, affine is not None, header)
+    return Filled(Solid(grid, mask=cropped), image=image, notes=tuple(notes))

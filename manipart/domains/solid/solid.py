@@ -1,0 +1,178 @@
+"""A solid, as the voxels of a grid that it fills, wholly or in part."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from manipart.domains.domain import Copy
+from manipart.domains.limits import MAX_FILLED_VOXELS, check_size
+from manipart.domains.period import Period
+from manipart.domains.solid.chords import clearances
+from manipart.domains.solid.clipping import cover
+from manipart.domains.solid.grid import Grid, grid_around
+from manipart.domains.solid.smoothing import smooth_skin
+from manipart.domains.surface.surface import Surface
+
+if TYPE_CHECKING:
+    from manipart.domains.named import NamedSolid
+
+_EMPTY = 1e-7  # a voxel or a wall that is filled to a smaller fraction holds only rounding errors
+_LEAST_COARSE_SIZE = 4  # steps along the longest side of a grid that is still worth a coarse level
+
+
+class _Filling(NamedTuple):
+    voxels: np.ndarray
+    filled: np.ndarray
+    open: np.ndarray
+    skin_voxels: np.ndarray = np.arange(0)
+    skin_areas: np.ndarray = np.zeros(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Solid:
+    """What ``enclosure`` encloses, or the voxels of ``mask``, or with neither the whole grid.
+
+    Its vertices are the centres of the voxels that hold any of it, in the grid's order.
+
+    Attributes
+    ----------
+    enclosure : a closed surface that faces outwards.
+    mask : of the grid's shape.
+    domain : the named domain that it is, if any.
+    """
+
+    grid: Grid
+    enclosure: Surface | None = None
+    mask: np.ndarray | None = None
+    domain: "NamedSolid | None" = None
+
+    dimension = 3
+
+    @property
+    def n(self) -> int:
+        """The number of vertices."""
+        return len(self.voxels)
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        """(n, 3) the vertices."""
+        return self.grid.centres(self.voxels)
+
+    @property
+    def volume(self) -> float:
+        """The total volume."""
+        return float(self.filled.sum() * self.grid.voxel_volume)
+
+    @property
+    def measure(self) -> float:
+        """The volume, under the name that any `Domain` gives its size."""
+        return self.volume
+
+    @property
+    def period(self) -> Period:
+        return self.grid.period
+
+    @property
+    def default_boundary(self) -> str:
+        return "neumann" if self.domain is None else self.domain.default_boundary
+
+    @property
+    def on_boundary(self) -> np.ndarray:
+        """(n,) whether each vertex is on the boundary or beyond it."""
+        return self.clearances[:, 0, 0] == 0
+
+    @property
+    def voxels(self) -> np.ndarray:
+        """(n,) the voxel of each vertex."""
+        return self._filling.voxels
+
+    @property
+    def filled(self) -> np.ndarray:
+        """(n,) the fraction of each voxel that is inside."""
+        return self._filling.filled
+
+    @cached_property
+    def neighbours(self) -> np.ndarray:
+        """(n, 3, 2) the vertex before and after each along each axis; -1 across a closed wall."""
+        rows = self.grid.padded_lookup(self.voxels, 1)
+        found = np.full((self.n, 3, 2), -1, np.int32)
+        for axis in range(3):
+            after = np.roll(rows, -1, axis)[1:-1, 1:-1, 1:-1].ravel()[self.voxels]
+            joined = np.flatnonzero((after >= 0) & (self._filling.open[axis] > _EMPTY))
+            found[joined, axis, 1] = after[joined]
+            found[after[joined], axis, 0] = joined
+        return found
+
+    def walls(self, axis: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The vertices before and after each open wall across ``axis``, and its open area."""
+        before = np.flatnonzero(self.neighbours[:, axis, 1] >= 0)
+        whole = self.grid.voxel_volume / self.grid.spacing[axis]
+        return before, self.neighbours[before, axis, 1], whole * self._filling.open[axis, before]
+
+    @cached_property
+    def clearances(self) -> np.ndarray:
+        """(n, 3, 2) the steps to the boundary, back and on along each axis; 0 if it is outside.
+
+        Beyond one step, a figure only says that it is further.
+        """
+        if self.enclosure is not None:
+            return clearances(self.enclosure, self.grid, self.voxels)
+        if self.mask is not None:
+            return np.where(self.neighbours < 0, 0.5, np.inf)
+        return np.broadcast_to(np.inf, (self.n, 3, 2))
+
+    @cached_property
+    def skin(self) -> Surface | None:
+        """Its outer surface, if it has one. That of a mask is smoothed."""
+        return self.enclosure if self.mask is None else smooth_skin(self.mask, self.grid)
+
+    @cached_property
+    def skin_areas(self) -> np.ndarray:
+        """(n,) the area of the `skin` at each vertex."""
+        if self.skin is None:
+            return np.zeros(self.n)
+        if self.mask is None:
+            where = self.grid.centres(self._filling.skin_voxels)
+            areas = self._filling.skin_areas
+        else:
+            where = self.skin.corners().mean(axis=1)
+            areas = self.skin.face_areas
+        return np.bincount(self.grid.nearest(self.voxels, where), areas, self.n)
+
+    def coarser(self) -> Copy | None:
+        """The solid on a grid with steps about twice as long. A mask has no such copy."""
+        longest = max(self.grid.shape)
+        if self.mask is not None or (longest + 1) // 2 < _LEAST_COARSE_SIZE:
+            return None
+        spacing = longest / ((longest + 1) // 2)
+        coarse = self._regridded(spacing)
+        return Copy(coarse, coarse.grid.interpolation(coarse.voxels, self.points), spacing)
+
+    def finer(self) -> Copy:
+        """The solid on a grid with steps half as long."""
+        fine = self._regridded(0.5)
+        return Copy(fine, self.grid.interpolation(self.voxels, fine.points), 0.5)
+
+    def _regridded(self, factor: float) -> "Solid":
+        grid = self.grid
+        check_size(int(self.filled.sum() / factor**3), MAX_FILLED_VOXELS, "voxels", "a finer grid")
+        if self.enclosure is not None:
+            around = grid_around(self.enclosure.points, factor * grid.spacing, "a finer grid")
+            return Solid(around, self.enclosure)
+        shape = tuple(round(count / factor) for count in grid.shape)
+        mask = None if self.mask is None else np.kron(self.mask, np.ones((2, 2, 2), bool))
+        return Solid(replace(grid, shape=shape, steps=factor * grid.steps), mask=mask)
+
+    @cached_property
+    def _filling(self) -> _Filling:
+        if self.enclosure is None:
+            voxels = np.arange(self.grid.size) if self.mask is None else np.flatnonzero(self.mask)
+            whole = np.broadcast_to(1.0, (3, len(voxels)))
+            return _Filling(voxels, whole[0], whole)
+        filled, walls, skin = cover(self.enclosure, self.grid)
+        voxels = np.flatnonzero(filled > _EMPTY)
+        on_skin = np.flatnonzero(skin)
+        walls = walls.reshape(3, -1)[:, voxels]
+        return _Filling(voxels, filled.ravel()[voxels], walls, on_skin, skin.ravel()[on_skin])
