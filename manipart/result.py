@@ -14,7 +14,9 @@ from scipy.sparse import csr_array
 
 from manipart.analysis.json_object import JsonObject
 from manipart.analysis.solids.closing import Part, closed_cells
+from manipart.analysis.solids.extending import foam_inside
 from manipart.domains.graph import Graph
+from manipart.domains.solid.enclosing import enclosure
 from manipart.domains.solid.filled import Image
 from manipart.domains.solid.foam import Foam
 from manipart.domains.surface.cutting import Cut, Labelling, cut
@@ -23,7 +25,6 @@ from manipart.domains.surface.snapping import along_edges
 from manipart.domains.surface.surface import Surface
 
 if TYPE_CHECKING:
-    import pyvista
     import trimesh
 
 
@@ -71,6 +72,13 @@ class SurfaceSupport:
         if self.faces is None:
             return cut(solved)
         return along_edges(solved.surface, self.faces.of_cut, solved.parent_face, solved.amplitude)
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        """A closed mesh for each cell, which reaches into the inside."""
+        skin = enclosure(self.origin.surface, "this one", "--closed")
+        k = int(self.cut.face_labels.max()) + 1
+        return closed_cells(foam_inside(self.cut, skin, k), skin, k)
 
 
 @dataclass(frozen=True, eq=False)
@@ -239,17 +247,19 @@ class Partition:
         per: str = "vertex",
         cut: bool = False,
         look: str = "source",
+        closed: bool = False,
     ) -> None:
         """Write labels, the whole result, a mesh or a folder of meshes, by the ending of ``path``.
 
         ``per="face"`` writes a label for each face of the source, and ``cut`` splits a mesh's
         triangles along the interfaces. A mesh keeps the source's colours and textures, if it has
-        any; with ``look="cells"`` it shows the cells' colours. A name with ``{cell}`` in it gives a
+        any; with ``look="cells"`` it shows the cells' colours. ``closed`` writes watertight parts
+        that fit together, as the meshes of a solid always are. A name with ``{cell}`` in it gives a
         file for each cell. A picture's ending draws the default picture.
         """
         from manipart.io.outputs import save
 
-        save(self, path, per=per, cut=cut, look=look)
+        save(self, path, per=per, cut=cut, look=look, closed=closed)
 
     def plot(self, path: str | PathLike[str] | None = None, **options: Any) -> Any:
         """Draw the cells: to the file ``path``, else inline in Jupyter, else in a window.
@@ -260,17 +270,25 @@ class Partition:
 
         return plot(self, path, **options)
 
-    def to_pyvista(self, *, cut: bool = False, look: str = "source") -> "pyvista.PolyData":
-        """The source as a PyVista mesh, with its own arrays and the labels in ``cell``."""
+    def to_pyvista(self, *, cut: bool = False, look: str = "source", closed: bool = False) -> Any:
+        """The source as a PyVista mesh, with its own arrays and the labels in ``cell``.
+
+        A solid is an UnstructuredGrid. With ``closed``, it is the closed parts side by side.
+        """
         from manipart.io.meshes.convert import to_pyvista
 
-        return to_pyvista(self, cut=cut, look=look)
+        return to_pyvista(self, cut=cut, look=look, closed=closed)
 
-    def to_trimesh(self, *, cut: bool = False, look: str = "source") -> "trimesh.Trimesh":
-        """The source as a Trimesh, with its own attributes and the labels in ``cell``."""
+    def to_trimesh(
+        self, *, cut: bool = False, look: str = "source", closed: bool = False
+    ) -> "trimesh.Trimesh":
+        """The source as a Trimesh, with its own attributes and the labels in ``cell``.
+
+        With ``closed``, and for any solid, it is the closed parts side by side.
+        """
         from manipart.io.meshes.convert import to_trimesh
 
-        return to_trimesh(self, cut=cut, look=look)
+        return to_trimesh(self, cut=cut, look=look, closed=closed)
 
     def _repr_html_(self) -> str:
         from manipart.render.notebook import html_table
@@ -293,6 +311,11 @@ def in_solid(result: Partition) -> SolidSupport | None:
     return result._support if isinstance(result._support, SolidSupport) else None
 
 
+def closed_parts(result: Partition) -> list[Part]:
+    """A closed mesh for each cell of a solid or of a closed surface."""
+    return (in_solid(result) or on_surface(result)).parts
+
+
 def on_graph(result: Partition) -> GraphSupport:
     """The support of a result that is known to be of a graph or a table."""
     assert isinstance(result._support, GraphSupport)
@@ -308,6 +331,11 @@ def solved_surface(result: Partition) -> Surface | None:
 def has_faces(result: Partition) -> bool:
     """Whether ``result`` is of a surface, and not of a point cloud or a graph."""
     return isinstance(result._support, SurfaceSupport) and result._support.has_faces
+
+
+def has_sides(result: Partition) -> bool:
+    """Whether the cells of ``result`` have shapes: on a surface, or in a solid."""
+    return has_faces(result) or in_solid(result) is not None
 
 
 def touching_cells(result: Partition) -> np.ndarray:

@@ -30,7 +30,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     cleaned = load(arguments.source, weld=arguments.weld).origin
     if cleaned is None:
-        raise ValueError(f"{arguments.source} is a graph or a table; inspect takes a mesh")
+        raise ValueError(f"{arguments.source} is a graph, a table or a solid; inspect takes a mesh")
     listed = survey(Surface(cleaned.mesh.points, cleaned.mesh.triangles, cleaned.surface.period))
     if arguments.json:
         print(json.dumps(listed | {"repairs": list(cleaned.repairs)}))

@@ -15,7 +15,7 @@ from manipart.cli.messages import say, speaking
 # of the package inside run, which keeps --help instant.
 COMMANDS = {
     "segment": "find a mesh's natural parts, a network's communities or a table's clusters",
-    "partition": "split a surface or a graph into k cells",
+    "partition": "split a surface, a solid or a graph into k cells",
     "energy": "score a labelling made elsewhere",
     "inspect": "show what is in a mesh, and what would be repaired",
     "render": "draw a saved result",
@@ -35,8 +35,8 @@ class _Parser(argparse.ArgumentParser):
 def _parse(words: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="manipart",
-        description="Split a surface or a graph into k cells whose first Dirichlet eigenvalues "
-        "have the least sum, or a mesh into its natural parts.",
+        description="Split a surface, a solid or a graph into k cells whose first Dirichlet "
+        "eigenvalues have the least sum, or a mesh into its natural parts.",
         epilog="example: manipart partition torus:120 -k 16 -o torus.png",
     )
     parser.add_argument("--version", action="version", version=f"manipart {__version__}")

@@ -30,7 +30,8 @@ def add_output_options(parser: ArgumentParser, pictures: str) -> None:
         default=[],
         help="labels (.txt .csv .npy .gii .annot, or - to print them), the whole result (.npz), a "
         "mesh (.ply .vtp .glb .obj .stl .3mf), a mesh for each cell (a folder, or as in "
-        f"'parts/{{cell}}.stl'), or a picture ({pictures}); may be repeated",
+        "'parts/{cell}.stl'), a solid's volume (.vtu .nii .nii.gz), "
+        f"or a picture ({pictures}); may be repeated",
     )
     output.add_argument(
         "--per",
@@ -39,6 +40,9 @@ def add_output_options(parser: ArgumentParser, pictures: str) -> None:
         help="what is labelled (default: vertex)",
     )
     output.add_argument("--cut", action="store_true", help="split triangles along the interfaces")
+    output.add_argument(
+        "--closed", action="store_true", help="write watertight parts that fit together"
+    )
     output.add_argument(
         "--look",
         choices=["source", "cells"],
@@ -79,12 +83,15 @@ def solve_and_write(
             f"--{next(iter(style))} shapes a picture; add -o with a .png, .svg or .pdf"
         )
     if pictures:
-        from manipart.render.plot import check_fit, check_options
+        from manipart.render.plot import check_fit, check_fit_to_solid, check_options
 
         for path in pictures:
             chosen = check_options(path, **style)
     with working() as progress:
         source = load(arguments.source, arguments.truth or None, arguments.weld)
+        is_solid = source.solid is not None or bool(options.get("solid"))
+        if arguments.closed and source.has_faces and not is_solid:
+            _check_closed(source, options.get("mask"))
         check_outputs(
             arguments.output,
             inputs=[source.path, arguments.truth, *map(options.get, _FILE_OPTIONS)],
@@ -93,8 +100,12 @@ def solve_and_write(
             per=arguments.per,
             cut=arguments.cut,
             look=arguments.look,
+            closed=arguments.closed,
+            is_solid=is_solid,
         )
-        if pictures:
+        if pictures and is_solid:
+            check_fit_to_solid(source.solid is not None and source.solid.grid.wraps, chosen)
+        elif pictures:
             check_fit(source.surface, chosen)
         truth = arguments.truth and _classes(arguments.truth, source)
         result = solve(source, arguments.k, rng=arguments.seed, progress=progress, **options)
@@ -102,8 +113,10 @@ def solve_and_write(
     for path in arguments.output:
         if path not in pictures and path != STANDARD_OUTPUT:
             per = "vertex" if path.lower().endswith(".npz") else arguments.per
-            result.save(path, per=per, cut=arguments.cut, look=arguments.look or "source")
+            look = arguments.look or "source"
+            result.save(path, per=per, cut=arguments.cut, look=look, closed=arguments.closed)
     has_look = source.origin is not None and source.origin.mesh.attributes.has_look
+    has_look = has_look and not (arguments.closed or is_solid)
     if has_look and arguments.look is None and any(map(is_mesh, arguments.output)):
         warnings.warn("meshes keep the source's look; --look cells colours the cells", stacklevel=1)
     try:
@@ -124,6 +137,16 @@ def solve_and_write(
         say_written([path for path in arguments.output if path != STANDARD_OUTPUT])
 
 
+def _check_closed(source: "Source", mask: Any) -> None:
+    """Refuse a surface that has no inside, before any time is spent on it."""
+    from manipart.domains.solid.enclosing import enclosure
+    from manipart.pipeline.fields import with_mask
+
+    kept = with_mask(source, mask)
+    assert kept.surface is not None
+    enclosure(kept.surface, kept.subject, "--closed")
+
+
 def _classes(truth: str, source: "Source") -> Any:
     from manipart.io.classes import as_classes, read_classes
 
@@ -140,8 +163,9 @@ def _agreement(result: "Partition", truth: Any) -> dict[str, Any]:
     known = (truth != "") & (truth != -1)
     classes = known_classes(truth[known])
     numbers = np.where(known, np.searchsorted(classes, truth), -1)
-    counts = confusion(result.labels, numbers).T.tolist()
+    labels = result.labels.ravel()
+    counts = confusion(labels, numbers).T.tolist()
     return {
-        "purity": purity(result.labels, numbers),
+        "purity": purity(labels, numbers),
         "confusion": dict(zip(map(str, classes), counts, strict=True)),
     }

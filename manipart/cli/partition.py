@@ -1,4 +1,4 @@
-"""``manipart partition``: split a surface or a graph into k cells."""
+"""``manipart partition``: split a surface, a solid or a graph into k cells."""
 
 from argparse import ArgumentParser, Namespace
 from collections import Counter
@@ -45,7 +45,7 @@ def run(arguments: Namespace) -> None:
 
 def _print(result: "Partition", source: "Source") -> None:
     from manipart.analysis.digits import figure, rounded_up
-    from manipart.result import on_surface, vertex_names
+    from manipart.result import has_faces, in_solid, on_surface, vertex_names
 
     settings = result.settings
     vertices = vertices_text(result.labels)
@@ -69,9 +69,17 @@ def _print(result: "Partition", source: "Source") -> None:
         figures["upper bound"] = f"{rounded_up(result.upper_bound, 10)} (for {result.bound_domain})"
     figures["Dirichlet energy"] = f"{result.dirichlet_energy:#.8g}"
     # A mask can make a rim that the source lacks.
-    has_rim = source.has_faces and bool(on_surface(result).origin.surface.on_boundary.any())
+    has_rim = has_faces(result) and bool(on_surface(result).origin.surface.on_boundary.any())
+    if (solid := in_solid(result)) is not None:
+        grid = solid.foam.grid
+        has_rim = not grid.wraps
+        steps = [f"{step:.4g}" for step in grid.spacing]
+        spacing = steps[0] if len(set(steps)) == 1 else "x".join(steps)
+        figures["grid"] = f"{'x'.join(map(str, grid.shape))} voxels, spacing {spacing}"
     figures["boundary"] = boundary_text(settings["boundary"], has_rim)
     sides = sorted(Counter(cell.sides for cell in result.cells).items())
     figures["sides"] = ", ".join(f"{count} with {number}" for number, count in sides)
+    if wrapping := [str(c) for c, cell in enumerate(result.cells) if cell.get("wraps")]:
+        figures["wrapping cells"] = ", ".join(wrapping)
     figures["time"] = time_text(result.seconds, result.method, result.converged)
     print_figures(figures)

@@ -19,11 +19,13 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "the axis that points up (default: y in most files)",
     },
     "explode": {"type": float, "metavar": "AMOUNT", "help": "move the cells apart; try 0.3"},
+    "cutaway": {"action": "store_true", "help": "cut a corner out of a solid, to see inside"},
+    "tile": {"type": int, "metavar": "N", "help": "repeat the 3-torus N times along each axis"},
     "relief": {"action": "store_true", "help": "raise the eigenfunctions on a named domain"},
     "representatives": {"action": "store_true", "help": "number each cell at its representative"},
 }
 _FILE_OPTIONS: dict[str, dict[str, Any]] = {
-    "views": {"type": int, "metavar": "N", "help": "show a solid from N sides, up to 6"},
+    "views": {"type": int, "metavar": "N", "help": "show a shape from N sides, up to 6"},
     "transparent": {"action": "store_true", "help": "leave the background transparent"},
     "history": {"action": "store_true", "help": "plot the energy at each iteration instead"},
     "choices": {"action": "store_true", "help": "plot how segment chose k instead"},

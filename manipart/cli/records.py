@@ -30,11 +30,11 @@ def run(arguments: Namespace) -> None:
     if options["restarts"] is None:
         options["restarts"] = DEFAULT_RESTARTS
     with working() as progress:
-        sweeps = make_sweeps(arguments.folder, arguments.k, progress, **options)
+        sweeps, studies = make_sweeps(arguments.folder, arguments.k, progress, **options)
     # The places of the files are left out, so that the page is the same wherever it is made.
     command = ["manipart", "records", "out/records", "-o", "docs/records.md"]
     command += ["--restarts", str(options["restarts"]), "--seed", str(arguments.seed)]
     command += [] if arguments.k is None else ["-k", arguments.k]
-    write_text(arguments.output, records_page(sweeps, shlex.join(command)))
+    write_text(arguments.output, records_page(sweeps, studies, shlex.join(command)))
     computed = sum(found.computed for found in sweeps.values())
     say_written([arguments.output], f" ({computed} runs computed)")

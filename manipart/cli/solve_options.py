@@ -6,8 +6,8 @@ from typing import Any
 from manipart.domains import shapes
 
 SOURCE_HELP = (
-    "a mesh, point cloud, weight matrix, network or table; or NAME:SIZE, as in torus:120, "
-    f"icosphere:5 or annulus:200,inner=0.3, where NAME is one of {', '.join(shapes.kinds())}"
+    "a mesh, point cloud, mask of voxels, weight matrix, network or table; or NAME:SIZE, as in "
+    f"torus:120 or annulus:200,inner=0.3, where NAME is one of {', '.join(shapes.kinds())}"
 )
 
 _OPTIONS: dict[str, dict[str, Any]] = {
@@ -28,7 +28,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "--boundary": {
         "choices": ["dirichlet", "neumann"],
-        "help": "(default: dirichlet on named planar domains, such as disk:200; else neumann)",
+        "help": "(default: dirichlet on named domains with one, such as disk:200; else neumann)",
     },
     "--jobs": {
         "type": int,
@@ -53,7 +53,16 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "FILE|NAME",
         "help": "a positive number for each vertex; cells are smaller where it is large",
     },
-    "--equal-area": {"action": "store_true", "help": "give all cells the same area"},
+    "--equal-area": {"action": "store_true", "help": "give all cells the same area or volume"},
+    "--solid": {
+        "action": "store_true",
+        "help": "split the inside of a volume mesh or of a closed surface",
+    },
+    "--spacing": {
+        "metavar": "STEP",
+        "help": "the step of the grid that fills the inside, in the mesh's units; or the size of "
+        "an array's voxels, as in 1x1x2.5",
+    },
     "--restarts": {
         "type": int,
         "metavar": "N",

@@ -26,7 +26,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 def print_cells(cells: Sequence[Mapping[str, Any]], names: Sequence[str] | None = None) -> None:
     """Print a row for each cell; ``names`` are those of the vertices."""
-    sizes = ["area", "mass"] if "mass" in cells[0] else ["area"]
+    sizes = [size for size in ("volume", "area", "mass") if size in cells[0]]
     rows = []
     for number, cell in enumerate(cells if len(cells) <= _MOST_ROWS else cells[:10]):
         vertex = cell["representative"]
@@ -58,7 +58,9 @@ def _printable(name: str) -> str:
 def vertices_text(labels: "np.ndarray") -> str:
     """How many vertices there are, and how many of them have no label."""
     unlabelled = int((labels < 0).sum())
-    return f"{len(labels):,} vertices" + (f" ({unlabelled:,} in no cell)" if unlabelled else "")
+    return f"{labels.size:,} {'voxels' if labels.ndim == 3 else 'vertices'}" + (
+        f" ({unlabelled:,} in no cell)" if unlabelled else ""
+    )
 
 
 def boundary_text(condition: str, has_boundary: bool) -> str:

@@ -74,8 +74,14 @@ def check_export(path: _Path, setup: Setup, counts: Sequence[int], store: _Path 
             f"{' and '.join(marks)} in the name for each best partition, as in "
             f"best-{'-'.join(marks)}.npz"
         )
-    has_points = setup.source.surface is not None
-    check_outputs(names, inputs=keep, has_faces=setup.source.has_faces, has_points=has_points)
+    source = setup.source
+    check_outputs(
+        names,
+        inputs=keep,
+        has_faces=source.has_faces,
+        has_points=source.surface is not None,
+        is_solid=source.solid is not None,
+    )
     for name in names if ending else []:
         check_place(name, keep)
 

@@ -10,6 +10,7 @@ from typing import Any
 from manipart import __version__
 from manipart.analysis.digits import rounded_up
 from manipart.analysis.json_object import JsonObject
+from manipart.explore.conjectures import Study, conjecture, study_table
 from manipart.explore.published import published
 from manipart.explore.request import cell_counts
 from manipart.explore.sweeping import Sweep, sweep
@@ -38,14 +39,17 @@ SWEEPS = (
     ("Square, max", "square:160", "max", "2-10"),
     ("Disk, max", "disk:200", "max", "2-10"),
     ("Triangle, max", "triangle:240", "max", "2-10"),
+    ("Flat 3-torus, sum", "torus3:64", "sum", "3-32"),
 )
+_STUDIES = {"torus3": "kelvin"}  # a domain of this kind is swept by that study
 
 _INTRODUCTION = """\
 # Records
 
 The best partitions that manipart finds, beside the published values. The domains are the unit
-sphere, the square and the equilateral triangle of side 1, and the disk of radius 1.
-[Energies](energies.md) explains the figures, and [Conjectures](conjectures.md) the sweeps.
+sphere, the square and the equilateral triangle of side 1, the disk of radius 1, and the flat
+3-torus of volume 1. [Energies](energies.md) explains the figures, and
+[Conjectures](conjectures.md) the sweeps.
 """
 _RULES = """\
 ## How to read the tables
@@ -79,13 +83,14 @@ $ {command}
 
 def make_sweeps(
     folder: str | os.PathLike[str], k: Any, progress: Progress | None, **options: Any
-) -> dict[str, Sweep]:
-    """Each of `SWEEPS`, narrowed to ``k`` unless that is None.
+) -> tuple[dict[str, Sweep], dict[str, Study]]:
+    """Each of `SWEEPS`, narrowed to ``k`` unless that is None; and the studies among them.
 
     ``folder`` gets its store and its best partitions.
     """
     chosen = None if k is None else cell_counts(k)
     sweeps = {}
+    studies = {}
     for heading, source, objective, span in SWEEPS:
 
         def report(stage: str, done: int, total: int | None, heading: str = heading) -> None:
@@ -94,16 +99,19 @@ def make_sweeps(
 
         if counts := [each for each in cell_counts(span) if chosen is None or each in chosen]:
             stem = _stem(source, objective)
-            store = Path(folder, f"{stem}.db")
-            sweeps[heading] = sweep(
-                source, counts, objective=objective, store=store, progress=report, **options
-            )
+            running = options | {"store": Path(folder, f"{stem}.db"), "progress": report}
+            kind, size = source.split(":")
+            if kind in _STUDIES:
+                studies[heading] = conjecture(_STUDIES[kind], counts, size=int(size), **running)
+                sweeps[heading] = studies[heading].sweep
+            else:
+                sweeps[heading] = sweep(source, counts, objective=objective, **running)
             for count in counts:
                 sweeps[heading].best(count).save(Path(folder, f"{stem}-{count}.npz"))
     if not sweeps:
         offered = cell_counts(",".join(span for *_, span in SWEEPS))
         raise ValueError(f"the page has no row for k={k!r}; choose from {_spans(offered)}")
-    return sweeps
+    return sweeps, studies
 
 
 def _stem(source: str, objective: object) -> str:
@@ -136,8 +144,9 @@ def _spans(counts: list[int]) -> str:
     return ", ".join(texts)
 
 
-def records_page(sweeps: dict[str, Sweep], command: str) -> str:
+def records_page(sweeps: dict[str, Sweep], studies: dict[str, Study], command: str) -> str:
     """The page: the records, a summary, and the tables. ``command`` is the one that makes it."""
+    sweeps = {heading: found for heading, found in sweeps.items() if heading not in studies}
     sections = [_INTRODUCTION]
     sections.append(f"## Records that a bound supports\n\n{_records(sweeps)}")
     sections.append(f"## Summary\n\n{_summary(sweeps)}")
@@ -149,7 +158,21 @@ def records_page(sweeps: dict[str, Sweep], command: str) -> str:
         body = _markdown(table.headings, rows, "--:")
         sections.append(f"## {heading}\n\n{table.title}.\n\n{body}\n{notes}")
         sections.append(f"```console\n$ {_regenerating(found)}\n```\n")
+    sections += [_study_section(heading, study) for heading, study in studies.items()]
     return "\n".join(sections)
+
+
+def _study_section(heading: str, study: Study) -> str:
+    table = study_table(study)
+    setup = study.sweep._setup
+    assert setup.domain is not None
+    counts = _spans([row.k for row in study.rows]).replace(" ", "")
+    words = ["manipart", "conjecture", study.name, "-k", counts, "--size", setup.domain.size[0]]
+    words += ["--restarts", study.rows[0].runs, "--seed", setup.seed]
+    notes = "".join(f"- {note}\n" for note in table.notes)
+    body = _markdown(table.headings, table.rows, "--:")
+    command = f"```console\n$ {shlex.join(map(str, words))}\n```\n"
+    return f"## {heading}\n\n{table.title}.\n\n{body}\n{notes}\n{command}"
 
 
 def _having(found: Sweep, wanted: str) -> list[JsonObject]:

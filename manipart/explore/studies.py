@@ -191,7 +191,7 @@ DESIGNS = {
         kind="torus3",
         size=64,
         counts="3-32",
-        restarts=12,
+        restarts=24,
         allowed="k from 3 up",
         covers=lambda k: k >= 3,
         judge=kelvin.judge,

@@ -49,11 +49,11 @@ def write_labels(
         with open(path, "wb") as binary:
             np.save(binary, labels.astype(np.int64))
     elif kind == ".csv":
-        columns: dict[str, Sequence[object]] = {per: range(len(labels))}
+        columns: dict[str, Sequence[object]] = {per: range(labels.size)}
         if names is not None:
             # A leading apostrophe stops a spreadsheet from running a name as a formula.
             columns["name"] = [re.sub(r"^(?=\s*[-=+@]|[\t\r])", "'", name) for name in names]
-        columns["cell"] = labels.tolist()
+        columns["cell"] = labels.ravel().tolist()
         # Spreadsheets take a file for UTF-8 only if it has the mark.
         encoding = "utf-8" if all(map(str.isascii, names or [])) else "utf-8-sig"
         with open(path, "w", encoding=encoding, newline="") as file:
@@ -65,7 +65,7 @@ def write_labels(
 
 
 def labels_as_lines(labels: np.ndarray) -> str:
-    return "".join(f"{label}\n" for label in labels.tolist())
+    return "".join(f"{label}\n" for label in labels.ravel().tolist())
 
 
 def _whole(values: np.ndarray) -> np.ndarray:

@@ -7,15 +7,17 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from manipart.io.atomic import atomic, scratch_in
 from manipart.io.extras import require
+from manipart.io.images import NIFTI
 from manipart.io.labels import labels_as_lines, write_labels
-from manipart.io.meshes.convert import warn_of_losses
+from manipart.io.meshes.convert import mesh_of, warn_of_losses
 from manipart.io.meshes.face_labels import face_labels
-from manipart.io.meshes.labelled import check_look, label_colours, labelled_mesh
+from manipart.io.meshes.labelled import check_look, label_colours
 from manipart.io.meshes.writers import (
     CELL_MARK,
     ENCODERS,
@@ -26,7 +28,8 @@ from manipart.io.meshes.writers import (
     write_parts,
 )
 from manipart.io.parcels import encode_gifti_labels, write_annot
-from manipart.result import Partition, has_faces, on_surface, solved_surface, vertex_names
+from manipart.io.volumes import write_volume
+from manipart.result import Partition, has_faces, in_solid, on_surface, solved_surface, vertex_names
 
 PICTURE_ENDINGS = (".png", ".svg", ".pdf", ".gif")
 STANDARD_OUTPUT = "-"
@@ -34,11 +37,20 @@ _FOLDER = "/"
 _LABELS = (".txt", ".csv", ".npy")
 _PARCELS = {".gii": "GIFTI", ".annot": "an annotation"}
 _MESHES = (*ENCODERS, _FOLDER)
-_ENDINGS = (*_LABELS, *_PARCELS, ".npz", *ENCODERS, *PICTURE_ENDINGS)
+_VOLUMES = (".vtu", NIFTI)
+_ENDINGS = (*_LABELS, *_PARCELS, ".npz", *ENCODERS, *_VOLUMES, *PICTURE_ENDINGS)
 _HOLD_POINTS = (".ply", ".vtp")
 _HOLD_NO_VERTEX_LABELS = (".stl", ".3mf")
 
 _Path = str | os.PathLike[str]
+
+
+class _Kind(NamedTuple):
+    """What a source has, which decides what can be written of it."""
+
+    has_faces: bool
+    has_points: bool
+    is_solid: bool
 
 
 def check_outputs(
@@ -50,20 +62,27 @@ def check_outputs(
     cut: bool = False,
     has_points: bool = True,
     look: str | None = None,
+    closed: bool = False,
+    is_solid: bool = False,
 ) -> None:
     """Raise ValueError for any output that `save` could not write, and leave no trace.
 
     ``inputs`` must not be overwritten; those that are not paths are skipped. A graph has neither
-    faces nor points. ``per``, ``cut`` and ``look`` must each matter to at least one output.
+    faces nor points. Each of the other options must matter to at least one output.
     """
-    _check_options(per, cut, has_faces)
+    source = _Kind(has_faces, has_points, is_solid)
+    _check_options(per, cut, closed, source)
     inputs = list(inputs)
     paths = list(paths)
     for path in paths:
-        _check_output(path, inputs, has_faces, has_points, per)
+        _check_output(path, inputs, source, per)
     kinds = set(map(_kind, paths))
     if cut and kinds.isdisjoint(_MESHES):
         raise ValueError(f"--cut shapes a written mesh; add -o with {_listed(_MESHES)}")
+    if closed and kinds.isdisjoint(_MESHES):
+        raise ValueError(f"--closed shapes a written mesh; add -o with {_listed(_MESHES)}")
+    if look == "source" and (closed or is_solid):
+        raise ValueError("closed parts show only the cells' colours; drop --look")
     if look and kinds.isdisjoint(_MESHES):
         raise ValueError(f"--look paints a written mesh; add -o with {_listed(_MESHES)}")
     if per == "face" and kinds.isdisjoint(_LABELS + _MESHES):
@@ -77,13 +96,15 @@ def is_mesh(path: _Path) -> bool:
     return _kind(path) in _MESHES
 
 
-def save(result: Partition, path: _Path, *, per: str, cut: bool, look: str) -> None:
+def save(result: Partition, path: _Path, *, per: str, cut: bool, look: str, closed: bool) -> None:
     """Write ``result`` to ``path`` in the form that its ending names, whole or not at all."""
     kind = _kind(path)
     has_points = solved_surface(result) is not None
-    _check_options(per, cut, has_faces(result))
+    solid = in_solid(result)
+    source = _Kind(has_faces(result), has_points, solid is not None)
+    _check_options(per, cut, closed, source)
     check_look(look)
-    _check_output(path, [result.settings.get("path")], has_faces(result), has_points, per)
+    _check_output(path, [result.settings.get("path")], source, per)
     if kind in PICTURE_ENDINGS:
         result.plot(path)
     elif kind == ".npz":
@@ -98,6 +119,9 @@ def save(result: Partition, path: _Path, *, per: str, cut: bool, look: str) -> N
             return
         with atomic(path) as scratch:
             write_labels(scratch, kind, labels, per=per, names=vertex_names(result))
+    elif solid is not None and kind in _VOLUMES:
+        with atomic(path) as scratch:
+            write_volume(scratch, kind, solid, result.labels, packed=_is_packed(path))
     elif kind == ".gii":
         tags = on_surface(result).origin.mesh.attributes.tags if has_points else {}
         with atomic(path) as scratch:
@@ -108,31 +132,38 @@ def save(result: Partition, path: _Path, *, per: str, cut: bool, look: str) -> N
     else:
         each = CELL_MARK in os.fspath(path)
         by_faces = has_faces(result) and (each or kind in (_FOLDER, *_HOLD_NO_VERTEX_LABELS))
-        mesh = labelled_mesh(result, per="face" if by_faces else per, cut=cut, look=look)
+        mesh, dropped = mesh_of(result, "face" if by_faces else per, cut, look, closed)
         if mesh.on_faces:
-            _warn_of_empty(result, mesh.face_labels, path)
+            _warn_of_empty(result, mesh.face_labels, path, is_closed=closed)
         write = write_each if each else write_parts if kind == _FOLDER else write_mesh
         with write_errors(path):
             lost = write(mesh, Path(path))
-        warn_of_losses(result, os.fspath(path), lost)
+        warn_of_losses(os.fspath(path), lost + dropped)
         if each and (stale := cell_path(Path(path), result.k)).exists():
             warnings.warn(f"{stale} is not of this run, which has {result.k} cells", stacklevel=3)
 
 
-def _warn_of_empty(result: Partition, labels: np.ndarray, path: _Path) -> None:
-    if empty := result.k - len(np.unique(labels[labels >= 0])):
-        warnings.warn(
-            f"{empty} of the cells in {path} are empty, because they are smaller than the faces; "
-            "a mesh written with --cut gives each its true shape",
-            stacklevel=4,
-        )
+def _warn_of_empty(
+    result: Partition, labels: np.ndarray, path: _Path, *, is_closed: bool = False
+) -> None:
+    cause = "they are smaller than the faces; a mesh written with --cut gives each its true shape"
+    if in_solid(result) is not None:
+        cause = "they hold none of the source's vertices; a mesh or a .nii file shows them all"
+    elif is_closed:
+        cause = "they are thinner than the grid that closes the parts; --cut leaves them open"
+    if empty := result.k - np.count_nonzero(np.bincount(labels[labels >= 0])):
+        warnings.warn(f"{empty} of the cells in {path} are empty, because {cause}", stacklevel=4)
+
+
+def _is_packed(path: _Path) -> bool:
+    return os.fspath(path).lower().endswith(f"{NIFTI}.gz")
 
 
 def _kind(path: _Path) -> str:
     """The lower-case ending of ``path``, or the mark of a folder."""
     if path == STANDARD_OUTPUT:
         return ".txt"
-    ending = os.path.splitext(path)[1].lower()
+    ending = NIFTI if _is_packed(path) else os.path.splitext(path)[1].lower()
     return _FOLDER if not ending or (ending not in _ENDINGS and os.path.isdir(path)) else ending
 
 
@@ -150,40 +181,47 @@ def write_errors(path: _Path) -> Iterator[None]:
         raise ValueError(f"cannot write {path}: {error.strerror}; choose another place") from error
 
 
-def _check_options(per: str, cut: bool, has_faces: bool) -> None:
+def _check_options(per: str, cut: bool, closed: bool, source: _Kind) -> None:
     if per not in ("vertex", "face"):
         raise ValueError(f"per is {per!r}; use 'vertex' or 'face'")
-    if not has_faces and (cut or per == "face"):
-        option = "--cut" if cut else "--per face"
+    option = "--cut" if cut else "--per face" if per == "face" else None
+    if option and source.is_solid:
+        raise ValueError(
+            f"{option} needs a surface; a solid's meshes are its cells, so leave it out"
+        )
+    option = option or ("--closed" if closed and not source.is_solid else None)
+    if option and not source.has_faces:
         raise ValueError(f"{option} needs a surface, and this source has no faces; leave it out")
 
 
-def _check_output(
-    path: _Path, inputs: list[object], has_faces: bool, has_points: bool, per: str
-) -> None:
+def _check_output(path: _Path, inputs: list[object], source: _Kind, per: str) -> None:
     if not os.fspath(path):
         raise ValueError("the name of an output is empty; give a file or a folder")
     if path == STANDARD_OUTPUT:
         return
     kind = _kind(path)
     with write_errors(path):
-        problem = _format_problem(kind, has_faces, has_points, per)
+        problem = _format_problem(kind, source, per)
         if CELL_MARK in os.fspath(path):
             problem = problem or _pattern_problem(Path(path), kind, inputs)
         else:
             problem = problem or place_problem(Path(os.path.realpath(path)), kind, inputs)
     if problem:
         raise ValueError(f"cannot write {path}: {problem}")
-    if kind in _PARCELS:
+    if kind in (*_PARCELS, NIFTI):
         require("nibabel", f"writing {path}")
 
 
-def _format_problem(kind: str, has_faces: bool, has_points: bool, per: str) -> str | None:
+def _format_problem(kind: str, source: _Kind, per: str) -> str | None:
     if kind not in (*_ENDINGS, _FOLDER):
         return f"the ending {kind} is unknown; use {_listed((*_ENDINGS, _FOLDER))}"
-    if kind in _MESHES and not has_points:
+    if source.is_solid:
+        return f"{_PARCELS[kind]} is for a surface; use .nii or .vtu" if kind in _PARCELS else None
+    if kind in _VOLUMES:
+        return f"{kind} holds a solid; add --solid, or use another ending such as .vtp or .txt"
+    if kind in _MESHES and not source.has_points:
         return f"a graph has no mesh; use {_listed((*_LABELS, '.npz'))}"
-    if kind in _MESHES and not has_faces and kind not in _HOLD_POINTS:
+    if kind in _MESHES and not source.has_faces and kind not in _HOLD_POINTS:
         return f"the source has no faces; use {_listed((*_HOLD_POINTS, *_LABELS, '.npz'))}"
     if kind in _PARCELS and per == "face":
         return f"{_PARCELS[kind]} holds labels of vertices; leave out --per face"

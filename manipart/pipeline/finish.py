@@ -6,12 +6,18 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from manipart.analysis.bound import bounded_domain, bounding_eigenvalues
-from manipart.analysis.cells import cell_masses, confidence, dirichlet_energy, measure_cells, measure_solid_cells
-from manipart.analysis.json_object import JsonObject
-from manipart.analysis.solids.sampling import sample
-from manipart.domains.solid.foam import Foam
+from manipart.analysis.cells import (
+    cell_masses,
+    confidence,
+    dirichlet_energy,
+    measure_cells,
+    measure_solid_cells,
+)
 from manipart.analysis.extrapolation import limit_domain
+from manipart.analysis.json_object import JsonObject
 from manipart.analysis.poor_cells import notes_on_poor_cells
+from manipart.analysis.solids.sampling import sample, with_even_rim
+from manipart.domains.solid.foam import Foam
 from manipart.domains.surface.cutting import Labelling
 from manipart.pipeline import continuum
 from manipart.pipeline.carrying import carry_back, onto_boundary
@@ -79,8 +85,10 @@ def finish(
         )
     else:
         foam = Foam.of(given.solid, labels, amplitude, margin)
-        _interpolate_on_mesh(task, foam, listed)
+        drawn = with_even_rim(foam) if task.model.boundary == "dirichlet" else foam
+        _interpolate_on_mesh(task, drawn, listed)
         cells = measure_solid_cells(given, foam, listed, height[vertex_map], state.eigenvalues)
+        foam = drawn
     if task.equal_area or solved.whole.density is not None:
         masses = cell_masses(solved, solved_labels, margin, k)
         notes += _notes_on_unequal_areas(task, masses)

@@ -10,7 +10,7 @@ from PIL import Image
 from scipy.spatial import KDTree
 
 from manipart.render.sheet import raster
-from manipart.result import GraphSupport, Partition
+from manipart.result import GraphSupport, Partition, SolidSupport
 
 # Milliseconds: long enough to see the start and the result, and short enough to watch it all.
 _FIRST = 700
@@ -32,6 +32,10 @@ def stages(result: Partition) -> Iterator[Partition]:
             yield replace(result, labels=labels)
             continue
         margin = frames.margins[step].astype(float)
+        if isinstance(support, SolidSupport):
+            foam = replace(support.foam, labels=labels, amplitude=margin, margin=margin)
+            yield replace(result, _support=replace(support, foam=foam))
+            continue
         if step < len(frames.labels) - 1:
             margin = _smoothed(margin, labels, support.labelling.surface.faces)
         labelling = replace(support.labelling, labels=labels, margin=margin)

@@ -10,7 +10,7 @@ import numpy as np
 from manipart.domains.surface.masking import outside
 from manipart.domains.vectors import unit
 from manipart.render.options import Options
-from manipart.result import Partition, on_surface
+from manipart.result import Partition, SolidSupport, in_solid, on_surface
 
 # The camera at azimuth and elevation 0, for each axis that may point up.
 _UPRIGHT = {
@@ -18,19 +18,21 @@ _UPRIGHT = {
     "y": np.eye(3),
     "z": np.array([[1, 0, 0], [0, 0, 1], [0, -1, 0]]),
 }
+_THREE_SIDES = (32.0, 24.0)  # the view of a named solid, in which no two sides look alike
 _SAMPLES = 20_000  # points by which views are compared: several for each square of the grid
 _GRID = 36  # squares across a trial view, which need only show the outline
 
 
 def aim(result: Partition, options: Options) -> list[np.ndarray]:
-    """A camera for each view of a surface or a point cloud: as asked, or else a good one."""
+    """A camera for each view of a surface, a cloud or a solid: as asked, or else a good one."""
+    if (solid := in_solid(result)) is not None:
+        upright = _upright(result, options, is_named=solid.mesh is None)
+        return _views(*(options.camera or _view_of_solid(solid, upright)), upright, options.views)
     surface = on_surface(result).labelling.surface
     plane = plane_axes(_drawn_points(result))
     if plane is not None and face_on(result, options):
         return [np.vstack([plane, np.cross(*plane)])]
-    # z is up in named domains and STL files, as is their custom.
-    machined = str(result.settings.get("source")).lower().endswith(".stl")
-    upright = _UPRIGHT[options.up or ("z" if surface.domain or machined else "y")]
+    upright = _upright(result, options, is_named=surface.domain is not None)
     if options.camera is not None:
         azimuth, elevation = options.camera
     elif options.ring:
@@ -46,11 +48,29 @@ def aim(result: Partition, options: Options) -> list[np.ndarray]:
         upright = _facing_junction(result)
     else:
         azimuth, elevation = best_view(*_samples(result), upright)
-    # Every other view is from below, so that two views are from opposite sides.
+    return _views(azimuth, elevation, upright, options.views)
+
+
+def _upright(result: Partition, options: Options, *, is_named: bool) -> np.ndarray:
+    """z is up in named domains, voxels and STL files, as is their custom."""
+    machined = str(result.settings.get("source")).lower().endswith(".stl")
+    return _UPRIGHT[options.up or ("z" if is_named or machined else "y")]
+
+
+def _views(azimuth: float, elevation: float, upright: np.ndarray, count: int) -> list[np.ndarray]:
+    """Every other view is from below, so that two views are from opposite sides."""
     return [
-        rotation(azimuth + 360 * view / options.views, elevation * (-1) ** view) @ upright
-        for view in range(options.views)
+        rotation(azimuth + 360 * view / count, elevation * (-1) ** view) @ upright
+        for view in range(count)
     ]
+
+
+def _view_of_solid(solid: SolidSupport, upright: np.ndarray) -> tuple[float, float]:
+    if solid.mesh is None and solid.image is None:
+        return _THREE_SIDES
+    foam = solid.foam
+    chosen = np.random.default_rng(0).integers(len(foam.voxels), size=_SAMPLES)
+    return best_view(foam.grid.centres(foam.voxels[chosen]), foam.labels[chosen], upright)
 
 
 def rotation(azimuth: float, elevation: float) -> np.ndarray:

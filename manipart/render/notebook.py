@@ -9,7 +9,8 @@ from PIL import Image
 from manipart.render.paint import paint
 from manipart.result import Partition, vertex_names
 
-_FIGURES = ["eigenvalue", "size", "area", "mass", "sides", "components", "representative"]
+_SIZES = ["size", "volume", "area", "mass"]
+_FIGURES = ["eigenvalue", *_SIZES, "sides", "wraps", "components", "representative"]
 _MOST_ROWS = 40  # about a screenful
 
 

@@ -25,6 +25,8 @@ class Options:
     colour: str = "cell"
     representatives: bool = False
     explode: float = 0.0
+    cutaway: bool = False
+    tile: int = 1
     relief: bool = False
     transparent: bool = False
     history: bool = False
@@ -81,7 +83,7 @@ def _camera(name: str, value: Any) -> tuple[float, float]:
     return azimuth, elevation
 
 
-def _views(name: str, value: Any) -> int:
+def _up_to_six(name: str, value: Any) -> int:
     if not isinstance(value, Integral) or not 1 <= int(value) <= 6:
         raise ValueError(f"{name} must be a whole number from 1 to 6, not {value!r}")
     return int(value)
@@ -116,7 +118,8 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "size": _size,
     "camera": _camera,
     "up": _one_of("x", "y", "z"),
-    "views": _views,
+    "views": _up_to_six,
+    "tile": _up_to_six,
     "colour": _one_of(*COLOURINGS),
     "explode": _explode,
 }

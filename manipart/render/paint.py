@@ -9,6 +9,8 @@ from manipart.analysis.colouring import PALETTE, cell_colours, palette
 from manipart.result import (
     Partition,
     has_faces,
+    has_sides,
+    in_solid,
     on_graph,
     on_surface,
     solved_surface,
@@ -18,11 +20,13 @@ from manipart.result import (
 INK = np.array([0x1C, 0x22, 0x38], np.uint8)
 NO_CELL = np.array([200, 200, 205], np.uint8)
 _BLUE, _SAFFRON, _VERMILION, _TEAL, _CREAM, _PLUM, _SKY = PALETTE
-# From two sides or fewer to nine or more. Hexagons are pale, so that defects stand out.
+# From two sides or fewer to nine or more. Hexagons are pale, so that defects stand out. In a solid
+# they run from ten faces, and fourteen are pale.
 _SIDES = np.array([_SKY, [0xEE, 0xA7, 0xB8], _SAFFRON, _VERMILION, _CREAM, _BLUE, _TEAL, _PLUM])
 # Lightness falls steadily along it, so it reads in grey as well.
 _RAMP = np.array([_CREAM, _SAFFRON, _VERMILION, [0xA8, 0x3E, 0x68], [0x4A, 0x2C, 0x6B]])
 _BANDS = 12
+LEVELS = 1000  # of a solid's eigenfunctions, which its triangles hold in place of vertices
 
 
 class Key(NamedTuple):
@@ -61,19 +65,24 @@ def paint(result: Partition, by: str = "cell") -> Paint:
 
 
 def _by_cell(result: Partition) -> Paint:
-    if solved_surface(result) is None:
+    if solved_surface(result) is None and in_solid(result) is None:
         # A cluster need not look connected, so only a colour of its own identifies it.
         return Paint(palette(result.k))
     return Paint(cell_colours(result.k, touching_cells(result)))
 
 
 def _by_sides(result: Partition) -> Paint:
-    if not has_faces(result):
-        raise ValueError("only the cells of a surface have sides; colour by cell or eigenvalue")
-    sides = np.clip([cell.sides for cell in result.cells], 2, 9)
+    if not has_sides(result):
+        raise ValueError(
+            "only the cells of a surface or a solid have sides; colour by cell or eigenvalue"
+        )
+    title, fewest = ("sides", 2) if in_solid(result) is None else ("faces", 10)
+    most = fewest + len(_SIDES) - 1
+    sides = np.clip([cell.sides for cell in result.cells], fewest, most)
     present = np.unique(sides)
-    labels = [{2: "≤2", 9: "≥9"}.get(count, str(count)) for count in present.tolist()]
-    return Paint(_SIDES[sides - 2], key=Key("sides", _SIDES[present - 2], labels, scale=False))
+    labels = [{fewest: "≤", most: "≥"}.get(count, "") + str(count) for count in present.tolist()]
+    key = Key(title, _SIDES[present - fewest], labels, scale=False)
+    return Paint(_SIDES[sides - fewest], key=key)
 
 
 def _by_eigenvalue(result: Partition) -> Paint:
@@ -88,7 +97,9 @@ def _by_eigenvalue(result: Partition) -> Paint:
 
 
 def _by_state(result: Partition) -> Paint:
-    if has_faces(result):
+    if (solid := in_solid(result)) is not None:
+        values = np.linspace(0, solid.foam.amplitude.max(), LEVELS + 1)
+    elif has_faces(result):
         values = on_surface(result).cut.amplitude
     elif solved_surface(result) is not None:
         values = on_surface(result).labelling.amplitude

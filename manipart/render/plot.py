@@ -23,12 +23,13 @@ from manipart.render.scatter import draw_cloud, draw_graph, graph_positions
 from manipart.render.sheet import raster
 from manipart.render.solid import draw_solid
 from manipart.render.viewer import view
-from manipart.result import Partition, has_faces, solved_surface
+from manipart.result import Partition, has_faces, in_solid, solved_surface
 
 # With no date in it, a file changes only when its picture does.
 _VECTOR: dict[str, dict[str, Any]] = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 _STYLE: list[Any] = ["default", {"svg.hashsalt": "manipart", "pdf.fonttype": 42}]
 _SCREEN_SIZE = 640  # the default for animations and notebooks
+_SOLID_EXPLOSION = 0.3  # the default for a solid, whose inner faces would not show otherwise
 
 
 def plot(result: Partition, path: str | PathLike[str] | None = None, **options: Any) -> None:
@@ -42,8 +43,11 @@ def plot(result: Partition, path: str | PathLike[str] | None = None, **options: 
     ring : wrap a flat torus on a ring.
     camera : (azimuth, elevation) in degrees; by default, a view that shows most.
     up : "x", "y" or "z", the axis that points up.
-    views : show a solid from this many sides, up to 6.
-    explode : move each cell outwards by this multiple of its distance from the centre.
+    views : show a shape from this many sides, up to 6.
+    explode : move each cell outwards by this multiple of its distance from the centre. By
+        default only a solid's cells move, by 0.3.
+    cutaway : take out the eighth of a solid that faces the camera.
+    tile : repeat the cells of the 3-torus this many times along each axis, up to 6.
     relief : raise the eigenfunctions as hills on a named domain.
     representatives : number each cell at its representative.
     transparent : leave the background transparent.
@@ -51,7 +55,12 @@ def plot(result: Partition, path: str | PathLike[str] | None = None, **options: 
     choices : plot the score of each k that `segment` tried instead of the cells.
     """
     chosen = check_options(path, **options)
-    check_fit(solved_surface(result), chosen)
+    if (solid := in_solid(result)) is None:
+        check_fit(solved_surface(result), chosen)
+    else:
+        check_fit_to_solid(solid.foam.grid.wraps, chosen)
+        if options.get("explode") is None and not chosen.cutaway and chosen.tile == 1:
+            chosen = replace(chosen, explode=_SOLID_EXPLOSION)
     if path is None and not in_notebook():
         view(result, chosen)
         return
@@ -81,7 +90,7 @@ def check_options(path: str | PathLike[str] | None, **options: Any) -> Options:
         chosen.refuse(stills, "an animation")
     elif ending not in (None, ".png", *_VECTOR):
         raise ValueError(f"cannot draw {path}: the name must end in .png, .svg, .pdf or .gif")
-    of_cells = "colour ring camera up views explode relief representatives"
+    of_cells = "colour ring camera up views explode cutaway tile relief representatives"
     if chosen.history:
         chosen.refuse(f"{of_cells} choices", "the history")
     if chosen.choices:
@@ -95,6 +104,7 @@ def _ending(path: str | PathLike[str] | None) -> str | None:
 
 def check_fit(surface: Surface | None, options: Options) -> None:
     """Raise ValueError for an option that does not suit ``surface``, which is None for a graph."""
+    options.refuse("cutaway tile", "anything but a solid")
     if options.ring and (surface is None or surface.period is None):
         raise ValueError("ring wraps a flat torus, which this result is not; leave it out")
     if surface is None:
@@ -105,6 +115,13 @@ def check_fit(surface: Surface | None, options: Options) -> None:
         options.refuse("relief", "a mesh, only to named domains such as torus:120")
     elif surface.period is not None and not options.ring:
         options.refuse("explode", "a flat torus unless it is on a ring")
+
+
+def check_fit_to_solid(wraps: bool, options: Options) -> None:
+    """The same for a solid, which ``wraps`` if it is the 3-torus."""
+    options.refuse("ring relief representatives", "a solid")
+    if not wraps:
+        options.refuse("tile", "a solid with a boundary, only to torus3")
 
 
 def _still(result: Partition, options: Options) -> Figure:
@@ -123,6 +140,8 @@ def _animate(result: Partition, options: Options, path: Path) -> None:
 
 def _artist(result: Partition, options: Options) -> Callable[[Partition, Paint, Options], Figure]:
     """What draws this kind of result, with its layout or its cameras chosen once."""
+    if in_solid(result) is not None:
+        return partial(draw_solid, cameras=aim(result, options))
     if solved_surface(result) is None:
         return partial(draw_graph, xy=graph_positions(result))
     cameras = aim(result, options)

@@ -32,8 +32,8 @@ def shade(triangles: Triangles, faces: np.ndarray, colours: Paint, pen: float) -
     """The RGBA image of ``triangles``, placed in pixels. ``faces`` has the one at each pixel."""
     depth = np.zeros(faces.shape, np.float32)
     light = np.zeros(faces.shape, np.uint8)
-    patch = np.append(2 * triangles.cell + triangles.wall, -1).astype(np.int32)[faces]
-    colour = patch // 2
+    patch = np.append(triangles.patch, -1).astype(np.int32)[faces]
+    colour = np.append(triangles.cell, -1).astype(np.int32)[faces]
     heights = np.empty((0, 3), np.float32)
     if colours.heights is not None:
         heights = colours.heights[triangles.vertex].astype(np.float32)
@@ -42,7 +42,7 @@ def shade(triangles: Triangles, faces: np.ndarray, colours: Paint, pen: float) -
     )
     light = (light * _openness(depth, faces >= 0)).astype(np.uint8)
     if triangles.wall.any():
-        light -= light // 3 * (patch % 2 == 1)
+        light -= light // 3 * np.append(triangles.wall, False)[faces]
 
     if (is_outside := triangles.vertex[:, 0] < 0).any():
         colour[np.append(is_outside, False)[faces]] = len(colours.colours)

@@ -1,4 +1,4 @@
-"""Surfaces in space, as a shaded image."""
+"""Surfaces in space and solids, as a shaded image."""
 
 import warnings
 from dataclasses import replace
@@ -10,6 +10,7 @@ from PIL import Image
 from manipart.domains.limits import check_size
 from manipart.domains.vectors import norms
 from manipart.render import numbering, opengl, painter
+from manipart.render.blocks import blocks
 from manipart.render.options import Options
 from manipart.render.paint import Paint
 from manipart.render.shading import shade
@@ -22,7 +23,7 @@ from manipart.render.triangles import (
     thickened,
     triangles_of,
 )
-from manipart.result import Partition, on_surface
+from manipart.result import Partition, in_solid, on_surface
 
 # In pixels. No two of these and the unshifted one share a row or a column.
 _SHIFTS = np.array([[0.5, 0.25, 0], [0.25, -0.25, 0], [-0.25, 0.5, 0]], np.float32)
@@ -31,12 +32,8 @@ _SHIFTS = np.array([[0.5, 0.25, 0], [0.25, -0.25, 0], [-0.25, 0.5, 0]], np.float
 def draw_solid(
     result: Partition, colours: Paint, options: Options, cameras: list[np.ndarray]
 ) -> Figure:
-    """The cells of a surface, in parallel projection from each of the ``cameras``."""
-    triangles = triangles_of(result, options)
-    cell_area = float(norms(triangles.area_vectors())[triangles.cell < result.k].sum()) / result.k
-    if options.explode and on_surface(result).cut.surface.domain is not None and not options.relief:
-        # Only a named domain is sure to have an inside, and room there.
-        triangles = thickened(triangles, on_surface(result).cut)
+    """The cells of a surface or a solid, in parallel projection from each of the ``cameras``."""
+    triangles, cell_area = _subject(result, options, cameras[0])
     count = options.views * len(triangles.cell)
     check_size(count, numbering.MOST, "triangles to draw", "the picture")
     triangles = _side_by_side([triangles.turned(camera) for camera in cameras])
@@ -64,6 +61,19 @@ def draw_solid(
             xy = page.origin + points[seen, :2] / (factor * page.scale)
             page.mark(xy, cells[seen], result.k * options.views)
     return page.figure
+
+
+def _subject(result: Partition, options: Options, camera: np.ndarray) -> tuple[Triangles, float]:
+    """What is drawn, and the mean area within an outline."""
+    if (solid := in_solid(result)) is not None:
+        triangles = blocks(solid, options, camera)
+        return triangles, triangles.area() / (triangles.patch.max() + 1)
+    triangles = triangles_of(result, options)
+    cell_area = float(norms(triangles.area_vectors())[triangles.cell < result.k].sum()) / result.k
+    if options.explode and on_surface(result).cut.surface.domain is not None and not options.relief:
+        # Only a named domain is sure to have an inside, and room there.
+        triangles = thickened(triangles, on_surface(result).cut)
+    return triangles, cell_area
 
 
 def _with_shifted_copies(

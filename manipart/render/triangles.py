@@ -28,6 +28,7 @@ class Triangles:
     cell : (m,) the cell of each triangle; k for those outside a mask, which come last.
     vertex : (m, 3) the vertex of the cut surface at each corner; -1 outside a mask.
     wall : (m,) whether each triangle is on the cut side of a thickened cell.
+    patch : (m,) a line is drawn wherever this changes.
     """
 
     corners: np.ndarray
@@ -35,6 +36,7 @@ class Triangles:
     cell: np.ndarray
     vertex: np.ndarray
     wall: np.ndarray
+    patch: np.ndarray
 
     def turned(self, rotation: np.ndarray) -> "Triangles":
         """The triangles in the frame whose axes are the rows of ``rotation``."""
@@ -120,9 +122,8 @@ def triangles_of(result: Partition, options: Options) -> Triangles:
     low, high = bounds(corners)
     corners -= (low + high) / 2
     corners /= (high - low).max()
-    return Triangles(
-        corners.astype("f4"), normals.astype("f4"), cell, faces, np.zeros(len(cell), bool)
-    )
+    no_wall = np.zeros(len(cell), bool)
+    return Triangles(corners.astype("f4"), normals.astype("f4"), cell, faces, no_wall, 2 * cell)
 
 
 def joined(batches: list[Triangles]) -> Triangles:
@@ -145,9 +146,8 @@ def thickened(triangles: Triangles, cut: Cut) -> Triangles:
     cell = triangles.cell[face].repeat(2)
     own = np.unique(cell[:, None] * cut.surface.n + vertex, return_inverse=True)[1]
     normals = corner_normals(walls, own.reshape(-1, 3))
-    return joined(
-        [below, Triangles(walls, normals, cell, vertex, np.ones(len(cell), bool)), triangles]
-    )
+    sides = Triangles(walls, normals, cell, vertex, np.ones(len(cell), bool), 2 * cell + 1)
+    return joined([below, sides, triangles])
 
 
 def _bare(result: Partition, cut: Cut, ring: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -1,19 +1,21 @@
 """A window in which to turn a result, change its colours and pick its cells."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.colors import ListedColormap
 
 from manipart.render import opengl
-from manipart.render.borders import outline_sides
+from manipart.render.blocks import blocks
+from manipart.render.borders import outline_sides, patch_outlines
 from manipart.render.camera import aim
 from manipart.render.notebook import figures
 from manipart.render.options import COLOURINGS, Options
 from manipart.render.paint import INK, NO_CELL, Key, paint
 from manipart.render.scatter import cloud_dots, graph_positions, spacing
 from manipart.render.triangles import exploded, representatives, triangles_of
-from manipart.result import Partition, has_faces, on_surface, solved_surface
+from manipart.result import Partition, has_sides, in_solid, on_surface, solved_surface
 
 if TYPE_CHECKING:
     import pyvista
@@ -55,7 +57,7 @@ class _Viewer:
             notebook=False, window_size=[width, height], lighting="light kit", title="manipart"
         )
         self.plotter.set_background("white")
-        build = self._add_surface if has_faces(result) else self._add_dots
+        build = self._add_surface if has_sides(result) else self._add_dots
         self.mesh, self.cell, self.vertex, camera = build(options)
         if options.representatives:
             self._add_numbers()
@@ -70,16 +72,20 @@ class _Viewer:
         self._refresh()
 
     def _add_surface(self, options: Options) -> "_Subject":
-        triangles = triangles_of(self.result, options)
+        camera = aim(self.result, options)[0]
+        if (solid := in_solid(self.result)) is None:
+            triangles = triangles_of(self.result, options)
+            face, side = outline_sides(on_surface(self.result).cut)
+        else:
+            triangles = blocks(solid, replace(options, colour="eigenfunction"), camera)
+            face, side = patch_outlines(triangles.corners, triangles.patch)
         mesh = opengl.loose_triangles(triangles.corners)
         mesh.point_data.active_normals = triangles.normals.reshape(-1, 3)
         self.look = {"ambient": 0.38, "diffuse": 0.66, "specular": 0.1, "specular_power": 25}
-        face, side = outline_sides(on_surface(self.result).cut)
         ends = triangles.corners[face, side], triangles.corners[face, side - 2]
         self.sides = np.stack(ends, axis=1)
         self.side_cell = triangles.cell[face]
         self._add_lines(self.sides, "outlines", 2.5)
-        camera = aim(self.result, options)[0]
         cell = np.where(triangles.cell < self.result.k, triangles.cell, -1)
         return mesh, cell.repeat(3), triangles.vertex.ravel(), camera
 
@@ -122,7 +128,7 @@ class _Viewer:
         self.plotter.camera.parallel_scale = 1.12 * max(along, across / aspect) or 1
 
     def _next_colouring(self) -> None:
-        choices = [name for name in COLOURINGS if name != "sides" or has_faces(self.result)]
+        choices = [name for name in COLOURINGS if name != "sides" or has_sides(self.result)]
         self.colouring = choices[(choices.index(self.colouring) + 1) % len(choices)]
         self._refresh()
 
@@ -136,7 +142,7 @@ class _Viewer:
         if abs(self.pressed - position).max() > _CLICK:
             return
         picker = vtkCellPicker()
-        picker.SetTolerance(1e-6 if has_faces(self.result) else 0.008)
+        picker.SetTolerance(1e-6 if has_sides(self.result) else 0.008)
         hit = picker.Pick(position[0], position[1], 0, self.plotter.renderer)
         cell = int(self.cell[picker.GetPointId()]) if hit else -1
         self.picked = cell if cell >= 0 else None
@@ -182,7 +188,7 @@ class _Viewer:
 
     def _mark(self, cell: int) -> None:
         """Give a cell a heavy outline, or large dark dots."""
-        if has_faces(self.result):
+        if has_sides(self.result):
             self._add_lines(self.sides[self.side_cell == cell], "picked", 9)
             return
         look = self.look | {"point_size": 1.5 * self.look["point_size"], "color": _INK}

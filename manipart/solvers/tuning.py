@@ -65,6 +65,9 @@ CALMING_SHAKES = (0.1, 0.0)
 # Defects need longer to meet among more cells, but shaking should not outlast the descent.
 SHAKES_PER_CELL = 2
 MOST_SHAKES = 120
+# A foam on the 3-torus freezes into a glass, unless it is shaken this much longer and harder.
+FOAM_SHAKING_TIME = 3
+FOAM_SHAKING_STRENGTH = 1.5
 # Iterations of the rearrangement before sharpening: enough to round the cells, and no more.
 ROUGH_ITERATIONS = 8
 # Before sharpening, α is this over a cell's area: about twice a hexagonal cell's eigenvalue.
@@ -470,6 +473,12 @@ BORDER_INERTIA = 0.25
 BORDER_GROWTH = 0.12
 # They stay above this, so that every tile has a say where three cells meet.
 LEAST_BORDER_HEIGHT = 1e-3
+
+# ---- Continuing a surface's cells through its inside
+
+# Passes for each edge from the surface to the deepest vertex, after which the labels stand still.
+HARMONIC_PASSES = 5
+HARMONIC_DAMPING = 1.8  # about π / √3, which is the best for a ball
 
 # ---- Threads
 

@@ -51,13 +51,13 @@ def _shells(foam: Foam, k: int) -> Iterator[Shell]:
     """Each cell, closed a little outside the solid."""
     from scipy.ndimage import find_objects
 
-    labels, margin = continued(foam)
+    labels, margin, start = continued(foam)
     for cell, box in enumerate(find_objects(labels + 1, k)):
         if box is None:
             yield Shell(np.zeros((0, 3)), np.zeros((0, 3), np.int64), np.arange(0))
             continue
         wider = tuple(slice(side.start - 1, side.stop + 1) for side in box)
-        first = np.array([side.start for side in wider]) - 2
+        first = np.array([side.start for side in wider]) + start
         yield shell(labels[wider], margin[wider], cell, first)
 
 

@@ -6,14 +6,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from manipart.domains.surface.attributes import NORMAL, TANGENT, Attributes
 from manipart.domains.surface.mesh import Mesh
+from manipart.io.meshes.closed import closed_mesh
+from manipart.io.meshes.encoders.encoded import all_but
 from manipart.io.meshes.encoders.polydata import as_polydata
 from manipart.io.meshes.encoders.trimeshes import as_trimesh
 from manipart.io.meshes.formats.dataset import from_dataset
 from manipart.io.meshes.formats.trimeshes import attributes_of, from_scene
-from manipart.io.meshes.labelled import labelled_mesh
+from manipart.io.meshes.labelled import LabelledMesh, labelled_mesh
 from manipart.io.meshes.listing import Listing, from_table, to_mesh
-from manipart.result import Partition, on_surface
+from manipart.io.volumes import as_grid
+from manipart.result import Partition, in_solid, on_surface
 
 if TYPE_CHECKING:
     import pyvista
@@ -30,23 +34,40 @@ def as_mesh(obj: object) -> Mesh | None:
         raise ValueError(f"cannot use the {name}: {error}") from error
 
 
-def to_pyvista(result: Partition, *, cut: bool, look: str) -> "pyvista.PolyData":
+def to_pyvista(result: Partition, *, cut: bool, look: str, closed: bool) -> "pyvista.DataSet":
     """The source with the point array ``cell``; with ``cut``, a cell array on split triangles."""
-    surface, lost = as_polydata(labelled_mesh(result, cut=cut, look=look))
-    warn_of_losses(result, "a PyVista mesh", lost)
+    if (solid := in_solid(result)) is not None and not closed:
+        return as_grid(solid, result.labels)
+    mesh, dropped = mesh_of(result, "vertex", cut, look, closed)
+    surface, lost = as_polydata(mesh)
+    warn_of_losses("a PyVista mesh", lost + dropped)
     return surface
 
 
-def to_trimesh(result: Partition, *, cut: bool, look: str) -> "trimesh.Trimesh":
+def to_trimesh(result: Partition, *, cut: bool, look: str, closed: bool) -> "trimesh.Trimesh":
     """The source with the vertex attribute ``cell``; with ``cut``, a face attribute."""
-    shape, lost = as_trimesh(labelled_mesh(result, cut=cut, look=look))
-    warn_of_losses(result, "a Trimesh", lost)
+    mesh, dropped = mesh_of(result, "vertex", cut, look, closed)
+    shape, lost = as_trimesh(mesh)
+    warn_of_losses("a Trimesh", lost + dropped)
     return shape
 
 
-def warn_of_losses(result: Partition, holder: str, lost: list[str]) -> None:
-    """Name what ``holder`` lacks: ``lost``, and all of the source that was never read."""
-    if lacking := [*lost, *on_surface(result).origin.mesh.attributes.unkept]:
+def mesh_of(
+    result: Partition, per: str, cut: bool, look: str, closed: bool
+) -> tuple[LabelledMesh, list[str]]:
+    """The mesh that these options ask for and, in words, what of the source it lacks."""
+    solid = in_solid(result)
+    source = on_surface(result).origin.mesh if solid is None else solid.mesh
+    attributes = Attributes() if source is None else source.attributes
+    if solid is None and not closed:
+        return labelled_mesh(result, per=per, cut=cut, look=look), list(attributes.unkept)
+    dropped = all_but(attributes, attributes.named(NORMAL, TANGENT))
+    return closed_mesh(result), [*dropped, *attributes.unkept]
+
+
+def warn_of_losses(holder: str, lacking: list[str]) -> None:
+    """Name what ``holder`` is ``lacking`` of the source."""
+    if lacking:
         warnings.warn(f"{holder} cannot hold {', '.join(lacking)}", stacklevel=4)
 
 

@@ -50,7 +50,7 @@ def cell_path(pattern: Path, cell: int) -> Path:
 def write_parts(mesh: LabelledMesh, folder: Path) -> list[str]:
     """For each cell, ``cell_N.ply`` and the source's indices of its elements in ``cell_N.json``.
 
-    Parts that an earlier run left are then removed.
+    A closed part has no such elements, and lists none. Parts that an earlier run left are removed.
     """
     k = len(mesh.palette) - 1
     shapes = [folder / f"cell_{cell:0{len(str(k - 1))}}.ply" for cell in range(k)]
@@ -59,6 +59,8 @@ def write_parts(mesh: LabelledMesh, folder: Path) -> list[str]:
         for (cell, own), shape in zip(mesh.by_cell().items(), shapes, strict=False):
             part = ply.opened(mesh.part(own))
             indices = {"vertices": part.source_vertex.tolist(), "faces": part.source_face.tolist()}
+            if (mesh.source_face[:1] < 0).any():
+                indices = {}
             text = json.dumps({"cell": cell, **indices}) + "\n"
             yield shape, _encoded(part, shape)
             yield shape.with_suffix(".json"), Encoded(text.encode(), {}, [])

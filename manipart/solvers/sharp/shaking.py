@@ -16,9 +16,13 @@ def shaken(problem: Problem, labels: np.ndarray, rng: np.random.Generator) -> np
     guess = rough_ground_states(problem, labels, tuning.GUESS_ROUNDS)
     cells = Amplitudes(problem, guess.labels, guess.u, np.ones(problem.k), SHARP)
     shakes = min(tuning.SHAKES_PER_CELL * problem.k, tuning.MOST_SHAKES)
-    fading = np.linspace(tuning.FIRST_SHAKE, tuning.LAST_SHAKE, shakes)
-    for strength in [*fading, *tuning.CALMING_SHAKES]:
-        cells.set_shares(np.exp(strength * rng.standard_normal(problem.k)))
+    strength = 1.0
+    if problem.laplacian.dimension == 3 and problem.laplacian.period is not None:
+        shakes *= tuning.FOAM_SHAKING_TIME
+        strength = tuning.FOAM_SHAKING_STRENGTH
+    fading = strength * np.linspace(tuning.FIRST_SHAKE, tuning.LAST_SHAKE, shakes)
+    for spread in [*fading, *tuning.CALMING_SHAKES]:
+        cells.set_shares(np.exp(spread * rng.standard_normal(problem.k)))
         cells.measure()
         cells.over_relax(cells.passes(tuning.ROUND_PASSES), cells.omega(tuning.SHAKING_DAMPING))
     return cells.labels

@@ -1,0 +1,50 @@
+"""A result's cells as closed parts, ready for any writer."""
+
+import numpy as np
+
+from manipart.domains.surface.attributes import Attributes
+from manipart.domains.surface.surface import Surface
+from manipart.io.meshes.labelled import LabelledMesh, label_colours
+from manipart.result import Partition, closed_parts
+
+# Over a model's size. Programs weld vertices that single precision cannot tell apart, and that
+# would break a part open. The writers keep a model within ten times its size of the origin.
+_APART = 1e-6
+_MOST_NUDGES = 20
+
+
+def closed_mesh(result: Partition) -> LabelledMesh:
+    """The parts side by side. They share no vertex, and carry nothing but their cells."""
+    parts = closed_parts(result)
+    everywhere = np.vstack([part.surface.points for part in parts])
+    size = np.ptp(everywhere, axis=0).max()
+    gap = _APART * max(size, min(np.abs(everywhere).max(), 10 * size) / 4)
+    points = np.vstack([_kept_apart(part.surface, gap) for part in parts])
+    starts = np.cumsum([0, *(part.surface.n for part in parts)])
+    faces = np.vstack([part.surface.faces + at for part, at in zip(parts, starts, strict=False)])
+    return LabelledMesh(
+        points,
+        faces,
+        None,
+        np.arange(len(parts)).repeat([len(part.across) for part in parts]),
+        label_colours(result),
+        np.full(len(points), -1),
+        np.full(len(faces), -1),
+        Attributes(),
+        numbered=False,
+    )
+
+
+def _kept_apart(surface: Surface, gap: float) -> np.ndarray:
+    """The points of ``surface``, nudged until no two are within ``gap``."""
+    from scipy.spatial import KDTree
+
+    points = surface.points.copy()
+    rng = np.random.default_rng(0)
+    for _ in range(_MOST_NUDGES):
+        close = KDTree(points, balanced_tree=False).query_pairs(gap, output_type="ndarray")
+        if not len(close):
+            break
+        moved = np.unique(close[:, 1])
+        points[moved] += rng.uniform(-2 * gap, 2 * gap, (len(moved), 3))
+    return points

@@ -1,0 +1,38 @@
+"""The least sharp energy for labels and amplitudes that are given on some vertices."""
+
+import numpy as np
+
+from manipart.laplacian.operator import Laplacian
+from manipart.solvers import tuning
+from manipart.solvers.sharp import kernels
+from manipart.solvers.sharp.amplitudes import SHARP
+
+
+def continue_inwards(
+    laplacian: Laplacian, labels: np.ndarray, margin: np.ndarray, is_given: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """``labels`` and ``margin``, with each cell harmonic on the vertices that are not given.
+
+    These are the passes of a sharp descent in which every eigenvalue is 0.
+    """
+    from scipy.sparse.csgraph import dijkstra
+
+    given = np.flatnonzero(is_given)
+    depths = dijkstra(laplacian.weights, indices=given, min_only=True, unweighted=True)
+    width = max(1.0, depths[depths < np.inf].max())
+    order = np.argsort(is_given, kind="stable")
+    inner = np.array([[0, 0, laplacian.n - len(given)]])
+    ordered = laplacian.restrict(order)
+    cells = labels[order].astype(np.int32)
+    u = margin[order]
+    indptr, indices, weights = ordered.arrays
+    signed = np.empty(len(weights))
+    kernels.sign(indptr, indices, weights, cells, SHARP, signed)
+    k = cells.max() + 1
+    arrays = indptr, indices, signed, ordered.degree, ordered.mass, cells, u
+    states = np.zeros(len(u), bool), np.zeros(k), np.ones(k, bool)
+    omega = 2 / (1 + min(1.0, tuning.HARMONIC_DAMPING / width))
+    for _ in range(int(tuning.HARMONIC_PASSES * width)):
+        kernels.one_pass(inner, *arrays, True, *states, omega, np.zeros((1, k, 3)))
+    back = np.argsort(order)
+    return cells[back], u[back]
