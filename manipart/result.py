@@ -76,7 +76,7 @@ class SurfaceSupport:
     @cached_property
     def parts(self) -> list[Part]:
         """A closed mesh for each cell, which reaches into the inside."""
-        skin = enclosure(self.origin.surface, "this one", "--closed")
+        skin = enclosure(self.origin.surface, "the source", "--closed")
         k = int(self.cut.face_labels.max()) + 1
         return closed_cells(foam_inside(self.cut, skin, k), skin, k)
 
@@ -92,7 +92,7 @@ class GraphSupport:
 
 @dataclass(frozen=True, eq=False)
 class SolidSupport:
-    """A solid: its cells, its outer ``skin`` if it has one, and a source's ``mesh`` or ``image``."""
+    """A solid: its cells, any outer ``skin``, and its source's ``mesh`` or ``image``."""
 
     foam: Foam
     skin: Surface | None

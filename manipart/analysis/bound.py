@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from manipart.domains.named import Distortion, NamedDomain
+from manipart.domains.named import Distortion, Named, NamedDomain
 from manipart.domains.surface.cutting import Labelling
 
 
@@ -40,9 +40,9 @@ def bounding_eigenvalues(
     return stiffness / mass
 
 
-def bounded_domain(named: NamedDomain | None, boundary: str) -> str:
+def bounded_domain(named: Named | None, boundary: str) -> str:
     """In words, the domain whose optimum the bound holds for."""
-    return "the triangulated surface" if named is None else named.bounded(boundary)
+    return named.bounded(boundary) if isinstance(named, NamedDomain) else "the triangulated surface"
 
 
 def _squared_gradient(f: np.ndarray, lengths: np.ndarray, area: np.ndarray) -> np.ndarray:

@@ -99,7 +99,10 @@ def make_sweeps(
 
         if counts := [each for each in cell_counts(span) if chosen is None or each in chosen]:
             stem = _stem(source, objective)
-            running = options | {"store": Path(folder, f"{stem}.db"), "progress": report}
+            running: dict[str, Any] = options | {
+                "store": Path(folder, f"{stem}.db"),
+                "progress": report,
+            }
             kind, size = source.split(":")
             if kind in _STUDIES:
                 studies[heading] = conjecture(_STUDIES[kind], counts, size=int(size), **running)

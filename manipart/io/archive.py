@@ -194,9 +194,10 @@ def _surface_support(
     domain = None
     if header["domain"]:
         kind, size = header["domain"]
-        domain = of_kind(kind)(tuple(size)).having(dict(header.get("parameters", {})))
-        if not isinstance(domain, NamedDomain):
+        named = of_kind(kind)(tuple(size)).having(dict(header.get("parameters", {})))
+        if not isinstance(named, NamedDomain):
             raise ValueError("its triangles are of a solid")
+        domain = named
 
     def checked(points: np.ndarray, faces: np.ndarray) -> Surface:
         # Compiled code trusts these indices.

@@ -102,7 +102,7 @@ def finish(
         u = solved.spread(state.margin) * counted
         quotients = bounding_eigenvalues(labelling, u, k, boundary)
         on_request["upper_bound"] = objective(quotients, task.p)
-        on_request["bound_domain"] = bounded_domain(labelling.surface.domain, boundary)
+        on_request["bound_domain"] = bounded_domain(source.named, boundary)
     if extrapolate:
         limit, remarks = continuum.extrapolate(task, solution, workers)
         on_request["extrapolated"] = limit.value

@@ -1,7 +1,7 @@
 """A closed mesh for each cell of a solid: its interfaces, and its part of the solid's own skin."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from manipart.domains.solid.marching import Shell, shell
 from manipart.domains.surface.surface import Surface
 
 SKIN = -1
+# Over the volume of a cell's main body: a smaller one is a crumb, or only a rounding error.
+_CRUMB = 0.02
+_NOTHING = 1e-9
 
 
 class Part(NamedTuple):
@@ -29,18 +32,46 @@ def closed_cells(foam: Foam, skin: Surface | None, k: int) -> list[Part]:
     """The k cells. They fill ``skin`` and do not overlap; on a torus, their copies fill space."""
     if skin is None:
         return [_in_space(foam, each) for each in _periodic_shells(foam, k)]
+    # With an id for each face, Manifold merges none, and two cells keep the same triangles.
     whole = as_manifold(skin, np.arange(len(skin.faces)))
-    parts = []
+    across = [np.full(len(skin.faces), SKIN)]
+    blocks = []
     for each in _shells(foam, k):
-        cutter, across = _in_space(foam, each)
-        if not len(across):
-            parts.append(Part(cutter, across))
-            continue
-        # With an id for each face, Manifold merges none, and two cells keep the same triangles.
-        ids = len(skin.faces) + np.arange(len(across))
-        surface, kept = from_manifold(whole ^ as_manifold(cutter, ids))
-        parts.append(Part(surface, np.append(np.full(len(skin.faces), SKIN), across)[kept]))
-    return parts
+        cutter = _in_space(foam, each)
+        ids = sum(map(len, across)) + np.arange(len(cutter.across))
+        blocks.append(whole ^ as_manifold(cutter.surface, ids))
+        across.append(cutter.across)
+    across_id = np.concatenate(across)
+    blocks = _without_crumbs(blocks, across_id)
+    return [Part(surface, across_id[ids]) for surface, ids in map(from_manifold, blocks)]
+
+
+def _without_crumbs(blocks: list[Any], across_id: np.ndarray) -> list[Any]:
+    """``blocks`` after each crumb has joined the cell that it rests on most.
+
+    The grid cannot see a gap that is narrower than a step, so a cell may catch a crumb of what
+    lies beyond it. A crumb would fall off a print.
+    """
+    from manifold3d import Manifold, OpType
+
+    bodies = [block.decompose() for block in blocks]
+    if max(map(len, bodies)) <= 1:
+        return blocks
+    kept: list[list[Any]] = [[] for _ in blocks]
+    crumbs = []
+    for cell, own in enumerate(bodies):
+        largest = max((body.volume() for body in own), default=0)
+        for body in own:
+            if body.volume() >= _CRUMB * largest:
+                kept[cell].append(body)
+            elif body.volume() > _NOTHING * largest:
+                crumbs.append((cell, body))
+    for cell, body in crumbs:
+        surface, ids = from_manifold(body)
+        touched = across_id[ids]
+        areas = np.bincount(touched[touched >= 0], surface.face_areas[touched >= 0])
+        kept[areas.argmax() if areas.any() else cell].append(body)
+    return [Manifold.batch_boolean(own, OpType.Add) for own in kept]
 
 
 def _in_space(foam: Foam, cell: Shell) -> Part:

@@ -6,7 +6,6 @@ spans its border much as a soap film would.
 
 import numpy as np
 
-from manipart.domains.nearest import nearest_from_afar
 from manipart.domains.solid.filled import default_spacing, inside_of
 from manipart.domains.solid.foam import Foam
 from manipart.domains.surface.cutting import Cut
@@ -22,19 +21,22 @@ _REACH = 3.0  # in steps; a lead grows with the distance from the border up to t
 
 def foam_inside(cut: Cut, skin: Surface, k: int) -> Foam:
     """The k cells of ``cut``, on a grid inside ``skin``, which is the same surface."""
+    from scipy.spatial import KDTree
+
     solid = inside_of(skin, default_spacing(skin, max(k, _LEAST_CELLS)), "the surface")
     step = float(solid.grid.spacing.max())
+    given = np.flatnonzero(solid.skin_areas > 0)
+    centres = solid.points[given]
     points, face = _samples(cut.surface, _SAMPLE_SPACING * step)
-    nearest = nearest_from_afar(points, solid.points)
-    labels = cut.face_labels[face[nearest]].astype(np.int32)
+    nearest = face[KDTree(points, balanced_tree=False).query(centres)[1]]
     # A voxel stands for its foot on the plane of its nearest face.
-    a, b, c = cut.surface.corners()[face[nearest]].transpose(1, 0, 2)
+    a, b, c = cut.surface.corners(cut.surface.faces[nearest]).transpose(1, 0, 2)
     normals = unit(np.cross(b - a, c - a))
-    feet = solid.points - normals * dots(normals, solid.points - a)[:, None]
-    is_given = solid.skin_areas > 0
-    margin = np.full(solid.n, _REACH * step)
-    margin[is_given] = _distances(cut, feet[is_given], step)
-    labels, margin = continue_inwards(neumann_laplacian(solid), labels, margin, is_given)
+    feet = centres - normals * dots(normals, centres - a)[:, None]
+    leads = _distances(cut, feet, step)
+    labels, margin = continue_inwards(
+        neumann_laplacian(solid), given, cut.face_labels[nearest], leads
+    )
     return Foam.of(solid, labels, margin, margin)
 
 

@@ -70,8 +70,11 @@ def _weights(margins: np.ndarray, used: np.ndarray) -> np.ndarray:
 
 def _pattern(four: np.ndarray, label: int) -> np.ndarray:
     """Ten bits: which pairs of a tetrahedron's corners agree, and which corners have ``label``."""
-    bits = [four[:, a] == four[:, b] for a, b in _PAIRS] + list(four.T == label)
-    return sum((bit.astype(np.int16) << place for place, bit in enumerate(bits)), np.int16(0))
+    bits = [four[:, a] == four[:, b] for a, b in _PAIRS] + [four[:, a] == label for a in range(4)]
+    pattern = np.zeros(len(four), np.int16)
+    for place, bit in enumerate(bits):
+        pattern |= bit.astype(np.int16) << place
+    return pattern
 
 
 @cache

@@ -9,22 +9,25 @@ from manipart.solvers.sharp.amplitudes import SHARP
 
 
 def continue_inwards(
-    laplacian: Laplacian, labels: np.ndarray, margin: np.ndarray, is_given: np.ndarray
+    laplacian: Laplacian, given: np.ndarray, labels: np.ndarray, margin: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """``labels`` and ``margin``, with each cell harmonic on the vertices that are not given.
+    """The ``labels`` and ``margin`` of the vertices ``given``, which rise, continued to all.
 
-    These are the passes of a sharp descent in which every eigenvalue is 0.
+    Each cell is harmonic on the others. Every piece must have a given vertex. The passes are
+    those of a sharp descent in which every eigenvalue is 0.
     """
     from scipy.sparse.csgraph import dijkstra
 
-    given = np.flatnonzero(is_given)
-    depths = dijkstra(laplacian.weights, indices=given, min_only=True, unweighted=True)
+    depths, _, nearest = dijkstra(
+        laplacian.weights, indices=given, min_only=True, unweighted=True, return_predecessors=True
+    )
     width = max(1.0, depths[depths < np.inf].max())
-    order = np.argsort(is_given, kind="stable")
+    order = np.argsort(depths == 0, kind="stable")
     inner = np.array([[0, 0, laplacian.n - len(given)]])
     ordered = laplacian.restrict(order)
-    cells = labels[order].astype(np.int32)
-    u = margin[order]
+    source = np.searchsorted(given, nearest[order])
+    cells = labels[source].astype(np.int32)
+    u = margin[source]
     indptr, indices, weights = ordered.arrays
     signed = np.empty(len(weights))
     kernels.sign(indptr, indices, weights, cells, SHARP, signed)
