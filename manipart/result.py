@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 
 from manipart.analysis.json_object import JsonObject
 from manipart.analysis.solids.closing import Part, closed_cells
-from manipart.analysis.solids.extending import foam_inside
+from manipart.analysis.solids.extending import closed_patches
 from manipart.domains.graph import Graph
 from manipart.domains.solid.enclosing import enclosure
 from manipart.domains.solid.filled import Image
@@ -78,7 +78,7 @@ class SurfaceSupport:
         """A closed mesh for each cell, which reaches into the inside."""
         skin = enclosure(self.origin.surface, "the source", "--closed")
         k = int(self.cut.face_labels.max()) + 1
-        return closed_cells(foam_inside(self.cut, skin, k), skin, k)
+        return closed_patches(self.cut, skin, k)
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,9 +19,11 @@ def from_npy(data: bytes) -> np.ndarray:
     npy = np.lib.format
     try:
         old = npy.read_magic(file) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+        read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+        shape, is_fortran, dtype = read_header(file)
         # Unlike np.load, this allocates nothing on the header's word.
-        return np.frombuffer(data, dtype, offset=file.tell()).reshape(shape)
+        values = np.frombuffer(data, dtype, offset=file.tell())
+        return values.reshape(shape, order="F" if is_fortran else "C")
     except Exception as error:  # the header is Python source, and fails in many ways
         raise ValueError("it is not a whole .npy array of numbers; save it with np.save") from error
 

@@ -46,6 +46,17 @@ def closed_cells(foam: Foam, skin: Surface | None, k: int) -> list[Part]:
     return [Part(surface, across_id[ids]) for surface, ids in map(from_manifold, blocks)]
 
 
+def side_by_side(parts: list[Part]) -> Part:
+    """``parts`` as one mesh, in which they share no vertex."""
+    points = [np.zeros((0, 3))]
+    faces = [np.zeros((0, 3), np.int64)]
+    for part in parts:
+        faces.append(part.surface.faces + sum(map(len, points)))
+        points.append(part.surface.points)
+    across = np.concatenate([np.arange(0), *(part.across for part in parts)])
+    return Part(Surface(np.vstack(points), np.vstack(faces)), across)
+
+
 def _without_crumbs(blocks: list[Any], across_id: np.ndarray) -> list[Any]:
     """``blocks`` after each crumb has joined the cell that it rests on most.
 

@@ -10,7 +10,7 @@ from manipart.domains.surface.surface import Surface
 _BLUR = 0.9  # in steps: enough to hide the staircase
 _LEAST_MARGIN = 0.02  # a voxel keeps its side by this much, so that no thin part or gap is lost
 _CLOSE_ENOUGH = 1e-3  # the relative error of the volume
-_MOST_LEVELS = 12  # a thick mask needs two, and a thin one several
+_MOST_LEVELS = 16  # a thick mask needs two or three
 
 
 def smooth_skin(mask: np.ndarray, grid: Grid) -> Surface:
@@ -21,7 +21,7 @@ def smooth_skin(mask: np.ndarray, grid: Grid) -> Surface:
     blurred = gaussian_filter(inside.astype(np.float32), _BLUR, mode="constant")
     count = np.count_nonzero(mask)
     low, level, high = 0.0, 0.5, 1.0
-    for _ in range(_MOST_LEVELS):
+    for attempt in range(_MOST_LEVELS):
         margin = np.maximum(np.where(inside, blurred - level, level - blurred), _LEAST_MARGIN)
         places, faces, _ = shell(inside, margin, True, np.full(3, -1))
         skin = Surface(places, faces)
@@ -29,8 +29,9 @@ def smooth_skin(mask: np.ndarray, grid: Grid) -> Surface:
         if abs(missing) <= _CLOSE_ENOUGH * count:
             break
         low, high = (low, level) if missing > 0 else (level, high)
-        # At a flat side, the blurred mask falls by 1 / (√2π σ) for each step.
+        # At a flat side, the blurred mask falls by 1 / (√2π σ) for each step. At a thin wall it
+        # falls more slowly, and only bisection is sure.
         level -= missing / skin.area / (np.sqrt(2 * np.pi) * _BLUR)
-        if not low < level < high:
+        if attempt >= 2 or not low < level < high:
             level = (low + high) / 2
     return grid.in_space(skin)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from manipart.analysis.solids.closing import side_by_side
 from manipart.domains.surface.attributes import Attributes
 from manipart.domains.surface.surface import Surface
 from manipart.io.meshes.labelled import LabelledMesh, label_colours
@@ -16,20 +17,18 @@ _MOST_NUDGES = 20
 def closed_mesh(result: Partition) -> LabelledMesh:
     """The parts side by side. They share no vertex, and carry nothing but their cells."""
     parts = closed_parts(result)
-    everywhere = np.vstack([part.surface.points for part in parts])
-    size = np.ptp(everywhere, axis=0).max()
-    gap = _APART * max(size, min(np.abs(everywhere).max(), 10 * size) / 4)
+    whole = side_by_side(parts).surface
+    size = np.ptp(whole.points, axis=0).max()
+    gap = _APART * max(size, min(np.abs(whole.points).max(), 10 * size) / 4)
     points = np.vstack([_kept_apart(part.surface, gap) for part in parts])
-    starts = np.cumsum([0, *(part.surface.n for part in parts)])
-    faces = np.vstack([part.surface.faces + at for part, at in zip(parts, starts, strict=False)])
     return LabelledMesh(
         points,
-        faces,
+        whole.faces,
         None,
         np.arange(len(parts)).repeat([len(part.across) for part in parts]),
         label_colours(result),
         np.full(len(points), -1),
-        np.full(len(faces), -1),
+        np.full(len(whole.faces), -1),
         Attributes(),
         numbered=False,
     )
