@@ -152,7 +152,7 @@ def _classes(truth: str, source: "Source") -> Any:
 
     if source.graph is not None and source.graph.classes is not None:
         return as_classes(source.graph.classes, truth)
-    return read_classes(truth, len(source.vertex_map))
+    return read_classes(truth, source.label_shape)
 
 
 def _agreement(result: "Partition", truth: Any) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import os
 import re
+from math import prod
 
 import numpy as np
 
@@ -16,23 +17,25 @@ from manipart.io.text import ending, read_text
 _CLASS_KEYS = (*CLASS_HEADS, "gt", "groundtruth", "community", "group")
 
 
-def read_classes(path: str | os.PathLike[str], n: int) -> np.ndarray:
+def read_classes(path: str | os.PathLike[str], shape: tuple[int, ...]) -> np.ndarray:
     """(n,) the numbers of a labels file, or the names in a table's column of classes.
 
     That column is the one with a head such as "class", or else the last. A network's file gives
-    the node attribute with such a name, or else its only one.
+    the node attribute with such a name, or else its only one. ``shape`` is that of the
+    source's labels, of which there are n.
     """
+    n = prod(shape)
     classes = None
     if ending(path) in NETWORK_ENDINGS:
         classes = _of_nodes(path)
     elif ending(path) not in BINARY_ENDINGS:
         classes = _names(path, n)
     classes = read_labels(path) if classes is None else classes
-    if len(classes) != n:
-        raise ValueError(
-            f"{path} has {len(classes)} classes, but the source has {n} vertices; give one each"
-        )
-    return classes
+    if classes.shape not in (shape, (n,), (n, 1, 1)):
+        held = f"{len(classes)} classes" if classes.ndim == 1 else f"the shape {classes.shape}"
+        wanted = f"{n} vertices" if len(shape) == 1 else f"the shape {shape}"
+        raise ValueError(f"{path} has {held}, but the source has {wanted}; give one each")
+    return classes.ravel()
 
 
 def as_classes(words: list[str], name: str) -> np.ndarray:

@@ -15,7 +15,7 @@ from manipart.io.text import ending, read_bytes, read_text
 from manipart.io.vectors import from_npy, labels_from_text
 
 LABEL_HEADS = ("cell", "label", "labels", "fixed", "class", "cluster", "part")
-BINARY_ENDINGS = (".npy", ".npz", ".gii", ".annot", ".ply")
+BINARY_ENDINGS = (".npy", ".npz", ".gii", ".annot", ".ply", NIFTI)
 LARGEST_LABEL = 2**53  # a float holds every whole number below it
 
 

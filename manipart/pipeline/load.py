@@ -237,9 +237,9 @@ def listed_labels(given: Any, role: str, source: Source, k: int | None) -> np.nd
         labels = labels.ravel()
     if labels.shape not in (vertex_map.shape, source.label_shape):
         held = f"{len(labels)} labels" if labels.ndim == 1 else f"shape {labels.shape}"
-        raise ValueError(
-            f"{name} has {held}, but {source.name} has {len(vertex_map)} vertices; give one each"
-        )
+        shape = source.label_shape
+        wanted = f"{len(vertex_map)} vertices" if len(shape) == 1 else f"shape {shape}"
+        raise ValueError(f"{name} has {held}, but {source.name} has {wanted}; give one each")
     labels = labels.ravel()
     if labels.dtype.kind not in "biuf" or not (labels == np.round(labels.astype(float))).all():
         raise ValueError(f"{name} must hold whole numbers; use -1 where there is no label")

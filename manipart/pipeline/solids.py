@@ -16,7 +16,7 @@ from manipart.domains.surface.mesh import Mesh
 from manipart.pipeline import check
 from manipart.pipeline.load import Source
 
-_MOST_CELLS = 100_000  # sizes the grid only; `check_k` has the true limit
+_MOST_CELLS = 20_000  # on the largest default grid, each is then still eight steps wide
 
 
 def with_solid(source: Source, solid: Any, spacing: Any, k: Any) -> Source:

@@ -63,6 +63,12 @@ def test_the_natural_parts_of_real_models_add_up(name, shared, tmp_path):
     assert sum(part.volume for part in parts) == pytest.approx(trimesh.load(path).volume, rel=1e-5)
 
 
+def test_the_parts_of_a_small_model_in_metres_stay_closed(tmp_path):
+    bead = trimesh.creation.icosphere(3, radius=5e-4)
+    parts = written_parts(mp.partition(bead, 5, solid=True, restarts=1, rng=0), tmp_path)
+    assert sum(part.volume for part in parts) == pytest.approx(bead.volume, rel=1e-4)
+
+
 def test_the_caps_of_a_sphere_are_cut_off_flat(tmp_path):
     """Three cells meet the axis at equal angles, so each is a wedge with two half disks."""
     for part in written_parts(mp.partition("icosphere:3", 3, restarts=1, rng=0), tmp_path):

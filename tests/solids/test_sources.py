@@ -1,6 +1,7 @@
 """Closed surfaces, volume meshes and masks of voxels as solids, and the labels that go back."""
 
 import gzip
+import json
 
 import nibabel
 import numpy as np
@@ -105,6 +106,24 @@ def box_mask():
     mask = np.zeros((13, 12, 24), np.uint8)
     mask[2:12, 1:11, 3:23] = 1
     return mask
+
+
+def test_an_absurd_number_of_cells_is_refused():
+    with pytest.raises(ValueError, match="k must be a whole number from 1 to"):
+        mp.partition(trimesh.creation.box(), 99_999, solid=True)
+
+
+@pytest.mark.parametrize("ending", ["npy", "nii.gz"])
+def test_known_classes_of_voxels_have_the_mask_s_shape(cli, tmp_path, monkeypatch, ending):
+    monkeypatch.chdir(tmp_path)
+    np.save("bar.npy", np.pad(np.ones((12, 4, 3), bool), 1))
+    np.save("turned.npy", np.ones((5, 6, 14), int))
+    words = ["partition", "bar.npy", "-k", 2, "--restarts", 1]
+    assert cli(*words, "-o", f"known.{ending}")[0] == 0
+    _, printed, _ = cli(*words, "--truth", f"known.{ending}", "--json")
+    assert json.loads(printed)["confusion"] == {"0": [72, 0], "1": [0, 72]}
+    status, _, error = cli(*words, "--truth", "turned.npy")
+    assert status == 2 and "the shape (14, 6, 5)" in error
 
 
 def test_an_array_keeps_its_shape_and_takes_a_spacing(cli, tmp_path):

@@ -11,6 +11,9 @@ from manipart.result import Partition, closed_parts
 # Over a model's size. Programs weld vertices that single precision cannot tell apart, and that
 # would break a part open. The writers keep a model within ten times its size of the origin.
 _APART = 1e-6
+# trimesh also welds within 1e-8 whatever the size, which matters to a small model in metres.
+_APART_IN_UNITS = 2e-8
+_MOST_APART = 1e-4  # over the size; a wider gap would show
 _MOST_NUDGES = 20
 
 
@@ -20,6 +23,7 @@ def closed_mesh(result: Partition) -> LabelledMesh:
     whole = side_by_side(parts).surface
     size = np.ptp(whole.points, axis=0).max()
     gap = _APART * max(size, min(np.abs(whole.points).max(), 10 * size) / 4)
+    gap = max(gap, min(_APART_IN_UNITS, _MOST_APART * size))
     points = np.vstack([_kept_apart(part.surface, gap) for part in parts])
     return LabelledMesh(
         points,
