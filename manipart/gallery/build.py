@@ -22,6 +22,8 @@ SCENES = (
     "genus2",
     "knot",
     "exploded",
+    "foam",
+    "inside",
     "relief",
     "cushions",
     "contours",

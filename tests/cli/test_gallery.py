@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 import manipart as mp
+from manipart.domains.solid import filled
 from manipart.gallery import shapes
 from manipart.gallery.build import SCENES
 from tests.render.handmade import pixels
@@ -22,6 +23,10 @@ def small(monkeypatch):
     monkeypatch.setattr(mp.Partition, "plot", lambda *a, **o: plot(*a, **o | {"size": 96}))
     sizes = {"icosphere": 3, "torus": 30, "square": 30, "triangle": 50, "disk": 40}
     edges = {"creature": 0.16, "genus2": 0.2, "knot": 0.3, "lettering": 0.25}
+    domain = mp.domain
+    monkeypatch.setattr(mp, "domain", lambda name: domain(f"{name.partition(':')[0]}:14"))
+    monkeypatch.setattr(filled, "_VOXELS", 4000)
+    monkeypatch.setattr(filled, "_VOXELS_PER_CELL", 1)
     for module, coarse in ((mp, sizes), (shapes, edges)):
         for name, size in coarse.items():
             make = getattr(module, name)
