@@ -35,6 +35,7 @@ bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks.sizes --data $(DATA) --out out/benchmarks
 	$(BIN)/python -m benchmarks.repairs --data $(DATA) --out out/benchmarks
 	$(BIN)/python -m benchmarks.domains --data $(DATA) --out out/benchmarks
+	$(BIN)/python -m benchmarks.solids --data $(DATA) --out out/benchmarks
 
 clean:
 	rm -rf $(VENV) out build *.egg-info

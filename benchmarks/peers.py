@@ -60,22 +60,24 @@ def algorithm1(
 
 
 def diffusion(labels: np.ndarray, tau: float, most: int = 5000) -> tuple[np.ndarray, int]:
-    """The diffusion generated method on the unit torus, from ``labels`` (side, side).
+    """The diffusion generated method on the unit torus, from ``labels`` with equal axes.
 
     It diffuses each cell's function for the time ``tau``, keeps the largest at each point and
     normalises, until no label moves. Returns the labels and the number of iterations.
     """
     side = len(labels)
-    cells = np.arange(labels.max() + 1)[:, None, None]
-    squared = fft.fftfreq(side, 1 / side)[:, None] ** 2 + fft.rfftfreq(side, 1 / side) ** 2
+    axes = range(1, labels.ndim + 1)
+    cells = np.expand_dims(np.arange(labels.max() + 1), tuple(axes))
+    waves = [fft.fftfreq(side, 1 / side)] * (labels.ndim - 1) + [fft.rfftfreq(side, 1 / side)]
+    squared = sum(wave**2 for wave in np.ix_(*waves))
     heat = np.exp(-4 * np.pi**2 * tau * squared)
     u = np.ones(labels.shape)
     iterations = 0
     while iterations < most:
         u /= np.sqrt(np.bincount(labels.ravel(), u.ravel() ** 2))[labels]
-        spectra = fft.rfft2(u * (labels == cells), workers=-1)
+        spectra = fft.rfftn(u * (labels == cells), axes=axes, workers=-1)
         spectra *= heat
-        functions = fft.irfft2(spectra, labels.shape, workers=-1, overwrite_x=True)
+        functions = fft.irfftn(spectra, labels.shape, axes, workers=-1, overwrite_x=True)
         previous = labels
         labels = functions.argmax(axis=0)
         u = functions.max(axis=0)

@@ -4,22 +4,19 @@ Every ratio is between figures of one run, and every tool's labels are scored by
 """
 
 import json
-import os
 import signal
 import subprocess
-import sys
 import tempfile
 import time
-import timeit
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 import manipart as mp
-from benchmarks import peers
+from benchmarks import comparing, peers
 from benchmarks.datasets import mesh_arrays, mnist_graph
 from benchmarks.measuring import Measured, measure
 from benchmarks.page import digits, table
@@ -31,8 +28,6 @@ from manipart.solvers.sharp.rounds import fall_to_come
 from manipart.solvers.starts import flood
 
 HEXAGON = 18.590116  # a regular hexagon's first eigenvalue times its area
-_COMMAND = [sys.executable, "-m", "manipart"]
-_HEADS = ["Tool", "Seconds", "Peak MiB", "Energy", "Time / ours", "Energy / ours"]
 # A file, how often it is subdivided, and k.
 _MESHES = (
     ("hand.obj", 0, 6),
@@ -53,12 +48,12 @@ def rearrangement(data: Path, out: Path) -> str:
         alpha = k * 4 * np.sin(np.pi / 120) ** 2
         model = {"laplacian": "graph", "alpha": alpha}
         runs = {
-            **_manipart("manipart", surface, k, init=start, restarts=1, **model),
+            **comparing.ours("manipart", surface, k, init=start, restarts=1, **model),
             "Algorithm 1": measure(_algorithm1, laplacian.weights, start, alpha),
         }
         scores = [mp.energy(surface, run.value, **model).relaxed_energy for run in runs.values()]
-        rows += [[k, *row] for row in _compare(runs, scores)]
-    return table(["k", *_HEADS], rows)
+        rows += [[k, *row] for row in comparing.rows(runs, scores)]
+    return table(["k", *comparing.HEADS], rows)
 
 
 def mnist(data: Path, out: Path) -> str:
@@ -69,13 +64,15 @@ def mnist(data: Path, out: Path) -> str:
     start = flood(graph_laplacian(weights, 0).lengths, fixed)
     alpha = mp.energy(weights, digit).alpha
     runs = {
-        **_manipart("manipart", weights, 10, init=start, fixed=fixed, alpha=alpha, restarts=1),
+        **comparing.ours("manipart", weights, 10, init=start, fixed=fixed, alpha=alpha, restarts=1),
         "Algorithm 1": measure(_algorithm1, weights, start, alpha, fixed=fixed),
     }
     scores = [mp.energy(weights, run.value, alpha=alpha).relaxed_energy for run in runs.values()]
     purities = [f"{mp.purity(run.value, digit):.4f}" for run in runs.values()]
-    rows = [[*row, purity] for row, purity in zip(_compare(runs, scores), purities, strict=True)]
-    return table([*_HEADS, "Purity"], rows)
+    rows = [
+        [*row, purity] for row, purity in zip(comparing.rows(runs, scores), purities, strict=True)
+    ]
+    return table([*comparing.HEADS, "Purity"], rows)
 
 
 def diffusion(data: Path, out: Path) -> str:
@@ -86,8 +83,8 @@ def diffusion(data: Path, out: Path) -> str:
     start = on_surface(watched).frames.labels[0].reshape(256, 256)
     runs = _default_and_one_start(surface, k)
     for factor in (0.01, 0.02, 0.03, 0.05):
-        runs[f"diffusion, τ = {factor} / k"] = measure(_diffusion, start, factor / k)
-    return table(_HEADS, _compare(runs, _dirichlet(surface, runs)))
+        runs[f"diffusion, τ = {factor} / k"] = measure(comparing.diffusion, start, factor / k)
+    return table(comparing.HEADS, comparing.rows(runs, comparing.dirichlet(surface, runs)))
 
 
 def meshes(data: Path, out: Path) -> str:
@@ -101,17 +98,15 @@ def meshes(data: Path, out: Path) -> str:
         if not subdivisions:  # it is by far the slowest already
             runs["spectral clustering"] = measure(peers.spectral, laplacian.weights, k, 0)
         problem = f"{Path(name).stem}, {len(mesh[0]):,}, {k}"
-        rows += [[problem, *row] for row in _compare(runs, _dirichlet(mesh, runs))]
-    return table(["Mesh, vertices, k", *_HEADS], rows)
+        rows += [[problem, *row] for row in comparing.rows(runs, comparing.dirichlet(mesh, runs))]
+    return table(["Mesh, vertices, k", *comparing.HEADS], rows)
 
 
 def million(data: Path, out: Path) -> str:
-    stiffness = cotangent_laplacian(mp.torus(1024)).stiffness
-    vector = np.random.default_rng(0).random(stiffness.shape[0])
-    product = np.median(timeit.repeat(lambda: stiffness @ vector, number=10, repeat=21)) / 10
+    product = comparing.product_seconds(cotangent_laplacian(mp.torus(1024)).stiffness)
     rows = []
     for name, option in (("default", ""), ("one start", "--restarts 1")):
-        run = measure(_run, f"partition torus:1024 -k 1000 --json {option}")
+        run = measure(comparing.command, f"partition torus:1024 -k 1000 --json {option}")
         report = json.loads(run.value)
         time_ratio = f"{run.seconds / product:,.0f}"
         energy_ratio = f"{report['energy'] / (HEXAGON * 1000**2):.4f}"
@@ -127,7 +122,7 @@ def scaling(data: Path, out: Path) -> str:
     series: dict[str, list[tuple[int, int, Measured]]] = {"flat torus": [], "mesh as arrays": []}
     for side, k in ((104, 10), (324, 100), (1024, 1000)):
         for name, source in zip(series, (f"torus:{side}", _bumpy_ring(side)), strict=True):
-            series[name].append((side**2, k, measure(_solve, source, k, restarts=1)))
+            series[name].append((side**2, k, measure(comparing.solve, source, k, restarts=1)))
     scaling_plot(series, out / "scaling.png")
     rows = []
     for name, points in series.items():
@@ -170,56 +165,31 @@ def waiting(data: Path, out: Path) -> str:
     rows = []
     small = "partition torus:120 -k 16 --restarts 1"
     for words in ("--help", small):
-        rows.append([f"`manipart {words}`", digits(measure(_run, words).seconds)])
+        rows.append([f"`manipart {words}`", digits(measure(comparing.command, words).seconds)])
     with tempfile.TemporaryDirectory() as empty:
         began = time.perf_counter()
-        _run(small, NUMBA_CACHE_DIR=empty)
+        comparing.command(small, NUMBA_CACHE_DIR=empty)
         rows.append(["The same on first use, compiling", digits(time.perf_counter() - began)])
     for words in ("torus:1024 -k 1000", "torus:512 -k 100 --laplacian graph"):
-        _run(f"partition {words.replace('torus:', 'torus:64x')} --restarts 1")  # compiles
+        comparing.command(
+            f"partition {words.replace('torus:', 'torus:64x')} --restarts 1"
+        )  # compiles
         longest = max(_interrupted(f"partition {words} --restarts 50", t) for t in (1, 2, 3, 5, 8))
         rows.append([f"Longest of five Ctrl-Cs, on `{words}`", digits(longest)])
     return table(["", "Seconds"], rows)
 
 
-class _Ours(NamedTuple):
-    labels: np.ndarray
-    stop: str
-
-
-def _solve(source: Any, k: int, **options: Any) -> _Ours:
-    result = mp.partition(source, k, rng=0, **options)
-    return _Ours(result.labels, result.stop)
-
-
-def _manipart(name: str, source: Any, k: int, **options: Any) -> dict[str, Measured]:
-    """Our run, with its labels as the value. Its name tells if it did not converge."""
-    run = measure(_solve, source, k, **options)
-    if run.value.stop == "budget":
-        name += " (stopped at its budget)"
-    return {name: run._replace(value=run.value.labels)}
-
-
 def _default_and_one_start(source: Any, k: int) -> dict[str, Measured]:
-    default = _manipart("manipart, default", source, k)
-    return default | _manipart("manipart, one start", source, k, restarts=1)
+    default = comparing.ours("manipart, default", source, k)
+    return default | comparing.ours("manipart, one start", source, k, restarts=1)
 
 
 def _algorithm1(weights: csr_array, start: np.ndarray, alpha: float, **options: Any) -> np.ndarray:
     return peers.algorithm1(weights, start, alpha, **options)[0]
 
 
-def _diffusion(start: np.ndarray, tau: float) -> np.ndarray:
-    return peers.diffusion(start, tau)[0].ravel()
-
-
 def _metis(mesh: tuple[np.ndarray, np.ndarray], k: int) -> np.ndarray:
     return peers.metis(peers.mesh_edges(*mesh), k)
-
-
-def _run(words: str, **environment: str) -> bytes:
-    options: dict[str, Any] = {"capture_output": True, "check": True}
-    return subprocess.run(_COMMAND + words.split(), env=os.environ | environment, **options).stdout
 
 
 def _interrupted(words: str, after: float) -> float:
@@ -228,7 +198,7 @@ def _interrupted(words: str, after: float) -> float:
     def allow_interrupts() -> None:  # a shell's background jobs ignore them
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
-    command = _COMMAND + words.split()
+    command = comparing.COMMAND + words.split()
     with subprocess.Popen(command, stderr=subprocess.DEVNULL, preexec_fn=allow_interrupts) as child:
         time.sleep(after)
         child.send_signal(signal.SIGINT)
@@ -252,23 +222,6 @@ def _bumpy_ring(side: int) -> tuple[np.ndarray, np.ndarray]:
     )
     order = rng.permutation(flat.n)
     return points[order], np.argsort(order)[flat.faces]
-
-
-def _dirichlet(source: Any, runs: dict[str, Measured]) -> list[float]:
-    scores = [mp.energy(source, run.value) for run in runs.values()]
-    # A tool that returns fewer cells has not solved the problem.
-    return [s.dirichlet_energy if len(s.cells) == len(scores[0].cells) else np.inf for s in scores]
-
-
-def _compare(runs: dict[str, Measured], energies: list[float]) -> list[list[str]]:
-    """A row for each run, with its ratios to the first, which is ours."""
-    ours = next(iter(runs.values()))
-    rows = []
-    for (name, run), energy in zip(runs.items(), energies, strict=True):
-        ratios = [digits(run.seconds / ours.seconds), f"{energy / energies[0]:.4f}"]
-        figures = digits(run.seconds), f"{run.mebibytes:,.0f}", f"{energy:.6g}"
-        rows.append([name, *figures, *(["", ""] if run is ours else ratios)])
-    return rows
 
 
 CASES: dict[str, Callable[[Path, Path], str]] = {

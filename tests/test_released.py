@@ -113,6 +113,24 @@ def test_a_sheared_result_keeps_its_torus():
     assert areas == pytest.approx([1 / 3] * 3, rel=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:a Trimesh cannot hold")
+def test_a_volume_mesh_keeps_its_elements_and_closes_its_cells():
+    result = mp.load_result(FOLDER / "result-5-volume.npz")  # the halves of a box of 4 by 2 by 1
+    grid = result.to_pyvista()
+    assert np.bincount(grid.cell_data["cell"]).tolist() == [4, 4]
+    assert grid.cell_data["material"].tolist() == list(range(8))
+    halves = result.to_trimesh().split()
+    assert [half.volume for half in halves] == pytest.approx([4, 4], rel=0.01)
+
+
+def test_a_mask_keeps_its_frame(tmp_path):
+    nibabel = pytest.importorskip("nibabel")
+    mp.load_result(FOLDER / "result-5-image.npz").save(tmp_path / "labels.nii")
+    image = nibabel.load(tmp_path / "labels.nii")
+    assert image.affine.tolist() == [[-1, 0, 0, 5], [0, 1, 0, 6], [0, 0, 2, 7], [0, 0, 0, 1]]
+    assert np.bincount(np.ravel(image.dataobj)).tolist() == [10 * 5 * 4 - 48, 24, 24]
+
+
 @pytest.mark.parametrize(
     ("module", "names"),
     [

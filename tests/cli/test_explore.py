@@ -75,6 +75,16 @@ def test_the_page_of_records_resumes(cli, tmp_path, monkeypatch):
     assert (mp.load_result("triangle-60-max-3.npz").labels == saved.labels).all()
 
 
+def test_the_page_of_records_has_the_study_of_foams(cli, tmp_path, monkeypatch):
+    small = ("Sphere", "icosphere:3", "sum", "3"), ("Foams", "torus3:20", "sum", "3-4")
+    monkeypatch.setattr(records, "SWEEPS", small)
+    assert cli("records", tmp_path, "-o", tmp_path / "records.md", "--restarts", 2)[0] == 0
+    section = (tmp_path / "records.md").read_text("utf-8").partition("## Foams")[2]
+    assert "set aside" in section and "| 12:4 |" in section
+    assert "$ manipart conjecture kelvin -k 3,4 --size 20 --restarts 2 --seed 0" in section
+    assert mp.load_result(tmp_path / "torus3-20-sum-4.npz").k == 4
+
+
 def test_help_imports_no_numpy():
     script = """
 import contextlib, sys

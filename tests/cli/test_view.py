@@ -15,9 +15,10 @@ PATIENCE = 120  # seconds before a window that never answers is given up
 
 
 @pytest.fixture(scope="module")
-def saved(tmp_path_factory):
-    """The sphere's halves: cell 0 is on the left of the camera 0,0, and cell 1 on its right."""
-    ball, path = mp.icosphere(3), tmp_path_factory.mktemp("view") / "halves.npz"
+def saved(request, tmp_path_factory):
+    """A ball's halves: cell 0 is on the left of the camera 0,0, and cell 1 on its right."""
+    ball = mp.domain(getattr(request, "param", "icosphere:3"))
+    path = tmp_path_factory.mktemp("view") / "halves.npz"
     mp.partition(ball, 2, init=(ball.points[:, 0] > 0.01).astype(int)).save(path)
     return path
 
@@ -34,6 +35,7 @@ def display():
             server.terminate()
 
 
+@pytest.mark.parametrize("saved", ["icosphere:3", "ball:12"], indirect=True)
 def test_a_window_picks_turns_and_changes_colour(saved, display):
     environment = os.environ | {"DISPLAY": display}
 
