@@ -1,5 +1,7 @@
 """The study of Kelvin's problem: does any k on the flat 3-torus beat Weaire and Phelan's foam?"""
 
+from collections.abc import Iterator
+
 from manipart.analysis.digits import figure, percent
 from manipart.analysis.json_object import JsonObject
 from manipart.explore.evidence import ERRORS_TO_WIN
@@ -35,7 +37,7 @@ def judge(setup: Setup, rows: list[JsonObject]) -> Judgement:
     sentences = []
     if ranked:
         leaders = "; ".join(
-            f"k = {row.k} with {figure(row.scaled, row.error / row.k ** (5 / 3))} "
+            f"k = {row.k} with {figure(row.scaled, _scaled_error(row))} "
             f"({percent(row.excess, row.excess_error, 3)})"
             for row in ranked[:3]
         )
@@ -51,8 +53,30 @@ def judge(setup: Setup, rows: list[JsonObject]) -> Judgement:
             f"For {listed(aside)} every run had a cell that wraps around the torus, which says "
             "nothing about space."
         )
+    for row, repeated in _missed(ranked):
+        sentences.append(
+            f"For k = {row.k} the runs missed a lower foam: that of k = {repeated.k}, repeated."
+        )
     sentences.append("Only foams that repeat in a cube were tried.")
     return Judgement(rows, against, " ".join(sentences), undecided=not ranked)
+
+
+def _missed(ranked: list[JsonObject]) -> Iterator[tuple[JsonObject, JsonObject]]:
+    """Each row that a foam of fewer cells beats when it is repeated, and the lowest such foam.
+
+    A foam repeated m times along each axis has m^3 times the cells, and the same scaled energy.
+    """
+    for row in sorted(ranked, key=lambda row: row.k):
+        for other in ranked:
+            repeats = round((row.k / other.k) ** (1 / 3))
+            margin = ERRORS_TO_WIN * (_scaled_error(row) + _scaled_error(other))
+            if other.k * repeats**3 == row.k and other.scaled < row.scaled - margin:
+                yield row, other
+                break
+
+
+def _scaled_error(row: JsonObject) -> float:
+    return row.error / row.k ** (5 / 3)
 
 
 def _judged(setup: Setup, row: JsonObject) -> JsonObject:
