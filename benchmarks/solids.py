@@ -1,4 +1,4 @@
-"""Measure the accuracy of solids, their cost beside the diffusion method, and their closed parts."""
+"""Measure solids: their accuracy, their cost beside the diffusion method, and closed parts."""
 
 import json
 import sys
@@ -12,6 +12,7 @@ import trimesh
 
 import manipart as mp
 from benchmarks import comparing
+from benchmarks.datasets import find
 from benchmarks.measuring import measure
 from benchmarks.page import digits, table
 from benchmarks.running import run
@@ -93,7 +94,7 @@ def parts(data: Path, out: Path) -> str:
     warnings.simplefilter("ignore")
     rows = []
     for name in _MODELS:
-        path = data / "meshes" / name
+        path = find(data, name)
         results = {
             "`--solid -k 12`": mp.partition(path, 12, solid=True, rng=0),
             "`-k 12`": mp.partition(path, 12, rng=0),
