@@ -1,12 +1,12 @@
 """A box of voxels, and interpolation between their centres."""
 
 from dataclasses import dataclass
-from itertools import product
 from math import prod
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from manipart.compiling import kernel
 from manipart.domains.limits import MAX_VOXELS, check_size
 from manipart.domains.period import Period
 from manipart.domains.surface.surface import Surface
@@ -103,24 +103,15 @@ class Grid:
 
     def interpolation(self, voxels: np.ndarray, points: np.ndarray) -> csr_array:
         """(p, n) trilinear weights of ``points`` on the centres of ``voxels``. Rows sum to 1."""
-        places = self.places(points) - 0.5
-        low = np.floor(places).astype(np.int64)
-        fractions = places - low
-        rows = self.padded_lookup(voxels, 1)
-        first = np.ravel_multi_index(tuple(np.clip(low + 1, 0, self.shape).T), rows.shape)
         columns = np.empty((len(points), 8), np.int32)
         weights = np.empty((len(points), 8))
-        shares = np.stack([1 - fractions.T, fractions.T])
-        for corner, (i, j, k) in enumerate(product((0, 1), repeat=3)):
-            columns[:, corner] = rows.ravel()[first + np.ravel_multi_index((i, j, k), rows.shape)]
-            weights[:, corner] = shares[i, 0] * shares[j, 1] * shares[k, 2]
-        weights[columns < 0] = 0
-        if (lost := ~weights.any(axis=1)).any():
+        rows = self.padded_lookup(voxels, 1)
+        lost = _trilinear(rows, self.places(points), columns, weights)
+        if lost.any():
             columns[lost, 0] = self.nearest(voxels, points[lost])
             weights[lost, 0] = 1
-        weights /= weights.sum(axis=1, keepdims=True)
         starts = 8 * np.arange(len(points) + 1, dtype=np.int32)
-        entries = weights.ravel(), np.maximum(columns.ravel(), 0), starts
+        entries = weights.ravel(), columns.ravel(), starts
         matrix = csr_array(entries, shape=(len(points), len(voxels)))
         matrix.eliminate_zeros()
         return matrix
@@ -134,3 +125,35 @@ def grid_around(points: np.ndarray, spacing: float | np.ndarray, name: str) -> G
     shape = tuple(int(count) for count in counts)
     check_size(prod(shape), MAX_VOXELS, "voxels", name)
     return Grid(shape, (low + high - counts * spacing) / 2, np.eye(3) * spacing)
+
+
+@kernel()
+def _trilinear(
+    rows: np.ndarray, places: np.ndarray, columns: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """Fill in the eight voxels around each place, and flag the places that have none.
+
+    ``rows`` is `Grid.padded_lookup` with one layer. A missing voxel gets the weight 0.
+    """
+    lost = np.zeros(len(places), np.bool_)
+    low = np.empty(3, np.int64)
+    shares = np.empty((3, 2))
+    for p in range(len(places)):
+        for axis in range(3):
+            place = places[p, axis] - 0.5  # from the first voxel's centre
+            below = np.floor(place)
+            low[axis] = min(max(below + 1, 0), rows.shape[axis] - 2)
+            shares[axis, 1] = place - below
+            shares[axis, 0] = 1 - shares[axis, 1]
+        total = 0.0
+        for corner in range(8):
+            i, j, k = corner // 4, corner // 2 % 2, corner % 2
+            row = rows[low[0] + i, low[1] + j, low[2] + k]
+            columns[p, corner] = max(row, 0)
+            weights[p, corner] = shares[0, i] * shares[1, j] * shares[2, k] if row >= 0 else 0.0
+            total += weights[p, corner]
+        lost[p] = total == 0
+        if total > 0:
+            for corner in range(8):
+                weights[p, corner] /= total
+    return lost
