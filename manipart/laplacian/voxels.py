@@ -6,6 +6,7 @@ With either boundary condition, the eigenvalues converge at second order on a cu
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from manipart.domains.solid.solid import Solid
 from manipart.laplacian.operator import Laplacian, symmetric_matrix
@@ -15,13 +16,15 @@ _LEAST_CLEARANCE = 1e-3  # in steps; it bounds the leak of a vertex that is all 
 
 def neumann_laplacian(solid: Solid) -> Laplacian:
     """A mass is the volume inside a voxel, and a weight is a wall's open area over the step."""
-    pairs = []
-    weights = []
+    weights = np.zeros(solid.neighbours.shape)
     for axis, step in enumerate(solid.grid.spacing):
         before, after, areas = solid.walls(axis)
-        pairs.append(np.column_stack([before.astype(np.int32), after]))
-        weights.append(areas / step)
-    matrix = symmetric_matrix(solid.n, np.vstack(pairs), np.concatenate(weights))
+        weights[before, axis, 1] = weights[after, axis, 0] = areas / step
+    starts = 6 * np.arange(solid.n + 1, dtype=np.int32)
+    entries = weights.ravel(), np.maximum(solid.neighbours.ravel(), 0), starts
+    matrix = csr_array(entries, shape=(solid.n, solid.n))
+    matrix.eliminate_zeros()
+    matrix.sum_duplicates()  # this sorts each row, too
     mass = solid.filled * solid.grid.voxel_volume
     return Laplacian(matrix, mass, np.zeros(solid.n), solid.dimension, solid.points, solid.period)
 

@@ -44,7 +44,8 @@ class _Edges(NamedTuple):
 def faces(solid: Solid, foam: Foam, k: int) -> Faces:
     """The faces between the cells of ``foam``. The solid's own skin is none."""
     rows = solid.grid.lookup(solid.voxels)
-    along = [_edges(solid, foam, rows, axis) for axis in range(3)]
+    copies = _copies(foam.labels, foam.laps)
+    along = [_edges(solid, foam, rows, copies, axis) for axis in range(3)]
     edges = _Edges(*map(np.concatenate, zip(*along, strict=True)))
     first, second = edges.cells.T
     wraps = np.zeros(k, bool)
@@ -53,7 +54,7 @@ def faces(solid: Solid, foam: Foam, k: int) -> Faces:
     # Two faces of one pair can touch at a point, and their laps tell them apart. But the cut
     # through a cell that wraps is arbitrary, and must not divide its faces.
     laps = np.where((wraps[first] | wraps[second])[:, None], 0, edges.laps)
-    pair = _numbered(_numbered(first * k + second) * 256**3 + laps % 256 @ 256 ** np.arange(3))
+    pair = _numbered(_copies(_numbered(first * k + second), laps))
     node = _numbered(pair[:, None] * solid.grid.size + edges.cubes)
     _, face = connected_pieces(node.max(initial=-1) + 1, node[:, [0, 1, 1, 2, 2, 3]].reshape(-1, 2))
     real = np.flatnonzero(edges.is_clear & (first != second))
@@ -65,17 +66,28 @@ def _numbered(keys: np.ndarray) -> np.ndarray:
     return np.unique(keys, return_inverse=True)[1].reshape(keys.shape)
 
 
-def _edges(solid: Solid, foam: Foam, rows: np.ndarray, axis: int) -> _Edges:
+def _copies(numbers: np.ndarray, laps: np.ndarray) -> np.ndarray:
+    """(n,) one key for each of ``numbers`` and its ``laps`` (n, 3), which are taken modulo 256."""
+    keys = numbers.astype(np.int64)
+    for lap in laps.T:
+        keys *= 256
+        keys += lap.astype(np.uint8)
+    return keys
+
+
+def _edges(solid: Solid, foam: Foam, rows: np.ndarray, copies: np.ndarray, axis: int) -> _Edges:
     grid = solid.grid
-    labels = foam.labels.astype(np.int64)
+    labels = foam.labels
     before, after, areas = solid.walls(axis)
+    may_differ = np.flatnonzero((copies[before] != copies[after]) | (after < before))
+    before, after, areas = before[may_differ], after[may_differ], areas[may_differ]
     step = np.eye(3, dtype=np.int64)[axis]
     laps = foam.laps[before] - foam.laps[after]
     laps[:, axis] += after < before  # across the seam
     differ = (labels[before] != labels[after]) | laps.any(axis=1)
     kept = differ & (labels[before] >= 0) & (labels[after] >= 0)
     before = before[kept]
-    cells = np.column_stack([labels[before], labels[after[kept]]])
+    cells = np.column_stack([labels[before], labels[after[kept]]]).astype(np.int64)
     laps = laps[kept] * np.where(cells[:, :1] < cells[:, 1:], 1, -1)
 
     indices = grid.indices(solid.voxels[before])
