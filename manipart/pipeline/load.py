@@ -233,7 +233,7 @@ def listed_labels(given: Any, role: str, source: Source, k: int | None) -> np.nd
         raise ValueError(f"init must be voronoi, random or a labels file, not {name!r}")
     labels = read_labels(given) if is_file else np.asarray(given)
     vertex_map = source.vertex_map
-    if is_file and labels.size == max(labels.shape):  # a column, however many axes it has
+    if is_file and labels.size == max(labels.shape, default=1):  # a column, with any axes
         labels = labels.ravel()
     if labels.shape not in (vertex_map.shape, source.label_shape):
         held = f"{len(labels)} labels" if labels.ndim == 1 else f"shape {labels.shape}"
@@ -255,6 +255,8 @@ def listed_labels(given: Any, role: str, source: Source, k: int | None) -> np.nd
 def _on_solved(labels: np.ndarray, source: Source) -> np.ndarray:
     vertex_map = source.vertex_map
     listed = np.flatnonzero((vertex_map >= 0) & (labels >= 0))[::-1]  # the first copy wins
-    solved = np.full(source.domain.n, -1, np.int32)
+    # Most voxels inside a mesh hold no listed vertex.
+    count = vertex_map.max() + 1 if source.solid is None else source.solid.n
+    solved = np.full(count, -1, np.int32)
     solved[vertex_map[listed]] = labels[listed]
     return solved
