@@ -203,12 +203,14 @@ def _read(name: str, truth: str | None, weld: float) -> Source:
 
 def load_labels(given: Any, role: str, source: Source, k: int | None) -> np.ndarray:
     """Labels for the solved vertices, from a file or an array with one for each listed vertex."""
-    return _on_solved(listed_labels(given, role, source, k), source)
+    return _on_solved(_listed_labels(given, role, source, k), source)
 
 
-def load_fixed(given: Any, source: Source, k: int) -> tuple[np.ndarray, tuple[str, ...]]:
-    """Fixed labels as from `load_labels`, and a note on any that the mask leaves out."""
-    labels = listed_labels(given, "fixed", source, k)
+def load_fixed(
+    given: Any, source: Source, k: int
+) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
+    """Fixed labels on the solved vertices and on the listed ones, and a note on masked ones."""
+    labels = _listed_labels(given, "fixed", source, k)
     vertex_map = source.vertex_map
     solved = _on_solved(labels, source)
     clashes = np.flatnonzero((vertex_map >= 0) & (labels >= 0) & (solved[vertex_map] != labels))
@@ -218,14 +220,15 @@ def load_fixed(given: Any, source: Source, k: int) -> tuple[np.ndarray, tuple[st
             "different cells; free one of them with -1"
         )
     lost = 0 if source.mask is None else np.count_nonzero(labels[~source.mask] >= 0)
-    return solved, (f"fixed labels that the mask leaves out are ignored: {lost:,}",) if lost else ()
+    notes = (f"fixed labels that the mask leaves out are ignored: {lost:,}",) if lost else ()
+    return solved, labels, notes
 
 
 def _name(given: Any, role: str) -> str:
     return os.fspath(given) if isinstance(given, str | os.PathLike) else role
 
 
-def listed_labels(given: Any, role: str, source: Source, k: int | None) -> np.ndarray:
+def _listed_labels(given: Any, role: str, source: Source, k: int | None) -> np.ndarray:
     """(n,) the labels in a file or an array, checked against ``source``."""
     is_file = isinstance(given, str | os.PathLike)
     name = _name(given, role)

@@ -14,7 +14,7 @@ from manipart.laplacian.discretisation import Discretisation
 from manipart.pipeline.carrying import onto_boundary
 from manipart.pipeline.check import Model
 from manipart.pipeline.discretise import discretise, own_levels, refinement_for
-from manipart.pipeline.load import Source, listed_labels, load_fixed
+from manipart.pipeline.load import Source, load_fixed
 from manipart.solvers import tuning
 from manipart.solvers.hierarchy import fewest_vertices
 from manipart.solvers.pieces.solving import Solution, solve_pieces
@@ -112,9 +112,9 @@ def prepare(
     refinable = given.surface if model.laplacian == "cotangent" and method != "rearrange" else None
     k = check_k(k, source, given, refinable is not None)
     pins = np.full(given.whole.n, -1, np.int32)
+    listed = None
     if fixed is not None:
-        pins, ignored = load_fixed(fixed, source, k)
-        fixed = listed_labels(fixed, "fixed", source, k)
+        pins, listed, ignored = load_fixed(fixed, source, k)
         check_fixed(pins, given, k)
         source = source.with_remarks(ignored)
     notes = source.notes + _idle_options(given, model)
@@ -148,7 +148,7 @@ def prepare(
     notes += remarks
     meshes = given, solved, parent_face
     return Task(
-        source, model, k, method, p, alpha, *meshes, pins, levels, notes, equal_area, shadow, fixed
+        source, model, k, method, p, alpha, *meshes, pins, levels, notes, equal_area, shadow, listed
     )
 
 

@@ -1,6 +1,7 @@
 """``manipart partition`` and ``manipart energy``."""
 
 import json
+import os
 import re
 import signal
 import subprocess
@@ -127,3 +128,14 @@ def test_energy_takes_any_numbers_as_labels():
 def test_cells_that_are_whole_pieces_make_a_gif(cli, tmp_path):
     assert cli("partition", "torus:10", "-k", 1, "-o", "a.gif", "--size", 64)[0] == 0
     assert (tmp_path / "a.gif").read_bytes().startswith(b"GIF")
+
+
+@pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="pipes have no names here")
+def test_fixed_labels_may_come_through_a_pipe(cli):
+    reader, writer = os.pipe()
+    os.write(writer, b"1\n" + b"-1\n" * 35 + b"0\n" + b"-1\n" * 27)
+    os.close(writer)
+    status, output, _ = cli(*f"partition torus:8 -k 2 --fixed /dev/fd/{reader} -o -".split())
+    os.close(reader)
+    assert status == 0
+    assert (output.split()[0], output.split()[36]) == ("1", "0")

@@ -44,7 +44,7 @@ def find_communities(
         k = check_k(k, solved, given, refinable=False)
     pins = np.full(given.whole.n, -1, np.int32)
     if fixed is not None:
-        pins, ignored = load_fixed(fixed, solved, k or int(joined))
+        pins, _, ignored = load_fixed(fixed, solved, k or int(joined))
         source = source.with_remarks(ignored)
         check_fixed(pins, given, k or pins.max() + 1)
 

@@ -33,7 +33,7 @@ def find_parts(
         k = check.count("k", k, MOST_PARTS)
     pins = np.full(surface.n, -1, np.int32)
     if fixed is not None:
-        pins, ignored = load_fixed(fixed, source, k or MOST_PARTS)
+        pins, _, ignored = load_fixed(fixed, source, k or MOST_PARTS)
         source = source.with_remarks(ignored)
         if k is not None and k - len(np.unique(pins[pins >= 0])) > (pins < 0).sum():
             raise ValueError(f"the fixed labels leave no room for {k} parts; fix fewer, or lower k")
