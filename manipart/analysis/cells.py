@@ -4,7 +4,7 @@ import numpy as np
 
 from manipart.analysis.json_object import JsonObject
 from manipart.analysis.solids.faces import faces
-from manipart.analysis.solids.measuring import skins, volumes
+from manipart.analysis.solids.measuring import volumes_and_skins
 from manipart.analysis.topology import topology
 from manipart.domains.solid.foam import Foam
 from manipart.domains.surface.barycentric import barycentric
@@ -45,7 +45,7 @@ def cell_masses(
     In a solid it is the volume.
     """
     if solved.solid is not None:
-        return volumes(solved.solid, labels, margin, k, solved.whole.density)
+        return volumes_and_skins(solved.solid, labels, margin, k, solved.whole.density).volumes
     surface = solved.surface
     if surface is None or not len(surface.faces):
         return np.bincount(labels[labels >= 0], solved.whole.mass[labels >= 0], k)
@@ -104,12 +104,12 @@ def measure_solid_cells(
     solid = given.solid
     assert solid is not None
     sides, wraps = faces(solid, foam, k)
-    areas = skins(solid, foam.labels, foam.margin, k)
+    volumes, areas = volumes_and_skins(solid, foam.labels, foam.margin, k)
     _, cell_of_component = cell_components(given.edges, foam.labels)
     cells = cell_figures(
         np.arange(len(labels)), labels, amplitude, eigenvalues, areas, sides, cell_of_component
     )
-    for c, volume in enumerate(volumes(solid, foam.labels, foam.margin, k).tolist()):
+    for c, volume in enumerate(volumes.tolist()):
         cells[c]["volume"] = volume
         if solid.period is not None:
             cells[c]["wraps"] = bool(wraps[c])

@@ -30,25 +30,26 @@ class _Crossings(NamedTuple):
     cosine: np.ndarray
 
 
-def volumes(
+class Sizes(NamedTuple):
+    """(k,) each cell's volume up to the interfaces, and the area of those and of its outer skin."""
+
+    volumes: np.ndarray
+    skins: np.ndarray
+
+
+def volumes_and_skins(
     solid: Solid, labels: np.ndarray, margin: np.ndarray, k: int, density: np.ndarray | None = None
-) -> np.ndarray:
-    """(k,) each cell's volume up to the interfaces, times any ``density`` (n,)."""
+) -> Sizes:
+    """Those of the k cells. Any ``density`` (n,) weighs the volumes."""
     weight = np.ones(solid.n) if density is None else density
-    totals = _totals(labels, solid.filled * solid.grid.voxel_volume * weight, k)
+    volumes = _totals(labels, solid.filled * solid.grid.voxel_volume * weight, k)
+    skins = _totals(labels, solid.skin_areas, k)
     for before, after, areas, overhang, cosine in _crossings(solid, labels, margin):
         gained = areas * overhang * cosine**2 * (weight[before] + weight[after]) / 2
-        totals += _totals(labels[before], gained, k) - _totals(labels[after], gained, k)
-    return totals
-
-
-def skins(solid: Solid, labels: np.ndarray, margin: np.ndarray, k: int) -> np.ndarray:
-    """(k,) the area of each cell's interfaces, and of its part of the solid's own skin."""
-    totals = _totals(labels, solid.skin_areas, k)
-    for before, after, areas, _, cosine in _crossings(solid, labels, margin):
-        totals += _totals(labels[before], areas * cosine, k)
-        totals += _totals(labels[after], areas * cosine, k)
-    return totals
+        volumes += _totals(labels[before], gained, k) - _totals(labels[after], gained, k)
+        skins += _totals(labels[before], areas * cosine, k)
+        skins += _totals(labels[after], areas * cosine, k)
+    return Sizes(volumes, skins)
 
 
 def _totals(labels: np.ndarray, values: np.ndarray, k: int) -> np.ndarray:
