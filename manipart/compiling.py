@@ -6,11 +6,15 @@ from typing import Any
 
 from numba import njit
 
+# No kernel is called through a C pointer, and none has array expressions to fuse.
+_QUICK = {"no_cfunc_wrapper": True, "no_rewrites": True}
+
 is_cached = True
 
 
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """The decorator of a kernel. ``options`` are numba's."""
+    options = _QUICK | options
 
     def decorate(function: Callable[..., Any]) -> Any:
         global is_cached
@@ -27,3 +31,8 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
         return njit(nogil=True, **options)(function)
 
     return decorate
+
+
+def helper(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """The decorator of a function that only kernels call. Python must not: it has no entry."""
+    return njit(no_cpython_wrapper=True, **_QUICK, **options)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -48,4 +49,5 @@ def in_threads(
     if threads <= 1:
         kernel(tasks, *arguments)
     else:
-        list(workers.map(lambda rows: kernel(rows, *arguments), np.array_split(tasks, threads)))
+        shares = np.array_split(tasks, threads)
+        workers.together([partial(kernel, rows, *arguments) for rows in shares])

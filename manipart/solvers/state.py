@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from manipart.laplacian.operator import Laplacian
 from manipart.solvers import tuning
 from manipart.solvers.blocks import phases
+from manipart.solvers.padding import PaddedRows, padded_rows
 from manipart.solvers.workers import Workers
 
 # The areas (k,) of the cells that labels and margins describe.
@@ -51,6 +52,10 @@ class Problem:
     @cached_property
     def blocks(self) -> np.ndarray:
         return np.vstack(self.phases)
+
+    @cached_property
+    def rows(self) -> PaddedRows:
+        return padded_rows(self.laplacian)
 
     def wants_frame(self, step: int) -> bool:
         """Whether to keep a frame of this step. Frames thin out as the cells slow down."""

@@ -17,6 +17,8 @@ REFINEMENT_VERTICES = 200_000
 REFINEMENT_VERTICES_PER_CELL = 400
 # Up to this many vertices fit in the cache, so that reordering them would gain nothing.
 VERTICES_IN_CACHE = 10_000
+# Rows are padded until at most this fraction is longer. Each of those costs some ten weights.
+LONG_ROW_FRACTION = 0.2
 
 # ---- Coarse levels
 
@@ -487,8 +489,6 @@ WEIGHTS_PER_BLOCK = 60_000
 MOST_BLOCKS = 32
 # Below this work, handing over to a thread takes longer than doing it.
 LEAST_THREAD_WORK = 100_000
-# The work of rescaling, beside that of a pass: it reads vertices, and no edges.
-RESCALING_COST = 0.2
 # The most work in one compiled call, so that Ctrl-C is seen within a fraction of a second.
 SHARP_WORK_PER_CALL = 50_000_000
 REARRANGE_WORK_PER_CALL = 100_000_000

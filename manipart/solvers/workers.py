@@ -2,9 +2,9 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -70,3 +70,10 @@ class Workers:
         if self.free == 1 or len(items) == 1:
             return map(function, items)
         return results([self._pool.submit(function, item) for item in items])
+
+    def together(self, jobs: Sequence[Callable[[], Any]]) -> list[Any]:
+        """The result of each of ``jobs``. This thread does the first, while others do the rest."""
+        if self.free == 1:
+            return [job() for job in jobs]
+        others = [self._pool.submit(job) for job in jobs[1:]]
+        return [jobs[0](), *results(others)]

@@ -11,12 +11,16 @@ from scipy.sparse import csr_array
 import manipart as mp
 from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.solvers.blocks import phases
+from manipart.solvers.padding import padded_rows
 from manipart.solvers.rearrange import kernels, vector_kernels
 from manipart.solvers.rearrange.ground_states import GroundStates
 from manipart.solvers.rearrange.windows import lay_out
 from manipart.solvers.sharp import kernels as sharp_kernels
 from manipart.solvers.sharp.amplitudes import DIRICHLET, SHARP, Amplitudes
+from manipart.solvers.sharp.atomics import GIVE_WAY
+from manipart.solvers.state import Problem
 from manipart.solvers.transfer import carry
+from manipart.solvers.workers import Workers
 from tests import twins
 
 ORDER = [*range(0, 40, 2), *range(1, 40, 2)]  # evens first
@@ -110,15 +114,48 @@ def test_the_sharp_pass(seed):
             slow[i] = max(1.2 / d[i] * (2 * pulls[b] - pulls.sum() - own) - old, 0) * (b != c)
     assert (slow_labels != labels).any()
 
-    signed, fresh = np.empty((2, laplacian.weights.nnz))
-    sharp_kernels.sign(*laplacian.arrays, labels, SHARP, signed)
-    arrays = *laplacian.arrays[:2], signed, d, m, labels, u, True, np.zeros(40, bool), values
-    sharp_kernels.one_pass(
-        np.array([[0, 0, 40]]), *arrays, np.ones(4, bool), 1.2, np.zeros((1, 4, 3))
-    )
+    rows = padded_rows(laplacian)
+    signed, fresh = np.zeros((2, len(rows.indices)))
+    sharp_kernels.sign(*rows[:2], laplacian.weights.data, labels, SHARP, signed)
+    once = np.array([[sharp_kernels.RELAX, 0, 0, 40, 0]]), 1, np.zeros(2, np.int64), GIVE_WAY
+    arrays = *rows, signed, d, m, labels, u, True, np.zeros(40, bool), values, np.ones(4, bool)
+    sharp_kernels.passes(*once, *arrays, 1.2, np.zeros((1, 4, 4)), np.ones(4), 0.0, np.ones(4))
     assert (labels == slow_labels).all() and u == pytest.approx(slow)
-    sharp_kernels.sign(*laplacian.arrays, labels, SHARP, fresh)
+    sharp_kernels.sign(*rows[:2], laplacian.weights.data, labels, SHARP, fresh)
     assert (signed == fresh).all()
+
+
+@pytest.mark.parametrize(
+    ("source", "width"), [("torus:12", 4), ("square:9", 4), ("icosphere:2", 6), ("sphere:90", 6)]
+)
+def test_padded_rows_hold_the_same_matrix_and_each_entry_its_mirror(source, width):
+    laplacian = cotangent_laplacian(mp.domain(source))
+    rows = padded_rows(laplacian)
+    signed = np.zeros(len(rows.indices))
+    one_cell = np.zeros(laplacian.n, np.int32)
+    sharp_kernels.sign(*rows[:2], laplacian.weights.data, one_cell, SHARP, signed)
+    lengths = np.diff(rows.indptr)
+    assert lengths.min() == rows.width == width
+    padded = csr_array((signed, rows.indices, rows.indptr))
+    assert (padded.toarray() == laplacian.weights.toarray()).all()
+    assert (rows.indices[rows.mirror] == np.arange(laplacian.n).repeat(lengths)).all()
+    assert (rows.mirror[rows.mirror] == np.arange(len(signed))).all()
+
+
+@pytest.mark.parametrize("jobs", [2, 3, 16])
+def test_threads_that_share_the_passes_change_no_bit(jobs):
+    laplacian = cotangent_laplacian(mp.torus(360))
+    states = []
+    for count in (1, jobs):
+        rng = np.random.default_rng(0)
+        with Workers(count) as workers:
+            problem = Problem.unconstrained(laplacian, 5, workers)
+            labels = rng.integers(5, size=laplacian.n, dtype=np.int32)
+            cells = Amplitudes(problem, labels, rng.random(laplacian.n), np.ones(5), SHARP)
+            cells.measure()
+            cells.over_relax(12, 1.7)
+        states.append(np.concatenate([cells.labels, cells.u, cells.eigenvalues]))
+    assert len(problem.blocks) >= 8 and (states[0] == states[1]).all()
 
 
 @pytest.mark.parametrize("cross", [SHARP, DIRICHLET])

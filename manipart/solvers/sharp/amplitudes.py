@@ -1,12 +1,14 @@
 """One amplitude for each vertex, over-relaxed towards its cell's ground state."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from manipart.solvers import tuning
 from manipart.solvers.blocks import in_threads
 from manipart.solvers.sharp import kernels
+from manipart.solvers.sharp.atomics import GIVE_WAY
 from manipart.solvers.state import Problem
 
 # What an edge between two cells counts for, beside one inside a cell.
@@ -30,9 +32,9 @@ class Amplitudes:
         self.shares = shares
         self.eigenvalues = np.zeros(len(shares))
         self._cross = cross
-        self._signed = np.empty(laplacian.weights.nnz)
-        indptr, indices, _ = laplacian.arrays
-        self._arrays = indptr, indices, self._signed, laplacian.degree, laplacian.mass, labels, u
+        self._signed = np.zeros(len(problem.rows.indices))
+        self._arrays = self._signed, laplacian.degree, laplacian.mass, labels, u
+        self._steps = kernels.pass_steps(problem.phases)
         self.restore(labels, u)
         self._pinned = problem.fixed >= 0
         self._peaks = np.zeros(0, int)
@@ -41,7 +43,9 @@ class Amplitudes:
         """Go back to an earlier state."""
         self.labels[:] = labels
         self.u[:] = u
-        kernels.sign(*self.problem.laplacian.arrays, self.labels, self._cross, self._signed)
+        indptr, indices, *_ = self.problem.rows
+        weights = self.problem.laplacian.arrays[2]
+        kernels.sign(indptr, indices, weights, self.labels, self._cross, self._signed)
 
     def set_shares(self, shares: np.ndarray) -> None:
         """Keep the cells at new ``shares`` from now on."""
@@ -88,28 +92,20 @@ class Amplitudes:
         k = len(self.shares)
         awake = np.ones(k, bool)
         scale = np.empty(k)
-        sums = np.zeros((len(problem.blocks), k, 3))
+        sums = np.zeros((len(problem.blocks), k, 4))
         self._pinned[self._peaks] = True  # a cell that keeps its peak cannot vanish
         moving = self._cross == SHARP
-        arguments = (*self._arrays, moving, self._pinned, self.eigenvalues, awake, omega, sums)
-        threaded = len(problem.blocks) > 1 and problem.workers.free > 1
+        arguments = (*problem.rows, *self._arrays, moving, self._pinned, self.eigenvalues, awake)
+        arguments += (omega, sums, self.shares, skip_tolerance, scale)
+        threads = min(problem.workers.free, max(map(len, problem.phases)))
         per_call = max(1, tuning.SHARP_WORK_PER_CALL // (1 + problem.laplacian.weights.nnz))
-        if threaded or after_pass is not None:
+        if after_pass is not None:
             per_call = 1
         for done in range(0, passes, per_call):
             problem.workers.checkpoint()
-            if threaded:
-                for blocks in problem.phases:
-                    self._in_threads(kernels.one_pass, blocks, 1, *arguments)
-                kernels.update(
-                    sums, self.shares, omega, skip_tolerance, self.eigenvalues, awake, scale
-                )
-                self._rescale(scale)
-            else:
-                count = min(per_call, passes - done)
-                kernels.passes(
-                    problem.blocks, *arguments, self.shares, skip_tolerance, scale, count
-                )
+            count = min(per_call, passes - done)
+            job = partial(kernels.passes, self._steps, count, np.zeros(2, np.int64), GIVE_WAY)
+            problem.workers.together([partial(job, *arguments)] * threads)
             if after_pass is not None:
                 after_pass(done + 1)
         self._pinned[self._peaks] = problem.fixed[self._peaks] >= 0
@@ -119,18 +115,12 @@ class Amplitudes:
         blocks = self.problem.blocks
         k = len(self.shares)
         sums = np.zeros((len(blocks), k, 4))
-        self._in_threads(kernels.measure, blocks, 1, *self._arrays, sums)
+        indptr, indices, _, width = self.problem.rows
+        arguments = indptr, indices, width, *self._arrays, sums
+        in_threads(kernels.measure, blocks, len(indices), self.problem.workers, *arguments)
         peaks = sums[sums[:, :, 2].argmax(axis=0), np.arange(k), 3].astype(int)
         norm, quotient = sums[:, :, :2].sum(axis=0).T
         return np.maximum(norm, 1e-300), quotient, peaks
 
     def _rescale(self, scale: np.ndarray) -> None:
-        blocks = self.problem.blocks
-        self._in_threads(kernels.rescale, blocks, tuning.RESCALING_COST, self.labels, self.u, scale)
-
-    def _in_threads(
-        self, kernel: Callable[..., object], blocks: np.ndarray, cost: float, *arguments: object
-    ) -> None:
-        """Run ``kernel`` on ``blocks``. It takes ``cost`` times as long as a pass over them."""
-        work = cost * self.problem.laplacian.weights.nnz * len(blocks) / len(self.problem.blocks)
-        in_threads(kernel, blocks, work, self.problem.workers, *arguments)
+        self.u *= scale.take(self.labels)

@@ -4,8 +4,10 @@ import numpy as np
 
 from manipart.laplacian.operator import Laplacian
 from manipart.solvers import tuning
+from manipart.solvers.padding import padded_rows
 from manipart.solvers.sharp import kernels
 from manipart.solvers.sharp.amplitudes import SHARP
+from manipart.solvers.sharp.atomics import GIVE_WAY
 
 
 def continue_inwards(
@@ -23,19 +25,21 @@ def continue_inwards(
     )
     width = max(1.0, depths[depths < np.inf].max())
     order = np.argsort(depths == 0, kind="stable")
-    inner = np.array([[0, 0, laplacian.n - len(given)]])
+    inner = np.array([[kernels.RELAX, 0, 0, laplacian.n - len(given), 0]])
     ordered = laplacian.restrict(order)
     source = np.searchsorted(given, nearest[order])
     cells = labels[source].astype(np.int32)
     u = margin[source]
-    indptr, indices, weights = ordered.arrays
-    signed = np.empty(len(weights))
-    kernels.sign(indptr, indices, weights, cells, SHARP, signed)
+    rows = padded_rows(ordered)
+    signed = np.zeros(len(rows.indices))
+    kernels.sign(rows.indptr, rows.indices, ordered.arrays[2], cells, SHARP, signed)
     k = cells.max() + 1
-    arrays = indptr, indices, signed, ordered.degree, ordered.mass, cells, u
+    arrays = *rows, signed, ordered.degree, ordered.mass, cells, u
     states = np.zeros(len(u), bool), np.zeros(k), np.ones(k, bool)
     omega = 2 / (1 + min(1.0, tuning.HARMONIC_DAMPING / width))
+    unused = np.zeros((1, k, 4)), np.ones(k), 0.0, np.ones(k)  # since no cell is rescaled
     for _ in range(int(tuning.HARMONIC_PASSES * width)):
-        kernels.one_pass(inner, *arrays, True, *states, omega, np.zeros((1, k, 3)))
+        once = inner, 1, np.zeros(2, np.int64), GIVE_WAY
+        kernels.passes(*once, *arrays, True, *states, omega, *unused)
     back = np.argsort(order)
     return cells[back], u[back]

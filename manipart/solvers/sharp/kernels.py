@@ -1,18 +1,24 @@
 """Compiled loops of the sharp-interface solver.
 
-A block is a row (number, begin, end). ``signed`` holds the weights, times -1 between two cells for
-sharp interfaces, or times 0 for Dirichlet eigenproblems, in which no label moves. A pass then
-reads no neighbour's label, and costs little more than a sparse product.
+``indptr``, ``indices``, ``mirror`` and ``width`` are those of `PaddedRows`, and a block is a row
+(number, begin, end). ``signed`` holds the weights, times -1 between two cells for sharp interfaces,
+or times 0 for Dirichlet eigenproblems, in which no label moves. A pass then reads no neighbour's
+label, and costs about as much as a sparse product.
 """
 
 import numpy as np
 
-from manipart.compiling import kernel
+from manipart.compiling import helper, kernel
+from manipart.solvers.sharp.atomics import call, claim, increment, read
 
 # These stand here, and not in `tuning`, because numba's cache watches only this file.
 _RUN = 64  # vertices, of which the evens come first, so that an update seldom waits for the last
 _PINNED_DECAY = 0.1  # a pinned vertex that would turn negative keeps this much, and stays positive
 _LARGEST_CHANGE = 2  # the factor by which a pass may change an eigenvalue; its rule is first-order
+_LEAST_GROWTH = 1e-6  # of a cell's Σ m u² in a pass, which keeps the factor that undoes it finite
+
+# The kinds of step in a pass.
+RELAX, UPDATE, RESCALE = range(3)
 
 
 @kernel()
@@ -24,16 +30,106 @@ def sign(
     cross: float,
     signed: np.ndarray,
 ) -> None:
+    """Fill ``signed``, but for its padding, from ``data``, which has none."""
+    weight = 0
     for i in range(len(labels)):
         for e in range(indptr[i], indptr[i + 1]):
-            signed[e] = data[e] * (1.0 if labels[indices[e]] == labels[i] else cross)
+            if indices[e] != i:
+                signed[e] = data[weight] * (1.0 if labels[indices[e]] == labels[i] else cross)
+                weight += 1
+
+
+@helper(forceinline=True)
+def _pull(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    width: int,
+    signed: np.ndarray,
+    u: np.ndarray,
+    i: np.uint64,
+) -> float:
+    """Σ ± w u around ``i``. The first ``width`` terms are spelt out, which spares them a loop."""
+    e = np.uint64(indptr[i])
+    total = signed[e] * u[indices[e]]
+    total += signed[e + np.uint64(1)] * u[indices[e + np.uint64(1)]]
+    total += signed[e + np.uint64(2)] * u[indices[e + np.uint64(2)]]
+    total += signed[e + np.uint64(3)] * u[indices[e + np.uint64(3)]]
+    if width > 4:
+        total += signed[e + np.uint64(4)] * u[indices[e + np.uint64(4)]]
+        total += signed[e + np.uint64(5)] * u[indices[e + np.uint64(5)]]
+        if width > 6:
+            total += signed[e + np.uint64(6)] * u[indices[e + np.uint64(6)]]
+    e += np.uint64(width)
+    while e < indptr[i + np.uint64(1)]:
+        total += signed[e] * u[indices[e]]
+        e += np.uint64(1)
+    return total
 
 
 @kernel(error_model="numpy")
-def one_pass(
-    blocks: np.ndarray,
+def passes(
+    steps: np.ndarray,
+    count: int,
+    tally: np.ndarray,
+    give_way: int,
     indptr: np.ndarray,
     indices: np.ndarray,
+    mirror: np.ndarray,
+    width: int,
+    signed: np.ndarray,
+    degree: np.ndarray,
+    mass: np.ndarray,
+    labels: np.ndarray,
+    u: np.ndarray,
+    moving: bool,
+    pinned: np.ndarray,
+    eigenvalue: np.ndarray,
+    awake: np.ndarray,
+    omega: float,
+    sums: np.ndarray,
+    shares: np.ndarray,
+    skip_tolerance: float,
+    scale: np.ndarray,
+) -> None:
+    """Go through ``steps``, ``count`` times. Any number of threads may call this together.
+
+    A step is a row (kind, block, begin, end, how many steps of its pass must end before it).
+    ``tally`` counts the steps begun and ended, from (0, 0). A thread takes a step only once it can
+    begin, so one that is late or has lost its core holds up no other.
+    """
+    begun = tally.ctypes.data
+    ended = begun + np.uintp(8)
+    while True:
+        ticket = read(begun)
+        if ticket >= count * len(steps):
+            return
+        row = ticket % len(steps)
+        if read(ended) < ticket - row + steps[row, 4] or not claim(begun, ticket):
+            call(give_way)
+            continue
+        begin = np.uint64(steps[row, 2])
+        end = np.uint64(steps[row, 3])
+        if steps[row, 0] == RELAX:
+            # fmt: off
+            _relax(begin, end, indptr, indices, mirror, width, signed, degree, mass, labels, u,
+                   moving, pinned, eigenvalue, awake, omega, sums[steps[row, 1]])
+            # fmt: on
+        elif steps[row, 0] == UPDATE:
+            _update(sums, shares, omega, skip_tolerance, eigenvalue, awake, scale)
+        else:
+            for i in range(begin, end):
+                u[i] *= scale[np.uint32(labels[i])]
+        increment(ended)
+
+
+@helper(inline="always")
+def _relax(
+    begin: np.uint64,
+    end: np.uint64,
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    mirror: np.ndarray,
+    width: int,
     signed: np.ndarray,
     degree: np.ndarray,
     mass: np.ndarray,
@@ -48,85 +144,75 @@ def one_pass(
 ) -> None:
     """Over-relax the vertices of cells that are awake; if ``moving``, relabel where u < 0.
 
-    ``sums`` (blocks, k, 3) gathers each cell's change in Σ m u², and Σ d u δ and Σ d δ² over the
-    steps δ.
+    ``sums`` (k, 4) gathers each cell's change in Σ m u², and Σ d u δ and Σ d δ² over the steps δ.
+    Its last column is room for `_move`.
     """
-    one = np.uint64(1)
-    for b in range(len(blocks)):
-        out = sums[blocks[b, 0]]
-        end = blocks[b, 2]
-        for run in range(blocks[b, 1], end, _RUN):
-            for parity in range(2):
-                for vertex in range(run + parity, min(run + _RUN, end), 2):
-                    i = np.uint64(vertex)
-                    c = np.uint32(labels[i])
-                    if not awake[c]:
-                        continue
+    for run in range(begin, end, np.uint64(_RUN)):
+        last = run + np.uint64(_RUN) if run + np.uint64(_RUN) < end else end
+        for parity in range(2):
+            i = run + np.uint64(parity)
+            while i < last:
+                c = np.uint32(labels[i])
+                if awake[c]:
                     old = u[i]
                     d = degree[i]
                     m = mass[i]
-                    residual = (eigenvalue[c] * m - d) * old
-                    e = np.uint64(indptr[i])
-                    last = np.uint64(indptr[i + one])
-                    while e < last:
-                        residual += signed[e] * u[indices[e]]
-                        e += one
-                    u[i] = new = old + omega / d * residual
+                    own = (eigenvalue[c] * m - d) * old
+                    step = omega / d * (own + _pull(indptr, indices, width, signed, u, i))
+                    u[i] = new = old + step
                     if new < 0 and moving:
                         u[i] = new = _PINNED_DECAY * old if pinned[i] else 0.0
+                        step = new - old
                         if not pinned[i]:
-                            pull = _move(indptr, indices, signed, labels, u, i)
-                            if labels[i] != c:
-                                step = omega / d * (pull - (eigenvalue[c] * m - d) * old)
-                                u[i] = max(step - old, 0.0)
-                                out[labels[i], 0] += m * u[i] * u[i]
-                    out[c, 0] += m * (new - old) * (new + old)
-                    out[c, 1] += d * old * (new - old)
-                    out[c, 2] += d * (new - old) * (new - old)
+                            pull = _move(indptr, indices, mirror, signed, labels, u, i, sums)
+                            beyond = omega / d * (pull - own) - old
+                            if labels[i] != c and beyond > 0:
+                                u[i] = beyond
+                                sums[labels[i], 0] += m * beyond * beyond
+                    sums[c, 0] += m * step * (new + old)
+                    sums[c, 1] += d * step * old
+                    sums[c, 2] += d * step * step
+                i += np.uint64(2)
 
 
-@kernel(inline="always")
+@helper()
 def _move(
     indptr: np.ndarray,
     indices: np.ndarray,
+    mirror: np.ndarray,
     signed: np.ndarray,
     labels: np.ndarray,
     u: np.ndarray,
     i: np.uint64,
+    sums: np.ndarray,
 ) -> float:
-    """Give ``i`` to the other cell with the largest Σ w u around it, and return its new Σ ± w u."""
-    begin = indptr[i]
-    end = indptr[i + np.uint64(1)]
-    old = winner = tried = labels[i]
+    """Give ``i`` to the other cell with the largest Σ w u around it, and return its new Σ ± w u.
+
+    Its choices are between values and not between paths, which no processor could foresee.
+    """
+    begin = np.uint64(indptr[i])
+    end = np.uint64(indptr[i + np.uint64(1)])
+    old = winner = np.uint32(labels[i])
     best = 0.0
     for e in range(begin, end):
-        cell = labels[indices[e]]
-        if cell != old and cell != winner and cell != tried:
-            pull = 0.0
-            tried = cell
-            for f in range(begin, end):
-                if labels[indices[f]] == cell:
-                    pull -= signed[f] * u[indices[f]]
-            if pull > best:
-                winner = cell
-                best = pull
+        cell = np.uint32(labels[indices[e]])
+        so_far = sums[cell, 3] - signed[e] * u[indices[e]]  # below 0 for the old cell
+        sums[cell, 3] = so_far
+        winner = cell if so_far > best else winner
+        best = so_far if so_far > best else best
     labels[i] = winner
     pull = 0.0
     for e in range(begin, end):
-        j = np.int64(indices[e])
-        if (labels[j] == old) != (labels[j] == winner):
-            low = np.int64(indptr[j])
-            high = np.int64(indptr[j + 1])
-            while high - low > 1:  # find the same edge in the neighbour's sorted row
-                middle = (low + high) >> 1
-                low, high = (middle, high) if indices[middle] <= i else (low, middle)
-            signed[e], signed[low] = -signed[e], -signed[low]
-        pull += signed[e] * u[j]
+        cell = np.uint32(labels[indices[e]])
+        sums[cell, 3] = 0.0
+        weight = signed[e] * (1 - 2 * ((cell == old) != (cell == winner)))
+        signed[e] = signed[mirror[e]] = weight
+        pull += weight * u[indices[e]]
     return pull
 
 
-@kernel(error_model="numpy")
-def update(
+@helper(inline="always")
+def _update(
     sums: np.ndarray,
     shares: np.ndarray,
     omega: float,
@@ -148,7 +234,7 @@ def update(
             overlap += sums[b, c, 1]
             motion += sums[b, c, 2]
             sums[b, c, 0] = sums[b, c, 1] = sums[b, c, 2] = 0.0
-        scale[c] = 1 / np.sqrt(max(1 + growth / shares[c], 1e-6))
+        scale[c] = 1 / np.sqrt(max(1 + growth / shares[c], _LEAST_GROWTH))
         awake[c] = damping * motion > skip_tolerance * eigenvalue[c] * shares[c]
         change = 0.5 * damping * overlap / shares[c]
         least = eigenvalue[c] / _LARGEST_CHANGE
@@ -157,48 +243,11 @@ def update(
 
 
 @kernel()
-def rescale(blocks: np.ndarray, labels: np.ndarray, u: np.ndarray, scale: np.ndarray) -> None:
-    for b in range(len(blocks)):
-        for i in range(np.uint64(blocks[b, 1]), np.uint64(blocks[b, 2])):
-            u[i] *= scale[np.uint32(labels[i])]
-
-
-@kernel()
-def passes(
-    blocks: np.ndarray,
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    signed: np.ndarray,
-    degree: np.ndarray,
-    mass: np.ndarray,
-    labels: np.ndarray,
-    u: np.ndarray,
-    moving: bool,
-    pinned: np.ndarray,
-    eigenvalue: np.ndarray,
-    awake: np.ndarray,
-    omega: float,
-    sums: np.ndarray,
-    shares: np.ndarray,
-    skip_tolerance: float,
-    scale: np.ndarray,
-    count: int,
-) -> None:
-    """``count`` times `one_pass`, `update` and `rescale`, without taking the GIL in between."""
-    for _ in range(count):
-        # fmt: off
-        one_pass(blocks, indptr, indices, signed, degree, mass, labels, u, moving,
-                 pinned, eigenvalue, awake, omega, sums)
-        # fmt: on
-        update(sums, shares, omega, skip_tolerance, eigenvalue, awake, scale)
-        rescale(blocks, labels, u, scale)
-
-
-@kernel()
 def measure(
     blocks: np.ndarray,
     indptr: np.ndarray,
     indices: np.ndarray,
+    width: int,
     signed: np.ndarray,
     degree: np.ndarray,
     mass: np.ndarray,
@@ -207,18 +256,24 @@ def measure(
     sums: np.ndarray,
 ) -> None:
     """Gather Σ m u², Σ u (d u - Σ ± w u), the peak and its vertex in ``sums`` (blocks, k, 4)."""
-    one = np.uint64(1)
     for b in range(len(blocks)):
         out = sums[blocks[b, 0]]
         for i in range(np.uint64(blocks[b, 1]), np.uint64(blocks[b, 2])):
             c = np.uint32(labels[i])
-            total = degree[i] * u[i]
-            e = np.uint64(indptr[i])
-            last = np.uint64(indptr[i + one])
-            while e < last:
-                total -= signed[e] * u[indices[e]]
-                e += one
+            total = degree[i] * u[i] - _pull(indptr, indices, width, signed, u, i)
             out[c, 0] += mass[i] * u[i] * u[i]
             out[c, 1] += u[i] * total
             if u[i] > out[c, 2]:
-                out[c, 2], out[c, 3] = u[i], i
+                out[c, 2] = u[i]
+                out[c, 3] = i
+
+
+def pass_steps(phases: list[np.ndarray]) -> np.ndarray:
+    """The steps that relax the blocks of each of ``phases``, update the cells, and rescale them."""
+    stages = [(RELAX, blocks) for blocks in phases]
+    stages += [(UPDATE, np.zeros((1, 3), int)), (RESCALE, np.vstack(phases))]
+    steps: list[list[int]] = []
+    for kind, blocks in stages:
+        before = len(steps)
+        steps += [[kind, *block, before] for block in blocks.tolist()]
+    return np.array(steps)
