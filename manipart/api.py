@@ -8,14 +8,11 @@ from typing import Any
 import numpy as np
 
 from manipart.analysis.json_object import JsonObject
-from manipart.analysis.scores import score
 from manipart.pipeline import check
 from manipart.pipeline.discretise import discretise
 from manipart.pipeline.fields import load_density, with_mask
 from manipart.pipeline.finish import finish
 from manipart.pipeline.load import load, load_labels
-from manipart.pipeline.segmenting.communities import find_communities
-from manipart.pipeline.segmenting.steps import find_parts
 from manipart.pipeline.solids import with_solid
 from manipart.pipeline.solve import prepare
 from manipart.result import Partition
@@ -213,6 +210,9 @@ def segment(
     >>> segment(cliques, 2).labels.tolist()
     [0, 0, 0, 0, 0, 1, 1, 1, 1]
     """
+    from manipart.pipeline.segmenting.communities import find_communities
+    from manipart.pipeline.segmenting.steps import find_parts
+
     began = time.perf_counter()
     source = load(source, weld=weld)
     if source.solid is not None:
@@ -266,6 +266,8 @@ def energy(
     >>> round(energy(path, [0, 0, 1, 1]).dirichlet_energy, 6)  # 3 - √5
     0.763932
     """
+    from manipart.analysis.scores import score
+
     source = load(source, weld=weld)
     model = check.model_for(source, laplacian, r, sigma2, boundary, neighbours)
     alpha = check.positive("alpha", alpha)

@@ -13,8 +13,6 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.analysis.json_object import JsonObject
-from manipart.analysis.solids.closing import Part, closed_cells
-from manipart.analysis.solids.extending import closed_patches
 from manipart.domains.graph import Graph
 from manipart.domains.solid.enclosing import enclosure
 from manipart.domains.solid.filled import Image
@@ -26,6 +24,8 @@ from manipart.domains.surface.surface import Surface
 
 if TYPE_CHECKING:
     import trimesh
+
+    from manipart.analysis.solids.closing import Part
 
 
 Record = JsonObject  # the name under which version 0.1 returned it
@@ -74,8 +74,10 @@ class SurfaceSupport:
         return along_edges(solved.surface, self.faces.of_cut, solved.parent_face, solved.amplitude)
 
     @cached_property
-    def parts(self) -> list[Part]:
+    def parts(self) -> list["Part"]:
         """A closed mesh for each cell, which reaches into the inside."""
+        from manipart.analysis.solids.extending import closed_patches
+
         skin = enclosure(self.origin.surface, "the source", "--closed")
         k = int(self.cut.face_labels.max()) + 1
         return closed_patches(self.cut, skin, k)
@@ -101,8 +103,10 @@ class SolidSupport:
     frames: Frames | None = None
 
     @cached_property
-    def parts(self) -> list[Part]:
+    def parts(self) -> list["Part"]:
         """A closed mesh for each cell."""
+        from manipart.analysis.solids.closing import closed_cells
+
         return closed_cells(self.foam, self.skin, int(self.foam.labels.max()) + 1)
 
 
@@ -311,7 +315,7 @@ def in_solid(result: Partition) -> SolidSupport | None:
     return result._support if isinstance(result._support, SolidSupport) else None
 
 
-def closed_parts(result: Partition) -> list[Part]:
+def closed_parts(result: Partition) -> list["Part"]:
     """A closed mesh for each cell of a solid or of a closed surface."""
     return (in_solid(result) or on_surface(result)).parts
 

@@ -3,8 +3,6 @@
 import numpy as np
 
 from manipart.analysis.json_object import JsonObject
-from manipart.analysis.solids.faces import faces
-from manipart.analysis.solids.measuring import volumes_and_skins
 from manipart.analysis.topology import topology
 from manipart.domains.solid.foam import Foam
 from manipart.domains.surface.barycentric import barycentric
@@ -45,6 +43,8 @@ def cell_masses(
     In a solid it is the volume.
     """
     if solved.solid is not None:
+        from manipart.analysis.solids.measuring import volumes_and_skins
+
         return volumes_and_skins(solved.solid, labels, margin, k, solved.whole.density).volumes
     surface = solved.surface
     if surface is None or not len(surface.faces):
@@ -100,6 +100,9 @@ def measure_solid_cells(
     eigenvalues: np.ndarray,
 ) -> list[JsonObject]:
     """The figures of a solid's cells. ``labels`` and ``amplitude`` are on the source's vertices."""
+    from manipart.analysis.solids.faces import faces
+    from manipart.analysis.solids.measuring import volumes_and_skins
+
     k = len(eigenvalues)
     solid = given.solid
     assert solid is not None

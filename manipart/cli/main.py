@@ -1,7 +1,9 @@
 """The ``manipart`` command: parse, run one subcommand, and turn bad input into one line."""
 
 import argparse
+import atexit
 import errno
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -25,6 +27,9 @@ COMMANDS = {
     "records": "tabulate the best values beside the published ones",
     "gallery": "draw the gallery",
 }
+# The libraries make a few times this many. At the usual 700, collections take a sixth of
+# the start.
+_OBJECTS_PER_COLLECTION = 100_000
 
 
 class _Parser(argparse.ArgumentParser):
@@ -52,6 +57,8 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
 
 def main(words: Sequence[str] | None = None) -> int:
     """Run a command line. The status is 0, 2 for bad input or output, or 130 after Ctrl-C."""
+    if words is None:  # the process is ours
+        _spare_the_collector()
     try:
         with speaking() as diverted:
             arguments = _parse((sys.argv[1:] if words is None else words) or ["--help"])
@@ -72,6 +79,12 @@ def main(words: Sequence[str] | None = None) -> int:
         # The reader has gone, as with `| head`. Keep the exit's own flush quiet too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 2 if diverted else 0
+
+
+def _spare_the_collector() -> None:
+    """Keep Python from searching the libraries for garbage, as they load and again at the end."""
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
 
 
 def _is_broken_pipe(error: OSError) -> bool:

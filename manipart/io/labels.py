@@ -9,8 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from manipart.io.images import NIFTI, Voxels, read_voxels
-from manipart.io.meshes.formats.ply import by_lower_name, read_elements
-from manipart.io.parcels import read_annot, read_gifti_labels
 from manipart.io.text import ending, read_bytes, read_text
 from manipart.io.vectors import from_npy, labels_from_text
 
@@ -29,6 +27,8 @@ def read_labels(path: str | os.PathLike[str]) -> np.ndarray:
         from manipart.io.archive import load_result
 
         return load_result(path).labels.astype(np.int64)
+    from manipart.io.parcels import read_annot, read_gifti_labels
+
     binary = {".npy": from_npy, ".gii": read_gifti_labels, ".annot": read_annot, ".ply": _from_ply}
     content = read_voxels(path) or (read_bytes(path) if kind in binary else read_text(path))
     try:
@@ -86,6 +86,8 @@ def _whole(values: np.ndarray) -> np.ndarray:
 
 
 def _from_ply(data: bytes) -> np.ndarray:
+    from manipart.io.meshes.formats.ply import by_lower_name, read_elements
+
     vertex = by_lower_name(read_elements(data)[0].get("vertex", {}))
     for name in LABEL_HEADS:
         if name in vertex:

@@ -15,7 +15,6 @@ from manipart.io.atomic import atomic, scratch_in
 from manipart.io.extras import require
 from manipart.io.images import NIFTI
 from manipart.io.labels import labels_as_lines, write_labels
-from manipart.io.meshes.convert import mesh_of, warn_of_losses
 from manipart.io.meshes.face_labels import face_labels
 from manipart.io.meshes.labelled import check_look, label_colours
 from manipart.io.meshes.writers import (
@@ -27,8 +26,6 @@ from manipart.io.meshes.writers import (
     write_mesh,
     write_parts,
 )
-from manipart.io.parcels import encode_gifti_labels, write_annot
-from manipart.io.volumes import write_volume
 from manipart.result import Partition, has_faces, in_solid, on_surface, solved_surface, vertex_names
 
 PICTURE_ENDINGS = (".png", ".svg", ".pdf", ".gif")
@@ -120,16 +117,24 @@ def save(result: Partition, path: _Path, *, per: str, cut: bool, look: str, clos
         with atomic(path) as scratch:
             write_labels(scratch, kind, labels, per=per, names=vertex_names(result))
     elif solid is not None and kind in _VOLUMES:
+        from manipart.io.volumes import write_volume
+
         with atomic(path) as scratch:
             write_volume(scratch, kind, solid, result.labels, packed=_is_packed(path))
     elif kind == ".gii":
+        from manipart.io.parcels import encode_gifti_labels
+
         tags = on_surface(result).origin.mesh.attributes.tags if has_points else {}
         with atomic(path) as scratch:
             scratch.write_bytes(encode_gifti_labels(result.labels, label_colours(result), tags))
     elif kind == ".annot":
+        from manipart.io.parcels import write_annot
+
         with atomic(path) as scratch:
             write_annot(scratch, result.labels, label_colours(result))
     else:
+        from manipart.io.meshes.convert import mesh_of, warn_of_losses
+
         each = CELL_MARK in os.fspath(path)
         by_faces = has_faces(result) and (each or kind in (_FOLDER, *_HOLD_NO_VERTEX_LABELS))
         mesh, dropped = mesh_of(result, "face" if by_faces else per, cut, look, closed)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from manipart.domains.limits import MAX_VERTICES
-from manipart.laplacian.features import default_neighbours, default_sigma2
 from manipart.pipeline.load import Source
 from manipart.solvers.cores import all_cores
 
@@ -147,6 +146,8 @@ def _check_reach(
         return sigma2, None
     if len(samples.points) < 2:
         raise ValueError(f"{source.name} has only one distinct row; give at least two samples")
+    from manipart.laplacian.features import default_neighbours, default_sigma2
+
     if laplacian == "kernel":
         return sigma2 or default_sigma2(samples), neighbours
     return None, neighbours or default_neighbours(samples)

@@ -15,7 +15,6 @@ from manipart.domains.surface.surface import Surface
 from manipart.laplacian.coarsening import Level
 from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.laplacian.discretisation import Discretisation
-from manipart.laplacian.features import feature_laplacian, ranked_laplacian
 from manipart.laplacian.graph import edge_laplacian, graph_laplacian
 from manipart.laplacian.operator import Laplacian
 from manipart.laplacian.regions import region_levels
@@ -141,6 +140,8 @@ def _surface_laplacian(surface: Surface, model: Model) -> Laplacian:
 
 
 def _graph_laplacian(graph: Graph, model: Model) -> Laplacian:
+    from manipart.laplacian.features import feature_laplacian, ranked_laplacian
+
     if graph.samples is not None and model.laplacian == "community":
         assert model.neighbours is not None
         return ranked_laplacian(graph.samples, model.neighbours)

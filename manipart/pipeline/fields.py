@@ -11,7 +11,6 @@ from manipart.domains.nearest import nearest_from_afar
 from manipart.domains.surface.attributes import CORNER, DATA, FACE, Array, on_vertices
 from manipart.domains.surface.masking import masked
 from manipart.domains.surface.mesh import Mesh
-from manipart.io.fields import read_density, read_mask
 from manipart.pipeline.load import Source
 
 # Beyond these, eigenvalues would overflow, or light vertices be lost in the rounding of heavy ones.
@@ -86,6 +85,8 @@ def _values(given: Any, role: str, source: Source) -> tuple[np.ndarray, str]:
         name = f"the {role}"
         values = _as_floats(given, name)
     elif os.path.lexists(given):
+        from manipart.io.fields import read_density, read_mask
+
         name = f"the {role} {os.fspath(given)}"
         values = read_mask(given, n) if role == "mask" else read_density(given)
     else:

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from manipart.analysis.bound import bounded_domain, bounding_eigenvalues
 from manipart.analysis.cells import (
     cell_masses,
     confidence,
@@ -13,13 +12,10 @@ from manipart.analysis.cells import (
     measure_cells,
     measure_solid_cells,
 )
-from manipart.analysis.extrapolation import limit_domain
 from manipart.analysis.json_object import JsonObject
 from manipart.analysis.poor_cells import notes_on_poor_cells
-from manipart.analysis.solids.sampling import sample, with_even_rim
 from manipart.domains.solid.foam import Foam
 from manipart.domains.surface.cutting import Labelling
-from manipart.pipeline import continuum
 from manipart.pipeline.carrying import carry_back, onto_boundary
 from manipart.pipeline.check import objective_name
 from manipart.pipeline.solve import Task
@@ -84,6 +80,8 @@ def finish(
             given, vertex_map, labels, height, state.eigenvalues, labelling
         )
     else:
+        from manipart.analysis.solids.sampling import with_even_rim
+
         foam = Foam.of(given.solid, labels, amplitude, margin)
         drawn = with_even_rim(foam) if task.model.boundary == "dirichlet" else foam
         _interpolate_on_mesh(task, drawn, listed)
@@ -98,12 +96,17 @@ def finish(
 
     on_request: dict[str, Any] = {}
     if bound and labelling is not None:
+        from manipart.analysis.bound import bounded_domain, bounding_eigenvalues
+
         boundary = task.model.boundary
         u = solved.spread(state.margin) * counted
         quotients = bounding_eigenvalues(labelling, u, k, boundary)
         on_request["upper_bound"] = objective(quotients, task.p)
         on_request["bound_domain"] = bounded_domain(source.named, boundary)
     if extrapolate:
+        from manipart.analysis.extrapolation import limit_domain
+        from manipart.pipeline import continuum
+
         limit, remarks = continuum.extrapolate(task, solution, workers)
         on_request["extrapolated"] = limit.value
         on_request["extrapolation_error"] = limit.error
@@ -141,6 +144,8 @@ def _interpolate_on_mesh(task: Task, foam: Foam, listed: np.ndarray) -> None:
     """Give a mesh's free vertices the cell that they are in, in place of their voxel's."""
     filled = task.source.filled
     if filled is not None and filled.mesh is not None:
+        from manipart.analysis.solids.sampling import sample
+
         listed[filled.is_listed] = sample(foam, filled.mesh.points[filled.is_listed])[0]
         if (pins := task.listed_fixed) is not None:
             listed[pins >= 0] = pins[pins >= 0]

@@ -16,10 +16,8 @@ from manipart.domains.solid.solid import Solid
 from manipart.domains.surface.cleaning import clean
 from manipart.domains.surface.mesh import Cleaned, as_is
 from manipart.domains.surface.surface import Surface
-from manipart.io.graphs.reading import GRAPH_ENDINGS, as_graph, is_graph_file, read_graph
 from manipart.io.images import NIFTI, as_voxels, read_voxels
 from manipart.io.labels import read_labels
-from manipart.io.meshes.convert import as_mesh
 from manipart.io.meshes.reading import MESH_ENDINGS, is_mesh_file, read_mesh
 
 
@@ -169,6 +167,13 @@ def _load(source: Any, truth: str | None, weld: float) -> Source:
         if source.domain is not None or source.period is not None:
             return Source(str(source.domain or "the surface"), as_is(source))
         source = source.points, source.faces
+    return _converted(source, weld)
+
+
+def _converted(source: Any, weld: float) -> Source:
+    from manipart.io.graphs.reading import as_graph
+    from manipart.io.meshes.convert import as_mesh
+
     if (mesh := as_mesh(source)) is not None:
         return Source("the mesh", clean(mesh, weld))
     if (graph := as_graph(source)) is not None:
@@ -189,11 +194,16 @@ def _read(name: str, truth: str | None, weld: float) -> Source:
         raise ValueError(f"{name}: no such file; check the path")
     if (voxels := read_voxels(name)) is not None:
         return Source(name, path=path, filled=of_image(*voxels, name))
-    if is_graph_file(name) and not is_mesh_file(name):
-        return Source(name, graph=read_graph(name, truth), path=path)
-    if os.path.isfile(name) and os.access(name, os.R_OK) and not is_mesh_file(name):
-        known = ", ".join((*MESH_ENDINGS, NIFTI, *GRAPH_ENDINGS))
-        raise ValueError(f"cannot read {name}: its ending is unknown; convert it to one of {known}")
+    if not is_mesh_file(name):
+        from manipart.io.graphs.reading import GRAPH_ENDINGS, is_graph_file, read_graph
+
+        if is_graph_file(name):
+            return Source(name, graph=read_graph(name, truth), path=path)
+        if os.path.isfile(name) and os.access(name, os.R_OK):
+            known = ", ".join((*MESH_ENDINGS, NIFTI, *GRAPH_ENDINGS))
+            raise ValueError(
+                f"cannot read {name}: its ending is unknown; convert it to one of {known}"
+            )
     mesh = read_mesh(name)
     try:
         return Source(name, clean(mesh, weld), path=path)

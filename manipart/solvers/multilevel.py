@@ -8,8 +8,6 @@ import numpy as np
 
 from manipart.laplacian.coarsening import Level
 from manipart.solvers import tuning
-from manipart.solvers.communities.starts import graph_starts
-from manipart.solvers.exchange.descent import exchange
 from manipart.solvers.hierarchy import Hierarchy
 from manipart.solvers.method import Method, Start
 from manipart.solvers.methods import method_for
@@ -85,6 +83,9 @@ class _Driver:
         They descend on the finest level, since aggregates would blur them. An exchange comes
         first, because in a small world the rearrangement hardly moves a label.
         """
+        from manipart.solvers.communities.starts import graph_starts
+        from manipart.solvers.exchange.descent import exchange
+
         finest = self.hierarchy.finest
         self.workers.report("spectral starts")
         count = max(1, self.plan.restarts // tuning.RESTARTS_PER_SPECTRAL_START)

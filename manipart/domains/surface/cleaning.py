@@ -3,7 +3,6 @@
 import numpy as np
 
 from manipart.compiling import kernel
-from manipart.domains.cloud.cleaning import clean_cloud
 from manipart.domains.connectivity import connected_pieces
 from manipart.domains.surface.mesh import Cleaned, Mesh, sentences
 from manipart.domains.surface.polygons import repeats_vertex
@@ -30,6 +29,8 @@ def clean(mesh: Mesh, weld: float = 0.0, *, remesh: bool = True) -> Cleaned:
     Without ``remesh``, no face is split at a T-junction, and no cloud is thinned or smoothed.
     """
     if not len(mesh.triangles):
+        from manipart.domains.cloud.cleaning import clean_cloud
+
         return clean_cloud(mesh, resample=remesh)
     n = len(mesh.points)
     surface, kept, collapsed, repeated = _distinct_faces(mesh.points, mesh.triangles)

@@ -1,39 +1,31 @@
 """Reading a mesh file of any supported format."""
 
 import os
+import pkgutil
+from collections.abc import Callable
 from pathlib import Path
 
 from manipart.domains.surface.mesh import Mesh
-from manipart.io.meshes.formats import (
-    brain,
-    gltf,
-    gmsh,
-    obj,
-    off,
-    ply_attributes,
-    stl,
-    three_mf,
-    vtk,
-    xyz,
-)
+from manipart.io.meshes.formats import brain
 from manipart.io.meshes.listing import Listing, to_mesh
 from manipart.io.text import ending, read_bytes
 
+# Each reader's module in `formats` and its name there. Only the one that a file needs is imported.
 _PARSERS = {
-    ".stl": stl.read,
-    ".off": off.read,
-    ".coff": off.read,
-    ".xyz": xyz.read,
-    ".gii": brain.read_gifti,
-    ".msh": gmsh.read,
-    ".3mf": three_mf.read,
+    ".stl": "stl.read",
+    ".off": "off.read",
+    ".coff": "off.read",
+    ".xyz": "xyz.read",
+    ".gii": "brain.read_gifti",
+    ".msh": "gmsh.read",
+    ".3mf": "three_mf.read",
 }
 # These may name other files, which are sought in their folder.
 _WITH_FOLDER = {
-    ".obj": obj.read,
-    ".ply": ply_attributes.read,
-    ".gltf": gltf.read,
-    ".glb": gltf.read,
+    ".obj": "obj.read",
+    ".ply": "ply_attributes.read",
+    ".gltf": "gltf.read",
+    ".glb": "gltf.read",
 }
 _VTK = (".vtk", ".vtp", ".vtu")
 _FREESURFER = (".pial", ".white", ".inflated", ".smoothwm", ".sphere", ".orig", ".surf")
@@ -68,11 +60,15 @@ def _parse(data: bytes, path: Path) -> Listing:
     if data[:256].lstrip().lower().startswith((b"<!doctype html", b"<html")):
         raise ValueError("it is a web page, not a mesh; download the raw file")
     if kind in _PARSERS:
-        return _PARSERS[kind](data)
+        return _reader(_PARSERS[kind])(data)
     if kind in _WITH_FOLDER:
-        return _WITH_FOLDER[kind](data, path.parent)
+        return _reader(_WITH_FOLDER[kind])(data, path.parent)
     if kind in _VTK:
-        return vtk.read(data, kind)
+        return _reader("vtk.read")(data, kind)
     if kind in _FREESURFER or data.startswith(brain.FREESURFER_MAGIC):
         return brain.read_freesurfer(data, path.name)
     raise ValueError(f"its ending is unknown; convert it to one of {', '.join(MESH_ENDINGS)}")
+
+
+def _reader(name: str) -> Callable[..., Listing]:
+    return pkgutil.resolve_name(f"manipart.io.meshes.formats.{name}")

@@ -5,22 +5,24 @@ Each function returns, in words, what the format could not hold.
 
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from importlib import import_module
 from pathlib import Path
 
 from manipart.io.atomic import atomic
-from manipart.io.meshes.encoders import glb, obj, ply, polydata, stl, three_mf
+from manipart.io.meshes.encoders import ply
 from manipart.io.meshes.encoders.encoded import Encoded
 from manipart.io.meshes.labelled import LabelledMesh
 
-ENCODERS: dict[str, Callable[[LabelledMesh, Path], Encoded]] = {
-    ".ply": ply.encode,
-    ".vtp": polydata.encode,
-    ".glb": glb.encode,
-    ".obj": obj.encode,
-    ".stl": stl.encode,
-    ".3mf": three_mf.encode,
+# The module in `encoders` for each ending. Only the one that a file needs is imported.
+ENCODERS = {
+    ".ply": "ply",
+    ".vtp": "polydata",
+    ".glb": "glb",
+    ".obj": "obj",
+    ".stl": "stl",
+    ".3mf": "three_mf",
 }
 PART_NAME = re.compile(r"cell_\d+\.(ply|json)")
 CELL_MARK = "{cell}"
@@ -74,7 +76,8 @@ def write_parts(mesh: LabelledMesh, folder: Path) -> list[str]:
 
 
 def _encoded(mesh: LabelledMesh, path: Path) -> Encoded:
-    return ENCODERS[path.suffix.lower()](mesh, path)
+    encoder = import_module(f"manipart.io.meshes.encoders.{ENCODERS[path.suffix.lower()]}")
+    return encoder.encode(mesh, path)
 
 
 def _write_all(files: Iterable[tuple[Path, Encoded]]) -> list[str]:

@@ -21,7 +21,6 @@ from manipart.domains.surface.attributes import (
     Attributes,
 )
 from manipart.io.meshes.colours import as_colours
-from manipart.io.meshes.formats.mtl import read_materials
 from manipart.io.meshes.formats.rows import first_three, parse_rows, with_plain_nans
 from manipart.io.meshes.listing import UNREAD, Listing
 from manipart.io.text import decode
@@ -125,9 +124,11 @@ def _further_indices(faces: str, count: int) -> np.ndarray:
 def _materials(text: str, folder: Path, face_count: int) -> Attributes:
     """The materials that the faces use, and the array of which face has which."""
     libraries = [line.strip() for line in _lines("mtllib", text)]
-    uses = [line.strip() for line in _lines("usemtl", text)]
     if not libraries:
         return Attributes()
+    uses = [line.strip() for line in _lines("usemtl", text)]
+    from manipart.io.meshes.formats.mtl import read_materials
+
     attributes, names = read_materials(libraries, uses, folder)
     if not names:
         return attributes

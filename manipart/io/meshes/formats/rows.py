@@ -28,7 +28,7 @@ class Rows(NamedTuple):
 
 def with_plain_nans(text: str) -> str:
     """``text`` with Microsoft's spellings of NaN and infinity replaced by the usual ones."""
-    if "#" in text or "(" in text:
+    if any(sign in text for sign in ("(", ".#", ",#")):  # far faster than the patterns
         return _WINDOWS_INFINITY.sub("inf", _WINDOWS_NAN.sub("nan", text))
     return text
 
