@@ -11,10 +11,14 @@ OwnState = TypeVar("OwnState", bound=State)
 
 
 class Start(NamedTuple):
-    """Labels to descend from, and the frames of whatever led to them."""
+    """Labels to descend from, and the frames of whatever led to them.
+
+    A descent that has no hope of ending below ``to_beat`` may give up.
+    """
 
     labels: np.ndarray
     frames: tuple[Frame, ...] = ()
+    to_beat: float = np.inf
 
 
 class Method(Protocol[OwnState]):

@@ -183,7 +183,7 @@ class _Driver:
             return []
 
         def trial(parent: State, labels: np.ndarray) -> State:
-            start = Start(complete(coarsest, labels), parent.frames)
+            start = Start(complete(coarsest, labels), parent.frames, parent.energy)
             return self.method.descend(coarsest, start, final=False)
 
         return merge_and_split(coarsest, best, trial, trials, rng)

@@ -65,8 +65,10 @@ FIRST_SHAKE = 0.55
 LAST_SHAKE = 0.25
 CALMING_SHAKES = (0.1, 0.0)
 # Defects need longer to meet among more cells, but shaking should not outlast the descent.
-SHAKES_PER_CELL = 2
-MOST_SHAKES = 120
+SHAKES_PER_ROOT_CELL = 3
+MOST_SHAKES = 56
+# Beside the cells' width, the passes of a shake: time to follow it. With fewer they only tremble.
+SHAKE_PASSES = 26
 # A foam on the 3-torus freezes into a glass, unless it is shaken this much longer and harder.
 FOAM_SHAKING_TIME = 3
 FOAM_SHAKING_STRENGTH = 1.5
@@ -101,6 +103,9 @@ TRIALS_PER_BATCH = 4
 CELLS_PER_MOVE = 60
 # A smaller relative gain is the noise of a rough descent.
 LEAST_TRIAL_GAIN = 1e-5
+# A trial is dropped if this many more rounds like its last would not bring it below its parent.
+# That halves the search's work, and keeps nine tenths of its gains.
+HOPELESS_TRIAL_ROUNDS = 20
 # Rounds spent on the first and the second eigenvectors. They only rank the moves.
 FIRST_STATE_ROUNDS = 4
 SECOND_STATE_ROUNDS = 6

@@ -73,7 +73,7 @@ class Sharpening:
         cells = Amplitudes(problem, guess.labels, guess.u, np.ones(problem.k), SHARP)
         # Evening every start's areas would cost several times as much, and rank them no better.
         method = self if final else replace(self, equal_areas=False)
-        return method._run(cells, start.frames, final=final, from_start=True)
+        return method._run(cells, start.frames, final=final, from_start=True, to_beat=start.to_beat)
 
     def lift(self, problem: Problem, state: State, lift: csr_array, *, final: bool) -> SharpState:
         labels, u = carry(lift, state.labels, state.margin, problem.fixed)
@@ -169,12 +169,13 @@ class Sharpening:
         *,
         final: bool,
         from_start: bool = False,
+        to_beat: float = np.inf,
         continued: SharpState | None = None,
     ) -> SharpState:
         """Descend from ``cells``, after ``frames`` and any ``continued`` descent on this level."""
         balance = self._steering(cells, None if continued is None else continued.lowest)
         descent = Descent(cells, balance, from_start=from_start)
-        converged = descent.run(self._stopping(final))
+        converged = descent.run(self._stopping(final), to_beat)
         energies = [objective(values, self.p) for values in descent.history]
         undone = 0.0
         if not converged:

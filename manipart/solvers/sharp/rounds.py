@@ -50,8 +50,8 @@ class Descent:
         self.history: list[np.ndarray] = []
         self.frames: list[Frame] = []
 
-    def run(self, stopping: Stopping) -> bool:
-        """Descend, and return whether it converged."""
+    def run(self, stopping: Stopping, to_beat: float = np.inf) -> bool:
+        """Descend, and return whether it converged. Give up if the sum cannot reach ``to_beat``."""
         cells = self._cells
         balance = self._balance
         cells.measure()
@@ -77,6 +77,9 @@ class Descent:
             if self._work > stopping.most_work and number + 1 >= tuning.LEAST_BUDGET_ROUNDS:
                 break
             if balance is not None and balance.stalled:
+                break
+            excess = 1 - to_beat / max(cells.eigenvalues.sum(), 1e-300)
+            if balance is None and excess > tuning.HOPELESS_TRIAL_ROUNDS * fall:
                 break
         if balance is not None and not converged:
             self.history.append(balance.retreat())

@@ -15,7 +15,7 @@ def shaken(problem: Problem, labels: np.ndarray, rng: np.random.Generator) -> np
     """
     guess = rough_ground_states(problem, labels, tuning.GUESS_ROUNDS)
     cells = Amplitudes(problem, guess.labels, guess.u, np.ones(problem.k), SHARP)
-    shakes = min(tuning.SHAKES_PER_CELL * problem.k, tuning.MOST_SHAKES)
+    shakes = min(round(tuning.SHAKES_PER_ROOT_CELL * problem.k**0.5), tuning.MOST_SHAKES)
     strength = 1.0
     if problem.laplacian.dimension == 3 and problem.laplacian.period is not None:
         shakes *= tuning.FOAM_SHAKING_TIME
@@ -24,5 +24,6 @@ def shaken(problem: Problem, labels: np.ndarray, rng: np.random.Generator) -> np
     for spread in [*fading, *tuning.CALMING_SHAKES]:
         cells.set_shares(np.exp(spread * rng.standard_normal(problem.k)))
         cells.measure()
-        cells.over_relax(cells.passes(tuning.ROUND_PASSES), cells.omega(tuning.SHAKING_DAMPING))
+        least = tuning.ROUND_PASSES if spread in tuning.CALMING_SHAKES else tuning.SHAKE_PASSES
+        cells.over_relax(cells.passes(least), cells.omega(tuning.SHAKING_DAMPING))
     return cells.labels
