@@ -2,7 +2,6 @@
 
 import time
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from manipart.pipeline.finish import finish
 from manipart.pipeline.load import load, load_labels
 from manipart.pipeline.solids import with_solid
 from manipart.pipeline.solve import prepare
-from manipart.result import Partition
+from manipart.result import Partition, amended
 from manipart.solvers import tuning
 from manipart.solvers.workers import Progress, Workers
 
@@ -284,7 +283,7 @@ def _stamped(result: Partition, began: float, restarts: int, rng: Any) -> Partit
     """``result`` with the time that it took, and the options that reproduce it."""
     seed = int(rng) if isinstance(rng, int | np.integer) else None
     settings = result.settings | {"restarts": restarts, "seed": seed}
-    return replace(result, seconds=time.perf_counter() - began, settings=settings)
+    return amended(result, seconds=time.perf_counter() - began, settings=settings)
 
 
 def _warn(notes: list[str]) -> None:

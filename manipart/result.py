@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from manipart.analysis.deferred import MayBeDeferred
 from manipart.analysis.json_object import JsonObject
 from manipart.domains.graph import Graph
 from manipart.domains.solid.enclosing import enclosure
@@ -133,7 +134,8 @@ class Partition:
     energy : float
         The objective. ``energy_kind`` says whether its eigenvalues are "relaxed" or "sharp".
     dirichlet_energy : float
-        The sum of the eigenvalues with zero on all vertices outside each cell.
+        The sum of the eigenvalues with zero on all vertices outside each cell. It may be
+        computed only when it is first read, which ``seconds`` does not count.
     history : list of float
         The energy after each of the ``iterations`` on the finest level, as it was measured.
     converged : bool
@@ -301,6 +303,14 @@ class Partition:
 
     def __repr__(self) -> str:
         return f"Partition(n={self.n}, k={self.k}, {self.energy_kind} energy={self.energy:.8g})"
+
+
+Partition.dirichlet_energy = MayBeDeferred("dirichlet_energy")  # type: ignore[assignment,misc]
+
+
+def amended(result: Partition, **changes: Any) -> Partition:
+    """As `dataclasses.replace`, but a figure that is not computed yet stays so."""
+    return Partition(**(vars(result) | changes))
 
 
 def on_surface(result: Partition) -> SurfaceSupport:

@@ -1,13 +1,19 @@
 """The figures that are reported for each cell."""
 
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
 import numpy as np
 
+from manipart.analysis.deferred import Deferred
 from manipart.analysis.json_object import JsonObject
 from manipart.analysis.topology import topology
 from manipart.domains.solid.foam import Foam
 from manipart.domains.surface.barycentric import barycentric
-from manipart.domains.surface.cutting import Labelling, cut
+from manipart.domains.surface.cutting import Cut, Labelling, cut
 from manipart.laplacian.discretisation import Discretisation
+from manipart.laplacian.operator import Laplacian
 from manipart.solvers.connecting import cell_components
 from manipart.solvers.sharp.dirichlet import dirichlet_eigenvalues
 from manipart.solvers.state import Problem
@@ -29,10 +35,22 @@ def dirichlet_energy(
     counted: np.ndarray,
     guess: np.ndarray,
     workers: Workers,
-) -> float:
-    """The sum of the eigenvalues with zero on every vertex outside the cell."""
+) -> Any:
+    """The sum of the eigenvalues with zero on every vertex outside the cell, as a `Deferred`.
+
+    It costs as much as a descent, and most callers never read it.
+    """
     problem, inside = counted_problem(given, k, counted, workers)
-    return float(dirichlet_eigenvalues(problem, labels[inside], guess[inside]).sum())
+    arguments = problem.laplacian, k, labels[inside], guess[inside], workers.free
+    return Deferred(partial(_dirichlet_sum, *arguments))
+
+
+def _dirichlet_sum(
+    laplacian: Laplacian, k: int, labels: np.ndarray, guess: np.ndarray, jobs: int
+) -> float:
+    with Workers(jobs) as workers:
+        problem = Problem.unconstrained(laplacian, k, workers)
+        return float(dirichlet_eigenvalues(problem, labels, guess).sum())
 
 
 def cell_masses(
@@ -76,9 +94,8 @@ def measure_cells(
     edges = given.edges
     in_a_cell = labels >= 0
     if labelling is not None and len(labelling.surface.faces):
-        split = cut(labelling)
+        split, areas = _cut_along_borders(labelling, k)
         sides, junctions = topology(split)
-        areas = np.bincount(split.face_labels, split.surface.face_areas, k)
     else:
         sides = touching(labels[edges], k)
         junctions = []
@@ -90,6 +107,18 @@ def measure_cells(
         vertex_map, labels, amplitude, eigenvalues, areas, sides, cell_of_component
     )
     return cells, [JsonObject(junction._asdict()) for junction in junctions]
+
+
+def _cut_along_borders(labelling: Labelling, k: int) -> tuple[Cut, np.ndarray]:
+    """The cut of just those faces that an interface crosses, and each cell's whole area (k,)."""
+    surface = labelling.surface
+    a, b, c = labelling.labels[surface.faces].T
+    is_whole = (a == b) & (b == c)
+    crossed = np.flatnonzero(~is_whole)
+    strip = replace(surface, faces=surface.faces[crossed])
+    split = cut(replace(labelling, surface=strip, parent_face=crossed))
+    areas = np.bincount(a, surface.face_areas * is_whole, k)
+    return split, areas + np.bincount(split.face_labels, split.surface.face_areas, k)
 
 
 def measure_solid_cells(

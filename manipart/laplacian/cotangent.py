@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, triu
 
-from manipart.compiling import kernel
+from manipart.compiling import helper, kernel
 from manipart.domains.cloud.patches import LAPLACIAN_PATCH
 from manipart.domains.cloud.ties import without_ties
 from manipart.domains.surface.surface import Surface
@@ -67,7 +67,9 @@ def cotangent_laplacian(surface: Surface, *, dirichlet: bool = False) -> Laplaci
         start = np.concatenate([[0], np.cumsum(uses)]).astype(np.int32)
         _glue(tail, edge.ravel(), start, np.zeros((count, 2), np.int32), scratch, twin)
         held = surface.on_boundary & dirichlet
-        _flip_to_delaunay(tail, length, twin, held, scratch, np.zeros(len(tail), bool), _ROUNDING)
+        # Among more than two faces, an edge's weight may hide a negative one of some pair.
+        waiting = ((weight < 0) | (edges.uses > 2))[edge.ravel()]
+        _flip_to_delaunay(tail, length, twin, held, scratch, waiting, _ROUNDING)
         ends = np.empty((len(tail) // 2, 2), np.int32)
         _number_glued_edges(tail, twin, scratch, ends)
         mass = np.zeros(surface.n)
@@ -100,12 +102,12 @@ def _cloud_laplacian(cloud: Surface) -> Laplacian:
     return on_points(weights, mass.diagonal() * size**2, cloud)
 
 
-@kernel()
+@helper()
 def _next(side: Any) -> Any:
     return side - 2 if side % 3 == 2 else side + 1
 
 
-@kernel()
+@helper()
 def _area(a: float, b: float, c: float) -> float:
     return 0.25 * np.sqrt(max((a + b + c) * (b + c - a) * (a + c - b) * (a + b - c), 1e-300))
 
@@ -165,11 +167,12 @@ def _flip_to_delaunay(
     waiting: np.ndarray,
     rounding: float,
 ) -> None:
+    """``waiting`` marks the sides that may need a flip at first."""
     top = 0
     for side in range(len(tail) - 1, -1, -1):
-        if side < twin[side]:
+        waiting[side] &= side < twin[side]
+        if waiting[side]:
             stack[top] = side
-            waiting[side] = True
             top += 1
     while top:
         top -= 1

@@ -7,12 +7,15 @@ finest, so that errors do not add up. Regions of under ten vertices can still be
 mesh, where all are ragged in the same way; that only steers the search.
 """
 
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from manipart.compiling import kernel
+from manipart.compiling import helper, kernel
 from manipart.domains.period import box_and_shift
 from manipart.laplacian.coarsening import Level
 from manipart.laplacian.operator import Laplacian, symmetric_matrix
@@ -20,47 +23,88 @@ from manipart.laplacian.operator import Laplacian, symmetric_matrix
 _LEAST_RATIO = 5  # regions of fewer vertices are too ragged to be worth a level
 _RATIO = 10
 _TIE = 1 - 1e-5  # so that rounding does not decide between equal distances
+_ROWS_PER_TASK = 20_000  # some milliseconds of interpolation, which is worth a thread
+
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
-def region_levels(fine: Laplacian, fewest: int) -> list[Level]:
-    """``fine``, which has points, and its coarsenings, down to about ``fewest`` vertices."""
+class _Regions(NamedTuple):
+    """The region of each of the finest vertices, and the vertex that each region grew from."""
+
+    of_vertex: np.ndarray
+    generators: np.ndarray
+
+
+def region_levels(fine: Laplacian, fewest: int, mapper: Mapper = map) -> list[Level]:
+    """``fine``, which has points, and its coarsenings, down to about ``fewest`` vertices.
+
+    ``mapper`` does what `map` does, and may use threads.
+    """
+    divisions = _divisions(fine, fewest)
     levels = [Level(fine)]
+    last = np.arange(fine.n, dtype=np.int32)
+    coarser = list(mapper(partial(_coarsened, fine), divisions))
+    for regions, coarse in zip(divisions, coarser, strict=True):
+        levels.append(Level(coarse, _lift(fine, coarse, regions, last, mapper)))
+        last = regions.generators
+    return levels
+
+
+def _divisions(fine: Laplacian, fewest: int) -> list[_Regions]:
+    """The regions of each coarse level, the smallest first."""
+    divisions: list[_Regions] = []
     coarsest = 1.3 * fewest
     if fine.n < _LEAST_RATIO * coarsest:
-        return levels
-    assert fine.points is not None
-    points = fine.points
-    size = box_and_shift(fine.period)
-    last = np.arange(fine.n, dtype=np.int32)
+        return divisions
     steps = max(1, round(np.log(fine.n / coarsest) / np.log(_RATIO)))
     measure = _rough_measure(fine)
+    last_count = fine.n
     for wanted in np.geomspace(fine.n, coarsest, steps + 1)[1:]:
         for _ in range(6):
-            region, generators = _regions(fine, (measure / wanted) ** (2 / fine.dimension))
-            measure *= len(generators) / wanted
-            if 0.8 < len(generators) / wanted < 1.25:
+            regions = _regions(fine, (measure / wanted) ** (2 / fine.dimension))
+            count = len(regions.generators)
+            measure *= count / wanted
+            if 0.8 < count / wanted < 1.25:
                 break
-        if not fewest <= len(generators) <= len(last) / 2:
-            continue
-        count = len(generators)
-        room = len(fine.pairs)
-        pairs = np.empty((room, 2), np.int32)
-        weights = np.empty(room)
-        leak = np.zeros(count)
-        where = points, size, region, generators
-        used = _fluxes(*fine.arrays, fine.leak, *where, pairs, weights, leak)
-        matrix = symmetric_matrix(count, pairs[:used], weights[:used])
-        mass = np.bincount(region, fine.mass, count)
-        coarse = replace(fine, weights=matrix, mass=mass, leak=leak, points=points[generators])
-        if fine.density is not None:
-            coarse = replace(coarse, density=mass / np.bincount(region, fine.mass / fine.density))
-        corners = np.empty((len(last), 3), np.int32)
-        barycentric = np.empty((len(last), 3))
-        _interpolate(*coarse.arrays[:2], last, *where, corners, barycentric)
-        entries = barycentric.ravel(), corners.ravel(), 3 * np.arange(len(last) + 1, dtype=np.int32)
-        levels.append(Level(coarse, csr_array(entries, shape=(len(last), count))))
-        last = generators
-    return levels
+        if fewest <= count <= last_count / 2:
+            divisions.append(regions)
+            last_count = count
+    return divisions
+
+
+def _coarsened(fine: Laplacian, regions: _Regions) -> Laplacian:
+    assert fine.points is not None
+    count = len(regions.generators)
+    room = fine.weights.nnz // 2
+    pairs = np.empty((room, 2), np.int32)
+    weights = np.empty(room)
+    leak = np.zeros(count)
+    where = fine.points, box_and_shift(fine.period), *regions
+    used = _fluxes(*fine.arrays, fine.leak, *where, pairs, weights, leak)
+    matrix = symmetric_matrix(count, pairs[:used], weights[:used])
+    mass = np.bincount(regions.of_vertex, fine.mass, count)
+    points = fine.points[regions.generators]
+    coarse = replace(fine, weights=matrix, mass=mass, leak=leak, points=points)
+    if fine.density is None:
+        return coarse
+    return replace(coarse, density=mass / np.bincount(regions.of_vertex, fine.mass / fine.density))
+
+
+def _lift(
+    fine: Laplacian, coarse: Laplacian, regions: _Regions, onto: np.ndarray, mapper: Mapper
+) -> csr_array:
+    """The interpolation from ``coarse`` to the vertices ``onto`` of ``fine``."""
+    corners = np.empty((len(onto), 3), np.int32)
+    barycentric = np.empty((len(onto), 3))
+    where = fine.points, box_and_shift(fine.period), *regions
+
+    def fill(begin: int) -> None:
+        rows = slice(begin, begin + _ROWS_PER_TASK)
+        _interpolate(*coarse.arrays[:2], onto[rows], *where, corners[rows], barycentric[rows])
+
+    list(mapper(fill, range(0, len(onto), _ROWS_PER_TASK)))
+    entries = barycentric.ravel(), corners.ravel(), 3 * np.arange(len(onto) + 1, dtype=np.int32)
+    return csr_array(entries, shape=(len(onto), coarse.n))
 
 
 def _rough_measure(laplacian: Laplacian) -> float:
@@ -72,8 +116,8 @@ def _rough_measure(laplacian: Laplacian) -> float:
     return per_vertex * laplacian.n**2 / len(laplacian.pairs) * 2.3
 
 
-def _regions(laplacian: Laplacian, radius2: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each vertex's region, and the generators, which lie √``radius2`` or more apart.
+def _regions(laplacian: Laplacian, radius2: float) -> _Regions:
+    """Regions whose generators lie √``radius2`` or more apart.
 
     Under a density they lie closer where the cells will be smaller.
     """
@@ -81,10 +125,10 @@ def _regions(laplacian: Laplacian, radius2: float) -> tuple[np.ndarray, np.ndarr
     assert laplacian.points is not None
     where = laplacian.points, box_and_shift(laplacian.period), region, generators
     count = _flood(*laplacian.arrays[:2], *where, radius2 / laplacian.stretch**2, queue)
-    return region, generators[:count].copy()
+    return _Regions(region, generators[:count].copy())
 
 
-@kernel(error_model="numpy", inline="always")
+@helper(error_model="numpy", forceinline=True)
 def _step(points: np.ndarray, size: np.ndarray, i: int, j: int) -> tuple[float, float, float]:
     x, y = points[j, 0] - points[i, 0], points[j, 1] - points[i, 1]
     if size[0] > 0:
@@ -97,7 +141,7 @@ def _step(points: np.ndarray, size: np.ndarray, i: int, j: int) -> tuple[float, 
     return x, y, z
 
 
-@kernel()
+@helper()
 def _dot(p: tuple[float, float, float], q: tuple[float, float, float]) -> float:
     return p[0] * q[0] + p[1] * q[1] + p[2] * q[2]
 

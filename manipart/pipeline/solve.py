@@ -1,6 +1,8 @@
 """The fourth step: a source made ready for k cells, and then solved any number of times."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from manipart.analysis.cells import cell_masses
 from manipart.domains.nearest import nearest_from_afar
 from manipart.domains.surface.nesting import hidden_note, hidden_vertices
 from manipart.domains.surface.refining import continued
+from manipart.domains.surface.surface import Surface
 from manipart.laplacian.coarsening import Level
 from manipart.laplacian.discretisation import Discretisation
 from manipart.pipeline.carrying import onto_boundary
@@ -108,8 +111,11 @@ def prepare(
     ``method`` is what `check.method_name` returned. ``density`` is on the source's solved vertices.
     """
     workers.report("building the Laplacian")
-    given = discretise(source.domain, model, density)
-    refinable = given.surface if model.laplacian == "cotangent" and method != "rearrange" else None
+    refinable = source.surface if model.laplacian == "cotangent" and method != "rearrange" else None
+    jobs: list[Callable[[], Any]] = [partial(discretise, source.domain, model, density)]
+    if refinable is not None and _is_count(k, refinable.n):
+        jobs.append(partial(_refined, refinable, model, k, density))
+    given, *refinements = workers.together(jobs)
     k = check_k(k, source, given, refinable is not None)
     pins = np.full(given.whole.n, -1, np.int32)
     listed = None
@@ -120,10 +126,8 @@ def prepare(
     notes = source.notes + _idle_options(given, model)
     solved = given
     parent_face = None
-    if refinable is not None and (finer := refinement_for(refinable, k, density)) is not None:
-        finer_density = None if density is None else continued(density, finer.split)
-        solved = discretise(finer.surface, model, finer_density)
-        parent_face = finer.parent_face
+    if any(refinements):
+        solved, parent_face = refinements[0]
         notes.append(
             f"edges too long for k={k} were split, so the mesh was solved with "
             f"{solved.whole.n:,} vertices instead of {given.whole.n:,}"
@@ -150,6 +154,21 @@ def prepare(
     return Task(
         source, model, k, method, p, alpha, *meshes, pins, levels, notes, equal_area, shadow, listed
     )
+
+
+def _refined(
+    surface: Surface, model: Model, k: int, density: np.ndarray | None
+) -> tuple[Discretisation, np.ndarray] | None:
+    """`Task.solved` and `Task.parent_face`; None if ``surface`` is fine enough for k cells."""
+    finer = refinement_for(surface, k, density)
+    if finer is None:
+        return None
+    finer_density = None if density is None else continued(density, finer.split)
+    return discretise(finer.surface, model, finer_density), finer.parent_face
+
+
+def _is_count(k: Any, most: int) -> bool:
+    return isinstance(k, int | np.integer) and not isinstance(k, bool) and 1 <= k <= most
 
 
 def _shadow(
@@ -201,7 +220,7 @@ def check_k(k: Any, source: Source, given: Discretisation, refinable: bool) -> i
         which = "vertices off the Dirichlet boundary"
     else:
         which = "vertices with an edge" if given.whole.is_graph else "distinct vertices in faces"
-    if isinstance(k, bool) or not isinstance(k, int | np.integer) or not 1 <= k <= n:
+    if not _is_count(k, n):
         raise ValueError(
             f"k={k!r} is not possible: {source.subject} has n={n} {which}, and k must be a whole "
             "number from 1 to n"

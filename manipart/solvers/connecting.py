@@ -12,8 +12,7 @@ from manipart.solvers.starts import flood
 
 def cell_components(pairs: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each vertex's component of its cell under the edges ``pairs``, and each component's cell."""
-    inside = labels.take(pairs[:, 0]) == labels.take(pairs[:, 1])
-    count, component = connected_pieces(len(labels), pairs.compress(inside, axis=0))
+    count, component = connected_pieces(len(labels), pairs, labels)
     cell = np.empty(count, labels.dtype)
     cell[component] = labels
     return component, cell

@@ -116,12 +116,12 @@ def test_the_sharp_pass(seed):
 
     rows = padded_rows(laplacian)
     signed, fresh = np.zeros((2, len(rows.indices)))
-    sharp_kernels.sign(*rows[:2], laplacian.weights.data, labels, SHARP, signed)
+    sharp_kernels.sign(*laplacian.arrays, rows.indptr, labels, SHARP, signed)
     once = np.array([[sharp_kernels.RELAX, 0, 0, 40, 0]]), 1, np.zeros(2, np.int64), GIVE_WAY
     arrays = *rows, signed, d, m, labels, u, True, np.zeros(40, bool), values, np.ones(4, bool)
     sharp_kernels.passes(*once, *arrays, 1.2, np.zeros((1, 4, 4)), np.ones(4), 0.0, np.ones(4))
     assert (labels == slow_labels).all() and u == pytest.approx(slow)
-    sharp_kernels.sign(*rows[:2], laplacian.weights.data, labels, SHARP, fresh)
+    sharp_kernels.sign(*laplacian.arrays, rows.indptr, labels, SHARP, fresh)
     assert (signed == fresh).all()
 
 
@@ -133,7 +133,7 @@ def test_padded_rows_hold_the_same_matrix_and_each_entry_its_mirror(source, widt
     rows = padded_rows(laplacian)
     signed = np.zeros(len(rows.indices))
     one_cell = np.zeros(laplacian.n, np.int32)
-    sharp_kernels.sign(*rows[:2], laplacian.weights.data, one_cell, SHARP, signed)
+    sharp_kernels.sign(*laplacian.arrays, rows.indptr, one_cell, SHARP, signed)
     lengths = np.diff(rows.indptr)
     assert lengths.min() == rows.width == width
     padded = csr_array((signed, rows.indices, rows.indptr))

@@ -140,7 +140,8 @@ def refine(
         density = None if density is None else continued(density, step.split)
         parents = done.parent_face[step.parent_face]
         split = np.vstack([done.split, step.split])
-        done = Refinement(_flipped(step.surface, parents, tags), parents, split)
+        changed = parents[step.surface.faces.max(axis=1) >= current.n]
+        done = Refinement(_flipped(step.surface, parents, tags, changed), parents, split)
     faces = np.vstack([surface.faces[~long], done.surface.faces])
     parents = np.concatenate([np.flatnonzero(~long), done.parent_face])
     order = np.lexsort((tags[faces].sum(axis=1), parents))
@@ -157,30 +158,46 @@ def _inner_sides(surface: Surface, parents: np.ndarray) -> np.ndarray:
     return pairs[:, (surface.edges.uses == 2) & np.equal(*parents[pairs // 3])]
 
 
-def _flipped(surface: Surface, parents: np.ndarray, tags: np.ndarray) -> Surface:
-    """``surface`` with the edges inside each coarse face flipped until they are Delaunay."""
+def _flipped(
+    surface: Surface, parents: np.ndarray, tags: np.ndarray, changed: np.ndarray
+) -> Surface:
+    """``surface`` with the edges inside the coarse faces ``changed`` flipped until Delaunay."""
+    faces = surface.faces.copy()
+    active = np.arange(len(faces))
     for _ in range(_MOST_ROUNDS):
-        face, at = np.divmod(_inner_sides(surface, parents), 3)
-        tail = surface.faces[face, at]
-        apex = surface.faces[face, (at + 2) % 3]
-        base, left, right = (surface.side_lengths[face, (at + s) % 3] for s in range(3))
-        area = surface.face_areas[face]
-        excess = np.arctan2(4 * area, left**2 + right**2 - base**2).sum(axis=0) - np.pi
-        # In a tie, the angles at the edge's ends must not be straight.
-        corner = np.arctan2(4 * area, base**2 + right**2 - left**2)
-        corner += np.arctan2(4 * area, base**2 + left**2 - right**2)[::-1]
-        rank = tags[tail].sum(axis=0)
-        tied = (excess > -_ANGLE) & (tags[apex].sum(axis=0) < rank)
-        wanted = ((excess > _ANGLE) | tied) & (corner.max(axis=0) < np.pi - _ANGLE)
-        wanted &= corner.min(axis=0) > _ANGLE
-        if not wanted.any():
+        active = active[np.isin(parents[active], changed, kind="table")]
+        part = replace(surface, faces=faces[active])
+        faces[active], flipped = _flipped_once(part, parents[active], tags)
+        if not len(flipped):
             break
-        chosen = np.flatnonzero(wanted)
-        chosen = chosen[np.argsort(rank[chosen], kind="stable")]
-        claim = np.empty(len(parents), int)  # one flip for each face: the last to claim it
-        claim[face[:, chosen].T] = chosen[:, None]
-        chosen = chosen[(claim[face[:, chosen]] == chosen).all(axis=0)]
-        faces = surface.faces.copy()
-        faces[face[:, chosen], (at[:, chosen] + 1) % 3] = apex[::-1, chosen]
-        surface = replace(surface, faces=faces)
-    return surface
+        changed = parents[active[flipped]]
+    return replace(surface, faces=faces)
+
+
+def _flipped_once(
+    surface: Surface, parents: np.ndarray, tags: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The faces after at most one flip of each, and a face beside each edge that asked for one."""
+    face, at = np.divmod(_inner_sides(surface, parents), 3)
+    tail = surface.faces[face, at]
+    apex = surface.faces[face, (at + 2) % 3]
+    base, left, right = (surface.side_lengths[face, (at + s) % 3] for s in range(3))
+    area = surface.face_areas[face]
+    excess = np.arctan2(4 * area, left**2 + right**2 - base**2).sum(axis=0) - np.pi
+    # In a tie, the angles at the edge's ends must not be straight.
+    corner = np.arctan2(4 * area, base**2 + right**2 - left**2)
+    corner += np.arctan2(4 * area, base**2 + left**2 - right**2)[::-1]
+    rank = tags[tail].sum(axis=0)
+    tied = (excess > -_ANGLE) & (tags[apex].sum(axis=0) < rank)
+    wanted = ((excess > _ANGLE) | tied) & (corner.max(axis=0) < np.pi - _ANGLE)
+    wanted &= corner.min(axis=0) > _ANGLE
+    if not wanted.any():
+        return surface.faces, face[0, :0]
+    chosen = np.flatnonzero(wanted)
+    chosen = chosen[np.argsort(rank[chosen], kind="stable")]
+    claim = np.empty(len(parents), int)  # one flip for each face: the last to claim it
+    claim[face[:, chosen].T] = chosen[:, None]
+    chosen = chosen[(claim[face[:, chosen]] == chosen).all(axis=0)]
+    faces = surface.faces.copy()
+    faces[face[:, chosen], (at[:, chosen] + 1) % 3] = apex[::-1, chosen]
+    return faces, face[0, wanted]

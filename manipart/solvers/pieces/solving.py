@@ -181,7 +181,8 @@ class _Pieces:
             return self._given_levels
         if (piece, count) not in self._made_levels:
             alone = self._laplacian.restrict(self.members[piece])
-            coarsen = aggregated_levels if alone.is_graph else region_levels
+            by_regions = partial(region_levels, mapper=self._workers.map)
+            coarsen = aggregated_levels if alone.is_graph else by_regions
             self._made_levels[piece, count] = coarsen(alone, fewest_vertices(alone, count, alpha))
         return self._made_levels[piece, count]
 

@@ -43,9 +43,8 @@ class Amplitudes:
         """Go back to an earlier state."""
         self.labels[:] = labels
         self.u[:] = u
-        indptr, indices, *_ = self.problem.rows
-        weights = self.problem.laplacian.arrays[2]
-        kernels.sign(indptr, indices, weights, self.labels, self._cross, self._signed)
+        weights = self.problem.laplacian.arrays
+        kernels.sign(*weights, self.problem.rows.indptr, self.labels, self._cross, self._signed)
 
     def set_shares(self, shares: np.ndarray) -> None:
         """Keep the cells at new ``shares`` from now on."""

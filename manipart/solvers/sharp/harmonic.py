@@ -32,7 +32,7 @@ def continue_inwards(
     u = margin[source]
     rows = padded_rows(ordered)
     signed = np.zeros(len(rows.indices))
-    kernels.sign(rows.indptr, rows.indices, ordered.arrays[2], cells, SHARP, signed)
+    kernels.sign(*ordered.arrays, rows.indptr, cells, SHARP, signed)
     k = cells.max() + 1
     arrays = *rows, signed, ordered.degree, ordered.mass, cells, u
     states = np.zeros(len(u), bool), np.zeros(k), np.ones(k, bool)

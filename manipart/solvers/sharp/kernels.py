@@ -26,17 +26,17 @@ def sign(
     indptr: np.ndarray,
     indices: np.ndarray,
     data: np.ndarray,
+    starts: np.ndarray,
     labels: np.ndarray,
     cross: float,
     signed: np.ndarray,
 ) -> None:
-    """Fill ``signed``, but for its padding, from ``data``, which has none."""
-    weight = 0
+    """Fill the padded rows of ``signed``, which begin at ``starts``, from the weights' own."""
     for i in range(len(labels)):
+        at = np.uint64(starts[i])
         for e in range(indptr[i], indptr[i + 1]):
-            if indices[e] != i:
-                signed[e] = data[weight] * (1.0 if labels[indices[e]] == labels[i] else cross)
-                weight += 1
+            signed[at] = data[e] * (1.0 if labels[indices[e]] == labels[i] else cross)
+            at += np.uint64(1)
 
 
 @helper(forceinline=True)
