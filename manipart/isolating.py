@@ -7,11 +7,19 @@ import sys
 
 def run_module(module: str, words: list[str], seconds: float) -> bool:
     """Whether it succeeded. It prints nothing, and after ``seconds`` raises `TimeoutExpired`."""
-    child = subprocess.run(
+    with start_module(module, words) as child:
+        try:
+            return child.wait(seconds) == 0
+        finally:
+            child.kill()
+
+
+def start_module(module: str, words: list[str]) -> subprocess.Popen[bytes]:
+    """The child, running. It prints nothing."""
+    return subprocess.Popen(
         [sys.executable, "-P", "-m", module, *words],
         stdin=subprocess.DEVNULL,
-        capture_output=True,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
         env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-        timeout=seconds,
     )
-    return child.returncode == 0

@@ -112,7 +112,7 @@ def measure_cells(
 def _cut_along_borders(labelling: Labelling, k: int) -> tuple[Cut, np.ndarray]:
     """The cut of just those faces that an interface crosses, and each cell's whole area (k,)."""
     surface = labelling.surface
-    a, b, c = labelling.labels[surface.faces].T
+    a, b, c = labelling.labels.take(surface.faces).T
     is_whole = (a == b) & (b == c)
     crossed = np.flatnonzero(~is_whole)
     strip = replace(surface, faces=surface.faces[crossed])

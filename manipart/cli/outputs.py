@@ -71,6 +71,7 @@ def solve_and_write(
     """Check the outputs, call ``solve`` with the source, k and ``options``, and write them all."""
     from manipart.cli.progress import working
     from manipart.io.outputs import PICTURE_ENDINGS, STANDARD_OUTPUT, check_outputs, is_mesh
+    from manipart.pipeline.check import threads
     from manipart.pipeline.load import load
 
     is_piped = STANDARD_OUTPUT in arguments.output
@@ -87,7 +88,8 @@ def solve_and_write(
 
         for path in pictures:
             chosen = check_options(path, **style)
-    with working() as progress:
+    has_second_core = threads(options.get("jobs")) > 1
+    with working(may_help=has_second_core, pictures=bool(pictures)) as progress:
         source = load(arguments.source, arguments.truth or None, arguments.weld)
         is_solid = source.solid is not None or bool(options.get("solid"))
         if arguments.closed and source.has_faces and not is_solid:

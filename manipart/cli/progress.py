@@ -5,30 +5,16 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from numba.core import event
-
-from manipart import compiling
+from manipart.cli.first_use import watching_compilation
 from manipart.solvers.workers import Progress
 
 _DELAY = 0.7  # seconds of work before a bar appears
 
 
-class _Announcer(event.Listener):
-    said = False
-
-    def on_start(self, _: event.Event) -> None:
-        if compiling.is_cached and not self.said:
-            self.said = True
-            print("manipart: compiling kernels for this kind of run, once only", file=sys.stderr)
-
-    def on_end(self, _: event.Event) -> None:
-        pass
-
-
 @contextmanager
-def working() -> Iterator[Progress | None]:
+def working(*, may_help: bool = False, pictures: bool = False) -> Iterator[Progress | None]:
     """Announce any compilation and, on a terminal, yield a callback that draws a progress bar."""
-    with event.install_listener("numba:compile", _Announcer()):
+    with watching_compilation(may_help=may_help, pictures=pictures):
         if not sys.stderr.isatty():
             yield None
             return

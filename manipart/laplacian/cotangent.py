@@ -17,6 +17,7 @@ from scipy.sparse import csr_array, triu
 from manipart.compiling import helper, kernel
 from manipart.domains.cloud.patches import LAPLACIAN_PATCH
 from manipart.domains.cloud.ties import without_ties
+from manipart.domains.surface.edges import Edges
 from manipart.domains.surface.surface import Surface
 from manipart.laplacian.operator import Laplacian, on_points, square_matrix, symmetric_matrix
 
@@ -53,22 +54,20 @@ def cotangent_laplacian(surface: Surface, *, dirichlet: bool = False) -> Laplaci
     _accumulate(tail, length, edge.ravel(), weight, mass)
     ends = edges.ends
     if weight.min() < -_ROUNDING:
-        uses = edges.uses
-        rising = np.bincount(edge[faces < np.roll(faces, -1, axis=1)], minlength=count)
-        if (uses != 2).any() or (rising != 1).any():
+        twin = _twins(tail, edges)
+        if twin is None:
             sheets = 2
-            uses = 2 * uses
-            tail = tail.reshape(-1, 3)[:, [0, 1, 2, 0, 2, 1]]
+            tail = tail.reshape(-1, 3)[:, [0, 1, 2, 0, 2, 1]].ravel()
             length, edge = (a.reshape(-1, 3)[:, [0, 1, 2, 2, 1, 0]] for a in (length, edge))
-        tail = tail.ravel()
+            twin = np.empty_like(tail)
+            start = np.concatenate([[0], np.cumsum(2 * edges.uses)]).astype(np.int32)
+            seen = np.zeros((count, 2), np.int32)
+            _glue(tail, edge.ravel(), start, seen, np.empty_like(tail), twin)
         length = length.flatten()
-        twin = np.empty_like(tail)
         scratch = np.empty_like(tail)
-        start = np.concatenate([[0], np.cumsum(uses)]).astype(np.int32)
-        _glue(tail, edge.ravel(), start, np.zeros((count, 2), np.int32), scratch, twin)
         held = surface.on_boundary & dirichlet
         # Among more than two faces, an edge's weight may hide a negative one of some pair.
-        waiting = ((weight < 0) | (edges.uses > 2))[edge.ravel()]
+        waiting = ((weight < 0) | (edges.uses > 2)).take(edge.ravel())
         _flip_to_delaunay(tail, length, twin, held, scratch, waiting, _ROUNDING)
         ends = np.empty((len(tail) // 2, 2), np.int32)
         _number_glued_edges(tail, twin, scratch, ends)
@@ -81,6 +80,18 @@ def cotangent_laplacian(surface: Surface, *, dirichlet: bool = False) -> Laplaci
     weights = square_matrix(out[0][:-1], *out[1:])
     weights.sum_duplicates()
     return on_points(weights, mass / sheets, surface)
+
+
+def _twins(tail: np.ndarray, edges: Edges) -> np.ndarray | None:
+    """The other side on each side's edge; None unless the mesh is closed and oriented."""
+    if (edges.uses != 2).any():
+        return None
+    edge = edges.of_face.ravel()
+    side = np.arange(len(edge), dtype=np.int32)
+    both = np.zeros(len(edges.uses), np.int32)
+    np.add.at(both, edge, side)
+    twin = both.take(edge) - side
+    return None if (tail.take(twin) == tail).any() else twin
 
 
 def _cloud_laplacian(cloud: Surface) -> Laplacian:

@@ -11,11 +11,10 @@ from manipart.domains.limits import check_size
 from manipart.domains.solid.enclosing import as_manifold, from_manifold
 from manipart.domains.solid.foam import Foam
 from manipart.domains.surface.surface import Surface
-from manipart.render import numbering
 from manipart.render.normals import corner_normals
 from manipart.render.options import Options
 from manipart.render.paint import LEVELS
-from manipart.render.triangles import Triangles, bounds, joined
+from manipart.render.triangles import MOST_TRIANGLES, Triangles, bounds, joined
 from manipart.result import SolidSupport
 
 _SECTION = -2  # in place of a neighbour, beyond a face that the cut-away has made
@@ -37,7 +36,7 @@ def blocks(support: SolidSupport, options: Options, camera: np.ndarray) -> Trian
     step = float(grid.spacing.min())
     cells = {c: _plain(part, step) for c, part in enumerate(support.parts) if len(part.across)}
     count = options.tile**3 * sum(block.num_tri() for block in cells.values())
-    check_size(count, numbering.MOST, "triangles to draw", "the picture")
+    check_size(count, MOST_TRIANGLES, "triangles to draw", "the picture")
     shifts = np.array(list(product(range(options.tile), repeat=3))) * grid.shape @ grid.steps
     placed = [(cell, block.translate(shift)) for shift in shifts for cell, block in cells.items()]
     low, high = bounds(np.reshape([block.bounding_box() for _, block in placed], (-1, 3)))

@@ -15,6 +15,7 @@ def corner_normals(corners: np.ndarray, faces: np.ndarray) -> np.ndarray:
     It is the mean, by area, of the faces at that vertex that are nearly parallel to this one.
     """
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    normals = np.ascontiguousarray(normals, float)  # so that the kernel compiles once
     areas = np.linalg.norm(normals, axis=1)
     around = np.argsort(faces.ravel(), kind="stable")
     starts = np.searchsorted(faces.ravel()[around], np.arange(faces.max() + 2))

@@ -1,4 +1,4 @@
-"""Finding out whether OpenGL works, and drawing with it off screen through PyVista."""
+"""Finding out whether OpenGL works, which the window needs."""
 
 import subprocess
 import sys
@@ -9,12 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from manipart.render.numbering import digits, numbers
-
 if TYPE_CHECKING:
     import pyvista
-
-INSTALL = "install Mesa (on Debian or Ubuntu: apt install libegl1 libgl1-mesa-dri)"
 
 _PROBE = """
 import sys
@@ -78,39 +74,3 @@ def loose_triangles(corners: np.ndarray) -> "pyvista.PolyData":
 
     faces: np.ndarray = np.arange(3 * len(corners)).reshape(-1, 3)
     return pyvista.PolyData.from_regular_faces(corners.reshape(-1, 3), faces)
-
-
-def nearest_faces(corners: np.ndarray, width: int, height: int) -> np.ndarray:
-    """(height, width) the triangle nearest the camera at each pixel, or -1; row 0 is the lowest.
-
-    ``corners`` (m, 3, 3) are in pixels, with z towards the camera.
-    """
-    import pyvista
-    from pyvista.plotting.themes import Theme
-
-    mesh = loose_triangles(corners)
-    far, near = mesh.bounds[4:]
-    theme = Theme()  # not the user's, whose anti-aliasing would blend the numbers
-    theme.anti_aliasing = None
-    theme.multi_samples = 0
-    with quiet():
-        plotter = pyvista.Plotter(
-            off_screen=True, notebook=False, window_size=[width, height], theme=theme, lighting=None
-        )
-        try:
-            plotter.renderer.set_background("black")
-            # Each triangle's colour spells its number.
-            mesh.point_data["number"] = digits(np.arange(len(corners)).repeat(3))
-            plotter.add_mesh(mesh, scalars="number", rgb=True, lighting=False, render=False)
-            camera = plotter.camera
-            camera.position = (width / 2, height / 2, near + width)
-            camera.focal_point = (width / 2, height / 2, far)
-            camera.up = (0, 1, 0)
-            camera.parallel_projection = True
-            camera.parallel_scale = height / 2
-            camera.clipping_range = (width / 2, 2 * width + near - far)
-            plotter.renderer.camera_set = True
-            image = plotter.screenshot(transparent_background=True)
-        finally:
-            plotter.close()
-    return numbers(np.asarray(image))

@@ -12,14 +12,12 @@ from matplotlib.figure import Figure
 
 from manipart.domains.surface.surface import Surface
 from manipart.io.atomic import atomic
-from manipart.render.animation import stages, write_gif
 from manipart.render.camera import aim, face_on
 from manipart.render.charts import draw_choices, draw_history
 from manipart.render.flat import draw_flat
 from manipart.render.notebook import in_notebook, show_inline
 from manipart.render.options import Options, checked
 from manipart.render.paint import Paint, paint
-from manipart.render.scatter import draw_cloud, draw_graph, graph_positions
 from manipart.render.sheet import raster
 from manipart.render.solid import draw_solid
 from manipart.render.viewer import view
@@ -133,6 +131,8 @@ def _still(result: Partition, options: Options) -> Figure:
 
 
 def _animate(result: Partition, options: Options, path: Path) -> None:
+    from manipart.render.animation import stages, write_gif
+
     artist = _artist(result, options)
     colours = paint(result)
     write_gif((artist(stage, colours, options) for stage in stages(result)), path)
@@ -143,9 +143,13 @@ def _artist(result: Partition, options: Options) -> Callable[[Partition, Paint, 
     if in_solid(result) is not None:
         return partial(draw_solid, cameras=aim(result, options))
     if solved_surface(result) is None:
+        from manipart.render.scatter import draw_graph, graph_positions
+
         return partial(draw_graph, xy=graph_positions(result))
     cameras = aim(result, options)
     if not has_faces(result):
+        from manipart.render.scatter import draw_cloud
+
         return partial(draw_cloud, camera=cameras[0])
     if face_on(result, options):
         return partial(draw_flat, camera=cameras[0])

@@ -13,10 +13,12 @@ from scipy.ndimage import gaussian_filter
 from manipart.compiling import kernel
 from manipart.domains.vectors import unit
 from manipart.render.paint import INK, NO_CELL, Paint, shades
+from manipart.render.raster import Raster, in_bands
 from manipart.render.triangles import Triangles
 
 _LEVELS = 200  # the 8-bit level of light that shows a colour as it is
 _TABLE = 512
+_OPEN = 255  # the 8-bit level at which nothing shades a pixel
 _KEY, _FILL = unit(np.array([[-0.45, 0.62, 0.66], [0.75, -0.25, 0.35]]))
 
 
@@ -28,33 +30,30 @@ def lighting(normals: np.ndarray) -> np.ndarray:
     return 0.16 + 0.84 * key * (1.5 - 0.5 * key**2) + 0.22 * fill * (1 - key) + 0.2 * gloss**26
 
 
-def shade(triangles: Triangles, faces: np.ndarray, colours: Paint, pen: float) -> Image.Image:
-    """The RGBA image of ``triangles``, placed in pixels. ``faces`` has the one at each pixel."""
-    depth = np.zeros(faces.shape, np.float32)
-    light = np.zeros(faces.shape, np.uint8)
-    patch = np.append(triangles.patch, -1).astype(np.int32)[faces]
-    colour = np.append(triangles.cell, -1).astype(np.int32)[faces]
+def shade(triangles: Triangles, raster: Raster, colours: Paint, pen: float) -> Image.Image:
+    """The RGBA image of ``triangles``, which are placed in pixels and drawn in ``raster``."""
+    faces, depth = raster
     heights = np.empty((0, 3), np.float32)
     if colours.heights is not None:
         heights = colours.heights[triangles.vertex].astype(np.float32)
-    _interpolate(
-        faces, triangles.corners, triangles.normals, heights, _light_table(), depth, light, colour
-    )
-    light = (light * _openness(depth, faces >= 0)).astype(np.uint8)
-    if triangles.wall.any():
-        light -= light // 3 * np.append(triangles.wall, False)[faces]
-
-    if (is_outside := triangles.vertex[:, 0] < 0).any():
-        colour[np.append(is_outside, False)[faces]] = len(colours.colours)
     distinct, which = np.unique(np.vstack([colours.colours, NO_CELL]), axis=0, return_inverse=True)
-    table = np.zeros((len(distinct) + 1, 256, 4), np.uint8)  # the last row is the background
-    table[:-1, :, :3] = shades(distinct[:, None], np.arange(256) / _LEVELS).round()
-    table[:-1, :, 3] = 255
-    rows = 256 * np.append(which, len(distinct)).astype(np.int32)
-    pixels = table.view(np.uint32).ravel()[rows[colour] + light]
+    lit = np.full((len(distinct), 256, 4), 255, np.uint8)
+    lit[..., :3] = shades(distinct[:, None], np.arange(256) / _LEVELS).round()
+    is_outside = triangles.vertex[:, 0] < 0
+    cell = np.where(is_outside, -1, triangles.cell).astype(np.int32)
+    vectors = (np.ascontiguousarray(v, np.float32) for v in (triangles.corners, triangles.normals))
+    shape = *vectors, heights, cell, np.ascontiguousarray(triangles.wall)
+    light = _light_table(), _openness(raster), which.ravel(), lit.view(np.uint32)[..., 0]
+    pixels = np.zeros(faces.shape, np.uint32)
+    rising = pixels[::-1]  # an image's first row is its top
+    in_bands(lambda *rows: _colour(*rows, faces, *shape, *light, rising), len(faces))
+
+    patch = np.append(triangles.patch, -1).astype(np.int32)
+    cliffs = _cliffs(triangles, max(faces.shape)).astype(float)
     ink = np.append(INK, np.uint8(255)).view(np.uint32)[0]
-    _ink(faces, patch, depth, _cliffs(triangles, max(faces.shape)), pen / 2, ink, pixels)
-    return Image.fromarray(pixels[::-1, :, None].view(np.uint8))
+    lines = faces, patch, depth, cliffs, float(pen / 2), ink, rising
+    in_bands(lambda *rows: _ink(*rows, *lines), len(faces) - 1)
+    return Image.fromarray(pixels[..., None].view(np.uint8))
 
 
 @cache
@@ -74,11 +73,12 @@ def _cliffs(triangles: Triangles, size: int) -> np.ndarray:
     )
 
 
-def _openness(depth: np.ndarray, covered: np.ndarray) -> np.ndarray:
-    """1 in the open, and less in the soft shadow of nearer parts: ambient occlusion."""
+def _openness(raster: Raster) -> np.ndarray:
+    """`_OPEN` in the open, and less in the soft shadow of nearer parts: ambient occlusion."""
+    faces, depth = raster
     step = max(1, max(depth.shape) // 400)
     z = depth[::step, ::step] / step
-    inside = covered[::step, ::step]
+    inside = faces[::step, ::step] >= 0
     size = max(z.shape)
     reach = max(2, size // 14)
     around = np.pad(np.where(inside, z, -4 * size), reach, constant_values=-4 * size)
@@ -96,50 +96,59 @@ def _openness(depth: np.ndarray, covered: np.ndarray) -> np.ndarray:
         hidden += np.clip(rise(dx, dy) + rise(-dx, -dy), 0, 1.6)
     weight = gaussian_filter(inside.astype(np.float32), size / 250)
     hidden = gaussian_filter(hidden * inside, size / 250) / np.maximum(weight, 1e-6) / count
-    coarse = Image.fromarray((np.maximum(1 - 0.9 * hidden, 0)).astype(np.float32))
+    coarse = Image.fromarray((_OPEN * np.maximum(1 - 0.9 * hidden, 0)).round().astype(np.uint8))
     box = (0, 0, depth.shape[1] / step, len(depth) / step)
     return np.asarray(coarse.resize(depth.shape[::-1], Image.Resampling.BILINEAR, box))
 
 
-@kernel()
-def _interpolate(
+@kernel(error_model="numpy")
+def _colour(
+    begin: int,
+    end: int,
     faces: np.ndarray,
     corners: np.ndarray,
     normals: np.ndarray,
     heights: np.ndarray,
+    cell: np.ndarray,
+    wall: np.ndarray,
     table: np.ndarray,
-    depth: np.ndarray,
-    light: np.ndarray,
-    band: np.ndarray,
+    openness: np.ndarray,
+    which: np.ndarray,
+    lit: np.ndarray,
+    pixels: np.ndarray,
 ) -> None:
+    """``which`` is the row of ``lit`` for each cell or band, and last for no cell."""
     half = (len(table) - 1) / 2
-    for row in range(faces.shape[0]):
+    for row in range(begin, end):
         for column in range(faces.shape[1]):
-            f = faces[row, column]
-            if f < 0:
+            if faces[row, column] < 0:
                 continue
+            f = np.uint32(faces[row, column])
             ax, ay = corners[f, 0, 0] - column - 0.5, corners[f, 0, 1] - row - 0.5
             bx, by = corners[f, 1, 0] - column - 0.5, corners[f, 1, 1] - row - 0.5
             cx, cy = corners[f, 2, 0] - column - 0.5, corners[f, 2, 1] - row - 0.5
             a, b, c = bx * cy - by * cx, cx * ay - cy * ax, ax * by - ay * bx
             side = 1.0 if a + b + c >= 0 else -1.0  # either side of a face may be the visible one
-            # Matplotlib also paints pixels whose centre lies just outside the triangle.
-            az, bz, cz = corners[f, 0, 2], corners[f, 1, 2], corners[f, 2, 2]
-            level = (a * az + b * bz + c * cz) / (a + b + c) if a + b + c else az
-            depth[row, column] = min(max(level, min(az, bz, cz)), max(az, bz, cz))
-            a, b, c = max(side * a, 1e-9), max(side * b, 1e-9), max(side * c, 1e-9)
-            a, b, c = a / (a + b + c), b / (a + b + c), c / (a + b + c)
-            if len(heights):
-                band[row, column] = int(a * heights[f, 0] + b * heights[f, 1] + c * heights[f, 2])
+            a, b, c = abs(a) + 1e-9, abs(b) + 1e-9, abs(c) + 1e-9
+            total = a + b + c
+            colour = np.int64(cell[f])
+            if len(heights) and colour >= 0:
+                colour = int((a * heights[f, 0] + b * heights[f, 1] + c * heights[f, 2]) / total)
             x = a * normals[f, 0, 0] + b * normals[f, 1, 0] + c * normals[f, 2, 0]
             y = a * normals[f, 0, 1] + b * normals[f, 1, 1] + c * normals[f, 2, 1]
             z = a * normals[f, 0, 2] + b * normals[f, 1, 2] + c * normals[f, 2, 2]
-            scale = side * half / (np.sqrt(x * x + y * y + z * z) + 1e-9)
-            light[row, column] = table[int(half + scale * y + 0.5), int(half + scale * x + 0.5)]
+            scale = side * half / (np.sqrt(x * x + y * y + z * z) + 1e-9 * total)
+            light = np.int64(table[int(half + scale * y + 0.5), int(half + scale * x + 0.5)])
+            light = light * openness[row, column] // _OPEN
+            if wall[f]:
+                light -= light // 3
+            pixels[row, column] = lit[which[colour], light]
 
 
 @kernel()
 def _ink(
+    begin: int,
+    end: int,
     faces: np.ndarray,
     patch: np.ndarray,
     depth: np.ndarray,
@@ -148,10 +157,13 @@ def _ink(
     ink: int,
     pixels: np.ndarray,
 ) -> None:
-    """Stamp a disk wherever the patch of surface changes or the depth jumps."""
-    height, width = patch.shape
+    """Stamp a disk wherever the patch of surface changes or the depth jumps.
+
+    Disks reach into other bands, where any other thread writes the same ink.
+    """
+    height, width = faces.shape
     reach = int(radius) + 1
-    for row in range(height - 1):
+    for row in range(begin, end):
         for column in range(width - 1):
             for dy in range(2):
                 dx = 1 - dy
@@ -161,7 +173,7 @@ def _ink(
                     continue
                 jump = abs(depth[row + dy, column + dx] - depth[row, column])
                 weight = 1.0
-                if patch[row, column] == patch[row + dy, column + dx]:
+                if patch[f] == patch[g]:
                     if jump < max(cliffs[f], cliffs[g]):
                         continue
                     # A silhouette tapers away as its step shrinks.

@@ -1,6 +1,5 @@
 """Surfaces in space and solids, as a shaded image."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -9,13 +8,14 @@ from PIL import Image
 
 from manipart.domains.limits import check_size
 from manipart.domains.vectors import norms
-from manipart.render import numbering, opengl, painter
 from manipart.render.blocks import blocks
 from manipart.render.options import Options
 from manipart.render.paint import Paint
+from manipart.render.raster import rasterise
 from manipart.render.shading import shade
 from manipart.render.sheet import sheet
 from manipart.render.triangles import (
+    MOST_TRIANGLES,
     Triangles,
     bounds,
     joined,
@@ -35,7 +35,7 @@ def draw_solid(
     """The cells of a surface or a solid, in parallel projection from each of the ``cameras``."""
     triangles, cell_area = _subject(result, options, cameras[0])
     count = options.views * len(triangles.cell)
-    check_size(count, numbering.MOST, "triangles to draw", "the picture")
+    check_size(count, MOST_TRIANGLES, "triangles to draw", "the picture")
     triangles = _side_by_side([triangles.turned(camera) for camera in cameras])
     page = sheet(*bounds(triangles.corners[..., :2]), options, colours.key)
 
@@ -46,8 +46,9 @@ def draw_solid(
     triangles = replace(triangles, corners=in_pixels)
     width, height = (factor * side for side in page.pixels)
     pen = factor * page.pen(cell_area)
-    faces = _nearest_faces(in_pixels, width, height)
-    image = shade(triangles, faces, colours, pen)
+    raster = rasterise(in_pixels, width, height)
+    faces = raster.faces
+    image = shade(triangles, raster, colours, pen)
     if factor == 1:
         image = _with_shifted_copies(image, triangles, colours, pen)
     image = image.resize(page.pixels, Image.Resampling.HAMMING)
@@ -83,7 +84,7 @@ def _with_shifted_copies(
     total = np.asarray(image).astype(np.uint16)
     for shift in _SHIFTS:
         moved = replace(triangles, corners=triangles.corners + shift)
-        total += np.asarray(shade(moved, _nearest_faces(moved.corners, *image.size), colours, pen))
+        total += np.asarray(shade(moved, rasterise(moved.corners, *image.size), colours, pen))
     total //= len(_SHIFTS) + 1
     # The background is zero in every channel, so the mean is already multiplied by its alpha.
     return Image.frombytes("RGBa", image.size, total.astype(np.uint8).tobytes()).convert("RGBA")
@@ -100,13 +101,3 @@ def _side_by_side(views: list[Triangles]) -> Triangles:
     shifts = step * np.column_stack([column, -row, 0 * row]) - boxes.mean(axis=1)
     moves = zip(views, shifts.astype(np.float32), strict=True)
     return joined([replace(view, corners=view.corners + shift) for view, shift in moves])
-
-
-def _nearest_faces(corners: np.ndarray, width: int, height: int) -> np.ndarray:
-    if opengl.window_class():
-        return opengl.nearest_faces(corners, width, height)
-    warnings.warn(
-        f"no OpenGL here, so Matplotlib draws the picture, more slowly; {opengl.INSTALL}",
-        stacklevel=1,
-    )
-    return painter.nearest_faces(corners, width, height)

@@ -14,6 +14,7 @@ from manipart.render.normals import corner_normals, inherited_normals
 from manipart.render.options import Options
 from manipart.result import Partition, SurfaceSupport, on_surface, solved_surface
 
+MOST_TRIANGLES = 2**24 - 1  # in one picture; they take some gigabytes
 _TUBE = 0.48  # the ring's tube, as a fraction of the radius of its centre line
 _RELIEF = 0.38  # the highest hill, as a fraction of the width of a cell
 

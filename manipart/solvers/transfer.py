@@ -17,6 +17,7 @@ def carry(
     new_labels = np.empty(matrix.shape[0], np.int32)
     new_margin = np.empty(matrix.shape[0])
     pulls = np.zeros(labels.max() + 2)  # the last is for label -1
+    margin = np.require(margin, float, ["C", "W"])  # so that the kernel compiles once
     _carry(*kernel_arrays(matrix), labels.astype(np.int32), margin, pulls, new_labels, new_margin)
     if fixed is not None:
         overruled = (fixed >= 0) & (fixed != new_labels)

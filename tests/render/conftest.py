@@ -1,6 +1,5 @@
 import pytest
 
-from manipart.render import opengl
 from tests.render.handmade import pixels
 
 
@@ -13,17 +12,3 @@ def draw(tmp_path):
         return pixels(tmp_path / "picture.png", "RGBA")
 
     return run
-
-
-@pytest.fixture
-def needs_opengl():
-    if not opengl.window_class():
-        pytest.skip("needs OpenGL")
-
-
-@pytest.fixture(params=["opengl", "matplotlib"])
-def either_renderer(request, monkeypatch, recwarn):
-    if request.param == "opengl":
-        request.getfixturevalue("needs_opengl")
-    else:
-        monkeypatch.setattr(opengl, "window_class", lambda: "")

@@ -11,13 +11,12 @@ from scipy.ndimage import binary_erosion, label
 import manipart as mp
 from manipart.analysis.colouring import PALETTE
 from manipart.domains.surface.refining import subdivide
-from manipart.render import opengl, painter
 from manipart.render.camera import best_view, rotation
 from manipart.render.normals import corner_normals, inherited_normals, unit
 from manipart.render.paint import INK, shades
+from manipart.render.raster import rasterise
 from tests.render.handmade import labelled, pixels, voronoi
 
-pytestmark = pytest.mark.filterwarnings("ignore:no OpenGL")
 POLES = np.array([[0, 0, 1.0], [0, 0, -1]])
 
 
@@ -28,18 +27,41 @@ def cell_at(image, k):
     return np.where(off.min(axis=-1) < 4, off.argmin(axis=-1), -1)
 
 
-def test_the_nearest_triangle_wins_each_pixel(needs_opengl):
+def test_the_nearest_triangle_wins_each_pixel():
     # Two large triangles that pass through each other along the line x = 40.
     corners = np.float32(
         [[[0, 0, -40], [80, 0, 40], [0, 60, -40]], [[0, 0, 0], [80, 0, 0], [0, 60, 0]]]
     )
     y, x = np.mgrid[:60, :80] + 0.5
     expected = np.where(x / 80 + y / 60 > 1, -1, x < 40)
-    assert np.array_equal(opengl.nearest_faces(corners, 80, 60), expected)
-    assert (painter.nearest_faces(corners, 80, 60) == expected).mean() > 0.96
+    faces, depth = rasterise(corners, 80, 60)
+    assert np.array_equal(faces, expected)
+    assert depth == pytest.approx(np.where(expected == 0, x - 40, 0), abs=1e-4)
 
 
-def test_hemispheres_are_unblended_outlined_and_fill_the_frame(draw, either_renderer):
+def test_the_raster_agrees_with_a_test_of_each_pixel_against_each_triangle():
+    corners = np.random.default_rng(0).uniform(-30, 90, (40, 3, 3)).astype(np.float32)
+    corners[:5, 1, 1] = corners[:5, 0, 1]  # level sides
+    corners[5, 2] = corners[5, 0]  # no area
+    y, x = np.mgrid[:50, :70] + 0.5
+    heights = np.full((len(corners), 50, 70), -np.inf)
+    for f in np.delete(np.arange(40), 5):
+        plane = np.vstack([corners[f, :, :2].T, np.ones(3)])
+        weights = np.tensordot(np.linalg.inv(plane), [x, y, np.ones_like(x)], 1)
+        inside = (weights >= 0).all(axis=0)
+        heights[f, inside] = (corners[f, :, 2] @ weights[:, inside]).ravel()
+    expected = np.where(np.isfinite(heights.max(axis=0)), heights.argmax(axis=0), -1)
+    assert np.array_equal(rasterise(corners, 70, 50).faces, expected)
+
+
+def test_no_pixel_leaks_between_triangles_whose_sides_pass_through_pixel_centres():
+    square = mp.square(8)
+    corners = (32 * square.corners() + 0.5).astype(np.float32)
+    covered = rasterise(corners, 40, 40).faces >= 0
+    assert covered[:32, :32].all() and covered.sum() == 32 * 32
+
+
+def test_hemispheres_are_unblended_outlined_and_fill_the_frame(draw):
     image = draw(voronoi(mp.icosphere(3), POLES), 208, camera=(0, 0))
     cell = cell_at(image, 2)
     y, x = np.mgrid[:208, :208] - 103.5
@@ -98,20 +120,14 @@ def run_child(tmp_path, **environment):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="hides OpenGL in a way that needs Linux")
-def test_without_opengl_matplotlib_draws_and_says_what_to_install(tmp_path):
+def test_a_picture_needs_neither_a_display_nor_opengl(tmp_path):
     for name in ("libOSMesa.so", "libOSMesa.so.6", "libOSMesa.so.8"):
         (tmp_path / name).write_text("not a library")
     child = run_child(
         tmp_path, __EGL_VENDOR_LIBRARY_FILENAMES="/nonexistent", LD_LIBRARY_PATH=str(tmp_path)
     )
-    assert child.returncode == 0
-    assert child.stderr.count("apt install") == 1 and "vtk" not in child.stderr
-    assert (cell_at(pixels(tmp_path / "a.png"), 4) >= 0).mean() > 0.5
-
-
-def test_vtk_says_nothing_when_there_is_no_display(tmp_path):
-    child = run_child(tmp_path, PYTHONWARNINGS="ignore:no OpenGL")
     assert (child.returncode, child.stdout, child.stderr) == (0, "", "")
+    assert (cell_at(pixels(tmp_path / "a.png"), 4) >= 0).mean() > 0.5
 
 
 def test_edges_are_smooth_in_the_largest_pictures(draw):

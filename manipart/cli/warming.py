@@ -1,0 +1,52 @@
+"""A second process that compiles the solvers' kernels into numba's cache, on a command's first use.
+
+Numba compiles on one core. The command is still busy with the kernels of its mesh meanwhile, and
+then finds these ready. It depends on nothing here: what it does not find, it compiles itself.
+"""
+
+import gc
+import sys
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from manipart.laplacian.graph import graph_laplacian
+from manipart.solvers.rearrange.eigensolving import rough_labels
+from manipart.solvers.sharp.dirichlet import rough_ground_states
+from manipart.solvers.state import Problem
+from manipart.solvers.transfer import carry
+from manipart.solvers.workers import Workers
+
+
+def warm_solvers() -> None:
+    """Use each kernel on a graph of four vertices, in the order in which a solve needs them."""
+    laplacian = graph_laplacian(csr_array(1 - np.eye(4)))
+    labels = np.array([0, 0, 1, 1], np.int32)
+    with Workers() as workers:
+        problem = Problem.unconstrained(laplacian, 2, workers)
+        rough_ground_states(problem, labels, 1)
+        rough_labels([1.0], problem, labels)
+    carry(laplacian.weights, labels, np.ones(4))
+
+
+def warm_renderer() -> None:
+    """Draw one triangle."""
+    from manipart.render.normals import corner_normals
+    from manipart.render.paint import INK, Paint
+    from manipart.render.raster import rasterise
+    from manipart.render.shading import shade
+    from manipart.render.triangles import Triangles
+
+    corners = 8 * np.eye(3)[None]
+    vertex = np.arange(3)[None]
+    cell = np.zeros(1, int)
+    normals = corner_normals(corners, vertex)
+    triangles = Triangles(corners.astype(np.float32), normals, cell, vertex, cell > 0, cell)
+    shade(triangles, rasterise(triangles.corners, 8, 8), Paint(INK[None]), 1.0)
+
+
+if __name__ == "__main__":
+    gc.disable()
+    warm_solvers()
+    if "--pictures" in sys.argv:
+        warm_renderer()
