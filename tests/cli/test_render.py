@@ -4,8 +4,6 @@ import pytest
 import manipart as mp
 from tests.render.handmade import pixels
 
-pytestmark = pytest.mark.filterwarnings("ignore:no OpenGL")
-
 
 @pytest.fixture(scope="module")
 def saved(tmp_path_factory):

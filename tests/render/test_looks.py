@@ -19,7 +19,6 @@ from manipart.render.triangles import thickened, triangles_of
 from manipart.result import on_surface
 from tests.render.handmade import labelled, of_graph, share, voronoi
 
-pytestmark = pytest.mark.filterwarnings("ignore:no OpenGL")
 THIRDS = np.array([[1 / 6, 0.5, 0], [0.5, 0.5, 0], [5 / 6, 0.5, 0]])
 POLES = np.array([[0, 0, 1.0], [0, 0, -1]])
 

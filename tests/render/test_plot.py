@@ -6,8 +6,6 @@ import manipart as mp
 from manipart.render.plot import check_options
 from tests.render.handmade import voronoi
 
-pytestmark = pytest.mark.filterwarnings("ignore:no OpenGL")
-
 
 @pytest.mark.parametrize("surface", [mp.disk(10), mp.icosphere(1)], ids=["flat", "solid"])
 def test_sizes_are_exact_whatever_the_user_s_matplotlib_settings(draw, surface):
