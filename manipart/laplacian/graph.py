@@ -15,9 +15,10 @@ def graph_laplacian(weights: csr_array, r: float = 0.0) -> Laplacian:
     """
     degree = weights.sum(axis=1)
     mass = np.where(degree > 0, degree, 1.0) ** r
-    plain = csr_array(weights - diags_array(weights.diagonal()))
+    loops = weights.diagonal()
+    plain = csr_array(weights - diags_array(loops) if loops.any() else weights.astype(float))
     plain.eliminate_zeros()
-    plain.sort_indices()
+    plain.sum_duplicates()
     plain.indices = plain.indices.astype(np.int32)
     plain.indptr = plain.indptr.astype(np.int32)
     return Laplacian(plain, mass, np.zeros(len(mass)))

@@ -48,6 +48,7 @@ class Hierarchy:
                 )
             )
         self.coarsest = self.problems[-1]
+        self.coarser = coarser
 
     def _fixed_at(self, depth: int, n: int) -> np.ndarray | None:
         """The fixed labels at ``depth``; None if that level is too coarse for them."""

@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol, TypeVar
 import numpy as np
 from scipy.sparse import csr_array
 
+from manipart.laplacian.coarsening import Level
 from manipart.solvers.state import Frame, Problem, State
 
 OwnState = TypeVar("OwnState", bound=State)
@@ -44,7 +45,9 @@ class Method(Protocol[OwnState]):
     def finish(self, problem: Problem, state: OwnState) -> OwnState:
         """Go on from a rough descent to a final one, on the same level."""
 
-    def travel_ceiling(self, problem: Problem, labels: np.ndarray) -> float | None:
+    def travel_ceiling(
+        self, problem: Problem, labels: np.ndarray, coarser: list[Level]
+    ) -> float | None:
         """The energy that given ``labels`` must end below for their travel to be accepted.
 
         None if they should not travel on a coarse level at all, but descend where they are.

@@ -150,7 +150,7 @@ class _Driver:
         coarse, coarse_labels = self.hierarchy.down_to(labels, self.method.travel_vertices_per_cell)
         if coarse is finest:
             return None
-        ceiling = self.method.travel_ceiling(finest, labels)
+        ceiling = self.method.travel_ceiling(finest, labels, self.hierarchy.coarser)
         if ceiling is None:
             return None
         rough = self._descend(coarse, coarse_labels, far=True)

@@ -298,8 +298,11 @@ LEAST_PASSES = 2
 MOST_PASSES = 8
 # Plain passes after interpolating ground states that are then held fixed.
 SCORING_SMOOTHING_PASSES = 6
-# The gap above each ground state is a fair part of α. This damping, times √α, suits that gap.
-GAP_DAMPING = 1.25
+# The gap above each ground state is at most this part of α. In a space it is a little over the
+# eigenvalue, if that is less. Behind a neck an eigenvalue is far below its gap, hence the floor.
+GAP_OVER_ALPHA = 0.78
+GAP_OVER_EIGENVALUE = 1.3
+LEAST_GAP = 0.1
 # The first guess of an eigenvalue, over α. It is low, since a high one would blow the tails up.
 FIRST_EIGENVALUE_GUESS = 0.3
 # Iterations without a move before a slow ground state goes to a direct solver: at least this

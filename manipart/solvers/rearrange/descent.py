@@ -11,9 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
+from manipart.laplacian.coarsening import Level
 from manipart.solvers import tuning
 from manipart.solvers.method import Start
-from manipart.solvers.rearrange.eigensolving import interpolated, patience, planted, settle
+from manipart.solvers.rearrange.eigensolving import (
+    first_guess,
+    interpolated,
+    patience,
+    planted,
+    settle,
+)
 from manipart.solvers.rearrange.ground_states import GroundStates
 from manipart.solvers.rearrange.unsticking import hidden_moves
 from manipart.solvers.rearrange.windows import Windows, wider
@@ -78,9 +85,12 @@ class Rearrangement:
         states.eigenvalues = state.eigenvalues
         return _Descent(states, state.frames, list(state.history), True).run(state.revived)
 
-    def travel_ceiling(self, problem: Problem, labels: np.ndarray) -> float | None:
+    def travel_ceiling(
+        self, problem: Problem, labels: np.ndarray, coarser: list[Level]
+    ) -> float | None:
         """Roughly the energy of ``labels``. Those that are nearly a fixed point stay."""
-        states = _started(problem, self.alphas[problem.depth], labels)
+        states = first_guess(problem, self.alphas[problem.depth], labels, coarser)
+        settle(states, tuning.STARTING_RESIDUAL)
         energy = states.energy
         moved_fraction = states.relabel() / len(labels)
         return energy if moved_fraction > tuning.NEARLY_SETTLED_FRACTION else None

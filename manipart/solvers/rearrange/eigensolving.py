@@ -84,11 +84,18 @@ def relaxed_eigenvalues(
     return _solved(problem, alpha, labels, coarser, residual).eigenvalues
 
 
+def first_guess(
+    problem: Problem, alpha: float, labels: np.ndarray, coarser: Sequence[Level]
+) -> GroundStates:
+    """Rough ground states of ``labels``: from the ``coarser`` levels, if they keep every cell."""
+    return _coarse_guess(problem, alpha, labels, coarser) or planted(problem, alpha, labels)
+
+
 def _solved(
     problem: Problem, alpha: float, labels: np.ndarray, coarser: Sequence[Level], residual: float
 ) -> GroundStates:
     """The ground states of ``labels``, in windows that are wide enough."""
-    states = _coarse_guess(problem, alpha, labels, coarser) or planted(problem, alpha, labels)
+    states = first_guess(problem, alpha, labels, coarser)
     while not _settles_within_windows(states, residual):
         own, _ = states.contest()
         states = planted(problem, alpha, labels, own, wider(states.windows.reach))

@@ -1,5 +1,7 @@
 """The k ground states of L + α M (1 - χ_c), solved together."""
 
+import math
+
 import numpy as np
 
 from manipart.solvers import tuning
@@ -32,8 +34,6 @@ class GroundStates:
         self.eigenvalues: np.ndarray = np.zeros(k)
         self.residuals: np.ndarray = np.full(k, np.inf)
         self.sizes = np.bincount(labels, minlength=k).astype(float)
-        damping = tuning.GAP_DAMPING * np.sqrt(alpha * laplacian.mass_over_degree)
-        self.omega = 2 / (1 + min(1.0, damping))
         self._pinned = problem.fixed >= 0
         potential = alpha * (windows.owner != np.arange(k)[:, None])
         self._arrays = (*laplacian.arrays, laplacian.degree, laplacian.mass, labels, psi, potential)
@@ -46,6 +46,16 @@ class GroundStates:
     @property
     def energy(self) -> float:
         return float(self.eigenvalues.sum())
+
+    @property
+    def omega(self) -> float:
+        """The factor of over-relaxation that suits the gap above the ground states."""
+        laplacian = self.problem.laplacian
+        gap = tuning.GAP_OVER_ALPHA * self.alpha
+        if not laplacian.is_graph:
+            typical = np.sort(self.eigenvalues)[self.problem.k // 2]
+            gap = min(gap, max(tuning.GAP_OVER_EIGENVALUE * typical, tuning.LEAST_GAP * gap))
+        return 2 / (1 + min(1.0, math.sqrt(2 * gap * laplacian.mass_over_degree)))
 
     def _tasks(self, blocks: np.ndarray) -> np.ndarray:
         """A row (block, begin, end, group) for each of ``blocks`` in each group of channels."""
@@ -66,16 +76,23 @@ class GroundStates:
         shift = np.minimum(self.eigenvalues, self.alpha)
         arrays = (*self._arrays, self._table(shift))
         omega = omega or self.omega
-        # Passes over several blocks must alternate between their phases.
-        one_call = len(problem.blocks) == 1 and self._work * passes < tuning.REARRANGE_WORK_PER_CALL
-        per_call = max(passes, 1) if one_call else 1
-        work = self._work * per_call / len(self._phases)
-        for _ in range(passes // per_call):
-            problem.workers.checkpoint()
-            for tasks in self._phases:
-                in_threads(kernels.passes, tasks, work, problem.workers, *arrays, omega, per_call)
         sums = np.zeros((len(problem.blocks), 3, *self.windows.owner.shape))
-        in_threads(kernels.measure, self._all_tasks, self._work, problem.workers, *arrays, sums)
+
+        def relax_and_measure(tasks: np.ndarray) -> None:
+            kernels.passes(tasks, *arrays, omega, passes)
+            kernels.measure(tasks, *arrays, sums)
+
+        workers = problem.workers
+        workers.checkpoint()
+        if len(problem.blocks) == 1 and self._work * passes < tuning.REARRANGE_WORK_PER_CALL:
+            in_threads(relax_and_measure, self._all_tasks, self._work * (passes + 1), workers)
+        else:  # passes over several blocks must alternate between their phases
+            work = self._work / len(self._phases)
+            for _ in range(passes):
+                workers.checkpoint()
+                for tasks in self._phases:
+                    in_threads(kernels.passes, tasks, work, workers, *arrays, omega, 1)
+            in_threads(kernels.measure, self._all_tasks, self._work, workers, *arrays, sums)
         self._sums = sums.sum(axis=0)
         norm, slope, square = (
             np.bincount(self.windows.owner.ravel(), each.ravel(), k + 1)[:k] for each in self._sums

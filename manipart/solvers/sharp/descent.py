@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array
 
+from manipart.laplacian.coarsening import Level
 from manipart.solvers import tuning
 from manipart.solvers.connecting import absorb_islands, islands, tether_islands
 from manipart.solvers.method import Start
@@ -86,7 +87,7 @@ class Sharpening:
         cells = Amplitudes(problem, state.labels.copy(), u, _shares(state), SHARP)
         return self._run(cells, state.frames, final=True, continued=state)
 
-    def travel_ceiling(self, problem: Problem, labels: np.ndarray) -> float:
+    def travel_ceiling(self, problem: Problem, labels: np.ndarray, coarser: list[Level]) -> float:
         return np.inf
 
     def unstick(self, problem: Problem, state: SharpState) -> SharpState:
