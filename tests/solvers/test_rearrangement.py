@@ -113,3 +113,8 @@ def test_a_long_chain_is_cut_evenly():
 def test_a_huge_alpha_gives_the_dirichlet_energy(alpha):
     result = mp.partition("icosphere:2", 4, method="rearrange", alpha=alpha, rng=0)
     assert result.energy == pytest.approx(result.dirichlet_energy, rel=1e-8)
+
+
+def test_a_vertex_with_only_the_rim_around_it_on_a_coarse_level_gets_a_cell():
+    result = mp.partition("disk:150", 7, method="rearrange", restarts=1, rng=0)
+    assert result.converged and result.labels.min() == 0

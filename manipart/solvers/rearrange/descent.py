@@ -74,6 +74,8 @@ class Rearrangement:
     ) -> RelaxedState:
         alpha = self.alphas[problem.depth]
         labels, _ = carry(lift, state.labels, state.margin, problem.fixed)
+        if labels.min() < 0:  # beside a Dirichlet rim, with no coarse vertex near
+            labels = complete(problem, labels)
         states = interpolated(problem, alpha, labels, lift, state.psi, state.windows)
         guess = state.eigenvalues * alpha / self.alphas[problem.depth + 1]
         states.smooth(guess, tuning.LEAST_PASSES)
