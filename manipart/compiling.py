@@ -35,4 +35,5 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
 def helper(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """The decorator of a function that only kernels call. Python must not: it has no entry."""
-    return njit(no_cpython_wrapper=True, **_QUICK, **options)
+    options = _QUICK | {"no_cpython_wrapper": True} | options
+    return njit(**options)

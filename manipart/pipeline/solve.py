@@ -168,7 +168,7 @@ def _refined(
 
 
 def _is_count(k: Any, most: int) -> bool:
-    return isinstance(k, int | np.integer) and not isinstance(k, bool) and 1 <= k <= most
+    return isinstance(k, int | np.integer) and not isinstance(k, bool) and 1 <= int(k) <= most
 
 
 def _shadow(

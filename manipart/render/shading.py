@@ -131,7 +131,7 @@ def _colour(
             side = 1.0 if a + b + c >= 0 else -1.0  # either side of a face may be the visible one
             a, b, c = abs(a) + 1e-9, abs(b) + 1e-9, abs(c) + 1e-9
             total = a + b + c
-            colour = np.int64(cell[f])
+            colour = int(cell[f])
             if len(heights) and colour >= 0:
                 colour = int((a * heights[f, 0] + b * heights[f, 1] + c * heights[f, 2]) / total)
             x = a * normals[f, 0, 0] + b * normals[f, 1, 0] + c * normals[f, 2, 0]

@@ -104,7 +104,7 @@ def test_ctrl_c_ends_a_solve_and_leaves_no_file(tmp_path):
 import sys
 from contextlib import nullcontext
 from manipart.cli import main, progress
-progress.working = lambda: nullcontext(lambda stage, *_: print(stage, flush=True))
+progress.working = lambda **_: nullcontext(lambda stage, *_: print(stage, flush=True))
 sys.exit(main.main("partition torus:200 -k 50 --restarts 20000 -o a.npz".split()))"""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", code], **pipes) as child:

@@ -94,8 +94,8 @@ class Amplitudes:
         sums = np.zeros((len(problem.blocks), k, 4))
         self._pinned[self._peaks] = True  # a cell that keeps its peak cannot vanish
         moving = self._cross == SHARP
-        arguments = (*problem.rows, *self._arrays, moving, self._pinned, self.eigenvalues, awake)
-        arguments += (omega, sums, self.shares, skip_tolerance, scale)
+        relaxing = moving, self._pinned, self.eigenvalues, awake, omega, sums
+        arguments = *problem.rows, *self._arrays, *relaxing, self.shares, skip_tolerance, scale
         threads = min(problem.workers.free, max(map(len, problem.phases)))
         per_call = max(1, tuning.SHARP_WORK_PER_CALL // (1 + problem.laplacian.weights.nnz))
         if after_pass is not None:
