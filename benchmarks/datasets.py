@@ -1,4 +1,4 @@
-"""Third-party data, from a folder that holds the files or has them in subfolders."""
+"""The inputs: a generated mesh, and third-party data from a folder or its subfolders."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+import manipart as mp
 from benchmarks.random_networks import Network, plain
 from manipart.io.graphs.reading import read_graph
 
@@ -48,6 +49,22 @@ def mesh_arrays(data: Path, name: str, subdivisions: int) -> tuple[np.ndarray, n
     for _ in range(subdivisions):
         mesh = mesh.subdivide()
     return np.array(mesh.vertices), np.array(mesh.faces)
+
+
+def bumpy_ring(side: int) -> tuple[np.ndarray, np.ndarray]:
+    """A curved surface with ``side``² jittered vertices in random order, so no grid helps."""
+    flat = mp.torus(2 * side, side // 2)
+    rng = np.random.default_rng(0)
+    jitter = rng.uniform(-0.3, 0.3, (flat.n, 2)) / side
+    turns = 2 * np.pi * (flat.points[:, :2] + jitter) / flat.period
+    around, across = turns.T[np.argsort(flat.period)[::-1]]
+    tube = 1 + 0.25 * np.sin(5 * around) * np.cos(2 * across)
+    radius = 4 + tube * np.cos(across)
+    points = np.column_stack(
+        [radius * np.cos(around), radius * np.sin(around), tube * np.sin(across)]
+    )
+    order = rng.permutation(flat.n)
+    return points[order], np.argsort(order)[flat.faces]
 
 
 class Labelled(NamedTuple):

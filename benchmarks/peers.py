@@ -147,6 +147,11 @@ def metis(weights: csr_array, k: int, mass: np.ndarray | None = None) -> np.ndar
     return np.asarray(pymetis.part_graph(k, adjacency=adjacency, **options)[1])
 
 
+def metis_on_mesh(mesh: tuple[np.ndarray, np.ndarray], k: int) -> np.ndarray:
+    """`metis`, from arrays of vertices and faces."""
+    return metis(mesh_edges(*mesh), k)
+
+
 def _whole_numbers(values: np.ndarray) -> np.ndarray:
     """METIS takes positive integers. A mean of 100 keeps two digits, and their sum in 32 bits."""
     return np.maximum(np.rint(100 * values / values.mean()), 1).astype(np.int64)

@@ -17,7 +17,8 @@ from scipy.sparse import csr_array
 
 import manipart as mp
 from benchmarks import comparing, peers
-from benchmarks.datasets import mesh_arrays, mnist_graph
+from benchmarks.command_cases import command
+from benchmarks.datasets import bumpy_ring, mesh_arrays, mnist_graph
 from benchmarks.measuring import Measured, measure
 from benchmarks.page import digits, table
 from manipart.laplacian.cotangent import cotangent_laplacian
@@ -94,7 +95,7 @@ def meshes(data: Path, out: Path) -> str:
         laplacian = cotangent_laplacian(mp.Surface(*mesh))
         runs = _default_and_one_start(mesh, k)
         runs["METIS, on our weights"] = measure(peers.metis, laplacian.weights, k, laplacian.mass)
-        runs["METIS, on the bare mesh"] = measure(_metis, mesh, k)
+        runs["METIS, on the bare mesh"] = measure(peers.metis_on_mesh, mesh, k)
         if not subdivisions:  # it is by far the slowest already
             runs["spectral clustering"] = measure(peers.spectral, laplacian.weights, k, 0)
         problem = f"{Path(name).stem}, {len(mesh[0]):,}, {k}"
@@ -121,7 +122,7 @@ def scaling(data: Path, out: Path) -> str:
 
     series: dict[str, list[tuple[int, int, Measured]]] = {"flat torus": [], "mesh as arrays": []}
     for side, k in ((104, 10), (324, 100), (1024, 1000)):
-        for name, source in zip(series, (f"torus:{side}", _bumpy_ring(side)), strict=True):
+        for name, source in zip(series, (f"torus:{side}", bumpy_ring(side)), strict=True):
             series[name].append((side**2, k, measure(comparing.solve, source, k, restarts=1)))
     scaling_plot(series, out / "scaling.png")
     rows = []
@@ -143,7 +144,7 @@ def budget(data: Path, out: Path) -> str:
     """Cut long descents short after each round, and compare the estimate with what was left."""
     problems = {
         "koala": (mesh_arrays(data, "koala.obj", 0), 150),
-        "bumpy ring": (_bumpy_ring(200), 60),
+        "bumpy ring": (bumpy_ring(200), 60),
         "`torus:256`": ("torus:256", 150),
         "`icosphere:6`": ("icosphere:6", 70),
         "`disk:200`": ("disk:200", 25),
@@ -188,10 +189,6 @@ def _algorithm1(weights: csr_array, start: np.ndarray, alpha: float, **options: 
     return peers.algorithm1(weights, start, alpha, **options)[0]
 
 
-def _metis(mesh: tuple[np.ndarray, np.ndarray], k: int) -> np.ndarray:
-    return peers.metis(peers.mesh_edges(*mesh), k)
-
-
 def _interrupted(words: str, after: float) -> float:
     """The seconds from Ctrl-C to the command's end."""
 
@@ -208,23 +205,5 @@ def _interrupted(words: str, after: float) -> float:
         return time.perf_counter() - began
 
 
-def _bumpy_ring(side: int) -> tuple[np.ndarray, np.ndarray]:
-    """A curved surface with ``side``² jittered vertices in random order, so no grid helps."""
-    flat = mp.torus(2 * side, side // 2)
-    rng = np.random.default_rng(0)
-    jitter = rng.uniform(-0.3, 0.3, (flat.n, 2)) / side
-    turns = 2 * np.pi * (flat.points[:, :2] + jitter) / flat.period
-    around, across = turns.T[np.argsort(flat.period)[::-1]]
-    tube = 1 + 0.25 * np.sin(5 * around) * np.cos(2 * across)
-    radius = 4 + tube * np.cos(across)
-    points = np.column_stack(
-        [radius * np.cos(around), radius * np.sin(around), tube * np.sin(across)]
-    )
-    order = rng.permutation(flat.n)
-    return points[order], np.argsort(order)[flat.faces]
-
-
-CASES: dict[str, Callable[[Path, Path], str]] = {
-    case.__name__: case
-    for case in (rearrangement, mnist, diffusion, meshes, million, scaling, budget, waiting)
-}
+_IN_ORDER = command, meshes, rearrangement, mnist, diffusion, million, scaling, budget, waiting
+CASES: dict[str, Callable[[Path, Path], str]] = {case.__name__: case for case in _IN_ORDER}
