@@ -20,7 +20,8 @@ from manipart.domains.period import box_and_shift
 from manipart.laplacian.coarsening import Level
 from manipart.laplacian.operator import Laplacian, symmetric_matrix
 
-_LEAST_RATIO = 5  # regions of fewer vertices are too ragged to be worth a level
+_LEAST_RATIO = 5  # regions of fewer vertices are too ragged to be trusted
+_LEAST_RAGGED_RATIO = 2.1  # and with fewer than this, a level would save too little
 _RATIO = 10
 _TIE = 1 - 1e-5  # so that rounding does not decide between equal distances
 _ROWS_PER_TASK = 20_000  # some milliseconds of interpolation, which is worth a thread
@@ -40,7 +41,15 @@ def region_levels(fine: Laplacian, fewest: int, mapper: Mapper = map) -> list[Le
 
     ``mapper`` does what `map` does, and may use threads.
     """
-    divisions = _divisions(fine, fewest)
+    return _levels(fine, _divisions(fine, fewest, _LEAST_RATIO), mapper)
+
+
+def ragged_levels(fine: Laplacian, fewest: int, mapper: Mapper = map) -> list[Level]:
+    """The same, for a Laplacian that is a little too small to get a level from `region_levels`."""
+    return _levels(fine, _divisions(fine, fewest, _LEAST_RAGGED_RATIO), mapper)
+
+
+def _levels(fine: Laplacian, divisions: list[_Regions], mapper: Mapper) -> list[Level]:
     levels = [Level(fine)]
     last = np.arange(fine.n, dtype=np.int32)
     coarser = list(mapper(partial(_coarsened, fine), divisions))
@@ -50,11 +59,11 @@ def region_levels(fine: Laplacian, fewest: int, mapper: Mapper = map) -> list[Le
     return levels
 
 
-def _divisions(fine: Laplacian, fewest: int) -> list[_Regions]:
+def _divisions(fine: Laplacian, fewest: int, least_ratio: float) -> list[_Regions]:
     """The regions of each coarse level, the smallest first."""
     divisions: list[_Regions] = []
     coarsest = 1.3 * fewest
-    if fine.n < _LEAST_RATIO * coarsest:
+    if fine.n < least_ratio * coarsest:
         return divisions
     steps = max(1, round(np.log(fine.n / coarsest) / np.log(_RATIO)))
     measure = _rough_measure(fine)

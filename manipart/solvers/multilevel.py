@@ -75,6 +75,8 @@ class _Driver:
             candidates = _lowest([*candidates, state], kept)
             self.workers.report("restarts", done, restarts)
         candidates = _lowest(candidates + self._searched(candidates[0], rng), kept)
+        if self.plan.is_ragged:
+            return self._search_finest(candidates, rng)
         return self._lift_to_finest(candidates, self.hierarchy.coarsest.depth)
 
     def from_spectrum(self, rival: State, rng: np.random.Generator) -> State:
@@ -181,12 +183,22 @@ class _Driver:
         loses_cells = best.energy == np.inf or (best.revived and not best.converged)
         if not trials or coarsest.k == 1 or coarsest.has_fixed or loses_cells:
             return []
+        return merge_and_split(coarsest, best, partial(self._trial, coarsest), trials, rng)
 
-        def trial(parent: State, labels: np.ndarray) -> State:
-            start = Start(complete(coarsest, labels), parent.frames, parent.energy)
-            return self.method.descend(coarsest, start, final=False)
+    def _trial(self, problem: Problem, parent: State, labels: np.ndarray) -> State:
+        start = Start(complete(problem, labels), parent.frames, parent.energy)
+        return self.method.descend(problem, start, final=False)
 
-        return merge_and_split(coarsest, best, trial, trials, rng)
+    def _search_finest(self, candidates: list[State], rng: np.random.Generator) -> State:
+        """Lift the best from a ragged level, and make the moves that it misjudged."""
+        finest = self.hierarchy.finest
+        self.workers.report("refining")
+        lift = partial(self.method.lift, finest, lift=self.hierarchy.lifts[0], final=False)
+        lifted = self.workers.map(lift, candidates[: tuning.RAGGED_CANDIDATES])
+        best = min(lifted, key=lambda state: state.energy)
+        trials = int(tuning.RAGGED_TRIALS_PER_RESTART * self.plan.restarts)
+        found = merge_and_split(finest, best, partial(self._trial, finest), trials, rng)
+        return self.method.finish(finest, [best, *found][-1])
 
     def _default_trials(self) -> int:
         if self.plan.restarts == 1:

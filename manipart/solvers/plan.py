@@ -27,6 +27,7 @@ class Plan:
     keep_frames : whether to keep the frames of an animation.
     cheap_work : as in `Sharpening`, for each restart.
     gap, true_areas : as in `Problem`. With the latter, the cells must have equal areas.
+    is_ragged : whether the one coarse level is too ragged to trust, so the search goes on above it.
     """
 
     method: str
@@ -40,6 +41,14 @@ class Plan:
     cheap_work: float = tuning.CHEAP_WORK
     gap: float = 0.0
     true_areas: Areas | None = None
+    is_ragged: bool = False
+
+    @property
+    def is_ordinary(self) -> bool:
+        """Whether it is as the default: restarts and a search, for the plain sum of sharp cells."""
+        is_plain = self.method != "rearrange" and self.p == 1 and self.true_areas is None
+        has_search = isinstance(self.init, str) and self.restarts > 1 and self.trials is None
+        return is_plain and has_search and self.tolerance >= tuning.NORMAL_TOLERANCE
 
     def start_is_given(self, fixed: np.ndarray, k: int) -> bool:
         """Whether there is one start only: ``init``, or the Voronoi cells of ``fixed`` labels."""

@@ -34,6 +34,11 @@ COARSEST_GRAPH_VERTICES = 4000
 # then need help from a level as coarse as a surface's.
 CHAIN_LIKE_PENALTY = 1e-4
 COARSEST_CHAIN_VERTICES = 200
+# A surface with more vertices, yet too few for a sound coarse level, makes its restarts on a ragged
+# one. That loses 0.3% of the energy, and so many candidates and trials on the finest win most back.
+COSTLY_RESTART_VERTICES = 12_000
+RAGGED_CANDIDATES = 2
+RAGGED_TRIALS_PER_RESTART = 1.5
 # A level with a smaller fraction of free vertices would leave the cells no room to move.
 LEAST_FREE_FRACTION = 0.7
 # A cell with fewer vertices on a coarse level is likely to vanish there.

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from manipart.laplacian.coarsening import Level, aggregated_levels
 from manipart.laplacian.operator import Laplacian
-from manipart.laplacian.regions import region_levels
+from manipart.laplacian.regions import ragged_levels, region_levels
 from manipart.solvers import tuning
 from manipart.solvers.hierarchy import fewest_vertices
 from manipart.solvers.multilevel import solve_connected
@@ -161,6 +161,12 @@ class _Pieces:
             levels = [Level(laplacian.restrict(vertices))]
         else:
             levels = self._levels(piece, len(cells), plan.alpha)
+        finest = levels[0].laplacian
+        is_costly = finest.dimension == 2 and finest.n > tuning.COSTLY_RESTART_VERTICES
+        if len(levels) == 1 and is_costly and plan.is_ordinary and fixed.max() < 0:
+            fewest = fewest_vertices(finest, len(cells))
+            levels = ragged_levels(finest, fewest, self._workers.map)
+            plan = replace(plan, is_ragged=len(levels) == 2)
         rng = np.random.default_rng(self._seeds[piece])
         return solve_connected(levels, len(cells), fixed, plan, rng, self._workers)
 
