@@ -27,6 +27,7 @@ def merge_and_split(
     for done in range(0, trials, tuning.TRIALS_PER_BATCH):
         problem.workers.report("merging and splitting", done, trials)
         starts = [moves.draw(failures + trial, rng) for trial in range(tuning.TRIALS_PER_BATCH)]
+        starts = [labels for labels in starts if moves.is_new(labels)]
         parent = best
         failures += tuning.TRIALS_PER_BATCH
         for state in problem.workers.map(partial(descend, parent), starts):
@@ -49,6 +50,7 @@ class _Moves:
     def __init__(self, problem: Problem, labels: np.ndarray, rng: np.random.Generator) -> None:
         self.problem = problem
         self.labels = labels
+        self._tried: set[bytes] = set()
         k = problem.k
         laplacian = problem.laplacian
         ground = rough_ground_states(problem, labels, tuning.FIRST_STATE_ROUNDS)
@@ -62,6 +64,14 @@ class _Moves:
         self.merges = np.column_stack([a, b])[a < b][np.argsort(-saving, kind="stable")]
         self.second, values = self._second_states(rng)
         self.splits = np.argsort(2 * values - first, kind="stable")
+
+    def is_new(self, labels: np.ndarray) -> bool:
+        """Whether this is the first time of asking. The same labels would descend the same way."""
+        moved = np.flatnonzero(labels != self.labels)
+        move = moved.tobytes() + labels[moved].tobytes()
+        is_new = move not in self._tried
+        self._tried.add(move)
+        return is_new
 
     def _second_states(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Roughly, each cell's second eigenvector (n,) and its eigenvalue (k,)."""
