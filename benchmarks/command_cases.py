@@ -1,5 +1,6 @@
 """The default command as a user waits for it, beside a short script around METIS."""
 
+import compileall
 import sys
 import tempfile
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import trimesh
 
+import manipart
 from benchmarks import comparing, peers
 from benchmarks.datasets import bumpy_ring, find, mesh_arrays
 from benchmarks.measuring import Measured, measure, measure_process
@@ -23,6 +25,7 @@ _LARGE_TURNS = 2
 
 
 def command(data: Path, out: Path) -> str:
+    compileall.compile_dir(Path(manipart.__file__).parent, quiet=2)  # as pip leaves the others
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)

@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 from manipart.laplacian.graph import graph_laplacian
 from manipart.solvers.rearrange.eigensolving import rough_labels
 from manipart.solvers.sharp.dirichlet import rough_ground_states
+from manipart.solvers.starts import voronoi_start
 from manipart.solvers.state import Problem
 from manipart.solvers.transfer import carry
 from manipart.solvers.workers import Workers
@@ -24,6 +25,7 @@ def warm_solvers() -> None:
     labels = np.array([0, 0, 1, 1], np.int32)
     with Workers() as workers:
         problem = Problem.unconstrained(laplacian, 2, workers)
+        voronoi_start(problem, np.random.default_rng(0), spread=True)
         rough_ground_states(problem, labels, 1)
         rough_labels([1.0], problem, labels)
     carry(laplacian.weights, labels, np.ones(4))

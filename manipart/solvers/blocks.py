@@ -11,7 +11,7 @@ from manipart.solvers import tuning
 from manipart.solvers.workers import Workers
 
 
-def phases(laplacian: Laplacian) -> list[np.ndarray]:
+def phases(laplacian: Laplacian, least_blocks: int = 0) -> list[np.ndarray]:
     """Runs of consecutive vertices as rows (number, begin, end), in groups that share no edge.
 
     The blocks of one phase can be updated in any order, or at once, with the same result. They
@@ -22,6 +22,7 @@ def phases(laplacian: Laplacian) -> list[np.ndarray]:
     whole = [np.array([[0, 0, n]])]
     count = min(w.nnz // tuning.WEIGHTS_PER_BLOCK, tuning.MOST_BLOCKS)
     count -= count % 4  # so that two phases divide evenly between two threads
+    count = max(count, least_blocks)
     if count < 4:
         return whole
     size = math.ceil(n / count)

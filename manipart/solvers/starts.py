@@ -4,6 +4,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from manipart.compiling import kernel
+from manipart.laplacian.operator import kernel_arrays
 from manipart.solvers import tuning
 from manipart.solvers.state import Problem
 
@@ -35,11 +37,11 @@ def voronoi_start(problem: Problem, rng: np.random.Generator, *, spread: bool) -
     power = tuning.GRAPH_SPREAD_POWER if laplacian.is_graph else tuning.SPREAD_POWER
     lengths = laplacian.lengths.copy()
     lengths.data *= rng.uniform(1, tuning.DISTANCE_JITTER, laplacian.n)[lengths.indices]
+    distance = np.full(laplacian.n, np.inf)
     while len(missing):
         odds = laplacian.mass
-        sources = np.flatnonzero(labels >= 0)
-        if spread and len(sources):
-            distance = dijkstra(lengths, indices=sources, min_only=True)
+        if spread and labels.max() >= 0:
+            shorten(distance, lengths, labels >= 0)
             odds = odds * (distance / distance.max()) ** power
         count = len(missing)
         if spread:  # half as many again as there are, so that few searches are needed
@@ -47,6 +49,19 @@ def voronoi_start(problem: Problem, rng: np.random.Generator, *, spread: bool) -
         labels[_draw(odds, labels < 0, count, rng)] = missing[:count]
         missing = missing[count:]
     return flood(lengths, labels)
+
+
+def shorten(distance: np.ndarray, lengths: csr_array, is_source: np.ndarray) -> None:
+    """Lower ``distance``, which is that to some sources or infinite, for further ones.
+
+    It visits only the vertices that come nearer. SciPy's search visits all, and holds the GIL.
+    """
+    waiting = is_source & (distance > 0)
+    distance[waiting] = 0
+    count = np.count_nonzero(waiting)
+    queue = np.empty(len(distance), np.int32)
+    queue[:count] = np.flatnonzero(waiting)
+    _spread_distances(*kernel_arrays(lengths), distance, waiting, queue, int(count))
 
 
 def random_start(problem: Problem, rng: np.random.Generator) -> np.ndarray:
@@ -89,3 +104,30 @@ def _draw(
     time = np.where(allowed, rng.exponential(size=len(odds)) / (odds / odds.max() + 1e-200), np.inf)
     first = np.argpartition(time, count - 1)[:count]
     return first[np.argsort(time[first])]
+
+
+@kernel(error_model="numpy")
+def _spread_distances(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    lengths: np.ndarray,
+    distance: np.ndarray,
+    waiting: np.ndarray,
+    queue: np.ndarray,
+    count: int,
+) -> None:
+    """Bellman and Ford's method. ``queue`` is a ring, which starts with ``count`` vertices."""
+    head = 0
+    while count:
+        i = queue[head]
+        waiting[i] = False
+        head = (head + 1) % len(queue)
+        count -= 1
+        for e in range(indptr[i], indptr[i + 1]):
+            j = indices[e]
+            if distance[i] + lengths[e] < distance[j]:
+                distance[j] = distance[i] + lengths[e]
+                if not waiting[j]:
+                    waiting[j] = True
+                    queue[(head + count) % len(queue)] = j
+                    count += 1

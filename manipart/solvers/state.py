@@ -54,6 +54,13 @@ class Problem:
         return np.vstack(self.phases)
 
     @cached_property
+    def sharp_phases(self) -> list[np.ndarray]:
+        """Threads hand sharp passes over in compiled code, so smaller blocks pay there."""
+        if len(self.blocks) > 1 or self.laplacian.weights.nnz < tuning.LEAST_SHARED_WEIGHTS:
+            return self.phases
+        return phases(self.laplacian, least_blocks=4)
+
+    @cached_property
     def rows(self) -> PaddedRows:
         return padded_rows(self.laplacian)
 

@@ -500,6 +500,8 @@ HARMONIC_DAMPING = 1.8  # about π / √3, which is the best for a ball
 # A block has about this many weights, and there are few blocks, since each has its own sums.
 WEIGHTS_PER_BLOCK = 60_000
 MOST_BLOCKS = 32
+# From this many weights, the sharp solver has four blocks in any case.
+LEAST_SHARED_WEIGHTS = 70_000
 # Below this work, handing over to a thread takes longer than doing it.
 LEAST_THREAD_WORK = 100_000
 # The most work in one compiled call, so that Ctrl-C is seen within a fraction of a second.

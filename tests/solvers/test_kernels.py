@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numba import njit
 from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
 import manipart as mp
 from manipart.laplacian.cotangent import cotangent_laplacian
@@ -18,6 +19,7 @@ from manipart.solvers.rearrange.windows import lay_out
 from manipart.solvers.sharp import kernels as sharp_kernels
 from manipart.solvers.sharp.amplitudes import DIRICHLET, SHARP, Amplitudes
 from manipart.solvers.sharp.atomics import GIVE_WAY
+from manipart.solvers.starts import shorten
 from manipart.solvers.state import Problem
 from manipart.solvers.transfer import carry
 from manipart.solvers.workers import Workers
@@ -191,3 +193,12 @@ def test_blocks_of_one_phase_share_no_edge():
     i, j = laplacian.pairs.T
     assert block.min() == 0 and block.max() > phase.max() > 0
     assert ((block[i] == block[j]) | (phase[i] != phase[j])).all()
+
+
+def test_distances_that_are_shortened_source_by_source_are_dijkstras():
+    lengths = twins.random_problem(0, 4).laplacian.lengths
+    lengths.data *= np.random.default_rng(0).uniform(1, 30, lengths.nnz)
+    distance = np.full(40, np.inf)
+    for sources in [7], [7, 3, 31], range(40):
+        shorten(distance, lengths, np.isin(np.arange(40), sources))
+        assert (distance == dijkstra(lengths, indices=sources, min_only=True)).all()

@@ -34,7 +34,8 @@ class Amplitudes:
         self._cross = cross
         self._signed = np.zeros(len(problem.rows.indices))
         self._arrays = self._signed, laplacian.degree, laplacian.mass, labels, u
-        self._steps = kernels.pass_steps(problem.phases)
+        self._blocks = np.vstack(problem.sharp_phases)
+        self._steps = kernels.pass_steps(problem.sharp_phases)
         self.restore(labels, u)
         self._pinned = problem.fixed >= 0
         self._peaks = np.zeros(0, int)
@@ -91,12 +92,12 @@ class Amplitudes:
         k = len(self.shares)
         awake = np.ones(k, bool)
         scale = np.empty(k)
-        sums = np.zeros((len(problem.blocks), k, 4))
+        sums = np.zeros((len(self._blocks), k, 4))
         self._pinned[self._peaks] = True  # a cell that keeps its peak cannot vanish
         moving = self._cross == SHARP
         relaxing = moving, self._pinned, self.eigenvalues, awake, omega, sums
         arguments = *problem.rows, *self._arrays, *relaxing, self.shares, skip_tolerance, scale
-        threads = min(problem.workers.free, max(map(len, problem.phases)))
+        threads = min(problem.workers.free, max(map(len, problem.sharp_phases)))
         per_call = max(1, tuning.SHARP_WORK_PER_CALL // (1 + problem.laplacian.weights.nnz))
         if after_pass is not None:
             per_call = 1
@@ -111,7 +112,7 @@ class Amplitudes:
 
     def _sums(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """(k,) each cell's Σ m u², its energy, and the vertex of its peak."""
-        blocks = self.problem.blocks
+        blocks = self._blocks
         k = len(self.shares)
         sums = np.zeros((len(blocks), k, 4))
         indptr, indices, _, width = self.problem.rows
