@@ -22,10 +22,11 @@ def merge_and_split(
 ) -> list[State]:
     """The states that improved on ``best`` in turn, within ``trials`` descents."""
     found: list[State] = []
-    moves = _Moves(problem, best.labels, rng)
+    moves = None
     failures = 0
     for done in range(0, trials, tuning.TRIALS_PER_BATCH):
         problem.workers.report("merging and splitting", done, trials)
+        moves = moves or _Moves(problem, best.labels, rng)
         starts = [moves.draw(failures + trial, rng) for trial in range(tuning.TRIALS_PER_BATCH)]
         starts = [labels for labels in starts if moves.is_new(labels)]
         parent = best
@@ -35,7 +36,7 @@ def merge_and_split(
                 best = state
         if best is not parent:
             found.append(best)
-            moves = _Moves(problem, best.labels, rng)
+            moves = None
             failures = 0
     return found
 
