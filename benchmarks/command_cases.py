@@ -19,9 +19,9 @@ from benchmarks.page import digits, table
 _K = 100
 _SWORD = "sword_quads.obj"
 _SCRIPT = Path(__file__).with_name("metis_script.py")
-_TURNS = 7  # of each tool. They alternate, so that a slow spell of the machine slows both.
+_TURNS = 5  # of each tool. They alternate, so that a slow spell of the machine slows both.
 _FIRST_USES = 3
-_LARGE_TURNS = 2
+_LARGE_TURNS = 1  # `measure` repeats these itself
 
 
 def command(data: Path, out: Path) -> str:

@@ -20,7 +20,6 @@ from manipart.render.options import Options, checked
 from manipart.render.paint import Paint, paint
 from manipart.render.sheet import raster
 from manipart.render.solid import draw_solid
-from manipart.render.viewer import view
 from manipart.result import Partition, has_faces, in_solid, solved_surface
 
 # With no date in it, a file changes only when its picture does.
@@ -60,6 +59,8 @@ def plot(result: Partition, path: str | PathLike[str] | None = None, **options: 
         if options.get("explode") is None and not chosen.cutaway and chosen.tile == 1:
             chosen = replace(chosen, explode=_SOLID_EXPLOSION)
     if path is None and not in_notebook():
+        from manipart.render.viewer import view
+
         view(result, chosen)
         return
     ending = _ending(path)

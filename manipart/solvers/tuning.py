@@ -75,7 +75,7 @@ MOST_SHAKES = 56
 # Beside the cells' width, the passes of a shake: time to follow it. With fewer they only tremble.
 SHAKE_PASSES = 26
 # A foam on the 3-torus freezes into a glass, unless it is shaken this much longer and harder.
-FOAM_SHAKING_TIME = 3
+FOAM_SHAKING_TIME = 6
 FOAM_SHAKING_STRENGTH = 1.5
 # Iterations of the rearrangement before sharpening: enough to round the cells, and no more.
 ROUGH_ITERATIONS = 8
