@@ -8,7 +8,6 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import trimesh
 
 import manipart
 from benchmarks import comparing, peers
@@ -25,6 +24,8 @@ _LARGE_TURNS = 1  # `measure` repeats these itself
 
 
 def command(data: Path, out: Path) -> str:
+    import trimesh  # here, so that it adds nothing to the other cases' memory
+
     compileall.compile_dir(Path(manipart.__file__).parent, quiet=2)  # as pip leaves the others
     rows = []
     with tempfile.TemporaryDirectory() as scratch:

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 _REPEATED_BELOW = 15.0  # seconds
+_LEAST_TIMED = 2.0  # seconds; a shorter spell may be all fast or all slow on a shared machine
 _PEAK_UNIT = 1 if sys.platform == "darwin" else 1024  # bytes
 # On Linux a child's peak starts from its parent's, so a small process is put between.
 _LAUNCHER = """
@@ -33,7 +34,7 @@ class Measured(NamedTuple):
 def measure(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Measured:
     """Call ``function`` in a new process, whose peak memory includes Python and the arguments.
 
-    A short call is made three more times, and the median of those counts.
+    A short call is made at least three more times, and the median of those counts.
     """
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_measure, function, arguments, keywords).result()
@@ -56,7 +57,10 @@ def _measure(function: Callable[..., Any], arguments: Any, keywords: Any) -> Mea
     value, seconds = timed()
     peak = _peak_bytes()
     if seconds < _REPEATED_BELOW:
-        seconds = statistics.median(timed()[1] for _ in range(3))
+        times: list[float] = []
+        while len(times) < 3 or sum(times) < _LEAST_TIMED:
+            times.append(timed()[1])
+        seconds = statistics.median(times)
     return Measured(value, seconds, peak / 2**20)
 
 

@@ -70,6 +70,9 @@ def shown_through(state: State, shadow: np.ndarray) -> State:
 
 def joined_ground_states(n: int, k: int, solved: list[SolvedPiece]) -> csr_array:
     """(n, k) each cell's ground state, which is zero on the pieces that are not its own."""
+    first = solved[0]
+    if len(first.vertices) == n and np.array_equal(first.cells, np.arange(k)):
+        return first.state.ground_states()
     rows = []
     columns = []
     values = []

@@ -45,7 +45,13 @@ def passes(
                         step = omega / (degree[i] + load(potential, row) * mass[i])
                         x = load(values, i)
                         pull = load(eigenvalue, row) * mass[i] * x
-                        for e in range(indptr[i], indptr[i + one]):
+                        e = np.uint64(indptr[i])
+                        last = np.uint64(indptr[i + one])
+                        while e + one < last:  # in twos, since LLVM unrolls for far longer rows
+                            pull = pull + data[e] * load(values, indices[e])
+                            pull = pull + data[e + one] * load(values, indices[e + one])
+                            e += one + one
+                        if e < last:
                             pull = pull + data[e] * load(values, indices[e])
                         store(values, i, (1 - omega) * x + step * pull)
 
@@ -105,19 +111,20 @@ def relabel(
     n = psi.shape[1]
     k = scale.shape[1]
     for t in range(len(tasks)):
-        for i in range(tasks[t, 1], tasks[t, 2]):
-            a = labels[i]
-            g = channel[a] // WIDTH
-            lane = channel[a] % WIDTH
-            own = psi[g, i, lane] * scale[g, a, lane]
+        for vertex in range(tasks[t, 1], tasks[t, 2]):
+            i = np.uint64(vertex)
+            a = np.uint32(labels[i])
+            own_group = np.uint32(channel[a]) // np.uint32(WIDTH)
+            own_lane = np.uint32(channel[a]) % np.uint32(WIDTH)
+            own = psi[own_group, i, own_lane] * scale[own_group, a, own_lane]
             best = own * own * handicap
             beaten = False
             for g in range(groups):
-                x = load(psi, g * n + i) * load(scale, g * k + a)
-                store(psi, g * n + i, x)
+                x = load(psi, g * n + vertex) * load(scale, g * k + a)
+                store(psi, g * n + vertex, x)
                 beaten |= exceeds(x * x, best)
             if beaten and not pinned[i]:
-                b = a
+                b = labels[i]
                 for g in range(groups):
                     for lane in range(WIDTH):
                         if psi[g, i, lane] * psi[g, i, lane] > best:

@@ -62,6 +62,10 @@ class Windows:
     def matrix(self, psi: np.ndarray, labels: np.ndarray) -> csr_array:
         """The ground states as an (n, k) sparse matrix."""
         k = len(self.channel)
+        if not self.shared:  # every row is full, and in order
+            n = len(labels)
+            values = np.abs(np.hstack(list(psi))[:, :k]).ravel()
+            return csr_array((values, np.tile(np.arange(k), n), k * np.arange(n + 1)), (n, k))
         cells = self.owner[:, labels]
         held = cells < k
         return csr_array((np.abs(psi[held]), (held.nonzero()[1], cells[held])), (len(labels), k))
