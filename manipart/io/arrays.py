@@ -44,10 +44,11 @@ def from_weights(matrix: Any, name: str, names: list[str] | None = None) -> Grap
             f"{name} has the {kind} {value:g} {place}; weights must be finite and at least 0"
         )
     weights = entries.tocsr()
+    mirrored = csr_array(weights.T)
     notes = []
-    if abs(weights - weights.T).max() > 1e-12 * weights.max():
+    if abs(weights - mirrored).max() > 1e-12 * weights.max():
         notes.append(SYMMETRISED)
-    return Graph(csr_array(weights.maximum(weights.T)), names=names, notes=tuple(notes))
+    return Graph(csr_array(weights.maximum(mirrored)), names=names, notes=tuple(notes))
 
 
 def from_features(

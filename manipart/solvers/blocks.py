@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -50,5 +51,5 @@ def in_threads(
     if threads <= 1:
         kernel(tasks, *arguments)
     else:
-        shares = np.array_split(tasks, threads)
-        workers.together([partial(kernel, rows, *arguments) for rows in shares])
+        bounds = [len(tasks) * each // threads for each in range(threads + 1)]
+        workers.together([partial(kernel, tasks[a:b], *arguments) for a, b in pairwise(bounds)])

@@ -20,7 +20,7 @@ def results(futures: Iterable[Future[R]]) -> Iterator[R]:
     waiting = deque(futures)
     try:
         while waiting:
-            if wait([waiting[0]], PATIENCE).done:
+            if waiting[0].done() or wait([waiting[0]], PATIENCE).done:
                 yield waiting.popleft().result()
     finally:
         for future in waiting:
@@ -72,8 +72,14 @@ class Workers:
         return results([self._pool.submit(function, item) for item in items])
 
     def together(self, jobs: Sequence[Callable[[], Any]]) -> list[Any]:
-        """The result of each of ``jobs``. This thread does the first, while others do the rest."""
+        """The result of each of ``jobs``. This thread does the first, and any that no other begins.
+
+        On a busy machine, a thread can take longer to wake than a short job takes to do.
+        """
         if self.free == 1:
             return [job() for job in jobs]
-        others = [self._pool.submit(job) for job in jobs[1:]]
-        return [jobs[0](), *results(others)]
+        futures = [self._pool.submit(job) for job in jobs[1:]]
+        outcomes = [jobs[0]()]
+        for job, future in zip(jobs[1:], futures, strict=True):
+            outcomes += [job()] if future.cancel() else results([future])
+        return outcomes

@@ -66,7 +66,7 @@ class GroundStates:
 
     def _table(self, values: np.ndarray) -> np.ndarray:
         """The cells' ``values`` (k,), laid out as the windows are."""
-        return np.append(values, 0.0)[self.windows.owner]
+        return np.concatenate((values, [0.0])).take(self.windows.owner)
 
     def over_relax(self, passes: int, omega: float | None = None) -> None:
         """Make that many passes, then measure. ψ is left for `relabel` or `normalise` to scale."""
@@ -77,16 +77,21 @@ class GroundStates:
         arrays = (*self._arrays, self._table(shift))
         omega = omega or self.omega
         sums = np.zeros((len(problem.blocks), 3, *self.windows.owner.shape))
+        workers = problem.workers
 
-        def relax_and_measure(tasks: np.ndarray) -> None:
-            kernels.passes(tasks, *arrays, omega, passes)
+        def alone(groups: np.ndarray) -> None:
+            count = len(problem.blocks)
+            tasks = self._all_tasks[groups[0] * count : (groups[-1] + 1) * count]
+            is_brief = count == 1 and self._work * passes < tuning.REARRANGE_WORK_PER_CALL
+            for at_once in [passes] if is_brief else [1] * passes:
+                workers.checkpoint()
+                kernels.passes(tasks, *arrays, omega, at_once)
             kernels.measure(tasks, *arrays, sums)
 
-        workers = problem.workers
-        workers.checkpoint()
-        if len(problem.blocks) == 1 and self._work * passes < tuning.REARRANGE_WORK_PER_CALL:
-            in_threads(relax_and_measure, self._all_tasks, self._work * (passes + 1), workers)
-        else:  # passes over several blocks must alternate between their phases
+        if len(problem.blocks) == 1 or len(self.psi) % workers.free == 0:
+            # Groups do not touch each other, so threads that have whole ones need not meet.
+            in_threads(alone, np.arange(len(self.psi)), self._work * (passes + 1), workers)
+        else:
             work = self._work / len(self._phases)
             for _ in range(passes):
                 workers.checkpoint()
