@@ -11,7 +11,7 @@ from PIL import Image
 from scipy.optimize import linear_sum_assignment
 
 import manipart as mp
-from manipart.analysis.prediction import interpolation
+from manipart.analysis.clusters import interpolation
 from manipart.result import on_graph
 
 _COLOURS = np.array(["#2f6db5", "#d9532c", "#e8b030", "#2a9d8f", "#8a4f9e"])

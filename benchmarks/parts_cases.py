@@ -16,11 +16,11 @@ from benchmarks.datasets import Labelled, labelled_meshes, mesh_arrays
 from benchmarks.measuring import measure
 from benchmarks.page import table
 from manipart.io.meshes.labelled import face_labels
-from manipart.laplacian.shape.weights import shape_laplacian
+from manipart.laplacian.creases import shape_laplacian
 from manipart.laplacian.spectrum import lowest_eigenpairs
 from manipart.pipeline.load import load
 from manipart.pipeline.segmenting.layers import layers_of
-from manipart.solvers.transfer import majority
+from manipart.solvers.labels import majority
 
 Mesh = tuple[np.ndarray, np.ndarray]
 _STABLE = 3.0  # per cent of the pairs of faces

@@ -13,12 +13,10 @@ import manipart as mp
 from benchmarks.datasets import mesh_arrays
 from benchmarks.page import digits, table
 from benchmarks.running import run
-from manipart.domains.cloud.cleaning import resampled
-from manipart.domains.cloud.ties import without_ties
-from manipart.domains.nearest import nearest_from_afar
-from manipart.domains.surface.cleaning import clean
-from manipart.domains.surface.nesting import hidden_vertices
-from manipart.domains.surface.stitching import stitch
+from manipart.domains.cloud import resampled, without_ties
+from manipart.domains.surface.inner_pieces import hidden_vertices
+from manipart.domains.surface.repairs import clean, stitch
+from manipart.domains.vectors import nearest_from_afar
 from manipart.io.meshes.listing import from_table, to_mesh
 from manipart.pipeline.load import load
 

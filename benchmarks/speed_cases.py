@@ -24,8 +24,7 @@ from benchmarks.page import digits, table
 from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.laplacian.graph import edge_laplacian, graph_laplacian
 from manipart.result import on_surface
-from manipart.solvers import tuning
-from manipart.solvers.sharp.rounds import fall_to_come
+from manipart.solvers.sharp.descent import LEAST_BUDGET_ROUNDS, fall_to_come
 from manipart.solvers.starts import flood
 
 HEXAGON = 18.590116  # a regular hexagon's first eigenvalue times its area
@@ -154,7 +153,7 @@ def budget(data: Path, out: Path) -> str:
     for name, (source, k) in problems.items():
         result = mp.partition(source, k, restarts=1, bound=True, rng=1)
         history = result.history
-        cuts = range(tuning.LEAST_BUDGET_ROUNDS + 1, result.iterations)
+        cuts = range(LEAST_BUDGET_ROUNDS + 1, result.iterations)
         left = np.array([history[cut - 1] - result.energy for cut in cuts])
         estimates = np.array([fall_to_come(history[:cut]) for cut in cuts])
         figures = f"{np.mean(left <= estimates):.0%}", digits(np.median(estimates / left))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from manipart.analysis.json_object import JsonObject
+from manipart.analysis.figures import JsonObject
 from manipart.pipeline import check
 from manipart.pipeline.discretise import discretise
 from manipart.pipeline.fields import load_density, with_mask
@@ -15,8 +15,8 @@ from manipart.pipeline.load import load, load_labels
 from manipart.pipeline.solids import with_solid
 from manipart.pipeline.solve import prepare
 from manipart.result import Partition, amended
-from manipart.solvers import tuning
-from manipart.solvers.workers import Progress, Workers
+from manipart.runtime.threads import Progress, Workers
+from manipart.solvers.method import NORMAL_TOLERANCE, TIGHT_TOLERANCE
 
 DEFAULT_RESTARTS = 8
 
@@ -147,7 +147,7 @@ def partition(
         )
         if not isinstance(init, str) or init not in ("voronoi", "random"):
             init = load_labels(init, "init", source, task.k)
-        tolerance = tuning.TIGHT_TOLERANCE if extrapolate or bound else tuning.NORMAL_TOLERANCE
+        tolerance = TIGHT_TOLERANCE if extrapolate or bound else NORMAL_TOLERANCE
         solution = task.solve(
             workers,
             generator,
@@ -275,7 +275,7 @@ def energy(
         given = discretise(source.domain, model)
         scores, notes = score(given, source.vertex_map, labels, alpha, workers)
     _warn(source.notes + notes)
-    scores["boundary"] = model.boundary
+    scores["boundary"] = model.boundary.name
     return scores
 
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.sparse import csr_array
 
-from manipart.analysis.prediction import strongest
+from manipart.analysis.clusters import strongest
 from manipart.api import DEFAULT_RESTARTS, partition, segment
 from manipart.io.arrays import from_features, from_weights
 from manipart.pipeline.check import choice, count

@@ -5,113 +5,25 @@ import on use; nothing else in the package imports against the flow.
 """
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from manipart.analysis.deferred import MayBeDeferred
-from manipart.analysis.json_object import JsonObject
-from manipart.domains.graph import Graph
-from manipart.domains.solid.enclosing import enclosure
-from manipart.domains.solid.filled import Image
-from manipart.domains.solid.foam import Foam
-from manipart.domains.surface.cutting import Cut, Labelling, cut
-from manipart.domains.surface.mesh import Cleaned, Mesh
-from manipart.domains.surface.snapping import along_edges
+from manipart.analysis.figures import JsonObject, MayBeDeferred
 from manipart.domains.surface.surface import Surface
+from manipart.supports.graph import GraphSupport
+from manipart.supports.solid import SolidSupport
+from manipart.supports.support import Support
+from manipart.supports.surface import SurfaceSupport
 
 if TYPE_CHECKING:
     import trimesh
 
-    from manipart.analysis.solids.closing import Part
+    from manipart.analysis.closed_parts import Part
 
 
 Record = JsonObject  # the name under which version 0.1 returned it
-
-
-@dataclass(frozen=True, eq=False)
-class Frames:
-    """The recorded descent: (frames, vertices of the solved surface or the graph), in order."""
-
-    labels: np.ndarray
-    margins: np.ndarray
-
-
-@dataclass(frozen=True, eq=False)
-class FaceLabels:
-    """The cell of each face: of a surface that is cut already, and of the repaired source."""
-
-    of_cut: np.ndarray
-    of_source: np.ndarray
-
-
-@dataclass(frozen=True, eq=False)
-class SurfaceSupport:
-    """A surface or a point cloud: the repaired source, and the cells as they were solved.
-
-    With ``faces``, the surface of the labelling is cut already, and borders run along its edges.
-    """
-
-    origin: Cleaned
-    labelling: Labelling
-    frames: Frames | None = None
-    faces: FaceLabels | None = None
-
-    @property
-    def has_faces(self) -> bool:
-        return len(self.labelling.surface.faces) > 0
-
-    @cached_property
-    def cut(self) -> Cut:
-        """The solved surface, split along the interfaces."""
-        if not self.has_faces:
-            raise ValueError("this result has no faces, because its source is not a surface")
-        solved = self.labelling
-        if self.faces is None:
-            return cut(solved)
-        return along_edges(solved.surface, self.faces.of_cut, solved.parent_face, solved.amplitude)
-
-    @cached_property
-    def parts(self) -> list["Part"]:
-        """A closed mesh for each cell, which reaches into the inside."""
-        from manipart.analysis.solids.extending import closed_patches
-
-        skin = enclosure(self.origin.surface, "the source", "--closed")
-        k = int(self.cut.face_labels.max()) + 1
-        return closed_patches(self.cut, skin, k)
-
-
-@dataclass(frozen=True, eq=False)
-class GraphSupport:
-    """A graph or a table, and the cells' ground states (n, k) on it."""
-
-    graph: Graph
-    ground_states: csr_array
-    frames: Frames | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class SolidSupport:
-    """A solid: its cells, any outer ``skin``, and its source's ``mesh`` or ``image``."""
-
-    foam: Foam
-    skin: Surface | None
-    mesh: Mesh | None = None
-    image: Image | None = None
-    frames: Frames | None = None
-
-    @cached_property
-    def parts(self) -> list["Part"]:
-        """A closed mesh for each cell."""
-        from manipart.analysis.solids.closing import closed_cells
-
-        return closed_cells(self.foam, self.skin, int(self.foam.labels.max()) + 1)
-
-
-Support = SurfaceSupport | SolidSupport | GraphSupport
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -218,7 +130,7 @@ class Partition:
         table's order. Each takes the cell whose ground state, interpolated from the nearest
         rows, is largest there.
         """
-        from manipart.analysis.prediction import interpolation, strongest
+        from manipart.analysis.clusters import interpolation, strongest
         from manipart.io.graphs.reading import as_features
 
         support = self._support
@@ -236,7 +148,7 @@ class Partition:
         It minimises ‖D^-½ W D^-½ - U Uᵀ‖ among such matrices. The squared norm is a constant
         plus twice the Dirichlet energy for r = 1, so solve with ``r=1`` for the best factor.
         """
-        from manipart.analysis.factor import nonnegative_factor
+        from manipart.analysis.clusters import nonnegative_factor
 
         if not isinstance(self._support, GraphSupport):
             raise ValueError(

@@ -6,7 +6,7 @@ from pathlib import Path
 import trimesh
 
 from manipart.gallery.shapes import creature, genus2, knot
-from manipart.io.atomic import atomic
+from manipart.io.files import atomic
 
 folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
 for shape in (creature, genus2, knot):

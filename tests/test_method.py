@@ -10,7 +10,6 @@ from scipy.linalg import eigh
 import manipart as mp
 from benchmarks import method
 from manipart.laplacian.cotangent import cotangent_laplacian
-from manipart.solvers import tuning
 
 PAGE = (Path(__file__).resolve().parents[1] / "docs" / "method.md").read_text("utf-8")
 
@@ -68,4 +67,5 @@ def test_an_error_that_changes_its_sign_has_no_order() -> None:
 def test_the_constants_that_the_page_names_exist() -> None:
     names = set(re.findall(r"`([A-Z][A-Z_]+)`", PAGE))
     assert names
-    assert names <= set(vars(tuning))
+    source = "".join(path.read_text("utf-8") for path in Path(mp.__file__).parent.rglob("*.py"))
+    assert names <= set(re.findall(r"^_?([A-Z_]+) =", source, re.MULTILINE))

@@ -24,8 +24,8 @@ from manipart.explore.store import Store
 from manipart.io.meshes.reading import read_mesh
 from manipart.pipeline import check
 from manipart.pipeline.load import load
-from manipart.solvers import cores
-from manipart.solvers.workers import Workers
+from manipart.runtime import threads
+from manipart.runtime.threads import Workers
 from tests.io import samples
 
 ROOT = Path(__file__).parents[1]
@@ -150,8 +150,8 @@ def test_a_container_s_quota_limits_the_threads(tmp_path, monkeypatch, membershi
     for name, text in (files | {"membership": f"9:memory:/\n{membership}\n"}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    monkeypatch.setattr(cores, "_MEMBERSHIP", tmp_path / "membership")
-    monkeypatch.setattr(cores, "_GROUPS", tmp_path)
+    monkeypatch.setattr(threads, "_MEMBERSHIP", tmp_path / "membership")
+    monkeypatch.setattr(threads, "_GROUPS", tmp_path)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(16), raising=False)
     assert check.threads(None) == expected
 

@@ -5,8 +5,8 @@ from scipy.linalg import eigh
 from scipy.sparse import csr_array, diags_array
 
 from manipart.laplacian.graph import graph_laplacian
-from manipart.solvers.state import Problem
-from manipart.solvers.workers import Workers
+from manipart.runtime.threads import Workers
+from manipart.solvers.state import Subproblem
 
 
 def path(n):
@@ -26,7 +26,7 @@ def random_graph(seed, n=40):
 
 
 def problem_of(laplacian, k):
-    return Problem.unconstrained(laplacian, k, Workers())
+    return Subproblem.unconstrained(laplacian, k, Workers())
 
 
 def random_problem(seed, k, r=0.5, n=40):

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from manipart.domains.boundary import DIRICHLET, Boundary
 from manipart.domains.named import Distortion, Named, NamedDomain
-from manipart.domains.surface.cutting import Labelling
+from manipart.domains.surface.cut import Labelling
 
 
 def bounding_eigenvalues(
-    labelling: Labelling, u: np.ndarray, k: int, boundary: str = "dirichlet"
+    labelling: Labelling, u: np.ndarray, k: int, boundary: Boundary = DIRICHLET
 ) -> np.ndarray:
     """(k,) Rayleigh quotients that bound the first eigenvalues of k disjoint cells from above.
 
@@ -40,7 +41,7 @@ def bounding_eigenvalues(
     return stiffness / mass
 
 
-def bounded_domain(named: Named | None, boundary: str) -> str:
+def bounded_domain(named: Named | None, boundary: Boundary) -> str:
     """In words, the domain whose optimum the bound holds for."""
     return named.bounded(boundary) if isinstance(named, NamedDomain) else "the triangulated surface"
 

@@ -1,31 +1,66 @@
 """The figures that are reported for each cell."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from manipart.analysis.deferred import Deferred
-from manipart.analysis.json_object import JsonObject
-from manipart.analysis.topology import topology
+from manipart.analysis.figures import Deferred, JsonObject
+from manipart.analysis.topology import Junction, topology
+from manipart.domains.domain import Domain
 from manipart.domains.solid.foam import Foam
-from manipart.domains.surface.barycentric import barycentric
-from manipart.domains.surface.cutting import Cut, Labelling, cut
+from manipart.domains.surface.cut import Cut, Labelling, cut
+from manipart.domains.vectors import barycentric
 from manipart.laplacian.discretisation import Discretisation
 from manipart.laplacian.operator import Laplacian
-from manipart.solvers.connecting import cell_components
-from manipart.solvers.sharp.dirichlet import dirichlet_eigenvalues
-from manipart.solvers.state import Problem
-from manipart.solvers.workers import Workers
+from manipart.runtime.threads import Workers
+from manipart.solvers.labels import cell_components
+from manipart.solvers.sharp.amplitudes import dirichlet_eigenvalues
+from manipart.solvers.state import Subproblem
+
+
+class Vertices(NamedTuple):
+    """Those of ``domain``: the ``edges`` (e, 2) that connect a cell, and their ``sizes`` (n,)."""
+
+    domain: Domain
+    edges: np.ndarray
+    sizes: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Measures:
+    """The shapes of k cells.
+
+    Attributes
+    ----------
+    areas : (k,)
+    sides : (s, 2) the two cells of each border.
+    components : the cell of each connected component.
+    further : (k,) for each figure that only this kind of support has, by its key.
+    """
+
+    areas: np.ndarray
+    sides: np.ndarray
+    components: np.ndarray
+    junctions: list[Junction] = field(default_factory=list)
+    further: dict[str, np.ndarray] = field(default_factory=dict)
+
+
+def measures_of_vertices(vertices: Vertices, labels: np.ndarray, k: int) -> Measures:
+    """Where there are no faces, an area is a sum of sizes and a side is a neighbour."""
+    in_a_cell = labels >= 0
+    areas = np.bincount(labels[in_a_cell], vertices.sizes[in_a_cell], k)
+    _, components = cell_components(vertices.edges, labels)
+    return Measures(areas, touching(labels[vertices.edges], k), components)
 
 
 def counted_problem(
     given: Discretisation, k: int, counted: np.ndarray, workers: Workers
-) -> tuple[Problem, np.ndarray]:
+) -> tuple[Subproblem, np.ndarray]:
     """The problem on the free vertices that are ``counted`` (n,), and those vertices."""
     keep = np.flatnonzero(counted[given.free])
-    return Problem.unconstrained(given.laplacian.restrict(keep), k, workers), given.free[keep]
+    return Subproblem.unconstrained(given.laplacian.restrict(keep), k, workers), given.free[keep]
 
 
 def dirichlet_energy(
@@ -49,7 +84,7 @@ def _dirichlet_sum(
     laplacian: Laplacian, k: int, labels: np.ndarray, guess: np.ndarray, jobs: int
 ) -> float:
     with Workers(jobs) as workers:
-        problem = Problem.unconstrained(laplacian, k, workers)
+        problem = Subproblem.unconstrained(laplacian, k, workers)
         return float(dirichlet_eigenvalues(problem, labels, guess).sum())
 
 
@@ -61,7 +96,7 @@ def cell_masses(
     In a solid it is the volume.
     """
     if solved.solid is not None:
-        from manipart.analysis.solids.measuring import volumes_and_skins
+        from manipart.analysis.foams import volumes_and_skins
 
         return volumes_and_skins(solved.solid, labels, margin, k, solved.whole.density).volumes
     surface = solved.surface
@@ -129,8 +164,7 @@ def measure_solid_cells(
     eigenvalues: np.ndarray,
 ) -> list[JsonObject]:
     """The figures of a solid's cells. ``labels`` and ``amplitude`` are on the source's vertices."""
-    from manipart.analysis.solids.faces import faces
-    from manipart.analysis.solids.measuring import volumes_and_skins
+    from manipart.analysis.foams import faces, volumes_and_skins
 
     k = len(eigenvalues)
     solid = given.solid

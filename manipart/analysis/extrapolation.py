@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from manipart.domains.named import Named
-from manipart.domains.surface.corners import REENTRANT
+from manipart.domains.surface.surface import REENTRANT
 
 _ORDER_SLACK = 0.3  # three levels show the order only about this well
 # Junctions sit anywhere within their triangles, so a little of the h² error is not smooth in h.

@@ -5,18 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from manipart.analysis.cells import counted_problem, measure_cells, measure_solid_cells
-from manipart.analysis.json_object import JsonObject
+from manipart.analysis.figures import JsonObject
 from manipart.domains.solid.foam import Foam
-from manipart.domains.surface.cutting import Labelling
-from manipart.domains.surface.nesting import hidden_vertices
+from manipart.domains.surface.cut import Labelling
+from manipart.domains.surface.inner_pieces import hidden_vertices
 from manipart.laplacian.discretisation import Discretisation
-from manipart.laplacian.regions import region_levels
-from manipart.solvers import tuning
-from manipart.solvers.rearrange.eigensolving import relaxed_eigenvalues
+from manipart.laplacian.levels import region_levels
+from manipart.runtime.threads import Workers
+from manipart.solvers.multilevel import COARSEST_VERTICES_PER_CELL
+from manipart.solvers.rearrange.ground_states import relaxed_eigenvalues
 from manipart.solvers.rearrange.penalty import default_alpha
-from manipart.solvers.sharp.dirichlet import dirichlet_eigenvalues, rough_ground_states
-from manipart.solvers.state import Problem
-from manipart.solvers.workers import Workers
+from manipart.solvers.sharp.amplitudes import dirichlet_eigenvalues, rough_ground_states
+from manipart.solvers.state import Subproblem
+
+# Rounds for the first guess when scoring labels, which come with no ground states.
+_SCORING_GUESS_ROUNDS = 8
+# Scoring starts from a level with this many more vertices, since given cells may be uneven.
+_SCORING_EXTRA_VERTICES = 1000
 
 
 def score(
@@ -53,7 +58,7 @@ def score(
     local = np.where(labels[inside] < 0, k, labels[inside]).astype(np.int32)
     problem = replace(problem, k=int(local.max()) + 1)
     amplitude = np.zeros(len(labels))
-    amplitude[inside] = rough_ground_states(problem, local, tuning.SCORING_GUESS_ROUNDS).u
+    amplitude[inside] = rough_ground_states(problem, local, _SCORING_GUESS_ROUNDS).u
     eigenvalues = dirichlet_eigenvalues(problem, local, amplitude[inside])[:k]
 
     relaxed = _relaxed_eigenvalues(problem, alpha, local, k)
@@ -86,7 +91,9 @@ def _cells(
     return measure_cells(given, vertex_map, labels, amplitude, eigenvalues, labelling)[0]
 
 
-def _relaxed_eigenvalues(problem: Problem, alpha: float, labels: np.ndarray, k: int) -> np.ndarray:
+def _relaxed_eigenvalues(
+    problem: Subproblem, alpha: float, labels: np.ndarray, k: int
+) -> np.ndarray:
     """(k,) each cell's relaxed eigenvalue: the least among the pieces that it is on."""
     eigenvalues = np.full(problem.k, np.inf)
     for members in problem.laplacian.piece_members():
@@ -94,10 +101,10 @@ def _relaxed_eigenvalues(problem: Problem, alpha: float, labels: np.ndarray, k: 
         piece = problem.laplacian.restrict(members)
         values = np.zeros(1)  # of one cell that nothing borders
         if len(cells) > 1 or piece.leak.any():
-            per_cell = piece.scaled_count(tuning.COARSEST_VERTICES_PER_CELL)
-            fewest = per_cell * k + tuning.SCORING_EXTRA_VERTICES
+            per_cell = piece.scaled_count(COARSEST_VERTICES_PER_CELL)
+            fewest = per_cell * k + _SCORING_EXTRA_VERTICES
             coarser = [] if piece.is_graph else region_levels(piece, fewest)[1:]
-            alone = Problem.unconstrained(piece, len(cells), problem.workers)
+            alone = Subproblem.unconstrained(piece, len(cells), problem.workers)
             values = relaxed_eigenvalues(alone, alpha, own, coarser)
         eigenvalues[cells] = np.minimum(eigenvalues[cells], values)
     return eigenvalues[:k]

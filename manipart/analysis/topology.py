@@ -6,7 +6,7 @@ import numpy as np
 
 from manipart.domains.connectivity import connected_pieces
 from manipart.domains.period import Period, shortest
-from manipart.domains.surface.cutting import Cut
+from manipart.domains.surface.cut import Cut
 from manipart.domains.vectors import unit
 
 # Triangles resolve only three cells at a point. Where four meet there are two junctions, joined

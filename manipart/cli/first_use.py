@@ -7,8 +7,8 @@ from contextlib import contextmanager, suppress
 
 from numba.core import event
 
-from manipart import compiling
-from manipart.isolating import start_module
+from manipart.runtime import compiling
+from manipart.runtime.processes import start_module
 
 _PATIENCE = 10  # seconds; several times what the helper needs for the renderer's kernels
 

@@ -24,8 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from manipart.domains.surface.repairs import survey
     from manipart.domains.surface.surface import Surface
-    from manipart.domains.surface.survey import survey
     from manipart.pipeline.load import load
 
     cleaned = load(arguments.source, weld=arguments.weld).origin

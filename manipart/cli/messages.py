@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from manipart.io.atomic import Diverted
+from manipart.io.files import Diverted
 
 _diverted: list[str] = []
 

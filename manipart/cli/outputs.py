@@ -148,7 +148,7 @@ def solve_and_write(
 
 def _check_closed(source: "Source", mask: Any) -> None:
     """Refuse a surface that has no inside, before any time is spent on it."""
-    from manipart.domains.solid.enclosing import enclosure
+    from manipart.domains.solid.enclosure import enclosure
     from manipart.pipeline.fields import with_mask
 
     kept = with_mask(source, mask)

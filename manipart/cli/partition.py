@@ -44,7 +44,7 @@ def run(arguments: Namespace) -> None:
 
 
 def _print(result: "Partition", source: "Source") -> None:
-    from manipart.analysis.digits import figure, rounded_up
+    from manipart.analysis.figures import figure, rounded_up
     from manipart.result import has_faces, in_solid, on_surface, vertex_names
 
     settings = result.settings

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from manipart.cli.first_use import watching_compilation
-from manipart.solvers.workers import Progress
+from manipart.runtime.threads import Progress
 
 _DELAY = 0.7  # seconds of work before a bar appears
 

@@ -11,12 +11,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.laplacian.graph import graph_laplacian
-from manipart.solvers.rearrange.eigensolving import rough_labels
-from manipart.solvers.sharp.dirichlet import rough_ground_states
+from manipart.runtime.threads import Workers
+from manipart.solvers.labels import carry
+from manipart.solvers.rearrange.ground_states import rough_labels
+from manipart.solvers.sharp.amplitudes import rough_ground_states
 from manipart.solvers.starts import voronoi_start
-from manipart.solvers.state import Problem
-from manipart.solvers.transfer import carry
-from manipart.solvers.workers import Workers
+from manipart.solvers.state import Subproblem
 
 
 def warm_solvers() -> None:
@@ -24,7 +24,7 @@ def warm_solvers() -> None:
     laplacian = graph_laplacian(csr_array(1 - np.eye(4)))
     labels = np.array([0, 0, 1, 1], np.int32)
     with Workers() as workers:
-        problem = Problem.unconstrained(laplacian, 2, workers)
+        problem = Subproblem.unconstrained(laplacian, 2, workers)
         voronoi_start(problem, np.random.default_rng(0), spread=True)
         rough_ground_states(problem, labels, 1)
         rough_labels([1.0], problem, labels)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from manipart.compiling import kernel
+from manipart.runtime.compiling import kernel
 
 
 def connected_pieces(

@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.sparse import csr_array
 
+from manipart.domains.boundary import Boundary
 from manipart.domains.period import Period
 
 
@@ -32,7 +33,7 @@ class Domain(Protocol):
         """(n,) whether each vertex lies on its boundary."""
 
     @property
-    def default_boundary(self) -> str:
+    def default_boundary(self) -> Boundary:
         """The boundary condition that holds unless the user names one."""
 
     def coarser(self) -> "Copy | None":
@@ -54,3 +55,24 @@ class Copy(NamedTuple):
     domain: Domain
     interpolation: csr_array
     spacing: float
+
+
+# MERGED: Size limits, checked before anything is allocated.
+
+
+MAX_VERTICES = 50_000_000
+MAX_FACES = 100_000_000
+MAX_RIESZ_POINTS = 500_000
+MAX_OUTLINE_CORNERS = 10_000  # holes included; every two sides are compared
+MAX_COORDINATE = 1e50  # its fourth power, in an area's square, must not overflow
+MAX_FILLED_VOXELS = 20_000_000  # of a solid; solving takes some 600 bytes for each
+MAX_VOXELS = 140_000_000  # of the box around it, or of an image: a little over 512³
+MAX_WEIGHTS = 400_000_000
+
+
+def check_size(count: int, limit: int, what: str, source: str) -> None:
+    """Refuse ``count`` items of kind ``what`` in ``source`` if there are more than ``limit``."""
+    if count > limit:
+        raise ValueError(
+            f"{source} has {count:,} {what}, above the limit of {limit:,}; use a smaller one"
+        )

@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
+from manipart.domains.boundary import NEUMANN
+
 
 @dataclass(frozen=True, eq=False)
 class Samples:
@@ -53,7 +55,7 @@ class Graph:
 
     dimension = 0
     period = None
-    default_boundary = "neumann"
+    default_boundary = NEUMANN
 
     @property
     def n(self) -> int:

@@ -11,7 +11,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.domains import shapes
-from manipart.domains.limits import MAX_FILLED_VOXELS, MAX_VERTICES, check_size
+from manipart.domains.boundary import DIRICHLET, NEUMANN, Boundary
+from manipart.domains.domain import MAX_FILLED_VOXELS, MAX_VERTICES, check_size
 from manipart.domains.parameters import Parameter, Value, assignments, rule_of, written
 
 if TYPE_CHECKING:
@@ -126,7 +127,7 @@ class NamedSolid(Named):
     """A named solid. Its size counts the voxels across it."""
 
     example = "64"
-    default_boundary = "dirichlet"
+    default_boundary: Boundary = DIRICHLET
 
     def check_voxels(self, count: int) -> None:
         """Refuse a grid that is too large, before it is allocated."""
@@ -149,8 +150,8 @@ class NamedDomain(Named):
     thickness: ClassVar[float] = 0.05  # of its cells in an exploded picture, over √area
 
     @property
-    def default_boundary(self) -> str:
-        return "dirichlet" if self.planar else "neumann"
+    def default_boundary(self) -> Boundary:
+        return DIRICHLET if self.planar else NEUMANN
 
     @abstractmethod
     def mesh(self) -> "Surface":
@@ -214,15 +215,15 @@ class NamedDomain(Named):
         """Those of its mesh's edges ``ends`` (e, 2) that the graph Laplacian uses."""
         return ends
 
-    def bound_holds(self, boundary: str) -> bool:
+    def bound_holds(self, boundary: Boundary) -> bool:
         """Whether the upper bound is one for itself, and not only for its mesh."""
         return True
 
-    def bounded(self, boundary: str) -> str:
+    def bounded(self, boundary: Boundary) -> str:
         """In words, the domain whose optimum the upper bound holds for."""
         return f"the {self.noun}"
 
-    def distortion(self, surface: "Surface", boundary: str) -> Distortion:
+    def distortion(self, surface: "Surface", boundary: Boundary) -> Distortion:
         """What the upper bound must allow for, on its mesh ``surface``, to hold for `bounded`."""
         return Distortion()
 

@@ -1,7 +1,11 @@
 """Arithmetic on arrays of vectors, which lie along the last axis."""
 
+from typing import Any
+
 import numpy as np
 from scipy.sparse import csr_array
+
+from manipart.domains.period import Period, shortest
 
 
 def dots(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -31,3 +35,105 @@ def totals(group: np.ndarray, values: np.ndarray, weight: np.ndarray | None = No
     entries = np.ones(len(group)) if weight is None else weight
     membership = csr_array((entries, group + 1, np.arange(len(group) + 1)), (len(group), count + 1))
     return (membership.T @ values)[1:]
+
+
+# MERGED: The nearest point of a surface, from places that may be far from it.
+# MERGED:
+# MERGED: A k-d tree alone would take quadratic time: seen from deep inside a ball, all of its surface is
+# MERGED: almost equally near.
+
+
+_THINNING = 4  # each level has this many times fewer points, and twice the spacing
+_FEWEST = 256  # points on a level that is searched whole
+_REACH = 4  # spacings; a search within them visits a bounded number of points
+_NEIGHBOURS = 12  # that one step downhill chooses from
+_MOST_STEPS = 10  # on the finest level, where they make up for any poor step before
+_BLOCK = 2000  # places at once, so that their choices stay in the cache
+
+
+def nearest_from_afar(points: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """For each of ``places``, the nearest of ``points``, or one almost as near if that is far."""
+    from scipy.spatial import KDTree
+
+    order = KDTree(places, balanced_tree=False).indices  # neighbours in turn, for the cache
+    places = places[order]
+    rng = np.random.default_rng(0)
+    rank = rng.permutation(len(points))
+    found = np.full(len(places), -1)
+    levels: list[tuple[np.ndarray, Any, np.ndarray]] = []
+    members = np.arange(len(points))
+    while len(waiting := np.flatnonzero(found < 0)):
+        tree = KDTree(points[members], balanced_tree=False)
+        reach = np.inf
+        if len(members) > _FEWEST:
+            sample = points[rng.choice(members, _FEWEST)]
+            reach = _REACH * np.median(tree.query(sample, 2)[0][:, 1])
+        gaps, nearest = tree.query(places[waiting], distance_upper_bound=reach)
+        found[waiting[gaps < np.inf]] = members[nearest[gaps < np.inf]]
+        levels.append((members, tree, waiting[gaps == np.inf]))
+        members = np.flatnonzero(rank < len(members) // _THINNING)
+    for members, tree, missed in reversed(levels):
+        nearest = np.searchsorted(members, found[missed])
+        moving = np.arange(len(missed))
+        for _ in range(_MOST_STEPS if len(members) == len(points) else 1):
+            before = nearest[moving]
+            nearest[moving] = _downhill(tree, before, places[missed[moving]])
+            moving = moving[nearest[moving] != before]
+        found[missed] = members[nearest]
+    return found[np.argsort(order)]
+
+
+def _downhill(tree: Any, starts: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """For each of ``places``, the nearest among the neighbours of its start."""
+    is_start = np.zeros(tree.n, bool)
+    is_start[starts] = True
+    start = np.cumsum(is_start)[starts] - 1
+    _, neighbours = tree.query(tree.data[is_start], _NEIGHBOURS)
+    best = np.empty_like(starts)
+    for first in range(0, len(starts), _BLOCK):
+        block = slice(first, first + _BLOCK)
+        choices = neighbours[start[block]]
+        choice = norms(tree.data[choices] - places[block, None]).argmin(axis=1)
+        best[block] = choices[np.arange(len(choices)), choice]
+    return best
+
+
+# MERGED: Where points lie in triangles.
+
+
+def barycentric(triangles: np.ndarray, points: np.ndarray, period: Period = None) -> np.ndarray:
+    """(m, p, 3) the weights of the corners of ``triangles`` (m, 3, 3) at ``points`` (m, p, 3).
+
+    They are not negative and sum to 1. In a flat triangle, the nearest corner has them all.
+    """
+    to_corners = shortest(triangles[:, None] - points[:, :, None], period)
+    normal = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+    opposite = np.cross(to_corners[:, :, [1, 2, 0]], to_corners[:, :, [2, 0, 1]])
+    weights = np.maximum(np.einsum("mpcx,mx->mpc", opposite, normal), 0)
+    flat = weights.sum(axis=2) == 0
+    weights[flat] = np.eye(3)[np.linalg.norm(to_corners[flat], axis=2).argmin(axis=1)]
+    return weights / weights.sum(axis=2, keepdims=True)
+
+
+def first_equal_row(rows: np.ndarray) -> np.ndarray:
+    """(n,) the first row of ``rows`` (n, c) that equals each one.
+
+    Sorting a hash of the rows is about five times faster than ``np.unique(rows, axis=0)``.
+    """
+    if not len(rows):
+        return np.arange(0)
+    keys = np.zeros(len(rows), np.uint64)
+    for column in rows.T:
+        keys ^= (column + 0.0).view(np.uint64)  # adding zero clears the sign of -0.0
+        for _ in range(2):
+            keys ^= keys >> np.uint64(32)
+            keys *= np.uint64(0x9E3779B97F4A7C15)
+    order = np.argsort(keys)
+    keys = keys[order]
+    starts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
+    first = np.empty_like(order)
+    first[order] = np.minimum.reduceat(order, starts).repeat(np.diff(starts, append=len(order)))
+    if not np.array_equal(rows.take(first, axis=0), rows):  # two hashes collided
+        _, index, group = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+        first = index[group.ravel()]
+    return first

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.image import imread
 from matplotlib.ticker import MaxNLocator
 
-from manipart.analysis.json_object import JsonObject
+from manipart.analysis.figures import JsonObject
 from manipart.domains.parameters import written
 from manipart.explore.figure import INK_COLOUR, WIDTH, plain_axes, saved_figure
 from manipart.explore.pictures import Partitions, png

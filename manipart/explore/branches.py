@@ -7,7 +7,7 @@ import json
 from collections.abc import Iterator
 from itertools import count, pairwise
 
-from manipart.analysis.json_object import JsonObject
+from manipart.analysis.figures import JsonObject
 from manipart.domains.parameters import as_json
 from manipart.explore.minima import group, same_pattern
 from manipart.explore.outcomes import Run, Step, tally

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from manipart.analysis.digits import figure, percent, rounded_up
-from manipart.analysis.json_object import JsonObject
+from manipart.analysis.figures import JsonObject, figure, percent, rounded_up
 from manipart.domains.named import of_kind
 from manipart.explore.exports import FIGURES, check_place, write_bytes
 from manipart.explore.pictures import png
@@ -17,7 +16,7 @@ from manipart.explore.studies import DESIGNS
 from manipart.explore.sweeping import Sweep, sweep_cases
 from manipart.explore.tables import Columns, Table, sides_text, tabulate, title
 from manipart.pipeline import check
-from manipart.solvers.workers import Progress
+from manipart.runtime.threads import Progress
 
 _MOST_PICTURES = (15, 5)  # of one sweep, three lines of a figure; of two, a line each
 _PIXELS = 480

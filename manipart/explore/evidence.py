@@ -1,6 +1,6 @@
 """When a row of a sweep counts as below, or above, another value."""
 
-from manipart.analysis.json_object import JsonObject
+from manipart.analysis.figures import JsonObject
 from manipart.domains.named import NamedDomain
 from manipart.explore.request import Setup
 

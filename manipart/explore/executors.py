@@ -11,7 +11,7 @@ from typing import Any, Protocol, TypeVar
 
 from manipart.explore.request import Setup
 from manipart.pipeline import check
-from manipart.solvers.workers import PATIENCE, Workers
+from manipart.runtime.threads import PATIENCE, Workers
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")

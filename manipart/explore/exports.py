@@ -8,15 +8,14 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from manipart.analysis.digits import rounded_up
-from manipart.analysis.json_object import JsonObject
+from manipart.analysis.figures import JsonObject, rounded_up
 from manipart.domains.parameters import written
 from manipart.explore.page import page
 from manipart.explore.pictures import Partitions
 from manipart.explore.request import Setup
 from manipart.explore.rows import cell_sides
 from manipart.explore.tables import Table, energy_text, printable, sides_text, sweep_table
-from manipart.io.atomic import atomic
+from manipart.io.files import atomic
 from manipart.io.outputs import check_outputs, place_problem, write_errors
 
 _Path = str | os.PathLike[str]
@@ -161,7 +160,7 @@ def _csv(setup: Setup, rows: Sequence[JsonObject]) -> str:
             "sides": sides_text(cell_sides(row)),
             "objective": setup.objective,
             "source": name,
-            "boundary": setup.model.boundary,
+            "boundary": setup.model.boundary.name,
             "limit_domain": row.limit_domain,
             "bound_domain": row.bound_domain,
         }

@@ -12,7 +12,7 @@ from matplotlib.image import imread
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from manipart.analysis.colouring import PALETTE
-from manipart.analysis.json_object import JsonObject
+from manipart.analysis.figures import JsonObject
 from manipart.explore.studies import Chart
 from manipart.render.paint import INK
 

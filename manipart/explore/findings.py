@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass, field
 from typing import Any
 
-from manipart.analysis.json_object import JsonObject
+from manipart.analysis.figures import JsonObject
 from manipart.domains.parameters import as_json
 from manipart.explore.exports import check_export, export
 from manipart.explore.outcomes import Run, unpack
@@ -75,7 +75,7 @@ class Sweep:
         report = {
             "rows": self.rows,
             "computed": self.computed,
-            "boundary": self._setup.model.boundary,
+            "boundary": self._setup.model.boundary.name,
         }
         if self._setup.variation is not None:
             report |= {"vary": self._setup.variation.name, "changes": self.changes}

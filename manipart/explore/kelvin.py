@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from manipart.analysis.digits import figure, percent
-from manipart.analysis.json_object import JsonObject
+from manipart.analysis.figures import JsonObject, figure, percent
 from manipart.explore.evidence import ERRORS_TO_WIN
 from manipart.explore.judging import Judgement, compare, having, listed
 from manipart.explore.outcomes import Run

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from scipy.optimize import brentq
 from scipy.special import jv
 
+from manipart.domains.boundary import DIRICHLET
 from manipart.explore.request import Setup
 
 # The first Dirichlet eigenvalue of the regular hexagon of area 1.
@@ -104,7 +105,7 @@ def published(setup: Setup, k: int) -> Published | None:
     if domain.spherical:
         return SPHERE.get(k) if objective == "sum" else None
     values = dict(enumerate(_PLANAR.get((domain.kind, objective), ()), 2))
-    if k not in values or setup.model.boundary != "dirichlet":
+    if k not in values or setup.model.boundary != DIRICHLET:
         return None
     cells = k if objective == "sum" else 1
     return Published(round(cells * values[k], 2), cells * 0.005, "Bogosel-Bonnaillie-Noël")

@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from manipart import __version__
-from manipart.analysis.digits import rounded_up
-from manipart.analysis.json_object import JsonObject
+from manipart.analysis.figures import JsonObject, rounded_up
 from manipart.explore.conjectures import Study, conjecture, study_table
 from manipart.explore.published import published
 from manipart.explore.request import cell_counts
@@ -26,7 +25,7 @@ from manipart.explore.tables import (
     standing,
     sweep_table,
 )
-from manipart.solvers.workers import Progress
+from manipart.runtime.threads import Progress
 
 DEFAULT_RESTARTS = 24
 # A heading, a source, an objective and the values of k. Each cell has 2000 vertices or more.

@@ -12,8 +12,8 @@ import numpy as np
 from manipart.domains.named import Named
 from manipart.domains.parameters import assignments
 from manipart.domains.period import box_and_shift
-from manipart.domains.surface.cleaning import clean
-from manipart.domains.surface.nesting import hidden_vertices
+from manipart.domains.surface.inner_pieces import hidden_vertices
+from manipart.domains.surface.repairs import clean
 from manipart.explore.varying import Variation, check_variation
 from manipart.pipeline import check
 from manipart.pipeline.load import Source, load
@@ -93,7 +93,7 @@ class Setup:
         domain = self.unvaried_domain
         source = domain.identity if domain else f"sha256:{_digest(self.source)}"
         solver = {"method": self.method, "objective": self.objective, "alpha": self.alpha}
-        return {"source": source, **vars(self.model), **solver, "seed": self.seed}
+        return {"source": source, **self.model.settings, **solver, "seed": self.seed}
 
 
 def check_setup(

@@ -7,7 +7,7 @@ from typing import Any
 from manipart import __version__
 from manipart.analysis.bound import bounded_domain
 from manipart.analysis.extrapolation import limit_domain
-from manipart.analysis.json_object import JsonObject
+from manipart.analysis.figures import JsonObject
 from manipart.domains.parameters import as_json, assignments
 from manipart.explore.outcomes import Best, Run, tally
 from manipart.explore.published import published

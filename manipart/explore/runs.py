@@ -10,9 +10,9 @@ from scipy.spatial import KDTree
 
 from manipart import __version__
 from manipart.analysis.cells import measure_cells, measure_solid_cells
-from manipart.analysis.json_object import JsonObject
+from manipart.analysis.figures import JsonObject
 from manipart.domains.solid.foam import Foam
-from manipart.domains.surface.cutting import Labelling
+from manipart.domains.surface.cut import Labelling
 from manipart.explore.outcomes import ONWARDS, Best, Run, Start, Step, pack
 from manipart.explore.request import Setup
 from manipart.pipeline.carrying import onto_boundary
@@ -20,12 +20,12 @@ from manipart.pipeline.finish import finish
 from manipart.pipeline.load import load
 from manipart.pipeline.solve import Task, prepare
 from manipart.result import Partition
-from manipart.solvers import tuning
+from manipart.runtime.threads import Workers
+from manipart.solvers.method import NORMAL_TOLERANCE, TIGHT_TOLERANCE
 from manipart.solvers.pieces.solving import Solution
-from manipart.solvers.workers import Workers
 
 _STEPPING_STONE = 8.0  # a p-norm between the sum and the max
-_NORMAL = tuning.NORMAL_TOLERANCE
+_NORMAL = NORMAL_TOLERANCE
 # In a store of format 1, the spheres' bounds and a coarse disk's limit are those of their meshes.
 _ROUND_KINDS = ("disk", "icosphere", "sphere")
 
@@ -61,10 +61,10 @@ def polish(setup: Setup, run: Run, workers: Workers) -> Best:
     task = task_for(setup, run.k, run.setting)
     rng = _generator(setup, run.k, run.number, run.route)
     labels = _labels(setup, task, run, workers)
-    solution = _descend(task, labels, rng, workers, tuning.TIGHT_TOLERANCE)
+    solution = _descend(task, labels, rng, workers, TIGHT_TOLERANCE)
     if solution.state.energy > run.energy * (1 + run.noise):
         # Labels alone can slip out of a shallow minimum. The run's own path leads back into it.
-        again = _retraced(setup, run, workers, tuning.TIGHT_TOLERANCE)
+        again = _retraced(setup, run, workers, TIGHT_TOLERANCE)
         solution = min(solution, again, key=lambda each: each.state.energy)
     extrapolate = setup.polish == "limit"
     result = finish(task, solution, workers, extrapolate=extrapolate, bound=setup.has_bound)

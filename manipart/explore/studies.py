@@ -7,8 +7,7 @@ claimed value contradicts nothing, and the finding then says so.
 from collections.abc import Callable
 from typing import NamedTuple
 
-from manipart.analysis.digits import figure, percent
-from manipart.analysis.json_object import JsonObject
+from manipart.analysis.figures import JsonObject, figure, percent
 from manipart.explore import kelvin, published
 from manipart.explore.evidence import ERRORS_TO_WIN
 from manipart.explore.honeycombs import hexagonal_fit

@@ -17,7 +17,7 @@ from manipart.explore.rows import gather_notes, make_row
 from manipart.explore.runs import follow, is_current, make_run, polish, task_for
 from manipart.explore.store import Store
 from manipart.pipeline import check
-from manipart.solvers.workers import Progress
+from manipart.runtime.threads import Progress
 
 DEFAULT_RESTARTS = 12
 

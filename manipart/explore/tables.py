@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manipart.analysis.digits import figure, percent, rounded_up
-from manipart.analysis.json_object import JsonObject
+from manipart.analysis.figures import JsonObject, figure, percent, rounded_up
 from manipart.domains.parameters import written
 from manipart.explore.evidence import above, below, probably_same_partition
 from manipart.explore.published import SOURCES, Published, published
@@ -64,7 +63,7 @@ def title(setup: Setup) -> str:
     if setup.method == "rearrange":
         phrases.append("relaxed energy")
     if setup.source.has_boundary:
-        phrases.append(f"{setup.model.boundary.title()} boundary")
+        phrases.append(f"{setup.model.boundary.name.title()} boundary")
     if setup.polish == "limit" and setup.domain is None:
         phrases.append("limit of the polyhedron")
     name = printable(setup.source.name)

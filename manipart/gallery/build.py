@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import chdir
 from pathlib import Path
 
-from manipart.io.atomic import atomic
+from manipart.io.files import atomic
 
 # In the order of the page. Scene NAME is scenes/NAME.py; it draws NAME.* or NAME_*.*.
 SCENES = (

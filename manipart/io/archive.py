@@ -10,26 +10,21 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from manipart.analysis.json_object import JsonObject
+from manipart.analysis.figures import JsonObject
 from manipart.domains.graph import Graph
 from manipart.domains.named import NamedDomain, of_kind
 from manipart.domains.period import Sheared
-from manipart.domains.surface.cutting import Labelling
-from manipart.domains.surface.masking import left_out
-from manipart.domains.surface.mesh import Cleaned, Mesh
+from manipart.domains.surface.cut import Labelling
+from manipart.domains.surface.mesh import Cleaned, Mesh, left_out
 from manipart.domains.surface.surface import Surface
-from manipart.io.atomic import atomic
+from manipart.io.files import atomic
 from manipart.io.meshes.packing import packed, unpacked
 from manipart.io.solid_archive import solid_arrays, solid_support
-from manipart.result import (
-    FaceLabels,
-    Frames,
-    GraphSupport,
-    Partition,
-    SolidSupport,
-    SurfaceSupport,
-    vertex_names,
-)
+from manipart.result import Partition, vertex_names
+from manipart.supports.graph import GraphSupport
+from manipart.supports.solid import SolidSupport
+from manipart.supports.support import Frames
+from manipart.supports.surface import FaceLabels, SurfaceSupport
 
 # Format 2 adds labels of faces, masks and a mesh's attributes, format 3 stitched faces, format 4
 # further domains, and format 5 solids. A result is written in the first format that holds it, for
@@ -57,7 +52,7 @@ def save_result(result: Partition, path: str | os.PathLike[str]) -> None:
         arrays |= _surface_arrays(support)
     elif isinstance(support, SolidSupport):
         arrays |= solid_arrays(support)
-    elif support is not None:
+    elif isinstance(support, GraphSupport):
         arrays |= _graph_arrays(support)
     if support is not None and support.frames is not None:
         arrays["frame_labels"] = support.frames.labels
@@ -224,7 +219,7 @@ def _surface_support(
     faces = None
     if "solved_face_labels" in arrays:
         faces = FaceLabels(arrays["solved_face_labels"], arrays["clean_face_labels"])
-    return SurfaceSupport(origin, labelling, frames, faces)
+    return SurfaceSupport(origin, labelling, faces, frames=frames)
 
 
 def _graph_support(
@@ -243,4 +238,4 @@ def _graph_support(
     if ground_states is None:  # a `Partition` that a program made from its figures alone
         return None
     graph = Graph(matrix("weights", n), arrays.get("features"), header["names"])
-    return GraphSupport(graph, ground_states, frames)
+    return GraphSupport(graph, ground_states, frames=frames)

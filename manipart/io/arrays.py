@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
+from manipart.domains.domain import MAX_VERTICES, check_size
 from manipart.domains.graph import Graph
-from manipart.domains.limits import MAX_VERTICES, check_size
 
 LARGEST_NUMBER = 1e100  # sums of squares stay finite
 SYMMETRISED = "the weights were not symmetric, so each pair took its maximum"

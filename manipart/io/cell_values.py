@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from manipart.io.text import ending, read_bytes, read_text
+from manipart.io.files import ending, read_bytes, read_text
 from manipart.io.vectors import from_npy, last_head, reals_from_text
 
 _UNTITLED = "value"

@@ -6,13 +6,13 @@ from math import prod
 
 import numpy as np
 
+from manipart.io.files import ending, read_text
 from manipart.io.graphs.reading import NETWORK_ENDINGS, read_network
 from manipart.io.labels import BINARY_ENDINGS, LABEL_HEADS, LARGEST_LABEL, read_labels
 from manipart.io.tables.columns import from_text
 from manipart.io.tables.features import CLASS_HEADS, class_column
 from manipart.io.tables.headers import head_key
 from manipart.io.tables.numerals import is_missing
-from manipart.io.text import ending, read_text
 
 _CLASS_KEYS = (*CLASS_HEADS, "gt", "groundtruth", "community", "group")
 

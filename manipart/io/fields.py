@@ -7,13 +7,12 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from manipart.io.extras import require
+from manipart.io.files import decode, ending, read_bytes, require
 from manipart.io.images import read_voxels
 from manipart.io.labels import read_labels
 from manipart.io.meshes.formats.brain import gifti_image
 from manipart.io.meshes.formats.rows import content_lines, parse_rows
 from manipart.io.meshes.listing import CUT_OFF, UNREAD
-from manipart.io.text import decode, ending, read_bytes
 from manipart.io.vectors import from_npy, reals_from_text
 
 _HEADS = {"mask": ("mask", "keep", "value"), "density": ("density", "weight", "value")}

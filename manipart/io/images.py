@@ -15,10 +15,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from manipart.domains.limits import MAX_COORDINATE, MAX_VOXELS, check_size
-from manipart.io.extras import require
+from manipart.domains.domain import MAX_COORDINATE, MAX_VOXELS, check_size
+from manipart.io.files import ending, read_bytes, require
 from manipart.io.meshes.listing import CUT_OFF
-from manipart.io.text import ending, read_bytes
 from manipart.io.vectors import from_npy
 
 NIFTI = ".nii"

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from manipart.io.files import ending, read_bytes, read_text
 from manipart.io.images import NIFTI, Voxels, read_voxels
-from manipart.io.text import ending, read_bytes, read_text
 from manipart.io.vectors import from_npy, labels_from_text
 
 LABEL_HEADS = ("cell", "label", "labels", "fixed", "class", "cluster", "part")

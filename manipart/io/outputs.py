@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manipart.io.atomic import atomic, scratch_in
-from manipart.io.extras import require
+from manipart.io.files import atomic, require, scratch_in
 from manipart.io.images import NIFTI
 from manipart.io.labels import labels_as_lines, write_labels
 from manipart.io.meshes.face_labels import face_labels

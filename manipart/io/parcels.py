@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from manipart.io.extras import require
+from manipart.io.files import require
 from manipart.io.meshes.formats.brain import gifti_image
 from manipart.io.meshes.listing import CUT_OFF, UNREAD
 

@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from manipart.domains.limits import MAX_VOXELS
+from manipart.domains.domain import MAX_VOXELS
 from manipart.domains.solid.filled import Image
 from manipart.domains.solid.foam import Foam
 from manipart.domains.solid.grid import Grid
 from manipart.domains.surface.mesh import Mesh
 from manipart.domains.surface.surface import Surface
 from manipart.io.meshes.packing import packed, packed_elements, unpacked, unpacked_elements
-from manipart.result import Frames, SolidSupport
+from manipart.supports.solid import SolidSupport
+from manipart.supports.support import Frames
 
 _Arrays = dict[str, np.ndarray]
 _ON_VOXELS = ("voxels", "filled", "labels", "amplitude", "margin")
@@ -50,7 +51,7 @@ def solid_support(header: dict[str, Any], arrays: _Arrays, frames: Frames | None
     if "image_first" in arrays:
         first = tuple(arrays["image_first"].tolist())
         image = Image(arrays["labels"].shape, first, header=arrays["image_header"].tobytes())
-    return SolidSupport(foam, skin, mesh, image, frames)
+    return SolidSupport(foam, skin, mesh, image, frames=frames)
 
 
 def _check(foam: Foam, k: int) -> None:

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from manipart.analysis.solids.sampling import sample
+from manipart.analysis.foams import sample
 from manipart.domains.solid.foam import Foam
 from manipart.domains.surface.attributes import VERTEX, unused_name
 from manipart.domains.surface.mesh import Mesh
 from manipart.io.images import NIFTI, encode_nifti
-from manipart.result import SolidSupport
+from manipart.supports.solid import SolidSupport
 
 if TYPE_CHECKING:
     import pyvista

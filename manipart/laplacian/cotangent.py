@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, triu
 
-from manipart.compiling import helper, kernel
-from manipart.domains.cloud.patches import LAPLACIAN_PATCH
-from manipart.domains.cloud.ties import without_ties
+from manipart.domains.boundary import NEUMANN, Boundary
+from manipart.domains.cloud import LAPLACIAN_PATCH, without_ties
 from manipart.domains.surface.edges import Edges
 from manipart.domains.surface.surface import Surface
 from manipart.laplacian.operator import Laplacian, on_points, square_matrix, symmetric_matrix
+from manipart.runtime.compiling import helper, kernel
 
 # A weight this close to zero is rounding on a quadrilateral whose corners lie on a circle.
 _ROUNDING = 1e-7
@@ -27,14 +27,14 @@ _ROUNDING = 1e-7
 _SLACK = 1e-6
 
 
-def cotangent_laplacian(surface: Surface, *, dirichlet: bool = False) -> Laplacian:
+def cotangent_laplacian(surface: Surface, boundary: Boundary = NEUMANN) -> Laplacian:
     """Weights (cot α + cot β) / 2, none negative, and a third of the area around each vertex.
 
     Edges are flipped along the surface until each is Delaunay, which changes no distance on it.
     An open, non-manifold or unoriented mesh is first glued to its mirror image, which closes it.
 
     A flip across the rim treats the mirror image as a copy, which suits only a Neumann boundary.
-    So for a ``dirichlet`` one, edges between the rim's vertices stay. Their weights are not used.
+    So edges between vertices that ``boundary`` holds stay. Their weights are not used.
     """
     if not len(surface.faces):
         return _cloud_laplacian(surface)
@@ -65,7 +65,7 @@ def cotangent_laplacian(surface: Surface, *, dirichlet: bool = False) -> Laplaci
             _glue(tail, edge.ravel(), start, seen, np.empty_like(tail), twin)
         length = length.flatten()
         scratch = np.empty_like(tail)
-        held = surface.on_boundary & dirichlet
+        held = boundary.held(surface.on_boundary)
         # Among more than two faces, an edge's weight may hide a negative one of some pair.
         waiting = ((weight < 0) | (edges.uses > 2)).take(edge.ravel())
         _flip_to_delaunay(tail, length, twin, held, scratch, waiting, _ROUNDING)

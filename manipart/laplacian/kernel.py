@@ -6,13 +6,13 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 from scipy.spatial import KDTree
 
-from manipart.compiling import kernel
-from manipart.domains.limits import MAX_WEIGHTS
+from manipart.domains.domain import MAX_WEIGHTS
 from manipart.domains.period import Sheared, box
 from manipart.domains.surface.surface import Surface
 from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.laplacian.graph import graph_on_surface
 from manipart.laplacian.operator import Laplacian
+from manipart.runtime.compiling import kernel
 
 SMALLEST_WEIGHT = 1e-8  # smaller ones are dropped, which keeps the matrix sparse
 _PROBES = 32  # rows computed first, to foresee the size of the whole matrix

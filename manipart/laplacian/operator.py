@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from manipart.compiling import kernel
 from manipart.domains.connectivity import connected_pieces
 from manipart.domains.period import Period, shortest
 from manipart.domains.surface.surface import Surface
+from manipart.runtime.compiling import kernel
 
 _MESH_NEIGHBOURS = 20  # a vertex has 6 among triangles, and some 15 among tetrahedra
 

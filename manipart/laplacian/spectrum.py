@@ -8,7 +8,7 @@ from scipy.linalg import eigh
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, lobpcg, splu
 
-from manipart.laplacian.coarsening import Level, aggregated_levels
+from manipart.laplacian.levels import Level, aggregated_levels
 from manipart.laplacian.operator import Laplacian
 
 _DENSE = 200  # vertices, up to which a dense solver is the quickest

@@ -3,11 +3,10 @@
 import numpy as np
 
 from manipart.domains.period import shortest
-from manipart.domains.surface.cutting import Labelling
+from manipart.domains.surface.cut import Labelling
 from manipart.laplacian.discretisation import Discretisation
-from manipart.solvers.connecting import absorb_islands
+from manipart.solvers.labels import absorb_islands, carry
 from manipart.solvers.starts import flood
-from manipart.solvers.transfer import carry
 
 
 def onto_boundary(

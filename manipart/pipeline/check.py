@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from manipart.domains.limits import MAX_VERTICES
+from manipart.domains.boundary import Boundary, boundary_named
+from manipart.domains.domain import MAX_VERTICES
 from manipart.pipeline.load import Source
-from manipart.solvers.cores import all_cores
+from manipart.runtime.threads import all_cores
 
 
 @dataclass(frozen=True)
@@ -18,8 +19,12 @@ class Model:
     laplacian: str
     r: float
     sigma2: float | None
-    boundary: str
+    boundary: Boundary
     neighbours: int | None = None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return vars(self) | {"boundary": self.boundary.name}
 
     @property
     def is_continuum(self) -> bool:
@@ -109,15 +114,15 @@ def model_for(
     return Model(laplacian, float(r), sigma2, boundary, neighbours)
 
 
-def _boundary(source: Source, boundary: Any) -> str:
+def _boundary(source: Source, boundary: Any) -> Boundary:
     if boundary is None:
         return source.domain.default_boundary
-    choice("boundary", boundary, "dirichlet", "neumann")
-    if boundary == "dirichlet" and not source.is_continuum:
+    boundary = boundary_named(boundary)
+    if boundary.holds_any and not source.is_continuum:
         raise ValueError(
             f"a Dirichlet boundary needs a mesh with faces, and {source.name} has none"
         )
-    return str(boundary)
+    return boundary
 
 
 def neighbour_count(source: Source, neighbours: Any) -> int | None:

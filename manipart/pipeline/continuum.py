@@ -6,16 +6,16 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.analysis.extrapolation import Extrapolation, richardson
-from manipart.domains.limits import MAX_FILLED_VOXELS, MAX_VERTICES, check_size
-from manipart.domains.surface.corners import widest_corner
+from manipart.domains.domain import MAX_FILLED_VOXELS, MAX_VERTICES, check_size
+from manipart.domains.surface.surface import widest_corner
 from manipart.laplacian.operator import Laplacian
 from manipart.pipeline.discretise import Resolution, coarser_resolutions, finer_resolution
 from manipart.pipeline.solve import Task
-from manipart.solvers import tuning
+from manipart.runtime.threads import Workers
+from manipart.solvers.method import TIGHT_TOLERANCE
 from manipart.solvers.pieces.solving import Solution
 from manipart.solvers.sharp.descent import Sharpening
-from manipart.solvers.state import Problem, State
-from manipart.solvers.workers import Workers
+from manipart.solvers.state import State, Subproblem
 
 _FEWEST_VERTICES_PER_CELL = 12  # on the coarsest of the three; with fewer, h² no longer leads
 # The relative error of a converged energy. Slow drifts leave far more than the last round's fall,
@@ -100,5 +100,5 @@ def _follow(
     task: Task, state: State, laplacian: Laplacian, transfer: csr_array, workers: Workers
 ) -> State:
     """The minimum on ``laplacian`` that ``state`` leads to, once ``transfer`` has carried it."""
-    problem = Problem.unconstrained(laplacian, task.k, workers)
-    return Sharpening(task.p, tuning.TIGHT_TOLERANCE).lift(problem, state, transfer, final=True)
+    problem = Subproblem.unconstrained(laplacian, task.k, workers)
+    return Sharpening(task.p, TIGHT_TOLERANCE).lift(problem, state, transfer, final=True)

@@ -6,21 +6,32 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from manipart.domains.domain import Copy, Domain
+from manipart.domains.domain import MAX_VERTICES, Copy, Domain
 from manipart.domains.graph import Graph
-from manipart.domains.limits import MAX_VERTICES
 from manipart.domains.solid.solid import Solid
-from manipart.domains.surface.refining import Refinement, refine, stretched_sides
+from manipart.domains.surface.refinement import (
+    REFINEMENT_VERTICES,
+    Refinement,
+    refine,
+    stretched_sides,
+)
 from manipart.domains.surface.surface import Surface
-from manipart.laplacian.coarsening import Level
 from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.laplacian.discretisation import Discretisation
 from manipart.laplacian.graph import edge_laplacian, graph_laplacian
+from manipart.laplacian.levels import Level, region_levels
 from manipart.laplacian.operator import Laplacian
-from manipart.laplacian.regions import region_levels
 from manipart.laplacian.voxels import dirichlet_laplacian, neumann_laplacian
 from manipart.pipeline.check import Model
-from manipart.solvers import tuning
+
+# A mesh is refined if a cell is fewer edges wide than this, where its shape would be the mesh's,
+_COARSEST_CELL_WIDTH = 4.5
+# and then until a cell is this wide, where the energy is within about a per cent.
+_REFINED_CELL_WIDTH = 10.0
+# Refinement adds at most these vertices, plus these for each cell, so slivers cannot fill memory.
+_REFINEMENT_VERTICES_PER_CELL = 400
+# Up to this many vertices fit in the cache, so that reordering them would gain nothing.
+_VERTICES_IN_CACHE = 10_000
 
 # A coarser copy has 1 / 2^dimension of the vertices, and up to a ninth more for its rounded size.
 _ROUNDING_UP = 0.9
@@ -51,8 +62,8 @@ def discretise(domain: Domain, model: Model, density: np.ndarray | None = None) 
         free = _local_order(whole, np.arange(whole.n))
     if density is not None:
         whole = whole.weighted(density)
-    if model.boundary == "dirichlet":
-        free = free[~domain.on_boundary[free]]
+    if model.boundary.holds_any:
+        free = free[~model.boundary.held(domain.on_boundary)[free]]
         if isinstance(domain, Solid):  # its boundary passes between the vertices
             return Discretisation(domain, whole, free, dirichlet_laplacian(domain, whole, free))
     return Discretisation(domain, whole, free, whole.restrict(free))
@@ -66,10 +77,10 @@ def refinement_for(surface: Surface, k: int, density: np.ndarray | None) -> Refi
     if density is not None:
         mass = surface.face_areas @ density[surface.faces].mean(axis=1)
     cell_width = (mass / k) ** (1 / surface.dimension)
-    if stretched_sides(surface, density).max() <= cell_width / tuning.COARSEST_CELL_WIDTH:
+    if stretched_sides(surface, density).max() <= cell_width / _COARSEST_CELL_WIDTH:
         return None
-    most = surface.n + tuning.REFINEMENT_VERTICES + tuning.REFINEMENT_VERTICES_PER_CELL * k
-    longest = cell_width / tuning.REFINED_CELL_WIDTH
+    most = surface.n + REFINEMENT_VERTICES + _REFINEMENT_VERTICES_PER_CELL * k
+    longest = cell_width / _REFINED_CELL_WIDTH
     return refine(surface, longest, min(most, MAX_VERTICES), density)
 
 
@@ -131,7 +142,7 @@ def _between_free(copy: Copy, fine: Discretisation, coarse: Discretisation) -> c
 
 def _surface_laplacian(surface: Surface, model: Model) -> Laplacian:
     if model.laplacian == "cotangent":
-        return cotangent_laplacian(surface, dirichlet=model.boundary == "dirichlet")
+        return cotangent_laplacian(surface, model.boundary)
     if model.laplacian == "graph":
         return edge_laplacian(surface, model.r)
     from manipart.laplacian.kernel import default_sigma2, kernel_laplacian
@@ -166,7 +177,7 @@ def _order_by_faces(surface: Surface) -> np.ndarray:
 
 def _local_order(whole: Laplacian, order: np.ndarray) -> np.ndarray:
     """``order``, changed on a large Laplacian so that neighbours lie close in memory."""
-    if whole.n <= tuning.VERTICES_IN_CACHE:
+    if whole.n <= _VERTICES_IN_CACHE:
         return order
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 

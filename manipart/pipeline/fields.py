@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from manipart.domains.graph import Graph
-from manipart.domains.nearest import nearest_from_afar
 from manipart.domains.surface.attributes import CORNER, DATA, FACE, Array, on_vertices
-from manipart.domains.surface.masking import masked
-from manipart.domains.surface.mesh import Mesh
+from manipart.domains.surface.mesh import Mesh, masked
+from manipart.domains.vectors import nearest_from_afar
 from manipart.pipeline.load import Source
 
 # Beyond these, eigenvalues would overflow, or light vertices be lost in the rounding of heavy ones.

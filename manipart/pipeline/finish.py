@@ -12,18 +12,23 @@ from manipart.analysis.cells import (
     measure_cells,
     measure_solid_cells,
 )
-from manipart.analysis.json_object import JsonObject
-from manipart.analysis.poor_cells import notes_on_poor_cells
+from manipart.analysis.clusters import notes_on_poor_cells
+from manipart.analysis.figures import JsonObject
 from manipart.domains.solid.foam import Foam
-from manipart.domains.surface.cutting import Labelling
+from manipart.domains.surface.cut import Labelling
 from manipart.pipeline.carrying import carry_back, onto_boundary
 from manipart.pipeline.check import objective_name
 from manipart.pipeline.solve import Task
-from manipart.result import Frames, GraphSupport, Partition, SolidSupport, Support, SurfaceSupport
-from manipart.solvers import tuning
+from manipart.result import Partition
+from manipart.runtime.threads import Workers
+from manipart.solvers.method import MOST_PAYING_RESTARTS
 from manipart.solvers.pieces.solving import Solution
+from manipart.solvers.sharp.shares import EQUAL_AREAS
 from manipart.solvers.state import State, objective
-from manipart.solvers.workers import Workers
+from manipart.supports.graph import GraphSupport
+from manipart.supports.solid import SolidSupport
+from manipart.supports.support import Frames, Support
+from manipart.supports.surface import SurfaceSupport
 
 
 def finish(
@@ -80,10 +85,10 @@ def finish(
             given, vertex_map, labels, height, state.eigenvalues, labelling
         )
     else:
-        from manipart.analysis.solids.sampling import with_even_rim
+        from manipart.analysis.foams import with_even_rim
 
         foam = Foam.of(given.solid, labels, amplitude, margin)
-        drawn = with_even_rim(foam) if task.model.boundary == "dirichlet" else foam
+        drawn = with_even_rim(foam) if task.model.boundary.holds_any else foam
         _interpolate_on_mesh(task, drawn, listed)
         cells = measure_solid_cells(given, foam, listed, height[vertex_map], state.eigenvalues)
         foam = drawn
@@ -130,7 +135,7 @@ def finish(
         settings={
             "source": source.name,
             "path": source.path,
-            **vars(task.model),
+            **task.model.settings,
             "objective": objective_name(task.p),
             **({"equal_area": True} if task.equal_area else {}),
             **({} if foam is None else {"spacing": foam.grid.spacing.tolist()}),
@@ -144,7 +149,7 @@ def _interpolate_on_mesh(task: Task, foam: Foam, listed: np.ndarray) -> None:
     """Give a mesh's free vertices the cell that they are in, in place of their voxel's."""
     filled = task.source.filled
     if filled is not None and filled.mesh is not None:
-        from manipart.analysis.solids.sampling import sample
+        from manipart.analysis.foams import sample
 
         listed[filled.is_listed] = sample(foam, filled.mesh.points[filled.is_listed])[0]
         if (pins := task.listed_fixed) is not None:
@@ -161,7 +166,7 @@ def _notes_on_missed_cells(missed: int) -> list[str]:
 
 def _notes_on_unequal_areas(task: Task, masses: np.ndarray) -> list[str]:
     ratios = masses / masses.mean()
-    if not task.equal_area or np.abs(ratios - 1).max() <= tuning.EQUAL_AREAS:
+    if not task.equal_area or np.abs(ratios - 1).max() <= EQUAL_AREAS:
         return []
     sizes = "areas" if task.solved.solid is None else "volumes"
     sizes = sizes if task.solved.whole.density is None else "masses"
@@ -186,7 +191,7 @@ def _notes_on_stopping(task: Task, state: State) -> list[str]:
         ]
     return [
         f"the solver used up its work budget before it had converged; {left}. The budget grows "
-        f"with the restarts, up to {tuning.MOST_PAYING_RESTARTS}"
+        f"with the restarts, up to {MOST_PAYING_RESTARTS}"
     ]
 
 
@@ -199,12 +204,12 @@ def _support(task: Task, solution: Solution, cells: Labelling | Foam | None) -> 
         states = solution.ground_states[solved_vertex]
         if source.mask is not None:
             states = csr_array(diags_array(source.mask.astype(float)) @ states)
-        return GraphSupport(source.listed_graph, states, frames)
+        return GraphSupport(source.listed_graph, states, frames=frames)
     if (filled := source.filled) is not None:
         assert isinstance(cells, Foam)
-        return SolidSupport(cells, filled.solid.skin, filled.mesh, filled.image, frames)
+        return SolidSupport(cells, filled.solid.skin, filled.mesh, filled.image, frames=frames)
     assert source.origin is not None and isinstance(cells, Labelling)
-    return SurfaceSupport(source.origin, cells, frames)
+    return SurfaceSupport(source.origin, cells, frames=frames)
 
 
 def _frames(task: Task, state: State) -> Frames | None:

@@ -13,8 +13,8 @@ from manipart.domains.graph import Graph, Samples
 from manipart.domains.named import Named, from_name, known_names
 from manipart.domains.solid.filled import Filled, of_image
 from manipart.domains.solid.solid import Solid
-from manipart.domains.surface.cleaning import clean
 from manipart.domains.surface.mesh import Cleaned, as_is
+from manipart.domains.surface.repairs import clean
 from manipart.domains.surface.surface import Surface
 from manipart.io.images import NIFTI, as_voxels, read_voxels
 from manipart.io.labels import read_labels

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from manipart.domains.limits import MAX_COORDINATE
+from manipart.domains.domain import MAX_COORDINATE
 from manipart.domains.parameters import Parameter
-from manipart.domains.solid.enclosing import enclosure
+from manipart.domains.solid.enclosure import enclosure
 from manipart.domains.solid.filled import Filled, default_spacing, inside_of, notes_on_thin_walls
 from manipart.domains.solid.grid import Grid
 from manipart.domains.solid.solid import Solid
-from manipart.domains.surface.cleaning import clean
 from manipart.domains.surface.mesh import Mesh
+from manipart.domains.surface.repairs import clean
 from manipart.pipeline import check
 from manipart.pipeline.load import Source
 

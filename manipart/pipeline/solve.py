@@ -8,22 +8,25 @@ from typing import Any
 import numpy as np
 
 from manipart.analysis.cells import cell_masses
-from manipart.domains.nearest import nearest_from_afar
-from manipart.domains.surface.nesting import hidden_note, hidden_vertices
-from manipart.domains.surface.refining import continued
+from manipart.domains.surface.inner_pieces import hidden_note, hidden_vertices
+from manipart.domains.surface.refinement import continued
 from manipart.domains.surface.surface import Surface
-from manipart.laplacian.coarsening import Level
+from manipart.domains.vectors import nearest_from_afar
 from manipart.laplacian.discretisation import Discretisation
+from manipart.laplacian.levels import Level
 from manipart.pipeline.carrying import onto_boundary
 from manipart.pipeline.check import Model
 from manipart.pipeline.discretise import discretise, own_levels, refinement_for
 from manipart.pipeline.load import Source, load_fixed
-from manipart.solvers import tuning
-from manipart.solvers.hierarchy import fewest_vertices
+from manipart.runtime.threads import Workers
+from manipart.solvers.method import NORMAL_TOLERANCE, Plan
+from manipart.solvers.multilevel import fewest_vertices
 from manipart.solvers.pieces.solving import Solution, solve_pieces
-from manipart.solvers.plan import Plan
 from manipart.solvers.rearrange.penalty import workable_alpha
-from manipart.solvers.workers import Workers
+
+# Before sharpening, α is this over a cell's area: about twice a hexagonal cell's eigenvalue.
+# Unlike k·λ₂ it needs no eigensolve, and does not lose cells on long thin shapes.
+_ALPHA_BEFORE_SHARPENING = 40.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +70,7 @@ class Task:
         init: str | np.ndarray = "voronoi",
         restarts: int = 1,
         trials: int | None = None,
-        tolerance: float = tuning.NORMAL_TOLERANCE,
+        tolerance: float = NORMAL_TOLERANCE,
         keep_frames: bool = False,
     ) -> Solution:
         """Solve as `Plan` describes. An array ``init`` labels the first vertices of ``solved``."""
@@ -147,7 +150,7 @@ def prepare(
         notes += remarks
     elif alpha is None:
         power = 2 / (solved.laplacian.dimension or 2)  # a graph skips the opening that needs α
-        alpha = tuning.ALPHA_BEFORE_SHARPENING * k**power / solved.laplacian.mass.sum() ** power
+        alpha = _ALPHA_BEFORE_SHARPENING * k**power / solved.laplacian.mass.sum() ** power
     shadow, remarks = _shadow(solved, pins, k) if source.hides_inner_pieces else (None, [])
     notes += remarks
     meshes = given, solved, parent_face
@@ -192,7 +195,7 @@ def _idle_options(given: Discretisation, model: Model) -> list[str]:
     """Notes on options that will not do what was probably meant."""
     notes = []
     is_closed = len(given.free) == given.whole.n and not given.laplacian.leak.any()
-    if model.boundary == "dirichlet" and is_closed:
+    if model.boundary.holds_any and is_closed:
         kind = "surface" if given.solid is None else "solid"
         notes.append(f"the {kind} is closed, so the Dirichlet boundary has no effect")
     if model.laplacian == "kernel" and (alone := np.mean(given.whole.degree == 0)) > 0.1:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from manipart.domains.limits import check_size
+from manipart.domains.domain import check_size
 from manipart.render.camera import aim, circling
 from manipart.render.gif import write_gif
 from manipart.render.options import Options

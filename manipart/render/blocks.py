@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from manipart.analysis.solids.closing import SKIN, Part
-from manipart.domains.limits import check_size
-from manipart.domains.solid.enclosing import as_manifold, from_manifold
+from manipart.analysis.closed_parts import SKIN, Part
+from manipart.domains.domain import check_size
+from manipart.domains.solid.enclosure import as_manifold, from_manifold
 from manipart.domains.solid.foam import Foam
 from manipart.domains.surface.surface import Surface
 from manipart.render.normals import corner_normals
 from manipart.render.options import Options
 from manipart.render.paint import LEVELS
 from manipart.render.triangles import MOST_TRIANGLES, Triangles, bounds, joined
-from manipart.result import SolidSupport
+from manipart.supports.solid import SolidSupport
 
 _SECTION = -2  # in place of a neighbour, beyond a face that the cut-away has made
 _SMOOTHINGS = 24  # of the interfaces and their edges, which zigzag by a part of a step

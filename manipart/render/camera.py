@@ -7,10 +7,11 @@ from itertools import product
 
 import numpy as np
 
-from manipart.domains.surface.masking import outside
+from manipart.domains.surface.mesh import outside
 from manipart.domains.vectors import unit
 from manipart.render.options import Options
-from manipart.result import Partition, SolidSupport, in_solid, on_surface
+from manipart.result import Partition, in_solid, on_surface
+from manipart.supports.solid import SolidSupport
 
 # The camera at azimuth and elevation 0, for each axis that may point up.
 _UPRIGHT = {

@@ -7,9 +7,8 @@ from matplotlib.path import Path
 from matplotlib.tri import Triangulation
 
 from manipart.domains.period import in_periods
-from manipart.domains.surface.cutting import Cut
-from manipart.domains.surface.masking import outside
-from manipart.domains.surface.straightening import straightened
+from manipart.domains.surface.cut import Cut, straightened
+from manipart.domains.surface.mesh import outside
 from manipart.render.options import Options
 from manipart.render.paint import INK, NO_CELL, Paint
 from manipart.render.sheet import sheet

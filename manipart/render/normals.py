@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from manipart.compiling import kernel
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import unit
+from manipart.runtime.compiling import kernel
 
 _CREASE = np.cos(np.radians(42))
 

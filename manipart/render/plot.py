@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from PIL import Image
 
 from manipart.domains.surface.surface import Surface
-from manipart.io.atomic import atomic
+from manipart.io.files import atomic
 from manipart.io.outputs import PICTURE_ENDINGS
 from manipart.render.notebook import in_notebook, show_inline
 from manipart.render.options import Options, checked

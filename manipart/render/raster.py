@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manipart.compiling import helper, kernel
-from manipart.solvers.cores import all_cores
-from manipart.solvers.workers import Workers
+from manipart.runtime.compiling import helper, kernel
+from manipart.runtime.threads import Workers, all_cores
 
 _BANDS_PER_CORE = 4  # so that the cores stay busy, though the middle of a picture has most work
 

@@ -10,8 +10,7 @@ from scipy.sparse import triu
 from scipy.spatial import KDTree
 
 from manipart.domains.surface.mesh import Cleaned
-from manipart.domains.surface.welding import first_equal_row
-from manipart.domains.vectors import norms
+from manipart.domains.vectors import first_equal_row, norms
 from manipart.render.camera import face_on
 from manipart.render.layout import SMALL, layout, principal
 from manipart.render.links import draw_links

@@ -10,11 +10,11 @@ import numpy as np
 from PIL import Image
 from scipy.ndimage import gaussian_filter
 
-from manipart.compiling import kernel
 from manipart.domains.vectors import unit
 from manipart.render.paint import INK, NO_CELL, Paint, shades
 from manipart.render.raster import Raster, in_bands
 from manipart.render.triangles import Triangles
+from manipart.runtime.compiling import kernel
 
 _LEVELS = 200  # the 8-bit level of light that shows a colour as it is
 _TABLE = 512

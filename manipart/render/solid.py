@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from PIL import Image
 
-from manipart.domains.limits import check_size
+from manipart.domains.domain import check_size
 from manipart.domains.vectors import norms
 from manipart.render.blocks import blocks
 from manipart.render.options import Options

@@ -4,7 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from manipart.result import GraphSupport, Partition, SolidSupport, amended
+from manipart.result import Partition, amended
+from manipart.supports.graph import GraphSupport
+from manipart.supports.solid import SolidSupport
+from manipart.supports.surface import SurfaceSupport
 
 
 def stage_count(result: Partition) -> int:
@@ -33,6 +36,7 @@ def stage(result: Partition, step: int) -> Partition:
     if isinstance(support, SolidSupport):
         foam = replace(support.foam, labels=labels, amplitude=margin, margin=margin)
         return amended(result, _support=replace(support, foam=foam))
+    assert isinstance(support, SurfaceSupport)
     if step < stage_count(result) - 1:
         margin = _smoothed(margin, labels, support.labelling.surface.faces)
     labelling = replace(support.labelling, labels=labels, margin=margin)

@@ -5,14 +5,14 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from manipart.domains.period import Period, box, in_periods
-from manipart.domains.surface.cutting import Cut
-from manipart.domains.surface.masking import outside
-from manipart.domains.surface.straightening import straightened
+from manipart.domains.surface.cut import Cut, straightened
+from manipart.domains.surface.mesh import outside
 from manipart.domains.surface.surface import Surface
 from manipart.render.borders import outline_sides
 from manipart.render.normals import corner_normals, inherited_normals
 from manipart.render.options import Options
-from manipart.result import Partition, SurfaceSupport, on_surface, solved_surface
+from manipart.result import Partition, on_surface, solved_surface
+from manipart.supports.surface import SurfaceSupport
 
 MOST_TRIANGLES = 2**24 - 1  # in one picture; they take some gigabytes
 _TUBE = 0.48  # the ring's tube, as a fraction of the radius of its centre line

@@ -1,12 +1,22 @@
 """What the multilevel driver asks of a method."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from manipart.laplacian.coarsening import Level
-from manipart.solvers.state import Frame, Problem, State
+from manipart.laplacian.levels import Level
+from manipart.solvers.state import Areas, Frame, State, Subproblem
+
+# A descent has converged when a round lowers the energy by less than its tolerance, relatively.
+NORMAL_TOLERANCE = 2e-5  # below the mesh's own error
+TIGHT_TOLERANCE = 1e-10  # for extrapolating and bounding, which remove that error
+# Work, for each restart, up to which a descent counts as cheap: some hundredths of a second.
+CHEAP_WORK = 4e7
+# Restarts beyond this many buy more starts, and no longer descents.
+MOST_PAYING_RESTARTS = 8
 
 OwnState = TypeVar("OwnState", bound=State)
 
@@ -33,28 +43,82 @@ class Method(Protocol[OwnState]):
     def travel_vertices_per_cell(self) -> int:
         """The coarsest level on which a given start may travel."""
 
-    def prepare(self, problem: Problem, labels: np.ndarray, *, far: bool) -> Start:
+    def prepare(self, problem: Subproblem, labels: np.ndarray, *, far: bool) -> Start:
         """Raw labels made fit to descend from. ``far``: the cells have a long way to move."""
 
-    def descend(self, problem: Problem, start: Start, *, final: bool) -> OwnState:
+    def descend(self, problem: Subproblem, start: Start, *, final: bool) -> OwnState:
         """Descend from ``start``."""
 
-    def lift(self, problem: Problem, state: OwnState, lift: csr_array, *, final: bool) -> OwnState:
+    def lift(
+        self, problem: Subproblem, state: OwnState, lift: csr_array, *, final: bool
+    ) -> OwnState:
         """Interpolate ``state`` from another level, and descend from there."""
 
-    def finish(self, problem: Problem, state: OwnState) -> OwnState:
+    def finish(self, problem: Subproblem, state: OwnState) -> OwnState:
         """Go on from a rough descent to a final one, on the same level."""
 
     def travel_ceiling(
-        self, problem: Problem, labels: np.ndarray, coarser: list[Level]
+        self, problem: Subproblem, labels: np.ndarray, coarser: list[Level]
     ) -> float | None:
         """The energy that given ``labels`` must end below for their travel to be accepted.
 
         None if they should not travel on a coarse level at all, but descend where they are.
         """
 
-    def unstick(self, problem: Problem, state: OwnState) -> OwnState:
+    def unstick(self, problem: Subproblem, state: OwnState) -> OwnState:
         """A final ``state`` on a graph, after any moves of single vertices that descents miss."""
 
-    def connect(self, problem: Problem, state: OwnState) -> OwnState:
+    def connect(self, problem: Subproblem, state: OwnState) -> OwnState:
         """A final ``state`` with each cell made connected, if the method promises that."""
+
+
+# MERGED: What a solve is asked to do.
+
+
+# Makes the labels that a restart begins with, given its number and its random numbers.
+Starter = Callable[[Subproblem, int, np.random.Generator], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """How to solve.
+
+    Attributes
+    ----------
+    method : "rearrange", "sharp", or "auto" for a rough rearrangement and then sharpening.
+    alpha : the rearrangement's α; unused by "sharp".
+    init : "voronoi", "random", a `Starter`, or (n,) labels with -1 where they are to be filled in.
+    trials : descents of the merge-and-split search. By default their number is in proportion to
+        the restarts, and there are none with one restart or a given start.
+    p, tolerance : the sharp solver's norm, and the tolerance of its last descent.
+    keep_frames : whether to keep the frames of an animation.
+    cheap_work : as in `Sharpening`, for each restart.
+    gap, true_areas : as in `Subproblem`. With the latter, the cells must have equal areas.
+    is_ragged : whether the one coarse level is too ragged to trust, so the search goes on above it.
+    """
+
+    method: str
+    alpha: float
+    init: str | Starter | np.ndarray = "voronoi"
+    restarts: int = 1
+    trials: int | None = None
+    p: float = 1.0
+    tolerance: float = NORMAL_TOLERANCE
+    keep_frames: bool = False
+    cheap_work: float = CHEAP_WORK
+    gap: float = 0.0
+    true_areas: Areas | None = None
+    is_ragged: bool = False
+
+    @property
+    def is_ordinary(self) -> bool:
+        """Whether it is as the default: restarts and a search, for the plain sum of sharp cells."""
+        is_plain = self.method != "rearrange" and self.p == 1 and self.true_areas is None
+        has_search = isinstance(self.init, str) and self.restarts > 1 and self.trials is None
+        return is_plain and has_search and self.tolerance >= NORMAL_TOLERANCE
+
+    def start_is_given(self, fixed: np.ndarray, k: int) -> bool:
+        """Whether there is one start only: ``init``, or the Voronoi cells of ``fixed`` labels."""
+        if isinstance(self.init, np.ndarray):
+            return True
+        return self.init == "voronoi" and len(np.unique(fixed[fixed >= 0])) == k

@@ -1,23 +1,185 @@
-"""The driver for a connected Laplacian: search on its coarsest level, and lift the best."""
+"""One problem on each of its levels, and labels carried between them."""
 
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from manipart.laplacian.coarsening import Level
-from manipart.solvers import tuning
-from manipart.solvers.hierarchy import Hierarchy
-from manipart.solvers.method import Method, Start
-from manipart.solvers.methods import method_for
-from manipart.solvers.plan import Plan
+from manipart.laplacian.levels import SMALLEST_COARSE_CELL, Level
+from manipart.laplacian.operator import Laplacian
+from manipart.runtime.threads import Workers
+from manipart.solvers.labels import carry
+from manipart.solvers.method import MOST_PAYING_RESTARTS, Method, Plan, Start
+from manipart.solvers.rearrange.descent import Rearrangement
+from manipart.solvers.rearrange.ground_states import rough_labels
+from manipart.solvers.rearrange.penalty import alpha_on_each_level
 from manipart.solvers.search import merge_and_split
-from manipart.solvers.sharp.areas import area_error
-from manipart.solvers.sharp.shaking import shaken
+from manipart.solvers.sharp.descent import Sharpening, drift, shaken
+from manipart.solvers.sharp.shares import EQUAL_AREAS, area_error
 from manipart.solvers.starts import complete, random_start, voronoi_start
-from manipart.solvers.state import Frame, Problem, State
-from manipart.solvers.workers import Workers
+from manipart.solvers.state import Frame, State, Subproblem
+
+# The coarsest level keeps this many vertices for each cell. Fewer favour cells along the grid.
+COARSEST_VERTICES_PER_CELL = 50
+# It keeps this many in all, to hold the shape. A kernel's vertices cost more, so it keeps fewer.
+_COARSEST_MESH_VERTICES = 1000
+_COARSEST_KERNEL_VERTICES = 300
+# A graph keeps more, because merging its vertices blurs its clusters.
+_COARSEST_GRAPH_VERTICES_PER_CELL = 200
+_COARSEST_GRAPH_VERTICES = 4000
+# Below this α · mass / degree, ground states decay over a hundred edges, as on a chain. Passes
+# then need help from a level as coarse as a surface's.
+_CHAIN_LIKE_PENALTY = 1e-4
+_COARSEST_CHAIN_VERTICES = 200
+# A surface with more vertices, yet too few for a sound coarse level, makes its restarts on a ragged
+# one. That loses 0.3% of the energy, and so many candidates and trials on the finest win most back.
+_RAGGED_CANDIDATES = 2
+_RAGGED_TRIALS_PER_RESTART = 1.5
+# A level with a smaller fraction of free vertices would leave the cells no room to move.
+_LEAST_FREE_FRACTION = 0.7
+# One Voronoi start in this many has uniform generators, and one skips the drift. Both add variety.
+_UNIFORM_START_PERIOD = 3
+_UNDRIFTED_START_PERIOD = 4
+# With this many cells a pattern has room for defects, so a start on a surface is shaken.
+_SHAKEN_FROM_CELLS = 12
+# Energies this close, relatively, are one minimum, and the earlier start keeps it.
+SAME_MINIMUM = 1e-6
+# A state whose energy is over this multiple of the lowest will not catch up on a finer level.
+_HOPELESS_ENERGY_RATIO = 1.03
+# Coarse levels misjudge close candidates, so this many are kept, or one for each few restarts.
+_LEAST_CANDIDATES = 3
+_RESTARTS_PER_CANDIDATE = 3
+# Each restart pays for this many vertices of candidates on a level, so fine ones carry just one.
+_CANDIDATE_VERTICES_PER_RESTART = 10_000
+# For each restart the search descends on about this many weights, which keeps it a minor cost,
+_SEARCH_WEIGHTS_PER_RESTART = 300_000
+_MOST_TRIALS_PER_RESTART = 4
+# and on fewer below this many cells, which have few minima.
+_FULL_SEARCH_CELLS = 8
+# Unequal areas are tried again from up to this many other starts, with this many cells in all.
+# Only large cells hold whole limbs, so many small ones would fare no better.
+_MOST_AREA_RETRIES = 6
+_RETRIED_CELLS = 300
+# On a graph, `partition` adds one for each this many restarts.
+_RESTARTS_PER_SPECTRAL_START = 3
+# Up to this many weights times cells, a descent takes about a second at most, and each gets one.
+_CHEAP_DESCENT = 4e6
+# Above it, the best of them descends only if its exchange ends below this multiple of where that
+# of the other restarts' result does.
+_NEAR_RIVAL = 1.001
+# A result keeps at most this many, since each is as large as its labels.
+_MOST_FRAMES = 60
+
+
+def fewest_vertices(laplacian: Laplacian, k: int, alpha: float = np.inf) -> int:
+    """The size of the coarsest useful level."""
+    per_cell = laplacian.scaled_count(COARSEST_VERTICES_PER_CELL)
+    if laplacian.mesh_like:
+        return max(per_cell * k, _COARSEST_MESH_VERTICES)
+    if not laplacian.is_graph:
+        return max(per_cell * k, _COARSEST_KERNEL_VERTICES)
+    if alpha * laplacian.mass_over_degree < _CHAIN_LIKE_PENALTY:
+        return max(per_cell * k, _COARSEST_CHAIN_VERTICES)
+    return max(_COARSEST_GRAPH_VERTICES_PER_CELL * k, _COARSEST_GRAPH_VERTICES)
+
+
+class Hierarchy:
+    """``finest``, and the same problem on as many ``coarser`` levels as its fixed labels allow.
+
+    Attributes
+    ----------
+    problems : the problem at each depth, finest first.
+    lifts : the interpolation onto each depth from the next coarser one.
+    """
+
+    def __init__(self, finest: Subproblem, coarser: list[Level]) -> None:
+        self.finest = finest
+        self.problems = [finest]
+        self.lifts = [level.lift for level in coarser if level.lift is not None]
+        for depth, level in enumerate(coarser, 1):
+            fixed = self._fixed_at(depth, level.laplacian.n)
+            if fixed is None:
+                break
+            self.problems.append(
+                replace(
+                    finest, laplacian=level.laplacian, fixed=fixed, depth=depth, true_areas=None
+                )
+            )
+        self.coarsest = self.problems[-1]
+        self.coarser = coarser
+
+    def _fixed_at(self, depth: int, n: int) -> np.ndarray | None:
+        """The fixed labels at ``depth``; None if that level is too coarse for them."""
+        if not self.finest.has_fixed:
+            return np.full(n, -1, np.int32)
+        above = self.problems[depth - 1].fixed
+        fixed = self._vote(above, depth, voters=above >= 0)
+        loses_a_cell = len(np.unique(fixed[fixed >= 0])) < len(np.unique(above[above >= 0]))
+        if loses_a_cell or (fixed < 0).mean() < _LEAST_FREE_FRACTION:
+            return None
+        return fixed
+
+    def _vote(self, labels: np.ndarray, depth: int, voters: np.ndarray | None = None) -> np.ndarray:
+        """The labels at ``depth`` by a vote on the level before; -1 where there is no voter.
+
+        All its vertices vote, unless the mask ``voters`` chooses some.
+        """
+        gather = csr_array(self.lifts[depth - 1].T)
+        votes = np.ones(len(labels)) if voters is None else voters.astype(float)
+        coarse, _ = carry(gather, labels, votes)
+        return np.where(gather @ votes > 0, coarse, -1).astype(np.int32)
+
+    def to_coarsest(self, labels: np.ndarray) -> np.ndarray:
+        """``labels`` of the finest level, carried down to the coarsest."""
+        for problem in self.problems[1:]:
+            labels = complete(problem, self._vote(labels, problem.depth))
+        return labels
+
+    def down_to(self, labels: np.ndarray, vertices_per_cell: int) -> tuple[Subproblem, np.ndarray]:
+        """The coarsest level that is so fine and keeps each cell of ``labels``, and them on it."""
+        reached = self.finest
+        least = reached.laplacian.scaled_count(vertices_per_cell) * reached.k
+        for problem in self.problems[1:]:
+            coarse = self._vote(labels, problem.depth)
+            smallest = np.bincount(coarse[coarse >= 0], minlength=problem.k).min()
+            if smallest < SMALLEST_COARSE_CELL or problem.laplacian.n < least:
+                break
+            reached = problem
+            labels = complete(problem, coarse)
+        return reached, labels
+
+    def finest_frames(self, state: State) -> tuple[Frame, ...]:
+        """Some of the frames of ``state``, carried to the finest level, and ending with itself."""
+        frames = [*state.frames, Frame(0, state.labels, state.margin)]
+        numbers = np.linspace(0, len(frames) - 1, _MOST_FRAMES).round().astype(int)
+        chosen = []
+        for number in np.unique(numbers):
+            depth, labels, margin = frames[number]
+            for lift in reversed(self.lifts[:depth]):
+                labels, margin = carry(lift, np.maximum(labels, 0), margin)
+            chosen.append(Frame(0, np.maximum(labels, 0), margin))
+        return tuple(chosen)
+
+
+# MERGED: The method that a plan names. This is the one place that knows them all.
+
+
+def method_for(plan: Plan, problems: list[Subproblem]) -> Method[Any]:
+    """The method for the levels ``problems``. Each of the two prepares the other's starts."""
+    cheap_work = plan.cheap_work * min(plan.restarts, MOST_PAYING_RESTARTS)
+    equal_areas = plan.true_areas is not None
+    sharpening = Sharpening(plan.p, plan.tolerance, cheap_work, equal_areas=equal_areas)
+    if plan.method == "sharp":
+        return sharpening
+    alphas = alpha_on_each_level(plan.alpha, [problem.laplacian for problem in problems])
+    if plan.method == "auto":
+        return replace(sharpening, opening=partial(rough_labels, alphas))
+    return Rearrangement(alphas, drift)
+
+
+# MERGED: The driver for a connected Laplacian: search on its coarsest level, and lift the best.
 
 
 def solve_connected(
@@ -29,7 +191,7 @@ def solve_connected(
     workers: Workers,
 ) -> State:
     """The lowest state found on ``levels[0]``. Its energy is infinite if all starts lost a cell."""
-    finest = Problem(levels[0].laplacian, k, fixed, workers, 0, plan.keep_frames, plan.gap)
+    finest = Subproblem(levels[0].laplacian, k, fixed, workers, 0, plan.keep_frames, plan.gap)
     finest = replace(finest, true_areas=plan.true_areas)
     hierarchy = Hierarchy(finest, levels[1:])
     method = method_for(plan, hierarchy.problems)
@@ -67,7 +229,7 @@ class _Driver:
     def from_restarts(self, rng: np.random.Generator) -> State:
         """Descend from many starts on the coarsest level, search from the best, and lift."""
         restarts = self.plan.restarts
-        kept = max(tuning.LEAST_CANDIDATES, restarts // tuning.RESTARTS_PER_CANDIDATE)
+        kept = max(_LEAST_CANDIDATES, restarts // _RESTARTS_PER_CANDIDATE)
         candidates: list[State] = []
         self.workers.report("restarts", 0, restarts)
         attempts = self.workers.map(self._restart, enumerate(rng.spawn(restarts)))
@@ -86,25 +248,25 @@ class _Driver:
         first, because in a small world the rearrangement hardly moves a label.
         """
         from manipart.solvers.communities.starts import graph_starts
-        from manipart.solvers.exchange.descent import exchange
+        from manipart.solvers.exchange import exchange
 
         finest = self.hierarchy.finest
         self.workers.report("spectral starts")
-        count = max(1, self.plan.restarts // tuning.RESTARTS_PER_SPECTRAL_START)
+        count = max(1, self.plan.restarts // _RESTARTS_PER_SPECTRAL_START)
         starts = graph_starts(finest, count, rng)
         opened = _lowest(list(self.workers.map(partial(exchange, finest), starts)), len(starts))
-        cheap = finest.laplacian.weights.nnz * finest.k <= tuning.CHEAP_DESCENT
+        cheap = finest.laplacian.weights.nnz * finest.k <= _CHEAP_DESCENT
         if cheap or finest is self.hierarchy.coarsest:
             # The exchange knows no α. At a small one, it can leave equal cells for crumbs whose
             # relaxed energy is higher. So a start of each kind also descends as it is.
             chosen = [state.labels for state in opened] + starts[:2]
         else:
             to_beat = exchange(finest, rival.labels).energy if rival.energy < np.inf else np.inf
-            near = opened[0].energy < to_beat * tuning.NEAR_RIVAL
+            near = opened[0].energy < to_beat * _NEAR_RIVAL
             chosen = [opened[0].labels] if near else []
         states = self.workers.map(partial(self._descend, finest), chosen)
         best = min(states, key=lambda state: state.energy, default=rival)
-        if not best.energy < rival.energy * (1 - tuning.SAME_MINIMUM):
+        if not best.energy < rival.energy * (1 - SAME_MINIMUM):
             return rival
         if finest is self.hierarchy.coarsest:
             best = [best, *self._searched(best, rng)][-1]
@@ -115,7 +277,7 @@ class _Driver:
         coarsest = self.hierarchy.coarsest
         start = Start(self.hierarchy.to_coarsest(labels))
         first = self.method.descend(coarsest, start, final=False)
-        candidates = _lowest([first, *self._searched(first, rng)], tuning.LEAST_CANDIDATES)
+        candidates = _lowest([first, *self._searched(first, rng)], _LEAST_CANDIDATES)
         return self._lift_to_finest(candidates, coarsest.depth)
 
     def most_equal(self, first: State, rng: np.random.Generator) -> State:
@@ -126,15 +288,15 @@ class _Driver:
         """
         finest = self.hierarchy.finest
         best = first
-        for _ in range(min(tuning.MOST_AREA_RETRIES, tuning.RETRIED_CELLS // finest.k)):
-            if area_error(finest, best) <= tuning.EQUAL_AREAS:
+        for _ in range(min(_MOST_AREA_RETRIES, _RETRIED_CELLS // finest.k)):
+            if area_error(finest, best) <= EQUAL_AREAS:
                 break
             state = self.from_given(voronoi_start(finest, rng, spread=False))
             best = min(best, self.method.connect(finest, state), key=partial(area_error, finest))
         return best
 
     def _descend(
-        self, problem: Problem, labels: np.ndarray, *, far: bool = False, final: bool = False
+        self, problem: Subproblem, labels: np.ndarray, *, far: bool = False, final: bool = False
     ) -> State:
         """Prepare raw ``labels``, and descend from them."""
         opening = (
@@ -167,12 +329,12 @@ class _Driver:
             return self._descend(coarsest, self.plan.init(coarsest, number, rng))
         if self.plan.init == "random":
             return self._descend(coarsest, random_start(coarsest, rng))
-        uniform = (number + 1) % tuning.UNIFORM_START_PERIOD == 0
-        undrifted = (number + 1) % tuning.UNDRIFTED_START_PERIOD == 0
+        uniform = (number + 1) % _UNIFORM_START_PERIOD == 0
+        undrifted = (number + 1) % _UNDRIFTED_START_PERIOD == 0
         labels = voronoi_start(coarsest, rng, spread=not uniform)
         if coarsest.laplacian.is_graph or undrifted:
             return self._descend(coarsest, labels)
-        if coarsest.k >= tuning.SHAKEN_FROM_CELLS:
+        if coarsest.k >= _SHAKEN_FROM_CELLS:
             labels = shaken(coarsest, labels, rng)
         return self._descend(coarsest, labels, far=True)
 
@@ -185,7 +347,7 @@ class _Driver:
             return []
         return merge_and_split(coarsest, best, partial(self._trial, coarsest), trials, rng)
 
-    def _trial(self, problem: Problem, parent: State, labels: np.ndarray) -> State:
+    def _trial(self, problem: Subproblem, parent: State, labels: np.ndarray) -> State:
         start = Start(complete(problem, labels), parent.frames, parent.energy)
         return self.method.descend(problem, start, final=False)
 
@@ -194,9 +356,9 @@ class _Driver:
         finest = self.hierarchy.finest
         self.workers.report("refining")
         lift = partial(self.method.lift, finest, lift=self.hierarchy.lifts[0], final=False)
-        lifted = self.workers.map(lift, candidates[: tuning.RAGGED_CANDIDATES])
+        lifted = self.workers.map(lift, candidates[:_RAGGED_CANDIDATES])
         best = min(lifted, key=lambda state: state.energy)
-        trials = int(tuning.RAGGED_TRIALS_PER_RESTART * self.plan.restarts)
+        trials = int(_RAGGED_TRIALS_PER_RESTART * self.plan.restarts)
         found = merge_and_split(finest, best, partial(self._trial, finest), trials, rng)
         return self.method.finish(finest, [best, *found][-1])
 
@@ -204,9 +366,9 @@ class _Driver:
         if self.plan.restarts == 1:
             return 0
         coarsest = self.hierarchy.coarsest
-        affordable = tuning.SEARCH_WEIGHTS_PER_RESTART / coarsest.laplacian.weights.nnz
-        per_restart = np.clip(affordable, 1, tuning.MOST_TRIALS_PER_RESTART)
-        return int(self.plan.restarts * per_restart * min(1, coarsest.k / tuning.FULL_SEARCH_CELLS))
+        affordable = _SEARCH_WEIGHTS_PER_RESTART / coarsest.laplacian.weights.nnz
+        per_restart = np.clip(affordable, 1, _MOST_TRIALS_PER_RESTART)
+        return int(self.plan.restarts * per_restart * min(1, coarsest.k / _FULL_SEARCH_CELLS))
 
     def _lift_to_finest(self, candidates: list[State], depth: int) -> State:
         """Carry ``candidates`` up from level ``depth``, ranking again and keeping fewer."""
@@ -217,7 +379,7 @@ class _Driver:
             if not np.isfinite(candidates[0].energy):
                 break
             self.workers.report("refining", depth - problem.depth - 1, depth)
-            paid_for = tuning.CANDIDATE_VERTICES_PER_RESTART * self.plan.restarts
+            paid_for = _CANDIDATE_VERTICES_PER_RESTART * self.plan.restarts
             # The coarsest level is the worst judge, so two candidates get a second opinion.
             second_opinion = problem.depth == depth - 1 and problem.depth > 0
             kept = max(paid_for // problem.laplacian.n, 2 if second_opinion else 1)
@@ -244,8 +406,8 @@ def _lowest(states: list[State], count: int) -> list[State]:
     """The lowest distinct states, without those too far behind to catch up on a finer level."""
     kept: list[State] = []
     for state in states:
-        if not any(np.isclose(state.energy, old.energy, tuning.SAME_MINIMUM, 0) for old in kept):
+        if not any(np.isclose(state.energy, old.energy, SAME_MINIMUM, 0) for old in kept):
             kept.append(state)
     kept.sort(key=lambda state: state.energy)
-    ceiling = tuning.HOPELESS_ENERGY_RATIO * kept[0].energy
+    ceiling = _HOPELESS_ENERGY_RATIO * kept[0].energy
     return [state for state in kept[:count] if state.energy <= ceiling]

@@ -4,10 +4,24 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from manipart.compiling import kernel
+from manipart.domains.vectors import totals
 from manipart.laplacian.operator import kernel_arrays
-from manipart.solvers import tuning
-from manipart.solvers.state import Problem
+from manipart.runtime.compiling import kernel
+from manipart.solvers.state import Subproblem
+
+# A generator's odds grow as this power of its distance from the others. On a graph a high power
+# would pick only outliers.
+_SPREAD_POWER = 4
+_GRAPH_SPREAD_POWER = 1
+# Distances are stretched at random by up to this, so that rounding never decides between them.
+DISTANCE_JITTER = 1.01
+# A lost cell takes half of a cell at least this large, beside the largest, so that retries differ.
+_LEAST_DONOR_SIZE = 0.7
+# Later restarts use up to this many eigenvectors more than there are cells, for variety.
+SPARE_EIGENVECTORS = 3
+# Times that the eigenvectors are turned towards the cells that they last gave.
+_SPECTRAL_TURNS = 3
+START_EIGENVECTOR_TOLERANCE = 1e-4  # they only give a start
 
 
 def nearest_of(lengths: csr_array, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -26,7 +40,7 @@ def flood(lengths: csr_array, labels: np.ndarray) -> np.ndarray:
     return np.where(nearest >= 0, labels[np.maximum(nearest, 0)], labels).astype(np.int32)
 
 
-def voronoi_start(problem: Problem, rng: np.random.Generator, *, spread: bool) -> np.ndarray:
+def voronoi_start(problem: Subproblem, rng: np.random.Generator, *, spread: bool) -> np.ndarray:
     """Voronoi cells of the fixed vertices, and of a random generator for each other cell.
 
     With ``spread``, a vertex is drawn more often the further it is from the generators so far.
@@ -34,9 +48,9 @@ def voronoi_start(problem: Problem, rng: np.random.Generator, *, spread: bool) -
     laplacian = problem.laplacian
     labels = problem.fixed.copy()
     missing = np.setdiff1d(np.arange(problem.k), labels)
-    power = tuning.GRAPH_SPREAD_POWER if laplacian.is_graph else tuning.SPREAD_POWER
+    power = _GRAPH_SPREAD_POWER if laplacian.is_graph else _SPREAD_POWER
     lengths = laplacian.lengths.copy()
-    lengths.data *= rng.uniform(1, tuning.DISTANCE_JITTER, laplacian.n)[lengths.indices]
+    lengths.data *= rng.uniform(1, DISTANCE_JITTER, laplacian.n)[lengths.indices]
     distance = np.full(laplacian.n, np.inf)
     while len(missing):
         odds = laplacian.mass
@@ -64,7 +78,7 @@ def shorten(distance: np.ndarray, lengths: csr_array, is_source: np.ndarray) -> 
     _spread_distances(*kernel_arrays(lengths), distance, waiting, queue, int(count))
 
 
-def random_start(problem: Problem, rng: np.random.Generator) -> np.ndarray:
+def random_start(problem: Subproblem, rng: np.random.Generator) -> np.ndarray:
     """An independent label for each free vertex, with every cell present."""
     labels = problem.fixed.copy()
     missing = np.setdiff1d(np.arange(problem.k), labels)
@@ -74,14 +88,14 @@ def random_start(problem: Problem, rng: np.random.Generator) -> np.ndarray:
     return labels
 
 
-def revive(problem: Problem, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def revive(problem: Subproblem, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """``labels`` with each empty cell given the half of a large cell nearest a random vertex."""
     laplacian = problem.laplacian
     labels = labels.copy()
     for cell in np.flatnonzero(np.bincount(labels, minlength=problem.k) == 0):
         movable = (problem.fixed < 0) & (np.bincount(labels)[labels] > 1)
         room = np.bincount(labels, laplacian.mass * movable)
-        room *= rng.uniform(tuning.LEAST_DONOR_SIZE, 1, labels.max() + 1)
+        room *= rng.uniform(_LEAST_DONOR_SIZE, 1, labels.max() + 1)
         inside = np.flatnonzero(labels == room.argmax())
         distance = dijkstra(laplacian.lengths[inside][:, inside], indices=rng.integers(len(inside)))
         order = inside[np.argsort(distance, kind="stable")]
@@ -89,7 +103,7 @@ def revive(problem: Problem, labels: np.ndarray, rng: np.random.Generator) -> np
     return labels
 
 
-def complete(problem: Problem, labels: np.ndarray) -> np.ndarray:
+def complete(problem: Subproblem, labels: np.ndarray) -> np.ndarray:
     """``labels`` with the fixed ones put in, no -1 left, and no cell empty."""
     labels = np.where(problem.fixed >= 0, problem.fixed, labels).astype(np.int32)
     if labels.min() < 0:
@@ -131,3 +145,53 @@ def _spread_distances(
                     waiting[j] = True
                     queue[(head + count) % len(queue)] = j
                     count += 1
+
+
+# MERGED: Starting labels from the lowest eigenvectors of the whole Laplacian.
+
+
+def spectral_start(
+    vectors: np.ndarray, problem: Subproblem, number: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Labels for the restart of that ``number``, from at least k eigenvectors (n, j).
+
+    Where weak links part k cells, the first k eigenvectors nearly span the cells' indicators. They
+    are turned so that each peaks at one pivot, as by Damle, Minden and Ying, and each vertex takes
+    the largest. Later restarts draw their pivots at random, and use a few more eigenvectors.
+    """
+    k = problem.k
+    mass = problem.laplacian.mass
+    more = (number + 1) // 2 % (SPARE_EIGENVECTORS + 1)
+    vectors = vectors[:, : k + more]
+    labels = _turned(vectors, vectors[_pivots(vectors, problem, rng if number else None)])
+    for _ in range(_SPECTRAL_TURNS):
+        labels = complete(problem, labels)
+        sums = totals(labels, vectors, mass)
+        labels = _turned(vectors, sums / np.sqrt(np.bincount(labels, mass))[:, None])
+    return complete(problem, labels)
+
+
+def _pivots(
+    vectors: np.ndarray, problem: Subproblem, rng: np.random.Generator | None
+) -> np.ndarray:
+    """(k,) a vertex for each cell: a fixed one, or one whose row is far from the others' span."""
+    pivots = np.full(problem.k, -1)
+    held = np.flatnonzero(problem.fixed >= 0)
+    pivots[problem.fixed[held]] = held
+    rest = vectors.copy()
+    for cell in np.argsort(pivots < 0, kind="stable"):
+        size = np.einsum("ij,ij->i", rest, rest) + 1e-300
+        if pivots[cell] < 0:
+            odds = size * problem.laplacian.mass
+            pivots[cell] = (
+                size.argmax() if rng is None else rng.choice(len(odds), p=odds / odds.sum())
+            )
+        row = rest[pivots[cell]] / np.sqrt(size[pivots[cell]])
+        rest -= np.outer(np.einsum("ij,j->i", rest, row), row)
+    return pivots
+
+
+def _turned(vectors: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """Each vertex's largest coordinate in the orthonormal frame nearest the rows of ``targets``."""
+    left, _, right = np.linalg.svd(targets, full_matrices=False)
+    return np.einsum("ij,cj->ic", vectors, left @ right).argmax(axis=1)

@@ -5,7 +5,8 @@ import pytest
 
 import manipart as mp
 from manipart.analysis.extrapolation import richardson
-from manipart.domains.surface.corners import widest_corner
+from manipart.domains.boundary import DIRICHLET, NEUMANN
+from manipart.domains.surface.surface import widest_corner
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 H = np.array([1, 2, 4]) / 50
@@ -51,7 +52,7 @@ def spherical(corners, weights):
 def test_the_sphere_s_distortion_bounds_the_projection_s_derivative():
     """Its twin: the metrics of the face and of its image, by finite differences."""
     ball = mp.sphere(14)
-    stiffness, mass = ball.domain.distortion(ball, "neumann")
+    stiffness, mass = ball.domain.distortion(ball, NEUMANN)
     weights = np.random.default_rng(0).dirichlet([0.3] * 3, 400)
     steps = 1e-6 * np.array([[-1, 1, 0], [-1, 0, 1]])
     for corners, most, least in zip(ball.corners(), stiffness, mass, strict=True):
@@ -64,7 +65,7 @@ def test_the_sphere_s_distortion_bounds_the_projection_s_derivative():
 
 def test_the_annulus_s_bound_allows_for_the_chords_in_its_hole():
     ring = mp.domain("annulus:8")
-    stiffness, mass = ring.domain.distortion(ring, "dirichlet")
+    stiffness, mass = ring.domain.distortion(ring, DIRICHLET)
     deepest = 0.5 * np.cos(np.pi / 48)  # the hole has 48 sides
     assert mass == pytest.approx(0.5 / (1 - deepest))
     assert stiffness * mass == pytest.approx(0.5 / deepest)

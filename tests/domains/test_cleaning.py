@@ -4,12 +4,11 @@ from numpy.testing import assert_array_equal
 from scipy.spatial.transform import Rotation
 
 import manipart as mp
-from manipart.domains.surface.cleaning import clean
 from manipart.domains.surface.mesh import Mesh
 from manipart.domains.surface.polygons import triangulate
+from manipart.domains.surface.repairs import clean, repeated_faces, survey
 from manipart.domains.surface.surface import Surface
-from manipart.domains.surface.survey import survey
-from manipart.domains.surface.welding import first_equal_row, repeated_faces
+from manipart.domains.vectors import first_equal_row
 from tests.io.samples import TETRA, blob
 
 

@@ -25,7 +25,7 @@ from tests import twins
 )
 def test_a_domain_knows_itself(source, dimension, measure, period, boundary):
     domain = load(source).domain
-    assert (domain.dimension, domain.default_boundary) == (dimension, boundary)
+    assert (domain.dimension, domain.default_boundary.name) == (dimension, boundary)
     assert domain.measure == pytest.approx(measure, rel=2e-3)
     assert domain.period == pytest.approx(period)
     assert domain.on_boundary.any() == (boundary == "dirichlet")

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import ellipe
 
 import manipart as mp
-from manipart.domains.surface.corners import face_angles
+from manipart.domains.surface.surface import face_angles
 
 pytestmark = pytest.mark.filterwarnings("ignore:a re-entrant", "ignore:the domain is too coarse")
 HEXAGONAL = "aspect=0.8660254038,shear=0.5"

@@ -7,8 +7,8 @@ from numpy.testing import assert_array_equal
 from scipy.spatial import KDTree
 
 import manipart as mp
-from manipart.domains.nearest import nearest_from_afar
-from manipart.domains.surface.nesting import hidden_vertices
+from manipart.domains.surface.inner_pieces import hidden_vertices
+from manipart.domains.vectors import nearest_from_afar
 from tests.domains.seamed import joined
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import manipart as mp
-from manipart.domains.meshing import mmg
-from manipart.domains.surface.corners import face_angles
+from manipart.domains.meshing import curved
+from manipart.domains.surface.surface import face_angles
 from manipart.explore import sweep
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*re-entrant", "ignore:.*too coarse")
@@ -138,8 +138,8 @@ except KeyboardInterrupt:
 
 
 def test_a_mesher_that_never_ends_is_given_up(monkeypatch):
-    monkeypatch.setattr(mmg, "_SECONDS", 0)
-    monkeypatch.setattr(mmg, "_SECONDS_PER_VERTEX", 0)
+    monkeypatch.setattr(curved, "_SECONDS", 0)
+    monkeypatch.setattr(curved, "_SECONDS_PER_VERTEX", 0)
     with pytest.raises(ValueError, match="could not be meshed"):
         mp.implicit(ball, 2, size=8)
 

@@ -1,7 +1,7 @@
 import numpy as np
 import trimesh
 
-from manipart.domains.surface.refining import refine
+from manipart.domains.surface.refinement import refine
 from manipart.domains.surface.surface import Surface
 
 

@@ -9,7 +9,7 @@ from PIL import Image
 from scipy.linalg import eigvalsh
 
 import manipart as mp
-from manipart.domains.surface.corners import face_angles
+from manipart.domains.surface.surface import face_angles
 from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.laplacian.kernel import kernel_laplacian
 from manipart.render.options import checked

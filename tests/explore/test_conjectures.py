@@ -1,6 +1,6 @@
 import pytest
 
-from manipart.analysis.json_object import JsonObject
+from manipart.analysis.figures import JsonObject
 from manipart.domains.parameters import assignments
 from manipart.explore import conjecture, published, studies
 from manipart.explore.honeycombs import hexagonal_fit

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from manipart.analysis.digits import figure, rounded_up
-from manipart.analysis.json_object import JsonObject
+from manipart.analysis.figures import JsonObject, figure, rounded_up
 from manipart.explore.published import equal_sectors, published
 from manipart.explore.request import check_setup
 from manipart.explore.tables import standing, sweep_table

@@ -113,7 +113,7 @@ def test_a_polish_that_slips_is_replaced_by_the_run_itself(finished, monkeypatch
         return descend(task, np.arange(len(labels)) * task.k // len(labels), *rest)
 
     monkeypatch.setattr(runs, "_descend", into_strips)
-    monkeypatch.setattr(runs.tuning, "TIGHT_TOLERANCE", 1e-3)
+    monkeypatch.setattr(runs, "TIGHT_TOLERANCE", 1e-3)
     energy = sweep("square:32", 3, restarts=3).rows[0].energy
     assert energy == pytest.approx(finished[0].rows[1].energy, rel=2e-3)
 

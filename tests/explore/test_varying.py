@@ -15,7 +15,7 @@ from manipart.explore.branches import Tracing
 from manipart.explore.outcomes import Run, Start, Step
 from manipart.explore.request import check_setup
 from manipart.explore.varying import Variation, check_variation
-from manipart.solvers.workers import Workers
+from manipart.runtime.threads import Workers
 
 pytestmark = pytest.mark.filterwarnings("ignore:k=")
 RECTANGLES = {"source": "rectangle:48", "k": 3, "vary": "aspect=1:2:0.1", "restarts": 2}

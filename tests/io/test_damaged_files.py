@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from manipart.domains.surface.cleaning import clean
+from manipart.domains.surface.repairs import clean
 from manipart.io.labels import read_labels
 from manipart.io.meshes.reading import read_mesh
 from tests.io import samples

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import ConvexHull
 
 import manipart as mp
-from manipart.domains.surface.cleaning import clean
+from manipart.domains.surface.repairs import clean
 from manipart.io.meshes.reading import read_mesh
 from tests.io.damage import mutations, outcomes
 

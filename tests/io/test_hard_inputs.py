@@ -10,8 +10,7 @@ from numpy.testing import assert_array_equal
 from scipy.spatial.transform import Rotation
 
 import manipart as mp
-from manipart.domains.surface.cleaning import clean
-from manipart.domains.surface.survey import survey
+from manipart.domains.surface.repairs import clean, survey
 from manipart.io.labels import read_labels
 from manipart.io.meshes.convert import as_mesh
 from manipart.laplacian.cotangent import cotangent_laplacian

@@ -6,8 +6,7 @@ import pyvista as pv
 from numpy.testing import assert_array_equal
 from vtkmodules.vtkFiltersSources import vtkCellTypeSource
 
-from manipart.domains.surface.cleaning import clean
-from manipart.domains.surface.survey import survey
+from manipart.domains.surface.repairs import clean, survey
 from manipart.io.meshes.convert import as_mesh
 from manipart.io.meshes.reading import read_mesh
 

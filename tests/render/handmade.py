@@ -4,12 +4,14 @@ import numpy as np
 from PIL import Image
 from scipy.spatial import KDTree
 
-from manipart.analysis.json_object import JsonObject
+from manipart.analysis.figures import JsonObject
 from manipart.domains.graph import Graph
 from manipart.domains.period import box
-from manipart.domains.surface.cutting import Labelling, cut
+from manipart.domains.surface.cut import Labelling, cut
 from manipart.domains.surface.mesh import as_is
-from manipart.result import GraphSupport, Partition, SurfaceSupport
+from manipart.result import Partition
+from manipart.supports.graph import GraphSupport
+from manipart.supports.surface import SurfaceSupport
 
 
 def bare(labels, confidence=None, support=None):
@@ -48,13 +50,13 @@ def bare(labels, confidence=None, support=None):
 
 def of_graph(labels, frames=None, **graph):
     """A result on the graph with these weights or features, and names."""
-    return bare(labels, support=GraphSupport(Graph(**graph), None, frames))
+    return bare(labels, support=GraphSupport(Graph(**graph), None, frames=frames))
 
 
 def labelled(surface, labels, margin=None, frames=None):
     margin = np.ones(surface.n) if margin is None else margin
     labelling = Labelling(surface, np.array(labels), margin, margin, np.arange(len(surface.faces)))
-    result = bare(labels, margin, SurfaceSupport(as_is(surface), labelling, frames))
+    result = bare(labels, margin, SurfaceSupport(as_is(surface), labelling, frames=frames))
     if len(surface.faces):
         pairs = np.unique(cut(labelling).border_cells, axis=0)
         for a, b in [*pairs, *pairs[:, ::-1]]:

@@ -5,7 +5,7 @@ from scipy.sparse import eye_array
 
 import manipart as mp
 from manipart.analysis.colouring import PALETTE
-from manipart.result import Frames
+from manipart.supports.support import Frames
 from tests.render.handmade import labelled, of_graph, pixels, share
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import manipart as mp
-from manipart.domains.surface.straightening import straightened
+from manipart.domains.surface.cut import straightened
 from manipart.render.borders import outline_sides
 from manipart.result import on_surface
 from tests.render.handmade import labelled, voronoi

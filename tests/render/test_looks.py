@@ -9,7 +9,7 @@ from scipy.sparse import eye_array
 
 import manipart as mp
 from manipart.analysis.colouring import PALETTE
-from manipart.analysis.json_object import JsonObject
+from manipart.analysis.figures import JsonObject
 from manipart.render.camera import aim
 from manipart.render.charts import draw_history
 from manipart.render.options import Options

@@ -3,7 +3,7 @@ import pytest
 from PIL import Image, ImageSequence
 
 import manipart as mp
-from manipart.result import Frames
+from manipart.supports.support import Frames
 from tests.render.handmade import labelled
 
 PLAIN = {"palette": "red,blue", "line_width": 0, "size": 64, "turntable": True}

@@ -10,7 +10,7 @@ from sklearn.metrics import adjusted_mutual_info_score
 
 import manipart as mp
 from benchmarks.datasets import real_networks
-from manipart.analysis.poor_cells import notes_on_poor_cells
+from manipart.analysis.clusters import notes_on_poor_cells
 from manipart.cluster import DirichletClustering
 from manipart.laplacian.graph import graph_laplacian
 

@@ -5,11 +5,9 @@ import pytest
 import trimesh
 
 from manipart.domains.surface.surface import Surface
-from manipart.laplacian.shape import constants
-from manipart.laplacian.shape.thickness import thickness
-from manipart.laplacian.shape.weights import _bending, shape_laplacian
+from manipart.laplacian.creases import _bending, shape_laplacian, thickness
 from manipart.laplacian.spectrum import lowest_eigenpairs
-from manipart.pipeline.segmenting.layers import layers_of
+from manipart.pipeline.segmenting.layers import PATCHES, layers_of
 from tests.segmenting.shapes import arrays
 
 RADIUS = (4 * np.pi) ** -0.5  # of a sphere of area 1
@@ -30,7 +28,7 @@ def sphere():
 
 def test_patches_are_as_many_as_asked_and_cover_the_surface(sphere):
     patches = sphere.tiles[-1]
-    assert patches.n == pytest.approx(constants.PATCHES, rel=0.2)
+    assert patches.n == pytest.approx(PATCHES, rel=0.2)
     assert patches.area.sum() == pytest.approx(1)
 
 

@@ -10,7 +10,7 @@ from scipy.sparse import diags_array
 
 import manipart as mp
 from manipart.laplacian.cotangent import cotangent_laplacian
-from manipart.solvers.sharp.areas import cell_areas
+from manipart.solvers.sharp.shares import cell_areas
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 CREATURE = Path(__file__).parents[2] / "meshes" / "creature.obj"

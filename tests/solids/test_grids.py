@@ -8,12 +8,10 @@ import trimesh
 from manifold3d import Manifold
 
 import manipart as mp
-from manipart.domains.solid.chords import clearances
-from manipart.domains.solid.clipping import cover
-from manipart.domains.solid.enclosing import as_manifold, enclosed_volume
+from manipart.domains.solid.enclosure import as_manifold, enclosed_volume
 from manipart.domains.solid.grid import Grid, grid_around
-from manipart.domains.solid.marching import shell
-from manipart.domains.solid.smoothing import smooth_skin
+from manipart.domains.solid.isosurface import shell, smooth_skin
+from manipart.domains.solid.voxels import clearances, cover
 from manipart.domains.surface.surface import Surface
 from manipart.laplacian.spectrum import lowest_eigenpairs
 from manipart.laplacian.voxels import dirichlet_laplacian, neumann_laplacian

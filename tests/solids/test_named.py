@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import manipart as mp
-from manipart.analysis.json_object import JsonObject
+from manipart.analysis.figures import JsonObject
 from manipart.explore import conjecture, sweep
 from manipart.explore.kelvin import contenders, judge
 from manipart.explore.outcomes import Run

@@ -9,8 +9,8 @@ from PIL import Image
 from scipy.spatial import KDTree
 
 import manipart as mp
-from manipart.analysis.solids import extending
-from manipart.analysis.solids.closing import closed_cells
+from manipart.analysis import closed_parts
+from manipart.analysis.closed_parts import closed_cells
 from manipart.domains.solid import filled
 from manipart.domains.solid.foam import Foam
 from manipart.domains.surface.surface import Surface
@@ -23,7 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.fixture(autouse=True)
 def coarse_grids(monkeypatch):
     monkeypatch.setattr(filled, "_VOXELS", 15_000)
-    monkeypatch.setattr(extending, "_LEAST_CELLS", 1)
+    monkeypatch.setattr(closed_parts, "_LEAST_CELLS", 1)
 
 
 @pytest.fixture(scope="module")

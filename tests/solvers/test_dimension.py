@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
+from manipart.laplacian.levels import region_levels
 from manipart.laplacian.operator import Laplacian, symmetric_matrix
-from manipart.laplacian.regions import region_levels
-from manipart.solvers.hierarchy import fewest_vertices
+from manipart.runtime.threads import Workers
+from manipart.solvers.method import Plan
+from manipart.solvers.multilevel import fewest_vertices
 from manipart.solvers.pieces.solving import solve_pieces
-from manipart.solvers.plan import Plan
-from manipart.solvers.workers import Workers
 
 
 def periodic_grid(side):

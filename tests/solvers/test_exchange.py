@@ -15,7 +15,7 @@ from manipart.laplacian.graph import graph_laplacian
 from manipart.solvers.communities.allotting import nearest_together
 from manipart.solvers.communities.grouping import groups
 from manipart.solvers.communities.merging import Merges
-from manipart.solvers.exchange.kernels import one_pass
+from manipart.solvers.exchange import one_pass
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

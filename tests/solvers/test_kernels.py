@@ -11,18 +11,16 @@ from scipy.sparse.csgraph import dijkstra
 
 import manipart as mp
 from manipart.laplacian.cotangent import cotangent_laplacian
-from manipart.solvers.blocks import phases
-from manipart.solvers.padding import padded_rows
+from manipart.runtime.atomics import GIVE_WAY
+from manipart.runtime.threads import Workers
+from manipart.solvers.labels import carry
 from manipart.solvers.rearrange import kernels, vector_kernels
 from manipart.solvers.rearrange.ground_states import GroundStates
 from manipart.solvers.rearrange.windows import lay_out
 from manipart.solvers.sharp import kernels as sharp_kernels
 from manipart.solvers.sharp.amplitudes import DIRICHLET, SHARP, Amplitudes
-from manipart.solvers.sharp.atomics import GIVE_WAY
 from manipart.solvers.starts import shorten
-from manipart.solvers.state import Problem
-from manipart.solvers.transfer import carry
-from manipart.solvers.workers import Workers
+from manipart.solvers.state import Subproblem, padded_rows, phases
 from tests import twins
 
 ORDER = [*range(0, 40, 2), *range(1, 40, 2)]  # evens first
@@ -151,7 +149,7 @@ def test_threads_that_share_the_passes_change_no_bit(jobs):
     for count in (1, jobs):
         rng = np.random.default_rng(0)
         with Workers(count) as workers:
-            problem = Problem.unconstrained(laplacian, 5, workers)
+            problem = Subproblem.unconstrained(laplacian, 5, workers)
             labels = rng.integers(5, size=laplacian.n, dtype=np.int32)
             cells = Amplitudes(problem, labels, rng.random(laplacian.n), np.ones(5), SHARP)
             cells.measure()

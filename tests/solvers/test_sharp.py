@@ -9,11 +9,10 @@ from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.pipeline.check import model_for
 from manipart.pipeline.load import load
 from manipart.pipeline.solve import prepare
+from manipart.runtime.threads import Workers
 from manipart.solvers.method import Start
-from manipart.solvers.sharp.descent import Sharpening
-from manipart.solvers.sharp.shaking import shaken
+from manipart.solvers.sharp.descent import Sharpening, shaken
 from manipart.solvers.starts import voronoi_start
-from manipart.solvers.workers import Workers
 from tests import twins
 
 HEXAGON = 18.590116  # λ times area

@@ -6,18 +6,18 @@ import pytest
 import manipart as mp
 from benchmarks.datasets import bumpy_ring
 from manipart.laplacian.cotangent import cotangent_laplacian
+from manipart.runtime.threads import Workers
 from manipart.solvers import multilevel, tuning
 from manipart.solvers.method import Start
 from manipart.solvers.search import merge_and_split
 from manipart.solvers.sharp.descent import Sharpening
 from manipart.solvers.starts import voronoi_start
-from manipart.solvers.state import Problem
-from manipart.solvers.workers import Workers
+from manipart.solvers.state import Subproblem
 
 
 @pytest.fixture(scope="module")
 def begun():
-    problem = Problem.unconstrained(cotangent_laplacian(mp.torus(40)), 20, Workers())
+    problem = Subproblem.unconstrained(cotangent_laplacian(mp.torus(40)), 20, Workers())
     labels = voronoi_start(problem, np.random.default_rng(0), spread=False)
     return problem, labels, Sharpening().descend(problem, Start(labels), final=False)
 

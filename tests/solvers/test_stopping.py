@@ -11,7 +11,8 @@ from manipart.analysis.extrapolation import richardson
 from manipart.solvers import tuning
 from manipart.solvers.rearrange.ground_states import GroundStates
 from manipart.solvers.sharp.amplitudes import Amplitudes
-from manipart.solvers.sharp.balancing import Balance
+from manipart.solvers.sharp.descent import FAR_DAMPING, GUESS_ROUNDS, LEAST_BUDGET_ROUNDS
+from manipart.solvers.sharp.shares import Balance
 from tests import twins
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -42,7 +43,7 @@ def test_the_maximum_rises_and_falls_and_then_retreats_to_its_lowest_state(after
     assert result.energy == result.eigenvalues.max() == history[-1] == history.min() < trace[-1]
 
 
-@pytest.mark.parametrize("damping", [tuning.FAR_DAMPING, 1e-3])
+@pytest.mark.parametrize("damping", [FAR_DAMPING, 1e-3])
 def test_the_sum_descends_because_a_round_that_overshoots_is_undone(
     after_each, monkeypatch, damping
 ):
@@ -50,7 +51,7 @@ def test_the_sum_descends_because_a_round_that_overshoots_is_undone(
     tried = after_each(Amplitudes, "over_relax", lambda cells: sharp_eigenvalues(cells).sum())
     start = np.random.default_rng(0).integers(4, size=24 * 24)
     result = mp.partition("torus:24", 4, method="sharp", init=start)
-    rounds = tried[tuning.GUESS_ROUNDS :][: result.iterations]
+    rounds = tried[GUESS_ROUNDS:][: result.iterations]
     assert result.history == pytest.approx(np.minimum.accumulate(rounds), rel=1e-10)
     assert result.history[-1] == result.energy and result.stop == "tolerance"
     assert damping > 0.1 or np.diff(rounds).max() > 1e-4 * result.energy
@@ -76,7 +77,7 @@ CREEPING = {"source": "torus:96", "k": 30, "method": "sharp", "restarts": 1, "rn
 
 @pytest.mark.parametrize(
     ("limit", "value", "rounds"),
-    [("WORK_BUDGET_FACTOR", 1e-3, tuning.LEAST_BUDGET_ROUNDS), ("MOST_FINAL_ROUNDS", 12, 12)],
+    [("WORK_BUDGET_FACTOR", 1e-3, LEAST_BUDGET_ROUNDS), ("MOST_FINAL_ROUNDS", 12, 12)],
 )
 def test_a_budget_is_no_convergence_and_the_error_covers_what_it_left(
     monkeypatch, limit, value, rounds

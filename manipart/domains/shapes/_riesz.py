@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.spatial import KDTree
 
-from manipart.compiling import kernel
+from manipart.runtime.compiling import kernel
 
 # Pairs that start further apart than this many spacings are left out. Each of them pushes with
 # under 6^-5 of a neighbour's force, and they surround a point evenly, so their pushes cancel.

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from manipart.domains.boundary import Boundary
 from manipart.domains.named import Distortion, NamedDomain
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import dots, norms, unit
@@ -41,7 +42,7 @@ class UnitSphere(NamedDomain):
     def distance(self, chords: np.ndarray) -> np.ndarray:
         return 2 * np.arcsin(np.minimum(chords / 2, 1))
 
-    def distortion(self, surface: Surface, boundary: str) -> Distortion:
+    def distortion(self, surface: Surface, boundary: Boundary) -> Distortion:
         return central_distortion(surface.corners())
 
     def hull(self, points: np.ndarray) -> Surface:

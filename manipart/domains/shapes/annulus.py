@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from manipart.domains.meshing.nested import NestedDomain
-from manipart.domains.meshing.planar import arc, triangulated
+from manipart.domains.boundary import Boundary
+from manipart.domains.meshing.planar import NestedDomain, arc, triangulated
 from manipart.domains.named import Distortion
 from manipart.domains.parameters import parameter
 from manipart.domains.surface.surface import Surface
@@ -33,15 +33,15 @@ class Annulus(NestedDomain):
         across = (norms(points) - self.inner) / (1 - self.inner)
         return (1 + across[:, None]) * unit(points)
 
-    def bound_holds(self, boundary: str) -> bool:
-        return boundary == "dirichlet"
+    def bound_holds(self, boundary: Boundary) -> bool:
+        return boundary.holds_whole_rim
 
-    def bounded(self, boundary: str) -> str:
+    def bounded(self, boundary: Boundary) -> str:
         if self.bound_holds(boundary):
             return "the annulus"
         return "the polygon that the mesh covers, not the annulus"
 
-    def distortion(self, surface: Surface, boundary: str) -> Distortion:
+    def distortion(self, surface: Surface, boundary: Boundary) -> Distortion:
         """The inner chords cut into the hole, down to the radius a.
 
         Mapping the radii from a to 1 linearly onto those from ``inner`` to 1 takes the mesh into

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from manipart.domains.boundary import Boundary
 from manipart.domains.meshing.curved import CurvedDomain
 from manipart.domains.named import Distortion
 from manipart.domains.parameters import parameter, written
@@ -42,13 +43,13 @@ class Ellipsoid(CurvedDomain):
         ball = icosphere(4)
         return Surface(ball.points * self.axes, ball.faces)
 
-    def bound_holds(self, boundary: str) -> bool:
+    def bound_holds(self, boundary: Boundary) -> bool:
         return min(self.axes) == max(self.axes)
 
-    def bounded(self, boundary: str) -> str:
+    def bounded(self, boundary: Boundary) -> str:
         return "the round sphere" if self.bound_holds(boundary) else super().bounded(boundary)
 
-    def distortion(self, surface: Surface, boundary: str) -> Distortion:
+    def distortion(self, surface: Surface, boundary: Boundary) -> Distortion:
         if not self.bound_holds(boundary):
             return Distortion()
         return central_distortion(surface.corners() / self.axes)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from manipart.domains.shapes._round import UnitSphere
-from manipart.domains.surface.refining import subdivide
+from manipart.domains.surface.refinement import subdivide
 from manipart.domains.surface.surface import Surface
 
 

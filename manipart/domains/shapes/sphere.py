@@ -1,6 +1,6 @@
 """``sphere:4000``."""
 
-from manipart.domains.limits import MAX_RIESZ_POINTS, check_size
+from manipart.domains.domain import MAX_RIESZ_POINTS, check_size
 from manipart.domains.shapes._round import UnitSphere
 from manipart.domains.surface.surface import Surface
 

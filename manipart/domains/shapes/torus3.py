@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from manipart.domains.boundary import NEUMANN
 from manipart.domains.named import NamedSolid
 from manipart.domains.solid.grid import Grid
 from manipart.domains.solid.solid import Solid
@@ -12,7 +13,7 @@ class Torus3(NamedSolid):
 
     least_size = 3
     noun = "flat 3-torus"
-    default_boundary = "neumann"
+    default_boundary = NEUMANN
 
     def mesh(self) -> Solid:
         (edges,) = self.size

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from manipart.compiling import kernel
 from manipart.domains.solid.grid import Grid
 from manipart.domains.solid.solid import Solid
+from manipart.runtime.compiling import kernel
 
 _LAPS = 64  # more than a cell could make around the torus, either way
 

@@ -6,11 +6,11 @@ from math import prod
 import numpy as np
 from scipy.sparse import csr_array
 
-from manipart.compiling import kernel
-from manipart.domains.limits import MAX_VOXELS, check_size
+from manipart.domains.domain import MAX_VOXELS, check_size
 from manipart.domains.period import Period
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import norms
+from manipart.runtime.compiling import kernel
 
 _ROUNDING = 1e-9  # in steps; an extent this little over a whole number of them needs no more
 

@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from manipart.domains.domain import Copy
-from manipart.domains.limits import MAX_FILLED_VOXELS, check_size
+from manipart.domains.boundary import NEUMANN, Boundary
+from manipart.domains.domain import MAX_FILLED_VOXELS, Copy, check_size
 from manipart.domains.period import Period
-from manipart.domains.solid.chords import clearances
-from manipart.domains.solid.clipping import cover
 from manipart.domains.solid.grid import Grid, grid_around
-from manipart.domains.solid.smoothing import smooth_skin
+from manipart.domains.solid.isosurface import smooth_skin
+from manipart.domains.solid.voxels import clearances, cover
 from manipart.domains.surface.surface import Surface
 
 if TYPE_CHECKING:
@@ -75,8 +74,8 @@ class Solid:
         return self.grid.period
 
     @property
-    def default_boundary(self) -> str:
-        return "neumann" if self.domain is None else self.domain.default_boundary
+    def default_boundary(self) -> Boundary:
+        return NEUMANN if self.domain is None else self.domain.default_boundary
 
     @property
     def on_boundary(self) -> np.ndarray:

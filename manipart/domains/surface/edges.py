@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manipart.compiling import kernel
+from manipart.runtime.compiling import kernel
 
 
 class Edges(NamedTuple):
@@ -74,3 +74,10 @@ def _number_edges(
             uses[latest[high]] += 1
         begin = cursor[low]
     return count
+
+
+def in_a_face(faces: np.ndarray, n: int) -> np.ndarray:
+    """(n,) whether each vertex is a corner of some face."""
+    used = np.zeros(n, bool)
+    used[faces.ravel()] = True
+    return used

@@ -15,13 +15,11 @@ from manipart.domains.surface.attributes import (
     Array,
     Attributes,
 )
-from manipart.domains.surface.barycentric import barycentric
-from manipart.domains.surface.cutting import Cut
-from manipart.domains.surface.masking import left_out
-from manipart.domains.surface.mesh import Cleaned
+from manipart.domains.surface.cut import Cut
+from manipart.domains.surface.edges import in_a_face
+from manipart.domains.surface.mesh import Cleaned, left_out
 from manipart.domains.surface.surface import Surface
-from manipart.domains.surface.welding import first_equal_row, in_a_face
-from manipart.domains.vectors import dots
+from manipart.domains.vectors import barycentric, dots, first_equal_row
 
 _ROUNDING = 1e-6  # a smaller barycentric weight means that the point is on the far edge
 _TIE = 1e-4  # weights this close are equal, as at an edge's middle

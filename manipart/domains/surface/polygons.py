@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from manipart.compiling import kernel
+from manipart.runtime.compiling import kernel
 
 MAX_CORNERS = 20_000  # of one polygon: clipping its ears takes quadratic time
 

@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from manipart.compiling import kernel
+from manipart.domains.boundary import NEUMANN, Boundary
 from manipart.domains.domain import Copy
 from manipart.domains.named import NamedDomain
 from manipart.domains.period import Period, box_and_shift, unwrapped
 from manipart.domains.surface.edges import Edges, edge_table
-from manipart.domains.surface.refining import midpoint_interpolation, subdivide
+from manipart.domains.surface.refinement import midpoint_interpolation, subdivide
+from manipart.runtime.compiling import kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +96,9 @@ class Surface:
         return mask
 
     @property
-    def default_boundary(self) -> str:
+    def default_boundary(self) -> Boundary:
         """The boundary condition that holds unless the user names one."""
-        return "neumann" if self.domain is None else self.domain.default_boundary
+        return NEUMANN if self.domain is None else self.domain.default_boundary
 
     def coarser(self) -> Copy | None:
         """A named domain with edges about twice as long. No other surface has such a copy."""
@@ -143,3 +144,25 @@ def _measure_faces(
             lengths[f, s] = np.sqrt(x * x + y * y + z * z)
         p, q, r = b * z - c * y, c * x - a * z, a * y - b * x
         areas[f] = 0.5 * np.sqrt(p * p + q * q + r * r)
+
+
+# MERGED: The angles of a surface's triangles, and the corners of its rim.
+
+
+# A ground state is singular at a corner of the rim that is wider than π. Up to this angle, its
+# eigenvalue still converges at order 1.9 or more, which cannot be told from 2.
+REENTRANT = 2 * np.pi / 1.9
+
+
+def face_angles(surface: Surface) -> np.ndarray:
+    """(m, 3) the angle at each corner of each face."""
+    squares = surface.side_lengths**2
+    opposite = np.roll(squares, -1, axis=1)
+    cosines = squares.sum(axis=1, keepdims=True) - 2 * opposite  # times twice the two sides
+    return np.arctan2(4 * surface.face_areas[:, None], cosines)
+
+
+def widest_corner(surface: Surface) -> float:
+    """The largest inner angle along the rim, up to 2π; 0 if there is no rim."""
+    sums = np.bincount(surface.faces.ravel(), face_angles(surface).ravel(), surface.n)
+    return min(float(sums[surface.on_boundary].max(initial=0)), 2 * np.pi)

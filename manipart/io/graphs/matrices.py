@@ -9,7 +9,7 @@ from scipy.sparse import coo_array, load_npz
 
 from manipart.domains.graph import Graph
 from manipart.io.arrays import check_shape, from_weights
-from manipart.io.zips import unpacked_size
+from manipart.io.files import unpacked_size
 
 _BANNER = re.compile(
     r"\s*%+ ?MatrixMarket\s+matrix\s+(coordinate|array)\s+([\w-]+)\s+([\w-]+)", re.IGNORECASE

@@ -11,6 +11,7 @@ from scipy.sparse import issparse
 
 from manipart.domains.graph import Graph
 from manipart.io.arrays import from_array, from_features, from_weights
+from manipart.io.files import ending, read_bytes, read_text
 from manipart.io.graphs.edge_lists import from_edges, lists_edges, read_edges
 from manipart.io.graphs.gml import read_gml
 from manipart.io.graphs.graphml import read_graphml
@@ -23,7 +24,6 @@ from manipart.io.graphs.networkx_text import (
 )
 from manipart.io.tables.columns import Columns, from_frame, from_text
 from manipart.io.tables.features import class_column, feature_columns, read_table
-from manipart.io.text import ending, read_bytes, read_text
 
 _EDGE_LISTS = (".edges", ".edgelist")
 _TABLES = (".csv", ".tsv", ".txt", ".dat", ".data")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from manipart.analysis.solids.closing import side_by_side
+from manipart.analysis.closed_parts import side_by_side
 from manipart.domains.surface.attributes import Attributes
 from manipart.domains.surface.surface import Surface
 from manipart.io.meshes.labelled import LabelledMesh, label_colours

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from manipart.domains.surface.masking import left_out
-from manipart.domains.surface.welding import first_equal_row
+from manipart.domains.surface.mesh import left_out
+from manipart.domains.vectors import first_equal_row
 from manipart.result import Partition, on_surface
 
 

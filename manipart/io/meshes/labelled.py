@@ -15,10 +15,10 @@ from manipart.domains.surface.attributes import (
     Array,
     Attributes,
     at_corners,
+    opened_at_seams,
     unused_name,
 )
 from manipart.domains.surface.fragments import carried, fragments_of
-from manipart.domains.surface.seams import opened_at_seams
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import norms, unit
 from manipart.io.meshes.colours import NO_CELL

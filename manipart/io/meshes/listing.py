@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manipart.domains.limits import MAX_COORDINATE, MAX_FACES, MAX_VERTICES, check_size
+from manipart.domains.domain import MAX_COORDINATE, MAX_FACES, MAX_VERTICES, check_size
 from manipart.domains.surface.attributes import (
     CORNER,
     VERTEX,
@@ -13,10 +13,9 @@ from manipart.domains.surface.attributes import (
     Attributes,
     without_needless_corners,
 )
-from manipart.domains.surface.cleaning import check_area
 from manipart.domains.surface.mesh import Elements, Mesh
 from manipart.domains.surface.polygons import MAX_CORNERS, triangulate
-from manipart.domains.surface.welding import weld_soup
+from manipart.domains.surface.repairs import check_area, weld_soup
 from manipart.io.meshes.colours import shows_cells
 
 CUT_OFF = "it is cut off or damaged; export or download it again"  # only where that is certain

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from manipart.domains.surface.mesh import Mesh
+from manipart.io.files import ending, read_bytes
 from manipart.io.meshes.formats import brain
 from manipart.io.meshes.listing import Listing, to_mesh
-from manipart.io.text import ending, read_bytes
 
 # Each reader's module in `formats` and its name there. Only the one that a file needs is imported.
 _PARSERS = {

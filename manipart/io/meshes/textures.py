@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from manipart.domains.surface.attributes import Texture
-from manipart.io.text import read_bytes
+from manipart.io.files import read_bytes
 
 _PNG = b"\x89PNG"
 # Pillow knows others too, but hands some of those to other programs.

@@ -10,7 +10,7 @@ from contextlib import ExitStack
 from importlib import import_module
 from pathlib import Path
 
-from manipart.io.atomic import atomic
+from manipart.io.files import atomic
 from manipart.io.meshes.encoders import ply
 from manipart.io.meshes.encoders.encoded import Encoded
 from manipart.io.meshes.labelled import LabelledMesh

@@ -3,20 +3,30 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from manipart.domains.surface.cutting import Cut, Labelling
-from manipart.domains.surface.snapping import along_edges, snapped_cut
+from manipart.domains.surface.cut import Cut, Labelling, along_edges, snapped_cut
+from manipart.domains.surface.edges import in_a_face
 from manipart.domains.surface.surface import Surface
-from manipart.domains.surface.welding import in_a_face
 from manipart.domains.vectors import differences, norms, unit
 from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.laplacian.operator import symmetric_matrix
-from manipart.laplacian.shape import constants
+from manipart.laplacian.tiles import SHARP_ANGLE
 from manipart.pipeline.segmenting.layers import Layers
 from manipart.pipeline.segmenting.lifting import Elements
-from manipart.solvers import tuning
-from manipart.solvers.connecting import absorb_islands
-from manipart.solvers.smoothing import averaging, near_borders, smoothed
-from manipart.solvers.transfer import carry
+from manipart.solvers.labels import (
+    FINE_BORDER_REACH,
+    LEAST_BORDER_HEIGHT,
+    absorb_islands,
+    averaging,
+    carry,
+    near_borders,
+    smoothed,
+)
+
+# The last passes, on the vertices, remove the zigzag of the faces. They ignore creases, so there
+# is one for each this many vertices, which makes their reach the same on any mesh; within limits.
+_VERTICES_PER_PASS = 1000
+_LEAST_VERTEX_PASSES = 4
+_MOST_VERTEX_PASSES = 30
 
 _NOISE_ANGLES = 3  # an edge that turns by less than this many usual angles may be noise
 _CERTAIN_ANGLE = np.radians(80)  # sampling a crease rounds it, so two such edges were designed
@@ -34,7 +44,7 @@ def cut_into_parts(layers: Layers, faces: Elements, fixed: np.ndarray) -> tuple[
     face = np.arange(len(surface.faces)).repeat(3)
     around = csr_array((1 / np.bincount(corners)[corners], (corners, face)))
     labels, margin = carry(around, faces.labels, faces.height)
-    margin = np.maximum(margin, tuning.LEAST_BORDER_HEIGHT)
+    margin = np.maximum(margin, LEAST_BORDER_HEIGHT)
     marked = np.flatnonzero(fixed >= 0)
     labels[marked] = fixed[marked]
 
@@ -44,13 +54,13 @@ def cut_into_parts(layers: Layers, faces: Elements, fixed: np.ndarray) -> tuple[
     on_border |= in_a_face(surface.faces[thin], surface.n)
     margin[on_border] = 0
 
-    free = near_borders(surface.edges.ends, labels, tuning.FINE_BORDER_REACH)
+    free = near_borders(surface.edges.ends, labels, FINE_BORDER_REACH)
     free &= ~on_border & ~in_a_face(surface.faces[~faces.free], surface.n)
     free[marked] = False
     if free.any():
         plain = cotangent_laplacian(surface)
-        passes = surface.n // tuning.VERTICES_PER_PASS
-        passes = min(max(passes, tuning.LEAST_VERTEX_PASSES), tuning.MOST_VERTEX_PASSES)
+        passes = surface.n // _VERTICES_PER_PASS
+        passes = min(max(passes, _LEAST_VERTEX_PASSES), _MOST_VERTEX_PASSES)
         rounded, lead = smoothed(plain.weights, plain.mass, labels, margin, free, passes)
         if np.isin(labels[free], rounded[~on_border]).all():  # unless a part was smoothed away
             labels = rounded
@@ -77,7 +87,7 @@ def _on_sharp_borders(layers: Layers, face_labels: np.ndarray) -> np.ndarray:
     surface = layers.surface
     tiles = layers.elements
     first, second = face_labels[tiles.pairs].T
-    sharp = np.abs(tiles.angle) > max(constants.SHARP_ANGLE, _NOISE_ANGLES * tiles.usual_angle)
+    sharp = np.abs(tiles.angle) > max(SHARP_ANGLE, _NOISE_ANGLES * tiles.usual_angle)
     edge = surface.edges.under(surface.shared_sides)
     creases = sharp & (first != second)
     ends = surface.edges.ends[edge[creases]]

@@ -8,18 +8,22 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from manipart.analysis.cells import confidence, dirichlet_energy, measure_cells
-from manipart.analysis.json_object import JsonObject
-from manipart.laplacian.clumps import clumped
+from manipart.analysis.figures import JsonObject
 from manipart.laplacian.discretisation import Discretisation
+from manipart.laplacian.features import clumped
 from manipart.pipeline import check
 from manipart.pipeline.discretise import discretise
 from manipart.pipeline.load import Source, load_fixed
 from manipart.pipeline.segmenting.finish import chosen_note
 from manipart.pipeline.solve import check_fixed, check_k
-from manipart.result import GraphSupport, Partition
-from manipart.solvers import tuning
+from manipart.result import Partition
+from manipart.runtime.threads import Workers
 from manipart.solvers.communities.solving import Communities, solve_communities
-from manipart.solvers.workers import Workers
+from manipart.solvers.parts.choosing import MOST_CHOICES
+from manipart.supports.graph import GraphSupport
+
+# If one more cut costs under this many times as much, the clusters are not distinct.
+_DISTINCT_CLUSTERS = 2.0
 
 
 def find_communities(
@@ -107,7 +111,7 @@ def _finish(
         settings={
             "source": source.name,
             "path": source.path,
-            **vars(model),
+            **model.settings,
             "leak": found.leak,
             "objective": "sum",
         },
@@ -119,7 +123,7 @@ def _finish(
 def _choices(scores: dict[int, float] | None) -> list[JsonObject] | None:
     if scores is None:
         return None
-    best = sorted(scores, key=scores.__getitem__, reverse=True)[: tuning.MOST_CHOICES]
+    best = sorted(scores, key=scores.__getitem__, reverse=True)[:MOST_CHOICES]
     return [JsonObject(k=k, score=scores[k]) for k in best]
 
 
@@ -149,6 +153,6 @@ def _notes_on_k(source: Source, choices: list[JsonObject] | None) -> list[str]:
     if choices[0].k == 1:
         return ["nothing divides it better than chance would, so it is one cell; give a k for more"]
     note = chosen_note([choice.k for choice in choices])
-    if source.samples is not None and choices[0].score < tuning.DISTINCT_CLUSTERS:
+    if source.samples is not None and choices[0].score < _DISTINCT_CLUSTERS:
         note += "; no number of clusters stands out, so give k if you know it"
     return [note]

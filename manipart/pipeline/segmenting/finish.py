@@ -5,24 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from manipart.analysis.cells import cell_figures, confidence, touching
-from manipart.analysis.json_object import JsonObject
+from manipart.analysis.figures import JsonObject
 from manipart.analysis.topology import Junction, topology_along_edges
-from manipart.domains.surface.cutting import Cut, Labelling
-from manipart.domains.surface.nesting import hidden_note
-from manipart.domains.surface.snapping import along_edges
-from manipart.laplacian.shape.weights import Shape
+from manipart.domains.surface.cut import Cut, Labelling, along_edges
+from manipart.domains.surface.inner_pieces import hidden_note
+from manipart.laplacian.creases import Shape
 from manipart.pipeline.carrying import carry_back
 from manipart.pipeline.load import Source
 from manipart.pipeline.segmenting.borders import cut_into_parts, without_islands
 from manipart.pipeline.segmenting.layers import Layers
 from manipart.pipeline.segmenting.lifting import onto_elements
-from manipart.result import FaceLabels, Partition, SurfaceSupport
-from manipart.solvers.connecting import cell_components
+from manipart.result import Partition
+from manipart.runtime.threads import Workers
+from manipart.solvers.labels import cell_components, majority
 from manipart.solvers.parts.choosing import Parts
-from manipart.solvers.sharp.dirichlet import dirichlet_eigenvalues
-from manipart.solvers.state import Problem, State
-from manipart.solvers.transfer import majority
-from manipart.solvers.workers import Workers
+from manipart.solvers.sharp.amplitudes import dirichlet_eigenvalues
+from manipart.solvers.state import State, Subproblem
+from manipart.supports.surface import FaceLabels, SurfaceSupport
 
 
 def finish_parts(
@@ -132,7 +131,7 @@ def _with_every_part(cut: Cut, of_source: np.ndarray) -> np.ndarray:
 def _dirichlet_energy(shape: Shape, state: State, workers: Workers) -> float:
     solved = np.flatnonzero(state.labels >= 0)
     k = len(state.eigenvalues)
-    problem = Problem.unconstrained(shape.laplacian.restrict(solved), k, workers)
+    problem = Subproblem.unconstrained(shape.laplacian.restrict(solved), k, workers)
     return float(
         dirichlet_eigenvalues(problem, state.labels[solved], state.amplitude[solved]).sum()
     )

@@ -5,16 +5,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from manipart.domains.connectivity import connected_pieces
-from manipart.domains.limits import MAX_VERTICES
-from manipart.domains.surface.nesting import hidden_vertices
-from manipart.domains.surface.refining import refine
+from manipart.domains.domain import MAX_VERTICES
+from manipart.domains.surface.inner_pieces import hidden_vertices
+from manipart.domains.surface.refinement import REFINEMENT_VERTICES, refine
 from manipart.domains.surface.surface import Surface
 from manipart.laplacian.cotangent import cotangent_laplacian
-from manipart.laplacian.shape import constants
-from manipart.laplacian.shape.elements import face_tiles, point_tiles
-from manipart.laplacian.shape.patches import merged_pins, patch_levels
-from manipart.laplacian.shape.tiles import Tiles
-from manipart.solvers import tuning
+from manipart.laplacian.tiles import (
+    SHARP_ANGLE,
+    Tiles,
+    face_tiles,
+    merged_pins,
+    patch_levels,
+    point_tiles,
+)
+
+# The patches that are solved. Half as many miss fingers, and twice as many gain nothing.
+PATCHES = 1500
+_PATCHES_PER_PART = 25  # when there are so many parts that this is more
+# Faces are split until no edge is longer than this many patches are wide.
+_LONGEST_EDGE = 2.0
 
 MOST_PARTS = 1000  # the patches grow with the parts, and finding the thickness with their square
 # A loose piece with a smaller fraction of the largest one's area is a crumb, and no part. The faces
@@ -72,12 +81,12 @@ class Layers:
 
 def layers_of(surface: Surface, k: int | None, fixed: np.ndarray, *, convex: bool) -> Layers:
     """The layers for k parts, or for any likely number. ``fixed`` (n,) labels the vertices."""
-    count = max(constants.PATCHES, constants.PATCHES_PER_PART * (k or int(fixed.max()) + 1))
+    count = max(PATCHES, _PATCHES_PER_PART * (k or int(fixed.max()) + 1))
     parent_face = np.arange(len(surface.faces))
     if len(surface.faces):
-        longest = constants.LONGEST_EDGE * np.sqrt(surface.area / count)
+        longest = _LONGEST_EDGE * np.sqrt(surface.area / count)
         if surface.side_lengths.max() > longest:
-            most = min(surface.n + tuning.REFINEMENT_VERTICES, MAX_VERTICES)
+            most = min(surface.n + REFINEMENT_VERTICES, MAX_VERTICES)
             # Without its named domain, so that new vertices stay on the faces.
             surface, parent_face, _ = refine(Surface(surface.points, surface.faces), longest, most)
         area = surface.area
@@ -93,7 +102,7 @@ def layers_of(surface: Surface, k: int | None, fixed: np.ndarray, *, convex: boo
     if len(surface.faces) and surface.edges.uses.max() > 2:
         joining = surface.edges.uses[surface.edges.under(surface.shared_sides)] == 2
     if len(surface.faces) and convex:
-        joining &= np.abs(elements.angle) < constants.SHARP_ANGLE
+        joining &= np.abs(elements.angle) < SHARP_ANGLE
     _, piece = connected_pieces(elements.n, elements.pairs[joining])
     crumb = _CAD_CRUMB if convex else _CRUMB
     # The walls of a cavity are faces of a CAD model like any other.

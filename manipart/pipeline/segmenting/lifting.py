@@ -6,17 +6,27 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.domains.connectivity import connected_pieces
-from manipart.domains.nearest import nearest_from_afar
-from manipart.domains.vectors import totals
+from manipart.domains.vectors import nearest_from_afar, totals
+from manipart.laplacian.creases import Shape, border_weights
 from manipart.laplacian.operator import symmetric_matrix
-from manipart.laplacian.shape.weights import Shape, border_weights
 from manipart.pipeline.segmenting.layers import Layers
-from manipart.solvers import tuning
-from manipart.solvers.connecting import absorb_islands, islands, tether_islands
+from manipart.solvers.labels import (
+    FINE_BORDER_REACH,
+    absorb_islands,
+    averaging,
+    carry,
+    islands,
+    near_borders,
+    smoothed,
+    tether_islands,
+)
 from manipart.solvers.pieces.joining import join_nearest
-from manipart.solvers.smoothing import averaging, near_borders, smoothed
 from manipart.solvers.state import State
-from manipart.solvers.transfer import carry
+
+# Patches this many links from a border may change. A narrower band would give it its own outline.
+_BORDER_REACH = 4
+# Passes on each level, in which a border straightens over a few tiles.
+_BORDER_PASSES = 40
 
 _AMPLITUDE_PASSES = 4  # on each layer, so that the patches do not show in the ground states
 
@@ -42,7 +52,7 @@ class Elements(NamedTuple):
 def onto_elements(layers: Layers, shape: Shape, state: State) -> Elements:
     """Carry ``state`` from the patches to the elements, smoothing its borders on each layer."""
     labels, tied = _connected(shape, state, layers.pins[-1])
-    free = near_borders(shape.pairs, labels, tuning.BORDER_REACH) & ~tied
+    free = near_borders(shape.pairs, labels, _BORDER_REACH) & ~tied
     # Each part keeps its peak, or smoothing could shrink it to nothing.
     highest_first = np.argsort(-state.amplitude, kind="stable")
     free[highest_first[np.unique(labels[highest_first], return_index=True)[1]]] = False
@@ -58,8 +68,8 @@ def onto_elements(layers: Layers, shape: Shape, state: State) -> Elements:
         free = np.append(free, False)[parent]
         tied = np.append(tied, False)[parent]
         weights = border_weights(tiles, convex=layers.convex)
-        moving = free & (pins < 0) & near_borders(tiles.pairs, labels, tuning.FINE_BORDER_REACH)
-        labels, height = smoothed(weights, tiles.area, labels, height, moving, tuning.BORDER_PASSES)
+        moving = free & (pins < 0) & near_borders(tiles.pairs, labels, FINE_BORDER_REACH)
+        labels, height = smoothed(weights, tiles.area, labels, height, moving, _BORDER_PASSES)
         labels = _without_islands(tiles.pairs, labels, tiles.area, pins)
         average = averaging(weights)
         for _ in range(_AMPLITUDE_PASSES):

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from manipart.laplacian.shape.weights import shape_laplacian
+from manipart.laplacian.creases import shape_laplacian
 from manipart.pipeline import check
 from manipart.pipeline.load import Source, load_fixed
 from manipart.pipeline.segmenting.finish import finish_parts
 from manipart.pipeline.segmenting.layers import MOST_PARTS, layers_of
 from manipart.result import Partition
+from manipart.runtime.threads import Workers
 from manipart.solvers.parts.choosing import solve_parts
-from manipart.solvers.workers import Workers
 
 
 def find_parts(

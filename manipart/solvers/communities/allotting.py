@@ -3,9 +3,13 @@
 import numpy as np
 
 from manipart.laplacian.operator import Laplacian
-from manipart.solvers import tuning
 from manipart.solvers.communities.grouping import groups
-from manipart.solvers.transfer import majority
+from manipart.solvers.labels import majority
+from manipart.solvers.rearrange.penalty import NEGLIGIBLE_PIECE
+
+# A network's piece with under this fraction of a cell's volume takes no cell. A table's needs only
+# `NEGLIGIBLE_PIECE`, since it takes a real gap to part its rows from all others.
+_SMALL_NETWORK_PIECE = 1 / 5
 
 
 def large_pieces(
@@ -24,7 +28,7 @@ def large_pieces(
         usual = np.average(sizes, weights=sizes)
     else:
         usual = min(volumes.sum() / k, volumes[0])
-    least = tuning.NEGLIGIBLE_PIECE if spatial else tuning.SMALL_NETWORK_PIECE
+    least = NEGLIGIBLE_PIECE if spatial else _SMALL_NETWORK_PIECE
     count = np.count_nonzero(volumes >= least * usual)
     with_room = np.searchsorted(np.cumsum([len(each) for each in members]), k or 1) + 1
     return int(max(count, with_room))

@@ -5,14 +5,26 @@ from math import lgamma
 import numpy as np
 from scipy.special import entr, gammaln, rel_entr
 
-from manipart.laplacian.community import inner_shares, regularised
+from manipart.laplacian.graph import inner_shares, regularised
 from manipart.laplacian.operator import Laplacian
-from manipart.solvers import tuning
+from manipart.runtime.threads import Workers
 from manipart.solvers.communities.grouping import groups
 from manipart.solvers.communities.merging import Merges, merges_for
-from manipart.solvers.exchange.descent import exchange
-from manipart.solvers.state import Problem
-from manipart.solvers.workers import Workers
+from manipart.solvers.exchange import exchange
+from manipart.solvers.state import Subproblem
+
+# A network's groups first form at this times √k times the resolution. If k is not known, both of
+# these factors are tried: the first suits a few communities, and the second dozens.
+_LADDER_OPENINGS = (1.0, 4.0)
+# Numbers of communities are tried downwards by this factor, until this fraction of the best.
+_LADDER_STEP = 0.8
+_LOWEST_RUNG = 0.5
+# Whoever asks for communities expects some, so one cell wins only by this many nats: 150 to 1.
+_BENEFIT_OF_DOUBT = 5.0
+# A table's cuts are the least of this many merges, since each is only greedy.
+_TABLE_LADDERS = 4
+# A normalised cut of this size is a few stray edges, and no better than none.
+_CUT_NOISE = 0.003
 
 
 def network_scores(
@@ -24,7 +36,7 @@ def network_scores(
     while True:
         before = ladder.best
         most = ladder.climb(resolution, rng)
-        if ladder.best == before or ladder.best < tuning.LADDER_STEP * most:
+        if ladder.best == before or ladder.best < _LADDER_STEP * most:
             return ladder.scores
         resolution *= 2
 
@@ -41,7 +53,7 @@ class _Ladder:
         self._laplacian = laplacian
         self._workers = workers
         self._edges = _effective_edges(laplacian.weights.data)
-        self.scores = {1: -tuning.BENEFIT_OF_DOUBT}
+        self.scores = {1: -_BENEFIT_OF_DOUBT}
 
     @property
     def best(self) -> int:
@@ -52,7 +64,7 @@ class _Ladder:
         laplacian = self._laplacian
         groupings = self._workers.map(
             lambda job: groups(laplacian, resolution, *job),
-            zip(rng.spawn(len(tuning.LADDER_OPENINGS)), tuning.LADDER_OPENINGS, strict=True),
+            zip(rng.spawn(len(_LADDER_OPENINGS)), _LADDER_OPENINGS, strict=True),
         )
         merges = [Merges(laplacian, group, spatial=False) for group in groupings]
         most = max(each.most for each in merges)
@@ -64,16 +76,16 @@ class _Ladder:
                 return
             self._workers.report("choosing the number of communities", len(tried))
             tried.add(k)
-            problem = Problem.unconstrained(leaky, k, self._workers)
+            problem = Subproblem.unconstrained(leaky, k, self._workers)
             starts = [each.labels(k) for each in merges if each.most >= k]
             score = max(self._workers.map(lambda start: self._score(problem, start), starts))
             self.scores[k] = max(score, self.scores.get(k, -np.inf))
 
         k = most
-        while k > 1 and (self.best == 1 or k > self.best * tuning.LOWEST_RUNG):
+        while k > 1 and (self.best == 1 or k > self.best * _LOWEST_RUNG):
             attempt(k)
-            k = int(k * tuning.LADDER_STEP)
-        step = max(1, int(self.best * (1 - tuning.LADDER_STEP) / 2))
+            k = int(k * _LADDER_STEP)
+        step = max(1, int(self.best * (1 - _LADDER_STEP) / 2))
         while step:
             centre = self.best
             attempt(centre - step)
@@ -82,7 +94,7 @@ class _Ladder:
                 step //= 2
         return most
 
-    def _score(self, problem: Problem, start: np.ndarray) -> float:
+    def _score(self, problem: Subproblem, start: np.ndarray) -> float:
         return evidence(self._laplacian, exchange(problem, start).labels, self._edges)
 
 
@@ -125,7 +137,7 @@ def table_scores(
         merges = merges_for(laplacian, most, generator, spatial=True)
         return dict(enumerate([0.0, *np.cumsum(merges.gains[::-1]).tolist()], merges.fewest))
 
-    ladders = list(workers.map(normalised_cuts, rng.spawn(tuning.TABLE_LADDERS)))
+    ladders = list(workers.map(normalised_cuts, rng.spawn(_TABLE_LADDERS)))
     counts = range(min(ladders[0]), most + 1)
     cuts = {k: min(ladder[k] for ladder in ladders) for k in counts}
     scores = {}
@@ -134,5 +146,5 @@ def table_scores(
             last = cuts[k] - cuts.get(k - 1, 0.0)
             so_far = (last + cuts[k] / (k - 1)) / 2
             further = min(cuts[more + 1] - cuts[more] for more in range(k, counts[-1]))
-            scores[k] = (further + tuning.CUT_NOISE) / (so_far + tuning.CUT_NOISE)
+            scores[k] = (further + _CUT_NOISE) / (so_far + _CUT_NOISE)
     return scores or {counts[0]: 1.0}

@@ -5,10 +5,13 @@ Here and in `merging`, a Laplacian's masses are volumes: its vertices' degrees, 
 
 import numpy as np
 
-from manipart.compiling import kernel
-from manipart.laplacian.coarsening import aggregated
+from manipart.laplacian.levels import aggregated
 from manipart.laplacian.operator import Laplacian
-from manipart.solvers import tuning
+from manipart.runtime.compiling import kernel
+
+# Too few groups raise the resolution by their shortfall, within these limits, and this often.
+_RESOLUTION_STEPS = (1.3, 3.0)
+_MOST_RESOLUTIONS = 20
 
 
 def groups(
@@ -29,12 +32,12 @@ def enough_groups(
     laplacian: Laplacian, least: int, resolution: float, rng: np.random.Generator, opening: float
 ) -> np.ndarray:
     """`groups`, with the resolution raised until there are at least ``least`` of them."""
-    for _ in range(tuning.MOST_RESOLUTIONS):
+    for _ in range(_MOST_RESOLUTIONS):
         group = groups(laplacian, resolution, rng, opening)
         count = group.max() + 1
         if count >= least:
             return group
-        resolution *= np.clip(least / count, *tuning.RESOLUTION_STEPS)
+        resolution *= np.clip(least / count, *_RESOLUTION_STEPS)
         opening = 1.0
     return np.arange(laplacian.n, dtype=np.int32)
 

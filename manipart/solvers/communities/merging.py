@@ -2,12 +2,17 @@
 
 import numpy as np
 
-from manipart.compiling import kernel
 from manipart.domains.connectivity import connected_pieces
-from manipart.laplacian.coarsening import aggregated
+from manipart.laplacian.levels import aggregated
 from manipart.laplacian.operator import Laplacian
-from manipart.solvers import tuning
+from manipart.runtime.compiling import kernel
 from manipart.solvers.communities.grouping import enough_groups
+
+# A table's groups are made at this resolution, so that even many clusters have several each.
+_SPATIAL_RESOLUTION = 4.0
+# A network's groups first form at this times √k times the resolution. If k is not known, both of
+# these factors are tried: the first suits a few communities, and the second dozens.
+_OPENING_PER_ROOT_CELL = 0.5
 
 
 class Merges:
@@ -48,8 +53,8 @@ class Merges:
 
 def merges_for(laplacian: Laplacian, k: int, rng: np.random.Generator, *, spatial: bool) -> Merges:
     """Merges that begin with k groups or more."""
-    resolution = tuning.SPATIAL_RESOLUTION if spatial else 1.0
-    opening = 1.0 if spatial else max(1.0, tuning.OPENING_PER_ROOT_CELL * k**0.5)
+    resolution = _SPATIAL_RESOLUTION if spatial else 1.0
+    opening = 1.0 if spatial else max(1.0, _OPENING_PER_ROOT_CELL * k**0.5)
     return Merges(laplacian, enough_groups(laplacian, k, resolution, rng, opening), spatial=spatial)
 
 

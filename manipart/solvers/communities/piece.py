@@ -2,15 +2,23 @@
 
 import numpy as np
 
-from manipart.solvers import tuning
 from manipart.solvers.communities.starts import GraphStarts, diffused_start, matched, pairing
-from manipart.solvers.exchange.descent import exchange, finish_exchange
+from manipart.solvers.exchange import exchange, finish_exchange
+from manipart.solvers.multilevel import SAME_MINIMUM
 from manipart.solvers.starts import voronoi_start
-from manipart.solvers.state import Problem, State
+from manipart.solvers.state import State, Subproblem
+
+# Above this many weights, restarts end once one in this many has found the best cells,
+_LARGE_NETWORK = 200_000
+_RESTARTS_PER_CONFIRMATION = 4
+# to within this fraction of the vertices.
+_SAME_CELLS = 0.98
+# They also end once their passes have visited this many weights for each restart that was asked.
+_WORK_PER_RESTART = 1e7
 
 
 def solve_piece(
-    problem: Problem,
+    problem: Subproblem,
     starts: GraphStarts,
     first: np.ndarray | None,
     restarts: int,
@@ -19,7 +27,7 @@ def solve_piece(
     """The best state that the restarts find. ``first`` serves as the first of them, if given."""
     if problem.k == 1:
         return finish_exchange(problem, exchange(problem, np.zeros(problem.laplacian.n)))
-    free = Problem.unconstrained(problem.laplacian, problem.k, problem.workers)
+    free = Subproblem.unconstrained(problem.laplacian, problem.k, problem.workers)
     best = _lowest(free, starts, first, restarts, rng)
     if problem.has_fixed:
         best = _with_fixed(problem, best.labels, rng)
@@ -28,7 +36,7 @@ def solve_piece(
 
 
 def _lowest(
-    problem: Problem,
+    problem: Subproblem,
     starts: GraphStarts,
     first: np.ndarray | None,
     restarts: int,
@@ -39,8 +47,8 @@ def _lowest(
     On a large graph they end once enough of them have found the same cells, or used up the work.
     """
     generators = rng.spawn(restarts)
-    large = problem.laplacian.weights.nnz > tuning.LARGE_NETWORK
-    enough = max(2, restarts // tuning.RESTARTS_PER_CONFIRMATION) if large else np.inf
+    large = problem.laplacian.weights.nnz > _LARGE_NETWORK
+    enough = max(2, restarts // _RESTARTS_PER_CONFIRMATION) if large else np.inf
 
     def attempt(job: tuple[int, bool]) -> State:
         number, spectral = job
@@ -53,7 +61,7 @@ def _lowest(
 
     best = None
     times_found = 0
-    work_left = restarts * tuning.WORK_PER_RESTART
+    work_left = restarts * _WORK_PER_RESTART
     for done in range(0, restarts, 2):
         problem.workers.report("restarts", done, restarts)
         spectral = done % 4 == 2 and starts.directions is not None
@@ -62,7 +70,7 @@ def _lowest(
             work_left -= len(state.history) * problem.laplacian.weights.nnz
             same = large and best is not None and _same_cells(state, best, problem.k)
             times_found += same
-            if best is None or state.energy < best.energy * (1 - tuning.SAME_MINIMUM):
+            if best is None or state.energy < best.energy * (1 - SAME_MINIMUM):
                 best = state
                 times_found = times_found if same else 1
         if times_found >= enough or (large and work_left < 0):
@@ -73,10 +81,10 @@ def _lowest(
 
 def _same_cells(one: State, other: State, k: int) -> bool:
     renumbered = pairing(one.labels, other.labels, k)[one.labels]
-    return bool(np.mean(renumbered == other.labels) > tuning.SAME_CELLS)
+    return bool(np.mean(renumbered == other.labels) > _SAME_CELLS)
 
 
-def _with_fixed(problem: Problem, free_labels: np.ndarray, rng: np.random.Generator) -> State:
+def _with_fixed(problem: Subproblem, free_labels: np.ndarray, rng: np.random.Generator) -> State:
     """The better of the cells found without the fixed labels, and of cells grown from those.
 
     A few fixed vertices hardly change the energy, even in the wrong cell. So the state in which

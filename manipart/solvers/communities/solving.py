@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manipart.laplacian.community import leak_for
+from manipart.laplacian.graph import leak_for
 from manipart.laplacian.operator import Laplacian
-from manipart.solvers import tuning
+from manipart.runtime.threads import Workers
 from manipart.solvers.communities.allotting import (
     cell_counts,
     cells_of_pieces,
@@ -21,8 +21,11 @@ from manipart.solvers.communities.starts import GraphStarts
 from manipart.solvers.pieces.joining import SolvedPiece, join
 from manipart.solvers.pieces.solving import one_closed_cell
 from manipart.solvers.starts import flood
-from manipart.solvers.state import Problem, State
-from manipart.solvers.workers import Workers
+from manipart.solvers.state import State, Subproblem
+
+# A network's eigenvectors are taken with this leak over its mean degree, as by Qin and Rohe. With
+# less, the lowest may lie on small cliques at its fringe.
+_SPECTRAL_LEAK = 1.0
 
 
 class Communities(NamedTuple):
@@ -92,7 +95,7 @@ def solve_communities(
             alone = main if large == 1 and number == 0 else laplacian.restrict(vertices)
             own_label = np.full(k + 1, -1, np.int32)  # the last entry serves the label -1
             own_label[own] = np.arange(len(own))
-            problem = Problem(alone, len(own), own_label[fixed[vertices]], workers)
+            problem = Subproblem(alone, len(own), own_label[fixed[vertices]], workers)
             state = _solve(problem, leak, first, restarts, rng, spatial=spatial)
             solved.append(SolvedPiece(vertices, own, state))
     guests = [vertices for vertices, own in zip(members, cells, strict=True) if not len(own)]
@@ -106,7 +109,7 @@ def solve_communities(
 
 
 def _solve(
-    plain: Problem,
+    plain: Subproblem,
     leak: float,
     first: np.ndarray,
     restarts: int,
@@ -118,8 +121,8 @@ def _solve(
     laplacian = plain.laplacian
     if plain.k == 1 and (leak == 0 or laplacian.n == 1):
         return replace(one_closed_cell(laplacian.mass, False), margin=np.ones(laplacian.n))
-    problem = Problem(laplacian.leaking(leak), plain.k, plain.fixed, plain.workers)
-    least_leak = 0.0 if spatial else tuning.SPECTRAL_LEAK * float(laplacian.mass.mean())
+    problem = Subproblem(laplacian.leaking(leak), plain.k, plain.fixed, plain.workers)
+    least_leak = 0.0 if spatial else _SPECTRAL_LEAK * float(laplacian.mass.mean())
     starts = GraphStarts(plain, max(leak, least_leak), spatial=spatial)
     fits = first.max(initial=-1) + 1 == plain.k
     return solve_piece(problem, starts, first if fits else None, restarts, rng)

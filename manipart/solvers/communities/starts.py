@@ -6,11 +6,20 @@ from functools import cached_property
 import numpy as np
 
 from manipart.laplacian.spectrum import rough_eigenvectors
-from manipart.solvers import tuning
 from manipart.solvers.communities.merging import merges_for
-from manipart.solvers.spectral import spectral_start
-from manipart.solvers.starts import complete
-from manipart.solvers.state import Problem
+from manipart.solvers.starts import (
+    SPARE_EIGENVECTORS,
+    START_EIGENVECTOR_TOLERANCE,
+    complete,
+    spectral_start,
+)
+from manipart.solvers.state import Subproblem
+
+# On a graph they are left out above this work, which takes some seconds: weights times cells.
+_MOST_SPECTRAL_WORK = 2e7
+# Fixed labels spread by this many steps of a walk, which goes on with this chance at each.
+_DIFFUSION_STEPS = 20
+_WALK_SURVIVAL = 0.9
 
 
 class GraphStarts:
@@ -20,8 +29,8 @@ class GraphStarts:
     ``spatial`` is as in `Merges`.
     """
 
-    def __init__(self, problem: Problem, leak: float, *, spatial: bool) -> None:
-        self._problem = Problem.unconstrained(problem.laplacian, problem.k, problem.workers)
+    def __init__(self, problem: Subproblem, leak: float, *, spatial: bool) -> None:
+        self._problem = Subproblem.unconstrained(problem.laplacian, problem.k, problem.workers)
         self._leak = leak
         self._spatial = spatial
 
@@ -41,18 +50,18 @@ class GraphStarts:
         """The rows of the lowest eigenvectors, at length 1; None if they would cost too much."""
         laplacian = self._problem.laplacian
         k = self._problem.k
-        if laplacian.weights.nnz * k + laplacian.n * k**2 / 10 > tuning.MOST_SPECTRAL_WORK:
+        if laplacian.weights.nnz * k + laplacian.n * k**2 / 10 > _MOST_SPECTRAL_WORK:
             return None
-        count = min(k + tuning.SPARE_EIGENVECTORS, laplacian.n)
+        count = min(k + SPARE_EIGENVECTORS, laplacian.n)
         leaky = laplacian.leaking(self._leak)
-        vectors = rough_eigenvectors(leaky, count, tuning.START_EIGENVECTOR_TOLERANCE)
+        vectors = rough_eigenvectors(leaky, count, START_EIGENVECTOR_TOLERANCE)
         if vectors is None:
             return None
         length = np.linalg.norm(vectors[:, :k], axis=1, keepdims=True)
         return vectors / np.maximum(length, 1e-12 * length.max())
 
 
-def graph_starts(problem: Problem, count: int, rng: np.random.Generator) -> list[np.ndarray]:
+def graph_starts(problem: Subproblem, count: int, rng: np.random.Generator) -> list[np.ndarray]:
     """Starts for a connected graph with any masses: one from groups, and ``count`` spectral."""
     laplacian = problem.laplacian
     by_volume = replace(problem, laplacian=replace(laplacian, mass=laplacian.degree))
@@ -63,7 +72,7 @@ def graph_starts(problem: Problem, count: int, rng: np.random.Generator) -> list
     return [matched(problem, each) for each in labels]
 
 
-def matched(problem: Problem, labels: np.ndarray) -> np.ndarray:
+def matched(problem: Subproblem, labels: np.ndarray) -> np.ndarray:
     """``labels`` renumbered to agree best with the fixed ones, and with those put in."""
     if not problem.has_fixed:
         return labels
@@ -79,7 +88,7 @@ def pairing(labels: np.ndarray, others: np.ndarray, k: int) -> np.ndarray:
     return linear_sum_assignment(shared, maximize=True)[1].astype(np.int32)
 
 
-def diffused_start(problem: Problem) -> np.ndarray:
+def diffused_start(problem: Subproblem) -> np.ndarray:
     """Each vertex joins the fixed labels whose random walks visit it most. All cells have some."""
     laplacian = problem.laplacian
     held = np.flatnonzero(problem.fixed >= 0)
@@ -88,7 +97,7 @@ def diffused_start(problem: Problem) -> np.ndarray:
     sources[held, cell] = 1 / np.bincount(cell)[cell]
     degree = laplacian.degree[:, None]
     visits = sources / degree
-    for _ in range(tuning.DIFFUSION_STEPS):
+    for _ in range(_DIFFUSION_STEPS):
         problem.workers.checkpoint()
-        visits = (sources + tuning.WALK_SURVIVAL * (laplacian.weights @ visits)) / degree
+        visits = (sources + _WALK_SURVIVAL * (laplacian.weights @ visits)) / degree
     return complete(problem, np.where(visits.max(axis=1) > 0, visits.argmax(axis=1), -1))

@@ -9,12 +9,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manipart.laplacian.shape.weights import Shape
-from manipart.solvers import tuning
-from manipart.solvers.parts.piece import Piece
+from manipart.laplacian.creases import Shape
+from manipart.runtime.threads import Workers
+from manipart.solvers.parts.piece import (
+    MOST_SPECTRAL_PARTS,
+    PART_PRICE,
+    REFERENCE_EIGENVALUE,
+    Piece,
+)
 from manipart.solvers.pieces.joining import SolvedPiece, join
 from manipart.solvers.state import State
-from manipart.solvers.workers import Workers
+
+# A part that adds under this fraction of its price is sure to pay, so fewer are not tried.
+_CERTAIN_PRICES = 0.25
+# Numbers of parts are tried up to this many beyond those that can pay, to show the score falling,
+_LADDER_OVERSHOOT = 2
+# unless a further part would cost this many times its price.
+_HOPELESS_PRICES = 5
+# Each number gets this many restarts, and the leaders then get all, and the search.
+_LADDER_RESTARTS = 2
+_LADDER_LEADERS = 2
+MOST_CHOICES = 25  # that are reported
 
 
 class Choice(NamedTuple):
@@ -58,7 +73,7 @@ def solve_parts(
     pieces = [
         Piece(shape, each, fixed, seed, workers) for each, seed in zip(members, seeds, strict=True)
     ]
-    charges = [tuning.PART_PRICE * crumb * pieces[0].area / piece.area for piece in pieces]
+    charges = [PART_PRICE * crumb * pieces[0].area / piece.area for piece in pieces]
     marks = np.unique(fixed[fixed >= 0])
 
     choices = None
@@ -101,25 +116,25 @@ class _Ladder:
                     states[count] = state
                     self.scores[count] = piece.score(state)
 
-        attempt(counts, min(restarts, tuning.LADDER_RESTARTS), 0)
+        attempt(counts, min(restarts, _LADDER_RESTARTS), 0)
         leaders = sorted(counts, key=self.scores.__getitem__, reverse=True)
-        attempt(leaders[: tuning.LADDER_LEADERS], restarts, None)
+        attempt(leaders[:_LADDER_LEADERS], restarts, None)
         self.best = states[max(counts, key=self.scores.__getitem__)]
 
 
 def _likely_counts(piece: Piece) -> list[int]:
     """The numbers of parts that the eigenvalues leave in doubt, the least, and a few for show."""
-    price = tuning.PART_PRICE * piece.price_factor
-    most = min(piece.most, max(piece.least, tuning.MOST_SPECTRAL_PARTS))
-    values = piece.eigenvalues(min(tuning.REFERENCE_EIGENVALUE, most))
+    price = PART_PRICE * piece.price_factor
+    most = min(piece.most, max(piece.least, MOST_SPECTRAL_PARTS))
+    values = piece.eigenvalues(min(REFERENCE_EIGENVALUE, most))
     if values[-1] < price:
         values = piece.eigenvalues(most)
-    limits = price * np.array([tuning.CERTAIN_PRICES, 1, tuning.HOPELESS_PRICES])
+    limits = price * np.array([_CERTAIN_PRICES, 1, _HOPELESS_PRICES])
     certain, paying, hopeful = np.searchsorted(values, limits).tolist()
     if len(piece.marks):  # some low eigenvalues are then the marks' own
         certain = 0
-    highest = max(piece.least, min(paying + tuning.LADDER_OVERSHOOT, hopeful))
-    lowest = max(piece.least + 1, min(certain, highest - 2 * tuning.LADDER_OVERSHOOT))
+    highest = max(piece.least, min(paying + _LADDER_OVERSHOOT, hopeful))
+    lowest = max(piece.least + 1, min(certain, highest - 2 * _LADDER_OVERSHOOT))
     piece.eigenvalues(highest)
     return [piece.least, *range(lowest, highest + 1)]
 
@@ -130,7 +145,7 @@ def _choices(ladders: list[_Ladder], charges: list[float], marks: int) -> list[C
     for number, (ladder, charge) in enumerate(zip(ladders, charges, strict=True)):
         own_marks = len(ladder.piece.marks)
         may_be_left_out = number > 0 and not own_marks
-        loose = tuning.PART_PRICE - charge if may_be_left_out else 0.0
+        loose = PART_PRICE - charge if may_be_left_out else 0.0
         options = {count - own_marks: score + loose for count, score in ladder.scores.items()}
         if may_be_left_out:
             options[0] = 0.0
@@ -138,7 +153,7 @@ def _choices(ladders: list[_Ladder], charges: list[float], marks: int) -> list[C
         for k, so_far in best.items():
             for more, score in options.items():
                 combined[k + more] = max(combined.get(k + more, -np.inf), so_far + score)
-        best = dict(sorted(combined.items(), key=lambda each: -each[1])[: tuning.MOST_CHOICES])
+        best = dict(sorted(combined.items(), key=lambda each: -each[1])[:MOST_CHOICES])
     return [Choice(k, score) for k, score in best.items()]
 
 

@@ -11,7 +11,11 @@ from functools import cache
 import numpy as np
 
 from manipart.laplacian.operator import Laplacian
-from manipart.solvers import tuning
+
+# Only this many pieces, those with the most vertices for each cell, can be the cheapest.
+_CANDIDATE_PIECES = 8
+# The cells that are left are handed out in about this many steps, so that few solves are needed.
+_ALLOTMENT_STEPS = 8
 
 # Roughly the energy of a piece, given its number and its number of cells.
 Estimate = Callable[[int, int], float]
@@ -83,8 +87,8 @@ def _cheapest(
 ) -> tuple[int, int]:
     """The one of ``pieces`` whose energy rises least with a few more cells, and their number."""
     vertices_per_cell = capacity[pieces] / (count[pieces] + 1)
-    pieces = pieces[np.argsort(-vertices_per_cell, kind="stable")[: tuning.CANDIDATE_PIECES]]
-    more = min(1 + unplaced // tuning.ALLOTMENT_STEPS, (capacity - count)[pieces].min())
+    pieces = pieces[np.argsort(-vertices_per_cell, kind="stable")[:_CANDIDATE_PIECES]]
+    more = min(1 + unplaced // _ALLOTMENT_STEPS, (capacity - count)[pieces].min())
     with np.errstate(invalid="ignore"):  # both energies are infinite if both solves lost a cell
         rises = [np.subtract(estimate(p, count[p] + more), estimate(p, count[p])) for p in pieces]
     return pieces[np.nan_to_num(rises, nan=np.inf).argmin()], more

@@ -6,12 +6,11 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csr_array
 
-from manipart.laplacian.coarsening import Level, aggregated_levels
+from manipart.laplacian.levels import Level, aggregated_levels, ragged_levels, region_levels
 from manipart.laplacian.operator import Laplacian
-from manipart.laplacian.regions import ragged_levels, region_levels
-from manipart.solvers import tuning
-from manipart.solvers.hierarchy import fewest_vertices
-from manipart.solvers.multilevel import solve_connected
+from manipart.runtime.threads import Workers
+from manipart.solvers.method import Plan
+from manipart.solvers.multilevel import fewest_vertices, solve_connected
 from manipart.solvers.pieces.allotting import allot_cells
 from manipart.solvers.pieces.joining import (
     SolvedPiece,
@@ -20,9 +19,17 @@ from manipart.solvers.pieces.joining import (
     nearest_hosts,
     shown_through,
 )
-from manipart.solvers.plan import Plan
 from manipart.solvers.state import Areas, Frame, State
-from manipart.solvers.workers import Workers
+
+# A surface with more vertices, yet too few for a sound coarse level, makes its restarts on a ragged
+# one. That loses 0.3% of the energy, and so many candidates and trials on the finest win most back.
+_COSTLY_RESTART_VERTICES = 12_000
+# α is doubled at most this often to keep all cells, which spans any scale of weights.
+_MOST_DOUBLINGS = 60
+# After this many failures α is probably far too small, so one start tests each next value.
+_FULL_ATTEMPTS = 2
+# A piece's energy is only estimated, from at most this many restarts.
+_ESTIMATE_RESTARTS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +124,7 @@ class _Pieces:
 
     def estimate(self, piece: int, count: int) -> float:
         """Roughly the energy of ``piece`` in that many cells."""
-        restarts = min(self._plan.restarts, tuning.ESTIMATE_RESTARTS)
+        restarts = min(self._plan.restarts, _ESTIMATE_RESTARTS)
         quick = replace(
             self._plan, init="voronoi", restarts=restarts, trials=None, keep_frames=False
         )
@@ -126,9 +133,9 @@ class _Pieces:
     def solve_keeping_cells(self, cells: list[np.ndarray]) -> tuple[list[SolvedPiece], float]:
         """Each piece that has ``cells``, solved; and the α at which none of them was lost."""
         plan = self._plan
-        for doublings in range(tuning.MOST_DOUBLINGS):
+        for doublings in range(_MOST_DOUBLINGS):
             one_start = replace(plan, restarts=1, trials=None)
-            promising = doublings < tuning.FULL_ATTEMPTS or self._solve_all(cells, one_start)
+            promising = doublings < _FULL_ATTEMPTS or self._solve_all(cells, one_start)
             if promising and (solved := self._solve_all(cells, plan)):
                 return solved, plan.alpha
             plan = replace(plan, alpha=2 * plan.alpha)
@@ -162,7 +169,7 @@ class _Pieces:
         else:
             levels = self._levels(piece, len(cells), plan.alpha)
         finest = levels[0].laplacian
-        is_costly = finest.dimension == 2 and finest.n > tuning.COSTLY_RESTART_VERTICES
+        is_costly = finest.dimension == 2 and finest.n > _COSTLY_RESTART_VERTICES
         if len(levels) == 1 and is_costly and plan.is_ordinary and fixed.max() < 0:
             fewest = fewest_vertices(finest, len(cells))
             levels = ragged_levels(finest, fewest, self._workers.map)

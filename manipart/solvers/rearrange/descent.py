@@ -1,8 +1,7 @@
-"""The rearrangement algorithm: Algorithm 1 of Osting, White and Oudet (2014).
+"""Moves that lower the relaxed energy, and that the rearrangement does not see.
 
-Cell c has the ground state ψ_c of L + α M (1 - χ_c), and each vertex takes the label of the
-largest ψ_c. Relabelling lowers the sum of the Rayleigh quotients for any ψ, converged or not, so
-it is done every few passes. Only the last eigensolve, which moves no label, has to be accurate.
+It compares the ground states as they are. But a vertex that changes cells takes its penalty off
+the new one's ψ, and puts it on the old one's. On a graph that changes both by a large factor.
 """
 
 from collections.abc import Callable
@@ -11,22 +10,83 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from manipart.laplacian.coarsening import Level
-from manipart.solvers import tuning
+from manipart.laplacian.levels import Level
+from manipart.solvers.labels import carry
 from manipart.solvers.method import Start
-from manipart.solvers.rearrange.eigensolving import (
+from manipart.solvers.rearrange.ground_states import (
+    ACCURATE_RESIDUAL,
+    LEAST_PASSES,
+    MOST_PASSES,
+    MOST_SPILL,
+    ROUGH_RESIDUAL,
+    STARTING_RESIDUAL,
+    GroundStates,
     first_guess,
     interpolated,
     patience,
     planted,
     settle,
 )
-from manipart.solvers.rearrange.ground_states import GroundStates
-from manipart.solvers.rearrange.unsticking import hidden_moves
 from manipart.solvers.rearrange.windows import Windows, wider
 from manipart.solvers.starts import complete, revive
-from manipart.solvers.state import Frame, Problem, State
-from manipart.solvers.transfer import carry
+from manipart.solvers.state import Frame, State, Subproblem
+
+# A given start travels on a level with this many vertices for each cell. The sharp solver needs
+# more, or a coarse grid would bend the start into another minimum.
+_REARRANGE_TRAVEL_VERTICES_PER_CELL = 50
+# If one rearrangement moves a smaller fraction of a given start, it is nearly a fixed point.
+_NEARLY_SETTLED_FRACTION = 0.01
+# Relative residuals at which an eigensolve counts as done:
+_FIXED_POINT_RESIDUAL = 1e-7  # for a start that may be a fixed point, which must not be left
+_FINEST_RESIDUAL = 1e-9  # rounding allows no better
+# The last residual is this fraction of the closest contest, which it then cannot overturn.
+_CONTEST_SAFETY = 0.02
+# A start is no fixed point if some rival's ψ is this many times a vertex's own.
+_CLEAR_DEFEAT = 1.2
+# Descents end after this many iterations in any case, so that one which cycles cannot hang a run.
+_MOST_ITERATIONS = 5000
+# Lost cells are restarted this often for each so many cells. More means that α is too small.
+_REVIVALS = 3
+_CELLS_PER_REVIVALS = 50
+# On a graph, so many descents try the moves that the rearrangement misses: a few seconds' worth,
+# counted as weights times cells. A smaller relative gain is the error of the eigensolves.
+_MOST_UNSTICKING_TRIALS = 12
+_UNSTICKING_WORK = 2e7
+_LEAST_UNSTICKING_GAIN = 1e-8
+# While labels still move, more is allowed, and it is checked only now and then, to save time.
+_MOST_ROUGH_SPILL = 30 * MOST_SPILL
+_SPILL_CHECK_PERIOD = 10
+# If a smaller fraction of the labels has moved, the windows are too narrow and not misplaced.
+_UNMOVED_FRACTION = 0.01
+
+_LEAST_DIVISOR = 1e-3  # of d / m; a vertex that is nearly a cell on its own would make it 0
+
+
+def hidden_moves(problem: Subproblem, alpha: float, state: State) -> tuple[np.ndarray, np.ndarray]:
+    """The free vertices that gain by moving alone, the greatest gain first, and their new cells."""
+    laplacian = problem.laplacian
+    mass = laplacian.mass[:, None]
+    rate = laplacian.degree[:, None] / mass
+    own = state.labels[:, None] == np.arange(problem.k)
+
+    # At a vertex in a cell, ψ is its neighbours' pull over d / m - λ, less what they give back of
+    # its own pull on them. Outside the cell, α is added to that divisor.
+    divisor = np.maximum(rate - state.eigenvalues, _LEAST_DIVISOR * rate)
+    given_back = laplacian.weights.power(2) @ (1 / (mass * (divisor + alpha * ~own))) / mass
+    rise = 1 + alpha / np.maximum(divisor - given_back, _LEAST_DIVISOR * rate)
+    worth = mass * state.ground_states().toarray() ** 2 * np.where(own, 1 / rise, rise)
+
+    gain = worth.max(axis=1) - worth[own]
+    gaining = np.flatnonzero((gain > 0) & (problem.fixed < 0))
+    gaining = gaining[np.argsort(-gain[gaining], kind="stable")]
+    return gaining, worth[gaining].argmax(axis=1)
+
+
+# MERGED: The rearrangement algorithm: Algorithm 1 of Osting, White and Oudet (2014).
+# MERGED:
+# MERGED: Cell c has the ground state ψ_c of L + α M (1 - χ_c), and each vertex takes the label of the
+# MERGED: largest ψ_c. Relabelling lowers the sum of the Rayleigh quotients for any ψ, converged or not, so
+# MERGED: it is done every few passes. Only the last eigensolve, which moves no label, has to be accurate.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,26 +111,26 @@ class Rearrangement:
     """
 
     alphas: tuple[float, ...]
-    drift: Callable[[Problem, np.ndarray], Start]
+    drift: Callable[[Subproblem, np.ndarray], Start]
 
     @property
     def travel_vertices_per_cell(self) -> int:
-        return tuning.REARRANGE_TRAVEL_VERTICES_PER_CELL
+        return _REARRANGE_TRAVEL_VERTICES_PER_CELL
 
-    def prepare(self, problem: Problem, labels: np.ndarray, *, far: bool) -> Start:
+    def prepare(self, problem: Subproblem, labels: np.ndarray, *, far: bool) -> Start:
         return self.drift(problem, labels) if far and problem.k > 1 else Start(labels)
 
-    def descend(self, problem: Problem, start: Start, *, final: bool) -> RelaxedState:
+    def descend(self, problem: Subproblem, start: Start, *, final: bool) -> RelaxedState:
         states = _started(problem, self.alphas[problem.depth], start.labels)
         if final:
             own, rival = states.contest()
-            defeated = (rival > tuning.CLEAR_DEFEAT * own) & (problem.fixed < 0)
+            defeated = (rival > _CLEAR_DEFEAT * own) & (problem.fixed < 0)
             if not defeated.any():
-                settle(states, tuning.FIXED_POINT_RESIDUAL)
+                settle(states, _FIXED_POINT_RESIDUAL)
         return _Descent(states, start.frames, [], final).run()
 
     def lift(
-        self, problem: Problem, state: RelaxedState, lift: csr_array, *, final: bool
+        self, problem: Subproblem, state: RelaxedState, lift: csr_array, *, final: bool
     ) -> RelaxedState:
         alpha = self.alphas[problem.depth]
         labels, _ = carry(lift, state.labels, state.margin, problem.fixed)
@@ -78,40 +138,40 @@ class Rearrangement:
             labels = complete(problem, labels)
         states = interpolated(problem, alpha, labels, lift, state.psi, state.windows)
         guess = state.eigenvalues * alpha / self.alphas[problem.depth + 1]
-        states.smooth(guess, tuning.LEAST_PASSES)
+        states.smooth(guess, LEAST_PASSES)
         return _Descent(states, state.frames, [], final).run(state.revived)
 
-    def finish(self, problem: Problem, state: RelaxedState) -> RelaxedState:
+    def finish(self, problem: Subproblem, state: RelaxedState) -> RelaxedState:
         alpha = self.alphas[problem.depth]
         states = GroundStates(problem, alpha, state.labels, state.psi, state.windows)
         states.eigenvalues = state.eigenvalues
         return _Descent(states, state.frames, list(state.history), True).run(state.revived)
 
     def travel_ceiling(
-        self, problem: Problem, labels: np.ndarray, coarser: list[Level]
+        self, problem: Subproblem, labels: np.ndarray, coarser: list[Level]
     ) -> float | None:
         """Roughly the energy of ``labels``. Those that are nearly a fixed point stay."""
         states = first_guess(problem, self.alphas[problem.depth], labels, coarser)
-        settle(states, tuning.STARTING_RESIDUAL)
+        settle(states, STARTING_RESIDUAL)
         energy = states.energy
         moved_fraction = states.relabel() / len(labels)
-        return energy if moved_fraction > tuning.NEARLY_SETTLED_FRACTION else None
+        return energy if moved_fraction > _NEARLY_SETTLED_FRACTION else None
 
-    def unstick(self, problem: Problem, state: RelaxedState) -> RelaxedState:
+    def unstick(self, problem: Subproblem, state: RelaxedState) -> RelaxedState:
         """Make the `hidden_moves` and descend; fewer of them, if together they raise the energy."""
         alpha = self.alphas[problem.depth]
-        affordable = tuning.UNSTICKING_WORK / (problem.laplacian.weights.nnz * problem.k)
+        affordable = _UNSTICKING_WORK / (problem.laplacian.weights.nnz * problem.k)
         if affordable < 1:
             return state
         vertices, cells = hidden_moves(problem, alpha, state)
-        for _ in range(int(min(affordable, tuning.MOST_UNSTICKING_TRIALS))):
+        for _ in range(int(min(affordable, _MOST_UNSTICKING_TRIALS))):
             if not len(vertices):
                 break
             labels = state.labels.copy()
             labels[vertices] = cells
             start = Start(complete(problem, labels), state.frames)
             trial = self.descend(problem, start, final=True)
-            if trial.converged and trial.energy < state.energy * (1 - tuning.LEAST_UNSTICKING_GAIN):
+            if trial.converged and trial.energy < state.energy * (1 - _LEAST_UNSTICKING_GAIN):
                 state = trial
                 vertices, cells = hidden_moves(problem, alpha, state)
             else:
@@ -119,13 +179,13 @@ class Rearrangement:
                 cells = cells[: len(vertices)]
         return state
 
-    def connect(self, problem: Problem, state: RelaxedState) -> RelaxedState:
+    def connect(self, problem: Subproblem, state: RelaxedState) -> RelaxedState:
         """``state`` as it is: the paper's model allows a cell in several components."""
         return state
 
 
 def _started(
-    problem: Problem,
+    problem: Subproblem,
     alpha: float,
     labels: np.ndarray,
     amplitude: np.ndarray | None = None,
@@ -133,7 +193,7 @@ def _started(
 ) -> GroundStates:
     """Ground states good enough that the first relabelling is not decided by their errors."""
     states = planted(problem, alpha, labels, amplitude, reach)
-    settle(states, tuning.STARTING_RESIDUAL)
+    settle(states, STARTING_RESIDUAL)
     return states
 
 
@@ -170,10 +230,10 @@ class _Descent:
     def _iterate(self) -> bool:
         """Rearrange until nothing moves, and return whether that happened."""
         problem = self.states.problem
-        wanted_residual = tuning.ACCURATE_RESIDUAL if self.final else tuning.ROUGH_RESIDUAL
+        wanted_residual = ACCURATE_RESIDUAL if self.final else ROUGH_RESIDUAL
         most_quiet = patience(problem)
-        most_revivals = tuning.REVIVALS * (1 + problem.k // tuning.CELLS_PER_REVIVALS)
-        for iteration in range(tuning.MOST_ITERATIONS):
+        most_revivals = _REVIVALS * (1 + problem.k // _CELLS_PER_REVIVALS)
+        for iteration in range(_MOST_ITERATIONS):
             self._rearrange(iteration)
             states = self.states
             if self.final and self.quiet_iterations == most_quiet + 1:
@@ -203,8 +263,8 @@ class _Descent:
         if states.problem.wants_frame(iteration):
             own, rival = states.contest()
             self.frames += (Frame(states.problem.depth, states.labels.copy(), np.abs(own - rival)),)
-        passes = tuning.LEAST_PASSES * (1 + self.quiet_iterations)
-        states.over_relax(min(passes, tuning.MOST_PASSES))
+        passes = LEAST_PASSES * (1 + self.quiet_iterations)
+        states.over_relax(min(passes, MOST_PASSES))
         moved = states.relabel()
         self.moved_in_windows += moved
         self.quiet_iterations = 0 if moved else self.quiet_iterations + 1
@@ -220,16 +280,16 @@ class _Descent:
 
     def _spills(self, iteration: int, settled: bool) -> bool:
         """Whether the ground states have outgrown their windows."""
-        if not settled and (iteration + 1) % tuning.SPILL_CHECK_PERIOD:
+        if not settled and (iteration + 1) % _SPILL_CHECK_PERIOD:
             return False
-        allowed = tuning.MOST_SPILL if settled and self.final else tuning.MOST_ROUGH_SPILL
+        allowed = MOST_SPILL if settled and self.final else _MOST_ROUGH_SPILL
         return self.states.spill() > allowed
 
     def _lay_out_again(self) -> None:
         """Cells that have moved need new windows; cells that have not need wider ones."""
         states = self.states
         reach = states.windows.reach
-        if self.moved_in_windows < tuning.UNMOVED_FRACTION * len(states.labels):
+        if self.moved_in_windows < _UNMOVED_FRACTION * len(states.labels):
             reach = wider(reach)
         own, _ = states.contest()
         self.states = _started(states.problem, states.alpha, states.labels, own, reach)
@@ -241,5 +301,5 @@ def _decisive_residual(states: GroundStates) -> float:
     """A residual well below the closest contest at any free vertex."""
     own, rival = states.contest()
     lead = (own - rival)[states.problem.fixed < 0].min(initial=np.inf) / own.mean()
-    residual = tuning.CONTEST_SAFETY * lead
-    return float(np.clip(residual, tuning.FINEST_RESIDUAL, tuning.ACCURATE_RESIDUAL))
+    residual = _CONTEST_SAFETY * lead
+    return float(np.clip(residual, _FINEST_RESIDUAL, ACCURATE_RESIDUAL))

@@ -1,14 +1,56 @@
 """The k ground states of L + α M (1 - χ_c), solved together."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from manipart.solvers import tuning
-from manipart.solvers.blocks import in_threads
+from manipart.laplacian.levels import SMALLEST_COARSE_CELL, Level
+from manipart.solvers.labels import carry
 from manipart.solvers.rearrange import kernels
-from manipart.solvers.rearrange.windows import WIDTH, Windows, touching_cells
-from manipart.solvers.state import Problem
+from manipart.solvers.rearrange.windows import (
+    WIDTH,
+    Windows,
+    aligned_zeros,
+    lay_out,
+    touching_cells,
+    wider,
+)
+from manipart.solvers.state import Subproblem, in_threads
+
+# Iterations of the rearrangement before sharpening: enough to round the cells, and no more.
+_ROUGH_ITERATIONS = 8
+# Relative residuals at which an eigensolve counts as done:
+_OPENING_RESIDUAL = 0.5  # before the rough iterations, whose labels sharpening will redo
+STARTING_RESIDUAL = 0.1  # before a first relabelling, so that errors do not decide it
+ROUGH_RESIDUAL = 2e-2  # for ranking states
+ACCURATE_RESIDUAL = 1e-5  # for the result; an eigenvalue errs by under its square
+# When scoring, the residual is this times n², since on a fine mesh an eigenvalue errs far less.
+_SCORING_RESIDUAL_FACTOR = 3e-14
+# A vertex stays with its cell unless a rival's ψ² is this many times its own, so ties cannot cycle.
+_TIE_HANDICAP = 1 + 1e-10
+# Passes between relabellings: few while labels move, and more once only the eigensolve is left.
+LEAST_PASSES = 2
+MOST_PASSES = 8
+# Plain passes after interpolating ground states that are then held fixed.
+_SCORING_SMOOTHING_PASSES = 6
+# The gap above each ground state is at most this part of α. In a space it is a little over the
+# eigenvalue, if that is less. Behind a neck an eigenvalue is far below its gap, hence the floor.
+_GAP_OVER_ALPHA = 0.78
+_GAP_OVER_EIGENVALUE = 1.3
+_LEAST_GAP = 0.1
+# The first guess of an eigenvalue, over α. It is low, since a high one would blow the tails up.
+_FIRST_EIGENVALUE_GUESS = 0.3
+# Iterations without a move before a slow ground state goes to a direct solver: at least this
+# many, and more on a large Laplacian, where that solver costs n^1.5.
+_LEAST_QUIET_ITERATIONS = 60
+# Cells in one channel start this many cells apart: ψ decays within a cell's width or two.
+_FIRST_REACH = 4
+# The fraction of Σ m ψ² allowed in a window's outermost cells. The energy errs by far less.
+MOST_SPILL = 3e-4
+# The most work in one compiled call, so that Ctrl-C is seen within a fraction of a second.
+_REARRANGE_WORK_PER_CALL = 100_000_000
 
 
 class GroundStates:
@@ -22,7 +64,12 @@ class GroundStates:
     """
 
     def __init__(
-        self, problem: Problem, alpha: float, labels: np.ndarray, psi: np.ndarray, windows: Windows
+        self,
+        problem: Subproblem,
+        alpha: float,
+        labels: np.ndarray,
+        psi: np.ndarray,
+        windows: Windows,
     ) -> None:
         self.problem = problem
         self.alpha = alpha
@@ -51,10 +98,10 @@ class GroundStates:
     def omega(self) -> float:
         """The factor of over-relaxation that suits the gap above the ground states."""
         laplacian = self.problem.laplacian
-        gap = tuning.GAP_OVER_ALPHA * self.alpha
+        gap = _GAP_OVER_ALPHA * self.alpha
         if not laplacian.is_graph:
             typical = np.sort(self.eigenvalues)[self.problem.k // 2]
-            gap = min(gap, max(tuning.GAP_OVER_EIGENVALUE * typical, tuning.LEAST_GAP * gap))
+            gap = min(gap, max(_GAP_OVER_EIGENVALUE * typical, _LEAST_GAP * gap))
         return 2 / (1 + min(1.0, math.sqrt(2 * gap * laplacian.mass_over_degree)))
 
     def _tasks(self, blocks: np.ndarray) -> np.ndarray:
@@ -82,7 +129,7 @@ class GroundStates:
         def alone(groups: np.ndarray) -> None:
             count = len(problem.blocks)
             tasks = self._all_tasks[groups[0] * count : (groups[-1] + 1) * count]
-            is_brief = count == 1 and self._work * passes < tuning.REARRANGE_WORK_PER_CALL
+            is_brief = count == 1 and self._work * passes < _REARRANGE_WORK_PER_CALL
             for at_once in [passes] if is_brief else [1] * passes:
                 workers.checkpoint()
                 kernels.passes(tasks, *arrays, omega, at_once)
@@ -121,7 +168,7 @@ class GroundStates:
 
     def relabel(self) -> int:
         """Normalise, give each free vertex to the largest ψ, and return how many moved."""
-        return self._relabel(tuning.TIE_HANDICAP)
+        return self._relabel(_TIE_HANDICAP)
 
     def _relabel(self, handicap: float) -> int:
         problem = self.problem
@@ -180,3 +227,122 @@ class GroundStates:
             )
             self.psi[group, window, lane] = np.abs(vectors[:, 0])
             self.eigenvalues[cell] = values[0]
+
+
+# MERGED: The relaxed ground states of labels that stay as they are.
+
+
+def planted(
+    problem: Subproblem,
+    alpha: float,
+    labels: np.ndarray,
+    amplitude: np.ndarray | None = None,
+    reach: int | None = None,
+) -> GroundStates:
+    """A first guess in new windows: ``amplitude``, or else 1, inside each cell."""
+    laplacian = problem.laplacian
+    windows = lay_out(laplacian, labels, problem.k, _FIRST_REACH if reach is None else reach)
+    psi = windows.plant(np.ones(len(labels)) if amplitude is None else amplitude, labels)
+    states = GroundStates(problem, alpha, labels.astype(np.int32), psi, windows)
+    guess = _FIRST_EIGENVALUE_GUESS * min(alpha, 1 / laplacian.mass_over_degree)
+    states.smooth(np.full(problem.k, guess), LEAST_PASSES)
+    return states
+
+
+def interpolated(
+    problem: Subproblem,
+    alpha: float,
+    labels: np.ndarray,
+    lift: csr_array,
+    psi: np.ndarray,
+    windows: Windows,
+) -> GroundStates:
+    """A first guess from ``psi`` on the next coarser level. Smooth it before use."""
+    finer = aligned_zeros(len(psi), len(labels))
+    for group, coarse in enumerate(psi):
+        finer[group] = lift @ coarse
+    return GroundStates(problem, alpha, labels.astype(np.int32), finer, windows)
+
+
+def patience(problem: Subproblem) -> int:
+    """Iterations without a move before a slow ground state is handed to a direct solver."""
+    laplacian = problem.laplacian
+    edges_across = laplacian.n ** (1 / (laplacian.dimension or 2))  # a graph counts as a surface
+    return max(_LEAST_QUIET_ITERATIONS, int(edges_across / 2))
+
+
+def settle(states: GroundStates, residual: float) -> None:
+    """Solve for the ground states, to that relative ``residual``, without moving a label."""
+    for step in range(1, patience(states.problem) + 1):
+        states.over_relax(min(LEAST_PASSES + step, MOST_PASSES))
+        states.normalise()
+        if states.residuals.max() <= residual:
+            return
+    if residual < ROUGH_RESIDUAL:
+        states.solve_directly(residual)
+
+
+def rough_labels(alphas: Sequence[float], problem: Subproblem, labels: np.ndarray) -> np.ndarray:
+    """``labels`` after a few rearrangements with their level's α, short of losing a cell."""
+    states = planted(problem, alphas[problem.depth], labels)
+    settle(states, _OPENING_RESIDUAL)
+    for _ in range(_ROUGH_ITERATIONS):
+        labels = states.labels.copy()
+        states.over_relax(LEAST_PASSES)
+        if not states.relabel() or not states.sizes.all():
+            break
+    return labels
+
+
+def relaxed_eigenvalues(
+    problem: Subproblem, alpha: float, labels: np.ndarray, coarser: Sequence[Level] = ()
+) -> np.ndarray:
+    """(k,) the relaxed eigenvalues of ``labels``. The ``coarser`` levels give a first guess."""
+    residual = _SCORING_RESIDUAL_FACTOR * len(labels) ** 2
+    residual = float(np.clip(residual, ACCURATE_RESIDUAL, ROUGH_RESIDUAL))
+    return _solved(problem, alpha, labels, coarser, residual).eigenvalues
+
+
+def first_guess(
+    problem: Subproblem, alpha: float, labels: np.ndarray, coarser: Sequence[Level]
+) -> GroundStates:
+    """Rough ground states of ``labels``: from the ``coarser`` levels, if they keep every cell."""
+    return _coarse_guess(problem, alpha, labels, coarser) or planted(problem, alpha, labels)
+
+
+def _solved(
+    problem: Subproblem, alpha: float, labels: np.ndarray, coarser: Sequence[Level], residual: float
+) -> GroundStates:
+    """The ground states of ``labels``, in windows that are wide enough."""
+    states = first_guess(problem, alpha, labels, coarser)
+    while not _settles_within_windows(states, residual):
+        own, _ = states.contest()
+        states = planted(problem, alpha, labels, own, wider(states.windows.reach))
+    return states
+
+
+def _settles_within_windows(states: GroundStates, residual: float) -> bool:
+    """Settle ``states``, but give up at the first sign that the windows are too narrow."""
+    for step in (STARTING_RESIDUAL, residual):
+        settle(states, step)
+        if states.spill() > MOST_SPILL:
+            return False
+    return True
+
+
+def _coarse_guess(
+    problem: Subproblem, alpha: float, labels: np.ndarray, coarser: Sequence[Level]
+) -> GroundStates | None:
+    """Ground states from the next coarser level; None if there is none that keeps every cell."""
+    if not coarser:
+        return None
+    laplacian, lift = coarser[0]
+    assert lift is not None
+    coarse_labels = np.maximum(carry(csr_array(lift.T), labels, np.ones(len(labels)))[0], 0)
+    if np.bincount(coarse_labels, minlength=problem.k).min() < SMALLEST_COARSE_CELL:
+        return None
+    coarse = Subproblem.unconstrained(laplacian, problem.k, problem.workers)
+    guess = _solved(coarse, alpha, coarse_labels, coarser[1:], ROUGH_RESIDUAL)
+    states = interpolated(problem, alpha, labels, lift, guess.psi, guess.windows)
+    states.smooth(guess.eigenvalues, _SCORING_SMOOTHING_PASSES)
+    return states

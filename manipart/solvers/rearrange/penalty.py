@@ -3,7 +3,13 @@
 import numpy as np
 
 from manipart.laplacian.operator import Laplacian
-from manipart.solvers import tuning
+
+# k·λ₂ is checked against λ_k if it is below this fraction of a vertex's degree over its mass,
+_SUSPECT_ALPHA = 1e-3
+# and is given up if λ_k is this many times as large, since it could not hold k cells apart.
+_HOPELESS_ALPHA_RATIO = 50
+# A piece with under this fraction of a cell's fair number of vertices does not set α.
+NEGLIGIBLE_PIECE = 1 / 20
 
 
 def default_alpha(laplacian: Laplacian, k: int) -> float:
@@ -24,10 +30,10 @@ def workable_alpha(laplacian: Laplacian, k: int) -> tuple[float, list[str]]:
     from manipart.laplacian.spectrum import rough_eigenvalue
 
     alpha = default_alpha(laplacian, k)
-    suspect = k > 2 and alpha * laplacian.mass_over_degree < tuning.SUSPECT_ALPHA
+    suspect = k > 2 and alpha * laplacian.mass_over_degree < _SUSPECT_ALPHA
     if suspect and (members := _largest(laplacian, k)):
         least, likely = rough_eigenvalue(laplacian.restrict(np.sort(np.concatenate(members))), k)
-        if least > tuning.HOPELESS_ALPHA_RATIO * alpha:
+        if least > _HOPELESS_ALPHA_RATIO * alpha:
             return 2 * likely, [
                 f"alpha={alpha:.6g} is too small to keep {k} cells apart, because some parts are "
                 f"joined very weakly, so it was raised to {2 * likely:.6g}"
@@ -48,5 +54,5 @@ def alpha_on_each_level(alpha: float, levels: list[Laplacian]) -> tuple[float, .
 def _largest(laplacian: Laplacian, k: int) -> list[np.ndarray]:
     """The vertices of up to k pieces that are large enough to matter."""
     members = [each for each in laplacian.piece_members() if len(each) > 1]
-    least = laplacian.n / k * tuning.NEGLIGIBLE_PIECE
+    least = laplacian.n / k * NEGLIGIBLE_PIECE
     return [each for each in members if len(each) >= least][:k] or members[:1]

@@ -5,7 +5,7 @@ Each does the same arithmetic in the same order as its namesake, which has the d
 
 import numpy as np
 
-from manipart.compiling import kernel
+from manipart.runtime.compiling import kernel
 
 
 @kernel(error_model="numpy")

@@ -8,7 +8,7 @@ seldom waits for the one just before it.
 
 import numpy as np
 
-from manipart.compiling import kernel
+from manipart.runtime.compiling import kernel
 from manipart.solvers.rearrange.lanes import exceeds, load, splat, store
 from manipart.solvers.rearrange.windows import WIDTH
 

@@ -11,7 +11,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.laplacian.operator import Laplacian, symmetric_matrix
-from manipart.solvers import tuning
+
+# Up to this many cells each has a channel of its own, since sharing would save nothing.
+_MOST_OWN_CHANNELS = 40
+# Sharing must bring the channels below this fraction of k, to pay for its bookkeeping.
+_WORTHWHILE_SHARING = 0.75
 
 WIDTH = 8  # channels in a group: the doubles of one cache line, and of the widest vector unit
 
@@ -85,7 +89,7 @@ def wider(reach: int) -> int:
 
 def lay_out(laplacian: Laplacian, labels: np.ndarray, k: int, reach: int) -> Windows:
     """Give each cell the first channel that no cell closer than ``reach`` uses."""
-    if k > tuning.MOST_OWN_CHANNELS:
+    if k > _MOST_OWN_CHANNELS:
         from scipy.sparse.csgraph import dijkstra, reverse_cuthill_mckee
 
         touching = touching_cells(laplacian, labels, k).astype(bool)
@@ -96,7 +100,7 @@ def lay_out(laplacian: Laplacian, labels: np.ndarray, k: int, reach: int) -> Win
         for cell in reverse_cuthill_mckee(touching, symmetric_mode=True):
             taken = set(channel[near.indices[near.indptr[cell] : near.indptr[cell + 1]]].tolist())
             channel[cell] = next(c for c in range(k) if c not in taken)
-        if channel.max() < tuning.WORTHWHILE_SHARING * k:
+        if channel.max() < _WORTHWHILE_SHARING * k:
             nearest = [
                 dijkstra(touching, indices=users, min_only=True, return_predecessors=True)[2]
                 for users in (np.flatnonzero(channel == c) for c in range(channel.max() + 1))

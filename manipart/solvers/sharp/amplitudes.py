@@ -1,15 +1,42 @@
 """One amplitude for each vertex, over-relaxed towards its cell's ground state."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from manipart.solvers import tuning
-from manipart.solvers.blocks import in_threads
+from manipart.laplacian.operator import Laplacian
+from manipart.runtime.atomics import GIVE_WAY
+from manipart.solvers.labels import cell_components
 from manipart.solvers.sharp import kernels
-from manipart.solvers.sharp.atomics import GIVE_WAY
-from manipart.solvers.state import Problem
+from manipart.solvers.state import Subproblem, in_threads, padded_rows
+
+# A round has these passes plus one for each edge from a cell's peak to its border, so that news
+# crosses the cell. Rounds that only guess a ground state have fewer.
+ROUND_PASSES = 8
+GUESS_PASSES = 3
+# A cell rests for a round once a pass gains this fraction of what would matter,
+RESTING_FRACTION = 0.01
+SETTLING_DAMPING = 1.4  # settles the inside of a fixed cell fastest
+_GUESS_DAMPING = 2.0  # safe from a constant, whose quotient is far too high
+# Their relative error. On a large Laplacian the last digits would cost as much as the descent.
+_DIRICHLET_TOLERANCE = 1e-10
+_LARGE_DIRICHLET_TOLERANCE = 2e-7
+_LARGE_LAPLACIAN = 30_000
+# Rounds before a slow cell, such as a dumb-bell, goes to a direct solver.
+_MOST_DIRICHLET_ROUNDS = 40
+# The error left is taken as the rest of a geometric series, with at most this ratio,
+_SLOWEST_RATIO = 0.99
+# and as at least this fraction of the last fall, since two falls give only a rough ratio.
+_LEAST_REMAINDER = 0.1
+# Up to this many lone vertices stay in the solve, since leaving them out copies the matrix.
+_MOST_LONE_VERTICES = 100
+# Passes for each edge from the surface to the deepest vertex, after which the labels stand still.
+_HARMONIC_PASSES = 5
+_HARMONIC_DAMPING = 1.8  # about π / √3, which is the best for a ball
+# The most work in one compiled call, so that Ctrl-C is seen within a fraction of a second.
+_SHARP_WORK_PER_CALL = 50_000_000
 
 # What an edge between two cells counts for, beside one inside a cell.
 SHARP = -1.0
@@ -23,7 +50,12 @@ class Amplitudes:
     """
 
     def __init__(
-        self, problem: Problem, labels: np.ndarray, u: np.ndarray, shares: np.ndarray, cross: float
+        self,
+        problem: Subproblem,
+        labels: np.ndarray,
+        u: np.ndarray,
+        shares: np.ndarray,
+        cross: float,
     ) -> None:
         laplacian = problem.laplacian
         self.problem = problem
@@ -98,7 +130,7 @@ class Amplitudes:
         relaxing = moving, self._pinned, self.eigenvalues, awake, omega, sums
         arguments = *problem.rows, *self._arrays, *relaxing, self.shares, skip_tolerance, scale
         threads = min(problem.workers.free, max(map(len, problem.sharp_phases)))
-        per_call = max(1, tuning.SHARP_WORK_PER_CALL // (1 + problem.laplacian.weights.nnz))
+        per_call = max(1, _SHARP_WORK_PER_CALL // (1 + problem.laplacian.weights.nnz))
         if after_pass is not None:
             per_call = 1
         for done in range(0, passes, per_call):
@@ -124,3 +156,122 @@ class Amplitudes:
 
     def _rescale(self, scale: np.ndarray) -> None:
         self.u *= scale.take(self.labels)
+
+
+# MERGED: Dirichlet eigenproblems of all cells at once, with zero on every vertex outside a cell.
+
+
+def rough_ground_states(problem: Subproblem, labels: np.ndarray, rounds: int) -> Amplitudes:
+    """The cells' ground states after a few rounds of passes from a constant."""
+    u = np.ones(len(labels))
+    cells = Amplitudes(problem, labels.astype(np.int32), u, np.ones(problem.k), DIRICHLET)
+    cells.measure()
+    for _ in range(rounds):
+        cells.over_relax(cells.passes(GUESS_PASSES), cells.omega(_GUESS_DAMPING))
+        cells.measure()
+    np.abs(u, out=u)
+    return cells
+
+
+def dirichlet_eigenvalues(
+    problem: Subproblem, labels: np.ndarray, guess: np.ndarray | None = None
+) -> np.ndarray:
+    """(k,) each cell's first Dirichlet eigenvalue: the least among its components.
+
+    ``guess`` (n,) is near the ground states. A cell with no vertex has an infinite eigenvalue.
+    """
+    laplacian = problem.laplacian
+    component, cell = cell_components(laplacian.pairs, labels)
+    size = np.bincount(component)
+    member = np.empty(len(cell), int)
+    member[component] = np.arange(len(component))
+
+    # A component that nothing borders has eigenvalue 0, and a lone vertex has d / m.
+    piece = laplacian.pieces[1]
+    fills_its_piece = size == np.bincount(piece)[piece[member]]
+    closed = fills_its_piece & (np.bincount(component, laplacian.leak) == 0)
+    lone = size == 1
+    values = np.zeros(len(cell))
+    values[lone] = (laplacian.degree / laplacian.mass)[member[lone]]
+
+    unknown = ~closed & ~lone
+    if unknown.any():
+        if not closed.any() and lone.sum() <= _MOST_LONE_VERTICES:
+            unknown[:] = True
+        keep = np.flatnonzero(unknown[component])
+        inner = replace(problem, laplacian=laplacian.restrict(keep), fixed=problem.fixed[keep])
+        number = (np.cumsum(unknown, dtype=np.int32) - 1)[component[keep]]
+        u = np.ones(len(keep)) if guess is None else guess[keep] + 1e-6 * guess.mean()
+        values[unknown] = _solve(Amplitudes(inner, number, u, np.ones(unknown.sum()), DIRICHLET))
+    eigenvalues = np.full(problem.k, np.inf)
+    np.minimum.at(eigenvalues, cell, values)
+    return eigenvalues
+
+
+def _solve(cells: Amplitudes) -> np.ndarray:
+    """Over-relax until the eigenvalues stand still; solve directly for any that is slow."""
+    values = cells.measure()
+    cells.over_relax(2, 1.0)
+    fall = np.full(len(values), np.inf)
+    large = len(cells.u) > _LARGE_LAPLACIAN
+    tolerance = _LARGE_DIRICHLET_TOLERANCE if large else _DIRICHLET_TOLERANCE
+    for _ in range(_MOST_DIRICHLET_ROUNDS):
+        previous_values = values
+        previous_fall = fall
+        passes = cells.passes(ROUND_PASSES)
+        skip_tolerance = RESTING_FRACTION * tolerance / passes
+        cells.over_relax(passes, cells.omega(SETTLING_DAMPING), skip_tolerance)
+        values = cells.measure()
+        fall = np.abs(previous_values - values)
+        # If the falls shrink geometrically, what remains is the rest of their series.
+        ratio = np.minimum(fall / np.maximum(previous_fall, 1e-300), _SLOWEST_RATIO)
+        remaining = fall * np.maximum(ratio / (1 - ratio), _LEAST_REMAINDER)
+        slow = remaining > tolerance * values
+        if not slow.any():
+            return values
+    from manipart.laplacian.spectrum import lowest_eigenpairs
+
+    for cell in np.flatnonzero(slow):
+        cells.problem.workers.checkpoint()
+        inside = np.flatnonzero(cells.labels == cell)
+        alone = cells.problem.laplacian.restrict(inside)
+        values[cell] = lowest_eigenpairs(alone, 1, guess=np.abs(cells.u[inside]))[0][0]
+    return values
+
+
+# MERGED: The least sharp energy for labels and amplitudes that are given on some vertices.
+
+
+def continue_inwards(
+    laplacian: Laplacian, given: np.ndarray, labels: np.ndarray, margin: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The ``labels`` and ``margin`` of the vertices ``given``, which rise, continued to all.
+
+    Each cell is harmonic on the others. Every piece must have a given vertex. The passes are
+    those of a sharp descent in which every eigenvalue is 0.
+    """
+    from scipy.sparse.csgraph import dijkstra
+
+    depths, _, nearest = dijkstra(
+        laplacian.weights, indices=given, min_only=True, unweighted=True, return_predecessors=True
+    )
+    width = max(1.0, depths[depths < np.inf].max())
+    order = np.argsort(depths == 0, kind="stable")
+    inner = np.array([[kernels.RELAX, 0, 0, laplacian.n - len(given), 0]])
+    ordered = laplacian.restrict(order)
+    source = np.searchsorted(given, nearest[order])
+    cells = labels[source].astype(np.int32)
+    u = margin[source]
+    rows = padded_rows(ordered)
+    signed = np.zeros(len(rows.indices))
+    kernels.sign(*ordered.arrays, rows.indptr, cells, SHARP, signed)
+    k = cells.max() + 1
+    arrays = *rows, signed, ordered.degree, ordered.mass, cells, u
+    states = np.zeros(len(u), bool), np.zeros(k), np.ones(k, bool)
+    omega = 2 / (1 + min(1.0, _HARMONIC_DAMPING / width))
+    unused = np.zeros((1, k, 4)), np.ones(k), 0.0, np.ones(k)  # since no cell is rescaled
+    for _ in range(int(_HARMONIC_PASSES * width)):
+        once = inner, 1, np.zeros(2, np.int64), GIVE_WAY
+        kernels.passes(*once, *arrays, True, *states, omega, *unused)
+    back = np.argsort(order)
+    return cells[back], u[back]

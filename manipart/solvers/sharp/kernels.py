@@ -8,8 +8,8 @@ label, and costs about as much as a sparse product.
 
 import numpy as np
 
-from manipart.compiling import helper, kernel
-from manipart.solvers.sharp.atomics import call, claim, increment, read
+from manipart.runtime.atomics import call, claim, increment, read
+from manipart.runtime.compiling import helper, kernel
 
 # These stand here, and not in `tuning`, because numba's cache watches only this file.
 _RUN = 64  # vertices, of which the evens come first, so that an update seldom waits for the last

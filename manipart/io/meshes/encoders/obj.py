@@ -16,7 +16,7 @@ from manipart.domains.surface.attributes import (
     Array,
     at_corners,
 )
-from manipart.domains.surface.welding import first_equal_row
+from manipart.domains.vectors import first_equal_row
 from manipart.io.meshes.colours import rgba_bytes
 from manipart.io.meshes.encoders.encoded import Encoded, all_but, lines
 from manipart.io.meshes.formats import mtl

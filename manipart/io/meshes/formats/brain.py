@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from manipart.domains.surface.attributes import HEMISPHERE, VERTEX, Array, Attributes, unused_name
-from manipart.io.extras import require
+from manipart.io.files import require
 from manipart.io.meshes.listing import CUT_OFF, UNREAD, Listing, check_claim, from_table
 
 FREESURFER_MAGIC = b"\xff\xff\xfe"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from manipart.io.extras import require
+from manipart.io.files import require
 from manipart.io.meshes.formats.isolated import Arrays, in_child
 from manipart.io.meshes.listing import CUT_OFF, check_claim
 

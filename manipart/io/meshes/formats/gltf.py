@@ -27,12 +27,12 @@ from manipart.domains.surface.attributes import (
     Attributes,
 )
 from manipart.domains.surface.polygons import unstrip
+from manipart.io.files import decode
 from manipart.io.meshes.formats import gltf_posing as posing
 from manipart.io.meshes.formats.gltf_buffers import Buffers
 from manipart.io.meshes.formats.gltf_materials import GltfMaterials
 from manipart.io.meshes.formats.scene import Placed, flatten
 from manipart.io.meshes.listing import CUT_OFF, Listing, check_claim
-from manipart.io.text import decode
 
 # The modes of a primitive, as glTF numbers them.
 _POINTS = 0

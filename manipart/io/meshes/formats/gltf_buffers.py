@@ -9,9 +9,9 @@ from urllib.parse import unquote
 
 import numpy as np
 
+from manipart.io.files import read_bytes
 from manipart.io.meshes.formats import draco
 from manipart.io.meshes.listing import CUT_OFF, check_claim
-from manipart.io.text import read_bytes
 
 _COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 _WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT4": 16}

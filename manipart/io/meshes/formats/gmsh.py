@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from manipart.io.files import decode
 from manipart.io.meshes.formats import gmsh_sections as msh
 from manipart.io.meshes.formats.curved import Curved
 from manipart.io.meshes.formats.dataset import from_grid
 from manipart.io.meshes.formats.gmsh_elements import kind_of
 from manipart.io.meshes.listing import CUT_OFF, Listing, check_claim
-from manipart.io.text import decode
 
 _PRISM_IN_VTK = np.array([0, 2, 1, 3, 5, 4])  # its triangles turn the other way there
 _DATA = ("NodeData", "ElementData", "ElementNodeData")

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from manipart.io.files import decode
 from manipart.io.meshes.formats.gmsh_elements import kind_of
 from manipart.io.meshes.formats.rows import Rows, content_lines, parse_rows, quote
 from manipart.io.meshes.listing import CUT_OFF, check_claim
-from manipart.io.text import decode
 
 _SECTION = re.compile(rb"\$(\w+)[^\n]*\n")
 _VERSIONS = {"2": 2.2, "2.0": 2.2, "2.1": 2.2, "2.2": 2.2, "4": 4.0, "4.0": 4.0, "4.1": 4.1}

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from manipart.io.meshes.listing import UNREAD
-from manipart.isolating import run_module
+from manipart.runtime.processes import run_module
 
 Arrays = dict[str, np.ndarray]
 

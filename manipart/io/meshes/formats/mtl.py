@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from manipart.domains.surface.attributes import Attributes, Material, unused_name
+from manipart.io.files import decode
 from manipart.io.meshes.colours import to_linear, to_srgb
 from manipart.io.meshes.formats.rows import NUMBER
 from manipart.io.meshes.materials import base_colour, base_texture
 from manipart.io.meshes.textures import Textures, file_name, read_beside
-from manipart.io.text import decode
 
 # The maps that glTF has too, besides that of the colour.
 SHARED_MAPS = {"normalTexture": "norm", "emissiveTexture": "map_Ke"}

@@ -20,10 +20,10 @@ from manipart.domains.surface.attributes import (
     Array,
     Attributes,
 )
+from manipart.io.files import decode
 from manipart.io.meshes.colours import as_colours
 from manipart.io.meshes.formats.rows import first_three, parse_rows, with_plain_nans
 from manipart.io.meshes.listing import UNREAD, Listing
-from manipart.io.text import decode
 
 # The lines that a face's corner can name after its vertex, in that order.
 _NAMED_BY_CORNERS = (("vt", "TCoords", UV, 2), ("vn", "Normals", NORMAL, 3))

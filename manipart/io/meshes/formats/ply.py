@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from manipart.domains.surface.polygons import unstrip
+from manipart.io.files import decode
 from manipart.io.meshes.formats.rows import Rows, content_lines, parse_rows, quote
 from manipart.io.meshes.listing import CUT_OFF, Listing, check_claim, from_table, runs
-from manipart.io.text import decode
 
 INDEX_NAMES = ("vertex_indices", "vertex_index")
 

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
+from manipart.io.files import decode
 from manipart.io.meshes.formats.rows import parse_points
 from manipart.io.meshes.listing import CUT_OFF, Listing, check_claim
-from manipart.io.text import decode
 
 FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 _HEADER = 84

@@ -17,14 +17,13 @@ from manipart.domains.surface.attributes import (
     Array,
     Attributes,
 )
-from manipart.io.extras import require
+from manipart.io.files import require, unpacked_size
 from manipart.io.meshes.formats.isolated import Arrays, in_child
 from manipart.io.meshes.formats.ply_attributes import textured
 from manipart.io.meshes.formats.scene import Placed, flatten
 from manipart.io.meshes.listing import Listing, check_claim
 from manipart.io.meshes.packing import packed_listing, unpacked_listing
 from manipart.io.meshes.textures import Textures
-from manipart.io.zips import unpacked_size
 
 LIBRARY = "lib3mf"
 _PROPERTIES = "properties"  # for each face, a resource and the entry of each corner in it

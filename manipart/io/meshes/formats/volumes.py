@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from manipart.domains.limits import MAX_COORDINATE
+from manipart.domains.domain import MAX_COORDINATE
+from manipart.domains.surface.edges import in_a_face
 from manipart.domains.surface.polygons import unstrip
-from manipart.domains.surface.welding import first_equal_row, in_a_face, widest_weld
-from manipart.domains.vectors import dots, norms
+from manipart.domains.surface.repairs import widest_weld
+from manipart.domains.vectors import dots, first_equal_row, norms
 
 # How far a probe goes past a face, as a fraction of the way from its cell's centre. VTK counts a
 # point a thousandth outside as still in the cell.

@@ -3,11 +3,11 @@
 import re
 from pathlib import Path
 
+from manipart.io.files import decode
 from manipart.io.meshes.formats.dataset import from_dataset
 from manipart.io.meshes.formats.isolated import Arrays, in_child
 from manipart.io.meshes.listing import Listing, check_claim
 from manipart.io.meshes.packing import packed_listing, unpacked_listing
-from manipart.io.text import decode
 
 LIBRARY = "VTK"
 _VERTEX_CLAIM = re.compile(rb'(?:\nPOINTS\s+|NumberOfPoints="\s*)(\d{1,30})(?![\d.])')

@@ -2,9 +2,9 @@
 
 import re
 
+from manipart.io.files import decode
 from manipart.io.meshes.formats.rows import NUMBER, content_lines, parse_points
 from manipart.io.meshes.listing import Listing
-from manipart.io.text import decode
 
 
 def read(data: bytes) -> Listing:

@@ -1,0 +1,129 @@
+"""Cells of a graph that have a low energy, and are still not the communities that people want."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from manipart.domains.graph import Graph, distinct
+from manipart.laplacian.features import default_neighbours, feature_laplacian, nearest
+from manipart.laplacian.graph import graph_laplacian
+from manipart.laplacian.operator import Laplacian
+from manipart.laplacian.spectrum import lowest_eigenpairs
+from manipart.solvers.labels import cell_components
+
+_CRUMB = 1 / 5  # of an equal share of the vertices
+_GIANT = 2 / 3  # of the vertices that have a cell
+
+
+def notes_on_poor_cells(
+    laplacian: Laplacian, labels: np.ndarray, fixed: np.ndarray, k: int
+) -> list[str]:
+    """A note if ``labels`` give a giant and crumbs, a tiny piece's own cell, or islands."""
+    sizes = np.bincount(labels[labels >= 0], minlength=k)
+    crumb_size = _CRUMB * sizes.sum() / k
+    faults = []
+    crumbs = int(np.sum(sizes < crumb_size))
+    if (crumbs and sizes.max() > _GIANT * sizes.sum()) or 2 * crumbs > k:
+        faults.append(
+            f"one cell holds {sizes.max():,} of the {sizes.sum():,} vertices, beside "
+            f"{_counted(crumbs, 'crumb')}"
+        )
+
+    component, cell = cell_components(laplacian.pairs, labels)
+    piece = laplacian.pieces[1]
+    piece_of_component = np.empty(len(cell), np.int64)
+    piece_of_component[component] = piece
+    in_a_cell = cell >= 0
+    largest_home = np.zeros(k)
+    np.maximum.at(largest_home, cell[in_a_cell], np.bincount(piece)[piece_of_component[in_a_cell]])
+    if tiny := int(np.sum(largest_home < crumb_size)):
+        faults.append(f"tiny loose pieces took {_counted(tiny, 'cell')}")
+
+    # Fixed labels may well lie apart, so in each piece those of one cell count as one component.
+    home = piece_of_component * k + cell
+    held = np.isin(np.arange(len(cell)), component[fixed >= 0])
+    listed = np.concatenate([home[in_a_cell & ~held], np.unique(home[held])])
+    homes, parts = np.unique(listed, return_counts=True)
+    if broken := len(np.unique(homes[parts > 1] % k)):
+        faults.append(f"islands break up {_counted(broken, 'cell')}")
+    if not faults:
+        return []
+    return [f"{'; '.join(faults)}. To find communities or clusters, use segment"]
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+# MERGED: Labels for new points, by interpolating the ground states of a clustered table.
+
+
+def interpolation(features: np.ndarray, labels: np.ndarray, points: np.ndarray) -> csr_array:
+    """(m, n) the weight of each labelled row of ``features`` in the value at each of ``points``.
+
+    These are Shepard's weights (1/d - 1/R)² on the nearest rows, where R is the distance to the
+    next one. They are continuous in the point, and exact at a row of the table.
+    """
+    if points.shape[1] != features.shape[1]:
+        raise ValueError(
+            f"the new points have {points.shape[1]} features, and the partition was made from "
+            f"{features.shape[1]}; give the same columns in the same order"
+        )
+    labelled = np.flatnonzero(labels >= 0)
+    samples = distinct(features[labelled])
+    rows = labelled[np.unique(samples.of_row, return_index=True)[1]]
+    distance, index = nearest(samples.points, points, default_neighbours(samples) + 1)
+    distance = np.maximum(distance, np.finfo(float).tiny)
+    closeness = distance[:, :1] / distance
+    weights = (closeness - (1 - 1e-9) * closeness[:, -1:]) ** 2
+    weights[weights < 1e-30] = 0
+    weights /= weights.sum(axis=1, keepdims=True)
+    point, rank = weights.nonzero()
+    places = point, rows[index[point, rank]]
+    return csr_array((weights[point, rank], places), (len(points), len(labels)))
+
+
+def strongest(ground_states: csr_array, labels: np.ndarray, affinities: csr_array) -> np.ndarray:
+    """(m,) the cell with the largest sum of its ground state times ``affinities`` (m, n).
+
+    A point with no affinity to any labelled vertex gets -1.
+    """
+    sums = affinities @ _own_on_top(ground_states, labels)
+    return np.where(sums.sum(axis=1) > 0, sums.argmax(axis=1), -1).astype(np.int64)
+
+
+def _own_on_top(states: csr_array, labels: np.ndarray) -> csr_array:
+    """The ground states, with each vertex's own made the largest there.
+
+    It is so already, except at a fixed label and on a piece that only joins a cell.
+    """
+    rows = np.flatnonzero(labels >= 0)
+    cells = labels[rows]
+    top = states.max(axis=1).toarray().ravel()[rows]
+    top[top == 0] = top.mean()
+    rise = top * (1 + 1e-9) - states[rows, cells]
+    return csr_array(states + csr_array((rise, (rows, cells)), states.shape))
+
+
+# MERGED: The orthogonal non-negative factor that a partition of a graph defines.
+
+
+def nonnegative_factor(
+    graph: Graph, labels: np.ndarray, k: int, neighbours: int | None, sigma2: float | None
+) -> np.ndarray:
+    """(n, k) U = D^½ Ψ, where Ψ holds each cell's first Dirichlet eigenvector for r = 1.
+
+    ``neighbours`` and ``sigma2`` say how the weights of a table were built.
+    """
+    if graph.samples is not None:
+        laplacian = feature_laplacian(graph.samples, neighbours, sigma2, 1.0)
+        vertex = graph.samples.of_row
+    else:
+        laplacian = graph_laplacian(graph.weights, 1.0)
+        vertex = np.arange(graph.n)
+    factor = np.zeros((laplacian.n, k))
+    for cell in range(k):
+        inside = np.unique(vertex[labels == cell])
+        psi = lowest_eigenpairs(laplacian.restrict(inside), 1)[1][:, 0]
+        factor[inside, cell] = np.abs(psi)
+    degree = laplacian.mass / np.bincount(vertex)  # equal rows have one vertex's mass between them
+    return (np.sqrt(degree)[:, None] * factor)[vertex]

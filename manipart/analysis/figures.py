@@ -1,0 +1,84 @@
+"""The form in which measured figures are handed to users."""
+
+import math
+from collections.abc import Callable
+from decimal import ROUND_CEILING, Decimal
+from typing import Any
+
+
+class JsonObject(dict[str, Any]):
+    """A dictionary, ready for JSON, whose keys are attributes too."""
+
+    def __getattr__(self, key: str) -> Any:
+        try:
+            return self[key]
+        except KeyError:
+            raise AttributeError(key) from None
+
+
+# MERGED: A figure that is computed when it is first read.
+
+
+class Deferred:
+    """Stands for the number that ``compute`` returns. It is pickled and copied as that number."""
+
+    def __init__(self, compute: Callable[[], float]) -> None:
+        self._outcome: Callable[[], float] | float = compute
+
+    def __float__(self) -> float:
+        outcome = self._outcome
+        if callable(outcome):
+            outcome = self._outcome = outcome()  # which lets go of all that it needed
+        return outcome
+
+    def __reduce__(self) -> tuple[type, tuple[float]]:
+        return float, (float(self),)
+
+
+class MayBeDeferred:
+    """A field of a dataclass that may be given a `Deferred`, and always reads as a number."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __set__(self, instance: object, value: float | Deferred) -> None:
+        vars(instance)[self._name] = value
+
+    def __get__(self, instance: object, owner: type | None = None) -> Any:
+        if instance is None:
+            return self
+        fields = vars(instance)
+        if isinstance(fields[self._name], Deferred):
+            fields[self._name] = float(fields[self._name])
+        return fields[self._name]
+
+
+# MERGED: Numbers as text, with no more digits than their errors support.
+
+
+def figure(value: float, error: float | None = None) -> str:
+    """``value`` down to the second digit of its error, and to eight digits at most."""
+    if not error or not value:
+        return f"{value:#.8g}"
+    places = min(_places(error), 7 - math.floor(math.log10(abs(value))))
+    return f"{round(value, places):.{max(places, 0)}f}"
+
+
+def percent(value: float, error: float, most_places: int) -> str:
+    """A signed ratio in per cent, down to the second digit of its error."""
+    places = min(_places(100 * error), most_places) if error else most_places
+    return f"{value:+.{max(places, 0)}%}"
+
+
+def rounded_up(value: float | None, digits: int) -> str:
+    """``value`` to that many digits, and no lower, so that a bound stays one."""
+    if not value:
+        return "" if value is None else "0"
+    exact = Decimal(repr(value))
+    rounded = exact.quantize(Decimal(1).scaleb(exact.adjusted() + 1 - digits), ROUND_CEILING)
+    return f"{rounded:f}" if 1 <= rounded < 1e9 else f"{rounded:g}"
+
+
+def _places(error: float) -> int:
+    """The decimal place of its second digit."""
+    return 1 - math.floor(math.log10(error))

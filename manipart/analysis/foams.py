@@ -1,0 +1,263 @@
+"""Which cells of a solid meet, across how many faces, and which wrap around the torus.
+
+The grid resolves only three cells along a line and four at a point. Where more meet, two of them
+touch in a strip or a speck about a step wide. That is no face: a face has an edge of the grid
+through it that no third cell comes near.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from manipart.domains.connectivity import connected_pieces
+from manipart.domains.solid.foam import Foam
+from manipart.domains.solid.solid import Solid
+from manipart.domains.vectors import norms
+from manipart.solvers.labels import carry
+
+_LEAST_OPENING = 0.25  # of a wall; an edge through a smaller one barely touches the solid
+
+
+class Faces(NamedTuple):
+    """``sides`` (s, 2) lists the two cells of each face, and ``wraps`` (k,) has a flag for each."""
+
+    sides: np.ndarray
+    wraps: np.ndarray
+
+
+class _Edges(NamedTuple):
+    """Edges between two cells or, on a torus, between two copies of one.
+
+    Attributes
+    ----------
+    cells : (e, 2) lower first.
+    laps : (e, 3) the periods between the unbroken first cell and this copy of the second.
+    cubes : (e, 4) those around each edge, by their first voxels.
+    is_clear : whether those cubes hold nothing but the two.
+    """
+
+    cells: np.ndarray
+    laps: np.ndarray
+    cubes: np.ndarray
+    is_clear: np.ndarray
+
+
+def faces(solid: Solid, foam: Foam, k: int) -> Faces:
+    """The faces between the cells of ``foam``. The solid's own skin is none."""
+    rows = solid.grid.lookup(solid.voxels)
+    copies = _copies(foam.labels, foam.laps)
+    along = [_edges(solid, foam, rows, copies, axis) for axis in range(3)]
+    edges = _Edges(*map(np.concatenate, zip(*along, strict=True)))
+    first, second = edges.cells.T
+    wraps = np.zeros(k, bool)
+    wraps[first[(first == second) & edges.is_clear]] = True
+
+    # Two faces of one pair can touch at a point, and their laps tell them apart. But the cut
+    # through a cell that wraps is arbitrary, and must not divide its faces.
+    laps = np.where((wraps[first] | wraps[second])[:, None], 0, edges.laps)
+    pair = _numbered(_copies(_numbered(first * k + second), laps))
+    node = _numbered(pair[:, None] * solid.grid.size + edges.cubes)
+    _, face = connected_pieces(node.max(initial=-1) + 1, node[:, [0, 1, 1, 2, 2, 3]].reshape(-1, 2))
+    real = np.flatnonzero(edges.is_clear & (first != second))
+    one_each = np.unique(face[node[real, 3]], return_index=True)[1]
+    return Faces(edges.cells[real[one_each]], wraps)
+
+
+def _numbered(keys: np.ndarray) -> np.ndarray:
+    return np.unique(keys, return_inverse=True)[1].reshape(keys.shape)
+
+
+def _copies(numbers: np.ndarray, laps: np.ndarray) -> np.ndarray:
+    """(n,) one key for each of ``numbers`` and its ``laps`` (n, 3), which are taken modulo 256."""
+    keys = numbers.astype(np.int64)
+    for lap in laps.T:
+        keys *= 256
+        keys += lap.astype(np.uint8)
+    return keys
+
+
+def _edges(solid: Solid, foam: Foam, rows: np.ndarray, copies: np.ndarray, axis: int) -> _Edges:
+    grid = solid.grid
+    labels = foam.labels
+    before, after, areas = solid.walls(axis)
+    may_differ = np.flatnonzero((copies[before] != copies[after]) | (after < before))
+    before, after, areas = before[may_differ], after[may_differ], areas[may_differ]
+    step = np.eye(3, dtype=np.int64)[axis]
+    laps = foam.laps[before] - foam.laps[after]
+    laps[:, axis] += after < before  # across the seam
+    differ = (labels[before] != labels[after]) | laps.any(axis=1)
+    kept = differ & (labels[before] >= 0) & (labels[after] >= 0)
+    before = before[kept]
+    cells = np.column_stack([labels[before], labels[after[kept]]]).astype(np.int64)
+    laps = laps[kept] * np.where(cells[:, :1] < cells[:, 1:], 1, -1)
+
+    indices = grid.indices(solid.voxels[before])
+    aside = np.roll(list(product([0], (-1, 0, 1), (-1, 0, 1))), axis, axis=1)
+    is_clear = areas[kept] >= _LEAST_OPENING * grid.voxel_volume / grid.spacing[axis]
+    for offset in (*aside, *(aside + step)):
+        near = rows[grid.numbers(indices + offset)]
+        is_clear &= (near < 0) | (labels[near] == cells[:, 0]) | (labels[near] == cells[:, 1])
+    cubes = grid.numbers(indices[:, None] + aside[aside.max(axis=1) == 0])
+    cubes = np.where(cubes < grid.size, cubes, solid.voxels[before, None])
+    return _Edges(np.sort(cells, axis=1), laps, cubes, is_clear)
+
+
+# MERGED: The volumes and the skins of a solid's cells, from where the interfaces cross the grid's edges.
+# MERGED:
+# MERGED: The edges along one axis sample an interface's shadow on the plane across it. Each axis counts by
+# MERGED: the square of the normal's component along it, so the three add up to one.
+
+
+class _Crossings(NamedTuple):
+    """The edges along one axis whose ends are in different cells.
+
+    Attributes
+    ----------
+    areas : of the walls that they pass through.
+    overhang : how far past the wall the interface is.
+    cosine : between the edge and the interface's normal.
+    """
+
+    before: np.ndarray
+    after: np.ndarray
+    areas: np.ndarray
+    overhang: np.ndarray
+    cosine: np.ndarray
+
+
+class Sizes(NamedTuple):
+    """(k,) each cell's volume up to the interfaces, and the area of those and of its outer skin."""
+
+    volumes: np.ndarray
+    skins: np.ndarray
+
+
+def volumes_and_skins(
+    solid: Solid, labels: np.ndarray, margin: np.ndarray, k: int, density: np.ndarray | None = None
+) -> Sizes:
+    """Those of the k cells. Any ``density`` (n,) weighs the volumes."""
+    weight = np.ones(solid.n) if density is None else density
+    volumes = _totals(labels, solid.filled * solid.grid.voxel_volume * weight, k)
+    skins = _totals(labels, solid.skin_areas, k)
+    for before, after, areas, overhang, cosine in _crossings(solid, labels, margin):
+        gained = areas * overhang * cosine**2 * (weight[before] + weight[after]) / 2
+        volumes += _totals(labels[before], gained, k) - _totals(labels[after], gained, k)
+        skins += _totals(labels[before], areas * cosine, k)
+        skins += _totals(labels[after], areas * cosine, k)
+    return Sizes(volumes, skins)
+
+
+def _totals(labels: np.ndarray, values: np.ndarray, k: int) -> np.ndarray:
+    return np.bincount(labels + 1, values, k + 1)[1:].astype(float)
+
+
+def _crossings(solid: Solid, labels: np.ndarray, margin: np.ndarray) -> Iterator[_Crossings]:
+    for axis, step in enumerate(solid.grid.spacing):
+        before, after, areas = solid.walls(axis)
+        crossed = labels[before] != labels[after]
+        before = before[crossed]
+        after = after[crossed]
+        rise = margin[before] + margin[after]
+        along = np.divide(margin[before], rise, np.full(len(rise), 0.5), where=rise > 0)
+        slope = (1 - along[:, None]) * _slopes(solid, labels, margin, before)
+        slope -= along[:, None] * _slopes(solid, labels, margin, after)
+        slope[:, axis] = rise / step
+        cosine = np.divide(rise / step, norms(slope), np.ones(len(rise)), where=norms(slope) > 0)
+        yield _Crossings(before, after, areas[crossed], (along - 0.5) * step, cosine)
+
+
+def _slopes(solid: Solid, labels: np.ndarray, margin: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """(c, 3) the gradient at each vertex ``at`` of its cell's margin, negative in other cells."""
+    around = solid.neighbours[at]
+    own = at[:, None, None]
+    ends = np.where(around < 0, own, around)
+    signed = np.where(labels[ends] == labels[own], margin[ends], -margin[ends])
+    steps = np.maximum((around >= 0).sum(axis=2), 1)
+    return (signed[..., 1] - signed[..., 0]) / steps / solid.grid.spacing
+
+
+# MERGED: The cells of a solid at points that are not its vertices, and a little beyond it.
+
+
+VOID = -1
+_AROUND = np.array(list(product((-1, 0, 1), repeat=3)))
+_LAYERS = 2  # around the grid: one into which the cells go on, and one that closes them
+_DEPTH = 1.0  # in steps, from which a cell is continued outwards
+# The blurred solid is steepest at a flat side. Below this share of that, as at a thin wall or a
+# narrow gap, its slope does not show the way in.
+_LEAST_STEEPNESS = 0.6
+
+
+def sample(foam: Foam, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The cell at each of ``points``, and its margin there."""
+    return carry(foam.grid.interpolation(foam.voxels, points), foam.labels, foam.margin)
+
+
+def with_even_rim(foam: Foam) -> Foam:
+    """``foam`` with the voxels on its skin continued from inside.
+
+    At a Dirichlet boundary their own margins are all but zero, and would give ragged borders.
+    """
+    rim = np.flatnonzero(foam.filled < 1 - 1e-9)  # less than full, beyond rounding
+    labels = foam.labels.copy()
+    margin = foam.margin.copy()
+    indices = foam.grid.indices(foam.voxels[rim])
+    _continue_along_normals(foam, indices, rim, labels, margin)
+    return replace(foam, labels=labels, margin=margin)
+
+
+def continued(foam: Foam) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Arrays of labels and margins, and the voxel of the grid at which they start.
+
+    The cells reach one voxel beyond the solid, so that together they hold all of it. Further out
+    the label is `VOID`, and the margin NaN.
+    """
+    from scipy.ndimage import maximum_filter
+
+    rows = foam.grid.padded_lookup(foam.voxels, _LAYERS)
+    inside = rows >= 0
+    labels = np.where(inside, foam.labels[rows], VOID)
+    margin = np.where(inside, foam.margin[rows], np.nan)
+    ring = np.flatnonzero(maximum_filter(inside, 3) & ~inside)
+    near = rows.ravel()[ring[:, None] + _AROUND @ (np.array(rows.strides) // rows.itemsize)]
+    weights = (near >= 0) * 0.05 ** np.abs(_AROUND).sum(axis=1)  # the nearest all but decide
+    weights /= weights.sum(axis=1, keepdims=True)
+    row, place = weights.nonzero()
+    matrix = csr_array(
+        (weights[row, place], (row, near[row, place])), (len(ring), len(foam.voxels))
+    )
+    labels.ravel()[ring], margin.ravel()[ring] = carry(matrix, foam.labels, foam.margin)
+    indices = np.column_stack(np.unravel_index(ring, rows.shape)) - _LAYERS
+    _continue_along_normals(foam, indices, ring, labels.ravel(), margin.ravel())
+    return labels, margin, np.full(3, -_LAYERS)
+
+
+def _continue_along_normals(
+    foam: Foam, indices: np.ndarray, entries: np.ndarray, labels: np.ndarray, margin: np.ndarray
+) -> None:
+    """Set the ``entries`` of the voxels at ``indices`` to what lies straight inwards of them.
+
+    Blurred by one step, a flat side at the depth d is filled to Φ(d), the normal distribution.
+    """
+    from scipy.ndimage import gaussian_filter
+    from scipy.special import ndtri
+
+    filled = np.append(foam.filled, 0).astype(np.float32)
+    filled = filled[foam.grid.padded_lookup(foam.voxels, _LAYERS)]
+    blurred = gaussian_filter(filled, 1.0, mode="constant")
+    at = indices + _LAYERS
+    slope = np.column_stack(
+        [
+            (blurred[tuple((at + e).T)] - blurred[tuple((at - e).T)]) / 2
+            for e in np.eye(3, dtype=int)
+        ]
+    )
+    depth = ndtri(np.clip(blurred[tuple(at.T)], 0.01, 0.99))
+    is_clear = norms(slope) >= _LEAST_STEEPNESS * np.exp(-(depth**2) / 2) / np.sqrt(2 * np.pi)
+    inwards = slope[is_clear] / norms(slope)[is_clear, None]
+    places = indices[is_clear] + 0.5 + inwards * np.maximum(_DEPTH - depth[is_clear, None], 0)
+    labels[entries[is_clear]], margin[entries[is_clear]] = sample(foam, foam.grid.points(places))

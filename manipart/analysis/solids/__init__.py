@@ -1,1 +1,0 @@
-"""The cells of a solid: their figures, and their closed meshes."""

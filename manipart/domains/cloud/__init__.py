@@ -1,1 +1,0 @@
-"""Making the points of a scan an even, clean sample of their surface."""

@@ -1,0 +1,271 @@
+"""Splitting triangles along the interfaces between cells."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from manipart.domains.period import inside_period, shortest
+from manipart.domains.surface.polygons import repeats_vertex
+from manipart.domains.surface.surface import Surface
+from manipart.domains.vectors import unit
+
+# Margins in one triangle differ by at most this factor, so that no fragment of it is flat.
+_CONTRAST = 1e4
+
+
+@dataclass(frozen=True, eq=False)
+class Labelling:
+    """Cells on the surface that was solved, which may be a refinement of the cleaned one.
+
+    Attributes
+    ----------
+    surface : its first vertices are those of the cleaned surface.
+    labels : (n,) the cell of each vertex, never -1.
+    amplitude : (n,) the ground state of each vertex's own cell, with unit L² norm.
+    margin : (n,) non-negative; an interface crosses edge ij at margin_i / (margin_i + margin_j).
+    parent_face : (m,) the face of the cleaned surface that each face lies in.
+    """
+
+    surface: Surface
+    labels: np.ndarray
+    amplitude: np.ndarray
+    margin: np.ndarray
+    parent_face: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """A conforming mesh in which every face lies in one cell.
+
+    Attributes
+    ----------
+    surface : the labelling's vertices, then one on each crossed edge, then the junctions.
+    face_labels : (m,) the cell of each face.
+    parent_face : (m,) the face of the cleaned surface that each face lies in.
+    amplitude : (n,) the labelling's amplitude, continued to the new vertices.
+    borders : (s, 2) the edges along the interfaces; a junction is always the second end.
+    border_cells : (s, 2) the cells on the two sides of each, lower first.
+    crossed : (c, 2) the ends of the edge under each new vertex that is not a junction.
+    first_junction : the index of the first vertex where three cells meet.
+    """
+
+    surface: Surface
+    face_labels: np.ndarray
+    parent_face: np.ndarray
+    amplitude: np.ndarray
+    borders: np.ndarray
+    border_cells: np.ndarray
+    crossed: np.ndarray
+    first_junction: int
+
+
+# Fragments of a triangle. Nodes 0 to 2 are its corners, 3 + s is on side s, and 6 is the junction.
+# Each fragment starts with a corner, whose label it takes.
+_TWO_CELLS = np.array([[0, 3, 5], [1, 2, 3], [2, 5, 3]])  # corner 0 differs from the others
+_THREE_CELLS = np.array([[0, 3, 6], [0, 6, 5], [1, 4, 6], [1, 6, 3], [2, 5, 6], [2, 6, 4]])
+
+
+def cut(labelling: Labelling) -> Cut:
+    """Split the triangles of ``labelling`` along its interfaces, keeping their orientation.
+
+    In a triangle with three labels, the junction has barycentric coordinates ∝ 1 / margin.
+    """
+    surface = labelling.surface
+    labels = labelling.labels
+    a, b, c = (labels[surface.faces[:, s]] for s in range(3))
+    whole = (a == b) & (b == c)
+    mixed = np.flatnonzero(~whole)
+    turn = np.where(a[mixed] == b[mixed], 2, np.where(a[mixed] == c[mixed], 1, 0))
+    faces = surface.faces[mixed[:, None], (turn[:, None] + np.arange(3)) % 3]
+    triple = labels[faces[:, 1]] != labels[faces[:, 2]]
+
+    sides = np.stack([faces, np.roll(faces, -1, axis=1)], axis=2)
+    split = labels[sides[..., 0]] != labels[sides[..., 1]]
+    ends = np.sort(sides[split], axis=1)
+    _, first, number = np.unique(
+        ends[:, 0] * surface.n + ends[:, 1], return_index=True, return_inverse=True
+    )
+    crossed = ends[first]
+    first_junction = surface.n + len(crossed)
+    nodes = np.hstack([faces, np.full((len(faces), 4), -1)])
+    nodes[:, 3:6][split] = surface.n + number
+    nodes[triple, 6] = first_junction + np.arange(triple.sum())
+
+    fragments = np.vstack(
+        [
+            nodes[~triple][:, _TWO_CELLS].reshape(-1, 3),
+            nodes[triple][:, _THREE_CELLS].reshape(-1, 3),
+        ]
+    )
+    parents = np.concatenate(
+        [np.flatnonzero(whole), mixed[~triple].repeat(3), mixed[triple].repeat(6)]
+    )
+    borders = np.vstack(
+        [nodes[~triple][:, [3, 5]], nodes[triple][:, [3, 6, 4, 6, 5, 6]].reshape(-1, 2)]
+    )
+    on_edges = _meeting(labelling, crossed)
+    in_faces = _meeting(labelling, faces[triple])
+    return Cut(
+        surface=replace(
+            surface,
+            points=np.vstack([surface.points, on_edges[0], in_faces[0]]),
+            faces=np.vstack([surface.faces[whole], fragments]),
+        ),
+        face_labels=np.concatenate([a[whole], labels[fragments[:, 0]]]),
+        parent_face=labelling.parent_face[parents],
+        amplitude=np.concatenate([labelling.amplitude, on_edges[1], in_faces[1]]),
+        borders=borders,
+        border_cells=np.sort(labels[crossed[borders[:, 0] - surface.n]], axis=1),
+        crossed=crossed,
+        first_junction=first_junction,
+    )
+
+
+def _meeting(labelling: Labelling, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where the cells of each group of vertices meet, and the amplitude there."""
+    margin = labelling.margin[groups]
+    top = margin.max(axis=1, keepdims=True)
+    weights = 1 / np.maximum(
+        np.divide(margin, top, np.ones_like(margin), where=top > 0), 1 / _CONTRAST
+    )
+    weights /= weights.sum(axis=1, keepdims=True)
+    points = np.einsum("gc,gcx->gx", weights, labelling.surface.corners(groups))
+    level = (weights * np.maximum(labelling.amplitude[groups] - margin, 0)).sum(axis=1)
+    return inside_period(points, labelling.surface.period), level
+
+
+# MERGED: Straightening the borders of a cut surface where they meet.
+
+
+_REACH = 8  # in segments of a border
+
+
+def straightened(cut: Cut) -> Cut:
+    """``cut`` with straight borders next to its junctions, where the cutting leaves small hooks.
+
+    Each point of a border slides along its own edge, and each junction stays in its triangle, so
+    the surface keeps its shape and every vertex its cell.
+    """
+    surface = cut.surface
+    period = cut.surface.period
+    if cut.first_junction == surface.n:
+        return cut
+    first = cut.first_junction - len(cut.crossed)
+    arms = _arms(cut)
+    # Each crossed edge next to a junction is a side of its triangle.
+    triangles = np.sort(cut.crossed[arms[..., 1] - first].reshape(-1, 6), axis=1)[:, ::2]
+    points = surface.points.copy()
+    junctions = arms[:, 0, 0]
+    middles, tips, corners = (
+        shortest(points[around] - points[junctions, None], period)
+        for around in (arms[..., _REACH // 2], arms[..., -1], triangles)
+    )
+    points[junctions] += _inside(corners, _straight_meeting(middles, tips))[:, 0]
+
+    j, arm, step = np.nonzero((arms != arms[..., :1]) & (arms != arms[..., -1:]))
+    sliding = arms[j, arm, step]
+    start = points[junctions[j]]
+    a, b = points[cut.crossed[sliding - first].T]
+    line = shortest(points[arms[j, arm, -1]] - start, period)
+    edge = shortest(b - a, period)
+    gap = np.cross(shortest(start - a, period), line)
+    rate = np.cross(edge, line)
+    along = (gap * rate).sum(axis=1) / np.maximum((rate**2).sum(axis=1), 1e-300)
+    points[sliding] = a + np.clip(along, 0.002, 0.998)[:, None] * edge
+    return replace(cut, surface=replace(surface, points=inside_period(points, period)))
+
+
+def _straight_meeting(middles: np.ndarray, tips: np.ndarray) -> np.ndarray:
+    """(j, 1, 3) the point nearest the three lines through ``middles`` and ``tips`` (j, 3, 3).
+
+    A weak pull towards the origin decides where the lines do not.
+    """
+    along = unit(tips - middles)
+    squares = (along**2).sum(axis=2)[..., None, None]
+    across = squares * np.eye(3) - along[..., None] * along[:, :, None]
+    pulls = (across @ tips[..., None]).sum(axis=1)
+    return np.linalg.solve(across.sum(axis=1) + 0.01 * np.eye(3), pulls).transpose(0, 2, 1)
+
+
+def _inside(triangles: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """``points`` (j, 1, 3), moved into their ``triangles`` (j, 3, 3) if they are outside."""
+    barycentric = (points - triangles[:, :1]) @ np.linalg.pinv(triangles[:, 1:] - triangles[:, :1])
+    barycentric = np.maximum(np.dstack([1 - barycentric.sum(axis=2), barycentric]), 0.01)
+    return barycentric / barycentric.sum(axis=2, keepdims=True) @ triangles
+
+
+def _arms(cut: Cut) -> np.ndarray:
+    """(j, 3, reach + 1) the vertices along the three borders that leave each junction.
+
+    An arm stops at the boundary or halfway to the next junction, and then repeats its tip.
+    """
+    tail, head = np.vstack([cut.borders, cut.borders[:, ::-1]]).T
+    uses = np.bincount(tail)
+    sums = np.bincount(tail, head).astype(int)
+    leaving = np.flatnonzero(tail >= cut.first_junction)
+    leaving = leaving[np.argsort(tail[leaving], kind="stable")]
+    walk = [tail[leaving], head[leaving]]
+    length = np.ones(len(leaving), int)
+    going = np.ones(len(leaving), bool)
+    for _ in range(2 * _REACH):
+        going &= uses[walk[-1]] == 2
+        walk.append(np.where(going, sums[walk[-1]] - walk[-2], walk[-1]))
+        length += going
+    steps = np.minimum(np.arange(_REACH + 1), np.maximum(length // 2, 1)[:, None])
+    return np.take_along_axis(np.column_stack(walk), steps, axis=1).reshape(-1, 3, _REACH + 1)
+
+
+# MERGED: Cutting a surface whose borders run along its edges in some places, and across them in others.
+
+
+def snapped_cut(labelling: Labelling, on_border: np.ndarray, face_labels: np.ndarray) -> Cut:
+    """The cut of ``labelling``, with its borders drawn through the vertices ``on_border`` (n,).
+
+    A face whose corners are all such vertices has the cell that ``face_labels`` (m,) gives it.
+    """
+    surface = labelling.surface
+    split = straightened(cut(replace(labelling, parent_face=np.arange(len(surface.faces)))))
+
+    # Each new vertex merges with the first vertex on the border among the corners around it.
+    target = np.arange(split.surface.n)
+    ends = np.where(on_border[split.crossed], split.crossed, split.surface.n).min(axis=1)
+    crossings = slice(surface.n, split.first_junction)
+    target[crossings] = np.minimum(target[crossings], ends)
+    crossing, junction = split.borders[split.borders[:, 1] >= split.first_junction].T
+    merged = target[crossing] < surface.n
+    np.minimum.at(target, junction[merged], target[crossing[merged]])
+    remains = target == np.arange(len(target))
+    faces = (np.cumsum(remains) - 1)[target[split.surface.faces]]
+
+    kept = ~repeats_vertex(faces)
+    parent = split.parent_face[kept]
+    undecided = on_border[surface.faces[parent]].all(axis=1)
+    return along_edges(
+        replace(surface, points=split.surface.points[remains], faces=faces[kept]),
+        np.where(undecided, face_labels[parent], split.face_labels[kept]),
+        labelling.parent_face[parent],
+        split.amplitude[remains],
+    )
+
+
+def along_edges(
+    surface: Surface, face_labels: np.ndarray, parent_face: np.ndarray, amplitude: np.ndarray
+) -> Cut:
+    """The `Cut` of a surface whose faces each lie in one cell already. No edge is crossed."""
+    edges = surface.edges
+    cell = face_labels.repeat(3)
+    lowest = np.full(len(edges.ends), face_labels.max())
+    highest = np.zeros_like(lowest)
+    np.minimum.at(lowest, edges.of_face.ravel(), cell)
+    np.maximum.at(highest, edges.of_face.ravel(), cell)
+    border = lowest != highest
+    return Cut(
+        surface=surface,
+        face_labels=face_labels,
+        parent_face=parent_face,
+        amplitude=amplitude,
+        borders=edges.ends[border],
+        border_cells=np.column_stack([lowest[border], highest[border]]),
+        crossed=np.empty((0, 2), int),
+        first_junction=surface.n,
+    )

@@ -1,0 +1,206 @@
+"""Conforming refinement of a surface by splitting edges at their midpoints."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array, vstack
+
+from manipart.domains.period import inside_period
+
+# Refinement adds at most these vertices, plus these for each cell, so slivers cannot fill memory.
+REFINEMENT_VERTICES = 200_000
+
+if TYPE_CHECKING:
+    from manipart.domains.surface.surface import Surface
+
+# Children of a face, by how many of its sides are split. Nodes 0 to 2 are its corners and 3 + s
+# is the middle of side s. The face is turned so that its split sides come first.
+_ONE = np.array([[0, 3, 2], [3, 1, 2]])
+_TWO_FROM_FIRST = np.array([[3, 1, 4], [0, 3, 2], [3, 4, 2]])
+_TWO_FROM_SECOND = np.array([[3, 1, 4], [0, 3, 4], [0, 4, 2]])
+_THREE = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]])
+
+# Lengths within this factor count as equal, so that rounding does not decide a tie.
+_TIE = 1 + 1e-5
+_ANGLE = 1e-6  # and angles within this difference
+_MOST_ROUNDS = 20  # of flips; stopping early leaves a sound mesh
+
+
+class Refinement(NamedTuple):
+    """A finer surface whose first vertices are the coarse ones.
+
+    Attributes
+    ----------
+    parent_face : (m,) the coarse face that each face lies in.
+    split : (new vertices, 2) the ends of the edge that each new vertex halves.
+    """
+
+    surface: Surface
+    parent_face: np.ndarray
+    split: np.ndarray
+
+
+def subdivide(surface: Surface, marked: np.ndarray | None = None) -> Refinement:
+    """Halve the ``marked`` edges, or all of them. A named domain places the new vertices."""
+    edges = surface.edges
+    if marked is None:
+        marked = np.ones(len(edges.ends), bool)
+    split = edges.ends[marked]
+    middles = inside_period(surface.corners(split).mean(axis=1), surface.period)
+    if surface.domain is not None:
+        on_rim = edges.uses[marked] == 1
+        middles[on_rim] = surface.domain.onto_rim(middles[on_rim])
+        middles[~on_rim] = surface.domain.project(middles[~on_rim])
+
+    halved = marked[edges.of_face]
+    count = halved.sum(axis=1)
+    turn = np.where(count == 2, halved.argmin(axis=1) + 1, halved.argmax(axis=1))
+    turned = np.arange(len(turn))[:, None], (turn[:, None] + np.arange(3)) % 3
+    middle = surface.n + np.cumsum(marked) - 1
+    nodes = np.hstack([surface.faces[turned], middle[edges.of_face[turned]]])
+    lengths = surface.side_lengths[turned]
+    first_longer = lengths[:, 0] * _TIE > lengths[:, 1]  # its median is the shorter diagonal
+    cases = [
+        (count == 0, np.array([[0, 1, 2]])),
+        (count == 1, _ONE),
+        ((count == 2) & first_longer, _TWO_FROM_FIRST),
+        ((count == 2) & ~first_longer, _TWO_FROM_SECOND),
+        (count == 3, _THREE),
+    ]
+    faces = np.vstack([nodes[chosen][:, children].reshape(-1, 3) for chosen, children in cases])
+    parents = [np.flatnonzero(chosen).repeat(len(children)) for chosen, children in cases]
+    finer = replace(surface, points=np.vstack([surface.points, middles]), faces=faces)
+    return Refinement(finer, np.concatenate(parents), split)
+
+
+def undivided(surface: Surface) -> Surface:
+    """The surface from which `subdivide` made this one, by halving all its edges."""
+    children = surface.faces.reshape(-1, len(_THREE), 3)
+    faces = children[:, [0, 1, 2], [0, 1, 2]]  # child c keeps corner c
+    return replace(surface, points=surface.points[: faces.max() + 1], faces=faces)
+
+
+def midpoint_interpolation(n: int, split: np.ndarray) -> csr_array:
+    """Linear interpolation from n vertices to themselves and the midpoints of ``split``."""
+    halves = np.full(split.size, 0.5), split.ravel(), 2 * np.arange(len(split) + 1)
+    return csr_array(vstack([eye_array(n), csr_array(halves, (len(split), n))], format="csr"))
+
+
+def continued(values: np.ndarray, split: np.ndarray) -> np.ndarray:
+    """``values`` of the coarse vertices, and then their linear interpolation at the new ones."""
+    everywhere = np.concatenate([values, np.empty(len(split))])
+    done = len(values)
+    latest = split.max(axis=1, initial=0)
+    while done < len(everywhere):
+        waiting = np.append(latest[done - len(values) :] >= done, True)
+        ready = split[done - len(values) :][: waiting.argmax()]
+        everywhere[done : done + len(ready)] = everywhere[ready].mean(axis=1)
+        done += len(ready)
+    return everywhere
+
+
+def stretched_sides(surface: Surface, density: np.ndarray | None) -> np.ndarray:
+    """(m, 3) the lengths of the sides, if ``density`` (n,) is taken to multiply areas."""
+    if density is None:
+        return surface.side_lengths
+    at_corners = density[surface.faces]
+    return surface.side_lengths * np.sqrt((at_corners + np.roll(at_corners, -1, axis=1)) / 2)
+
+
+def refine(
+    surface: Surface, longest: float, most: int, density: np.ndarray | None = None
+) -> Refinement:
+    """Halve edges until none is longer than ``longest``, or there are ``most`` vertices.
+
+    With a ``density``, lengths are those of `stretched_sides`.
+    The longest edges go first, and each coarse face is kept Delaunay inside. A sliver then becomes
+    a ladder, where halving alone would triple its triangles each time.
+    """
+    # The other faces stay as they are.
+    long = stretched_sides(surface, density).max(axis=1) > longest * _TIE
+    working = replace(surface, faces=surface.faces[long])
+    done = Refinement(working, np.flatnonzero(long), np.empty((0, 2), np.int32))
+    # Tags settle ties and the order of the faces, whatever the vertices' numbers and the winding.
+    of_face = np.floor(2**30 * np.sqrt(np.arange(2.0, len(surface.faces) + 2)))
+    tags = np.bincount(surface.faces.ravel(), of_face.repeat(3), surface.n)
+    while long.any() and done.surface.n < most:
+        current = done.surface
+        edges = done.surface.edges
+        lengths = np.empty(len(edges.ends))
+        lengths[edges.of_face] = stretched_sides(current, density)
+        marked = lengths > max(longest, 0.62 * lengths.max()) * _TIE
+        if not marked.any():
+            break
+        # Inner edges wait for the outer ones beside them, after which a flip may do.
+        outer = marked.copy()
+        outer[edges.of_face.ravel()[_inner_sides(current, done.parent_face)]] = False
+        marked[edges.of_face[outer[edges.of_face].any(axis=1)]] = False
+        step = subdivide(current, marked | outer)
+        tags = np.concatenate([tags, tags[step.split].mean(axis=1)])
+        density = None if density is None else continued(density, step.split)
+        parents = done.parent_face[step.parent_face]
+        split = np.vstack([done.split, step.split])
+        changed = parents[step.surface.faces.max(axis=1) >= current.n]
+        done = Refinement(_flipped(step.surface, parents, tags, changed), parents, split)
+    faces = np.vstack([surface.faces[~long], done.surface.faces])
+    parents = np.concatenate([np.flatnonzero(~long), done.parent_face])
+    order = np.lexsort((tags[faces].sum(axis=1), parents))
+    return Refinement(replace(done.surface, faces=faces[order]), parents[order], done.split)
+
+
+def _inner_sides(surface: Surface, parents: np.ndarray) -> np.ndarray:
+    """(2, e) the two sides, as 3 * face + corner, of each edge inside a coarse face."""
+    edge = surface.edges.of_face.ravel()
+    side = np.arange(surface.faces.size)
+    pairs = np.empty((2, len(surface.edges.uses)), int)
+    pairs[0, edge[::-1]] = side[::-1]
+    pairs[1, edge] = side
+    return pairs[:, (surface.edges.uses == 2) & np.equal(*parents[pairs // 3])]
+
+
+def _flipped(
+    surface: Surface, parents: np.ndarray, tags: np.ndarray, changed: np.ndarray
+) -> Surface:
+    """``surface`` with the edges inside the coarse faces ``changed`` flipped until Delaunay."""
+    faces = surface.faces.copy()
+    active = np.arange(len(faces))
+    for _ in range(_MOST_ROUNDS):
+        active = active[np.isin(parents[active], changed, kind="table")]
+        part = replace(surface, faces=faces[active])
+        faces[active], flipped = _flipped_once(part, parents[active], tags)
+        if not len(flipped):
+            break
+        changed = parents[active[flipped]]
+    return replace(surface, faces=faces)
+
+
+def _flipped_once(
+    surface: Surface, parents: np.ndarray, tags: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The faces after at most one flip of each, and a face beside each edge that asked for one."""
+    face, at = np.divmod(_inner_sides(surface, parents), 3)
+    tail = surface.faces[face, at]
+    apex = surface.faces[face, (at + 2) % 3]
+    base, left, right = (surface.side_lengths[face, (at + s) % 3] for s in range(3))
+    area = surface.face_areas[face]
+    excess = np.arctan2(4 * area, left**2 + right**2 - base**2).sum(axis=0) - np.pi
+    # In a tie, the angles at the edge's ends must not be straight.
+    corner = np.arctan2(4 * area, base**2 + right**2 - left**2)
+    corner += np.arctan2(4 * area, base**2 + left**2 - right**2)[::-1]
+    rank = tags[tail].sum(axis=0)
+    tied = (excess > -_ANGLE) & (tags[apex].sum(axis=0) < rank)
+    wanted = ((excess > _ANGLE) | tied) & (corner.max(axis=0) < np.pi - _ANGLE)
+    wanted &= corner.min(axis=0) > _ANGLE
+    if not wanted.any():
+        return surface.faces, face[0, :0]
+    chosen = np.flatnonzero(wanted)
+    chosen = chosen[np.argsort(rank[chosen], kind="stable")]
+    claim = np.empty(len(parents), int)  # one flip for each face: the last to claim it
+    claim[face[:, chosen].T] = chosen[:, None]
+    chosen = chosen[(claim[face[:, chosen]] == chosen).all(axis=0)]
+    faces = surface.faces.copy()
+    faces[face[:, chosen], (at[:, chosen] + 1) % 3] = apex[::-1, chosen]
+    return faces, face[0, wanted]

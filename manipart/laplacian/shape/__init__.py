@@ -1,1 +1,0 @@
-"""Weights that see a shape: they fall across its creases, and where its thickness changes."""

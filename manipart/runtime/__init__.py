@@ -1,0 +1,1 @@
+"""How the package uses the machine: compiled kernels, threads and child processes."""

@@ -1,0 +1,126 @@
+"""Threads, cancellation and progress for one solve."""
+
+import math
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+PATIENCE = 0.2  # seconds in one wait; on Windows, Ctrl-C cannot break into a wait
+
+# Called with a stage's name, the steps done, and the steps in all (None if unknown).
+Progress = Callable[[str, int, int | None], None]
+
+
+def results(futures: Iterable[Future[R]]) -> Iterator[R]:
+    """The result of each of ``futures``, in order."""
+    waiting = deque(futures)
+    try:
+        while waiting:
+            if waiting[0].done() or wait([waiting[0]], PATIENCE).done:
+                yield waiting.popleft().result()
+    finally:
+        for future in waiting:
+            future.cancel()
+
+
+class Workers:
+    """A thread pool for GIL-free kernels. Work mapped from inside one of its threads stays there.
+
+    Leaving the ``with`` block, as on Ctrl-C, makes `checkpoint` raise in every thread.
+    """
+
+    def __init__(self, jobs: int = 1, progress: Progress | None = None) -> None:
+        self._jobs = jobs
+        self._progress = progress
+        self._here = threading.local()
+        self._stop = threading.Event()
+        self._pool = ThreadPoolExecutor(jobs, initializer=self._mark_thread)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop.set()
+        self._pool.shutdown(cancel_futures=True)
+
+    def _mark_thread(self) -> None:
+        self._here.inside = True
+
+    @property
+    def free(self) -> int:
+        """How many threads a `map` from this thread would use."""
+        return 1 if getattr(self._here, "inside", False) else self._jobs
+
+    def checkpoint(self) -> None:
+        """Abandon this thread's work if the solve has ended."""
+        if self._stop.is_set():
+            raise KeyboardInterrupt
+
+    def report(self, stage: str, done: int = 0, total: int | None = None) -> None:
+        if self._progress is not None:
+            self._progress(stage, done, total)
+
+    def map(self, function: Callable[[T], R], items: Iterable[T]) -> Iterable[R]:
+        """``function`` of each item, in order."""
+        items = list(items)
+        if self.free == 1 or len(items) == 1:
+            return map(function, items)
+        return results([self._pool.submit(function, item) for item in items])
+
+    def together(self, jobs: Sequence[Callable[[], Any]]) -> list[Any]:
+        """The result of each of ``jobs``. This thread does the first, and any that no other begins.
+
+        On a busy machine, a thread can take longer to wake than a short job takes to do.
+        """
+        if self.free == 1:
+            return [job() for job in jobs]
+        futures = [self._pool.submit(job) for job in jobs[1:]]
+        outcomes = [jobs[0]()]
+        for job, future in zip(jobs[1:], futures, strict=True):
+            outcomes += [job()] if future.cancel() else results([future])
+        return outcomes
+
+
+# MERGED: How many cores this process may use.
+
+
+_MEMBERSHIP = Path("/proc/self/cgroup")
+_GROUPS = Path("/sys/fs/cgroup")
+
+
+def all_cores() -> int:
+    """Those that it may run on or, in a container with a CPU quota, as many as that pays for."""
+    has_affinity = hasattr(os, "sched_getaffinity")
+    cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
+    return min([cores, *map(math.ceil, _quotas())])
+
+
+def _quotas() -> list[float]:
+    """In cores, the quota of each of Linux's control groups that the process is in or below."""
+    try:
+        lines = _MEMBERSHIP.read_text("utf-8", "replace").splitlines()
+    except OSError:
+        return []
+    quotas = []
+    for line in lines:
+        controllers, _, name = line.partition(":")[2].partition(":")
+        if controllers and "cpu" not in controllers.split(","):
+            continue
+        # Version 2 names no controllers. A container may see its own group as the root.
+        files = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
+        group = Path(name.lstrip("/"))
+        for each in group, *group.parents:
+            with suppress(OSError, ValueError):  # no such group, or the quota is "max"
+                folder = _GROUPS / controllers / each
+                quota, period = b" ".join((folder / file).read_bytes() for file in files).split()
+                if int(quota) > 0:
+                    quotas.append(int(quota) / int(period))
+    return quotas

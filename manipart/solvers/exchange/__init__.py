@@ -1,1 +1,0 @@
-"""The exchange: a descent on the Dirichlet energy itself, one vertex at a time."""
