@@ -15,7 +15,7 @@ from manipart.pipeline.load import load, load_labels
 from manipart.pipeline.solids import with_solid
 from manipart.pipeline.solve import prepare
 from manipart.result import Partition, amended
-from manipart.runtime.threads import Progress, Workers
+from manipart.runtime.threads import Progress, Workers, thread_count
 from manipart.solvers.method import NORMAL_TOLERANCE, TIGHT_TOLERANCE
 
 DEFAULT_RESTARTS = 8
@@ -132,7 +132,7 @@ def partition(
     if extrapolate and fixed is not None:
         raise ValueError("fixed labels have no continuum limit to extrapolate to; drop one of them")
 
-    with Workers(check.threads(jobs), progress) as workers:
+    with Workers(thread_count(jobs), progress) as workers:
         task = prepare(
             source,
             model,
@@ -223,7 +223,7 @@ def segment(
     if convex and source.surface is None:
         raise ValueError(f"creases are those of a mesh, and {source.name} is not one; drop it")
     neighbours = check.neighbour_count(source, neighbours)
-    with Workers(check.threads(jobs), progress) as workers:
+    with Workers(thread_count(jobs), progress) as workers:
         if source.surface is None:
             result = find_communities(source, k, neighbours, fixed, restarts, generator, workers)
         else:
@@ -271,7 +271,7 @@ def energy(
     model = check.model_for(source, laplacian, r, sigma2, boundary, neighbours)
     alpha = check.positive("alpha", alpha)
     labels = load_labels(labels, "labels", source, None)
-    with Workers(check.threads(jobs)) as workers:
+    with Workers(thread_count(jobs)) as workers:
         given = discretise(source.domain, model)
         scores, notes = score(given, source.vertex_map, labels, alpha, workers)
     _warn(source.notes + notes)

@@ -22,10 +22,9 @@ import manipart as mp
 from manipart.cli.main import main
 from manipart.explore.store import Store
 from manipart.io.meshes.reading import read_mesh
-from manipart.pipeline import check
 from manipart.pipeline.load import load
 from manipart.runtime import threads
-from manipart.runtime.threads import Workers
+from manipart.runtime.threads import Workers, allowed_threads, limited_to, thread_count
 from tests.io import samples
 
 ROOT = Path(__file__).parents[1]
@@ -153,12 +152,22 @@ def test_a_container_s_quota_limits_the_threads(tmp_path, monkeypatch, membershi
     monkeypatch.setattr(threads, "_MEMBERSHIP", tmp_path / "membership")
     monkeypatch.setattr(threads, "_GROUPS", tmp_path)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(16), raising=False)
-    assert check.threads(None) == expected
+    assert thread_count(None) == expected
 
 
 def test_negative_jobs_count_back_from_all_the_cores(monkeypatch):
-    monkeypatch.setattr(check, "all_cores", lambda: 8)
-    assert [check.threads(jobs) for jobs in (-1, -2, -20)] == [8, 7, 1]
+    monkeypatch.setattr(threads, "all_cores", lambda: 8)
+    assert [thread_count(jobs) for jobs in (-1, -2, -20)] == [8, 7, 1]
+
+
+def test_a_limit_on_threads_holds_within_its_block(monkeypatch):
+    monkeypatch.setattr(threads, "all_cores", lambda: 8)
+    with limited_to(3):
+        with limited_to(None):
+            assert allowed_threads() == 3
+        with Workers(2) as workers:
+            assert list(workers.map(lambda _: allowed_threads(), range(2))) == [1, 1]
+    assert allowed_threads() == 8
 
 
 def test_ctrl_c_is_heard_where_it_cannot_break_into_a_wait():

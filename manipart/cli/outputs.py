@@ -71,8 +71,8 @@ def solve_and_write(
     """Check the outputs, call ``solve`` with the source, k and ``options``, and write them all."""
     from manipart.cli.progress import working
     from manipart.io.outputs import PICTURE_ENDINGS, STANDARD_OUTPUT, check_outputs, is_mesh
-    from manipart.pipeline.check import threads
     from manipart.pipeline.load import load
+    from manipart.runtime.threads import thread_count
 
     is_piped = STANDARD_OUTPUT in arguments.output
     if is_piped and arguments.json:
@@ -88,7 +88,7 @@ def solve_and_write(
         from manipart.render.plot import check_fit, check_fit_to_solid, check_options
 
         chosen = {path: check_options(path, **styles[path]) for path in pictures}
-    has_second_core = threads(options.get("jobs")) > 1
+    has_second_core = thread_count(options.get("jobs")) > 1
     with working(may_help=has_second_core, pictures=bool(pictures)) as progress:
         source = load(arguments.source, arguments.truth or None, arguments.weld)
         is_solid = source.solid is not None or bool(options.get("solid"))

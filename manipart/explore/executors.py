@@ -10,8 +10,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, Protocol, TypeVar
 
 from manipart.explore.request import Setup
-from manipart.pipeline import check
-from manipart.runtime.threads import PATIENCE, Workers
+from manipart.runtime.threads import PATIENCE, Workers, thread_count
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
@@ -35,7 +34,7 @@ class Executor(Protocol):
 
 def executor(setup: Setup, jobs: Any, scheduler: Any) -> AbstractContextManager[Executor]:
     """An executor for ``setup``. Leaving its ``with`` block abandons unfinished jobs."""
-    threads = check.threads(jobs)
+    threads = thread_count(jobs)
     return _local(setup, threads) if scheduler is None else _cluster(setup, scheduler)
 
 

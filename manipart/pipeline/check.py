@@ -9,7 +9,6 @@ import numpy as np
 from manipart.domains.boundary import Boundary, boundary_named
 from manipart.domains.domain import MAX_VERTICES
 from manipart.pipeline.load import Source
-from manipart.runtime.threads import all_cores
 
 
 @dataclass(frozen=True)
@@ -44,15 +43,6 @@ def count(name: str, value: Any, most: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= int(value) <= most:
         raise ValueError(f"{name} must be a whole number from 1 to {most}, not {value!r}")
     return int(value)
-
-
-def threads(jobs: Any) -> int:
-    """As in scikit-learn, -1 is all the cores, -2 all but one, and so on."""
-    if jobs is None:
-        return all_cores()
-    if isinstance(jobs, Integral) and int(jobs) < 0:
-        return max(1, all_cores() + 1 + int(jobs))
-    return count("jobs", jobs, 1024)
 
 
 def positive(name: str, value: Any) -> float | None:
