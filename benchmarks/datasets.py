@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 import manipart as mp
 from benchmarks.random_networks import Network, plain
-from manipart.io.graphs.reading import read_graph
+from manipart.io.graphs.sources import read_graph
 
 
 def find(data: Path, name: str) -> Path:

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from manipart.analysis.clusters import strongest
 from manipart.api import DEFAULT_RESTARTS, partition, segment
-from manipart.io.arrays import from_features, from_weights
+from manipart.io.graphs.matrices import from_features, from_weights
 from manipart.pipeline.check import choice, count
 from manipart.pipeline.load import Source
 from manipart.result import Partition, on_graph

@@ -131,7 +131,7 @@ class Partition:
         rows, is largest there.
         """
         from manipart.analysis.clusters import interpolation, strongest
-        from manipart.io.graphs.reading import as_features
+        from manipart.io.graphs.sources import as_features
 
         support = self._support
         if not isinstance(support, GraphSupport) or support.graph.features is None:

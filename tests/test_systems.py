@@ -21,7 +21,7 @@ from numpy.testing import assert_array_equal
 import manipart as mp
 from manipart.cli.main import main
 from manipart.explore.store import Store
-from manipart.io.meshes.reading import read_mesh
+from manipart.io.meshes.readers import read_mesh
 from manipart.pipeline.load import load
 from manipart.runtime import threads
 from manipart.runtime.threads import Workers, allowed_threads, limited_to, thread_count

@@ -157,7 +157,7 @@ def _check_closed(source: "Source", mask: Any) -> None:
 
 
 def _classes(truth: str, source: "Source") -> Any:
-    from manipart.io.classes import as_classes, read_classes
+    from manipart.io.fields import as_classes, read_classes
 
     if source.graph is not None and source.graph.classes is not None:
         return as_classes(source.graph.classes, truth)

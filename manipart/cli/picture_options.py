@@ -74,7 +74,7 @@ def options_by_picture(arguments: Namespace, paths: list[str]) -> dict[str, dict
     """The options for each of ``paths``. Only a GIF turns, so stills may be asked for beside it."""
     options = picture_options(arguments)
     if "values" in options:
-        from manipart.io.cell_values import cell_values
+        from manipart.io.fields import cell_values
 
         options["values"] = cell_values(options["values"])  # once, since it may be a pipe
     if not any(map(is_gif, paths)):

@@ -18,7 +18,7 @@ from manipart.domains.surface.cut import Labelling
 from manipart.domains.surface.mesh import Cleaned, Mesh, left_out
 from manipart.domains.surface.surface import Surface
 from manipart.io.files import atomic
-from manipart.io.meshes.packing import packed, unpacked
+from manipart.io.meshes.listing import packed, unpacked
 from manipart.io.solid_archive import solid_arrays, solid_support
 from manipart.result import Partition, vertex_names
 from manipart.supports.graph import GraphSupport

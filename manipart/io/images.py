@@ -1,4 +1,4 @@
-"""Masks of voxels, in and out: NIfTI files, and arrays with three axes.
+"""Images of voxels, in and out: NIfTI files, and arrays with three axes such as NumPy's files hold.
 
 Imaging tools take 0 for the background, so in a NIfTI file cell c has the value c + 1.
 """
@@ -18,7 +18,6 @@ import numpy as np
 from manipart.domains.domain import MAX_COORDINATE, MAX_VOXELS, check_size
 from manipart.io.files import ending, read_bytes, require
 from manipart.io.meshes.listing import CUT_OFF
-from manipart.io.vectors import from_npy
 
 NIFTI = ".nii"
 _HEADER_SIZES = {348: "Nifti1Image", 540: "Nifti2Image"}  # a file starts with its header's size
@@ -31,6 +30,21 @@ class Voxels(NamedTuple):
     values: np.ndarray
     affine: np.ndarray | None = None
     header: bytes = b""
+
+
+def from_npy(data: bytes) -> np.ndarray:
+    """The array in the content of a .npy file."""
+    file = io.BytesIO(data)
+    npy = np.lib.format
+    try:
+        old = npy.read_magic(file) == (1, 0)
+        read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+        shape, is_fortran, dtype = read_header(file)
+        # Unlike np.load, this allocates nothing on the header's word.
+        values = np.frombuffer(data, dtype, offset=file.tell())
+        return values.reshape(shape, order="F" if is_fortran else "C")
+    except Exception as error:  # the header is Python source, and fails in many ways
+        raise ValueError("it is not a whole .npy array of numbers; save it with np.save") from error
 
 
 def as_voxels(source: Any) -> Voxels | None:

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from manipart.io.fields import labels_as_lines, write_labels
 from manipart.io.files import atomic, require, scratch_in
 from manipart.io.images import NIFTI
-from manipart.io.labels import labels_as_lines, write_labels
 from manipart.io.meshes.face_labels import face_labels
 from manipart.io.meshes.labelled import check_look, label_colours
 from manipart.io.meshes.writers import (
@@ -121,13 +121,13 @@ def save(result: Partition, path: _Path, *, per: str, cut: bool, look: str, clos
         with atomic(path) as scratch:
             write_volume(scratch, kind, solid, result.labels, packed=_is_packed(path))
     elif kind == ".gii":
-        from manipart.io.parcels import encode_gifti_labels
+        from manipart.io.meshes.formats.brain import encode_gifti_labels
 
         tags = on_surface(result).origin.mesh.attributes.tags if has_points else {}
         with atomic(path) as scratch:
             scratch.write_bytes(encode_gifti_labels(result.labels, label_colours(result), tags))
     elif kind == ".annot":
-        from manipart.io.parcels import write_annot
+        from manipart.io.meshes.formats.brain import write_annot
 
         with atomic(path) as scratch:
             write_annot(scratch, result.labels, label_colours(result))

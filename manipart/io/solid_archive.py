@@ -10,7 +10,7 @@ from manipart.domains.solid.foam import Foam
 from manipart.domains.solid.grid import Grid
 from manipart.domains.surface.mesh import Mesh
 from manipart.domains.surface.surface import Surface
-from manipart.io.meshes.packing import packed, packed_elements, unpacked, unpacked_elements
+from manipart.io.meshes.listing import packed, packed_elements, unpacked, unpacked_elements
 from manipart.supports.solid import SolidSupport
 from manipart.supports.support import Frames
 

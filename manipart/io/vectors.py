@@ -13,21 +13,6 @@ _INDEX_HEADS = ("vertex", "face", "index", "id", "node", "")
 _MISSING = re.compile(r"n/?a|null|none|#.*[!?]|#n/a", re.I)
 
 
-def from_npy(data: bytes) -> np.ndarray:
-    """The array in the content of a .npy file."""
-    file = io.BytesIO(data)
-    npy = np.lib.format
-    try:
-        old = npy.read_magic(file) == (1, 0)
-        read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
-        shape, is_fortran, dtype = read_header(file)
-        # Unlike np.load, this allocates nothing on the header's word.
-        values = np.frombuffer(data, dtype, offset=file.tell())
-        return values.reshape(shape, order="F" if is_fortran else "C")
-    except Exception as error:  # the header is Python source, and fails in many ways
-        raise ValueError("it is not a whole .npy array of numbers; save it with np.save") from error
-
-
 def labels_from_text(text: str, heads: tuple[str, ...]) -> np.ndarray:
     """Whole numbers. In a table, they are the column with the first of ``heads`` that it has."""
     if re.fullmatch(r"(?:-?[0-9]{1,15}\n)++", text):

@@ -16,9 +16,9 @@ from manipart.domains.solid.solid import Solid
 from manipart.domains.surface.mesh import Cleaned, as_is
 from manipart.domains.surface.repairs import clean
 from manipart.domains.surface.surface import Surface
+from manipart.io.fields import read_labels
 from manipart.io.images import NIFTI, as_voxels, read_voxels
-from manipart.io.labels import read_labels
-from manipart.io.meshes.reading import MESH_ENDINGS, is_mesh_file, read_mesh
+from manipart.io.meshes.readers import MESH_ENDINGS, is_mesh_file, read_mesh
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,7 +171,7 @@ def _load(source: Any, truth: str | None, weld: float) -> Source:
 
 
 def _converted(source: Any, weld: float) -> Source:
-    from manipart.io.graphs.reading import as_graph
+    from manipart.io.graphs.sources import as_graph
     from manipart.io.meshes.convert import as_mesh
 
     if (mesh := as_mesh(source)) is not None:
@@ -195,7 +195,7 @@ def _read(name: str, truth: str | None, weld: float) -> Source:
     if (voxels := read_voxels(name)) is not None:
         return Source(name, path=path, filled=of_image(*voxels, name))
     if not is_mesh_file(name):
-        from manipart.io.graphs.reading import GRAPH_ENDINGS, is_graph_file, read_graph
+        from manipart.io.graphs.sources import GRAPH_ENDINGS, is_graph_file, read_graph
 
         if is_graph_file(name):
             return Source(name, graph=read_graph(name, truth), path=path)

@@ -2,7 +2,7 @@
 
 from pathlib import PureWindowsPath
 
-from manipart.io.cell_values import CellValues
+from manipart.io.fields import CellValues
 from manipart.result import Partition, vertex_names
 
 _SIZES = ["size", "volume", "area", "mass"]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from manipart.io.cell_values import CellValues, cell_values
+from manipart.io.fields import CellValues, cell_values
 from manipart.render.colours import Colour, Palette, as_colour, as_palette
 
 COLOURINGS = ("cell", "sides", "eigenvalue", "eigenfunction")

@@ -15,7 +15,7 @@ from PIL import Image
 
 import manipart as mp
 from manipart.analysis.colouring import PALETTE
-from manipart.io.meshes.reading import read_mesh
+from manipart.io.meshes.readers import read_mesh
 from tests.io import painted, samples
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

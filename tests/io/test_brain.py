@@ -7,8 +7,7 @@ from nibabel import freesurfer, gifti
 from numpy.testing import assert_allclose, assert_array_equal
 
 import manipart as mp
-from manipart.io.fields import read_density, read_mask
-from manipart.io.labels import read_labels
+from manipart.io.fields import read_density, read_labels, read_mask
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 K = 7

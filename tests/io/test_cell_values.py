@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from manipart.io.cell_values import cell_values
+from manipart.io.fields import cell_values
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from manipart.domains.surface.repairs import clean
-from manipart.io.labels import read_labels
-from manipart.io.meshes.reading import read_mesh
+from manipart.io.fields import read_labels
+from manipart.io.meshes.readers import read_mesh
 from tests.io import samples
 from tests.io.damage import mutations, outcomes
 from tests.io.samples import CONCAVE, FORMATS, POLYGON_FORMATS, TETRA

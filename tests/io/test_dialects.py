@@ -11,8 +11,8 @@ from scipy.io import mmwrite
 from sklearn.datasets import load_iris
 
 import manipart as mp
-from manipart.io.graphs.reading import read_graph
-from manipart.io.meshes.reading import read_mesh
+from manipart.io.graphs.sources import read_graph
+from manipart.io.meshes.readers import read_mesh
 from tests.io import samples
 
 SQUARE = [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]]

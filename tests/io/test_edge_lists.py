@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from manipart.io.graphs.reading import as_graph, read_graph
+from manipart.io.graphs.sources import as_graph, read_graph
 
 PAW = np.array([[0, 1, 3, 0], [1, 0, 2, 0], [3, 2, 0, 0.5], [0, 0, 0.5, 0]])
 

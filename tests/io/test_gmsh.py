@@ -12,7 +12,7 @@ from scipy.spatial import ConvexHull
 
 import manipart as mp
 from manipart.domains.surface.repairs import clean
-from manipart.io.meshes.reading import read_mesh
+from manipart.io.meshes.readers import read_mesh
 from tests.io.damage import mutations, outcomes
 
 by_gmsh = pytest.mark.skipif(

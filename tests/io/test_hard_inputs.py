@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 import manipart as mp
 from manipart.domains.surface.repairs import clean, survey
-from manipart.io.labels import read_labels
+from manipart.io.fields import read_labels
 from manipart.io.meshes.convert import as_mesh
 from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.result import on_surface

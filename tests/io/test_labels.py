@@ -4,8 +4,8 @@ import gzip
 import numpy as np
 import pytest
 
+from manipart.io.fields import read_labels, write_labels
 from manipart.io.files import read_text
-from manipart.io.labels import read_labels, write_labels
 
 LABELS = [2, 0, -1, 1]
 

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.io import mmwrite
 
 import manipart as mp
-from manipart.io.graphs.reading import as_graph, read_graph
+from manipart.io.graphs.sources import as_graph, read_graph
 
 PAW = np.array([[0, 1, 3, 0], [1, 0, 2, 0], [3, 2, 0, 0.5], [0, 0, 0.5, 0]])
 HEAD = "%%MatrixMarket matrix coordinate real general\n"

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from manipart.io.graphs.reading import read_graph
+from manipart.io.graphs.sources import read_graph
 
 GML = """Creator "Gephi"
 graph

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from manipart.io.meshes.reading import is_mesh_file, read_mesh
+from manipart.io.meshes.readers import is_mesh_file, read_mesh
 from tests.io import samples
 from tests.io.samples import CONCAVE, FORMATS, POLYGON_FORMATS, TETRA, area
 
@@ -232,9 +232,9 @@ def test_a_missing_extra_is_named(put, monkeypatch, name, library):
 def test_common_formats_load_no_mesh_library(put):
     paths = [put(name, write(*TETRA)) for name, write in FORMATS.items()]
     script = (
-        "import sys; from manipart.io.meshes import convert, reading; import manipart.io.outputs\n"
+        "import sys; from manipart.io.meshes import convert, readers; import manipart.io.outputs\n"
         "assert convert.as_mesh(object()) is None\n"
-        "for path in sys.argv[1:]: reading.read_mesh(path)\n"
+        "for path in sys.argv[1:]: readers.read_mesh(path)\n"
         "assert not {'trimesh', 'pyvista', 'vtkmodules'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, *paths], check=True)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import manipart as mp
-from manipart.io.graphs.reading import as_graph, read_graph
+from manipart.io.graphs.sources import as_graph, read_graph
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import manipart as mp
 from manipart.domains.surface.attributes import at_corners
-from manipart.io.meshes.reading import read_mesh
+from manipart.io.meshes.readers import read_mesh
 from tests.io import painted
 from tests.io.damage import mutations, outcomes
 from tests.io.samples import TETRA

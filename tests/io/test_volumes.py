@@ -8,7 +8,7 @@ from vtkmodules.vtkFiltersSources import vtkCellTypeSource
 
 from manipart.domains.surface.repairs import clean, survey
 from manipart.io.meshes.convert import as_mesh
-from manipart.io.meshes.reading import read_mesh
+from manipart.io.meshes.readers import read_mesh
 
 
 def block(cells, origin=(0, 0, 0), size=(1, 1, 1)):

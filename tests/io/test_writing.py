@@ -9,7 +9,7 @@ import trimesh
 from numpy.testing import assert_allclose, assert_array_equal
 
 import manipart as mp
-from manipart.io.labels import read_labels
+from manipart.io.fields import read_labels
 from manipart.io.outputs import check_outputs
 from tests.io import samples
 from tests.io.samples import OCTAHEDRON, TETRA, area

@@ -1,1 +1,1 @@
-"""Weight matrices and edge lists."""
+"""Graphs and tables of features as sources: matrices, edge lists and networks."""

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from manipart.domains.graph import Graph
-from manipart.io.arrays import SYMMETRISED, from_weights
-from manipart.io.tables.columns import Column, Columns
-from manipart.io.tables.numerals import is_missing
+from manipart.io.graphs.matrices import SYMMETRISED, from_weights
+from manipart.io.numerals import is_missing
+from manipart.io.tables import Column, Columns
 
 _WEIGHT_HEADS = ("weight", "weights", "w", "value", "strength", "similarity", "count")
 _CURE = "head its columns 'source' and 'target' for edges, or 'x' and 'y' for features"
@@ -161,3 +161,44 @@ def _stray(listed: list[str]) -> int | None:
     """The first word that is no number, if nine in ten are."""
     odd = [at for at, word in enumerate(listed) if word[0] not in "-0123456789"]
     return odd[0] if 0 < 10 * len(odd) <= len(listed) else None
+
+
+# The edge lists that NetworkX writes, which quote nothing, are first made into plain tables.
+
+
+_ATTRIBUTES = re.compile(r"(?m)(?<=[ \t,;])\{[^{\n]*\}$")
+# Brackets within brackets, three deep, as in ((0, 1), np.int64(2)).
+_BRACKETS = r"\((?:[^()\n]|\((?:[^()\n]|\([^()\n]*+\))*+\))*+\)"
+_NAME = rf"""{_BRACKETS}|[^\s,;"(#%][^\s,;"]*+"""
+_ENDS = re.compile(rf"(?m)^({_NAME})([ \t,;])({_NAME})(?=[ \t,;]|$)")
+
+
+def with_quoted_tuples(text: str) -> str:
+    """``text`` with quotes around each end of an edge that is a tuple, such as (0, 1)."""
+
+    def quoted(name: str) -> str:
+        is_tuple = name.startswith("(") and (", " in name or ",)" in name)
+        return '"' + name.replace('"', '""') + '"' if is_tuple else name
+
+    if "(" not in text:
+        return text
+    return _ENDS.sub(lambda ends: quoted(ends[1]) + ends[2] + quoted(ends[3]), text)
+
+
+def without_attributes(text: str) -> str:
+    """``text`` with each ``{'weight': 2, ...}`` that NetworkX writes replaced by the weight."""
+
+    def weight(attributes: re.Match[str]) -> str:
+        found = re.search(r"""['"]weight['"]: (?:np\.\w+\()?([^,})]+)""", attributes[0])
+        return found[1] if found else "1"
+
+    return _ATTRIBUTES.sub(weight, text) if "{" in text else text
+
+
+def check_names_are_whole(table: Columns, text: str) -> None:
+    """NetworkX writes two names before the attributes, so more columns are pieces of names."""
+    if len(table.columns) > 3 and table.ends() is None and _ATTRIBUTES.search(text):
+        raise ValueError(
+            f"{table.name} has names with spaces or commas in them, so it is unclear where each "
+            "ends; write it with delimiter='\\t', or as GraphML"
+        )

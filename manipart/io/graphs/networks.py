@@ -1,11 +1,22 @@
-"""What GML and GraphML files have in common: nodes with attributes, and edges between their ids."""
+"""Networks in GML and GraphML: nodes with attributes, and edges between their ids.
 
+NetworkX's reader refuses many real GML files, for repeated edges or accents in names.
+"""
+
+import html
+import io
+import re
+import unicodedata
 from dataclasses import dataclass, field
+from xml.etree.ElementTree import Element, ParseError, iterparse
 
 import numpy as np
 
 from manipart.domains.graph import Graph
 from manipart.io.graphs.edge_lists import from_edges
+
+NETWORK_ENDINGS = (".gml", ".graphml")
+
 
 _NAME_KEYS = ("label", "name")
 _WEIGHT_KEYS = ("weight", "value")  # Gephi's GML has the second
@@ -94,3 +105,116 @@ class Network:
                     "number; correct it, or rename the attribute"
                 ) from None
         return values
+
+
+def read_network(text: str, name: str) -> Network:
+    """The content of a GML or GraphML file. Some programs give one the ending of the other."""
+    read = _read_graphml if text.lstrip().startswith("<") else _read_gml
+    return read(unicodedata.normalize("NFC", text), name)
+
+
+# GML.
+
+
+_TOKEN = re.compile(r'"[^"]*"|#.*|[][]|[^\s\]["]+|"')
+_ENTITY = re.compile(r"&#?\w+;")
+
+
+def _read_gml(text: str, name: str) -> Network:
+    """The nodes and edges of the file's graph. Lists within them, such as graphics, are skipped."""
+    network = Network(name)
+    lists: list[tuple[str, dict[str, str]]] = [("", {})]  # those that are open, outermost first
+    graphs = 0
+    key = None
+    for match in _TOKEN.finditer(text):
+        token = match[0]
+        if token[0] == "#":
+            continue
+        if key is None and token == "]" and len(lists) > 1:
+            kind, attributes = lists.pop()
+            if len(lists) == 2 and lists[1][0] == "graph":
+                _add(network, kind, attributes)
+        elif token in ("]", '"') or (key is None and token[0] in '["'):
+            line = text.count("\n", 0, match.start()) + 1
+            raise ValueError(
+                f"{name}: line {line} has {token[:40]!r} out of place; in GML each name has one "
+                "value, and text stands in double quotes"
+            )
+        elif key is None:
+            key = token
+        elif token == "[":
+            lists.append((key.lower(), {}))
+            graphs += len(lists) == 2 and key.lower() == "graph"
+            key = None
+        else:
+            lists[-1][1][key] = _unquoted(token) if token[0] == '"' else token
+            key = None
+    if len(lists) > 1:
+        raise ValueError(f"{name} ends inside a list, so it is cut off; save or download it again")
+    if graphs != 1:
+        raise ValueError(
+            f"{name} holds {graphs} graphs; a GML file should have one 'graph [ ... ]'"
+        )
+    return network
+
+
+def _add(network: Network, kind: str, attributes: dict[str, str]) -> None:
+    if kind == "node":
+        network.add_node(attributes.pop("id", None), attributes)
+    elif kind == "edge":
+        network.add_edge(attributes.get("source"), attributes.get("target"), attributes)
+
+
+def _unquoted(token: str) -> str:
+    # Only whole entities count, or the "&copy=1" in a web address would change.
+    return _ENTITY.sub(lambda entity: html.unescape(entity[0]), token[1:-1]).strip()
+
+
+# GraphML.
+
+
+def _read_graphml(text: str, name: str) -> Network:
+    """The nodes and edges of the file, with those of any nested graph among them."""
+    if "<!ENTITY" in text:
+        raise ValueError(f"{name} defines XML entities, which are not read; export it again")
+    network = Network(name)
+    titles: dict[str, str] = {}
+    defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
+
+    def attributes(element: Element, kind: str) -> dict[str, str]:
+        data = ((each.get("key", ""), _text(each)) for each in element if _kind(each) == "data")
+        return defaults[kind] | {titles.get(key, key): value for key, value in data}
+
+    try:
+        for _, element in iterparse(io.StringIO(text.lstrip())):
+            kind = _kind(element)
+            if kind == "key":
+                key = element.get("id", "")
+                titles[key] = element.get("attr.name", key)
+                default = next((_text(each) for each in element if _kind(each) == "default"), None)
+                for owner, known in defaults.items():
+                    if default is not None and element.get("for", "all") in (owner, "all"):
+                        known[titles[key]] = default
+            elif kind == "node":
+                network.add_node(element.get("id"), attributes(element, kind))
+                element.clear()
+            elif kind == "edge":
+                ends = element.get("source"), element.get("target")
+                network.add_edge(*ends, attributes(element, kind))
+                element.clear()
+            elif kind == "hyperedge":
+                raise ValueError(f"{name} has hyperedges; replace each by edges between its nodes")
+    except ParseError as error:
+        raise ValueError(f"{name} is cut off or damaged ({error}); export it again") from error
+    if kind != "graphml":
+        raise ValueError(f"{name} is XML of the kind {kind[:40]!r}; export the network as GraphML")
+    return network
+
+
+def _kind(element: Element) -> str:
+    """The tag without its namespace."""
+    return element.tag.rpartition("}")[2]
+
+
+def _text(element: Element) -> str:
+    return (element.text or "").strip()

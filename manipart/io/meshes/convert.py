@@ -9,11 +9,9 @@ import numpy as np
 from manipart.domains.surface.attributes import NORMAL, TANGENT, Attributes
 from manipart.domains.surface.mesh import Mesh
 from manipart.io.meshes.closed import closed_mesh
-from manipart.io.meshes.encoders.encoded import all_but
-from manipart.io.meshes.encoders.polydata import as_polydata
-from manipart.io.meshes.encoders.trimeshes import as_trimesh
-from manipart.io.meshes.formats.dataset import from_dataset
-from manipart.io.meshes.formats.trimeshes import attributes_of, from_scene
+from manipart.io.meshes.formats.encoded import all_but
+from manipart.io.meshes.formats.trimeshes import as_trimesh, attributes_of, from_scene
+from manipart.io.meshes.formats.vtk import as_polydata, from_dataset
 from manipart.io.meshes.labelled import LabelledMesh, labelled_mesh
 from manipart.io.meshes.listing import Listing, from_table, to_mesh
 from manipart.io.volumes import as_grid

@@ -21,8 +21,8 @@ from manipart.domains.surface.attributes import (
 from manipart.domains.surface.fragments import carried, fragments_of
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import norms, unit
-from manipart.io.meshes.colours import NO_CELL
 from manipart.io.meshes.face_labels import face_labels
+from manipart.io.meshes.materials import NO_CELL
 from manipart.result import Partition, on_surface, touching_cells
 
 LOOKS = ("source", "cells")
@@ -118,11 +118,6 @@ class LabelledMesh:
             source_vertex=self.source_vertex[vertices],
             attributes=self.attributes.taken(vertices, slice(None)),
         )
-
-
-def part_name(cell: int) -> str:
-    """What a cell is called within a file."""
-    return f"cell_{cell}" if cell >= 0 else "none"
 
 
 def check_look(look: object) -> None:

@@ -1,7 +1,15 @@
-"""Checking the vertices and polygons that a source lists, and making a `Mesh` of them."""
+"""A listing: the vertices and polygons that a source lists, before they are checked.
 
+Every reader returns one, and `to_mesh` makes a `Mesh` of it. Packed into plain arrays, a listing
+comes back from a child process, and its attributes go into a saved result.
+"""
+
+import json
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from pathlib import Path
+from subprocess import TimeoutExpired
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,12 +19,15 @@ from manipart.domains.surface.attributes import (
     VERTEX,
     Array,
     Attributes,
+    Material,
+    Texture,
     without_needless_corners,
 )
 from manipart.domains.surface.mesh import Elements, Mesh
 from manipart.domains.surface.polygons import MAX_CORNERS, triangulate
 from manipart.domains.surface.repairs import check_area, weld_soup
-from manipart.io.meshes.colours import shows_cells
+from manipart.io.meshes.materials import shows_cells
+from manipart.runtime.processes import Arrays, call_in_child
 
 CUT_OFF = "it is cut off or damaged; export or download it again"  # only where that is certain
 UNREAD = "check that it is not cut off, or export it in another format"  # where it is not
@@ -156,3 +167,105 @@ def _on_triangles(
 def runs(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """The indices from each of ``starts`` on, ``counts`` of them, one run after another."""
     return np.arange(counts.sum()) + (starts - np.cumsum(counts) + counts).repeat(counts)
+
+
+# Listings as plain arrays.
+
+
+# Ample for the slowest library on a slow machine: starting up, and then each unpacked byte.
+_SECONDS = 30
+_SECONDS_PER_BYTE = 2e-6
+
+_SHAPE = ("points", "corners", "counts", "element", "twins")
+_ELEMENTS = ("types", "nodes", "offsets", "bounding")
+
+
+def read_in_child(
+    library: str, load: Callable[[Path], Arrays], data: bytes, ending: str, *, size: int = 0
+) -> Arrays:
+    """What ``load``, which calls ``library``, returns for a file with ``data`` and that ``ending``.
+
+    On a damaged file, compiled readers can crash or loop for ever. A child process turns that into
+    a message. ``size`` is the number of bytes that packed ``data`` stands for.
+    """
+    seconds = _SECONDS + _SECONDS_PER_BYTE * max(size, len(data))
+    try:
+        return call_in_child(load, data, ending, seconds)
+    except TimeoutExpired:
+        raise ValueError(f"{library} had not read it after {seconds:.0f} s") from None
+    except ChildProcessError as error:
+        fault = f"could not read it ({error})" if error.args else "crashed on it"
+        raise ValueError(f"{library} {fault}; {UNREAD}") from None
+
+
+def packed_listing(listing: Listing) -> dict[str, np.ndarray]:
+    """The arrays that hold a listing which counts from 0 and is no soup."""
+    shape = {name: getattr(listing, name) for name in _SHAPE}
+    arrays = {name: values for name, values in shape.items() if values is not None}
+    arrays |= packed_elements(listing.elements)
+    return arrays | packed(listing.attributes) | {"notes": np.array(listing.attributes.notes, str)}
+
+
+def unpacked_listing(arrays: Mapping[str, np.ndarray]) -> Listing:
+    shape: dict[str, Any] = {name: arrays[name] for name in _SHAPE if name in arrays}
+    attributes = replace(unpacked(arrays), notes=tuple(arrays["notes"].tolist()))
+    return Listing(**shape, attributes=attributes, elements=unpacked_elements(arrays))
+
+
+def packed(attributes: Attributes) -> dict[str, np.ndarray]:
+    """The arrays that hold ``attributes``; none if the mesh carries nothing."""
+    if not (attributes.arrays or attributes.tags or attributes.unkept):
+        return {}
+    index = {
+        "arrays": [[name, each.place, each.role] for name, each in attributes.arrays.items()],
+        "materials": [material._asdict() for material in attributes.materials],
+        "samplers": [texture.sampler for texture in attributes.textures],
+        "tags": attributes.tags,
+        "unkept": attributes.unkept,
+    }
+    arrays = {"attributes": np.frombuffer(json.dumps(index).encode(), np.uint8)}
+    for number, array in enumerate(attributes.arrays.values()):
+        arrays[f"attribute_{number}"] = array.values
+    for number, texture in enumerate(attributes.textures):
+        arrays[f"texture_{number}"] = np.frombuffer(texture.image, np.uint8)
+    return arrays
+
+
+def unpacked(arrays: Mapping[str, np.ndarray]) -> Attributes:
+    """The attributes that `packed` put among ``arrays``."""
+    if "attributes" not in arrays:
+        return Attributes()
+    index = json.loads(arrays["attributes"].tobytes())
+    return Attributes(
+        arrays={
+            name: Array(place, arrays[f"attribute_{number}"], role)
+            for number, (name, place, role) in enumerate(index["arrays"])
+        },
+        materials=tuple(
+            Material(each["gltf"], tuple(map(tuple, each["mtl"]))) for each in index["materials"]
+        ),
+        textures=tuple(
+            Texture(arrays[f"texture_{number}"].tobytes(), sampler)
+            for number, sampler in enumerate(index["samplers"])
+        ),
+        tags=index["tags"],
+        unkept=tuple(index["unkept"]),
+    )
+
+
+def packed_elements(elements: Elements | None) -> dict[str, np.ndarray]:
+    """The arrays that hold a volume mesh's ``elements``."""
+    if elements is None:
+        return {}
+    arrays = {f"element_{name}": getattr(elements, name) for name in _ELEMENTS}
+    arrays["element_names"] = np.array(list(elements.arrays), str)
+    return arrays | {f"element_{at}": each for at, each in enumerate(elements.arrays.values())}
+
+
+def unpacked_elements(arrays: Mapping[str, np.ndarray]) -> Elements | None:
+    if "element_types" not in arrays:
+        return None
+    types, nodes, offsets, bounding = (arrays[f"element_{name}"] for name in _ELEMENTS)
+    names = arrays["element_names"].tolist()
+    named = {name: arrays[f"element_{at}"] for at, name in enumerate(names)}
+    return Elements(types, nodes, offsets, bounding, named)

@@ -1,11 +1,21 @@
-"""What a material means for the formats that know less than glTF does."""
+"""A mesh's look, in the forms that files hold it in: colours, textures and materials.
 
+A material is kept as glTF describes it. The functions here say what it means for the formats that
+know less than glTF does.
+"""
+
+import hashlib
+import io
 import json
-from collections.abc import Iterator
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
 
+from manipart.analysis.colouring import palette
 from manipart.domains.surface.attributes import (
     COLOUR,
     COLOURS,
@@ -18,11 +28,180 @@ from manipart.domains.surface.attributes import (
     Array,
     Attributes,
     Material,
+    Texture,
     at_corners,
     on_vertices,
 )
-from manipart.io.meshes.colours import linear_rgba, rgba_bytes
-from manipart.io.meshes.textures import opened
+from manipart.io.files import read_bytes
+
+NO_CELL = (128, 128, 128)
+_MOST_CELL_COLOURS = 16  # a surface seldom needs over seven
+_ROUNDING = 4  # levels by which a cell's colour may have moved on its way through a file
+
+
+# Colours.
+
+
+def as_colours(numbers: np.ndarray) -> np.ndarray:
+    """Colours that run to 1, to 255 or, as uint16, to 65535: as uint8, or as floats up to 1."""
+    if numbers.dtype == np.uint8:
+        return numbers
+    values = np.nan_to_num(numbers.astype(float))
+    if numbers.dtype.kind == "u" and values.max(initial=0) > 255:
+        return np.clip(values / 65535, 0, 1)
+    if values.max(initial=0) < 2:
+        return np.clip(values, 0, 1)
+    return np.clip(values, 0, 255).round().astype(np.uint8)
+
+
+def to_srgb(linear: np.ndarray) -> np.ndarray:
+    linear = np.clip(linear, 0, 1)
+    return np.where(linear <= 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)
+
+
+def to_linear(srgb: np.ndarray) -> np.ndarray:
+    srgb = np.clip(srgb, 0, 1)
+    return np.where(srgb <= 0.04045, srgb / 12.92, ((srgb + 0.055) / 1.055) ** 2.4)
+
+
+def linear_rgba(colours: Array) -> np.ndarray:
+    """(..., 4) floats."""
+    rgba = _fractions(colours.values)
+    if colours.role != LINEAR_COLOUR:
+        rgba[..., :3] = to_linear(rgba[..., :3])
+    return rgba
+
+
+def rgba_bytes(colours: Array) -> np.ndarray:
+    """(..., 4) uint8, in sRGB."""
+    rgba = _fractions(colours.values)
+    if colours.role == LINEAR_COLOUR:
+        rgba[..., :3] = to_srgb(rgba[..., :3])
+    return np.rint(255 * rgba).astype(np.uint8)
+
+
+def shows_cells(attributes: Attributes) -> bool:
+    """Whether a mesh is painted in nothing but the colours that we give to cells."""
+    colours = attributes.main(*COLOURS)
+    if colours is None or attributes.textures:
+        return False
+    rows = colours.values.reshape(-1, colours.values.shape[-1])
+    sample = rgba_bytes(colours._replace(values=rows[:: 1 + len(rows) // 5000]))[:, :3]
+    ours = np.vstack([palette(_MOST_CELL_COLOURS), NO_CELL])
+    distance = np.abs(sample[:, None] - ours).max(axis=2)
+    return bool((distance.min(axis=1) <= _ROUNDING).all() and (distance[:, :-1] <= _ROUNDING).any())
+
+
+def _fractions(values: np.ndarray) -> np.ndarray:
+    rgba = np.ones((*values.shape[:-1], 4))
+    rgba[..., : values.shape[-1]] = values / (255 if values.dtype == np.uint8 else 1)
+    return np.clip(np.nan_to_num(rgba), 0, 1)
+
+
+# Textures, and the files that a model names.
+
+
+_PNG = b"\x89PNG"
+# Pillow knows others too, but hands some of those to other programs.
+_FORMATS = ("PNG", "JPEG", "WEBP", "BMP", "TIFF", "GIF", "DDS", "PPM", "TGA")
+
+
+def read_beside(folder: Path, name: str, root: Path | None = None) -> tuple[bytes, Path]:
+    """The content and the path of the file ``name`` in ``folder``, if it lies in ``root`` or below.
+
+    A model may come from anyone, and what it names is copied into our output. So no path or link
+    leads out of ``root``, by default ``folder``. Exporters often write the path on their own
+    machine, so its ever shorter ends are tried too.
+    """
+    root = Path(os.path.realpath(root or folder))
+    parts = [part for part in PurePosixPath(name.replace("\\", "/")).parts if "/" not in part]
+    try:
+        for first in range(len(parts)):
+            path = Path(os.path.realpath(_in_any_case(folder, parts[first:], root)))
+            if path.is_relative_to(root) and path.is_file():
+                return read_bytes(path), path
+    except (OSError, ValueError) as error:
+        raise ValueError("it cannot be read") from error
+    raise ValueError("it is not in the model's folder or below")
+
+
+def _in_any_case(folder: Path, parts: list[str], root: Path) -> Path:
+    """``parts`` joined to ``folder``, each spelt as on the disk: Windows ignores the case."""
+    path = folder
+    for part in parts:
+        inside = Path(os.path.realpath(path)).is_relative_to(root)
+        if inside and os.path.isdir(path) and not os.path.lexists(path / part):
+            alike = (each for each in sorted(os.listdir(path)) if each.lower() == part.lower())
+            part = next(alike, part)
+        path = path / part
+    return path
+
+
+class Textures:
+    """The textures of one model, each read once.
+
+    Attributes
+    ----------
+    notes : one for each that could not be read.
+    """
+
+    def __init__(self) -> None:
+        self.found: list[Texture] = []
+        self.notes: list[str] = []
+        self._numbers: dict[tuple[str, str], int] = {}
+
+    def number(self, name: str, read: Callable[[], bytes], sampler: dict[str, int]) -> int:
+        """The index in ``found`` of the image that ``read`` gives; -1 if there is none."""
+        key = name, str(sampler)
+        if key not in self._numbers:
+            try:
+                self.found.append(Texture(_as_png_or_jpeg(read()), sampler))
+                self._numbers[key] = len(self.found) - 1
+            except ValueError as error:
+                self.notes.append(f"the texture {name[-80:]!r} was left out: {error}")
+                self._numbers[key] = -1
+        return self._numbers[key]
+
+
+def open_image(data: bytes) -> Any:
+    """The Pillow image in ``data``."""
+    from PIL import Image
+
+    # The warning is of a large image, and Pillow still refuses a huge one.
+    with warnings.catch_warnings(action="ignore"):
+        return Image.open(io.BytesIO(data), formats=_FORMATS)
+
+
+def as_png(image: Any) -> bytes:
+    """A Pillow image as PNG."""
+    file = io.BytesIO()
+    plain = image if image.mode in ("L", "RGB", "RGBA") else image.convert("RGBA")
+    plain.save(file, "PNG", compress_level=1)
+    return file.getvalue()
+
+
+def media_type(texture: Texture) -> str:
+    return "image/png" if texture.image.startswith(_PNG) else "image/jpeg"
+
+
+def file_name(texture: Texture) -> str:
+    """A name made from its content, so that parts share one file and no other is overwritten."""
+    ending = "png" if texture.image.startswith(_PNG) else "jpg"
+    return f"texture_{hashlib.sha256(texture.image).hexdigest()[:12]}.{ending}"
+
+
+def _as_png_or_jpeg(data: bytes) -> bytes:
+    """``data``, converted unless it is one of the two that every format takes."""
+    try:
+        image = open_image(data)
+        image.load()
+        return data if image.format in ("PNG", "JPEG", "MPO") else as_png(image)
+    except Exception as error:  # each decoder fails in its own way
+        raise ValueError("it is not an image that can be read") from error
+
+
+# Materials.
+
 
 _Json = dict[str, Any]
 
@@ -50,6 +229,12 @@ def check_material(material: Material) -> None:
         "material": Array(FACE, np.zeros(1, int), MATERIAL),
     }
     base_uv(Attributes(arrays, (material,)), np.zeros((1, 3), int))
+
+
+def textured(texture: int) -> Material:
+    """A matt material that shows ``texture`` as it is."""
+    finish = {"baseColorTexture": {"index": texture}, "metallicFactor": 0.0}
+    return Material({"pbrMetallicRoughness": finish, "doubleSided": True})
 
 
 def base_colour(material: Material) -> np.ndarray:
@@ -157,7 +342,7 @@ def _sampled(attributes: Attributes, faces: np.ndarray) -> np.ndarray:
     uv = base_uv(attributes, faces)
     for number in np.unique(texture_of[texture_of >= 0]):
         assert uv is not None
-        pixels = np.asarray(opened(attributes.textures[number].image).convert("RGBA"))[::-1]
+        pixels = np.asarray(open_image(attributes.textures[number].image).convert("RGBA"))[::-1]
         middles = np.nan_to_num(uv[texture_of == number].mean(axis=1)) % 1
         row, column = (middles[:, ::-1] * pixels.shape[:2]).astype(int).T
         found = pixels[row % pixels.shape[0], column % pixels.shape[1]]

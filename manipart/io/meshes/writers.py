@@ -11,14 +11,14 @@ from importlib import import_module
 from pathlib import Path
 
 from manipart.io.files import atomic
-from manipart.io.meshes.encoders import ply
-from manipart.io.meshes.encoders.encoded import Encoded
+from manipart.io.meshes.formats import ply
+from manipart.io.meshes.formats.encoded import Encoded
 from manipart.io.meshes.labelled import LabelledMesh
 
-# The module in `encoders` for each ending. Only the one that a file needs is imported.
+# The module in `formats` for each ending. Only the one that a file needs is imported.
 ENCODERS = {
     ".ply": "ply",
-    ".vtp": "polydata",
+    ".vtp": "vtk",
     ".glb": "glb",
     ".obj": "obj",
     ".stl": "stl",
@@ -76,7 +76,7 @@ def write_parts(mesh: LabelledMesh, folder: Path) -> list[str]:
 
 
 def _encoded(mesh: LabelledMesh, path: Path) -> Encoded:
-    encoder = import_module(f"manipart.io.meshes.encoders.{ENCODERS[path.suffix.lower()]}")
+    encoder = import_module(f"manipart.io.meshes.formats.{ENCODERS[path.suffix.lower()]}")
     return encoder.encode(mesh, path)
 
 

@@ -1,4 +1,8 @@
-"""GIFTI and FreeSurfer files, through nibabel."""
+"""The files of brain tools, GIFTI and FreeSurfer: surfaces, parcels, and values on the vertices.
+
+Those tools take key 0 for the background, so cell c has the key c + 1. Most of the reading and
+writing is nibabel's.
+"""
 
 import re
 import struct
@@ -11,10 +15,31 @@ import numpy as np
 
 from manipart.domains.surface.attributes import HEMISPHERE, VERTEX, Array, Attributes, unused_name
 from manipart.io.files import require
+from manipart.io.meshes.formats.rows import content_lines, parse_rows
 from manipart.io.meshes.listing import CUT_OFF, UNREAD, Listing, check_claim, from_table
 
 FREESURFER_MAGIC = b"\xff\xff\xfe"
+CURVATURE_MAGIC = b"\xff\xff\xff"  # of FreeSurfer's lh.thickness, lh.curv and the like
 _SIDES = {"lh": "CortexLeft", "rh": "CortexRight"}
+
+
+def read(data: bytes) -> Listing:
+    """The point set and the triangles of a GIFTI surface, its side, and any values on it."""
+    image = gifti_image(data)
+    points, faces = (image.get_arrays_from_intent(intent) for intent in ("pointset", "triangle"))
+    if not points:
+        raise ValueError("it holds values but no surface; use the matching .surf.gii file")
+    arrays = [np.asarray(found[0].data) for found in (points, faces) if found]
+    if any(array.shape[1:] != (3,) or array.dtype.kind not in "iuf" for array in arrays):
+        raise ValueError(f"its arrays do not have three columns of numbers; {UNREAD}")
+    listing = from_table(*arrays) if faces else Listing(arrays[0])
+    side = points[0].meta.get(HEMISPHERE) or image.meta.get(HEMISPHERE)
+    values: dict[str, Array] = {}
+    for each in image.darrays:
+        if each not in points + faces and np.shape(each.data)[:1] == (len(arrays[0]),):
+            name = unused_name(each.meta.get("Name") or "values", values)
+            values[name] = Array(VERTEX, np.asarray(each.data))
+    return listing._replace(attributes=Attributes(values, tags={HEMISPHERE: side} if side else {}))
 
 
 def read_freesurfer(data: bytes, name: str) -> Listing:
@@ -38,25 +63,6 @@ def read_freesurfer(data: bytes, name: str) -> Listing:
     return listing._replace(attributes=Attributes(tags={HEMISPHERE: side} if side else {}))
 
 
-def read_gifti(data: bytes) -> Listing:
-    """The point set and the triangles of a GIFTI surface, its side, and any values on it."""
-    image = gifti_image(data)
-    points, faces = (image.get_arrays_from_intent(intent) for intent in ("pointset", "triangle"))
-    if not points:
-        raise ValueError("it holds values but no surface; use the matching .surf.gii file")
-    arrays = [np.asarray(found[0].data) for found in (points, faces) if found]
-    if any(array.shape[1:] != (3,) or array.dtype.kind not in "iuf" for array in arrays):
-        raise ValueError(f"its arrays do not have three columns of numbers; {UNREAD}")
-    listing = from_table(*arrays) if faces else Listing(arrays[0])
-    side = points[0].meta.get(HEMISPHERE) or image.meta.get(HEMISPHERE)
-    values: dict[str, Array] = {}
-    for each in image.darrays:
-        if each not in points + faces and np.shape(each.data)[:1] == (len(arrays[0]),):
-            name = unused_name(each.meta.get("Name") or "values", values)
-            values[name] = Array(VERTEX, np.asarray(each.data))
-    return listing._replace(attributes=Attributes(values, tags={HEMISPHERE: side} if side else {}))
-
-
 def gifti_image(data: bytes) -> Any:
     """nibabel's image of any GIFTI file."""
     require("nibabel", "a GIFTI file")
@@ -76,3 +82,158 @@ def gifti_image(data: bytes) -> Any:
     except Exception as error:  # from the XML parser, zlib, base64 or nibabel's own tables
         raise ValueError(f"nibabel could not read it ({str(error)[:80]!r}); {UNREAD}") from error
     return image
+
+
+# Parcels.
+
+
+# What Workbench, FreeSurfer and the common atlases call the vertices in no parcel.
+_UNASSIGNED = re.compile(
+    r"\?*|unknown|unassigned|unlabell?ed|none|background|.*medial.?wall", re.IGNORECASE
+)
+_UNKNOWN_COLOUR = (25, 5, 25)  # FreeSurfer's own for its label "unknown"
+_MOST_ENTRIES = 1 << 24  # of an annotation's table, which tells them apart by their colours
+
+
+def read_gifti_labels(data: bytes) -> np.ndarray:
+    """The cells in the first array of labels, or else in the first array.
+
+    Without a table of labels no key is known to be unassigned, so the keys are the cells.
+    """
+    image = gifti_image(data)
+    arrays = image.get_arrays_from_intent("label") or image.darrays
+    keys = np.asarray(arrays[0].data if arrays else [])
+    table = {entry.key: entry for entry in image.labeltable.labels}
+    if not table or keys.dtype.kind not in "iuf":
+        return keys
+    names = {key: getattr(entry, "label", None) or "" for key, entry in table.items()}
+    if 0 in table and table[0].alpha == 0 and names[0] != "cell_0":
+        names[0] = ""
+    return _cells(keys, names)
+
+
+def read_annot(data: bytes) -> np.ndarray:
+    """The cells of a FreeSurfer annotation."""
+    require("nibabel", "a FreeSurfer annotation")
+    from nibabel.freesurfer import read_annot as read_with_nibabel
+
+    n = int.from_bytes(data[:4], "big")
+    table_header = data[4 + 8 * n :][:12]
+    if len(table_header) < 12 or int.from_bytes(table_header[8:], "big") > _MOST_ENTRIES:
+        raise ValueError(f"it lacks some of its {n:,} vertices, or its colours: {CUT_OFF}")
+    with tempfile.TemporaryDirectory(prefix="manipart-") as folder:
+        copy = Path(folder, "copy.annot")  # nibabel takes only a file's name
+        copy.write_bytes(data)
+        try:
+            codes, table, listed_names = read_with_nibabel(copy, orig_ids=True)
+        except Exception as error:  # it checks nothing, and so fails in many ways
+            raise ValueError(f"nibabel could not read its table of colours; {UNREAD}") from error
+
+    # A vertex has the code of its entry's colour. Black, or a code in no entry, is unassigned.
+    coloured = np.flatnonzero(table[:, 4])
+    key_of = dict(zip(table[coloured[::-1], 4].tolist(), coloured[::-1].tolist(), strict=True))
+    keys = np.array([key_of.get(code, -1) for code in codes.tolist()], np.int64)
+    # nibabel leaves rows of zeros where a table skips keys, and lists no names for those.
+    listed = np.arange(len(table)) if len(listed_names) == len(table) else coloured
+    names = {
+        key: name.decode(errors="replace")
+        for key, name in zip(listed[::-1].tolist(), listed_names[::-1], strict=False)
+        if table[key, 4]
+    }
+    return _cells(keys, names)
+
+
+def encode_gifti_labels(labels: np.ndarray, palette: np.ndarray, tags: dict[str, str]) -> bytes:
+    """A GIFTI label file. ``palette`` has the colour of each cell, then that of the label -1."""
+    from nibabel import gifti
+
+    table = gifti.GiftiLabelTable()
+    for cell in range(-1, len(palette) - 1):
+        red, green, blue = (palette[cell] / 255).tolist()
+        entry = gifti.GiftiLabel(cell + 1, red, green, blue, float(cell >= 0))
+        entry.label = f"cell_{cell}" if cell >= 0 else "???"  # type: ignore[attr-defined]
+        table.labels.append(entry)
+    keys = (labels + 1).astype(np.int32)
+    # Workbench looks for the tags on the file, and some other tools on its array.
+    array = gifti.GiftiDataArray(keys, "label", "int32", meta=gifti.GiftiMetaData(tags))
+    image = gifti.GiftiImage(labeltable=table, darrays=[array], meta=gifti.GiftiMetaData(tags))
+    return image.to_bytes()
+
+
+def write_annot(path: Path, labels: np.ndarray, palette: np.ndarray) -> None:
+    """A FreeSurfer annotation, with ``palette`` as in `encode_gifti_labels`."""
+    from nibabel.freesurfer import write_annot as write_with_nibabel
+
+    colours = _made_distinct(np.vstack([_UNKNOWN_COLOUR, palette[:-1]]))
+    names = ["unknown", *(f"cell_{cell}" for cell in range(len(palette) - 1))]
+    write_with_nibabel(path, labels + 1, np.pad(colours, ((0, 0), (0, 1))), names)
+
+
+def _cells(keys: np.ndarray, names: dict[int, str]) -> np.ndarray:
+    """-1 for an unassigned key. If key 0 is one, the cells are the other keys less 1."""
+    unassigned = [key for key, name in names.items() if _UNASSIGNED.fullmatch(name.strip())]
+    first_key = 1 if 0 in unassigned or 0 not in names else 0
+    cells = keys.astype(float) - first_key
+    return np.where((cells < 0) | np.isin(keys, unassigned), -1, cells)
+
+
+def _made_distinct(colours: np.ndarray) -> np.ndarray:
+    """``colours`` (c, 3), each changed in as few of its lowest bits as sets it apart."""
+    taken = {(0, 0, 0)}
+    tried: dict[tuple[int, ...], int] = {}
+    distinct = []
+    for wanted in map(tuple, colours.tolist()):
+        colour = wanted
+        while colour in taken:
+            tried[wanted] = tried.get(wanted, 0) + 1
+            bits = f"{tried[wanted]:024b}"  # dealt to the three channels in turn
+            colour = tuple(value ^ int(bits[at::3], 2) for at, value in enumerate(wanted))
+        taken.add(colour)
+        distinct.append(colour)
+    return np.array(distinct, np.int32)
+
+
+# Values on the vertices.
+
+
+def read_gifti_values(data: bytes) -> np.ndarray:
+    arrays = gifti_image(data).darrays
+    if len(arrays) != 1:
+        raise ValueError(f"it has {len(arrays)} arrays; save the one that you mean by itself")
+    return np.asarray(arrays[0].data)
+
+
+def read_mgh(data: bytes) -> np.ndarray:
+    require("nibabel", "a FreeSurfer overlay")
+    from nibabel import MGHImage
+
+    try:
+        image = MGHImage.from_bytes(data)
+        if np.prod(image.shape, dtype=float) > len(data):
+            raise EOFError
+        return np.asarray(image.dataobj)
+    except Exception as error:  # from any field of the header
+        raise ValueError(f"nibabel could not read it as an MGH file; {UNREAD}") from error
+
+
+def read_curvature(data: bytes) -> np.ndarray:
+    """After the magic come the numbers of vertices, faces and values for each, then the values."""
+    header = struct.Struct(">3x3I")
+    count = header.unpack(data[: header.size].ljust(header.size, b"\xff"))[0]
+    if header.size + 4 * count > len(data):
+        raise ValueError(f"it has fewer values than it promises: {CUT_OFF}")
+    return np.frombuffer(data, ">f4", count, header.size)
+
+
+def read_label_list(text: str, n: int) -> np.ndarray:
+    """After a comment and their count, each line has a vertex, its position and a value."""
+    rows = parse_rows(content_lines(text))
+    if not len(rows.counts) or rows.counts[0] != 1 or rows.values[0] != len(rows.counts) - 1:
+        raise ValueError(f"it does not list as many vertices as it first says: {CUT_OFF}")
+    vertices = rows.values[rows.starts[1:]]
+    if (wrong := ~np.isin(vertices, np.arange(n))).any():
+        raise ValueError(
+            f"it lists vertex {vertices[wrong][0]:.12g}, but the source has {n:,} vertices; "
+            "use the label of this surface"
+        )
+    return np.isin(np.arange(n), vertices)

@@ -4,14 +4,18 @@ trimesh's reader silently skips triangle fans, sparse accessors and GPU instance
 and morph targets.
 """
 
+import base64
+import itertools
 import json
 import re
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from copy import deepcopy
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 
@@ -25,14 +29,14 @@ from manipart.domains.surface.attributes import (
     VERTEX,
     Array,
     Attributes,
+    Material,
 )
 from manipart.domains.surface.polygons import unstrip
 from manipart.io.files import decode
-from manipart.io.meshes.formats import gltf_posing as posing
 from manipart.io.meshes.formats.gltf_buffers import Buffers
-from manipart.io.meshes.formats.gltf_materials import GltfMaterials
-from manipart.io.meshes.formats.scene import Placed, flatten
+from manipart.io.meshes.formats.scene import Placed, flatten, times, turned
 from manipart.io.meshes.listing import CUT_OFF, Listing, check_claim
+from manipart.io.meshes.materials import Textures, check_material, read_beside, texture_uses
 
 # The modes of a primitive, as glTF numbers them.
 _POINTS = 0
@@ -75,7 +79,7 @@ class _Asset:
         self.buffers = Buffers(self.tree, blob, folder)
         self.joints = cache(self._joints)
         self.mesh = cache(self._mesh)
-        self.materials = GltfMaterials(self.tree, folder, self.buffers.view_bytes)
+        self.materials = _Materials(self.tree, folder, self.buffers.view_bytes)
         self.notes: list[str] = []
 
     def shared(self) -> Attributes:
@@ -93,7 +97,7 @@ class _Asset:
         if self.tree.get("scenes"):
             roots = self.tree["scenes"][self.tree.get("scene", 0)].get("nodes", [])
         elif nodes:
-            roots = posing.roots_of(nodes)
+            roots = _roots_of(nodes)
         else:
             nodes = [{"mesh": index} for index in range(len(self.tree.get("meshes", [])))]
             roots = range(len(nodes))
@@ -107,7 +111,7 @@ class _Asset:
                 raise ValueError(f"node {index} is reached twice, which glTF forbids")
             seen.add(index)
             node = nodes[index]
-            matrix = above @ posing.transform(node)
+            matrix = above @ _transform(node)
             stack += [(child, matrix) for child in node.get("children", [])[::-1]]
             if "mesh" not in node:
                 continue
@@ -120,21 +124,21 @@ class _Asset:
             check_claim(points, faces)
             placed = [self._placed(*each, matrix, node.get("skin")) for each in primitives]
             for copy in range(count if placed else 0):
-                local = posing.transform({name: values[copy] for name, values in copies.items()})
+                local = _transform({name: values[copy] for name, values in copies.items()})
                 yield from (each._replace(matrix=each.matrix @ local) for each in placed)
 
     def _placed(self, primitive: Any, shape: Placed, matrix: np.ndarray, skin: Any) -> Placed:
         """A skinned mesh follows its joints, and ignores the ``matrix`` of its own node."""
         if skin is None or "JOINTS_0" not in primitive["attributes"]:
             return shape._replace(matrix=matrix)
-        return posing.skinned(self.buffers, primitive, shape, self.joints(skin))
+        return _skinned(self.buffers, primitive, shape, self.joints(skin))
 
     def _joints(self, skin: int) -> np.ndarray:
-        return posing.joint_matrices(self.buffers, self.tree["skins"][skin], self._world)
+        return _joint_matrices(self.buffers, self.tree["skins"][skin], self._world)
 
     @cached_property
     def _world(self) -> dict[int, np.ndarray]:
-        return posing.world_transforms(self.tree["nodes"])
+        return _world_transforms(self.tree["nodes"])
 
     def _copies(self, node: Any) -> dict[str, np.ndarray]:
         """The translation, rotation and scale of each GPU instance of a node."""
@@ -152,7 +156,7 @@ class _Asset:
             has_points = "POSITION" in primitive["attributes"]
             if not has_points or primitive.get("mode", _TRIANGLES) not in _MODES:
                 continue
-            points = posing.morphed(self.buffers, primitive, "POSITION", weights)
+            points = _morphed(self.buffers, primitive, "POSITION", weights)
             if points.shape[1] != 3:
                 raise ValueError(f"the points of mesh {index} do not have three coordinates")
             faces = self.buffers.packed_faces(primitive)
@@ -182,7 +186,7 @@ class _Asset:
             if not re.fullmatch(r"NORMAL|TANGENT|(TEXCOORD|COLOR)_\d+|_.+", semantic):
                 continue
             try:
-                values = posing.morphed(self.buffers, primitive, semantic, weights)
+                values = _morphed(self.buffers, primitive, semantic, weights)
                 name, array = _as_array(semantic, values, n)
                 arrays[name] = array
             except (ValueError, *_FAULTS):
@@ -226,3 +230,145 @@ def _chunks(data: bytes) -> tuple[bytes, bytes]:
         raise ValueError("it is not glTF 2; export it as that version")
     end = 20 + struct.unpack_from("<I", data, 12)[0]
     return data[20:end], data[end + 8 :]
+
+
+# Where the vertices are put: by the transforms of nodes, by morph targets and by skins.
+
+
+def _transform(node: Any) -> np.ndarray:
+    """(4, 4) a node's own."""
+    if "matrix" in node:
+        return np.array(node["matrix"], float).reshape(4, 4).T
+    matrix = np.eye(4)
+    if "rotation" in node:
+        from scipy.spatial.transform import Rotation
+
+        matrix[:3, :3] = Rotation.from_quat(np.array(node["rotation"], float)).as_matrix()
+    matrix[:3, :3] *= np.array(node.get("scale", 1), float)
+    matrix[:3, 3] = node.get("translation", 0)
+    return matrix
+
+
+def _world_transforms(nodes: list[Any]) -> dict[int, np.ndarray]:
+    """Each node's transform, with those of all the nodes above it."""
+    world = {}
+    stack = [(root, np.eye(4)) for root in _roots_of(nodes)]
+    while stack:
+        index, above = stack.pop()
+        if index not in world:
+            world[index] = above @ _transform(nodes[index])
+            stack += [(child, world[index]) for child in nodes[index].get("children", [])]
+    return world
+
+
+def _roots_of(nodes: list[Any]) -> list[int]:
+    children = {child for node in nodes for child in node.get("children", [])}
+    return [index for index in range(len(nodes)) if index not in children]
+
+
+def _morphed(buffers: Buffers, primitive: Any, semantic: str, weights: tuple) -> np.ndarray:
+    """An attribute of ``primitive``, plus each of its morph targets times its weight."""
+    values = buffers.attribute(primitive, semantic)
+    for weight, target in zip(weights, primitive.get("targets", []), strict=False):
+        if weight and semantic in target:
+            shift = buffers.accessor(target[semantic])
+            if len(shift) != len(values):
+                raise ValueError(f"a morph target has {len(shift)} values for {len(values)} points")
+            values = values.astype(float)
+            values[:, : shift.shape[1]] += float(weight) * shift  # a tangent's has three columns
+    return values
+
+
+def _joint_matrices(buffers: Buffers, skin: Any, world: dict[int, np.ndarray]) -> np.ndarray:
+    """(j, 4, 4) where each joint takes the vertices that are bound to it."""
+    matrices = np.array([world[joint] for joint in skin["joints"]]).reshape(-1, 4, 4)
+    if "inverseBindMatrices" not in skin:
+        return matrices
+    inverse = buffers.accessor(skin["inverseBindMatrices"])[: len(matrices)]
+    if inverse.shape != (len(matrices), 16):
+        raise ValueError("a skin lacks the inverse bind matrix of some of its joints")
+    return matrices @ inverse.reshape(-1, 4, 4).transpose(0, 2, 1)
+
+
+def _skinned(buffers: Buffers, primitive: Any, bound: Placed, joints: np.ndarray) -> Placed:
+    """``bound``, with each vertex moved by the weighted mean of its ``joints``."""
+    n = len(bound.points)
+    blend = np.zeros((n, 3, 4))
+    total = np.zeros(n)
+    for number in itertools.count():
+        if f"JOINTS_{number}" not in primitive["attributes"]:
+            break
+        weights = buffers.attribute(primitive, f"WEIGHTS_{number}").astype(float)
+        chosen = buffers.attribute(primitive, f"JOINTS_{number}").astype(np.int64)
+        if not weights.shape == chosen.shape == (n, 4):
+            raise ValueError("a skinned mesh lacks four joints and weights for each vertex")
+        # A joint of no weight may be any number.
+        for weight, joint in zip(weights.T, np.where(weights == 0, 0, chosen).T, strict=True):
+            blend += weight[:, None, None] * joints[joint, :3]
+            total += weight
+    # Viewers scale the weights to a sum of 1, and bind a vertex with none to the first joint.
+    blend[total == 0] = joints[0, :3]
+    blend /= np.where(total == 0, 1, total)[:, None, None]
+
+    linear = blend[:, :, :3]
+    handedness = -1 if np.sign(np.linalg.det(linear)).sum() < 0 else 1
+    arrays = {
+        name: array._replace(values=turned(array, linear, handedness))
+        for name, array in bound.arrays.items()
+    }
+    points = times(linear, bound.points) + blend[:, :, 3]
+    return Placed(bound.matrix, points, bound.faces[:, ::handedness], arrays)
+
+
+# Materials and textures.
+
+
+class _Materials:
+    """Reads the materials that are asked for, each once. ``view`` gives a buffer view's bytes."""
+
+    def __init__(self, tree: Any, folder: Path, view: Callable[[int], memoryview]) -> None:
+        self._tree = tree
+        self._folder = folder
+        self._view = view
+        self._textures = Textures()
+        self._found: dict[int, Material] = {}
+
+    def number(self, index: int) -> int:
+        """The place among `attributes` of the file's material ``index``."""
+        if index not in self._found:
+            self._found[index] = self._material(deepcopy(self._tree["materials"][index]))
+        return list(self._found).index(index)
+
+    def attributes(self) -> Attributes:
+        return Attributes(
+            materials=tuple(self._found.values()),
+            textures=tuple(self._textures.found),
+            notes=tuple(self._textures.notes),
+        )
+
+    def _material(self, gltf: dict[str, Any]) -> Material:
+        for holder, key in texture_uses(gltf):
+            holder[key]["index"] = self._texture(self._tree["textures"][holder[key]["index"]])
+            if holder[key]["index"] < 0:
+                del holder[key]
+        material = Material(gltf)
+        check_material(material)
+        return material
+
+    def _texture(self, texture: dict[str, Any]) -> int:
+        # An extension names an image in a newer format, for those who can read it.
+        holders = [texture, *texture.get("extensions", {}).values()]
+        source = next(iter([holder["source"] for holder in holders if "source" in holder]), None)
+        image = self._tree["images"][source]
+        uri = image.get("uri", "data:")
+        name = f"image {source}" if uri.startswith("data:") else unquote(uri)
+        sampler = self._tree["samplers"][texture["sampler"]] if "sampler" in texture else {}
+        settings = {key: value for key, value in sampler.items() if isinstance(value, int)}
+        return self._textures.number(name, partial(self._image, image), settings)
+
+    def _image(self, image: dict[str, Any]) -> bytes:
+        if "uri" not in image:
+            return bytes(self._view(image["bufferView"]))
+        if image["uri"].startswith("data:"):
+            return base64.b64decode(image["uri"].partition(",")[2] + "==")
+        return read_beside(self._folder, unquote(image["uri"]))[0]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manipart.io.meshes.formats.curved import Template
+from manipart.io.meshes.formats.grids import Template
 
 
 class Shape(NamedTuple):

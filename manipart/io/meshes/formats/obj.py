@@ -1,16 +1,19 @@
-"""Wavefront OBJ.
+"""Wavefront OBJ and its libraries of materials, MTL. It is written with a group for each cell.
 
 trimesh and VTK split vertices at texture and normal seams, which loses the file's numbering.
 """
 
 import re
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from manipart.domains.surface.attributes import (
     COLOUR,
+    COLOURS,
     CORNER,
     FACE,
     MATERIAL,
@@ -19,11 +22,33 @@ from manipart.domains.surface.attributes import (
     VERTEX,
     Array,
     Attributes,
+    Material,
+    at_corners,
+    unused_name,
 )
+from manipart.domains.vectors import first_equal_row
 from manipart.io.files import decode
-from manipart.io.meshes.colours import as_colours
-from manipart.io.meshes.formats.rows import first_three, parse_rows, with_plain_nans
+from manipart.io.meshes.formats.encoded import Encoded, all_but, lines, part_name
+from manipart.io.meshes.formats.rows import NUMBER, first_three, parse_rows, with_plain_nans
 from manipart.io.meshes.listing import UNREAD, Listing
+from manipart.io.meshes.materials import (
+    Textures,
+    as_colours,
+    base_colour,
+    base_texture,
+    base_uv,
+    face_materials,
+    file_name,
+    further_maps,
+    read_beside,
+    rgba_bytes,
+    to_linear,
+    to_srgb,
+)
+
+if TYPE_CHECKING:
+    from manipart.io.meshes.labelled import LabelledMesh
+
 
 # The lines that a face's corner can name after its vertex, in that order.
 _NAMED_BY_CORNERS = (("vt", "TCoords", UV, 2), ("vn", "Normals", NORMAL, 3))
@@ -40,14 +65,14 @@ def read(data: bytes, folder: Path) -> Listing:
     if "\\" in text:
         # A name may end in a backslash too, as a Windows folder does.
         text = re.sub(r"(?<=[\d \t])\\[ \t]*\n(?=[ \t]*[-+.\d])", " ", text)
-    vertex_lines = _lines("v", text)
+    vertex_lines = _lines_after("v", text)
     vertices = parse_rows(vertex_lines)
     points = first_three(vertices, vertex_lines)
     arrays = {}
     if len(points) and vertices.counts.min() == vertices.counts.max() in (6, 7):
         colours = as_colours(vertices.values.reshape(len(points), -1)[:, 3:])
         arrays["RGB"] = Array(VERTEX, colours, COLOUR)
-    faces = "\n".join(face_lines := _lines("f", text))
+    faces = "\n".join(face_lines := _lines_after("f", text))
     if not face_lines:
         if re.search(r"\n[ \t]*(surf|l)[ \t]", text):
             raise ValueError("it has curves or NURBS but no faces; export it as a polygon mesh")
@@ -63,12 +88,12 @@ def read(data: bytes, folder: Path) -> Listing:
             arrays |= _corner_arrays(text, faces, counts)
         except ValueError as error:
             notes.append(f"its normals and texture coordinates were left out: {error}")
-    painted = _materials(named, folder, len(counts))
+    painted = _used_materials(named, folder, len(counts))
     attributes = replace(painted, arrays=arrays | painted.arrays, notes=(*notes, *painted.notes))
     return Listing(points, _absolute(corners, counts, "v", text), counts, 1, attributes=attributes)
 
 
-def _lines(keyword: str, text: str) -> list[str]:
+def _lines_after(keyword: str, text: str) -> list[str]:
     """What follows ``keyword`` on each line that starts with it."""
     return re.findall(rf"\n[ \t]*+(?i:{keyword})(?![^ \t\n])(.*)", text)
 
@@ -94,7 +119,7 @@ def _corner_arrays(text: str, faces: str, counts: np.ndarray) -> dict[str, Array
     for column, (keyword, name, role, width) in zip(
         _further_indices(faces, counts.sum()), _NAMED_BY_CORNERS, strict=True
     ):
-        rows = parse_rows(_lines(keyword, text))
+        rows = parse_rows(_lines_after(keyword, text))
         if not column.any() or not len(rows.counts):
             continue
         indices = _absolute(column, counts, keyword, text)
@@ -121,15 +146,14 @@ def _further_indices(faces: str, count: int) -> np.ndarray:
     return np.array(rows).T
 
 
-def _materials(text: str, folder: Path, face_count: int) -> Attributes:
+def _used_materials(text: str, folder: Path, face_count: int) -> Attributes:
     """The materials that the faces use, and the array of which face has which."""
-    libraries = [line.strip() for line in _lines("mtllib", text)]
+    libraries = [line.strip() for line in _lines_after("mtllib", text)]
     if not libraries:
         return Attributes()
-    uses = [line.strip() for line in _lines("usemtl", text)]
-    from manipart.io.meshes.formats.mtl import read_materials
+    uses = [line.strip() for line in _lines_after("usemtl", text)]
 
-    attributes, names = read_materials(libraries, uses, folder)
+    attributes, names = _read_materials(libraries, uses, folder)
     if not names:
         return attributes
     # With no usemtl line at all, exporters mean the library's one material.
@@ -137,3 +161,279 @@ def _materials(text: str, folder: Path, face_count: int) -> Attributes:
     use = _count_before_faces("usemtl", text) if uses else np.zeros(face_count, int)
     material = Array(FACE, np.array(numbers, np.int32)[use], MATERIAL)
     return replace(attributes, arrays={"material": material})
+
+
+# Writing.
+
+
+def encode(mesh: "LabelledMesh", path: Path) -> Encoded:
+    """Colours go on the vertices, so only a source's own materials need further files."""
+    attributes = mesh.attributes
+    held = [
+        name for role in (*COLOURS, NORMAL, UV, MATERIAL) for name in attributes.named(role)[:1]
+    ]
+    lost = all_but(attributes, held)
+    from_gltf = tuple(each for each in attributes.materials if not each.mtl)
+    lost += further_maps(replace(attributes, materials=from_gltf), tuple(_SHARED_MAPS))
+
+    mesh, vertices = _vertex_lines(mesh)
+    corners = (mesh.faces + 1).astype(str)
+    attributes = mesh.attributes
+    # An MTL file's own lines say how to move its textures.
+    uv = base_uv(attributes if from_gltf else replace(attributes, materials=()), mesh.faces)
+    if uv is not None:
+        text, numbers = _distinct_lines("vt {:.8g} {:.8g}\n", uv)
+        vertices += text
+        corners = np.strings.add(corners, np.strings.add("/", numbers))
+    if (normals := attributes.main(NORMAL)) is not None:
+        text, numbers = _distinct_lines(
+            "vn {:.7g} {:.7g} {:.7g}\n", at_corners(normals, mesh.faces)
+        )
+        vertices += text
+        corners = np.strings.add(corners, np.strings.add("//" if uv is None else "/", numbers))
+
+    material_of = face_materials(attributes, len(mesh.faces))
+    names = _material_names(attributes.materials)
+    used = {number: names[number] for number in np.unique(material_of).tolist()}
+    text = vertices + _groups(mesh, corners, material_of, used if attributes.materials else {})
+    if not attributes.materials:
+        return Encoded(text.encode(), {}, lost)
+    library, files = _encode_library(attributes, used)
+    name = _library_name(path)
+    return Encoded(f"mtllib {name}\n{text}".encode(), files | {name: library}, lost)
+
+
+def _vertex_lines(mesh: "LabelledMesh") -> tuple["LabelledMesh", str]:
+    """The mesh with a vertex for each colour that meets at a point, and its ``v`` lines."""
+    attributes = mesh.attributes
+    if mesh.on_faces:
+        # Each cell gets its own vertices along a border, so that colours do not blend.
+        cells = {"cell": Array(FACE, mesh.face_labels)}
+        mesh = replace(mesh, attributes=replace(attributes, arrays=attributes.arrays | cells))
+    mesh = mesh.opened(attributes.named(*COLOURS)[:1] + ["cell"] * mesh.on_faces)
+    colours = mesh.attributes.main(*COLOURS)
+    if not attributes.has_look:
+        labels = mesh.attributes.arrays["cell"].values if mesh.on_faces else mesh.labels
+        colours = Array(FACE, mesh.palette[labels], COLOUR)
+    if colours is None:
+        return mesh, lines("v {!r} {!r} {!r}\n", mesh.points)
+    table = np.hstack([mesh.points, rgba_bytes(colours)[:, :3] / 255])
+    return mesh, lines("v {!r} {!r} {!r} {:.4f} {:.4f} {:.4f}\n", table)
+
+
+def _distinct_lines(template: str, corner_values: np.ndarray) -> tuple[str, np.ndarray]:
+    """A line for each distinct value, and (m, 3) the number of each corner's line, as text."""
+    rows = np.nan_to_num(corner_values.reshape(-1, corner_values.shape[-1]).astype(np.float32))
+    distinct, number = np.unique(first_equal_row(rows.astype(float)), return_inverse=True)
+    return lines(template, rows[distinct]), (number.reshape(-1, 3) + 1).astype(str)
+
+
+def _groups(
+    mesh: "LabelledMesh", corners: np.ndarray, material_of: np.ndarray, names: dict[int, str]
+) -> str:
+    text = []
+    for cell, own in mesh.by_cell().items():
+        if mesh.numbered or len(own):
+            text.append(f"g {part_name(cell)}\n")
+        for number in np.unique(material_of[own]).tolist():
+            text.append(f"usemtl {names[number]}\n" if names else "")
+            text.append(lines("f {} {} {}\n", corners[own[material_of[own] == number]]))
+    return "".join(text)
+
+
+def _library_name(path: Path) -> str:
+    """One like the mesh's, and not that of a library which someone else wrote."""
+    stem = re.sub(r"[\s#]+", "_", path.stem)
+    while True:
+        library = path.with_name(f"{stem}.mtl")
+        if not library.exists() or _is_ours(library):
+            return library.name
+        stem += "_cells"
+
+
+# Libraries of materials.
+
+
+# The maps that glTF has too, besides that of the colour.
+_SHARED_MAPS = {"normalTexture": "norm", "emissiveTexture": "map_Ke"}
+
+_SIGNATURE = "# written by manipart"
+_MAP = re.compile(r"map_\w+|bump|disp|decal|refl|norm", re.I)
+_NUMBERS = re.compile(r"k[adse]|n[si]|d|t[rf]|illum|sharpness|p[rmsc]|pcr|anisor?", re.I)
+# What stands between a map's keyword and its file, as in "-s 2 2 1 -clamp on".
+_OPTIONS = re.compile(
+    r"(?:-(?:[ost]|mm|bm|boost|texres)(?:[ \t]+[-+]?[\d.]+(?=\s))+\s+"
+    r"|-(?:blend[uv]|cc|clamp|imfchan|type)[ \t]+\w+\s+)*"
+)
+_CLAMPED = {"wrapS": 33071, "wrapT": 33071}
+
+
+def _read_materials(
+    libraries: list[str], wanted: list[str], folder: Path
+) -> tuple[Attributes, list[str]]:
+    """The ``wanted`` materials that ``libraries`` define, and their names.
+
+    If none is wanted and they define just one, it is that one.
+    """
+    notes: list[str] = []
+    defined: dict[str, tuple[list[str], Path]] = {}
+    for data, path in _read_libraries(libraries, folder, notes):
+        for block in re.split(r"(?im)^[ \t]*newmtl\b", decode(data))[1:]:
+            name, *lines = map(str.strip, block.split("\n"))
+            defined[name] = lines, path.parent
+    if missing := [name for name in dict.fromkeys(wanted) if name not in defined and not notes]:
+        notes.append(
+            f"materials that no library defines were left out, such as {missing[0][:40]!r}"
+        )
+    names = [name for name in defined if name in wanted or (not wanted and len(defined) == 1)]
+    textures = Textures()
+    materials = [_material(name, *defined[name], folder, textures) for name in names]
+    attributes = Attributes(
+        materials=tuple(materials), textures=tuple(textures.found), notes=(*notes, *textures.notes)
+    )
+    return attributes, names
+
+
+def _material_names(materials: tuple[Material, ...]) -> list[str]:
+    """A different word for each, and a last one for the faces that have none."""
+    names: list[str] = []
+    for material in (*materials, Material({"name": "none"})):
+        word = re.sub(r"[^\w.-]+", "_", str(material.gltf.get("name") or "material"))
+        names.append(unused_name(word, names))
+    return names
+
+
+def _encode_library(
+    attributes: Attributes, names: dict[int, str]
+) -> tuple[bytes, dict[str, bytes]]:
+    """The library of the materials in ``names``, and the files of their textures by name."""
+    files = {}
+    lines = [_SIGNATURE]
+    for number, name in names.items():
+        material = attributes.materials[number] if number >= 0 else Material({})
+        lines += ["", f"newmtl {name}"]
+        for text, texture in material.mtl or _mtl_lines(material):
+            if texture >= 0:
+                image = attributes.textures[texture]
+                files[file_name(image)] = image.image
+                text += f" {file_name(image)}"
+            lines.append(text)
+    return "\n".join([*lines, ""]).encode(), files
+
+
+def _is_ours(library: Path) -> bool:
+    """Whether `_encode_library` made that file."""
+    if not library.is_file():
+        return False
+    with open(library, "rb") as file:
+        return file.read(len(_SIGNATURE)) == _SIGNATURE.encode()
+
+
+def _read_libraries(
+    libraries: list[str], folder: Path, notes: list[str]
+) -> list[tuple[bytes, Path]]:
+    """A line may name several, or one with spaces in its name."""
+    found = []
+    for line in dict.fromkeys(libraries):
+        several = re.findall(r"(?i)[^\s\"].*?\.mtl\b", line)
+        for name in several or [line]:
+            try:
+                found.append(read_beside(folder, name))
+            except ValueError as error:
+                notes.append(f"the materials in {name[-80:]!r} were left out: {error}")
+    return found
+
+
+def _material(name: str, lines: list[str], here: Path, root: Path, textures: Textures) -> Material:
+    """``here`` is the library's folder, and ``root`` the model's."""
+    kept = []
+    numbers = {}
+    maps = {}
+    for line in lines:
+        keyword, rest = [*line.split(None, 1), "", ""][:2]
+        if _MAP.fullmatch(keyword) and rest:
+            file = _OPTIONS.sub("", rest, count=1)
+            options = rest.removesuffix(file).strip()
+            sampler = _CLAMPED if "-clamp on" in options else {}
+            read = partial(_read_image, here, file.strip('"'), root)
+            if (texture := textures.number(file, read, sampler)) >= 0:
+                kept.append((f"{keyword} {options}".strip(), texture))
+                maps[keyword.lower()] = _texture_use(texture, options)
+        elif _NUMBERS.fullmatch(keyword) and (values := _numbers(rest.partition("#")[0])):
+            kept.append((" ".join([keyword, *(f"{value:g}" for value in values)]), -1))
+            numbers[keyword.lower()] = values
+    return Material({"name": name, **_as_gltf(numbers, maps)}, tuple(kept))
+
+
+def _read_image(here: Path, name: str, root: Path) -> bytes:
+    try:
+        return read_beside(here, name, root)[0]
+    except ValueError:
+        return read_beside(root, name)[0]
+
+
+def _numbers(text: str) -> list[float]:
+    """Those that ``text`` starts with."""
+    values = []
+    for word in text.split():
+        if not NUMBER.fullmatch(word) or not np.isfinite(value := float(word.replace(",", "."))):
+            break
+        values.append(value)
+    return values
+
+
+def _texture_use(texture: int, options: str) -> dict[str, Any]:
+    """A glTF reference to ``texture``, scaled and offset as ``options`` say."""
+    given = {option[:2]: _numbers(option[2:]) for option in re.split(r"\s(?=-[a-z])", options)}
+    scale = [*given.get("-s", []), 1, 1][:2]
+    offset = [*given.get("-o", []), 0, 0][:2]
+    if scale == [1, 1] and offset == [0, 0]:
+        return {"index": texture}
+    transform = {"scale": scale, "offset": [offset[0], 1 - offset[1] - scale[1]]}  # v points down
+    return {"index": texture, "extensions": {"KHR_texture_transform": transform}}
+
+
+def _as_gltf(numbers: dict[str, list[float]], maps: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    def colour(keyword: str, default: float) -> list[float]:
+        srgb = np.resize(numbers.get(keyword, default), 3)
+        # Some exporters write black beside a map, which is meant to replace it.
+        return to_linear(srgb if srgb.any() or f"map_{keyword}" not in maps else srgb + 1).tolist()
+
+    opacity = float(np.clip(numbers.get("d", [1 - numbers.get("tr", [0])[0]])[0], 0, 1))
+    shininess = max(numbers.get("ns", [0])[0], 0)
+    finish: dict[str, Any] = {
+        "baseColorFactor": [*colour("kd", 1), opacity],
+        "metallicFactor": float(np.clip(numbers.get("pm", [0])[0], 0, 1)),
+        # The width of the Blinn-Phong highlight with that exponent.
+        "roughnessFactor": float(
+            np.clip(numbers.get("pr", [(2 / (shininess + 2)) ** 0.25])[0], 0, 1)
+        ),
+    }
+    if "map_kd" in maps:
+        finish["baseColorTexture"] = maps["map_kd"]
+    gltf = {"pbrMetallicRoughness": finish, "doubleSided": True, "emissiveFactor": colour("ke", 0)}
+    if opacity < 1 or "map_d" in maps:
+        gltf["alphaMode"] = "BLEND"
+    shared = {key: maps.get(keyword.lower()) for key, keyword in _SHARED_MAPS.items()}
+    return gltf | {key: use for key, use in shared.items() if use}
+
+
+def _mtl_lines(material: Material) -> list[tuple[str, int]]:
+    """`Material.mtl` for one that came from glTF."""
+    gltf = material.gltf
+
+    def colour(linear: Any) -> str:
+        return " ".join(f"{value:.6g}" for value in to_srgb(np.array(linear, float)[:3]))
+
+    opacity = base_colour(material)[3] if gltf.get("alphaMode", "OPAQUE") != "OPAQUE" else 1
+    roughness = float(gltf.get("pbrMetallicRoughness", {}).get("roughnessFactor", 1))
+    lines = [
+        f"Kd {colour(base_colour(material))}",
+        f"Ke {colour(gltf.get('emissiveFactor', [0, 0, 0]))}",
+        "Ks 0.04 0.04 0.04",  # what glTF takes a surface that is no metal to reflect
+        f"Ns {2 / np.clip(roughness, 0.22, 1) ** 4 - 2:.6g}",  # MTL's exponent ends at 1000
+        f"d {opacity:.6g}",
+    ]
+    maps = {"map_Kd": base_texture(material)}
+    maps |= {keyword: gltf[key]["index"] for key, keyword in _SHARED_MAPS.items() if key in gltf}
+    return [(line, -1) for line in lines] + [each for each in maps.items() if each[1] >= 0]

@@ -18,9 +18,9 @@ from manipart.domains.surface.attributes import (
     unused_name,
 )
 from manipart.io.files import decode
-from manipart.io.meshes.colours import as_colours
 from manipart.io.meshes.formats.rows import Rows, content_lines, first_three, parse_rows, quote
 from manipart.io.meshes.listing import UNREAD, Listing, check_claim, runs
+from manipart.io.meshes.materials import as_colours
 
 # The keyword is optional, and the counts may follow it on its line, even with no space.
 _HEADER = re.compile(r"(?:(?:ST)?[CN]{0,2}OFF\s*)?(\d{1,18})[ \t]+(\d{1,18})(?!\S).*\n", re.I)

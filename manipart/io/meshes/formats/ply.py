@@ -1,47 +1,112 @@
-"""PLY, as text or binary in either byte order.
+"""PLY, with its colours, normals, textures and other properties.
 
-trimesh fans concave faces, and neither it nor VTK keeps the faces' numbering for all files.
+It is read as text or as binary in either byte order. trimesh fans concave faces, and neither it nor
+VTK keeps the faces' numbering for all files. It is written as binary, with the property ``cell`` on
+the vertices or on the faces.
 """
 
 import re
 import struct
-from typing import NamedTuple
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from manipart.domains.surface.attributes import (
+    COLOUR,
+    COLOURS,
+    CORNER,
+    DATA,
+    FACE,
+    MATERIAL,
+    NORMAL,
+    UV,
+    VERTEX,
+    Array,
+    Attributes,
+    unused_name,
+)
 from manipart.domains.surface.polygons import unstrip
 from manipart.io.files import decode
+from manipart.io.meshes.formats.encoded import Encoded, all_but
 from manipart.io.meshes.formats.rows import Rows, content_lines, parse_rows, quote
 from manipart.io.meshes.listing import CUT_OFF, Listing, check_claim, from_table, runs
+from manipart.io.meshes.materials import (
+    Textures,
+    as_colours,
+    base_uv,
+    face_textures,
+    file_name,
+    further_maps,
+    plain_colours,
+    read_beside,
+    textured,
+)
 
-INDEX_NAMES = ("vertex_indices", "vertex_index")
+if TYPE_CHECKING:
+    from manipart.io.meshes.labelled import LabelledMesh
 
-TYPE_NAMES = {"b": "char", "B": "uchar", "h": "short", "H": "ushort", "i": "int", "I": "uint"}
-TYPE_NAMES |= {"f": "float", "d": "double"}
-_CODES = {name: code for code, name in TYPE_NAMES.items()}
-_CODES |= {np.dtype(code).name: code for code in TYPE_NAMES} | {"int64": "q", "uint64": "Q"}
-_ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
 
 # The values of each property of each element.
-Elements = dict[str, dict[str, Rows]]
+_Elements = dict[str, dict[str, Rows]]
 
 
-class _Property(NamedTuple):
-    name: str
-    item: str  # a type code of both NumPy and struct, with its byte order
-    length: str | None  # for a list, the type of its length
-    declared: str  # the type code that the header gives, though text is parsed as doubles
+# The properties that make up one array, under the names that exporters give them.
+_GROUPS = [
+    ("RGB", COLOUR, "red green blue alpha"),
+    ("RGB", COLOUR, "red green blue"),
+    ("RGB", COLOUR, "diffuse_red diffuse_green diffuse_blue"),
+    ("Normals", NORMAL, "nx ny nz"),
+    ("TCoords", UV, "s t"),
+    ("TCoords", UV, "u v"),
+    ("TCoords", UV, "texture_u texture_v"),
+]
 
 
-class _Element(NamedTuple):
-    name: str
-    size: int
-    properties: list[_Property]
+def read(data: bytes, folder: Path) -> Listing:
+    """The mesh and all that is on it. Textures are sought in ``folder``."""
+    elements, header, notes = _read_elements(data)
+    listing = _shape(elements)
+    arrays: dict[str, Array] = {}
+    unkept: list[str] = []
+    _add_arrays(arrays, unkept, VERTEX, _without(elements["vertex"], "x", "y", "z"))
+    face = _by_lower_name(elements.get("face", {}))
+    if "texcoord" in face:
+        arrays[unused_name("TCoords", arrays)] = _corner_uv(face["texcoord"], listing.counts)
+    others = _without(elements.get("face", {}), *_INDEX_NAMES, "texcoord", "texnumber")
+    _add_arrays(arrays, unkept, FACE, others)
+
+    # MeshLab's way to name textures, which the other tools follow.
+    files = re.findall(r"(?im)^comment[ \t]+TextureFile[ \t]+(.+)", "\n".join(header))
+    textures = Textures()
+    numbers = [textures.number(name, partial(_read_image, folder, name), {}) for name in files]
+    if textures.found and len(listing.counts):
+        chosen = np.zeros(len(listing.counts))
+        if "texnumber" in face and (face["texnumber"].counts == 1).all():
+            chosen = face["texnumber"].values
+        known = np.where(np.isin(chosen, np.arange(len(files))), chosen, -1).astype(int)
+        material = np.array([*numbers, -1], np.int32)[known]
+        arrays[unused_name("material", arrays)] = Array(FACE, material, MATERIAL)
+    attributes = Attributes(
+        arrays,
+        tuple(map(textured, range(len(textures.found)))),
+        tuple(textures.found),
+        notes=(*notes, *textures.notes),
+        unkept=tuple(unkept),
+    )
+    return listing._replace(attributes=attributes)
 
 
-def shape(elements: Elements) -> Listing:
+def vertex_properties(data: bytes) -> dict[str, np.ndarray]:
+    """The values of each property of the vertices, under its name in lower case."""
+    vertex = _by_lower_name(_read_elements(data)[0].get("vertex", {}))
+    return {name: rows.values for name, rows in vertex.items()}
+
+
+def _shape(elements: _Elements) -> Listing:
     """The vertices, and the faces or triangle strips if there are any."""
-    vertex = by_lower_name(elements.get("vertex", {}))
+    vertex = _by_lower_name(elements.get("vertex", {}))
     if "x" in vertex and "z" not in vertex:  # a planar mesh
         vertex["z"] = vertex["x"]._replace(values=np.zeros(len(vertex["x"].values)))
     if not all(axis in vertex and (vertex[axis].counts == 1).all() for axis in "xyz"):
@@ -57,11 +122,84 @@ def shape(elements: Elements) -> Listing:
     return Listing(points)
 
 
-def by_lower_name(element: dict[str, Rows]) -> dict[str, Rows]:
+def _indices(element: dict[str, Rows] | None) -> Rows | None:
+    if element is None:
+        return None
+    element = _by_lower_name(element)
+    for name in _INDEX_NAMES:
+        if name in element:
+            return element[name]
+    raise ValueError("its faces have no list 'vertex_indices'; export it again")
+
+
+def _by_lower_name(element: dict[str, Rows]) -> dict[str, Rows]:
     return {name.lower(): rows for name, rows in element.items()}
 
 
-def read_elements(data: bytes) -> tuple[Elements, list[str], list[str]]:
+def _read_image(folder: Path, name: str) -> bytes:
+    return read_beside(folder, name)[0]
+
+
+def _without(element: dict[str, Rows], *names: str) -> dict[str, Rows]:
+    return {name: rows for name, rows in element.items() if name.lower() not in names}
+
+
+def _add_arrays(
+    arrays: dict[str, Array], unkept: list[str], place: str, element: dict[str, Rows]
+) -> None:
+    """Put the properties of ``element`` in ``arrays`` or, if their lengths vary, in ``unkept``."""
+    for name, role, group in _GROUPS:
+        columns = [_by_lower_name(element).get(word) for word in group.split()]
+        single = [each.values for each in columns if each is not None and (each.counts == 1).all()]
+        if len(single) == len(columns) and (place == VERTEX or role != UV):
+            with np.errstate(invalid="ignore"):
+                values = np.column_stack(single)
+                values = as_colours(values) if role == COLOUR else values.astype(float)
+            arrays[unused_name(name, arrays)] = Array(place, values, role)
+            element = _without(element, *group.split())
+    for name, (values, counts) in element.items():
+        if np.ptp(counts) or not counts[0]:
+            unkept.append(f"the list {name!r}")
+        else:
+            table = values if counts[0] == 1 else values.reshape(len(counts), -1)
+            arrays[unused_name(name, arrays)] = Array(place, table)
+
+
+def _corner_uv(texcoord: Rows, counts: np.ndarray) -> Array:
+    """A face that does not list two numbers for each corner has zeros."""
+    whole = texcoord.counts == 2 * counts
+    uv = np.zeros((counts.sum(), 2))
+    with np.errstate(invalid="ignore"):
+        uv[whole.repeat(counts)] = texcoord.values[whole.repeat(texcoord.counts)].reshape(-1, 2)
+    return Array(CORNER, uv, UV)
+
+
+# The header and the records.
+
+
+_INDEX_NAMES = ("vertex_indices", "vertex_index")
+
+TYPE_NAMES = {"b": "char", "B": "uchar", "h": "short", "H": "ushort", "i": "int", "I": "uint"}
+TYPE_NAMES |= {"f": "float", "d": "double"}
+_CODES = {name: code for code, name in TYPE_NAMES.items()}
+_CODES |= {np.dtype(code).name: code for code in TYPE_NAMES} | {"int64": "q", "uint64": "Q"}
+_ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
+
+
+class _Property(NamedTuple):
+    name: str
+    item: str  # a type code of both NumPy and struct, with its byte order
+    length: str | None  # for a list, the type of its length
+    declared: str  # the type code that the header gives, though text is parsed as doubles
+
+
+class _Element(NamedTuple):
+    name: str
+    size: int
+    properties: list[_Property]
+
+
+def _read_elements(data: bytes) -> tuple[_Elements, list[str], list[str]]:
     """The elements that are not empty, the lines of the header, and notes on what is ignored."""
     if b"\0" in data[:4]:  # a text file saved as UTF-16
         data = decode(data).encode()
@@ -114,16 +252,6 @@ def _declared_numbers(elements: list[_Element], rows: Rows) -> np.ndarray:
     if (declared > rows.counts).any() or (declared == rows.counts).all():
         return rows.values
     return rows.values[runs(starts, declared)]
-
-
-def _indices(element: dict[str, Rows] | None) -> Rows | None:
-    if element is None:
-        return None
-    element = by_lower_name(element)
-    for name in INDEX_NAMES:
-        if name in element:
-            return element[name]
-    raise ValueError("its faces have no list 'vertex_indices'; export it again")
 
 
 def _parse_header(lines: list[str]) -> tuple[str, list[_Element]]:
@@ -231,3 +359,127 @@ def _walk(element: _Element, size: int, body: bytes, at: int) -> tuple[np.ndarra
 
 def _cut_off(element: _Element) -> ValueError:
     return ValueError(f"it lacks some of its {element.size:,} {element.name!r} records: {CUT_OFF}")
+
+
+# Writing.
+
+
+SIGNATURE = "comment written by manipart"
+# Readers give these a meaning, so no array of the source may take one.
+_RESERVED = "x y z nx ny nz red green blue alpha s t u v cell vertex_indices texcoord texnumber"
+
+_Columns = dict[str, np.ndarray]
+
+
+def encode(mesh: "LabelledMesh", path: Path) -> Encoded:
+    mesh = opened(mesh)
+    held = _holdable(mesh.attributes)
+    attributes = mesh.attributes
+    columns: dict[str, _Columns] = {VERTEX: dict(zip("xyz", mesh.points.T, strict=True)), FACE: {}}
+    columns[FACE]["vertex_indices"] = mesh.faces.astype(np.int32)
+
+    for name in attributes.named(NORMAL)[:1]:
+        place, normals, _ = attributes.arrays[name]
+        if place == CORNER:
+            held.remove(name)
+        else:
+            columns[place] |= zip(("nx", "ny", "nz"), normals.astype(np.float32).T, strict=True)
+    files = _add_textures(columns, mesh)
+    place, colours, _ = _colours(mesh)
+    if not files or (colours < 255).any():
+        columns[place] |= zip(("red", "green", "blue", "alpha"), colours.T, strict=False)
+    columns[FACE if mesh.on_faces else VERTEX]["cell"] = mesh.labels
+    for name in attributes.named(DATA):
+        if attributes.arrays[name].place == CORNER:
+            held.remove(name)
+        else:
+            _add_data(columns[attributes.arrays[name].place], name, attributes.arrays[name].values)
+
+    lost = all_but(attributes, held) + further_maps(attributes)
+    lost += ["the materials' finish"] if attributes.materials else []
+    comments = [f"comment TextureFile {name}" for name in files]
+    return Encoded(_content(comments, columns[VERTEX], columns[FACE]), files, lost)
+
+
+def opened(mesh: "LabelledMesh") -> "LabelledMesh":
+    """``mesh`` with the vertices that its file will have.
+
+    Those of the source are never doubled, so that the file also serves as their labels.
+    """
+    arrays = mesh.attributes.arrays
+    names = [name for name in _holdable(mesh.attributes) if arrays[name].place == CORNER]
+    return (
+        mesh if mesh.numbered else mesh.opened([each for each in names if arrays[each].role != UV])
+    )
+
+
+def _holdable(attributes: Attributes) -> list[str]:
+    first = [attributes.named(*roles)[:1] for roles in (COLOURS, (NORMAL,), (UV,))]
+    return attributes.named(DATA, MATERIAL) + [name for names in first for name in names]
+
+
+def _colours(mesh: "LabelledMesh") -> Array:
+    """The source's or else the cells', on vertices or faces, with alpha only if it is used."""
+    own = plain_colours(mesh.attributes, mesh.faces, len(mesh.points), textures=False)
+    if own is None:
+        return Array(FACE if mesh.on_faces else VERTEX, mesh.colours, COLOUR)
+    return own.mapped(lambda rgba: rgba[:, :3] if (rgba[:, 3] == 255).all() else rgba)
+
+
+def _add_textures(columns: dict[str, _Columns], mesh: "LabelledMesh") -> dict[str, bytes]:
+    """Add the texture coordinates in MeshLab's way, and return the files of the textures."""
+    attributes = mesh.attributes
+    main = attributes.main(UV)
+    uv = base_uv(attributes, mesh.faces)
+    if main is None or uv is None:
+        return {}
+    if main.place == VERTEX and np.array_equal(main.values[mesh.faces], uv):
+        columns[VERTEX] |= zip("st", main.values.astype(np.float32).T, strict=True)
+    else:
+        columns[FACE]["texcoord"] = uv.reshape(-1, 6).astype(np.float32)
+    files: dict[str, bytes] = {}
+    texture_of = face_textures(attributes, len(mesh.faces))
+    number = np.full(len(mesh.faces), -1, np.int32)
+    for texture in np.unique(texture_of[texture_of >= 0]):
+        name = file_name(attributes.textures[texture])
+        files[name] = attributes.textures[texture].image
+        number[texture_of == texture] = list(files).index(name)
+    if files and number.any():
+        columns[FACE]["texnumber"] = number
+    return files
+
+
+def _add_data(columns: _Columns, name: str, values: np.ndarray) -> None:
+    """Add a property for each column of ``values``, in a type that PLY has."""
+    if values.dtype.kind == "b":
+        values = values.astype(np.uint8)
+    elif values.dtype.kind != "f" and values.itemsize == 8:
+        fits = np.array_equal(values.astype(np.int32), values)
+        values = values.astype(np.int32 if fits else np.float64)
+    elif values.dtype.kind == "f" and values.itemsize != 4:
+        values = values.astype(np.float64)
+    word = re.sub(r"[^!-~]+", "_", name) or "_"
+    table = values.reshape(len(values), int(np.prod(values.shape[1:])))
+    for number, column in enumerate(table.T):
+        wanted = word if table.shape[1] == 1 else f"{word}_{number}"
+        columns[unused_name(wanted, [*columns, *_RESERVED.split()])] = column
+
+
+def _content(comments: list[str], vertex: _Columns, face: _Columns) -> bytes:
+    """A column with several values in a row is a list."""
+    type_names = {np.dtype(code).name: name for code, name in TYPE_NAMES.items()}
+    header = ["ply", "format binary_little_endian 1.0", SIGNATURE, *comments]
+    blocks = []
+    for element, columns in ("vertex", vertex), ("face", face):
+        count = len(next(iter(columns.values())))
+        header.append(f"element {element} {count}")
+        fields = []
+        for name, column in columns.items():
+            is_list = column.ndim == 2
+            header.append(
+                f"property {'list uchar ' * is_list}{type_names[column.dtype.name]} {name}"
+            )
+            fields += [np.full(count, column.shape[1], np.uint8), column] if is_list else [column]
+        layout = [("", each.dtype.newbyteorder("<"), each.shape[1:]) for each in fields]
+        blocks.append(np.rec.fromarrays(fields, dtype=layout).tobytes())
+    return "\n".join([*header, "end_header\n"]).encode() + b"".join(blocks)

@@ -1,15 +1,28 @@
-"""STL, as text or binary."""
+"""STL, as text or binary. It is written with a named solid for each cell, or for one as binary."""
 
 import re
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from manipart.domains.vectors import unit
 from manipart.io.files import decode
+from manipart.io.meshes.formats.encoded import Encoded, all_but, far_centre, lines, part_name
 from manipart.io.meshes.formats.rows import parse_points
 from manipart.io.meshes.listing import CUT_OFF, Listing, check_claim
 
-FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
-_HEADER = 84
+if TYPE_CHECKING:
+    from manipart.io.meshes.labelled import LabelledMesh
+
+
+_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
+_HEADER = 84  # bytes: the title, and the number of facets
+_VERTEX_TEXT = "vertex {!r} {!r} {!r}\n"
+_FACET_TEXT = (
+    f"facet normal {{:.7g}} {{:.7g}} {{:.7g}}\nouter loop\n{3 * _VERTEX_TEXT}endloop\nendfacet\n"
+)
+_TITLE = 80  # bytes
 
 
 def read(data: bytes) -> Listing:
@@ -18,7 +31,7 @@ def read(data: bytes) -> Listing:
     Binary files may begin with "solid" too, so the size and the content decide.
     """
     claimed = int.from_bytes(data[_HEADER - 4 : _HEADER], "little")
-    room, leftover = divmod(len(data) - _HEADER, FACET.itemsize)
+    room, leftover = divmod(len(data) - _HEADER, _FACET.itemsize)
     if (claimed, 0) != (room, leftover):
         start = decode(data[:4096]).lower()
         # A NUL may pad the name on the first line of a text file.
@@ -32,7 +45,7 @@ def read(data: bytes) -> Listing:
     check_claim(faces=claimed)
     if claimed > room:
         raise ValueError(f"it promises {claimed:,} triangles and has {room:,}: {CUT_OFF}")
-    points = np.frombuffer(data, FACET, claimed, _HEADER)["corners"].reshape(-1, 3)
+    points = np.frombuffer(data, _FACET, claimed, _HEADER)["corners"].reshape(-1, 3)
     return Listing(points, np.arange(len(points)), np.full(claimed, 3), soup=True)
 
 
@@ -45,3 +58,23 @@ def _read_text(text: str) -> Listing:
     if len(points) != 3 * facets:
         raise ValueError(f"its {facets:,} facets have {len(points):,} sound corners: {CUT_OFF}")
     return Listing(points, np.arange(len(points)), np.full(facets, 3), soup=True)
+
+
+def encode(mesh: "LabelledMesh", path: Path) -> Encoded:
+    """Binary STL has no names, and only single precision."""
+    corners = mesh.points[mesh.faces]
+    normals = unit(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
+    solids = {part_name(cell): own for cell, own in mesh.by_cell().items() if len(own)}
+    lost = all_but(mesh.attributes, []) + ["the textures"] * bool(mesh.attributes.textures)
+    if len(solids) == 1 and far_centre(mesh.points) is None:
+        facets = np.zeros(len(corners), _FACET)
+        facets["normal"] = normals
+        facets["corners"] = corners
+        title = f"{next(iter(solids))}, written by manipart".encode().ljust(_TITLE)
+        return Encoded(title + len(facets).to_bytes(4, "little") + facets.tobytes(), {}, lost)
+    table = np.hstack([normals, corners.reshape(-1, 9)])
+    text = "".join(
+        f"solid {name}\n{lines(_FACET_TEXT, table[own])}endsolid {name}\n"
+        for name, own in solids.items()
+    )
+    return Encoded(text.encode(), {}, lost)

@@ -1,13 +1,15 @@
-"""trimesh's meshes, clouds and scenes, with what paints them."""
+"""trimesh's objects: its meshes, clouds and scenes as sources, and its mesh as an output."""
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from manipart.domains.surface.attributes import (
     COLOUR,
+    COLOURS,
+    CORNER,
     FACE,
     MATERIAL,
     NORMAL,
@@ -20,10 +22,26 @@ from manipart.domains.surface.attributes import (
 )
 from manipart.io.meshes.formats.scene import Placed, flatten
 from manipart.io.meshes.listing import Listing
-from manipart.io.meshes.textures import Textures, encoded
+from manipart.io.meshes.materials import (
+    Textures,
+    as_png,
+    base_colour,
+    base_texture,
+    base_uv,
+    face_materials,
+    open_image,
+    plain_colours,
+    to_srgb,
+)
+
+if TYPE_CHECKING:
+    import trimesh
+
+    from manipart.io.meshes.labelled import LabelledMesh
+
 
 # The fields of trimesh's PBRMaterial have glTF's names. These are within pbrMetallicRoughness,
-FINISH_FIELDS = (
+_FINISH_FIELDS = (
     "baseColorFactor",
     "baseColorTexture",
     "metallicFactor",
@@ -31,7 +49,7 @@ FINISH_FIELDS = (
     "metallicRoughnessTexture",
 )
 # and these are the material's own.
-OWN_FIELDS = (
+_OWN_FIELDS = (
     "name",
     "emissiveFactor",
     "emissiveTexture",
@@ -45,28 +63,26 @@ OWN_FIELDS = (
 
 def attributes_of(shape: Any) -> Attributes:
     """Those of a Trimesh or a PointCloud."""
-    painter = _Painter()
-    arrays = painter.arrays(shape)
-    return replace(painter.shared(), arrays=arrays)
+    looks = _Looks()
+    arrays = looks.arrays(shape)
+    return replace(looks.shared(), arrays=arrays)
 
 
 def from_scene(scene: Any) -> Listing:
     """The meshes or point clouds of a scene."""
     from trimesh import PointCloud, Trimesh
 
-    painter = _Painter()
+    looks = _Looks()
     instances = []
     for node in scene.graph.nodes_geometry:
         matrix, name = scene.graph[node]
         if isinstance(shape := scene.geometry.get(name), Trimesh | PointCloud):
             faces = np.array(getattr(shape, "faces", []), np.int64).reshape(-1, 3)
-            instances.append(
-                Placed(matrix, np.asarray(shape.vertices), faces, painter.arrays(shape))
-            )
-    return flatten(instances, painter.shared())
+            instances.append(Placed(matrix, np.asarray(shape.vertices), faces, looks.arrays(shape)))
+    return flatten(instances, looks.shared())
 
 
-class _Painter:
+class _Looks:
     """Gathers the materials of any number of shapes."""
 
     def __init__(self) -> None:
@@ -117,12 +133,12 @@ class _Painter:
     def _converted(self, material: Any) -> Material:
         is_simple = hasattr(material, "to_pbr")
         pbr = material.to_pbr() if is_simple else material
-        finish = self._fields(pbr, FINISH_FIELDS)
+        finish = self._fields(pbr, _FINISH_FIELDS)
         if "baseColorFactor" in finish:
             finish["baseColorFactor"] = [value / 255 for value in finish["baseColorFactor"]]
         if is_simple:
             finish["metallicFactor"] = 0.0  # glTF's default is a metal
-        return Material({**self._fields(pbr, OWN_FIELDS), "pbrMetallicRoughness": finish})
+        return Material({**self._fields(pbr, _OWN_FIELDS), "pbrMetallicRoughness": finish})
 
     def _fields(self, pbr: Any, names: tuple[str, ...]) -> dict[str, Any]:
         fields: dict[str, Any] = {}
@@ -130,7 +146,7 @@ class _Painter:
             value = getattr(pbr, name, None)
             if value is not None and name.endswith("Texture"):
                 self._images.append(value)
-                index = self._textures.number(str(id(value)), partial(encoded, value), {})
+                index = self._textures.number(str(id(value)), partial(as_png, value), {})
                 fields |= {name: {"index": index}} if index >= 0 else {}
             elif value is not None:
                 fields[name] = np.asarray(value).tolist()
@@ -142,3 +158,102 @@ def _is_placeholder(material: Any) -> bool:
     from trimesh.visual.material import empty_material
 
     return material is None or hash(material) == hash(empty_material())
+
+
+# A labelled mesh as a Trimesh.
+
+
+_GLTF_ALPHA_CUTOFF = 0.5  # the specification's default
+
+
+def as_trimesh(mesh: "LabelledMesh") -> tuple["trimesh.Trimesh", list[str]]:
+    """``mesh`` with the attribute ``cell`` and the source's own; and what is lost.
+
+    A Trimesh shows either colours or one material. Arrays that it does not show are attributes.
+    """
+    from trimesh import Trimesh
+
+    is_textured = bool(mesh.attributes.textures and mesh.attributes.named(UV) and len(mesh.faces))
+    mesh = _ready_to_texture(mesh) if is_textured else mesh.for_viewers()
+    attributes = mesh.attributes
+    arrays = dict(attributes.arrays)
+    shape: Any = Trimesh(mesh.points.copy(), mesh.faces.copy(), process=False)
+    labelled = FACE if mesh.on_faces else VERTEX
+    lost: list[str] = []
+    if is_textured:
+        shape.visual, lost = _textured(mesh)
+        del arrays[attributes.named(UV)[0]]
+    else:
+        shown = plain_colours(attributes, mesh.faces, len(mesh.points), textures=False)
+        shown = Array(labelled, mesh.colours) if shown is None else shown
+        setattr(shape.visual, f"{shown.place}_colors", shown.values)
+        lost += ["the materials' finish"] * bool(attributes.materials)
+        for name in attributes.named(*COLOURS)[:1]:
+            del arrays[name]
+    if (normals := attributes.main(NORMAL)) is not None and normals.place == VERTEX:
+        shape.vertex_normals = arrays.pop(attributes.named(NORMAL)[0]).values.copy()
+    for name, array in (arrays | {"cell": Array(labelled, mesh.labels)}).items():
+        held = shape.vertex_attributes if array.place == VERTEX else shape.face_attributes
+        held[name] = array.values.copy()
+    return shape, lost
+
+
+def _ready_to_texture(mesh: "LabelledMesh") -> "LabelledMesh":
+    """``mesh`` with its `base_uv`, and the number of its material, on its vertices."""
+    attributes = mesh.attributes
+    uv = base_uv(attributes, mesh.faces)
+    assert uv is not None
+    arrays = attributes.arrays | {attributes.named(UV)[0]: Array(CORNER, uv, UV)}
+    mesh = replace(mesh, attributes=replace(attributes, arrays=arrays))
+    return mesh.for_viewers().opened(attributes.named(MATERIAL))
+
+
+def _textured(mesh: "LabelledMesh") -> tuple[Any, list[str]]:
+    """The visual. Several materials are packed into one atlas, in which nothing can repeat."""
+    from trimesh.visual import TextureVisuals
+    from trimesh.visual.material import pack
+
+    attributes = mesh.attributes
+    uv = attributes.arrays[attributes.named(UV)[0]].values.astype(float)
+    material_of = face_materials(attributes, len(mesh.points))
+    used = np.unique(material_of[mesh.faces])
+    sources = [*attributes.materials, Material({"pbrMetallicRoughness": {"metallicFactor": 0.0}})]
+    materials = [_pbr(sources[number], attributes) for number in used]
+    if len(used) == 1:
+        return TextureVisuals(uv, materials[0]), []
+    groups = [np.flatnonzero(material_of == number) for number in used]
+    repeats = any(np.abs(uv[own] - 0.5).max() > 0.5 for own in groups)
+    for material in materials:
+        _prepare_for_packing(material)
+    atlas, packed = pack(materials, [uv[own] for own in groups], deduplicate=False)
+    uv[np.concatenate(groups)] = packed
+    return TextureVisuals(uv, atlas), ["the repeats of several textures"] * repeats
+
+
+def _prepare_for_packing(material: Any) -> None:
+    """Do what trimesh's ``pack`` gets wrong: it overflows on a tint, and has no default cutoff."""
+    from PIL import Image
+
+    if material.alphaCutoff is None:
+        material.alphaCutoff = _GLTF_ALPHA_CUTOFF
+    if material.baseColorTexture is not None:
+        tint = material.baseColorFactor / 255
+        tint[:3] = to_srgb(tint[:3])
+        pixels = np.asarray(material.baseColorTexture.convert("RGBA")) * tint.astype(np.float32)
+        material.baseColorTexture = Image.fromarray(np.rint(pixels).astype(np.uint8))
+        material.baseColorFactor = None
+
+
+def _pbr(material: Material, attributes: Attributes) -> Any:
+    from trimesh.visual.material import PBRMaterial
+
+    given = material.gltf | material.gltf.get("pbrMetallicRoughness", {})
+    given["baseColorFactor"] = base_colour(material)
+    if base_texture(material) >= 0:
+        given["baseColorTexture"] = {"index": base_texture(material)}
+    names = [name for name in _FINISH_FIELDS + _OWN_FIELDS if name in given]
+    fields = {name: given[name] for name in names if not name.endswith("Texture")}
+    for name in names:
+        if name.endswith("Texture") and isinstance(given[name], dict):
+            fields[name] = open_image(attributes.textures[given[name]["index"]].image)
+    return PBRMaterial(**fields)

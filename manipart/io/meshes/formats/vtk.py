@@ -1,15 +1,60 @@
-"""VTK's files, read by PyVista in a child process."""
+"""VTK's files and PyVista's data sets, in and out. Files are read in a child process."""
 
 import re
+import tempfile
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from manipart.domains.surface.attributes import (
+    COLOUR,
+    COLOURS,
+    CORNER,
+    DATA,
+    FACE,
+    LINEAR_COLOUR,
+    NORMAL,
+    UV,
+    VERTEX,
+    Array,
+    Attributes,
+    unused_name,
+)
+from manipart.domains.surface.mesh import Elements
 from manipart.io.files import decode
-from manipart.io.meshes.formats.dataset import from_dataset
-from manipart.io.meshes.formats.isolated import Arrays, in_child
-from manipart.io.meshes.listing import Listing, check_claim
-from manipart.io.meshes.packing import packed_listing, unpacked_listing
+from manipart.io.meshes.formats.encoded import Encoded
+from manipart.io.meshes.formats.grids import (
+    Curved,
+    cell_nodes,
+    curved_cells,
+    faces_of,
+    grid_surface,
+    through_all_nodes,
+    twins_in_faces,
+)
+from manipart.io.meshes.listing import (
+    Listing,
+    check_claim,
+    packed_listing,
+    read_in_child,
+    unpacked_listing,
+)
+from manipart.io.meshes.materials import (
+    base_texture,
+    further_maps,
+    open_image,
+    plain_colours,
+    rgba_bytes,
+)
+from manipart.runtime.processes import Arrays
 
-LIBRARY = "VTK"
+if TYPE_CHECKING:
+    import pyvista
+
+    from manipart.io.meshes.labelled import LabelledMesh
+
+
 _VERTEX_CLAIM = re.compile(rb'(?:\nPOINTS\s+|NumberOfPoints="\s*)(\d{1,30})(?![\d.])')
 _FACE_CLAIM = re.compile(
     rb'(?:\n(?:POLYGONS|CELLS|TRIANGLE_STRIPS)\s+|NumberOf(?:Polys|Cells|Strips)="\s*)'
@@ -22,10 +67,10 @@ def read(data: bytes, kind: str) -> Listing:
     if data.startswith((b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff")):  # saved by a text editor
         data = decode(data).encode()
     check_claim(*(sum(map(int, claim.findall(data))) for claim in (_VERTEX_CLAIM, _FACE_CLAIM)))
-    return unpacked_listing(in_child(load, data, kind))
+    return unpacked_listing(read_in_child("VTK", _load, data, kind))
 
 
-def load(source: Path) -> Arrays:
+def _load(source: Path) -> Arrays:
     import pyvista as pv
     from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringOutputWindow
 
@@ -37,3 +82,149 @@ def load(source: Path) -> Arrays:
         first_entry = log.GetOutput().strip().split("\n\n")[0]
         raise RuntimeError(re.sub(r"\A.*line \d+\n(\w+ \(\w+\): )?", "", first_entry))
     return packed_listing(from_dataset(dataset))
+
+
+# PyVista's data sets as sources.
+
+
+_COLOUR_NAMES = ("rgb", "rgba", "color", "colors", "colour", "colours")
+
+
+def from_dataset(dataset: Any) -> Listing:
+    """The faces of a data set, and the boundary of its solids, on its own points."""
+    import pyvista as pv
+
+    dataset = pv.wrap(dataset)
+    if isinstance(dataset, pv.MultiBlock):
+        dataset = dataset.combine()
+    check_claim(dataset.n_points)
+    points = np.asarray(dataset.points)
+    if isinstance(dataset, pv.PolyData):
+        corners, counts, cells = faces_of(dataset)
+        return Listing(points, corners, counts, attributes=_attributes(dataset, cells))
+    if isinstance(dataset, pv.PointSet) or not dataset.n_cells:
+        return Listing(points, attributes=_attributes(dataset, np.arange(0)))
+    grid = dataset.cast_to_unstructured_grid()
+    return from_grid(grid, list(curved_cells(grid)))
+
+
+def from_grid(grid: Any, curved: list[Curved]) -> Listing:
+    """The surface of an UnstructuredGrid, of whose cells some may be ``curved``."""
+    faces, is_solid = grid_surface(grid)
+    corners, counts, _ = faces
+    element = None
+    if curved:
+        corners, counts, element = through_all_nodes(faces, curved)
+    points = np.asarray(grid.points)
+    of_solid = is_solid[faces.cells if element is None else faces.cells[element]]
+    if of_solid.any() and not of_solid.all():  # a sheet is attached where it repeats their points
+        corners = twins_in_faces(points, corners[of_solid.repeat(counts)])[corners]
+    return Listing(
+        points,
+        corners,
+        counts,
+        attributes=_attributes(grid, faces.cells),
+        element=element,
+        twins=twins_in_faces(points, corners) if of_solid.any() else None,
+        elements=_elements(grid, is_solid[faces.cells]) if of_solid.any() else None,
+    )
+
+
+def _elements(grid: Any, bounding: np.ndarray) -> Elements:
+    """A polyhedron is kept as the hull of its nodes."""
+    import pyvista as pv
+
+    types = np.array(grid.celltypes)
+    types[types == pv.CellType.POLYHEDRON] = pv.CellType.CONVEX_POINT_SET
+    nodes, offsets = cell_nodes(grid)
+    arrays = {name: np.array(values) for name, values in grid.cell_data.items()}
+    arrays = {name: values for name, values in arrays.items() if values.dtype.kind in "biuf"}
+    return Elements(types, nodes.copy(), offsets.copy(), bounding, arrays)
+
+
+def _attributes(dataset: Any, cells: np.ndarray) -> Attributes:
+    """The arrays of the points, and of the ``cells`` that the faces come from."""
+    arrays: dict[str, Array] = {}
+    unkept = []
+    places = [(VERTEX, dataset.point_data, dataset.n_points)]
+    if len(cells):
+        places.append((FACE, dataset.cell_data, dataset.n_cells))
+    for place, held, count in places:
+        for name in held.keys():  # noqa: SIM118 (it is no mapping)
+            values = np.asarray(held[name])
+            if values.dtype.kind not in "biuf" or len(values) != count:
+                unkept.append(f"the array {name!r}")
+                continue
+            role = _role(name, values, held.VTKObject)
+            values = values if place == VERTEX else values[cells]
+            arrays[unused_name(name, arrays)] = Array(place, values, role)
+    return Attributes(arrays, unkept=tuple(unkept))
+
+
+def _role(name: str, values: np.ndarray, held: Any) -> str:
+    def is_(active: Any) -> bool:
+        return active is not None and active.GetName() == name
+
+    width = values.shape[1] if values.ndim == 2 else 0
+    is_real = values.dtype.kind == "f"
+    if is_real and width == 3 and (is_(held.GetNormals()) or name.lower() == "normals"):
+        return NORMAL
+    if is_real and width == 2 and is_(held.GetTCoords()):
+        return UV
+    named = name.lower() in _COLOUR_NAMES
+    if width in (3, 4) and values.dtype == np.uint8 and (named or is_(held.GetScalars())):
+        return COLOUR
+    if width in (3, 4) and is_real and named and 0 <= values.min() <= values.max() <= 1:
+        return COLOUR
+    return DATA
+
+
+# A labelled mesh as PolyData, and as its file format VTP.
+
+
+def encode(mesh: "LabelledMesh", path: Path) -> Encoded:
+    surface, lost = as_polydata(mesh)
+    with tempfile.TemporaryDirectory(prefix="manipart-") as folder:
+        surface.save(scratch := Path(folder, "mesh.vtp"))
+        return Encoded(scratch.read_bytes(), {}, lost)
+
+
+def as_polydata(mesh: "LabelledMesh") -> tuple["pyvista.PolyData", list[str]]:
+    """``mesh`` with the arrays ``cell`` and ``RGB`` and the source's own; and what is lost.
+
+    An array of corners that `LabelledMesh.for_viewers` leaves has a row for each face.
+    """
+    import pyvista as pv
+
+    mesh = mesh.for_viewers()
+    attributes = mesh.attributes
+    if len(mesh.faces):
+        surface = pv.PolyData.from_regular_faces(mesh.points.copy(), mesh.faces, deep=True)
+    else:
+        surface = pv.PolyData(mesh.points.copy())
+    held: dict[str, Any] = {VERTEX: surface.point_data, FACE: surface.cell_data}
+    held[CORNER] = held[FACE]
+
+    labelled = FACE if mesh.on_faces else VERTEX
+    held[labelled]["cell"] = mesh.labels
+    shown = plain_colours(attributes, mesh.faces, len(mesh.points), textures=True)
+    shown = Array(labelled, mesh.colours) if shown is None else shown
+    held[shown.place].set_array(shown.values[:, :3].copy(), "RGB")
+    for name, array in attributes.arrays.items():
+        values = rgba_bytes(array) if array.role == LINEAR_COLOUR else array.values
+        if name == "RGB" and array.role in COLOURS and (rgba_bytes(array)[..., 3] == 255).all():
+            continue
+        if name == "RGB":
+            name = unused_name("RGBA" if array.role in COLOURS else "source_RGB", attributes.arrays)
+        rows = values.reshape(len(values), -1) if values.ndim > 2 else values
+        held[array.place].set_array(rows.astype(float) if rows.dtype == "f2" else rows.copy(), name)
+        if array is attributes.main(NORMAL) and array.place != CORNER:
+            held[array.place].active_normals_name = name
+        if array is attributes.main(UV) and array.place == VERTEX:
+            surface.point_data.active_texture_coordinates_name = name
+    for number, material in enumerate(attributes.materials):
+        if base_texture(material) >= 0:
+            image = open_image(attributes.textures[base_texture(material)].image).convert("RGBA")
+            surface.field_data[f"texture_{number}"] = np.array(image).reshape(image.height, -1)
+    lost = further_maps(attributes) + ["the materials' finish"] * bool(attributes.materials)
+    return surface, lost

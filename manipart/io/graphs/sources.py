@@ -10,24 +10,29 @@ import numpy as np
 from scipy.sparse import issparse
 
 from manipart.domains.graph import Graph
-from manipart.io.arrays import from_array, from_features, from_weights
 from manipart.io.files import ending, read_bytes, read_text
-from manipart.io.graphs.edge_lists import from_edges, lists_edges, read_edges
-from manipart.io.graphs.gml import read_gml
-from manipart.io.graphs.graphml import read_graphml
-from manipart.io.graphs.matrices import read_matrix_market, read_npy, read_npz
-from manipart.io.graphs.networks import Network
-from manipart.io.graphs.networkx_text import (
+from manipart.io.graphs.edge_lists import (
     check_names_are_whole,
+    from_edges,
+    lists_edges,
+    read_edges,
     with_quoted_tuples,
     without_attributes,
 )
-from manipart.io.tables.columns import Columns, from_frame, from_text
-from manipart.io.tables.features import class_column, feature_columns, read_table
+from manipart.io.graphs.features import class_column, feature_columns, read_table
+from manipart.io.graphs.matrices import (
+    from_array,
+    from_features,
+    from_weights,
+    read_matrix_market,
+    read_npy,
+    read_npz,
+)
+from manipart.io.graphs.networks import NETWORK_ENDINGS, read_network
+from manipart.io.tables import Columns, from_frame, from_text
 
 _EDGE_LISTS = (".edges", ".edgelist")
 _TABLES = (".csv", ".tsv", ".txt", ".dat", ".data")
-NETWORK_ENDINGS = (".gml", ".graphml")
 GRAPH_ENDINGS = (".mtx", ".npz", ".npy", *_TABLES, *_EDGE_LISTS, *NETWORK_ENDINGS)
 _MOST_LISTED = 30  # heads in an error
 
@@ -104,12 +109,6 @@ def read_graph(path: str | os.PathLike[str], truth: str | None = None) -> Graph:
             "it as UTF-8"
         )
     return graph
-
-
-def read_network(text: str, name: str) -> Network:
-    """The content of a GML or GraphML file. Some programs give one the ending of the other."""
-    read = read_graphml if text.lstrip().startswith("<") else read_gml
-    return read(unicodedata.normalize("NFC", text), name)
 
 
 def _place_of(truth: str, heads: list[str], name: str, what: str) -> int:

@@ -6,6 +6,8 @@ from contextlib import suppress
 
 import numpy as np
 
+LARGEST_NUMBER = 1e100  # sums of squares stay finite
+
 _MISSING = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "<na>", "nan", "nat", "none", "null"}
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _DECORATION = re.compile(r"^'|^(?<![\d.,])[$€£¥] ?|(?<=^[-+])[$€£¥]| ?[$€£¥%]$")

@@ -5,11 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from manipart.domains.graph import Graph
-from manipart.io.arrays import from_array
-from manipart.io.tables.columns import Column, Columns
-from manipart.io.tables.headers import NAME_HEADS
-
-CLASS_HEADS = ("class", "label", "cell", "cluster", "target", "category", "species", "truth")
+from manipart.io.graphs.matrices import from_array
+from manipart.io.tables import CLASS_HEADS, NAME_HEADS, Column, Columns
 
 
 def read_table(table: Columns) -> Graph:

@@ -1,5 +1,9 @@
-"""The surface of a grid of cells: the boundary of its solids, and the sheets beside them."""
+"""The surface of a grid of cells: the boundary of its solids, and the sheets beside them.
 
+A face of an element of higher order becomes flat triangles through all its nodes.
+"""
+
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +14,7 @@ from manipart.domains.surface.edges import in_a_face
 from manipart.domains.surface.polygons import unstrip
 from manipart.domains.surface.repairs import widest_weld
 from manipart.domains.vectors import dots, first_equal_row, norms
+from manipart.io.meshes.listing import runs
 
 # How far a probe goes past a face, as a fraction of the way from its cell's centre. VTK counts a
 # point a thousandth outside as still in the cell.
@@ -83,7 +88,7 @@ def grid_surface(grid: Any) -> tuple[Faces, np.ndarray]:
     points = np.asarray(grid.points, float)
     place = first_equal_row(points)
     incidence = csr_array((np.ones(len(nodes)), place[nodes], offsets), (len(solid), len(points)))
-    keys = set_keys(place[nodes], np.diff(offsets))
+    keys = _set_keys(place[nodes], np.diff(offsets))
     is_first = np.zeros(len(solid), bool)
     is_first[np.unique(keys, return_index=True)[1]] = True
     bare = _bare(grid, (solid & is_first) | _sheets(incidence, dimension))
@@ -91,7 +96,7 @@ def grid_surface(grid: Any) -> tuple[Faces, np.ndarray]:
     if not len(faces.counts):
         return faces, solid
 
-    keys = set_keys(place[faces.corners], faces.counts)
+    keys = _set_keys(place[faces.corners], faces.counts)
     _, group, copies = np.unique(keys, return_inverse=True, return_counts=True)
     faces = faces.only(~solid[faces.cells] | (copies[group] == 1))
     of_solid = solid[faces.cells]
@@ -116,7 +121,7 @@ def twins_in_faces(points: np.ndarray, corners: np.ndarray) -> np.ndarray:
     return twins
 
 
-def set_keys(members: np.ndarray, counts: np.ndarray) -> np.ndarray:
+def _set_keys(members: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """A 64-bit hash of each run of ``counts`` of the ``members``, whatever their order."""
     rng = np.random.default_rng(0)
     codes = rng.integers(2**64, size=members.max(initial=0) + 1, dtype=np.uint64)
@@ -191,3 +196,83 @@ def _unmatched_walls(
     volume = dots(areas, (middles - middles.mean(axis=0))[covered]).sum() / 3
     is_balanced = np.linalg.norm(areas.sum(axis=0)) <= _BALANCE * total
     return covered if is_balanced and abs(volume) <= widest_weld(middles) * total else none
+
+
+# Elements of higher order.
+
+
+class Template(NamedTuple):
+    """One face of a kind of element: its corners, and its triangles, as places among the nodes."""
+
+    corners: list[int]
+    triangles: np.ndarray
+
+
+class Curved(NamedTuple):
+    """The ``cells``, in rising order, that are of one kind, and their ``nodes`` (c, size)."""
+
+    cells: np.ndarray
+    nodes: np.ndarray
+    templates: list[Template]
+
+
+def through_all_nodes(faces: Faces, kinds: Iterable[Curved]) -> tuple[np.ndarray, ...]:
+    """Corners and counts with each curved face replaced in place; and the face of each polygon."""
+    keys = _set_keys(faces.corners, faces.counts)
+    straight = np.ones(len(keys), bool)
+    triangles = [np.empty((0, 3), np.int64)]
+    owners = []
+    for cells, nodes, templates in kinds:
+        of_kind = np.flatnonzero(np.isin(faces.cells, cells))
+        own = nodes[np.searchsorted(cells, faces.cells[of_kind])]
+        for corners, pattern in templates:
+            counts = np.full(len(own), len(corners))
+            match = straight[of_kind] & (
+                _set_keys(own[:, corners].ravel(), counts) == keys[of_kind]
+            )
+            straight[of_kind[match]] = False
+            triangles.append(own[match][:, pattern].reshape(-1, 3))
+            owners.append(of_kind[match].repeat(len(pattern)))
+    kept = faces.only(straight)
+    added = np.vstack(triangles)
+    corners = np.r_[kept.corners, added.ravel()]
+    counts = np.r_[kept.counts, np.full(len(added), 3)]
+    owner = np.concatenate([np.flatnonzero(straight), *owners])
+    order = np.argsort(owner, kind="stable")
+    starts = np.cumsum(counts) - counts
+    return corners[runs(starts[order], counts[order])], counts[order], owner[order]
+
+
+def curved_cells(grid: Any) -> Iterator[Curved]:
+    """Each kind of curved face and solid in an UnstructuredGrid, as VTK itself divides it."""
+    import pyvista as pv
+
+    nodes, offsets = cell_nodes(grid)
+    sizes = np.diff(offsets)
+    for kind in np.unique(grid.celltypes):
+        of_kind = grid.celltypes == kind
+        sample = grid.GetCell(int(of_kind.argmax()))
+        # A Bézier cell does not pass through its nodes.
+        if sample.IsLinear() or sample.GetCellDimension() < 2 or "BEZIER" in pv.CellType(kind).name:
+            continue
+        for size in np.unique(sizes[of_kind]):
+            cells = np.flatnonzero(of_kind & (sizes == size))
+            table = nodes[offsets[cells, None] + np.arange(size)]
+            yield Curved(cells, table, _templates(grid.GetCell(int(cells[0]))))
+
+
+def _templates(cell: Any) -> list[Template]:
+    from vtkmodules.vtkCommonCore import vtkIdList, vtkPoints
+
+    for place in range(cell.GetNumberOfPoints()):
+        cell.GetPointIds().SetId(place, place)
+    templates = []
+    for number in range(max(cell.GetNumberOfFaces(), 1)):
+        face = cell.GetFace(number) if cell.GetCellDimension() == 3 else cell
+        corners = [face.GetPointId(corner) for corner in range(face.GetNumberOfEdges())]
+        found = vtkIdList()
+        face.Triangulate(0, found, vtkPoints())
+        triangles = np.array([found.GetId(at) for at in range(found.GetNumberOfIds())], np.int64)
+        if len(triangles):
+            templates.append(Template(corners, triangles.reshape(-1, 3)))
+    return templates

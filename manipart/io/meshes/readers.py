@@ -1,8 +1,8 @@
-"""Reading a mesh file of any supported format."""
+"""Mesh files: which format a file has, and which reader takes it."""
 
 import os
-import pkgutil
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 
 from manipart.domains.surface.mesh import Mesh
@@ -10,26 +10,21 @@ from manipart.io.files import ending, read_bytes
 from manipart.io.meshes.formats import brain
 from manipart.io.meshes.listing import Listing, to_mesh
 
-# Each reader's module in `formats` and its name there. Only the one that a file needs is imported.
-_PARSERS = {
-    ".stl": "stl.read",
-    ".off": "off.read",
-    ".coff": "off.read",
-    ".xyz": "xyz.read",
-    ".gii": "brain.read_gifti",
-    ".msh": "gmsh.read",
-    ".3mf": "three_mf.read",
+# The module in `formats` for each ending. Only the one that a file needs is imported.
+_ALONE = {
+    ".stl": "stl",
+    ".off": "off",
+    ".coff": "off",
+    ".xyz": "xyz",
+    ".gii": "brain",
+    ".msh": "gmsh",
+    ".3mf": "three_mf",
 }
 # These may name other files, which are sought in their folder.
-_WITH_FOLDER = {
-    ".obj": "obj.read",
-    ".ply": "ply_attributes.read",
-    ".gltf": "gltf.read",
-    ".glb": "gltf.read",
-}
+_WITH_FOLDER = {".obj": "obj", ".ply": "ply", ".gltf": "gltf", ".glb": "gltf"}
 _VTK = (".vtk", ".vtp", ".vtu")
 _FREESURFER = (".pial", ".white", ".inflated", ".smoothwm", ".sphere", ".orig", ".surf")
-MESH_ENDINGS = (*_WITH_FOLDER, *_PARSERS, *_VTK)
+MESH_ENDINGS = (*_WITH_FOLDER, *_ALONE, *_VTK)
 
 
 def is_mesh_file(path: str | os.PathLike[str]) -> bool:
@@ -59,16 +54,16 @@ def _parse(data: bytes, path: Path) -> Listing:
     kind = ending(path)
     if data[:256].lstrip().lower().startswith((b"<!doctype html", b"<html")):
         raise ValueError("it is a web page, not a mesh; download the raw file")
-    if kind in _PARSERS:
-        return _reader(_PARSERS[kind])(data)
+    if kind in _ALONE:
+        return _reader(_ALONE[kind])(data)
     if kind in _WITH_FOLDER:
         return _reader(_WITH_FOLDER[kind])(data, path.parent)
     if kind in _VTK:
-        return _reader("vtk.read")(data, kind)
+        return _reader("vtk")(data, kind)
     if kind in _FREESURFER or data.startswith(brain.FREESURFER_MAGIC):
         return brain.read_freesurfer(data, path.name)
     raise ValueError(f"its ending is unknown; convert it to one of {', '.join(MESH_ENDINGS)}")
 
 
-def _reader(name: str) -> Callable[..., Listing]:
-    return pkgutil.resolve_name(f"manipart.io.meshes.formats.{name}")
+def _reader(module: str) -> Callable[..., Listing]:
+    return import_module(f"manipart.io.meshes.formats.{module}").read

@@ -24,11 +24,15 @@ from manipart.domains.surface.attributes import (
     Array,
     Attributes,
 )
-from manipart.io.meshes.colours import linear_rgba, to_linear
-from manipart.io.meshes.encoders.encoded import Encoded, all_but, far_centre
-from manipart.io.meshes.labelled import LabelledMesh, part_name
-from manipart.io.meshes.materials import face_materials, texture_uses
-from manipart.io.meshes.textures import media_type
+from manipart.io.meshes.formats.encoded import Encoded, all_but, far_centre, part_name
+from manipart.io.meshes.labelled import LabelledMesh
+from manipart.io.meshes.materials import (
+    face_materials,
+    linear_rgba,
+    media_type,
+    texture_uses,
+    to_linear,
+)
 
 # glTF's default is a one-sided metal, which viewers draw nearly black.
 _MATT = {

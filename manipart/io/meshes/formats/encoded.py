@@ -26,6 +26,11 @@ class Encoded(NamedTuple):
     lost: list[str]
 
 
+def part_name(cell: int) -> str:
+    """What a cell is called within a file."""
+    return f"cell_{cell}" if cell >= 0 else "none"
+
+
 def all_but(attributes: Attributes, held: Iterable[str]) -> list[str]:
     """In words, the arrays that are not among the names ``held``."""
     held = set(held)

@@ -1,1 +1,0 @@
-"""A labelled mesh as the content of a file, with a module for each format."""
