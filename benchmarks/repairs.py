@@ -14,8 +14,9 @@ from benchmarks.datasets import mesh_arrays
 from benchmarks.page import digits, table
 from benchmarks.running import run
 from manipart.domains.cloud import resampled, without_ties
-from manipart.domains.surface.inner_pieces import hidden_vertices
-from manipart.domains.surface.repairs import clean, stitch
+from manipart.domains.surface.cracks import stitch
+from manipart.domains.surface.inner_pieces import inner_vertices
+from manipart.domains.surface.repairs import clean
 from manipart.domains.vectors import nearest_from_afar
 from manipart.io.meshes.listing import from_table, to_mesh
 from manipart.pipeline.load import load
@@ -71,7 +72,7 @@ def _checks(surface: mp.Surface) -> None:
     """All that looks for these faults."""
     if len(surface.faces):
         stitch(surface)
-        hidden_vertices(surface)
+        inner_vertices(surface)
     else:
         resampled(surface.points)
         without_ties(surface.points)
@@ -128,7 +129,7 @@ def _nesting(meshes: list[Mesh]) -> tuple[int, Repair]:
     surface = mp.Surface(*_joined(meshes))
 
     def repair() -> None:
-        hidden = hidden_vertices(surface)
+        hidden = inner_vertices(surface)
         assert hidden.any()
         nearest_from_afar(surface.points[~hidden], surface.points[hidden])
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from manipart.domains.boundary import DIRICHLET, Boundary
-from manipart.domains.named import Distortion, Named, NamedDomain
+from manipart.domains.description import Named
 from manipart.domains.surface.cut import Labelling
+from manipart.domains.surface.surface import Distortion, NamedSurface
 
 
 def bounding_eigenvalues(
@@ -43,7 +44,9 @@ def bounding_eigenvalues(
 
 def bounded_domain(named: Named | None, boundary: Boundary) -> str:
     """In words, the domain whose optimum the bound holds for."""
-    return named.bounded(boundary) if isinstance(named, NamedDomain) else "the triangulated surface"
+    return (
+        named.bounded(boundary) if isinstance(named, NamedSurface) else "the triangulated surface"
+    )
 
 
 def _squared_gradient(f: np.ndarray, lengths: np.ndarray, area: np.ndarray) -> np.ndarray:

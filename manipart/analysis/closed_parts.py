@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from manipart.analysis.foams import continued
-from manipart.domains.connectivity import connected_pieces
+from manipart.domains.groups import connected_pieces
 from manipart.domains.solid.enclosure import as_manifold, from_manifold
 from manipart.domains.solid.filled import default_spacing, inside_of
 from manipart.domains.solid.foam import Foam

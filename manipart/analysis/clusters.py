@@ -4,10 +4,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.domains.graph import Graph, distinct
-from manipart.laplacian.features import default_neighbours, feature_laplacian, nearest
 from manipart.laplacian.graph import graph_laplacian
 from manipart.laplacian.operator import Laplacian
-from manipart.laplacian.spectrum import lowest_eigenpairs
 from manipart.solvers.labels import cell_components
 
 _CRUMB = 1 / 5  # of an equal share of the vertices
@@ -63,6 +61,8 @@ def interpolation(features: np.ndarray, labels: np.ndarray, points: np.ndarray) 
     These are Shepard's weights (1/d - 1/R)² on the nearest rows, where R is the distance to the
     next one. They are continuous in the point, and exact at a row of the table.
     """
+    from manipart.laplacian.features import default_neighbours, nearest
+
     if points.shape[1] != features.shape[1]:
         raise ValueError(
             f"the new points have {points.shape[1]} features, and the partition was made from "
@@ -114,6 +114,9 @@ def nonnegative_factor(
 
     ``neighbours`` and ``sigma2`` say how the weights of a table were built.
     """
+    from manipart.laplacian.features import feature_laplacian
+    from manipart.laplacian.spectrum import lowest_eigenpairs
+
     if graph.samples is not None:
         laplacian = feature_laplacian(graph.samples, neighbours, sigma2, 1.0)
         vertex = graph.samples.of_row

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manipart.domains.named import Named
+from manipart.domains.description import Named
 from manipart.domains.surface.surface import REENTRANT
 
 _ORDER_SLACK = 0.3  # three levels show the order only about this well

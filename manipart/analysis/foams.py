@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from manipart.domains.connectivity import connected_pieces
+from manipart.domains.groups import connected_pieces
 from manipart.domains.solid.foam import Foam
 from manipart.domains.solid.solid import Solid
 from manipart.domains.vectors import norms

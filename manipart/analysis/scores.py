@@ -8,7 +8,7 @@ from manipart.analysis.cells import counted_problem, measure_cells, measure_soli
 from manipart.analysis.figures import JsonObject
 from manipart.domains.solid.foam import Foam
 from manipart.domains.surface.cut import Labelling
-from manipart.domains.surface.inner_pieces import hidden_vertices
+from manipart.domains.surface.inner_pieces import inner_vertices
 from manipart.laplacian.discretisation import Discretisation
 from manipart.laplacian.levels import region_levels
 from manipart.runtime.threads import Workers
@@ -125,7 +125,7 @@ def _counted(given: Discretisation, labels: np.ndarray, k: int) -> np.ndarray:
     np.maximum.at(high, piece, labels)
     is_inner = np.zeros(count, bool)
     if given.surface is not None:
-        hidden = hidden_vertices(given.surface)
+        hidden = inner_vertices(given.surface)
         is_inner[piece[hidden]] = True
         is_inner[piece[(labels >= 0) & ~np.isin(labels, labels[~hidden])]] = False
     counted = (low != high) & ~is_inner

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manipart.domains.connectivity import connected_pieces
+from manipart.domains.groups import connected_pieces
 from manipart.domains.period import Period, shortest
 from manipart.domains.surface.cut import Cut
 from manipart.domains.vectors import unit

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from manipart.domains.domain import MAX_COORDINATE, MAX_OUTLINE_CORNERS, check_size
-from manipart.domains.meshing.planar import NestedDomain, cross, triangulated
+from manipart.domains.meshing.nested import NestedDomain
+from manipart.domains.meshing.planar import cross, triangulated
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import dots, norms
 

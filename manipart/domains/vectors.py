@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from manipart.domains.period import Period, shortest
 
@@ -27,14 +26,6 @@ def unit(vectors: np.ndarray) -> np.ndarray:
 def differences(vectors: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     """The vector at the second of each of ``pairs`` (e, 2), less that at the first."""
     return vectors.take(pairs[:, 1], axis=0) - vectors.take(pairs[:, 0], axis=0)
-
-
-def totals(group: np.ndarray, values: np.ndarray, weight: np.ndarray | None = None) -> np.ndarray:
-    """The sum of the rows of ``values``, each times its ``weight``, in each ``group`` but -1."""
-    count = group.max(initial=-1) + 1
-    entries = np.ones(len(group)) if weight is None else weight
-    membership = csr_array((entries, group + 1, np.arange(len(group) + 1)), (len(group), count + 1))
-    return (membership.T @ values)[1:]
 
 
 # MERGED: The nearest point of a surface, from places that may be far from it.
@@ -115,25 +106,7 @@ def barycentric(triangles: np.ndarray, points: np.ndarray, period: Period = None
     return weights / weights.sum(axis=2, keepdims=True)
 
 
-def first_equal_row(rows: np.ndarray) -> np.ndarray:
-    """(n,) the first row of ``rows`` (n, c) that equals each one.
-
-    Sorting a hash of the rows is about five times faster than ``np.unique(rows, axis=0)``.
-    """
-    if not len(rows):
-        return np.arange(0)
-    keys = np.zeros(len(rows), np.uint64)
-    for column in rows.T:
-        keys ^= (column + 0.0).view(np.uint64)  # adding zero clears the sign of -0.0
-        for _ in range(2):
-            keys ^= keys >> np.uint64(32)
-            keys *= np.uint64(0x9E3779B97F4A7C15)
-    order = np.argsort(keys)
-    keys = keys[order]
-    starts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
-    first = np.empty_like(order)
-    first[order] = np.minimum.reduceat(order, starts).repeat(np.diff(starts, append=len(order)))
-    if not np.array_equal(rows.take(first, axis=0), rows):  # two hashes collided
-        _, index, group = np.unique(rows, axis=0, return_index=True, return_inverse=True)
-        first = index[group.ravel()]
-    return first
+def polar(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each point's distance from the z axis, and its angle from 0 to 2π."""
+    x, y = points[:, 0], points[:, 1]
+    return np.hypot(x, y), np.arctan2(y, x) % (2 * np.pi)

@@ -11,7 +11,7 @@ from matplotlib.image import imread
 from matplotlib.ticker import MaxNLocator
 
 from manipart.analysis.figures import JsonObject
-from manipart.domains.parameters import written
+from manipart.domains.description import written
 from manipart.explore.figure import INK_COLOUR, WIDTH, plain_axes, saved_figure
 from manipart.explore.pictures import Partitions, png
 from manipart.explore.request import Setup

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import count, pairwise
 
 from manipart.analysis.figures import JsonObject
-from manipart.domains.parameters import as_json
+from manipart.domains.description import as_json
 from manipart.explore.minima import group, same_pattern
 from manipart.explore.outcomes import Run, Step, tally
 from manipart.explore.varying import Variation

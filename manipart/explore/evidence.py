@@ -1,7 +1,7 @@
 """When a row of a sweep counts as below, or above, another value."""
 
 from manipart.analysis.figures import JsonObject
-from manipart.domains.named import NamedDomain
+from manipart.domains.surface.surface import NamedSurface
 from manipart.explore.request import Setup
 
 # An error is only an estimate, so a claim to be lower needs this many of them.
@@ -13,7 +13,7 @@ MEASURING_GAP = 0.01
 def bound_holds(setup: Setup) -> bool:
     """Whether there is an upper bound, and it holds for the domain and not only for its mesh."""
     domain = setup.domain
-    if not isinstance(domain, NamedDomain):
+    if not isinstance(domain, NamedSurface):
         return setup.has_bound
     return setup.has_bound and domain.bound_holds(setup.model.boundary)
 

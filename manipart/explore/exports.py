@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from manipart.analysis.figures import JsonObject, rounded_up
-from manipart.domains.parameters import written
+from manipart.domains.description import written
 from manipart.explore.page import page
 from manipart.explore.pictures import Partitions
 from manipart.explore.request import Setup

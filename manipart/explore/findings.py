@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from manipart.analysis.figures import JsonObject
-from manipart.domains.parameters import as_json
+from manipart.domains.description import as_json
 from manipart.explore.exports import check_export, export
 from manipart.explore.outcomes import Run, unpack
 from manipart.explore.request import Setup

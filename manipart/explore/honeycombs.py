@@ -1,6 +1,6 @@
 """The flat tori that regular hexagons tile."""
 
-from manipart.domains.parameters import written
+from manipart.domains.description import written
 
 
 def hexagonal_fit(k: int) -> str:

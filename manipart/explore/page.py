@@ -6,7 +6,7 @@ from html import escape
 from typing import Any
 
 from manipart.analysis.figures import JsonObject
-from manipart.domains.parameters import written
+from manipart.domains.description import written
 from manipart.explore.pictures import Partitions, png
 from manipart.explore.request import Setup
 from manipart.explore.tables import energy_text, sides_text, sweep_table

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from manipart.domains.named import Named
-from manipart.domains.parameters import assignments
+from manipart.domains.cloud import Sample, finished_cloud, sifted
+from manipart.domains.description import Named, assignments
 from manipart.domains.period import box_and_shift
-from manipart.domains.surface.inner_pieces import hidden_vertices
-from manipart.domains.surface.repairs import clean
+from manipart.domains.surface.inner_pieces import inner_vertices
+from manipart.domains.surface.mesh import Cleaned, Mesh
+from manipart.domains.surface.repairs import finished, oriented, welded, without_flat_faces
 from manipart.explore.varying import Variation, check_variation
 from manipart.pipeline import check
 from manipart.pipeline.load import Source, load
@@ -82,9 +83,9 @@ class Setup:
         if origin is None or self.domain is not None or not self.source.hides_inner_pieces:
             return None
         is_remeshed = len(origin.stitched) > 0 or not self.source.has_faces
-        plain = clean(origin.mesh, remesh=False) if is_remeshed else origin
+        plain = _cleaned_without_remeshing(origin.mesh) if is_remeshed else origin
         is_same = np.array_equal(plain.surface.points, origin.surface.points)
-        if is_same and not len(origin.stitched) and not hidden_vertices(origin.surface).any():
+        if is_same and not len(origin.stitched) and not inner_vertices(origin.surface).any():
             return None
         return replace(self, source=replace(self.source, origin=plain, hides_inner_pieces=False))
 
@@ -181,3 +182,12 @@ def _digest(source: Source) -> str:
         digest.update(repr(np.shape(array)).encode())
         digest.update(np.ascontiguousarray(array, "<f8").tobytes())
     return digest.hexdigest()
+
+
+def _cleaned_without_remeshing(mesh: Mesh) -> Cleaned:
+    """`clean` as in release 0.1, which split no face, and thinned or smoothed no cloud."""
+    if len(mesh.triangles):
+        return finished(oriented(without_flat_faces(welded(mesh))))
+    cloud = sifted(mesh)
+    points = cloud.sound_points
+    return finished_cloud(cloud, Sample(np.arange(len(points)), points))

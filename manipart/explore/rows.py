@@ -8,7 +8,7 @@ from manipart import __version__
 from manipart.analysis.bound import bounded_domain
 from manipart.analysis.extrapolation import limit_domain
 from manipart.analysis.figures import JsonObject
-from manipart.domains.parameters import as_json, assignments
+from manipart.domains.description import as_json, assignments
 from manipart.explore.outcomes import Best, Run, tally
 from manipart.explore.published import published
 from manipart.explore.request import Setup

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from manipart.analysis.figures import JsonObject, figure, percent, rounded_up
-from manipart.domains.parameters import written
+from manipart.domains.description import written
 from manipart.explore.evidence import above, below, probably_same_partition
 from manipart.explore.published import SOURCES, Published, published
 from manipart.explore.request import Setup

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from manipart.domains.named import Named
-from manipart.domains.parameters import Value, written
+from manipart.domains.description import Named, Value, written
 
 MOST_VALUES = 1000
 _FORM = "vary must be NAME=FROM:TO:STEP, as in aspect=1:2:0.1, or NAME=A,B,C"

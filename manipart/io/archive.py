@@ -12,11 +12,11 @@ from scipy.sparse import csr_array
 
 from manipart.analysis.figures import JsonObject
 from manipart.domains.graph import Graph
-from manipart.domains.named import NamedDomain, of_kind
+from manipart.domains.named import of_kind
 from manipart.domains.period import Sheared
 from manipart.domains.surface.cut import Labelling
 from manipart.domains.surface.mesh import Cleaned, Mesh, left_out
-from manipart.domains.surface.surface import Surface
+from manipart.domains.surface.surface import NamedSurface, Surface
 from manipart.io.files import atomic
 from manipart.io.meshes.listing import packed, unpacked
 from manipart.io.solid_archive import solid_arrays, solid_support
@@ -190,7 +190,7 @@ def _surface_support(
     if header["domain"]:
         kind, size = header["domain"]
         named = of_kind(kind)(tuple(size)).having(dict(header.get("parameters", {})))
-        if not isinstance(named, NamedDomain):
+        if not isinstance(named, NamedSurface):
             raise ValueError("its triangles are of a solid")
         domain = named
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from manipart.domains.connectivity import connected_pieces
+from manipart.domains.groups import connected_pieces
 from manipart.domains.vectors import dots, unit
 from manipart.laplacian.operator import Laplacian, symmetric_matrix
 from manipart.laplacian.spectrum import inverse

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, vstack
 from scipy.spatial import KDTree
 
-from manipart.domains.connectivity import connected_pieces
 from manipart.domains.domain import MAX_WEIGHTS
 from manipart.domains.graph import Samples
+from manipart.domains.groups import connected_pieces
 from manipart.laplacian.graph import graph_laplacian
 from manipart.laplacian.kernel import SMALLEST_WEIGHT
 from manipart.laplacian.operator import Laplacian

@@ -122,7 +122,7 @@ def region_levels(fine: Laplacian, fewest: int, mapper: Mapper = map) -> list[Le
     return _levels(fine, _divisions(fine, fewest, _LEAST_RATIO), mapper)
 
 
-def ragged_levels(fine: Laplacian, fewest: int, mapper: Mapper = map) -> list[Level]:
+def rough_levels(fine: Laplacian, fewest: int, mapper: Mapper = map) -> list[Level]:
     """The same, for a Laplacian that is a little too small to get a level from `region_levels`."""
     return _levels(fine, _divisions(fine, fewest, _LEAST_RAGGED_RATIO), mapper)
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from manipart.domains.connectivity import connected_pieces
+from manipart.domains.groups import connected_pieces
 from manipart.domains.period import Period, shortest
 from manipart.domains.surface.surface import Surface
 from manipart.runtime.compiling import kernel

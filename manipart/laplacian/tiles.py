@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from manipart.domains.connectivity import connected_pieces
+from manipart.domains.groups import connected_pieces, totals
 from manipart.domains.surface.surface import Surface
-from manipart.domains.vectors import differences, dots, norms, totals, unit
+from manipart.domains.vectors import differences, dots, norms, unit
 from manipart.laplacian.operator import Laplacian, symmetric_matrix
 from manipart.runtime.compiling import kernel
 

@@ -9,13 +9,8 @@ from scipy.sparse import csr_array
 from manipart.domains.domain import MAX_VERTICES, Copy, Domain
 from manipart.domains.graph import Graph
 from manipart.domains.solid.solid import Solid
-from manipart.domains.surface.refinement import (
-    REFINEMENT_VERTICES,
-    Refinement,
-    refine,
-    stretched_sides,
-)
-from manipart.domains.surface.surface import Surface
+from manipart.domains.surface.refinement import REFINEMENT_VERTICES, refine, stretched_sides
+from manipart.domains.surface.surface import Refinement, Surface
 from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.laplacian.discretisation import Discretisation
 from manipart.laplacian.graph import edge_laplacian, graph_laplacian

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from manipart.domains.description import Named
 from manipart.domains.domain import Domain
 from manipart.domains.graph import Graph, Samples
-from manipart.domains.named import Named, from_name, known_names
+from manipart.domains.named import from_name, known_names
 from manipart.domains.solid.filled import Filled, of_image
 from manipart.domains.solid.solid import Solid
 from manipart.domains.surface.mesh import Cleaned, as_is

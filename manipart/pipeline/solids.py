@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from manipart.domains.description import Parameter
 from manipart.domains.domain import MAX_COORDINATE
-from manipart.domains.parameters import Parameter
 from manipart.domains.solid.enclosure import enclosure
 from manipart.domains.solid.filled import Filled, default_spacing, inside_of, notes_on_thin_walls
 from manipart.domains.solid.grid import Grid

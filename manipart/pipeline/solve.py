@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from manipart.analysis.cells import cell_masses
-from manipart.domains.surface.inner_pieces import hidden_note, hidden_vertices
+from manipart.domains.surface.inner_pieces import inner_note, inner_vertices
 from manipart.domains.surface.refinement import continued
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import nearest_from_afar
@@ -180,7 +180,7 @@ def _shadow(
     """`Task.shadow`, and a note on it."""
     if (surface := solved.surface) is None:
         return None, []
-    hidden = hidden_vertices(surface, np.flatnonzero(pins >= 0))
+    hidden = inner_vertices(surface, np.flatnonzero(pins >= 0))
     inner = hidden[solved.free]
     shown = np.flatnonzero(~inner)
     if not k <= len(shown) < len(solved.free):
@@ -188,7 +188,7 @@ def _shadow(
     points = surface.points[solved.free]
     shadow = np.arange(len(points))
     shadow[inner] = shown[nearest_from_afar(points[shown], points[inner])]
-    return shadow, [hidden_note(surface, hidden)]
+    return shadow, [inner_note(surface, hidden)]
 
 
 def _idle_options(given: Discretisation, model: Model) -> list[str]:

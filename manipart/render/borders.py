@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from manipart.domains.groups import first_equal_row
 from manipart.domains.surface.cut import Cut
 from manipart.domains.surface.edges import edge_table
-from manipart.domains.vectors import first_equal_row
 
 
 def outline_sides(cut: Cut) -> tuple[np.ndarray, np.ndarray]:

@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from scipy.sparse import csr_array, triu
 
-from manipart.domains.vectors import norms, totals, unit
+from manipart.domains.groups import totals
+from manipart.domains.vectors import norms, unit
 from manipart.render.paint import shades
 from manipart.render.sheet import Sheet
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from manipart.domains.domain import check_size
-from manipart.domains.vectors import first_equal_row
+from manipart.domains.groups import first_equal_row
 from manipart.render.options import Options
 from manipart.render.solid import subject_of
 from manipart.render.triangles import Triangles, bounds, can_thicken, thickened, triangles_of

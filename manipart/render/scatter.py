@@ -9,8 +9,9 @@ from matplotlib.collections import LineCollection
 from scipy.sparse import triu
 from scipy.spatial import KDTree
 
+from manipart.domains.groups import first_equal_row
 from manipart.domains.surface.mesh import Cleaned
-from manipart.domains.vectors import first_equal_row, norms
+from manipart.domains.vectors import norms
 from manipart.render.camera import face_on
 from manipart.render.layout import SMALL, layout, principal
 from manipart.render.links import draw_links

@@ -2,7 +2,9 @@
 
 A counter is given by its address, as in ``array.ctypes.data``. What a thread wrote before it
 changed a counter is seen by any thread that then reads the new value.
-Numba's cache does not watch this file: after editing it, touch ``kernels.py``.
+
+This uses llvmlite and numba's internals, so import it only in an attempt of a `Fallback`.
+Numba's cache does not watch this file: after editing it, touch ``solvers/sharp/kernels.py``.
 """
 
 import ctypes

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.csgraph import dijkstra
 
-from manipart.domains.connectivity import connected_pieces
+from manipart.domains.groups import connected_pieces
 from manipart.laplacian.operator import kernel_arrays, symmetric_matrix
 from manipart.runtime.compiling import kernel
 from manipart.solvers.starts import flood

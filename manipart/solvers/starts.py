@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from manipart.domains.vectors import totals
+from manipart.domains.groups import totals
 from manipart.laplacian.operator import kernel_arrays
 from manipart.runtime.compiling import kernel
 from manipart.solvers.state import Subproblem

@@ -6,7 +6,7 @@ import pytest
 import manipart as mp
 from manipart.analysis.bound import bounding_eigenvalues
 from manipart.analysis.extrapolation import richardson
-from manipart.domains.connectivity import connected_pieces
+from manipart.domains.groups import connected_pieces
 from manipart.domains.surface.cut import Labelling
 from manipart.domains.surface.edges import edge_table
 from manipart.result import on_surface

@@ -4,11 +4,11 @@ from numpy.testing import assert_array_equal
 from scipy.spatial.transform import Rotation
 
 import manipart as mp
+from manipart.domains.groups import first_equal_row
 from manipart.domains.surface.mesh import Mesh
 from manipart.domains.surface.polygons import triangulate
 from manipart.domains.surface.repairs import clean, repeated_faces, survey
 from manipart.domains.surface.surface import Surface
-from manipart.domains.vectors import first_equal_row
 from tests.io.samples import TETRA, blob
 
 

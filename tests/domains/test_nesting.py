@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 from scipy.spatial import KDTree
 
 import manipart as mp
-from manipart.domains.surface.inner_pieces import hidden_vertices
+from manipart.domains.surface.inner_pieces import inner_vertices
 from manipart.domains.vectors import nearest_from_afar
 from tests.domains.seamed import joined
 
@@ -79,7 +79,7 @@ def test_a_mark_or_a_mask_reaches_an_inner_piece(solve):
 )
 def test_what_counts_as_inside(pieces, hidden):
     expected = np.repeat(hidden, [len(points) for points, _ in pieces])
-    assert_array_equal(hidden_vertices(mp.Surface(*joined(*pieces))), expected)
+    assert_array_equal(inner_vertices(mp.Surface(*joined(*pieces))), expected)
 
 
 @pytest.mark.parametrize("radius", [0.99, 0.7, 0.2])

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 
 import manipart as mp
-from manipart.domains.surface import repairs
+from manipart.domains.surface import cracks
 from manipart.domains.surface.repairs import clean, survey
 from manipart.io.meshes.convert import as_mesh
 from tests.domains.seamed import halves, joined, sheet
@@ -152,5 +152,5 @@ def test_the_search_misses_no_vertex_that_lies_on_an_edge():
     host = rng.integers(50, size=200)
     along = rng.random((200, 1))
     points[100:] = along * points[2 * host] + (1 - along) * points[2 * host + 1]
-    found = zip(*repairs._candidates(points, ends, *np.full((2, 150), 1e-9)), strict=True)
+    found = zip(*cracks._candidates(points, ends, *np.full((2, 150), 1e-9)), strict=True)
     assert set(zip(host, range(100, 300), strict=True)) <= set(found)

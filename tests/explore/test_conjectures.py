@@ -1,7 +1,7 @@
 import pytest
 
 from manipart.analysis.figures import JsonObject
-from manipart.domains.parameters import assignments
+from manipart.domains.description import assignments
 from manipart.explore import conjecture, published, studies
 from manipart.explore.honeycombs import hexagonal_fit
 

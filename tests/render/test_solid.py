@@ -10,7 +10,7 @@ from scipy.ndimage import binary_erosion, label
 
 import manipart as mp
 from manipart.analysis.colouring import PALETTE
-from manipart.domains.surface.refinement import subdivide
+from manipart.domains.surface.surface import subdivide
 from manipart.render.camera import best_view, rotation
 from manipart.render.normals import corner_normals, inherited_normals, unit
 from manipart.render.paint import INK, shades

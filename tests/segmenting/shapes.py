@@ -8,7 +8,7 @@ import pyvista as pv
 from sklearn.metrics import rand_score
 
 import manipart as mp
-from manipart.domains.connectivity import connected_pieces
+from manipart.domains.groups import connected_pieces
 from manipart.domains.surface.surface import Surface
 from manipart.io.meshes.labelled import face_labels
 

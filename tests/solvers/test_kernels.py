@@ -11,7 +11,6 @@ from scipy.sparse.csgraph import dijkstra
 
 import manipart as mp
 from manipart.laplacian.cotangent import cotangent_laplacian
-from manipart.runtime.atomics import GIVE_WAY
 from manipart.runtime.threads import Workers
 from manipart.solvers.labels import carry
 from manipart.solvers.rearrange import kernels, vector_kernels
@@ -28,9 +27,9 @@ ORDER = [*range(0, 40, 2), *range(1, 40, 2)]  # evens first
 
 @pytest.fixture(params=["vectors", "plain loops"])
 def either_kernel(request, monkeypatch):
-    monkeypatch.setattr(kernels, "_vectors_work", request.param == "vectors")
+    monkeypatch.setattr(kernels.FALLBACK, "is_taken", request.param == "plain loops")
     yield
-    assert kernels._vectors_work == (request.param == "vectors")
+    assert kernels.FALLBACK.is_taken == (request.param == "plain loops")
 
 
 def ground_states(seed, k=11, alpha=0.7):
@@ -86,7 +85,7 @@ def test_the_rearrangement_pass_compiles_to_vector_instructions():
 def test_plain_loops_take_over_with_the_same_result(failure, monkeypatch):
     options = {"laplacian": "graph", "restarts": 2, "rng": 0, "jobs": 2}
     expected = mp.partition("torus:48", 90, **options)  # enough cells to share channels
-    monkeypatch.setattr(kernels, "_vectors_work", True)  # and so again after the test
+    monkeypatch.setattr(kernels.FALLBACK, "is_taken", False)  # and so again after the test
     if failure == "import":
         monkeypatch.setitem(sys.modules, "llvmlite", None)
         monkeypatch.delitem(sys.modules, vector_kernels.__name__)
@@ -117,7 +116,7 @@ def test_the_sharp_pass(seed):
     rows = padded_rows(laplacian)
     signed, fresh = np.zeros((2, len(rows.indices)))
     sharp_kernels.sign(*laplacian.arrays, rows.indptr, labels, SHARP, signed)
-    once = np.array([[sharp_kernels.RELAX, 0, 0, 40, 0]]), 1, np.zeros(2, np.int64), GIVE_WAY
+    once = np.array([[sharp_kernels.RELAX, 0, 0, 40, 0]]), 1
     arrays = *rows, signed, d, m, labels, u, True, np.zeros(40, bool), values, np.ones(4, bool)
     sharp_kernels.passes(*once, *arrays, 1.2, np.zeros((1, 4, 4)), np.ones(4), 0.0, np.ones(4))
     assert (labels == slow_labels).all() and u == pytest.approx(slow)
@@ -142,20 +141,43 @@ def test_padded_rows_hold_the_same_matrix_and_each_entry_its_mirror(source, widt
     assert (rows.mirror[rows.mirror] == np.arange(len(signed))).all()
 
 
+def after_passes_over_many_blocks(jobs):
+    laplacian, rng = cotangent_laplacian(mp.torus(360)), np.random.default_rng(0)
+    with Workers(jobs) as workers:
+        problem = Subproblem.unconstrained(laplacian, 5, workers)
+        labels = rng.integers(5, size=laplacian.n, dtype=np.int32)
+        cells = Amplitudes(problem, labels, rng.random(laplacian.n), np.ones(5), SHARP)
+        cells.measure()
+        cells.over_relax(12, 1.7)
+    assert len(problem.blocks) >= 8
+    return np.concatenate([cells.labels, cells.u, cells.eigenvalues])
+
+
 @pytest.mark.parametrize("jobs", [2, 3, 16])
 def test_threads_that_share_the_passes_change_no_bit(jobs):
-    laplacian = cotangent_laplacian(mp.torus(360))
-    states = []
-    for count in (1, jobs):
-        rng = np.random.default_rng(0)
-        with Workers(count) as workers:
-            problem = Subproblem.unconstrained(laplacian, 5, workers)
-            labels = rng.integers(5, size=laplacian.n, dtype=np.int32)
-            cells = Amplitudes(problem, labels, rng.random(laplacian.n), np.ones(5), SHARP)
-            cells.measure()
-            cells.over_relax(12, 1.7)
-        states.append(np.concatenate([cells.labels, cells.u, cells.eigenvalues]))
-    assert len(problem.blocks) >= 8 and (states[0] == states[1]).all()
+    assert (after_passes_over_many_blocks(jobs) == after_passes_over_many_blocks(1)).all()
+
+
+@pytest.mark.parametrize("failure", ["import", "compilation"])
+def test_one_thread_takes_over_from_atomics_with_the_same_result(failure, monkeypatch):
+    options = {"restarts": 2, "rng": 0, "jobs": 2}
+    expected = mp.partition("disk:40", 5, **options)
+    expected_state = after_passes_over_many_blocks(2)
+    assert not sharp_kernels.FALLBACK.is_taken
+    monkeypatch.setattr(sharp_kernels.FALLBACK, "is_taken", False)  # and so again after the test
+    if failure == "import":
+        monkeypatch.setitem(sys.modules, "llvmlite", None)
+        monkeypatch.delitem(sys.modules, "manipart.runtime.atomics")
+    else:
+        monkeypatch.delattr("llvmlite.ir.IRBuilder.load_atomic")
+        uncached = njit(sharp_kernels._shared_passes.py_func)
+        monkeypatch.setattr(sharp_kernels, "_shared_passes", uncached)
+    with pytest.warns(UserWarning, match="one thread") as caught:
+        state = after_passes_over_many_blocks(2)
+        result = mp.partition("disk:40", 5, **options)
+    assert len(caught) == 1 and (state == expected_state).all()
+    assert (result.labels == expected.labels).all() and result.history == expected.history
+    assert result.energy == expected.energy
 
 
 @pytest.mark.parametrize("cross", [SHARP, DIRICHLET])

@@ -14,9 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from manipart.domains.boundary import Boundary
-from manipart.domains.meshing.planar import NestedDomain
-from manipart.domains.surface.refinement import subdivide
-from manipart.domains.surface.surface import Surface, face_angles
+from manipart.domains.meshing.nested import NestedDomain
+from manipart.domains.surface.surface import Surface, face_angles, subdivide
 from manipart.domains.vectors import differences, norms, unit
 from manipart.runtime.processes import run_module
 

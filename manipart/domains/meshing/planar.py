@@ -1,17 +1,14 @@
-"""Triangles inside closed polygons, by the constrained Delaunay refinement of CDT."""
+"""Meshes of planar domains: triangles inside polygons, by CDT's constrained Delaunay refinement."""
 
-from abc import abstractmethod
-from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from manipart.domains.named import NamedDomain
-from manipart.domains.surface.refinement import midpoint_interpolation, subdivide, undivided
-from manipart.domains.surface.surface import REENTRANT, Surface
-from manipart.domains.vectors import dots, norms, totals
+from manipart.domains.boundary import Boundary
+from manipart.domains.groups import totals
+from manipart.domains.surface.surface import REENTRANT, NamedSurface, Surface
+from manipart.domains.vectors import dots, norms
 
 _LEAST_ANGLE = np.radians(30)  # Delaunay refinement ends, in practice, up to about this
 _CLEARANCE = 0.75  # in edges, between the rim's vertices and the lattice inside
@@ -28,7 +25,19 @@ _SMOOTHINGS = 3  # each moves the inner vertices to the middle of their faces; m
 _LEAST_CIRCLE_EDGES = 48  # so that no corner of a round hole counts as re-entrant
 
 
-def triangulated(loops: list[np.ndarray], edge: float, domain: NamedDomain) -> Surface:
+class Inscribed(NamedSurface):
+    """A planar domain whose curved rim bulges outwards, so that its mesh lies inside it."""
+
+    def bound_holds(self, boundary: Boundary) -> bool:
+        return boundary.holds_whole_rim
+
+    def bounded(self, boundary: Boundary) -> str:
+        if self.bound_holds(boundary):
+            return f"the inscribed polygon, and so the {self.noun}"
+        return "the inscribed polygon"
+
+
+def triangulated(loops: list[np.ndarray], edge: float, domain: NamedSurface) -> Surface:
     """A mesh of what the ``loops`` (n, 2) enclose, with edges of about that length or less.
 
     The loops must not meet, and the region lies to their left. The vertices that are added on
@@ -128,72 +137,3 @@ def _smoothed(surface: Surface) -> np.ndarray:
     middles = surface.corners().mean(axis=1).repeat(3, axis=0)
     centroids = totals(corners, middles, areas) / np.bincount(corners, areas)[:, None]
     return np.where(surface.on_boundary[:, None], surface.points, centroids)[:, :2]
-
-
-# MERGED: Domains whose meshes are one coarse base mesh, subdivided onto the true shape.
-# MERGED:
-# MERGED: Nested levels make the error a smooth function of the edge length, which extrapolation needs.
-
-
-_LEAST_BASE_SIZE = 12  # edges across a base mesh; fewer would not hold the shape
-_LEAST_HALVINGS = 2  # which give the three levels of an extrapolation
-# Narrow or strongly curved places need small triangles. If a base mesh has this many times the
-# faces that its edge length implies, a finer base with fewer halvings wastes less.
-_MOST_EXCESS = 1.6
-_EQUILATERAL_AREA = np.sqrt(3) / 4  # at side 1
-
-
-@dataclass(frozen=True)
-class NestedDomain(NamedDomain):
-    """Its size is about the number of edges along its `extent`.
-
-    A mesh's own domain knows how many ``halvings`` of the base mesh made it.
-    """
-
-    halvings: int = field(default=0, kw_only=True, compare=False)
-
-    least_size = 4
-
-    @property
-    @abstractmethod
-    def extent(self) -> float:
-        """Its diameter, or the longest side of the box around it."""
-
-    @abstractmethod
-    def base_mesh(self, edge: float) -> Surface:
-        """Good triangles on the true shape, with edges of about that length or less."""
-
-    def mesh(self) -> Surface:
-        base, halvings = _base(self)
-        self.check_vertices(len(base.faces) * 4**halvings // 2)
-        surface = replace(base, domain=replace(self, halvings=halvings))
-        for _ in range(halvings):
-            surface = subdivide(surface).surface
-        return surface
-
-    @property
-    def spacing(self) -> float:
-        return 2.0**self.depth
-
-    def coarser(self, fine: Surface) -> Surface | None:
-        if self.depth == self.halvings:
-            return None
-        return replace(undivided(fine), domain=replace(self, depth=self.depth + 1))
-
-    def interpolation(self, coarse: Surface, fine: Surface) -> csr_array:
-        return midpoint_interpolation(coarse.n, coarse.edges.ends)
-
-
-@lru_cache(maxsize=16)
-def _base(domain: NestedDomain) -> tuple[Surface, int]:
-    """The base mesh, and how often its edges are halved to reach the domain's size."""
-    (size,) = domain.size
-    halvings = max((size // _LEAST_BASE_SIZE).bit_length() - 1, 0)
-    while True:
-        edge = domain.extent / size * 2**halvings
-        base = domain.base_mesh(edge)
-        excess = len(base.faces) * _EQUILATERAL_AREA * edge**2 / base.area
-        if excess <= _MOST_EXCESS or halvings <= _LEAST_HALVINGS:
-            return base, halvings
-        domain.check_vertices(int(len(base.faces) / excess) * 4**halvings // 2)
-        halvings -= 1

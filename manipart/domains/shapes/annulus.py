@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from manipart.domains.boundary import Boundary
-from manipart.domains.meshing.planar import NestedDomain, arc, triangulated
-from manipart.domains.named import Distortion
-from manipart.domains.parameters import parameter
-from manipart.domains.surface.surface import Surface
+from manipart.domains.description import parameter
+from manipart.domains.meshing.nested import NestedDomain
+from manipart.domains.meshing.planar import arc, triangulated
+from manipart.domains.surface.surface import Distortion, Surface
 from manipart.domains.vectors import norms, unit
 
 

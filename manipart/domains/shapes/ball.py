@@ -4,10 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from manipart.domains.named import NamedSolid
 from manipart.domains.shapes.icosphere import icosphere
 from manipart.domains.solid.grid import grid_around
-from manipart.domains.solid.solid import Solid
+from manipart.domains.solid.solid import NamedSolid, Solid
 from manipart.domains.surface.surface import Surface
 
 _SUBDIVISIONS = 6  # its skin then stays within 5e-5 of the sphere, and crosses it in every face

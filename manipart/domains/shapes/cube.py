@@ -4,9 +4,8 @@ from itertools import product
 
 import numpy as np
 
-from manipart.domains.named import NamedSolid
 from manipart.domains.solid.grid import grid_around
-from manipart.domains.solid.solid import Solid
+from manipart.domains.solid.solid import NamedSolid, Solid
 from manipart.domains.surface.surface import Surface
 
 # Its six sides, facing outwards. Corner 4 x + 2 y + z is at (x, y, z).

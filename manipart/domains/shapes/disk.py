@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from manipart.domains.shapes._inscribed import Inscribed
+from manipart.domains.meshing.planar import Inscribed
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import unit
 

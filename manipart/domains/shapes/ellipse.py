@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from manipart.domains.meshing.planar import NestedDomain, triangulated
-from manipart.domains.parameters import parameter
-from manipart.domains.shapes._inscribed import Inscribed
+from manipart.domains.description import parameter
+from manipart.domains.meshing.nested import NestedDomain
+from manipart.domains.meshing.planar import Inscribed, triangulated
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import dots
 

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from manipart.domains.boundary import Boundary
+from manipart.domains.description import parameter, written
 from manipart.domains.meshing.curved import CurvedDomain
-from manipart.domains.named import Distortion
-from manipart.domains.parameters import parameter, written
-from manipart.domains.shapes._round import central_distortion
+from manipart.domains.meshing.spheres import central_distortion
 from manipart.domains.shapes.icosphere import icosphere
-from manipart.domains.surface.surface import Surface
+from manipart.domains.surface.surface import Distortion, Surface
 from manipart.domains.vectors import norms
 
 _MOST_RATIO = 20  # between its axes; a sharper tip or edge would need a mesh of its own

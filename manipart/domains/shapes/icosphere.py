@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from manipart.domains.shapes._round import UnitSphere
-from manipart.domains.surface.refinement import subdivide
-from manipart.domains.surface.surface import Surface
+from manipart.domains.meshing.spheres import UnitSphere
+from manipart.domains.surface.surface import Surface, subdivide
 
 
 def icosphere(subdivisions: int) -> Surface:

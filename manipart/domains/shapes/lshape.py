@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from manipart.domains.meshing.planar import NestedDomain, triangulated
+from manipart.domains.meshing.nested import NestedDomain
+from manipart.domains.meshing.planar import triangulated
 from manipart.domains.surface.surface import Surface
 
 

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from manipart.domains.meshing.planar import NestedDomain, triangulated
-from manipart.domains.parameters import parameter
+from manipart.domains.description import parameter
+from manipart.domains.meshing.nested import NestedDomain
+from manipart.domains.meshing.planar import triangulated
 from manipart.domains.surface.surface import Surface
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from manipart.domains.parameters import parameter
-from manipart.domains.shapes._grid import GridDomain, grid_faces, grid_points
+from manipart.domains.description import parameter
+from manipart.domains.meshing.grids import GridDomain, grid_faces, grid_points
 from manipart.domains.surface.surface import Surface
 
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from manipart.domains.description import parameter
 from manipart.domains.meshing.curved import CurvedDomain
-from manipart.domains.parameters import parameter
-from manipart.domains.shapes._grid import grid_faces
-from manipart.domains.shapes._polar import polar
+from manipart.domains.meshing.grids import grid_faces
 from manipart.domains.surface.surface import Surface
+from manipart.domains.vectors import polar
 
 _ROUGH_GRID = (48, 96)  # edges around the tube, and around the axis
 

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from manipart.domains.meshing.planar import NestedDomain, arc, triangulated
-from manipart.domains.parameters import parameter
-from manipart.domains.shapes._inscribed import Inscribed
-from manipart.domains.shapes._polar import polar
+from manipart.domains.description import parameter
+from manipart.domains.meshing.nested import NestedDomain
+from manipart.domains.meshing.planar import Inscribed, arc, triangulated
 from manipart.domains.surface.surface import Surface
-from manipart.domains.vectors import norms, unit
+from manipart.domains.vectors import norms, polar, unit
 
 _ON_A_RADIUS = 1e-12  # rounding keeps the vertices of the two straight sides this near them
 

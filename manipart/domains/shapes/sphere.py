@@ -1,7 +1,7 @@
 """``sphere:4000``."""
 
 from manipart.domains.domain import MAX_RIESZ_POINTS, check_size
-from manipart.domains.shapes._round import UnitSphere
+from manipart.domains.meshing.spheres import UnitSphere, riesz_points
 from manipart.domains.surface.surface import Surface
 
 
@@ -16,8 +16,6 @@ class Sphere(UnitSphere):
     least_coarse_size = 12
 
     def mesh(self) -> Surface:
-        from manipart.domains.shapes._riesz import riesz_points
-
         (points,) = self.size
         check_size(points, MAX_RIESZ_POINTS, "points", str(self))
         return self.hull(riesz_points(points))

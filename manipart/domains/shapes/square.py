@@ -3,9 +3,8 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from manipart.domains.named import NamedDomain
-from manipart.domains.shapes._grid import grid_faces, grid_interpolation, grid_points
-from manipart.domains.surface.surface import Surface
+from manipart.domains.meshing.grids import grid_faces, grid_interpolation, grid_points
+from manipart.domains.surface.surface import NamedSurface, Surface
 
 
 def square(edges: int) -> Surface:
@@ -13,7 +12,7 @@ def square(edges: int) -> Surface:
     return Square((edges,)).mesh()
 
 
-class Square(NamedDomain):
+class Square(NamedSurface):
     exact_distances = True
 
     def mesh(self) -> Surface:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from manipart.domains.parameters import parameter
+from manipart.domains.description import parameter
+from manipart.domains.meshing.grids import GridDomain, grid_faces, grid_points
 from manipart.domains.period import Period, Sheared, in_periods
-from manipart.domains.shapes._grid import GridDomain, grid_faces, grid_points
 from manipart.domains.surface.surface import Surface
 
 # Periods that meet at a smaller angle than 45° would give thin triangles. A little is added to

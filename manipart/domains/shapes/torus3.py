@@ -3,9 +3,8 @@
 import numpy as np
 
 from manipart.domains.boundary import NEUMANN
-from manipart.domains.named import NamedSolid
 from manipart.domains.solid.grid import Grid
-from manipart.domains.solid.solid import Solid
+from manipart.domains.solid.solid import NamedSolid, Solid
 
 
 class Torus3(NamedSolid):

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from manipart.domains.named import NamedDomain
-from manipart.domains.shapes._grid import grid_faces, grid_points
-from manipart.domains.surface.surface import Surface
+from manipart.domains.meshing.grids import grid_faces, grid_points
+from manipart.domains.surface.surface import NamedSurface, Surface
 
 
 def triangle(edges: int) -> Surface:
@@ -12,7 +11,7 @@ def triangle(edges: int) -> Surface:
     return Triangle((edges,)).mesh()
 
 
-class Triangle(NamedDomain):
+class Triangle(NamedSurface):
     least_size = 3
     exact_distances = True
 

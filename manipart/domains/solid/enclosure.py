@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from manipart.domains.connectivity import connected_pieces
-from manipart.domains.surface.inner_pieces import hidden_vertices
+from manipart.domains.groups import connected_pieces
+from manipart.domains.surface.inner_pieces import inner_vertices
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import dots
 
@@ -29,7 +29,7 @@ def enclosure(surface: Surface, name: str, purpose: str) -> Surface:
     volumes = np.bincount(of_face, _cones(surface), count)
     if np.abs(volumes).max() <= _FLAT * np.ptp(surface.points, axis=0).max() ** 3:
         raise ValueError(f"{purpose} needs an inside, and {name} encloses no volume")
-    is_inner = np.bincount(piece, hidden_vertices(surface), count) > 0
+    is_inner = np.bincount(piece, inner_vertices(surface), count) > 0
     is_inside_out = volumes[np.abs(volumes).argmax()] < 0
     turned = np.where(is_inner, is_inside_out, volumes < 0)[of_face]
     faces = np.where(turned[:, None], surface.faces[:, ::-1], surface.faces)

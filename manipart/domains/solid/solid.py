@@ -1,21 +1,20 @@
 """A solid, as the voxels of a grid that it fills, wholly or in part."""
 
+from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from manipart.domains.boundary import NEUMANN, Boundary
+from manipart.domains.boundary import DIRICHLET, NEUMANN, Boundary
+from manipart.domains.description import Named
 from manipart.domains.domain import MAX_FILLED_VOXELS, Copy, check_size
 from manipart.domains.period import Period
 from manipart.domains.solid.grid import Grid, grid_around
 from manipart.domains.solid.isosurface import smooth_skin
 from manipart.domains.solid.voxels import clearances, cover
 from manipart.domains.surface.surface import Surface
-
-if TYPE_CHECKING:
-    from manipart.domains.named import NamedSolid
 
 _EMPTY = 1e-7  # a voxel or a wall that is filled to a smaller fraction holds only rounding errors
 _LEAST_COARSE_SIZE = 4  # steps along the longest side of a grid that is still worth a coarse level
@@ -175,3 +174,18 @@ class Solid:
         on_skin = np.flatnonzero(skin)
         walls = walls.reshape(3, -1)[:, voxels]
         return _Filling(voxels, filled.ravel()[voxels], walls, on_skin, skin.ravel()[on_skin])
+
+
+class NamedSolid(Named):
+    """A named solid. Its size counts the voxels across it."""
+
+    example = "64"
+    default_boundary: Boundary = DIRICHLET
+
+    @abstractmethod
+    def mesh(self) -> Solid:
+        """Its voxels, whose ``domain`` is this object."""
+
+    def check_voxels(self, count: int) -> None:
+        """Refuse a grid that is too large, before it is allocated."""
+        check_size(count, MAX_FILLED_VOXELS, "voxels", str(self))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from manipart.domains.groups import first_equal_row
 from manipart.domains.surface.attributes import (
     COLOURS,
     CORNER,
@@ -19,7 +20,7 @@ from manipart.domains.surface.cut import Cut
 from manipart.domains.surface.edges import in_a_face
 from manipart.domains.surface.mesh import Cleaned, left_out
 from manipart.domains.surface.surface import Surface
-from manipart.domains.vectors import barycentric, dots, first_equal_row
+from manipart.domains.vectors import barycentric, dots
 
 _ROUNDING = 1e-6  # a smaller barycentric weight means that the point is on the far edge
 _TIE = 1e-4  # weights this close are equal, as at an edge's middle

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from manipart.domains.connectivity import connected_pieces
+from manipart.domains.groups import connected_pieces
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import differences, norms
 
@@ -19,7 +19,7 @@ _BLOCK = 5000  # faces at once, so that their candidates stay in the cache
 _LEAST_RAYS = 4  # of the six, that must find it inside; the others may leave through a hole
 
 
-def hidden_vertices(surface: Surface, marked: np.ndarray | None = None) -> np.ndarray:
+def inner_vertices(surface: Surface, marked: np.ndarray | None = None) -> np.ndarray:
     """(n,) whether each vertex is on a piece that lies inside another, and has none ``marked``."""
     none = np.zeros(surface.n, bool)
     if not len(surface.faces) or surface.period is not None or surface.domain is not None:
@@ -66,7 +66,7 @@ def hidden_vertices(surface: Surface, marked: np.ndarray | None = None) -> np.nd
     return hidden[piece]
 
 
-def hidden_note(surface: Surface, hidden: np.ndarray) -> str:
+def inner_note(surface: Surface, hidden: np.ndarray) -> str:
     """What to say of the ``hidden`` (n,) vertices."""
     _, piece = connected_pieces(surface.n, surface.edges.ends)
     return (

@@ -1,113 +1,16 @@
-"""Conforming refinement of a surface by splitting edges at their midpoints."""
-
-from __future__ import annotations
+"""Conforming refinement of a surface until no edge is too long, by halving and flipping edges."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array, vstack
 
-from manipart.domains.period import inside_period
+from manipart.domains.surface.edges import TIE
+from manipart.domains.surface.surface import Refinement, Surface, subdivide
 
-# Refinement adds at most these vertices, plus these for each cell, so slivers cannot fill memory.
+# Refinement adds at most these vertices, plus some for each cell, so slivers cannot fill memory.
 REFINEMENT_VERTICES = 200_000
-
-if TYPE_CHECKING:
-    from manipart.domains.surface.surface import Surface
-
-# Children of a face, by how many of its sides are split. Nodes 0 to 2 are its corners and 3 + s
-# is the middle of side s. The face is turned so that its split sides come first.
-_ONE = np.array([[0, 3, 2], [3, 1, 2]])
-_TWO_FROM_FIRST = np.array([[3, 1, 4], [0, 3, 2], [3, 4, 2]])
-_TWO_FROM_SECOND = np.array([[3, 1, 4], [0, 3, 4], [0, 4, 2]])
-_THREE = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]])
-
-# Lengths within this factor count as equal, so that rounding does not decide a tie.
-_TIE = 1 + 1e-5
-_ANGLE = 1e-6  # and angles within this difference
+_ANGLE = 1e-6  # angles this close count as equal, so that rounding does not decide a tie
 _MOST_ROUNDS = 20  # of flips; stopping early leaves a sound mesh
-
-
-class Refinement(NamedTuple):
-    """A finer surface whose first vertices are the coarse ones.
-
-    Attributes
-    ----------
-    parent_face : (m,) the coarse face that each face lies in.
-    split : (new vertices, 2) the ends of the edge that each new vertex halves.
-    """
-
-    surface: Surface
-    parent_face: np.ndarray
-    split: np.ndarray
-
-
-def subdivide(surface: Surface, marked: np.ndarray | None = None) -> Refinement:
-    """Halve the ``marked`` edges, or all of them. A named domain places the new vertices."""
-    edges = surface.edges
-    if marked is None:
-        marked = np.ones(len(edges.ends), bool)
-    split = edges.ends[marked]
-    middles = inside_period(surface.corners(split).mean(axis=1), surface.period)
-    if surface.domain is not None:
-        on_rim = edges.uses[marked] == 1
-        middles[on_rim] = surface.domain.onto_rim(middles[on_rim])
-        middles[~on_rim] = surface.domain.project(middles[~on_rim])
-
-    halved = marked[edges.of_face]
-    count = halved.sum(axis=1)
-    turn = np.where(count == 2, halved.argmin(axis=1) + 1, halved.argmax(axis=1))
-    turned = np.arange(len(turn))[:, None], (turn[:, None] + np.arange(3)) % 3
-    middle = surface.n + np.cumsum(marked) - 1
-    nodes = np.hstack([surface.faces[turned], middle[edges.of_face[turned]]])
-    lengths = surface.side_lengths[turned]
-    first_longer = lengths[:, 0] * _TIE > lengths[:, 1]  # its median is the shorter diagonal
-    cases = [
-        (count == 0, np.array([[0, 1, 2]])),
-        (count == 1, _ONE),
-        ((count == 2) & first_longer, _TWO_FROM_FIRST),
-        ((count == 2) & ~first_longer, _TWO_FROM_SECOND),
-        (count == 3, _THREE),
-    ]
-    faces = np.vstack([nodes[chosen][:, children].reshape(-1, 3) for chosen, children in cases])
-    parents = [np.flatnonzero(chosen).repeat(len(children)) for chosen, children in cases]
-    finer = replace(surface, points=np.vstack([surface.points, middles]), faces=faces)
-    return Refinement(finer, np.concatenate(parents), split)
-
-
-def undivided(surface: Surface) -> Surface:
-    """The surface from which `subdivide` made this one, by halving all its edges."""
-    children = surface.faces.reshape(-1, len(_THREE), 3)
-    faces = children[:, [0, 1, 2], [0, 1, 2]]  # child c keeps corner c
-    return replace(surface, points=surface.points[: faces.max() + 1], faces=faces)
-
-
-def midpoint_interpolation(n: int, split: np.ndarray) -> csr_array:
-    """Linear interpolation from n vertices to themselves and the midpoints of ``split``."""
-    halves = np.full(split.size, 0.5), split.ravel(), 2 * np.arange(len(split) + 1)
-    return csr_array(vstack([eye_array(n), csr_array(halves, (len(split), n))], format="csr"))
-
-
-def continued(values: np.ndarray, split: np.ndarray) -> np.ndarray:
-    """``values`` of the coarse vertices, and then their linear interpolation at the new ones."""
-    everywhere = np.concatenate([values, np.empty(len(split))])
-    done = len(values)
-    latest = split.max(axis=1, initial=0)
-    while done < len(everywhere):
-        waiting = np.append(latest[done - len(values) :] >= done, True)
-        ready = split[done - len(values) :][: waiting.argmax()]
-        everywhere[done : done + len(ready)] = everywhere[ready].mean(axis=1)
-        done += len(ready)
-    return everywhere
-
-
-def stretched_sides(surface: Surface, density: np.ndarray | None) -> np.ndarray:
-    """(m, 3) the lengths of the sides, if ``density`` (n,) is taken to multiply areas."""
-    if density is None:
-        return surface.side_lengths
-    at_corners = density[surface.faces]
-    return surface.side_lengths * np.sqrt((at_corners + np.roll(at_corners, -1, axis=1)) / 2)
 
 
 def refine(
@@ -120,7 +23,7 @@ def refine(
     a ladder, where halving alone would triple its triangles each time.
     """
     # The other faces stay as they are.
-    long = stretched_sides(surface, density).max(axis=1) > longest * _TIE
+    long = stretched_sides(surface, density).max(axis=1) > longest * TIE
     working = replace(surface, faces=surface.faces[long])
     done = Refinement(working, np.flatnonzero(long), np.empty((0, 2), np.int32))
     # Tags settle ties and the order of the faces, whatever the vertices' numbers and the winding.
@@ -131,7 +34,7 @@ def refine(
         edges = done.surface.edges
         lengths = np.empty(len(edges.ends))
         lengths[edges.of_face] = stretched_sides(current, density)
-        marked = lengths > max(longest, 0.62 * lengths.max()) * _TIE
+        marked = lengths > max(longest, 0.62 * lengths.max()) * TIE
         if not marked.any():
             break
         # Inner edges wait for the outer ones beside them, after which a flip may do.
@@ -149,6 +52,27 @@ def refine(
     parents = np.concatenate([np.flatnonzero(~long), done.parent_face])
     order = np.lexsort((tags[faces].sum(axis=1), parents))
     return Refinement(replace(done.surface, faces=faces[order]), parents[order], done.split)
+
+
+def stretched_sides(surface: Surface, density: np.ndarray | None) -> np.ndarray:
+    """(m, 3) the lengths of the sides, if ``density`` (n,) is taken to multiply areas."""
+    if density is None:
+        return surface.side_lengths
+    at_corners = density[surface.faces]
+    return surface.side_lengths * np.sqrt((at_corners + np.roll(at_corners, -1, axis=1)) / 2)
+
+
+def continued(values: np.ndarray, split: np.ndarray) -> np.ndarray:
+    """``values`` of the coarse vertices, and then their linear interpolation at the new ones."""
+    everywhere = np.concatenate([values, np.empty(len(split))])
+    done = len(values)
+    latest = split.max(axis=1, initial=0)
+    while done < len(everywhere):
+        waiting = np.append(latest[done - len(values) :] >= done, True)
+        ready = split[done - len(values) :][: waiting.argmax()]
+        everywhere[done : done + len(ready)] = everywhere[ready].mean(axis=1)
+        done += len(ready)
+    return everywhere
 
 
 def _inner_sides(surface: Surface, parents: np.ndarray) -> np.ndarray:

@@ -1,17 +1,27 @@
-"""The triangulated surface that every later stage works on."""
+"""The triangulated surface that every later stage works on, and the smooth one that it may mesh.
 
-from dataclasses import dataclass
+The two refer to each other: a `NamedSurface` makes its `Surface`, which asks it for coarser copies
+and for the places of new vertices.
+"""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import ClassVar, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from manipart.domains.boundary import NEUMANN, Boundary
-from manipart.domains.domain import Copy
-from manipart.domains.named import NamedDomain
-from manipart.domains.period import Period, box_and_shift, unwrapped
-from manipart.domains.surface.edges import Edges, edge_table
-from manipart.domains.surface.refinement import midpoint_interpolation, subdivide
+from manipart.domains.boundary import DIRICHLET, NEUMANN, Boundary
+from manipart.domains.description import Named
+from manipart.domains.domain import MAX_VERTICES, Copy, check_size
+from manipart.domains.period import Period, box_and_shift, inside_period, unwrapped
+from manipart.domains.surface.edges import Edges, edge_table, midpoint_interpolation, split_faces
 from manipart.runtime.compiling import kernel
+
+# A ground state is singular at a corner of the rim that is wider than π. Up to this angle, its
+# eigenvalue still converges at order 1.9 or more, which cannot be told from 2.
+REENTRANT = 2 * np.pi / 1.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,14 +34,14 @@ class Surface:
     faces : (m, 3) int64
     period : (width, height), Sheared or None
         On a flat torus, the lengths at which x and y wrap around.
-    domain : NamedDomain or None
+    domain : NamedSurface or None
         The named domain that it is a mesh of.
     """
 
     points: np.ndarray
     faces: np.ndarray
     period: Period = None
-    domain: NamedDomain | None = None
+    domain: "NamedSurface | None" = None
 
     dimension = 2
 
@@ -125,6 +135,50 @@ class Surface:
         return unwrapped(self.points[self.faces if faces is None else faces], self.period)
 
 
+class Refinement(NamedTuple):
+    """A finer surface whose first vertices are the coarse ones.
+
+    Attributes
+    ----------
+    parent_face : (m,) the coarse face that each face lies in.
+    split : (new vertices, 2) the ends of the edge that each new vertex halves.
+    """
+
+    surface: Surface
+    parent_face: np.ndarray
+    split: np.ndarray
+
+
+def subdivide(surface: Surface, marked: np.ndarray | None = None) -> Refinement:
+    """Halve the ``marked`` edges, or all of them. A named domain places the new vertices."""
+    edges = surface.edges
+    if marked is None:
+        marked = np.ones(len(edges.ends), bool)
+    split = edges.ends[marked]
+    middles = inside_period(surface.corners(split).mean(axis=1), surface.period)
+    if surface.domain is not None:
+        on_rim = edges.uses[marked] == 1
+        middles[on_rim] = surface.domain.onto_rim(middles[on_rim])
+        middles[~on_rim] = surface.domain.project(middles[~on_rim])
+    faces, parents = split_faces(surface.faces, surface.n, edges, surface.side_lengths, marked)
+    finer = replace(surface, points=np.vstack([surface.points, middles]), faces=faces)
+    return Refinement(finer, parents, split)
+
+
+def face_angles(surface: Surface) -> np.ndarray:
+    """(m, 3) the angle at each corner of each face."""
+    squares = surface.side_lengths**2
+    opposite = np.roll(squares, -1, axis=1)
+    cosines = squares.sum(axis=1, keepdims=True) - 2 * opposite  # times twice the two sides
+    return np.arctan2(4 * surface.face_areas[:, None], cosines)
+
+
+def widest_corner(surface: Surface) -> float:
+    """The largest inner angle along the rim, up to 2π; 0 if there is no rim."""
+    sums = np.bincount(surface.faces.ravel(), face_angles(surface).ravel(), surface.n)
+    return min(float(sums[surface.on_boundary].max(initial=0)), 2 * np.pi)
+
+
 @kernel()
 def _measure_faces(
     points: np.ndarray, faces: np.ndarray, size: np.ndarray, lengths: np.ndarray, areas: np.ndarray
@@ -146,23 +200,109 @@ def _measure_faces(
         areas[f] = 0.5 * np.sqrt(p * p + q * q + r * r)
 
 
-# MERGED: The angles of a surface's triangles, and the corners of its rim.
+# ---- The smooth surface behind a mesh
 
 
-# A ground state is singular at a corner of the rim that is wider than π. Up to this angle, its
-# eigenvalue still converges at order 1.9 or more, which cannot be told from 2.
-REENTRANT = 2 * np.pi / 1.9
+class Distortion(NamedTuple):
+    """What carrying a function from a mesh to the smooth domain does on each face, at worst.
+
+    Its Dirichlet energy grows by at most the factor ``stiffness``, and the integral of its square
+    keeps at least the factor ``mass``.
+    """
+
+    stiffness: float | np.ndarray = 1.0
+    mass: float | np.ndarray = 1.0
 
 
-def face_angles(surface: Surface) -> np.ndarray:
-    """(m, 3) the angle at each corner of each face."""
-    squares = surface.side_lengths**2
-    opposite = np.roll(squares, -1, axis=1)
-    cosines = squares.sum(axis=1, keepdims=True) - 2 * opposite  # times twice the two sides
-    return np.arctan2(4 * surface.face_areas[:, None], cosines)
+@dataclass(frozen=True)
+class NamedSurface(Named):
+    """A named surface.
 
+    The defaults here suit a flat domain in the plane z = 0, whose size counts the edges across it.
+    A coarser copy has either a smaller ``size`` or a greater ``depth``.
+    """
 
-def widest_corner(surface: Surface) -> float:
-    """The largest inner angle along the rim, up to 2π; 0 if there is no rim."""
-    sums = np.bincount(surface.faces.ravel(), face_angles(surface).ravel(), surface.n)
-    return min(float(sums[surface.on_boundary].max(initial=0)), 2 * np.pi)
+    depth: int = field(default=0, kw_only=True)
+
+    least_coarse_size: ClassVar[int] = 4  # that is still worth a coarse level
+    planar: ClassVar[bool] = True
+    exact_distances: ClassVar[bool] = False  # whether `distance` holds between any two points
+    thickness: ClassVar[float] = 0.05  # of its cells in an exploded picture, over √area
+
+    @property
+    def default_boundary(self) -> Boundary:
+        return DIRICHLET if self.planar else NEUMANN
+
+    @abstractmethod
+    def mesh(self) -> Surface:
+        """Its triangulation, whose ``domain`` is this object."""
+
+    def check_vertices(self, count: int) -> None:
+        """Refuse a mesh that is too large, before it is allocated."""
+        check_size(count, MAX_VERTICES, "vertices", str(self))
+
+    @property
+    def spacing(self) -> float:
+        """The length of its edges, up to a factor that depends on its kind alone."""
+        return 1 / self.size[0]
+
+    def coarser_size(self) -> tuple[int, ...]:
+        """The size at which edges are about twice as long."""
+        return tuple((number + 1) // 2 for number in self.size)
+
+    def coarser(self, fine: Surface) -> Surface | None:
+        """The mesh below its own, ``fine``; None if that would have too few edges."""
+        size = self.coarser_size()
+        return replace(self, size=size).mesh() if min(size) >= self.least_coarse_size else None
+
+    def interpolation(self, coarse: Surface, fine: Surface) -> csr_array:
+        """(fine n, coarse n) non-negative rows that sum to 1, from the `coarser` mesh."""
+        from scipy.spatial import KDTree
+
+        # Weights fall to zero at the third nearest vertex, so a midpoint takes its edge's two ends.
+        distance, nearest = KDTree(coarse.points).query(fine.points, 3)
+        weights = np.maximum(distance[:, 2:] - distance[:, :2], 1e-9) / (distance[:, :2] + 1e-12)
+        weights /= weights.sum(axis=1, keepdims=True)
+        entries = weights.ravel(), nearest[:, :2].ravel(), 2 * np.arange(fine.n + 1)
+        return csr_array(entries, shape=(fine.n, coarse.n))
+
+    def project(self, midpoints: np.ndarray) -> np.ndarray:
+        """Where the new vertices go when its edges are halved at ``midpoints`` (m, 3)."""
+        return midpoints
+
+    def onto_rim(self, points: np.ndarray) -> np.ndarray:
+        """Where ``points`` (m, 3) on its mesh's rim go on its own."""
+        return points
+
+    def chart(self, points: np.ndarray) -> np.ndarray:
+        """Coordinates of its mesh's ``points`` that match those at other values of a parameter."""
+        extent = np.ptp(points, axis=0)
+        return (points - points.min(axis=0)) / np.where(extent > 0, extent, 1)
+
+    def normals(self, points: np.ndarray) -> np.ndarray | None:
+        """(..., 3) its unit normal at each of ``points``; None to take its mesh's."""
+        return np.broadcast_to([0, 0, 1], points.shape)
+
+    def chord(self, distance: float) -> float:
+        """A straight line that is long enough to span ``distance`` along the domain."""
+        return distance
+
+    def distance(self, chords: np.ndarray) -> np.ndarray:
+        """The distances along the domain between points that are ``chords`` apart."""
+        return chords
+
+    def graph_edges(self, ends: np.ndarray) -> np.ndarray:
+        """Those of its mesh's edges ``ends`` (e, 2) that the graph Laplacian uses."""
+        return ends
+
+    def bound_holds(self, boundary: Boundary) -> bool:
+        """Whether the upper bound is one for itself, and not only for its mesh."""
+        return True
+
+    def bounded(self, boundary: Boundary) -> str:
+        """In words, the domain whose optimum the upper bound holds for."""
+        return f"the {self.noun}"
+
+    def distortion(self, surface: Surface, boundary: Boundary) -> Distortion:
+        """What the upper bound must allow for, on its mesh ``surface``, to hold for `bounded`."""
+        return Distortion()

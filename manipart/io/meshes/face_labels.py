@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from manipart.domains.groups import first_equal_row
 from manipart.domains.surface.mesh import left_out
-from manipart.domains.vectors import first_equal_row
 from manipart.result import Partition, on_surface
 
 

@@ -8,7 +8,7 @@ from manipart.analysis.cells import cell_figures, confidence, touching
 from manipart.analysis.figures import JsonObject
 from manipart.analysis.topology import Junction, topology_along_edges
 from manipart.domains.surface.cut import Cut, Labelling, along_edges
-from manipart.domains.surface.inner_pieces import hidden_note
+from manipart.domains.surface.inner_pieces import inner_note
 from manipart.laplacian.creases import Shape
 from manipart.pipeline.carrying import carry_back
 from manipart.pipeline.load import Source
@@ -143,7 +143,7 @@ def _notes(source: Source, layers: Layers, parts: Parts) -> list[str]:
     if not source.has_faces:
         notes.append("the normals were estimated from the points; a mesh would give surer parts")
     if layers.hidden.any():
-        notes.append(hidden_note(layers.surface, layers.hidden))
+        notes.append(inner_note(layers.surface, layers.hidden))
     with_a_part = np.append(state.labels, -1)[layers.patch] >= 0
     if crumbs := len(np.unique(layers.piece[~with_a_part & ~layers.is_inner])):
         what = "faces between sharp edges" if layers.convex else "loose pieces"

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from manipart.domains.connectivity import connected_pieces
 from manipart.domains.domain import MAX_VERTICES
-from manipart.domains.surface.inner_pieces import hidden_vertices
+from manipart.domains.groups import connected_pieces
+from manipart.domains.surface.inner_pieces import inner_vertices
 from manipart.domains.surface.refinement import REFINEMENT_VERTICES, refine
 from manipart.domains.surface.surface import Surface
 from manipart.laplacian.cotangent import cotangent_laplacian
@@ -107,9 +107,7 @@ def layers_of(surface: Surface, k: int | None, fixed: np.ndarray, *, convex: boo
     crumb = _CAD_CRUMB if convex else _CRUMB
     # The walls of a cavity are faces of a CAD model like any other.
     hidden = (
-        np.zeros(surface.n, bool)
-        if convex
-        else hidden_vertices(surface, np.flatnonzero(fixed >= 0))
+        np.zeros(surface.n, bool) if convex else inner_vertices(surface, np.flatnonzero(fixed >= 0))
     )
     shown = ~_of_elements(surface, hidden)
     kept = shown & _solved_pieces(piece, elements.area * shown, pins, k, crumb)[piece]

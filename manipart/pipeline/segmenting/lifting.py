@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from manipart.domains.connectivity import connected_pieces
-from manipart.domains.vectors import nearest_from_afar, totals
+from manipart.domains.groups import connected_pieces, totals
+from manipart.domains.vectors import nearest_from_afar
 from manipart.laplacian.creases import Shape, border_weights
 from manipart.laplacian.operator import symmetric_matrix
 from manipart.pipeline.segmenting.layers import Layers

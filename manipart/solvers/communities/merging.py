@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from manipart.domains.connectivity import connected_pieces
+from manipart.domains.groups import connected_pieces
 from manipart.laplacian.levels import aggregated
 from manipart.laplacian.operator import Laplacian
 from manipart.runtime.compiling import kernel

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csr_array
 
-from manipart.laplacian.levels import Level, aggregated_levels, ragged_levels, region_levels
+from manipart.laplacian.levels import Level, aggregated_levels, region_levels, rough_levels
 from manipart.laplacian.operator import Laplacian
 from manipart.runtime.threads import Workers
 from manipart.solvers.method import Plan
@@ -172,7 +172,7 @@ class _Pieces:
         is_costly = finest.dimension == 2 and finest.n > _COSTLY_RESTART_VERTICES
         if len(levels) == 1 and is_costly and plan.is_ordinary and fixed.max() < 0:
             fewest = fewest_vertices(finest, len(cells))
-            levels = ragged_levels(finest, fewest, self._workers.map)
+            levels = rough_levels(finest, fewest, self._workers.map)
             plan = replace(plan, is_ragged=len(levels) == 2)
         rng = np.random.default_rng(self._seeds[piece])
         return solve_connected(levels, len(cells), fixed, plan, rng, self._workers)

@@ -4,41 +4,20 @@
 stay as it is. If they fail to import or to compile, `plain_kernels` gives the same results.
 """
 
-import threading
-import warnings
 from collections.abc import Callable
 from importlib import import_module
 
-_vectors_work = True
-_giving_up = threading.Lock()
+from manipart.runtime.compiling import Fallback
+
+FALLBACK = Fallback("vector kernels", "the rearrangement uses plain loops")
 
 
 def _with_fallback(name: str) -> Callable[..., None]:
     def kernel(*arguments: object) -> None:
-        if _vectors_work:
-            try:
-                return _kernel("vector_kernels", name)(*arguments)
-            except MemoryError:
-                raise
-            except Exception as error:
-                # A kernel raises nothing once it runs, so the arguments are still untouched.
-                _give_up_vectors(error)
-        return _kernel("plain_kernels", name)(*arguments)
+        if not FALLBACK.succeeds(lambda: _kernel("vector_kernels", name)(*arguments)):
+            _kernel("plain_kernels", name)(*arguments)
 
     return kernel
-
-
-def _give_up_vectors(error: Exception) -> None:
-    """Use plain loops from now on. Several threads may fail together, and only one says so."""
-    global _vectors_work
-    with _giving_up:
-        if _vectors_work:
-            _vectors_work = False
-            warnings.warn(
-                f"this numba cannot compile manipart's vector kernels ({type(error).__name__}), "
-                "so the rearrangement uses plain loops: the same results, more slowly",
-                stacklevel=1,
-            )
 
 
 def _kernel(module: str, name: str) -> Callable[..., None]:

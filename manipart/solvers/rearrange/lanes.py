@@ -4,8 +4,7 @@ LLVM does not vectorise a short loop over cells that sits inside a loop over nei
 rearrangement's kernels use its vector type directly. It lowers to the widest unit of any CPU.
 Numba's cache does not watch this file: after editing it, touch ``vector_kernels.py``.
 
-This is the only module that uses llvmlite and numba's internals. `kernels` does without it if they
-change.
+It uses llvmlite and numba's internals, and `kernels` does without it if they change.
 """
 
 import operator

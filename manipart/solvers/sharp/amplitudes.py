@@ -2,12 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from manipart.laplacian.operator import Laplacian
-from manipart.runtime.atomics import GIVE_WAY
 from manipart.solvers.labels import cell_components
 from manipart.solvers.sharp import kernels
 from manipart.solvers.state import Subproblem, in_threads, padded_rows
@@ -136,8 +134,7 @@ class Amplitudes:
         for done in range(0, passes, per_call):
             problem.workers.checkpoint()
             count = min(per_call, passes - done)
-            job = partial(kernels.passes, self._steps, count, np.zeros(2, np.int64), GIVE_WAY)
-            problem.workers.together([partial(job, *arguments)] * threads)
+            kernels.passes(self._steps, count, *arguments, workers=problem.workers, threads=threads)
             if after_pass is not None:
                 after_pass(done + 1)
         self._pinned[self._peaks] = problem.fixed[self._peaks] >= 0
@@ -271,7 +268,6 @@ def continue_inwards(
     omega = 2 / (1 + min(1.0, _HARMONIC_DAMPING / width))
     unused = np.zeros((1, k, 4)), np.ones(k), 0.0, np.ones(k)  # since no cell is rescaled
     for _ in range(int(_HARMONIC_PASSES * width)):
-        once = inner, 1, np.zeros(2, np.int64), GIVE_WAY
-        kernels.passes(*once, *arrays, True, *states, omega, *unused)
+        kernels.passes(inner, 1, *arrays, True, *states, omega, *unused)
     back = np.argsort(order)
     return cells[back], u[back]

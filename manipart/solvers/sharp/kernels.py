@@ -6,12 +6,15 @@ or times 0 for Dirichlet eigenproblems, in which no label moves. A pass then rea
 label, and costs about as much as a sparse product.
 """
 
+from functools import cache, partial
+from importlib import import_module
+from typing import Any
+
 import numpy as np
 
-from manipart.runtime.atomics import call, claim, increment, read
-from manipart.runtime.compiling import helper, kernel
+from manipart.runtime.compiling import Fallback, helper, kernel
+from manipart.runtime.threads import Workers
 
-# These stand here, and not in `tuning`, because numba's cache watches only this file.
 _RUN = 64  # vertices, of which the evens come first, so that an update seldom waits for the last
 _PINNED_DECAY = 0.1  # a pinned vertex that would turn negative keeps this much, and stays positive
 _LARGEST_CHANGE = 2  # the factor by which a pass may change an eigenvalue; its rule is first-order
@@ -19,6 +22,9 @@ _LEAST_GROWTH = 1e-6  # of a cell's Σ m u² in a pass, which keeps the factor t
 
 # The kinds of step in a pass.
 RELAX, UPDATE, RESCALE = range(3)
+
+FALLBACK = Fallback("atomic counters", "each sharp descent uses one thread")
+atomics: Any = None  # `runtime.atomics`, once `passes` has imported it
 
 
 @kernel()
@@ -66,8 +72,32 @@ def _pull(
     return total
 
 
-@kernel(error_model="numpy")
 def passes(
+    steps: np.ndarray, count: int, *arguments: Any, workers: Workers | None = None, threads: int = 1
+) -> None:
+    """Go through ``steps``, ``count`` times, on that many ``threads`` of ``workers``.
+
+    ``arguments`` are those of `_shared_passes` from ``indptr`` on. No bit of the result depends on
+    the threads, or on whether `_plain_passes` has to stand in.
+    """
+    tally = np.zeros(2, np.int64)
+
+    def take_part(count: int) -> None:
+        global atomics
+        atomics = import_module("manipart.runtime.atomics")
+        _shared_passes(steps, count, tally, atomics.GIVE_WAY, *arguments)
+
+    # Other threads join only once the kernel is known to compile, which takes no pass.
+    is_alone = threads == 1
+    if not FALLBACK.succeeds(partial(take_part, count if is_alone else 0)):
+        _plain_passes(steps, count, *arguments)
+    elif not is_alone:
+        assert workers is not None
+        workers.together([partial(take_part, count)] * threads)
+
+
+@kernel(error_model="numpy")
+def _shared_passes(
     steps: np.ndarray,
     count: int,
     tally: np.ndarray,
@@ -100,12 +130,13 @@ def passes(
     begun = tally.ctypes.data
     ended = begun + np.uintp(8)
     while True:
-        ticket = read(begun)
+        ticket = atomics.read(begun)
         if ticket >= count * len(steps):
             return
         row = ticket % len(steps)
-        if read(ended) < ticket - row + steps[row, 4] or not claim(begun, ticket):
-            call(give_way)
+        is_early = atomics.read(ended) < ticket - row + steps[row, 4]
+        if is_early or not atomics.claim(begun, ticket):
+            atomics.call(give_way)
             continue
         begin = np.uint64(steps[row, 2])
         end = np.uint64(steps[row, 3])
@@ -119,7 +150,28 @@ def passes(
         else:
             for i in range(begin, end):
                 u[i] *= scale[np.uint32(labels[i])]
-        increment(ended)
+        atomics.increment(ended)
+
+
+def _plain_passes(steps: np.ndarray, count: int, *arguments: Any) -> None:
+    """`_shared_passes` on one thread, which needs no counters: each step in its turn."""
+    *relaxing, sums, shares, skip_tolerance, scale = arguments
+    *_, labels, u, _moving, _pinned, eigenvalue, awake, omega = relaxing
+    relax = _as_kernel(_relax)
+    update = _as_kernel(_update)
+    for kind, block, begin, end, _ in steps.tolist() * count:
+        if kind == RELAX:
+            relax(np.uint64(begin), np.uint64(end), *relaxing, sums[block])
+        elif kind == UPDATE:
+            update(sums, shares, omega, skip_tolerance, eigenvalue, awake, scale)
+        else:
+            u[begin:end] *= scale.take(labels[begin:end])
+
+
+@cache
+def _as_kernel(inlined: Any) -> Any:
+    """A helper as a kernel that Python may call. Numba caches it under the helper's own name."""
+    return kernel(error_model="numpy")(inlined.py_func)
 
 
 @helper(inline="always")

@@ -10,10 +10,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.domains.domain import MAX_COORDINATE
+from manipart.domains.groups import first_equal_row
+from manipart.domains.surface.cracks import widest_weld
 from manipart.domains.surface.edges import in_a_face
 from manipart.domains.surface.polygons import unstrip
-from manipart.domains.surface.repairs import widest_weld
-from manipart.domains.vectors import dots, first_equal_row, norms
+from manipart.domains.vectors import dots, norms
 from manipart.io.meshes.listing import runs
 
 # How far a probe goes past a face, as a fraction of the way from its cell's centre. VTK counts a

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from manipart.domains.groups import first_equal_row
 from manipart.domains.surface.attributes import (
     COLOUR,
     COLOURS,
@@ -26,7 +27,6 @@ from manipart.domains.surface.attributes import (
     at_corners,
     unused_name,
 )
-from manipart.domains.vectors import first_equal_row
 from manipart.io.files import decode
 from manipart.io.meshes.formats.encoded import Encoded, all_but, lines, part_name
 from manipart.io.meshes.formats.rows import NUMBER, first_three, parse_rows, with_plain_nans

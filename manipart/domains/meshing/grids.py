@@ -7,15 +7,14 @@ from typing import ClassVar
 import numpy as np
 from scipy.sparse import csr_array, kron
 
-from manipart.domains.named import NamedDomain
-from manipart.domains.surface.surface import Surface
+from manipart.domains.surface.surface import NamedSurface, Surface
 
 # Two halvings of a multiple of 4 are exact, which extrapolation likes best. The shorter side gets
 # such a number of edges if that changes their length by no more than this.
 _MOST_STRETCH = 0.1
 
 
-class GridDomain(NamedDomain):
+class GridDomain(NamedSurface):
     """A rectangle or a parallelogram, whose size is the number of edges along its longer side."""
 
     wraps: ClassVar[bool] = False  # whether its opposite sides are joined

@@ -1,0 +1,119 @@
+"""Meshes of the unit sphere: evenly spread points, their hull, and its distortion."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from manipart.domains.boundary import Boundary
+from manipart.domains.surface.surface import Distortion, NamedSurface, Surface
+from manipart.domains.vectors import dots, norms, unit
+from manipart.runtime.compiling import kernel
+
+# Pairs that start further apart than this many spacings are left out. Each of them pushes with
+# under 6^-5 of a neighbour's force, and they surround a point evenly, so their pushes cancel.
+_REACH = 6.0
+
+
+class UnitSphere(NamedSurface):
+    """The rules that the two meshes of the unit sphere share."""
+
+    planar = False
+    spherical = True
+    exact_distances = True
+    noun = "round sphere"
+    thickness = 0.26
+
+    def project(self, midpoints: np.ndarray) -> np.ndarray:
+        return self.normals(midpoints)
+
+    def normals(self, points: np.ndarray) -> np.ndarray:
+        return points / np.linalg.norm(points, axis=-1, keepdims=True)
+
+    def chord(self, distance: float) -> float:
+        # A little more, so that rounding does not lose the opposite point.
+        return 2 * np.sin(min(distance, np.pi) / 2) * (1 + 1e-12)
+
+    def distance(self, chords: np.ndarray) -> np.ndarray:
+        return 2 * np.arcsin(np.minimum(chords / 2, 1))
+
+    def distortion(self, surface: Surface, boundary: Boundary) -> Distortion:
+        return central_distortion(surface.corners())
+
+    def hull(self, points: np.ndarray) -> Surface:
+        """The Delaunay triangulation of ``points`` on the sphere, facing outwards."""
+        from scipy.spatial import ConvexHull
+
+        faces = ConvexHull(points).simplices
+        inward = np.linalg.det(points[faces]) < 0
+        faces[inward] = faces[inward, ::-1]
+        return Surface(points, faces, domain=self)
+
+
+def central_distortion(corners: np.ndarray) -> Distortion:
+    """That of projecting triangles (m, 3, 3) from the origin onto the unit sphere.
+
+    At radius r on a plane at distance d, the projection scales lengths by 1 / r one way and by
+    d / r² the other. So it scales areas by d / r³, and Dirichlet energy by at most r / d.
+    """
+    normals = unit(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
+    distance = dots(normals, corners[:, 0])
+    if distance.min() <= 0:
+        raise ValueError("the mesh folds over as seen from the centre, so it gives no bound")
+    radius = norms(corners).max(axis=1)
+    return Distortion(radius / distance, distance / radius**3)
+
+
+def riesz_points(n: int) -> np.ndarray:
+    """(n, 3) points on the unit sphere at a local minimum of the Riesz energy Σ |x_i - x_j|^-4.
+
+    L-BFGS finds it from the Fibonacci spiral.
+    """
+    return _minimiser(n).copy()
+
+
+@lru_cache(maxsize=8)
+def _minimiser(n: int) -> np.ndarray:
+    from scipy.optimize import minimize
+    from scipy.spatial import KDTree
+
+    spacing = np.sqrt(4 * np.pi / n)
+    height = 1 - (2 * np.arange(n) + 1) / n
+    angle = np.pi * (3 - np.sqrt(5)) * np.arange(n)
+    ring = np.sqrt(1 - height**2)
+    spiral = np.column_stack([ring * np.cos(angle), ring * np.sin(angle), height])
+    pairs = KDTree(spiral).query_pairs(_REACH * spacing, output_type="ndarray")
+
+    def energy(flat: np.ndarray) -> tuple[float, np.ndarray]:
+        # Lengths are in spacings, so that the optimiser's first step and tolerances suit any n.
+        free = flat.reshape(n, 3)
+        radius = np.linalg.norm(free, axis=1, keepdims=True)
+        points = free / radius
+        gradient = np.zeros((n, 3))
+        total = _pair_energy(points / spacing, pairs, gradient)
+        gradient -= points * np.einsum("ix,ix->i", gradient, points)[:, None]
+        return total, (gradient / (radius * spacing)).ravel()
+
+    options = {"maxiter": 400, "maxcor": 5, "ftol": 1e-13, "gtol": 1e-8}
+    found = minimize(energy, spiral.ravel() / spacing, jac=True, method="L-BFGS-B", options=options)
+    points = found.x.reshape(n, 3)
+    return points / np.linalg.norm(points, axis=1, keepdims=True)
+
+
+@kernel(error_model="numpy")
+def _pair_energy(points: np.ndarray, pairs: np.ndarray, gradient: np.ndarray) -> float:
+    total = 0.0
+    for p in range(len(pairs)):
+        i, j = pairs[p, 0], pairs[p, 1]
+        x = points[i, 0] - points[j, 0]
+        y = points[i, 1] - points[j, 1]
+        z = points[i, 2] - points[j, 2]
+        inverse = 1 / (x * x + y * y + z * z)
+        total += inverse * inverse
+        slope = -4 * inverse * inverse * inverse
+        gradient[i, 0] += slope * x
+        gradient[i, 1] += slope * y
+        gradient[i, 2] += slope * z
+        gradient[j, 0] -= slope * x
+        gradient[j, 1] -= slope * y
+        gradient[j, 2] -= slope * z
+    return total
