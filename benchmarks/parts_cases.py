@@ -18,8 +18,8 @@ from benchmarks.page import table
 from manipart.io.meshes.labelled import face_labels
 from manipart.laplacian.creases import shape_laplacian
 from manipart.laplacian.spectrum import lowest_eigenpairs
-from manipart.pipeline.load import load
-from manipart.pipeline.segmenting.layers import layers_of
+from manipart.pipeline.inputs import load
+from manipart.pipeline.layers import layers_of
 from manipart.solvers.labels import majority
 
 Mesh = tuple[np.ndarray, np.ndarray]

@@ -19,7 +19,7 @@ from manipart.domains.surface.inner_pieces import inner_vertices
 from manipart.domains.surface.repairs import clean
 from manipart.domains.vectors import nearest_from_afar
 from manipart.io.meshes.listing import from_table, to_mesh
-from manipart.pipeline.load import load
+from manipart.pipeline.inputs import load
 
 Mesh = tuple[np.ndarray, np.ndarray]
 Repair = Callable[[], object]

@@ -6,6 +6,8 @@ Names are imported on first use, so that ``import manipart`` and ``manipart --he
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from manipart import compat
+
 if TYPE_CHECKING:
     from manipart.analysis.purity import confusion, purity
     from manipart.api import energy, partition, segment
@@ -56,6 +58,8 @@ _HOMES = {
     "purity": "analysis.purity",
     "segment": "api",
 }
+
+compat.keep_former_modules()
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""`partition`, `segment` and `energy`."""
+"""`partition`, `segment` and `energy`. Each describes its problem, and hands it to one job."""
 
 import time
 import warnings
@@ -7,16 +7,12 @@ from typing import Any
 import numpy as np
 
 from manipart.analysis.figures import JsonObject
-from manipart.pipeline import check
-from manipart.pipeline.discretise import discretise
-from manipart.pipeline.fields import load_density, with_mask
-from manipart.pipeline.finish import finish
-from manipart.pipeline.load import load, load_labels
-from manipart.pipeline.solids import with_solid
-from manipart.pipeline.solve import prepare
+from manipart.pipeline.builder import Outcome, build_partition
+from manipart.pipeline.compact import find_cells
+from manipart.pipeline.inputs import load_labels
+from manipart.pipeline.problem import MOST_RESTARTS, Options, count, describe, generator
 from manipart.result import Partition, amended
 from manipart.runtime.threads import Progress, Workers, thread_count
-from manipart.solvers.method import NORMAL_TOLERANCE, TIGHT_TOLERANCE
 
 DEFAULT_RESTARTS = 8
 
@@ -118,47 +114,13 @@ def partition(
     (11.2, [2, 2, 2])
     """
     began = time.perf_counter()
-    source = with_solid(load(source, weld=weld), solid, spacing, k)
-    model = check.model_for(source, laplacian, r, sigma2, boundary, neighbours)
-    source = with_mask(source, mask)
-    p = check.exponent(objective)
-    check.sizes(p, density, equal_area, extrapolate, bound)
-    if equal_area:
-        method = check.equalising_method(model, method)
-    alpha = check.positive("alpha", alpha)
-    method = check.method_name(source, model, method, p, alpha, extrapolate, bound)
-    restarts = check.count("restarts", restarts, 10**6)
-    generator = check.generator(rng)
-    if extrapolate and fixed is not None:
-        raise ValueError("fixed labels have no continuum limit to extrapolate to; drop one of them")
-
+    problem = describe(source, Options.among(locals()), k)
+    problem.check_figures(extrapolate=extrapolate, bound=bound)
+    restarts = count("restarts", restarts, MOST_RESTARTS)
+    wanted = {"extrapolate": extrapolate, "bound": bound, "record": record}
     with Workers(thread_count(jobs), progress) as workers:
-        task = prepare(
-            source,
-            model,
-            k,
-            workers,
-            method=method,
-            p=p,
-            alpha=alpha,
-            fixed=fixed,
-            density=load_density(density, source),
-            equal_area=equal_area,
-        )
-        if not isinstance(init, str) or init not in ("voronoi", "random"):
-            init = load_labels(init, "init", source, task.k)
-        tolerance = TIGHT_TOLERANCE if extrapolate or bound else NORMAL_TOLERANCE
-        solution = task.solve(
-            workers,
-            generator,
-            init=init,
-            restarts=restarts,
-            tolerance=tolerance,
-            keep_frames=record,
-        )
-        result = finish(task, solution, workers, extrapolate=extrapolate, bound=bound)
-    _warn(result.notes)
-    return _stamped(result, began, restarts, rng)
+        outcome = find_cells(problem, k, restarts, generator(rng), workers, **wanted)
+    return _result(outcome, began, restarts, rng)
 
 
 def segment(
@@ -209,27 +171,16 @@ def segment(
     >>> segment(cliques, 2).labels.tolist()
     [0, 0, 0, 0, 0, 1, 1, 1, 1]
     """
-    from manipart.pipeline.segmenting.communities import find_communities
-    from manipart.pipeline.segmenting.steps import find_parts
+    from manipart.pipeline.communities import find_communities
+    from manipart.pipeline.parts import find_parts
 
     began = time.perf_counter()
-    source = load(source, weld=weld)
-    if source.solid is not None:
-        raise ValueError(f"segment takes no solid, and {source.name} is one; use partition")
-    source = with_mask(source, mask)
-    convex = check.choice("creases", creases, "concave", "all") == "all"
-    restarts = check.count("restarts", restarts, 10**6)
-    generator = check.generator(rng)
-    if convex and source.surface is None:
-        raise ValueError(f"creases are those of a mesh, and {source.name} is not one; drop it")
-    neighbours = check.neighbour_count(source, neighbours)
+    problem = describe(source, Options.among(locals()), natural=True)
+    restarts = count("restarts", restarts, MOST_RESTARTS)
+    find = find_communities if problem.source.surface is None else find_parts
     with Workers(thread_count(jobs), progress) as workers:
-        if source.surface is None:
-            result = find_communities(source, k, neighbours, fixed, restarts, generator, workers)
-        else:
-            result = find_parts(source, k, fixed, restarts, generator, workers, convex=convex)
-    _warn(result.notes)
-    return _stamped(result, began, restarts, rng)
+        outcome = find(problem, k, restarts, generator(rng), workers)
+    return _result(outcome, began, restarts, rng)
 
 
 def energy(
@@ -241,6 +192,10 @@ def energy(
     sigma2: float | None = None,
     neighbours: int | None = None,
     alpha: float | None = None,
+    mask: Any = None,
+    density: Any = None,
+    solid: bool = False,
+    spacing: Any = None,
     weld: float | None = None,
     boundary: str | None = None,
     jobs: int | None = None,
@@ -251,12 +206,14 @@ def energy(
     ----------
     labels : a labels file or an (n,) array
         One cell for each distinct label, in rising order. A vertex with -1 is in no cell.
+        With ``solid``, each voxel takes the label of the mesh's nearest vertex, unless the labels
+        have the shape of the grid, as in the ``.nii`` file that `partition` writes.
 
     Returns
     -------
     dict
         ``dirichlet_energy``, ``relaxed_energy``, ``alpha``, ``boundary``, and ``cells`` with their
-        Dirichlet eigenvalues. The keys are attributes too.
+        Dirichlet eigenvalues. The keys are attributes too, and so is ``settings``.
 
     Examples
     --------
@@ -265,27 +222,21 @@ def energy(
     >>> round(energy(path, [0, 0, 1, 1]).dirichlet_energy, 6)  # 3 - √5
     0.763932
     """
-    from manipart.analysis.scores import score
+    from manipart.pipeline.scores import cell_count, score
 
-    source = load(source, weld=weld)
-    model = check.model_for(source, laplacian, r, sigma2, boundary, neighbours)
-    alpha = check.positive("alpha", alpha)
-    labels = load_labels(labels, "labels", source, None)
+    given = load_labels(labels, "labels")
+    problem = describe(source, Options.among(locals()), cell_count(given))
     with Workers(thread_count(jobs)) as workers:
-        given = discretise(source.domain, model)
-        scores, notes = score(given, source.vertex_map, labels, alpha, workers)
-    _warn(source.notes + notes)
-    scores["boundary"] = model.boundary.name
+        scores, notes = score(problem, given, workers)
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
     return scores
 
 
-def _stamped(result: Partition, began: float, restarts: int, rng: Any) -> Partition:
-    """``result`` with the time that it took, and the options that reproduce it."""
+def _result(outcome: Outcome, began: float, restarts: int, rng: Any) -> Partition:
+    """The `Partition`, with its time and the options that reproduce it. Its notes are raised."""
     seed = int(rng) if isinstance(rng, int | np.integer) else None
-    settings = result.settings | {"restarts": restarts, "seed": seed}
-    return amended(result, seconds=time.perf_counter() - began, settings=settings)
-
-
-def _warn(notes: list[str]) -> None:
-    for note in notes:
+    result = build_partition(outcome, restarts=restarts, seed=seed)
+    for note in result.notes:
         warnings.warn(note, stacklevel=3)
+    return amended(result, seconds=time.perf_counter() - began)

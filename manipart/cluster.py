@@ -10,8 +10,8 @@ from scipy.sparse import csr_array
 from manipart.analysis.clusters import strongest
 from manipart.api import DEFAULT_RESTARTS, partition, segment
 from manipart.io.graphs.matrices import from_features, from_weights
-from manipart.pipeline.check import choice, count
-from manipart.pipeline.load import Source
+from manipart.pipeline.problem import MOST_RESTARTS, choice, count
+from manipart.pipeline.sources import GraphSource
 from manipart.result import Partition, on_graph
 
 try:
@@ -127,10 +127,10 @@ class DirichletClustering(ClusterMixin, BaseEstimator):
         is_chosen = segmenting and self.n_clusters is None
         solve: Callable[..., Partition] = segment if segmenting else partition
         self.partition_ = solve(
-            Source("X", graph=read(X, "X")),
+            GraphSource("X", read(X, "X")),
             None if is_chosen else count("n_clusters", self.n_clusters, X.shape[0]),
             fixed=_partial_labels(y),
-            restarts=count("n_init", self.n_init, 10**6),
+            restarts=count("n_init", self.n_init, MOST_RESTARTS),
             rng=seed,
             jobs=1 if self.n_jobs is None else self.n_jobs,
             **model,

@@ -22,7 +22,7 @@ import manipart as mp
 from manipart.cli.main import main
 from manipart.explore.store import Store
 from manipart.io.meshes.readers import read_mesh
-from manipart.pipeline.load import load
+from manipart.pipeline.inputs import load
 from manipart.runtime import threads
 from manipart.runtime.threads import Workers, allowed_threads, limited_to, thread_count
 from tests.io import samples

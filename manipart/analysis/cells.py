@@ -1,16 +1,15 @@
 """The figures that are reported for each cell."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from manipart.analysis.figures import Deferred, JsonObject
-from manipart.analysis.topology import Junction, topology
+from manipart.analysis.topology import Junction
 from manipart.domains.domain import Domain
-from manipart.domains.solid.foam import Foam
-from manipart.domains.surface.cut import Cut, Labelling, cut
+from manipart.domains.surface.cut import Labelling, cut
 from manipart.domains.vectors import barycentric
 from manipart.laplacian.discretisation import Discretisation
 from manipart.laplacian.operator import Laplacian
@@ -26,6 +25,12 @@ class Vertices(NamedTuple):
     domain: Domain
     edges: np.ndarray
     sizes: np.ndarray
+
+    @classmethod
+    def of(cls, given: Discretisation) -> "Vertices":
+        whole = given.whole
+        sizes = whole.mass if whole.density is None else whole.mass / whole.density
+        return cls(given.domain, given.edges, sizes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +57,7 @@ def measures_of_vertices(vertices: Vertices, labels: np.ndarray, k: int) -> Meas
     in_a_cell = labels >= 0
     areas = np.bincount(labels[in_a_cell], vertices.sizes[in_a_cell], k)
     _, components = cell_components(vertices.edges, labels)
-    return Measures(areas, touching(labels[vertices.edges], k), components)
+    return Measures(areas, _touching(labels[vertices.edges], k), components)
 
 
 def counted_problem(
@@ -91,16 +96,16 @@ def _dirichlet_sum(
 def cell_masses(
     solved: Discretisation, labels: np.ndarray, margin: np.ndarray, k: int
 ) -> np.ndarray:
-    """(k,) each cell's area up to the interfaces, times any density. Without faces, its mass.
+    """(k,) each cell's area up to the interfaces, times any density. In a solid, its volume.
 
-    In a solid it is the volume.
+    Without faces, or if some vertices are in no cell, it is the mass of its vertices.
     """
     if solved.solid is not None:
         from manipart.analysis.foams import volumes_and_skins
 
         return volumes_and_skins(solved.solid, labels, margin, k, solved.whole.density).volumes
     surface = solved.surface
-    if surface is None or not len(surface.faces):
+    if surface is None or not len(surface.faces) or labels.min() < 0:
         return np.bincount(labels[labels >= 0], solved.whole.mass[labels >= 0], k)
     split = cut(Labelling(surface, labels, margin, margin, np.arange(len(surface.faces))))
     masses = split.surface.face_areas
@@ -112,107 +117,34 @@ def cell_masses(
     return np.bincount(split.face_labels, masses, k)
 
 
-def measure_cells(
-    given: Discretisation,
-    vertex_map: np.ndarray,
-    labels: np.ndarray,
-    amplitude: np.ndarray,
-    eigenvalues: np.ndarray,
-    labelling: Labelling | None,
-) -> tuple[list[JsonObject], list[JsonObject]]:
-    """The figures of the cells, and those of the junctions.
-
-    ``labels`` and ``amplitude`` are on the vertices of ``given``. Areas and sides come from the
-    cut of ``labelling``. Without faces, an area is a sum of masses and a side is a neighbour.
-    """
-    k = len(eigenvalues)
-    edges = given.edges
-    in_a_cell = labels >= 0
-    if labelling is not None and len(labelling.surface.faces):
-        split, areas = _cut_along_borders(labelling, k)
-        sides, junctions = topology(split)
-    else:
-        sides = touching(labels[edges], k)
-        junctions = []
-        whole = given.whole
-        plain_mass = whole.mass if whole.density is None else whole.mass / whole.density
-        areas = np.bincount(labels[in_a_cell], plain_mass[in_a_cell], k)
-    _, cell_of_component = cell_components(edges, labels)
-    cells = cell_figures(
-        vertex_map, labels, amplitude, eigenvalues, areas, sides, cell_of_component
-    )
-    return cells, [JsonObject(junction._asdict()) for junction in junctions]
-
-
-def _cut_along_borders(labelling: Labelling, k: int) -> tuple[Cut, np.ndarray]:
-    """The cut of just those faces that an interface crosses, and each cell's whole area (k,)."""
-    surface = labelling.surface
-    a, b, c = labelling.labels.take(surface.faces).T
-    is_whole = (a == b) & (b == c)
-    crossed = np.flatnonzero(~is_whole)
-    strip = replace(surface, faces=surface.faces[crossed])
-    split = cut(replace(labelling, surface=strip, parent_face=crossed))
-    areas = np.bincount(a, surface.face_areas * is_whole, k)
-    return split, areas + np.bincount(split.face_labels, split.surface.face_areas, k)
-
-
-def measure_solid_cells(
-    given: Discretisation,
-    foam: Foam,
-    labels: np.ndarray,
-    amplitude: np.ndarray,
-    eigenvalues: np.ndarray,
-) -> list[JsonObject]:
-    """The figures of a solid's cells. ``labels`` and ``amplitude`` are on the source's vertices."""
-    from manipart.analysis.foams import faces, volumes_and_skins
-
-    k = len(eigenvalues)
-    solid = given.solid
-    assert solid is not None
-    sides, wraps = faces(solid, foam, k)
-    volumes, areas = volumes_and_skins(solid, foam.labels, foam.margin, k)
-    _, cell_of_component = cell_components(given.edges, foam.labels)
-    cells = cell_figures(
-        np.arange(len(labels)), labels, amplitude, eigenvalues, areas, sides, cell_of_component
-    )
-    for c, volume in enumerate(volumes.tolist()):
-        cells[c]["volume"] = volume
-        if solid.period is not None:
-            cells[c]["wraps"] = bool(wraps[c])
-    return cells
-
-
 def cell_figures(
-    vertex_map: np.ndarray,
     labels: np.ndarray,
-    amplitude: np.ndarray,
+    height: np.ndarray,
     eigenvalues: np.ndarray,
-    areas: np.ndarray,
-    sides: np.ndarray,
-    cell_of_component: np.ndarray,
+    measures: Measures,
+    masses: np.ndarray | None = None,
 ) -> list[JsonObject]:
-    """The figures of each cell, given the two cells of each of the ``sides`` (s, 2)."""
+    """The figures of each cell. ``labels`` and ``height`` are on the vertices that they count."""
     k = len(eigenvalues)
     across_sides: list[list[int]] = [[] for _ in range(k)]
-    for a, b in sides.tolist():
+    for a, b in measures.sides.tolist():
         across_sides[a].append(b)
         across_sides[b].append(a)
-    components = np.bincount(cell_of_component[cell_of_component >= 0], minlength=k)
-
-    # Sizes and representatives count the vertices as the source lists them.
-    listed = np.flatnonzero(np.append(labels >= 0, False)[vertex_map])
-    listed_cell = labels[vertex_map[listed]]
-    sizes = np.bincount(listed_cell, minlength=k)
-    representatives = _peaks(listed, listed_cell, amplitude[vertex_map[listed]], k)
+    components = np.bincount(measures.components[measures.components >= 0], minlength=k)
+    in_a_cell = np.flatnonzero(labels >= 0)
+    sizes = np.bincount(labels[in_a_cell], minlength=k)
+    representatives = _peaks(in_a_cell, labels[in_a_cell], height[in_a_cell], k)
+    further = measures.further | ({} if masses is None else {"mass": masses})
     return [
         JsonObject(
             eigenvalue=float(eigenvalues[c]),
             size=int(sizes[c]),
-            area=float(areas[c]),
+            area=float(measures.areas[c]),
             representative=int(representatives[c]) if sizes[c] else None,
             components=int(components[c]),
             neighbours=sorted(set(across_sides[c])),
             sides=len(across_sides[c]),
+            **{key: values[c].item() for key, values in further.items()},
         )
         for c in range(k)
     ]
@@ -225,7 +157,7 @@ def confidence(labels: np.ndarray, lead: np.ndarray, k: int) -> np.ndarray:
     return lead / greatest[labels]
 
 
-def touching(ends: np.ndarray, k: int) -> np.ndarray:
+def _touching(ends: np.ndarray, k: int) -> np.ndarray:
     """(p, 2) each pair of cells once, given the labels (e, 2) at the ends of the edges."""
     ends = np.sort(ends, axis=1).astype(np.int64)
     ends = ends[(ends[:, 0] != ends[:, 1]) & (ends[:, 0] >= 0)]

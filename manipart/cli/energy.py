@@ -4,13 +4,21 @@ import json
 from argparse import ArgumentParser, Namespace
 
 from manipart.cli.solve_options import (
-    MODEL,
+    ONLY_FOR_SEGMENT,
     SOURCE_HELP,
     add_solve_options,
-    add_weld_option,
     solve_options,
 )
 from manipart.cli.tables import boundary_text, print_cells, print_figures
+
+_REFUSED = {
+    **ONLY_FOR_SEGMENT,
+    "--objective": "it reports the sum, and each cell's eigenvalue",
+    **dict.fromkeys(
+        ["--method", "--init", "--fixed", "--equal-area"],
+        "it scores the labels as they are; to move them, use partition --init",
+    ),
+}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -20,26 +28,25 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--labels", metavar="FILE", required=True, help="a label for each vertex; -1 for none"
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object, not a table")
-    add_weld_option(parser)
-    add_solve_options(parser, MODEL)
+    add_solve_options(parser, ["--jobs"], _REFUSED)
 
 
 def run(arguments: Namespace) -> None:
     from manipart.api import energy
     from manipart.cli.progress import working
-    from manipart.pipeline.load import load
+    from manipart.pipeline.inputs import load
 
     with working():
         source = load(arguments.source, weld=arguments.weld)
-        scores = energy(source, arguments.labels, **solve_options(arguments, MODEL))
+        scores = energy(source, arguments.labels, **solve_options(arguments))
     if arguments.json:
         print(json.dumps(scores))
         return
-    print_cells(scores.cells, source.graph.names if source.graph else None)
+    print_cells(scores.cells, source.vertex_names)
     print_figures(
         {
             "Dirichlet energy": f"{scores.dirichlet_energy:#.8g}",
             "relaxed energy": f"{scores.relaxed_energy:#.8g} (alpha = {scores.alpha:.8g})",
-            "boundary": boundary_text(scores.boundary, source.has_boundary),
+            "boundary": boundary_text(scores.boundary, scores._has_rim),
         }
     )

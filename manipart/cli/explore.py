@@ -4,7 +4,12 @@ import json
 from argparse import ArgumentParser, Namespace
 
 from manipart.cli.messages import say_written
-from manipart.cli.solve_options import MODEL, SOURCE_HELP, add_solve_options, solve_options
+from manipart.cli.solve_options import (
+    ONLY_FOR_SEGMENT,
+    SOURCE_HELP,
+    add_solve_options,
+    solve_options,
+)
 from manipart.cli.sweep_options import (
     RANGE_HELP,
     STORE_HELP,
@@ -12,8 +17,6 @@ from manipart.cli.sweep_options import (
     print_with_notes,
     sweep_options,
 )
-
-_MODEL = ("--objective", "--method", *(flag for flag in MODEL if flag != "--jobs"))
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -45,7 +48,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     output.add_argument("--json", action="store_true", help="print one JSON object, not a table")
     add_sweep_options(parser, "12, or all in the store if that is more")
-    add_solve_options(parser, _MODEL)
+    add_solve_options(parser, [], ONLY_FOR_SEGMENT)
 
 
 def run(arguments: Namespace) -> None:
@@ -56,14 +59,14 @@ def run(arguments: Namespace) -> None:
     from manipart.explore.tables import sweep_table
 
     counts = cell_counts(arguments.k)
-    model = solve_options(arguments, _MODEL)
-    model |= {"vary": arguments.vary, "extrapolate": arguments.extrapolate}
+    model = solve_options(arguments)
+    asked = {"vary": arguments.vary, "extrapolate": arguments.extrapolate}
     store = arguments.store
     with working() as progress:
-        setup = check_setup(arguments.source, **model)
+        setup = check_setup(arguments.source, **model, **asked)
         for path in arguments.output:
             check_export(path, setup, counts, store)
-        options = model | sweep_options(arguments)
+        options = model | asked | sweep_options(arguments)
         found = sweep(setup.source, counts, store=store, progress=progress, **options)
     # The files are written even if the reader of the table hangs up.
     try:

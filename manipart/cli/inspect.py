@@ -3,7 +3,9 @@
 import argparse
 import json
 
-from manipart.cli.solve_options import add_weld_option
+from manipart.cli.solve_options import (
+    PROBLEM_FLAGS,
+)
 
 _ROWS = {
     "vertices": "vertices",
@@ -20,17 +22,19 @@ _ROWS = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", metavar="SOURCE", help="a mesh file, or a name such as torus:120")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
-    add_weld_option(parser)
+    parser.add_argument("--weld", **PROBLEM_FLAGS["--weld"])
 
 
 def run(arguments: argparse.Namespace) -> None:
     from manipart.domains.surface.repairs import survey
     from manipart.domains.surface.surface import Surface
-    from manipart.pipeline.load import load
+    from manipart.pipeline.inputs import load
+    from manipart.pipeline.sources import SurfaceSource
 
-    cleaned = load(arguments.source, weld=arguments.weld).origin
-    if cleaned is None:
+    source = load(arguments.source, weld=arguments.weld)
+    if not isinstance(source, SurfaceSource):
         raise ValueError(f"{arguments.source} is a graph, a table or a solid; inspect takes a mesh")
+    cleaned = source.origin
     listed = survey(Surface(cleaned.mesh.points, cleaned.mesh.triangles, cleaned.surface.period))
     if arguments.json:
         print(json.dumps(listed | {"repairs": list(cleaned.repairs)}))

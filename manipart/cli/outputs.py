@@ -13,7 +13,7 @@ from manipart.cli.picture_options import draw, flag, is_gif, options_by_picture,
 from manipart.cli.tables import print_agreement
 
 if TYPE_CHECKING:
-    from manipart.pipeline.load import Source
+    from manipart.pipeline.sources import Source
     from manipart.result import Partition
 
 _FILE_OPTIONS = ("init", "fixed", "mask", "density")
@@ -71,7 +71,7 @@ def solve_and_write(
     """Check the outputs, call ``solve`` with the source, k and ``options``, and write them all."""
     from manipart.cli.progress import working
     from manipart.io.outputs import PICTURE_ENDINGS, STANDARD_OUTPUT, check_outputs, is_mesh
-    from manipart.pipeline.load import load
+    from manipart.pipeline.inputs import load
     from manipart.runtime.threads import thread_count
 
     is_piped = STANDARD_OUTPUT in arguments.output
@@ -125,7 +125,7 @@ def solve_and_write(
             per = "vertex" if path.lower().endswith(".npz") else arguments.per
             look = arguments.look or "source"
             result.save(path, per=per, cut=arguments.cut, look=look, closed=arguments.closed)
-    has_look = source.origin is not None and source.origin.mesh.attributes.has_look
+    has_look = source.mesh is not None and source.mesh.attributes.has_look
     has_look = has_look and not (arguments.closed or is_solid)
     if has_look and arguments.look is None and any(map(is_mesh, arguments.output)):
         warnings.warn("meshes keep the source's look; --look cells colours the cells", stacklevel=1)
@@ -149,9 +149,9 @@ def solve_and_write(
 def _check_closed(source: "Source", mask: Any) -> None:
     """Refuse a surface that has no inside, before any time is spent on it."""
     from manipart.domains.solid.enclosure import enclosure
-    from manipart.pipeline.fields import with_mask
+    from manipart.pipeline.problem import Options, describe
 
-    kept = with_mask(source, mask)
+    kept = describe(source, Options(mask=mask)).source
     assert kept.surface is not None
     enclosure(kept.surface, kept.subject, "--closed")
 
@@ -159,8 +159,8 @@ def _check_closed(source: "Source", mask: Any) -> None:
 def _classes(truth: str, source: "Source") -> Any:
     from manipart.io.fields import as_classes, read_classes
 
-    if source.graph is not None and source.graph.classes is not None:
-        return as_classes(source.graph.classes, truth)
+    if source.classes is not None:
+        return as_classes(source.classes, truth)
     return read_classes(truth, source.label_shape)
 
 

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 from manipart.cli.outputs import add_output_options, solve_and_write, wants_iterations
 from manipart.cli.picture_options import add_picture_options
 from manipart.cli.solve_options import (
-    PARTITION,
+    ONLY_FOR_SEGMENT,
+    SEARCH_FLAGS,
     SOURCE_HELP,
     add_solve_options,
-    add_weld_option,
     solve_options,
 )
 from manipart.cli.tables import boundary_text, print_cells, print_figures, time_text, vertices_text
 
 if TYPE_CHECKING:
-    from manipart.pipeline.load import Source
+    from manipart.pipeline.sources import Source
     from manipart.result import Partition
 
 
@@ -26,16 +26,15 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("source", metavar="SOURCE", help=SOURCE_HELP)
     parser.add_argument("-k", type=int, required=True, help="the number of cells")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="(default: 0)")
-    add_weld_option(parser)
     add_output_options(parser)
-    add_solve_options(parser, PARTITION)
+    add_solve_options(parser, list(SEARCH_FLAGS), ONLY_FOR_SEGMENT)
     add_picture_options(parser)
 
 
 def run(arguments: Namespace) -> None:
     from manipart.api import partition
 
-    options = solve_options(arguments, PARTITION)
+    options = solve_options(arguments)
     if arguments.choices:
         raise ValueError("--choices shows how segment chose k, and partition is given it; drop it")
     if wants_iterations(arguments):

@@ -5,14 +5,27 @@ from typing import TYPE_CHECKING
 
 from manipart.cli.outputs import add_output_options, solve_and_write, wants_iterations
 from manipart.cli.picture_options import add_picture_options
-from manipart.cli.solve_options import add_solve_options, add_weld_option, solve_options
+from manipart.cli.solve_options import add_solve_options, solve_options
 from manipart.cli.tables import print_cells, print_figures, time_text, vertices_text
 
 if TYPE_CHECKING:
-    from manipart.pipeline.load import Source
+    from manipart.pipeline.sources import Source
     from manipart.result import Partition
 
-_FLAGS = ("--creases", "--neighbours", "--fixed", "--mask", "--restarts", "--jobs")
+_REFUSED = {
+    **dict.fromkeys(["--solid", "--spacing"], "parts lie on a surface; add --closed to fill them"),
+    **dict.fromkeys(
+        ["--laplacian", "-r", "--sigma2", "--boundary"],
+        "it makes a Laplacian of its own; use partition",
+    ),
+    **dict.fromkeys(
+        ["--density", "--equal-area", "--objective"],
+        "natural parts have the sizes that they have; use partition",
+    ),
+    **dict.fromkeys(
+        ["--method", "--alpha", "--init"], "it has its own solver and starts; steer it with --fixed"
+    ),
+}
 _SHOWN_CHOICES = 7  # the best ones; more would push the table off the screen
 _BAR = 40  # characters for the best score
 
@@ -23,9 +36,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("source", metavar="SOURCE", help="a mesh, point cloud, network or table")
     parser.add_argument("-k", type=int, help="the number of parts (default: chosen for you)")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="(default: 0)")
-    add_weld_option(parser)
     add_output_options(parser)
-    add_solve_options(parser, _FLAGS)
+    add_solve_options(parser, ["--restarts", "--jobs"], _REFUSED)
     add_picture_options(parser)
 
 
@@ -36,7 +48,7 @@ def run(arguments: Namespace) -> None:
         raise ValueError("segment keeps no iterations for a .gif; add --turntable, or use .png")
     if arguments.choices and arguments.k is not None:
         raise ValueError("--choices shows how k was chosen; drop it, or drop -k")
-    solve_and_write(arguments, segment, solve_options(arguments, _FLAGS), _print)
+    solve_and_write(arguments, segment, solve_options(arguments), _print)
 
 
 def _print(result: "Partition", source: "Source") -> None:

@@ -1,7 +1,12 @@
-"""Arguments that the solving commands share."""
+"""The flags of a problem and of its search, which the solving commands share.
 
-from argparse import ArgumentParser, Namespace
-from typing import Any
+A command takes every flag of the problem, but for those that it refuses with a reason. So a new
+one reaches them all.
+"""
+
+from argparse import SUPPRESS, Action, ArgumentParser, Namespace
+from collections.abc import Sequence
+from typing import Any, NoReturn
 
 from manipart.domains import shapes
 
@@ -10,7 +15,8 @@ SOURCE_HELP = (
     f"torus:120 or annulus:200,inner=0.3, where NAME is one of {', '.join(shapes.kinds())}"
 )
 
-_OPTIONS: dict[str, dict[str, Any]] = {
+# One for each field of `manipart.pipeline.problem.Options`.
+PROBLEM_FLAGS: dict[str, dict[str, Any]] = {
     "--laplacian": {
         "choices": ["cotangent", "kernel", "graph"],
         "help": "(default: cotangent on a surface, otherwise graph)",
@@ -29,11 +35,6 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--boundary": {
         "choices": ["dirichlet", "neumann"],
         "help": "(default: dirichlet on named domains with one, such as disk:200; else neumann)",
-    },
-    "--jobs": {
-        "type": int,
-        "metavar": "N",
-        "help": "threads; -2 is all cores but one (default: all)",
     },
     "--method": {
         "choices": ["auto", "rearrange", "sharp"],
@@ -63,42 +64,57 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "the step of the grid that fills the inside, in the mesh's units; or the size of "
         "an array's voxels, as in 1x1x2.5",
     },
+    "--creases": {
+        "choices": ["concave", "all"],
+        "help": "all also cuts along convex edges, for a CAD model's faces (default: concave)",
+    },
+    "--weld": {
+        "type": float,
+        "metavar": "DISTANCE",
+        "help": "close gaps between open edges up to this, in the mesh's units (default: a "
+        "millionth of its size)",
+    },
+}
+SEARCH_FLAGS: dict[str, dict[str, Any]] = {
     "--restarts": {
         "type": int,
         "metavar": "N",
         "help": "starts to try before merging and splitting; 1 is one plain descent (default: 8)",
     },
+    "--jobs": {
+        "type": int,
+        "metavar": "N",
+        "help": "threads; -2 is all cores but one (default: all)",
+    },
     "--extrapolate": {"action": "store_true", "help": "add the continuum energy and its error"},
     "--bound": {"action": "store_true", "help": "add an upper bound on the optimal energy"},
     "--record": {"action": "store_true", "help": "keep the iterations in the .npz, for a GIF"},
-    "--creases": {
-        "choices": ["concave", "all"],
-        "help": "all also cuts along convex edges, for a CAD model's faces (default: concave)",
-    },
 }
-MODEL = ("--laplacian", "-r", "--sigma2", "--neighbours", "--alpha", "--boundary", "--jobs")
-PARTITION = tuple(flag for flag in _OPTIONS if flag != "--creases")
+ONLY_FOR_SEGMENT = {"--creases": "they shape only the natural parts that segment finds"}
 
 
-def add_solve_options(parser: ArgumentParser, flags: tuple[str, ...]) -> None:
-    """Add the options named in ``flags``."""
+class _Refusal(Action):
+    """A flag that another command takes. ``const`` is the reason why this one does not."""
+
+    def __call__(self, parser: ArgumentParser, *_: Any) -> NoReturn:  # type: ignore[override]
+        command = parser.prog.split()[-1]
+        raise ValueError(f"{command} takes no {self.option_strings[0]}: {self.const}")
+
+
+def add_solve_options(
+    parser: ArgumentParser, search: Sequence[str], refused: dict[str, str]
+) -> None:
+    """Add the problem's flags and those of the ``search``. ``refused`` has a reason for each."""
     group = parser.add_argument_group("model and solver")
-    for flag in flags:
-        group.add_argument(flag, default=None, **_OPTIONS[flag])
+    taken = {flag: how for flag, how in PROBLEM_FLAGS.items() if flag not in refused}
+    taken |= {flag: SEARCH_FLAGS[flag] for flag in search}
+    actions = [group.add_argument(flag, default=None, **how) for flag, how in taken.items()]
+    parser.set_defaults(solve_keywords=[action.dest for action in actions])
+    for flag, reason in refused.items():
+        group.add_argument(flag, action=_Refusal, nargs="?", const=reason, help=SUPPRESS)
 
 
-def add_weld_option(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--weld",
-        type=float,
-        metavar="DISTANCE",
-        help="close gaps between open edges up to this, in the mesh's units (default: a millionth "
-        "of its size)",
-    )
-
-
-def solve_options(arguments: Namespace, flags: tuple[str, ...]) -> dict[str, Any]:
-    """Those of ``flags`` that were given, as keywords of the function that solves."""
-    names = [flag.lstrip("-").replace("-", "_") for flag in flags]
-    given = {name: getattr(arguments, name) for name in names}
+def solve_options(arguments: Namespace) -> dict[str, Any]:
+    """Those of `add_solve_options` that were given, as keywords of the function that solves."""
+    given = {name: getattr(arguments, name) for name in arguments.solve_keywords}
     return {name: value for name, value in given.items() if value is not None}

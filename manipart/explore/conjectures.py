@@ -15,7 +15,7 @@ from manipart.explore.request import cell_counts, check_setup
 from manipart.explore.studies import DESIGNS
 from manipart.explore.sweeping import Sweep, sweep_cases
 from manipart.explore.tables import Columns, Table, sides_text, tabulate, title
-from manipart.pipeline import check
+from manipart.pipeline.problem import choice
 from manipart.runtime.threads import Progress
 
 _MOST_PICTURES = (15, 5)  # of one sweep, three lines of a figure; of two, a line each
@@ -127,7 +127,7 @@ def conjecture(
     >>> conjecture("bishop", size=4, restarts=3).verdict
     'consistent within the error'
     """
-    design = DESIGNS[check.choice("the conjecture", name, *DESIGNS)]
+    design = DESIGNS[choice("the conjecture", name, *DESIGNS)]
     counts = cell_counts(design.counts if k is None else k)
     if outside := [count for count in counts if not design.covers(count)]:
         raise ValueError(f"{name} concerns {design.allowed}, not k = {outside[0]}; change k")

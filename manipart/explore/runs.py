@@ -9,19 +9,18 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from manipart import __version__
-from manipart.analysis.cells import measure_cells, measure_solid_cells
+from manipart.analysis.cells import Vertices, cell_figures
 from manipart.analysis.figures import JsonObject
-from manipart.domains.solid.foam import Foam
-from manipart.domains.surface.cut import Labelling
 from manipart.explore.outcomes import ONWARDS, Best, Run, Start, Step, pack
 from manipart.explore.request import Setup
-from manipart.pipeline.carrying import onto_boundary
-from manipart.pipeline.finish import finish
-from manipart.pipeline.load import load
-from manipart.pipeline.solve import Task, prepare
+from manipart.pipeline.builder import build_partition
+from manipart.pipeline.compact import outcome_of
+from manipart.pipeline.inputs import load
+from manipart.pipeline.task import Task, prepare
 from manipart.result import Partition
 from manipart.runtime.threads import Workers
 from manipart.solvers.method import NORMAL_TOLERANCE, TIGHT_TOLERANCE
+from manipart.solvers.objective import objective_named
 from manipart.solvers.pieces.solving import Solution
 
 _STEPPING_STONE = 8.0  # a p-norm between the sum and the max
@@ -33,13 +32,11 @@ _ROUND_KINDS = ("disk", "icosphere", "sphere")
 @lru_cache(maxsize=4)
 def task_for(setup: Setup, k: int, setting: str) -> Task:
     """The discretisation that the runs for ``k`` share. Raises ValueError for an impossible k."""
-    source = setup.source
+    source = setup.source.for_cells(k)
     if setting and (domain := setup.domain_at(setting)) is not None:
         source = load(domain.mesh())
     with Workers() as workers:
-        return prepare(
-            source, setup.model, k, workers, method=setup.method, p=setup.p, alpha=setup.alpha
-        )
+        return prepare(replace(setup.problem, source=source), k, workers)
 
 
 def make_run(setup: Setup, start: Start, workers: Workers) -> Run:
@@ -67,8 +64,8 @@ def polish(setup: Setup, run: Run, workers: Workers) -> Best:
         again = _retraced(setup, run, workers, TIGHT_TOLERANCE)
         solution = min(solution, again, key=lambda each: each.state.energy)
     extrapolate = setup.polish == "limit"
-    result = finish(task, solution, workers, extrapolate=extrapolate, bound=setup.has_bound)
-    result = replace(result, settings=result.settings | {"seed": setup.seed})
+    outcome = outcome_of(task, solution, workers, extrapolate=extrapolate, bound=setup.has_bound)
+    result = build_partition(outcome, seed=setup.seed)
     return Best(
         k=run.k,
         number=run.number,
@@ -97,7 +94,7 @@ def revisit(setup: Setup, run: Run) -> Partition:
     """The partition of ``run``. A descent from its labels might leave it for a lower one."""
     with Workers() as workers:
         solution = _retraced(setup, run, workers, _NORMAL)
-        return finish(task_for(setup, run.k, run.setting), solution, workers)
+        return build_partition(outcome_of(task_for(setup, run.k, run.setting), solution, workers))
 
 
 def _retraced(setup: Setup, run: Run, workers: Workers, tolerance: float) -> Solution:
@@ -178,13 +175,13 @@ def _search(
     only it finds. So their runs take turns: through the sum, through a milder norm, and directly.
     """
     trials = 4 if task.k <= 12 else 8
-    p = (1.0, min(_STEPPING_STONE, task.p), task.p)[number % 3]
-    if p == task.p:
+    p = (1.0, min(_STEPPING_STONE, task.problem.objective.p), task.problem.objective.p)[number % 3]
+    if p == task.problem.objective.p:
         return task.solve(workers, rng, trials=trials, tolerance=tolerance)
     # The search would send all the runs of one turn to the same minimum of the wrong objective.
     if number % 2:
         trials = 0
-    first = replace(task, p=p).solve(workers, rng, trials=trials)
+    first = task.changed(objective=objective_named(p)).solve(workers, rng, trials=trials)
     return _descend(task, task.solved.spread(first.state.labels, -1), rng, workers, tolerance)
 
 
@@ -192,28 +189,21 @@ def _descend(
     task: Task, labels: np.ndarray, rng: np.random.Generator, workers: Workers, tolerance: float
 ) -> Solution:
     """One descent from ``labels``, with no rough rearrangement to blur them first."""
-    direct = replace(task, method="sharp") if task.method == "auto" else task
+    direct = task.changed(method="sharp") if task.problem.method == "auto" else task
     return direct.solve(workers, rng, init=labels, tolerance=tolerance)
 
 
 def _cells(task: Task, solution: Solution) -> list[JsonObject]:
-    solved = task.solved
-    state = solution.state
-    labelling = None
-    labels, margin = onto_boundary(solved, state.labels, state.margin)
-    amplitude = solved.spread(state.amplitude)
-    if solved.solid is not None:
-        foam = Foam.of(solved.solid, labels, amplitude, margin)
-        return measure_solid_cells(solved, foam, labels, amplitude, state.eigenvalues)
-    if (surface := solved.surface) is not None:
-        labelling = Labelling(surface, labels, amplitude, margin, np.arange(len(surface.faces)))
-    vertices = np.arange(len(labels))
-    return measure_cells(solved, vertices, labels, amplitude, state.eigenvalues, labelling)[0]
+    """The figures of the cells on the vertices that were solved."""
+    cells = task.cells(solution)
+    support = task.problem.source.support(cells)
+    measures = support.measures(Vertices.of(task.solved), cells.labels, task.k)
+    return cell_figures(cells.labels, cells.amplitude, solution.state.eigenvalues, measures)
 
 
 def _noise(task: Task) -> float:
     """A sharp minimum can lie on the mesh in many ways, whose energies differ by O(h²)."""
-    if task.method == "rearrange" or task.solved.laplacian.is_graph:
+    if task.problem.method == "rearrange" or task.solved.laplacian.is_graph:
         return 1e-6
     laplacian = task.solved.laplacian
     spacing_squared = (task.k / laplacian.n) ** (2 / laplacian.dimension)  # a cell is 1 wide

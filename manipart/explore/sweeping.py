@@ -3,10 +3,11 @@
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby, product, zip_longest
 from typing import Any, TypeVar
 
+from manipart.compat.stores import unrepaired
 from manipart.explore.branches import Tracing
 from manipart.explore.executors import Executor, executor
 from manipart.explore.findings import Sweep
@@ -16,7 +17,7 @@ from manipart.explore.request import MOST_ROWS, Setup, cell_counts, check_setup
 from manipart.explore.rows import gather_notes, make_row
 from manipart.explore.runs import follow, is_current, make_run, polish, task_for
 from manipart.explore.store import Store
-from manipart.pipeline import check
+from manipart.pipeline.problem import MOST_RESTARTS, Options, count
 from manipart.runtime.threads import Progress
 
 DEFAULT_RESTARTS = 12
@@ -76,20 +77,8 @@ def sweep(
     [(98.7, 98.7), (315.8, 315.84)]
     """
     counts = cell_counts(k)
-    setup = check_setup(
-        source,
-        method=method,
-        laplacian=laplacian,
-        r=r,
-        sigma2=sigma2,
-        neighbours=neighbours,
-        alpha=alpha,
-        boundary=boundary,
-        objective=objective,
-        rng=rng,
-        extrapolate=extrapolate,
-        vary=vary,
-    )
+    options = vars(Options.among(locals()))
+    setup = check_setup(source, rng=rng, extrapolate=extrapolate, vary=vary, **options)
     settings = [""] if setup.variation is None else setup.variation.settings
     if (rows := len(counts) * len(settings)) > MOST_ROWS:
         raise ValueError(
@@ -114,7 +103,7 @@ def sweep_cases(
     Of the ``contenders`` of a row, the one that is lowest after polishing comes first.
     """
     if restarts is not None:
-        restarts = check.count("restarts", restarts, 10**6)
+        restarts = count("restarts", restarts, MOST_RESTARTS)
     kept, setup = _opened(store, setup)
     try:
         with kept, executor(setup, jobs, scheduler) as execute:
@@ -146,7 +135,7 @@ def sweep_cases(
 def _opened(path: str | os.PathLike[str] | None, setup: Setup) -> tuple[Store, Setup]:
     """The store, and the setup to go on with. Runs on a repaired source never join others."""
     settings = setup.identity()
-    if path is None or (earlier := setup.unrepaired()) is None:
+    if path is None or (earlier := unrepaired(setup.problem)) is None:
         return Store(path, settings), setup
     try:
         return Store(path, settings | {"source": f"{settings['source']}, repaired"}), setup
@@ -160,7 +149,7 @@ def _opened(path: str | os.PathLike[str] | None, setup: Setup) -> tuple[Store, S
         "as it began; start a new store for the right energies",
         stacklevel=4,
     )
-    return kept, earlier
+    return kept, replace(setup, problem=earlier)
 
 
 @dataclass(eq=False)

@@ -1,1 +1,1 @@
-"""The steps of a call, in order: load, check, discretise, solve, finish."""
+"""The steps of a call: describe the problem, do one job on it, and build the result."""

@@ -1,16 +1,19 @@
-"""The continuum energy of a sharp partition, extrapolated from three resolutions."""
+"""What a sharp partition says of the continuum: a limit from three resolutions, and a bound."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from manipart.analysis.extrapolation import Extrapolation, richardson
+from manipart.analysis.bound import bounded_domain, bounding_eigenvalues
+from manipart.analysis.extrapolation import Extrapolation, limit_domain, richardson
 from manipart.domains.domain import MAX_FILLED_VOXELS, MAX_VERTICES, check_size
 from manipart.domains.surface.surface import widest_corner
+from manipart.laplacian.discretisation import Resolution, coarser_resolutions, finer_resolution
 from manipart.laplacian.operator import Laplacian
-from manipart.pipeline.discretise import Resolution, coarser_resolutions, finer_resolution
-from manipart.pipeline.solve import Task
+from manipart.pipeline.sources import SolvedCells
+from manipart.pipeline.task import Task
 from manipart.runtime.threads import Workers
 from manipart.solvers.method import TIGHT_TOLERANCE
 from manipart.solvers.pieces.solving import Solution
@@ -18,13 +21,32 @@ from manipart.solvers.sharp.descent import Sharpening
 from manipart.solvers.state import State, Subproblem
 
 _FEWEST_VERTICES_PER_CELL = 12  # on the coarsest of the three; with fewer, h² no longer leads
-# The relative error of a converged energy. Slow drifts leave far more than the last round's fall,
-# and the maximum is off by the spread of its eigenvalues too.
-_SOLVER_ERROR = 1e-7
-_SOLVER_ERROR_OF_MAXIMUM = 3e-6
 
 
-def extrapolate(
+def upper_bound(task: Task, solution: Solution, cells: SolvedCells) -> dict[str, Any]:
+    """The fields of `Partition` that the option ``bound`` fills."""
+    problem = task.problem
+    boundary = problem.model.boundary
+    u = task.solved.spread(solution.state.margin) * task.solved.spread(solution.counted)
+    quotients = bounding_eigenvalues(cells.labelling(), u, task.k, boundary)
+    return {
+        "upper_bound": problem.objective.of(quotients),
+        "bound_domain": bounded_domain(problem.source.named, boundary),
+    }
+
+
+def limit(task: Task, solution: Solution, workers: Workers) -> tuple[dict[str, Any], list[str]]:
+    """The fields of `Partition` that the option ``extrapolate`` fills, and notes on them."""
+    found, notes = _extrapolate(task, solution, workers)
+    figures = {
+        "extrapolated": found.value,
+        "extrapolation_error": found.error,
+        "limit_domain": limit_domain(task.problem.source.named),
+    }
+    return figures, notes
+
+
+def _extrapolate(
     task: Task, solution: Solution, workers: Workers
 ) -> tuple[Extrapolation, list[str]]:
     """Follow the minimum ``solution`` to two more resolutions, and extrapolate its energy.
@@ -39,25 +61,25 @@ def extrapolate(
     has_copies = task.levels or (solved.solid is not None and solved.whole.density is None)
     coarser = []
     if has_copies and solution.counted.all():
-        coarser = coarser_resolutions(solved, task.model, fewest, 2)
+        coarser = coarser_resolutions(solved, task.problem.model, fewest, 2)
     notes = []
     if len(coarser) == 2:
         spacings, states = _follow_down(task, solution.state, coarser, workers)
     else:
         spacings, states = _follow_up(task, solution, workers)
-        if task.source.named is not None and solved.whole.density is None:
+        if task.problem.source.named is not None and solved.whole.density is None:
             notes.append("the domain is too coarse to extrapolate from, so it was subdivided twice")
-    noise = _SOLVER_ERROR if task.p < np.inf else _SOLVER_ERROR_OF_MAXIMUM
+    noise = task.problem.objective.solver_error
     energies = [state.energy for state in states]
     undone = [state.undone for state in states]
     corner = 0.0 if solved.surface is None else widest_corner(solved.surface)
-    limit = richardson(spacings, energies, noise, undone, corner)
+    found = richardson(spacings, energies, noise, undone, corner)
     if not all(state.converged for state in states):
         notes.append(
             "a descent behind the extrapolation used up its budget, so the error estimate "
             "includes what it may have left undone"
         )
-    return limit, [*notes, limit.note] if limit.note else notes
+    return found, [*notes, found.note] if found.note else notes
 
 
 def _follow_down(
@@ -85,7 +107,7 @@ def _follow_up(task: Task, solution: Solution, workers: Workers) -> tuple[list[f
     states = [replace(state, labels=state.labels[counted], margin=state.margin[counted])]
     for done in range(2):
         workers.report("extrapolating", done, 2)
-        fine, lift, spacing = finer_resolution(coarse, task.model)
+        fine, lift, spacing = finer_resolution(coarse, task.problem.model)
         lift = lift[:, np.flatnonzero(counted)]
         piece = fine.laplacian.pieces[1]
         counted = np.isin(piece, piece[lift.sum(axis=1) > 0])
@@ -101,4 +123,6 @@ def _follow(
 ) -> State:
     """The minimum on ``laplacian`` that ``state`` leads to, once ``transfer`` has carried it."""
     problem = Subproblem.unconstrained(laplacian, task.k, workers)
-    return Sharpening(task.p, TIGHT_TOLERANCE).lift(problem, state, transfer, final=True)
+    return Sharpening(task.problem.objective.p, TIGHT_TOLERANCE).lift(
+        problem, state, transfer, final=True
+    )

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 import manipart as mp
 from manipart.laplacian.cotangent import cotangent_laplacian
-from manipart.pipeline.load import load
+from manipart.pipeline.inputs import load
 from tests.io import samples
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -10,7 +10,7 @@ import pytest
 import manipart as mp
 from manipart.domains import shapes
 from manipart.domains.period import inside_period, shortest
-from manipart.pipeline.load import load
+from manipart.pipeline.inputs import load
 from tests import twins
 
 

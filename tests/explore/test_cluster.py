@@ -11,7 +11,7 @@ import pytest
 
 import manipart as mp
 from manipart.explore import executors, sweep
-from manipart.pipeline.load import load
+from manipart.pipeline.inputs import load
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.filterwarnings("ignore:k=")

@@ -7,7 +7,7 @@ import trimesh
 from manipart.domains.surface.surface import Surface
 from manipart.laplacian.creases import _bending, shape_laplacian, thickness
 from manipart.laplacian.spectrum import lowest_eigenpairs
-from manipart.pipeline.segmenting.layers import PATCHES, layers_of
+from manipart.pipeline.layers import PATCHES, layers_of
 from tests.segmenting.shapes import arrays
 
 RADIUS = (4 * np.pi) ** -0.5  # of a sphere of area 1

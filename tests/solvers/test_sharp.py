@@ -6,9 +6,9 @@ import pytest
 import manipart as mp
 from benchmarks.peers import spectral
 from manipart.laplacian.cotangent import cotangent_laplacian
-from manipart.pipeline.check import model_for
-from manipart.pipeline.load import load
-from manipart.pipeline.solve import prepare
+from manipart.pipeline.inputs import load
+from manipart.pipeline.problem import Options, describe
+from manipart.pipeline.task import prepare
 from manipart.runtime.threads import Workers
 from manipart.solvers.method import Start
 from manipart.solvers.sharp.descent import Sharpening, shaken
@@ -123,7 +123,7 @@ def test_a_coarse_mesh_is_refined_and_every_cell_comes_back(k, init):
 
 def test_the_search_frees_poor_minima():
     source, rng, gains = load("square:60"), np.random.default_rng(0), []
-    job = prepare(source, model_for(source, None, 0, None, None), 11, Workers(), method="sharp")
+    job = prepare(describe(source, Options(method="sharp")), 11, Workers())
     for _ in range(6):
         minimum = job.solve(Workers(), rng, init="random").state
         start = job.solved.spread(minimum.labels, -1)

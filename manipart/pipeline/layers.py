@@ -1,4 +1,4 @@
-"""The first step of `segment`: a surface as layers of ever larger tiles, up to its patches."""
+"""A shape as layers of ever larger tiles, from its faces up to the patches that `segment` solves."""
 
 from dataclasses import dataclass
 

@@ -1,0 +1,148 @@
+"""The job of `partition`: compact cells, on the plain Laplacian of any domain."""
+
+from typing import Any
+
+import numpy as np
+
+from manipart.analysis.cells import Vertices, cell_masses, dirichlet_energy
+from manipart.pipeline.builder import Outcome, carry_back
+from manipart.pipeline.problem import Problem
+from manipart.pipeline.task import Task, prepare
+from manipart.runtime.threads import Workers
+from manipart.solvers.method import MOST_PAYING_RESTARTS, NORMAL_TOLERANCE, TIGHT_TOLERANCE
+from manipart.solvers.pieces.solving import Solution
+from manipart.solvers.sharp.shares import EQUAL_AREAS
+from manipart.solvers.state import State
+
+
+def find_cells(
+    problem: Problem,
+    k: Any,
+    restarts: int,
+    rng: np.random.Generator,
+    workers: Workers,
+    *,
+    extrapolate: bool,
+    bound: bool,
+    record: bool,
+) -> Outcome:
+    """The k cells of least energy. The keywords are those of `partition`."""
+    task = prepare(problem, k, workers)
+    tolerance = TIGHT_TOLERANCE if extrapolate or bound else NORMAL_TOLERANCE
+    solution = task.solve(workers, rng, restarts=restarts, tolerance=tolerance, keep_frames=record)
+    return outcome_of(task, solution, workers, extrapolate=extrapolate, bound=bound)
+
+
+def outcome_of(
+    task: Task,
+    solution: Solution,
+    workers: Workers,
+    *,
+    extrapolate: bool = False,
+    bound: bool = False,
+) -> Outcome:
+    """Carry ``solution`` to the given vertices, and find its further energies."""
+    workers.report("measuring the cells")
+    problem = task.problem
+    given = task.given
+    solved = task.solved
+    k = task.k
+    n = given.whole.n  # the given vertices are the first of those that were solved
+    notes = task.notes + solution.notes + _notes_on_stopping(problem, solution.state)
+
+    cells = task.cells(solution)
+    labels = cells.labels
+    if solved.surface is not None and problem.method != "rearrange":
+        labels, missed = carry_back(
+            cells.labelling(), given.edges, given.whole.mass, given.holders(k), task.fixed, k
+        )
+        notes += _notes_on_missed_cells(missed)
+
+    counted = solved.spread(solution.counted)
+    if len(given.free) >= k:
+        dirichlet = dirichlet_energy(given, k, labels, counted[:n], cells.amplitude[:n], workers)
+    else:
+        dirichlet = dirichlet_energy(solved, k, cells.labels, counted, cells.amplitude, workers)
+        notes.append("too few vertices are off the boundary, so all energies are the split mesh's")
+
+    height = np.where(labels == cells.labels[:n], cells.amplitude[:n], 0)
+    if given.whole.is_graph:
+        from manipart.analysis.clusters import notes_on_poor_cells
+
+        notes += notes_on_poor_cells(given.whole, labels, task.fixed, k)
+        if problem.model.r:
+            height *= np.sqrt(given.whole.mass)  # ψ alone peaks at outliers, whose mass is least
+
+    masses = None
+    if problem.equal_area or problem.density is not None:
+        masses = cell_masses(solved, cells.labels, cells.margin, k)
+        notes += _notes_on_unequal_areas(problem, masses)
+
+    on_request: dict[str, Any] = {}
+    if extrapolate or bound:
+        from manipart.pipeline import continuum
+
+        if bound:
+            on_request |= continuum.upper_bound(task, solution, cells)
+        if extrapolate:
+            limit, remarks = continuum.limit(task, solution, workers)
+            on_request |= limit
+            notes += remarks
+    return Outcome(
+        problem=problem,
+        state=solution.state,
+        support=problem.source.support(cells),
+        vertices=Vertices.of(given),
+        labels=labels,
+        height=height,
+        lead=cells.margin[:n] * (height > 0),
+        dirichlet_energy=dirichlet,
+        notes=notes,
+        alpha=None if problem.method == "sharp" else float(solution.alpha),
+        masses=None if problem.density is None else masses,
+        on_request=on_request,
+    )
+
+
+def are_equal(masses: np.ndarray) -> bool:
+    """Whether cells with these ``masses`` (k,) count as having equal areas."""
+    return bool(np.abs(masses / masses.mean() - 1).max() <= EQUAL_AREAS)
+
+
+def _notes_on_unequal_areas(problem: Problem, masses: np.ndarray) -> list[str]:
+    if not problem.equal_area or are_equal(masses):
+        return []
+    ratios = masses / masses.mean()
+    sizes = "areas" if problem.source.solid is None else "volumes"
+    sizes = sizes if problem.density is None else "masses"
+    return [
+        f"the {sizes} could not be made equal: they run from {ratios.min():.3f} to "
+        f"{ratios.max():.3f} of their mean"
+    ]
+
+
+def _notes_on_missed_cells(missed: int) -> list[str]:
+    note = (
+        f"the mesh has no vertex inside {missed} of the cells, so each took the nearest one; "
+        "labels and the Dirichlet energy are crude, and --cut or a picture shows the true cells"
+    )
+    return [note] if missed else []
+
+
+def _notes_on_stopping(problem: Problem, state: State) -> list[str]:
+    if state.converged:
+        return []
+    if problem.equal_area:
+        return ["the cells did not settle within the solver's budget, so the most equal were kept"]
+    if problem.method == "rearrange":
+        return ["the solver used up its budget of iterations before it had converged"]
+    left = f"the energy may be too high by up to about {100 * state.undone / state.energy:.2g}%"
+    if not problem.objective.is_sum:
+        return [
+            "the cells' eigenvalues did not settle within the solver's budget, so the lowest "
+            f"state seen was kept; {left}"
+        ]
+    return [
+        f"the solver used up its work budget before it had converged; {left}. The budget grows "
+        f"with the restarts, up to {MOST_PAYING_RESTARTS}"
+    ]

@@ -1,0 +1,173 @@
+"""The job of `segment` on a mesh or a point cloud: its natural parts.
+
+They are solved on the patches of `layers`, and `part_borders` carries them back to the faces.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from manipart.analysis.cells import Vertices
+from manipart.domains.surface.cut import Cut, Labelling, along_edges
+from manipart.domains.surface.inner_pieces import inner_note
+from manipart.domains.surface.mesh import Cleaned
+from manipart.laplacian.creases import Shape, shape_laplacian
+from manipart.pipeline.builder import Outcome, carry_back, note_on_choice
+from manipart.pipeline.layers import MOST_PARTS, Layers, layers_of
+from manipart.pipeline.part_borders import cut_into_parts, onto_elements, without_islands
+from manipart.pipeline.problem import Problem, count
+from manipart.pipeline.sources import Source, SurfaceSource
+from manipart.runtime.threads import Workers
+from manipart.solvers.labels import majority
+from manipart.solvers.parts.choosing import Parts, solve_parts
+from manipart.solvers.sharp.amplitudes import dirichlet_eigenvalues
+from manipart.solvers.state import State, Subproblem
+from manipart.supports.surface import FaceLabels, SurfaceSupport
+
+
+def find_parts(
+    problem: Problem, k: Any, restarts: int, rng: np.random.Generator, workers: Workers
+) -> Outcome:
+    """The k natural parts of a shape, or with no k as many as score best."""
+    surface = problem.source.surface
+    assert surface is not None
+    if surface.period is not None:
+        raise ValueError("a flat torus has no shape, and so no parts; use partition with a k")
+    if k is not None:
+        k = count("k", k, MOST_PARTS)
+    fixed = problem.fixed_on_domain(k or MOST_PARTS, surface.n)
+    unmarked = 0 if k is None else k - len(np.unique(fixed[fixed >= 0]))
+    if problem.fixed is not None and unmarked > (fixed < 0).sum():
+        raise ValueError(f"the fixed labels leave no room for {k} parts; fix fewer, or lower k")
+
+    workers.report("measuring the shape")
+    convex = problem.model.creases == "all"
+    layers = layers_of(surface, k, fixed, convex=convex)
+    shape = shape_laplacian(layers.tiles[0], layers.patch, layers.tiles[-1], convex=convex)
+    parts = solve_parts(shape, k, layers.pins[-1], layers.crumb, restarts, rng, workers)
+    workers.report("smoothing the borders")
+    return _outcome(problem, layers, shape, parts, fixed, workers)
+
+
+def _outcome(
+    problem: Problem,
+    layers: Layers,
+    shape: Shape,
+    parts: Parts,
+    fixed: np.ndarray,
+    workers: Workers,
+) -> Outcome:
+    """Carry the ``parts`` from the patches to the source's own faces or points."""
+    source = problem.source
+    assert isinstance(source, SurfaceSource)
+    given = source.domain
+    state = parts.state
+    choices = None if parts.choices is None else dict(parts.choices)
+    notes = source.notes + _notes(source, layers, parts) + _notes_on_k(parts, choices)
+    elements = onto_elements(layers, shape, state)
+    if source.has_faces:
+        labelling, cut = cut_into_parts(layers, elements, fixed)
+        support = _support(source.origin, labelling, cut, fixed)
+        vertices = Vertices(given, given.edges.ends, np.ones(given.n))
+        k = len(state.eigenvalues)
+        labels, missed = carry_back(
+            labelling, vertices.edges, vertices.sizes, np.arange(given.n), fixed, k
+        )
+        if missed:
+            notes.append(
+                f"the mesh has no vertex inside {missed} of the parts, so labels of vertices are "
+                "crude; --per face and --cut give the true parts"
+            )
+    else:
+        labels = elements.labels
+        labelling = Labelling(
+            given, labels, elements.amplitude, elements.height, layers.parent_face
+        )
+        support = SurfaceSupport(source.origin, labelling)
+        vertices = Vertices(given, layers.elements.pairs, layers.area * layers.elements.area)
+    margin = labelling.margin[: given.n] * (labels == labelling.labels[: given.n])
+    lead = margin * labelling.amplitude[: given.n]
+    return Outcome(
+        problem=problem,
+        state=state,
+        support=support,
+        vertices=vertices,
+        labels=labels,
+        height=lead,
+        lead=lead,
+        dirichlet_energy=_dirichlet_energy(shape, state, workers),
+        notes=notes,
+        choices=choices,
+    )
+
+
+def _support(origin: Cleaned, labelling: Labelling, cut: Cut, fixed: np.ndarray) -> SurfaceSupport:
+    """The parts on the cut surface or, if no border crosses a face, on the source's own."""
+    given = origin.surface
+    of_source = majority(cut.parent_face, cut.face_labels, cut.surface.face_areas)
+    if (of_source[cut.parent_face] == cut.face_labels).all():
+        cut = along_edges(given, of_source, np.arange(len(of_source)), cut.amplitude[: given.n])
+    else:
+        of_source = without_islands(given, _with_every_part(cut, of_source), fixed)
+    surface = replace(cut.surface, domain=given.domain)
+    labels = np.empty(surface.n, np.int32)
+    labels[surface.faces] = cut.face_labels[:, None]
+    margin = np.zeros(surface.n)
+    known = min(surface.n, labelling.surface.n)
+    labels[:known] = labelling.labels[:known]
+    margin[:known] = labelling.margin[:known]
+    on_vertices = Labelling(surface, labels, cut.amplitude, margin, cut.parent_face)
+    return SurfaceSupport(origin, on_vertices, faces=FaceLabels(cut.face_labels, of_source))
+
+
+def _with_every_part(cut: Cut, of_source: np.ndarray) -> np.ndarray:
+    """``of_source``, in which a part that wins no face takes one that its holder can spare."""
+    labels = of_source.copy()
+    for part in np.setdiff1d(cut.face_labels, labels):
+        own = cut.face_labels == part
+        area = np.bincount(cut.parent_face[own], cut.surface.face_areas[own], len(labels))
+        area[np.bincount(labels)[labels] == 1] = 0
+        if area.any():
+            labels[area.argmax()] = part
+    return labels
+
+
+def _dirichlet_energy(shape: Shape, state: State, workers: Workers) -> float:
+    solved = np.flatnonzero(state.labels >= 0)
+    k = len(state.eigenvalues)
+    problem = Subproblem.unconstrained(shape.laplacian.restrict(solved), k, workers)
+    return float(
+        dirichlet_eigenvalues(problem, state.labels[solved], state.amplitude[solved]).sum()
+    )
+
+
+def _notes(source: Source, layers: Layers, parts: Parts) -> list[str]:
+    notes = []
+    state = parts.state
+    if not source.has_faces:
+        notes.append("the normals were estimated from the points; a mesh would give surer parts")
+    if layers.hidden.any():
+        notes.append(inner_note(layers.surface, layers.hidden))
+    with_a_part = np.append(state.labels, -1)[layers.patch] >= 0
+    if crumbs := len(np.unique(layers.piece[~with_a_part & ~layers.is_inner])):
+        what = "faces between sharp edges" if layers.convex else "loose pieces"
+        notes.append(f"small {what} that join a part beside them: {crumbs:,}")
+    if not state.converged:
+        notes.append("the solver used up its work budget before it had converged")
+    return notes
+
+
+def _notes_on_k(parts: Parts, choices: dict[int, float] | None) -> list[str]:
+    if choices is None:
+        forced = (
+            f"the shape has fewer natural parts than this (arbitrary cuts or crumbs: "
+            f"{parts.forced}); lower k, or use partition for compact cells"
+        )
+        return [forced] if parts.forced else []
+    if next(iter(choices)) == 1:
+        return [
+            "no crease or neck divides this shape, so it is one part; for compact cells, use "
+            "partition with a k"
+        ]
+    return [note_on_choice(choices)]

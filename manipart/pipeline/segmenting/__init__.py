@@ -1,1 +1,0 @@
-"""The steps of `segment` on a surface: layers, borders and the result."""

@@ -1,0 +1,311 @@
+"""A problem made ready for k compact cells, to be solved any number of times."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from manipart.analysis.cells import cell_masses
+from manipart.domains.domain import MAX_VERTICES
+from manipart.domains.surface.inner_pieces import inner_note
+from manipart.domains.surface.refinement import (
+    REFINEMENT_VERTICES,
+    continued,
+    refine,
+    stretched_sides,
+)
+from manipart.domains.surface.surface import Surface
+from manipart.domains.vectors import nearest_from_afar
+from manipart.laplacian.discretisation import Discretisation, Model, discretise, own_levels
+from manipart.laplacian.levels import Level
+from manipart.pipeline.problem import Problem
+from manipart.pipeline.sources import SolvedCells, Source
+from manipart.runtime.threads import Workers
+from manipart.solvers.labels import carry
+from manipart.solvers.method import NORMAL_TOLERANCE, Plan
+from manipart.solvers.multilevel import fewest_vertices
+from manipart.solvers.pieces.solving import Solution, solve_pieces
+from manipart.solvers.rearrange.penalty import workable_alpha
+from manipart.solvers.starts import flood
+from manipart.supports.support import Frames
+
+# A mesh is refined if a cell is fewer edges wide than this, where its shape would be the mesh's,
+_COARSEST_CELL_WIDTH = 4.5
+# and then until a cell is this wide, where the energy is within about a per cent.
+_REFINED_CELL_WIDTH = 10.0
+# Beyond its usual limit, refinement may add this many vertices for each cell: enough for that width.
+_REFINEMENT_VERTICES_PER_CELL = 400
+# Before sharpening, α is this over a cell's area: about twice a hexagonal cell's eigenvalue.
+# Unlike k·λ₂ it needs no eigensolve, and does not lose cells on long thin shapes.
+_ALPHA_BEFORE_SHARPENING = 40.0
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """What all runs on one problem with one k have in common. `prepare` makes it.
+
+    Attributes
+    ----------
+    given : the source's domain, discretised.
+    solved : ``given``, or a refinement whose first vertices are those of ``given``.
+    parent_face : for a refinement, the given face that each of its faces lies in.
+    fixed : a label or -1 for each vertex of ``given``.
+    levels : a named domain's own coarse levels of ``solved``, if it can make them.
+    alpha : the problem's, or else the default.
+    enclosing_vertex : if some pieces lie inside others, the free vertex whose label each takes.
+    """
+
+    problem: Problem
+    k: int
+    given: Discretisation
+    solved: Discretisation
+    parent_face: np.ndarray | None
+    fixed: np.ndarray
+    levels: list[Level] | None
+    alpha: float
+    enclosing_vertex: np.ndarray | None
+    notes: list[str]
+
+    def changed(self, **changes: Any) -> "Task":
+        """The same discretisation, for a problem with another method or objective."""
+        return replace(self, problem=replace(self.problem, **changes))
+
+    def solve(
+        self,
+        workers: Workers,
+        rng: np.random.Generator,
+        *,
+        init: str | np.ndarray | None = None,
+        restarts: int = 1,
+        trials: int | None = None,
+        tolerance: float = NORMAL_TOLERANCE,
+        keep_frames: bool = False,
+    ) -> Solution:
+        """Solve as `Plan` describes.
+
+        ``init`` replaces the problem's own start. An array labels the first vertices of ``solved``.
+        """
+        problem = self.problem
+        init = problem.init_on_domain(self.k) if init is None else init
+        plan = Plan(
+            method=problem.method,
+            alpha=self.alpha,
+            init=init if isinstance(init, str) else self._on_free(init),
+            restarts=restarts,
+            trials=trials,
+            p=problem.objective.p,
+            tolerance=tolerance,
+            keep_frames=keep_frames,
+            true_areas=self._masses if problem.equal_area else None,
+        )
+        fixed = self._on_free(self.fixed)
+        samples = problem.source.samples
+        laplacian = self.solved.laplacian
+        features = None if samples is None else samples.points[self.solved.free]
+        return solve_pieces(
+            laplacian,
+            self.k,
+            fixed,
+            plan,
+            rng,
+            workers,
+            self.levels,
+            features,
+            self.enclosing_vertex,
+        )
+
+    def cells(self, solution: Solution) -> SolvedCells:
+        """The cells of ``solution`` on all vertices that were solved, the held ones too."""
+        solved = self.solved
+        state = solution.state
+        labels, margin = _onto_rim(solved, state.labels, state.margin)
+        n = len(self.fixed)
+        labels[:n] = np.where(self.fixed >= 0, self.fixed, labels[:n])
+        frames = None
+        if state.frames:
+            stages = [_onto_rim(solved, each.labels, each.margin) for each in state.frames]
+            all_labels, all_margins = zip(*stages, strict=True)
+            frames = Frames(np.array(all_labels, np.int32), np.array(all_margins, np.float32))
+        amplitude = solved.spread(state.amplitude)
+        return SolvedCells(
+            solved, labels, amplitude, margin, self.parent_face, solution.ground_states, frames
+        )
+
+    def _masses(self, labels: np.ndarray, margin: np.ndarray) -> np.ndarray:
+        return cell_masses(self.solved, *_onto_rim(self.solved, labels, margin), self.k)
+
+    def _on_free(self, labels: np.ndarray) -> np.ndarray:
+        padded = np.pad(labels, (0, self.solved.whole.n - len(labels)), constant_values=-1)
+        return padded[self.solved.free]
+
+
+def prepare(problem: Problem, k: Any, workers: Workers) -> Task:
+    """Build the Laplacian, check ``k`` and the fixed labels, and refine a mesh that is too coarse."""
+    workers.report("building the Laplacian")
+    source = problem.source
+    model = problem.model
+    density = problem.density_on_domain()
+    may_refine = model.laplacian == "cotangent" and problem.method != "rearrange"
+    jobs: list[Callable[[], Any]] = [partial(discretise, source.domain, model, density)]
+    if may_refine and source.surface is not None and _is_count(k, source.surface.n):
+        jobs.append(partial(_refined, source.surface, model, k, density))
+    given, *refinements = workers.together(jobs)
+    k = check_k(k, source, given, may_refine)
+    fixed = problem.fixed_on_domain(k, given.whole.n)
+    if problem.fixed is not None:
+        check_fixed(fixed, given, k)
+    notes = source.notes + _idle_options(given, model)
+
+    solved, parent_face = refinements[0] if any(refinements) else (given, None)
+    if solved is not given:
+        notes.append(
+            f"edges too long for k={k} were split, so the mesh was solved with "
+            f"{solved.whole.n:,} vertices instead of {given.whole.n:,}"
+        )
+    if len(solved.free) < k:
+        raise ValueError(
+            f"k={k} is not possible: {source.subject} has n={len(solved.free)} vertices off the "
+            "Dirichlet boundary; subdivide it, or lower k"
+        )
+    levels = None
+    uniform = solved is given and density is None  # as a named domain's own levels are
+    if source.named is not None and uniform and model.laplacian != "kernel":
+        levels = own_levels(given, model, fewest_vertices(given.laplacian, k))
+    alpha, notes_on_alpha = _alpha(problem, solved, k, workers)
+    enclosing_vertex, notes_on_pieces = _enclosing_vertices(source, solved, fixed, k)
+    notes += notes_on_alpha + notes_on_pieces
+    return Task(
+        problem, k, given, solved, parent_face, fixed, levels, alpha, enclosing_vertex, notes
+    )
+
+
+def _refined(
+    surface: Surface, model: Model, k: int, density: np.ndarray | None
+) -> tuple[Discretisation, np.ndarray] | None:
+    """`Task.solved` and `Task.parent_face`; None if ``surface`` is fine enough for k cells."""
+    if not len(surface.faces):
+        return None
+    mass = surface.measure
+    if density is not None:
+        mass = surface.face_areas @ density[surface.faces].mean(axis=1)
+    cell_width = (mass / k) ** (1 / surface.dimension)
+    if stretched_sides(surface, density).max() <= cell_width / _COARSEST_CELL_WIDTH:
+        return None
+    most = surface.n + REFINEMENT_VERTICES + _REFINEMENT_VERTICES_PER_CELL * k
+    finer = refine(surface, cell_width / _REFINED_CELL_WIDTH, min(most, MAX_VERTICES), density)
+    finer_density = None if density is None else continued(density, finer.split)
+    return discretise(finer.surface, model, finer_density), finer.parent_face
+
+
+def _alpha(
+    problem: Problem, solved: Discretisation, k: int, workers: Workers
+) -> tuple[float, list[str]]:
+    """`Task.alpha`, and notes on it."""
+    laplacian = solved.laplacian
+    if problem.alpha is not None:
+        return problem.alpha, []
+    if problem.method == "rearrange":
+        workers.report("finding the second eigenvalue")
+        return workable_alpha(laplacian, k)
+    power = 2 / (laplacian.dimension or 2)  # a graph skips the opening that needs α
+    return _ALPHA_BEFORE_SHARPENING * k**power / laplacian.mass.sum() ** power, []
+
+
+def _enclosing_vertices(
+    source: Source, solved: Discretisation, fixed: np.ndarray, k: int
+) -> tuple[np.ndarray | None, list[str]]:
+    """`Task.enclosing_vertex`, and a note on it."""
+    is_inner = source.inner_vertices(solved, np.flatnonzero(fixed >= 0))
+    inner = is_inner[solved.free]
+    outer = np.flatnonzero(~inner)
+    surface = solved.surface
+    if surface is None or not k <= len(outer) < len(solved.free):
+        return None, []
+    points = surface.points[solved.free]
+    enclosing = np.arange(len(points))
+    enclosing[inner] = outer[nearest_from_afar(points[outer], points[inner])]
+    return enclosing, [inner_note(surface, is_inner)]
+
+
+def _idle_options(given: Discretisation, model: Model) -> list[str]:
+    """Notes on options that will not do what was probably meant."""
+    notes = []
+    is_closed = len(given.free) == given.whole.n and not given.laplacian.leak.any()
+    if model.boundary.holds_any and is_closed:
+        kind = "surface" if given.solid is None else "solid"
+        notes.append(f"the {kind} is closed, so the Dirichlet boundary has no effect")
+    if model.laplacian == "kernel" and (alone := np.mean(given.whole.degree == 0)) > 0.1:
+        notes.append(f"{alone:.0%} of the vertices are out of the kernel's reach; raise sigma2")
+    return notes
+
+
+def check_k(k: Any, source: Source, given: Discretisation, refinable: bool) -> int:
+    """``k``, if the source has room for that many cells."""
+    n = given.whole.n if refinable else len(given.free)
+    if given.solid is not None and (not isinstance(k, int | np.integer) or k > n):
+        raise ValueError(
+            f"k={k!r} is not possible: the grid has {n:,} voxels inside {source.subject}, and k "
+            "must be a whole number no larger; lower k, or use a finer grid"
+        )
+    if n == 0:
+        raise ValueError(
+            f"every vertex of {source.subject} is on the Dirichlet boundary; subdivide it"
+        )
+    if given.whole.is_graph:
+        n = int(np.count_nonzero(given.laplacian.degree))
+    if n >= (len(source.vertex_map) if source.mask is None else source.mask.sum()):
+        which = "vertices"
+    elif n == len(given.free) < given.whole.n:
+        which = "vertices off the Dirichlet boundary"
+    else:
+        which = "vertices with an edge" if given.whole.is_graph else "distinct vertices in faces"
+    if not _is_count(k, n):
+        raise ValueError(
+            f"k={k!r} is not possible: {source.subject} has n={n} {which}, and k must be a whole "
+            "number from 1 to n"
+        )
+    return int(k)
+
+
+def _is_count(k: Any, most: int) -> bool:
+    return isinstance(k, int | np.integer) and not isinstance(k, bool) and 1 <= int(k) <= most
+
+
+def check_fixed(fixed: np.ndarray, given: Discretisation, k: int) -> None:
+    """Refuse ``fixed`` that leave no room for all k cells."""
+    inside = fixed[given.holders(k)]
+    unseeded = k - len(np.unique(inside[inside >= 0]))
+    loose = int((inside < 0).sum())
+    if unseeded > loose:
+        raise ValueError(
+            f"the fixed labels leave {loose} free vertices for {unseeded} more cells; "
+            "fix fewer, or lower k"
+        )
+
+
+def _onto_rim(
+    solved: Discretisation, labels: np.ndarray, margin: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The free vertices' labels and margins, continued to those on a Dirichlet boundary."""
+    all_labels = solved.spread(labels, -1)
+    all_margins = solved.spread(margin)
+    whole = solved.whole
+    if len(solved.free) == whole.n:
+        return all_labels, all_margins
+    rim = np.flatnonzero(all_labels < 0)
+    inward = whole.weights[rim][:, solved.free]
+    all_labels[rim], all_margins[rim] = carry(inward, labels, margin)
+    all_margins[rim] /= np.maximum(inward.sum(axis=1), 1e-300)
+    lost = all_labels < 0
+    if lost.any() and (whole.weights[lost] @ ~lost).any():  # corners
+        all_labels = flood(whole.lengths, all_labels)
+        lost = all_labels < 0
+    if lost.any():  # pieces that are all boundary
+        from scipy.spatial import KDTree
+
+        assert whole.points is not None
+        _, nearest = KDTree(whole.points[~lost]).query(whole.points[lost])
+        all_labels[lost] = all_labels[~lost][nearest]
+    return all_labels, all_margins
