@@ -12,7 +12,6 @@ from scipy.optimize import linear_sum_assignment
 
 import manipart as mp
 from manipart.analysis.clusters import interpolation
-from manipart.result import on_graph
 
 _COLOURS = np.array(["#2f6db5", "#d9532c", "#e8b030", "#2a9d8f", "#8a4f9e"])
 
@@ -27,7 +26,7 @@ def mixture(result: mp.Partition, points: np.ndarray, path: Path) -> None:
     )
     x, y = np.meshgrid(*np.linspace(points.min(axis=0) - 0.3, points.max(axis=0) + 0.3, 250).T)
     grid = np.column_stack([x.ravel(), y.ravel()])
-    states = interpolation(points, result.labels, grid) @ on_graph(result).ground_states
+    states = interpolation(points, result.labels, grid) @ result._support.ground_states
     lead = (states @ np.array([1, -1])).reshape(x.shape)
     right.contourf(x, y, lead, np.abs(lead).max() * np.linspace(-1, 1, 21), cmap="RdBu")
     right.contour(x, y, lead, [0], colors="k")

@@ -15,7 +15,6 @@ import manipart as mp
 from benchmarks.datasets import Labelled, labelled_meshes, mesh_arrays
 from benchmarks.measuring import measure
 from benchmarks.page import table
-from manipart.io.meshes.labelled import face_labels
 from manipart.laplacian.creases import shape_laplacian
 from manipart.laplacian.spectrum import lowest_eigenpairs
 from manipart.pipeline.inputs import load
@@ -114,7 +113,7 @@ CASES = {case.__name__: case for case in (people, stability, noise, speed, growt
 
 
 def _parts(mesh: Mesh, k: int | None) -> np.ndarray:
-    return face_labels(mp.segment(mesh, k, rng=0))
+    return _face_labels(mp.segment(mesh, k, rng=0))
 
 
 def _reposed(points: np.ndarray, faces: np.ndarray) -> Mesh:
@@ -149,7 +148,7 @@ def _errors(each: Labelled) -> list[float]:
         _parts(each.mesh, each.k),
         _parts(each.mesh, None),
         _spectral(each.mesh, each.k),
-        face_labels(mp.partition(each.mesh, each.k, rng=0)),
+        _face_labels(mp.partition(each.mesh, each.k, rng=0)),
     )
     return [float(np.mean(among_people)), *(_against_people(x, each) for x in labellings)]
 
@@ -163,3 +162,7 @@ def _spectral(mesh: Mesh, k: int) -> np.ndarray:
     means = KMeans(k, n_init=8, random_state=0).fit(vectors, sample_weight=shape.laplacian.mass)
     labels = majority(layers.parent_face, means.labels_[layers.patch], layers.elements.area)
     return labels[origin.triangle_map]
+
+
+def _face_labels(result: mp.Partition) -> np.ndarray:
+    return result._support.face_labels(result.labels)

@@ -17,7 +17,6 @@ from benchmarks.measuring import measure
 from benchmarks.page import digits, table
 from benchmarks.running import run
 from manipart.laplacian.voxels import neumann_laplacian
-from manipart.result import in_solid
 
 _RHOMBIC = 26.976215  # energy / k^(5/3) of rhombic dodecahedra, by Ritz's method
 _KNOWN = (("cube", 2, 12 * np.pi**2), ("ball", 2, 40.3814571129))
@@ -97,7 +96,7 @@ def scaling(data: Path, out: Path) -> str:
 def diffusion(data: Path, out: Path) -> str:
     source = f"torus3:{_SIZE}"
     # The first frame of a run is its start: spread Voronoi cells, after shaking.
-    watched = in_solid(mp.partition(source, _CELLS, restarts=1, rng=0, record=True))
+    watched = mp.partition(source, _CELLS, restarts=1, rng=0, record=True)._support
     start = watched.frames.labels[0].reshape(watched.foam.grid.shape).copy()
     del watched
     runs = comparing.ours("manipart, one start", source, _CELLS, restarts=1)

@@ -23,7 +23,6 @@ from benchmarks.measuring import Measured, measure
 from benchmarks.page import digits, table
 from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.laplacian.graph import edge_laplacian, graph_laplacian
-from manipart.result import on_surface
 from manipart.solvers.sharp.descent import LEAST_BUDGET_ROUNDS, fall_to_come
 from manipart.solvers.starts import flood
 
@@ -80,7 +79,7 @@ def diffusion(data: Path, out: Path) -> str:
     k = 64
     # The first frame of a run is its start: spread Voronoi cells, after shaking.
     watched = mp.partition(surface, k, restarts=1, rng=0, record=True)
-    start = on_surface(watched).frames.labels[0].reshape(256, 256)
+    start = watched._support.frames.labels[0].reshape(256, 256)
     runs = _default_and_one_start(surface, k)
     for factor in (0.01, 0.02, 0.03, 0.05):
         runs[f"diffusion, τ = {factor} / k"] = measure(comparing.diffusion, start, factor / k)

@@ -12,7 +12,8 @@ from manipart.api import DEFAULT_RESTARTS, partition, segment
 from manipart.io.graphs.matrices import from_features, from_weights
 from manipart.pipeline.problem import MOST_RESTARTS, choice, count
 from manipart.pipeline.sources import GraphSource
-from manipart.result import Partition, on_graph
+from manipart.result import Partition
+from manipart.supports.graph import GraphSupport
 
 try:
     from sklearn.base import BaseEstimator, ClusterMixin
@@ -151,7 +152,9 @@ class DirichletClustering(ClusterMixin, BaseEstimator):
         check_is_fitted(self)
         X = self._checked(X, reset=False)
         if self.affinity == "precomputed":
-            return strongest(on_graph(self.partition_).ground_states, self.labels_, csr_array(X))
+            support = self.partition_._support
+            assert isinstance(support, GraphSupport)
+            return strongest(support.ground_states, self.labels_, csr_array(X))
         return self.partition_.predict(X)
 
     def _checked(self, X: Any, **checks: Any) -> Any:

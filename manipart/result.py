@@ -11,19 +11,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from manipart.analysis.figures import JsonObject, MayBeDeferred
-from manipart.domains.surface.surface import Surface
 from manipart.supports.graph import GraphSupport
-from manipart.supports.solid import SolidSupport
 from manipart.supports.support import Support
-from manipart.supports.surface import SurfaceSupport
 
 if TYPE_CHECKING:
     import trimesh
 
-    from manipart.analysis.closed_parts import Part
-
 
 Record = JsonObject  # the name under which version 0.1 returned it
+_NO_DOMAIN = Support()  # that of a result which is made from its figures alone
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,7 +80,7 @@ class Partition:
     choices: list[JsonObject] | None = None
 
     # What the cells lie on. It serves the writers and the renderer, and is not public.
-    _support: Support | None = None
+    _support: Support = _NO_DOMAIN
 
     limit_domain: str | None = field(default=None, kw_only=True)
 
@@ -175,9 +171,13 @@ class Partition:
         that fit together, as the meshes of a solid always are. A name with ``{cell}`` in it gives a
         file for each cell. A picture's ending draws the default picture.
         """
-        from manipart.io.outputs import save
+        from manipart.io.outputs import check_save, is_picture, save
 
-        save(self, path, per=per, cut=cut, look=look, closed=closed)
+        check_save(self, path, per=per, cut=cut, look=look, closed=closed)
+        if is_picture(path):
+            self.plot(path)
+        else:
+            save(self, path, per=per, cut=cut, look=look, closed=closed)
 
     def plot(self, path: str | PathLike[str] | None = None, **options: Any) -> Any:
         """Draw the cells: to the file ``path``, else inline in Jupyter, else in a window.
@@ -194,7 +194,7 @@ class Partition:
 
         A solid is an UnstructuredGrid. With ``closed``, it is the closed parts side by side.
         """
-        from manipart.io.meshes.convert import to_pyvista
+        from manipart.io.outputs import to_pyvista
 
         return to_pyvista(self, cut=cut, look=look, closed=closed)
 
@@ -205,12 +205,12 @@ class Partition:
 
         With ``closed``, and for any solid, it is the closed parts side by side.
         """
-        from manipart.io.meshes.convert import to_trimesh
+        from manipart.io.outputs import to_trimesh
 
         return to_trimesh(self, cut=cut, look=look, closed=closed)
 
     def _repr_html_(self) -> str:
-        from manipart.render.notebook import html_table
+        from manipart.render.captions import html_table
 
         return html_table(self)
 
@@ -224,55 +224,3 @@ Partition.dirichlet_energy = MayBeDeferred("dirichlet_energy")  # type: ignore[a
 def amended(result: Partition, **changes: Any) -> Partition:
     """As `dataclasses.replace`, but a figure that is not computed yet stays so."""
     return Partition(**(vars(result) | changes))
-
-
-def on_surface(result: Partition) -> SurfaceSupport:
-    """The support of a result that must be of a surface or a point cloud."""
-    if not isinstance(result._support, SurfaceSupport):
-        raise ValueError("this result has no mesh, because its source is a graph; use its labels")
-    return result._support
-
-
-def in_solid(result: Partition) -> SolidSupport | None:
-    """The support of a result of a solid; None for any other."""
-    return result._support if isinstance(result._support, SolidSupport) else None
-
-
-def closed_parts(result: Partition) -> list["Part"]:
-    """A closed mesh for each cell of a solid or of a closed surface."""
-    return (in_solid(result) or on_surface(result)).parts
-
-
-def on_graph(result: Partition) -> GraphSupport:
-    """The support of a result that is known to be of a graph or a table."""
-    assert isinstance(result._support, GraphSupport)
-    return result._support
-
-
-def solved_surface(result: Partition) -> Surface | None:
-    """The surface or the point cloud that was solved; None for a graph or a solid."""
-    support = result._support
-    return support.labelling.surface if isinstance(support, SurfaceSupport) else None
-
-
-def has_faces(result: Partition) -> bool:
-    """Whether ``result`` is of a surface, and not of a point cloud or a graph."""
-    return isinstance(result._support, SurfaceSupport) and result._support.has_faces
-
-
-def has_sides(result: Partition) -> bool:
-    """Whether the cells of ``result`` have shapes: on a surface, or in a solid."""
-    return has_faces(result) or in_solid(result) is not None
-
-
-def touching_cells(result: Partition) -> np.ndarray:
-    """(p, 2) the pairs of cells that touch, with repeats."""
-    if has_faces(result):
-        return on_surface(result).cut.border_cells
-    pairs = [(c, other) for c, cell in enumerate(result.cells) for other in cell.neighbours]
-    return np.array(pairs, np.int64).reshape(-1, 2)
-
-
-def vertex_names(result: Partition) -> list[str] | None:
-    """The names of the vertices, if the source gave any."""
-    return result._support.graph.names if isinstance(result._support, GraphSupport) else None

@@ -44,7 +44,7 @@ def test_a_picture_of_a_mesh_loads_no_other_command_format_or_viewer(tmp_path):
     words = ["partition", str(ROOT.parent / "meshes/genus2.obj"), "-k3", f"-o{tmp_path / 'a.png'}"]
     code = f"import sys; from manipart.cli.main import main; main({words}); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).splitlines()[-1]
-    assert "manipart.render.raster" in modules
+    assert "manipart.render.shading" in modules
     for unused in "segmenting", "io.graphs", "gltf", "scipy.spatial", "trimesh ", "vtkmodules":
         assert unused not in modules
 

@@ -85,7 +85,7 @@ def solve_and_write(
     styles = options_by_picture(arguments, pictures)
     chosen = {}
     if pictures:
-        from manipart.render.plot import check_fit, check_fit_to_solid, check_options
+        from manipart.render.options import check_fit, check_fit_to_solid, check_options
 
         chosen = {path: check_options(path, **styles[path]) for path in pictures}
     has_second_core = thread_count(options.get("jobs")) > 1
@@ -141,7 +141,7 @@ def solve_and_write(
                 if agreement:
                     print_agreement(**agreement)
     finally:
-        draw(result, styles)
+        draw(result, styles, options.get("jobs"))
     if not arguments.json:
         say_written([path for path in arguments.output if path != STANDARD_OUTPUT])
 

@@ -44,12 +44,12 @@ def run(arguments: Namespace) -> None:
 
 def _print(result: "Partition", source: "Source") -> None:
     from manipart.analysis.figures import figure, rounded_up
-    from manipart.result import has_faces, in_solid, on_surface, vertex_names
 
     settings = result.settings
+    support = result._support
     vertices = vertices_text(result.labels)
     print(f"{settings['source']}: {vertices}, {settings['laplacian']} Laplacian\n")
-    print_cells(result.cells, vertex_names(result))
+    print_cells(result.cells, support.names)
     kind = result.energy_kind
     if settings["objective"] != "sum":
         kind += (
@@ -67,15 +67,8 @@ def _print(result: "Partition", source: "Source") -> None:
     if result.upper_bound is not None:
         figures["upper bound"] = f"{rounded_up(result.upper_bound, 10)} (for {result.bound_domain})"
     figures["Dirichlet energy"] = f"{result.dirichlet_energy:#.8g}"
-    # A mask can make a rim that the source lacks.
-    has_rim = has_faces(result) and bool(on_surface(result).origin.surface.on_boundary.any())
-    if (solid := in_solid(result)) is not None:
-        grid = solid.foam.grid
-        has_rim = not grid.wraps
-        steps = [f"{step:.4g}" for step in grid.spacing]
-        spacing = steps[0] if len(set(steps)) == 1 else "x".join(steps)
-        figures["grid"] = f"{'x'.join(map(str, grid.shape))} voxels, spacing {spacing}"
-    figures["boundary"] = boundary_text(settings["boundary"], has_rim)
+    figures |= support.figures()
+    figures["boundary"] = boundary_text(settings["boundary"], support.has_rim)
     sides = sorted(Counter(cell.sides for cell in result.cells).items())
     figures["sides"] = ", ".join(f"{count} with {number}" for number, count in sides)
     if wrapping := [str(c) for c, cell in enumerate(result.cells) if cell.get("wraps")]:

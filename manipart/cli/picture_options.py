@@ -55,6 +55,11 @@ def add_picture_options(parser: ArgumentParser, *, window: bool = False) -> None
         group.add_argument(*flags, default=None, **settings)
 
 
+def add_jobs_option(parser: ArgumentParser) -> None:
+    """Add ``--jobs`` to a command that has no options for the solver."""
+    parser.add_argument("--jobs", type=int, metavar="N", help="threads (default: all cores)")
+
+
 def flag(name: str) -> str:
     """The keyword ``name`` as it is spelled on the command line."""
     return f"--{name.replace('_', '-')}"
@@ -82,7 +87,7 @@ def options_by_picture(arguments: Namespace, paths: list[str]) -> dict[str, dict
     return {path: options if is_gif(path) else options | {"turntable": None} for path in paths}
 
 
-def draw(result: "Partition", styles: dict[str, dict[str, Any]]) -> None:
+def draw(result: "Partition", styles: dict[str, dict[str, Any]], jobs: int | None) -> None:
     """Draw to each path with its options. A GIF takes long enough to get a progress bar."""
     from manipart.cli.progress import working
 
@@ -90,4 +95,4 @@ def draw(result: "Partition", styles: dict[str, dict[str, Any]]) -> None:
         with working() if is_gif(path) else nullcontext() as progress:
             if progress is not None:
                 progress("drawing the frames", 0, None)
-            result.plot(path, **options)
+            result.plot(path, jobs=jobs, **options)

@@ -2,7 +2,12 @@
 
 from argparse import ArgumentParser, Namespace
 
-from manipart.cli.picture_options import add_picture_options, draw, options_by_picture
+from manipart.cli.picture_options import (
+    add_jobs_option,
+    add_picture_options,
+    draw,
+    options_by_picture,
+)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -17,14 +22,15 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="a .png, .svg or .pdf picture, an .html page, or a .gif of a turntable or of "
         "recorded iterations; may be repeated",
     )
+    add_jobs_option(parser)
     add_picture_options(parser)
 
 
 def run(arguments: Namespace) -> None:
     from manipart.io.archive import load_result
-    from manipart.render.plot import check_options
+    from manipart.render.options import check_options
 
     styles = options_by_picture(arguments, arguments.output)
     for path, options in styles.items():
         check_options(path, **options)
-    draw(load_result(arguments.result), styles)
+    draw(load_result(arguments.result), styles, arguments.jobs)

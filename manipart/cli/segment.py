@@ -52,7 +52,6 @@ def run(arguments: Namespace) -> None:
 
 
 def _print(result: "Partition", source: "Source") -> None:
-    from manipart.result import vertex_names
 
     if source.surface is not None:
         one, many = "part", "parts"
@@ -65,7 +64,7 @@ def _print(result: "Partition", source: "Source") -> None:
     figures["time"] = time_text(result.seconds, result.method, result.converged)
     vertices = vertices_text(result.labels)
     print(f"{source.name}: {vertices}, {result.k} {one if result.k == 1 else many}\n")
-    print_cells(result.cells, vertex_names(result))
+    print_cells(result.cells, result._support.names)
     if result.choices and len(result.choices) > 1:
         _print_choices(result)
     print_figures(figures)

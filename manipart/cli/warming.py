@@ -33,18 +33,16 @@ def warm_solvers() -> None:
 
 def warm_renderer() -> None:
     """Draw one triangle."""
-    from manipart.render.normals import corner_normals
-    from manipart.render.paint import INK, Paint
-    from manipart.render.raster import rasterise
-    from manipart.render.shading import shade
-    from manipart.render.triangles import Triangles
+    from manipart.render.colours import INK, Paint
+    from manipart.render.shading import rasterise, shade
+    from manipart.render.triangles import Triangles, corner_normals
 
     corners = 8 * np.eye(3)[None]
     vertex = np.arange(3)[None]
     cell = np.zeros(1, int)
     normals = corner_normals(corners, vertex)
-    drift = np.zeros((1, 3), np.float32)
-    triangles = Triangles(corners.astype(np.float32), normals, cell, vertex, cell > 0, cell, drift)
+    offset = np.zeros((1, 3), np.float32)
+    triangles = Triangles(corners.astype(np.float32), normals, cell, vertex, cell > 0, cell, offset)
     shade(triangles, rasterise(triangles.corners, 8, 8), Paint(INK[None]), 1.0)
 
 

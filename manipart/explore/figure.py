@@ -14,7 +14,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from manipart.analysis.colouring import PALETTE
 from manipart.analysis.figures import JsonObject
 from manipart.explore.studies import Chart
-from manipart.render.paint import INK
+from manipart.render.colours import INK
 
 WIDTH = 10.0  # inches
 _COLUMNS = 5  # pictures in a line

@@ -1,30 +1,43 @@
-"""The result file: a NumPy ``.npz`` of plain arrays and one JSON header, with no pickles."""
+"""The result file: a NumPy ``.npz`` of plain arrays and one JSON header, with no pickles.
+
+Each kind of support has its entry in `_LAYOUTS`, which says how it is stored and read.
+"""
 
 import json
 import os
 import zipfile
 import zlib
+from collections.abc import Callable
 from dataclasses import fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.analysis.figures import JsonObject
+from manipart.domains.domain import MAX_VOXELS
 from manipart.domains.graph import Graph
 from manipart.domains.named import of_kind
 from manipart.domains.period import Sheared
+from manipart.domains.solid.filled import Image
+from manipart.domains.solid.foam import Foam
+from manipart.domains.solid.grid import Grid
 from manipart.domains.surface.cut import Labelling
 from manipart.domains.surface.mesh import Cleaned, Mesh, left_out
 from manipart.domains.surface.surface import NamedSurface, Surface
 from manipart.io.files import atomic
-from manipart.io.meshes.listing import packed, unpacked
-from manipart.io.solid_archive import solid_arrays, solid_support
-from manipart.result import Partition, vertex_names
+from manipart.io.meshes.listing import packed, packed_elements, unpacked, unpacked_elements
+from manipart.result import Partition
 from manipart.supports.graph import GraphSupport
 from manipart.supports.solid import SolidSupport
-from manipart.supports.support import Frames
-from manipart.supports.surface import FaceLabels, SurfaceSupport
+from manipart.supports.support import Frames, Support
+from manipart.supports.surface import (
+    CloudSupport,
+    CutSurfaceSupport,
+    FaceLabels,
+    SurfaceSupport,
+    surface_support,
+)
 
 # Format 2 adds labels of faces, masks and a mesh's attributes, format 3 stitched faces, format 4
 # further domains, and format 5 solids. A result is written in the first format that holds it, for
@@ -35,29 +48,43 @@ _ARRAYS = ("labels", "confidence")
 _IN_HEADER = [f.name for f in fields(Partition) if f.name not in (*_ARRAYS, "_support")]
 _CSR_ARRAYS = ("data", "indices", "indptr")
 _COMPRESSED_UP_TO = 50_000_000  # bytes; above this, deflating would take longer than solving
+_ON_VOXELS = ("voxels", "filled", "labels", "amplitude", "margin")
 
+_Header = dict[str, Any]
 _Arrays = dict[str, np.ndarray]
+
+
+class _Stored(NamedTuple):
+    """What a support adds to the file, and the first format that holds it."""
+
+    header: _Header
+    arrays: _Arrays
+    version: int
+
+
+class _Layout(NamedTuple):
+    """How a kind of support is stored and read, and the array that marks its files."""
+
+    mark: str
+    store: Callable[[Any], _Stored]
+    read: Callable[[_Header, _Arrays, Frames | None], Support]
+
+
+class _NotOurs(Exception):
+    """The file is sound, perhaps, but no result."""
 
 
 def save_result(result: Partition, path: str | os.PathLike[str]) -> None:
     """Write all of ``result``, atomically."""
-    header: dict[str, Any] = {name: getattr(result, name) for name in _IN_HEADER}
-    header["names"] = vertex_names(result)
-    arrays: dict[str, Any] = {name: getattr(result, name) for name in _ARRAYS}
     support = result._support
-    if isinstance(support, SurfaceSupport):
-        surface = support.origin.surface
-        header["repairs"] = support.origin.repairs
-        header |= _shape_header(surface)
-        arrays |= _surface_arrays(support)
-    elif isinstance(support, SolidSupport):
-        arrays |= solid_arrays(support)
-    elif isinstance(support, GraphSupport):
-        arrays |= _graph_arrays(support)
-    if support is not None and support.frames is not None:
+    stored = _LAYOUTS[type(support)].store(support)
+    header = {name: getattr(result, name) for name in _IN_HEADER}
+    header |= {"names": support.names, **stored.header}
+    arrays: dict[str, Any] = {name: getattr(result, name) for name in _ARRAYS} | stored.arrays
+    if support.frames is not None:
         arrays["frame_labels"] = support.frames.labels
         arrays["frame_margins"] = support.frames.margins
-    arrays["format_version"] = np.array(_first_format(result, header, arrays))
+    arrays["format_version"] = np.array(stored.version)
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
     small = sum(array.nbytes for array in arrays.values()) <= _COMPRESSED_UP_TO
     with atomic(path) as scratch, open(scratch, "wb") as file:
@@ -93,35 +120,25 @@ def load_result(path: str | os.PathLike[str]) -> Partition:
     )
 
 
-class _NotOurs(Exception):
-    pass
+def _partition(arrays: _Arrays) -> Partition:
+    header = json.loads(arrays["header"].tobytes())
+    values: dict[str, Any] = {name: header[name] for name in _IN_HEADER if name in header}
+    values |= {name: arrays[name] for name in _ARRAYS}
+    for name in ("cells", "junctions"):
+        values[name] = [JsonObject(each) for each in header[name]]
+    if header.get("choices"):
+        values["choices"] = [JsonObject(each) for each in header["choices"]]
+    frames = None
+    if "frame_labels" in arrays:
+        frames = Frames(arrays["frame_labels"], arrays["frame_margins"])
+    layout = next(layout for layout in _LAYOUTS.values() if layout.mark in arrays)
+    return Partition(**values, _support=layout.read(header, arrays, frames))
 
 
-def _shape_header(surface: Surface) -> dict[str, Any]:
-    header: dict[str, Any] = {"period": surface.period, "domain": None}
-    if isinstance(period := surface.period, Sheared):
-        header["period"] = period.width, period.height
-        header["shift"] = period.shift
-    if (named := surface.domain) is not None:
-        header["domain"] = named.kind, named.size
-        if named.parameters or named.kind not in _EARLY_KINDS:
-            header["parameters"] = named.parameters
-    return header
+# Surfaces and point clouds
 
 
-def _first_format(result: Partition, header: dict[str, Any], arrays: _Arrays) -> int:
-    if "grid_shape" in arrays:
-        return 5
-    if "shift" in header or "parameters" in header:
-        return 4
-    if "stitched" in arrays:
-        return 3
-    support = result._support
-    is_masked = isinstance(support, SurfaceSupport) and bool(left_out(support.origin).any())
-    return 2 if is_masked or "solved_face_labels" in arrays or "attributes" in arrays else 1
-
-
-def _surface_arrays(support: SurfaceSupport) -> _Arrays:
+def _store_surface(support: CloudSupport, **more: np.ndarray) -> _Stored:
     origin = support.origin
     solved = support.labelling
     arrays = {
@@ -138,9 +155,7 @@ def _surface_arrays(support: SurfaceSupport) -> _Arrays:
     }
     if len(origin.stitched):
         arrays["stitched"] = origin.stitched
-    if support.faces is not None:
-        arrays["solved_face_labels"] = support.faces.of_cut
-        arrays["clean_face_labels"] = support.faces.of_source
+    arrays |= more
     # Each of the three meshes is stored only where it differs from the one before.
     points = origin.mesh.points
     faces = origin.mesh.triangles
@@ -148,38 +163,36 @@ def _surface_arrays(support: SurfaceSupport) -> _Arrays:
         if not (np.array_equal(surface.points, points) and np.array_equal(surface.faces, faces)):
             arrays[f"{name}_points"] = points = surface.points
             arrays[f"{name}_faces"] = faces = surface.faces
-    return arrays
+    header = {"repairs": origin.repairs, **_shape_header(origin.surface)}
+    if "shift" in header or "parameters" in header:
+        version = 4
+    elif "stitched" in arrays:
+        version = 3
+    else:
+        version = 2 if more or "attributes" in arrays or left_out(origin).any() else 1
+    return _Stored(header, arrays, version)
 
 
-def _graph_arrays(support: GraphSupport) -> _Arrays:
-    graph = support.graph
-    arrays = {} if graph.features is None else {"features": graph.features}
-    for name, matrix in (("weights", graph.weights), ("states", support.ground_states)):
-        if matrix is not None:
-            arrays |= {f"{name}_{each}": getattr(matrix, each) for each in _CSR_ARRAYS}
-    return arrays
+def _store_cut_surface(support: CutSurfaceSupport) -> _Stored:
+    faces = support.faces
+    return _store_surface(
+        support, solved_face_labels=faces.of_cut, clean_face_labels=faces.of_source
+    )
 
 
-def _partition(arrays: _Arrays) -> Partition:
-    header = json.loads(arrays["header"].tobytes())
-    values: dict[str, Any] = {name: header[name] for name in _IN_HEADER if name in header}
-    values |= {name: arrays[name] for name in _ARRAYS}
-    for name in ("cells", "junctions"):
-        values[name] = [JsonObject(each) for each in header[name]]
-    if header.get("choices"):
-        values["choices"] = [JsonObject(each) for each in header["choices"]]
-    frames = None
-    if "frame_labels" in arrays:
-        frames = Frames(arrays["frame_labels"], arrays["frame_margins"])
-    if "grid_shape" in arrays:
-        return Partition(**values, _support=solid_support(header, arrays, frames))
-    read_support = _surface_support if "mesh_points" in arrays else _graph_support
-    return Partition(**values, _support=read_support(header, arrays, frames))
+def _shape_header(surface: Surface) -> _Header:
+    header: _Header = {"period": surface.period, "domain": None}
+    if isinstance(period := surface.period, Sheared):
+        header["period"] = period.width, period.height
+        header["shift"] = period.shift
+    if (named := surface.domain) is not None:
+        header["domain"] = named.kind, named.size
+        if named.parameters or named.kind not in _EARLY_KINDS:
+            header["parameters"] = named.parameters
+    return header
 
 
-def _surface_support(
-    header: dict[str, Any], arrays: _Arrays, frames: Frames | None
-) -> SurfaceSupport:
+def _read_surface(header: _Header, arrays: _Arrays, frames: Frames | None) -> Support:
     mesh = Mesh(arrays["mesh_points"], arrays["mesh_triangles"], arrays["mesh_face_index"])
     mesh = replace(mesh, attributes=unpacked(arrays))
     period = header["period"] and tuple(header["period"])
@@ -219,12 +232,73 @@ def _surface_support(
     faces = None
     if "solved_face_labels" in arrays:
         faces = FaceLabels(arrays["solved_face_labels"], arrays["clean_face_labels"])
-    return SurfaceSupport(origin, labelling, faces, frames=frames)
+    return surface_support(origin, labelling, faces, frames=frames)
 
 
-def _graph_support(
-    header: dict[str, Any], arrays: _Arrays, frames: Frames | None
-) -> GraphSupport | None:
+# Solids
+
+
+def _store_solid(support: SolidSupport) -> _Stored:
+    foam = support.foam
+    grid = foam.grid
+    arrays: dict[str, Any] = {f"solid_{name}": getattr(foam, name) for name in _ON_VOXELS}
+    arrays |= {f"grid_{name}": value for name, value in vars(grid).items()}
+    if (skin := support.skin) is not None:
+        arrays |= {"skin_points": skin.points, "skin_faces": skin.faces}
+    if (mesh := support.mesh) is not None:
+        arrays |= {"mesh_points": mesh.points, "mesh_triangles": mesh.triangles}
+        arrays["mesh_face_index"] = mesh.face_index
+        arrays |= packed(mesh.attributes) | packed_elements(mesh.elements)
+    if (image := support.image) is not None:
+        arrays["image_first"] = image.first
+        arrays["image_header"] = np.frombuffer(image.header, np.uint8)
+    return _Stored({}, {name: np.asarray(value) for name, value in arrays.items()}, 5)
+
+
+def _read_solid(header: _Header, arrays: _Arrays, frames: Frames | None) -> Support:
+    shape = tuple(arrays["grid_shape"].tolist())
+    grid = Grid(shape, arrays["grid_corner"], arrays["grid_steps"], bool(arrays["grid_wraps"]))
+    foam = Foam(grid, *(arrays[f"solid_{name}"] for name in _ON_VOXELS))
+    _check_foam(foam, len(header["cells"]))
+    skin = mesh = image = None
+    if "skin_points" in arrays:
+        skin = Surface(arrays["skin_points"], arrays["skin_faces"])
+        if not 0 <= skin.faces.min() <= skin.faces.max() < skin.n:
+            raise ValueError("a face names a vertex that is not there")
+    if "mesh_points" in arrays:
+        listed = (arrays[f"mesh_{name}"] for name in ("points", "triangles", "face_index"))
+        mesh = Mesh(*listed, attributes=unpacked(arrays), elements=unpacked_elements(arrays))
+    if "image_first" in arrays:
+        first = tuple(arrays["image_first"].tolist())
+        image = Image(arrays["labels"].shape, first, header=arrays["image_header"].tobytes())
+    return SolidSupport(foam, skin, mesh, image, frames=frames)
+
+
+def _check_foam(foam: Foam, k: int) -> None:
+    """Compiled code trusts the shapes and the labels."""
+    grid = foam.grid
+    n = grid.size if grid.wraps else len(foam.voxels)
+    if len(grid.shape) != 3 or min(grid.shape) < 1 or grid.size > MAX_VOXELS:
+        raise ValueError("its grid is not sound")
+    if any(getattr(foam, name).shape != (n,) for name in _ON_VOXELS):
+        raise ValueError("its arrays do not match its grid")
+    if not 0 <= foam.labels.min() <= foam.labels.max() < k:
+        raise ValueError("a voxel names a cell that is not there")
+
+
+# Graphs and tables
+
+
+def _store_graph(support: GraphSupport) -> _Stored:
+    graph = support.graph
+    arrays = {} if graph.features is None else {"features": graph.features}
+    for name, matrix in (("weights", graph.weights), ("states", support.ground_states)):
+        if matrix is not None:
+            arrays |= {f"{name}_{each}": getattr(matrix, each) for each in _CSR_ARRAYS}
+    return _Stored({}, arrays, 1)
+
+
+def _read_graph(header: _Header, arrays: _Arrays, frames: Frames | None) -> Support:
     n = len(arrays["labels"])
 
     def matrix(name: str, columns: int) -> csr_array | None:
@@ -235,7 +309,17 @@ def _graph_support(
         return stored
 
     ground_states = matrix("states", len(header["cells"]))
-    if ground_states is None:  # a `Partition` that a program made from its figures alone
-        return None
+    assert ground_states is not None
     graph = Graph(matrix("weights", n), arrays.get("features"), header["names"])
     return GraphSupport(graph, ground_states, frames=frames)
+
+
+# A file is read by the first entry whose mark it has. The last is for a result with no domain.
+_LAYOUTS: dict[type[Support], _Layout] = {
+    SolidSupport: _Layout("grid_shape", _store_solid, _read_solid),
+    CutSurfaceSupport: _Layout("solved_face_labels", _store_cut_surface, _read_surface),
+    SurfaceSupport: _Layout("mesh_points", _store_surface, _read_surface),
+    CloudSupport: _Layout("mesh_points", _store_surface, _read_surface),
+    GraphSupport: _Layout("states_data", _store_graph, _read_graph),
+    Support: _Layout("labels", lambda _: _Stored({}, {}, 1), lambda *_: Support()),
+}

@@ -1,4 +1,7 @@
-"""What ``-o`` and `Partition.save` write, chosen by the ending and checked beforehand."""
+"""What a result is turned into: a file, chosen by its ending, or another library's mesh.
+
+A file's name and place are checked beforehand, so that a command can refuse before it solves.
+"""
 
 import glob
 import os
@@ -7,15 +10,17 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from manipart.analysis.colouring import cell_colours
+from manipart.domains.surface.attributes import NORMAL, TANGENT
 from manipart.io.fields import labels_as_lines, write_labels
 from manipart.io.files import atomic, require, scratch_in
 from manipart.io.images import NIFTI
-from manipart.io.meshes.face_labels import face_labels
-from manipart.io.meshes.labelled import check_look, label_colours
+from manipart.io.meshes.formats.encoded import all_but
+from manipart.io.meshes.materials import NO_CELL
 from manipart.io.meshes.writers import (
     CELL_MARK,
     ENCODERS,
@@ -25,7 +30,13 @@ from manipart.io.meshes.writers import (
     write_mesh,
     write_parts,
 )
-from manipart.result import Partition, has_faces, in_solid, on_surface, solved_surface, vertex_names
+from manipart.result import Partition
+from manipart.supports.labelled_mesh import LabelledMesh, MeshOptions, check_look
+from manipart.supports.support import Geometry
+
+if TYPE_CHECKING:
+    import pyvista
+    import trimesh
 
 PICTURE_ENDINGS = (".png", ".svg", ".pdf", ".gif", ".html")
 STANDARD_OUTPUT = "-"
@@ -39,14 +50,6 @@ _HOLD_POINTS = (".ply", ".vtp")
 _HOLD_NO_VERTEX_LABELS = (".stl", ".3mf")
 
 _Path = str | os.PathLike[str]
-
-
-class _Kind(NamedTuple):
-    """What a source has, which decides what can be written of it."""
-
-    has_faces: bool
-    has_points: bool
-    is_solid: bool
 
 
 def check_outputs(
@@ -66,7 +69,7 @@ def check_outputs(
     ``inputs`` must not be overwritten; those that are not paths are skipped. A graph has neither
     faces nor points. Each of the other options must matter to at least one output.
     """
-    source = _Kind(has_faces, has_points, is_solid)
+    source = Geometry(has_points, has_faces, is_solid)
     _check_options(per, cut, closed, source)
     inputs = list(inputs)
     paths = list(paths)
@@ -92,66 +95,123 @@ def is_mesh(path: _Path) -> bool:
     return _kind(path) in _MESHES
 
 
-def save(result: Partition, path: _Path, *, per: str, cut: bool, look: str, closed: bool) -> None:
-    """Write ``result`` to ``path`` in the form that its ending names, whole or not at all."""
-    kind = _kind(path)
-    has_points = solved_surface(result) is not None
-    solid = in_solid(result)
-    source = _Kind(has_faces(result), has_points, solid is not None)
-    _check_options(per, cut, closed, source)
+def is_picture(path: _Path) -> bool:
+    """Whether ``path`` names a picture or a page."""
+    return _kind(path) in PICTURE_ENDINGS
+
+
+def check_save(
+    result: Partition, path: _Path, *, per: str, cut: bool, look: str, closed: bool
+) -> None:
+    """Raise ValueError unless ``result`` can be written or drawn to ``path`` with these options."""
+    geometry = result._support.geometry
+    _check_options(per, cut, closed, geometry)
     check_look(look)
-    _check_output(path, [result.settings.get("path")], source, per)
-    if kind in PICTURE_ENDINGS:
-        result.plot(path)
-    elif kind == ".npz":
+    _check_output(path, [result.settings.get("path")], geometry, per)
+
+
+def save(result: Partition, path: _Path, *, per: str, cut: bool, look: str, closed: bool) -> None:
+    """Write any output but a picture, whole or not at all, once it has passed `check_save`."""
+    kind = _kind(path)
+    support = result._support
+    if kind == ".npz":
         from manipart.io.archive import save_result
 
         save_result(result, path)
     elif kind in _LABELS:
-        labels = face_labels(result) if per == "face" else result.labels
+        labels = support.face_labels(result.labels) if per == "face" else result.labels
         _warn_of_empty(result, labels, path)
         if path == STANDARD_OUTPUT:
             print(labels_as_lines(labels), end="", flush=True)
             return
         with atomic(path) as scratch:
-            write_labels(scratch, kind, labels, per=per, names=vertex_names(result))
-    elif solid is not None and kind in _VOLUMES:
+            write_labels(scratch, kind, labels, per=per, names=support.names)
+    elif kind in _VOLUMES:
         from manipart.io.volumes import write_volume
 
         with atomic(path) as scratch:
-            write_volume(scratch, kind, solid, result.labels, packed=_is_packed(path))
+            write_volume(scratch, kind, result, packed=_is_packed(path))
     elif kind == ".gii":
         from manipart.io.meshes.formats.brain import encode_gifti_labels
 
-        tags = on_surface(result).origin.mesh.attributes.tags if has_points else {}
+        encoded = encode_gifti_labels(result.labels, _palette(result), support.attributes.tags)
         with atomic(path) as scratch:
-            scratch.write_bytes(encode_gifti_labels(result.labels, label_colours(result), tags))
+            scratch.write_bytes(encoded)
     elif kind == ".annot":
         from manipart.io.meshes.formats.brain import write_annot
 
         with atomic(path) as scratch:
-            write_annot(scratch, result.labels, label_colours(result))
+            write_annot(scratch, result.labels, _palette(result))
     else:
-        from manipart.io.meshes.convert import mesh_of, warn_of_losses
-
         each = CELL_MARK in os.fspath(path)
-        by_faces = has_faces(result) and (each or kind in (_FOLDER, *_HOLD_NO_VERTEX_LABELS))
-        mesh, dropped = mesh_of(result, "face" if by_faces else per, cut, look, closed)
+        if support.geometry.has_faces and (each or kind in (_FOLDER, *_HOLD_NO_VERTEX_LABELS)):
+            per = "face"
+        mesh, dropped = _mesh(result, per, cut, look, closed)
         if mesh.on_faces:
             _warn_of_empty(result, mesh.face_labels, path, is_closed=closed)
         write = write_each if each else write_parts if kind == _FOLDER else write_mesh
         with write_errors(path):
             lost = write(mesh, Path(path))
-        warn_of_losses(os.fspath(path), lost + dropped)
+        _warn_of_losses(os.fspath(path), lost + dropped)
         if each and (stale := cell_path(Path(path), result.k)).exists():
             warnings.warn(f"{stale} is not of this run, which has {result.k} cells", stacklevel=3)
+
+
+def to_pyvista(result: Partition, *, cut: bool, look: str, closed: bool) -> "pyvista.DataSet":
+    """The source with the point array ``cell``; with ``cut``, a cell array on split triangles."""
+    from manipart.io.meshes.formats.vtk import as_polydata
+    from manipart.io.volumes import as_grid
+
+    if result._support.geometry.is_solid and not closed:
+        return as_grid(result)
+    mesh, dropped = _mesh(result, "vertex", cut, look, closed)
+    surface, lost = as_polydata(mesh)
+    _warn_of_losses("a PyVista mesh", lost + dropped)
+    return surface
+
+
+def to_trimesh(result: Partition, *, cut: bool, look: str, closed: bool) -> "trimesh.Trimesh":
+    """The source with the vertex attribute ``cell``; with ``cut``, a face attribute."""
+    from manipart.io.meshes.formats.trimeshes import as_trimesh
+
+    mesh, dropped = _mesh(result, "vertex", cut, look, closed)
+    shape, lost = as_trimesh(mesh)
+    _warn_of_losses("a Trimesh", lost + dropped)
+    return shape
+
+
+def _mesh(
+    result: Partition, per: str, cut: bool, look: str, closed: bool
+) -> tuple[LabelledMesh, list[str]]:
+    """The mesh that these options ask for and, in words, what of the source it lacks."""
+    support = result._support
+    mesh = support.labelled_mesh(
+        result.labels, MeshOptions(_palette(result), per, cut, look, closed)
+    )
+    attributes = support.attributes
+    dropped = []
+    if closed or support.geometry.is_solid:
+        dropped = all_but(attributes, attributes.named(NORMAL, TANGENT))
+    return mesh, [*dropped, *attributes.unkept]
+
+
+def _palette(result: Partition) -> np.ndarray:
+    """(k + 1, 3) uint8: the colour of each cell, then grey for the label -1."""
+    colours = cell_colours(result.k, result._support.touching_cells(result.cells))
+    return np.vstack([colours, NO_CELL]).astype(np.uint8)
+
+
+def _warn_of_losses(holder: str, lacking: list[str]) -> None:
+    """Name what ``holder`` is ``lacking`` of the source."""
+    if lacking:
+        warnings.warn(f"{holder} cannot hold {', '.join(lacking)}", stacklevel=4)
 
 
 def _warn_of_empty(
     result: Partition, labels: np.ndarray, path: _Path, *, is_closed: bool = False
 ) -> None:
     cause = "they are smaller than the faces; a mesh written with --cut gives each its true shape"
-    if in_solid(result) is not None:
+    if result._support.geometry.is_solid:
         cause = "they hold none of the source's vertices; a mesh or a .nii file shows them all"
     elif is_closed:
         cause = "they are thinner than the grid that closes the parts; --cut leaves them open"
@@ -185,7 +245,7 @@ def write_errors(path: _Path) -> Iterator[None]:
         raise ValueError(f"cannot write {path}: {error.strerror}; choose another place") from error
 
 
-def _check_options(per: str, cut: bool, closed: bool, source: _Kind) -> None:
+def _check_options(per: str, cut: bool, closed: bool, source: Geometry) -> None:
     if per not in ("vertex", "face"):
         raise ValueError(f"per is {per!r}; use 'vertex' or 'face'")
     option = "--cut" if cut else "--per face" if per == "face" else None
@@ -198,7 +258,7 @@ def _check_options(per: str, cut: bool, closed: bool, source: _Kind) -> None:
         raise ValueError(f"{option} needs a surface, and this source has no faces; leave it out")
 
 
-def _check_output(path: _Path, inputs: list[object], source: _Kind, per: str) -> None:
+def _check_output(path: _Path, inputs: list[object], source: Geometry, per: str) -> None:
     if not os.fspath(path):
         raise ValueError("the name of an output is empty; give a file or a folder")
     if path == STANDARD_OUTPUT:
@@ -216,7 +276,7 @@ def _check_output(path: _Path, inputs: list[object], source: _Kind, per: str) ->
         require("nibabel", f"writing {path}")
 
 
-def _format_problem(kind: str, source: _Kind, per: str) -> str | None:
+def _format_problem(kind: str, source: Geometry, per: str) -> str | None:
     if kind not in (*_ENDINGS, _FOLDER):
         return f"the ending {kind} is unknown; use {_listed((*_ENDINGS, _FOLDER))}"
     if source.is_solid:

@@ -10,6 +10,7 @@ from manipart.domains.solid.foam import Foam
 from manipart.domains.surface.attributes import VERTEX, unused_name
 from manipart.domains.surface.mesh import Mesh
 from manipart.io.images import NIFTI, encode_nifti
+from manipart.result import Partition
 from manipart.supports.solid import SolidSupport
 
 if TYPE_CHECKING:
@@ -20,21 +21,25 @@ _HEXAHEDRON = np.array(  # its corners, in VTK's order
 )
 
 
-def as_grid(support: SolidSupport, labels: np.ndarray) -> "pyvista.UnstructuredGrid":
+def as_grid(result: Partition) -> "pyvista.UnstructuredGrid":
     """A volume mesh's own elements, or else the voxels, with the labels in ``cell``."""
+    support = _solid(result)
     if support.mesh is not None and support.mesh.elements is not None:
-        return _elements(support.mesh, support.foam, labels)
+        return _elements(support.mesh, support.foam, result.labels)
     return _voxels(support.foam)
 
 
-def write_volume(
-    path: Path, kind: str, support: SolidSupport, labels: np.ndarray, *, packed: bool
-) -> None:
+def write_volume(path: Path, kind: str, result: Partition, *, packed: bool) -> None:
     """Write a ``.vtu`` file, or a ``.nii`` file which may be ``packed``."""
     if kind == NIFTI:
-        path.write_bytes(_nifti(support, labels, packed=packed))
+        path.write_bytes(_nifti(_solid(result), result.labels, packed=packed))
     else:
-        as_grid(support, labels).save(path)
+        as_grid(result).save(path)
+
+
+def _solid(result: Partition) -> SolidSupport:
+    assert isinstance(result._support, SolidSupport)  # no other is offered these forms
+    return result._support
 
 
 def _nifti(support: SolidSupport, labels: np.ndarray, *, packed: bool) -> bytes:

@@ -69,7 +69,7 @@ def _load(source: Any, truth: str | None, weld: float) -> Source:
 
 def _converted(source: Any, weld: float) -> Source:
     from manipart.io.graphs.sources import as_graph
-    from manipart.io.meshes.convert import as_mesh
+    from manipart.io.meshes.objects import as_mesh
 
     if (mesh := as_mesh(source)) is not None:
         return SurfaceSource("the mesh", clean(mesh, weld))

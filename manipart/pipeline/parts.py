@@ -23,7 +23,7 @@ from manipart.solvers.labels import majority
 from manipart.solvers.parts.choosing import Parts, solve_parts
 from manipart.solvers.sharp.amplitudes import dirichlet_eigenvalues
 from manipart.solvers.state import State, Subproblem
-from manipart.supports.surface import FaceLabels, SurfaceSupport
+from manipart.supports.surface import CloudSupport, CutSurfaceSupport, FaceLabels
 
 
 def find_parts(
@@ -84,7 +84,7 @@ def _outcome(
         labelling = Labelling(
             given, labels, elements.amplitude, elements.height, layers.parent_face
         )
-        support = SurfaceSupport(source.origin, labelling)
+        support = CloudSupport(source.origin, labelling)
         vertices = Vertices(given, layers.elements.pairs, layers.area * layers.elements.area)
     margin = labelling.margin[: given.n] * (labels == labelling.labels[: given.n])
     lead = margin * labelling.amplitude[: given.n]
@@ -102,7 +102,7 @@ def _outcome(
     )
 
 
-def _support(origin: Cleaned, labelling: Labelling, cut: Cut, fixed: np.ndarray) -> SurfaceSupport:
+def _support(origin: Cleaned, labelling: Labelling, cut: Cut, fixed: np.ndarray) -> CloudSupport:
     """The parts on the cut surface or, if no border crosses a face, on the source's own."""
     given = origin.surface
     of_source = majority(cut.parent_face, cut.face_labels, cut.surface.face_areas)
@@ -118,7 +118,7 @@ def _support(origin: Cleaned, labelling: Labelling, cut: Cut, fixed: np.ndarray)
     labels[:known] = labelling.labels[:known]
     margin[:known] = labelling.margin[:known]
     on_vertices = Labelling(surface, labels, cut.amplitude, margin, cut.parent_face)
-    return SurfaceSupport(origin, on_vertices, faces=FaceLabels(cut.face_labels, of_source))
+    return CutSurfaceSupport(origin, on_vertices, faces=FaceLabels(cut.face_labels, of_source))
 
 
 def _with_every_part(cut: Cut, of_source: np.ndarray) -> np.ndarray:

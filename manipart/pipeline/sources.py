@@ -31,7 +31,7 @@ from manipart.laplacian.discretisation import Discretisation
 from manipart.supports.graph import GraphSupport
 from manipart.supports.solid import SolidSupport
 from manipart.supports.support import Frames, Support
-from manipart.supports.surface import SurfaceSupport
+from manipart.supports.surface import surface_support
 
 
 class SolvedCells(NamedTuple):
@@ -281,7 +281,7 @@ class SurfaceSource(Source):
         return inner_vertices(solved.surface, marked)
 
     def support(self, cells: SolvedCells) -> Support:
-        return SurfaceSupport(self.origin, cells.labelling(), frames=cells.frames)
+        return surface_support(self.origin, cells.labelling(), frames=cells.frames)
 
 
 @dataclass(frozen=True, eq=False)

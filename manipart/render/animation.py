@@ -1,26 +1,17 @@
-"""Animations: the recorded iterations, a turntable, or both at once."""
+"""Animated GIFs: the recorded iterations, a turntable, or both at once."""
 
 import warnings
-from collections.abc import Iterator
-from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
+from PIL import Image
+from scipy.spatial import KDTree
 
 from manipart.domains.domain import check_size
-from manipart.render.camera import aim, circling
-from manipart.render.gif import write_gif
+from manipart.render.drawings import Drawing, Steps
 from manipart.render.options import Options
-from manipart.render.paint import Paint, paint
-from manipart.render.scatter import dots_of, draw_cloud
 from manipart.render.sheet import raster
-from manipart.render.solid import Subject, draw_solid, placed, subject_of
-from manipart.render.stages import progress, stage, stage_count
-from manipart.render.stills import artist, is_shaded
-from manipart.render.triangles import bounds
-from manipart.result import Partition, in_solid
+from manipart.supports.support import Frames
 
 # Milliseconds: long enough to see the start and the result, and short enough to watch it all.
 _FIRST = 700
@@ -35,18 +26,20 @@ _FORMED = 0.53
 _RESTED = 0.91
 _MOST_PIXELS = 1_000_000_000  # in all frames, which are held at once in five bytes a pixel
 
+_SAMPLES = 2_000_000  # pixels from which the colours are chosen; enough to meet each highlight
+# How a GIF's 256 colours are shared. The background and plain fills keep theirs exactly. Most go to
+# smooth shading, where a step would show as a band, and the rest to the blends along edges.
+_EXACT = 16
+_SHADES = 192
+_BLENDS = 47  # one colour is left over, with which Pillow marks the pixels that do not change
+_SMOOTH_STEP = 3  # of 255; a larger one between neighbouring pixels marks an edge
 
-class _Shot(NamedTuple):
-    """One frame: the recorded iteration that it shows, or None for the result; and its views."""
 
-    step: int | None
-    cameras: list[np.ndarray]
-
-
-def animate(result: Partition, options: Options, path: Path) -> None:
-    """Write the GIF that ``options`` ask for."""
-    colours = paint(result, options.colour, options)
-    count = _TURN_STEPS if options.turntable else stage_count(result)
+def animate(drawing: Drawing, path: Path) -> None:
+    """Write the GIF that the options ask for."""
+    options = drawing.options
+    colours = options.paint(drawing.result)
+    count = _TURN_STEPS if options.turntable else drawing.support.frame_count
     if not count:
         raise ValueError(
             "this result has no recorded iterations to animate; partition again with --record "
@@ -55,35 +48,19 @@ def animate(result: Partition, options: Options, path: Path) -> None:
     area = np.prod(np.broadcast_to(options.size, 2))
     check_size(int(count * area), _MOST_PIXELS, "pixels in its frames", "an animation of this size")
     if options.turntable:
-        pictures = _turning(result, colours, options)
+        steps = _steps_of_a_turn(drawing.support.frames, options)
         durations = [_TURN_STEP_TIME] * count
     else:
-        pictures = _descending(result, colours, options)
+        steps = range(count)
         durations = [min(_SLOWEST, _BETWEEN // count)] * count
         durations[0] = _FIRST
         durations[-1] = _LAST
-    write_gif(list(map(raster, pictures)), durations, path)
+    _write_gif(list(map(raster, drawing.frames(colours, steps))), durations, path)
 
 
-def _descending(result: Partition, colours: Paint, options: Options) -> Iterator[Axes]:
-    steps = range(stage_count(result))
-    if is_shaded(result, options):
-        cameras = aim(result, options)
-        return _shaded(result, colours, options, [_Shot(step, cameras) for step in steps])
-    draw = artist(result, options)
-    return (draw(stage(result, step), colours, options) for step in steps)
-
-
-def _turning(result: Partition, colours: Paint, options: Options) -> Iterator[Axes]:
-    cameras = circling(result, options, _TURN_STEPS)
-    steps = _steps_of_a_turn(result, options)
-    shots = [_Shot(step, [camera]) for step, camera in zip(steps, cameras, strict=True)]
-    return (_shaded if is_shaded(result, options) else _dotted)(result, colours, options, shots)
-
-
-def _steps_of_a_turn(result: Partition, options: Options) -> list[int | None]:
+def _steps_of_a_turn(frames: Frames | None, options: Options) -> Steps:
     """The cells form, rest, and run back to their start, so that the loop has no jump."""
-    last = stage_count(result) - 1
+    last = 0 if frames is None else len(frames.labels) - 1
     if last > 0 and (
         options.colour == "eigenfunction" or options.changes("relief representatives")
     ):
@@ -92,45 +69,53 @@ def _steps_of_a_turn(result: Partition, options: Options) -> list[int | None]:
             stacklevel=1,
         )
         last = 0
-    if last <= 0:
+    if frames is None or last <= 0:
         return [None] * _TURN_STEPS
     wanted = np.interp(np.linspace(0, 1, _TURN_STEPS), [0, _FORMED, _RESTED, 1], [0, 1, 1, 0])
-    steps = abs(wanted[:, None] - progress(result)).argmin(axis=1).tolist()
+    steps = abs(wanted[:, None] - frames.progress()).argmin(axis=1).tolist()
     return [None if step == last else step for step in steps]
 
 
-def _shown(result: Partition, step: int | None) -> Partition:
-    return result if step is None else stage(result, step)
+def _write_gif(frames: list[Image.Image], durations: list[int], path: Path) -> None:
+    """Write an endless loop of ``frames``, each shown for so many milliseconds."""
+    # One table of colours for all frames, so that nothing flickers and only changes are stored.
+    table = _colour_table(frames)
+    first, *rest = (_indexed(frame, table) for frame in frames)
+    duration = durations if rest else durations[0]
+    first.save(path, save_all=True, append_images=rest, duration=duration, loop=0)
 
 
-def _shaded(
-    result: Partition, colours: Paint, options: Options, shots: list[_Shot]
-) -> Iterator[Axes]:
-    """A surface or a solid, in a frame that holds every shot, so that its scale is fixed."""
-    is_solid = in_solid(result) is not None
-
-    # A solid's cells are slow to close and light to keep. A surface's are the opposite.
-    @lru_cache(maxsize=None if is_solid else 1)
-    def subject(step: int | None) -> Subject:
-        return subject_of(_shown(result, step), options, shots[0].cameras[0])
-
-    cell_area = subject(shots[-1].step).cell_area
-    changes_shape = is_solid or options.explode
-    corners = [
-        bounds(placed(subject(step if changes_shape else None), cameras).corners[..., :2])
-        for step, cameras in shots
-    ]
-    frame = bounds(np.array(corners))
-    for step, cameras in shots:
-        steady = Subject(subject(step).triangles, cell_area)
-        yield draw_solid(result, colours, options, cameras, steady, frame)
+def _colour_table(frames: list[Image.Image]) -> np.ndarray:
+    """(c, 3) at most 256 colours that serve all ``frames``."""
+    stride = 1 + len(frames) * frames[0].width * frames[0].height // _SAMPLES
+    lines = [np.asarray(frame).reshape(-1, 3) for frame in frames]
+    pixels = np.concatenate([line[:-1:stride] for line in lines])
+    following = np.concatenate([line[1::stride] for line in lines])
+    is_smooth = abs(pixels.astype(int) - following).max(axis=1) <= _SMOOTH_STEP
+    distinct, _, counts = _distinct(pixels[is_smooth])
+    commonest = distinct[np.argsort(-counts, kind="stable")[:_EXACT]]
+    return np.vstack([commonest, _chosen(distinct, _SHADES), _chosen(pixels[~is_smooth], _BLENDS)])
 
 
-def _dotted(
-    result: Partition, colours: Paint, options: Options, shots: list[_Shot]
-) -> Iterator[Axes]:
-    """The same for a point cloud, whose points stay where the finished cells put them."""
-    dots = dots_of(result, options)
-    frame = bounds(np.array([bounds(dots.points @ cameras[0][:2].T) for _, cameras in shots]))
-    for step, cameras in shots:
-        yield draw_cloud(_shown(result, step), colours, options, cameras[0], dots, frame)
+def _chosen(colours: np.ndarray, count: int) -> np.ndarray:
+    """At most ``count`` colours that stand for all ``colours`` (c, 3)."""
+    if not len(colours):
+        return colours
+    image = Image.fromarray(np.ascontiguousarray(colours[None]))
+    return np.reshape(image.quantize(count).getpalette() or [], (-1, 3))[:count]
+
+
+def _distinct(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The different colours among ``pixels`` (n, 3), which each pixel has, and their counts."""
+    packed = np.pad(pixels, ((0, 0), (0, 1))).view(np.uint32).ravel()
+    distinct, which, counts = np.unique(packed, return_inverse=True, return_counts=True)
+    return distinct.view(np.uint8).reshape(-1, 4)[:, :3], which, counts
+
+
+def _indexed(frame: Image.Image, table: np.ndarray) -> Image.Image:
+    """``frame`` in the nearest colours of ``table``. Pillow's own search turns white to grey."""
+    distinct, which, _ = _distinct(np.asarray(frame).reshape(-1, 3))
+    nearest = KDTree(table).query(distinct)[1]
+    image = Image.fromarray(nearest.astype(np.uint8)[which].reshape(frame.height, frame.width))
+    image.putpalette(table.astype(np.uint8).tobytes())
+    return image

@@ -5,16 +5,14 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from manipart.analysis.closed_parts import SKIN, Part
 from manipart.domains.domain import check_size
 from manipart.domains.solid.enclosure import as_manifold, from_manifold
-from manipart.domains.solid.foam import Foam
 from manipart.domains.surface.surface import Surface
-from manipart.render.normals import corner_normals
 from manipart.render.options import Options
-from manipart.render.paint import LEVELS
-from manipart.render.triangles import MOST_TRIANGLES, Triangles, bounds, joined
+from manipart.render.triangles import MOST_TRIANGLES, Triangles, bounds, corner_normals, joined
 from manipart.supports.solid import SolidSupport
 
 _SECTION = -2  # in place of a neighbour, beyond a face that the cut-away has made
@@ -30,7 +28,7 @@ _MOST_SAMPLES = 100  # of the eigenfunctions, across the whole picture
 def blocks(support: SolidSupport, options: Options, camera: np.ndarray) -> Triangles:
     """The cells as ``options`` ask. A cut-away opens towards ``camera``.
 
-    A triangle's ``vertex`` is the level of the eigenfunction at its corners, from 0 to `LEVELS`.
+    A triangle's ``vertex`` tells which of the support's amplitudes each corner has.
     """
     grid = support.foam.grid
     step = float(grid.spacing.min())
@@ -47,44 +45,40 @@ def blocks(support: SolidSupport, options: Options, camera: np.ndarray) -> Trian
     batches = []
     patches = 0
     for cell, block in placed:
-        drift = _centroid(_part(block).surface) - middle
+        explode_offset = _centroid(_part(block).surface) - middle
         if options.cutaway:
             block = block - notch
         if options.colour == "eigenfunction":
             block = block.refine_to_length(max(step, size / _MOST_SAMPLES))
         if not block.is_empty():
-            batches.append(_triangles(support.foam, cell, _part(block), patches, drift))
+            batches.append(_triangles(support, cell, _part(block), patches, explode_offset))
             patches = batches[-1].patch.max() + 1
     triangles = joined(batches)
     # The grid sets the scale, since it is the same in every frame of an animation.
     box = options.tile * np.array(grid.shape)
     side = (box * grid.spacing).max()
     corners = (triangles.corners - grid.points(box / 2)) / side
-    drifts = triangles.drift / side
-    triangles = replace(triangles, corners=corners.astype("f4"), drift=drifts.astype("f4"))
+    offsets = triangles.explode_offset / side
+    triangles = replace(
+        triangles, corners=corners.astype("f4"), explode_offset=offsets.astype("f4")
+    )
     return triangles.exploded(options.explode)
 
 
-def _triangles(foam: Foam, cell: int, part: Part, first_patch: int, drift: np.ndarray) -> Triangles:
+def _triangles(
+    support: SolidSupport, cell: int, part: Part, first_patch: int, explode_offset: np.ndarray
+) -> Triangles:
     surface = part.surface
     corners = surface.corners()
     patch = np.unique(part.across, return_inverse=True)[1]
     own_vertices = np.unique(patch[:, None] * surface.n + surface.faces, return_inverse=True)[1]
     normals = corner_normals(corners, own_vertices.reshape(-1, 3))
-    levels = _levels(foam, surface.points)
+    levels = support.amplitude_levels(surface.points)
     levels[surface.faces[part.across >= 0]] = 0  # a ground state vanishes on its interfaces
     cells = np.full(len(patch), cell)
-    drifts = np.tile(drift, (len(patch), 1))
+    offsets = np.tile(explode_offset, (len(patch), 1))
     vertex = levels[surface.faces]
-    return Triangles(corners, normals, cells, vertex, cells < 0, first_patch + patch, drifts)
-
-
-def _levels(foam: Foam, points: np.ndarray) -> np.ndarray:
-    grid = foam.grid
-    if grid.wraps:
-        points = grid.points(grid.places(points) % grid.shape)
-    heights = grid.interpolation(foam.voxels, points) @ foam.amplitude
-    return np.rint(LEVELS * heights / foam.amplitude.max()).astype(np.int64)
+    return Triangles(corners, normals, cells, vertex, cells < 0, first_patch + patch, offsets)
 
 
 def _plain(part: Part, step: float) -> Any:
@@ -98,8 +92,6 @@ def _smoothed(part: Part) -> np.ndarray:
 
     The solid's own skin stays as it is, and so do the corners where edges meet.
     """
-    from scipy.sparse import csr_array
-
     surface = part.surface
     edges = surface.edges
     sides = surface.shared_sides

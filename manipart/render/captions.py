@@ -1,12 +1,15 @@
-"""A result and its cells in words, as plain text."""
+"""A result and its cells in words: as plain text, and as a table for Jupyter."""
 
+from html import escape
 from pathlib import PureWindowsPath
 
 from manipart.io.fields import CellValues
-from manipart.result import Partition, vertex_names
+from manipart.render.colours import paint
+from manipart.result import Partition
 
 _SIZES = ["size", "volume", "area", "mass"]
 _FIGURES = ["eigenvalue", *_SIZES, "sides", "wraps", "components", "representative"]
+_MOST_ROWS = 40  # about a screenful
 
 
 def summary(result: Partition) -> str:
@@ -24,10 +27,10 @@ def summary(result: Partition) -> str:
     )
 
 
-def figures(result: Partition, cell: int) -> dict[str, str]:
+def _figures(result: Partition, cell: int) -> dict[str, str]:
     """What was measured on a cell."""
     values = {key: result.cells[cell].get(key) for key in _FIGURES}
-    if (names := vertex_names(result)) is not None:
+    if (names := result._support.names) is not None:
         values["representative"] = names[result.cells[cell].representative]
     return {
         key: f"{value:.7g}" if isinstance(value, float) else str(value)
@@ -41,7 +44,29 @@ def figures_and_value(
 ) -> list[tuple[str, str]]:
     """The same as pairs, after the user's own value for the cell if there is one."""
     # Whoever is sent a page does not know the key "size"; the command's table says "vertices" too.
-    pairs = [(key.replace("size", "vertices"), text) for key, text in figures(result, cell).items()]
+    pairs = [
+        (key.replace("size", "vertices"), text) for key, text in _figures(result, cell).items()
+    ]
     if values is None or cell not in values.known:
         return pairs
     return [(values.title, f"{values.known[cell]:.15g}"), *pairs]
+
+
+def html_table(result: Partition) -> str:
+    """The cells as an HTML table, each beside its colour in the default picture."""
+    columns = list(_figures(result, 0))
+    rows = []
+    for c, colour in enumerate(paint(result).colours[:_MOST_ROWS]):
+        entries = [f'<span style="color:#{bytes(colour).hex()}">■</span> {c}']
+        entries += map(escape, _figures(result, c).values())
+        rows.append("".join(f"<td>{entry}</td>" for entry in entries))
+    if result.k > _MOST_ROWS:
+        rows.append(f'<td colspan="{len(columns) + 1}">and {result.k - _MOST_ROWS} more</td>')
+    head = "".join(f"<th>{key}</th>" for key in ["cell", *columns])
+    body = "".join(f"<tr>{row}</tr>" for row in rows)
+    notes = "".join(f"<p><small>{escape(note)}</small></p>" for note in result.notes)
+    # The classes keep MathJax from reading a name with dollars in it as mathematics.
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(summary(result))}</b></p>'
+        f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{notes}</div>"
+    )

@@ -9,9 +9,8 @@ from matplotlib.ticker import MaxNLocator
 from manipart.analysis.colouring import PALETTE
 from manipart.render.colours import fractions
 from manipart.render.options import Options
-from manipart.render.paint import text_colour
 from manipart.render.sheet import POINTS_PER_PIXEL, blank
-from manipart.result import Partition, solved_surface
+from manipart.result import Partition
 
 
 def draw_history(result: Partition, options: Options) -> Axes:
@@ -29,7 +28,7 @@ def draw_choices(result: Partition, options: Options) -> Axes:
             "this result's k was given, so there is no choice to plot; use segment with no k"
         )
     counts, scores = zip(*sorted((each.k, each.score) for each in result.choices), strict=True)
-    titles = f"number of {'parts' if solved_surface(result) else 'cells'}", "score"
+    titles = f"number of {result._support.segment_name}", "score"
     axes = _chart(counts, scores, counts.index(result.k), f"k = {result.k}", titles, options)
     low, high = axes.get_ylim()
     axes.set_ylim(low, high + 0.1 * (high - low))  # room for the caption above the peak
@@ -45,7 +44,7 @@ def _chart(
     options: Options,
 ) -> Axes:
     """A line through the points, with a ``caption`` at the one that is ``marked``."""
-    ink = text_colour(options)
+    ink = options.text_colour
     if options.ax is None:
         axes, text = _new_axes(options)
         points_per_pixel = POINTS_PER_PIXEL
@@ -76,7 +75,7 @@ def _new_axes(options: Options) -> tuple[Axes, float]:
     size = options.size
     width, height = size if isinstance(size, tuple) else (size, round(0.62 * size))
     text = POINTS_PER_PIXEL * min(width / 38, height / 25)
-    ink = text_colour(options)
+    ink = options.text_colour
     left, bottom, rest = np.array([7.4, 3.4, 1.4]) * text / POINTS_PER_PIXEL
     axes = blank(width, height, options).add_axes(
         (left / width, bottom / height, 1 - (left + rest) / width, 1 - (bottom + rest) / height)

@@ -9,31 +9,19 @@ from matplotlib.tri import Triangulation
 from manipart.domains.period import in_periods
 from manipart.domains.surface.cut import Cut, straightened
 from manipart.domains.surface.mesh import outside
+from manipart.render.colours import INK, NO_CELL, Paint
 from manipart.render.options import Options
-from manipart.render.paint import INK, NO_CELL, Paint
 from manipart.render.sheet import sheet
 from manipart.render.triangles import bounds, centroids, representatives
-from manipart.result import Partition, on_surface
+from manipart.result import Partition
+from manipart.supports.surface import SurfaceSupport
 
 
-def separated(cut: Cut) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The surface cut apart along its borders, and along the seams of a flat torus.
-
-    Returns its points (n, 3), its faces in their order, and the vertex that each point copies.
-    """
-    surface = cut.surface
-    corners = surface.corners()
-    copy = cut.face_labels[:, None] * surface.n + surface.faces
-    if surface.period is not None:
-        wraps = np.rint(in_periods(corners - surface.points[surface.faces], surface.period))
-        copy = 4 * copy + (wraps != 0) @ [1, 2]
-    _, first, faces = np.unique(copy.ravel(), return_index=True, return_inverse=True)
-    return corners.reshape(-1, 3)[first], faces.reshape(-1, 3), surface.faces.ravel()[first]
-
-
-def draw_flat(result: Partition, colours: Paint, options: Options, camera: np.ndarray) -> Axes:
+def draw_flat(
+    result: Partition, support: SurfaceSupport, colours: Paint, options: Options, camera: np.ndarray
+) -> Axes:
     """The cells of a surface that lies in a plane, which ``camera`` faces."""
-    cut = straightened(on_surface(result).cut)
+    cut = straightened(support.cut)
     points, faces, vertex = separated(cut)
     cell = np.empty(len(points), int)
     cell[faces] = cut.face_labels[:, None]
@@ -43,7 +31,7 @@ def draw_flat(result: Partition, colours: Paint, options: Options, camera: np.nd
             options.explode * centroids(middles, cut.surface.face_areas, cut.face_labels)[cell]
         )
     xy = points @ camera[:2].T
-    rest = outside(on_surface(result).origin).corners() @ camera[:2].T
+    rest = outside(support.origin).corners() @ camera[:2].T
     page = sheet(*bounds(np.vstack([xy, rest.reshape(-1, 2)])), options, colours.key)
     if len(rest):
         corners, rest_faces = np.unique(rest.reshape(-1, 2), axis=0, return_inverse=True)
@@ -72,6 +60,21 @@ def draw_flat(result: Partition, colours: Paint, options: Options, camera: np.nd
         cells, at = representatives(result, vertex)
         page.mark(xy[at], cells, result.k)
     return page.axes
+
+
+def separated(cut: Cut) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The surface cut apart along its borders, and along the seams of a flat torus.
+
+    Returns its points (n, 3), its faces in their order, and the vertex that each point copies.
+    """
+    surface = cut.surface
+    corners = surface.corners()
+    copy = cut.face_labels[:, None] * surface.n + surface.faces
+    if surface.period is not None:
+        wraps = np.rint(in_periods(corners - surface.points[surface.faces], surface.period))
+        copy = 4 * copy + (wraps != 0) @ [1, 2]
+    _, first, faces = np.unique(copy.ravel(), return_index=True, return_inverse=True)
+    return corners.reshape(-1, 3)[first], faces.reshape(-1, 3), surface.faces.ravel()[first]
 
 
 def _outlines(xy: np.ndarray, faces: np.ndarray, cell: np.ndarray) -> dict[int, Path]:

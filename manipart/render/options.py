@@ -1,18 +1,38 @@
-"""The options of a picture, checked once."""
+"""The options of a picture, and the checks that they suit each other, the file and the source.
+
+None of the checks needs a result, so a command makes them before it solves.
+"""
 
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 
+from manipart.domains.surface.surface import Surface
 from manipart.io.fields import CellValues, cell_values
-from manipart.render.colours import Colour, Palette, as_colour, as_palette
+from manipart.io.outputs import PICTURE_ENDINGS
+from manipart.render.colours import (
+    COLOURINGS,
+    WHITE,
+    Colour,
+    Paint,
+    Palette,
+    as_colour,
+    as_palette,
+    fractions,
+    legible_on,
+    paint,
+)
+from manipart.result import Partition
 
-COLOURINGS = ("cell", "sides", "eigenvalue", "eigenfunction")
+NOT_IN_A_PAGE = "views representatives history choices"
 _SMALLEST = 32  # pixels; fewer leave no room inside the margins
 _LARGEST = 8000  # pixels; a larger image would take gigabytes to shade
 _WIDEST_LINE = 30  # pixels; the time to ink a shape grows as the square
@@ -52,8 +72,83 @@ class Options:
         """Those of the options in ``names`` that differ from their defaults."""
         return [name for name in names.split() if getattr(self, name) != getattr(Options, name)]
 
+    def colourings(self, result: Partition) -> list[str]:
+        """What the cells of ``result`` can be coloured by."""
+        has_sides = result._support.sides is not None
+        names = [name for name in COLOURINGS if name != "sides" or has_sides]
+        return names if self.values is None else [*names, "values"]
 
-def checked(given: dict[str, Any]) -> Options:
+    def paint(self, result: Partition, by: str | None = None) -> Paint:
+        """The chosen colouring, or else that ``by``. The palette is for the chosen one alone."""
+        by = by or self.colour
+        return paint(result, by, self.palette if by == self.colour else None, self.values)
+
+    @property
+    def text_colour(self) -> tuple[float, float, float]:
+        """The colour of text and lines that lie on the background."""
+        if self.background is None and self.ax is not None:
+            return legible_on(to_rgb(self.ax.get_facecolor()))
+        return legible_on(fractions(self.background or WHITE))
+
+
+def check_options(path: str | PathLike[str] | None, **options: Any) -> Options:
+    """The options, parsed. Raise ValueError for any fault that shows without the result."""
+    chosen = _parsed(options)
+    ending = ending_of(path)
+    if ending not in (None, *PICTURE_ENDINGS):
+        raise ValueError(f"cannot draw {path}: the name must end in {', '.join(PICTURE_ENDINGS)}")
+    if path is not None and chosen.ax is not None:
+        raise ValueError("give a path or ax, not both; save your own figure with its savefig")
+    if chosen.turntable and ending != ".gif":
+        raise ValueError("a turntable is an animation; draw it to a name that ends in .gif")
+    if chosen.turntable:
+        chosen.refuse("views transparent history choices", "a turntable")
+    elif ending == ".gif":
+        stills = "values colour relief representatives explode transparent history choices"
+        chosen.refuse(stills, "an animation of the iterations")
+    elif ending == ".html":
+        chosen.refuse(NOT_IN_A_PAGE, "a page")
+    of_cells = "values colour palette ring camera up views explode cutaway tile relief"
+    of_cells += " representatives"
+    if chosen.history:
+        chosen.refuse(f"{of_cells} choices", "the history")
+    if chosen.choices:
+        chosen.refuse(of_cells, "the choices")
+    return chosen
+
+
+def check_fit(surface: Surface | None, options: Options, path: str | PathLike[str] | None) -> None:
+    """Raise ValueError for an option that does not suit ``surface``, which is None for a graph."""
+    if surface is None and ending_of(path) == ".html":
+        raise ValueError(
+            f"cannot draw {path}: a graph has no shape to turn; use .png, .svg or .pdf"
+        )
+    options.refuse("cutaway tile", "anything but a solid")
+    if options.ring and (surface is None or surface.period is None):
+        raise ValueError("ring wraps a flat torus, which this result is not; leave it out")
+    if surface is None:
+        options.refuse("camera up views explode relief turntable", "a graph")
+    elif not len(surface.faces):
+        options.refuse("views relief line_width", "a point cloud")
+    elif surface.domain is None:
+        options.refuse("relief", "a mesh, only to named domains such as torus:120")
+    elif surface.period is not None and not options.ring:
+        options.refuse("explode", "a flat torus unless it is on a ring")
+
+
+def check_fit_to_solid(wraps: bool, options: Options) -> None:
+    """The same for a solid, which ``wraps`` if it is the 3-torus."""
+    options.refuse("ring relief representatives", "a solid")
+    if not wraps:
+        options.refuse("tile", "a solid with a boundary, only to torus3")
+
+
+def ending_of(path: str | PathLike[str] | None) -> str | None:
+    """That of the picture's file, in lower case; None if it goes to no file."""
+    return None if path is None else Path(path).suffix.lower()
+
+
+def _parsed(given: dict[str, Any]) -> Options:
     """The options in ``given``, which may be spelled as on the command line. None means default."""
     given = {"colour" if name == "color" else name: value for name, value in given.items()}
     known = [field.name for field in fields(Options)]

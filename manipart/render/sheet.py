@@ -1,17 +1,24 @@
-"""The Matplotlib axes that every picture is drawn in, framed tightly around its subject."""
+"""The Matplotlib axes that every picture is drawn in, and the key to its colours.
+
+The axes are framed tightly around their subject.
+"""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.patches import Patch
+from matplotlib.textpath import text_to_path
 from PIL import Image
 
-from manipart.render.colours import WHITE, fractions
-from manipart.render.keys import attach_key, draw_key
+from manipart.render.colours import INK, WHITE, Key, fractions
 from manipart.render.options import Options
-from manipart.render.paint import INK, Key, text_colour
 
 # A power of two, so that sizes in inches give back whole pixels exactly.
 DPI = 256
@@ -24,6 +31,12 @@ _SMALLEST_BADGE = 12  # points, in the user's axes; its number is then as small 
 # The default width of an outline, over that of a cell; and its limits, over the longer side.
 PEN = 0.024
 PEN_RANGE = np.array([0.001, 0.003])
+
+_TEXT = 0.3  # the size of a key's text, over the height of the key
+_BAR = 3.7  # the length of a scale, in the same unit
+_GAP = 0.15  # between a scale and its text
+_HINTING = 1.06  # small text is drawn up to this much longer, since its letters snap to pixels
+_LONGEST_TITLE = 60  # characters; a longer one would shrink the key until it could not be read
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +92,40 @@ class Sheet:
             text.set(ha="center", va="center_baseline")
 
 
+def sheet(low: np.ndarray, high: np.ndarray, options: Options, key: Key | None) -> Sheet:
+    """A sheet that holds the rectangle from ``low`` to ``high``, and the ``key`` if any."""
+    has_footer = key is not None and options.ax is None
+    extent = np.asarray(high - low, float)
+    extent = np.maximum(extent, (0.6 if has_footer else 0.1) * extent.max() * np.array([1, 0.1]))
+    extent = extent + 2 * _MARGIN * extent.max() if extent.any() else np.ones(2)
+    if isinstance(options.size, tuple):
+        width, height = options.size
+    else:
+        whole = extent + np.array([0, _FOOTER * extent.max() if has_footer else 0])
+        width, height = (max(2, round(side)) for side in options.size * whole / whole.max())
+    footer = round(min(_FOOTER * max(width, height), 0.11 * width, height / 3)) if has_footer else 0
+    pixels = np.array([width, height - footer])
+    scale = float((pixels / extent).min())
+    origin = (low + high - pixels / scale) / 2
+
+    if options.ax is None:
+        figure = blank(width, height, options)
+        axes = figure.add_axes((0, footer / height, 1, 1 - footer / height), zorder=1)
+        axes.set_axis_off()
+        if key and footer:
+            line = figure.add_axes((0, 0, 1, footer / height))
+            _draw_key(line, key, width / footer, footer * POINTS_PER_PIXEL, options.text_colour)
+        points_per_pixel = POINTS_PER_PIXEL
+    else:
+        axes = options.ax
+        _prepare(axes, options, key)
+        room = axes.get_position(original=True).transformed(axes.figure.transSubfigure).size
+        points_per_pixel = float((room / pixels).min()) * 72 / axes.figure.dpi
+    xlim, ylim = np.column_stack([origin, origin + pixels / scale])
+    axes.set(xlim=xlim, ylim=ylim, autoscale_on=False)
+    return Sheet(axes, (int(pixels[0]), int(pixels[1])), origin, scale, points_per_pixel, options)
+
+
 def blank(width: int, height: int, options: Options) -> Figure:
     """An empty figure of exactly that many pixels, in the colour of the background."""
     colour = fractions(options.background or WHITE)
@@ -102,40 +149,6 @@ def raster(axes: Axes, transparent: bool = False) -> Image.Image:
     )
 
 
-def sheet(low: np.ndarray, high: np.ndarray, options: Options, key: Key | None) -> Sheet:
-    """A sheet that holds the rectangle from ``low`` to ``high``, and the ``key`` if any."""
-    has_footer = key is not None and options.ax is None
-    extent = np.asarray(high - low, float)
-    extent = np.maximum(extent, (0.6 if has_footer else 0.1) * extent.max() * np.array([1, 0.1]))
-    extent = extent + 2 * _MARGIN * extent.max() if extent.any() else np.ones(2)
-    if isinstance(options.size, tuple):
-        width, height = options.size
-    else:
-        whole = extent + np.array([0, _FOOTER * extent.max() if has_footer else 0])
-        width, height = (max(2, round(side)) for side in options.size * whole / whole.max())
-    footer = round(min(_FOOTER * max(width, height), 0.11 * width, height / 3)) if has_footer else 0
-    pixels = np.array([width, height - footer])
-    scale = float((pixels / extent).min())
-    origin = (low + high - pixels / scale) / 2
-
-    if options.ax is None:
-        figure = blank(width, height, options)
-        axes = figure.add_axes((0, footer / height, 1, 1 - footer / height), zorder=1)
-        axes.set_axis_off()
-        if key and footer:
-            line = figure.add_axes((0, 0, 1, footer / height))
-            draw_key(line, key, width / footer, footer * POINTS_PER_PIXEL, text_colour(options))
-        points_per_pixel = POINTS_PER_PIXEL
-    else:
-        axes = options.ax
-        _prepare(axes, options, key)
-        room = axes.get_position(original=True).transformed(axes.figure.transSubfigure).size
-        points_per_pixel = float((room / pixels).min()) * 72 / axes.figure.dpi
-    xlim, ylim = np.column_stack([origin, origin + pixels / scale])
-    axes.set(xlim=xlim, ylim=ylim, autoscale_on=False)
-    return Sheet(axes, (int(pixels[0]), int(pixels[1])), origin, scale, points_per_pixel, options)
-
-
 def _prepare(axes: Axes, options: Options, key: Key | None) -> None:
     """Clear the user's ``axes`` of ticks and frame, but leave their title and labels."""
     axes.set(aspect="equal", xticks=[], yticks=[])
@@ -144,4 +157,60 @@ def _prepare(axes: Axes, options: Options, key: Key | None) -> None:
     if options.background is not None:
         axes.set_facecolor(fractions(options.background))
     if key is not None:
-        attach_key(axes, key)
+        _attach_key(axes, key)
+
+
+def _draw_key(
+    axes: Axes, key: Key, width: float, unit: float, ink: tuple[float, float, float]
+) -> None:
+    """One centred line, ``unit`` points high. Lengths such as its ``width`` are in that unit."""
+    count = len(key.colours)
+    title = " ".join(key.title.split())
+    title = title if len(title) <= _LONGEST_TITLE else title[: _LONGEST_TITLE - 1] + "…"
+    before = f"{title}    {key.labels[0]}"
+    left = 0.0
+    if key.span is not None:
+        length = _length(before) + _BAR + _length(key.labels[-1]) + 2 * _GAP
+        left = _length(before) + _GAP - length / 2
+        shrink = min(1, width / (length + 4 * _GAP))
+        width /= shrink
+        unit *= shrink
+    axes.set(xlim=(-width / 2, width / 2), ylim=(-0.6, 0.4))
+    axes.set_axis_off()
+
+    def write(x: float, text: str, side: str) -> None:
+        label = axes.text(x, 0, text, size=_TEXT * unit, color=ink, parse_math=False)
+        label.set(ha=side, va="center_baseline")
+
+    if key.span is not None:
+        right = left + _BAR
+        edges = np.linspace(left, right, count + 1)
+        # Each step runs to the end, under the next, which leaves no seams between them.
+        axes.barh(0, right - edges[:-1], 0.26, edges[:-1], color=key.colours / 255, linewidth=0)
+        axes.barh(0, _BAR, 0.26, left, fill=False, ec=ink, linewidth=unit / 45)
+        write(left - _GAP, before, "right")
+        write(right + _GAP, key.labels[-1], "left")
+    else:
+        xs = 0.95 * (np.arange(count) - count / 2) + 0.8
+        axes.scatter(xs, 0 * xs, (0.34 * unit) ** 2, key.colours / 255, ec=ink, lw=unit / 45)
+        write(xs[0] - 0.45, title, "right")
+        for x, label in zip(xs, key.labels, strict=True):
+            write(x + 0.26, label, "left")
+
+
+def _length(text: str) -> float:
+    """The length of ``text`` in a key, over the key's height."""
+    points = 100  # large, so that rounding to the font's grid does not matter
+    width = text_to_path.get_text_width_height_descent(text, FontProperties(size=points), False)[0]
+    return _HINTING * _TEXT * width / points
+
+
+def _attach_key(axes: Axes, key: Key) -> None:
+    """A colour bar or a legend beside the user's ``axes``, in the style of their figure."""
+    if key.span is not None:
+        scale = ScalarMappable(Normalize(*key.span), ListedColormap(key.colours / 255))
+        axes.figure.colorbar(scale, ax=axes, shrink=0.7).set_label(key.title, parse_math=False)
+        return
+    chips = [Patch(facecolor=fractions(colour), edgecolor=fractions(INK)) for colour in key.colours]
+    style: dict[str, Any] = {"bbox_to_anchor": (1, 0.5), "frameon": False, "handlelength": 0.8}
+    axes.legend(chips, key.labels, title=key.title, loc="center left", **style)

@@ -1,22 +1,29 @@
-"""A partitioned surface as loose triangles in space, ready to draw."""
+"""A partitioned surface as loose triangles in space, with their normals and outlines.
+
+The normals are smooth where the surface is and sharp at creases, whatever its orientation.
+"""
 
 from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from manipart.domains.groups import first_equal_row
 from manipart.domains.period import Period, box, in_periods
 from manipart.domains.surface.cut import Cut, straightened
+from manipart.domains.surface.edges import edge_table
 from manipart.domains.surface.mesh import outside
 from manipart.domains.surface.surface import Surface
-from manipart.render.borders import outline_sides
-from manipart.render.normals import corner_normals, inherited_normals
+from manipart.domains.vectors import unit
 from manipart.render.options import Options
-from manipart.result import Partition, on_surface, solved_surface
+from manipart.result import Partition
+from manipart.runtime.compiling import kernel
 from manipart.supports.surface import SurfaceSupport
 
 MOST_TRIANGLES = 2**24 - 1  # in one picture; they take some gigabytes
 _TUBE = 0.48  # the ring's tube, as a fraction of the radius of its centre line
 _RELIEF = 0.38  # the highest hill, as a fraction of the width of a cell
+_CREASE = np.cos(np.radians(42))  # faces that meet at a larger angle are shaded apart
 
 Frame = tuple[np.ndarray, np.ndarray]  # the lower left and upper right corners of what is shown
 
@@ -32,7 +39,7 @@ class Triangles:
     vertex : (m, 3) the vertex of the cut surface at each corner; -1 outside a mask.
     wall : (m,) whether each triangle is on the cut side of a thickened cell.
     patch : (m,) a line is drawn wherever this changes.
-    drift : (m, 3) float32, how far each triangle moves for each unit of the option explode.
+    explode_offset : (m, 3) float32, how far each moves for each unit of the option explode.
     """
 
     corners: np.ndarray
@@ -41,7 +48,7 @@ class Triangles:
     vertex: np.ndarray
     wall: np.ndarray
     patch: np.ndarray
-    drift: np.ndarray
+    explode_offset: np.ndarray
 
     def turned(self, rotation: np.ndarray) -> "Triangles":
         """The triangles in the frame whose axes are the rows of ``rotation``."""
@@ -56,7 +63,9 @@ class Triangles:
         """The triangles after each cell has moved outwards."""
         if not amount:
             return self
-        return replace(self, corners=self.corners + np.float32(amount) * self.drift[:, None])
+        return replace(
+            self, corners=self.corners + np.float32(amount) * self.explode_offset[:, None]
+        )
 
     def area_vectors(self) -> np.ndarray:
         """(m, 3) each triangle's normal times its area."""
@@ -68,83 +77,55 @@ class Triangles:
         return float(np.linalg.norm(self.area_vectors(), axis=1).sum())
 
 
-def bounds(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The least and the greatest of each coordinate of ``points`` (..., d)."""
-    # Column by column, which is ten times faster than reducing along the long axis.
-    columns = np.moveaxis(points, -1, 0)
-    return np.array([x.min() for x in columns]), np.array([x.max() for x in columns])
+class Model(NamedTuple):
+    """What is shaded.
 
-
-def centroids(middles: np.ndarray, areas: np.ndarray, cell: np.ndarray) -> np.ndarray:
-    """(k, 3) each cell's centroid, from its triangles' ``middles``, less that of them all."""
-    middles = middles - np.average(middles, axis=0, weights=areas)
-    moments = np.column_stack([np.bincount(cell, areas * x) for x in middles.T])
-    return moments / np.maximum(np.bincount(cell, areas), np.finfo(float).tiny)[:, None]
-
-
-def representatives(result: Partition, vertex: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The cells that have a representative, and a place where it occurs in the array ``vertex``.
-
-    On a mesh that was refined, none of the source's vertices may be near a peak, so that is used.
+    Attributes
+    ----------
+    cell_area : the mean area within an outline, which sets the outline's width.
+    inner : how many of the first triangles show only once the cells part, if a page parts them.
     """
-    cells = np.flatnonzero([cell.representative is not None for cell in result.cells])
-    wanted = np.array([result.cells[c].representative for c in cells], int)
-    if solved_surface(result) is not None:
-        support = on_surface(result)
-        wanted = support.origin.vertex_map[wanted]
-        if support.labelling.surface.n > support.origin.surface.n:
-            wanted = _peaks(support, result.k)[cells]
-    place = np.zeros(vertex.max() + 1, int)
-    place[vertex[vertex >= 0]] = np.flatnonzero(vertex >= 0)
-    return cells, place[wanted]
+
+    triangles: Triangles
+    cell_area: float
+    inner: int = 0
 
 
-def _peaks(support: SurfaceSupport, k: int) -> np.ndarray:
-    """(k,) the solved vertex where each cell is highest, and for a part also off its borders."""
-    solved = support.labelling
-    height = solved.amplitude if support.faces is None else solved.amplitude * solved.margin
-    rising = np.argsort(height, kind="stable")
-    peaks = np.zeros(k, int)
-    peaks[solved.labels[rising]] = rising
-    return peaks
+class Outlined(NamedTuple):
+    """Triangles with the pieces of their outlines, each a ``side`` of a ``face``."""
+
+    triangles: Triangles
+    face: np.ndarray
+    side: np.ndarray
 
 
-def triangles_of(result: Partition, options: Options) -> Triangles:
-    """The cut surface of ``result``, shaped as ``options`` ask."""
-    cut = straightened(on_surface(result).cut)
-    corners, normals = (_raised if options.relief else _bare)(result, cut, options.ring)
+def triangles_of(support: SurfaceSupport, k: int, options: Options) -> Triangles:
+    """The surface cut into its k cells, shaped as ``options`` ask."""
+    cut = straightened(support.cut)
+    corners, normals = _bare(cut, support.origin.surface, options.ring)
+    if options.relief:
+        corners, normals = _raised(corners, normals, cut, k, options.ring)
     cell = cut.face_labels
-    drift = centroids(corners.mean(axis=1), cut.surface.face_areas, cell)[cell]
+    explode_offset = centroids(corners.mean(axis=1), cut.surface.face_areas, cell)[cell]
     faces = cut.surface.faces
-    rest = outside(on_surface(result).origin)
+    rest = outside(support.origin)
     if len(rest.faces):
         rest_corners, rest_normals = _outside(rest, options.ring)
         corners = np.concatenate([corners, rest_corners])
         normals = np.concatenate([normals, rest_normals])
-        cell = np.pad(cell, (0, len(rest.faces)), constant_values=result.k)
+        cell = np.pad(cell, (0, len(rest.faces)), constant_values=k)
         faces = np.vstack([faces, np.full_like(rest.faces, -1)])
-        drift = np.pad(drift, ((0, len(rest.faces)), (0, 0)))
+        explode_offset = np.pad(explode_offset, ((0, len(rest.faces)), (0, 0)))
     low, high = bounds(corners)
     corners -= (low + high) / 2
     corners /= (high - low).max()
-    drift /= (high - low).max()
+    explode_offset /= (high - low).max()
     no_wall = np.zeros(len(cell), bool)
-    corners, normals, drift = (vectors.astype("f4") for vectors in (corners, normals, drift))
-    triangles = Triangles(corners, normals, cell, faces, no_wall, 2 * cell, drift)
-    return triangles.exploded(options.explode)
-
-
-def joined(batches: list[Triangles]) -> Triangles:
-    """The triangles of all the ``batches``, in order."""
-    return Triangles(
-        *(np.concatenate([getattr(p, f.name) for p in batches]) for f in fields(Triangles))
+    corners, normals, explode_offset = (
+        vectors.astype("f4") for vectors in (corners, normals, explode_offset)
     )
-
-
-def can_thicken(result: Partition, options: Options) -> bool:
-    """Only a named domain is sure to have an inside, and room there."""
-    surface = solved_surface(result)
-    return surface is not None and surface.domain is not None and not options.relief
+    triangles = Triangles(corners, normals, cell, faces, no_wall, 2 * cell, explode_offset)
+    return triangles.exploded(options.explode)
 
 
 def thickened(triangles: Triangles, cut: Cut) -> Triangles:
@@ -162,12 +143,14 @@ def thickened(triangles: Triangles, cut: Cut) -> Triangles:
     cell = triangles.cell[face].repeat(2)
     own = np.unique(cell[:, None] * cut.surface.n + vertex, return_inverse=True)[1]
     normals = corner_normals(walls, own.reshape(-1, 3))
-    drift = triangles.drift[face].repeat(2, axis=0)
-    sides = Triangles(walls, normals, cell, vertex, np.ones(len(cell), bool), 2 * cell + 1, drift)
+    explode_offset = triangles.explode_offset[face].repeat(2, axis=0)
+    sides = Triangles(
+        walls, normals, cell, vertex, np.ones(len(cell), bool), 2 * cell + 1, explode_offset
+    )
     return joined([below, sides, triangles])
 
 
-def _bare(result: Partition, cut: Cut, ring: bool) -> tuple[np.ndarray, np.ndarray]:
+def _bare(cut: Cut, source: Surface, ring: bool) -> tuple[np.ndarray, np.ndarray]:
     """The corners of the cut surface, and their normals."""
     surface = cut.surface
     corners = surface.corners()
@@ -177,7 +160,7 @@ def _bare(result: Partition, cut: Cut, ring: bool) -> tuple[np.ndarray, np.ndarr
         return corners, normals
     if surface.period is not None:
         return corners, np.broadcast_to([0, 0, 1], corners.shape)
-    return corners, inherited_normals(surface, on_surface(result).origin.surface, cut.parent_face)
+    return corners, inherited_normals(surface, source, cut.parent_face)
 
 
 def _outside(rest: Surface, ring: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -188,11 +171,12 @@ def _outside(rest: Surface, ring: bool) -> tuple[np.ndarray, np.ndarray]:
     return corners, corner_normals(corners, rest.faces)
 
 
-def _raised(result: Partition, cut: Cut, ring: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The same for a named domain that is lifted along its normals by the eigenfunctions."""
+def _raised(
+    corners: np.ndarray, normals: np.ndarray, cut: Cut, k: int, ring: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same, once a named domain is lifted along its normals by the eigenfunctions."""
     surface = cut.surface
-    corners, normals = _bare(result, cut, ring)
-    height = _RELIEF * np.sqrt(surface.area / result.k) * cut.amplitude / cut.amplitude.max()
+    height = _RELIEF * np.sqrt(surface.area / k) * cut.amplitude / cut.amplitude.max()
     if ring:
         height *= 2 * np.pi * _TUBE / np.sqrt(surface.area)  # wrapping stretches the cells
     corners += height[surface.faces, None] * normals
@@ -209,3 +193,107 @@ def _ring(points: np.ndarray, period: Period) -> tuple[np.ndarray, np.ndarray]:
     normals = outward * np.cos(v)[..., None]
     normals[..., 2] = np.sin(v)
     return outward + _TUBE * normals, normals
+
+
+def joined(batches: list[Triangles]) -> Triangles:
+    """The triangles of all the ``batches``, in order."""
+    return Triangles(
+        *(np.concatenate([getattr(p, f.name) for p in batches]) for f in fields(Triangles))
+    )
+
+
+def bounds(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the greatest of each coordinate of ``points`` (..., d)."""
+    # Column by column, which is ten times faster than reducing along the long axis.
+    columns = np.moveaxis(points, -1, 0)
+    return np.array([x.min() for x in columns]), np.array([x.max() for x in columns])
+
+
+def centroids(middles: np.ndarray, areas: np.ndarray, cell: np.ndarray) -> np.ndarray:
+    """(k, 3) each cell's centroid, from its triangles' ``middles``, less that of them all."""
+    middles = middles - np.average(middles, axis=0, weights=areas)
+    moments = np.column_stack([np.bincount(cell, areas * x) for x in middles.T])
+    return moments / np.maximum(np.bincount(cell, areas), np.finfo(float).tiny)[:, None]
+
+
+def representatives(result: Partition, vertex: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The cells that have a representative, and a place where it occurs in the array ``vertex``."""
+    cells, wanted = result._support.representatives(result.cells)
+    place = np.zeros(vertex.max() + 1, int)
+    place[vertex[vertex >= 0]] = np.flatnonzero(vertex >= 0)
+    return cells, place[wanted]
+
+
+def outline_sides(cut: Cut) -> tuple[np.ndarray, np.ndarray]:
+    """The face, and the side of it, of every piece of every cell's outline."""
+    edges = cut.surface.edges
+    cell = cut.face_labels[:, None]
+    some_cell = np.empty(len(edges.ends), int)
+    some_cell[edges.of_face] = cell
+    drawn = edges.uses == 1
+    drawn[edges.of_face[some_cell[edges.of_face] != cell]] = True
+    face, side = np.nonzero(drawn[edges.of_face])
+    return face, side
+
+
+def patch_outlines(corners: np.ndarray, patch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The same for the patches of loose triangles, which have these ``corners`` (m, 3, 3)."""
+    vertex = first_equal_row(np.column_stack([corners.reshape(-1, 3), patch.repeat(3)]))
+    edges = edge_table(vertex.reshape(-1, 3), len(vertex))
+    face, side = np.nonzero(edges.uses[edges.of_face] == 1)
+    return face, side
+
+
+def corner_normals(corners: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """(m, 3, 3) float32: a unit normal at each of the ``corners``, on the same side as its face's.
+
+    It is the mean, by area, of the faces at that vertex that are nearly parallel to this one.
+    """
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    normals = np.ascontiguousarray(normals, float)  # so that the kernel compiles once
+    areas = np.linalg.norm(normals, axis=1)
+    around = np.argsort(faces.ravel(), kind="stable")
+    starts = np.searchsorted(faces.ravel()[around], np.arange(faces.max() + 2))
+    smooth = np.zeros((faces.size, 3), np.float32)
+    _blend(unit(normals), areas / areas.mean(), around, starts, _CREASE, smooth)
+    return unit(smooth).reshape(-1, 3, 3)
+
+
+def inherited_normals(fine: Surface, coarse: Surface, parent: np.ndarray) -> np.ndarray:
+    """The corner normals of ``coarse``, interpolated to its fragments, the faces of ``fine``.
+
+    Normals taken from the fragments themselves would show each coarse face as a facet.
+    """
+    normals = corner_normals(coarse.corners(), coarse.faces)[parent]
+    split = np.flatnonzero((fine.faces != coarse.faces[parent]).any(axis=1))
+    triangle = coarse.corners(coarse.faces[parent[split]])
+    fragment = fine.corners(fine.faces[split])
+    axis = np.cross(triangle[:, 1] - triangle[:, 0], triangle[:, 2] - triangle[:, 0])
+    # The gradient of each barycentric coordinate, times a factor that `unit` removes.
+    gradient = np.cross(unit(axis)[:, None], triangle[:, [2, 0, 1]] - triangle[:, [1, 2, 0]])
+    offsets = fragment[:, :, None] - triangle[:, None, [1, 2, 0]]
+    weights = np.einsum("fcpx,fpx->fcp", offsets, gradient)
+    normals[split] = unit(weights @ normals[split])
+    return normals
+
+
+@kernel()
+def _blend(
+    normals: np.ndarray,
+    areas: np.ndarray,
+    around: np.ndarray,
+    starts: np.ndarray,
+    crease: float,
+    smooth: np.ndarray,
+) -> None:
+    for vertex in range(len(starts) - 1):
+        for i in range(starts[vertex], starts[vertex + 1]):
+            f = around[i] // 3
+            for j in range(starts[vertex], starts[vertex + 1]):
+                g = around[j] // 3
+                cosine = 0.0
+                for x in range(3):
+                    cosine += normals[f, x] * normals[g, x]
+                if abs(cosine) > crease:
+                    for x in range(3):
+                        smooth[around[i], x] += np.sign(cosine) * areas[g] * normals[g, x]

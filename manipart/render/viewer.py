@@ -1,28 +1,26 @@
 """A window in which to turn a result, change its colours and pick its cells."""
 
-from dataclasses import replace
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.colors import ListedColormap
 
-from manipart.render import opengl
-from manipart.render.blocks import blocks
-from manipart.render.borders import outline_sides, patch_outlines
-from manipart.render.camera import aim
 from manipart.render.captions import figures_and_value
-from manipart.render.colours import WHITE
-from manipart.render.options import Options
-from manipart.render.paint import INK, NO_CELL, Key, colourings, paint, text_colour
-from manipart.render.scatter import dots_of, graph_positions, spacing
-from manipart.render.triangles import representatives, triangles_of
-from manipart.result import Partition, has_sides, in_solid, on_surface, solved_surface
+from manipart.render.colours import INK, NO_CELL, WHITE, Key
+from manipart.render.drawings import Drawing
+from manipart.render.scatter import Dots, spacing
+from manipart.render.triangles import Outlined, representatives
 
 if TYPE_CHECKING:
     import pyvista
 
-    # The mesh; the cell and the vertex that each of its points stands for; the camera's axes.
-    _Subject = tuple[pyvista.PolyData, np.ndarray, np.ndarray, np.ndarray]
+    # The mesh; the cell and the vertex that each of its points stands for.
+    _Shown = tuple[pyvista.PolyData, np.ndarray, np.ndarray]
 
 _INK = tuple(INK.tolist())
 _HELP = "drag: turn    wheel: zoom    click: pick a cell    c: next colouring    q: quit"
@@ -30,29 +28,30 @@ _LINE = 2.5  # pixels; the default width of an outline
 _CLICK = 4  # a press and a release more pixels apart than this are a drag
 
 
-def view(result: Partition, options: Options) -> None:
+def view(drawing: Drawing) -> None:
     """Open the window, and return when it is closed."""
+    options = drawing.options
     options.refuse("views transparent history choices", "a window, only to a file")
-    paint(result, options.colour, options)  # one that does not suit fails before the window opens
-    if not opengl.has_screen():
+    options.paint(drawing.result)  # a colouring that does not suit fails before the window opens
+    if not has_screen():
         raise ValueError(
             "there is no display with OpenGL to open a window on; draw to a file instead, with "
             "'manipart render RESULT.npz -o picture.png' or result.plot('picture.png')"
         )
-    with opengl.quiet():
-        _Viewer(result, options).plotter.show()
+    with _quiet():
+        _Viewer(drawing).plotter.show()
 
 
 class _Viewer:
     """The scene and the state of one window."""
 
-    def __init__(self, result: Partition, options: Options) -> None:
+    def __init__(self, drawing: Drawing) -> None:
         import pyvista
 
-        self.result = result
-        self.options = options
+        self.result = drawing.result
+        self.options = options = drawing.options
         self.colouring = options.colour
-        self.text_colour = text_colour(options)
+        self.text_colour = options.text_colour
         self.picked: int | None = None
         self.chips: list[Any] = []
         size = options.size
@@ -61,8 +60,11 @@ class _Viewer:
             notebook=False, window_size=[width, height], lighting="light kit", title="manipart"
         )
         self.plotter.set_background(options.background or WHITE)
-        build = self._add_surface if has_sides(result) else self._add_dots
-        self.mesh, self.cell, self.vertex, camera = build(options)
+        camera = drawing.cameras()[0]
+        shape = drawing.window_shape(camera)
+        self.has_outlines = isinstance(shape, Outlined)
+        shown = self._add_triangles(shape) if isinstance(shape, Outlined) else self._add_dots(shape)
+        self.mesh, self.cell, self.vertex = shown
         if options.representatives:
             self._add_numbers()
         self.plotter.add_text(_HELP, position="lower_left", font_size=9, color=self.text_colour)
@@ -75,25 +77,18 @@ class _Viewer:
         self.pressed = np.zeros(2)
         self._refresh()
 
-    def _add_surface(self, options: Options) -> "_Subject":
-        camera = aim(self.result, options)[0]
-        if (solid := in_solid(self.result)) is None:
-            triangles = triangles_of(self.result, options)
-            face, side = outline_sides(on_surface(self.result).cut)
-        else:
-            triangles = blocks(solid, replace(options, colour="eigenfunction"), camera)
-            face, side = patch_outlines(triangles.corners, triangles.patch)
-        mesh = opengl.loose_triangles(triangles.corners)
+    def _add_triangles(self, shape: Outlined) -> "_Shown":
+        triangles, face, side = shape
+        mesh = _loose_triangles(triangles.corners)
         mesh.point_data.active_normals = triangles.normals.reshape(-1, 3)
         self.look = {"ambient": 0.38, "diffuse": 0.66, "specular": 0.1, "specular_power": 25}
         ends = triangles.corners[face, side], triangles.corners[face, side - 2]
         self.sides = np.stack(ends, axis=1)
         self.side_cell = triangles.cell[face]
-        self._add_lines(
-            self.sides, "outlines", _LINE if options.line_width is None else options.line_width
-        )
+        width = self.options.line_width
+        self._add_lines(self.sides, "outlines", _LINE if width is None else width)
         cell = np.where(triangles.cell < self.result.k, triangles.cell, -1)
-        return mesh, cell.repeat(3), triangles.vertex.ravel(), camera
+        return mesh, cell.repeat(3), triangles.vertex.ravel()
 
     def _add_lines(self, ends: np.ndarray, name: str, width: float) -> None:
         import pyvista
@@ -103,25 +98,14 @@ class _Viewer:
             style = {"color": _INK, "line_width": width, "render_lines_as_tubes": True}
             self.plotter.add_mesh(lines, name=name, pickable=False, reset_camera=False, **style)
 
-    def _add_dots(self, options: Options) -> "_Subject":
+    def _add_dots(self, dots: Dots) -> "_Shown":
         import pyvista
 
-        result = self.result
-        axes = np.eye(3)
-        if solved_surface(result) is None:
-            cell = result.labels
-            vertex = np.arange(len(cell))
-            points = np.pad(graph_positions(result), ((0, 0), (0, 1)))
-        else:
-            dots = dots_of(result, options)
-            points = dots.points
-            vertex = dots.vertex
-            cell = on_surface(result).labelling.labels[vertex]
-            axes = aim(result, options)[0]
+        points = dots.points
         points = (points - points.mean(axis=0)) / (np.ptp(points, axis=0).max() or 1)
         size = np.clip(1.2 * spacing(points) * self.plotter.window_size[1], 7, 30)
         self.look = {"ambient": 0.3, "point_size": size, "render_points_as_spheres": True}
-        return pyvista.PolyData(points), cell, vertex, axes
+        return pyvista.PolyData(points), dots.cell, dots.vertex
 
     def _add_numbers(self) -> None:
         cells, at = representatives(self.result, self.vertex)
@@ -135,7 +119,7 @@ class _Viewer:
         self.plotter.camera.parallel_scale = 1.12 * max(along, across / aspect) or 1
 
     def _next_colouring(self) -> None:
-        choices = colourings(self.result, self.options)
+        choices = self.options.colourings(self.result)
         self.colouring = choices[(choices.index(self.colouring) + 1) % len(choices)]
         self._refresh()
 
@@ -149,7 +133,7 @@ class _Viewer:
         if abs(self.pressed - position).max() > _CLICK:
             return
         picker = vtkCellPicker()
-        picker.SetTolerance(1e-6 if has_sides(self.result) else 0.008)
+        picker.SetTolerance(1e-6 if self.has_outlines else 0.008)
         hit = picker.Pick(position[0], position[1], 0, self.plotter.renderer)
         cell = int(self.cell[picker.GetPointId()]) if hit else -1
         self.picked = cell if cell >= 0 else None
@@ -160,7 +144,7 @@ class _Viewer:
         result = self.result
         plotter = self.plotter
         plotter.suppress_rendering = True  # or each change would flicker past
-        colours = paint(result, self.colouring, self.options)
+        colours = self.options.paint(result, self.colouring)
         level = self.cell + 0.5 if colours.heights is None else colours.heights[self.vertex]
         self.mesh.point_data["level"] = np.where(self.cell < 0, np.nan, level)
         actor = plotter.add_mesh(
@@ -197,7 +181,7 @@ class _Viewer:
 
     def _mark(self, cell: int) -> None:
         """Give a cell a heavy outline, or large dark dots."""
-        if has_sides(self.result):
+        if self.has_outlines:
             self._add_lines(self.sides[self.side_cell == cell], "picked", 9)
             return
         look = self.look | {"point_size": 1.5 * self.look["point_size"], "color": _INK}
@@ -230,3 +214,69 @@ class _Viewer:
 def _literal(text: str) -> str:
     """VTK would read mathematics between dollars."""
     return text.replace("$", r"\$")
+
+
+def _loose_triangles(corners: np.ndarray) -> "pyvista.PolyData":
+    """A mesh with three points of its own for each triangle of ``corners`` (m, 3, 3)."""
+    import pyvista
+
+    faces: np.ndarray = np.arange(3 * len(corners)).reshape(-1, 3)
+    return pyvista.PolyData.from_regular_faces(corners.reshape(-1, 3), faces)
+
+
+# Whether OpenGL works
+
+_PROBE = """
+import sys
+if sys.platform != "win32":
+    import resource
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+import vtkmodules.vtkRenderingOpenGL2
+from vtkmodules.vtkRenderingCore import vtkRenderer, vtkRenderWindow
+window = vtkRenderWindow()
+window.SetOffScreenRendering(True)
+window.AddRenderer(vtkRenderer())
+window.Render()
+if "OpenGL version string" in window.ReportCapabilities():
+    print(window.GetClassName())
+"""
+
+
+def has_screen() -> bool:
+    """Whether VTK can open a window, and not only draw off screen."""
+    return window_class() not in ("", "vtkEGLRenderWindow", "vtkOSOpenGLRenderWindow")
+
+
+@cache
+def window_class() -> str:
+    """The kind of window in which VTK can draw here; empty if there is none.
+
+    Without OpenGL, VTK kills its process, so a child process makes the attempt.
+    """
+    try:
+        child = subprocess.run(
+            [sys.executable, "-P", "-c", _PROBE],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            timeout=60,
+        )
+    except (OSError, subprocess.TimeoutExpired):
+        return ""
+    words = child.stdout.decode(errors="replace").split()
+    return words[-1] if child.returncode == 0 and words else ""
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Keep VTK's warnings, such as the one for each kind of window it tries, off the terminal."""
+    from vtkmodules.vtkCommonCore import vtkLogger, vtkObject
+
+    before = vtkObject.GetGlobalWarningDisplay()
+    verbosity = vtkLogger.GetCurrentVerbosityCutoff()
+    vtkObject.GlobalWarningDisplayOff()
+    vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
+    try:
+        yield
+    finally:
+        vtkObject.SetGlobalWarningDisplay(before)
+        vtkLogger.SetStderrVerbosity(verbosity)

@@ -31,10 +31,11 @@ _limit: ContextVar[int | None] = ContextVar("limit", default=None)
 def thread_count(jobs: Any) -> int:
     """The threads that the option ``jobs`` asks for.
 
-    As in scikit-learn, -1 is all the cores, -2 all but one, and so on. None is all of them too.
+    As in scikit-learn, -1 is all the cores, -2 all but one, and so on. None is all of them too,
+    or as many as an outer `limited_to` allows.
     """
     if jobs is None:
-        return all_cores()
+        return allowed_threads()
     if isinstance(jobs, Integral) and int(jobs) < 0:
         return max(1, all_cores() + 1 + int(jobs))
     if isinstance(jobs, bool) or not isinstance(jobs, Integral) or not 0 < int(jobs) <= MAX_THREADS:

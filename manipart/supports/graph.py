@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.domains.graph import Graph
@@ -14,3 +15,10 @@ class GraphSupport(Support):
 
     graph: Graph
     ground_states: csr_array
+
+    @property
+    def names(self) -> list[str] | None:
+        return self.graph.names
+
+    def amplitudes(self, labels: np.ndarray) -> np.ndarray:
+        return self.ground_states[np.arange(len(labels)), np.maximum(labels, 0)]

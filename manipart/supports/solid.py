@@ -1,4 +1,7 @@
-"""Cells in a solid."""
+"""Cells in a solid.
+
+The analysis of foams is imported where it is used, since other sources never need it.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,30 +10,39 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from manipart.analysis.cells import Measures, Vertices
-from manipart.analysis.foams import faces, volumes_and_skins, with_even_rim
 from manipart.domains.boundary import Boundary
-from manipart.domains.solid.filled import Image
 from manipart.domains.solid.foam import Foam
 from manipart.domains.solid.solid import Solid
+from manipart.domains.surface.attributes import Attributes
 from manipart.domains.surface.mesh import Mesh
 from manipart.domains.surface.surface import Surface
 from manipart.solvers.labels import cell_components
-from manipart.supports.support import Support
+from manipart.supports.support import Geometry, Sides, Support
 
 if TYPE_CHECKING:
     from manipart.analysis.closed_parts import Part
+    from manipart.domains.solid.filled import Image
+    from manipart.supports.labelled_mesh import LabelledMesh, MeshOptions
+
+_LEVELS = 1000  # of the eigenfunctions as they are drawn; far more than their bands of colour
 
 
 @dataclass(frozen=True, eq=False)
 class SolidSupport(Support):
     """A solid: its cells, any outer ``skin``, and its source's ``mesh`` or ``image``."""
 
+    geometry = Geometry(is_solid=True)
+    sides = Sides("faces", 14)
+    has_regions = True
+
     foam: Foam
     skin: Surface | None
     mesh: Mesh | None = None
-    image: Image | None = None
+    image: "Image | None" = None
 
     def measures(self, vertices: Vertices, labels: np.ndarray, k: int) -> Measures:
+        from manipart.analysis.foams import faces, volumes_and_skins
+
         solid = vertices.domain
         assert isinstance(solid, Solid)
         sides, wraps = faces(solid, self.foam, k)
@@ -39,7 +51,23 @@ class SolidSupport(Support):
         return Measures(areas, sides, cell_components(vertices.edges, labels)[1], further=further)
 
     def continued_to_rim(self, boundary: Boundary) -> Self:
+        from manipart.analysis.foams import with_even_rim
+
         return replace(self, foam=with_even_rim(self.foam)) if boundary.holds_any else self
+
+    @property
+    def has_rim(self) -> bool:
+        return not self.foam.grid.wraps
+
+    def figures(self) -> dict[str, str]:
+        grid = self.foam.grid
+        steps = [f"{step:.4g}" for step in grid.spacing]
+        spacing = steps[0] if len(set(steps)) == 1 else "x".join(steps)
+        return {"grid": f"{'x'.join(map(str, grid.shape))} voxels, spacing {spacing}"}
+
+    @property
+    def attributes(self) -> Attributes:
+        return Attributes() if self.mesh is None else self.mesh.attributes
 
     @cached_property
     def parts(self) -> list["Part"]:
@@ -47,3 +75,34 @@ class SolidSupport(Support):
         from manipart.analysis.closed_parts import closed_cells
 
         return closed_cells(self.foam, self.skin, int(self.foam.labels.max()) + 1)
+
+    def labelled_mesh(self, labels: np.ndarray, options: "MeshOptions") -> "LabelledMesh":
+        """Always the closed parts."""
+        from manipart.supports.labelled_mesh import closed_mesh
+
+        return closed_mesh(self.parts, options)
+
+    def amplitudes(self, labels: np.ndarray) -> np.ndarray:
+        """The drawn parts share no vertices with the grid, so these are even steps of height."""
+        return np.linspace(0, self.foam.amplitude.max(), _LEVELS + 1)
+
+    def amplitude_levels(self, points: np.ndarray) -> np.ndarray:
+        """Which of the `amplitudes` each of ``points`` has."""
+        foam = self.foam
+        grid = foam.grid
+        if grid.wraps:
+            points = grid.points(grid.places(points) % grid.shape)
+        heights = grid.interpolation(foam.voxels, points) @ foam.amplitude
+        return np.rint(_LEVELS * heights / foam.amplitude.max()).astype(np.int64)
+
+    def at_frame(self, step: int) -> Self:
+        """The support with the cells of that recorded iteration."""
+        labels, margin = self.frame(step)
+        foam = replace(self.foam, labels=labels, amplitude=margin, margin=margin)
+        return replace(self, foam=foam)
+
+    def samples(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """That many points spread evenly through the solid, and their cells."""
+        foam = self.foam
+        chosen = np.random.default_rng(0).integers(len(foam.voxels), size=count)
+        return foam.grid.centres(foam.voxels[chosen]), foam.labels[chosen]

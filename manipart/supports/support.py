@@ -1,12 +1,19 @@
 """What every kind of support can be asked."""
 
 from dataclasses import dataclass, field
-from typing import Self
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from manipart.analysis.cells import Measures, Vertices, measures_of_vertices
+from manipart.analysis.figures import JsonObject
 from manipart.domains.boundary import Boundary
+from manipart.domains.surface.attributes import Attributes
+
+if TYPE_CHECKING:
+    from manipart.supports.labelled_mesh import LabelledMesh, MeshOptions
+
+NO_FACES = "this result has no faces, because its source is not a surface"
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,17 +23,105 @@ class Frames:
     labels: np.ndarray
     margins: np.ndarray
 
+    def progress(self) -> np.ndarray:
+        """How far each frame has come, from 0 to 1, by the labels that have changed."""
+        changes = np.count_nonzero(self.labels[1:] != self.labels[:-1], axis=1)
+        steps = 1 + changes  # so that it always rises
+        return np.append(0, steps.cumsum()) / steps.sum()
+
+
+class Geometry(NamedTuple):
+    """What a source has, which decides what can be written of it. A graph has none of these."""
+
+    has_points: bool = False
+    has_faces: bool = False
+    is_solid: bool = False
+
+
+class Sides(NamedTuple):
+    """What the borders of a cell are called, and how many a cell has in the usual pattern."""
+
+    name: str
+    usual: int
+
 
 @dataclass(frozen=True, eq=False)
 class Support:
-    """A domain with cells on it. Each kind of domain has a subclass."""
+    """A domain with cells on it. Each kind of domain has a subclass.
+
+    This class itself knows nothing of a domain. It is the support of a result that was made from
+    its figures alone. In its methods, ``labels`` and ``cells`` are those of the result.
+    """
+
+    geometry: ClassVar[Geometry] = Geometry()
+    sides: ClassVar[Sides | None] = None  # None if the cells have no shapes
+    # Whether cells are regions of space, of which only those that touch need different colours.
+    has_regions: ClassVar[bool] = False
+    segment_name: ClassVar[str] = "cells"  # what `segment` finds here
 
     frames: Frames | None = field(default=None, kw_only=True)
 
+    # Measuring and reporting
+
     def measures(self, vertices: Vertices, labels: np.ndarray, k: int) -> Measures:
-        """The sizes and the borders of the k cells, which give the ``vertices`` these ``labels``."""
+        """The sizes and the borders of the k cells that give the ``vertices`` these ``labels``."""
         return measures_of_vertices(vertices, labels, k)
 
     def continued_to_rim(self, boundary: Boundary) -> Self:
         """The support as it is kept and drawn, once its cells have been measured."""
         return self
+
+    def touching_cells(self, cells: list[JsonObject]) -> np.ndarray:
+        """(p, 2) the pairs of cells that touch, with repeats."""
+        pairs = [(c, other) for c, cell in enumerate(cells) for other in cell.neighbours]
+        return np.array(pairs, np.int64).reshape(-1, 2)
+
+    @property
+    def names(self) -> list[str] | None:
+        """The names of the vertices, if the source gave any."""
+        return None
+
+    @property
+    def has_rim(self) -> bool:
+        """Whether there is a rim for a boundary condition to hold on. A mask may have made it."""
+        return False
+
+    def figures(self) -> dict[str, str]:
+        """What a report says of the domain, by heading."""
+        return {}
+
+    # Writing
+
+    @property
+    def attributes(self) -> Attributes:
+        """The arrays and the look of the source's mesh."""
+        return Attributes()
+
+    def face_labels(self, labels: np.ndarray) -> np.ndarray:
+        """The cell of each face that the source lists."""
+        raise ValueError(NO_FACES)
+
+    def labelled_mesh(self, labels: np.ndarray, options: "MeshOptions") -> "LabelledMesh":
+        """The cells as the mesh that ``options`` ask for."""
+        raise ValueError("this result has no mesh, because its source is a graph; use its labels")
+
+    # Drawing
+
+    def amplitudes(self, labels: np.ndarray) -> np.ndarray:
+        """At each vertex that is drawn, the ground state of its own cell."""
+        raise ValueError("this result holds only its figures, and no eigenfunctions")
+
+    def representatives(self, cells: list[JsonObject]) -> tuple[np.ndarray, np.ndarray]:
+        """The cells that have a representative, and the drawn vertex that stands for each."""
+        having = np.flatnonzero([cell.representative is not None for cell in cells])
+        return having, np.array([cells[c].representative for c in having], int)
+
+    @property
+    def frame_count(self) -> int:
+        """The number of recorded iterations; 0 if there is no record."""
+        return 0 if self.frames is None else len(self.frames.labels)
+
+    def frame(self, step: int) -> tuple[np.ndarray, np.ndarray]:
+        """The labels and the margins of that recorded iteration."""
+        assert self.frames is not None
+        return self.frames.labels[step].astype(np.int64), self.frames.margins[step].astype(float)

@@ -1,21 +1,29 @@
-"""Cells on a surface or a point cloud."""
+"""Cells on a point cloud, on a surface, and on a surface that is cut along their borders.
+
+Each of the three classes knows more than the one before. `surface_support` chooses among them.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from manipart.analysis.cells import Measures, Vertices
+from manipart.analysis.figures import JsonObject
 from manipart.analysis.topology import topology, topology_along_edges
-from manipart.domains.solid.enclosure import enclosure
+from manipart.domains.groups import first_equal_row
+from manipart.domains.surface.attributes import Attributes
 from manipart.domains.surface.cut import Cut, Labelling, along_edges, cut
-from manipart.domains.surface.mesh import Cleaned
+from manipart.domains.surface.mesh import Cleaned, left_out, outside
 from manipart.solvers.labels import cell_components
-from manipart.supports.support import Support
+from manipart.supports.support import NO_FACES, Frames, Geometry, Sides, Support
 
 if TYPE_CHECKING:
     from manipart.analysis.closed_parts import Part
+    from manipart.supports.labelled_mesh import LabelledMesh, MeshOptions
+
+_SMOOTHINGS = 8  # of an early iteration's margins; enough to hide the steps of the mesh
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,52 +34,188 @@ class FaceLabels:
     of_source: np.ndarray
 
 
-@dataclass(frozen=True, eq=False)
-class SurfaceSupport(Support):
-    """A surface or a point cloud: the repaired source, and the cells as they were solved.
+def surface_support(
+    origin: Cleaned,
+    labelling: Labelling,
+    faces: FaceLabels | None = None,
+    *,
+    frames: Frames | None = None,
+) -> "CloudSupport":
+    """The support of cells on a cloud or a surface, which with ``faces`` is cut already."""
+    if faces is not None:
+        return CutSurfaceSupport(origin, labelling, faces, frames=frames)
+    kind = SurfaceSupport if len(labelling.surface.faces) else CloudSupport
+    return kind(origin, labelling, frames=frames)
 
-    With ``faces``, the surface of the labelling is cut already, and borders run along its edges.
-    """
+
+@dataclass(frozen=True, eq=False)
+class CloudSupport(Support):
+    """Points in space: the repaired source, and the cells as they were solved."""
+
+    geometry = Geometry(has_points=True)
+    has_regions = True
+    segment_name = "parts"
 
     origin: Cleaned
     labelling: Labelling
-    faces: FaceLabels | None = None
 
     @property
-    def has_faces(self) -> bool:
-        return len(self.labelling.surface.faces) > 0
+    def attributes(self) -> Attributes:
+        return self.origin.mesh.attributes
 
-    def measures(self, vertices: Vertices, labels: np.ndarray, k: int) -> Measures:
-        if not self.has_faces or self.labelling.labels.min() < 0:
-            return super().measures(vertices, labels, k)
-        if self.faces is not None:
-            split = self.cut
-            sides, junctions = topology_along_edges(split)
-            areas = np.bincount(split.face_labels, split.surface.face_areas, k)
-            _, components = cell_components(split.surface.shared_sides // 3, split.face_labels)
-            return Measures(areas, sides, components, junctions)
-        split, areas = _cut_along_borders(self.labelling, k)
-        sides, junctions = topology(split)
-        return Measures(areas, sides, cell_components(vertices.edges, labels)[1], junctions)
+    def labelled_mesh(self, labels: np.ndarray, options: "MeshOptions") -> "LabelledMesh":
+        from manipart.supports.labelled_mesh import listed_mesh
+
+        if options.closed:
+            raise ValueError(
+                "--closed needs a closed surface, and the source has no faces; "
+                "make a mesh of it first"
+            )
+        if options.cut:
+            raise ValueError(NO_FACES)
+        return listed_mesh(self.origin, labels, np.zeros(0, int), options)
+
+    def amplitudes(self, labels: np.ndarray) -> np.ndarray:
+        return self.labelling.amplitude
+
+    def representatives(self, cells: list[JsonObject]) -> tuple[np.ndarray, np.ndarray]:
+        """On a refined mesh no vertex of the source may be near a peak, so the peak stands in."""
+        having, listed = super().representatives(cells)
+        if self.labelling.surface.n <= self.origin.surface.n:
+            return having, self.origin.vertex_map[listed]
+        rising = np.argsort(self._prominence(), kind="stable")
+        peaks = np.zeros(len(cells), int)
+        peaks[self.labelling.labels[rising]] = rising
+        return having, peaks[having]
+
+    def _prominence(self) -> np.ndarray:
+        """How well each solved vertex stands for its cell."""
+        return self.labelling.amplitude
+
+    def drawn_points(self) -> np.ndarray:
+        """Those of the cells, and of the faces that a mask has left out."""
+        rest = outside(self.origin)
+        return np.vstack([self.labelling.surface.points, rest.points[np.unique(rest.faces)]])
+
+    def samples(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """At most that many points spread evenly over the shape, and their cells."""
+        surface = self.labelling.surface
+        stride = 1 + (surface.n - 1) // count
+        return surface.points[::stride], self.labelling.labels[::stride]
+
+
+@dataclass(frozen=True, eq=False)
+class SurfaceSupport(CloudSupport):
+    """Points with faces between them. The borders of the cells run across the faces."""
+
+    geometry = Geometry(has_points=True, has_faces=True)
+    sides = Sides("sides", 6)
 
     @cached_property
     def cut(self) -> Cut:
         """The solved surface, split along the interfaces."""
-        if not self.has_faces:
-            raise ValueError("this result has no faces, because its source is not a surface")
-        solved = self.labelling
-        if self.faces is None:
-            return cut(solved)
-        return along_edges(solved.surface, self.faces.of_cut, solved.parent_face, solved.amplitude)
+        return cut(self.labelling)
+
+    def measures(self, vertices: Vertices, labels: np.ndarray, k: int) -> Measures:
+        if self.labelling.labels.min() < 0:
+            return super().measures(vertices, labels, k)
+        split, areas = _cut_along_borders(self.labelling, k)
+        sides, junctions = topology(split)
+        return Measures(areas, sides, cell_components(vertices.edges, labels)[1], junctions)
+
+    def touching_cells(self, cells: list[JsonObject]) -> np.ndarray:
+        return self.cut.border_cells
+
+    @property
+    def has_rim(self) -> bool:
+        return bool(self.origin.surface.on_boundary.any())
+
+    def face_labels(self, labels: np.ndarray) -> np.ndarray:
+        """For each face that the source lists, the cell with the most area in it.
+
+        A repeated face follows its first copy, and a dropped one the majority of its corners. One
+        with a corner outside the mask has -1.
+        """
+        origin = self.origin
+        listed = origin.mesh
+        winners = np.full(listed.face_index[-1] + 1, -1)
+        parent, cell, area = self._fragments()
+        _vote(winners, listed.face_index[origin.listed_triangle][parent], cell, area)
+        lost = (winners[listed.face_index] < 0) & ~left_out(origin)
+        if lost.any():
+            corners = np.sort(origin.vertex_map[listed.triangles], axis=1)
+            copies = winners[listed.face_index[first_equal_row(corners)[lost]], None]
+            votes = np.where(copies < 0, labels[listed.triangles[lost]], copies)
+            _vote(winners, listed.face_index[lost].repeat(3), votes.ravel(), None)
+        return winners
+
+    def _fragments(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Pieces of the repaired source: the face that each lies in, its cell and its area."""
+        return self.cut.parent_face, self.cut.face_labels, self.cut.surface.face_areas
 
     @cached_property
     def parts(self) -> list["Part"]:
         """A closed mesh for each cell, which reaches into the inside."""
         from manipart.analysis.closed_parts import closed_patches
+        from manipart.domains.solid.enclosure import enclosure
 
         skin = enclosure(self.origin.surface, "the source", "--closed")
         k = int(self.cut.face_labels.max()) + 1
         return closed_patches(self.cut, skin, k)
+
+    def labelled_mesh(self, labels: np.ndarray, options: "MeshOptions") -> "LabelledMesh":
+        from manipart.supports.labelled_mesh import closed_mesh, cut_mesh, listed_mesh
+
+        if options.closed:
+            return closed_mesh(self.parts, options)
+        if options.cut:
+            return cut_mesh(self.origin, self.cut, options)
+        return listed_mesh(self.origin, labels, self.face_labels(labels), options)
+
+    def amplitudes(self, labels: np.ndarray) -> np.ndarray:
+        return self.cut.amplitude
+
+    def at_frame(self, step: int) -> Self:
+        """The support with the cells of that recorded iteration."""
+        labels, margin = self.frame(step)
+        if step < self.frame_count - 1:
+            margin = _smoothed(margin, labels, self.labelling.surface.faces)
+        return replace(self, labelling=replace(self.labelling, labels=labels, margin=margin))
+
+    def samples(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        surface = self.labelling.surface
+        rng = np.random.default_rng(0)
+        faces = rng.choice(surface.faces, count, p=surface.face_areas / surface.area)
+        weights = rng.dirichlet([1, 1, 1], count)
+        points = np.einsum("sc,scx->sx", weights, surface.points[faces])
+        return points, self.labelling.labels[faces[:, 0]]
+
+
+@dataclass(frozen=True, eq=False)
+class CutSurfaceSupport(SurfaceSupport):
+    """A surface whose ``faces`` have the labels, so that the borders run along its edges."""
+
+    faces: FaceLabels
+
+    @cached_property
+    def cut(self) -> Cut:
+        solved = self.labelling
+        return along_edges(solved.surface, self.faces.of_cut, solved.parent_face, solved.amplitude)
+
+    def measures(self, vertices: Vertices, labels: np.ndarray, k: int) -> Measures:
+        split = self.cut
+        sides, junctions = topology_along_edges(split)
+        areas = np.bincount(split.face_labels, split.surface.face_areas, k)
+        _, components = cell_components(split.surface.shared_sides // 3, split.face_labels)
+        return Measures(areas, sides, components, junctions)
+
+    def _fragments(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        whole = self.faces.of_source
+        return np.arange(len(whole)), whole, self.origin.surface.face_areas
+
+    def _prominence(self) -> np.ndarray:
+        """A part's ground state may peak on its border, where a number would mislead."""
+        return self.labelling.amplitude * self.labelling.margin
 
 
 def _cut_along_borders(labelling: Labelling, k: int) -> tuple[Cut, np.ndarray]:
@@ -84,3 +228,27 @@ def _cut_along_borders(labelling: Labelling, k: int) -> tuple[Cut, np.ndarray]:
     split = cut(replace(labelling, surface=strip, parent_face=crossed))
     areas = np.bincount(a, surface.face_areas * is_whole, k)
     return split, areas + np.bincount(split.face_labels, split.surface.face_areas, k)
+
+
+def _vote(
+    winners: np.ndarray, owner: np.ndarray, labels: np.ndarray, weights: np.ndarray | None
+) -> None:
+    """Set ``winners`` of each owner to its label of greatest total weight."""
+    k = labels.max() + 1
+    keys, group = np.unique(owner * k + labels, return_inverse=True)
+    keys = keys[np.lexsort((-np.bincount(group, weights), keys // k))]
+    best = keys[np.diff(keys // k, prepend=-1) > 0]
+    winners[best // k] = best % k
+
+
+def _smoothed(margin: np.ndarray, labels: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """Margins that give smooth borders, where an early iteration's follow the mesh's steps."""
+    tail = faces.ravel()
+    head = np.roll(faces, 1, axis=1).ravel()
+    tail, head = np.append(tail, head), np.append(head, tail)
+    sign = np.where(labels[tail] == labels[head], 1, -1)
+    count = np.bincount(tail, None, len(labels))
+    for _ in range(_SMOOTHINGS):
+        total = margin + np.bincount(tail, sign * margin[head], len(labels))
+        margin = np.maximum(total / (1 + count), 0.1 * margin)
+    return margin

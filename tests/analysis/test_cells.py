@@ -9,12 +9,11 @@ from manipart.analysis.extrapolation import richardson
 from manipart.domains.groups import connected_pieces
 from manipart.domains.surface.cut import Labelling
 from manipart.domains.surface.edges import edge_table
-from manipart.result import on_surface
 
 
 def test_the_cut_of_the_y():
     result = mp.partition("icosphere:4", 3, rng=0)
-    cut = on_surface(result).cut
+    cut = result._support.cut
     assert sum(cell.area for cell in result.cells) == pytest.approx(mp.icosphere(4).area)
     assert (cut.surface.edges.uses == 2).all()  # no T-junction
     length = np.linalg.norm(np.diff(cut.surface.points[cut.borders], axis=1), axis=2).sum()

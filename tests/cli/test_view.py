@@ -9,7 +9,7 @@ import pytest
 from PIL import ImageGrab
 
 import manipart as mp
-from manipart.render import opengl
+from manipart.render.viewer import window_class
 
 PATIENCE = 120  # seconds before a window that never answers is given up
 
@@ -25,7 +25,7 @@ def saved(request, tmp_path_factory):
 
 @pytest.fixture
 def display():
-    if not (shutil.which("Xvfb") and shutil.which("xdotool") and opengl.window_class()):
+    if not (shutil.which("Xvfb") and shutil.which("xdotool") and window_class()):
         pytest.skip("needs Xvfb, xdotool and OpenGL")
     command = ["Xvfb", "-displayfd", "1", "-noreset", "-screen", "0", "600x400x24"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
@@ -85,6 +85,6 @@ def test_a_window_picks_turns_and_changes_colour(saved, display):
 
 @pytest.mark.parametrize("window", ["", "vtkEGLRenderWindow", "vtkOSOpenGLRenderWindow"])
 def test_with_no_display_it_says_how_to_draw_a_file(cli, saved, monkeypatch, window):
-    monkeypatch.setattr(opengl, "window_class", lambda: window)
+    monkeypatch.setattr("manipart.render.viewer.window_class", lambda: window)
     status, _, error = cli("view", saved)
     assert (status, error.count("\n")) == (2, 1) and "manipart render" in error

@@ -12,7 +12,7 @@ import manipart as mp
 from manipart.domains.surface.surface import face_angles
 from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.laplacian.kernel import kernel_laplacian
-from manipart.render.options import checked
+from manipart.render.options import Options
 from manipart.render.triangles import triangles_of
 
 HEXAGONAL = "aspect=0.8660254038,shear=0.5"
@@ -70,7 +70,7 @@ def test_the_picture_is_the_parallelogram(seven, tmp_path):
 
 def test_the_ring_closes_at_both_seams(seven):
 
-    triangles = triangles_of(seven, checked({"ring": True}))
+    triangles = triangles_of(seven._support, seven.k, Options(ring=True))
     places = np.zeros((triangles.vertex.max() + 1, 3))
     places[triangles.vertex] = triangles.corners
     assert np.abs(places[triangles.vertex] - triangles.corners).max() < 1e-5

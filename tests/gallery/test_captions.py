@@ -16,7 +16,6 @@ import manipart as mp
 from manipart import gallery
 from manipart.explore import Sweep
 from manipart.gallery.build import SCENES
-from manipart.result import closed_parts, on_surface, touching_cells
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SCRIPTS = Path(gallery.__file__).parent / "scenes"
@@ -67,7 +66,7 @@ def figure(result, key):
 
 
 def surface(result):
-    return on_surface(result).origin.surface
+    return result._support.origin.surface
 
 
 def genus(mesh):
@@ -75,7 +74,7 @@ def genus(mesh):
 
 
 def centres(result):
-    points = on_surface(result).origin.mesh.points
+    points = result._support.origin.mesh.points
     return np.array([points[result.labels == c].mean(axis=0) for c in range(result.k)])
 
 
@@ -116,8 +115,8 @@ def _(scene, result):
     on_the_head = (np.hypot(x, z) < 1.1) & (y > 1)
     assert result.k == 80 and figure(result, "sides")[on_the_head].min() >= 4
     # A sleeve is a cell with two rims. Each of the eight arms has one at least, before its tip.
-    faces = on_surface(result).cut.surface.faces
-    cell = on_surface(result).cut.face_labels
+    faces = result._support.cut.surface.faces
+    cell = result._support.cut.face_labels
     corners = [faces[cell == c] for c in range(result.k)]
     edges = [np.sort([f, np.roll(f, 1, axis=1)], axis=0).reshape(2, -1) for f in corners]
     euler = [
@@ -160,7 +159,7 @@ def _(scene, *results):
 @checks("football", "Thirty-two", "number of sides: twelve pentagons and twenty hexagons")
 def _(scene, result):
     assert sides(result) == {5: 12, 6: 20} and scene.options[0]["colour"] == "sides"
-    assert not (figure(result, "sides")[touching_cells(result)] == 5).all(axis=1).any()
+    assert not (figure(result, "sides")[result._support.cut.border_cells] == 5).all(axis=1).any()
 
 
 @checks(
@@ -172,7 +171,7 @@ def _(scene, result):
 def _(scene, result):
     counts = figure(result, "sides")
     assert set(counts) == {5, 6, 7} and len(counts) == 400 and (counts == 6).sum() > 320
-    pairs = touching_cells(result)
+    pairs = result._support.cut.border_cells
     chain = groups(pairs[(counts[pairs] != 6).all(axis=1)], result.k)
     assert np.mean(np.bincount(chain)[chain[counts != 6]] >= 3) > 0.5
 
@@ -243,7 +242,7 @@ def _(scene, result):
 def _(scene, ball, parts):
     assert ball.k == 13 and scene.options[0]["colour"] == "eigenfunction"
     assert figure(ball, "volume").sum() == pytest.approx(4 * np.pi / 3, rel=0.01)
-    assert all((part.surface.edges.uses % 2 == 0).all() for part in closed_parts(parts))
+    assert all((part.surface.edges.uses % 2 == 0).all() for part in parts._support.parts)
 
 
 @checks("relief", "19 cells of a disk", "raised here by its lowest mode")
@@ -262,7 +261,7 @@ def _(scene, result):
 @checks("contours", "Fifteen cells of a triangle, each numbered where its eigenfunction peaks")
 def _(scene, result):
     assert result.k == 15 and scene.options[0]["representatives"]
-    height = on_surface(result).labelling.amplitude
+    height = result._support.labelling.amplitude
     peaks = [height[result.labels == c].max() for c in range(result.k)]
     assert height[figure(result, "representative")] == pytest.approx(peaks, rel=1e-3)
 
@@ -281,7 +280,7 @@ def _(scene, result):
 
     assert fills("a").shape == (24, 4) and (fills("a") == 1).all()
     colours, colour = np.unique(fills("b"), axis=0, return_inverse=True)
-    one, other = colour.ravel()[touching_cells(result)].T
+    one, other = colour.ravel()[result._support.cut.border_cells].T
     assert len(colours) == 4 and (one != other).all()
     green = fills("c")[np.argsort(figure(result, "area")), 1]  # it rises all along viridis
     assert (np.diff(green) >= 0).all() and green[-1] > green[0]
@@ -290,7 +289,7 @@ def _(scene, result):
 @checks("iterations", "Nineteen cells start in a crowd at the middle", "as their energy falls")
 def _(scene, result):
     radius = np.linalg.norm(scene.names["disk"].points, axis=1)
-    first, *_, last = on_surface(result).frames.labels
+    first, *_, last = result._support.frames.labels
     assert len(set(first[radius < 0.3])) == 19 and len(set(last[radius < 0.3])) <= 7
     assert result.history[-1] < result.history[0] / 2 and np.diff(result.history).max() <= 1e-6
 
@@ -298,5 +297,5 @@ def _(scene, result):
 @checks("turntable", "Twelve cells start in a crowd", "As it turns", "pentagons of a dodecahedron")
 def _(scene, result):
     facing = scene.names["sphere"].points @ scene.names["seeds"].mean(axis=0) > 0.85
-    assert len(set(on_surface(result).frames.labels[0][facing])) == 12
+    assert len(set(result._support.frames.labels[0][facing])) == 12
     assert sides(result) == {5: 12} and scene.options[0]["turntable"]

@@ -12,9 +12,8 @@ from scipy.spatial.transform import Rotation
 import manipart as mp
 from manipart.domains.surface.repairs import clean, survey
 from manipart.io.fields import read_labels
-from manipart.io.meshes.convert import as_mesh
+from manipart.io.meshes.objects import as_mesh
 from manipart.laplacian.cotangent import cotangent_laplacian
-from manipart.result import on_surface
 from tests.io import samples
 from tests.io.samples import FORMATS, TETRA
 from tests.io.test_reading import OBJ_TETRAHEDRA
@@ -165,5 +164,5 @@ def test_every_real_file_gives_its_cells(shared):
         assert np.isfinite(result.energy), name
         if area:
             assert sum(cell.area for cell in result.cells) == pytest.approx(area, rel=1e-6), name
-        if survey(on_surface(result).origin.surface)["components"] == 1:
+        if survey(result._support.origin.surface)["components"] == 1:
             assert [cell.components for cell in result.cells] == [1] * 4, name

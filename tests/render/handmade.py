@@ -11,10 +11,13 @@ from manipart.domains.surface.cut import Labelling, cut
 from manipart.domains.surface.mesh import as_is
 from manipart.result import Partition
 from manipart.supports.graph import GraphSupport
-from manipart.supports.surface import SurfaceSupport
+from manipart.supports.support import Support
+from manipart.supports.surface import surface_support
+
+NO_DOMAIN = Support()
 
 
-def bare(labels, confidence=None, support=None):
+def bare(labels, confidence=None, support=NO_DOMAIN):
     """A result whose cell c has the eigenvalue c + 1."""
     labels = np.asarray(labels)
     confidence = np.ones(len(labels)) if confidence is None else confidence
@@ -56,7 +59,7 @@ def of_graph(labels, frames=None, **graph):
 def labelled(surface, labels, margin=None, frames=None):
     margin = np.ones(surface.n) if margin is None else margin
     labelling = Labelling(surface, np.array(labels), margin, margin, np.arange(len(surface.faces)))
-    result = bare(labels, margin, SurfaceSupport(as_is(surface), labelling, frames=frames))
+    result = bare(labels, margin, surface_support(as_is(surface), labelling, frames=frames))
     if len(surface.faces):
         pairs = np.unique(cut(labelling).border_cells, axis=0)
         for a, b in [*pairs, *pairs[:, ::-1]]:

@@ -3,17 +3,16 @@ import pytest
 
 import manipart as mp
 from manipart.domains.surface.cut import straightened
-from manipart.render.borders import outline_sides
-from manipart.result import on_surface
+from manipart.render.triangles import outline_sides
 from tests.render.handmade import labelled, voronoi
 
 
 def test_three_borders_run_straight_into_their_junction():
     square, junction = mp.square(40), np.array([0.512, 0.493, 0])
     turns = np.exp(1j * (0.3 + 2 * np.pi * np.arange(3) / 3))
-    cut = on_surface(
-        voronoi(square, junction + 0.2 * np.column_stack([turns.real, turns.imag, [0] * 3]))
-    ).cut
+    cut = voronoi(
+        square, junction + 0.2 * np.column_stack([turns.real, turns.imag, [0] * 3])
+    )._support.cut
 
     def error(cut):
         """How far the borders stray from the three true rays, in edges."""
@@ -28,7 +27,7 @@ def test_three_borders_run_straight_into_their_junction():
 def test_even_random_labels_leave_the_surface_whole(surface):
     rng = np.random.default_rng(0)
     result = labelled(surface, rng.integers(5, size=surface.n), rng.random(surface.n))
-    drawn = straightened(on_surface(result).cut).surface
+    drawn = straightened(result._support.cut).surface
     a, b, c = drawn.corners().transpose(1, 0, 2)
     assert (np.cross(b - a, c - a)[:, 2] > 0).all()
     assert drawn.area == pytest.approx(1)
@@ -37,5 +36,5 @@ def test_even_random_labels_leave_the_surface_whole(surface):
 
 
 def test_the_outlines_of_two_half_squares_have_length_six():
-    cut = on_surface(voronoi(mp.square(9), np.array([[0.2, 0.5, 0], [0.8, 0.5, 0]]))).cut
+    cut = voronoi(mp.square(9), np.array([[0.2, 0.5, 0], [0.8, 0.5, 0]]))._support.cut
     assert cut.surface.side_lengths[outline_sides(cut)].sum() == pytest.approx(6)

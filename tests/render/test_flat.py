@@ -6,9 +6,8 @@ from scipy.spatial.transform import Rotation
 
 import manipart as mp
 from manipart.analysis.colouring import PALETTE
+from manipart.render.colours import INK, paint
 from manipart.render.flat import _outlines, separated
-from manipart.render.paint import INK, paint
-from manipart.result import on_surface
 from tests.render.handmade import labelled, share, voronoi
 
 
@@ -25,13 +24,11 @@ def test_one_triangle_has_no_blended_or_foreign_colour(draw):
 
 
 def test_each_vertex_of_the_torus_lies_under_its_cell_s_colour(draw):
-    result = voronoi(mp.torus(40, 60), 30)
+    torus = mp.torus(40, 60)
+    result = voronoi(torus, 30)
     image = draw(result, 520)
     height, width = image.shape[:2]
-    period, points = (
-        on_surface(result).labelling.surface.period,
-        on_surface(result).labelling.surface.points,
-    )
+    period, points = torus.period, torus.points
     xy = (points[:, :2] - np.divide(period, 2)) * 500 / period[0]
     seen = image[(height / 2 - xy[:, 1]).astype(int), (width / 2 + xy[:, 0]).astype(int), :3]
     clear = (result.confidence > 0.006) & (points[:, :2] > 0).all(axis=1)
@@ -43,19 +40,16 @@ def test_outlines_enclose_the_area_of_each_cell_with_holes_and_flipped_faces():
     disk = mp.disk(30)
     rings = np.digitize(np.linalg.norm(disk.points, axis=1), [0.3, 0.7]) % 2
     for result in (labelled(disk, rings), voronoi(mp.torus(20), 5)):
-        (points, faces, _), labels = (
-            separated(on_surface(result).cut),
-            on_surface(result).cut.face_labels,
-        )
+        cut = result._support.cut
+        points, faces, _ = separated(cut)
+        labels = cut.face_labels
         cell = np.empty(len(points), int)
         cell[faces] = labels[:, None]
         faces[::3] = faces[::3, ::-1]
         for c, path in _outlines(points[:, :2], faces, cell).items():
             loops = [loop @ [1, 1j] for loop in path.to_polygons()]
             area = sum((z[:-1].conj() * z[1:]).imag.sum() / 2 for z in loops)
-            assert area == pytest.approx(
-                on_surface(result).cut.surface.face_areas[labels == c].sum()
-            )
+            assert area == pytest.approx(cut.surface.face_areas[labels == c].sum())
 
 
 @pytest.mark.parametrize("angles", [(0, 0, 0), (90, 0, 0), (20, 40, 60)])

@@ -4,19 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy.ndimage import label
 from scipy.sparse import eye_array
 
 import manipart as mp
 from manipart.analysis.colouring import PALETTE
 from manipart.analysis.figures import JsonObject
-from manipart.render.camera import aim
-from manipart.render.charts import draw_history
+from manipart.render.camera import surface_standpoint
+from manipart.render.colours import INK, paint
 from manipart.render.options import Options
-from manipart.render.paint import INK, paint
-from manipart.render.stills import draw_still
 from manipart.render.triangles import thickened, triangles_of
-from manipart.result import on_surface
 from tests.render.handmade import labelled, of_graph, share, voronoi
 
 THIRDS = np.array([[1 / 6, 0.5, 0], [0.5, 0.5, 0], [5 / 6, 0.5, 0]])
@@ -42,7 +40,7 @@ def test_only_the_background_is_transparent(draw, surface):
 
 def test_with_more_cells_than_colours_neighbours_differ_and_no_colour_is_foreign(draw):
     result = voronoi(mp.square(40), 30)
-    colours, (a, b) = paint(result).colours, on_surface(result).cut.border_cells.T
+    colours, (a, b) = paint(result).colours, result._support.cut.border_cells.T
     assert (colours[a] != colours[b]).any(axis=1).all()
     image = draw(result, 400)[..., :3]
     level = (image[:-2, 1:-1] == image[2:, 1:-1]) & (image[1:-1, :-2] == image[1:-1, 2:])
@@ -99,7 +97,7 @@ def test_exploded_cells_come_apart(draw):
 
 def test_a_thickened_cell_is_closed():
     result = voronoi(mp.icosphere(2), 5)
-    model = thickened(triangles_of(result, Options(explode=0.3)), on_surface(result).cut)
+    model = thickened(triangles_of(result._support, 5, Options(explode=0.3)), result._support.cut)
     sides = np.stack([model.corners, np.roll(model.corners, 1, axis=1)]).sum(axis=0)
     assert set(np.unique(sides.reshape(-1, 3), axis=0, return_counts=True)[1]) == {2}
 
@@ -107,20 +105,21 @@ def test_a_thickened_cell_is_closed():
 def test_relief_raises_the_surface_in_proportion_to_the_eigenfunction():
     square = mp.square(8)
     heights = np.sin(np.pi * square.points[:, :2]).prod(axis=1)
-    model = triangles_of(labelled(square, np.zeros(square.n, int), heights), Options(relief=True))
+    result = labelled(square, np.zeros(square.n, int), heights)
+    model = triangles_of(result._support, 1, Options(relief=True))
     z = model.corners[..., 2] - model.corners[..., 2].min()
     assert z / z.max() == pytest.approx(heights[model.vertex], abs=1e-5)
 
 
 def test_representatives_are_numbered_where_they_are_and_hidden_ones_are_not():
     result = voronoi(mp.square(12), THIRDS)
-    texts = draw_still(result, Options(size=64, representatives=True)).texts
-    points = on_surface(result).labelling.surface.points
+    texts = result.plot(ax=Figure().subplots(), size=64, representatives=True).texts
+    points = result._support.labelling.surface.points
     assert {text.get_text(): text.get_position() for text in texts} == {
         str(c): tuple(points[cell.representative, :2]) for c, cell in enumerate(result.cells)
     }
     ball = voronoi(mp.icosphere(2), POLES)
-    axes = draw_still(ball, Options(size=64, representatives=True, camera=(0, -70)))
+    axes = ball.plot(ax=Figure().subplots(), size=64, representatives=True, camera=(0, -70))
     assert [text.get_text() for text in axes.texts] == ["1"]
 
 
@@ -128,13 +127,13 @@ def test_the_sphere_shows_an_upright_y():
     directions = np.array([[0, 1, 0], [0, -0.5, 0.75**0.5], [0, -0.5, -(0.75**0.5)]])
     junctions = [JsonObject(point=[1.0, 0, 0], cells=[0, 1, 2])]
     result = replace(voronoi(mp.icosphere(2), directions), junctions=junctions)
-    _, up, towards = aim(result, Options())[0]
+    _, up, towards = surface_standpoint(result, result._support, Options()).views(1)[0]
     assert towards[0] > 0.9 and up[1] > 0.9
 
 
 def test_the_history_plots_each_energy(draw):
     result = of_graph([0, 1], weights=eye_array(2, format="csr"))
-    x, y = draw_history(result, Options()).lines[0].get_data()
+    x, y = result.plot(ax=Figure().subplots(), history=True).lines[0].get_data()
     assert (list(x), list(y)) == ([1, 2, 3, 4], result.history)
     assert share(draw(result, 400, history=True), PALETTE[2]) > 0
 

@@ -9,19 +9,16 @@ from matplotlib.figure import Figure
 from scipy.sparse import eye_array
 
 import manipart as mp
-from manipart.render.options import checked
-from manipart.render.paint import INK, NO_CELL, paint
-from manipart.render.plot import check_options
+from manipart.render.colours import INK, NO_CELL
+from manipart.render.options import check_options
 from manipart.render.sheet import raster
-from manipart.result import touching_cells
 from tests.render.handmade import labelled, of_graph, share, voronoi
 
 RED, BLUE = [255, 0, 0], [0, 0, 255]
 
 
 def colours(result, **given):
-    options = checked(given)
-    return paint(result, options.colour, options).colours
+    return check_options(None, **given).paint(result).colours
 
 
 def halves(surface):
@@ -51,7 +48,7 @@ def test_four_colours_are_enough_on_a_sphere(seed):
     result = voronoi(mp.icosphere(4), np.random.default_rng(seed).normal(size=(80, 3)) / 100)
     with warnings.catch_warnings(action="error"):
         chosen = colours(result, palette="red,green,blue,gold")
-    one, other = chosen[touching_cells(result).T]
+    one, other = chosen[result._support.cut.border_cells.T]
     assert len(np.unique(chosen, axis=0)) == 4 and (one != other).any(axis=1).all()
 
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import manipart as mp
-from manipart.render.plot import check_options
+from manipart.render.options import check_options
 from tests.render.handmade import voronoi
 
 

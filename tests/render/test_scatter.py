@@ -6,9 +6,8 @@ from scipy.spatial.distance import pdist
 
 import manipart as mp
 from manipart.analysis.colouring import PALETTE, palette
-from manipart.render.layout import layout
-from manipart.render.links import draw_links
 from manipart.render.options import Options
+from manipart.render.scatter import draw_links, layout
 from manipart.render.sheet import sheet
 from tests.render.handmade import labelled, of_graph, share
 

@@ -12,9 +12,9 @@ import manipart as mp
 from manipart.analysis.colouring import PALETTE
 from manipart.domains.surface.surface import subdivide
 from manipart.render.camera import best_view, rotation
-from manipart.render.normals import corner_normals, inherited_normals, unit
-from manipart.render.paint import INK, shades
-from manipart.render.raster import rasterise
+from manipart.render.colours import INK, shades
+from manipart.render.shading import rasterise
+from manipart.render.triangles import corner_normals, inherited_normals, unit
 from tests.render.handmade import labelled, pixels, voronoi
 
 POLES = np.array([[0, 0, 1.0], [0, 0, -1]])

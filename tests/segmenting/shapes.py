@@ -10,7 +10,6 @@ from sklearn.metrics import rand_score
 import manipart as mp
 from manipart.domains.groups import connected_pieces
 from manipart.domains.surface.surface import Surface
-from manipart.io.meshes.labelled import face_labels
 
 # The centre and the radius of each ball: a body, a head and two paws, the largest first.
 BALLS = np.array([[0, 0, 0, 1], [0, 0, 1.4, 0.7], [1.15, 0, -0.3, 0.5], [-1.05, 0.3, -0.3, 0.42]])
@@ -57,3 +56,7 @@ def components(points, faces, labels):
 
 def error_on_faces(result, points, faces):
     return disagreement(face_labels(result), ball_of(points[faces].mean(axis=1)))
+
+
+def face_labels(result):
+    return result._support.face_labels(result.labels)

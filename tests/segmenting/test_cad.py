@@ -5,8 +5,7 @@ import pytest
 import trimesh
 from scipy.spatial.transform import Rotation
 
-from manipart.io.meshes.labelled import face_labels
-from tests.segmenting.shapes import arrays, disagreement, segment
+from tests.segmenting.shapes import arrays, disagreement, face_labels, segment
 
 
 def by_normal(mesh):

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from manipart.io.meshes.labelled import face_labels
-from tests.segmenting.shapes import ball_of, components, segment, snowman
+from tests.segmenting.shapes import ball_of, components, face_labels, segment, snowman
 
 # The far ends of the four balls.
 BELLY, CROWN, RIGHT_PAW, LEFT_PAW = [0, 0, -1], [0, 0, 2.1], [1.65, 0, -0.3], [-1.5, 0.3, -0.3]

@@ -7,8 +7,6 @@ import trimesh
 from scipy.spatial.transform import Rotation
 
 import manipart as mp
-from manipart.io.meshes.labelled import face_labels
-from manipart.result import on_surface
 from tests.segmenting.shapes import (
     arrays,
     ball_of,
@@ -16,6 +14,7 @@ from tests.segmenting.shapes import (
     disagreement,
     distances,
     error_on_faces,
+    face_labels,
     segment,
     snowman,
 )
@@ -50,7 +49,7 @@ def test_giving_the_chosen_k_gives_the_same_parts(chosen):
 
 
 def test_borders_lie_where_the_balls_meet(chosen):
-    cut = on_surface(chosen).cut
+    cut = chosen._support.cut
     ends = cut.surface.points[cut.borders]
     for ball in (1, 2, 3):
         border = ends[cut.border_cells[:, 1] == ball]
@@ -68,14 +67,14 @@ def test_a_border_around_a_smooth_neck_is_its_shortest_loop():
     points[:, :2] *= 0.3 + 1.5 * points[:, 2:] ** 2
     points[:, 2] *= 1.5
     points = points @ Rotation.from_euler("z", 0.3).as_matrix()
-    cut = on_surface(segment((points, faces))).cut
+    cut = segment((points, faces))._support.cut
     ends = cut.surface.points[cut.borders]
     assert np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1).sum() == pytest.approx(0.6 * np.pi, 0.02)
 
 
 def test_the_cut_keeps_the_surface_closed_and_whole(chosen):
     whole = trimesh.Trimesh(*snowman())
-    cut = on_surface(chosen).cut.surface
+    cut = chosen._support.cut.surface
     assert (cut.edges.uses == 2).all()
     assert trimesh.Trimesh(cut.points, cut.faces, process=False).volume == pytest.approx(
         whole.volume, rel=1e-6

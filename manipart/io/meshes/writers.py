@@ -13,7 +13,7 @@ from pathlib import Path
 from manipart.io.files import atomic
 from manipart.io.meshes.formats import ply
 from manipart.io.meshes.formats.encoded import Encoded
-from manipart.io.meshes.labelled import LabelledMesh
+from manipart.supports.labelled_mesh import LabelledMesh
 
 # The module in `formats` for each ending. Only the one that a file needs is imported.
 ENCODERS = {

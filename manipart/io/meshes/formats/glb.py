@@ -25,7 +25,6 @@ from manipart.domains.surface.attributes import (
     Attributes,
 )
 from manipart.io.meshes.formats.encoded import Encoded, all_but, far_centre, part_name
-from manipart.io.meshes.labelled import LabelledMesh
 from manipart.io.meshes.materials import (
     face_materials,
     linear_rgba,
@@ -33,6 +32,7 @@ from manipart.io.meshes.materials import (
     texture_uses,
     to_linear,
 )
+from manipart.supports.labelled_mesh import LabelledMesh
 
 # glTF's default is a one-sided metal, which viewers draw nearly black.
 _MATT = {

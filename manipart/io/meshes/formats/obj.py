@@ -47,7 +47,7 @@ from manipart.io.meshes.materials import (
 )
 
 if TYPE_CHECKING:
-    from manipart.io.meshes.labelled import LabelledMesh
+    from manipart.supports.labelled_mesh import LabelledMesh
 
 
 # The lines that a face's corner can name after its vertex, in that order.

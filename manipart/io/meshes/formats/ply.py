@@ -45,7 +45,7 @@ from manipart.io.meshes.materials import (
 )
 
 if TYPE_CHECKING:
-    from manipart.io.meshes.labelled import LabelledMesh
+    from manipart.supports.labelled_mesh import LabelledMesh
 
 
 # The values of each property of each element.

@@ -13,7 +13,7 @@ from manipart.io.meshes.formats.rows import parse_points
 from manipart.io.meshes.listing import CUT_OFF, Listing, check_claim
 
 if TYPE_CHECKING:
-    from manipart.io.meshes.labelled import LabelledMesh
+    from manipart.supports.labelled_mesh import LabelledMesh
 
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])

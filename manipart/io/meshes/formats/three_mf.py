@@ -48,7 +48,7 @@ from manipart.io.meshes.materials import (
 from manipart.runtime.processes import Arrays
 
 if TYPE_CHECKING:
-    from manipart.io.meshes.labelled import LabelledMesh
+    from manipart.supports.labelled_mesh import LabelledMesh
 
 
 _PROPERTIES = "properties"  # for each face, a resource and the entry of each corner in it

@@ -37,7 +37,7 @@ from manipart.io.meshes.materials import (
 if TYPE_CHECKING:
     import trimesh
 
-    from manipart.io.meshes.labelled import LabelledMesh
+    from manipart.supports.labelled_mesh import LabelledMesh
 
 
 # The fields of trimesh's PBRMaterial have glTF's names. These are within pbrMetallicRoughness,

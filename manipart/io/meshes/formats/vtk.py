@@ -52,7 +52,7 @@ from manipart.runtime.processes import Arrays
 if TYPE_CHECKING:
     import pyvista
 
-    from manipart.io.meshes.labelled import LabelledMesh
+    from manipart.supports.labelled_mesh import LabelledMesh
 
 
 _VERTEX_CLAIM = re.compile(rb'(?:\nPOINTS\s+|NumberOfPoints="\s*)(\d{1,30})(?![\d.])')

@@ -1,25 +1,14 @@
-"""Meshes in memory: from and to arrays, trimesh and PyVista."""
+"""Meshes that a program passes as objects: arrays, or those of trimesh and PyVista."""
 
 import sys
-import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from manipart.domains.surface.attributes import NORMAL, TANGENT, Attributes
 from manipart.domains.surface.mesh import Mesh
-from manipart.io.meshes.closed import closed_mesh
-from manipart.io.meshes.formats.encoded import all_but
-from manipart.io.meshes.formats.trimeshes import as_trimesh, attributes_of, from_scene
-from manipart.io.meshes.formats.vtk import as_polydata, from_dataset
-from manipart.io.meshes.labelled import LabelledMesh, labelled_mesh
+from manipart.io.meshes.formats.trimeshes import attributes_of, from_scene
+from manipart.io.meshes.formats.vtk import from_dataset
 from manipart.io.meshes.listing import Listing, from_table, to_mesh
-from manipart.io.volumes import as_grid
-from manipart.result import Partition, in_solid, on_surface
-
-if TYPE_CHECKING:
-    import pyvista
-    import trimesh
 
 
 def as_mesh(obj: object) -> Mesh | None:
@@ -30,43 +19,6 @@ def as_mesh(obj: object) -> Mesh | None:
     except ValueError as error:
         name = "(vertices, faces) pair" if isinstance(obj, tuple | list) else type(obj).__name__
         raise ValueError(f"cannot use the {name}: {error}") from error
-
-
-def to_pyvista(result: Partition, *, cut: bool, look: str, closed: bool) -> "pyvista.DataSet":
-    """The source with the point array ``cell``; with ``cut``, a cell array on split triangles."""
-    if (solid := in_solid(result)) is not None and not closed:
-        return as_grid(solid, result.labels)
-    mesh, dropped = mesh_of(result, "vertex", cut, look, closed)
-    surface, lost = as_polydata(mesh)
-    warn_of_losses("a PyVista mesh", lost + dropped)
-    return surface
-
-
-def to_trimesh(result: Partition, *, cut: bool, look: str, closed: bool) -> "trimesh.Trimesh":
-    """The source with the vertex attribute ``cell``; with ``cut``, a face attribute."""
-    mesh, dropped = mesh_of(result, "vertex", cut, look, closed)
-    shape, lost = as_trimesh(mesh)
-    warn_of_losses("a Trimesh", lost + dropped)
-    return shape
-
-
-def mesh_of(
-    result: Partition, per: str, cut: bool, look: str, closed: bool
-) -> tuple[LabelledMesh, list[str]]:
-    """The mesh that these options ask for and, in words, what of the source it lacks."""
-    solid = in_solid(result)
-    source = on_surface(result).origin.mesh if solid is None else solid.mesh
-    attributes = Attributes() if source is None else source.attributes
-    if solid is None and not closed:
-        return labelled_mesh(result, per=per, cut=cut, look=look), list(attributes.unkept)
-    dropped = all_but(attributes, attributes.named(NORMAL, TANGENT))
-    return closed_mesh(result), [*dropped, *attributes.unkept]
-
-
-def warn_of_losses(holder: str, lacking: list[str]) -> None:
-    """Name what ``holder`` is ``lacking`` of the source."""
-    if lacking:
-        warnings.warn(f"{holder} cannot hold {', '.join(lacking)}", stacklevel=4)
 
 
 def _listing(obj: Any) -> Listing | None:

@@ -1,11 +1,14 @@
-"""A result's cells laid on the mesh of its source, ready for any writer."""
+"""Cells laid on a mesh, ready for any writer.
+
+The mesh is the source's own, or that mesh cut along the interfaces, or the cells' closed parts.
+"""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from manipart.analysis.colouring import cell_colours
-from manipart.domains.period import in_periods
+from manipart.domains.period import Period, in_periods
 from manipart.domains.surface.attributes import (
     CORNER,
     FACE,
@@ -18,14 +21,33 @@ from manipart.domains.surface.attributes import (
     opened_at_seams,
     unused_name,
 )
+from manipart.domains.surface.cut import Cut
 from manipart.domains.surface.fragments import carried, fragments_of
+from manipart.domains.surface.mesh import Cleaned
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import norms, unit
-from manipart.io.meshes.face_labels import face_labels
-from manipart.io.meshes.materials import NO_CELL
-from manipart.result import Partition, on_surface, touching_cells
 
-LOOKS = ("source", "cells")
+if TYPE_CHECKING:
+    from manipart.analysis.closed_parts import Part
+
+_LOOKS = ("source", "cells")
+# Over a model's size. Programs weld vertices that single precision cannot tell apart, and that
+# would break a part open. The writers keep a model within ten times its size of the origin.
+_APART = 1e-6
+# trimesh also welds within 1e-8 whatever the size, which matters to a small model in metres.
+_APART_IN_UNITS = 2e-8
+_MOST_APART = 1e-4  # over the size; a wider gap would show
+_MOST_NUDGES = 20  # rounds; each parts most of the pairs that are left
+
+
+class MeshOptions(NamedTuple):
+    """The options of `Partition.save`, and the ``palette`` of the `LabelledMesh`."""
+
+    palette: np.ndarray
+    per: str
+    cut: bool
+    look: str
+    closed: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,38 +142,13 @@ class LabelledMesh:
         )
 
 
-def check_look(look: object) -> None:
-    if not isinstance(look, str) or look not in LOOKS:
-        raise ValueError(f"look is {look!r}; use 'source' or 'cells'")
-
-
-def labelled_mesh(
-    result: Partition, *, per: str = "vertex", cut: bool = False, look: str = "source"
+def listed_mesh(
+    origin: Cleaned, labels: np.ndarray, face_labels: np.ndarray, options: MeshOptions
 ) -> LabelledMesh:
-    """The source's own vertices and triangles or, with ``cut``, ones split along the interfaces."""
-    check_look(look)
-    attributes = on_surface(result).origin.mesh.attributes
-    attributes = attributes if look == "source" else attributes.without_look()
-    # Our own labels take the name "cell".
-    other_name = unused_name("source_cell", attributes.arrays)
-    arrays = {other_name if name == "cell" else name: it for name, it in attributes.arrays.items()}
-    attributes = replace(attributes, arrays=arrays)
-    mesh = _cut(result, attributes) if cut else _as_listed(result, attributes, per)
-    period = on_surface(result).origin.surface.period
-    if period is not None:
-        mesh = _unwrapped(mesh, Surface(mesh.points, mesh.faces, period))
-    return _with_unit_normals(mesh)
-
-
-def label_colours(result: Partition) -> np.ndarray:
-    """(k + 1, 3) uint8: the colour of each cell, then grey for the label -1."""
-    colours = cell_colours(result.k, touching_cells(result))
-    return np.vstack([colours, NO_CELL]).astype(np.uint8)
-
-
-def _as_listed(result: Partition, attributes: Attributes, per: str) -> LabelledMesh:
-    listed = on_surface(result).origin.mesh
+    """The source's own vertices and triangles, with the labels of its vertices and its faces."""
+    listed = origin.mesh
     face = listed.face_index
+    attributes = _kept_attributes(origin, options.look)
     arrays = {
         name: array._replace(values=array.values[face]) if array.place == FACE else array
         for name, array in attributes.arrays.items()
@@ -160,36 +157,76 @@ def _as_listed(result: Partition, attributes: Attributes, per: str) -> LabelledM
     if len(face) and not np.isfinite(points).all():  # viewers refuse NaN, even in no face
         is_present = np.isfinite(points).all(axis=1, keepdims=True)
         points = np.where(is_present, points, points[listed.triangles[0, 0]])
-    return LabelledMesh(
+    mesh = LabelledMesh(
         points,
         listed.triangles,
-        None if per == "face" else result.labels,
-        face_labels(result)[face] if len(face) else face,
-        label_colours(result),
+        None if options.per == "face" else labels,
+        face_labels[face] if len(face) else face,
+        options.palette,
         np.arange(len(listed.points)),
         face,
         replace(attributes, arrays=arrays),
         numbered=True,
     )
+    return _with_unit_normals(_unwrapped(mesh, origin.surface.period))
 
 
-def _cut(result: Partition, attributes: Attributes) -> LabelledMesh:
-    support = on_surface(result)
-    origin = support.origin
-    fragments = fragments_of(origin, support.cut, attributes)
+def cut_mesh(origin: Cleaned, cut: Cut, options: MeshOptions) -> LabelledMesh:
+    """The source's triangles, split along the interfaces."""
+    attributes = _kept_attributes(origin, options.look)
+    fragments = fragments_of(origin, cut, attributes)
     mesh = LabelledMesh(
         fragments.surface.points,
         fragments.surface.faces,
         None,
         fragments.labels,
-        label_colours(result),
+        options.palette,
         fragments.source_vertex,
         origin.mesh.face_index[fragments.triangle],
         carried(attributes, origin, fragments),
         numbered=False,
     )
     # These have seams only where the source had doubled its vertices itself.
-    return mesh.opened([name for name, it in attributes.arrays.items() if it.place == VERTEX])
+    mesh = mesh.opened([name for name, it in attributes.arrays.items() if it.place == VERTEX])
+    return _with_unit_normals(_unwrapped(mesh, origin.surface.period))
+
+
+def closed_mesh(parts: list["Part"], options: MeshOptions) -> LabelledMesh:
+    """The parts side by side. They share no vertex, and carry nothing but their cells."""
+    from manipart.analysis.closed_parts import side_by_side
+
+    whole = side_by_side(parts).surface
+    size = np.ptp(whole.points, axis=0).max()
+    gap = _APART * max(size, min(np.abs(whole.points).max(), 10 * size) / 4)
+    gap = max(gap, min(_APART_IN_UNITS, _MOST_APART * size))
+    points = np.vstack([_kept_apart(part.surface, gap) for part in parts])
+    return LabelledMesh(
+        points,
+        whole.faces,
+        None,
+        np.arange(len(parts)).repeat([len(part.across) for part in parts]),
+        options.palette,
+        np.full(len(points), -1),
+        np.full(len(whole.faces), -1),
+        Attributes(),
+        numbered=False,
+    )
+
+
+def check_look(look: object) -> None:
+    """Raise ValueError unless ``look`` is one that a mesh can have."""
+    if not isinstance(look, str) or look not in _LOOKS:
+        raise ValueError(f"look is {look!r}; use 'source' or 'cells'")
+
+
+def _kept_attributes(origin: Cleaned, look: str) -> Attributes:
+    """Those of the source that suit the ``look``. Our own labels take the name "cell"."""
+    check_look(look)
+    attributes = origin.mesh.attributes
+    attributes = attributes if look == "source" else attributes.without_look()
+    other_name = unused_name("source_cell", attributes.arrays)
+    arrays = {other_name if name == "cell" else name: it for name, it in attributes.arrays.items()}
+    return replace(attributes, arrays=arrays)
 
 
 def _with_unit_normals(mesh: LabelledMesh) -> LabelledMesh:
@@ -212,15 +249,33 @@ def _with_unit_normals(mesh: LabelledMesh) -> LabelledMesh:
     return replace(mesh, attributes=replace(mesh.attributes, arrays=arrays))
 
 
-def _unwrapped(mesh: LabelledMesh, torus: Surface) -> LabelledMesh:
+def _unwrapped(mesh: LabelledMesh, period: Period | None) -> LabelledMesh:
     """A flat torus opened out, with copies of the seam's vertices at the end."""
+    if period is None:
+        return mesh
+    torus = Surface(mesh.points, mesh.faces, period)
     corners = torus.corners()
-    laps = np.rint(in_periods(corners - torus.points[torus.faces], torus.period))
-    moved = laps.any(axis=2)
-    keys = np.column_stack([torus.faces[moved], laps[moved]])
+    period_shifts = np.rint(in_periods(corners - torus.points[torus.faces], period))
+    moved = period_shifts.any(axis=2)
+    keys = np.column_stack([torus.faces[moved], period_shifts[moved]])
     _, first, number = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     faces = torus.faces.copy()
     faces[moved] = torus.n + number.ravel()
     original = np.concatenate([np.arange(torus.n), torus.faces[moved][first]])
     points = np.vstack([torus.points, corners[moved][first]])
     return replace(mesh._on(original, faces), points=points)
+
+
+def _kept_apart(surface: Surface, gap: float) -> np.ndarray:
+    """The points of ``surface``, nudged until no two are within ``gap``."""
+    from scipy.spatial import KDTree
+
+    points = surface.points.copy()
+    rng = np.random.default_rng(0)
+    for _ in range(_MOST_NUDGES):
+        close = KDTree(points, balanced_tree=False).query_pairs(gap, output_type="ndarray")
+        if not len(close):
+            break
+        moved = np.unique(close[:, 1])
+        points[moved] += rng.uniform(-2 * gap, 2 * gap, (len(moved), 3))
+    return points
