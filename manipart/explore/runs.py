@@ -19,9 +19,9 @@ from manipart.pipeline.inputs import load
 from manipart.pipeline.task import Task, prepare
 from manipart.result import Partition
 from manipart.runtime.threads import Workers
+from manipart.solvers.driver import Solution
 from manipart.solvers.method import NORMAL_TOLERANCE, TIGHT_TOLERANCE
 from manipart.solvers.objective import objective_named
-from manipart.solvers.pieces.solving import Solution
 
 _STEPPING_STONE = 8.0  # a p-norm between the sum and the max
 _NORMAL = NORMAL_TOLERANCE

@@ -1,6 +1,7 @@
 """The job of `segment` on a network or a table: its communities, or its clusters."""
 
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -15,8 +16,8 @@ from manipart.pipeline.problem import Problem, table_neighbours
 from manipart.pipeline.sources import GraphSource, SolvedCells, Source
 from manipart.pipeline.task import check_fixed, check_k
 from manipart.runtime.threads import Workers
-from manipart.solvers.communities.solving import Communities, solve_communities
-from manipart.solvers.parts.choosing import MOST_CHOICES
+from manipart.solvers.communities import Communities
+from manipart.solvers.driver import Solution, solve
 
 # If one more cut costs under this many times as much, the clusters are not distinct.
 _DISTINCT_CLUSTERS = 2.0
@@ -41,9 +42,8 @@ def find_communities(
         check_fixed(fixed, given, k or fixed.max() + 1)
 
     features = None if source.samples is None else source.samples.points[given.free]
-    found = solve_communities(
-        given.laplacian, features, k, fixed[given.free], restarts, rng, workers
-    )
+    policy = partial(Communities, restarts=restarts)
+    found = solve(given.laplacian, k, fixed[given.free], policy, rng, workers, features=features)
 
     workers.report("measuring the cells")
     state = found.state
@@ -51,7 +51,7 @@ def find_communities(
     labels, amplitude, margin = map(given.spread, (state.labels, state.amplitude, state.margin))
     leaky = replace(given, laplacian=given.laplacian.leaking(found.leak))
     counted = given.spread(found.counted)
-    choices = _choices(found.scores)
+    choices = found.choices
     return Outcome(
         problem=problem,
         state=state,
@@ -82,14 +82,7 @@ def _as_solved(problem: Problem, k: Any) -> Problem:
     return replace(problem, source=source, model=model)
 
 
-def _choices(scores: dict[int, float] | None) -> dict[int, float] | None:
-    if scores is None:
-        return None
-    best = sorted(scores, key=scores.__getitem__, reverse=True)[:MOST_CHOICES]
-    return {k: scores[k] for k in best}
-
-
-def _notes(source: Source, solved: Source, found: Communities) -> list[str]:
+def _notes(source: Source, solved: Source, found: Solution) -> list[str]:
     notes = []
     if source.samples is not None and solved.samples is not None:
         points = len(solved.samples.points)
@@ -98,11 +91,11 @@ def _notes(source: Source, solved: Source, found: Communities) -> list[str]:
     labels = found.state.labels
     if isolated := np.count_nonzero(labels < 0):
         notes.append(f"vertices with no edge get label -1: {isolated} of {len(labels)}")
-    if found.guests:
+    if found.loose_pieces:
         host = "smallest" if source.samples is None else "nearest"
         notes.append(
-            f"loose pieces with no cell of their own: {found.guests:,}; each joins the {host} "
-            "cell, or that of its fixed labels, with confidence 0"
+            f"loose pieces with no cell of their own: {found.loose_pieces:,}; each joins the "
+            f"{host} cell, or that of its fixed labels, with confidence 0"
         )
     if not found.state.converged:
         notes.append("the solver used up its budget of iterations before it had converged")

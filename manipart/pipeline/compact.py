@@ -9,8 +9,8 @@ from manipart.pipeline.builder import Outcome, carry_back
 from manipart.pipeline.problem import Problem
 from manipart.pipeline.task import Task, prepare
 from manipart.runtime.threads import Workers
+from manipart.solvers.driver import Solution
 from manipart.solvers.method import MOST_PAYING_RESTARTS, NORMAL_TOLERANCE, TIGHT_TOLERANCE
-from manipart.solvers.pieces.solving import Solution
 from manipart.solvers.sharp.shares import EQUAL_AREAS
 from manipart.solvers.state import State
 

@@ -15,9 +15,9 @@ from manipart.laplacian.operator import Laplacian
 from manipart.pipeline.sources import SolvedCells
 from manipart.pipeline.task import Task
 from manipart.runtime.threads import Workers
+from manipart.solvers.driver import Solution
 from manipart.solvers.method import TIGHT_TOLERANCE
-from manipart.solvers.pieces.solving import Solution
-from manipart.solvers.sharp.descent import Sharpening
+from manipart.solvers.sharp.sharpening import Sharpening
 from manipart.solvers.state import State, Subproblem
 
 _FEWEST_VERTICES_PER_CELL = 12  # on the coarsest of the three; with fewer, h² no longer leads
@@ -123,6 +123,6 @@ def _follow(
 ) -> State:
     """The minimum on ``laplacian`` that ``state`` leads to, once ``transfer`` has carried it."""
     problem = Subproblem.unconstrained(laplacian, task.k, workers)
-    return Sharpening(task.problem.objective.p, TIGHT_TOLERANCE).lift(
+    return Sharpening(task.problem.objective, TIGHT_TOLERANCE).lift(
         problem, state, transfer, final=True
     )

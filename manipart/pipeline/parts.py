@@ -4,6 +4,7 @@ They are solved on the patches of `layers`, and `part_borders` carries them back
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,9 @@ from manipart.pipeline.part_borders import cut_into_parts, onto_elements, withou
 from manipart.pipeline.problem import Problem, count
 from manipart.pipeline.sources import Source, SurfaceSource
 from manipart.runtime.threads import Workers
+from manipart.solvers.driver import Solution, solve
 from manipart.solvers.labels import majority
-from manipart.solvers.parts.choosing import Parts, solve_parts
+from manipart.solvers.parts import NaturalParts
 from manipart.solvers.sharp.amplitudes import dirichlet_eigenvalues
 from manipart.solvers.state import State, Subproblem
 from manipart.supports.surface import CloudSupport, CutSurfaceSupport, FaceLabels
@@ -45,7 +47,8 @@ def find_parts(
     convex = problem.model.creases == "all"
     layers = layers_of(surface, k, fixed, convex=convex)
     shape = shape_laplacian(layers.tiles[0], layers.patch, layers.tiles[-1], convex=convex)
-    parts = solve_parts(shape, k, layers.pins[-1], layers.crumb, restarts, rng, workers)
+    policy = partial(NaturalParts, shape=shape, crumb=layers.crumb, restarts=restarts)
+    parts = solve(shape.laplacian, k, layers.pins[-1], policy, rng, workers)
     workers.report("smoothing the borders")
     return _outcome(problem, layers, shape, parts, fixed, workers)
 
@@ -54,7 +57,7 @@ def _outcome(
     problem: Problem,
     layers: Layers,
     shape: Shape,
-    parts: Parts,
+    parts: Solution,
     fixed: np.ndarray,
     workers: Workers,
 ) -> Outcome:
@@ -142,7 +145,7 @@ def _dirichlet_energy(shape: Shape, state: State, workers: Workers) -> float:
     )
 
 
-def _notes(source: Source, layers: Layers, parts: Parts) -> list[str]:
+def _notes(source: Source, layers: Layers, parts: Solution) -> list[str]:
     notes = []
     state = parts.state
     if not source.has_faces:
@@ -158,13 +161,13 @@ def _notes(source: Source, layers: Layers, parts: Parts) -> list[str]:
     return notes
 
 
-def _notes_on_k(parts: Parts, choices: dict[int, float] | None) -> list[str]:
+def _notes_on_k(parts: Solution, choices: dict[int, float] | None) -> list[str]:
     if choices is None:
         forced = (
             f"the shape has fewer natural parts than this (arbitrary cuts or crumbs: "
-            f"{parts.forced}); lower k, or use partition for compact cells"
+            f"{parts.forced_parts}); lower k, or use partition for compact cells"
         )
-        return [forced] if parts.forced else []
+        return [forced] if parts.forced_parts else []
     if next(iter(choices)) == 1:
         return [
             "no crease or neck divides this shape, so it is one part; for compact cells, use "

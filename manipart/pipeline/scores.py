@@ -15,7 +15,7 @@ from manipart.pipeline.inputs import VertexValues, fit_labels
 from manipart.pipeline.problem import Problem
 from manipart.pipeline.sources import EnclosedSource, SolvedCells
 from manipart.runtime.threads import Workers
-from manipart.solvers.multilevel import COARSEST_VERTICES_PER_CELL
+from manipart.solvers.hierarchy import COARSEST_VERTICES_PER_CELL
 from manipart.solvers.rearrange.ground_states import relaxed_eigenvalues
 from manipart.solvers.rearrange.penalty import default_alpha
 from manipart.solvers.sharp.amplitudes import dirichlet_eigenvalues, rough_ground_states

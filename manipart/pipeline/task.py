@@ -23,10 +23,11 @@ from manipart.laplacian.levels import Level
 from manipart.pipeline.problem import Problem
 from manipart.pipeline.sources import SolvedCells, Source
 from manipart.runtime.threads import Workers
+from manipart.solvers.compact import CompactCells
+from manipart.solvers.driver import Solution, solve
+from manipart.solvers.hierarchy import fewest_vertices
 from manipart.solvers.labels import carry
 from manipart.solvers.method import NORMAL_TOLERANCE, Plan
-from manipart.solvers.multilevel import fewest_vertices
-from manipart.solvers.pieces.solving import Solution, solve_pieces
 from manipart.solvers.rearrange.penalty import workable_alpha
 from manipart.solvers.starts import flood
 from manipart.supports.support import Frames
@@ -95,7 +96,7 @@ class Task:
             init=init if isinstance(init, str) else self._on_free(init),
             restarts=restarts,
             trials=trials,
-            p=problem.objective.p,
+            objective=problem.objective,
             tolerance=tolerance,
             keep_frames=keep_frames,
             true_areas=self._masses if problem.equal_area else None,
@@ -104,16 +105,15 @@ class Task:
         samples = problem.source.samples
         laplacian = self.solved.laplacian
         features = None if samples is None else samples.points[self.solved.free]
-        return solve_pieces(
+        return solve(
             laplacian,
             self.k,
             fixed,
-            plan,
+            partial(CompactCells, plan=plan, levels=self.levels),
             rng,
             workers,
-            self.levels,
-            features,
-            self.enclosing_vertex,
+            features=features,
+            enclosing_vertex=self.enclosing_vertex,
         )
 
     def cells(self, solution: Solution) -> SolvedCells:

@@ -1,68 +1,83 @@
-"""The exchange's descent.
+"""The exchange, which lowers a graph's Dirichlet energy by moving one vertex at a time.
 
 In a small world, a vertex's own penalty holds it back in the rearrangement, and in the sharp solver
 the many edges to other cells drown those of its own. The exchange has neither trouble. A pass
 costs one visit to each edge, whatever the number of cells, and cannot raise the energy.
+
+A cell has the norm N = Σ m u² and the energy Q = Σ d u² - Σ w u u, so its quotient is λ = Q / N.
+A vertex outside it feels the pull p = Σ w u from its neighbours inside. If it joins with the best
+amplitude, the new quotient is the lower eigenvalue of [[λ, -s], [-s, d / m]], with s = p / √(N m).
 """
 
 import numpy as np
 
 from manipart.runtime.compiling import kernel
 from manipart.solvers.labels import absorb_islands
+from manipart.solvers.method import Method, Start
 from manipart.solvers.sharp.amplitudes import DIRICHLET, GUESS_PASSES, SETTLING_DAMPING, Amplitudes
 from manipart.solvers.state import State, Subproblem
 
 # Passes with the labels held, in which a start's amplitudes lose their flat tops.
-_EXCHANGE_OPENING_PASSES = 2
+_OPENING_PASSES = 2
 # A rough descent ends when a pass lowers the energy by less than this, relatively,
-_ROUGH_EXCHANGE_TOLERANCE = 1e-4
-_MOST_ROUGH_EXCHANGE_PASSES = 60
+_ROUGH_TOLERANCE = 1e-4
+_MOST_ROUGH_PASSES = 60
 # and a final one when a round does, and moves no vertex. Among wide cells, borders creep for long.
 _EXCHANGE_TOLERANCE = 1e-7
 _MOST_EXCHANGE_ROUNDS = 300
 # On a huge graph either stops after visiting this many weights, about a second, but not before
 # this many passes or rounds.
-_EXCHANGE_WORK = 5e7
-_LEAST_EXCHANGE_STEPS = 20
+_MOST_WORK = 5e7
+_LEAST_STEPS = 20
+_HANDICAP = 1 + 1e-9  # a rival must offer this many times the gain, so that ties cannot cycle
+# A vertex that holds, or would hold, all but this fraction of a cell's norm stays where it is.
+# The rest of the cell would be lost in rounding.
+_LEAST_REST = 1e-8
 
 
-def exchange(problem: Subproblem, labels: np.ndarray) -> State:
-    """A rough descent from ``labels``, with no cell empty. Its margins run from 0 to 1."""
-    descent = _Descent(problem, labels, np.ones(len(labels)), [])
-    descent.measure()
-    for _ in range(_EXCHANGE_OPENING_PASSES):
-        descent.one_pass(moving=False)
-    for _ in range(_affordable(problem, _MOST_ROUGH_EXCHANGE_PASSES)):
-        descent.one_pass(moving=True)
-        if descent.fall < _ROUGH_EXCHANGE_TOLERANCE:
-            break
-    descent.measure()
-    return descent.state(converged=False)
+class Exchange(Method[State]):
+    """The method. Its margins run from 0 to 1, and it keeps no frames of its own."""
+
+    def descend(self, problem: Subproblem, start: Start, *, final: bool) -> State:
+        """No cell of ``start`` may be empty."""
+        descent = _Descent(problem, start.labels, np.ones(len(start.labels)), [])
+        descent.measure()
+        for _ in range(_OPENING_PASSES):
+            descent.one_pass(moving=False)
+        for _ in range(_affordable(problem, _MOST_ROUGH_PASSES)):
+            descent.one_pass(moving=True)
+            if descent.fall < _ROUGH_TOLERANCE:
+                break
+        descent.measure()
+        rough = descent.state(converged=False)
+        return self.finish(problem, rough) if final else rough
+
+    def finish(self, problem: Subproblem, state: State) -> State:
+        """Go on until the ground states settle, no vertex gains by moving, and no island is left.
+
+        An island stays if it holds a fixed label.
+        """
+        descent = _Descent(problem, state.labels, state.amplitude, list(state.history))
+        for _ in range(_affordable(problem, _MOST_EXCHANGE_ROUNDS)):
+            descent.over_relax()
+            moved = descent.one_pass(moving=True)
+            if descent.fall > _EXCHANGE_TOLERANCE or moved:
+                continue
+            if not descent.absorb_islands():
+                descent.measure()
+                return descent.state(converged=True)
+        descent.absorb_islands()
+        descent.measure()
+        descent.record()
+        return descent.state(converged=False)
 
 
-def finish_exchange(problem: Subproblem, rough: State) -> State:
-    """Go on until the ground states are settled, no vertex gains by moving, and no island is left.
-
-    An island stays if it holds a fixed label.
-    """
-    descent = _Descent(problem, rough.labels, rough.amplitude, list(rough.history))
-    for _ in range(_affordable(problem, _MOST_EXCHANGE_ROUNDS)):
-        descent.over_relax()
-        moved = descent.one_pass(moving=True)
-        if descent.fall > _EXCHANGE_TOLERANCE or moved:
-            continue
-        if not descent.absorb_islands():
-            descent.measure()
-            return descent.state(converged=True)
-    descent.absorb_islands()
-    descent.measure()
-    descent.record()
-    return descent.state(converged=False)
+EXCHANGE = Exchange()
 
 
 def _affordable(problem: Subproblem, most: int) -> int:
-    steps = _EXCHANGE_WORK / (1 + problem.laplacian.weights.nnz)
-    return int(np.clip(steps, _LEAST_EXCHANGE_STEPS, most))
+    steps = _MOST_WORK / (1 + problem.laplacian.weights.nnz)
+    return int(np.clip(steps, _LEAST_STEPS, most))
 
 
 class _Descent:
@@ -144,20 +159,6 @@ class _Descent:
             history=self.history,
             converged=converged,
         )
-
-
-# MERGED: Compiled loops of the exchange.
-# MERGED:
-# MERGED: A cell has the norm N = Σ m u² and the energy Q = Σ d u² - Σ w u u, so its quotient is λ = Q / N.
-# MERGED: A vertex outside it feels the pull p = Σ w u from its neighbours inside. If it joins with the best
-# MERGED: amplitude, the new quotient is the lower eigenvalue of [[λ, -s], [-s, d / m]], with s = p / √(N m).
-
-
-# These stand here, and not in `tuning`, because numba's cache watches only this file.
-_HANDICAP = 1 + 1e-9  # a rival must offer this many times the gain, so that ties cannot cycle
-# A vertex that holds, or would hold, all but this fraction of a cell's norm stays where it is.
-# The rest of the cell would be lost in rounding.
-_LEAST_REST = 1e-8
 
 
 @kernel(error_model="numpy")

@@ -1,7 +1,11 @@
-"""Carrying labels and their margins from one level to another."""
+"""Operations on labels: carrying them from one level to another, and making each cell connected.
+
+An *island* is any component of a cell but its main one. It is given to the cells around it or, if
+it holds a fixed label, tethered to its cell by a path of further fixed labels.
+"""
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from manipart.domains.groups import connected_pieces
@@ -13,14 +17,6 @@ from manipart.solvers.starts import flood
 _TETHER_COST_INSIDE = 0.1
 # Edges that a tether keeps from other cells' fixed vertices, so that their tethers can pass.
 _TETHER_CLEARANCE = 4.0
-# On finer levels only tiles this near are updated, since the passes reach no further.
-FINE_BORDER_REACH = 7
-# The weight of a tile's own height in a pass. With none, neighbours would swap heights for ever.
-_BORDER_INERTIA = 0.25
-# The rate at which heights grow, which keeps a border some eight tiles wide.
-_BORDER_GROWTH = 0.12
-# They stay above this, so that every tile has a say where three cells meet.
-LEAST_BORDER_HEIGHT = 1e-3
 
 
 def carry(
@@ -46,37 +42,6 @@ def majority(group: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> np.n
     """The label with the most weight in each ``group``, numbered from 0; -1 where there is none."""
     members = csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
     return carry(members, labels, weights)[0]
-
-
-@kernel()
-def _carry(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    data: np.ndarray,
-    labels: np.ndarray,
-    margin: np.ndarray,
-    pulls: np.ndarray,
-    new_labels: np.ndarray,
-    new_margin: np.ndarray,
-) -> None:
-    for i in range(len(new_labels)):
-        winner = -1
-        best = -1.0
-        total = 0.0
-        for e in range(indptr[i], indptr[i + 1]):
-            total += data[e] * margin[indices[e]]
-            pulls[labels[indices[e]]] += data[e] * margin[indices[e]]
-        for e in range(indptr[i], indptr[i + 1]):
-            cell = labels[indices[e]]
-            if pulls[cell] > best:
-                winner = cell
-                best = pulls[cell]
-            pulls[cell] = 0.0
-        new_labels[i] = winner
-        new_margin[i] = max(2 * best - total, 0.0)
-
-
-# MERGED: Making every cell connected.
 
 
 def cell_components(pairs: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -160,50 +125,29 @@ def tether_islands(
     return fixed
 
 
-# MERGED: Making borders short and smooth, and drawing them into the creases nearby.
-# MERGED:
-# MERGED: Each vertex has a height from 0 to 1, and an edge between two cells costs w (u_i + u_j)², as in the
-# MERGED: sharp solver. But here the heights grow until they meet the ceiling, and are not normalised. That
-# MERGED: is a phase field, whose energy is the length of the borders, and less where the weights are low.
-
-
-def averaging(weights: csr_array) -> csr_array:
-    """(n, n) the matrix that mixes each vertex's value with those of its neighbours."""
-    degree = weights.sum(axis=1)
-    own = np.where(degree > 0, _BORDER_INERTIA, 1.0)
-    return csr_array(
-        diags_array((1 - own) / np.maximum(degree, 1e-300)) @ weights + diags_array(own)
-    )
-
-
-def near_borders(pairs: np.ndarray, labels: np.ndarray, reach: int) -> np.ndarray:
-    """(n,) whether each vertex is within ``reach`` of the edges ``pairs`` from another cell."""
-    near = np.zeros(len(labels), bool)
-    near[pairs[labels[pairs[:, 0]] != labels[pairs[:, 1]]]] = True
-    for _ in range(reach - 1):
-        near[pairs[near[pairs[:, 0]] | near[pairs[:, 1]]]] = True
-    return near
-
-
-def smoothed(
-    weights: csr_array,
-    mass: np.ndarray,
+@kernel()
+def _carry(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    data: np.ndarray,
     labels: np.ndarray,
-    height: np.ndarray,
-    free: np.ndarray,
-    passes: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The labels and the heights after that many ``passes`` over the ``free`` (n,) vertices."""
-    labels = labels.astype(np.int32)
-    height = height.copy()
-    moving = np.flatnonzero(free)
-    if not len(moving):
-        return labels, height
-    # Growth in proportion to the mass makes a border's cost its length, however uneven the tiles.
-    degree = np.maximum(weights.sum(axis=1)[moving], 1e-300)
-    growth = _BORDER_GROWTH * mass[moving] / mass[moving].mean() / degree
-    rows = csr_array(diags_array(1 + np.minimum(growth, 1)) @ averaging(weights)[moving])
-    for _ in range(passes):
-        labels[moving], lead = carry(rows, labels, height)
-        height[moving] = np.clip(lead, LEAST_BORDER_HEIGHT, 1)
-    return labels, height
+    margin: np.ndarray,
+    pulls: np.ndarray,
+    new_labels: np.ndarray,
+    new_margin: np.ndarray,
+) -> None:
+    for i in range(len(new_labels)):
+        winner = -1
+        best = -1.0
+        total = 0.0
+        for e in range(indptr[i], indptr[i + 1]):
+            total += data[e] * margin[indices[e]]
+            pulls[labels[indices[e]]] += data[e] * margin[indices[e]]
+        for e in range(indptr[i], indptr[i + 1]):
+            cell = labels[indices[e]]
+            if pulls[cell] > best:
+                winner = cell
+                best = pulls[cell]
+            pulls[cell] = 0.0
+        new_labels[i] = winner
+        new_margin[i] = max(2 * best - total, 0.0)

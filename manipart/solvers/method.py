@@ -1,13 +1,19 @@
-"""What the multilevel driver asks of a method."""
+"""What a method of descent must offer, and the plan that says how to use it.
 
+The methods are `Sharpening`, `Rearrangement` and `Exchange`. Their *work* is counted in weights
+visited, so that no result depends on a clock.
+"""
+
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, TypeVar
+from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.laplacian.levels import Level
+from manipart.solvers.objective import SUM, Objective
 from manipart.solvers.state import Areas, Frame, State, Subproblem
 
 # A descent has converged when a round lowers the energy by less than its tolerance, relatively.
@@ -32,47 +38,66 @@ class Start(NamedTuple):
     to_beat: float = np.inf
 
 
-class Method(Protocol[OwnState]):
+class Method(ABC, Generic[OwnState]):
     """A way to lower the energy on one level. It is handed only states that it made itself.
 
     A ``final`` descent gives the result. Any other is rough, and only ranks a state or prepares
     the next level.
     """
 
-    @property
-    def travel_vertices_per_cell(self) -> int:
-        """The coarsest level on which a given start may travel."""
-
-    def prepare(self, problem: Subproblem, labels: np.ndarray, *, far: bool) -> Start:
-        """Raw labels made fit to descend from. ``far``: the cells have a long way to move."""
-
+    @abstractmethod
     def descend(self, problem: Subproblem, start: Start, *, final: bool) -> OwnState:
         """Descend from ``start``."""
 
+    @abstractmethod
+    def finish(self, problem: Subproblem, state: OwnState) -> OwnState:
+        """Go on from a rough descent to a final one, on the same level."""
+
+    def prepare(self, problem: Subproblem, labels: np.ndarray, *, far: bool) -> Start:
+        """Raw labels made fit to descend from. ``far``: the cells have a long way to move."""
+        return Start(labels)
+
+    def descend_from(
+        self, problem: Subproblem, labels: np.ndarray, *, far: bool = False, final: bool = False
+    ) -> OwnState:
+        """`prepare` raw ``labels``, and descend from them. They are an animation's first frame."""
+        first = [Frame(problem.depth, labels, np.ones(len(labels)))] if problem.keep_frames else []
+        start = self.prepare(problem, labels, far=far)
+        return self.descend(problem, Start(start.labels, (*first, *start.frames)), final=final)
+
+
+class MultilevelMethod(Method[OwnState]):
+    """A method that can go on from a coarser level, as the multilevel search needs.
+
+    Attributes
+    ----------
+    coarse_descent_vertices_per_cell : the coarsest level on which a given start may first descend.
+    """
+
+    coarse_descent_vertices_per_cell: ClassVar[int]
+
+    @abstractmethod
     def lift(
         self, problem: Subproblem, state: OwnState, lift: csr_array, *, final: bool
     ) -> OwnState:
         """Interpolate ``state`` from another level, and descend from there."""
 
-    def finish(self, problem: Subproblem, state: OwnState) -> OwnState:
-        """Go on from a rough descent to a final one, on the same level."""
-
-    def travel_ceiling(
+    def coarse_descent_ceiling(
         self, problem: Subproblem, labels: np.ndarray, coarser: list[Level]
     ) -> float | None:
-        """The energy that given ``labels`` must end below for their travel to be accepted.
+        """The energy that given ``labels`` must end below, if they first descend on a coarse level.
 
-        None if they should not travel on a coarse level at all, but descend where they are.
+        None if they should not do so at all, but descend where they are.
         """
+        return np.inf
 
-    def unstick(self, problem: Subproblem, state: OwnState) -> OwnState:
+    def move_single_vertices(self, problem: Subproblem, state: OwnState) -> OwnState:
         """A final ``state`` on a graph, after any moves of single vertices that descents miss."""
+        return state
 
     def connect(self, problem: Subproblem, state: OwnState) -> OwnState:
         """A final ``state`` with each cell made connected, if the method promises that."""
-
-
-# MERGED: What a solve is asked to do.
+        return state
 
 
 # Makes the labels that a restart begins with, given its number and its random numbers.
@@ -81,7 +106,7 @@ Starter = Callable[[Subproblem, int, np.random.Generator], np.ndarray]
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """How to solve.
+    """How to search for compact cells on a connected Laplacian.
 
     Attributes
     ----------
@@ -90,11 +115,12 @@ class Plan:
     init : "voronoi", "random", a `Starter`, or (n,) labels with -1 where they are to be filled in.
     trials : descents of the merge-and-split search. By default their number is in proportion to
         the restarts, and there are none with one restart or a given start.
-    p, tolerance : the sharp solver's norm, and the tolerance of its last descent.
+    objective, tolerance : what the sharp solver minimises, and the tolerance of its last descent.
     keep_frames : whether to keep the frames of an animation.
     cheap_work : as in `Sharpening`, for each restart.
     gap, true_areas : as in `Subproblem`. With the latter, the cells must have equal areas.
-    is_ragged : whether the one coarse level is too ragged to trust, so the search goes on above it.
+    has_rough_level : whether the one coarse level has regions too small to give sound energies,
+        so that the search must go on above it.
     """
 
     method: str
@@ -102,18 +128,18 @@ class Plan:
     init: str | Starter | np.ndarray = "voronoi"
     restarts: int = 1
     trials: int | None = None
-    p: float = 1.0
+    objective: Objective = SUM
     tolerance: float = NORMAL_TOLERANCE
     keep_frames: bool = False
     cheap_work: float = CHEAP_WORK
     gap: float = 0.0
     true_areas: Areas | None = None
-    is_ragged: bool = False
+    has_rough_level: bool = False
 
     @property
     def is_ordinary(self) -> bool:
         """Whether it is as the default: restarts and a search, for the plain sum of sharp cells."""
-        is_plain = self.method != "rearrange" and self.p == 1 and self.true_areas is None
+        is_plain = self.method != "rearrange" and self.objective.is_sum and self.true_areas is None
         has_search = isinstance(self.init, str) and self.restarts > 1 and self.trials is None
         return is_plain and has_search and self.tolerance >= NORMAL_TOLERANCE
 

@@ -1,51 +1,38 @@
-"""One problem on each of its levels, and labels carried between them."""
+"""The search for the least energy on one connected Laplacian.
+
+Restarts descend on the coarsest level, where that is cheap. Merging and splitting improves the best
+of them, and the lowest few, the *candidates*, are lifted to ever finer levels, and ranked again.
+"""
 
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from manipart.laplacian.levels import SMALLEST_COARSE_CELL, Level
-from manipart.laplacian.operator import Laplacian
+from manipart.laplacian.levels import Level
 from manipart.runtime.threads import Workers
-from manipart.solvers.labels import carry
-from manipart.solvers.method import MOST_PAYING_RESTARTS, Method, Plan, Start
+from manipart.solvers.hierarchy import Hierarchy
+from manipart.solvers.method import MOST_PAYING_RESTARTS, MultilevelMethod, Plan, Start
 from manipart.solvers.rearrange.descent import Rearrangement
 from manipart.solvers.rearrange.ground_states import rough_labels
 from manipart.solvers.rearrange.penalty import alpha_on_each_level
 from manipart.solvers.search import merge_and_split
-from manipart.solvers.sharp.descent import Sharpening, drift, shaken
 from manipart.solvers.sharp.shares import EQUAL_AREAS, area_error
+from manipart.solvers.sharp.sharpening import Sharpening, shaken, sharpened_start
 from manipart.solvers.starts import complete, random_start, voronoi_start
-from manipart.solvers.state import Frame, State, Subproblem
+from manipart.solvers.state import SAME_MINIMUM, State, Subproblem
 
-# The coarsest level keeps this many vertices for each cell. Fewer favour cells along the grid.
-COARSEST_VERTICES_PER_CELL = 50
-# It keeps this many in all, to hold the shape. A kernel's vertices cost more, so it keeps fewer.
-_COARSEST_MESH_VERTICES = 1000
-_COARSEST_KERNEL_VERTICES = 300
-# A graph keeps more, because merging its vertices blurs its clusters.
-_COARSEST_GRAPH_VERTICES_PER_CELL = 200
-_COARSEST_GRAPH_VERTICES = 4000
-# Below this α · mass / degree, ground states decay over a hundred edges, as on a chain. Passes
-# then need help from a level as coarse as a surface's.
-_CHAIN_LIKE_PENALTY = 1e-4
-_COARSEST_CHAIN_VERTICES = 200
-# A surface with more vertices, yet too few for a sound coarse level, makes its restarts on a ragged
-# one. That loses 0.3% of the energy, and so many candidates and trials on the finest win most back.
-_RAGGED_CANDIDATES = 2
-_RAGGED_TRIALS_PER_RESTART = 1.5
-# A level with a smaller fraction of free vertices would leave the cells no room to move.
-_LEAST_FREE_FRACTION = 0.7
-# One Voronoi start in this many has uniform generators, and one skips the drift. Both add variety.
+# Restarts on a rough level lose 0.3% of the energy. So many candidates and trials on the finest
+# level win most of it back.
+_FINEST_CANDIDATES = 2
+_FINEST_TRIALS_PER_RESTART = 1.5
+# One Voronoi start in this many has uniform generators, and one in this many is neither shaken nor
+# prepared for a long way. Both add variety.
 _UNIFORM_START_PERIOD = 3
-_UNDRIFTED_START_PERIOD = 4
+_PLAIN_START_PERIOD = 4
 # With this many cells a pattern has room for defects, so a start on a surface is shaken.
 _SHAKEN_FROM_CELLS = 12
-# Energies this close, relatively, are one minimum, and the earlier start keeps it.
-SAME_MINIMUM = 1e-6
 # A state whose energy is over this multiple of the lowest will not catch up on a finer level.
 _HOPELESS_ENERGY_RATIO = 1.03
 # Coarse levels misjudge close candidates, so this many are kept, or one for each few restarts.
@@ -62,124 +49,13 @@ _FULL_SEARCH_CELLS = 8
 # Only large cells hold whole limbs, so many small ones would fare no better.
 _MOST_AREA_RETRIES = 6
 _RETRIED_CELLS = 300
-# On a graph, `partition` adds one for each this many restarts.
+# A graph gets one spectral start for each this many restarts.
 _RESTARTS_PER_SPECTRAL_START = 3
 # Up to this many weights times cells, a descent takes about a second at most, and each gets one.
 _CHEAP_DESCENT = 4e6
 # Above it, the best of them descends only if its exchange ends below this multiple of where that
 # of the other restarts' result does.
 _NEAR_RIVAL = 1.001
-# A result keeps at most this many, since each is as large as its labels.
-_MOST_FRAMES = 60
-
-
-def fewest_vertices(laplacian: Laplacian, k: int, alpha: float = np.inf) -> int:
-    """The size of the coarsest useful level."""
-    per_cell = laplacian.scaled_count(COARSEST_VERTICES_PER_CELL)
-    if laplacian.mesh_like:
-        return max(per_cell * k, _COARSEST_MESH_VERTICES)
-    if not laplacian.is_graph:
-        return max(per_cell * k, _COARSEST_KERNEL_VERTICES)
-    if alpha * laplacian.mass_over_degree < _CHAIN_LIKE_PENALTY:
-        return max(per_cell * k, _COARSEST_CHAIN_VERTICES)
-    return max(_COARSEST_GRAPH_VERTICES_PER_CELL * k, _COARSEST_GRAPH_VERTICES)
-
-
-class Hierarchy:
-    """``finest``, and the same problem on as many ``coarser`` levels as its fixed labels allow.
-
-    Attributes
-    ----------
-    problems : the problem at each depth, finest first.
-    lifts : the interpolation onto each depth from the next coarser one.
-    """
-
-    def __init__(self, finest: Subproblem, coarser: list[Level]) -> None:
-        self.finest = finest
-        self.problems = [finest]
-        self.lifts = [level.lift for level in coarser if level.lift is not None]
-        for depth, level in enumerate(coarser, 1):
-            fixed = self._fixed_at(depth, level.laplacian.n)
-            if fixed is None:
-                break
-            self.problems.append(
-                replace(
-                    finest, laplacian=level.laplacian, fixed=fixed, depth=depth, true_areas=None
-                )
-            )
-        self.coarsest = self.problems[-1]
-        self.coarser = coarser
-
-    def _fixed_at(self, depth: int, n: int) -> np.ndarray | None:
-        """The fixed labels at ``depth``; None if that level is too coarse for them."""
-        if not self.finest.has_fixed:
-            return np.full(n, -1, np.int32)
-        above = self.problems[depth - 1].fixed
-        fixed = self._vote(above, depth, voters=above >= 0)
-        loses_a_cell = len(np.unique(fixed[fixed >= 0])) < len(np.unique(above[above >= 0]))
-        if loses_a_cell or (fixed < 0).mean() < _LEAST_FREE_FRACTION:
-            return None
-        return fixed
-
-    def _vote(self, labels: np.ndarray, depth: int, voters: np.ndarray | None = None) -> np.ndarray:
-        """The labels at ``depth`` by a vote on the level before; -1 where there is no voter.
-
-        All its vertices vote, unless the mask ``voters`` chooses some.
-        """
-        gather = csr_array(self.lifts[depth - 1].T)
-        votes = np.ones(len(labels)) if voters is None else voters.astype(float)
-        coarse, _ = carry(gather, labels, votes)
-        return np.where(gather @ votes > 0, coarse, -1).astype(np.int32)
-
-    def to_coarsest(self, labels: np.ndarray) -> np.ndarray:
-        """``labels`` of the finest level, carried down to the coarsest."""
-        for problem in self.problems[1:]:
-            labels = complete(problem, self._vote(labels, problem.depth))
-        return labels
-
-    def down_to(self, labels: np.ndarray, vertices_per_cell: int) -> tuple[Subproblem, np.ndarray]:
-        """The coarsest level that is so fine and keeps each cell of ``labels``, and them on it."""
-        reached = self.finest
-        least = reached.laplacian.scaled_count(vertices_per_cell) * reached.k
-        for problem in self.problems[1:]:
-            coarse = self._vote(labels, problem.depth)
-            smallest = np.bincount(coarse[coarse >= 0], minlength=problem.k).min()
-            if smallest < SMALLEST_COARSE_CELL or problem.laplacian.n < least:
-                break
-            reached = problem
-            labels = complete(problem, coarse)
-        return reached, labels
-
-    def finest_frames(self, state: State) -> tuple[Frame, ...]:
-        """Some of the frames of ``state``, carried to the finest level, and ending with itself."""
-        frames = [*state.frames, Frame(0, state.labels, state.margin)]
-        numbers = np.linspace(0, len(frames) - 1, _MOST_FRAMES).round().astype(int)
-        chosen = []
-        for number in np.unique(numbers):
-            depth, labels, margin = frames[number]
-            for lift in reversed(self.lifts[:depth]):
-                labels, margin = carry(lift, np.maximum(labels, 0), margin)
-            chosen.append(Frame(0, np.maximum(labels, 0), margin))
-        return tuple(chosen)
-
-
-# MERGED: The method that a plan names. This is the one place that knows them all.
-
-
-def method_for(plan: Plan, problems: list[Subproblem]) -> Method[Any]:
-    """The method for the levels ``problems``. Each of the two prepares the other's starts."""
-    cheap_work = plan.cheap_work * min(plan.restarts, MOST_PAYING_RESTARTS)
-    equal_areas = plan.true_areas is not None
-    sharpening = Sharpening(plan.p, plan.tolerance, cheap_work, equal_areas=equal_areas)
-    if plan.method == "sharp":
-        return sharpening
-    alphas = alpha_on_each_level(plan.alpha, [problem.laplacian for problem in problems])
-    if plan.method == "auto":
-        return replace(sharpening, opening=partial(rough_labels, alphas))
-    return Rearrangement(alphas, drift)
-
-
-# MERGED: The driver for a connected Laplacian: search on its coarsest level, and lift the best.
 
 
 def solve_connected(
@@ -191,40 +67,63 @@ def solve_connected(
     workers: Workers,
 ) -> State:
     """The lowest state found on ``levels[0]``. Its energy is infinite if all starts lost a cell."""
-    finest = Subproblem(levels[0].laplacian, k, fixed, workers, 0, plan.keep_frames, plan.gap)
-    finest = replace(finest, true_areas=plan.true_areas)
+    finest = Subproblem(
+        levels[0].laplacian,
+        k,
+        fixed,
+        workers,
+        keep_frames=plan.keep_frames,
+        gap=plan.gap,
+        true_areas=plan.true_areas,
+    )
     hierarchy = Hierarchy(finest, levels[1:])
-    method = method_for(plan, hierarchy.problems)
-    driver = _Driver(hierarchy, method, plan, workers)
+    method = _method_for(plan, hierarchy.problems)
+    search = _Search(hierarchy, method, plan, workers)
     if isinstance(plan.init, np.ndarray) and plan.trials:
-        state = driver.search_from(complete(finest, plan.init), rng)
+        state = search.search_from(complete(finest, plan.init), rng)
     elif isinstance(plan.init, np.ndarray):
-        state = driver.from_given(complete(finest, plan.init))
+        state = search.from_given(complete(finest, plan.init))
     elif plan.start_is_given(fixed, k):
-        state = driver.from_given(voronoi_start(finest, rng, spread=False))
+        state = search.from_given(voronoi_start(finest, rng, spread=False))
     else:
-        state = driver.from_restarts(rng)
+        state = search.from_restarts(rng)
         if finest.laplacian.is_graph and plan.init == "voronoi" and plan.restarts > 1 and k > 1:
-            state = driver.from_spectrum(state, rng)
-            state = method.unstick(finest, state) if np.isfinite(state.energy) else state
+            state = search.from_spectrum(state, rng)
+            if np.isfinite(state.energy):
+                state = method.move_single_vertices(finest, state)
     state = method.connect(finest, state)
     if plan.true_areas is not None and not plan.start_is_given(fixed, k):
-        state = driver.most_equal(state, rng)
+        state = search.most_equal(state, rng)
     return replace(state, frames=hierarchy.finest_frames(state) if plan.keep_frames else ())
 
 
+def _method_for(plan: Plan, problems: list[Subproblem]) -> MultilevelMethod[Any]:
+    """The method that ``plan`` names. Each of the two prepares the other's starts."""
+    cheap_work = plan.cheap_work * min(plan.restarts, MOST_PAYING_RESTARTS)
+    equal_areas = plan.true_areas is not None
+    sharpening = Sharpening(plan.objective, plan.tolerance, cheap_work, equal_areas=equal_areas)
+    if plan.method == "sharp":
+        return sharpening
+    alphas = alpha_on_each_level(plan.alpha, [problem.laplacian for problem in problems])
+    if plan.method == "auto":
+        return replace(sharpening, opening=partial(rough_labels, alphas))
+    return Rearrangement(alphas, sharpened_start)
+
+
 @dataclass(frozen=True, eq=False)
-class _Driver:
+class _Search:
+    """The ways to a final state on the finest level of ``hierarchy``."""
+
     hierarchy: Hierarchy
-    method: Method[Any]
+    method: MultilevelMethod[Any]
     plan: Plan
     workers: Workers
 
     def from_given(self, labels: np.ndarray) -> State:
-        """One descent. On a surface, a start that has far to go travels on a coarse level."""
+        """One descent. On a surface, a start that has far to go begins on a coarse level."""
         self.workers.report("solving")
-        state = self._travelled(labels)
-        return state or self._descend(self.hierarchy.finest, labels, final=True)
+        state = self._by_coarse_descent(labels)
+        return state or self.method.descend_from(self.hierarchy.finest, labels, final=True)
 
     def from_restarts(self, rng: np.random.Generator) -> State:
         """Descend from many starts on the coarsest level, search from the best, and lift."""
@@ -237,7 +136,7 @@ class _Driver:
             candidates = _lowest([*candidates, state], kept)
             self.workers.report("restarts", done, restarts)
         candidates = _lowest(candidates + self._searched(candidates[0], rng), kept)
-        if self.plan.is_ragged:
+        if self.plan.has_rough_level:
             return self._search_finest(candidates, rng)
         return self._lift_to_finest(candidates, self.hierarchy.coarsest.depth)
 
@@ -247,24 +146,25 @@ class _Driver:
         They descend on the finest level, since aggregates would blur them. An exchange comes
         first, because in a small world the rearrangement hardly moves a label.
         """
-        from manipart.solvers.communities.starts import graph_starts
-        from manipart.solvers.exchange import exchange
+        from manipart.solvers.exchange import EXCHANGE
+        from manipart.solvers.graph_starts import graph_starts
 
         finest = self.hierarchy.finest
         self.workers.report("spectral starts")
         count = max(1, self.plan.restarts // _RESTARTS_PER_SPECTRAL_START)
         starts = graph_starts(finest, count, rng)
-        opened = _lowest(list(self.workers.map(partial(exchange, finest), starts)), len(starts))
+        exchange = partial(EXCHANGE.descend_from, finest)
+        opened = _lowest(list(self.workers.map(exchange, starts)), len(starts))
         cheap = finest.laplacian.weights.nnz * finest.k <= _CHEAP_DESCENT
         if cheap or finest is self.hierarchy.coarsest:
             # The exchange knows no α. At a small one, it can leave equal cells for crumbs whose
             # relaxed energy is higher. So a start of each kind also descends as it is.
             chosen = [state.labels for state in opened] + starts[:2]
         else:
-            to_beat = exchange(finest, rival.labels).energy if rival.energy < np.inf else np.inf
+            to_beat = exchange(rival.labels).energy if rival.energy < np.inf else np.inf
             near = opened[0].energy < to_beat * _NEAR_RIVAL
             chosen = [opened[0].labels] if near else []
-        states = self.workers.map(partial(self._descend, finest), chosen)
+        states = self.workers.map(partial(self.method.descend_from, finest), chosen)
         best = min(states, key=lambda state: state.energy, default=rival)
         if not best.energy < rival.energy * (1 - SAME_MINIMUM):
             return rival
@@ -295,29 +195,19 @@ class _Driver:
             best = min(best, self.method.connect(finest, state), key=partial(area_error, finest))
         return best
 
-    def _descend(
-        self, problem: Subproblem, labels: np.ndarray, *, far: bool = False, final: bool = False
-    ) -> State:
-        """Prepare raw ``labels``, and descend from them."""
-        opening = (
-            [Frame(problem.depth, labels, np.ones(len(labels)))] if problem.keep_frames else []
-        )
-        start = self.method.prepare(problem, labels, far=far)
-        start = Start(start.labels, (*opening, *start.frames))
-        return self.method.descend(problem, start, final=final)
-
-    def _travelled(self, labels: np.ndarray) -> State | None:
+    def _by_coarse_descent(self, labels: np.ndarray) -> State | None:
         """Where given ``labels`` end by way of a coarse level; None if that way is no good."""
         finest = self.hierarchy.finest
         if finest.laplacian.is_graph:
             return None
-        coarse, coarse_labels = self.hierarchy.down_to(labels, self.method.travel_vertices_per_cell)
+        vertices_per_cell = self.method.coarse_descent_vertices_per_cell
+        coarse, coarse_labels = self.hierarchy.down_to(labels, vertices_per_cell)
         if coarse is finest:
             return None
-        ceiling = self.method.travel_ceiling(finest, labels, self.hierarchy.coarser)
+        ceiling = self.method.coarse_descent_ceiling(finest, labels, self.hierarchy.coarser)
         if ceiling is None:
             return None
-        rough = self._descend(coarse, coarse_labels, far=True)
+        rough = self.method.descend_from(coarse, coarse_labels, far=True)
         state = self._lift_to_finest([rough], coarse.depth)
         return state if state.energy < ceiling else None
 
@@ -326,17 +216,17 @@ class _Driver:
         number, rng = job
         coarsest = self.hierarchy.coarsest
         if callable(self.plan.init):
-            return self._descend(coarsest, self.plan.init(coarsest, number, rng))
+            return self.method.descend_from(coarsest, self.plan.init(coarsest, number, rng))
         if self.plan.init == "random":
-            return self._descend(coarsest, random_start(coarsest, rng))
+            return self.method.descend_from(coarsest, random_start(coarsest, rng))
         uniform = (number + 1) % _UNIFORM_START_PERIOD == 0
-        undrifted = (number + 1) % _UNDRIFTED_START_PERIOD == 0
+        is_plain = (number + 1) % _PLAIN_START_PERIOD == 0
         labels = voronoi_start(coarsest, rng, spread=not uniform)
-        if coarsest.laplacian.is_graph or undrifted:
-            return self._descend(coarsest, labels)
+        if coarsest.laplacian.is_graph or is_plain:
+            return self.method.descend_from(coarsest, labels)
         if coarsest.k >= _SHAKEN_FROM_CELLS:
             labels = shaken(coarsest, labels, rng)
-        return self._descend(coarsest, labels, far=True)
+        return self.method.descend_from(coarsest, labels, far=True)
 
     def _searched(self, best: State, rng: np.random.Generator) -> list[State]:
         """The states by which merging and splitting improves on ``best``."""
@@ -352,13 +242,13 @@ class _Driver:
         return self.method.descend(problem, start, final=False)
 
     def _search_finest(self, candidates: list[State], rng: np.random.Generator) -> State:
-        """Lift the best from a ragged level, and make the moves that it misjudged."""
+        """Lift the best from a rough level, and make the moves that it misjudged."""
         finest = self.hierarchy.finest
         self.workers.report("refining")
         lift = partial(self.method.lift, finest, lift=self.hierarchy.lifts[0], final=False)
-        lifted = self.workers.map(lift, candidates[:_RAGGED_CANDIDATES])
+        lifted = self.workers.map(lift, candidates[:_FINEST_CANDIDATES])
         best = min(lifted, key=lambda state: state.energy)
-        trials = int(_RAGGED_TRIALS_PER_RESTART * self.plan.restarts)
+        trials = int(_FINEST_TRIALS_PER_RESTART * self.plan.restarts)
         found = merge_and_split(finest, best, partial(self._trial, finest), trials, rng)
         return self.method.finish(finest, [best, *found][-1])
 

@@ -1,4 +1,4 @@
-"""Starting labels: Voronoi cells along the graph, random labels, and repairs of either."""
+"""Starting labels: Voronoi cells, random labels or cells from eigenvectors, and their repair."""
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -17,27 +17,11 @@ _GRAPH_SPREAD_POWER = 1
 DISTANCE_JITTER = 1.01
 # A lost cell takes half of a cell at least this large, beside the largest, so that retries differ.
 _LEAST_DONOR_SIZE = 0.7
-# Later restarts use up to this many eigenvectors more than there are cells, for variety.
+# Later spectral starts use up to this many eigenvectors more than there are cells, for variety.
 SPARE_EIGENVECTORS = 3
 # Times that the eigenvectors are turned towards the cells that they last gave.
 _SPECTRAL_TURNS = 3
 START_EIGENVECTOR_TOLERANCE = 1e-4  # they only give a start
-
-
-def nearest_of(lengths: csr_array, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each vertex's distance to ``sources``, and the nearest of them (negative if none)."""
-    distance, _, nearest = dijkstra(
-        lengths, indices=sources, min_only=True, return_predecessors=True
-    )
-    return distance, nearest
-
-
-def flood(lengths: csr_array, labels: np.ndarray) -> np.ndarray:
-    """``labels`` with each -1 replaced by the nearest label, where one can be reached."""
-    if labels.min() >= 0 or labels.max() < 0:
-        return labels
-    nearest = nearest_of(lengths, np.flatnonzero(labels >= 0))[1]
-    return np.where(nearest >= 0, labels[np.maximum(nearest, 0)], labels).astype(np.int32)
 
 
 def voronoi_start(problem: Subproblem, rng: np.random.Generator, *, spread: bool) -> np.ndarray:
@@ -65,19 +49,6 @@ def voronoi_start(problem: Subproblem, rng: np.random.Generator, *, spread: bool
     return flood(lengths, labels)
 
 
-def shorten(distance: np.ndarray, lengths: csr_array, is_source: np.ndarray) -> None:
-    """Lower ``distance``, which is that to some sources or infinite, for further ones.
-
-    It visits only the vertices that come nearer. SciPy's search visits all, and holds the GIL.
-    """
-    waiting = is_source & (distance > 0)
-    distance[waiting] = 0
-    count = np.count_nonzero(waiting)
-    queue = np.empty(len(distance), np.int32)
-    queue[:count] = np.flatnonzero(waiting)
-    _spread_distances(*kernel_arrays(lengths), distance, waiting, queue, int(count))
-
-
 def random_start(problem: Subproblem, rng: np.random.Generator) -> np.ndarray:
     """An independent label for each free vertex, with every cell present."""
     labels = problem.fixed.copy()
@@ -86,6 +57,35 @@ def random_start(problem: Subproblem, rng: np.random.Generator) -> np.ndarray:
     labels[free] = rng.integers(problem.k, size=len(free))
     labels[free[: len(missing)]] = missing
     return labels
+
+
+def spectral_start(
+    vectors: np.ndarray, problem: Subproblem, number: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Labels for the restart of that ``number``, from at least k eigenvectors (n, j).
+
+    Where weak links part k cells, the first k eigenvectors nearly span the cells' indicators. They
+    are turned so that each peaks at one pivot, as by Damle, Minden and Ying, and each vertex takes
+    the largest. Later restarts draw their pivots at random, and use a few more eigenvectors.
+    """
+    k = problem.k
+    mass = problem.laplacian.mass
+    more = (number + 1) // 2 % (SPARE_EIGENVECTORS + 1)
+    vectors = vectors[:, : k + more]
+    labels = _turned(vectors, vectors[_pivots(vectors, problem, rng if number else None)])
+    for _ in range(_SPECTRAL_TURNS):
+        labels = complete(problem, labels)
+        sums = totals(labels, vectors, mass)
+        labels = _turned(vectors, sums / np.sqrt(np.bincount(labels, mass))[:, None])
+    return complete(problem, labels)
+
+
+def complete(problem: Subproblem, labels: np.ndarray) -> np.ndarray:
+    """``labels`` with the fixed ones put in, no -1 left, and no cell empty."""
+    labels = np.where(problem.fixed >= 0, problem.fixed, labels).astype(np.int32)
+    if labels.min() < 0:
+        labels = np.maximum(flood(problem.laplacian.lengths, labels), 0)
+    return revive(problem, labels, np.random.default_rng(0))
 
 
 def revive(problem: Subproblem, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -103,12 +103,33 @@ def revive(problem: Subproblem, labels: np.ndarray, rng: np.random.Generator) ->
     return labels
 
 
-def complete(problem: Subproblem, labels: np.ndarray) -> np.ndarray:
-    """``labels`` with the fixed ones put in, no -1 left, and no cell empty."""
-    labels = np.where(problem.fixed >= 0, problem.fixed, labels).astype(np.int32)
-    if labels.min() < 0:
-        labels = np.maximum(flood(problem.laplacian.lengths, labels), 0)
-    return revive(problem, labels, np.random.default_rng(0))
+def flood(lengths: csr_array, labels: np.ndarray) -> np.ndarray:
+    """``labels`` with each -1 replaced by the nearest label, where one can be reached."""
+    if labels.min() >= 0 or labels.max() < 0:
+        return labels
+    nearest = nearest_of(lengths, np.flatnonzero(labels >= 0))[1]
+    return np.where(nearest >= 0, labels[np.maximum(nearest, 0)], labels).astype(np.int32)
+
+
+def nearest_of(lengths: csr_array, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each vertex's distance to ``sources``, and the nearest of them (negative if none)."""
+    distance, _, nearest = dijkstra(
+        lengths, indices=sources, min_only=True, return_predecessors=True
+    )
+    return distance, nearest
+
+
+def shorten(distance: np.ndarray, lengths: csr_array, is_source: np.ndarray) -> None:
+    """Lower ``distance``, which is that to some sources or infinite, for further ones.
+
+    It visits only the vertices that come nearer. SciPy's search visits all, and holds the GIL.
+    """
+    waiting = is_source & (distance > 0)
+    distance[waiting] = 0
+    count = np.count_nonzero(waiting)
+    queue = np.empty(len(distance), np.int32)
+    queue[:count] = np.flatnonzero(waiting)
+    _spread_distances(*kernel_arrays(lengths), distance, waiting, queue, int(count))
 
 
 def _draw(
@@ -118,6 +139,32 @@ def _draw(
     time = np.where(allowed, rng.exponential(size=len(odds)) / (odds / odds.max() + 1e-200), np.inf)
     first = np.argpartition(time, count - 1)[:count]
     return first[np.argsort(time[first])]
+
+
+def _pivots(
+    vectors: np.ndarray, problem: Subproblem, rng: np.random.Generator | None
+) -> np.ndarray:
+    """(k,) a vertex for each cell: a fixed one, or one whose row is far from the others' span."""
+    pivots = np.full(problem.k, -1)
+    held = np.flatnonzero(problem.fixed >= 0)
+    pivots[problem.fixed[held]] = held
+    rest = vectors.copy()
+    for cell in np.argsort(pivots < 0, kind="stable"):
+        size = np.einsum("ij,ij->i", rest, rest) + 1e-300
+        if pivots[cell] < 0:
+            odds = size * problem.laplacian.mass
+            pivots[cell] = (
+                size.argmax() if rng is None else rng.choice(len(odds), p=odds / odds.sum())
+            )
+        row = rest[pivots[cell]] / np.sqrt(size[pivots[cell]])
+        rest -= np.outer(np.einsum("ij,j->i", rest, row), row)
+    return pivots
+
+
+def _turned(vectors: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """Each vertex's largest coordinate in the orthonormal frame nearest the rows of ``targets``."""
+    left, _, right = np.linalg.svd(targets, full_matrices=False)
+    return np.einsum("ij,cj->ic", vectors, left @ right).argmax(axis=1)
 
 
 @kernel(error_model="numpy")
@@ -145,53 +192,3 @@ def _spread_distances(
                     waiting[j] = True
                     queue[(head + count) % len(queue)] = j
                     count += 1
-
-
-# MERGED: Starting labels from the lowest eigenvectors of the whole Laplacian.
-
-
-def spectral_start(
-    vectors: np.ndarray, problem: Subproblem, number: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Labels for the restart of that ``number``, from at least k eigenvectors (n, j).
-
-    Where weak links part k cells, the first k eigenvectors nearly span the cells' indicators. They
-    are turned so that each peaks at one pivot, as by Damle, Minden and Ying, and each vertex takes
-    the largest. Later restarts draw their pivots at random, and use a few more eigenvectors.
-    """
-    k = problem.k
-    mass = problem.laplacian.mass
-    more = (number + 1) // 2 % (SPARE_EIGENVECTORS + 1)
-    vectors = vectors[:, : k + more]
-    labels = _turned(vectors, vectors[_pivots(vectors, problem, rng if number else None)])
-    for _ in range(_SPECTRAL_TURNS):
-        labels = complete(problem, labels)
-        sums = totals(labels, vectors, mass)
-        labels = _turned(vectors, sums / np.sqrt(np.bincount(labels, mass))[:, None])
-    return complete(problem, labels)
-
-
-def _pivots(
-    vectors: np.ndarray, problem: Subproblem, rng: np.random.Generator | None
-) -> np.ndarray:
-    """(k,) a vertex for each cell: a fixed one, or one whose row is far from the others' span."""
-    pivots = np.full(problem.k, -1)
-    held = np.flatnonzero(problem.fixed >= 0)
-    pivots[problem.fixed[held]] = held
-    rest = vectors.copy()
-    for cell in np.argsort(pivots < 0, kind="stable"):
-        size = np.einsum("ij,ij->i", rest, rest) + 1e-300
-        if pivots[cell] < 0:
-            odds = size * problem.laplacian.mass
-            pivots[cell] = (
-                size.argmax() if rng is None else rng.choice(len(odds), p=odds / odds.sum())
-            )
-        row = rest[pivots[cell]] / np.sqrt(size[pivots[cell]])
-        rest -= np.outer(np.einsum("ij,j->i", rest, row), row)
-    return pivots
-
-
-def _turned(vectors: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """Each vertex's largest coordinate in the orthonormal frame nearest the rows of ``targets``."""
-    left, _, right = np.linalg.svd(targets, full_matrices=False)
-    return np.einsum("ij,cj->ic", vectors, left @ right).argmax(axis=1)

@@ -1,14 +1,17 @@
 """The solvers take their scales from the Laplacian's dimension."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
 from manipart.laplacian.levels import region_levels
 from manipart.laplacian.operator import Laplacian, symmetric_matrix
 from manipart.runtime.threads import Workers
+from manipart.solvers.compact import CompactCells
+from manipart.solvers.driver import solve
+from manipart.solvers.hierarchy import fewest_vertices
 from manipart.solvers.method import Plan
-from manipart.solvers.multilevel import fewest_vertices
-from manipart.solvers.pieces.solving import solve_pieces
 
 
 def periodic_grid(side):
@@ -25,8 +28,8 @@ def test_two_cells_of_the_three_torus_are_slabs():
     grid = periodic_grid(24)
     free = np.full(grid.n, -1, np.int32)
     with Workers() as workers:
-        plan = Plan("sharp", 0.0, restarts=4)
-        state = solve_pieces(grid, 2, free, plan, np.random.default_rng(0), workers).state
+        policy = partial(CompactCells, plan=Plan("sharp", 0.0, restarts=4))
+        state = solve(grid, 2, free, policy, np.random.default_rng(0), workers).state
     slab = (2 * 24 * np.sin(np.pi / 24)) ** 2  # the grid's version of (2π)²
     assert state.eigenvalues == pytest.approx([slab, slab], rel=1e-4)
 

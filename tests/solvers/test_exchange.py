@@ -12,10 +12,9 @@ from scipy.sparse import csr_array
 from benchmarks.networks_cases import energy_ratio
 from benchmarks.random_networks import lfr, planted
 from manipart.laplacian.graph import graph_laplacian
-from manipart.solvers.communities.allotting import nearest_together
-from manipart.solvers.communities.grouping import groups
-from manipart.solvers.communities.merging import Merges
-from manipart.solvers.exchange import one_pass
+from manipart.solvers.communities import _nearest_together
+from manipart.solvers.exchange import _exchange_pass
+from manipart.solvers.groups import Merges, groups
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -74,7 +73,7 @@ def test_a_pass_of_the_exchange_equals_its_slow_twin(seed):
     norm = per_cell(mass)
     energy = per_cell(stiffness)
     arrays = *laplacian.arrays, laplacian.degree, laplacian.mass, labels, u
-    assert one_pass(*arrays, pinned, norm, energy, np.zeros(40)) > 0
+    assert _exchange_pass(*arrays, pinned, norm, energy, np.zeros(40)) > 0
     assert (labels == slow_labels).all() and u == pytest.approx(slow_u)
     assert norm == pytest.approx(per_cell(mass)) and energy == pytest.approx(per_cell(stiffness))
 
@@ -104,7 +103,7 @@ def test_groups_have_the_modularity_of_networkx_s_louvain():
 
 def test_pieces_come_together_as_in_scipy_s_ward_tree():
     points = np.random.default_rng(0).random((40, 3))
-    ours = nearest_together(list(np.arange(40)[:, None]), points, 5)
+    ours = _nearest_together(list(np.arange(40)[:, None]), points, 5)
     assert (together(ours) == together(fcluster(ward(points), 5, "maxclust"))).all()
 
 

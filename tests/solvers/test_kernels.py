@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 import manipart as mp
 from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.runtime.threads import Workers
+from manipart.solvers.blocks import padded_rows, phases
 from manipart.solvers.labels import carry
 from manipart.solvers.rearrange import kernels, vector_kernels
 from manipart.solvers.rearrange.ground_states import GroundStates
@@ -19,7 +20,7 @@ from manipart.solvers.rearrange.windows import lay_out
 from manipart.solvers.sharp import kernels as sharp_kernels
 from manipart.solvers.sharp.amplitudes import DIRICHLET, SHARP, Amplitudes
 from manipart.solvers.starts import shorten
-from manipart.solvers.state import Subproblem, padded_rows, phases
+from manipart.solvers.state import Subproblem
 from tests import twins
 
 ORDER = [*range(0, 40, 2), *range(1, 40, 2)]  # evens first

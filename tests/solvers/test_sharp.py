@@ -11,7 +11,7 @@ from manipart.pipeline.problem import Options, describe
 from manipart.pipeline.task import prepare
 from manipart.runtime.threads import Workers
 from manipart.solvers.method import Start
-from manipart.solvers.sharp.descent import Sharpening, shaken
+from manipart.solvers.sharp.sharpening import Sharpening, shaken
 from manipart.solvers.starts import voronoi_start
 from tests import twins
 

@@ -10,7 +10,7 @@ from manipart.runtime.threads import Workers
 from manipart.solvers import multilevel, tuning
 from manipart.solvers.method import Start
 from manipart.solvers.search import merge_and_split
-from manipart.solvers.sharp.descent import Sharpening
+from manipart.solvers.sharp.sharpening import Sharpening
 from manipart.solvers.starts import voronoi_start
 from manipart.solvers.state import Subproblem
 

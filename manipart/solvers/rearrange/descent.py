@@ -1,7 +1,8 @@
-"""Moves that lower the relaxed energy, and that the rearrangement does not see.
+"""The rearrangement: Algorithm 1 of Osting, White and Oudet (2014).
 
-It compares the ground states as they are. But a vertex that changes cells takes its penalty off
-the new one's ψ, and puts it on the old one's. On a graph that changes both by a large factor.
+Cell c has the ground state ψ_c of L + α M (1 - χ_c), and each vertex takes the label of the
+largest ψ_c. Relabelling lowers the sum of the Rayleigh quotients for any ψ, converged or not, so
+it is done every few passes. Only the last eigensolve, which moves no label, has to be accurate.
 """
 
 from collections.abc import Callable
@@ -12,7 +13,7 @@ from scipy.sparse import csr_array
 
 from manipart.laplacian.levels import Level
 from manipart.solvers.labels import carry
-from manipart.solvers.method import Start
+from manipart.solvers.method import MultilevelMethod, Start
 from manipart.solvers.rearrange.ground_states import (
     ACCURATE_RESIDUAL,
     LEAST_PASSES,
@@ -31,9 +32,6 @@ from manipart.solvers.rearrange.windows import Windows, wider
 from manipart.solvers.starts import complete, revive
 from manipart.solvers.state import Frame, State, Subproblem
 
-# A given start travels on a level with this many vertices for each cell. The sharp solver needs
-# more, or a coarse grid would bend the start into another minimum.
-_REARRANGE_TRAVEL_VERTICES_PER_CELL = 50
 # If one rearrangement moves a smaller fraction of a given start, it is nearly a fixed point.
 _NEARLY_SETTLED_FRACTION = 0.01
 # Relative residuals at which an eigensolve counts as done:
@@ -50,43 +48,15 @@ _REVIVALS = 3
 _CELLS_PER_REVIVALS = 50
 # On a graph, so many descents try the moves that the rearrangement misses: a few seconds' worth,
 # counted as weights times cells. A smaller relative gain is the error of the eigensolves.
-_MOST_UNSTICKING_TRIALS = 12
-_UNSTICKING_WORK = 2e7
-_LEAST_UNSTICKING_GAIN = 1e-8
-# While labels still move, more is allowed, and it is checked only now and then, to save time.
+_MOST_MOVE_TRIALS = 12
+_MOVE_TRIAL_WORK = 2e7
+_LEAST_MOVE_GAIN = 1e-8
+# While labels still move, more of ψ may lie at its window's rim, and that is seldom checked.
 _MOST_ROUGH_SPILL = 30 * MOST_SPILL
 _SPILL_CHECK_PERIOD = 10
 # If a smaller fraction of the labels has moved, the windows are too narrow and not misplaced.
 _UNMOVED_FRACTION = 0.01
-
 _LEAST_DIVISOR = 1e-3  # of d / m; a vertex that is nearly a cell on its own would make it 0
-
-
-def hidden_moves(problem: Subproblem, alpha: float, state: State) -> tuple[np.ndarray, np.ndarray]:
-    """The free vertices that gain by moving alone, the greatest gain first, and their new cells."""
-    laplacian = problem.laplacian
-    mass = laplacian.mass[:, None]
-    rate = laplacian.degree[:, None] / mass
-    own = state.labels[:, None] == np.arange(problem.k)
-
-    # At a vertex in a cell, ψ is its neighbours' pull over d / m - λ, less what they give back of
-    # its own pull on them. Outside the cell, α is added to that divisor.
-    divisor = np.maximum(rate - state.eigenvalues, _LEAST_DIVISOR * rate)
-    given_back = laplacian.weights.power(2) @ (1 / (mass * (divisor + alpha * ~own))) / mass
-    rise = 1 + alpha / np.maximum(divisor - given_back, _LEAST_DIVISOR * rate)
-    worth = mass * state.ground_states().toarray() ** 2 * np.where(own, 1 / rise, rise)
-
-    gain = worth.max(axis=1) - worth[own]
-    gaining = np.flatnonzero((gain > 0) & (problem.fixed < 0))
-    gaining = gaining[np.argsort(-gain[gaining], kind="stable")]
-    return gaining, worth[gaining].argmax(axis=1)
-
-
-# MERGED: The rearrangement algorithm: Algorithm 1 of Osting, White and Oudet (2014).
-# MERGED:
-# MERGED: Cell c has the ground state ψ_c of L + α M (1 - χ_c), and each vertex takes the label of the
-# MERGED: largest ψ_c. Relabelling lowers the sum of the Rayleigh quotients for any ψ, converged or not, so
-# MERGED: it is done every few passes. Only the last eigensolve, which moves no label, has to be accurate.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -101,24 +71,22 @@ class RelaxedState(State):
 
 
 @dataclass(frozen=True)
-class Rearrangement:
-    """The `Method`.
+class Rearrangement(MultilevelMethod[RelaxedState]):
+    """The method. As in the paper, a cell may end in several components.
 
     Attributes
     ----------
     alphas : α for each level of a hierarchy.
-    drift : what moves cells that have far to go.
+    bring_near : what first moves cells that have far to go.
     """
 
     alphas: tuple[float, ...]
-    drift: Callable[[Subproblem, np.ndarray], Start]
+    bring_near: Callable[[Subproblem, np.ndarray], Start]
 
-    @property
-    def travel_vertices_per_cell(self) -> int:
-        return _REARRANGE_TRAVEL_VERTICES_PER_CELL
+    coarse_descent_vertices_per_cell = 50  # as many as the coarsest level keeps for restarts
 
     def prepare(self, problem: Subproblem, labels: np.ndarray, *, far: bool) -> Start:
-        return self.drift(problem, labels) if far and problem.k > 1 else Start(labels)
+        return self.bring_near(problem, labels) if far and problem.k > 1 else Start(labels)
 
     def descend(self, problem: Subproblem, start: Start, *, final: bool) -> RelaxedState:
         states = _started(problem, self.alphas[problem.depth], start.labels)
@@ -147,7 +115,7 @@ class Rearrangement:
         states.eigenvalues = state.eigenvalues
         return _Descent(states, state.frames, list(state.history), True).run(state.revived)
 
-    def travel_ceiling(
+    def coarse_descent_ceiling(
         self, problem: Subproblem, labels: np.ndarray, coarser: list[Level]
     ) -> float | None:
         """Roughly the energy of ``labels``. Those that are nearly a fixed point stay."""
@@ -157,30 +125,26 @@ class Rearrangement:
         moved_fraction = states.relabel() / len(labels)
         return energy if moved_fraction > _NEARLY_SETTLED_FRACTION else None
 
-    def unstick(self, problem: Subproblem, state: RelaxedState) -> RelaxedState:
-        """Make the `hidden_moves` and descend; fewer of them, if together they raise the energy."""
+    def move_single_vertices(self, problem: Subproblem, state: RelaxedState) -> RelaxedState:
+        """Make the `_missed_moves` and descend; fewer, if together they raise the energy."""
         alpha = self.alphas[problem.depth]
-        affordable = _UNSTICKING_WORK / (problem.laplacian.weights.nnz * problem.k)
+        affordable = _MOVE_TRIAL_WORK / (problem.laplacian.weights.nnz * problem.k)
         if affordable < 1:
             return state
-        vertices, cells = hidden_moves(problem, alpha, state)
-        for _ in range(int(min(affordable, _MOST_UNSTICKING_TRIALS))):
+        vertices, cells = _missed_moves(problem, alpha, state)
+        for _ in range(int(min(affordable, _MOST_MOVE_TRIALS))):
             if not len(vertices):
                 break
             labels = state.labels.copy()
             labels[vertices] = cells
             start = Start(complete(problem, labels), state.frames)
             trial = self.descend(problem, start, final=True)
-            if trial.converged and trial.energy < state.energy * (1 - _LEAST_UNSTICKING_GAIN):
+            if trial.converged and trial.energy < state.energy * (1 - _LEAST_MOVE_GAIN):
                 state = trial
-                vertices, cells = hidden_moves(problem, alpha, state)
+                vertices, cells = _missed_moves(problem, alpha, state)
             else:
                 vertices = vertices[: len(vertices) // 2]
                 cells = cells[: len(vertices)]
-        return state
-
-    def connect(self, problem: Subproblem, state: RelaxedState) -> RelaxedState:
-        """``state`` as it is: the paper's model allows a cell in several components."""
         return state
 
 
@@ -303,3 +267,28 @@ def _decisive_residual(states: GroundStates) -> float:
     lead = (own - rival)[states.problem.fixed < 0].min(initial=np.inf) / own.mean()
     residual = _CONTEST_SAFETY * lead
     return float(np.clip(residual, _FINEST_RESIDUAL, ACCURATE_RESIDUAL))
+
+
+def _missed_moves(problem: Subproblem, alpha: float, state: State) -> tuple[np.ndarray, np.ndarray]:
+    """The free vertices that gain by moving alone, the greatest gain first, and their new cells.
+
+    The rearrangement compares the ground states as they are. But a vertex that changes cells takes
+    its penalty off the new one's ψ, and puts it on the old one's. On a graph that changes both by
+    a large factor.
+    """
+    laplacian = problem.laplacian
+    mass = laplacian.mass[:, None]
+    rate = laplacian.degree[:, None] / mass
+    own = state.labels[:, None] == np.arange(problem.k)
+
+    # At a vertex in a cell, ψ is its neighbours' pull over d / m - λ, less what they give back of
+    # its own pull on them. Outside the cell, α is added to that divisor.
+    divisor = np.maximum(rate - state.eigenvalues, _LEAST_DIVISOR * rate)
+    given_back = laplacian.weights.power(2) @ (1 / (mass * (divisor + alpha * ~own))) / mass
+    rise = 1 + alpha / np.maximum(divisor - given_back, _LEAST_DIVISOR * rate)
+    worth = mass * state.ground_states().toarray() ** 2 * np.where(own, 1 / rise, rise)
+
+    gain = worth.max(axis=1) - worth[own]
+    gaining = np.flatnonzero((gain > 0) & (problem.fixed < 0))
+    gaining = gaining[np.argsort(-gain[gaining], kind="stable")]
+    return gaining, worth[gaining].argmax(axis=1)

@@ -1,4 +1,4 @@
-"""The k ground states of L + α M (1 - χ_c), solved together."""
+"""The k ground states of L + α M (1 - χ_c), over-relaxed together, each in its window."""
 
 import math
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.laplacian.levels import SMALLEST_COARSE_CELL, Level
+from manipart.solvers.blocks import in_threads
 from manipart.solvers.labels import carry
 from manipart.solvers.rearrange import kernels
 from manipart.solvers.rearrange.windows import (
@@ -17,7 +18,7 @@ from manipart.solvers.rearrange.windows import (
     touching_cells,
     wider,
 )
-from manipart.solvers.state import Subproblem, in_threads
+from manipart.solvers.state import Subproblem
 
 # Iterations of the rearrangement before sharpening: enough to round the cells, and no more.
 _ROUGH_ITERATIONS = 8
@@ -50,7 +51,7 @@ _FIRST_REACH = 4
 # The fraction of Σ m ψ² allowed in a window's outermost cells. The energy errs by far less.
 MOST_SPILL = 3e-4
 # The most work in one compiled call, so that Ctrl-C is seen within a fraction of a second.
-_REARRANGE_WORK_PER_CALL = 100_000_000
+_WORK_PER_CALL = 100_000_000
 
 
 class GroundStates:
@@ -129,7 +130,7 @@ class GroundStates:
         def alone(groups: np.ndarray) -> None:
             count = len(problem.blocks)
             tasks = self._all_tasks[groups[0] * count : (groups[-1] + 1) * count]
-            is_brief = count == 1 and self._work * passes < _REARRANGE_WORK_PER_CALL
+            is_brief = count == 1 and self._work * passes < _WORK_PER_CALL
             for at_once in [passes] if is_brief else [1] * passes:
                 workers.checkpoint()
                 kernels.passes(tasks, *arrays, omega, at_once)
@@ -229,7 +230,7 @@ class GroundStates:
             self.eigenvalues[cell] = values[0]
 
 
-# MERGED: The relaxed ground states of labels that stay as they are.
+# ---- First guesses, and the ground states of labels that stay as they are
 
 
 def planted(

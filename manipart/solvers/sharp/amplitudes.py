@@ -1,4 +1,8 @@
-"""One amplitude for each vertex, over-relaxed towards its cell's ground state."""
+"""One amplitude for each vertex, over-relaxed towards its cell's ground state.
+
+The factor of over-relaxation is ω = 2 / (1 + damping / width), for cells that are so many edges
+wide. The same passes serve the sharp descent, and two problems whose solutions follow here.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,35 +10,20 @@ from dataclasses import replace
 import numpy as np
 
 from manipart.laplacian.operator import Laplacian
+from manipart.solvers.blocks import in_threads, padded_rows
 from manipart.solvers.labels import cell_components
 from manipart.solvers.sharp import kernels
-from manipart.solvers.state import Subproblem, in_threads, padded_rows
+from manipart.solvers.state import Subproblem
 
 # A round has these passes plus one for each edge from a cell's peak to its border, so that news
 # crosses the cell. Rounds that only guess a ground state have fewer.
 ROUND_PASSES = 8
 GUESS_PASSES = 3
-# A cell rests for a round once a pass gains this fraction of what would matter,
+# A cell rests for a round once a pass gains only this fraction of what would matter.
 RESTING_FRACTION = 0.01
 SETTLING_DAMPING = 1.4  # settles the inside of a fixed cell fastest
-_GUESS_DAMPING = 2.0  # safe from a constant, whose quotient is far too high
-# Their relative error. On a large Laplacian the last digits would cost as much as the descent.
-_DIRICHLET_TOLERANCE = 1e-10
-_LARGE_DIRICHLET_TOLERANCE = 2e-7
-_LARGE_LAPLACIAN = 30_000
-# Rounds before a slow cell, such as a dumb-bell, goes to a direct solver.
-_MOST_DIRICHLET_ROUNDS = 40
-# The error left is taken as the rest of a geometric series, with at most this ratio,
-_SLOWEST_RATIO = 0.99
-# and as at least this fraction of the last fall, since two falls give only a rough ratio.
-_LEAST_REMAINDER = 0.1
-# Up to this many lone vertices stay in the solve, since leaving them out copies the matrix.
-_MOST_LONE_VERTICES = 100
-# Passes for each edge from the surface to the deepest vertex, after which the labels stand still.
-_HARMONIC_PASSES = 5
-_HARMONIC_DAMPING = 1.8  # about π / √3, which is the best for a ball
 # The most work in one compiled call, so that Ctrl-C is seen within a fraction of a second.
-_SHARP_WORK_PER_CALL = 50_000_000
+_WORK_PER_CALL = 50_000_000
 
 # What an edge between two cells counts for, beside one inside a cell.
 SHARP = -1.0
@@ -128,7 +117,7 @@ class Amplitudes:
         relaxing = moving, self._pinned, self.eigenvalues, awake, omega, sums
         arguments = *problem.rows, *self._arrays, *relaxing, self.shares, skip_tolerance, scale
         threads = min(problem.workers.free, max(map(len, problem.sharp_phases)))
-        per_call = max(1, _SHARP_WORK_PER_CALL // (1 + problem.laplacian.weights.nnz))
+        per_call = max(1, _WORK_PER_CALL // (1 + problem.laplacian.weights.nnz))
         if after_pass is not None:
             per_call = 1
         for done in range(0, passes, per_call):
@@ -155,7 +144,21 @@ class Amplitudes:
         self.u *= scale.take(self.labels)
 
 
-# MERGED: Dirichlet eigenproblems of all cells at once, with zero on every vertex outside a cell.
+# ---- Dirichlet eigenproblems of all cells at once, with zero on every vertex outside a cell
+
+_GUESS_DAMPING = 2.0  # safe from a constant, whose quotient is far too high
+# An eigenvalue's relative error. On a large Laplacian the last digits cost as much as a descent.
+_DIRICHLET_TOLERANCE = 1e-10
+_LARGE_DIRICHLET_TOLERANCE = 2e-7
+_LARGE_LAPLACIAN = 30_000
+# Rounds before a slow cell, such as a dumb-bell, goes to a direct solver.
+_MOST_DIRICHLET_ROUNDS = 40
+# The error left is taken as the rest of a geometric series, with at most this ratio,
+_SLOWEST_RATIO = 0.99
+# and as at least this fraction of the last fall, since two falls give only a rough ratio.
+_LEAST_REMAINDER = 0.1
+# Up to this many lone vertices stay in the solve, since leaving them out copies the matrix.
+_MOST_LONE_VERTICES = 100
 
 
 def rough_ground_states(problem: Subproblem, labels: np.ndarray, rounds: int) -> Amplitudes:
@@ -236,7 +239,11 @@ def _solve(cells: Amplitudes) -> np.ndarray:
     return values
 
 
-# MERGED: The least sharp energy for labels and amplitudes that are given on some vertices.
+# ---- The least sharp energy for labels and amplitudes that are given on some vertices
+
+# Passes for each edge from the surface to the deepest vertex, after which the labels stand still.
+_HARMONIC_PASSES = 5
+_HARMONIC_DAMPING = 1.8  # about π / √3, which is the best for a ball
 
 
 def continue_inwards(

@@ -1,101 +1,40 @@
 """One sharp descent: its rounds, and when it stops."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from manipart.laplacian.levels import Level
-from manipart.solvers.labels import absorb_islands, carry, islands, tether_islands
-from manipart.solvers.method import CHEAP_WORK, NORMAL_TOLERANCE, TIGHT_TOLERANCE, Start
 from manipart.solvers.sharp.amplitudes import (
     RESTING_FRACTION,
     ROUND_PASSES,
-    SHARP,
     Amplitudes,
-    rough_ground_states,
 )
 from manipart.solvers.sharp.shares import (
-    AREA_TOLERANCE,
-    SETTLED_AREAS,
-    AreaBalance,
-    Balance,
-    Snapshot,
     Steering,
 )
-from manipart.solvers.starts import complete
-from manipart.solvers.state import Frame, State, Subproblem, objective
+from manipart.solvers.state import Frame
 
-# A given start travels on a level with this many vertices for each cell. The sharp solver needs
-# more, or a coarse grid would bend the start into another minimum.
-_SHARP_TRAVEL_VERTICES_PER_CELL = 200
-# The spread of log(share) while shaking: enough at first for cells to slip past each other.
-_FIRST_SHAKE = 0.55
-_LAST_SHAKE = 0.25
-_CALMING_SHAKES = (0.1, 0.0)
-# Defects need longer to meet among more cells, but shaking should not outlast the descent.
-_SHAKES_PER_ROOT_CELL = 3
-_MOST_SHAKES = 56
-# Beside the cells' width, the passes of a shake: time to follow it. With fewer they only tremble.
-_SHAKE_PASSES = 26
-# A foam on the 3-torus freezes into a glass, unless it is shaken this much longer and harder.
-_FOAM_SHAKING_TIME = 6
-_FOAM_SHAKING_STRENGTH = 1.5
 # A trial is dropped if this many more rounds like its last would not bring it below its parent.
 # That halves the search's work, and keeps nine tenths of its gains.
 _HOPELESS_TRIAL_ROUNDS = 20
-# While it is cheap, a converged descent goes on to a goal: the tight tolerance if it is final,
-# and otherwise this, at which candidates can be ranked.
-_ROUGH_GOAL = 3e-6
-# A drift only prepares the rearrangement's start, so it stops sooner.
-_CHEAP_DRIFT_WORK = 4e6
-# On a sphere, the whole partition turns for ever towards the orientation that the mesh flatters.
-# No tolerance is below this times λ h² / 4, which sets the size of the mesh's error.
-_MESH_BIAS = 3e-6
-# Among hundreds of cells some always creep. A final descent's budget is this many times its cheap
-# work: some seconds for each restart.
-_WORK_BUDGET_FACTOR = 50
-# Whoever asks for the tight tolerance wants digits, and gets this many times as much.
-_TIGHT_BUDGET_FACTOR = 4
-# A huge mesh would spend that in a round or two, so the budget always allows this many.
+# A huge mesh would spend its work budget in a round or two, so that always allows this many.
 LEAST_BUDGET_ROUNDS = 10
-# On a ring, all cells can slide for ever, so the budget also limits the rounds. Steering a norm
-# needs more of them, and a rough descent only has to rank a state.
-_MOST_FINAL_ROUNDS = 1000
-_MOST_STEERED_ROUNDS = 3000
-_MOST_ROUGH_ROUNDS = 300
 # What a budget left undone is taken as a multiple of the fall after the descent's first rounds,
 # which only smooth it. Less would miss the long plateaus; docs/benchmarks.md has the evidence.
 _UNDONE_FACTOR = 4
 _OPENING_FRACTION = 1 / 8
-# A round has these passes plus one for each edge from a cell's peak to its border, so that news
-# crosses the cell. Rounds that only guess a ground state have fewer.
-GUESS_ROUNDS = 2
 # Plain passes after interpolation, whose rough errors a large ω would damp slowly.
 _SMOOTHING_PASSES = 3
 # A relative rise above this is no rounding: the round overshot. It is undone, and the damping
 # grows by the factor.
 _ROUNDING_RISE = 1e-13
 _OVERSHOOT_FACTOR = 1.5
-# and a gain above this always matters, since a resting cell holds its neighbours back.
+# A cell that gains more than this never rests, since a resting cell holds its neighbours back.
 _LOOSEST_RESTING_GOAL = 1e-7
-# Moving cells want less: whole cells have to drift, and momentum helps them.
+# Moving cells want less damping than settling ones, since momentum helps them on their way.
 _NEAR_DAMPING = 0.9  # after interpolation, with little way to go
-FAR_DAMPING = 0.4  # from a start
-_SHAKING_DAMPING = 0.3
-# A level that only prepares the next gets this many rounds, and the finest those of any descent.
-_MOST_ROUGH_AREA_ROUNDS = 60
-# An island can be faint and yet large. The areas are steered again after this many such losses.
-_MOST_AREA_RECONNECTIONS = 2
-# Cells that have not settled by then only cut off new islands, so later descents are this short.
-_HOPELESS_AREA_ROUNDS = 3
-# Each reconnection can cut off another island, but seldom more than a few times.
-_MOST_RECONNECTIONS = 24
-# Islands that hold less Σ m u² than this do not affect the energy, so no descent follows.
-_NEGLIGIBLE_ISLAND = 1e-9
+_FAR_DAMPING = 0.4  # from a start
 
 
 class Stopping(NamedTuple):
@@ -132,7 +71,7 @@ class Descent:
         self._cells = cells
         self._balance = balance
         self._from_start = from_start
-        self._damping = FAR_DAMPING if from_start else _NEAR_DAMPING
+        self._damping = _FAR_DAMPING if from_start else _NEAR_DAMPING
         self._work = 0
         self.history: list[np.ndarray] = []
         self.frames: list[Frame] = []
@@ -211,228 +150,3 @@ def fall_to_come(energies: list[float]) -> float:
     """
     opening = energies[: max(1, int(_OPENING_FRACTION * len(energies)))]
     return _UNDONE_FACTOR * (min(opening) - min(energies))
-
-
-# MERGED: Shaking a start, so that the defects of its pattern meet and cancel.
-
-
-def shaken(problem: Subproblem, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """``labels`` after the cells have drifted under random, slowly fading changes of their shares.
-
-    As in a shaken foam, cells slip past each other.
-    """
-    guess = rough_ground_states(problem, labels, GUESS_ROUNDS)
-    cells = Amplitudes(problem, guess.labels, guess.u, np.ones(problem.k), SHARP)
-    shakes = min(round(_SHAKES_PER_ROOT_CELL * problem.k**0.5), _MOST_SHAKES)
-    strength = 1.0
-    if problem.laplacian.dimension == 3 and problem.laplacian.period is not None:
-        shakes *= _FOAM_SHAKING_TIME
-        strength = _FOAM_SHAKING_STRENGTH
-    fading = strength * np.linspace(_FIRST_SHAKE, _LAST_SHAKE, shakes)
-    for spread in [*fading, *_CALMING_SHAKES]:
-        cells.set_shares(np.exp(spread * rng.standard_normal(problem.k)))
-        cells.measure()
-        least = ROUND_PASSES if spread in _CALMING_SHAKES else _SHAKE_PASSES
-        cells.over_relax(cells.passes(least), cells.omega(_SHAKING_DAMPING))
-    return cells.labels
-
-
-# MERGED: The sharp-interface solver.
-# MERGED:
-# MERGED: Each vertex has a label and an amplitude u ≥ 0. An edge costs w (u_i - u_j)² inside a cell and
-# MERGED: w (u_i + u_j)² between two, so an interface is the zero of a signed function and falls between
-# MERGED: vertices. With Σ m u² = s_c on cell c, the energy is Σ s_c λ_c, and the eigenvalues converge to the
-# MERGED: continuum's at second order. The sum has s_c = 1, the p-norm s_c ∝ λ_c^(p-1), and the maximum
-# MERGED: those s_c that make the eigenvalues equal. Other s_c make the areas equal.
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class SharpState(State):
-    """A state of the sharp solver.
-
-    Attributes
-    ----------
-    shares : (k,) each cell's Σ m margin².
-    lowest : if the shares are steered, the best state seen on this level.
-    """
-
-    shares: np.ndarray
-    lowest: Snapshot | None
-
-
-@dataclass(frozen=True)
-class Sharpening:
-    """The `Method`, for the p-norm of the eigenvalues.
-
-    Attributes
-    ----------
-    tolerance : that of a final descent, and of any other if it is looser than the normal one.
-    cheap_work : the work up to which a converged descent goes on to its goal. The budget of a
-        final descent is a multiple of it.
-    opening : what raw labels go through first, if anything.
-    equal_areas : whether the cells must have equal areas.
-    area_rounds : the most rounds of a final descent towards them.
-    """
-
-    p: float = 1.0
-    tolerance: float = NORMAL_TOLERANCE
-    cheap_work: float = CHEAP_WORK
-    opening: Callable[[Subproblem, np.ndarray], np.ndarray] | None = None
-    equal_areas: bool = False
-    area_rounds: int = _MOST_FINAL_ROUNDS
-
-    @property
-    def travel_vertices_per_cell(self) -> int:
-        return _SHARP_TRAVEL_VERTICES_PER_CELL
-
-    def prepare(self, problem: Subproblem, labels: np.ndarray, *, far: bool) -> Start:
-        return Start(labels if self.opening is None else self.opening(problem, labels))
-
-    def descend(self, problem: Subproblem, start: Start, *, final: bool) -> SharpState:
-        guess = rough_ground_states(problem, start.labels, GUESS_ROUNDS)
-        cells = Amplitudes(problem, guess.labels, guess.u, np.ones(problem.k), SHARP)
-        # Evening every start's areas would cost several times as much, and rank them no better.
-        method = self if final else replace(self, equal_areas=False)
-        return method._run(cells, start.frames, final=final, from_start=True, to_beat=start.to_beat)
-
-    def lift(
-        self, problem: Subproblem, state: State, lift: csr_array, *, final: bool
-    ) -> SharpState:
-        labels, u = carry(lift, state.labels, state.margin, problem.fixed)
-        u += 1e-6 * u.mean()  # so that no cell is zero throughout
-        cells = Amplitudes(problem, complete(problem, labels), u, _shares(state), SHARP)
-        return self._run(cells, state.frames, final=final)
-
-    def finish(self, problem: Subproblem, state: SharpState) -> SharpState:
-        u = state.margin + 1e-12 * state.margin.mean()  # so that no cell is zero throughout
-        cells = Amplitudes(problem, state.labels.copy(), u, _shares(state), SHARP)
-        return self._run(cells, state.frames, final=True, continued=state)
-
-    def travel_ceiling(
-        self, problem: Subproblem, labels: np.ndarray, coarser: list[Level]
-    ) -> float:
-        return np.inf
-
-    def unstick(self, problem: Subproblem, state: SharpState) -> SharpState:
-        """``state`` as it is: a pass already weighs each vertex's move."""
-        return state
-
-    def connect(self, problem: Subproblem, state: SharpState) -> SharpState:
-        """Absorb the islands, tie those with fixed labels on, and descend again; not on a graph."""
-        laplacian = problem.laplacian
-        if laplacian.is_graph:
-            return state
-        tethered = problem
-        for number in range(_MOST_RECONNECTIONS):
-            weight = laplacian.mass * state.amplitude**2
-            labels = absorb_islands(laplacian.pairs, state.labels, weight, problem.fixed)
-            fixed = tethered.fixed
-            if problem.has_fixed:
-                island = islands(laplacian.pairs, labels, weight)
-                fixed = tether_islands(laplacian.lengths, island, labels, weight, fixed)
-                labels = np.where(fixed >= 0, fixed, labels)
-            moved = labels != state.labels
-            state = replace(state, labels=labels, margin=np.where(moved, 0, state.margin))
-            negligible = weight[moved].sum() < _NEGLIGIBLE_ISLAND
-            if self.equal_areas and number < _MOST_AREA_RECONNECTIONS:
-                cells_worth = problem.k * laplacian.mass[moved].sum() / laplacian.mass.sum()
-                negligible &= cells_worth < SETTLED_AREAS
-            if negligible and (fixed == tethered.fixed).all():
-                break
-            tethered = replace(problem, fixed=fixed)
-            method = self
-            if number >= _MOST_AREA_RECONNECTIONS and not state.converged:
-                method = replace(self, area_rounds=_HOPELESS_AREA_ROUNDS)
-            state = method.finish(tethered, replace(state, lowest=None))  # that one has islands
-        return state
-
-    def _steering(self, cells: Amplitudes, lowest: Snapshot | None) -> Steering | None:
-        if cells.problem.k == 1:
-            return None
-        if self.equal_areas:
-            return AreaBalance(cells, lowest)
-        return None if self.p == 1 else Balance(cells, self.p, lowest)
-
-    def _stopping(self, final: bool) -> Stopping:
-        if self.equal_areas:
-            return Stopping(
-                tolerance=AREA_TOLERANCE,
-                goal=0.0,
-                mesh_bias=0.0,
-                cheap_work=0.0,
-                most_work=np.inf,
-                most_rounds=self.area_rounds if final else _MOST_ROUGH_AREA_ROUNDS,
-            )
-        if not final:
-            return Stopping(
-                tolerance=max(self.tolerance, NORMAL_TOLERANCE),
-                goal=_ROUGH_GOAL,
-                mesh_bias=0.0,
-                cheap_work=self.cheap_work,
-                most_work=np.inf,
-                most_rounds=_MOST_ROUGH_ROUNDS,
-            )
-        budget = _WORK_BUDGET_FACTOR * self.cheap_work
-        if self.tolerance < NORMAL_TOLERANCE:
-            budget *= _TIGHT_BUDGET_FACTOR
-        # Cutting a norm's steering short would leave the eigenvalues unbalanced, not just high.
-        steered = self.p != 1
-        return Stopping(
-            tolerance=self.tolerance,
-            goal=TIGHT_TOLERANCE,
-            mesh_bias=_MESH_BIAS,
-            cheap_work=self.cheap_work,
-            most_work=np.inf if steered else budget,
-            most_rounds=_MOST_STEERED_ROUNDS if steered else _MOST_FINAL_ROUNDS,
-        )
-
-    def _run(
-        self,
-        cells: Amplitudes,
-        frames: tuple[Frame, ...],
-        *,
-        final: bool,
-        from_start: bool = False,
-        to_beat: float = np.inf,
-        continued: SharpState | None = None,
-    ) -> SharpState:
-        """Descend from ``cells``, after ``frames`` and any ``continued`` descent on this level."""
-        balance = self._steering(cells, None if continued is None else continued.lowest)
-        descent = Descent(cells, balance, from_start=from_start)
-        converged = descent.run(self._stopping(final), to_beat)
-        energies = [objective(values, self.p) for values in descent.history]
-        undone = 0.0
-        if not converged:
-            undone = fall_to_come(energies) + (0.0 if balance is None else balance.imbalance())
-        return SharpState(
-            labels=cells.labels,
-            amplitude=cells.u / np.sqrt(cells.shares)[cells.labels],
-            margin=cells.u,
-            eigenvalues=descent.history[-1],
-            energy=energies[-1],
-            history=([] if continued is None else continued.history) + descent.history,
-            converged=converged,
-            undone=undone,
-            frames=(*frames, *descent.frames),
-            shares=cells.shares,
-            lowest=None if balance is None else balance.lowest,
-        )
-
-
-def drift(problem: Subproblem, labels: np.ndarray) -> Start:
-    """``labels`` after a rough sharp descent, as a start for the rearrangement.
-
-    That method creeps and then freezes on the grid, long before cells have found their places.
-    """
-    sharpening = Sharpening(cheap_work=_CHEAP_DRIFT_WORK)
-    state = sharpening.descend(problem, Start(labels), final=False)
-    if problem.laplacian.mesh_like:
-        return Start(state.labels, state.frames)
-    # Long edges let sharp cells mingle at their borders, so each vertex follows its neighbours.
-    smooth, _ = carry(problem.laplacian.weights, state.labels, state.margin)
-    return Start(complete(problem, smooth), state.frames)
-
-
-def _shares(state: State) -> np.ndarray:
-    """A state that was joined from pieces has no shares, and starts with equal ones."""
-    return state.shares.copy() if isinstance(state, SharpState) else np.ones(len(state.eigenvalues))

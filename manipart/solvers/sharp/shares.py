@@ -1,4 +1,8 @@
-"""Steering the cells' shares: in general, and towards the p-norm's optimum."""
+"""The cells' shares, steered towards an objective's optimum or towards equal areas.
+
+A share is a cell's Σ m u², and so its weight in the sharp energy: a cell with a larger one pushes
+its neighbours back. An area here is a sum of masses, so with a density it is the cell's mass.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -10,13 +14,10 @@ from scipy.sparse import diags_array
 
 from manipart.laplacian.operator import Laplacian, symmetric_matrix
 from manipart.runtime.compiling import kernel
+from manipart.solvers.objective import SteeredObjective
 from manipart.solvers.sharp.amplitudes import Amplitudes
-from manipart.solvers.state import State, Subproblem, objective
+from manipart.solvers.state import State, Subproblem
 
-# The change in log(share) for a change in the error, which turns a saddle into a minimum,
-_PROPORTIONAL_GAIN = 4.0
-# and for the error itself, which removes it.
-_INTEGRAL_GAIN = 0.5
 # Borders lag behind their shares, so log(share) changes by at most this in a step.
 _LARGEST_SHARE_STEP = 0.3
 # A share stays above this, so that its cell's amplitudes do not underflow.
@@ -25,47 +26,8 @@ _LEAST_SHARE = 1e-8
 _STEERING_INTERVAL = 0.3
 # The shares supply momentum of their own, so the passes start with more damping.
 _STEERING_DAMPING = 2.0
-# In this many rounds the spread of the errors should shrink by this factor, unless it is already
-# this small. Otherwise the shares are circling.
-_CIRCLING_ROUNDS = 15
-_LEAST_SHRINKAGE = 0.7
-_HARMLESS_SPREAD = 1e-3
-# Circling is met with more damping and less integral gain, within limits that keep cells moving.
-_CIRCLING_DAMPING_FACTOR = 1.3
-_MOST_STEERING_DAMPING = 6
-_CIRCLING_GAIN_FACTOR = 0.7
-_LEAST_INTEGRAL_GAIN = 0.1
-# The square of this times the spread counts as a fall, so that convergence needs balance too.
-_SPREAD_WEIGHT = 10
 # Rounds without a new lowest energy before giving up. On a graph, cells change only in jumps.
 _MOST_IDLE_ROUNDS = 120
-# Areas count as equal if each is within this of their mean, relatively. Otherwise there is a note.
-EQUAL_AREAS = 0.02
-# A descent has converged when they are within this, and a round changes the energy by less than
-# its tolerance. Vertices at junctions flicker, so on cells a few edges wide less is not reached.
-SETTLED_AREAS = 0.01
-AREA_TOLERANCE = 1e-4
-# The change in log(share) for a change in a cell's own error, and for that error. Twice as much
-# makes narrow cells ring.
-_OWN_AREA_GAINS = (0.7, 0.12)
-# The same for the solution of Poisson's equation, whose source is all the errors.
-_SPREAD_AREA_GAINS = (0.9, 0.05)
-# Over k, that equation's leak. It bounds the gain on a chain of cells, and spares a compact shape,
-# whose second eigenvalue is larger.
-_POISSON_LEAK = 2.0
-# With less damping, large cells circle. Small ones settle as fast with half of it.
-_AREA_DAMPING = 2.5
-# An area that goes up and then down by this much, relatively, is ringing. Flicker is smaller.
-_RINGING_SWING = 0.01
-# Each swing lowers the cell's gains by this factor, and other steps raise them slowly.
-_RINGING_GAIN_FACTOR = 0.8
-_CALM_GAIN_FACTOR = 1.03
-# The range of that factor. Below it, a cell would hardly be steered. Above 1 it raises only the
-# answer to a change in the cell's own error, which is what stops circling.
-_AREA_GAIN_RANGE = (0.15, 8.0)
-# Steering gives up after this many rounds in which the worst error has not shrunk by this share.
-_MOST_IDLE_AREA_ROUNDS = 40
-_LEAST_AREA_PROGRESS = 0.05
 
 
 class Snapshot(NamedTuple):
@@ -171,37 +133,53 @@ class Steering(ABC):
         self._last_error = self._error()
 
 
-class Balance(Steering):
-    """Steers towards the optimum of the p-norm, where s ∝ λ^(p-1)."""
+# ---- Towards an objective's optimum
 
-    def __init__(self, cells: Amplitudes, p: float, lowest: Snapshot | None = None) -> None:
+# The change in log(share) for a change in the error, which turns a saddle into a minimum,
+_PROPORTIONAL_GAIN = 4.0
+# and for the error itself, which removes it.
+_INTEGRAL_GAIN = 0.5
+# In this many rounds the spread of the errors should shrink by this factor, unless it is already
+# this small. Otherwise the shares are circling.
+_CIRCLING_ROUNDS = 15
+_LEAST_SHRINKAGE = 0.7
+_HARMLESS_SPREAD = 1e-3
+# Circling is met with more damping and less integral gain, within limits that keep cells moving.
+_CIRCLING_DAMPING_FACTOR = 1.3
+_MOST_STEERING_DAMPING = 6
+_CIRCLING_GAIN_FACTOR = 0.7
+_LEAST_INTEGRAL_GAIN = 0.1
+# The square of this times the spread counts as a fall, so that convergence needs balance too.
+_SPREAD_WEIGHT = 10
+
+
+class ObjectiveBalance(Steering):
+    """Steers towards the optimum of an ``objective``, such as a p-norm or the maximum."""
+
+    def __init__(
+        self, cells: Amplitudes, objective: SteeredObjective, lowest: Snapshot | None
+    ) -> None:
         super().__init__(cells, lowest)
-        self._p = p
-        self._exponent = 1 / (p - 1)  # at the optimum, λ ∝ s to this power
+        self._objective = objective
         self._integral_gain = _INTEGRAL_GAIN
         self._spreads: list[float] = []
 
     def imbalance(self) -> float:
-        """What the energy would fall by if the shares' weighted sum Σ s λ were spread ideally.
-
-        By Hölder's inequality the p-norm is at least Σ s λ / ‖s‖_q, with equality in balance.
-        """
         cells = self._cells
-        balanced = cells.shares @ cells.eigenvalues / objective(cells.shares, 1 + self._exponent)
-        return abs(self._merit() - float(balanced))
+        return abs(self._merit() - self._objective.balanced(cells.eigenvalues, cells.shares))
 
     def _error(self) -> np.ndarray:
-        """(k,) by how much each log(λ) is too high for its share."""
-        values = np.maximum(self._cells.eigenvalues, 1e-300)
-        error = np.log(values) - self._exponent * np.log(self._cells.shares)
+        error = self._objective.share_errors(self._cells.eigenvalues, self._cells.shares)
         return error - error.mean()
 
     def _merit(self) -> float:
-        return objective(self._cells.eigenvalues, self._p)
+        return self._objective.of(self._cells.eigenvalues)
 
     def _step(self, error: np.ndarray, change: np.ndarray) -> np.ndarray:
+        """A step lowers the error by itself too, so it is shortened by as much."""
         step = _PROPORTIONAL_GAIN * change + self._integral_gain * error
-        return step / (1 + (_PROPORTIONAL_GAIN + self._integral_gain) * self._exponent)
+        gain = _PROPORTIONAL_GAIN + self._integral_gain
+        return step / (1 + gain * self._objective.share_exponent)
 
     def _review(self) -> float:
         spread = float(np.ptp(self._last_error))
@@ -222,29 +200,35 @@ class Balance(Steering):
             self._integral_gain = max(gain, _LEAST_INTEGRAL_GAIN)
 
 
-# MERGED: Steering the cells' shares until the cells have equal areas.
-# MERGED:
-# MERGED: An area here is a sum of masses, so with a density it is the cell's mass.
+# ---- Towards equal areas
 
-
-def cell_areas(laplacian: Laplacian, labels: np.ndarray, u: np.ndarray, k: int) -> np.ndarray:
-    """(k,) each cell's mass up to its interfaces, which changes smoothly as they move.
-
-    A vertex spreads its mass along the near halves of its edges, in proportion to their weights.
-    An interface crosses edge ij at the fraction u_i / (u_i + u_j), and what lies beyond it goes to
-    the other cell. A graph has nothing between its vertices, so there they count whole.
-    """
-    areas = np.bincount(labels, laplacian.mass, k)
-    if not laplacian.is_graph:
-        _shift(*laplacian.arrays, laplacian.degree, laplacian.mass, labels, u, areas)
-    return areas
-
-
-def area_error(problem: Subproblem, state: State) -> float:
-    """How far the area that is furthest from the mean is from it, relatively."""
-    assert problem.true_areas is not None
-    areas = problem.true_areas(state.labels, state.margin)
-    return float(np.abs(areas / areas.mean() - 1).max())
+# Areas count as equal if each is within this of their mean, relatively. Otherwise there is a note.
+EQUAL_AREAS = 0.02
+# A descent has converged when they are within this, and a round changes the energy by less than
+# its tolerance. Vertices at junctions flicker, so on cells a few edges wide less is not reached.
+SETTLED_AREAS = 0.01
+AREA_TOLERANCE = 1e-4
+# The change in log(share) for a change in a cell's own error, and for that error. Twice as much
+# makes narrow cells ring.
+_OWN_AREA_GAINS = (0.7, 0.12)
+# The same for the solution of Poisson's equation, whose source is all the errors.
+_SPREAD_AREA_GAINS = (0.9, 0.05)
+# Over k, that equation's leak. It bounds the gain on a chain of cells, and spares a compact shape,
+# whose second eigenvalue is larger.
+_POISSON_LEAK = 2.0
+# With less damping, large cells circle. Small ones settle as fast with half of it.
+_AREA_DAMPING = 2.5
+# An area that goes up and then down by this much, relatively, is ringing. Flicker is smaller.
+_RINGING_SWING = 0.01
+# Each swing lowers the cell's gains by this factor, and other steps raise them slowly.
+_RINGING_GAIN_FACTOR = 0.8
+_CALM_GAIN_FACTOR = 1.03
+# The range of that factor. Below it, a cell would hardly be steered. Above 1 it raises only the
+# answer to a change in the cell's own error, which is what stops circling.
+_AREA_GAIN_RANGE = (0.15, 8.0)
+# Steering gives up after this many rounds in which the worst error has not shrunk by this share.
+_MOST_IDLE_AREA_ROUNDS = 40
+_LEAST_AREA_PROGRESS = 0.05
 
 
 class AreaBalance(Steering):
@@ -315,6 +299,26 @@ class AreaBalance(Steering):
         self._last_error = self._error()
         self._poisson = _poisson_solver(cells)
         return AREA_TOLERANCE * (self._merit() / SETTLED_AREAS) ** 2
+
+
+def area_error(problem: Subproblem, state: State) -> float:
+    """How far the area that is furthest from the mean is from it, relatively."""
+    assert problem.true_areas is not None
+    areas = problem.true_areas(state.labels, state.margin)
+    return float(np.abs(areas / areas.mean() - 1).max())
+
+
+def cell_areas(laplacian: Laplacian, labels: np.ndarray, u: np.ndarray, k: int) -> np.ndarray:
+    """(k,) each cell's mass up to its interfaces, which changes smoothly as they move.
+
+    A vertex spreads its mass along the near halves of its edges, in proportion to their weights.
+    An interface crosses edge ij at the fraction u_i / (u_i + u_j), and what lies beyond it goes to
+    the other cell. A graph has nothing between its vertices, so there they count whole.
+    """
+    areas = np.bincount(labels, laplacian.mass, k)
+    if not laplacian.is_graph:
+        _shift(*laplacian.arrays, laplacian.degree, laplacian.mass, labels, u, areas)
+    return areas
 
 
 def _poisson_solver(cells: Amplitudes) -> Callable[[np.ndarray], np.ndarray]:

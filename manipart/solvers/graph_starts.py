@@ -5,8 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from manipart.laplacian.operator import Laplacian
 from manipart.laplacian.spectrum import rough_eigenvectors
-from manipart.solvers.communities.merging import merges_for
+from manipart.runtime.threads import Workers
+from manipart.solvers.groups import merges_for
 from manipart.solvers.starts import (
     SPARE_EIGENVECTORS,
     START_EIGENVECTOR_TOLERANCE,
@@ -15,7 +17,7 @@ from manipart.solvers.starts import (
 )
 from manipart.solvers.state import Subproblem
 
-# On a graph they are left out above this work, which takes some seconds: weights times cells.
+# Spectral starts are left out above this work, which takes some seconds: weights times cells.
 _MOST_SPECTRAL_WORK = 2e7
 # Fixed labels spread by this many steps of a walk, which goes on with this chance at each.
 _DIFFUSION_STEPS = 20
@@ -25,12 +27,14 @@ _WALK_SURVIVAL = 0.9
 class GraphStarts:
     """Starts for k cells, which take no notice of fixed labels.
 
-    ``problem`` has volumes for masses. The eigenvectors are those with ``leak`` at each vertex, and
-    ``spatial`` is as in `Merges`.
+    ``laplacian`` has volumes for masses. The eigenvectors are those with ``leak`` at each vertex,
+    and ``spatial`` is as in `Merges`.
     """
 
-    def __init__(self, problem: Subproblem, leak: float, *, spatial: bool) -> None:
-        self._problem = Subproblem.unconstrained(problem.laplacian, problem.k, problem.workers)
+    def __init__(
+        self, laplacian: Laplacian, k: int, leak: float, workers: Workers, *, spatial: bool
+    ) -> None:
+        self._problem = Subproblem.unconstrained(laplacian, k, workers)
         self._leak = leak
         self._spatial = spatial
 
@@ -63,9 +67,8 @@ class GraphStarts:
 
 def graph_starts(problem: Subproblem, count: int, rng: np.random.Generator) -> list[np.ndarray]:
     """Starts for a connected graph with any masses: one from groups, and ``count`` spectral."""
-    laplacian = problem.laplacian
-    by_volume = replace(problem, laplacian=replace(laplacian, mass=laplacian.degree))
-    starts = GraphStarts(by_volume, 0.0, spatial=True)
+    by_volume = replace(problem.laplacian, mass=problem.laplacian.degree)
+    starts = GraphStarts(by_volume, problem.k, 0.0, problem.workers, spatial=True)
     labels = [starts.grouped(rng)]
     if starts.directions is not None:
         labels += [starts.spectral(number, rng) for number in range(count)]

@@ -1,1 +1,0 @@
-"""The communities of a network and the clusters of a table, and starts for any graph."""

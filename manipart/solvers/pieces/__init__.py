@@ -1,1 +1,0 @@
-"""Laplacians in several connected pieces."""
