@@ -105,7 +105,7 @@ class GraphDrawing(Drawing):
         graph = self.support.graph
         xy = graph_positions(self.result, graph)
         for step in steps:
-            labels = self.result.labels if step is None else self.support.frame(step)[0]
+            labels = self.result.labels if step is None else self.support.frame_labels(step)
             yield draw_graph(self.result, graph, xy, labels, colours, self.options)
 
     def window_shape(self, camera: np.ndarray) -> "Dots":
@@ -204,8 +204,9 @@ class CloudDrawing(SpatialDrawing):
         cameras = [views[0] for views in self.frame_cameras(len(steps))]
         frame = bounds(np.array([bounds((dots.points @ each.T)[:, :2]) for each in cameras]))
         is_lit = self.face_on is None
+        finished = self.support.labelling.labels
         for step, camera in zip(steps, cameras, strict=True):
-            labels = self.support.labelling.labels if step is None else self.support.frame(step)[0]
+            labels = finished if step is None else self.support.frame_labels(step)
             yield draw_cloud(
                 self.result, dots, labels, colours, options, camera, frame, is_lit=is_lit
             )

@@ -97,7 +97,8 @@ class SolidSupport(Support):
 
     def at_frame(self, step: int) -> Self:
         """The support with the cells of that recorded iteration."""
-        labels, margin = self.frame(step)
+        labels = self.frame_labels(step)
+        margin = self.frame_margins(step)
         foam = replace(self.foam, labels=labels, amplitude=margin, margin=margin)
         return replace(self, foam=foam)
 

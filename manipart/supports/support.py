@@ -121,7 +121,12 @@ class Support:
         """The number of recorded iterations; 0 if there is no record."""
         return 0 if self.frames is None else len(self.frames.labels)
 
-    def frame(self, step: int) -> tuple[np.ndarray, np.ndarray]:
-        """The labels and the margins of that recorded iteration."""
+    def frame_labels(self, step: int) -> np.ndarray:
+        """Those of that recorded iteration."""
         assert self.frames is not None
-        return self.frames.labels[step].astype(np.int64), self.frames.margins[step].astype(float)
+        return self.frames.labels[step].astype(np.int64)
+
+    def frame_margins(self, step: int) -> np.ndarray:
+        """Those of that recorded iteration."""
+        assert self.frames is not None
+        return self.frames.margins[step].astype(float)

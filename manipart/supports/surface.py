@@ -177,7 +177,8 @@ class SurfaceSupport(CloudSupport):
 
     def at_frame(self, step: int) -> Self:
         """The support with the cells of that recorded iteration."""
-        labels, margin = self.frame(step)
+        labels = self.frame_labels(step)
+        margin = self.frame_margins(step)
         if step < self.frame_count - 1:
             margin = _smoothed(margin, labels, self.labelling.surface.faces)
         return replace(self, labelling=replace(self.labelling, labels=labels, margin=margin))
