@@ -1,4 +1,9 @@
-"""A closed mesh for each cell of a solid: its interfaces, and its part of the solid's own skin."""
+"""A closed mesh for each cell: its interfaces, and its part of the domain's own skin.
+
+The cells of a closed surface are first extended through its inside. Each cell's lead over the
+others is given on the skin, and continued harmonically. So an interface spans its border much as a
+soap film would.
+"""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -36,6 +41,20 @@ class Part(NamedTuple):
     across: np.ndarray
 
 
+def side_by_side(parts: list[Part]) -> Part:
+    """``parts`` as one mesh, in which they share no vertex."""
+    points = [np.zeros((0, 3))]
+    faces = [np.zeros((0, 3), np.int64)]
+    for part in parts:
+        faces.append(part.surface.faces + sum(map(len, points)))
+        points.append(part.surface.points)
+    across = np.concatenate([np.arange(0), *(part.across for part in parts)])
+    return Part(Surface(np.vstack(points), np.vstack(faces)), across)
+
+
+# ---- The cells of a solid
+
+
 def closed_cells(foam: Foam, skin: Surface | None, k: int) -> list[Part]:
     """The k cells. They fill ``skin`` and do not overlap; on a torus, their copies fill space."""
     if skin is None:
@@ -52,17 +71,6 @@ def closed_cells(foam: Foam, skin: Surface | None, k: int) -> list[Part]:
     across_id = np.concatenate(across)
     blocks = _without_crumbs(blocks, across_id)
     return [Part(surface, across_id[ids]) for surface, ids in map(from_manifold, blocks)]
-
-
-def side_by_side(parts: list[Part]) -> Part:
-    """``parts`` as one mesh, in which they share no vertex."""
-    points = [np.zeros((0, 3))]
-    faces = [np.zeros((0, 3), np.int64)]
-    for part in parts:
-        faces.append(part.surface.faces + sum(map(len, points)))
-        points.append(part.surface.points)
-    across = np.concatenate([np.arange(0), *(part.across for part in parts)])
-    return Part(Surface(np.vstack(points), np.vstack(faces)), across)
 
 
 def _without_crumbs(blocks: list[Any], across_id: np.ndarray) -> list[Any]:
@@ -117,18 +125,14 @@ def _periodic_shells(foam: Foam, k: int) -> Iterator[Shell]:
     order = np.argsort(foam.labels, kind="stable")
     ends = np.cumsum(np.bincount(foam.labels, minlength=k))
     for cell, own in enumerate(np.split(order, ends[:-1])):
-        indices = grid.indices(own) + foam.laps[own].astype(np.int64) * grid.shape
+        indices = grid.indices(own) + foam.period_shifts[own].astype(np.int64) * grid.shape
         first = indices.min(axis=0) - 1
         box = np.moveaxis(np.indices(indices.max(axis=0) + 2 - first), 0, -1) + first
         home = (indices.mean(axis=0) + 0.5) // grid.shape * grid.shape
         yield shell(foam.copies(box), foam.margin[grid.numbers(box)], cell, first - home)
 
 
-# MERGED: The cells of a closed surface, extended through its inside.
-# MERGED:
-# MERGED: Each cell's lead over the others is given on the skin, and continued harmonically. So an interface
-# MERGED: spans its border much as a soap film would.
-
+# ---- The cells of a closed surface
 
 _LEAST_CELLS = 100  # the grid is sized as for this many, so that it follows the borders closely
 _SAMPLE_SPACING = 0.35  # in steps, between the points by which a voxel finds its nearest face

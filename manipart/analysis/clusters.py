@@ -1,4 +1,8 @@
-"""Cells of a graph that have a low energy, and are still not the communities that people want."""
+"""What the cells of a graph or a table say as clusters.
+
+Cells may have a low energy and still not be the communities that people want. New points get their
+labels by interpolating the ground states. And the cells define an orthogonal non-negative factor.
+"""
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -48,13 +52,6 @@ def notes_on_poor_cells(
     return [f"{'; '.join(faults)}. To find communities or clusters, use segment"]
 
 
-def _counted(number: int, noun: str) -> str:
-    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
-
-
-# MERGED: Labels for new points, by interpolating the ground states of a clustered table.
-
-
 def interpolation(features: np.ndarray, labels: np.ndarray, points: np.ndarray) -> csr_array:
     """(m, n) the weight of each labelled row of ``features`` in the value at each of ``points``.
 
@@ -91,22 +88,6 @@ def strongest(ground_states: csr_array, labels: np.ndarray, affinities: csr_arra
     return np.where(sums.sum(axis=1) > 0, sums.argmax(axis=1), -1).astype(np.int64)
 
 
-def _own_on_top(states: csr_array, labels: np.ndarray) -> csr_array:
-    """The ground states, with each vertex's own made the largest there.
-
-    It is so already, except at a fixed label and on a piece that only joins a cell.
-    """
-    rows = np.flatnonzero(labels >= 0)
-    cells = labels[rows]
-    top = states.max(axis=1).toarray().ravel()[rows]
-    top[top == 0] = top.mean()
-    rise = top * (1 + 1e-9) - states[rows, cells]
-    return csr_array(states + csr_array((rise, (rows, cells)), states.shape))
-
-
-# MERGED: The orthogonal non-negative factor that a partition of a graph defines.
-
-
 def nonnegative_factor(
     graph: Graph, labels: np.ndarray, k: int, neighbours: int | None, sigma2: float | None
 ) -> np.ndarray:
@@ -130,3 +111,20 @@ def nonnegative_factor(
         factor[inside, cell] = np.abs(psi)
     degree = laplacian.mass / np.bincount(vertex)  # equal rows have one vertex's mass between them
     return (np.sqrt(degree)[:, None] * factor)[vertex]
+
+
+def _own_on_top(states: csr_array, labels: np.ndarray) -> csr_array:
+    """The ground states, with each vertex's own made the largest there.
+
+    It is so already, except at a fixed label and on a piece that only joins a cell.
+    """
+    rows = np.flatnonzero(labels >= 0)
+    cells = labels[rows]
+    top = states.max(axis=1).toarray().ravel()[rows]
+    top[top == 0] = top.mean()
+    rise = top * (1 + 1e-9) - states[rows, cells]
+    return csr_array(states + csr_array((rise, (rows, cells)), states.shape))
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"

@@ -1,4 +1,4 @@
-"""The form in which measured figures are handed to users."""
+"""The form in which measured figures reach users: as objects, computed on demand, and as text."""
 
 import math
 from collections.abc import Callable
@@ -16,7 +16,7 @@ class JsonObject(dict[str, Any]):
             raise AttributeError(key) from None
 
 
-# MERGED: A figure that is computed when it is first read.
+# ---- A figure that is computed when it is first read
 
 
 class Deferred:
@@ -53,7 +53,7 @@ class MayBeDeferred:
         return fields[self._name]
 
 
-# MERGED: Numbers as text, with no more digits than their errors support.
+# ---- Text, with no more digits than the errors support
 
 
 def figure(value: float, error: float | None = None) -> str:

@@ -1,9 +1,4 @@
-"""Which cells of a solid meet, across how many faces, and which wrap around the torus.
-
-The grid resolves only three cells along a line and four at a point. Where more meet, two of them
-touch in a strip or a speck about a step wide. That is no face: a face has an edge of the grid
-through it that no third cell comes near.
-"""
+"""The cells of a solid between its vertices: their faces, their sizes, and their labels anywhere."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,6 +13,8 @@ from manipart.domains.solid.foam import Foam
 from manipart.domains.solid.solid import Solid
 from manipart.domains.vectors import norms
 from manipart.solvers.labels import carry
+
+# ---- Which cells meet, across how many faces, and which wrap around the torus
 
 _LEAST_OPENING = 0.25  # of a wall; an edge through a smaller one barely touches the solid
 
@@ -35,49 +32,41 @@ class _Edges(NamedTuple):
     Attributes
     ----------
     cells : (e, 2) lower first.
-    laps : (e, 3) the periods between the unbroken first cell and this copy of the second.
+    shifts : (e, 3) the periods between the unbroken first cell and this copy of the second.
     cubes : (e, 4) those around each edge, by their first voxels.
     is_clear : whether those cubes hold nothing but the two.
     """
 
     cells: np.ndarray
-    laps: np.ndarray
+    shifts: np.ndarray
     cubes: np.ndarray
     is_clear: np.ndarray
 
 
 def faces(solid: Solid, foam: Foam, k: int) -> Faces:
-    """The faces between the cells of ``foam``. The solid's own skin is none."""
+    """The faces between the cells of ``foam``. The solid's own skin is none.
+
+    The grid resolves only three cells along a line and four at a point. Where more meet, two of
+    them touch in a strip or a speck about a step wide. That is no face: a face has an edge of the
+    grid through it that no third cell comes near.
+    """
     rows = solid.grid.lookup(solid.voxels)
-    copies = _copies(foam.labels, foam.laps)
+    copies = _copies(foam.labels, foam.period_shifts)
     along = [_edges(solid, foam, rows, copies, axis) for axis in range(3)]
     edges = _Edges(*map(np.concatenate, zip(*along, strict=True)))
     first, second = edges.cells.T
     wraps = np.zeros(k, bool)
     wraps[first[(first == second) & edges.is_clear]] = True
 
-    # Two faces of one pair can touch at a point, and their laps tell them apart. But the cut
+    # Two faces of one pair can touch at a point, and their shifts tell them apart. But the cut
     # through a cell that wraps is arbitrary, and must not divide its faces.
-    laps = np.where((wraps[first] | wraps[second])[:, None], 0, edges.laps)
-    pair = _numbered(_copies(_numbered(first * k + second), laps))
+    shifts = np.where((wraps[first] | wraps[second])[:, None], 0, edges.shifts)
+    pair = _numbered(_copies(_numbered(first * k + second), shifts))
     node = _numbered(pair[:, None] * solid.grid.size + edges.cubes)
     _, face = connected_pieces(node.max(initial=-1) + 1, node[:, [0, 1, 1, 2, 2, 3]].reshape(-1, 2))
     real = np.flatnonzero(edges.is_clear & (first != second))
     one_each = np.unique(face[node[real, 3]], return_index=True)[1]
     return Faces(edges.cells[real[one_each]], wraps)
-
-
-def _numbered(keys: np.ndarray) -> np.ndarray:
-    return np.unique(keys, return_inverse=True)[1].reshape(keys.shape)
-
-
-def _copies(numbers: np.ndarray, laps: np.ndarray) -> np.ndarray:
-    """(n,) one key for each of ``numbers`` and its ``laps`` (n, 3), which are taken modulo 256."""
-    keys = numbers.astype(np.int64)
-    for lap in laps.T:
-        keys *= 256
-        keys += lap.astype(np.uint8)
-    return keys
 
 
 def _edges(solid: Solid, foam: Foam, rows: np.ndarray, copies: np.ndarray, axis: int) -> _Edges:
@@ -87,13 +76,13 @@ def _edges(solid: Solid, foam: Foam, rows: np.ndarray, copies: np.ndarray, axis:
     may_differ = np.flatnonzero((copies[before] != copies[after]) | (after < before))
     before, after, areas = before[may_differ], after[may_differ], areas[may_differ]
     step = np.eye(3, dtype=np.int64)[axis]
-    laps = foam.laps[before] - foam.laps[after]
-    laps[:, axis] += after < before  # across the seam
-    differ = (labels[before] != labels[after]) | laps.any(axis=1)
+    shifts = foam.period_shifts[before] - foam.period_shifts[after]
+    shifts[:, axis] += after < before  # across the seam
+    differ = (labels[before] != labels[after]) | shifts.any(axis=1)
     kept = differ & (labels[before] >= 0) & (labels[after] >= 0)
     before = before[kept]
     cells = np.column_stack([labels[before], labels[after[kept]]]).astype(np.int64)
-    laps = laps[kept] * np.where(cells[:, :1] < cells[:, 1:], 1, -1)
+    shifts = shifts[kept] * np.where(cells[:, :1] < cells[:, 1:], 1, -1)
 
     indices = grid.indices(solid.voxels[before])
     aside = np.roll(list(product([0], (-1, 0, 1), (-1, 0, 1))), axis, axis=1)
@@ -103,13 +92,30 @@ def _edges(solid: Solid, foam: Foam, rows: np.ndarray, copies: np.ndarray, axis:
         is_clear &= (near < 0) | (labels[near] == cells[:, 0]) | (labels[near] == cells[:, 1])
     cubes = grid.numbers(indices[:, None] + aside[aside.max(axis=1) == 0])
     cubes = np.where(cubes < grid.size, cubes, solid.voxels[before, None])
-    return _Edges(np.sort(cells, axis=1), laps, cubes, is_clear)
+    return _Edges(np.sort(cells, axis=1), shifts, cubes, is_clear)
 
 
-# MERGED: The volumes and the skins of a solid's cells, from where the interfaces cross the grid's edges.
-# MERGED:
-# MERGED: The edges along one axis sample an interface's shadow on the plane across it. Each axis counts by
-# MERGED: the square of the normal's component along it, so the three add up to one.
+def _copies(numbers: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """(n,) one key for each of ``numbers`` and its ``shifts`` (n, 3), which are taken modulo 256."""
+    keys = numbers.astype(np.int64)
+    for shift in shifts.T:
+        keys *= 256
+        keys += shift.astype(np.uint8)
+    return keys
+
+
+def _numbered(keys: np.ndarray) -> np.ndarray:
+    return np.unique(keys, return_inverse=True)[1].reshape(keys.shape)
+
+
+# ---- Volumes and skins, from where the interfaces cross the grid's edges
+
+
+class Sizes(NamedTuple):
+    """(k,) each cell's volume up to the interfaces, and the area of those and of its outer skin."""
+
+    volumes: np.ndarray
+    skins: np.ndarray
 
 
 class _Crossings(NamedTuple):
@@ -129,17 +135,14 @@ class _Crossings(NamedTuple):
     cosine: np.ndarray
 
 
-class Sizes(NamedTuple):
-    """(k,) each cell's volume up to the interfaces, and the area of those and of its outer skin."""
-
-    volumes: np.ndarray
-    skins: np.ndarray
-
-
 def volumes_and_skins(
     solid: Solid, labels: np.ndarray, margin: np.ndarray, k: int, density: np.ndarray | None = None
 ) -> Sizes:
-    """Those of the k cells. Any ``density`` (n,) weighs the volumes."""
+    """Those of the k cells. Any ``density`` (n,) weighs the volumes.
+
+    The edges along one axis sample an interface's projection onto the plane across it. Each axis
+    counts by the square of the normal's component along it, so the three add up to one.
+    """
     weight = np.ones(solid.n) if density is None else density
     volumes = _totals(labels, solid.filled * solid.grid.voxel_volume * weight, k)
     skins = _totals(labels, solid.skin_areas, k)
@@ -149,10 +152,6 @@ def volumes_and_skins(
         skins += _totals(labels[before], areas * cosine, k)
         skins += _totals(labels[after], areas * cosine, k)
     return Sizes(volumes, skins)
-
-
-def _totals(labels: np.ndarray, values: np.ndarray, k: int) -> np.ndarray:
-    return np.bincount(labels + 1, values, k + 1)[1:].astype(float)
 
 
 def _crossings(solid: Solid, labels: np.ndarray, margin: np.ndarray) -> Iterator[_Crossings]:
@@ -180,10 +179,13 @@ def _slopes(solid: Solid, labels: np.ndarray, margin: np.ndarray, at: np.ndarray
     return (signed[..., 1] - signed[..., 0]) / steps / solid.grid.spacing
 
 
-# MERGED: The cells of a solid at points that are not its vertices, and a little beyond it.
+def _totals(labels: np.ndarray, values: np.ndarray, k: int) -> np.ndarray:
+    return np.bincount(labels + 1, values, k + 1)[1:].astype(float)
 
 
-VOID = -1
+# ---- The cells at points that are not vertices, and a little beyond the solid
+
+_VOID = -1
 _AROUND = np.array(list(product((-1, 0, 1), repeat=3)))
 _LAYERS = 2  # around the grid: one into which the cells go on, and one that closes them
 _DEPTH = 1.0  # in steps, from which a cell is continued outwards
@@ -200,7 +202,7 @@ def sample(foam: Foam, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def with_even_rim(foam: Foam) -> Foam:
     """``foam`` with the voxels on its skin continued from inside.
 
-    At a Dirichlet boundary their own margins are all but zero, and would give ragged borders.
+    At a Dirichlet boundary their own margins are all but zero, and would give jagged borders.
     """
     rim = np.flatnonzero(foam.filled < 1 - 1e-9)  # less than full, beyond rounding
     labels = foam.labels.copy()
@@ -214,13 +216,13 @@ def continued(foam: Foam) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Arrays of labels and margins, and the voxel of the grid at which they start.
 
     The cells reach one voxel beyond the solid, so that together they hold all of it. Further out
-    the label is `VOID`, and the margin NaN.
+    the label is `_VOID`, and the margin NaN.
     """
     from scipy.ndimage import maximum_filter
 
     rows = foam.grid.padded_lookup(foam.voxels, _LAYERS)
     inside = rows >= 0
-    labels = np.where(inside, foam.labels[rows], VOID)
+    labels = np.where(inside, foam.labels[rows], _VOID)
     margin = np.where(inside, foam.margin[rows], np.nan)
     ring = np.flatnonzero(maximum_filter(inside, 3) & ~inside)
     near = rows.ravel()[ring[:, None] + _AROUND @ (np.array(rows.strides) // rows.itemsize)]

@@ -1,1 +1,1 @@
-"""What is split: surfaces and graphs, and the named domains."""
+"""What is split: surfaces, point clouds, solids and graphs, and the named domains."""

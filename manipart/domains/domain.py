@@ -1,4 +1,4 @@
-"""What every kind of domain can be asked."""
+"""What every kind of domain can be asked, and how large one may be."""
 
 from typing import NamedTuple, Protocol
 
@@ -7,6 +7,16 @@ from scipy.sparse import csr_array
 
 from manipart.domains.boundary import Boundary
 from manipart.domains.period import Period
+
+# Sizes are checked against these limits before anything is allocated.
+MAX_VERTICES = 50_000_000
+MAX_FACES = 100_000_000
+MAX_RIESZ_POINTS = 500_000
+MAX_OUTLINE_CORNERS = 10_000  # holes included; every two sides are compared
+MAX_COORDINATE = 1e50  # its fourth power, in an area's square, must not overflow
+MAX_FILLED_VOXELS = 20_000_000  # of a solid; solving takes some 600 bytes for each
+MAX_VOXELS = 140_000_000  # of the box around it, or of an image: a little over 512³
+MAX_WEIGHTS = 400_000_000
 
 
 class Domain(Protocol):
@@ -55,19 +65,6 @@ class Copy(NamedTuple):
     domain: Domain
     interpolation: csr_array
     spacing: float
-
-
-# MERGED: Size limits, checked before anything is allocated.
-
-
-MAX_VERTICES = 50_000_000
-MAX_FACES = 100_000_000
-MAX_RIESZ_POINTS = 500_000
-MAX_OUTLINE_CORNERS = 10_000  # holes included; every two sides are compared
-MAX_COORDINATE = 1e50  # its fourth power, in an area's square, must not overflow
-MAX_FILLED_VOXELS = 20_000_000  # of a solid; solving takes some 600 bytes for each
-MAX_VOXELS = 140_000_000  # of the box around it, or of an image: a little over 512³
-MAX_WEIGHTS = 400_000_000
 
 
 def check_size(count: int, limit: int, what: str, source: str) -> None:

@@ -1,4 +1,4 @@
-"""The corners of an outline and its holes, as users give them: checked, and put in one form."""
+"""Any polygon, with holes, as a domain. Its corners are checked, and put in one form."""
 
 import hashlib
 from dataclasses import dataclass
@@ -16,7 +16,47 @@ _TOUCHING = 1e-9  # of the outline's size; points and sides that are nearer coun
 _BLOCK = 500  # sides that are compared with all the others at once
 
 
-def checked_loops(corners: Any, holes: Any) -> list[np.ndarray]:
+def outline(corners: Any, holes: Any = (), size: int = 200) -> Surface:
+    """The inside of a polygon, less its holes. The boundary is Dirichlet by default.
+
+    Parameters
+    ----------
+    corners : (n, 2)
+        In order, either way round. The last may repeat the first.
+    holes : list of (n, 2)
+        Polygons inside it. No two sides may cross or touch.
+    size
+        About how many edges span the longer side of the box around it.
+
+    Examples
+    --------
+    >>> frame = outline([(0, 0), (3, 0), (3, 3), (0, 3)], [[(1, 1), (2, 1), (2, 2), (1, 2)]], 24)
+    >>> round(frame.area, 12)
+    8.0
+    """
+    loops = tuple(tuple(map(tuple, loop.tolist())) for loop in _checked_loops(corners, holes))
+    return Outline((size,), loops).mesh()
+
+
+@dataclass(frozen=True)
+class Outline(NestedDomain):
+    """``loops`` are as `_checked_loops` leaves them. A saved result has only the mesh."""
+
+    loops: tuple[tuple[tuple[float, ...], ...], ...] = ()
+
+    @property
+    def identity(self) -> str:
+        return f"{self} with corners {hashlib.sha256(repr(self.loops).encode()).hexdigest()[:16]}"
+
+    @property
+    def extent(self) -> float:
+        return float(np.ptp(self.loops[0], axis=0).max())
+
+    def base_mesh(self, edge: float) -> Surface:
+        return triangulated([np.array(loop) for loop in self.loops], edge, self)
+
+
+def _checked_loops(corners: Any, holes: Any) -> list[np.ndarray]:
     """The outline anticlockwise, and then its holes clockwise, each (n, 2) with no repeats."""
     if isinstance(holes, str) or not np.iterable(holes):
         raise ValueError(f"holes must be a list of polygons, not {holes!r}")
@@ -122,46 +162,3 @@ def _turned(loop: np.ndarray, *, anticlockwise: bool) -> np.ndarray:
     if (cross(spokes, np.roll(spokes, -1, axis=0)).sum() > 0) != anticlockwise:
         loop = loop[::-1]
     return np.roll(loop, -np.lexsort(loop.T[::-1])[0], axis=0)
-
-
-# MERGED: Any polygon, with holes, as a domain.
-
-
-def outline(corners: Any, holes: Any = (), size: int = 200) -> Surface:
-    """The inside of a polygon, less its holes. The boundary is Dirichlet by default.
-
-    Parameters
-    ----------
-    corners : (n, 2)
-        In order, either way round. The last may repeat the first.
-    holes : list of (n, 2)
-        Polygons inside it. No two sides may cross or touch.
-    size
-        About how many edges span the longer side of the box around it.
-
-    Examples
-    --------
-    >>> frame = outline([(0, 0), (3, 0), (3, 3), (0, 3)], [[(1, 1), (2, 1), (2, 2), (1, 2)]], 24)
-    >>> round(frame.area, 12)
-    8.0
-    """
-    loops = tuple(tuple(map(tuple, loop.tolist())) for loop in checked_loops(corners, holes))
-    return Outline((size,), loops).mesh()
-
-
-@dataclass(frozen=True)
-class Outline(NestedDomain):
-    """``loops`` are as `checked_loops` leaves them. A saved result has only the mesh."""
-
-    loops: tuple[tuple[tuple[float, ...], ...], ...] = ()
-
-    @property
-    def identity(self) -> str:
-        return f"{self} with corners {hashlib.sha256(repr(self.loops).encode()).hexdigest()[:16]}"
-
-    @property
-    def extent(self) -> float:
-        return float(np.ptp(self.loops[0], axis=0).max())
-
-    def base_mesh(self, edge: float) -> Surface:
-        return triangulated([np.array(loop) for loop in self.loops], edge, self)

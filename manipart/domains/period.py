@@ -38,19 +38,19 @@ def box_and_shift(period: Period) -> np.ndarray:
 def in_periods(vectors: np.ndarray, period: Period) -> np.ndarray:
     """(..., axes that wrap) how many of each period make up ``vectors`` (..., 3)."""
     lengths = np.trim_zeros(box(period))
-    laps = vectors[..., : len(lengths)] / lengths
+    counts = vectors[..., : len(lengths)] / lengths
     if isinstance(period, Sheared):
-        laps[..., 0] -= laps[..., 1] * period.shift / period.width
-    return laps
+        counts[..., 0] -= counts[..., 1] * period.shift / period.width
+    return counts
 
 
-def _moved(points: np.ndarray, laps: np.ndarray, period: Period) -> np.ndarray:
-    """``points`` (..., 3) moved by ``laps`` of each period."""
-    axes = laps.shape[-1]
+def _moved(points: np.ndarray, counts: np.ndarray, period: Period) -> np.ndarray:
+    """``points`` (..., 3) moved by that many of each period."""
+    axes = counts.shape[-1]
     points = points.copy()
-    points[..., :axes] += laps * box(period)[:axes]
+    points[..., :axes] += counts * box(period)[:axes]
     if isinstance(period, Sheared):
-        points[..., 0] += laps[..., 1] * period.shift
+        points[..., 0] += counts[..., 1] * period.shift
     return points
 
 

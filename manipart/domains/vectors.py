@@ -1,4 +1,4 @@
-"""Arithmetic on arrays of vectors, which lie along the last axis."""
+"""Arrays of vectors, which lie along the last axis: arithmetic, coordinates and nearest points."""
 
 from typing import Any
 
@@ -28,11 +28,27 @@ def differences(vectors: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     return vectors.take(pairs[:, 1], axis=0) - vectors.take(pairs[:, 0], axis=0)
 
 
-# MERGED: The nearest point of a surface, from places that may be far from it.
-# MERGED:
-# MERGED: A k-d tree alone would take quadratic time: seen from deep inside a ball, all of its surface is
-# MERGED: almost equally near.
+def polar(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each point's distance from the z axis, and its angle from 0 to 2π."""
+    x, y = points[:, 0], points[:, 1]
+    return np.hypot(x, y), np.arctan2(y, x) % (2 * np.pi)
 
+
+def barycentric(triangles: np.ndarray, points: np.ndarray, period: Period = None) -> np.ndarray:
+    """(m, p, 3) the weights of the corners of ``triangles`` (m, 3, 3) at ``points`` (m, p, 3).
+
+    They are not negative and sum to 1. In a flat triangle, the nearest corner has them all.
+    """
+    to_corners = shortest(triangles[:, None] - points[:, :, None], period)
+    normal = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+    opposite = np.cross(to_corners[:, :, [1, 2, 0]], to_corners[:, :, [2, 0, 1]])
+    weights = np.maximum(np.einsum("mpcx,mx->mpc", opposite, normal), 0)
+    flat = weights.sum(axis=2) == 0
+    weights[flat] = np.eye(3)[np.linalg.norm(to_corners[flat], axis=2).argmin(axis=1)]
+    return weights / weights.sum(axis=2, keepdims=True)
+
+
+# ---- The nearest point of a surface, from places that may be far from it
 
 _THINNING = 4  # each level has this many times fewer points, and twice the spacing
 _FEWEST = 256  # points on a level that is searched whole
@@ -43,7 +59,11 @@ _BLOCK = 2000  # places at once, so that their choices stay in the cache
 
 
 def nearest_from_afar(points: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """For each of ``places``, the nearest of ``points``, or one almost as near if that is far."""
+    """For each of ``places``, the nearest of ``points``, or one almost as near if that is far.
+
+    A k-d tree alone would take quadratic time: seen from deep inside a ball, all of its surface is
+    almost equally near. So far places are found among ever fewer points, and then walk downhill.
+    """
     from scipy.spatial import KDTree
 
     order = KDTree(places, balanced_tree=False).indices  # neighbours in turn, for the cache
@@ -87,26 +107,3 @@ def _downhill(tree: Any, starts: np.ndarray, places: np.ndarray) -> np.ndarray:
         choice = norms(tree.data[choices] - places[block, None]).argmin(axis=1)
         best[block] = choices[np.arange(len(choices)), choice]
     return best
-
-
-# MERGED: Where points lie in triangles.
-
-
-def barycentric(triangles: np.ndarray, points: np.ndarray, period: Period = None) -> np.ndarray:
-    """(m, p, 3) the weights of the corners of ``triangles`` (m, 3, 3) at ``points`` (m, p, 3).
-
-    They are not negative and sum to 1. In a flat triangle, the nearest corner has them all.
-    """
-    to_corners = shortest(triangles[:, None] - points[:, :, None], period)
-    normal = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
-    opposite = np.cross(to_corners[:, :, [1, 2, 0]], to_corners[:, :, [2, 0, 1]])
-    weights = np.maximum(np.einsum("mpcx,mx->mpc", opposite, normal), 0)
-    flat = weights.sum(axis=2) == 0
-    weights[flat] = np.eye(3)[np.linalg.norm(to_corners[flat], axis=2).argmin(axis=1)]
-    return weights / weights.sum(axis=2, keepdims=True)
-
-
-def polar(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each point's distance from the z axis, and its angle from 0 to 2π."""
-    x, y = points[:, 0], points[:, 1]
-    return np.hypot(x, y), np.arctan2(y, x) % (2 * np.pi)

@@ -1,4 +1,11 @@
-"""How thick a shape is behind each patch of its surface."""
+"""The weights between a shape's patches, which fall across its creases and where it narrows.
+
+A link of width l between centres g apart has the weight l / (g (1 + c (κ + τ))). Here κ is the
+curvature of the crease that it crosses, and τ is the rate at which the logarithm of the thickness
+changes. Both add up along a path to a resistance that does not depend on the tiles.
+
+Lengths are those of a surface scaled to area 1.
+"""
 
 from typing import NamedTuple
 
@@ -11,6 +18,8 @@ from manipart.laplacian.operator import Laplacian, symmetric_matrix
 from manipart.laplacian.spectrum import inverse
 from manipart.laplacian.tiles import Tiles
 from manipart.runtime.compiling import kernel
+
+# The first six numbers were chosen on the half of the benchmark that docs/parts.md names.
 
 # Crossing a crease that turns by one radian resists as much as this length of plain surface.
 _CREASE_LENGTH = 50.0
@@ -25,57 +34,23 @@ _THICKNESS_BLUR = 0.02
 # A change of thickness counts by half where the concavity nearby is this, and not at all where
 # there is none. So a convex shape has no parts.
 _HALF_GATE = 0.1
+
 # The median concavity of a clean surface's patches is below this. Any more is noise that is left,
 _CLEAN_ROUGHNESS = 1.0
 # and the curvature is then averaged over this distance times the root of the excess.
 _NOISE_BLUR = 0.005
 # What noise remains raises the least curvature by this many times its median.
 _NOISE_MARGIN = 3.0
+
 # With creases of both kinds, the least curvature is higher: the facets of a cylinder stay below it.
 _LEAST_CAD_CURVATURE = 5.0
 # Across a crease of this angle a link conducts half as well, which draws borders to it.
 _HALVING_ANGLE = 0.2
 
-# These stand here, and not in `constants`, because numba's cache watches only this file.
+# Measuring the thickness.
 _FACING = -0.1  # normals with a lower dot product face apart; the sides of a right angle do not
 _THICKEST = 0.3  # a little over the radius of a sphere of area 1
 _THINNEST = 0.005  # is added, since patches cannot measure what is much thinner than they are wide
-
-
-def thickness(patches: Tiles, piece: np.ndarray) -> np.ndarray:
-    """(n,) the radius of the largest ball that lies behind each patch and touches it.
-
-    Only the far side of the same ``piece`` (n,) stops the ball. Its patches count as discs.
-    """
-    radius = np.full(patches.n, _THICKEST)
-    _shrink(patches.centre, unit(patches.normal), np.sqrt(patches.area / np.pi), piece, radius)
-    return radius + _THINNEST
-
-
-@kernel()
-def _shrink(
-    centre: np.ndarray, normal: np.ndarray, reach: np.ndarray, piece: np.ndarray, radius: np.ndarray
-) -> None:
-    for i in range(len(centre)):
-        a, b, c = normal[i, 0], normal[i, 1], normal[i, 2]
-        for j in range(len(centre)):
-            x = centre[i, 0] - centre[j, 0]
-            y = centre[i, 1] - centre[j, 1]
-            z = centre[i, 2] - centre[j, 2]
-            depth = a * x + b * y + c * z
-            if not 0 < depth < 2 * radius[i] or piece[j] != piece[i]:
-                continue
-            if a * normal[j, 0] + b * normal[j, 1] + c * normal[j, 2] < _FACING:
-                aside = np.sqrt(max(x * x + y * y + z * z - depth * depth, 0.0))
-                aside = max(aside - reach[j], 0.0)
-                radius[i] = min(radius[i], (depth * depth + aside * aside) / (2 * depth))
-
-
-# MERGED: From the curvature and the thickness of a shape to the weights between its patches.
-# MERGED:
-# MERGED: A link of width l between centres g apart has the weight l / (g (1 + c (κ + τ))). Here κ is the
-# MERGED: curvature of the crease that it crosses, and τ is the rate at which the logarithm of the thickness
-# MERGED: changes. Both add up along a path to a resistance that does not depend on the tiles.
 
 
 class Shape(NamedTuple):
@@ -184,8 +159,37 @@ def _tapering(patches: Tiles, depth: np.ndarray) -> np.ndarray:
     return gate * np.maximum(rate - _LEAST_TAPER, 0)
 
 
+def thickness(patches: Tiles, piece: np.ndarray) -> np.ndarray:
+    """(n,) the radius of the largest ball that lies behind each patch and touches it.
+
+    Only the far side of the same ``piece`` (n,) stops the ball. Its patches count as discs.
+    """
+    radius = np.full(patches.n, _THICKEST)
+    _shrink(patches.centre, unit(patches.normal), np.sqrt(patches.area / np.pi), piece, radius)
+    return radius + _THINNEST
+
+
 def _blurred(patches: Tiles, fields: np.ndarray, distance: float) -> np.ndarray:
     """``fields`` (n, d) averaged along the surface over about that ``distance``."""
     weights = symmetric_matrix(patches.n, patches.pairs, distance**2 * patches.conductance)
     matrix = diags_array(patches.area + weights.sum(axis=1)) - weights
     return inverse(csr_array(matrix)) @ (patches.area[:, None] * fields)
+
+
+@kernel()
+def _shrink(
+    centre: np.ndarray, normal: np.ndarray, reach: np.ndarray, piece: np.ndarray, radius: np.ndarray
+) -> None:
+    for i in range(len(centre)):
+        a, b, c = normal[i, 0], normal[i, 1], normal[i, 2]
+        for j in range(len(centre)):
+            x = centre[i, 0] - centre[j, 0]
+            y = centre[i, 1] - centre[j, 1]
+            z = centre[i, 2] - centre[j, 2]
+            depth = a * x + b * y + c * z
+            if not 0 < depth < 2 * radius[i] or piece[j] != piece[i]:
+                continue
+            if a * normal[j, 0] + b * normal[j, 1] + c * normal[j, 2] < _FACING:
+                aside = np.sqrt(max(x * x + y * y + z * z - depth * depth, 0.0))
+                aside = max(aside - reach[j], 0.0)
+                radius[i] = min(radius[i], (depth * depth + aside * aside) / (2 * depth))

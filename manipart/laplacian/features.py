@@ -16,7 +16,7 @@ from manipart.laplacian.operator import Laplacian
 
 _TREE_DIMENSIONS = 12  # above this a k-d tree visits most points, and matrix products are faster
 _AT_ONCE = 4_000_000  # distances held in memory
-_PROBES = 1000
+_PROBES = 1000  # points that stand for all, in a median or a quantile
 _CANDIDATES = 3  # for each neighbour; scaling seldom brings a further point to the front
 # Half the power of Zelnik-Manor and Perona's local scaling. All of it would hide the thin places
 # between clusters, by which their number is chosen.
@@ -171,16 +171,14 @@ def _within_reach(points: np.ndarray, sigma2: float) -> csr_array:
     return csr_array(vstack(blocks, format="csr"))
 
 
-# MERGED: Rows of a table that nearly repeat each other, as repeated measurements do.
-# MERGED:
-# MERGED: Such rows would use up each other's neighbours, and the graph would fall into crumbs.
-
+# ---- Clumps
 
 _LARGEST_CLUMP = 50  # rows; more are a cluster of their own
 _GAP = 5  # a clump's next neighbour is this many times as far as its own farthest row
-# Chance makes some close pairs in any table, so clumps count only if this share of its rows
+# Chance makes some close pairs in any table, so clumps count only if this share of its rows have
+# this many others in theirs.
 _LEAST_SHARE = 0.25
-_LEAST_MATES = 2  # have this many others in theirs.
+_LEAST_MATES = 2
 _CLUMP_PROBES = 500  # rows that decide this, so that an ordinary table is not searched twice
 # With fewer clumps than this, in all or for each cell, they are the clusters themselves.
 _FEWEST_CLUMPS = 20
@@ -188,7 +186,11 @@ _CLUMPS_PER_CELL = 4
 
 
 def clumped(samples: Samples, k: int) -> Samples:
-    """``samples`` with one point for each clump, sorted so that the rows' order changes nothing."""
+    """``samples`` with one point for each clump, sorted so that the rows' order changes nothing.
+
+    A clump is rows that nearly repeat each other, as repeated measurements do. They would use up
+    each other's neighbours, and the graph would fall into crumbs.
+    """
     order = np.lexsort(samples.points.T[::-1])
     points = samples.points[order]
     clump = _clumps(points, max(_FEWEST_CLUMPS, _CLUMPS_PER_CELL * k))

@@ -1,4 +1,8 @@
-"""Graph Laplacians: D^-r (D - W) for given weights, and for the edges of a surface."""
+"""Graph Laplacians: D^-r (D - W) for given weights, and for the edges of a surface.
+
+For communities, `segment` solves (D + τ - W) u = λ (D + τ) u. With the leak τ, a dangling tree is
+no longer a better cell than a community. Too much of it draws each ground state onto a few hubs.
+"""
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
@@ -42,19 +46,12 @@ def edge_laplacian(surface: Surface, r: float = 0.0) -> Laplacian:
     return graph_on_surface(symmetric_matrix(surface.n, ends, np.ones(len(ends))), surface, r)
 
 
-# MERGED: The Laplacian of `segment` on a graph: (D + τ - W) u = λ (D + τ) u.
-# MERGED:
-# MERGED: With the leak τ, a dangling tree is no longer a better cell than a community. Too much of it draws
-# MERGED: each ground state onto a few hubs. The functions here take the Laplacian with τ = 0.
+# ---- The leak for communities, from the Laplacian with τ = 0
 
 
-def inner_shares(laplacian: Laplacian, labels: np.ndarray) -> tuple[float, float]:
-    """The fraction of the weight that lies inside cells, and what chance would put there."""
-    weights = laplacian.weights
-    crossing = labels.repeat(np.diff(weights.indptr)) != labels[weights.indices]
-    total = laplacian.mass.sum()
-    volumes = np.bincount(labels, laplacian.mass) / total
-    return max(1 - float(weights.data[crossing].sum() / total), 0.0), float(volumes @ volumes)
+def regularised(laplacian: Laplacian, labels: np.ndarray) -> Laplacian:
+    """``laplacian`` with the `leak_for` these labels."""
+    return laplacian.leaking(leak_for(laplacian, labels))
 
 
 def leak_for(laplacian: Laplacian, labels: np.ndarray) -> float:
@@ -72,6 +69,10 @@ def leak_for(laplacian: Laplacian, labels: np.ndarray) -> float:
     return float(min(leak, laplacian.mass.mean()))
 
 
-def regularised(laplacian: Laplacian, labels: np.ndarray) -> Laplacian:
-    """``laplacian`` with the `leak_for` these labels."""
-    return laplacian.leaking(leak_for(laplacian, labels))
+def inner_shares(laplacian: Laplacian, labels: np.ndarray) -> tuple[float, float]:
+    """The fraction of the weight that lies inside cells, and what chance would put there."""
+    weights = laplacian.weights
+    crossing = labels.repeat(np.diff(weights.indptr)) != labels[weights.indices]
+    total = laplacian.mass.sum()
+    volumes = np.bincount(labels, laplacian.mass) / total
+    return max(1 - float(weights.data[crossing].sum() / total), 0.0), float(volumes @ volumes)

@@ -1,4 +1,13 @@
-"""Coarse levels of any Laplacian, by aggregating its vertices in fours and summing the weights."""
+"""Coarse levels of a Laplacian, made by aggregating its vertices.
+
+Any Laplacian can have its vertices aggregated in fours, and its weights summed. That overstates the
+stiffness, unevenly, so cells found on such a level have far to go on the next.
+
+One with points is aggregated into Voronoi regions instead. Two regions get the weight that carries
+the flux of a linear function between their generators, which tends to their cotangent weight. Every
+level is made from the finest, so that errors do not add up. Regions of under ten vertices can still
+be 7% off on a regular mesh, where all err in the same way; that only steers the search.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -24,6 +33,9 @@ class Level(NamedTuple):
 
     laplacian: Laplacian
     lift: csr_array | None = None
+
+
+# ---- Aggregates of any Laplacian
 
 
 def aggregated_levels(laplacian: Laplacian, fewest: int) -> list[Level]:
@@ -89,17 +101,10 @@ def _match(
         count += 1
 
 
-# MERGED: Coarse levels of a Laplacian with points, by aggregating its vertices into Voronoi regions.
-# MERGED:
-# MERGED: Summed weights would overstate the stiffness, unevenly, and cells found on such a level would have
-# MERGED: far to go on the next. Instead two regions get the weight that carries the flux of a linear function
-# MERGED: between their generators, which tends to their cotangent weight. Every level is made from the
-# MERGED: finest, so that errors do not add up. Regions of under ten vertices can still be 7% off on a regular
-# MERGED: mesh, where all are ragged in the same way; that only steers the search.
+# ---- Voronoi regions
 
-
-_LEAST_RATIO = 5  # regions of fewer vertices are too ragged to be trusted
-_LEAST_RAGGED_RATIO = 2.1  # and with fewer than this, a level would save too little
+_LEAST_RATIO = 5  # regions of fewer vertices are too irregular to be trusted
+_LEAST_ROUGH_RATIO = 2.1  # and with fewer than this, a level would save too little
 _RATIO = 10  # vertices in a region, where the cells are large enough: twice the least
 _TIE = 1 - 1e-5  # so that rounding does not decide between equal distances
 _ROWS_PER_TASK = 20_000  # some milliseconds of interpolation, which is worth a thread
@@ -123,8 +128,11 @@ def region_levels(fine: Laplacian, fewest: int, mapper: Mapper = map) -> list[Le
 
 
 def rough_levels(fine: Laplacian, fewest: int, mapper: Mapper = map) -> list[Level]:
-    """The same, for a Laplacian that is a little too small to get a level from `region_levels`."""
-    return _levels(fine, _divisions(fine, fewest, _LEAST_RAGGED_RATIO), mapper)
+    """The same, for a Laplacian that is a little too small to get a level from `region_levels`.
+
+    A region then has two to five vertices, so the level's energies are only rough.
+    """
+    return _levels(fine, _divisions(fine, fewest, _LEAST_ROUGH_RATIO), mapper)
 
 
 def _levels(fine: Laplacian, divisions: list[_Regions], mapper: Mapper) -> list[Level]:
@@ -219,9 +227,9 @@ def _regions(laplacian: Laplacian, radius2: float) -> _Regions:
 def _step(points: np.ndarray, size: np.ndarray, i: int, j: int) -> tuple[float, float, float]:
     x, y = points[j, 0] - points[i, 0], points[j, 1] - points[i, 1]
     if size[0] > 0:
-        laps = np.rint(y / size[1])
-        x -= size[0] * np.rint((x - y * size[3] / size[1]) / size[0]) + size[3] * laps
-        y -= size[1] * laps
+        periods = np.rint(y / size[1])
+        x -= size[0] * np.rint((x - y * size[3] / size[1]) / size[0]) + size[3] * periods
+        y -= size[1] * periods
     z = points[j, 2] - points[i, 2]
     if size[2] > 0:
         z -= size[2] * np.rint(z / size[2])

@@ -1,4 +1,11 @@
-"""A surface as small linked tiles: its faces, its points, or unions of those."""
+"""A surface as small linked tiles: its faces or points, and the patches that unite those.
+
+Patches are compact, and seldom straddle a crease. They come from Ward's clustering of positions and
+normals, done in rounds. Each round unites disjoint pairs of neighbours, the cheapest first, so the
+work is about linear in the number of tiles.
+
+Lengths are those of a surface scaled to area 1.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -13,19 +20,8 @@ from manipart.domains.vectors import differences, dots, norms, unit
 from manipart.laplacian.operator import Laplacian, symmetric_matrix
 from manipart.runtime.compiling import kernel
 
-# If a quarter of a mesh's edges are more concave than this, it is a noisy scan,
-_NOISY_ANGLE = math.radians(6)
-# and its vertices are smoothed in this many passes for each radian of that angle.
-_PASSES_PER_RADIAN = 22
 # An edge that turns by more is sharp. So a prism with twelve sides or more counts as round.
 SHARP_ANGLE = math.radians(33)
-# Normals one radian apart count as this distance, about a patch's width.
-_NORMAL_LENGTH = 0.03
-# A flat facet stays whole if its mean squared radius is below this many times a patch's area.
-_WIDEST_FACET = 0.5
-# Each level between the faces and the patches has at least this many times the next one's tiles.
-_LEVEL_RATIO = 3
-
 # A link that doubles back on itself, as around the tip of a limb, still conducts this much.
 _LEAST_STRAIGHTNESS = 0.2
 _TINY = 1e-12  # a length that stands in for zero, on a surface of area 1
@@ -101,7 +97,7 @@ class Tiles:
         centre = totals(parent, self.centre, self.area) / area[:, None]
         normal = totals(parent, self.normal, self.area) / area[:, None]
         ends = parent[self.pairs]
-        pairs, link = distinct_pairs(ends, len(area))
+        pairs, link = _distinct_pairs(ends, len(area))
         towards_higher = np.where(ends[:, 0] < ends[:, 1], 1.0, -1.0)
         return Tiles(
             area=area,
@@ -110,17 +106,17 @@ class Tiles:
             pairs=pairs,
             length=totals(link, self.length),
             crossing=totals(link, self.crossing, towards_higher),
-            angle=turning_angles(centre, unit(normal), pairs),
+            angle=_turning_angles(centre, unit(normal), pairs),
         )
 
 
-def turning_angles(points: np.ndarray, normals: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+def _turning_angles(points: np.ndarray, normals: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     """(e,) by how much the unit ``normals`` turn along each of ``pairs``; negative if concave."""
     turn = dots(differences(normals, pairs), unit(differences(points, pairs)))
     return 2 * np.arcsin(np.clip(turn / 2, -1, 1))
 
 
-def distinct_pairs(ends: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
+def _distinct_pairs(ends: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
     """The distinct pairs among ``ends`` (e, 2), lower first, and the one that each row is.
 
     A row that holds -1, or the same item twice, is none of them, and gets -1.
@@ -134,9 +130,12 @@ def distinct_pairs(ends: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
     return np.column_stack(np.divmod(keys, n)), which
 
 
-# MERGED: The finest tiles of a surface: its faces or, in a cloud, its points.
+# ---- The finest tiles: faces or, in a cloud, points
 
-
+# If a quarter of a mesh's edges are more concave than this, it is a noisy scan,
+_NOISY_ANGLE = math.radians(6)
+# and its vertices are smoothed in this many passes for each radian of that angle.
+_PASSES_PER_RADIAN = 22
 _LEAST_AREA = 1e-14  # what a face with no area counts for, on a surface of area 1
 _LEAST_HEIGHT = 2e-6  # of a face there; a lower one's normal is the rounding of its file
 _MOST_HOPS = 20  # across such faces, to reach one with a sound normal
@@ -153,6 +152,21 @@ def face_tiles(surface: Surface) -> Tiles:
     for _ in range(round(_PASSES_PER_RADIAN * tiles.usual_angle)):
         points = (points + edges @ points / degree) / 2
     return _measured(Surface(points, surface.faces))
+
+
+def point_tiles(cloud: Laplacian) -> Tiles:
+    """A tile for each point of a cloud, from its Laplacian and estimated normals."""
+    assert cloud.points is not None
+    area = cloud.mass / cloud.mass.sum()
+    centre = (cloud.points - cloud.points.mean(axis=0)) / np.sqrt(cloud.mass.sum())
+    pairs = cloud.pairs
+    steps = differences(centre, pairs)
+    normal = _fitted_normals(cloud, steps)
+    normal *= _agreeing_signs(normal, pairs, unit(steps))[:, None]
+    normal *= _outer_side(area, centre, normal, pairs, np.zeros(cloud.n))[:, None]
+    crossing = cloud.weights[pairs[:, 0], pairs[:, 1]][:, None] * steps
+    angle = _turning_angles(centre, normal, pairs)
+    return Tiles(area, centre, normal, pairs, norms(crossing), crossing, angle)
 
 
 def _measured(surface: Surface) -> Tiles:
@@ -186,21 +200,6 @@ def _measured(surface: Surface) -> Tiles:
     side = _outer_side(area, centre, normal, pairs[manifold], rim)
     angle = np.where(manifold, side[pairs[:, 0]] * angle, -np.pi / 2)
     return Tiles(area, centre, normal * side[:, None], pairs, length, crossing, angle)
-
-
-def point_tiles(cloud: Laplacian) -> Tiles:
-    """A tile for each point of a cloud, from its Laplacian and estimated normals."""
-    assert cloud.points is not None
-    area = cloud.mass / cloud.mass.sum()
-    centre = (cloud.points - cloud.points.mean(axis=0)) / np.sqrt(cloud.mass.sum())
-    pairs = cloud.pairs
-    steps = differences(centre, pairs)
-    normal = _fitted_normals(cloud, steps)
-    normal *= _agreeing_signs(normal, pairs, unit(steps))[:, None]
-    normal *= _outer_side(area, centre, normal, pairs, np.zeros(cloud.n))[:, None]
-    crossing = cloud.weights[pairs[:, 0], pairs[:, 1]][:, None] * steps
-    angle = turning_angles(centre, normal, pairs)
-    return Tiles(area, centre, normal, pairs, norms(crossing), crossing, angle)
 
 
 def _borrowed(normal: np.ndarray, flat: np.ndarray, pairs: np.ndarray) -> np.ndarray:
@@ -261,12 +260,14 @@ def _agreeing_signs(normal: np.ndarray, pairs: np.ndarray, across: np.ndarray) -
     return np.where(sheet[:n] < sheet[n:], 1.0, -1.0)
 
 
-# MERGED: Uniting tiles into compact patches that seldom straddle a crease.
-# MERGED:
-# MERGED: It is Ward's clustering of positions and normals, done in rounds. Each round unites disjoint pairs
-# MERGED: of neighbours, the cheapest first, so the work is about linear in the number of tiles.
+# ---- Patches
 
-
+# Normals one radian apart count as this distance, about a patch's width.
+_NORMAL_LENGTH = 0.03
+# A flat facet stays whole if its mean squared radius is below this many times a patch's area.
+_WIDEST_FACET = 0.5
+# Each level between the faces and the patches has at least this many times the next one's tiles.
+_LEVEL_RATIO = 3
 _FLAT_ANGLE = 1e-3  # radians; above what the rounding of a file's coordinates can cause
 _LAST_COST = 0.25  # over the square of the count: the limit that gives about that many patches
 _COST_STEP = 2.5  # between rounds; uniting all tiles in pairs would multiply the costs by 4
@@ -297,7 +298,7 @@ def patch_levels(
         area = totals(parent, area)
         place /= area[:, None]
         pinned = merged_pins(parent, pinned)
-        pairs, _ = distinct_pairs(parent[pairs], len(area))
+        pairs, _ = _distinct_pairs(parent[pairs], len(area))
         first, second = pinned[pairs].T
         pairs = pairs[(first == second) | (first < 0) | (second < 0)]
         if not len(pairs) or (rounds_left < 0 and len(area) <= _MOST_EXCESS * count):

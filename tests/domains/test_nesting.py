@@ -67,7 +67,7 @@ def test_a_mark_or_a_mask_reaches_an_inner_piece(solve):
 
 
 @pytest.mark.parametrize(
-    ("pieces", "hidden"),
+    ("pieces", "is_inner"),
     [
         ([ball(0.3), ball(1), ball(0.6)], [True, False, True]),
         ([ball(1), ball(0.2, 0.5), ball(0.2, -0.5), ball(0.2, 5)], [False, True, True, False]),
@@ -77,8 +77,8 @@ def test_a_mark_or_a_mask_reaches_an_inner_piece(solve):
         ([ring(), ball(0.5), ball(0.5, 3)], [False, False, True]),  # in the hole, and in the tube
     ],
 )
-def test_what_counts_as_inside(pieces, hidden):
-    expected = np.repeat(hidden, [len(points) for points, _ in pieces])
+def test_what_counts_as_inside(pieces, is_inner):
+    expected = np.repeat(is_inner, [len(points) for points, _ in pieces])
     assert_array_equal(inner_vertices(mp.Surface(*joined(*pieces))), expected)
 
 

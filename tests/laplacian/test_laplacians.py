@@ -114,8 +114,8 @@ def test_region_levels_keep_the_spectrum_and_interpolate(boundary):
     for finer, (coarse, lift) in pairwise(levels):
         assert coarse.mass.sum() == pytest.approx(finer.laplacian.mass.sum())
         # A region's border is off by up to a third of a fine edge, all one way on a regular mesh.
-        ragged = min(0.3 * (coarse.n / fine.n) ** 0.5, 0.1)
-        assert spectrum(coarse, 2) == pytest.approx(exact, rel=ragged, abs=1e-8)
+        tolerance = min(0.3 * (coarse.n / fine.n) ** 0.5, 0.1)
+        assert spectrum(coarse, 2) == pytest.approx(exact, rel=tolerance, abs=1e-8)
         assert lift.data.min() >= 0 and lift.sum(axis=1) == pytest.approx(1)
         missed = np.linalg.norm(lift @ coarse.points - finer.laplacian.points, axis=1)
         assert np.median(missed) < 0.06 * np.median(coarse.lengths.data)

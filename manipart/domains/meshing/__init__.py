@@ -1,1 +1,1 @@
-"""Good coarse meshes of true shapes, by the libraries CDT and Mmg, and their nested levels."""
+"""How named domains, outlines and implicit surfaces are meshed: a module for each family."""

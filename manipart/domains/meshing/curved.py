@@ -1,7 +1,7 @@
-"""Remeshing a surface with Mmg, in a child process.
+"""Meshes of domains that are the surface f = 0: Mmg turns a rough one into a good one.
 
-Mmg takes over the signals of its process, Ctrl-C among them, and prints to its streams. On a mesh
-with needles it can also split edges without end.
+Mmg runs in a child process. It takes over the signals of its process, Ctrl-C among them, and prints
+to its streams. On a mesh with needles it can also split edges without end.
 """
 
 import subprocess
@@ -19,39 +19,6 @@ from manipart.domains.surface.surface import Surface, face_angles, subdivide
 from manipart.domains.vectors import differences, norms, unit
 from manipart.runtime.processes import run_module
 
-# The time after which it is given up: some tens of times what it needs.
-_SECONDS = 30
-_SECONDS_PER_VERTEX = 1e-3
-
-
-def remeshed(rough: Surface, lengths: np.ndarray, corners: np.ndarray) -> Surface | None:
-    """The same surface with edges of those ``lengths`` (n,), and still with its ``corners``.
-
-    None if Mmg fails.
-    """
-    if find_spec("mmgpy") is None:
-        raise ValueError("meshing a curved domain needs Mmg; install it with: pip install mmgpy")
-    middle = rough.points.mean(axis=0)
-    scale = lengths.max()
-    points = (rough.points - middle) / scale
-    expected = rough.face_areas @ lengths[rough.faces].mean(axis=1) ** -2
-    patience = _SECONDS + _SECONDS_PER_VERTEX * (rough.n + expected)
-    with tempfile.TemporaryDirectory(prefix="manipart-", ignore_cleanup_errors=True) as folder:
-        given = Path(folder, "given.npz")
-        made = Path(folder, "made.npz")
-        np.savez(given, points=points, faces=rough.faces, lengths=lengths / scale, corners=corners)
-        try:
-            if not run_module(f"{__package__}.mmg_child", [str(given), str(made)], patience):
-                return None
-        except subprocess.TimeoutExpired:
-            return None
-        with np.load(made) as arrays:
-            return Surface(arrays["points"] * scale + middle, arrays["faces"])
-
-
-# MERGED: Domains that are the surface f = 0. Mmg turns a rough mesh of one into a good one.
-
-
 _MOST_TURN = 0.6  # radians that the normal may turn along an edge of the base mesh
 _SHORTEST = 1 / 16  # of the longest edge; a crease would otherwise have ever shorter ones
 _NEEDLE = np.radians(1)  # a second round cannot mend a sharper triangle, and may never end
@@ -63,9 +30,15 @@ _LONGEST_STEP = 0.01  # a longer one might jump to another sheet
 _MOST_STEPS = 60  # enough for a triple root, where each step gains only a third
 _LEAST_FOUND = 0.9  # it fails at a few cusps of a surface, but all over a jump or a pole
 
+# The time after which Mmg is given up: some tens of times what it needs.
+_SECONDS = 30
+_SECONDS_PER_VERTEX = 1e-3
+
 
 @dataclass(frozen=True)
 class CurvedDomain(NestedDomain):
+    """Each kind gives f as its `level`, and a `rough_mesh`."""
+
     planar = False
     thickness = 0.02
 
@@ -95,7 +68,7 @@ class CurvedDomain(NestedDomain):
     def _improved(self, rough: Surface, edge: float) -> Surface | None:
         """None if Mmg fails or tears the surface, as it can where faces fold over at a cusp."""
         corners = np.flatnonzero(self.held_axes(rough.points).sum(axis=1) > 1)
-        surface = remeshed(rough, self._edge_lengths(rough, edge), corners)
+        surface = _remeshed(rough, self._edge_lengths(rough, edge), corners)
         if surface is None or _topology(surface) != _topology(rough):
             return None
         points, is_found = self.newton(surface.points, np.zeros(surface.points.shape, bool))
@@ -153,6 +126,31 @@ class CurvedDomain(NestedDomain):
 
     def bounded(self, boundary: Boundary) -> str:
         return f"the triangulated {self.noun}, not the smooth one"
+
+
+def _remeshed(rough: Surface, lengths: np.ndarray, corners: np.ndarray) -> Surface | None:
+    """The same surface with edges of those ``lengths`` (n,), and still with its ``corners``.
+
+    None if Mmg fails.
+    """
+    if find_spec("mmgpy") is None:
+        raise ValueError("meshing a curved domain needs Mmg; install it with: pip install mmgpy")
+    middle = rough.points.mean(axis=0)
+    scale = lengths.max()
+    points = (rough.points - middle) / scale
+    expected = rough.face_areas @ lengths[rough.faces].mean(axis=1) ** -2
+    patience = _SECONDS + _SECONDS_PER_VERTEX * (rough.n + expected)
+    with tempfile.TemporaryDirectory(prefix="manipart-", ignore_cleanup_errors=True) as folder:
+        given = Path(folder, "given.npz")
+        made = Path(folder, "made.npz")
+        np.savez(given, points=points, faces=rough.faces, lengths=lengths / scale, corners=corners)
+        try:
+            if not run_module(f"{__package__}.mmg_child", [str(given), str(made)], patience):
+                return None
+        except subprocess.TimeoutExpired:
+            return None
+        with np.load(made) as arrays:
+            return Surface(arrays["points"] * scale + middle, arrays["faces"])
 
 
 def _topology(surface: Surface) -> tuple[int, bool]:

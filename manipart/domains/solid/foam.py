@@ -9,7 +9,7 @@ from manipart.domains.solid.grid import Grid
 from manipart.domains.solid.solid import Solid
 from manipart.runtime.compiling import kernel
 
-_LAPS = 64  # more than a cell could make around the torus, either way
+_MOST_PERIODS = 64  # more than a cell could make around the torus, either way
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,20 +36,20 @@ class Foam:
         return cls(solid.grid, solid.voxels, solid.filled, labels, amplitude, margin)
 
     @cached_property
-    def laps(self) -> np.ndarray:
+    def period_shifts(self) -> np.ndarray:
         """(n, 3) the periods that move each vertex to its own cell's peak's side of the seams.
 
         Moved so, a cell is unbroken. One that wraps around the torus is cut opposite its peak.
         """
-        laps = np.zeros((len(self.voxels), 3), np.int8)
+        shifts = np.zeros((len(self.voxels), 3), np.int8)
         if self.grid.wraps:
             top = np.zeros(self.labels.max() + 2)
             np.maximum.at(top, self.labels, self.amplitude)
             peaks = np.flatnonzero(self.amplitude == top[self.labels])
             peaks = peaks[np.unique(self.labels[peaks], return_index=True)[1]]
-            seeds = np.concatenate([peaks, np.arange(len(laps))])
-            _spread(self.labels.astype(np.int32), np.array(self.grid.shape), seeds, laps)
-        return laps
+            seeds = np.concatenate([peaks, np.arange(len(shifts))])
+            _spread(self.labels.astype(np.int32), np.array(self.grid.shape), seeds, shifts)
+        return shifts
 
     def copies(self, indices: np.ndarray) -> np.ndarray:
         """On a torus, which copy of which cell is at ``indices`` (..., 3), which may be any.
@@ -57,12 +57,13 @@ class Foam:
         An unbroken cell has its label. Its copies in the tiling of space have other numbers.
         """
         vertices = self.grid.numbers(indices)
-        shifts = (indices // self.grid.shape - self.laps[vertices]) % _LAPS
-        return self.labels[vertices] + (self.labels.max() + 1) * (shifts @ _LAPS ** np.arange(3))
+        shifts = (indices // self.grid.shape - self.period_shifts[vertices]) % _MOST_PERIODS
+        copy = shifts @ _MOST_PERIODS ** np.arange(3)
+        return self.labels[vertices] + (self.labels.max() + 1) * copy
 
 
 @kernel()
-def _spread(labels: np.ndarray, shape: np.ndarray, seeds: np.ndarray, laps: np.ndarray) -> None:
+def _spread(labels: np.ndarray, shape: np.ndarray, seeds: np.ndarray, shifts: np.ndarray) -> None:
     """Search each cell breadth first from its first seed, and count the seams that are crossed."""
     strides = (shape[1] * shape[2], shape[2], 1)
     seen = np.zeros(len(labels), np.bool_)
@@ -80,11 +81,11 @@ def _spread(labels: np.ndarray, shape: np.ndarray, seeds: np.ndarray, laps: np.n
             for axis in range(3):
                 at = i // strides[axis] % shape[axis]
                 for step in (-1, 1):
-                    lap = int(at + step == shape[axis]) - int(at + step < 0)
-                    j = i + strides[axis] * (step - lap * shape[axis])
+                    crossed = int(at + step == shape[axis]) - int(at + step < 0)
+                    j = i + strides[axis] * (step - crossed * shape[axis])
                     if not seen[j] and labels[j] == labels[i]:
                         seen[j] = True
                         for x in range(3):
-                            laps[j, x] = laps[i, x] + lap * (x == axis)
+                            shifts[j, x] = shifts[i, x] + crossed * (x == axis)
                         queue[tail] = j
                         tail += 1

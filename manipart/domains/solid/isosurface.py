@@ -1,4 +1,4 @@
-"""The closed surface around one label of an array, by marching tetrahedra.
+"""The closed surface around one label of an array, or around a mask, by marching tetrahedra.
 
 Each cube of eight neighbouring voxels' centres is cut into six tetrahedra around its diagonal. A
 vertex lies on each edge with two labels, in each face with three, and in each tetrahedron with
@@ -20,6 +20,12 @@ _TETRAHEDRA = np.array([np.cumsum([0, *order]) for order in permutations((4, 2, 
 _PAIRS = list(combinations(range(4), 2))
 # Margins around one vertex differ by at most this factor, which keeps the vertices apart.
 _CONTRAST = 50
+
+# The skin of a mask.
+_BLUR = 0.9  # in steps: enough to hide the staircase
+_LEAST_MARGIN = 0.02  # a voxel keeps its side by this much, so that no thin part or gap is lost
+_CLOSE_ENOUGH = 1e-3  # the relative error of the volume
+_MOST_LEVELS = 16  # a thick mask needs two or three
 
 
 class Shell(NamedTuple):
@@ -62,6 +68,30 @@ def shell(labels: np.ndarray, margin: np.ndarray, label: int, first: np.ndarray)
     fractions = np.einsum("vc,vcx->vx", _weights(margins, used[spans]), _CORNERS[corners[spans]])
     whole = np.column_stack(np.unravel_index(lowest, shape)) + first + 0.5
     return Shell(whole + fractions, faces.reshape(-1, 3), np.concatenate(across))
+
+
+def smooth_skin(mask: np.ndarray, grid: Grid) -> Surface:
+    """A level set of the blurred ``mask``. It has the voxels' volume, and just their centres."""
+    from scipy.ndimage import gaussian_filter
+
+    inside = np.pad(mask, 1)
+    blurred = gaussian_filter(inside.astype(np.float32), _BLUR, mode="constant")
+    count = np.count_nonzero(mask)
+    low, level, high = 0.0, 0.5, 1.0
+    for attempt in range(_MOST_LEVELS):
+        margin = np.maximum(np.where(inside, blurred - level, level - blurred), _LEAST_MARGIN)
+        places, faces, _ = shell(inside, margin, True, np.full(3, -1))
+        skin = Surface(places, faces)
+        missing = count - enclosed_volume(skin)
+        if abs(missing) <= _CLOSE_ENOUGH * count:
+            break
+        low, high = (low, level) if missing > 0 else (level, high)
+        # At a flat side, the blurred mask falls by 1 / (√2π σ) for each step. At a thin wall it
+        # falls more slowly, and only bisection is sure.
+        level -= missing / skin.area / (np.sqrt(2 * np.pi) * _BLUR)
+        if attempt >= 2 or not low < level < high:
+            level = (low + high) / 2
+    return grid.in_space(skin)
 
 
 def _weights(margins: np.ndarray, used: np.ndarray) -> np.ndarray:
@@ -142,36 +172,3 @@ def _polygon(four: list[int], other: int) -> list[tuple[int, ...]]:
         joined = (v for v in rest if len({*v, *last}) == 3 or min(len(v), len(last)) >= 3)
         polygon.append(max(joined, key=len))
     return polygon
-
-
-# MERGED: A smooth surface around the voxels of a mask.
-
-
-_BLUR = 0.9  # in steps: enough to hide the staircase
-_LEAST_MARGIN = 0.02  # a voxel keeps its side by this much, so that no thin part or gap is lost
-_CLOSE_ENOUGH = 1e-3  # the relative error of the volume
-_MOST_LEVELS = 16  # a thick mask needs two or three
-
-
-def smooth_skin(mask: np.ndarray, grid: Grid) -> Surface:
-    """A level set of the blurred ``mask``. It has the voxels' volume, and just their centres."""
-    from scipy.ndimage import gaussian_filter
-
-    inside = np.pad(mask, 1)
-    blurred = gaussian_filter(inside.astype(np.float32), _BLUR, mode="constant")
-    count = np.count_nonzero(mask)
-    low, level, high = 0.0, 0.5, 1.0
-    for attempt in range(_MOST_LEVELS):
-        margin = np.maximum(np.where(inside, blurred - level, level - blurred), _LEAST_MARGIN)
-        places, faces, _ = shell(inside, margin, True, np.full(3, -1))
-        skin = Surface(places, faces)
-        missing = count - enclosed_volume(skin)
-        if abs(missing) <= _CLOSE_ENOUGH * count:
-            break
-        low, high = (low, level) if missing > 0 else (level, high)
-        # At a flat side, the blurred mask falls by 1 / (√2π σ) for each step. At a thin wall it
-        # falls more slowly, and only bisection is sure.
-        level -= missing / skin.area / (np.sqrt(2 * np.pi) * _BLUR)
-        if attempt >= 2 or not low < level < high:
-            level = (low + high) / 2
-    return grid.in_space(skin)

@@ -1,7 +1,10 @@
-"""How much of each voxel a closed surface encloses, exactly, by the divergence theorem.
+"""A closed surface in a grid: how much of each voxel it encloses, and how far off it is.
 
-Each triangle is cut into the polygons that lie in one voxel. Along a row of voxels, the polygons'
-projected areas add up to the open part of each wall. With their first moments they give volumes.
+The shares are exact, by the divergence theorem. Each triangle is cut into the polygons that lie in
+one voxel. Along a row of voxels, the polygons' projected areas add up to the open part of each
+wall. With their first moments they give volumes.
+
+Distances come from the chords: the inner stretches of the lines through the voxels' centres.
 """
 
 from typing import NamedTuple
@@ -14,6 +17,7 @@ from manipart.domains.vectors import dots, unit
 from manipart.runtime.compiling import kernel
 
 _MOST_CORNERS = 12  # a triangle between three pairs of planes has nine at most
+_FACING = -0.9  # the cosine between the normals of a wall's two sides is below this
 
 
 class Cover(NamedTuple):
@@ -44,6 +48,48 @@ def cover(skin: Surface, grid: Grid) -> Cover:
     # A surface that passes through itself encloses some places twice.
     np.clip(sums[:4], 0, 1, out=sums[:4])
     return Cover(moment, walls, area)
+
+
+def clearances(skin: Surface, grid: Grid, voxels: np.ndarray) -> np.ndarray:
+    """(n, 3, 2) the steps from each centre to ``skin``, back and on along each axis; 0 outside."""
+    indices = grid.indices(voxels)
+    found = np.zeros((len(voxels), 3, 2))
+    for axis in range(3):
+        line, ends, _ = _chords(skin, grid, axis)
+        if not len(line):
+            continue
+        own_line = _lines(grid, indices, axis)
+        at = indices[:, axis] + 0.5
+        stride = grid.shape[axis] + 1
+        chord = np.searchsorted(line * stride + ends[:, 0], own_line * stride + at) - 1
+        room = (ends[chord] - at[:, None]) * [-1, 1]
+        found[:, axis] = np.where(line[chord, None] == own_line[:, None], room, 0)
+    found[(found <= 0).any(axis=(1, 2))] = 0
+    return found
+
+
+def thin_walls(skin: Surface, grid: Grid) -> tuple[float, float]:
+    """The area of the walls that are thinner than a step, and their median thickness.
+
+    A line stands for a voxel's cross-section, and weighs each wall by how squarely it meets it.
+    """
+    a, b, c = skin.corners().transpose(1, 0, 2)
+    normals = unit(np.cross(b - a, c - a))
+    area = 0.0
+    thicknesses = []
+    for axis, step in enumerate(grid.spacing):
+        _, ends, faces = _chords(skin, grid, axis)
+        slant = np.abs(normals[faces, axis])
+        thickness = step * (ends[:, 1] - ends[:, 0]) * slant.min(axis=1)
+        is_wall = dots(normals[faces[:, 0]], normals[faces[:, 1]]) < _FACING
+        # A line that runs along a wall would measure its length, so only square ones count.
+        thin = is_wall & (slant.min(axis=1) > 0.5) & (thickness < step * (1 - 1e-6))
+        area += slant[thin].mean(axis=1).sum() * grid.voxel_volume / step
+        thicknesses.append(thickness[thin])
+    return area, float(np.median(np.concatenate(thicknesses))) if area else np.inf
+
+
+# ---- Cutting triangles at the walls of the voxels
 
 
 @kernel()
@@ -133,13 +179,10 @@ def _area_vector(polygon: np.ndarray, fan: int) -> tuple[float, float, float]:
     return (ay * bz - az * by) / 2, (az * bx - ax * bz) / 2, (ax * by - ay * bx) / 2
 
 
-# MERGED: Where the lines through the voxels' centres enter and leave a closed surface.
+# ---- Chords
 
 
-_FACING = -0.9  # the cosine between the normals of a wall's two sides is below this
-
-
-class Chords(NamedTuple):
+class _Chords(NamedTuple):
     """The stretches of the lines along one axis that are inside, in order.
 
     Attributes
@@ -154,7 +197,7 @@ class Chords(NamedTuple):
     faces: np.ndarray
 
 
-def chords(skin: Surface, grid: Grid, axis: int) -> Chords:
+def _chords(skin: Surface, grid: Grid, axis: int) -> _Chords:
     """Those of the outward ``skin`` along ``axis``. The grid is not mirrored."""
     turned = np.roll(np.arange(3), -axis)
     places = np.ascontiguousarray(grid.places(skin.points)[:, turned])
@@ -170,46 +213,7 @@ def chords(skin: Surface, grid: Grid, axis: int) -> Chords:
             np.flatnonzero((entering < 0) & (depth == 0)),
         ]
     )
-    return Chords(line[bounds[:, 0]].astype(np.int64), at[bounds], face[bounds].astype(np.int64))
-
-
-def clearances(skin: Surface, grid: Grid, voxels: np.ndarray) -> np.ndarray:
-    """(n, 3, 2) the steps from each centre to ``skin``, back and on along each axis; 0 outside."""
-    indices = grid.indices(voxels)
-    found = np.zeros((len(voxels), 3, 2))
-    for axis in range(3):
-        line, ends, _ = chords(skin, grid, axis)
-        if not len(line):
-            continue
-        own_line = _lines(grid, indices, axis)
-        at = indices[:, axis] + 0.5
-        stride = grid.shape[axis] + 1
-        chord = np.searchsorted(line * stride + ends[:, 0], own_line * stride + at) - 1
-        room = (ends[chord] - at[:, None]) * [-1, 1]
-        found[:, axis] = np.where(line[chord, None] == own_line[:, None], room, 0)
-    found[(found <= 0).any(axis=(1, 2))] = 0
-    return found
-
-
-def thin_walls(skin: Surface, grid: Grid) -> tuple[float, float]:
-    """The area of the walls that are thinner than a step, and their median thickness.
-
-    A line stands for a voxel's cross-section, and weighs each wall by how squarely it meets it.
-    """
-    a, b, c = skin.corners().transpose(1, 0, 2)
-    normals = unit(np.cross(b - a, c - a))
-    area = 0.0
-    thicknesses = []
-    for axis, step in enumerate(grid.spacing):
-        _, ends, faces = chords(skin, grid, axis)
-        slant = np.abs(normals[faces, axis])
-        thickness = step * (ends[:, 1] - ends[:, 0]) * slant.min(axis=1)
-        is_wall = dots(normals[faces[:, 0]], normals[faces[:, 1]]) < _FACING
-        # A line that runs along a wall would measure its length, so only square ones count.
-        thin = is_wall & (slant.min(axis=1) > 0.5) & (thickness < step * (1 - 1e-6))
-        area += slant[thin].mean(axis=1).sum() * grid.voxel_volume / step
-        thicknesses.append(thickness[thin])
-    return area, float(np.median(np.concatenate(thicknesses))) if area else np.inf
+    return _Chords(line[bounds[:, 0]].astype(np.int64), at[bounds], face[bounds].astype(np.int64))
 
 
 def _lines(grid: Grid, indices: np.ndarray, axis: int) -> np.ndarray:

@@ -137,7 +137,7 @@ def unused_name(name: str, taken: Any) -> str:
     return unused
 
 
-# MERGED: Doubling the vertices at which an array's corners disagree.
+# ---- Seams: doubling the vertices at which an array's corners disagree
 
 
 # Two faces that interpolate one value agree to this fraction of the array's range, or of its size.

@@ -1,4 +1,8 @@
-"""Splitting triangles along the interfaces between cells."""
+"""A surface whose triangles are split along the borders between cells, so that each lies in one.
+
+`cut` places the borders by the margins, and `straightened` tidies them at the junctions. Those of
+`snapped_cut` run along the surface's own edges in places, and those of `along_edges` everywhere.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -11,6 +15,12 @@ from manipart.domains.vectors import unit
 
 # Margins in one triangle differ by at most this factor, so that no fragment of it is flat.
 _CONTRAST = 1e4
+_REACH = 8  # segments of a border, from its junction, that are straightened
+
+# Fragments of a triangle. Nodes 0 to 2 are its corners, 3 + s is on side s, and 6 is the junction.
+# Each fragment starts with a corner, whose label it takes.
+_TWO_CELLS = np.array([[0, 3, 5], [1, 2, 3], [2, 5, 3]])  # corner 0 differs from the others
+_THREE_CELLS = np.array([[0, 3, 6], [0, 6, 5], [1, 4, 6], [1, 6, 3], [2, 5, 6], [2, 6, 4]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +67,6 @@ class Cut:
     border_cells: np.ndarray
     crossed: np.ndarray
     first_junction: int
-
-
-# Fragments of a triangle. Nodes 0 to 2 are its corners, 3 + s is on side s, and 6 is the junction.
-# Each fragment starts with a corner, whose label it takes.
-_TWO_CELLS = np.array([[0, 3, 5], [1, 2, 3], [2, 5, 3]])  # corner 0 differs from the others
-_THREE_CELLS = np.array([[0, 3, 6], [0, 6, 5], [1, 4, 6], [1, 6, 3], [2, 5, 6], [2, 6, 4]])
 
 
 def cut(labelling: Labelling) -> Cut:
@@ -121,25 +125,6 @@ def cut(labelling: Labelling) -> Cut:
     )
 
 
-def _meeting(labelling: Labelling, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where the cells of each group of vertices meet, and the amplitude there."""
-    margin = labelling.margin[groups]
-    top = margin.max(axis=1, keepdims=True)
-    weights = 1 / np.maximum(
-        np.divide(margin, top, np.ones_like(margin), where=top > 0), 1 / _CONTRAST
-    )
-    weights /= weights.sum(axis=1, keepdims=True)
-    points = np.einsum("gc,gcx->gx", weights, labelling.surface.corners(groups))
-    level = (weights * np.maximum(labelling.amplitude[groups] - margin, 0)).sum(axis=1)
-    return inside_period(points, labelling.surface.period), level
-
-
-# MERGED: Straightening the borders of a cut surface where they meet.
-
-
-_REACH = 8  # in segments of a border
-
-
 def straightened(cut: Cut) -> Cut:
     """``cut`` with straight borders next to its junctions, where the cutting leaves small hooks.
 
@@ -173,49 +158,6 @@ def straightened(cut: Cut) -> Cut:
     along = (gap * rate).sum(axis=1) / np.maximum((rate**2).sum(axis=1), 1e-300)
     points[sliding] = a + np.clip(along, 0.002, 0.998)[:, None] * edge
     return replace(cut, surface=replace(surface, points=inside_period(points, period)))
-
-
-def _straight_meeting(middles: np.ndarray, tips: np.ndarray) -> np.ndarray:
-    """(j, 1, 3) the point nearest the three lines through ``middles`` and ``tips`` (j, 3, 3).
-
-    A weak pull towards the origin decides where the lines do not.
-    """
-    along = unit(tips - middles)
-    squares = (along**2).sum(axis=2)[..., None, None]
-    across = squares * np.eye(3) - along[..., None] * along[:, :, None]
-    pulls = (across @ tips[..., None]).sum(axis=1)
-    return np.linalg.solve(across.sum(axis=1) + 0.01 * np.eye(3), pulls).transpose(0, 2, 1)
-
-
-def _inside(triangles: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """``points`` (j, 1, 3), moved into their ``triangles`` (j, 3, 3) if they are outside."""
-    barycentric = (points - triangles[:, :1]) @ np.linalg.pinv(triangles[:, 1:] - triangles[:, :1])
-    barycentric = np.maximum(np.dstack([1 - barycentric.sum(axis=2), barycentric]), 0.01)
-    return barycentric / barycentric.sum(axis=2, keepdims=True) @ triangles
-
-
-def _arms(cut: Cut) -> np.ndarray:
-    """(j, 3, reach + 1) the vertices along the three borders that leave each junction.
-
-    An arm stops at the boundary or halfway to the next junction, and then repeats its tip.
-    """
-    tail, head = np.vstack([cut.borders, cut.borders[:, ::-1]]).T
-    uses = np.bincount(tail)
-    sums = np.bincount(tail, head).astype(int)
-    leaving = np.flatnonzero(tail >= cut.first_junction)
-    leaving = leaving[np.argsort(tail[leaving], kind="stable")]
-    walk = [tail[leaving], head[leaving]]
-    length = np.ones(len(leaving), int)
-    going = np.ones(len(leaving), bool)
-    for _ in range(2 * _REACH):
-        going &= uses[walk[-1]] == 2
-        walk.append(np.where(going, sums[walk[-1]] - walk[-2], walk[-1]))
-        length += going
-    steps = np.minimum(np.arange(_REACH + 1), np.maximum(length // 2, 1)[:, None])
-    return np.take_along_axis(np.column_stack(walk), steps, axis=1).reshape(-1, 3, _REACH + 1)
-
-
-# MERGED: Cutting a surface whose borders run along its edges in some places, and across them in others.
 
 
 def snapped_cut(labelling: Labelling, on_border: np.ndarray, face_labels: np.ndarray) -> Cut:
@@ -269,3 +211,56 @@ def along_edges(
         crossed=np.empty((0, 2), int),
         first_junction=surface.n,
     )
+
+
+def _meeting(labelling: Labelling, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where the cells of each group of vertices meet, and the amplitude there."""
+    margin = labelling.margin[groups]
+    top = margin.max(axis=1, keepdims=True)
+    weights = 1 / np.maximum(
+        np.divide(margin, top, np.ones_like(margin), where=top > 0), 1 / _CONTRAST
+    )
+    weights /= weights.sum(axis=1, keepdims=True)
+    points = np.einsum("gc,gcx->gx", weights, labelling.surface.corners(groups))
+    level = (weights * np.maximum(labelling.amplitude[groups] - margin, 0)).sum(axis=1)
+    return inside_period(points, labelling.surface.period), level
+
+
+def _arms(cut: Cut) -> np.ndarray:
+    """(j, 3, reach + 1) the vertices along the three borders that leave each junction.
+
+    An arm stops at the boundary or halfway to the next junction, and then repeats its tip.
+    """
+    tail, head = np.vstack([cut.borders, cut.borders[:, ::-1]]).T
+    uses = np.bincount(tail)
+    sums = np.bincount(tail, head).astype(int)
+    leaving = np.flatnonzero(tail >= cut.first_junction)
+    leaving = leaving[np.argsort(tail[leaving], kind="stable")]
+    walk = [tail[leaving], head[leaving]]
+    length = np.ones(len(leaving), int)
+    going = np.ones(len(leaving), bool)
+    for _ in range(2 * _REACH):
+        going &= uses[walk[-1]] == 2
+        walk.append(np.where(going, sums[walk[-1]] - walk[-2], walk[-1]))
+        length += going
+    steps = np.minimum(np.arange(_REACH + 1), np.maximum(length // 2, 1)[:, None])
+    return np.take_along_axis(np.column_stack(walk), steps, axis=1).reshape(-1, 3, _REACH + 1)
+
+
+def _straight_meeting(middles: np.ndarray, tips: np.ndarray) -> np.ndarray:
+    """(j, 1, 3) the point nearest the three lines through ``middles`` and ``tips`` (j, 3, 3).
+
+    A weak pull towards the origin decides where the lines do not.
+    """
+    along = unit(tips - middles)
+    squares = (along**2).sum(axis=2)[..., None, None]
+    across = squares * np.eye(3) - along[..., None] * along[:, :, None]
+    pulls = (across @ tips[..., None]).sum(axis=1)
+    return np.linalg.solve(across.sum(axis=1) + 0.01 * np.eye(3), pulls).transpose(0, 2, 1)
+
+
+def _inside(triangles: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """``points`` (j, 1, 3), moved into their ``triangles`` (j, 3, 3) if they are outside."""
+    barycentric = (points - triangles[:, :1]) @ np.linalg.pinv(triangles[:, 1:] - triangles[:, :1])
+    barycentric = np.maximum(np.dstack([1 - barycentric.sum(axis=2), barycentric]), 0.01)
+    return barycentric / barycentric.sum(axis=2, keepdims=True) @ triangles

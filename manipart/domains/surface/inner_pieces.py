@@ -48,30 +48,30 @@ def inner_vertices(surface: Surface, marked: np.ndarray | None = None) -> np.nda
     def points_of(each: int) -> np.ndarray:
         return coordinates[:, starts[each] : starts[each + 1]].T
 
-    hidden = np.zeros(count, bool)
+    is_inner = np.zeros(count, bool)
     for shell in shells[np.argsort(-radii[shells], kind="stable")]:
-        if hidden[shell]:
+        if is_inner[shell]:
             continue
-        inner = np.array(
+        held = np.array(
             tree.query_ball_point(centres[shell], radii[shell], p=np.inf, return_sorted=False), int
         )
-        fits = (low[inner] > low[shell]).all(axis=1) & (high[inner] < high[shell]).all(axis=1)
-        inner = inner[fits & ~hidden[inner]]
-        if len(inner):
+        fits = (low[held] > low[shell]).all(axis=1) & (high[held] < high[shell]).all(axis=1)
+        held = held[fits & ~is_inner[held]]
+        if len(held):
             own = surface.faces.take(faces[face_starts[shell] : face_starts[shell + 1]], axis=0)
-            probes = [_probes(points_of(each)) for each in inner]
-            hidden[inner] = _encloses(points_of(shell), in_piece[own], probes)
+            probes = [_probes(points_of(each)) for each in held]
+            is_inner[held] = _encloses(points_of(shell), in_piece[own], probes)
     if marked is not None:
-        hidden[piece[marked]] = False
-    return hidden[piece]
+        is_inner[piece[marked]] = False
+    return is_inner[piece]
 
 
-def inner_note(surface: Surface, hidden: np.ndarray) -> str:
-    """What to say of the ``hidden`` (n,) vertices."""
+def inner_note(surface: Surface, is_inner: np.ndarray) -> str:
+    """What to say of the vertices that `inner_vertices` finds."""
     _, piece = connected_pieces(surface.n, surface.edges.ends)
     return (
         "pieces inside another share its cells, and stay out of the energy: "
-        f"{len(np.unique(piece[hidden])):,}; to split them instead, mask out the outer one"
+        f"{len(np.unique(piece[is_inner])):,}; to split them instead, mask out the outer one"
     )
 
 

@@ -1,4 +1,4 @@
-"""A mesh as its file lists it, and the map from it to the surface that is solved."""
+"""A mesh as its file lists it, the map to the surface that is solved, and what a mask keeps."""
 
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -96,7 +96,7 @@ def sentences(*findings: tuple[int, str]) -> tuple[str, ...]:
     return tuple(said)
 
 
-# MERGED: The part of a surface that a mask keeps.
+# ---- Masks
 
 
 def masked(origin: Cleaned, mask: np.ndarray) -> tuple[Cleaned, int]:

@@ -10,12 +10,7 @@ import numpy as np
 
 from manipart.domains.cloud import clean_cloud
 from manipart.domains.groups import connected_pieces, first_equal_row
-from manipart.domains.surface.cracks import (
-    longest_sides,
-    stitch,
-    weld_targets,
-    widest_weld,
-)
+from manipart.domains.surface.cracks import longest_sides, stitch, weld_targets, widest_weld
 from manipart.domains.surface.edges import in_a_face
 from manipart.domains.surface.mesh import Cleaned, Mesh, sentences
 from manipart.domains.surface.polygons import repeats_vertex

@@ -192,9 +192,9 @@ def _measure_faces(
             y = points[j, 1] - points[i, 1]
             z = points[j, 2] - points[i, 2]
             if size[0] > 0:
-                laps = np.rint(y / size[1])
-                x -= size[0] * np.rint((x - y * size[3] / size[1]) / size[0]) + size[3] * laps
-                y -= size[1] * laps
+                periods = np.rint(y / size[1])
+                x -= size[0] * np.rint((x - y * size[3] / size[1]) / size[0]) + size[3] * periods
+                y -= size[1] * periods
             lengths[f, s] = np.sqrt(x * x + y * y + z * z)
         p, q, r = b * z - c * y, c * x - a * z, a * y - b * x
         areas[f] = 0.5 * np.sqrt(p * p + q * q + r * r)
