@@ -1,4 +1,4 @@
-"""The cells of a solid between its vertices: their faces, their sizes, and their labels anywhere."""
+"""The cells of a solid between its vertices: their faces, their sizes, and labels anywhere."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -96,7 +96,7 @@ def _edges(solid: Solid, foam: Foam, rows: np.ndarray, copies: np.ndarray, axis:
 
 
 def _copies(numbers: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    """(n,) one key for each of ``numbers`` and its ``shifts`` (n, 3), which are taken modulo 256."""
+    """(n,) one key for each of ``numbers`` and its ``shifts`` (n, 3), taken modulo 256."""
     keys = numbers.astype(np.int64)
     for shift in shifts.T:
         keys *= 256

@@ -40,7 +40,8 @@ def test_the_cotangent_spectrum_converges_at_second_order(surfaces, exact):
     errors = []
     for laplacian in map(cotangent_laplacian, surfaces()):
         # Dense, because Lanczos can miss a copy of a repeated eigenvalue.
-        values = eigh(laplacian.stiffness.toarray(), np.diag(laplacian.mass), eigvals_only=True)
+        root = np.sqrt(laplacian.mass)
+        values = eigh(laplacian.stiffness.toarray() / np.outer(root, root), eigvals_only=True)
         errors.append(np.abs(values[1 : len(exact) + 1] / exact - 1).max())
     assert errors[-1] < 0.02 and twins.slope([4, 2, 1], errors) == pytest.approx(2, abs=0.2)
 
@@ -92,7 +93,7 @@ def test_the_kernel_is_exact_on_the_sphere_and_the_torus():
 
 def test_the_kernel_spectrum_tends_to_the_spheres():
     # With r = 1, the operator is σ² / 4 times the Laplace-Beltrami operator.
-    values = spectrum(kernel_laplacian(mp.sphere(2000), 0.04, 1), 2)
+    values = spectrum(kernel_laplacian(mp.sphere(1600), 0.04, 1), 2)
     assert 4 * values[1] / 0.04 == pytest.approx(2, rel=0.07)
 
 
