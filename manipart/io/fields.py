@@ -1,4 +1,8 @@
-"""Label files: one whole number for each vertex or face."""
+"""A number for each vertex or cell: labels, classes, masks, densities and values to colour by.
+
+Each may come from text, from NumPy or from the formats of its own field. Every run loads this
+module, so the parser of text and the readers of graphs are imported only when a file needs them.
+"""
 
 import csv
 import os
@@ -12,25 +16,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from manipart.io.files import decode, ending, read_bytes, read_text
-from manipart.io.images import NIFTI, Voxels, from_npy, read_voxels
-from manipart.io.meshes.formats.brain import (
-    CURVATURE_MAGIC,
-    gifti_image,
-    read_curvature,
-    read_gifti_values,
-    read_label_list,
-    read_mgh,
-)
-from manipart.io.numerals import is_missing
-from manipart.io.tables import CLASS_HEADS, from_text, head_key
-from manipart.io.vectors import labels_from_text, last_head, reals_from_text
+from manipart.io.images import NIFTI, from_npy, read_voxels
+from manipart.io.meshes.formats import brain
+from manipart.io.tables.numerals import is_missing
 
-LABEL_HEADS = ("cell", "label", "labels", "fixed", "class", "cluster", "part")
-BINARY_ENDINGS = (".npy", ".npz", ".gii", ".annot", ".ply", NIFTI)
-LARGEST_LABEL = 2**53  # a float holds every whole number below it
+_Path = str | os.PathLike[str]
+
+# The heads of the column that holds each, the likeliest first.
+_LABEL_HEADS = ("cell", "label", "labels", "fixed", "class", "cluster", "part")
+_HEADS = {"mask": ("mask", "keep", "value"), "density": ("density", "weight", "value")}
+_BINARY_ENDINGS = (".npy", ".npz", ".gii", ".annot", ".ply", NIFTI)
+_LARGEST_LABEL = 2**53  # a float holds every whole number below it
 
 
-def read_labels(path: str | os.PathLike[str]) -> np.ndarray:
+# Labels.
+
+
+def read_labels(path: _Path) -> np.ndarray:
     """(n,) int64 labels from text, a table, NumPy, GIFTI, .annot, PLY or a saved result.
 
     Those of voxels, from NIfTI or NumPy, keep their three axes.
@@ -40,18 +42,24 @@ def read_labels(path: str | os.PathLike[str]) -> np.ndarray:
         from manipart.io.archive import load_result
 
         return load_result(path).labels.astype(np.int64)
-    from manipart.io.meshes.formats.brain import read_annot, read_gifti_labels
+    if (voxels := read_voxels(path)) is not None:
+        with _reading("labels", path):
+            return _whole(voxels.values.ravel()).reshape(voxels.values.shape) - (kind == NIFTI)
+    binary = {
+        ".npy": from_npy,
+        ".gii": brain.read_gifti_labels,
+        ".annot": brain.read_annot,
+        ".ply": _from_ply,
+    }
+    if kind in binary:
+        data = read_bytes(path)
+        with _reading("labels", path):
+            return _whole(binary[kind](data))
+    from manipart.io.tables.vectors import read_vector
 
-    binary = {".npy": from_npy, ".gii": read_gifti_labels, ".annot": read_annot, ".ply": _from_ply}
-    content = read_voxels(path) or (read_bytes(path) if kind in binary else read_text(path))
-    try:
-        if isinstance(content, Voxels):
-            return _whole(content.values.ravel()).reshape(content.values.shape) - (kind == NIFTI)
-        if isinstance(content, str):
-            return _whole(labels_from_text(content, LABEL_HEADS))
-        return _whole(binary[kind](content))
-    except ValueError as error:
-        raise ValueError(f"cannot read labels from {path}: {error}") from error
+    values = read_vector(read_text(path), os.fspath(path), _LABEL_HEADS, whole=True)
+    with _reading("labels", path):
+        return _whole(values)
 
 
 def write_labels(
@@ -81,16 +89,29 @@ def labels_as_lines(labels: np.ndarray) -> str:
     return "".join(f"{label}\n" for label in labels.ravel().tolist())
 
 
-def _whole(values: np.ndarray) -> np.ndarray:
+@contextmanager
+def _reading(what: str, path: _Path) -> Iterator[None]:
+    """Name the file in a ValueError. The parser of text does so itself."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"cannot read {what} from {path}: {error}") from error
+
+
+def _check_vector(values: np.ndarray, number: str) -> None:
     if values.dtype.kind not in "biuf" or values.size != max(values.shape, default=0):
         raise ValueError(
             f"it holds {values.dtype} values in the shape {values.shape}; "
-            "save one whole number for each vertex"
+            f"save one {number} for each vertex"
         )
+
+
+def _whole(values: np.ndarray) -> np.ndarray:
+    _check_vector(values, "whole number")
     values = values.ravel().astype(np.float64)
     if not len(values):
         raise ValueError("it holds no labels; save one whole number for each vertex")
-    if (wrong := ~(np.abs(values) < LARGEST_LABEL) | (values != np.round(values))).any():
+    if (wrong := ~(np.abs(values) < _LARGEST_LABEL) | (values != np.round(values))).any():
         raise ValueError(
             f"the label of vertex {wrong.argmax()} is {values[wrong.argmax()]:g}; "
             "use small whole numbers, and -1 for none"
@@ -102,19 +123,18 @@ def _from_ply(data: bytes) -> np.ndarray:
     from manipart.io.meshes.formats.ply import vertex_properties
 
     vertex = vertex_properties(data)
-    for name in LABEL_HEADS:
+    for name in _LABEL_HEADS:
         if name in vertex:
             return vertex[name]
     raise ValueError("its vertices have no property 'cell' or 'label'; use a text file of labels")
 
 
-# MERGED: Known classes, which may be names as well as numbers.
+# Known classes, which may be names as well as numbers.
+
+_NETWORK_CLASS_KEYS = ("gt", "groundtruth", "community", "group")  # besides those of tables
 
 
-_CLASS_KEYS = (*CLASS_HEADS, "gt", "groundtruth", "community", "group")
-
-
-def read_classes(path: str | os.PathLike[str], shape: tuple[int, ...]) -> np.ndarray:
+def read_classes(path: _Path, shape: tuple[int, ...]) -> np.ndarray:
     """(n,) the numbers of a labels file, or the names in a table's column of classes.
 
     That column is the one with a head such as "class", or else the last. A network's file gives
@@ -126,9 +146,9 @@ def read_classes(path: str | os.PathLike[str], shape: tuple[int, ...]) -> np.nda
     n = prod(shape)
     classes = None
     if ending(path) in NETWORK_ENDINGS:
-        classes = _of_nodes(path)
-    elif ending(path) not in BINARY_ENDINGS:
-        classes = _names(path, n)
+        classes = _classes_of_nodes(path)
+    elif ending(path) not in _BINARY_ENDINGS:
+        classes = _classes_of_rows(path, n)
     classes = read_labels(path) if classes is None else classes
     if classes.shape not in (shape, (n,), (n, 1, 1)):
         held = f"{len(classes)} classes" if classes.ndim == 1 else f"the shape {classes.shape}"
@@ -151,16 +171,17 @@ def as_classes(words: list[str], name: str) -> np.ndarray:
 def _is_whole(word: str) -> bool:
     """Whether ``word`` is a whole number that a float holds exactly: 3, 3.0 or NumPy's 3.0e+00."""
     written_so = re.fullmatch(r"-?[0-9]+(\.0*|\.[0-9]+[eE][-+]?[0-9]+)?", word)
-    return written_so is not None and float(word).is_integer() and abs(float(word)) < LARGEST_LABEL
+    return written_so is not None and float(word).is_integer() and abs(float(word)) < _LARGEST_LABEL
 
 
-def _of_nodes(path: str | os.PathLike[str]) -> np.ndarray:
+def _classes_of_nodes(path: _Path) -> np.ndarray:
     from manipart.io.graphs.networks import read_network
+    from manipart.io.tables.table import CLASS_HEADS, head_key
 
     network = read_network(read_text(path), os.fspath(path))
     name_key = network.name_key
     keys = [key for key in network.keys if key != name_key]
-    likely = [key for key in keys if head_key(key) in _CLASS_KEYS] or keys
+    likely = [key for key in keys if head_key(key) in CLASS_HEADS + _NETWORK_CLASS_KEYS] or keys
     if len(likely) != 1:
         raise ValueError(
             f"no one node attribute of {path} is clearly the class; give its name to --truth. "
@@ -169,31 +190,35 @@ def _of_nodes(path: str | os.PathLike[str]) -> np.ndarray:
     return as_classes(network.values(likely[0]), likely[0])
 
 
-def _names(path: str | os.PathLike[str], n: int) -> np.ndarray | None:
+def _classes_of_rows(path: _Path, n: int) -> np.ndarray | None:
+    """Those in a table; None if it is a file of labels, whose rows may come in any order."""
     from manipart.io.graphs.features import class_column
+    from manipart.io.tables.table import CLASS_HEADS, head_key, parse_table
 
-    table = from_text(read_text(path), os.fspath(path))
+    table = parse_table(read_text(path), os.fspath(path))
     column = class_column(table)
     if column.numeric:
-        is_labels_file = len(table.columns) <= 2 or any(c.key in LABEL_HEADS for c in table.columns)
+        is_labels_file = len(table.columns) <= 2 or any(
+            c.key in _LABEL_HEADS for c in table.columns
+        )
         is_whole = all(_is_whole(word) or is_missing(word) for word in column.words)
         holds_classes = column.key in CLASS_HEADS or (is_whole and len(column.words) == n)
         if is_labels_file or not holds_classes:
             return None
         return as_classes(column.words, os.fspath(path))
-    if "" in column.words:
-        raise table.fault(column.words.index(""), column, "is missing; give each row a class")
-    # Above names alone, only the count of rows can reveal a header.
-    has_header = column.head is None and len(column.words) == n + 1
-    return np.array(column.words[1:] if has_header else column.words)
+    start = 0
+    if column.head is None and (surplus := len(column.words) - n) > 0:
+        # Above names alone, only the count of rows can reveal a header.
+        headed = [c for c in table.columns if head_key(c.words[surplus - 1]) in CLASS_HEADS]
+        column = headed[0] if headed else column
+        start = surplus if headed or surplus == 1 else 0
+    if "" in column.words[start:]:
+        row = column.words.index("", start)
+        raise table.fault(row, column, "is missing; give each row a class")
+    return np.array(column.words[start:])
 
 
-# MERGED: Files of masks and densities: a number for each vertex.
-
-
-_HEADS = {"mask": ("mask", "keep", "value"), "density": ("density", "weight", "value")}
-
-_Path = str | os.PathLike[str]
+# Masks and densities.
 
 
 def read_mask(path: _Path, n: int) -> np.ndarray:
@@ -203,11 +228,14 @@ def read_mask(path: _Path, n: int) -> np.ndarray:
     """
     kind = ending(path)
     data = read_bytes(path)
-    with _reading("mask", path):
+    with _reading("a mask", path):
         if kind == ".label":
-            return read_label_list(decode(data), n)
-        if kind != ".annot" and not (kind == ".gii" and gifti_image(data).labeltable.labels):
-            return _values(data, kind, "mask")
+            return brain.read_label_list(decode(data), n)
+        has_parcels = kind == ".annot" or (
+            kind == ".gii" and brain.gifti_image(data).labeltable.labels
+        )
+    if not has_parcels:
+        return _vertex_values(data, path, "mask")
     cells = read_labels(path)
     # With no unassigned key, a table of two may name the outside and the inside.
     return cells if np.array_equal(np.unique(cells), [0, 1]) else cells >= 0
@@ -218,43 +246,35 @@ def read_density(path: _Path) -> np.ndarray:
     if (voxels := read_voxels(path)) is not None and voxels.values.dtype.kind in "biuf":
         values = voxels.values
         return values.ravel() if values.size == max(values.shape) else values
-    data = read_bytes(path)
-    with _reading("density", path):
-        if ending(path) in (".label", ".annot"):
-            raise ValueError("it marks regions; give a number for each vertex, as in lh.thickness")
-        return _values(data, ending(path), "density")
+    return _vertex_values(read_bytes(path), path, "density")
 
 
-@contextmanager
-def _reading(role: str, path: _Path) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"cannot read a {role} from {path}: {error}") from error
+def _vertex_values(data: bytes, path: _Path, role: str) -> np.ndarray:
+    with _reading(f"a {role}", path):
+        if (values := _binary_values(data, ending(path))) is not None:
+            _check_vector(values, "number")
+            return values.ravel()
+        if "\0" in (text := decode(data)):
+            raise ValueError("it is neither text nor a NumPy, GIFTI or FreeSurfer file of values")
+    from manipart.io.tables.vectors import read_vector
+
+    return read_vector(text, os.fspath(path), _HEADS[role])
 
 
-def _values(data: bytes, kind: str, role: str) -> np.ndarray:
+def _binary_values(data: bytes, kind: str) -> np.ndarray | None:
+    """None unless ``data`` is in one of the binary formats."""
+    if kind in (".label", ".annot"):
+        raise ValueError("it marks regions; give a number for each vertex, as in lh.thickness")
     if kind == ".npy":
-        values = from_npy(data)
-    elif kind == ".gii":
-        values = read_gifti_values(data)
-    elif kind in (".mgh", ".mgz"):
-        values = read_mgh(data)
-    elif data.startswith(CURVATURE_MAGIC):
-        values = read_curvature(data)
-    elif "\0" in (text := decode(data)):
-        raise ValueError("it is neither text nor a NumPy, GIFTI or FreeSurfer file of values")
-    else:
-        values = reals_from_text(text, _HEADS[role])
-    if values.dtype.kind not in "biuf" or values.size != max(values.shape, default=0):
-        raise ValueError(
-            f"it holds {values.dtype} values in the shape {values.shape}; "
-            "save one number for each vertex"
-        )
-    return values.ravel()
+        return from_npy(data)
+    if kind == ".gii":
+        return brain.read_gifti_values(data)
+    if kind in (".mgh", ".mgz"):
+        return brain.read_mgh(data)
+    return brain.read_curvature(data) if data.startswith(brain.CURVATURE_MAGIC) else None
 
 
-# MERGED: The user's own number for each cell, to colour by.
+# The user's own number for each cell, to colour by.
 
 
 _UNTITLED = "value"
@@ -295,7 +315,7 @@ def cell_values(given: Any) -> CellValues:
         return given
     title = getattr(given, "name", None)
     if isinstance(given, str | os.PathLike):
-        title, given = _read(given)
+        title, given = _read_titled(given)
     by_cell = isinstance(given, Mapping) or hasattr(given, "iloc")
     cells = list(given.keys()) if by_cell else []
     numbers = _numbers(list(given.values()) if isinstance(given, Mapping) else given)
@@ -309,17 +329,15 @@ def cell_values(given: Any) -> CellValues:
     return CellValues(title, known, None if by_cell else len(numbers))
 
 
-def _read(path: str | os.PathLike[str]) -> tuple[str | None, np.ndarray]:
+def _read_titled(path: _Path) -> tuple[str | None, np.ndarray]:
     """A table's values are in the column named `_UNTITLED`, or else in its last of numbers."""
-    content = read_bytes(path) if ending(path) == ".npy" else read_text(path)
-    try:
-        if isinstance(content, bytes):
-            return None, from_npy(content)
-        title = last_head(content, _UNTITLED, "cell")
-        heads = (_UNTITLED,) if title is None else (_UNTITLED, title)
-        return title, reals_from_text(content, heads, "cell")
-    except ValueError as error:
-        raise ValueError(f"cannot read values from {path}: {error}") from error
+    if ending(path) == ".npy":
+        data = read_bytes(path)
+        with _reading("values", path):
+            return None, from_npy(data)
+    from manipart.io.tables.vectors import read_titled_vector
+
+    return read_titled_vector(read_text(path), os.fspath(path), _UNTITLED)
 
 
 def _numbers(given: Any) -> np.ndarray:

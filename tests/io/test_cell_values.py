@@ -60,9 +60,10 @@ def test_bad_values_are_named(given, cause):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ('cell,cost\n0,900\n1,"1,200"\n', "may mean 1.200 or 1200"),
-        ('900\n"1,200"\n', "may mean 1.200 or 1200"),
-        ("part,share\n0,40%\n1,60%\n", "'40%' where a number belongs"),
+        ('cell,cost\n0,900\n1,"1,200"\n', "may mean 1.2 or 1200"),
+        ('900\n"1,200"\n', "may mean 1.2 or 1200"),
+        ("value\n950\n1,200\n2,400\n", "row 3, .* may mean 1.2 or 1200"),
+        ("part,area,depth\n0,1,4 mm\n1,2,6 mm\n", "'4 mm' where a number belongs"),
     ],
 )
 def test_a_doubtful_number_is_not_guessed(tmp_path, text, cause):

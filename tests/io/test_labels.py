@@ -39,18 +39,18 @@ def test_labels_as_people_save_them(put, text, encoding):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("0\n1.5\n", "line 2 has '1.5'"),
-        ("0\n1\ntwo\n", "line 3 has 'two'"),
-        ("0\nnan\n", "line 2 has 'nan'"),
+        ("0\n1.5\n", "row 2, .* has '1.5'"),
+        ("0\n1\ntwo\n", "row 3, .* has 'two'"),
+        ("0\nnan\n", "row 2, .* has 'nan'"),
         ("0\n1e30\n", "vertex 1"),
-        ("vertex,cell\n0,1\n1,\n2,0\n", "line 3"),
+        ("vertex,cell\n0,1\n1,\n2,0\n", "row 3, .* use -1"),
         ("vertex,cell\n0,1\n7,0\n", "every vertex once"),
         ("1,2,3\n4,5,6\n", "3 columns"),
         ("label\n", "no numbers"),
         ("vertex\n0\n1\n", "last column is 'vertex'"),
-        ("0\n#N/A\n1\n", "line 2 has '#N/A'"),
-        ("#REF!\n0\n1\n", "line 1 has '#REF!'"),
-        ("label\nn/a\n0\n1\n", "line 2 has 'n/a'"),
+        ("0\n#N/A\n1\n", "row 2, .* has '#N/A'"),
+        ("#REF!\n0\n1\n", "row 1, .* has '#REF!'"),
+        ("label\nn/a\n0\n1\n", "row 2, .* has 'n/a'"),
     ],
 )
 def test_doubtful_labels_are_refused(put, text, cause):

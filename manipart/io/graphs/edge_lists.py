@@ -10,14 +10,14 @@ from scipy.sparse import coo_array, csr_array
 
 from manipart.domains.graph import Graph
 from manipart.io.graphs.matrices import SYMMETRISED, from_weights
-from manipart.io.numerals import is_missing
-from manipart.io.tables import Column, Columns
+from manipart.io.tables.numerals import is_missing
+from manipart.io.tables.table import Column, Table
 
 _WEIGHT_HEADS = ("weight", "weights", "w", "value", "strength", "similarity", "count")
 _CURE = "head its columns 'source' and 'target' for edges, or 'x' and 'y' for features"
 
 
-def lists_edges(table: Columns) -> bool:
+def lists_edges(table: Table) -> bool:
     """Whether ``table`` is an edge list, though no head says so. Raises if it may be either."""
     if not 2 <= len(table.columns) <= 3:
         return False
@@ -46,12 +46,12 @@ def lists_edges(table: Columns) -> bool:
             return False
     elif filled and odd <= 1 + n // 10:
         return True
-    elif len(numbers) > 1.2 * n + 1:  # as a graph, it would be dust
+    elif len(numbers) > 1.2 * n + 1:  # as a graph, it would fall into tiny pieces
         return False
     raise table.fault(0, a, f"begins whole numbers that may be vertices or features; {_CURE}")
 
 
-def read_edges(table: Columns) -> Graph:
+def read_edges(table: Table) -> Graph:
     """Vertices that are all whole numbers come in rising order; others as they first occur."""
     if len(table.columns) < 2:
         raise table.fault(0, table.columns[0], "stands alone; give both ends of each edge")
@@ -105,14 +105,14 @@ def from_edges(
     return replace(graph, notes=tuple(notes))
 
 
-def _is_matrix(table: Columns) -> bool:
+def _is_matrix(table: Table) -> bool:
     if len(table.lines) != len(table.columns):
         return False
     cells = np.array([column.words for column in table.columns])
     return bool((cells == cells.T).all())
 
 
-def _without_header(table: Columns) -> Columns:
+def _without_header(table: Table) -> Table:
     """Above names, a header shows only by naming two vertices that never occur again."""
     a, b = table.columns[:2]
     if a.head is not None or any(column.numeric for column in table.columns):
@@ -195,7 +195,7 @@ def without_attributes(text: str) -> str:
     return _ATTRIBUTES.sub(weight, text) if "{" in text else text
 
 
-def check_names_are_whole(table: Columns, text: str) -> None:
+def check_names_are_whole(table: Table, text: str) -> None:
     """NetworkX writes two names before the attributes, so more columns are pieces of names."""
     if len(table.columns) > 3 and table.ends() is None and _ATTRIBUTES.search(text):
         raise ValueError(

@@ -6,10 +6,10 @@ import numpy as np
 
 from manipart.domains.graph import Graph
 from manipart.io.graphs.matrices import from_array
-from manipart.io.tables import CLASS_HEADS, NAME_HEADS, Column, Columns
+from manipart.io.tables.table import CLASS_HEADS, NAME_HEADS, Column, Table
 
 
-def read_table(table: Columns) -> Graph:
+def read_table(table: Table) -> Graph:
     """The features of ``table``, or its weights if they form a matrix of them."""
     features = feature_columns(table)
     others = [column for column in table.columns if column not in features]
@@ -32,12 +32,12 @@ def read_table(table: Columns) -> Graph:
     return graph.noting(*notes)
 
 
-def class_column(table: Columns) -> Column:
+def class_column(table: Table) -> Column:
     """The column with a head such as "class", or else the last."""
     return next((each for each in table.columns if each.key in CLASS_HEADS), table.columns[-1])
 
 
-def feature_columns(table: Columns) -> list[Column]:
+def feature_columns(table: Table) -> list[Column]:
     """The columns of numbers, without those that number the rows or their classes."""
     numeric = [column for column in table.columns if column.numeric]
     features = [column for column in numeric if not _is_tag(column, len(numeric))]

@@ -14,7 +14,7 @@ from scipy.sparse import coo_array, csr_array, load_npz
 from manipart.domains.domain import MAX_VERTICES, check_size
 from manipart.domains.graph import Graph
 from manipart.io.files import unpacked_size
-from manipart.io.numerals import LARGEST_NUMBER
+from manipart.io.tables.numerals import LARGEST_NUMBER
 
 SYMMETRISED = "the weights were not symmetric, so each pair took its maximum"
 _DOMINANT = 0.99  # of the variance; the other columns then hardly change a neighbour

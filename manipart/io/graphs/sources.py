@@ -29,7 +29,7 @@ from manipart.io.graphs.matrices import (
     read_npz,
 )
 from manipart.io.graphs.networks import NETWORK_ENDINGS, read_network
-from manipart.io.tables import Columns, from_frame, from_text
+from manipart.io.tables.table import Table, from_frame, parse_table
 
 _EDGE_LISTS = (".edges", ".edgelist")
 _TABLES = (".csv", ".tsv", ".txt", ".dat", ".data")
@@ -60,7 +60,7 @@ def as_features(points: Any) -> np.ndarray:
     if is_file and ending(name) == ".npy":
         points = read_npy(read_bytes(name), name)
     elif is_file or hasattr(points, "columns"):
-        table = from_text(read_text(name), name) if is_file else from_frame(points)
+        table = parse_table(read_text(name), name) if is_file else from_frame(points)
         points = table.numbers(feature_columns(table))
     features = from_features(_array(points), name).features
     assert features is not None
@@ -99,7 +99,7 @@ def read_graph(path: str | os.PathLike[str], truth: str | None = None) -> Graph:
             graph = replace(graph, classes=network.values(key))
     else:
         plain = without_attributes(with_quoted_tuples(text))
-        table = from_text(unicodedata.normalize("NFC", plain), name)
+        table = parse_table(unicodedata.normalize("NFC", plain), name)
         if plain != text:
             check_names_are_whole(table, text)
         graph = _edges_or_table(table, kind in _EDGE_LISTS or plain != text, truth, is_own_truth)
@@ -127,7 +127,7 @@ def _is_unicode(data: bytes) -> bool:
     return b"\0" in data[:1000] or data.decode(errors="ignore").encode() == data
 
 
-def _edges_or_table(table: Columns, edges: bool, truth: str | None, is_own_truth: bool) -> Graph:
+def _edges_or_table(table: Table, edges: bool, truth: str | None, is_own_truth: bool) -> Graph:
     if edges or table.ends():
         return read_edges(table)
     if truth is not None or is_own_truth:

@@ -147,12 +147,12 @@ def _bare(grid: Any, kept: np.ndarray) -> Any:
 def _extracted(bare: Any) -> Faces:
     if not bare.n_cells:
         return Faces(np.arange(0), np.arange(0), np.arange(0))
-    skin = bare.extract_surface(algorithm="dataset_surface", nonlinear_subdivision=0)
-    faces = faces_of(skin)
+    surface = bare.extract_surface(algorithm="dataset_surface", nonlinear_subdivision=0)
+    faces = faces_of(surface)
     if not len(faces.counts):
         return faces
-    corners = np.asarray(skin["listed"])[faces.corners]
-    return Faces(corners, faces.counts, np.asarray(skin["listed cell"])[faces.cells])
+    corners = np.asarray(surface["listed"])[faces.corners]
+    return Faces(corners, faces.counts, np.asarray(surface["listed cell"])[faces.cells])
 
 
 def _sheets(incidence: csr_array, dimension: np.ndarray) -> np.ndarray:

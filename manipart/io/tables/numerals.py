@@ -9,8 +9,10 @@ import numpy as np
 LARGEST_NUMBER = 1e100  # sums of squares stay finite
 
 _MISSING = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "<na>", "nan", "nat", "none", "null"}
+_MISSING |= {"-nan", "+nan"}
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _DECORATION = re.compile(r"^'|^(?<![\d.,])[$€£¥] ?|(?<=^[-+])[$€£¥]| ?[$€£¥%]$")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # as East Asian text has it
 _GROUPING = " '’\u202f\u2009"
 
 
@@ -33,6 +35,10 @@ def is_missing(word: str) -> bool:
 
 def readings(word: str) -> list[float]:
     """The value of ``word`` with a decimal point and with a decimal comma; NaN if it has none."""
+    if not word.isascii():
+        word = word.translate(_FULL_WIDTH)
+    if word.lower() in ("inf", "+inf", "-inf"):
+        return [float(word)] * 2
     bare = _DECORATION.sub("", word)
     unit = 100 if word.endswith("%") else 1
     bare = re.sub(r"^\((.*)\)$|^–(.*)", r"-\1\2", bare) if bare[:1] in "(–" else bare
@@ -43,7 +49,7 @@ def readings(word: str) -> list[float]:
 
 
 def is_number(word: str) -> bool:
-    return not all(map(math.isnan, readings(word))) or word.lower().lstrip("+-") == "inf"
+    return not all(map(math.isnan, readings(word)))
 
 
 def to_numbers(words: np.ndarray, semicolons: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -60,7 +66,7 @@ def to_numbers(words: np.ndarray, semicolons: bool) -> tuple[np.ndarray, np.ndar
     point = both[..., 0]
     comma = both[..., 1]
     by_point, by_comma = (np.isnan(a) & ~np.isnan(b) for a, b in ((comma, point), (point, comma)))
-    differ = np.abs(point - comma) > 0
+    differ = (point < comma) | (point > comma)
     doubt = differ
     commas = np.strings.find(words, ",") >= 0
     if by_point.any() != by_comma.any():

@@ -1,0 +1,103 @@
+"""A file gives the same numbers whichever option reads it."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from manipart.io.fields import cell_values, read_classes, read_density, read_labels, read_mask
+from manipart.io.graphs.sources import as_features
+
+REALS = {
+    "--mask": lambda path: read_mask(path, 4),
+    "--density": read_density,
+    "--values": lambda path: cell_values(path).for_cells(4),
+}
+WHOLE = {"--labels": read_labels, "--truth": lambda path: read_classes(path, (4,))}
+FEATURES = {"features": lambda path: as_features(path)[:, -1]}
+
+
+def assert_all_read(readers, path, expected):
+    for option, read in readers.items():
+        assert_array_equal(read(path), expected, option)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "7\n0\n-1\n1200\n",
+        "My scan\n\n7.0\n0\n\u22121\n1.2e3",
+        "#from a script\n7 #seed\n0\n%5 6\n-1 # none\n1200\n",
+        "# name,depth\nAnn,7\nBo,0\nCy,-1\nDi,1200\n",
+        "Scan 12;\nid;depth\n;mm\n0;7,0\n1;0\n2;-1\n3;1.200,0\n",
+        "id,depth\n-,-\n0,7\n#1,5\n1,0\n2,-1\n3,1200\n",
+        'id,depth\n0,$7\n1,0\n2,(1)\n3,"1,200.00"\n',
+        ",0\n0,7\n1,0\n2,-1\n3,1200\n",
+        "|id|depth|\n|---|---|\n|1|700%|\n|2|0|\n|3|-1|\n|4|1 200|\n",
+        "id\uff0cdepth\n0\uff0c\uff17\n1\uff0c0\n2\uff0c\uff0d1\n3\uff0c1200\n",
+    ],
+)
+def test_whole_numbers(put, text):
+    assert_all_read(REALS | WHOLE | FEATURES, put("a.csv", text), [7, 0, -1, 1200])
+
+
+@pytest.mark.parametrize("large", ['"1,250.5"', '"1.250,5"', '"1 250,5"', "1'250.5"])
+def test_thousands(put, large):
+    assert_all_read(REALS | FEATURES, put("a.csv", f"{large}\n3\n4\n5\n"), [1250.5, 3, 4, 5])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1,250.5\n3\n0.25\n5\n",
+        "Depth, in mm\n1.250,5\n3,0\n0,25\n5,0\n",
+        "1 250,5\n3\n0,25\n5\n",
+        "1250,5 3 0,25 5",
+        "[1250.5, 3,\n 0.25, 5]",
+    ],
+)
+def test_a_bare_list(put, text):
+    assert_all_read(REALS, put("a.txt", text), [1250.5, 3, 0.25, 5])
+
+
+@pytest.mark.parametrize(
+    "text",
+    ['950\n"1,200"\n3\n4\n', "0\t950\n1\t1,200\n2\t3\n3\t4\n", "0;950\n1;1.200\n2;3\n3;4\n"],
+)
+def test_a_doubtful_number_is_refused_by_all(put, text):
+    for read in (REALS | WHOLE | FEATURES).values():
+        with pytest.raises(ValueError, match=r"a\.csv: row 2, .* may mean 1\.2 or 1200"):
+            read(put("a.csv", text))
+
+
+@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.parametrize("header", ["", "vertex_id,value\n", "parcel,thickness\n", "Nr,label\n"])
+def test_sorted_rows_return_to_their_order_whatever_the_heads(put, header, first):
+    rows = "".join(f"{at + first},{value}\n" for at, value in [(2, 5), (0, 6), (3, 7), (1, 8)])
+    assert_all_read(REALS | WHOLE, put("a.csv", header + rows), [6, 8, 5, 7])
+
+
+@pytest.mark.parametrize(
+    "text", ["NA\n1\n2\n3\n", "Ann,nan\nBo,1\nCy,2\nDi,3\n", "0,\n1,1\n2,2\n3,3"]
+)
+def test_a_missing_first_value_is_no_title(put, text):
+    path = put("a.csv", text)
+    assert_all_read(REALS, path, [np.nan, 1, 2, 3])
+    for read in (WHOLE | FEATURES).values():
+        with pytest.raises(ValueError, match="row 1, "):
+            read(path)
+
+
+def test_a_header_is_found_above_a_long_gap(put):
+    density = read_density(put("a.txt", "thickness\n" + "nan\n" * 300 + "2\n"))
+    assert_array_equal(density, [np.nan] * 300 + [2])
+
+
+def test_a_gap_among_the_numbers_of_rows_is_refused(put):
+    with pytest.raises(ValueError, match="does not number every vertex once"):
+        read_labels(put("a.csv", "vertex,cell\n2,0\n,1\n0,2\n"))
+
+
+@pytest.mark.parametrize("title", ["", "Trees\n"])
+def test_named_classes_are_found_by_their_head(put, title):
+    path = put("a.csv", f"{title}class,name\noak,Ann\nelm,Bo\noak,Cy\n")
+    assert read_classes(path, (3,)).tolist() == ["oak", "elm", "oak"]
