@@ -17,6 +17,11 @@ from importlib.util import find_spec
 from itertools import count
 from pathlib import Path
 
+# The ends of messages about a file that cannot be read.
+CUT_OFF = "it is cut off or damaged; export or download it again"  # only where that is certain
+UNREAD = "check that it is not cut off, or export it in another format"  # where it is not
+
+
 _MAX_BYTES = 8_000_000_000  # about what the largest mesh that is allowed takes as text
 # Real files shrink 3 to 30 times. Beyond this ratio, and a block, the content is a filler.
 _MAX_RATIO = 200

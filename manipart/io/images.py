@@ -16,8 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from manipart.domains.domain import MAX_COORDINATE, MAX_VOXELS, check_size
-from manipart.io.files import ending, read_bytes, require
-from manipart.io.meshes.listing import CUT_OFF
+from manipart.io.files import CUT_OFF, ending, read_bytes, require
 
 NIFTI = ".nii"
 _HEADER_SIZES = {348: "Nifti1Image", 540: "Nifti2Image"}  # a file starts with its header's size

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from manipart.io.meshes.formats import gltf_buffers
+from manipart.io.meshes.formats import draco
 from manipart.io.meshes.readers import read_mesh
 from tests.io import samples
 from tests.io.damage import mutations, outcomes
@@ -145,13 +145,15 @@ def test_draco(read):
 @pytest.mark.parametrize("create_metadata", [False, True])
 def test_draco_s_counts_are_known_before_unpacking(preserve_order, create_metadata):
     _, data = packed(preserve_order=preserve_order, create_metadata=create_metadata)
-    assert gltf_buffers._draco_counts(data) == (N, len(FACES))
+    assert draco.counts(data) == (N, len(FACES))
 
 
-def test_draco_that_claims_too_much_is_not_unpacked():
-    _, data = packed(preserve_order=True)
+def test_draco_that_claims_too_much_is_not_unpacked(read):
+    tree, data = packed(preserve_order=True)
+    view = add_view(tree, data[:11] + b"\xff\xff\xff\xff\x07" + data[12:])
+    primitive(tree)["extensions"]["KHR_draco_mesh_compression"]["bufferView"] = view
     with pytest.raises(ValueError, match="2,147,483,647 faces, above the limit"):
-        gltf_buffers._decode_draco([data[:11] + b"\xff\xff\xff\xff\x07" + data[12:]])
+        read(tree)
 
 
 def test_mutated_draco_gives_a_mesh_or_a_message(tmp_path):

@@ -79,11 +79,11 @@ def test_our_own_textured_file_is_read_back(tmp_path):
 
 def test_copies_of_copies_count_towards_the_limit(put):
     resources = f'<object id="1">{MESH}</object>'
-    for number in range(1, 9):
-        components = f'<component objectid="{number}"/>' * 10
+    for number in range(1, 3):
+        components = f'<component objectid="{number}"/>' * 400
         resources += f'<object id="{number + 1}"><components>{components}</components></object>'
-    with pytest.raises(ValueError, match="400,000,000 vertices, above the limit"):
-        read_mesh(put("a.3mf", package(model(resources, '<item objectid="9"/>'))))
+    with pytest.raises(ValueError, match="64,000,000 vertices, above the limit"):
+        read_mesh(put("a.3mf", package(model(resources, '<item objectid="3"/>' * 100))))
 
 
 def test_a_package_of_filler_is_not_unpacked(put):

@@ -26,11 +26,9 @@ from manipart.domains.surface.attributes import (
 from manipart.domains.surface.mesh import Elements, Mesh
 from manipart.domains.surface.polygons import MAX_CORNERS, triangulate
 from manipart.domains.surface.repairs import check_area, weld_soup
+from manipart.io.files import UNREAD
 from manipart.io.meshes.materials import shows_cells
 from manipart.runtime.processes import Arrays, call_in_child
-
-CUT_OFF = "it is cut off or damaged; export or download it again"  # only where that is certain
-UNREAD = "check that it is not cut off, or export it in another format"  # where it is not
 
 
 class Listing(NamedTuple):
@@ -169,15 +167,12 @@ def runs(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return np.arange(counts.sum()) + (starts - np.cumsum(counts) + counts).repeat(counts)
 
 
-# Listings as plain arrays.
+# Reading in a child process.
 
 
 # Ample for the slowest library on a slow machine: starting up, and then each unpacked byte.
 _SECONDS = 30
 _SECONDS_PER_BYTE = 2e-6
-
-_SHAPE = ("points", "corners", "counts", "element", "twins")
-_ELEMENTS = ("types", "nodes", "offsets", "bounding")
 
 
 def read_in_child(
@@ -196,6 +191,12 @@ def read_in_child(
     except ChildProcessError as error:
         fault = f"could not read it ({error})" if error.args else "crashed on it"
         raise ValueError(f"{library} {fault}; {UNREAD}") from None
+
+
+# Listings as plain arrays.
+
+_SHAPE = ("points", "corners", "counts", "element", "twins")
+_ELEMENTS = ("types", "nodes", "offsets", "bounding")
 
 
 def packed_listing(listing: Listing) -> dict[str, np.ndarray]:

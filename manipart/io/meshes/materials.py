@@ -39,9 +39,6 @@ _MOST_CELL_COLOURS = 16  # a surface seldom needs over seven
 _ROUNDING = 4  # levels by which a cell's colour may have moved on its way through a file
 
 
-# Colours.
-
-
 def as_colours(numbers: np.ndarray) -> np.ndarray:
     """Colours that run to 1, to 255 or, as uint16, to 65535: as uint8, or as floats up to 1."""
     if numbers.dtype == np.uint8:

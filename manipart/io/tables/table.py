@@ -357,7 +357,7 @@ def _short_header(top: list[Row], first: int, numeric: list[bool], spaced: bool)
 
 
 def _no_header(top: list[Row], first: int, numeric: list[bool], spaced: bool) -> _Header:
-    """Rows just above the ``first`` that are mostly numbers, or missing, are data and not titles."""
+    """Rows just above the ``first`` that are mostly numbers, or missing, are data, not titles."""
     while first:
         numbers, words = _tally(top[first - 1], numeric)
         if numbers < words or (

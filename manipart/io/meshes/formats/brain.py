@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from manipart.domains.surface.attributes import HEMISPHERE, VERTEX, Array, Attributes, unused_name
-from manipart.io.files import require
+from manipart.io.files import CUT_OFF, UNREAD, require
 from manipart.io.meshes.formats.rows import content_lines, parse_rows
-from manipart.io.meshes.listing import CUT_OFF, UNREAD, Listing, check_claim, from_table
+from manipart.io.meshes.listing import Listing, check_claim, from_table
 
 FREESURFER_MAGIC = b"\xff\xff\xfe"
 CURVATURE_MAGIC = b"\xff\xff\xff"  # of FreeSurfer's lh.thickness, lh.curv and the like

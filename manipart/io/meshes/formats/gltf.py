@@ -32,10 +32,10 @@ from manipart.domains.surface.attributes import (
     Material,
 )
 from manipart.domains.surface.polygons import unstrip
-from manipart.io.files import decode
+from manipart.io.files import CUT_OFF, decode
 from manipart.io.meshes.formats.gltf_buffers import Buffers
 from manipart.io.meshes.formats.scene import Placed, flatten, times, turned
-from manipart.io.meshes.listing import CUT_OFF, Listing, check_claim
+from manipart.io.meshes.listing import Listing, check_claim
 from manipart.io.meshes.materials import Textures, check_material, read_beside, texture_uses
 
 # The modes of a primitive, as glTF numbers them.

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from manipart.io.files import decode
+from manipart.io.files import CUT_OFF, decode
 from manipart.io.meshes.formats.gmsh_elements import kind_of
 from manipart.io.meshes.formats.grids import Curved
 from manipart.io.meshes.formats.rows import Rows, content_lines, parse_rows, quote
 from manipart.io.meshes.formats.vtk import from_grid
-from manipart.io.meshes.listing import CUT_OFF, Listing, check_claim
+from manipart.io.meshes.listing import Listing, check_claim
 
 _PRISM_IN_VTK = np.array([0, 2, 1, 3, 5, 4])  # its triangles turn the other way there
 _DATA = ("NodeData", "ElementData", "ElementNodeData")
@@ -45,6 +45,153 @@ class _Block(NamedTuple):
     tags: np.ndarray
     nodes: np.ndarray
     groups: np.ndarray
+
+
+def read(data: bytes) -> Listing:
+    """The surface on the file's nodes, with its physical groups and its data."""
+    content = _Content(data)
+    if not content.nodes:
+        return Listing(np.empty((0, 3)))
+    if not content.has_elements:
+        raise ValueError(f"it has nodes and no section $Elements: {CUT_OFF}")
+    node_tags, points = (np.concatenate(each) for each in zip(*content.nodes, strict=True))
+    node_tags = node_tags.ravel()
+    blocks = _with_rows(node_tags, content.blocks)
+    check_claim(len(points), content.count)
+    if not content.count:
+        return Listing(points)
+
+    grid = _straight_grid(points, blocks, content.count)
+    element_tags = np.zeros(content.count, np.int64)
+    groups = np.zeros(content.count, np.int64)
+    for block in blocks:
+        element_tags[block.places] = block.tags
+        groups[block.places] = block.groups
+    unkept = []
+    for section in content.data:
+        try:
+            _add_data(grid, section, node_tags, element_tags)
+        except ValueError:
+            unkept.append(f"the section ${section.name}")
+    if groups.any():
+        grid.cell_data["gmsh:physical"] = groups
+    listing = from_grid(grid, list(_curved(blocks)))
+    attributes = replace(listing.attributes, unkept=tuple(dict.fromkeys(unkept)))
+    return listing._replace(attributes=attributes)
+
+
+class _Content:
+    """The sections that matter. Most may come several times."""
+
+    def __init__(self, data: bytes) -> None:
+        is_utf16 = data.startswith((b"\xff\xfe", b"\xfe\xff")) or b"\0" in data[:2]
+        if is_utf16 or b"\n" not in data[:100]:  # saved by a text editor
+            data = decode(data).encode()
+        self.nodes: list[list[np.ndarray]] = []
+        self.blocks: list[_Block] = []
+        self.data: list[_Section] = []
+        self.count = 0
+        self.has_elements = False
+        self._groups: _Groups = {}
+        form = None
+        for name, body in _sections(data):
+            if name == "MeshFormat":
+                form = _read_format(body)
+            elif form is not None:
+                self._add(_Section(name, body, form))
+        if form is None:
+            raise ValueError(
+                "it has no section $MeshFormat, and only Gmsh's .msh files are read; "
+                "export another program's mesh as .vtu"
+            )
+
+    def _add(self, section: "_Section") -> None:
+        if section.name in ("Entities", "PartitionedEntities") and section.form.version >= 4:
+            self._groups |= _read_groups(section)
+        elif section.name in ("Nodes", "ParametricNodes"):
+            self.nodes += _read_nodes(section)
+            section.finish()
+        elif section.name == "Elements":
+            self.has_elements = True
+            blocks = list(_read_elements(section, self._groups))
+            self.blocks += [block._replace(places=self.count + block.places) for block in blocks]
+            self.count += sum(len(block.places) for block in blocks)
+        elif section.name in _DATA:
+            self.data.append(section)
+
+
+def _rows_of(tags: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The first place of each of ``wanted`` among ``tags``, or -1."""
+    if not len(tags):
+        return np.full(wanted.shape, -1)
+    order = np.argsort(tags, kind="stable")
+    rows = order[np.minimum(np.searchsorted(tags[order], wanted), len(tags) - 1)]
+    return np.where(tags[rows] == wanted, rows, -1)
+
+
+def _with_rows(node_tags: np.ndarray, blocks: list[_Block]) -> list[_Block]:
+    """One block for each type, which names its nodes by their rows and not by their tags."""
+    by_type: dict[int, list[_Block]] = {}
+    for block in blocks:
+        by_type.setdefault(block.type, []).append(block)
+    joined = []
+    for number, alike in by_type.items():
+        places, tags, nodes, groups = map(np.concatenate, list(zip(*alike, strict=True))[1:])
+        rows = _rows_of(node_tags, nodes)
+        if (rows < 0).any():
+            raise ValueError(
+                f"an element has the node {nodes[rows < 0][0]}, which the file does not list; "
+                "if the mesh is split over several files, save it as one"
+            )
+        joined.append(_Block(number, places, tags, rows, groups))
+    return joined
+
+
+def _straight_grid(points: np.ndarray, blocks: list[_Block], count: int) -> Any:
+    """An UnstructuredGrid of the elements' corners."""
+    import pyvista as pv
+
+    sizes = np.zeros(count, np.int64)
+    types = np.zeros(count, np.uint8)
+    for block in blocks:
+        shape = kind_of(block.type).shape
+        sizes[block.places] = shape.corners
+        types[block.places] = shape.vtk_type
+    offsets = np.r_[0, np.cumsum(sizes)]
+    corners = np.zeros(offsets[-1], np.int64)
+    for block in blocks:
+        size = kind_of(block.type).shape.corners
+        order = _PRISM_IN_VTK if size == len(_PRISM_IN_VTK) else np.arange(size)
+        corners[offsets[block.places, None] + np.arange(size)] = block.nodes[:, order]
+    return pv.UnstructuredGrid(np.insert(corners, offsets[:-1], sizes), types, points)
+
+
+def _curved(blocks: list[_Block]) -> Iterator[Curved]:
+    for block in blocks:
+        kind = kind_of(block.type)
+        if kind.order > 1 and kind.shape.faces:
+            yield Curved(block.places, block.nodes, kind.templates())
+
+
+def _add_data(
+    grid: Any, section: "_Section", node_tags: np.ndarray, element_tags: np.ndarray
+) -> None:
+    """Nodes and elements without a value get NaN. Of several time steps, the last is kept."""
+    if section.name == "ElementNodeData":
+        raise ValueError("no array has a value for each node of each element")
+    name, tags, values = _read_data(section)
+    is_of_nodes = section.name == "NodeData"
+    held = grid.point_data if is_of_nodes else grid.cell_data
+    known = node_tags if is_of_nodes else element_tags
+    array = np.full((len(known), values.shape[1]), np.nan)
+    if name in held and held[name].size == array.size:
+        array = np.array(held[name]).reshape(array.shape)
+    rows = _rows_of(known, tags)
+    array[rows[rows >= 0]] = values[rows >= 0]
+    held[name] = array[:, 0] if array.shape[1] == 1 else array
+
+
+# The sections of a file.
 
 
 class _Section:
@@ -127,153 +274,6 @@ class _Section:
             is_done = self.rows().values.nbytes == self._at
         if not is_done:
             raise ValueError(f"its section ${self.name} holds more than it promises: {CUT_OFF}")
-
-
-def read(data: bytes) -> Listing:
-    """The surface on the file's nodes, with its physical groups and its data."""
-    content = _Content(data)
-    if not content.nodes:
-        return Listing(np.empty((0, 3)))
-    if not content.has_elements:
-        raise ValueError(f"it has nodes and no section $Elements: {CUT_OFF}")
-    node_tags, points = (np.concatenate(each) for each in zip(*content.nodes, strict=True))
-    node_tags = node_tags.ravel()
-    blocks = _with_rows(node_tags, content.blocks)
-    check_claim(len(points), content.count)
-    if not content.count:
-        return Listing(points)
-
-    grid = _straight_grid(points, blocks, content.count)
-    element_tags = np.zeros(content.count, np.int64)
-    groups = np.zeros(content.count, np.int64)
-    for block in blocks:
-        element_tags[block.places] = block.tags
-        groups[block.places] = block.groups
-    unkept = []
-    for section in content.data:
-        try:
-            _add_data(grid, section, node_tags, element_tags)
-        except ValueError:
-            unkept.append(f"the section ${section.name}")
-    if groups.any():
-        grid.cell_data["gmsh:physical"] = groups
-    listing = from_grid(grid, list(_curved(blocks)))
-    attributes = replace(listing.attributes, unkept=tuple(dict.fromkeys(unkept)))
-    return listing._replace(attributes=attributes)
-
-
-class _Content:
-    """The sections that matter. Most may come several times."""
-
-    def __init__(self, data: bytes) -> None:
-        is_utf16 = data.startswith((b"\xff\xfe", b"\xfe\xff")) or b"\0" in data[:2]
-        if is_utf16 or b"\n" not in data[:100]:  # saved by a text editor
-            data = decode(data).encode()
-        self.nodes: list[list[np.ndarray]] = []
-        self.blocks: list[_Block] = []
-        self.data: list[_Section] = []
-        self.count = 0
-        self.has_elements = False
-        self._groups: _Groups = {}
-        form = None
-        for name, body in _sections(data):
-            if name == "MeshFormat":
-                form = _read_format(body)
-            elif form is not None:
-                self._add(_Section(name, body, form))
-        if form is None:
-            raise ValueError(
-                "it has no section $MeshFormat, and only Gmsh's .msh files are read; "
-                "export another program's mesh as .vtu"
-            )
-
-    def _add(self, section: _Section) -> None:
-        if section.name in ("Entities", "PartitionedEntities") and section.form.version >= 4:
-            self._groups |= _read_groups(section)
-        elif section.name in ("Nodes", "ParametricNodes"):
-            self.nodes += _read_nodes(section)
-            section.finish()
-        elif section.name == "Elements":
-            self.has_elements = True
-            blocks = list(_read_elements(section, self._groups))
-            self.blocks += [block._replace(places=self.count + block.places) for block in blocks]
-            self.count += sum(len(block.places) for block in blocks)
-        elif section.name in _DATA:
-            self.data.append(section)
-
-
-def _rows_of(tags: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """The first place of each of ``wanted`` among ``tags``, or -1."""
-    if not len(tags):
-        return np.full(wanted.shape, -1)
-    order = np.argsort(tags, kind="stable")
-    rows = order[np.minimum(np.searchsorted(tags[order], wanted), len(tags) - 1)]
-    return np.where(tags[rows] == wanted, rows, -1)
-
-
-def _with_rows(node_tags: np.ndarray, blocks: list[_Block]) -> list[_Block]:
-    """One block for each type, which names its nodes by their rows and not by their tags."""
-    by_type: dict[int, list[_Block]] = {}
-    for block in blocks:
-        by_type.setdefault(block.type, []).append(block)
-    joined = []
-    for number, alike in by_type.items():
-        places, tags, nodes, groups = map(np.concatenate, list(zip(*alike, strict=True))[1:])
-        rows = _rows_of(node_tags, nodes)
-        if (rows < 0).any():
-            raise ValueError(
-                f"an element has the node {nodes[rows < 0][0]}, which the file does not list; "
-                "if the mesh is split over several files, save it as one"
-            )
-        joined.append(_Block(number, places, tags, rows, groups))
-    return joined
-
-
-def _straight_grid(points: np.ndarray, blocks: list[_Block], count: int) -> Any:
-    """An UnstructuredGrid of the elements' corners."""
-    import pyvista as pv
-
-    sizes = np.zeros(count, np.int64)
-    types = np.zeros(count, np.uint8)
-    for block in blocks:
-        shape = kind_of(block.type).shape
-        sizes[block.places] = shape.corners
-        types[block.places] = shape.vtk_type
-    offsets = np.r_[0, np.cumsum(sizes)]
-    corners = np.zeros(offsets[-1], np.int64)
-    for block in blocks:
-        size = kind_of(block.type).shape.corners
-        order = _PRISM_IN_VTK if size == len(_PRISM_IN_VTK) else np.arange(size)
-        corners[offsets[block.places, None] + np.arange(size)] = block.nodes[:, order]
-    return pv.UnstructuredGrid(np.insert(corners, offsets[:-1], sizes), types, points)
-
-
-def _curved(blocks: list[_Block]) -> Iterator[Curved]:
-    for block in blocks:
-        kind = kind_of(block.type)
-        if kind.order > 1 and kind.shape.faces:
-            yield Curved(block.places, block.nodes, kind.templates())
-
-
-def _add_data(
-    grid: Any, section: _Section, node_tags: np.ndarray, element_tags: np.ndarray
-) -> None:
-    """Nodes and elements without a value get NaN. Of several time steps, the last is kept."""
-    if section.name == "ElementNodeData":
-        raise ValueError("no array has a value for each node of each element")
-    name, tags, values = _read_data(section)
-    is_of_nodes = section.name == "NodeData"
-    held = grid.point_data if is_of_nodes else grid.cell_data
-    known = node_tags if is_of_nodes else element_tags
-    array = np.full((len(known), values.shape[1]), np.nan)
-    if name in held and held[name].size == array.size:
-        array = np.array(held[name]).reshape(array.shape)
-    rows = _rows_of(known, tags)
-    array[rows[rows >= 0]] = values[rows >= 0]
-    held[name] = array[:, 0] if array.shape[1] == 1 else array
-
-
-# The sections of a file.
 
 
 def _sections(data: bytes) -> Iterator[tuple[str, bytes]]:

@@ -27,10 +27,10 @@ from manipart.domains.surface.attributes import (
     at_corners,
     unused_name,
 )
-from manipart.io.files import decode
+from manipart.io.files import UNREAD, decode
 from manipart.io.meshes.formats.encoded import Encoded, all_but, lines, part_name
 from manipart.io.meshes.formats.rows import NUMBER, first_three, parse_rows, with_plain_nans
-from manipart.io.meshes.listing import UNREAD, Listing
+from manipart.io.meshes.listing import Listing
 from manipart.io.meshes.materials import (
     Textures,
     as_colours,

@@ -17,9 +17,9 @@ from manipart.domains.surface.attributes import (
     Attributes,
     unused_name,
 )
-from manipart.io.files import decode
+from manipart.io.files import UNREAD, decode
 from manipart.io.meshes.formats.rows import Rows, content_lines, first_three, parse_rows, quote
-from manipart.io.meshes.listing import UNREAD, Listing, check_claim, runs
+from manipart.io.meshes.listing import Listing, check_claim, runs
 from manipart.io.meshes.materials import as_colours
 
 # The keyword is optional, and the counts may follow it on its line, even with no space.

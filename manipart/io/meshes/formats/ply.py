@@ -28,10 +28,10 @@ from manipart.domains.surface.attributes import (
     unused_name,
 )
 from manipart.domains.surface.polygons import unstrip
-from manipart.io.files import decode
+from manipart.io.files import CUT_OFF, decode
 from manipart.io.meshes.formats.encoded import Encoded, all_but
 from manipart.io.meshes.formats.rows import Rows, content_lines, parse_rows, quote
-from manipart.io.meshes.listing import CUT_OFF, Listing, check_claim, from_table, runs
+from manipart.io.meshes.listing import Listing, check_claim, from_table, runs
 from manipart.io.meshes.materials import (
     Textures,
     as_colours,
@@ -50,6 +50,9 @@ if TYPE_CHECKING:
 
 # The values of each property of each element.
 _Elements = dict[str, dict[str, Rows]]
+
+
+_INDEX_NAMES = ("vertex_indices", "vertex_index")
 
 
 # The properties that make up one array, under the names that exporters give them.
@@ -176,8 +179,6 @@ def _corner_uv(texcoord: Rows, counts: np.ndarray) -> Array:
 
 # The header and the records.
 
-
-_INDEX_NAMES = ("vertex_indices", "vertex_index")
 
 TYPE_NAMES = {"b": "char", "B": "uchar", "h": "short", "H": "ushort", "i": "int", "I": "uint"}
 TYPE_NAMES |= {"f": "float", "d": "double"}

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from manipart.domains.vectors import unit
-from manipart.io.files import decode
+from manipart.io.files import CUT_OFF, decode
 from manipart.io.meshes.formats.encoded import Encoded, all_but, far_centre, lines, part_name
 from manipart.io.meshes.formats.rows import parse_points
-from manipart.io.meshes.listing import CUT_OFF, Listing, check_claim
+from manipart.io.meshes.listing import Listing, check_claim
 
 if TYPE_CHECKING:
     from manipart.supports.labelled_mesh import LabelledMesh
