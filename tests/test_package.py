@@ -1,10 +1,12 @@
 """The package as a whole: its imports, its docstrings' examples, and the strictness of its CI."""
 
+import ast
 import doctest
 import importlib
 import shutil
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -17,6 +19,38 @@ WITH_EXAMPLES = sorted(
     for path in ROOT.rglob("*.py")
     if ">>> " in path.read_text(encoding="utf-8")
 )
+
+
+# A module imports only from its own layer, and from those before it.
+LAYERS = ["runtime", "domains", "laplacian", "solvers", "analysis", "supports", "result", "io"]
+LAYERS += ["render", "pipeline", "api", "accessor", "cluster", "compat", "explore", "gallery"]
+LAYERS += ["cli", "__main__"]
+
+
+def imports_of(path, modules):
+    """The package's modules that the file imports, at its top or in a function."""
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    if path == ROOT / "result.py":  # the methods of Partition may look ahead
+        tree.body = [node for node in tree.body if getattr(node, "name", "") != "Partition"]
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("manipart"):
+            for alias in node.names:
+                name = f"{node.module}.{alias.name}"
+                yield name if name in modules else node.module
+
+
+def test_imports_run_one_way():
+    paths = {
+        ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(
+            ".__init__"
+        ): path
+        for path in ROOT.rglob("*.py")
+    }
+    del paths["manipart"]  # it only offers the public names
+    imports = {name: paths.keys() & imports_of(path, paths) for name, path in paths.items()}
+    layer = {name: LAYERS.index(name.split(".")[1]) for name in paths}
+    assert [(a, b) for a in paths for b in imports[a] if layer[b] > layer[a]] == []
+    TopologicalSorter(imports).prepare()  # it raises on a circle
 
 
 def loaded_by(code):
@@ -45,7 +79,7 @@ def test_a_picture_of_a_mesh_loads_no_other_command_format_or_viewer(tmp_path):
     code = f"import sys; from manipart.cli.main import main; main({words}); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).splitlines()[-1]
     assert "manipart.render.shading" in modules
-    for unused in "segmenting", "io.graphs", "gltf", "scipy.spatial", "trimesh ", "vtkmodules":
+    for unused in "pipeline.parts", "io.graphs", "gltf", "scipy.spatial", "trimesh ", "vtkmodules":
         assert unused not in modules
 
 

@@ -3,7 +3,6 @@
 import json
 from argparse import ArgumentParser, Namespace
 
-from manipart.cli.messages import say_written
 from manipart.cli.sweep_options import (
     RANGE_HELP,
     STORE_HELP,
@@ -11,6 +10,7 @@ from manipart.cli.sweep_options import (
     print_with_notes,
     sweep_options,
 )
+from manipart.cli.terminal import say_written
 
 
 def add_arguments(parser: ArgumentParser) -> None:

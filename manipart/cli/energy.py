@@ -9,7 +9,7 @@ from manipart.cli.solve_options import (
     add_solve_options,
     solve_options,
 )
-from manipart.cli.tables import boundary_text, print_cells, print_figures
+from manipart.cli.terminal import boundary_text, print_cells, print_figures
 
 _REFUSED = {
     **ONLY_FOR_SEGMENT,

@@ -3,7 +3,6 @@
 import json
 from argparse import ArgumentParser, Namespace
 
-from manipart.cli.messages import say_written
 from manipart.cli.solve_options import (
     ONLY_FOR_SEGMENT,
     SOURCE_HELP,
@@ -17,6 +16,7 @@ from manipart.cli.sweep_options import (
     print_with_notes,
     sweep_options,
 )
+from manipart.cli.terminal import say_written
 
 
 def add_arguments(parser: ArgumentParser) -> None:

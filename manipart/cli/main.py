@@ -11,7 +11,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from manipart import __version__
-from manipart.cli.messages import say, speaking
+from manipart.cli.terminal import say, speaking
 
 # Each is a module with add_arguments(parser) and run(arguments). It imports NumPy and the rest
 # of the package inside run, which keeps --help instant.

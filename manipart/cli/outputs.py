@@ -8,9 +8,8 @@ from collections.abc import Callable
 from contextlib import redirect_stdout
 from typing import TYPE_CHECKING, Any
 
-from manipart.cli.messages import say_written
 from manipart.cli.picture_options import draw, flag, is_gif, options_by_picture, picture_options
-from manipart.cli.tables import print_agreement
+from manipart.cli.terminal import print_agreement, say_written
 
 if TYPE_CHECKING:
     from manipart.pipeline.sources import Source

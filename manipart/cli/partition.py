@@ -13,7 +13,13 @@ from manipart.cli.solve_options import (
     add_solve_options,
     solve_options,
 )
-from manipart.cli.tables import boundary_text, print_cells, print_figures, time_text, vertices_text
+from manipart.cli.terminal import (
+    boundary_text,
+    print_cells,
+    print_figures,
+    time_text,
+    vertices_text,
+)
 
 if TYPE_CHECKING:
     from manipart.pipeline.sources import Source

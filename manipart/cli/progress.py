@@ -1,14 +1,22 @@
-"""What the terminal shows on standard error while a command works."""
+"""While a command works: a progress bar and, on first use, a word that kernels are compiled.
 
+A second process then helps to compile them; see `warming`.
+"""
+
+import subprocess
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
-from manipart.cli.first_use import watching_compilation
+from numba.core import event
+
+from manipart.runtime import compiling
+from manipart.runtime.processes import start_module
 from manipart.runtime.threads import Progress
 
 _DELAY = 0.7  # seconds of work before a bar appears
+_PATIENCE = 10  # seconds; several times what the helper needs for the renderer's kernels
 
 
 @contextmanager
@@ -42,3 +50,42 @@ def working(*, may_help: bool = False, pictures: bool = False) -> Iterator[Progr
             timer.join()
             if bar.live.is_started:
                 bar.stop()
+
+
+class _Listener(event.Listener):
+    def __init__(self, helper_words: list[str] | None) -> None:
+        self._helper_words = helper_words
+        self._has_begun = False
+        self.helper: subprocess.Popen[bytes] | None = None
+
+    def on_start(self, _: event.Event) -> None:
+        if self._has_begun or not compiling.is_cached:
+            return
+        self._has_begun = True
+        print("manipart: compiling kernels for this kind of run, once only", file=sys.stderr)
+        if self._helper_words is not None:
+            with suppress(OSError):  # no process can be started
+                self.helper = start_module("manipart.cli.warming", self._helper_words)
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+@contextmanager
+def watching_compilation(*, may_help: bool, pictures: bool) -> Iterator[None]:
+    """If anything is compiled in the block, say so once, and start `warming` if it ``may_help``.
+
+    That ends with the block. If ``pictures`` follow, it may first finish their kernels.
+    """
+    words = ["--pictures"] if pictures else []
+    listener = _Listener(words if may_help else None)
+    try:
+        with event.install_listener("numba:compile", listener):
+            yield
+        if listener.helper is not None and pictures:
+            with suppress(subprocess.TimeoutExpired):
+                listener.helper.wait(_PATIENCE)
+    finally:
+        if listener.helper is not None:
+            listener.helper.kill()
+            listener.helper.wait()

@@ -3,8 +3,8 @@
 import shlex
 from argparse import ArgumentParser, Namespace
 
-from manipart.cli.messages import say_written
 from manipart.cli.sweep_options import RANGE_HELP, add_sweep_options, sweep_options
+from manipart.cli.terminal import say_written
 
 
 def add_arguments(parser: ArgumentParser) -> None:

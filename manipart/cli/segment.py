@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from manipart.cli.outputs import add_output_options, solve_and_write, wants_iterations
 from manipart.cli.picture_options import add_picture_options
 from manipart.cli.solve_options import add_solve_options, solve_options
-from manipart.cli.tables import print_cells, print_figures, time_text, vertices_text
+from manipart.cli.terminal import print_cells, print_figures, time_text, vertices_text
 
 if TYPE_CHECKING:
     from manipart.pipeline.sources import Source

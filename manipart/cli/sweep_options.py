@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING, Any
 
-from manipart.cli.tables import print_table
+from manipart.cli.terminal import print_table
 
 if TYPE_CHECKING:
     from manipart.explore.tables import Table

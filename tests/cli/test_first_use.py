@@ -7,7 +7,7 @@ import sys
 import pytest
 from numba import njit
 
-from manipart.cli import first_use
+from manipart.cli import progress
 
 FOLDERS = ("solvers", "sharp", "rearrange", "render")
 
@@ -21,7 +21,7 @@ def children(monkeypatch):
         started.append(subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"]))
         return started[-1]
 
-    monkeypatch.setattr(first_use, "start_module", start)
+    monkeypatch.setattr(progress, "start_module", start)
     return started
 
 
@@ -31,7 +31,7 @@ def compile_something():
 
 @pytest.mark.parametrize(("may_help", "compiles"), [(True, True), (True, False), (False, True)])
 def test_one_helper_starts_only_if_needed_and_allowed(may_help, compiles, children, capsys):
-    with first_use.watching_compilation(may_help=may_help, pictures=False):
+    with progress.watching_compilation(may_help=may_help, pictures=False):
         for _ in range(2 * compiles):
             compile_something()
     assert len(children) == (may_help and compiles)
@@ -40,7 +40,7 @@ def test_one_helper_starts_only_if_needed_and_allowed(may_help, compiles, childr
 
 
 def test_the_helper_ends_with_a_command_that_fails(children):
-    watching = first_use.watching_compilation(may_help=True, pictures=True)
+    watching = progress.watching_compilation(may_help=True, pictures=True)
     with pytest.raises(ValueError, match="bad input"), watching:
         compile_something()
         raise ValueError("bad input")
