@@ -176,6 +176,8 @@ def fit_labels(labels: VertexValues, source: Source) -> VertexValues:
 
 def load_mask(given: Any, source: Source) -> VertexValues:
     """True for each listed vertex that is to be split."""
+    if source.solid is not None:
+        raise ValueError("a solid takes no mask; give the voxels to split as the source instead")
     mask = _load_numbers(given, "mask", source)
     values = mask.values
     if (wrong := np.flatnonzero((values != 0) & (values != 1))).size:

@@ -172,7 +172,7 @@ def describe(source: Any, options: Options, k: Any = None, *, natural: bool = Fa
         raise ValueError(f"segment takes no solid, and {source.name} is one; use partition")
     model = _natural_model(source, options) if natural else _model(source, options)
     mask = None if options.mask is None else load_mask(options.mask, source)
-    if mask is not None and (source.solid is not None or not mask.values.all()):
+    if mask is not None and not mask.values.all():
         source = source.masked(mask.values, mask.name)
     objective = objective_named(options.objective)
     equal_area = _flag("equal_area", options.equal_area)

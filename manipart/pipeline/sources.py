@@ -97,10 +97,6 @@ class Source(ABC):
         """The arrays by which a store knows it again, whatever its name."""
 
     @abstractmethod
-    def masked(self, mask: np.ndarray, name: str) -> Self:
-        """What ``mask`` (n,) keeps of it. Messages call the mask by that ``name``."""
-
-    @abstractmethod
     def inside(self, steps: np.ndarray | None, k: int) -> "SolidSource":
         """The solid that it bounds or is, on a grid with these ``steps`` (3,) or fit for k cells."""
 
@@ -111,12 +107,11 @@ class Source(ABC):
     @property
     def surface(self) -> Surface | None:
         """The domain, if it is a surface or a point cloud."""
-        return self.domain if isinstance(self.domain, Surface) else None
+        return None
 
     @property
     def solid(self) -> Solid | None:
-        """The domain, if it is a solid."""
-        return self.domain if isinstance(self.domain, Solid) else None
+        return None
 
     @property
     def samples(self) -> Samples | None:
@@ -175,6 +170,10 @@ class Source(ABC):
         """As a result records it."""
         return {"source": self.name, "path": self.path, **self.options}
 
+    def masked(self, mask: np.ndarray, name: str) -> Self:
+        """What ``mask`` (n,) keeps of it, unless it is a solid. Messages call the mask ``name``."""
+        raise NotImplementedError
+
     def for_cells(self, k: int) -> Self:
         """The same source as it would be made for k cells."""
         return self
@@ -220,6 +219,10 @@ class SurfaceSource(Source):
     @property
     def domain(self) -> Surface:
         return self.origin.surface
+
+    @property
+    def surface(self) -> Surface:
+        return self.domain
 
     @property
     def vertex_map(self) -> np.ndarray:
@@ -295,6 +298,10 @@ class SolidSource(Source):
         return self.filled.solid
 
     @property
+    def solid(self) -> Solid:
+        return self.domain
+
+    @property
     def vertex_map(self) -> np.ndarray:
         return self.filled.vertex_map
 
@@ -327,9 +334,6 @@ class SolidSource(Source):
     @property
     def settings(self) -> dict[str, Any]:
         return super().settings | {"spacing": self.domain.grid.spacing.tolist()}
-
-    def masked(self, mask: np.ndarray, name: str) -> Self:
-        raise ValueError("a solid takes no mask; give the voxels to split as the source instead")
 
     def inside(self, steps: np.ndarray | None, k: int) -> Self:
         if steps is None:
