@@ -78,7 +78,7 @@ def test_a_density_is_an_array_of_the_source_and_may_be_missing_under_a_mask():
         ("1\nnan\n" + "1\n" * 40, "gives vertex 1 no value"),
         ("1\nNA\n" + "1\n" * 40, "gives vertex 1 no value"),
         ("1\ninf\n" + "1\n" * 40, "gives vertex 1 the value inf"),
-        ("1\nthick\n" + "1\n" * 40, "line 2 has 'thick'"),
+        ("1\nthick\n" + "1\n" * 40, "row 2, column 1 has 'thick'"),
         ("vertex,density\n" + "7,2\n" * 42, "does not number every vertex once"),
         ("1e-20\n" + "1\n" * 41, "vary by a factor of at most"),
         (None, "is no file, and no array"),
