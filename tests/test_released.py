@@ -151,6 +151,7 @@ def test_a_mask_keeps_its_frame(tmp_path):
         (".cluster", "DirichletClustering"),
         (".explore", "Study Sweep conjecture sweep"),
         (".explore.conjectures", "Study conjecture"),
+        (".explore.findings", "Sweep"),
         (".explore.sweeping", "Sweep sweep"),
         (".gallery.shapes", "cortex creature genus2 knot lettering"),
         (".geometry.generators", "disk icosphere sphere square torus triangle"),

@@ -3,7 +3,7 @@
 import json
 from argparse import ArgumentParser, Namespace
 
-from manipart.cli.sweep_options import (
+from manipart.cli.explore import (
     RANGE_HELP,
     STORE_HELP,
     add_sweep_options,
@@ -44,7 +44,8 @@ def run(arguments: Namespace) -> None:
 
     path = f"{arguments.name}.png" if arguments.output is None else arguments.output
     check_figure(path, arguments.store)
-    options = sweep_options(arguments) | {"size": arguments.size, "store": arguments.store}
+    asked = {"size": arguments.size, "store": arguments.store, "rng": arguments.seed}
+    options = sweep_options(arguments) | asked
     with working() as progress:
         study = conjecture(arguments.name, arguments.k, progress=progress, **options)
     try:

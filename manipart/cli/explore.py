@@ -1,7 +1,11 @@
-"""``manipart explore``: find the best partition for each k, and each value of a parameter."""
+"""``manipart explore``: find the best partition for each k, and each value of a parameter.
+
+``conjecture`` and ``records`` run sweeps too, and share the options and the table below `run`.
+"""
 
 import json
 from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING, Any
 
 from manipart.cli.solve_options import (
     ONLY_FOR_SEGMENT,
@@ -9,14 +13,13 @@ from manipart.cli.solve_options import (
     add_solve_options,
     solve_options,
 )
-from manipart.cli.sweep_options import (
-    RANGE_HELP,
-    STORE_HELP,
-    add_sweep_options,
-    print_with_notes,
-    sweep_options,
-)
-from manipart.cli.terminal import say_written
+from manipart.cli.terminal import print_table, say_written
+
+if TYPE_CHECKING:
+    from manipart.explore.tables import Table
+
+RANGE_HELP = "the numbers of cells, as in 7, 2-20 or 4,6,12-14"
+STORE_HELP = "keep each finished run here, and resume from it"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -55,19 +58,18 @@ def run(arguments: Namespace) -> None:
     from manipart.cli.progress import working
     from manipart.explore.exports import check_export
     from manipart.explore.request import cell_counts, check_setup
-    from manipart.explore.sweeping import sweep
+    from manipart.explore.sweeps import sweep_cases
     from manipart.explore.tables import sweep_table
 
     counts = cell_counts(arguments.k)
-    model = solve_options(arguments)
-    asked = {"vary": arguments.vary, "extrapolate": arguments.extrapolate}
+    asked = {"vary": arguments.vary, "extrapolate": arguments.extrapolate, "rng": arguments.seed}
     store = arguments.store
     with working() as progress:
-        setup = check_setup(arguments.source, **model, **asked)
+        setup = check_setup(arguments.source, counts, **asked, **solve_options(arguments))
         for path in arguments.output:
             check_export(path, setup, counts, store)
-        options = model | asked | sweep_options(arguments)
-        found = sweep(setup.source, counts, store=store, progress=progress, **options)
+        options = sweep_options(arguments)
+        found = sweep_cases(setup, setup.cases(counts), store=store, progress=progress, **options)
     # The files are written even if the reader of the table hangs up.
     try:
         if arguments.json:
@@ -81,3 +83,27 @@ def run(arguments: Namespace) -> None:
             found.save(path)
     if not arguments.json:
         say_written(arguments.output)
+
+
+def add_sweep_options(parser: ArgumentParser, restarts: str) -> None:
+    """Add the options of the runs. ``restarts`` describes the default number."""
+    group = parser.add_argument_group("runs")
+    group.add_argument(
+        "--restarts", type=int, metavar="N", help=f"runs for each row (default: {restarts})"
+    )
+    group.add_argument("--seed", type=int, default=0, metavar="N", help="(default: 0)")
+    group.add_argument("--jobs", type=int, metavar="N", help="runs at once (default: all cores)")
+    group.add_argument(
+        "--scheduler", metavar="ADDRESS", help="run on this Dask cluster, not on local cores"
+    )
+
+
+def sweep_options(arguments: Namespace) -> dict[str, Any]:
+    """How many runs to make and where, as keywords of `manipart.explore.sweep`."""
+    return {name: getattr(arguments, name) for name in ("restarts", "jobs", "scheduler")}
+
+
+def print_with_notes(table: "Table") -> None:
+    print(f"{table.title}\n")
+    print_table(table.headings, table.rows)
+    print("", *table.notes, sep="\n", flush=True)

@@ -3,7 +3,7 @@
 import shlex
 from argparse import ArgumentParser, Namespace
 
-from manipart.cli.sweep_options import RANGE_HELP, add_sweep_options, sweep_options
+from manipart.cli.explore import RANGE_HELP, add_sweep_options, sweep_options
 from manipart.cli.terminal import say_written
 
 
@@ -26,7 +26,7 @@ def run(arguments: Namespace) -> None:
     if not arguments.output.lower().endswith(".md"):
         raise ValueError(f"cannot write {arguments.output}: the page is Markdown; end it in .md")
     check_place(arguments.output, [])
-    options = sweep_options(arguments)
+    options = sweep_options(arguments) | {"rng": arguments.seed}
     if options["restarts"] is None:
         options["restarts"] = DEFAULT_RESTARTS
     with working() as progress:

@@ -14,6 +14,8 @@ _FORMER_MODULES = {
     "manipart.geometry": ("manipart", ""),
     "manipart.geometry.generators": ("manipart", "disk icosphere sphere square torus triangle"),
     "manipart.geometry.surface": ("manipart", "Surface"),
+    "manipart.explore.findings": ("manipart.explore", "Sweep"),
+    "manipart.explore.sweeping": ("manipart.explore", "Sweep sweep"),
     "manipart.analysis.json_object": ("manipart.analysis.figures", "JsonObject"),
 }
 

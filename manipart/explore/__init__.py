@@ -8,6 +8,6 @@ Examples
 """
 
 from manipart.explore.conjectures import Study, conjecture
-from manipart.explore.sweeping import Sweep, sweep
+from manipart.explore.sweeps import Sweep, sweep
 
 __all__ = ["Study", "Sweep", "conjecture", "sweep"]

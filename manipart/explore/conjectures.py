@@ -1,22 +1,31 @@
-"""`conjecture`, and the `Study` that it returns."""
+"""`conjecture` and its `Study`: where each conjecture is tested, and what would contradict it.
+
+A search can contradict a claim of optimality by finding something lower. Failing to reach the
+claimed value contradicts nothing, and the finding then says so.
+"""
 
 import os
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from manipart.analysis.figures import JsonObject, figure, percent, rounded_up
+from manipart.domains.description import written
 from manipart.domains.named import of_kind
+from manipart.explore import published
 from manipart.explore.exports import FIGURES, check_place, write_bytes
-from manipart.explore.pictures import png
-from manipart.explore.request import cell_counts, check_setup
-from manipart.explore.studies import DESIGNS
-from manipart.explore.sweeping import Sweep, sweep_cases
-from manipart.explore.tables import Columns, Table, sides_text, tabulate, title
+from manipart.explore.minima import Minimum
+from manipart.explore.published import ERRORS_TO_WIN, WEAIRE_PHELAN, above, below
+from manipart.explore.request import Setup, cell_counts, check_setup
+from manipart.explore.runs import Run
+from manipart.explore.sweeps import Contenders, Sweep, best_alone, sweep_cases
+from manipart.explore.tables import Chart, Columns, Table, sides_text, tabulate, title
 from manipart.pipeline.problem import choice
-from manipart.runtime.threads import Progress
+from manipart.runtime.threads import Progress, limited_to
 
 _MOST_PICTURES = (15, 5)  # of one sweep, three lines of a figure; of two, a line each
 _PIXELS = 480
@@ -67,7 +76,7 @@ class Study:
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw the best partitions and the charts, to a ``.png``, ``.svg`` or ``.pdf``."""
-        from manipart.explore.figure import study_figure
+        from manipart.explore.figures import png, study_figure
 
         check_figure(path, self.sweep._store)
         design = DESIGNS[self.name]
@@ -78,11 +87,12 @@ class Study:
             sweeps[", fitted"] = self._fitted_sweep
         some = np.linspace(0, len(self.rows) - 1, _MOST_PICTURES[len(sweeps) - 1])
         counts = sorted({self.rows[round(place)].k for place in some})
-        pictures = {
-            f"k = {k}{suffix}": png(found.best(k), size=_PIXELS, colour=design.colour)
-            for suffix, found in sweeps.items()
-            for k in counts
-        }
+        with limited_to(self.sweep._jobs):
+            pictures = {
+                f"k = {k}{suffix}": png(found.best(k), size=_PIXELS, colour=design.colour)
+                for suffix, found in sweeps.items()
+                for k in counts
+            }
         heading = f"{self.statement}\nVerdict: {self.verdict}."
         ending = Path(path).suffix.lower()
         write_bytes(path, study_figure(ending, heading, series, pictures, design.charts))
@@ -132,13 +142,21 @@ def conjecture(
     if outside := [count for count in counts if not design.covers(count)]:
         raise ValueError(f"{name} concerns {design.allowed}, not k = {outside[0]}; change k")
     mesh = of_kind(design.kind).of_size(design.size if size is None else size).mesh()
-    setup = check_setup(mesh, rng=rng)
-    options = design.restarts if restarts is None else restarts, store, scheduler, jobs, progress
-    found = sweep_cases(setup, [(count, "") for count in counts], *options, design.contenders)
+    setup = check_setup(mesh, counts, rng=rng)
+    sweep_of = partial(
+        sweep_cases,
+        setup,
+        restarts=design.restarts if restarts is None else restarts,
+        store=store,
+        scheduler=scheduler,
+        jobs=jobs,
+        progress=progress,
+    )
+    found = sweep_of(setup.cases(counts), contenders=design.contenders)
     on_fitted = None
     rows = found.rows
     if design.fit is not None:
-        on_fitted = sweep_cases(setup, [(count, design.fit(count)) for count in counts], *options)
+        on_fitted = sweep_of([(count, design.fit(count)) for count in counts])
         rows = rows + on_fitted.rows
     judged = design.judge(setup, rows)
     texts = name, design.statement, judged.verdict, judged.finding
@@ -159,3 +177,371 @@ def check_figure(path: str | os.PathLike[str], store: str | None) -> None:
 def study_table(study: Study) -> Table:
     notes = [f"Conjecture: {study.statement}", study.finding, f"Verdict: {study.verdict}."]
     return Table(title(study.sweep._setup), *tabulate(_COLUMNS, study.rows + study.fitted), notes)
+
+
+# ---- Judging the rows
+
+
+class Judgement(NamedTuple):
+    """``rows`` are a sweep's with a few more keys; ``against`` lists the k that contradict.
+
+    ``undecided`` says whether the search failed to find what the conjecture is about.
+    ``fitted`` are the rows at the parameters of `Design.fit`.
+    """
+
+    rows: list[JsonObject]
+    against: list[int]
+    finding: str
+    undecided: bool = False
+    fitted: tuple[JsonObject, ...] = ()
+
+    @property
+    def verdict(self) -> str:
+        if self.against:
+            return "contradicted"
+        return "undecided" if self.undecided else "consistent within the error"
+
+
+def _compare(setup: Setup, row: JsonObject, value: float, rounding: float = 0.0) -> JsonObject:
+    """``row`` beside the energy ``value`` of a conjectured optimum."""
+    outcome = "above" if above(row, value, rounding) else "equal"
+    return JsonObject(
+        row,
+        conjectured=value,
+        excess=row.energy / value - 1,
+        excess_error=row.error / value,
+        outcome="below" if below(setup, row, value, rounding) else outcome,
+    )
+
+
+def _having(rows: list[JsonObject], outcome: str) -> list[int]:
+    return [row.k for row in rows if row.outcome == outcome]
+
+
+def _listed(counts: Iterable[int]) -> str:
+    return "k = " + ", ".join(map(str, counts))
+
+
+def _comparisons(rows: list[JsonObject], what: str) -> str:
+    sentences = {
+        "below": "For {} the best run is below {} by a bound, or by three times its error.",
+        "equal": "For {} the best run equals {} within the error.",
+        "above": "For {} no run got as low as {}, which decides nothing; try more restarts.",
+    }
+    return " ".join(
+        sentence.format(_listed(counts), what)
+        for outcome, sentence in sentences.items()
+        if (counts := _having(rows, outcome))
+    )
+
+
+# ---- The sphere and the disk
+
+_LAST_SECTORS = 5  # the largest k of the conjecture
+_NO_POLYHEDRON = 13  # none has twelve pentagons and one hexagon, with three faces at each vertex
+# With more faces, several polyhedra have twelve pentagons and otherwise hexagons.
+_LAST_UNIQUE_POLYHEDRON = 15
+
+
+def _regular(setup: Setup, rows: list[JsonObject]) -> Judgement:
+    known = [published.SPHERE[row.k] for row in rows]
+    rows = [
+        _compare(setup, row, each.value, each.rounding)
+        for row, each in zip(rows, known, strict=True)
+    ]
+    return Judgement(rows, _having(rows, "below"), _comparisons(rows, "the conjectured sum"))
+
+
+def _sectors(setup: Setup, rows: list[JsonObject]) -> Judgement:
+    rows = [_compare(setup, row, published.equal_sectors(row.k)) for row in rows]
+    beaten = _having(rows, "below")
+    finding = _comparisons(rows, "the sum for equal sectors")
+    if standing := [row.k for row in rows if row.k < min(beaten, default=row.k + 1)]:
+        finding += f" Among the k tried, sectors are unbeaten up to k = {standing[-1]}."
+    return Judgement(rows, [k for k in beaten if k <= _LAST_SECTORS], finding)
+
+
+def _pentagons(setup: Setup, rows: list[JsonObject]) -> Judgement:
+    def judged(row: JsonObject) -> JsonObject:
+        # Minima are compared on one mesh, before any final descent.
+        fullerenes = [each.energy for each in row.minima if _is_fullerene(each.sides)]
+        if _is_fullerene(row.sides):
+            outcome = "twelve pentagons"
+        elif row.k == _NO_POLYHEDRON:
+            outcome = "exempt"
+        elif fullerenes and fullerenes[0] - row.minima[0].energy <= ERRORS_TO_WIN * row.error:
+            outcome = "tie"
+        else:
+            outcome = "beaten" if fullerenes else "not found"
+        return JsonObject(row, pentagons=row.sides.get(5, 0), outcome=outcome)
+
+    rows = [judged(row) for row in rows]
+    sentences = {
+        "twelve pentagons": "For {} the best run has twelve pentagons, and otherwise hexagons.",
+        "tie": "For {} the best run has other cells, but twelve pentagons are within the error.",
+        "beaten": "For {} other cells beat the best twelve pentagons that a run found.",
+        "not found": "For {} no run found twelve pentagons, which decides nothing; try more runs.",
+        "exempt": "For {} no such polyhedron exists.",
+    }
+    finding = " ".join(
+        sentence.format(_listed(counts))
+        for outcome, sentence in sentences.items()
+        if (counts := _having(rows, outcome))
+    )
+    beaten = _having(rows, "beaten")
+    against = [k for k in beaten if k <= _LAST_UNIQUE_POLYHEDRON]
+    if against != beaten:
+        finding += (
+            f" Above k = {_LAST_UNIQUE_POLYHEDRON} that decides nothing, since twelve pentagons "
+            "can be placed in other ways, which the runs may have missed."
+        )
+    return Judgement(rows, against, finding, bool(beaten or _having(rows, "not found")))
+
+
+def _is_fullerene(sides: dict[int, int]) -> bool:
+    return sides.get(5) == 12 and sides.keys() <= {5, 6}
+
+
+# ---- Hexagons on flat tori
+
+
+def _honeycomb(setup: Setup, rows: list[JsonObject]) -> Judgement:
+    """A partition of the torus repeats into one of the plane, so one k is enough to contradict.
+
+    ``rows`` has those of the square torus, and then those of the tori that hexagons fit.
+    """
+    judged = [
+        JsonObject(
+            _compare(setup, row, published.HEXAGON * row.k**2, 5e-7 * row.k**2),
+            scaled=row.energy / row.k**2,  # every flat torus has area 1
+            hexagons=row.sides.get(6, 0) / row.k,
+        )
+        for row in rows
+    ]
+    rows = [row for row in judged if "shear" not in row]
+    fitted = [row for row in judged if "shear" in row]
+    against = sorted(set(_having(judged, "below")))
+    least = min(rows, key=lambda row: row.excess)
+    last = rows[-1]
+    finding = (
+        f"Energy × area / k² is below the hexagon's {published.HEXAGON} beyond the error "
+        f"for {_listed(against) if against else 'no k'}. On the square torus the least is "
+        f"{figure(least.scaled, least.error / least.k**2)} "
+        f"({percent(least.excess, least.excess_error, 2)}) at k = {least.k}, and at k = {last.k}, "
+        f"the largest tried, {last.hexagons:.0%} of the cells are hexagons. Regular hexagons tile "
+        f"the fitted tori. {_comparisons(fitted, 'their value there')}"
+    )
+    return Judgement(rows, against, finding, fitted=tuple(fitted))
+
+
+def hexagonal_fit(k: int) -> str:
+    """The parameters of the roundest flat torus that k regular hexagons tile.
+
+    Its periods are two vectors of the hexagons' lattice that span k cells. Every such pair is
+    equivalent to one of a and b + d ω, with a d = k, 0 ≤ b < a and ω = exp(iπ/3).
+    """
+    omega = complex(0.5, 3**0.5 / 2)
+    shapes = [
+        _reduced((b + k // a * omega) / a) for a in range(1, k + 1) if k % a == 0 for b in range(a)
+    ]
+    # At area 1, the shortest period is 1 / √aspect.
+    aspect, shear = min((round(shape.imag, 12), round(abs(shape.real), 12)) for shape in shapes)
+    return f"aspect={written(aspect)},shear={written(shear)}"
+
+
+def _reduced(shape: complex) -> complex:
+    """shear + i aspect of the same torus, with its shortest period first."""
+    while abs(shape := shape - round(shape.real)) < 1 - 1e-9:  # rounding must not cycle at 1
+        shape = -1 / shape
+    return shape
+
+
+# ---- Kelvin's problem: does any k on the flat 3-torus beat Weaire and Phelan's foam?
+
+_SET_ASIDE = "set aside"
+_MOST_CONTENDERS = 3  # each costs as much as several runs
+
+
+def _foam_contenders(minima: list[Minimum]) -> list[Run]:
+    """A run of each minimum that may be the lowest in the limit, without a cell that wraps.
+
+    The grid flatters some minima more than others, by up to a run's noise. If every minimum has
+    a cell that wraps, the lowest stands for them.
+    """
+    runs = [each[0] for each in minima if not each[0].wraps]
+    if not runs:
+        return [minima[0][0]]
+    ceiling = runs[0].energy * (1 + runs[0].noise)
+    return [run for run in runs if run.energy <= ceiling][:_MOST_CONTENDERS]
+
+
+def _kelvin(setup: Setup, rows: list[JsonObject]) -> Judgement:
+    """Cells that do not wrap repeat into a partition of space, so one k is enough to contradict."""
+    rows = [_judged_foam(setup, row) for row in rows]
+    ranked = sorted((row for row in rows if not row.wraps), key=lambda row: row.scaled)
+    for rank, row in enumerate(ranked, 1):
+        row["rank"] = rank
+    against = _having(rows, "below")
+    sentences = []
+    if ranked:
+        leaders = "; ".join(
+            f"k = {row.k} with {figure(row.scaled, _scaled_error(row))} "
+            f"({percent(row.excess, row.excess_error, 3)})"
+            for row in ranked[:3]
+        )
+        sentences.append(
+            f"Energy × volume^(2/3) / k^(5/3) is below Weaire and Phelan's {WEAIRE_PHELAN.value} "
+            f"by {ERRORS_TO_WIN} times its error for {_listed(against) if against else 'no k'}. "
+            f"The least are {leaders}."
+        )
+    if equal := _having(rows, "equal"):
+        sentences.append(f"For {_listed(equal)} the best run equals it within the error.")
+    if aside := _having(rows, _SET_ASIDE):
+        sentences.append(
+            f"For {_listed(aside)} every run had a cell that wraps around the torus, which says "
+            "nothing about space."
+        )
+    for row, repeated in _missed_foams(ranked):
+        sentences.append(
+            f"For k = {row.k} the runs missed a lower foam: that of k = {repeated.k}, repeated."
+        )
+    sentences.append("Only foams that repeat in a cube were tried.")
+    return Judgement(rows, against, " ".join(sentences), undecided=not ranked)
+
+
+def _missed_foams(ranked: list[JsonObject]) -> Iterator[tuple[JsonObject, JsonObject]]:
+    """Each row that a foam of fewer cells beats when it is repeated, and the lowest such foam.
+
+    A foam repeated m times along each axis has m^3 times the cells, and the same scaled energy.
+    """
+    for row in sorted(ranked, key=lambda row: row.k):
+        for other in ranked:
+            repeats = round((row.k / other.k) ** (1 / 3))
+            margin = ERRORS_TO_WIN * (_scaled_error(row) + _scaled_error(other))
+            if other.k * repeats**3 == row.k and other.scaled < row.scaled - margin:
+                yield row, other
+                break
+
+
+def _scaled_error(row: JsonObject) -> float:
+    return row.error / row.k ** (5 / 3)
+
+
+def _judged_foam(setup: Setup, row: JsonObject) -> JsonObject:
+    scale = row.k ** (5 / 3)  # the torus has volume 1
+    judged = _compare(
+        setup, row, WEAIRE_PHELAN.value * scale, WEAIRE_PHELAN.rounding * scale
+    )
+    judged.update(scaled=row.energy / scale, rank=None)
+    if row.wraps:
+        judged["outcome"] = _SET_ASIDE
+    return judged
+
+
+# ---- The studies
+
+
+class Design(NamedTuple):
+    """A study. It runs on the named domain ``kind``, by default at that ``size``.
+
+    ``allowed`` says in words which k the statement covers, and ``covers`` tests one. ``fit``
+    gives the parameters of the domain at which k cells can meet the conjectured value, if that is
+    another domain than its own. The study then runs there too. ``contenders`` picks the minima
+    that get a final descent, of which the lowest afterwards gives the row.
+    """
+
+    statement: str
+    kind: str
+    size: int
+    counts: str
+    restarts: int
+    allowed: str
+    covers: Callable[[int], bool]
+    judge: Callable[[Setup, list[JsonObject]], Judgement]
+    charts: tuple[Chart, ...]
+    colour: str = "cell"
+    fit: Callable[[int], str] | None = None
+    contenders: Contenders = best_alone
+
+
+def _excess(over: str) -> Chart:
+    return Chart(f"energy / {over} − 1", "excess", "excess_error", 0)
+
+
+DESIGNS = {
+    "bishop": Design(
+        "No three cells on the sphere have a lower sum than the Y-partition's 45/4.",
+        kind="icosphere",
+        size=6,
+        counts="3",
+        restarts=24,
+        allowed="k = 3",
+        covers=lambda k: k == 3,
+        judge=_regular,
+        charts=(_excess("(45/4)"),),
+    ),
+    "honeycomb": Design(
+        "As k grows, energy × area / k² tends to that of regular hexagons, and on a flat torus "
+        "it is never lower.",
+        kind="torus",
+        size=160,
+        counts="4,9,12,16,23,30,37,42,56,64",
+        restarts=8,
+        allowed="k from 3 up",
+        covers=lambda k: k >= 3,
+        judge=_honeycomb,
+        charts=(_excess("hexagons'"), Chart("fraction of hexagons", "hexagons", None, 1)),
+        colour="sides",
+        fit=hexagonal_fit,
+    ),
+    "kelvin": Design(
+        "No partition of space has a lower energy × volume^(2/3) / k^(5/3) than Weaire and "
+        "Phelan's foam.",
+        kind="torus3",
+        size=64,
+        counts="3-32",
+        restarts=24,
+        allowed="k from 3 up",
+        covers=lambda k: k >= 3,
+        judge=_kelvin,
+        charts=(_excess("Weaire and Phelan's"),),
+        colour="sides",
+        contenders=_foam_contenders,
+    ),
+    "platonic": Design(
+        "The best 4, 6 and 12 cells on the sphere are the faces of the tetrahedron, the cube and "
+        "the dodecahedron.",
+        kind="icosphere",
+        size=6,
+        counts="4,6,12",
+        restarts=12,
+        allowed="k = 4, 6 and 12",
+        covers=lambda k: k in (4, 6, 12),
+        judge=_regular,
+        charts=(_excess("regular partition's"),),
+    ),
+    "pentagons": Design(
+        "For k = 12 and from 14 up, the best cells on the sphere are twelve pentagons and "
+        "k - 12 hexagons.",
+        kind="icosphere",
+        size=5,
+        counts="12-20,32",
+        restarts=12,
+        allowed="k from 12 up",
+        covers=lambda k: k >= 12,
+        judge=_pentagons,
+        charts=(Chart("pentagons", "pentagons", None, 12),),
+        colour="sides",
+    ),
+    "sectors": Design(
+        f"Equal sectors are the best cells on the disk for each k up to {_LAST_SECTORS}.",
+        kind="disk",
+        size=200,
+        counts="2-8",
+        restarts=12,
+        allowed="k from 2 up",
+        covers=lambda k: k >= 2,
+        judge=_sectors,
+        charts=(_excess("equal sectors'"),),
+    ),
+}

@@ -1,34 +1,25 @@
 """What ``-o`` and `Sweep.save` write, chosen by the name and checked beforehand."""
 
-import csv
-import io
 import os
-import re
+from base64 import b64encode
 from collections.abc import Iterable, Sequence
+from html import escape
 from pathlib import Path
 from typing import Any
 
-from manipart.analysis.figures import JsonObject, rounded_up
+from manipart.analysis.figures import JsonObject
 from manipart.domains.description import written
-from manipart.explore.page import page
-from manipart.explore.pictures import Partitions
 from manipart.explore.request import Setup
-from manipart.explore.rows import cell_sides
-from manipart.explore.tables import Table, energy_text, printable, sides_text, sweep_table
+from manipart.explore.runs import Partitions
+from manipart.explore.tables import as_csv, as_latex, energy_text, sides_text, sweep_table
 from manipart.io.files import atomic
 from manipart.io.outputs import check_outputs, place_problem, write_errors
 
 _Path = str | os.PathLike[str]
 _EACH_K = "{k}"
 FIGURES = (".png", ".svg", ".pdf")
-MOST_PANELS = 8  # values of k in one figure, which is then a metre tall
+_MOST_PANELS = 8  # values of k in one figure, which is then a metre tall
 _TABLES = (".csv", ".tex", ".html")
-_CSV_KEYS = ("upper_bound", "published", "reference", "runs", "hits")
-_LATEX = str.maketrans(
-    {each: f"\\{each}" for each in "#$%&_{}"}
-    | {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "ë": r"\"e"}
-)
 
 
 def check_place(path: _Path, keep: Iterable[_Path | None]) -> None:
@@ -45,7 +36,7 @@ def check_place(path: _Path, keep: Iterable[_Path | None]) -> None:
 
 def check_export(path: _Path, setup: Setup, counts: Sequence[int], store: _Path | None) -> None:
     """Raise ValueError if `export` could not write ``path``."""
-    keep = [setup.source.path, store]
+    keep = [*setup.files, store]
     if _is_table(path):
         check_place(path, keep)
         return
@@ -54,9 +45,9 @@ def check_export(path: _Path, setup: Setup, counts: Sequence[int], store: _Path 
         raise ValueError(f"cannot write {path}: a sweep keeps no iterations to animate; use .png")
     if _is_figure(path, setup):
         for name, shown in _figures(path, counts).items():
-            if len(shown) > MOST_PANELS:
+            if len(shown) > _MOST_PANELS:
                 raise ValueError(
-                    f"cannot draw {path}: a figure holds at most {MOST_PANELS} values of k; put "
+                    f"cannot draw {path}: a figure holds at most {_MOST_PANELS} values of k; put "
                     f"{_EACH_K} in the name for one each"
                 )
             check_place(name, keep)
@@ -73,7 +64,7 @@ def check_export(path: _Path, setup: Setup, counts: Sequence[int], store: _Path 
             f"{' and '.join(marks)} in the name for each best partition, as in "
             f"best-{'-'.join(marks)}.npz"
         )
-    source = setup.source
+    source = setup.problem.source
     check_outputs(
         names,
         inputs=keep,
@@ -95,7 +86,7 @@ def export(
     """Write the table, the figure, or each best partition. Each file is whole or not there."""
     ending = Path(path).suffix.lower()
     if _is_figure(path, setup):
-        from manipart.explore.branch_figure import branch_figure
+        from manipart.explore.figures import branch_figure
 
         for name, counts in _figures(path, sorted({row.k for row in rows})).items():
             write_bytes(name, branch_figure(ending, setup, rows, changes, partitions, counts))
@@ -104,11 +95,11 @@ def export(
             value = None if setup.variation is None else row[setup.variation.name]
             partitions(place, 0).save(_name(path, setup, row.k, value))
     elif ending == ".html":
-        write_text(path, page(setup, rows, changes, partitions))
+        write_text(path, _page(setup, rows, changes, partitions))
     elif ending == ".csv":
-        write_text(path, _csv(setup, rows))
+        write_text(path, as_csv(setup, rows))
     else:
-        write_text(path, _latex(sweep_table(setup, rows, changes)))
+        write_text(path, as_latex(sweep_table(setup, rows, changes)))
 
 
 def write_bytes(path: _Path, data: bytes) -> None:
@@ -146,62 +137,92 @@ def _name(path: _Path, setup: Setup, k: int, value: Any) -> str:
     return name.replace(f"{{{setup.variation.name}}}", written(value))
 
 
-def _csv(setup: Setup, rows: Sequence[JsonObject]) -> str:
-    name = printable(setup.source.name)
-    if name.lstrip().startswith(("=", "+", "-", "@")):
-        name = f"'{name}"  # a spreadsheet would run it as a formula
-    lines = [
-        {
-            "k": row.k,
-            "energy": energy_text(row) if row.error or row.upper_bound else row.energy,
-            "error": rounded_up(row.error, 2),
-            **{key: row[key] for key in _CSV_KEYS},
-            "minima": len(row.minima),
-            "sides": sides_text(cell_sides(row)),
-            "objective": setup.objective,
-            "source": name,
-            "boundary": setup.model.boundary.name,
-            "limit_domain": row.limit_domain,
-            "bound_domain": row.bound_domain,
-        }
-        for row in rows
-    ]
-    if (variation := setup.variation) is not None:
-        for line, row in zip(lines, rows, strict=True):
-            if "cell_sides" in row:
-                line["cell_sides"] = line["sides"]
-            line |= {variation.name: written(row[variation.name]), "branch": row.branch}
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(lines[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(lines)
-    return text.getvalue()
+# ---- One HTML page that needs no other file
+
+_PIXELS = 640
+_MINIMA_SHOWN = 5
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c2238; background: #fff;
+  max-width: 72em; margin: 2em auto; padding: 0 1em }
+h1 { font-size: 1.4em; overflow-wrap: anywhere }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .2em .7em; text-align: right; white-space: nowrap }
+th { border-bottom: 1px solid }
+tbody tr:nth-child(even) { background: #f3f4f7 }
+.wide { overflow-x: auto }
+ul, figure table { font-size: .85em }
+main { display: grid; grid-template-columns: repeat(auto-fill, minmax(20em, 1fr)); gap: 2em }
+figure { margin: 0 }
+figure table { margin: auto }
+figcaption { text-align: center; font-weight: 600 }
+img { width: 100% }
+"""
 
 
-def _latex(table: Table) -> str:
-    """A ``table`` environment that needs no package."""
+def _page(
+    setup: Setup, rows: Sequence[JsonObject], changes: Sequence[JsonObject], partitions: Partitions
+) -> str:
+    """The table, its notes, any branches, and for each row a picture and the lowest minima."""
+    from manipart.explore.figures import branch_figure, png
 
-    def text(words: str) -> str:
-        return re.sub(r'"([^"]*)"(?=,)', r"``\1''", words).translate(_LATEX)
-
-    def line(cells: list[str]) -> str:
-        signed = (re.sub(r"^([+-])", r"$\1$", text(cell)) for cell in cells)
-        return "    " + " & ".join(signed) + r" \\"
-
+    table = sweep_table(setup, rows, changes)
+    figures = []
+    if setup.variation is not None:
+        for k in sorted({row.k for row in rows}):
+            picture = branch_figure(".png", setup, rows, changes, partitions, [k])
+            figures.append(_image(f"The branches for {k} cells", picture))
+    named = setup.problem.source.named
+    closed = named is not None and not named.planar
+    look: dict[str, Any] = {"size": _PIXELS, "colour": "sides" if closed else "cell"}
+    if named is not None and named.spherical:
+        look |= {"size": (_PIXELS, round(0.56 * _PIXELS)), "views": 2}
     return "\n".join(
         [
-            r"\begin{table}",
-            r"  \centering\scriptsize\setlength{\tabcolsep}{3pt}",
-            rf"  \caption{{{table.title.translate(_LATEX)}}}",
-            rf"  \begin{{tabular}}{{{'r' * len(table.headings)}}}",
-            r"    \hline",
-            line(table.headings),
-            r"    \hline",
-            *map(line, table.rows),
-            r"    \hline",
-            r"  \end{tabular}",
-            r"  \par\smallskip\raggedright",
-            *(rf"  {text(note)}\par" for note in table.notes),
-            "\\end{table}\n",
+            '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f"<title>{escape(table.title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
+            f"<h1>{escape(table.title)}</h1>",
+            f'<div class="wide">{_html_table(table.headings, table.rows)}</div>',
+            f"<ul>{_each('li', table.notes)}</ul>",
+            *figures,
+            "<main>",
+            *(_card(setup, row, png(partitions(at, 0), **look)) for at, row in enumerate(rows)),
+            "</main>\n</body>\n</html>\n",
         ]
     )
+
+
+def _card(setup: Setup, row: JsonObject, picture: bytes) -> str:
+    lowest = row.minima[0].energy
+    minima = [
+        [
+            f"{each.energy / lowest - 1 if lowest else 0:+.2%}"
+            + ("" if each.get("equal_area", True) else " (not equal)"),
+            sides_text(each.sides),
+            str(each.runs),
+        ]
+        for each in row.minima[:_MINIMA_SHOWN]
+    ]
+    if rest := row.minima[_MINIMA_SHOWN:]:
+        minima.append([f"{len(rest)} higher", "", str(sum(minimum.runs for minimum in rest))])
+    case = f"k = {row.k}"
+    if setup.variation is not None:
+        case += f", {setup.variation.name} = {written(row[setup.variation.name])}"
+    return (
+        f"<figure><figcaption>{case}: {energy_text(row)}</figcaption>"
+        f"{_image(f'The best partition into {row.k} cells', picture)}"
+        f"{_html_table(['minimum, above the best', 'sides:cells', 'runs'], minima)}</figure>"
+    )
+
+
+def _image(description: str, picture: bytes) -> str:
+    return f'<img alt="{description}" src="data:image/png;base64,{b64encode(picture).decode()}">'
+
+
+def _html_table(headings: list[str], rows: list[list[str]]) -> str:
+    body = "\n".join(f"<tr>{_each('td', row)}</tr>" for row in rows)
+    return f"<table><thead><tr>{_each('th', headings)}</tr></thead><tbody>\n{body}</tbody></table>"
+
+
+def _each(tag: str, texts: Iterable[str]) -> str:
+    return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)

@@ -1,11 +1,16 @@
-"""Values from the literature and closed forms. They are shown and judged, and steer no solver."""
+"""Values from the literature and closed forms, and when a row counts as below or above one.
+
+They are shown and judged, and steer no solver.
+"""
 
 from typing import NamedTuple
 
 from scipy.optimize import brentq
 from scipy.special import jv
 
+from manipart.analysis.figures import JsonObject
 from manipart.domains.boundary import DIRICHLET
+from manipart.domains.surface.surface import NamedSurface
 from manipart.explore.request import Setup
 
 # The first Dirichlet eigenvalue of the regular hexagon of area 1.
@@ -97,15 +102,15 @@ _PLANAR: dict[tuple[str, str | float], tuple[float, ...]] = {
 
 
 def published(setup: Setup, k: int) -> Published | None:
-    """The value for this very problem: the same domain, boundary, Laplacian and objective."""
-    domain = setup.domain
-    objective = setup.objective
-    if domain is None or not setup.continuum:
+    """The value for this very problem: the same plain domain, boundary, Laplacian and objective."""
+    domain = setup.plain_domain
+    objective = setup.problem.objective.name
+    if domain is None:
         return None
     if domain.spherical:
         return SPHERE.get(k) if objective == "sum" else None
     values = dict(enumerate(_PLANAR.get((domain.kind, objective), ()), 2))
-    if k not in values or setup.model.boundary != DIRICHLET:
+    if k not in values or setup.problem.model.boundary != DIRICHLET:
         return None
     cells = k if objective == "sum" else 1
     return Published(round(cells * values[k], 2), cells * 0.005, "Bogosel-Bonnaillie-Noël")
@@ -119,3 +124,70 @@ def equal_sectors(k: int) -> float:
     while jv(order, right) > 0:
         right += 1
     return float(k * brentq(lambda x: jv(order, x), right - 1, right, xtol=1e-14) ** 2)
+
+
+# ---- A row beside another value
+
+# An error is only an estimate, so a claim to be lower needs this many of them.
+ERRORS_TO_WIN = 3
+# Up to this relative gap, a coarse grid or a penalty in place of a border can explain a value.
+_MEASURING_GAP = 0.01
+
+
+# The standings of a row beside a published value.
+RECORD = "record (bound)"
+LOWER_ESTIMATE = "lower estimate"
+AGREES = "agrees"
+ABOVE = "above"
+DISPUTED = "disputed"
+
+
+def standing(setup: Setup, row: JsonObject) -> str:
+    """How ``row`` compares with the published value; empty if we know of none."""
+    if (known := published(setup, row.k)) is None:
+        return ""
+    if known.disputed:
+        return DISPUTED
+    if evidence := below(setup, row, known.value, known.rounding):
+        return RECORD if evidence == "bound" else LOWER_ESTIMATE
+    return ABOVE if above(row, known.value, known.rounding) else AGREES
+
+
+def is_remeasured(setup: Setup, row: JsonObject) -> bool:
+    """Whether ``row`` is below the published value, but probably for the same partition."""
+    is_lower = standing(setup, row) in (RECORD, LOWER_ESTIMATE)
+    return is_lower and _is_probably_same_partition(row, row.published)
+
+
+def below(setup: Setup, row: JsonObject, value: float, rounding: float = 0.0) -> str | None:
+    """What shows ``row`` to be under ``value`` by more than ``rounding``.
+
+    That is "bound" if the upper bound is, "estimate" if only the energy plus `ERRORS_TO_WIN` times
+    its error is, and otherwise None.
+    """
+    if _bound_holds(setup) and row.upper_bound < value - rounding:
+        return "bound"
+    return "estimate" if row.energy + ERRORS_TO_WIN * row.error < value - rounding else None
+
+
+def above(row: JsonObject, value: float, rounding: float = 0.0) -> bool:
+    """Whether the energy less its error is over ``value`` by more than ``rounding``."""
+    return bool(row.energy - row.error > value + rounding)
+
+
+def _bound_holds(setup: Setup) -> bool:
+    """Whether there is an upper bound, and it holds for the domain and not only for its mesh."""
+    domain = setup.problem.source.named
+    if not isinstance(domain, NamedSurface):
+        return setup.has_bound
+    return setup.has_bound and domain.bound_holds(setup.problem.model.boundary)
+
+
+def _is_probably_same_partition(row: JsonObject, value: float) -> bool:
+    """Whether a higher ``value`` is probably the best partition of ``row``, measured less well.
+
+    It must be close, and none of the sweep's other minima may explain it better.
+    """
+    gap = value / row.energy - 1
+    others = (minimum.energy / row.minima[0].energy - 1 for minimum in row.minima[1:])
+    return 0 < gap < _MEASURING_GAP and not any(abs(other - gap) < gap / 2 for other in others)

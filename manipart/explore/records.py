@@ -10,21 +10,18 @@ from typing import Any
 from manipart import __version__
 from manipart.analysis.figures import JsonObject, rounded_up
 from manipart.explore.conjectures import Study, conjecture, study_table
-from manipart.explore.published import published
-from manipart.explore.request import cell_counts
-from manipart.explore.sweeping import Sweep, sweep
-from manipart.explore.tables import (
+from manipart.explore.published import (
     ABOVE,
     DISPUTED,
     LOWER_ESTIMATE,
-    ONE_RUN,
     RECORD,
-    as_printed,
-    is_from_one_run,
     is_remeasured,
+    published,
     standing,
-    sweep_table,
 )
+from manipart.explore.request import cell_counts
+from manipart.explore.sweeps import Sweep, sweep
+from manipart.explore.tables import ONE_RUN, as_printed, is_from_one_run, sweep_table
 from manipart.runtime.threads import Progress
 
 DEFAULT_RESTARTS = 24
@@ -133,11 +130,19 @@ def _stem(source: str, objective: object) -> str:
 def _regenerating(found: Sweep) -> str:
     """The command that finds and saves the best partitions of ``found`` again."""
     setup = found._setup
-    source = setup.source.name
+    source = setup.problem.source.name
     counts = _spans([row.k for row in found.rows]).replace(" ", "")
-    words = ["manipart", "explore", source, "-k", counts, "--objective", setup.objective]
+    words = [
+        "manipart",
+        "explore",
+        source,
+        "-k",
+        counts,
+        "--objective",
+        setup.problem.objective.name,
+    ]
     words += ["--restarts", found.rows[0].runs, "--seed", setup.seed]
-    words += ["-o", f"{_stem(source, setup.objective)}-{{k}}.npz"]
+    words += ["-o", f"{_stem(source, setup.problem.objective.name)}-{{k}}.npz"]
     return shlex.join(map(str, words))
 
 
@@ -177,9 +182,10 @@ def records_page(sweeps: dict[str, Sweep], studies: dict[str, Study], command: s
 def _study_section(heading: str, study: Study) -> str:
     table = study_table(study)
     setup = study.sweep._setup
-    assert setup.domain is not None
+    named = setup.problem.source.named
+    assert named is not None
     counts = _spans([row.k for row in study.rows]).replace(" ", "")
-    words = ["manipart", "conjecture", study.name, "-k", counts, "--size", setup.domain.size[0]]
+    words = ["manipart", "conjecture", study.name, "-k", counts, "--size", named.size[0]]
     words += ["--restarts", study.rows[0].runs, "--seed", setup.seed]
     notes = "".join(f"- {note}\n" for note in table.notes)
     body = _markdown(table.headings, table.rows, "--:")
@@ -230,7 +236,7 @@ def _summary(sweeps: dict[str, Sweep]) -> str:
 
 def _spread(found: Sweep) -> list[str]:
     """For the max, a note on how nearly equal the cells' eigenvalues are."""
-    if found._setup.objective != "max":
+    if found._setup.problem.objective.name != "max":
         return []
     eigenvalues = {row.k: found.best(row.k).eigenvalues for row in found.rows}
     spread, k = max((1 - each.min() / each.max(), k) for k, each in eigenvalues.items())

@@ -1,70 +1,182 @@
-"""The work in a sweep: a run, following one to another setting, and polishing the best."""
+"""The runs of a sweep, and the work that makes them.
+
+A *fresh* run descends from a start of its own. Where a parameter varies, a run is also *followed*
+to the neighbouring values. The best run of a row is *settled* by a final descent, and measured.
+What a worker hands back and a store keeps is plain numbers, text and bytes.
+"""
 
 import json
+import tempfile
 import zlib
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from manipart import __version__
-from manipart.analysis.cells import Vertices, cell_figures
+from manipart.analysis.cells import Vertices, cell_figures, cell_masses
 from manipart.analysis.figures import JsonObject
-from manipart.explore.outcomes import ONWARDS, Best, Run, Start, Step, pack
 from manipart.explore.request import Setup
+from manipart.io.archive import load_result, save_result
 from manipart.pipeline.builder import build_partition
-from manipart.pipeline.compact import outcome_of
+from manipart.pipeline.compact import are_equal, outcome_of
 from manipart.pipeline.inputs import load
 from manipart.pipeline.task import Task, prepare
 from manipart.result import Partition
 from manipart.runtime.threads import Workers
 from manipart.solvers.driver import Solution
-from manipart.solvers.method import NORMAL_TOLERANCE, TIGHT_TOLERANCE
-from manipart.solvers.objective import objective_named
+from manipart.solvers.method import MOST_PAYING_RESTARTS, NORMAL_TOLERANCE, TIGHT_TOLERANCE
+from manipart.solvers.objective import SUM, objective_named
 
-_STEPPING_STONE = 8.0  # a p-norm between the sum and the max
-_NORMAL = NORMAL_TOLERANCE
-# In a store of format 1, the spheres' bounds and a coarse disk's limit are those of their meshes.
-_ROUND_KINDS = ("disk", "icosphere", "sphere")
+_ONWARDS = ">"  # between the values that a run was followed through
+_MILD_NORM = objective_named(8)  # between the sum and the max
+# Areas settle only to within a per cent, which moves the energy by up to this much, relatively.
+_EQUAL_AREA_NOISE = 3e-3
+
+# The values of `Run.given_start`.
+FROM_INIT = "init"
+FROM_FIXED = "fixed"
+
+Key = tuple[int, int, str]  # of a run: its k, its number and the values that it was followed to
+# From the place of a sweep's row and a rank among its minima, to that partition.
+Partitions = Callable[[int, int], Partition]
 
 
-@lru_cache(maxsize=4)
-def task_for(setup: Setup, k: int, setting: str) -> Task:
-    """The discretisation that the runs for ``k`` share. Raises ValueError for an impossible k."""
-    source = setup.source.for_cells(k)
-    if setting and (domain := setup.domain_at(setting)) is not None:
-        source = load(domain.mesh())
-    with Workers() as workers:
-        return prepare(replace(setup.problem, source=source), k, workers)
+class Start(NamedTuple):
+    """A fresh run to be made. ``parameters`` are as in ``aspect=1.5``, or empty for the source."""
+
+    k: int
+    number: int
+    parameters: str
+
+
+class Run(NamedTuple):
+    """One start, descended and searched.
+
+    Attributes
+    ----------
+    number : from 0. The run's random numbers depend on ``seed``, its row and this alone.
+    version : of the manipart that made it.
+    energy : on the mesh or graph that was solved.
+    noise : by how much, relatively, the energy of one minimum varies from run to run.
+    neighbours : JSON, the list of each cell's neighbours. One that wraps around is its own.
+    sides : JSON, each cell's number of sides.
+    labels : zlib-compressed little-endian int32, one for each vertex that was solved.
+    values_followed : the parameters at which it started, and then each that it was followed to.
+    given_start : the option whose labels left it no choice of start, if any did.
+    area_error : if its areas should be equal and are not, the worst one's relative error; else 0.
+    """
+
+    k: int
+    number: int
+    seed: str
+    version: str
+    energy: float
+    noise: float
+    neighbours: str
+    sides: str
+    labels: bytes
+    values_followed: str = ""
+    given_start: str = ""
+    area_error: float = 0.0
+
+    @property
+    def key(self) -> Key:
+        return self.k, self.number, self.values_followed
+
+    @property
+    def merit(self) -> tuple[float, float]:
+        """Lower is better. Unequal areas would lower the energy, so they count first."""
+        return self.area_error, self.energy
+
+    @property
+    def parameters(self) -> str:
+        """Those of the domain which it lies on."""
+        return self.values_followed.rpartition(_ONWARDS)[2]
+
+    @property
+    def is_fresh(self) -> bool:
+        """Whether it started there."""
+        return _ONWARDS not in self.values_followed
+
+    @property
+    def wraps(self) -> bool:
+        """Whether a cell wraps around the 3-torus."""
+        return any(cell in around for cell, around in enumerate(json.loads(self.neighbours)))
+
+
+class Step(NamedTuple):
+    """``run``, to be followed to the domain with other ``parameters``."""
+
+    run: Run
+    parameters: str
+
+    @property
+    def values_followed(self) -> str:
+        """Those of the run which results."""
+        return self.run.values_followed + _ONWARDS + self.parameters
+
+    @property
+    def key(self) -> Key:
+        """That of the run which results."""
+        return self.run.k, self.run.number, self.values_followed
+
+
+class Best(NamedTuple):
+    """The run with the same `key`, after its final descent.
+
+    Attributes
+    ----------
+    energy, error : ``error`` is None unless the energy is extrapolated.
+    sides, notes : JSON lists.
+    result : the bytes of a result file.
+    energy_of : as from `energy_of`; empty if it is from a store of format 1.
+    """
+
+    k: int
+    number: int
+    version: str
+    energy: float
+    error: float | None
+    upper_bound: float | None
+    sides: str
+    notes: str
+    result: bytes
+    values_followed: str = ""
+    energy_of: str = ""
+
+    @property
+    def key(self) -> Key:
+        return self.k, self.number, self.values_followed
 
 
 def make_run(setup: Setup, start: Start, workers: Workers) -> Run:
-    task = task_for(setup, start.k, start.setting)
-    solution = _search(task, _generator(setup, *start), start.number, workers, _NORMAL)
-    return _as_run(setup, task, solution, start.number, start.setting)
+    task = task_for(setup, start.k, start.parameters)
+    solution = _search(task, _generator(setup, *start), start.number, workers, NORMAL_TOLERANCE)
+    return _as_run(setup, task, solution, start.number, start.parameters)
 
 
 def follow(setup: Setup, step: Step, workers: Workers) -> Run:
-    """Carry a run's cells to the domain at another setting, and descend there."""
+    """Carry a run's cells to the domain with other parameters, and descend there."""
     run = step.run
-    labels = _labels(setup, task_for(setup, run.k, run.setting), run, workers)
-    task, solution = _stepped(setup, step, labels, workers, _NORMAL)
-    return _as_run(setup, task, solution, run.number, step.route)
+    labels = _labels(setup, task_for(setup, run.k, run.parameters), run, workers)
+    task, solution = _stepped(setup, step, labels, workers, NORMAL_TOLERANCE)
+    return _as_run(setup, task, solution, run.number, step.values_followed)
 
 
-def polish(setup: Setup, run: Run, workers: Workers) -> Best:
-    """Polish ``run``, and add the extrapolation and the bound where they mean something."""
-    task = task_for(setup, run.k, run.setting)
-    rng = _generator(setup, run.k, run.number, run.route)
-    labels = _labels(setup, task, run, workers)
-    solution = _descend(task, labels, rng, workers, TIGHT_TOLERANCE)
-    if solution.state.energy > run.energy * (1 + run.noise):
-        # Labels alone can slip out of a shallow minimum. The run's own path leads back into it.
-        again = _retraced(setup, run, workers, TIGHT_TOLERANCE)
-        solution = min(solution, again, key=lambda each: each.state.energy)
-    extrapolate = setup.polish == "limit"
-    outcome = outcome_of(task, solution, workers, extrapolate=extrapolate, bound=setup.has_bound)
+def settle(setup: Setup, run: Run, workers: Workers) -> Best:
+    """Make the final descent of ``run``, and extrapolate and bound where that means something."""
+    task = task_for(setup, run.k, run.parameters)
+    solution = _final_descent(setup, task, run, workers)
+    outcome = outcome_of(
+        task, solution, workers, extrapolate=setup.is_extrapolated, bound=setup.has_bound
+    )
+    if setup.is_extrapolated:
+        outcome.on_request["limit_domain"] = setup.limit_domain(run.parameters)
     result = build_partition(outcome, seed=setup.seed)
     return Best(
         k=run.k,
@@ -75,39 +187,112 @@ def polish(setup: Setup, run: Run, workers: Workers) -> Best:
         upper_bound=result.upper_bound,
         sides=json.dumps([cell.sides for cell in result.cells]),
         notes=json.dumps(result.notes),
-        result=pack(result),
-        route=run.route,
-        polish=setup.polish,
+        result=_pack(result),
+        values_followed=run.values_followed,
+        energy_of=energy_of(setup.is_extrapolated),
     )
 
 
-def is_current(best: Best, setup: Setup) -> bool:
-    """Whether a stored ``best`` is what `polish` makes for ``setup``."""
-    if best.polish:
-        return best.polish == setup.polish
-    if setup.continuum and setup.domain is not None and setup.domain.kind in _ROUND_KINDS:
-        return False
-    return (best.error is not None) == (setup.polish == "limit")
+def energy_of(is_extrapolated: bool) -> str:
+    """What a final energy belongs to: the "limit", or the "mesh" or graph as it is."""
+    return "limit" if is_extrapolated else "mesh"
 
 
 def revisit(setup: Setup, run: Run) -> Partition:
     """The partition of ``run``. A descent from its labels might leave it for a lower one."""
+    task = task_for(setup, run.k, run.parameters)
     with Workers() as workers:
-        solution = _retraced(setup, run, workers, _NORMAL)
-        return build_partition(outcome_of(task_for(setup, run.k, run.setting), solution, workers))
+        solution = _repeated(setup, run, workers, NORMAL_TOLERANCE)
+        return build_partition(outcome_of(task, solution, workers))
 
 
-def _retraced(setup: Setup, run: Run, workers: Workers, tolerance: float) -> Solution:
+@lru_cache(maxsize=4)
+def task_for(setup: Setup, k: int, parameters: str) -> Task:
+    """The discretisation that the runs for ``k`` share. Raises ValueError for an impossible k."""
+    source = setup.problem.source.for_cells(k)
+    if parameters and (domain := setup.domain_at(parameters)) is not None:
+        source = load(domain.mesh(), weld=source.options.get("weld"))
+    with Workers() as workers:
+        return prepare(replace(setup.problem, source=source), k, workers)
+
+
+# ---- Descents
+
+
+def _search(
+    task: Task, rng: np.random.Generator, number: int, workers: Workers, tolerance: float
+) -> Solution:
+    """A fresh start and a merge-and-split search; or, as run 0, one descent from given labels.
+
+    The max and the p-norms have minima that a descent of their own seldom finds, and others that
+    only it finds. So their runs take turns: through the sum, through a milder norm, and directly.
+    """
+    if _given_start(task, number) == FROM_INIT:
+        # With one start, the restarts only set the descent's budget. This is that of `partition`.
+        return task.solve(workers, rng, restarts=MOST_PAYING_RESTARTS, tolerance=tolerance)
+    init = _fresh_init(task)
+    trials = 4 if task.k <= 12 else 8
+    objective = task.problem.objective
+    milder = min(objective, _MILD_NORM, key=lambda each: each.p)
+    first = (SUM, milder, objective)[number % 3]
+    if first == objective:
+        return task.solve(workers, rng, init=init, trials=trials, tolerance=tolerance)
+    # The search would send all the runs of one turn to the same minimum of the wrong objective.
+    if number % 2:
+        trials = 0
+    halfway = task.changed(objective=first).solve(workers, rng, init=init, trials=trials)
+    return _descend(task, task.solved.spread(halfway.state.labels, -1), rng, workers, tolerance)
+
+
+def _fresh_init(task: Task) -> str:
+    """The kind of start of the runs that do not begin with the user's labels."""
+    return task.problem.init if isinstance(task.problem.init, str) else "voronoi"
+
+
+def _given_start(task: Task, number: int) -> str:
+    """`Run.given_start`. If each cell has a fixed vertex, the Voronoi start has no free choice."""
+    if number == 0 and not isinstance(task.problem.init, str):
+        return FROM_INIT
+    free = task.solved.free
+    fixed = task.fixed[free[free < len(task.fixed)]]
+    is_all_fixed = len(np.unique(fixed[fixed >= 0])) == task.k
+    return FROM_FIXED if is_all_fixed and _fresh_init(task) == "voronoi" else ""
+
+
+def _descend(
+    task: Task, labels: np.ndarray, rng: np.random.Generator, workers: Workers, tolerance: float
+) -> Solution:
+    """One descent from ``labels``, with no rough rearrangement to blur them first."""
+    direct = task.changed(method="sharp") if task.problem.method == "auto" else task
+    return direct.solve(workers, rng, init=labels, tolerance=tolerance)
+
+
+def _final_descent(setup: Setup, task: Task, run: Run, workers: Workers) -> Solution:
+    """The minimum of ``run``, to the tight tolerance."""
+
+    def merit(solution: Solution) -> tuple[float, float]:
+        return _area_error(task, solution), solution.state.energy
+
+    labels = _labels(setup, task, run, workers)
+    solution = _descend(task, labels, _generator(setup, *run.key), workers, TIGHT_TOLERANCE)
+    if merit(solution) <= (run.area_error, run.energy * (1 + run.noise)):
+        return solution
+    # Labels alone can slip out of a shallow minimum, or lose their equal areas. The run's own path
+    # leads back.
+    return min(solution, _repeated(setup, run, workers, TIGHT_TOLERANCE), key=merit)
+
+
+def _repeated(setup: Setup, run: Run, workers: Workers, tolerance: float) -> Solution:
     """``run``, made again from its start."""
-    route, *onwards = run.route.split(ONWARDS)
-    task = task_for(setup, run.k, route)
-    rng = _generator(setup, run.k, run.number, route)
+    so_far, *onwards = run.values_followed.split(_ONWARDS)
+    task = task_for(setup, run.k, so_far)
+    rng = _generator(setup, run.k, run.number, so_far)
     solution = _search(task, rng, run.number, workers, tolerance)
-    for setting in onwards:
-        step = Step(run._replace(route=route), setting)
+    for parameters in onwards:
+        step = Step(run._replace(values_followed=so_far), parameters)
         labels = task.solved.spread(solution.state.labels, -1)
         task, solution = _stepped(setup, step, labels, workers, tolerance)
-        route = step.route
+        so_far = step.values_followed
     return solution
 
 
@@ -116,9 +301,9 @@ def _stepped(
 ) -> tuple[Task, Solution]:
     """The task at the end of ``step``, and the descent there from its run's ``labels``."""
     run = step.run
-    start = task_for(setup, run.k, run.setting)
-    end = task_for(setup, run.k, step.setting)
-    rng = _generator(setup, run.k, run.number, step.route)
+    start = task_for(setup, run.k, run.parameters)
+    end = task_for(setup, run.k, step.parameters)
+    rng = _generator(setup, *step.key)
     return end, _descend(end, _carried(labels, start, end), rng, workers, tolerance)
 
 
@@ -127,7 +312,7 @@ def _labels(setup: Setup, task: Task, run: Run, workers: Workers) -> np.ndarray:
     labels = np.frombuffer(zlib.decompress(run.labels), "<i4").astype(np.int32)
     if len(labels) == task.solved.whole.n:
         return labels
-    return task.solved.spread(_retraced(setup, run, workers, _NORMAL).state.labels, -1)
+    return task.solved.spread(_repeated(setup, run, workers, NORMAL_TOLERANCE).state.labels, -1)
 
 
 def _carried(labels: np.ndarray, start: Task, end: Task) -> np.ndarray:
@@ -143,7 +328,15 @@ def _carried(labels: np.ndarray, start: Task, end: Task) -> np.ndarray:
     return labels[has_label][nearest]
 
 
-def _as_run(setup: Setup, task: Task, solution: Solution, number: int, route: str) -> Run:
+def _generator(setup: Setup, k: int, number: int, values_followed: str) -> np.random.Generator:
+    key = (k, number, zlib.crc32(values_followed.encode())) if values_followed else (k, number)
+    return np.random.default_rng(np.random.SeedSequence(setup.seed, spawn_key=key))
+
+
+# ---- What is kept of them
+
+
+def _as_run(setup: Setup, task: Task, solution: Solution, number: int, values_followed: str) -> Run:
     cells = _cells(task, solution)
     labels = task.solved.spread(solution.state.labels, -1).astype("<i4")
     neighbours = [cell.neighbours + [c] * cell.get("wraps", 0) for c, cell in enumerate(cells)]
@@ -157,40 +350,10 @@ def _as_run(setup: Setup, task: Task, solution: Solution, number: int, route: st
         neighbours=json.dumps(neighbours),
         sides=json.dumps([cell.sides for cell in cells]),
         labels=zlib.compress(labels.tobytes()),
-        route=route,
+        values_followed=values_followed,
+        given_start=_given_start(task, number),
+        area_error=_area_error(task, solution),
     )
-
-
-def _generator(setup: Setup, k: int, number: int, route: str) -> np.random.Generator:
-    key = (k, number, zlib.crc32(route.encode())) if route else (k, number)
-    return np.random.default_rng(np.random.SeedSequence(setup.seed, spawn_key=key))
-
-
-def _search(
-    task: Task, rng: np.random.Generator, number: int, workers: Workers, tolerance: float
-) -> Solution:
-    """A fresh start and a merge-and-split search.
-
-    The max and the p-norms have minima that a descent of their own seldom finds, and others that
-    only it finds. So their runs take turns: through the sum, through a milder norm, and directly.
-    """
-    trials = 4 if task.k <= 12 else 8
-    p = (1.0, min(_STEPPING_STONE, task.problem.objective.p), task.problem.objective.p)[number % 3]
-    if p == task.problem.objective.p:
-        return task.solve(workers, rng, trials=trials, tolerance=tolerance)
-    # The search would send all the runs of one turn to the same minimum of the wrong objective.
-    if number % 2:
-        trials = 0
-    first = task.changed(objective=objective_named(p)).solve(workers, rng, trials=trials)
-    return _descend(task, task.solved.spread(first.state.labels, -1), rng, workers, tolerance)
-
-
-def _descend(
-    task: Task, labels: np.ndarray, rng: np.random.Generator, workers: Workers, tolerance: float
-) -> Solution:
-    """One descent from ``labels``, with no rough rearrangement to blur them first."""
-    direct = task.changed(method="sharp") if task.problem.method == "auto" else task
-    return direct.solve(workers, rng, init=labels, tolerance=tolerance)
 
 
 def _cells(task: Task, solution: Solution) -> list[JsonObject]:
@@ -201,10 +364,32 @@ def _cells(task: Task, solution: Solution) -> list[JsonObject]:
     return cell_figures(cells.labels, cells.amplitude, solution.state.eigenvalues, measures)
 
 
+def _area_error(task: Task, solution: Solution) -> float:
+    """`Run.area_error`."""
+    if not task.problem.equal_area:
+        return 0.0
+    cells = task.cells(solution)
+    masses = cell_masses(task.solved, cells.labels, cells.margin, task.k)
+    return 0.0 if are_equal(masses) else float(np.abs(masses / masses.mean() - 1).max())
+
+
 def _noise(task: Task) -> float:
     """A sharp minimum can lie on the mesh in many ways, whose energies differ by O(h²)."""
-    if task.problem.method == "rearrange" or task.solved.laplacian.is_graph:
-        return 1e-6
     laplacian = task.solved.laplacian
+    of_areas = _EQUAL_AREA_NOISE if task.problem.equal_area else 0.0
+    if task.problem.method == "rearrange" or laplacian.is_graph:
+        return 1e-6 + of_areas
     spacing_squared = (task.k / laplacian.n) ** (2 / laplacian.dimension)  # a cell is 1 wide
-    return min(5e-5 + 0.1 * spacing_squared, 2e-3)
+    return min(5e-5 + 0.1 * spacing_squared, 2e-3) + of_areas
+
+
+def _pack(result: Partition) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        save_result(result, path := Path(folder, "result.npz"))
+        return path.read_bytes()
+
+
+def unpack(data: bytes) -> Partition:
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "result.npz")).write_bytes(data)
+        return load_result(path)

@@ -1,4 +1,7 @@
-"""The store of a sweep: one SQLite file, in which each finished run is one transaction."""
+"""The store of a sweep: one SQLite file, in which each finished run is one transaction.
+
+A store has the oldest format that can hold its problem, so earlier releases open what they can.
+"""
 
 import hashlib
 import json
@@ -9,13 +12,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
 
-from manipart.explore.outcomes import Best, Run
+from manipart.compat.stores import migrate
+from manipart.explore.runs import Best, Run
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3  # the newest
 _APPLICATION_ID = int.from_bytes(b"mprt")
 _SMALLEST_PAGE = 512  # bytes; no SQLite file is shorter, unless it is empty
 _PATIENCE = 30.0  # seconds to wait for another sweep's commit
 _SETTINGS = "CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL)"
+# In the order of the fields of `Run` and `Best`. Two columns have names of their own: route is
+# values_followed, and polish is energy_of.
 _TABLES = {
     "runs": """CREATE TABLE runs (
         k INTEGER, number INTEGER, seed TEXT, version TEXT, energy REAL, noise REAL,
@@ -26,10 +32,17 @@ _TABLES = {
         sides TEXT, notes TEXT, result BLOB, route TEXT DEFAULT '', polish TEXT DEFAULT '',
         checksum TEXT, PRIMARY KEY (k, number, route, polish))""",
 }
-_INSERT = {
-    Run: "INSERT OR IGNORE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-    Best: "INSERT OR IGNORE INTO bests VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-}
+# Format 3 adds these columns to the runs, before the checksum,
+_FURTHER_COLUMNS = ("given_start TEXT", "area_error REAL")
+# and these settings. Each has a row even if it is not in force, so that a lost row shows.
+_FURTHER_OPTIONS = ("mask", "density", "solid", "spacing", "weld", "equal_area", "fixed", "init")
+_FAULTS_OF_THE_PLACE = (
+    sqlite3.SQLITE_CANTOPEN,
+    sqlite3.SQLITE_FULL,
+    sqlite3.SQLITE_IOERR,
+    sqlite3.SQLITE_PERM,
+    sqlite3.SQLITE_READONLY,
+)
 
 
 class Store:
@@ -43,15 +56,16 @@ class Store:
         if path is not None and not (isinstance(path, str | os.PathLike) and os.fspath(path)):
             raise ValueError(f"store must be the name of a file, not {path!r}")
         self._path = path
-        self._settings = settings
+        self._format = 3 if settings.keys() & _FURTHER_OPTIONS else 2
+        self._settings = settings | _further(settings) if self._format == 3 else settings
         self._connection: sqlite3.Connection | None = None
         if path is not None and os.path.exists(path):
             with self._explained():
                 self._check_size(Path(path))
                 connection = self._connect()
-                if self._version(connection):
+                if version := self._version(connection):
                     self._check_contents(connection)
-                    self._check_settings(connection)
+                    self._check_settings(connection, version)
                 else:
                     self.close()
 
@@ -75,18 +89,23 @@ class Store:
             connection.execute("BEGIN IMMEDIATE")
             version = self._version(connection)
             if version:
-                self._check_settings(connection)  # another process may have made it meanwhile
+                self._check_settings(connection, version)  # another process may have made it since
             else:
                 self._make(connection)
             if version == 1:
-                _migrate(connection)
-            if version != FORMAT_VERSION:
-                connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+                migrate(connection, _TABLES)
+            if version != self._format:
+                connection.execute(f"PRAGMA user_version = {self._format}")
             connection.execute("COMMIT")
 
     def add(self, outcome: Run | Best) -> None:
         """Commit ``outcome``. `begin` comes first."""
-        self._query(_INSERT[type(outcome)], *outcome, _checksum(outcome))
+        table = "runs" if isinstance(outcome, Run) else "bests"
+        values = tuple(outcome)
+        if table == "runs" and self._format == 2:
+            values = values[: -len(_FURTHER_COLUMNS)]
+        marks = "?, " * len(values)
+        self._query(f"INSERT OR IGNORE INTO {table} VALUES ({marks}?)", *values, _checksum(values))
 
     def runs(self, k: int) -> list[Run]:
         rows = self._query("SELECT * FROM runs WHERE k = ? ORDER BY number", k)
@@ -98,7 +117,10 @@ class Store:
 
     def _make(self, connection: sqlite3.Connection) -> None:
         connection.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
-        for statement in (_SETTINGS, *_TABLES.values()):
+        runs = _TABLES["runs"]
+        if self._format == 3:
+            runs = runs.replace("checksum", ", ".join([*_FURTHER_COLUMNS, "checksum"]))
+        for statement in (_SETTINGS, runs, _TABLES["bests"]):
             connection.execute(statement)
         rows = [(name, json.dumps(value)) for name, value in self._settings.items()]
         connection.executemany("INSERT INTO settings VALUES (?, ?)", rows)
@@ -148,16 +170,15 @@ class Store:
                 if _checksum(tuple(values)) != checksum:
                     raise self._damaged("a run does not match its checksum")
 
-    def _check_settings(self, connection: sqlite3.Connection) -> None:
+    def _check_settings(self, connection: sqlite3.Connection, version: int) -> None:
         rows = connection.execute("SELECT name, CAST(value AS TEXT) FROM settings")
         stored = {name: json.loads(value) for name, value in rows}
-        if stored.keys() != self._settings.keys():
+        names = self._settings.keys() - _FURTHER_OPTIONS
+        if stored.keys() != names.union(_FURTHER_OPTIONS if version == 3 else ()):
             raise self._damaged("its settings are incomplete")
-        differences = [
-            _difference(name, stored[name], wanted)
-            for name, wanted in self._settings.items()
-            if stored[name] != wanted
-        ]
+        # A further option can change the source and its Laplacian too, which are not to blame then.
+        differences = _differences(_further(stored), _further(self._settings))
+        differences = differences or _differences(stored, self._settings)
         if differences:
             raise ValueError(
                 f"the store {self._path} was made with other settings: {'; '.join(differences)}. "
@@ -198,25 +219,6 @@ class Store:
             raise
 
 
-_FAULTS_OF_THE_PLACE = (
-    sqlite3.SQLITE_CANTOPEN,
-    sqlite3.SQLITE_FULL,
-    sqlite3.SQLITE_IOERR,
-    sqlite3.SQLITE_PERM,
-    sqlite3.SQLITE_READONLY,
-)
-
-
-def _migrate(connection: sqlite3.Connection) -> None:
-    """From format 1, which lacks the columns with a default. They are in the keys, so copy."""
-    for table, creation in _TABLES.items():
-        columns = ", ".join(row[1] for row in connection.execute(f"PRAGMA table_info({table})"))
-        connection.execute(f"ALTER TABLE {table} RENAME TO earlier")
-        connection.execute(creation)
-        connection.execute(f"INSERT INTO {table} ({columns}) SELECT {columns} FROM earlier")
-        connection.execute("DROP TABLE earlier")
-
-
 def _checksum(values: tuple[Any, ...]) -> str:
     """Empty text at the end is left out, so that a migrated row keeps its checksum."""
     while values and values[-1] == "":
@@ -230,10 +232,19 @@ def _checksum(values: tuple[Any, ...]) -> str:
     return digest.hexdigest()
 
 
-def _difference(name: str, stored: Any, wanted: Any) -> str:
+def _further(settings: dict[str, Any]) -> dict[str, Any]:
+    """The value of each of the further options, or None."""
+    return {name: settings.get(name) for name in _FURTHER_OPTIONS}
+
+
+def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
     def shown(value: Any) -> str:
         if str(value).startswith("sha256:"):
             return f"a file or array with content {value[:15]}"
         return "the default" if value is None else str(value)
 
-    return f"{name} was {shown(stored)}, not {shown(wanted)}"
+    return [
+        f"{name} was {shown(stored[name])}, not {shown(value)}"
+        for name, value in wanted.items()
+        if stored[name] != value
+    ]

@@ -1,27 +1,43 @@
-"""A sweep's rows as text, the same for the terminal, LaTeX, HTML and Markdown."""
+"""A sweep's rows as text: the table that the terminal and each page show, and its LaTeX and CSV."""
 
+import csv
+import io
+import re
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from manipart.analysis.figures import JsonObject, figure, percent, rounded_up
 from manipart.domains.description import written
-from manipart.explore.evidence import above, below, probably_same_partition
-from manipart.explore.published import SOURCES, Published, published
-from manipart.explore.request import Setup
-from manipart.explore.rows import cell_sides
-from manipart.explore.varying import Variation
+from manipart.explore.published import SOURCES, Published, is_remeasured, published, standing
+from manipart.explore.request import Setup, Variation
+
+ONE_RUN = "one run only"
+ONE_START_NOTE = (
+    "each cell has fixed labels, which leave only one start, so the hits are not independent; "
+    "init=random gives each run its own"
+)
+# How a title names each of the further options. That of a file or of numbers follows in brackets.
+_OPTION_PHRASES = {
+    "mask": "with a mask",
+    "density": "with a density",
+    "solid": "the inside",
+    "spacing": "with a spacing",
+    "weld": "welded",
+    "equal_area": "equal areas",
+    "fixed": "with fixed labels",
+    "init": "with a given start",
+}
+_CSV_KEYS = ("upper_bound", "published", "reference", "runs", "hits")
+_LATEX = str.maketrans(
+    {each: f"\\{each}" for each in "#$%&_{}"}
+    | {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "ë": r"\"e"}
+)
+
 
 Columns = dict[str, Callable[[JsonObject], str | None]]
-
-# The standings of a row beside a published value.
-RECORD = "record (bound)"
-LOWER_ESTIMATE = "lower estimate"
-AGREES = "agrees"
-ABOVE = "above"
-DISPUTED = "disputed"
-ONE_RUN = "one run only"
 
 
 class Table(NamedTuple):
@@ -31,9 +47,94 @@ class Table(NamedTuple):
     notes: list[str]
 
 
-def printable(text: str) -> str:
-    """``text`` on one line, without control characters or bytes that are no Unicode."""
-    return "".join(each if each.isprintable() else "?" for each in text)
+class Chart(NamedTuple):
+    """The values of ``key`` against k, with bars of ``error``, and a line at ``level``."""
+
+    label: str
+    key: str
+    error: str | None
+    level: float
+
+
+def sweep_table(
+    setup: Setup, rows: Sequence[JsonObject], changes: Sequence[JsonObject] = ()
+) -> Table:
+    """The table of a sweep, with notes that name the sources and the ``changes`` of pattern."""
+    several = len({row.reference for row in rows} - {None}) > 1
+    columns: Columns = {"k": lambda row: str(row.k)}
+    if (variation := setup.variation) is not None:
+        columns[variation.name] = lambda row: written(row[variation.name])
+    columns |= {
+        "energy": energy_text,
+        "error": lambda row: rounded_up(row.error, 2),
+        "upper bound": lambda row: rounded_up(row.upper_bound, 7),
+        "published": lambda row: as_printed(published(setup, row.k)),
+        "difference": lambda row: row.published and _difference(row),
+        "standing": lambda row: standing(setup, row),
+        "source": lambda row: row.reference if several else None,
+        "sides:cells": lambda row: sides_text(_cell_sides(row)),
+        "branch": lambda row: str(row.get("branch", "")),
+        "hits": lambda row: f"{row.hits}/{row.runs}",
+        "minima": lambda row: str(len(row.minima)),
+        "caution": _caution,
+    }
+    notes = _notes_on_figures(setup, rows)
+    notes += _notes_on_options(setup, rows)
+    notes += _notes_on_sources(setup, rows)
+    if variation is not None:
+        notes += _notes_on_changes(variation, rows, changes)
+    return Table(title(setup), *tabulate(columns, rows), notes)
+
+
+def tabulate(columns: Columns, rows: Sequence[JsonObject]) -> tuple[list[str], list[list[str]]]:
+    """The headings and the lines of those ``columns`` that are not empty."""
+    texts = {name: [text(row) or "" for row in rows] for name, text in columns.items()}
+    texts = {name: column for name, column in texts.items() if any(column)}
+    return list(texts), [list(line) for line in zip(*texts.values(), strict=True)]
+
+
+def title(setup: Setup) -> str:
+    problem = setup.problem
+    source = problem.source
+    objective = problem.objective.name
+    what = {"sum": "sum of the eigenvalues", "max": "largest eigenvalue"}.get(str(objective))
+    phrases = [
+        what or f"{objective:g}-norm of the eigenvalues",
+        f"{problem.model.laplacian} Laplacian",
+    ]
+    if problem.method == "rearrange":
+        phrases.append("relaxed energy")
+    if source.has_boundary:
+        phrases.append(f"{problem.model.boundary.name.title()} boundary")
+    phrases += [_option_phrase(setup, *option) for option in setup.further_options.items()]
+    if setup.is_extrapolated and source.named is None:
+        phrases.append("limit of the polyhedron")
+    name = source.name
+    if setup.variation is not None:
+        name = f"{setup.unvaried_domain} with varying {setup.variation.name}"
+    return _printable(f"{name}: {', '.join(phrases)}")
+
+
+def _option_phrase(setup: Setup, name: str, value: Any) -> str:
+    problem = setup.problem
+    if name == "equal_area" and problem.density is not None:
+        return "equal masses"
+    if name == "equal_area" and problem.source.solid is not None:
+        return "equal volumes"
+    if name == "init" and problem.init == "random":
+        return "random starts"
+    is_nameless = value is True or (name in problem.arrays and not problem.arrays[name].given_as)
+    return _OPTION_PHRASES[name] + ("" if is_nameless else f" ({_option_text(value)})")
+
+
+def _option_text(value: Any) -> str:
+    """As on the command line."""
+    if isinstance(value, list):
+        return written(value[0] if len(set(value)) == 1 else tuple(value))
+    return str(value)
+
+
+# ---- The entries
 
 
 def energy_text(row: JsonObject) -> str:
@@ -53,86 +154,6 @@ def sides_text(sides: dict[int, int]) -> str:
     return " ".join(f"{number}:{cells}" for number, cells in sides.items())
 
 
-def title(setup: Setup) -> str:
-    objective = setup.objective
-    what = {"sum": "sum of the eigenvalues", "max": "largest eigenvalue"}.get(str(objective))
-    phrases = [
-        what or f"{objective:g}-norm of the eigenvalues",
-        f"{setup.model.laplacian} Laplacian",
-    ]
-    if setup.method == "rearrange":
-        phrases.append("relaxed energy")
-    if setup.source.has_boundary:
-        phrases.append(f"{setup.model.boundary.name.title()} boundary")
-    if setup.polish == "limit" and setup.domain is None:
-        phrases.append("limit of the polyhedron")
-    name = printable(setup.source.name)
-    if setup.variation is not None:
-        name = f"{setup.unvaried_domain} with varying {setup.variation.name}"
-    return f"{name}: {', '.join(phrases)}"
-
-
-def standing(setup: Setup, row: JsonObject) -> str:
-    """How ``row`` compares with the published value; empty if we know of none."""
-    if (known := published(setup, row.k)) is None:
-        return ""
-    if known.disputed:
-        return DISPUTED
-    if evidence := below(setup, row, known.value, known.rounding):
-        return RECORD if evidence == "bound" else LOWER_ESTIMATE
-    return ABOVE if above(row, known.value, known.rounding) else AGREES
-
-
-def is_remeasured(setup: Setup, row: JsonObject) -> bool:
-    """Whether ``row`` is below the published value, but probably for the same partition."""
-    is_lower = standing(setup, row) in (RECORD, LOWER_ESTIMATE)
-    return is_lower and probably_same_partition(row, row.published)
-
-
-def tabulate(columns: Columns, rows: Sequence[JsonObject]) -> tuple[list[str], list[list[str]]]:
-    """The headings and the lines of those ``columns`` that are not empty."""
-    texts = {name: [text(row) or "" for row in rows] for name, text in columns.items()}
-    texts = {name: column for name, column in texts.items() if any(column)}
-    return list(texts), [list(line) for line in zip(*texts.values(), strict=True)]
-
-
-def is_from_one_run(row: JsonObject) -> bool:
-    """Whether a search of several runs reached the best value only once."""
-    return bool(row.hits == 1 < row.runs)
-
-
-def sweep_table(
-    setup: Setup, rows: Sequence[JsonObject], changes: Sequence[JsonObject] = ()
-) -> Table:
-    """The table of a sweep, with notes that name the sources and the ``changes`` of pattern."""
-    several = len({row.reference for row in rows} - {None}) > 1
-    columns: Columns = {"k": lambda row: str(row.k)}
-    if (variation := setup.variation) is not None:
-        columns[variation.name] = lambda row: written(row[variation.name])
-    columns |= {
-        "energy": energy_text,
-        "error": lambda row: rounded_up(row.error, 2),
-        "upper bound": lambda row: rounded_up(row.upper_bound, 7),
-        "published": lambda row: as_printed(published(setup, row.k)),
-        "difference": lambda row: row.published and _difference(row),
-        "standing": lambda row: standing(setup, row),
-        "source": lambda row: row.reference if several else None,
-        "sides:cells": lambda row: sides_text(cell_sides(row)),
-        "branch": lambda row: str(row.get("branch", "")),
-        "hits": lambda row: f"{row.hits}/{row.runs}",
-        "minima": lambda row: str(len(row.minima)),
-        "caution": lambda row: ONE_RUN if is_from_one_run(row) else None,
-    }
-    notes = _notes_on_figures(setup, rows) + _notes_on_sources(setup, rows)
-    if variation is not None:
-        notes += _notes_on_changes(variation, rows, changes)
-    return Table(title(setup), *tabulate(columns, rows), notes)
-
-
-def _difference(row: JsonObject) -> str:
-    return percent(row.energy / row.published - 1, row.error / row.published, 3)
-
-
 def as_printed(known: Published | None) -> str | None:
     if known is None:
         return None
@@ -140,22 +161,97 @@ def as_printed(known: Published | None) -> str | None:
     return f"{known.value:.{places}f}"
 
 
+def is_from_one_run(row: JsonObject) -> bool:
+    """Whether a search of several runs reached the best value only once."""
+    return bool(row.hits == 1 < row.runs)
+
+
+def _cell_sides(row: JsonObject) -> Any:
+    """How many cells of ``row`` have each number of sides."""
+    return row.get("cell_sides", row.sides)
+
+
+def _caution(row: JsonObject) -> str | None:
+    if _has_unequal_areas(row):
+        return "not equal"
+    if _has_one_start(row):
+        return "one start only"
+    return ONE_RUN if is_from_one_run(row) else None
+
+
+def _has_unequal_areas(row: JsonObject) -> bool:
+    """Whether they should be equal, and are so in no run."""
+    return not row.minima[0].get("equal_area", True)
+
+
+def _has_one_start(row: JsonObject) -> bool:
+    """Whether several runs had the same start, and not just one beside that from given labels."""
+    from_init = any(minimum.get("from_init") for minimum in row.minima)
+    return bool(row.get("one_start")) and row.runs - from_init > 1
+
+
+def _difference(row: JsonObject) -> str:
+    return percent(row.energy / row.published - 1, row.error / row.published, 3)
+
+
+def _printable(text: str) -> str:
+    """``text`` on one line, without control characters or bytes that are no Unicode."""
+    return "".join(each if each.isprintable() else "?" for each in text)
+
+
+# ---- The notes
+
+
 def _notes_on_figures(setup: Setup, rows: Sequence[JsonObject]) -> list[str]:
     notes = []
-    if setup.polish == "limit":
+    if setup.is_extrapolated:
         notes.append("Energies are extrapolated to the continuum; the error is an estimate.")
-    elif setup.continuum:
-        notes.append(
-            "Energies are not extrapolated, so they have only the digits that this mesh supports. "
-            "Extrapolating gives the limit of the polyhedron, with its error."
-        )
-    if setup.polish == "limit" and setup.domain is None:
-        notes.append(f"The limit is that of {rows[0].limit_domain}.")
+        if setup.plain_domain is None:
+            notes.append(f"The limit is that of {rows[0].limit_domain}.")
+    elif setup.is_continuum:
+        notes.append(_note_on_no_limit(setup))
     if setup.has_bound:
         bounded = dict.fromkeys(row.bound_domain for row in rows)
         notes.append(f"The upper bound is for {'; or for '.join(bounded)}.")
     if any(map(is_from_one_run, rows)):
         notes.append("Where one run only reached the value, a lower one may well exist.")
+    return notes
+
+
+def _note_on_no_limit(setup: Setup) -> str:
+    if setup.further_options and not setup.has_bound:  # the digits are then all printed
+        note = "Energies are not extrapolated, so they include the error of the mesh or grid."
+    else:
+        note = (
+            "Energies are not extrapolated, so they have only the digits that this mesh supports."
+        )
+    if setup.problem.why_not("extrapolate"):
+        return note
+    limit = "the polyhedron" if setup.problem.density is None else setup.limit_domain()
+    return f"{note} Extrapolating gives the limit of {limit}, with its error."
+
+
+def _notes_on_options(setup: Setup, rows: Sequence[JsonObject]) -> list[str]:
+    """What the further options mean for the rows. The title names them."""
+
+    def counts(holds: Callable[[JsonObject], bool]) -> str:
+        return ", ".join(dict.fromkeys(str(row.k) for row in rows if holds(row)))
+
+    problem = setup.problem
+    notes = []
+    if "solid" in setup.further_options and "spacing" not in setup.further_options:
+        notes.append("Each k has the default grid for that many cells.")
+    if problem.equal_area:
+        notes.append("A run whose cells could not be made equal ranks below all whose cells are.")
+    if unequal := counts(_has_unequal_areas):
+        notes.append(f"k = {unequal}: no run made the cells equal, so the most equal is shown.")
+    if one_start := counts(_has_one_start):
+        notes.append(f"k = {one_start}: {ONE_START_NOTE}.")
+    if "init" in problem.arrays:
+        note = "One run of each row descends from the given start, and any others start afresh."
+        if beaten := counts(lambda row: not row.minima[0].from_init):
+            note += f" For k = {beaten} they found a better minimum."
+        notes.append(note)
     return notes
 
 
@@ -195,3 +291,75 @@ def _notes_on_sources(setup: Setup, rows: Sequence[JsonObject]) -> list[str]:
             f"k = {', '.join(remeasured)}: ours is probably the same partition, measured better."
         )
     return notes
+
+
+# ---- Files
+
+
+def as_csv(setup: Setup, rows: Sequence[JsonObject]) -> str:
+    """A line for each row. The further options that are in force have a column each."""
+    options = setup.further_options.items()
+    further = {name: _no_formula(_option_text(value)) for name, value in options}
+    lines = [
+        {
+            "k": row.k,
+            "energy": energy_text(row) if row.error or row.upper_bound else row.energy,
+            "error": rounded_up(row.error, 2),
+            **{key: row[key] for key in _CSV_KEYS},
+            "minima": len(row.minima),
+            "sides": sides_text(_cell_sides(row)),
+            "objective": setup.problem.objective.name,
+            "source": _no_formula(setup.problem.source.name),
+            "boundary": setup.problem.model.boundary.name,
+            "limit_domain": row.limit_domain,
+            "bound_domain": row.bound_domain,
+            **further,
+            **({"caution": _caution(row)} if further else {}),
+        }
+        for row in rows
+    ]
+    if (variation := setup.variation) is not None:
+        for line, row in zip(lines, rows, strict=True):
+            if "cell_sides" in row:
+                line["cell_sides"] = line["sides"]
+            line |= {variation.name: written(row[variation.name]), "branch": row.branch}
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(lines[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(lines)
+    return text.getvalue()
+
+
+def as_latex(table: Table) -> str:
+    """A ``table`` environment that needs no package."""
+
+    def text(words: str) -> str:
+        return re.sub(r'"([^"]*)"(?=,)', r"``\1''", words).translate(_LATEX)
+
+    def line(cells: list[str]) -> str:
+        signed = (re.sub(r"^([+-])", r"$\1$", text(cell)) for cell in cells)
+        return "    " + " & ".join(signed) + r" \\"
+
+    return "\n".join(
+        [
+            r"\begin{table}",
+            r"  \centering\scriptsize\setlength{\tabcolsep}{3pt}",
+            rf"  \caption{{{table.title.translate(_LATEX)}}}",
+            rf"  \begin{{tabular}}{{{'r' * len(table.headings)}}}",
+            r"    \hline",
+            line(table.headings),
+            r"    \hline",
+            *map(line, table.rows),
+            r"    \hline",
+            r"  \end{tabular}",
+            r"  \par\smallskip\raggedright",
+            *(rf"  {text(note)}\par" for note in table.notes),
+            "\\end{table}\n",
+        ]
+    )
+
+
+def _no_formula(text: str) -> str:
+    """``text``, quoted if a spreadsheet would run it as a formula."""
+    text = _printable(text)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -87,7 +87,7 @@ class Problem:
     def settings(self) -> dict[str, Any]:
         """As a result records it. A file goes by its name, and an array by its content."""
         settings = self.source.settings | self.model.settings | {"objective": self.objective.name}
-        arrays = {name: each.given_as or each.digest for name, each in self._arrays.items()}
+        arrays = {name: each.given_as or each.digest for name, each in self.arrays.items()}
         return settings | self._rules | arrays
 
     @property
@@ -96,12 +96,17 @@ class Problem:
         named = self.source.named
         source = digest(self.source.content) if named is None else named.identity
         solver = {"method": self.method, "objective": self.objective.name, "alpha": self.alpha}
-        arrays = {name: each.digest for name, each in self._arrays.items()}
-        further = self.source.options | self._rules | arrays
-        return {"source": source, **self.model.settings, **solver, **further}
+        return {"source": source, **self.model.settings, **solver, **self.further_options}
 
     @property
-    def _arrays(self) -> dict[str, VertexValues]:
+    def further_options(self) -> dict[str, Any]:
+        """The options in force beyond the model and the solver's, with arrays by their content."""
+        arrays = {name: each.digest for name, each in self.arrays.items()}
+        return self.source.options | self._rules | arrays
+
+    @property
+    def arrays(self) -> dict[str, VertexValues]:
+        """Those options that were given a value for each vertex."""
         given = {"mask": self.mask, "density": self.density, "fixed": self.fixed, "init": self.init}
         return {name: each for name, each in given.items() if isinstance(each, VertexValues)}
 

@@ -289,9 +289,10 @@ class SurfaceSource(Source):
 
 @dataclass(frozen=True, eq=False)
 class SolidSource(Source):
-    """A named solid, or a mask of voxels."""
+    """A named solid, or a mask of voxels. ``steps`` is the option ``spacing``, if it was given."""
 
     filled: Filled
+    steps: np.ndarray | None = None
 
     @property
     def domain(self) -> Solid:
@@ -332,6 +333,10 @@ class SolidSource(Source):
         return self.vertex_map.shape if image is None else image.shape
 
     @property
+    def options(self) -> dict[str, Any]:
+        return {} if self.steps is None else {"spacing": self.steps.tolist()}
+
+    @property
     def settings(self) -> dict[str, Any]:
         return super().settings | {"spacing": self.domain.grid.spacing.tolist()}
 
@@ -342,7 +347,7 @@ class SolidSource(Source):
             raise ValueError(f"{self.name} has a spacing of its own; drop the option")
         grid = self.domain.grid
         solid = Solid(Grid(grid.shape, grid.corner * steps, np.diag(steps)), mask=self.domain.mask)
-        return replace(self, filled=replace(self.filled, solid=solid))
+        return replace(self, filled=replace(self.filled, solid=solid), steps=steps)
 
     def support(self, cells: SolvedCells) -> Support:
         foam = Foam.of(self.domain, cells.labels, cells.amplitude, cells.margin)
@@ -352,10 +357,14 @@ class SolidSource(Source):
 
 @dataclass(frozen=True, eq=False)
 class EnclosedSource(SolidSource):
-    """The inside of a closed surface or a volume mesh. ``steps`` and ``weld`` are the options."""
+    """The inside of a closed surface or a volume mesh. ``weld`` is the option."""
 
-    steps: np.ndarray | None
-    weld: float | None
+    weld: float | None = None
+
+    @cached_property
+    def _regridded(self) -> dict[float, Self]:
+        """The latest of `for_cells`, by its step. Neighbouring k mostly share their grid."""
+        return {}
 
     @cached_property
     def _notes_on_walls(self) -> tuple[str, ...]:
@@ -383,8 +392,17 @@ class EnclosedSource(SolidSource):
     def for_cells(self, k: int) -> Self:
         skin = self.domain.enclosure
         assert skin is not None
-        solid = _grid_inside(skin, self.steps, k, self.name)
-        return replace(self, filled=replace(self.filled, solid=solid))
+        if self.steps is not None:
+            return self
+        step = default_spacing(skin, k)
+        if np.allclose(step, self.domain.grid.spacing, rtol=1e-12, atol=0):
+            return self
+        if (source := self._regridded.get(step)) is None:
+            solid = _grid_inside(skin, None, k, self.name)
+            source = replace(self, filled=replace(self.filled, solid=solid))
+            self._regridded.clear()
+            self._regridded[step] = source
+        return source
 
     def listed_labels(
         self, labels: np.ndarray, support: Support, fixed: np.ndarray | None

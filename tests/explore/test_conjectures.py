@@ -2,8 +2,8 @@ import pytest
 
 from manipart.analysis.figures import JsonObject
 from manipart.domains.description import assignments
-from manipart.explore import conjecture, published, studies
-from manipart.explore.honeycombs import hexagonal_fit
+from manipart.explore import conjecture, conjectures, published
+from manipart.explore.conjectures import hexagonal_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore:k=")
 CONSISTENT = "consistent within the error"
@@ -28,7 +28,7 @@ def test_sectors_lose_at_six(monkeypatch, tmp_path):
     study = conjecture("sectors", "4-6", **options)
     assert [row.outcome for row in study.rows] == ["equal", "equal", "below"]
     assert study.verdict == CONSISTENT and "up to k = 5" in study.finding
-    monkeypatch.setattr(studies, "_LAST_SECTORS", 6)
+    monkeypatch.setattr(conjectures, "_LAST_SECTORS", 6)
     assert conjecture("sectors", "4-6", **options).verdict == "contradicted"
 
 
@@ -63,7 +63,7 @@ def test_other_cells_against_pentagons(k, rivals, outcome, verdict):
     minima = [JsonObject(energy=100.0, sides=sides)]
     minima += [JsonObject(energy=energy, sides={5: 12, 6: k - 12}) for energy in rivals]
     row = JsonObject(k=k, error=0.1, sides=sides, minima=minima)
-    judged = studies.DESIGNS["pentagons"].judge(None, [row])
+    judged = conjectures.DESIGNS["pentagons"].judge(None, [row])
     assert (judged.rows[0].outcome, judged.verdict) == (outcome, verdict)
     assert ("decides nothing" in judged.finding) == (verdict == "undecided")
 

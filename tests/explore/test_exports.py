@@ -19,8 +19,9 @@ SHOWN = NAME.replace("\n", "?").replace("\udcff", "?")
 @pytest.fixture
 def oddly_named(finished):
     found = finished[0]
-    source = replace(found._setup.source, name=NAME)
-    return replace(found, _setup=replace(found._setup, source=source))
+    problem = found._setup.problem
+    problem = replace(problem, source=replace(problem.source, name=NAME))
+    return replace(found, _setup=replace(found._setup, problem=problem))
 
 
 def test_csv_has_the_supported_digits_and_holds_no_formula(oddly_named, tmp_path):

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from manipart.analysis.figures import JsonObject, figure, rounded_up
-from manipart.explore.published import equal_sectors, published
+from manipart.explore.published import equal_sectors, published, standing
 from manipart.explore.request import check_setup
-from manipart.explore.tables import standing, sweep_table
+from manipart.explore.tables import sweep_table
 
 
 def test_planar_means_become_sums():

@@ -1,16 +1,19 @@
+import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 import manipart as mp
 from manipart.explore import runs, sweep
 from manipart.explore import store as stores
-from manipart.explore.request import check_setup
 from manipart.explore.store import FORMAT_VERSION, Store
 from tests.domains.seamed import halves
 
 pytestmark = pytest.mark.filterwarnings("ignore:k=")
+RELEASED = Path(__file__).parents[1] / "released"
 
 
 def edit(path, statement):
@@ -120,14 +123,22 @@ def test_runs_of_another_version_are_announced(store, monkeypatch):
         sweep("square:32", 2, restarts=4, store=store)
 
 
-@pytest.mark.filterwarnings("ignore:Welded", "ignore:Stitched")
+@pytest.mark.filterwarnings("ignore:Welded", "ignore:Stitched", "ignore:some runs were made by")
 def test_a_store_from_before_a_repair_goes_on_as_it_began(tmp_path):
+    """Release 0.1 wrote it, and saw two squares that touch only at two corners."""
     mesh = halves(3, 4)
-    old = check_setup(mesh).unrepaired()
-    begun = sweep(old.source, 2, restarts=1, store=tmp_path / "old.db")
-    with pytest.warns(UserWarning, match="start a new store"):
-        resumed = sweep(mesh, 2, restarts=2, store=tmp_path / "old.db")
-    assert resumed.computed == 1 and resumed.rows[0].energy <= begun.rows[0].energy < 3
-    for computed in 1, 0:
-        fresh = sweep(mesh, 2, restarts=1, store=tmp_path / "new.db")
-        assert fresh.computed == computed and fresh.rows[0].energy > 4.9
+    old = shutil.copy(RELEASED / "store-1-unstitched.db", tmp_path)
+    for restarts, computed in (1, 0), (2, 1):
+        with pytest.warns(UserWarning, match="start a new store"):
+            resumed = sweep(mesh, 2, restarts=restarts, store=old)
+        (row,) = resumed.rows
+        assert resumed.computed == computed and row.energy == pytest.approx(1.69594, 1e-3)
+        assert all(minimum.energy < 3 for minimum in row.minima)
+    with pytest.raises(ValueError, match="equal_area was the default, not True"):
+        sweep(mesh, 2, restarts=1, store=old, equal_area=True)
+
+    for name, options in ("new.db", {}), ("random.db", {"init": "random"}):
+        for computed in 1, 0:
+            fresh = sweep(mesh, 2, restarts=1, store=tmp_path / name, **options)
+            assert fresh.computed == computed
+            assert fresh.rows[0].energy == pytest.approx(np.pi**2 / 2, 5e-3)

@@ -10,10 +10,10 @@ import pytest
 from scipy.sparse import block_diag, lil_array
 
 import manipart as mp
-from manipart.explore import runs, sweep, sweeping
+from manipart.explore import runs, sweep, sweeps
 from manipart.explore.minima import group
-from manipart.explore.outcomes import Run
 from manipart.explore.request import cell_counts
+from manipart.explore.runs import Run
 
 pytestmark = pytest.mark.filterwarnings("ignore:k=")
 
@@ -43,8 +43,8 @@ def test_the_table_depends_on_the_request_alone(finished, tmp_path):
 
 
 def test_a_repeated_call_computes_and_writes_nothing(finished, store, monkeypatch):
-    monkeypatch.setattr(sweeping, "make_run", None)
-    monkeypatch.setattr(sweeping, "polish", None)
+    monkeypatch.setattr(sweeps, "make_run", None)
+    monkeypatch.setattr(sweeps, "settle", None)
     before = store.read_bytes()
     again = sweep(mp.square(32), range(2, 5), restarts=3, store=store)
     assert (again.computed, again.rows) == (0, finished[0].rows)
@@ -53,7 +53,7 @@ def test_a_repeated_call_computes_and_writes_nothing(finished, store, monkeypatc
 
 @pytest.mark.parametrize(("default", "used"), [(2, 3), (4, 4)])
 def test_by_default_all_stored_runs_count(store, monkeypatch, default, used):
-    monkeypatch.setattr(sweeping, "DEFAULT_RESTARTS", default)
+    monkeypatch.setattr(sweeps, "DEFAULT_RESTARTS", default)
     assert sweep("square:32", 2, store=store).rows[0].runs == used
 
 
@@ -106,7 +106,7 @@ def test_the_max_equalises_and_a_norm_lies_between():
     assert top.max() < norm.max() < mean.max()
 
 
-def test_a_polish_that_slips_is_replaced_by_the_run_itself(finished, monkeypatch):
+def test_a_final_descent_that_slips_is_replaced_by_the_run_itself(finished, monkeypatch):
     descend = runs._descend
 
     def into_strips(task, labels, *rest):

@@ -10,11 +10,10 @@ import pytest
 from PIL import Image
 
 import manipart as mp
-from manipart.explore import runs, sweep, sweeping
-from manipart.explore.branches import Tracing
-from manipart.explore.outcomes import Run, Start, Step
-from manipart.explore.request import check_setup
-from manipart.explore.varying import Variation, check_variation
+from manipart.explore import runs, sweep, sweeps
+from manipart.explore.minima import Branches
+from manipart.explore.request import Variation, check_setup, check_variation
+from manipart.explore.runs import Run, Start, Step
 from manipart.runtime.threads import Workers
 
 pytestmark = pytest.mark.filterwarnings("ignore:k=")
@@ -59,8 +58,8 @@ def test_an_interrupted_or_narrower_sweep_resumes_to_the_same_table(rectangles, 
 
 def test_the_command_reports_and_draws_from_the_store(rectangles, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for work in ("make_run", "follow", "polish"):
-        monkeypatch.setattr(sweeping, work, None)
+    for work in ("make_run", "follow", "settle"):
+        monkeypatch.setattr(sweeps, work, None)
     words = ["explore", "rectangle:48", "-k", 3, "--vary", "aspect=1:2:0.1", "--restarts", 2]
     words += ["--store", shutil.copy(rectangles[1], tmp_path)]
     outputs = "-o", "branches.png", "-o", "a.csv", "-o", "a.tex", "-o", "{aspect}.npz"
@@ -106,7 +105,7 @@ def test_a_polygon_s_sides_keep_their_name(tmp_path):
 )
 def test_cells_are_carried_whole(source, k, start, end):
     setup = check_setup(source)
-    tasks = [runs.task_for(setup, k, setting) for setting in (start, end)]
+    tasks = [runs.task_for(setup, k, parameters) for parameters in (start, end)]
     with Workers() as workers:
         run = runs.make_run(setup, Start(k, 0, start), workers)
         labels = runs._carried(runs._labels(setup, tasks[0], run, workers), *tasks)
@@ -121,32 +120,36 @@ def test_a_run_from_another_mesh_is_made_again():
         fresh = runs.make_run(setup, Start(3, 0, "aspect=1.2"), workers)
         run = runs.follow(setup, Step(fresh, "aspect=1.3"), workers)
         stale = run._replace(labels=zlib.compress(bytes(40)))
-        assert runs.polish(setup, stale, workers).energy == runs.polish(setup, run, workers).energy
+        assert runs.settle(setup, stale, workers).energy == runs.settle(setup, run, workers).energy
 
 
 def traced(curves, found):
     """Follow minima whose energy is ``curves[name][value]``, from those ``found`` at each value."""
     variation = Variation("x", tuple(map(float, range(len(found)))))
 
-    def run(name, place, route):
+    def run(name, place, values_followed):
         energy = curves[name][place]
-        return Run(2, ord(name), "0", "", energy, 1e-3, "[[1], [0]]", "[1, 1]", name, route)
+        return Run(
+            2, ord(name), "0", "", energy, 1e-3, "[[1], [0]]", "[1, 1]", name, values_followed
+        )
 
-    settings = variation.settings
-    tracing = Tracing(
+    parameters = variation.parameters
+    branches = Branches(
         variation,
-        [[run(name, at, settings[at]) for name in names] for at, names in enumerate(found)],
+        [[run(name, at, parameters[at]) for name in names] for at, names in enumerate(found)],
     )
-    while steps := list(tracing.next_steps()):
-        tracing.add([run(s.run.labels, settings.index(s.setting), s.route) for s in steps])
-    return tracing
+    while steps := list(branches.next_steps()):
+        branches.add(
+            [run(s.run.labels, parameters.index(s.parameters), s.values_followed) for s in steps]
+        )
+    return branches
 
 
 def test_following_finds_a_crossing_that_the_fresh_runs_missed():
-    tracing = traced({"a": [10, 11, 12, 13], "b": [13, 12, 11, 10.0]}, ["a", "a", "a", "b"])
-    (change,) = tracing.changes()
+    branches = traced({"a": [10, 11, 12, 13], "b": [13, 12, 11, 10.0]}, ["a", "a", "a", "b"])
+    (change,) = branches.changes()
     assert (change.between, change.crossing, change.branches) == ([1, 2], 1.5, [0, 1])
-    assert tracing.branches() == [[0, 1], [0, 1], [1, 0], [1, 0]]
+    assert branches.numbers() == [[0, 1], [0, 1], [1, 0], [1, 0]]
 
 
 def test_a_lead_within_the_noise_is_no_change():

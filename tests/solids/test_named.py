@@ -10,9 +10,9 @@ import pytest
 import manipart as mp
 from manipart.analysis.figures import JsonObject
 from manipart.explore import conjecture, sweep
-from manipart.explore.kelvin import contenders, judge
-from manipart.explore.outcomes import Run
+from manipart.explore.conjectures import DESIGNS
 from manipart.explore.request import check_setup
+from manipart.explore.runs import Run
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 RHOMBIC = 26.976215  # energy / k^(5/3), by Ritz's method
@@ -141,8 +141,8 @@ def test_only_near_minima_that_do_not_wrap_are_extrapolated():
         return [Run(2, 0, "0", "", energy, 1e-3, neighbours, "[1, 1]", b"")]
 
     minima = [minimum(*each) for each in [(90, 1), (100, 0), (100.02, 1), (100.05, 0), (101, 0)]]
-    assert [run.energy for run in contenders(minima)] == [100, 100.05]
-    assert [run.energy for run in contenders(minima[:1])] == [90]
+    assert [run.energy for run in DESIGNS["kelvin"].contenders(minima)] == [100, 100.05]
+    assert [run.energy for run in DESIGNS["kelvin"].contenders(minima[:1])] == [90]
 
 
 def test_the_study_says_when_a_repeated_foam_beats_a_row():
@@ -151,6 +151,6 @@ def test_the_study_says_when_a_repeated_foam_beats_a_row():
         JsonObject(k=k, energy=value * k ** (5 / 3), error=0.1, upper_bound=None, wraps=k == 3)
         for k, value in scaled.items()
     ]
-    finding = judge(check_setup("torus3:8"), rows).finding
+    finding = DESIGNS["kelvin"].judge(check_setup("torus3:8"), rows).finding
     assert finding.count("missed") == 1
     assert "For k = 32 the runs missed a lower foam: that of k = 4, repeated." in finding

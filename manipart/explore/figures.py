@@ -1,22 +1,122 @@
-"""The figure of a sweep over a parameter: each k's branches, under a small picture of each."""
+"""The figures of a study and of a sweep over a parameter: charts, under pictures of partitions.
 
-from collections.abc import Sequence
+It loads matplotlib, so the others import it only when they draw.
+"""
+
+import tempfile
+import textwrap
+from collections.abc import Callable, Sequence
 from io import BytesIO
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
+import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.image import imread
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from manipart.analysis.colouring import PALETTE
 from manipart.analysis.figures import JsonObject
 from manipart.domains.description import written
-from manipart.explore.figure import INK_COLOUR, WIDTH, plain_axes, saved_figure
-from manipart.explore.pictures import Partitions, png
-from manipart.explore.request import Setup
-from manipart.explore.tables import title
-from manipart.explore.varying import Variation
+from manipart.explore.request import Setup, Variation
+from manipart.explore.runs import Partitions
+from manipart.explore.tables import Chart, title
+from manipart.render.colours import INK
+from manipart.result import Partition
+
+_WIDTH = 10.0  # inches
+_TITLE_CHARACTERS = 105  # in a line of that width
+_INK, _BLUE, _VERMILION, _GREEN = (
+    tuple(colour / 255) for colour in (INK, PALETTE[0], PALETTE[2], PALETTE[3])
+)
+
+
+def png(result: Partition, **options: Any) -> bytes:
+    """The picture that `Partition.plot` draws with these options."""
+    with tempfile.TemporaryDirectory() as folder:
+        result.plot(path := Path(folder, "picture.png"), **options)
+        return path.read_bytes()
+
+
+def _saved_figure(
+    ending: str, inches: tuple[float, float], draw: Callable[[Figure], None]
+) -> bytes:
+    """A file with that ``ending``, of a figure of that size after ``draw`` has filled it."""
+    with matplotlib.style.context("default"):
+        figure = Figure(figsize=inches, dpi=160, layout="constrained")
+        draw(figure)
+        figure.savefig(file := BytesIO(), format=ending.removeprefix("."))
+    return file.getvalue()
+
+
+def _plain_axes(axes: Axes) -> None:
+    axes.grid(axis="y", color=_INK, alpha=0.12)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+# ---- A study
+
+_COLUMNS = 5  # pictures in a line
+
+
+def study_figure(
+    ending: str,
+    heading: str,
+    series: dict[str, list[JsonObject]],
+    pictures: dict[str, bytes],
+    charts: tuple[Chart, ...],
+) -> bytes:
+    """``series`` names one or two lists of rows, and ``pictures`` has a PNG for each caption."""
+    lines = -(-len(pictures) // _COLUMNS)
+    columns = -(-len(pictures) // lines)
+    heights = [lines * min(_WIDTH / columns + 0.2, 3.2), 3.0]
+
+    def draw(figure: Figure) -> None:
+        wrapped = (textwrap.fill(line, _TITLE_CHARACTERS) for line in heading.splitlines())
+        figure.suptitle("\n".join(wrapped), color=_INK)
+        grid = figure.add_gridspec(2, 1, height_ratios=heights)
+        places = grid[0].subgridspec(lines, columns)
+        for place, (caption, picture) in enumerate(pictures.items()):
+            axes = figure.add_subplot(places[divmod(place, columns)])
+            axes.imshow(imread(BytesIO(picture)))
+            axes.set_title(caption, size=10, color=_INK)
+            axes.set_axis_off()
+        places = grid[1].subgridspec(1, len(charts))
+        for place, chart in enumerate(charts):
+            _draw_chart(figure.add_subplot(places[place]), chart, series)
+
+    return _saved_figure(ending, (_WIDTH, sum(heights) + 0.7), draw)
+
+
+def _draw_chart(axes: Axes, chart: Chart, series: dict[str, list[JsonObject]]) -> None:
+    axes.axhline(chart.level, color=_VERMILION, linewidth=1.2, label="conjectured")
+    styles = ((_BLUE, "o", 7), (_GREEN, "D", 4))
+    for (name, rows), (colour, marker, size) in zip(series.items(), styles, strict=False):
+        counts = [row.k for row in rows]
+        errors = chart.error and [row[chart.error] for row in rows]
+        heights = [row[chart.key] for row in rows]
+        label = f"{name}, with its error" if errors and len(series) == 1 else name
+        axes.errorbar(
+            counts, heights, errors, fmt=marker, color=colour, ms=size, capsize=4, label=label
+        )
+    values = np.array([row[chart.key] for rows in series.values() for row in rows])
+    axes.set(xlabel="k", ylabel=chart.label, xlim=(counts[0] - 1, counts[-1] + 1))
+    if len(counts) <= 16:
+        axes.set_xticks(counts)
+    if values.dtype.kind == "i":
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    else:
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{round(100 * y, 10):g}%"))
+    axes.margins(y=0.15)
+    if not errors:  # a count or a share
+        axes.set_ylim(0, 1.1 * max(chart.level, values.max()))
+    _plain_axes(axes)
+    axes.legend(frameon=False, ncols=3, fontsize=9, loc="lower right", bbox_to_anchor=(1, 0.97))
+
+
+# ---- The branches along a parameter
 
 # A branch is shown in each of these, which stay distinct as thin lines on white. Others are grey.
 _COLOURS = ("#2b6cb0", "#dd4b2f", "#2a9d8a", "#d99a00", "#7a3b86", "#7a5230")
@@ -46,16 +146,19 @@ def branch_figure(
     """The figure for those k in ``counts``, as the bytes of a file with that ``ending``."""
     variation = setup.variation
     assert variation is not None
+    heading = title(setup)
+    if setup.further_options:  # which make it too long for one line
+        heading = textwrap.fill(heading, _TITLE_CHARACTERS)
 
     def draw(figure: Figure) -> None:
-        figure.suptitle(title(setup), color=INK_COLOUR, parse_math=False)
+        figure.suptitle(heading, color=_INK, parse_math=False)
         for k, panel in zip(
             counts, figure.subfigures(len(counts), squeeze=False).flat, strict=True
         ):
             own_changes = [change for change in changes if change.k == k]
             _draw_panel(panel, k, variation, _branches(variation, rows, k), own_changes, partitions)
 
-    return saved_figure(ending, (WIDTH, len(counts) * sum(_HEIGHTS) + 0.4), draw)
+    return _saved_figure(ending, (_WIDTH, len(counts) * sum(_HEIGHTS) + 0.4), draw)
 
 
 def _branches(variation: Variation, rows: Sequence[JsonObject], k: int) -> dict[int, list[_Point]]:
@@ -65,6 +168,8 @@ def _branches(variation: Variation, rows: Sequence[JsonObject], k: int) -> dict[
     for place, position in zip(places, variation.positions, strict=True):
         minima = rows[place].minima
         for rank, minimum in enumerate(minima):
+            if minimum.get("equal_area") != minima[0].get("equal_area"):
+                break  # the rest have unequal areas, so their energies cannot be compared
             excess = 100 * (minimum.energy / minima[0].energy - 1) if rank else 0
             point = _Point(place, rank, position, minimum.energy, excess)
             branches.setdefault(minimum.branch, []).append(point)
@@ -127,7 +232,7 @@ def _draw_branches(
     """A line for each branch, with a ring where its picture is taken. Dots join the best."""
     best = sorted(point for points in branches.values() for point in points if not point.rank)
     heights = [getattr(point, key) for point in best]
-    axes.plot([point.position for point in best], heights, ":", color=INK_COLOUR, linewidth=0.8)
+    axes.plot([point.position for point in best], heights, ":", color=_INK, linewidth=0.8)
     for branch, points in reversed(branches.items()):
         colour = colours.get(branch, "0.75")
         heights = [getattr(point, key) for point in points]
@@ -135,7 +240,7 @@ def _draw_branches(
         if branch in shown:
             ring = shown[branch].position, getattr(shown[branch], key)
             axes.plot(*ring, "o", color=colour, markersize=9, fillstyle="none")
-    plain_axes(axes)
+    _plain_axes(axes)
 
 
 def _draw_parameter(axes: Axes, variation: Variation, changes: list[JsonObject]) -> None:
@@ -149,8 +254,8 @@ def _draw_parameter(axes: Axes, variation: Variation, changes: list[JsonObject])
     for number, change in enumerate(changes):
         ends = variation.position_of(np.array(change.between))
         label = None if number else "the best pattern changes"
-        axes.axvspan(*ends, color=INK_COLOUR, alpha=0.08, linewidth=0, label=label)
+        axes.axvspan(*ends, color=_INK, alpha=0.08, linewidth=0, label=label)
         if change.crossing is not None:
-            axes.axvline(change.crossing, color=INK_COLOUR, linewidth=0.8, linestyle="--")
+            axes.axvline(change.crossing, color=_INK, linewidth=0.8, linestyle="--")
     if changes:
         axes.legend(frameon=False, fontsize=9, loc="lower right", bbox_to_anchor=(1, 0.97))
