@@ -58,7 +58,7 @@ def plot(
     transparent : leave the background transparent.
     history : plot the energy at each iteration instead of the cells.
     choices : plot the score of each k that `segment` tried instead of the cells.
-    jobs : the most threads to draw with; by default, all the cores. It does not change the picture.
+    jobs : the most threads to draw with; by default, all the cores.
     """
     chosen = check_options(path, **options)
     kind = drawing_class(result._support)

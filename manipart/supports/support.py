@@ -122,11 +122,11 @@ class Support:
         return 0 if self.frames is None else len(self.frames.labels)
 
     def frame_labels(self, step: int) -> np.ndarray:
-        """Those of that recorded iteration."""
+        """The labels in that recorded iteration."""
         assert self.frames is not None
         return self.frames.labels[step].astype(np.int64)
 
     def frame_margins(self, step: int) -> np.ndarray:
-        """Those of that recorded iteration."""
+        """The margins in that recorded iteration."""
         assert self.frames is not None
         return self.frames.margins[step].astype(float)

@@ -1,4 +1,4 @@
-"""Each scene, solved as its script has it, shows what its caption says."""
+"""Each scene, solved at the size that its script has, shows what its caption says."""
 
 import runpy
 from collections import Counter
@@ -11,6 +11,7 @@ import pytest
 from matplotlib.collections import PathCollection
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 import manipart as mp
 from manipart import gallery
@@ -23,11 +24,15 @@ ROOT = Path(__file__).parents[2]
 CHECKS = {}
 
 
-def checks(name, *claims):
-    """Make a function the check of a scene. Its caption must still make those ``claims``."""
+def checks(name, *claims, **options):
+    """Make a function the check of a scene. Its caption must still make those ``claims``.
+
+    The ``options`` replace the script's. One restart is enough where the claims do not depend on
+    which minimum is found.
+    """
 
     def register(check):
-        CHECKS[name] = check, claims
+        CHECKS[name] = check, claims, options
         return check
 
     return register
@@ -35,7 +40,7 @@ def checks(name, *claims):
 
 @pytest.mark.parametrize("name", SCENES)
 def test_the_caption_is_true(name, monkeypatch, tmp_path):
-    check, claims = CHECKS[name]
+    check, claims, replaced = CHECKS[name]
     scene = SimpleNamespace(results=[], options=[])
     plot = mp.Partition.plot
     partition = mp.partition
@@ -48,7 +53,7 @@ def test_the_caption_is_true(name, monkeypatch, tmp_path):
     monkeypatch.setattr(mp.Partition, "plot", note)
     monkeypatch.setattr(Sweep, "save", lambda *_: None)
     # The tests run side by side, and the cells are the same on any number of threads.
-    extra = {"jobs": 1, "bound": name == "planar"}
+    extra = {"jobs": 1, **replaced}
     monkeypatch.setattr(mp, "partition", lambda *given, **more: partition(*given, **more | extra))
     with chdir(tmp_path):
         scene.names = runpy.run_path(str(SCRIPTS / f"{name}.py"))
@@ -89,7 +94,7 @@ def assert_finer_copy(result, file):
     assert surface(result).area == pytest.approx(surface(coarse).area, rel=0.02)
 
 
-@checks("cover", "Eight letters and a dot share 360 cells by their area")
+@checks("cover", "Eight letters and a dot share 360 cells by their area", restarts=1)
 def _(scene, result):
     mesh = surface(result)
     piece = groups(mesh.edges.ends, mesh.n)
@@ -105,7 +110,11 @@ def _(scene, result):
     assert (~on_the_axis).sum() == 8
     underside, head = np.sort(y[on_the_axis])
     assert underside < 0.3 and head > 1.2
-    assert max(result.choices, key=lambda choice: choice.score).k == result.k
+    # The chart shows a clear peak at the octopus's ten parts, with other numbers on both sides.
+    counts, scores = np.transpose(sorted((choice.k, choice.score) for choice in result.choices))
+    assert {9, 10, 11} <= set(counts)
+    assert (np.diff(scores[counts <= 10]) > 0).all() and (np.diff(scores[counts >= 10]) < 0).all()
+    assert scores[counts != 10].max() < 0.98 * scores[counts == 10]
 
 
 @checks("creature", "finer copy of `meshes/creature.obj` in 80", "head takes polygons", "sleeves")
@@ -134,7 +143,14 @@ def _(scene, result):
     assert scene.names["wall"].any() and np.array_equal(result.labels < 0, scene.names["wall"])
 
 
-@checks("torus", "rearrangement algorithm", "120 by 120", "9, 16 and 25", "flat and on a ring")
+@checks(
+    "torus",
+    "rearrangement algorithm",
+    "120 by 120",
+    "9, 16 and 25",
+    "flat and on a ring",
+    restarts=1,
+)
 def _(scene, *results):
     assert [(r.method, r.n, r.k) for r in results] == [
         ("rearrange", 120**2, k) for k in (9, 16, 25)
@@ -176,7 +192,13 @@ def _(scene, result):
     assert np.mean(np.bincount(chain)[chain[counts != 6]] >= 3) > 0.5
 
 
-@checks("planar", "7 cells of the square and 8 of the triangle", "10 cells of the disk", "below")
+@checks(
+    "planar",
+    "7 cells of the square and 8 of the triangle",
+    "10 cells of the disk",
+    "below",
+    bound=True,
+)
 def _(scene, square, triangle, disk):
     assert (square.k, triangle.k, disk.k, disk.settings["objective"]) == (7, 8, 10, "max")
     # The least that the cited paper's two decimals may stand for. It gives a sum as a mean.
@@ -211,19 +233,19 @@ def _(scene, result):
     assert areas[on_the_ring].max() < areas.max() / 10
 
 
-@checks("genus2", "Genus two", "finer copy of `meshes/genus2.obj` in 60 cells")
+@checks("genus2", "Genus two", "finer copy of `meshes/genus2.obj` in 60 cells", restarts=1)
 def _(scene, result):
     assert_finer_copy(result, "genus2.obj")
     assert (result.k, genus(surface(result))) == (60, 2)
 
 
-@checks("knot", "finer copy of `meshes/knot.obj` in 90 cells")
+@checks("knot", "finer copy of `meshes/knot.obj` in 90 cells", restarts=1)
 def _(scene, result):
     assert_finer_copy(result, "knot.obj")
     assert result.k == 90
 
 
-@checks("exploded", "Seventy-two cells of the sphere, each moved away")
+@checks("exploded", "Seventy-two cells of the sphere, each moved away", restarts=1)
 def _(scene, result):
     assert result.k == 72 and scene.options[0]["explode"] > 0
     assert surface(result).area == pytest.approx(4 * np.pi, rel=1e-3)
@@ -233,11 +255,17 @@ def _(scene, result):
 def _(scene, result):
     assert sides(result) == {12: 2, 14: 6} and "init=" not in (SCRIPTS / "foam.py").read_text()
     assert figure(result, "volume").sum() == pytest.approx(1, rel=1e-3)
+    # The reported volumes share out the grid whatever the cells, but the drawn blocks need not.
+    cones = [np.linalg.det(part.surface.corners()).sum() / 6 for part in result._support.parts]
+    assert sum(cones) == pytest.approx(1, rel=1e-3)
     assert not figure(result, "wraps").any()
 
 
 @checks(
-    "inside", "ground states of thirteen cells in a ball", "inside of a surface in closed parts"
+    "inside",
+    "ground states of thirteen cells in a ball",
+    "inside of a surface in closed parts",
+    restarts=1,
 )
 def _(scene, ball, parts):
     assert ball.k == 13 and scene.options[0]["colour"] == "eigenfunction"
@@ -253,17 +281,27 @@ def _(scene, result):
     assert (over_the_disk > 1).all() and (over_the_disk < 1.15).all()
 
 
-@checks("cushions", "sphere in 122 cells, each raised by its eigenfunction")
+@checks("cushions", "sphere in 122 cells, each raised by its eigenfunction", restarts=1)
 def _(scene, result):
     assert result.k == 122 and scene.options[0]["relief"]
 
 
-@checks("contours", "Fifteen cells of a triangle, each numbered where its eigenfunction peaks")
+@checks(
+    "contours",
+    "Fifteen cells of a triangle, each numbered where its eigenfunction peaks",
+    restarts=1,
+)
 def _(scene, result):
     assert result.k == 15 and scene.options[0]["representatives"]
     height = result._support.labelling.amplitude
     peaks = [height[result.labels == c].max() for c in range(result.k)]
     assert height[figure(result, "representative")] == pytest.approx(peaks, rel=1e-3)
+    # The ground state of a nearly regular polygon peaks near the centre of its inscribed circle.
+    mesh = surface(result)
+    for c, cell in enumerate(result.cells):
+        beyond = KDTree(mesh.points[(result.labels != c) | mesh.on_boundary])
+        inradius = beyond.query(mesh.points[result.labels == c])[0].max()
+        assert beyond.query(mesh.points[cell.representative])[0] > 0.85 * inradius
 
 
 @checks("moons", "Five moons", "Gaussian kernel and no labels")

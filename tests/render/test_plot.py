@@ -4,7 +4,7 @@ import pytest
 
 import manipart as mp
 from manipart.render.options import check_options
-from tests.render.handmade import voronoi
+from tests.render.handmade import bare, voronoi
 
 
 @pytest.mark.parametrize("surface", [mp.disk(10), mp.icosphere(1)], ids=["flat", "solid"])
@@ -45,3 +45,14 @@ def test_only_a_torus_goes_on_a_ring_and_nothing_is_written(tmp_path):
     with pytest.raises(ValueError, match="flat torus"):
         voronoi(mp.disk(6), 2).plot(tmp_path / "a.png", ring=True)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_result_of_figures_alone_has_charts_and_files_but_no_cells_to_draw(tmp_path):
+    result = bare([0, 1, 1])
+    result.plot(tmp_path / "history.png", history=True, size=200)
+    result.save(tmp_path / "a.npz")
+    again = mp.load_result(tmp_path / "a.npz")
+    assert again.to_dict() == result.to_dict() and again._repr_html_().count("■") == 2
+    with pytest.raises(ValueError, match="no cells to draw"):
+        again.save(tmp_path / "cells.png")
+    assert not (tmp_path / "cells.png").exists()

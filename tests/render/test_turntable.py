@@ -24,7 +24,8 @@ def is_blue(images):
 
 
 @pytest.mark.parametrize("has_faces", [True, False], ids=["surface", "cloud"])
-def test_the_scale_is_fixed_and_the_loop_has_no_seam(tmp_path, has_faces):
+def test_the_scale_is_fixed_and_the_loop_has_no_seam(tmp_path, monkeypatch, has_faces):
+    monkeypatch.setattr("manipart.render.animation._TURN_STEPS", 24)
     sphere = mp.icosphere(3 if has_faces else 4)
     cigar = mp.Surface(sphere.points * [3, 1, 1], sphere.faces[: None if has_faces else 0])
     options = PLAIN | {"size": 128, "line_width": 0 if has_faces else None}
