@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.sparse import diags_array
 
 import manipart as mp
 from manipart.explore import sweep
@@ -105,6 +106,20 @@ def test_a_store_with_followed_runs_resumes(tmp_path):
         "rectangle:12", 2, vary="aspect=1.5,2", restarts=1, store=store, laplacian="graph"
     )
     assert found.computed == 0 and sum(row.followed for row in found.rows) == 4
+
+
+@pytest.mark.filterwarnings("ignore:some runs were made by")
+def test_a_store_with_further_options_resumes(tmp_path):
+    """Its graph is a path, of which the mask keeps 7 vertices. They have no two equal halves."""
+    store = shutil.copy(FOLDER / "store-3.db", tmp_path)
+    path = diags_array([np.ones(8)] * 2, offsets=[-1, 1])
+    options = {"mask": np.arange(9) < 7, "init": [0] * 3 + [1] * 6, "equal_area": True}
+    with pytest.warns(UserWarning, match="k=2: the "):
+        found = sweep(path, 2, restarts=2, store=store, **options)
+    assert found.computed == 0 and sorted(cell.size for cell in found.best(2).cells) == [3, 4]
+    assert any(each.from_init and not each.equal_area for each in found.rows[0].minima)
+    with pytest.raises(ValueError, match="equal_area was True, not the default"):
+        sweep(path, 2, store=store, **options | {"equal_area": False})
 
 
 def test_a_sheared_result_keeps_its_torus():

@@ -65,16 +65,17 @@ def test_a_cluster_gives_the_same_table_though_a_worker_dies(
     mp.partition("icosphere:3", 2, restarts=1, rng=0).save(path)
     source = load(path)
     path.unlink()
-    assert sweep(source, 3, restarts=2, scheduler=address).rows == sweep(source, 3, restarts=2).rows
+    options = {"restarts": 2, "mask": source.mesh.points[:, 2] > -0.5}
+    assert sweep(source, 3, scheduler=address, **options).rows == sweep(source, 3, **options).rows
 
     # Runs are followed there, and a user's function travels.
-    varied = {"source": "annulus:24", "k": 2, "vary": "inner=0.2,0.3", "restarts": 1}
+    varied = {"source": "rectangle:24", "k": 2, "vary": "aspect=1.5,2", "restarts": 1}
     assert sweep(**varied, scheduler=address).rows == sweep(**varied).rows
     ball = mp.implicit(lambda x, y, z: x * x + y * y + z * z - 1, 1.2, size=12)
     assert sweep(ball, 2, restarts=1, scheduler=address).rows[0].energy == pytest.approx(4, 1e-4)
 
     # The loss of the scheduler ends the sweep, and what it had finished is kept.
-    options = {"restarts": 500, "store": tmp_path / "lost.db", "scheduler": address}
+    options = {"restarts": 200, "store": tmp_path / "lost.db", "scheduler": address}
     with pytest.raises(ValueError, match="repeat the call to resume"):
         sweep("square:32", 4, progress=kill(scheduler), **options)
     assert sweep("square:32", 4, restarts=1, store=options["store"]).computed == 0

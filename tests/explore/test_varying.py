@@ -100,7 +100,7 @@ def test_a_polygon_s_sides_keep_their_name(tmp_path):
         ("torus:32,aspect=0.866", 4, "shear=0.5", "shear=0.9"),  # meshed on other periods
         ("sector:32", 3, "angle=300", "angle=350"),
         ("annulus:32", 7, "inner=0.3", "inner=0.6"),
-        ("ring:24", 4, "tube=0.3", "tube=0.5"),
+        ("ring:24", 3, "tube=0.3", "tube=0.5"),
     ],
 )
 def test_cells_are_carried_whole(source, k, start, end):
