@@ -429,9 +429,7 @@ def _scaled_error(row: JsonObject) -> float:
 
 def _judged_foam(setup: Setup, row: JsonObject) -> JsonObject:
     scale = row.k ** (5 / 3)  # the torus has volume 1
-    judged = _compare(
-        setup, row, WEAIRE_PHELAN.value * scale, WEAIRE_PHELAN.rounding * scale
-    )
+    judged = _compare(setup, row, WEAIRE_PHELAN.value * scale, WEAIRE_PHELAN.rounding * scale)
     judged.update(scaled=row.energy / scale, rank=None)
     if row.wraps:
         judged["outcome"] = _SET_ASIDE
