@@ -4,13 +4,16 @@ Every ratio is between figures of one run, and every tool's labels are scored by
 """
 
 import json
+import re
 import signal
 import subprocess
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -23,10 +26,11 @@ from benchmarks.measuring import Measured, measure
 from benchmarks.page import digits, table
 from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.laplacian.graph import edge_laplacian, graph_laplacian
-from manipart.solvers.sharp.descent import LEAST_BUDGET_ROUNDS, fall_to_come
 from manipart.solvers.starts import flood
 
 HEXAGON = 18.590116  # a regular hexagon's first eigenvalue times its area
+# An estimate of what a budget left may be this many times too high, and still tell the right digit.
+_MOST_OVERSTATEMENT = 10
 # A file, how often it is subdivided, and k.
 _MESHES = (
     ("hand.obj", 0, 6),
@@ -139,25 +143,23 @@ def scaling(data: Path, out: Path) -> str:
 
 
 def budget(data: Path, out: Path) -> str:
-    """Cut long descents short after each round, and compare the estimate with what was left."""
-    problems = {
-        "koala": (mesh_arrays(data, "koala.obj", 0), 150),
-        "bumpy ring": (bumpy_ring(200), 60),
-        "`torus:256`": ("torus:256", 150),
-        "`icosphere:6`": ("icosphere:6", 70),
-        "`disk:200`": ("disk:200", 25),
-        "`square:256`": ("square:256", 40),
-    }
+    """Runs that really end at their work budget, each beside the same descent without it."""
+    problems = [
+        ("bumpy ring", bumpy_ring(724), 500),
+        ("bumpy ring", bumpy_ring(512), 1000),
+        ("koala", mesh_arrays(data, "koala.obj", 1), 1000),
+        ("`torus:724`", "torus:724", 1000),
+    ]
     rows = []
-    for name, (source, k) in problems.items():
-        result = mp.partition(source, k, restarts=1, bound=True, rng=1)
-        history = result.history
-        cuts = range(LEAST_BUDGET_ROUNDS + 1, result.iterations)
-        left = np.array([history[cut - 1] - result.energy for cut in cuts])
-        estimates = np.array([fall_to_come(history[:cut]) for cut in cuts])
-        figures = f"{np.mean(left <= estimates):.0%}", digits(np.median(estimates / left))
-        rows.append([name, k, result.iterations, result.stop, *figures])
-    return table(["Source", "k", "Rounds", "Stop", "Cuts covered", "Median estimate / left"], rows)
+    for name, source, k in problems:
+        solve = partial(mp.partition, source, k, restarts=1, rng=1)
+        with mock.patch("manipart.solvers.sharp.sharpening._WORK_BUDGET_FACTOR", np.inf):
+            whole = solve(bound=True)
+        for option, run in (("", solve()), ("`--bound`", solve(bound=True))):
+            rounds = f"{run.iterations} of {whole.iterations}"
+            rows.append([name, f"{len(run.labels):,}", k, option, rounds, *_judged(run, whole)])
+    heads = ["Source", "Vertices", "k", "Option", "Rounds", "Estimate", "Left", "Ratio", "Verdict"]
+    return table(heads, rows)
 
 
 def waiting(data: Path, out: Path) -> str:
@@ -176,6 +178,17 @@ def waiting(data: Path, out: Path) -> str:
         longest = max(_interrupted(f"partition {words} --restarts 50", t) for t in (1, 2, 3, 5, 8))
         rows.append([f"Longest of five Ctrl-Cs, on `{words}`", digits(longest)])
     return table(["", "Seconds"], rows)
+
+
+def _judged(run: mp.Partition, whole: mp.Partition) -> list[str]:
+    """The estimate in the note of ``run``, the fall to ``whole``, their ratio, and a verdict."""
+    left = 100 * (1 - whole.energy / run.energy)
+    said = re.search(r"too high by up to about (\S+)%", " ".join(run.notes))
+    if said is None:
+        return ["", f"{left:.2g}%", "", "met its tolerance"]
+    ratio = float(said[1]) / left
+    verdict = "too low" if ratio < 1 else "too high" if ratio > _MOST_OVERSTATEMENT else "fair"
+    return [f"{said[1]}%", f"{left:.2g}%", digits(ratio), verdict]
 
 
 def _default_and_one_start(source: Any, k: int) -> dict[str, Measured]:

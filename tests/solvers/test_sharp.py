@@ -11,6 +11,7 @@ from manipart.pipeline.problem import Options, describe
 from manipart.pipeline.task import prepare
 from manipart.runtime.threads import Workers
 from manipart.solvers.method import Start
+from manipart.solvers.search import merge_and_split
 from manipart.solvers.sharp.sharpening import Sharpening, shaken
 from manipart.solvers.starts import voronoi_start
 from tests import twins
@@ -119,6 +120,35 @@ def test_a_coarse_mesh_is_refined_and_every_cell_comes_back(k, init):
         result = mp.partition("icosphere:0", k, init=init, restarts=2, rng=0)
     assert len(result.labels) == 12 and set(result.labels) == set(range(k))
     assert {cell.components for cell in result.cells} == {1}
+
+
+@pytest.fixture(scope="module")
+def begun():
+    problem = twins.problem_of(cotangent_laplacian(mp.torus(40)), 20)
+    labels = voronoi_start(problem, np.random.default_rng(0), spread=False)
+    return problem, labels, Sharpening().descend(problem, Start(labels), final=False)
+
+
+def test_a_descent_gives_up_on_an_energy_far_below_and_goes_on_past_one_in_reach(begun):
+    problem, labels, full = begun
+    hopeless, within_reach = (
+        Sharpening().descend(problem, Start(labels, to_beat=share * full.energy), final=False)
+        for share in (0.8, 1.05)
+    )
+    assert len(hopeless.history) < len(full.history) / 2 and not hopeless.converged
+    assert within_reach.energy == full.energy
+
+
+def test_the_search_tries_no_labels_twice_from_one_state(begun):
+    problem, _, best = begun
+    tried = []
+
+    def fail(parent, labels):
+        tried.append(labels.tobytes())
+        return parent
+
+    assert not merge_and_split(problem, best, fail, 40, np.random.default_rng(0))
+    assert 20 < len(tried) == len(set(tried)) < 40
 
 
 def test_the_search_frees_poor_minima():

@@ -8,59 +8,50 @@ from scipy.sparse import block_diag
 
 import manipart as mp
 from manipart.analysis.extrapolation import richardson
-from manipart.solvers import tuning
-from manipart.solvers.rearrange.ground_states import GroundStates
-from manipart.solvers.sharp.amplitudes import Amplitudes
-from manipart.solvers.sharp.descent import FAR_DAMPING, GUESS_ROUNDS, LEAST_BUDGET_ROUNDS
-from manipart.solvers.sharp.shares import Balance
 from tests import twins
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
-
-def sharp_eigenvalues(cells):
-    """From the definition, by dense matrices."""
-    laplacian = cells.problem.laplacian
-    labels = cells.labels
-    u = cells.u
-    signed = laplacian.weights.toarray() * np.where(labels[:, None] == labels, 1, -1)
-    energies = np.bincount(labels, u * (laplacian.degree * u - signed @ u))
-    return energies / np.bincount(labels, laplacian.mass * u**2)
+# No small problem uses up a budget, so the tests that need that lower one of these.
+WORK_BUDGET = "manipart.solvers.sharp.sharpening._WORK_BUDGET_FACTOR"
+MOST_ROUNDS = "manipart.solvers.sharp.sharpening._MOST_FINAL_ROUNDS"
+MOST_ITERATIONS = "manipart.solvers.rearrange.descent._MOST_ITERATIONS"
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2])
-def test_the_maximum_rises_and_falls_and_then_retreats_to_its_lowest_state(after_each, seed):
-    trace = after_each(Balance, "advance", lambda it: sharp_eigenvalues(it._cells).max())
-    options = {"method": "sharp", "objective": "max", "restarts": 1, "rng": seed}
+def test_the_maximum_rises_and_falls_and_then_retreats_to_its_lowest_state(seed):
+    weights = twins.random_graph(0)
     with pytest.warns(UserWarning, match="did not settle within the solver's budget"):
-        result = mp.partition(twins.random_graph(0), 3, **options)
+        result = mp.partition(weights, 3, method="sharp", objective="max", restarts=1, rng=seed)
     history = np.array(result.history)
     assert (result.stop, result.converged) == ("budget", False)
-    # Each of its two descents also opens with smoothing, and closes with a retreat.
-    assert result.iterations == len(history) == len(trace) + 4
-    assert np.isclose(history[:, None], trace, 1e-10, 0).any(axis=0).all()
+    assert result.iterations == len(history)
     assert np.diff(history).max() > 1e-3 * result.energy
-    assert result.energy == result.eigenvalues.max() == history[-1] == history.min() < trace[-1]
+    assert result.energy == result.eigenvalues.max() == history[-1] == history.min() < history[-2]
+    assert history[:-1].min() == pytest.approx(result.energy, rel=1e-10)  # it was there before
+    # The labels went back too: an edge between cells costs more than with zero at its far end.
+    dirichlet = [twins.dirichlet(weights, result.labels == cell, 0) for cell in range(3)]
+    assert (result.eigenvalues > dirichlet).all()
 
 
-@pytest.mark.parametrize("damping", [FAR_DAMPING, 1e-3])
-def test_the_sum_descends_because_a_round_that_overshoots_is_undone(
-    after_each, monkeypatch, damping
-):
-    monkeypatch.setattr(tuning, "FAR_DAMPING", damping)
-    tried = after_each(Amplitudes, "over_relax", lambda cells: sharp_eigenvalues(cells).sum())
+def test_the_sum_never_rises_and_repeats_itself_after_a_round_that_overshoots():
     start = np.random.default_rng(0).integers(4, size=24 * 24)
     result = mp.partition("torus:24", 4, method="sharp", init=start)
-    rounds = tried[GUESS_ROUNDS:][: result.iterations]
-    assert result.history == pytest.approx(np.minimum.accumulate(rounds), rel=1e-10)
+    falls = -np.diff(result.history) / result.energy
+    assert falls.min() > -1e-12
     assert result.history[-1] == result.energy and result.stop == "tolerance"
-    assert damping > 0.1 or np.diff(rounds).max() > 1e-4 * result.energy
+    undone = np.flatnonzero(falls < 1e-12)
+    assert falls[undone[0] :].sum() > 1e-4  # so that round was not taken for convergence
 
 
-def test_the_rearrangement_counts_iterations_that_move_no_label_too(after_each):
-    trace = after_each(GroundStates, "relabel", lambda states: states.energy)
-    result = mp.partition(twins.random_graph(1, 120), 3, restarts=1, rng=0)
-    assert result.history == trace and result.iterations == len(trace)
+def test_the_rearrangement_counts_iterations_that_move_no_label_too():
+    weights = twins.random_graph(1, 120)
+    first = mp.partition(weights, 3, restarts=1, rng=0)
+    again = mp.partition(weights, 3, init=first.labels)
+    assert (again.labels == first.labels).all()
+    assert first.iterations == len(first.history) > again.iterations == len(again.history) > 0
+    exact = twins.relaxed(weights, first.labels, first.alpha, 0)[0].sum()
+    assert [first.history[-1], *again.history] == pytest.approx([exact] * (1 + again.iterations))
 
 
 def test_a_cell_on_two_pieces_counts_once_in_the_history():
@@ -72,27 +63,36 @@ def test_a_cell_on_two_pieces_counts_once_in_the_history():
     assert both.history[: pieces[0].iterations] == pytest.approx(pieces[0].history)
 
 
-CREEPING = {"source": "torus:96", "k": 30, "method": "sharp", "restarts": 1, "rng": 0}
-
-
-@pytest.mark.parametrize(
-    ("limit", "value", "rounds"),
-    [("WORK_BUDGET_FACTOR", 1e-3, LEAST_BUDGET_ROUNDS), ("MOST_FINAL_ROUNDS", 12, 12)],
-)
-def test_a_budget_is_no_convergence_and_the_error_covers_what_it_left(
-    monkeypatch, limit, value, rounds
-):
+def creeping():
+    """Thirty cells from random labels, which take many rounds to find their places."""
     start = np.random.default_rng(0).integers(30, size=96 * 96)
-    whole = mp.partition(**CREEPING, init=start, extrapolate=True)
+    return mp.partition("torus:96", 30, method="sharp", init=start, extrapolate=True)
+
+
+@pytest.fixture(scope="module")
+def whole():
+    return creeping()
+
+
+def test_a_run_that_meets_its_tolerance_has_stopped_falling(whole):
     assert (whole.stop, whole.converged) == ("tolerance", True)
     assert "budget" not in " ".join(whole.notes)
     assert whole.history[-2] / whole.history[-1] - 1 < 1e-6
 
-    monkeypatch.setattr(tuning, limit, value)
+
+@pytest.mark.parametrize(
+    ("limit", "value", "rounds"), [(WORK_BUDGET, 1e-3, 10), (MOST_ROUNDS, 12, 12)]
+)
+def test_a_budget_is_no_convergence_and_the_error_covers_what_it_left(
+    whole, monkeypatch, limit, value, rounds
+):
+    """However little work is allowed, a descent gets ten rounds."""
+    monkeypatch.setattr(limit, value)
     with pytest.warns(UserWarning, match="used up its work budget"):
-        cut_short = mp.partition(**CREEPING, init=start, extrapolate=True)
+        cut_short = creeping()
     assert (cut_short.stop, cut_short.converged) == ("budget", False)
     assert cut_short.history == whole.history[: 1 + rounds]
+    assert cut_short.energy == cut_short.history[-1] == pytest.approx(cut_short.eigenvalues.sum())
     miss = abs(cut_short.extrapolated - whole.extrapolated)
     assert whole.extrapolation_error < miss < cut_short.extrapolation_error
 
@@ -107,12 +107,13 @@ def test_undone_energy_enters_the_error_with_its_weight_in_the_limit():
 
 
 @pytest.mark.parametrize(
-    ("options", "limit"), [("", "MOST_FINAL_ROUNDS"), ("--method rearrange", "MOST_ITERATIONS")]
+    ("method", "limit"), [("auto", MOST_ROUNDS), ("rearrange", MOST_ITERATIONS)]
 )
-def test_the_command_says_that_it_stopped_at_its_budget(cli, monkeypatch, tmp_path, options, limit):
-    monkeypatch.setattr(tuning, limit, 1)
-    monkeypatch.setattr(tuning, "MOST_ROUGH_ROUNDS", 1)
-    words = f"partition torus:40 -k 5 --restarts 1 --init random {options}".split()
+def test_the_command_says_that_it_stopped_at_its_budget(cli, monkeypatch, tmp_path, method, limit):
+    monkeypatch.setattr(limit, 1)
+    start = tmp_path / "stripes.txt"
+    np.savetxt(start, np.digitize(np.arange(40 * 40), [80, 200, 400, 800]), "%d")
+    words = *f"partition torus:40 -k 5 --method {method} --init".split(), start
     assert "not converged: stopped at its budget" in cli(*words, "-o", tmp_path / "a.npz")[1]
     assert mp.load_result(tmp_path / "a.npz").stop == "budget"
     report = json.loads(cli(*words, "--json")[1])

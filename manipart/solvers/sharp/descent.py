@@ -19,7 +19,7 @@ from manipart.solvers.state import Frame
 # That halves the search's work, and keeps nine tenths of its gains.
 _HOPELESS_TRIAL_ROUNDS = 20
 # A huge mesh would spend its work budget in a round or two, so that always allows this many.
-LEAST_BUDGET_ROUNDS = 10
+_LEAST_BUDGET_ROUNDS = 10
 # What a budget left undone is taken as a multiple of the fall after the descent's first rounds,
 # which only smooth it. Less would miss the long plateaus; docs/benchmarks.md has the evidence.
 _UNDONE_FACTOR = 4
@@ -100,7 +100,7 @@ class Descent:
             converged = bool(fall <= max(stopping.tolerance, goal))
             if converged and (fall <= goal or self._work > stopping.cheap_work):
                 break
-            if self._work > stopping.most_work and number + 1 >= LEAST_BUDGET_ROUNDS:
+            if self._work > stopping.most_work and number + 1 >= _LEAST_BUDGET_ROUNDS:
                 break
             if balance is not None and balance.stalled:
                 break
