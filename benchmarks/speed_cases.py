@@ -29,7 +29,7 @@ from manipart.laplacian.graph import edge_laplacian, graph_laplacian
 from manipart.solvers.starts import flood
 
 HEXAGON = 18.590116  # a regular hexagon's first eigenvalue times its area
-# An estimate of what a budget left may be this many times too high, and still tell the right digit.
+# An estimate of what a budget left may be this many times too high, and still give its magnitude.
 _MOST_OVERSTATEMENT = 10
 # A file, how often it is subdivided, and k.
 _MESHES = (
@@ -146,8 +146,8 @@ def budget(data: Path, out: Path) -> str:
     """Runs that really end at their work budget, each beside the same descent without it."""
     problems = [
         ("bumpy ring", bumpy_ring(724), 500),
-        ("bumpy ring", bumpy_ring(512), 1000),
-        ("koala", mesh_arrays(data, "koala.obj", 1), 1000),
+        ("koala", mesh_arrays(data, "koala.obj", 2), 1000),
+        ("`icosphere:8`", "icosphere:8", 1000),
         ("`torus:724`", "torus:724", 1000),
     ]
     rows = []

@@ -35,8 +35,8 @@ def test_the_maximum_rises_and_falls_and_then_retreats_to_its_lowest_state(seed)
 
 
 def test_the_sum_never_rises_and_repeats_itself_after_a_round_that_overshoots():
-    start = np.random.default_rng(0).integers(4, size=24 * 24)
-    result = mp.partition("torus:24", 4, method="sharp", init=start)
+    start = np.random.default_rng(0).integers(4, size=40)  # one of the few that overshoot
+    result = mp.partition(twins.random_graph(0), 4, method="sharp", init=start)
     falls = -np.diff(result.history) / result.energy
     assert falls.min() > -1e-12
     assert result.history[-1] == result.energy and result.stop == "tolerance"
