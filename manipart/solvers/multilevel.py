@@ -51,7 +51,7 @@ _MOST_AREA_RETRIES = 6
 _RETRIED_CELLS = 300
 # A graph gets one spectral start for each this many restarts.
 _RESTARTS_PER_SPECTRAL_START = 3
-# Up to this many weights times cells, a descent takes about a second at most, and each gets one.
+# Up to this many weights times cells, a descent takes a second at most, so all those descend.
 _CHEAP_DESCENT = 4e6
 # Above it, the best of them descends only if its exchange ends below this multiple of where that
 # of the other restarts' result does.

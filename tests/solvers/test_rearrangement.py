@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.sparse import diags_array
-from scipy.sparse.linalg import eigsh
+from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
 import manipart as mp
 from manipart.laplacian.graph import edge_laplacian
@@ -16,7 +16,9 @@ def assert_fixed_point(surface, result, rises=0):
     for c in range(result.k):
         outside = result.labels != c
         matrix = (stiffness + diags_array(result.alpha * outside)).tocsc()
-        value, vector = eigsh(matrix, 1, sigma=0, v0=1.0 - outside, ncv=8)
+        factor = splu(matrix, "MMD_AT_PLUS_A")  # the ordering for a symmetric matrix
+        inverse = LinearOperator(matrix.shape, factor.solve, dtype=float)
+        value, vector = eigsh(matrix, 1, sigma=0, v0=1.0 - outside, ncv=8, OPinv=inverse)
         psi.append(np.abs(vector[:, 0]))
         energy += value[0]
     assert result.converged and (np.argmax(psi, axis=0) == result.labels).all()

@@ -94,9 +94,9 @@ def test_a_bound_is_never_below_the_optimum(edges):
     assert mp.partition(mp.square(edges), 2, bound=True, rng=0).upper_bound >= 10 * np.pi**2
 
 
-@pytest.mark.parametrize(("source", "k"), [("triangle:72", 4), ("triangle:72", 7), ("disk:64", 9)])
+@pytest.mark.parametrize(("source", "k"), [("triangle:48", 4), ("triangle:48", 7), ("disk:44", 9)])
 def test_each_objective_wins_in_its_own_norm(source, k):
-    results = {p: mp.partition(source, k, objective=p, rng=0) for p in (1, 8, np.inf)}
+    results = {p: mp.partition(source, k, objective=p, restarts=4, rng=0) for p in (1, 8, np.inf)}
     for p, own in results.items():
         norms = [np.linalg.norm(each.eigenvalues, p) for each in results.values()]
         assert own.converged and own.energy == pytest.approx(min(norms), rel=1e-4)

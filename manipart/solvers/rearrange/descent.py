@@ -51,12 +51,12 @@ _CELLS_PER_REVIVALS = 50
 _MOST_MOVE_TRIALS = 12
 _MOVE_TRIAL_WORK = 2e7
 _LEAST_MOVE_GAIN = 1e-8
+_LEAST_DIVISOR = 1e-3  # of d / m; a vertex that is nearly a cell on its own would make it 0
 # While labels still move, more of ψ may lie at its window's rim, and that is seldom checked.
 _MOST_ROUGH_SPILL = 30 * MOST_SPILL
 _SPILL_CHECK_PERIOD = 10
 # If a smaller fraction of the labels has moved, the windows are too narrow and not misplaced.
 _UNMOVED_FRACTION = 0.01
-_LEAST_DIVISOR = 1e-3  # of d / m; a vertex that is nearly a cell on its own would make it 0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

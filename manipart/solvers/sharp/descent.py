@@ -5,23 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manipart.solvers.sharp.amplitudes import (
-    RESTING_FRACTION,
-    ROUND_PASSES,
-    Amplitudes,
-)
-from manipart.solvers.sharp.shares import (
-    Steering,
-)
+from manipart.solvers.sharp.amplitudes import RESTING_FRACTION, ROUND_PASSES, Amplitudes
+from manipart.solvers.sharp.shares import Steering
 from manipart.solvers.state import Frame
 
 # A trial is dropped if this many more rounds like its last would not bring it below its parent.
 # That halves the search's work, and keeps nine tenths of its gains.
 _HOPELESS_TRIAL_ROUNDS = 20
-# A huge mesh would spend its work budget in a round or two, so that always allows this many.
+# A huge mesh would spend its budget of work in a round or two, so it always gets this many.
 _LEAST_BUDGET_ROUNDS = 10
 # What a budget left undone is taken as a multiple of the fall after the descent's first rounds,
-# which only smooth it. Less would miss the long plateaus; docs/benchmarks.md has the evidence.
+# which only smooth it. Less would miss the long plateaus; docs/benchmarks.md measures its errors.
 _UNDONE_FACTOR = 4
 _OPENING_FRACTION = 1 / 8
 # Plain passes after interpolation, whose rough errors a large ω would damp slowly.

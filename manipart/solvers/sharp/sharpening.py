@@ -22,12 +22,7 @@ from manipart.solvers.method import (
     Start,
 )
 from manipart.solvers.objective import SUM, Objective, SteeredObjective
-from manipart.solvers.sharp.amplitudes import (
-    ROUND_PASSES,
-    SHARP,
-    Amplitudes,
-    rough_ground_states,
-)
+from manipart.solvers.sharp.amplitudes import ROUND_PASSES, SHARP, Amplitudes, rough_ground_states
 from manipart.solvers.sharp.descent import Descent, Stopping, fall_to_come
 from manipart.solvers.sharp.shares import (
     AREA_TOLERANCE,
