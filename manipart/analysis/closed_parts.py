@@ -14,9 +14,8 @@ from manipart.analysis.foams import continued
 from manipart.domains.groups import connected_pieces
 from manipart.domains.solid.enclosure import as_manifold, from_manifold
 from manipart.domains.solid.filled import default_spacing, inside_of
-from manipart.domains.solid.foam import Foam
 from manipart.domains.solid.isosurface import Shell, shell
-from manipart.domains.solid.solid import Solid
+from manipart.domains.solid.solid import Foam, Solid
 from manipart.domains.surface.cut import Cut
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import dots, norms, unit

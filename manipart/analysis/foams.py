@@ -9,8 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.domains.groups import connected_pieces
-from manipart.domains.solid.foam import Foam
-from manipart.domains.solid.solid import Solid
+from manipart.domains.solid.solid import Foam, Solid
 from manipart.domains.vectors import norms
 from manipart.solvers.labels import carry
 

@@ -20,8 +20,8 @@ from manipart.domains.graph import Graph
 from manipart.domains.named import of_kind
 from manipart.domains.period import Sheared
 from manipart.domains.solid.filled import Image
-from manipart.domains.solid.foam import Foam
 from manipart.domains.solid.grid import Grid
+from manipart.domains.solid.solid import Foam
 from manipart.domains.surface.cut import Labelling
 from manipart.domains.surface.mesh import Cleaned, Mesh, left_out
 from manipart.domains.surface.surface import NamedSurface, Surface

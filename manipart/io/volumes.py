@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from manipart.analysis.foams import sample
-from manipart.domains.solid.foam import Foam
+from manipart.domains.solid.solid import Foam
 from manipart.domains.surface.attributes import VERTEX, unused_name
 from manipart.domains.surface.mesh import Mesh
 from manipart.io.images import NIFTI, encode_nifti

@@ -16,8 +16,7 @@ from scipy.sparse import csr_array, triu
 
 from manipart.domains.boundary import NEUMANN, Boundary
 from manipart.domains.cloud import LAPLACIAN_PATCH, without_ties
-from manipart.domains.surface.edges import Edges
-from manipart.domains.surface.surface import Surface
+from manipart.domains.surface.surface import Edges, Surface
 from manipart.laplacian.operator import Laplacian, on_points, square_matrix, symmetric_matrix
 from manipart.runtime.compiling import helper, kernel
 

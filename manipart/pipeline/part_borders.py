@@ -11,8 +11,7 @@ from scipy.sparse import csr_array
 
 from manipart.domains.groups import connected_pieces, totals
 from manipart.domains.surface.cut import Cut, Labelling, along_edges, snapped_cut
-from manipart.domains.surface.edges import in_a_face
-from manipart.domains.surface.surface import Surface
+from manipart.domains.surface.surface import Surface, in_a_face
 from manipart.domains.vectors import differences, nearest_from_afar, norms, unit
 from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.laplacian.creases import Shape, border_weights

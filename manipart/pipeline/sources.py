@@ -18,9 +18,8 @@ from manipart.domains.graph import Graph, Samples
 from manipart.domains.period import box_and_shift
 from manipart.domains.solid.enclosure import enclosure
 from manipart.domains.solid.filled import Filled, default_spacing, inside_of, notes_on_thin_walls
-from manipart.domains.solid.foam import Foam
 from manipart.domains.solid.grid import Grid
-from manipart.domains.solid.solid import Solid
+from manipart.domains.solid.solid import Foam, Solid
 from manipart.domains.surface.cut import Labelling
 from manipart.domains.surface.inner_pieces import inner_vertices
 from manipart.domains.surface.mesh import Cleaned, Mesh, masked

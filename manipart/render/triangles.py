@@ -11,9 +11,8 @@ import numpy as np
 from manipart.domains.groups import first_equal_row
 from manipart.domains.period import Period, box, in_periods
 from manipart.domains.surface.cut import Cut, straightened
-from manipart.domains.surface.edges import edge_table
 from manipart.domains.surface.mesh import outside
-from manipart.domains.surface.surface import Surface
+from manipart.domains.surface.surface import Surface, edge_table
 from manipart.domains.vectors import unit
 from manipart.render.options import Options
 from manipart.result import Partition

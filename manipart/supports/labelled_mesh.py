@@ -21,8 +21,7 @@ from manipart.domains.surface.attributes import (
     opened_at_seams,
     unused_name,
 )
-from manipart.domains.surface.cut import Cut
-from manipart.domains.surface.fragments import carried, fragments_of
+from manipart.domains.surface.cut import Cut, carried, fragments_of
 from manipart.domains.surface.mesh import Cleaned
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import norms, unit

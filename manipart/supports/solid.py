@@ -11,8 +11,7 @@ import numpy as np
 
 from manipart.analysis.cells import Measures, Vertices
 from manipart.domains.boundary import Boundary
-from manipart.domains.solid.foam import Foam
-from manipart.domains.solid.solid import Solid
+from manipart.domains.solid.solid import Foam, Solid
 from manipart.domains.surface.attributes import Attributes
 from manipart.domains.surface.mesh import Mesh
 from manipart.domains.surface.surface import Surface

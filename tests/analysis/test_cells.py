@@ -8,7 +8,7 @@ from manipart.analysis.bound import bounding_eigenvalues
 from manipart.analysis.extrapolation import richardson
 from manipart.domains.groups import connected_pieces
 from manipart.domains.surface.cut import Labelling
-from manipart.domains.surface.edges import edge_table
+from manipart.domains.surface.surface import edge_table
 
 
 def test_the_cut_of_the_y():

@@ -5,8 +5,7 @@ from scipy.spatial.transform import Rotation
 
 import manipart as mp
 from manipart.domains.groups import first_equal_row
-from manipart.domains.surface.mesh import Mesh
-from manipart.domains.surface.polygons import triangulate
+from manipart.domains.surface.mesh import Mesh, triangulate
 from manipart.domains.surface.repairs import clean, repeated_faces, survey
 from manipart.domains.surface.surface import Surface
 from tests.io.samples import TETRA, blob

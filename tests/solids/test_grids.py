@@ -8,10 +8,9 @@ import trimesh
 from manifold3d import Manifold
 
 import manipart as mp
-from manipart.domains.solid.enclosure import as_manifold, enclosed_volume
+from manipart.domains.solid.enclosure import as_manifold, clearances, cover, enclosed_volume
 from manipart.domains.solid.grid import Grid, grid_around
 from manipart.domains.solid.isosurface import shell, smooth_skin
-from manipart.domains.solid.voxels import clearances, cover
 from manipart.domains.surface.surface import Surface
 from manipart.laplacian.spectrum import lowest_eigenpairs
 from manipart.laplacian.voxels import dirichlet_laplacian, neumann_laplacian

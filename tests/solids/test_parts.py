@@ -12,7 +12,7 @@ import manipart as mp
 from manipart.analysis import closed_parts
 from manipart.analysis.closed_parts import closed_cells
 from manipart.domains.solid import filled
-from manipart.domains.solid.foam import Foam
+from manipart.domains.solid.solid import Foam
 from manipart.domains.surface.surface import Surface
 from manipart.render.blocks import blocks
 from manipart.render.options import Options

@@ -10,8 +10,13 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse import csr_array
 
-from manipart.domains.surface.edges import midpoint_interpolation, unsplit_faces
-from manipart.domains.surface.surface import NamedSurface, Surface, subdivide
+from manipart.domains.surface.surface import (
+    NamedSurface,
+    Surface,
+    midpoint_interpolation,
+    subdivide,
+    unsplit_faces,
+)
 
 _LEAST_BASE_SIZE = 12  # edges across a base mesh; fewer would not hold the shape
 _LEAST_HALVINGS = 2  # which give the three levels of an extrapolation

@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from manipart.domains.domain import MAX_FILLED_VOXELS, MAX_VOXELS, check_size
-from manipart.domains.solid.enclosure import enclosed_volume
+from manipart.domains.solid.enclosure import enclosed_volume, thin_walls
 from manipart.domains.solid.grid import Grid, grid_around
 from manipart.domains.solid.solid import Solid
-from manipart.domains.solid.voxels import thin_walls
 from manipart.domains.surface.mesh import Mesh
 from manipart.domains.surface.surface import Surface
 

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from manipart.domains.groups import connected_pieces, first_equal_row
-from manipart.domains.surface.edges import in_a_face
-from manipart.domains.surface.surface import Surface
+from manipart.domains.surface.surface import Surface, in_a_face
 from manipart.domains.vectors import differences, dots, norms, unit
 
 # A gap closes if it is below both: a fraction of the mesh's size, and one of the longest edge at

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from manipart.domains.surface.edges import TIE
-from manipart.domains.surface.surface import Refinement, Surface, subdivide
+from manipart.domains.surface.surface import TIE, Refinement, Surface, subdivide
 
 # Refinement adds at most these vertices, plus some for each cell, so slivers cannot fill memory.
 REFINEMENT_VERTICES = 200_000

@@ -11,10 +11,8 @@ import numpy as np
 from manipart.domains.cloud import clean_cloud
 from manipart.domains.groups import connected_pieces, first_equal_row
 from manipart.domains.surface.cracks import longest_sides, stitch, weld_targets, widest_weld
-from manipart.domains.surface.edges import in_a_face
-from manipart.domains.surface.mesh import Cleaned, Mesh, sentences
-from manipart.domains.surface.polygons import repeats_vertex
-from manipart.domains.surface.surface import Surface
+from manipart.domains.surface.mesh import Cleaned, Mesh, repeats_vertex, sentences
+from manipart.domains.surface.surface import Surface, in_a_face
 from manipart.runtime.compiling import kernel
 
 _FLAT = 1e-12  # a face's area over the square of its longest side

@@ -23,8 +23,7 @@ from manipart.domains.surface.attributes import (
     Texture,
     without_needless_corners,
 )
-from manipart.domains.surface.mesh import Elements, Mesh
-from manipart.domains.surface.polygons import MAX_CORNERS, triangulate
+from manipart.domains.surface.mesh import MAX_CORNERS, Elements, Mesh, triangulate
 from manipart.domains.surface.repairs import check_area, weld_soup
 from manipart.io.files import UNREAD
 from manipart.io.meshes.materials import shows_cells

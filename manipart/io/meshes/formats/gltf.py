@@ -31,7 +31,7 @@ from manipart.domains.surface.attributes import (
     Attributes,
     Material,
 )
-from manipart.domains.surface.polygons import unstrip
+from manipart.domains.surface.mesh import unstrip
 from manipart.io.files import CUT_OFF, decode
 from manipart.io.meshes.formats.gltf_buffers import Buffers
 from manipart.io.meshes.formats.scene import Placed, flatten, times, turned

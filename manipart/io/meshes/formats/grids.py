@@ -12,8 +12,8 @@ from scipy.sparse import csr_array
 from manipart.domains.domain import MAX_COORDINATE
 from manipart.domains.groups import first_equal_row
 from manipart.domains.surface.cracks import widest_weld
-from manipart.domains.surface.edges import in_a_face
-from manipart.domains.surface.polygons import unstrip
+from manipart.domains.surface.mesh import unstrip
+from manipart.domains.surface.surface import in_a_face
 from manipart.domains.vectors import dots, norms
 from manipart.io.meshes.listing import runs
 

@@ -27,7 +27,7 @@ from manipart.domains.surface.attributes import (
     Attributes,
     unused_name,
 )
-from manipart.domains.surface.polygons import unstrip
+from manipart.domains.surface.mesh import unstrip
 from manipart.io.files import CUT_OFF, decode
 from manipart.io.meshes.formats.encoded import Encoded, all_but
 from manipart.io.meshes.formats.rows import Rows, content_lines, parse_rows, quote

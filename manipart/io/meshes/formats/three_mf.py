@@ -24,7 +24,7 @@ from manipart.domains.surface.attributes import (
     Attributes,
     at_corners,
 )
-from manipart.domains.surface.polygons import repeats_vertex
+from manipart.domains.surface.mesh import repeats_vertex
 from manipart.io.files import require, unpacked_size
 from manipart.io.meshes.formats.encoded import Encoded, all_but, lines, part_name
 from manipart.io.meshes.formats.scene import Placed, flatten
