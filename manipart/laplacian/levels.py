@@ -23,6 +23,18 @@ from manipart.runtime.compiling import helper, kernel
 
 # A cell with fewer vertices on a coarse level is likely to vanish there.
 SMALLEST_COARSE_CELL = 5
+# On a surface the coarsest level keeps this many for each cell. Fewer favour cells along the grid.
+COARSEST_VERTICES_PER_CELL = 50
+# It keeps this many in all, to hold the shape. A kernel's vertices cost more, so it keeps fewer.
+_COARSEST_MESH_VERTICES = 1000
+_COARSEST_KERNEL_VERTICES = 300
+# A graph keeps more, because merging its vertices blurs its clusters.
+_COARSEST_GRAPH_VERTICES_PER_CELL = 200
+_COARSEST_GRAPH_VERTICES = 4000
+# Below this α · mass / degree, ground states decay over a hundred edges, as on a chain. Passes
+# then need help from a level as coarse as a surface's.
+_CHAIN_LIKE_PENALTY = 1e-4
+_COARSEST_CHAIN_VERTICES = 200
 
 
 class Level(NamedTuple):
@@ -33,6 +45,18 @@ class Level(NamedTuple):
 
     laplacian: Laplacian
     lift: csr_array | None = None
+
+
+def fewest_vertices(laplacian: Laplacian, k: int, alpha: float = np.inf) -> int:
+    """The size of the coarsest level that is useful for k cells."""
+    per_cell = laplacian.scaled_count(COARSEST_VERTICES_PER_CELL)
+    if laplacian.mesh_like:
+        return max(per_cell * k, _COARSEST_MESH_VERTICES)
+    if not laplacian.is_graph:
+        return max(per_cell * k, _COARSEST_KERNEL_VERTICES)
+    if alpha * laplacian.mass_over_degree < _CHAIN_LIKE_PENALTY:
+        return max(per_cell * k, _COARSEST_CHAIN_VERTICES)
+    return max(_COARSEST_GRAPH_VERTICES_PER_CELL * k, _COARSEST_GRAPH_VERTICES)
 
 
 # ---- Aggregates of any Laplacian

@@ -18,14 +18,17 @@ from manipart.laplacian.creases import Shape, border_weights
 from manipart.laplacian.operator import symmetric_matrix
 from manipart.laplacian.tiles import SHARP_ANGLE
 from manipart.pipeline.layers import Layers
-from manipart.solvers.borders import (
+from manipart.solvers.labels import (
     FINE_BORDER_REACH,
     LEAST_BORDER_HEIGHT,
+    absorb_islands,
     averaging,
+    carry,
+    islands,
     near_borders,
     smoothed,
+    tether_islands,
 )
-from manipart.solvers.labels import absorb_islands, carry, islands, tether_islands
 from manipart.solvers.pieces import join_nearest
 from manipart.solvers.state import State
 

@@ -10,14 +10,13 @@ from manipart.analysis.figures import JsonObject
 from manipart.domains.surface.inner_pieces import inner_vertices
 from manipart.domains.vectors import nearest_from_afar
 from manipart.laplacian.discretisation import Discretisation, discretise
-from manipart.laplacian.levels import region_levels
+from manipart.laplacian.levels import COARSEST_VERTICES_PER_CELL, region_levels
 from manipart.pipeline.inputs import VertexValues, fit_labels
 from manipart.pipeline.problem import Problem
 from manipart.pipeline.sources import EnclosedSource, SolvedCells
 from manipart.runtime.threads import Workers
-from manipart.solvers.hierarchy import COARSEST_VERTICES_PER_CELL
+from manipart.solvers.rearrange.descent import default_alpha
 from manipart.solvers.rearrange.ground_states import relaxed_eigenvalues
-from manipart.solvers.rearrange.penalty import default_alpha
 from manipart.solvers.sharp.amplitudes import dirichlet_eigenvalues, rough_ground_states
 from manipart.solvers.state import Subproblem
 

@@ -19,16 +19,15 @@ from manipart.domains.surface.refinement import (
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import nearest_from_afar
 from manipart.laplacian.discretisation import Discretisation, Model, discretise, own_levels
-from manipart.laplacian.levels import Level
+from manipart.laplacian.levels import Level, fewest_vertices
 from manipart.pipeline.problem import Problem
 from manipart.pipeline.sources import SolvedCells, Source
 from manipart.runtime.threads import Workers
 from manipart.solvers.compact import CompactCells
 from manipart.solvers.driver import Solution, solve
-from manipart.solvers.hierarchy import fewest_vertices
 from manipart.solvers.labels import carry
 from manipart.solvers.method import NORMAL_TOLERANCE, Plan
-from manipart.solvers.rearrange.penalty import workable_alpha
+from manipart.solvers.rearrange.descent import workable_alpha
 from manipart.solvers.starts import flood
 from manipart.supports.support import Frames
 

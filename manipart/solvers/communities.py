@@ -17,11 +17,18 @@ from manipart.laplacian.operator import Laplacian
 from manipart.runtime.threads import Workers
 from manipart.solvers.driver import Job, Policy, Solution, no_room_for
 from manipart.solvers.exchange import EXCHANGE
-from manipart.solvers.graph_starts import GraphStarts, diffused_start, matched, pairing
-from manipart.solvers.groups import Merges, groups, merges_for
+from manipart.solvers.graph_starts import (
+    GraphStarts,
+    Merges,
+    diffused_start,
+    groups,
+    matched,
+    merges_for,
+    pairing,
+)
 from manipart.solvers.labels import majority
 from manipart.solvers.pieces import Piece, SolvedPiece, local_labels, one_closed_cell
-from manipart.solvers.rearrange.penalty import NEGLIGIBLE_PIECE
+from manipart.solvers.rearrange.descent import NEGLIGIBLE_PIECE
 from manipart.solvers.starts import voronoi_start
 from manipart.solvers.state import SAME_MINIMUM, State, Subproblem
 

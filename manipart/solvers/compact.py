@@ -10,9 +10,14 @@ from functools import partial
 
 import numpy as np
 
-from manipart.laplacian.levels import Level, aggregated_levels, region_levels, rough_levels
+from manipart.laplacian.levels import (
+    Level,
+    aggregated_levels,
+    fewest_vertices,
+    region_levels,
+    rough_levels,
+)
 from manipart.solvers.driver import Job, Policy, Solution, no_room_for
-from manipart.solvers.hierarchy import fewest_vertices
 from manipart.solvers.method import Plan
 from manipart.solvers.multilevel import solve_connected
 from manipart.solvers.pieces import (

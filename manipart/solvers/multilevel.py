@@ -9,19 +9,19 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from manipart.laplacian.levels import Level
+from manipart.laplacian.levels import SMALLEST_COARSE_CELL, Level
 from manipart.runtime.threads import Workers
-from manipart.solvers.hierarchy import Hierarchy
+from manipart.solvers.labels import carry
 from manipart.solvers.method import MOST_PAYING_RESTARTS, MultilevelMethod, Plan, Start
-from manipart.solvers.rearrange.descent import Rearrangement
+from manipart.solvers.rearrange.descent import Rearrangement, alpha_on_each_level
 from manipart.solvers.rearrange.ground_states import rough_labels
-from manipart.solvers.rearrange.penalty import alpha_on_each_level
 from manipart.solvers.search import merge_and_split
 from manipart.solvers.sharp.shares import EQUAL_AREAS, area_error
 from manipart.solvers.sharp.sharpening import Sharpening, shaken, sharpened_start
 from manipart.solvers.starts import complete, random_start, voronoi_start
-from manipart.solvers.state import SAME_MINIMUM, State, Subproblem
+from manipart.solvers.state import SAME_MINIMUM, Frame, State, Subproblem
 
 # Restarts on a rough level lose 0.3% of the energy. So many candidates and trials on the finest
 # level win most of it back.
@@ -76,7 +76,7 @@ def solve_connected(
         gap=plan.gap,
         true_areas=plan.true_areas,
     )
-    hierarchy = Hierarchy(finest, levels[1:])
+    hierarchy = _Hierarchy(finest, levels[1:])
     method = _method_for(plan, hierarchy.problems)
     search = _Search(hierarchy, method, plan, workers)
     if isinstance(plan.init, np.ndarray) and plan.trials:
@@ -110,11 +110,100 @@ def _method_for(plan: Plan, problems: list[Subproblem]) -> MultilevelMethod[Any]
     return Rearrangement(alphas, sharpened_start)
 
 
+# ---- The problem on each level, and labels carried between them
+
+# A level with a smaller fraction of free vertices would leave the cells no room to move.
+_LEAST_FREE_FRACTION = 0.7
+# A result keeps at most this many frames, since each is as large as its labels.
+_MOST_FRAMES = 60
+
+
+class _Hierarchy:
+    """``finest``, and the same problem on as many ``coarser`` levels as its fixed labels allow.
+
+    Attributes
+    ----------
+    problems : the problem at each depth, finest first.
+    lifts : the interpolation onto each depth from the next coarser one.
+    """
+
+    def __init__(self, finest: Subproblem, coarser: list[Level]) -> None:
+        self.finest = finest
+        self.problems = [finest]
+        self.lifts = [level.lift for level in coarser if level.lift is not None]
+        for depth, level in enumerate(coarser, 1):
+            fixed = self._fixed_at(depth, level.laplacian.n)
+            if fixed is None:
+                break
+            self.problems.append(
+                replace(
+                    finest, laplacian=level.laplacian, fixed=fixed, depth=depth, true_areas=None
+                )
+            )
+        self.coarsest = self.problems[-1]
+        self.coarser = coarser
+
+    def _fixed_at(self, depth: int, n: int) -> np.ndarray | None:
+        """The fixed labels at ``depth``; None if that level is too coarse for them."""
+        if not self.finest.has_fixed:
+            return np.full(n, -1, np.int32)
+        above = self.problems[depth - 1].fixed
+        fixed = self._vote(above, depth, voters=above >= 0)
+        loses_a_cell = len(np.unique(fixed[fixed >= 0])) < len(np.unique(above[above >= 0]))
+        if loses_a_cell or (fixed < 0).mean() < _LEAST_FREE_FRACTION:
+            return None
+        return fixed
+
+    def _vote(self, labels: np.ndarray, depth: int, voters: np.ndarray | None = None) -> np.ndarray:
+        """The labels at ``depth`` by a vote on the level before; -1 where there is no voter.
+
+        All its vertices vote, unless the mask ``voters`` chooses some.
+        """
+        gather = csr_array(self.lifts[depth - 1].T)
+        votes = np.ones(len(labels)) if voters is None else voters.astype(float)
+        coarse, _ = carry(gather, labels, votes)
+        return np.where(gather @ votes > 0, coarse, -1).astype(np.int32)
+
+    def to_coarsest(self, labels: np.ndarray) -> np.ndarray:
+        """``labels`` of the finest level, carried down to the coarsest."""
+        for problem in self.problems[1:]:
+            labels = complete(problem, self._vote(labels, problem.depth))
+        return labels
+
+    def down_to(self, labels: np.ndarray, vertices_per_cell: int) -> tuple[Subproblem, np.ndarray]:
+        """The coarsest level that is so fine and keeps each cell of ``labels``, and them on it."""
+        reached = self.finest
+        least = reached.laplacian.scaled_count(vertices_per_cell) * reached.k
+        for problem in self.problems[1:]:
+            coarse = self._vote(labels, problem.depth)
+            smallest = np.bincount(coarse[coarse >= 0], minlength=problem.k).min()
+            if smallest < SMALLEST_COARSE_CELL or problem.laplacian.n < least:
+                break
+            reached = problem
+            labels = complete(problem, coarse)
+        return reached, labels
+
+    def finest_frames(self, state: State) -> tuple[Frame, ...]:
+        """Some of the frames of ``state``, carried to the finest level, and ending with itself."""
+        frames = [*state.frames, Frame(0, state.labels, state.margin)]
+        numbers = np.linspace(0, len(frames) - 1, _MOST_FRAMES).round().astype(int)
+        chosen = []
+        for number in np.unique(numbers):
+            depth, labels, margin = frames[number]
+            for lift in reversed(self.lifts[:depth]):
+                labels, margin = carry(lift, np.maximum(labels, 0), margin)
+            chosen.append(Frame(0, np.maximum(labels, 0), margin))
+        return tuple(chosen)
+
+
+# ---- The search
+
+
 @dataclass(frozen=True, eq=False)
 class _Search:
     """The ways to a final state on the finest level of ``hierarchy``."""
 
-    hierarchy: Hierarchy
+    hierarchy: _Hierarchy
     method: MultilevelMethod[Any]
     plan: Plan
     workers: Workers

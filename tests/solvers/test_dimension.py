@@ -5,12 +5,11 @@ from functools import partial
 import numpy as np
 import pytest
 
-from manipart.laplacian.levels import region_levels
+from manipart.laplacian.levels import fewest_vertices, region_levels
 from manipart.laplacian.operator import Laplacian, symmetric_matrix
 from manipart.runtime.threads import Workers
 from manipart.solvers.compact import CompactCells
 from manipart.solvers.driver import solve
-from manipart.solvers.hierarchy import fewest_vertices
 from manipart.solvers.method import Plan
 
 

@@ -14,7 +14,7 @@ from benchmarks.random_networks import lfr, planted
 from manipart.laplacian.graph import graph_laplacian
 from manipart.solvers.communities import _nearest_together
 from manipart.solvers.exchange import _exchange_pass
-from manipart.solvers.groups import Merges, groups
+from manipart.solvers.graph_starts import Merges, groups
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

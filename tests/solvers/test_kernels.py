@@ -14,8 +14,8 @@ from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.runtime.threads import Workers
 from manipart.solvers.blocks import padded_rows, phases
 from manipart.solvers.labels import carry
-from manipart.solvers.rearrange import kernels, vector_kernels
-from manipart.solvers.rearrange.ground_states import GroundStates
+from manipart.solvers.rearrange import vector_kernels
+from manipart.solvers.rearrange.ground_states import FALLBACK, GroundStates
 from manipart.solvers.rearrange.windows import lay_out
 from manipart.solvers.sharp import kernels as sharp_kernels
 from manipart.solvers.sharp.amplitudes import DIRICHLET, SHARP, Amplitudes
@@ -28,9 +28,9 @@ ORDER = [*range(0, 40, 2), *range(1, 40, 2)]  # evens first
 
 @pytest.fixture(params=["vectors", "plain loops"])
 def either_kernel(request, monkeypatch):
-    monkeypatch.setattr(kernels.FALLBACK, "is_taken", request.param == "plain loops")
+    monkeypatch.setattr(FALLBACK, "is_taken", request.param == "plain loops")
     yield
-    assert kernels.FALLBACK.is_taken == (request.param == "plain loops")
+    assert FALLBACK.is_taken == (request.param == "plain loops")
 
 
 def ground_states(seed, k=11, alpha=0.7):
@@ -86,11 +86,10 @@ def test_the_rearrangement_pass_compiles_to_vector_instructions():
 def test_plain_loops_take_over_with_the_same_result(failure, monkeypatch):
     options = {"laplacian": "graph", "restarts": 2, "rng": 0, "jobs": 2}
     expected = mp.partition("torus:48", 90, **options)  # enough cells to share channels
-    monkeypatch.setattr(kernels.FALLBACK, "is_taken", False)  # and so again after the test
+    monkeypatch.setattr(FALLBACK, "is_taken", False)  # and so again after the test
     if failure == "import":
         monkeypatch.setitem(sys.modules, "llvmlite", None)
         monkeypatch.delitem(sys.modules, vector_kernels.__name__)
-        monkeypatch.delitem(sys.modules, "manipart.solvers.rearrange.lanes")
     else:
         monkeypatch.setattr(vector_kernels, "relabel", njit(lambda *arrays: arrays[0].gone))
     with pytest.warns(UserWarning, match="plain loops") as caught:

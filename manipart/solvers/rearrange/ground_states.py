@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
+from importlib import import_module
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.laplacian.levels import SMALLEST_COARSE_CELL, Level
+from manipart.runtime.compiling import Fallback
 from manipart.solvers.blocks import in_threads
 from manipart.solvers.labels import carry
-from manipart.solvers.rearrange import kernels
 from manipart.solvers.rearrange.windows import (
     WIDTH,
     Windows,
@@ -52,6 +54,18 @@ _FIRST_REACH = 4
 MOST_SPILL = 3e-4
 # The most work in one compiled call, so that Ctrl-C is seen within a fraction of a second.
 _WORK_PER_CALL = 100_000_000
+
+FALLBACK = Fallback("vector kernels", "the rearrangement uses plain loops")
+
+
+def _run(name: str, *arguments: object) -> None:
+    """Call that one of `vector_kernels` or, if they do not import or compile, `plain_kernels`."""
+
+    def call(module: str) -> None:
+        getattr(import_module(f"{__package__}.{module}"), name)(*arguments)
+
+    if not FALLBACK.succeeds(partial(call, "vector_kernels")):
+        call("plain_kernels")
 
 
 class GroundStates:
@@ -133,8 +147,8 @@ class GroundStates:
             is_brief = count == 1 and self._work * passes < _WORK_PER_CALL
             for at_once in [passes] if is_brief else [1] * passes:
                 workers.checkpoint()
-                kernels.passes(tasks, *arrays, omega, at_once)
-            kernels.measure(tasks, *arrays, sums)
+                _run("passes", tasks, *arrays, omega, at_once)
+            _run("measure", tasks, *arrays, sums)
 
         if len(problem.blocks) == 1 or len(self.psi) % workers.free == 0:
             # Groups do not touch each other, so threads that have whole ones need not meet.
@@ -144,8 +158,9 @@ class GroundStates:
             for _ in range(passes):
                 workers.checkpoint()
                 for tasks in self._phases:
-                    in_threads(kernels.passes, tasks, work, workers, *arrays, omega, 1)
-            in_threads(kernels.measure, self._all_tasks, self._work, workers, *arrays, sums)
+                    in_threads(partial(_run, "passes"), tasks, work, workers, *arrays, omega, 1)
+            measure = partial(_run, "measure")
+            in_threads(measure, self._all_tasks, self._work, workers, *arrays, sums)
         self._sums = sums.sum(axis=0)
         norm, slope, square = (
             np.bincount(self.windows.owner.ravel(), each.ravel(), k + 1)[:k] for each in self._sums
@@ -177,17 +192,9 @@ class GroundStates:
         changes = np.zeros((len(problem.blocks), 3, problem.k))
         arrays = problem.laplacian.mass, self.labels, self._pinned, self.psi
         layout = self._table(self._scale), windows.channel, windows.owner
+        arguments = *arrays, *layout, handicap, changes
         work = self.psi.size / 2
-        in_threads(
-            kernels.relabel,
-            problem.blocks,
-            work,
-            problem.workers,
-            *arrays,
-            *layout,
-            handicap,
-            changes,
-        )
+        in_threads(partial(_run, "relabel"), problem.blocks, work, problem.workers, *arguments)
         gain, growth, departures = changes.sum(axis=0)
         self.eigenvalues = np.maximum(self.eigenvalues - self.alpha * gain, 0)
         self.sizes += growth
@@ -198,7 +205,7 @@ class GroundStates:
         """(n,) each vertex's own ground state, and the largest other."""
         own = np.empty(len(self.labels))
         rival = np.empty(len(self.labels))
-        kernels.contest(self.labels, self.psi, self.windows.channel, own, rival)
+        _run("contest", self.labels, self.psi, self.windows.channel, own, rival)
         return own, rival
 
     def spill(self) -> float:

@@ -1,4 +1,4 @@
-"""The sharp-interface method: its starts, its tolerances and budgets, and its connected cells.
+"""The sharp-interface method: its descents, their budgets, its starts, and its connected cells.
 
 Each vertex has a label and an amplitude u ≥ 0. An edge costs w (u_i - u_j)² inside a cell and
 w (u_i + u_j)² between two, so an interface is the zero of a signed function and falls between
@@ -7,8 +7,10 @@ continuum's at second order. The sum has the *shares* s_c = 1. For another objec
 areas, they are steered.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -22,8 +24,13 @@ from manipart.solvers.method import (
     Start,
 )
 from manipart.solvers.objective import SUM, Objective, SteeredObjective
-from manipart.solvers.sharp.amplitudes import ROUND_PASSES, SHARP, Amplitudes, rough_ground_states
-from manipart.solvers.sharp.descent import Descent, Stopping, fall_to_come
+from manipart.solvers.sharp.amplitudes import (
+    RESTING_FRACTION,
+    ROUND_PASSES,
+    SHARP,
+    Amplitudes,
+    rough_ground_states,
+)
 from manipart.solvers.sharp.shares import (
     AREA_TOLERANCE,
     SETTLED_AREAS,
@@ -166,9 +173,9 @@ class Sharpening(MultilevelMethod[SharpState]):
             return ObjectiveBalance(cells, self.objective, lowest)
         return None
 
-    def _stopping(self, final: bool) -> Stopping:
+    def _stopping(self, final: bool) -> "_Stopping":
         if self.equal_areas:
-            return Stopping(
+            return _Stopping(
                 tolerance=AREA_TOLERANCE,
                 goal=0.0,
                 mesh_bias=0.0,
@@ -177,7 +184,7 @@ class Sharpening(MultilevelMethod[SharpState]):
                 most_rounds=self.area_rounds if final else _MOST_ROUGH_AREA_ROUNDS,
             )
         if not final:
-            return Stopping(
+            return _Stopping(
                 tolerance=max(self.tolerance, NORMAL_TOLERANCE),
                 goal=_ROUGH_GOAL,
                 mesh_bias=0.0,
@@ -190,7 +197,7 @@ class Sharpening(MultilevelMethod[SharpState]):
             budget *= _TIGHT_BUDGET_FACTOR
         # Cutting a norm's steering short would leave the eigenvalues unbalanced, not just high.
         steered = isinstance(self.objective, SteeredObjective)
-        return Stopping(
+        return _Stopping(
             tolerance=self.tolerance,
             goal=TIGHT_TOLERANCE,
             mesh_bias=_MESH_BIAS,
@@ -211,12 +218,12 @@ class Sharpening(MultilevelMethod[SharpState]):
     ) -> SharpState:
         """Descend from ``cells``, after ``frames`` and any ``continued`` descent on this level."""
         balance = self._steering(cells, None if continued is None else continued.lowest)
-        descent = Descent(cells, balance, from_start=from_start)
+        descent = _Descent(cells, balance, from_start=from_start)
         converged = descent.run(self._stopping(final), to_beat)
         energies = [self.objective.of(values) for values in descent.history]
         undone = 0.0
         if not converged:
-            undone = fall_to_come(energies) + (0.0 if balance is None else balance.imbalance())
+            undone = _fall_to_come(energies) + (0.0 if balance is None else balance.imbalance())
         return SharpState(
             labels=cells.labels,
             amplitude=cells.u / np.sqrt(cells.shares)[cells.labels],
@@ -235,6 +242,145 @@ class Sharpening(MultilevelMethod[SharpState]):
 def _shares(state: State) -> np.ndarray:
     """A state that was joined from pieces has no shares, and starts with equal ones."""
     return state.shares.copy() if isinstance(state, SharpState) else np.ones(len(state.eigenvalues))
+
+
+# ---- One descent: its rounds, and when it stops
+
+# A trial is dropped if this many more rounds like its last would not bring it below its parent.
+# That halves the search's work, and keeps nine tenths of its gains.
+_HOPELESS_TRIAL_ROUNDS = 20
+# A huge mesh would spend its budget of work in a round or two, so it always gets this many.
+_LEAST_BUDGET_ROUNDS = 10
+# What a budget left undone is taken as a multiple of the fall after the descent's first rounds,
+# which only smooth it. Less would miss the long plateaus; docs/benchmarks.md measures its errors.
+_UNDONE_FACTOR = 4
+_OPENING_FRACTION = 1 / 8
+# Plain passes after interpolation, whose rough errors a large ω would damp slowly.
+_SMOOTHING_PASSES = 3
+# A relative rise above this is no rounding: the round overshot. It is undone, and the damping
+# grows by the factor.
+_ROUNDING_RISE = 1e-13
+_OVERSHOOT_FACTOR = 1.5
+# A cell that gains more than this never rests, since a resting cell holds its neighbours back.
+_LOOSEST_RESTING_GOAL = 1e-7
+# Moving cells want less damping than settling ones, since momentum helps them on their way.
+_NEAR_DAMPING = 0.9  # after interpolation, with little way to go
+_FAR_DAMPING = 0.4  # from a start
+
+
+class _Stopping(NamedTuple):
+    """When a descent ends.
+
+    Attributes
+    ----------
+    tolerance : it has converged when a round lowers the energy by less than this, relatively.
+    goal : a smaller fall, which a converged descent goes on to while its work is under
+        ``cheap_work``.
+    mesh_bias : over the cells' width squared, a fall that is only the mesh's. It meets both.
+    most_work, most_rounds : its budget. At either, it ends whether it has converged or not.
+    """
+
+    tolerance: float
+    goal: float
+    mesh_bias: float
+    cheap_work: float
+    most_work: float
+    most_rounds: int
+
+
+class _Descent:
+    """Lowers the energy of ``cells`` in place: their sum, or as ``balance`` steers them.
+
+    Attributes
+    ----------
+    history : the eigenvalues after each round, as they were measured.
+    frames : those of an animation, if the problem asks for them. Keeping them changes no step.
+    """
+
+    def __init__(self, cells: Amplitudes, balance: Steering | None, *, from_start: bool) -> None:
+        """``from_start``: the cells are far from a minimum, and will move fast."""
+        self._cells = cells
+        self._balance = balance
+        self._from_start = from_start
+        self._damping = _FAR_DAMPING if from_start else _NEAR_DAMPING
+        self._work = 0
+        self.history: list[np.ndarray] = []
+        self.frames: list[Frame] = []
+
+    def run(self, stopping: _Stopping, to_beat: float = np.inf) -> bool:
+        """Descend, and return whether it converged. Give up if the sum cannot reach ``to_beat``."""
+        cells = self._cells
+        balance = self._balance
+        cells.measure()
+        cells.over_relax(_SMOOTHING_PASSES, 1.0)
+        self.history.append(cells.measure())
+        if balance is not None:
+            balance.begin()
+        converged = False
+        for number in range(stopping.most_rounds):
+            if cells.problem.wants_frame(number):
+                self._keep_frame()
+            goal = max(stopping.goal, stopping.mesh_bias / cells.width() ** 2)
+            passes = cells.passes(ROUND_PASSES)
+            if balance is None:
+                fall = self._lower_the_sum(passes, goal, watch=self._from_start and number == 0)
+            else:
+                fall = balance.advance(passes)
+            self.history.append(cells.eigenvalues.copy())
+            self._work += passes * cells.problem.laplacian.weights.nnz
+            converged = bool(fall <= max(stopping.tolerance, goal))
+            if converged and (fall <= goal or self._work > stopping.cheap_work):
+                break
+            if self._work > stopping.most_work and number + 1 >= _LEAST_BUDGET_ROUNDS:
+                break
+            if balance is not None and balance.stalled:
+                break
+            excess = 1 - to_beat / max(cells.eigenvalues.sum(), 1e-300)
+            if balance is None and excess > _HOPELESS_TRIAL_ROUNDS * fall:
+                break
+        if balance is not None and not converged:
+            self.history.append(balance.retreat())
+        return converged
+
+    def _lower_the_sum(self, passes: int, goal: float, *, watch: bool) -> float:
+        """Make a round, and return its relative fall. One that overshoots is undone.
+
+        Its fall is then infinite, as it says nothing of convergence; or 0 if the passes were
+        plain ones, since not even they lower the energy.
+        """
+        cells = self._cells
+        before = cells.eigenvalues.sum()
+        saved = cells.labels.copy(), cells.u.copy()
+        was_plain = self._damping > cells.width()
+        negligible = RESTING_FRACTION * min(goal, _LOOSEST_RESTING_GOAL)
+        after_pass = self._after_pass if watch and cells.problem.keep_frames else None
+        cells.over_relax(passes, cells.omega(self._damping), negligible / passes, after_pass)
+        fall = 1 - cells.measure().sum() / max(before, 1e-300)
+        if fall > -_ROUNDING_RISE:
+            return fall
+        cells.restore(*saved)
+        cells.measure()
+        self._damping *= _OVERSHOOT_FACTOR
+        return 0.0 if was_plain else np.inf
+
+    def _after_pass(self, done: int) -> None:
+        """Borders move as the root of the time, so frames are kept after 1, 4, 9, … passes."""
+        if math.isqrt(done) ** 2 == done:
+            self._keep_frame()
+
+    def _keep_frame(self) -> None:
+        cells = self._cells
+        self.frames.append(Frame(cells.problem.depth, cells.labels.copy(), cells.u.copy()))
+
+
+def _fall_to_come(energies: list[float]) -> float:
+    """A cautious estimate of how much further a descent cut short after ``energies`` would fall.
+
+    Creeping cells lose energy as a slow power of the time, so each doubling of the rounds gains
+    nearly as much as the last. No estimate foresees a cell that suddenly slips past another.
+    """
+    opening = energies[: max(1, int(_OPENING_FRACTION * len(energies)))]
+    return _UNDONE_FACTOR * (min(opening) - min(energies))
 
 
 # ---- Starts whose cells have far to go
