@@ -1,1 +1,1 @@
-"""The command line: one thin module for each command."""
+"""The command line. `main` parses it with `flags`, and then imports the module that runs it."""

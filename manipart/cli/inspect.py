@@ -1,11 +1,12 @@
-"""``manipart inspect``: what is in a mesh, and what would be repaired."""
+"""``manipart inspect``: what is in a mesh, and what would be repaired. It loads no solver."""
 
-import argparse
 import json
+from argparse import Namespace
 
-from manipart.cli.solve_options import (
-    PROBLEM_FLAGS,
-)
+from manipart.domains.surface.repairs import survey
+from manipart.domains.surface.surface import Surface
+from manipart.pipeline.inputs import load
+from manipart.pipeline.sources import SurfaceSource
 
 _ROWS = {
     "vertices": "vertices",
@@ -19,18 +20,7 @@ _ROWS = {
 }
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("source", metavar="SOURCE", help="a mesh file, or a name such as torus:120")
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
-    parser.add_argument("--weld", **PROBLEM_FLAGS["--weld"])
-
-
-def run(arguments: argparse.Namespace) -> None:
-    from manipart.domains.surface.repairs import survey
-    from manipart.domains.surface.surface import Surface
-    from manipart.pipeline.inputs import load
-    from manipart.pipeline.sources import SurfaceSource
-
+def run_inspect(arguments: Namespace) -> None:
     source = load(arguments.source, weld=arguments.weld)
     if not isinstance(source, SurfaceSource):
         raise ValueError(f"{arguments.source} is a graph, a table or a solid; inspect takes a mesh")

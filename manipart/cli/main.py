@@ -11,10 +11,10 @@ from importlib import import_module
 from typing import NoReturn
 
 from manipart import __version__
+from manipart.cli import flags
 from manipart.cli.terminal import say, speaking
 
-# Each is a module with add_arguments(parser) and run(arguments). It imports NumPy and the rest
-# of the package inside run, which keeps --help instant.
+# Each has add_NAME(parser) in `flags`, and run_NAME(arguments) in one of the modules below.
 COMMANDS = {
     "segment": "find a mesh's natural parts, a network's communities or a table's clusters",
     "partition": "split a surface, a solid or a graph into k cells",
@@ -26,6 +26,13 @@ COMMANDS = {
     "conjecture": "test a conjecture and give a verdict",
     "records": "tabulate the best values beside the published ones",
     "gallery": "draw the gallery",
+}
+# They load NumPy and the rest of the package, so one is imported only when its command runs.
+_MODULES = {
+    **dict.fromkeys(["segment", "partition", "energy"], "partitions"),
+    **dict.fromkeys(["render", "view", "gallery"], "pictures"),
+    **dict.fromkeys(["explore", "conjecture", "records"], "sweeps"),
+    "inspect": "inspect",
 }
 # The libraries make a few times this many. At the usual 700, collections take a sixth of
 # the start.
@@ -47,13 +54,13 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
         epilog="example: manipart partition torus:120 -k 16 -o torus.png",
     )
     parser.add_argument("--version", action="version", version=f"manipart {__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    commands = parser.add_subparsers(
+        title="commands", metavar="COMMAND", dest="command", required=True
+    )
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if words[0] == name:
-            module = import_module(f"manipart.cli.{name}")
-            module.add_arguments(command)
-            command.set_defaults(run=module.run)
+            getattr(flags, f"add_{name}")(command)
     return parser.parse_args(words)
 
 
@@ -64,7 +71,8 @@ def main(words: Sequence[str] | None = None) -> int:
     try:
         with speaking() as diverted:
             arguments = _parse((sys.argv[1:] if words is None else words) or ["--help"])
-            arguments.run(arguments)
+            module = import_module(f"manipart.cli.{_MODULES[arguments.command]}")
+            getattr(module, f"run_{arguments.command}")(arguments)
             sys.stdout.flush()
     except ValueError as error:
         say("error", error)

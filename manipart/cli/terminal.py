@@ -3,16 +3,11 @@
 import io
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from manipart.io.files import Diverted
-
-if TYPE_CHECKING:
-    import numpy as np
-
-_MOST_ROWS = 40  # about a screenful
 
 _diverted: list[str] = []
 
@@ -59,59 +54,3 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     for row in rows:
         table.add_row(*row)
     Console(markup=False, emoji=False, highlight=False, width=1000).print(table)
-
-
-def print_cells(cells: Sequence[Mapping[str, Any]], names: Sequence[str] | None = None) -> None:
-    """Print a row for each cell; ``names`` are those of the vertices."""
-    sizes = [size for size in ("volume", "area", "mass") if size in cells[0]]
-    rows = []
-    for number, cell in enumerate(cells if len(cells) <= _MOST_ROWS else cells[:10]):
-        vertex = cell["representative"]
-        name = "-" if vertex is None else _printable(names[vertex]) if names else vertex
-        values = number, f"{cell['eigenvalue']:#.7g}", cell["size"]
-        measures = [f"{cell[size]:.5g}" for size in sizes]
-        rows.append([*map(str, (*values, *measures, cell["sides"], cell["components"], name))])
-    print_table(
-        ["cell", "eigenvalue", "vertices", *sizes, "sides", "components", "representative"], rows
-    )
-    if len(rows) < len(cells):
-        print(f"... and {len(cells) - len(rows)} more cells; --json lists them all")
-
-
-def print_agreement(purity: float, confusion: Mapping[str, Sequence[int]]) -> None:
-    """Print the purity, and each class's count in each cell if they fit on a screen."""
-    print_figures({"purity": f"{purity:.4f}"})
-    rows = [[str(c), *map(str, row)] for c, row in enumerate(zip(*confusion.values(), strict=True))]
-    if max(len(rows), len(confusion)) <= _MOST_ROWS:
-        print()
-        print_table(["cell", *map(_printable, confusion)], rows)
-
-
-def _printable(name: str) -> str:
-    encoding = sys.stdout.encoding or "utf-8"
-    return "".join(filter(str.isprintable, name)).encode(encoding, "replace").decode(encoding)
-
-
-def vertices_text(labels: "np.ndarray") -> str:
-    """How many vertices there are, and how many of them have no label."""
-    unlabelled = int((labels < 0).sum())
-    return f"{labels.size:,} {'voxels' if labels.ndim == 3 else 'vertices'}" + (
-        f" ({unlabelled:,} in no cell)" if unlabelled else ""
-    )
-
-
-def boundary_text(condition: str, has_boundary: bool) -> str:
-    """The boundary condition, for `print_figures`."""
-    return condition.title() if has_boundary else f"{condition.title()} (there is no rim)"
-
-
-def time_text(seconds: float, method: str, converged: bool) -> str:
-    """The time taken and how the solver ended, for `print_figures`."""
-    ending = "converged" if converged else "not converged: stopped at its budget"
-    return f"{seconds:.2f} s ({method}, {ending})"
-
-
-def print_figures(figures: Mapping[str, str]) -> None:
-    print()
-    for name, value in figures.items():
-        print(f"{name:<18}{value}")

@@ -1,0 +1,88 @@
+"""The commands that run sweeps: ``explore``, ``conjecture`` and ``records``."""
+
+import json
+import shlex
+from argparse import Namespace
+from typing import Any
+
+from manipart.cli.flags import SOLVER, keywords
+from manipart.cli.progress import working
+from manipart.cli.terminal import print_table, say_written
+from manipart.explore.conjectures import check_figure, conjecture, study_table
+from manipart.explore.exports import check_export, check_place, write_text
+from manipart.explore.records import DEFAULT_RESTARTS, make_sweeps, records_page
+from manipart.explore.request import cell_counts, check_setup
+from manipart.explore.sweeps import sweep_cases
+from manipart.explore.tables import Table, sweep_table
+
+
+def run_explore(arguments: Namespace) -> None:
+    counts = cell_counts(arguments.k)
+    asked = {"vary": arguments.vary, "extrapolate": arguments.extrapolate, "rng": arguments.seed}
+    store = arguments.store
+    with working() as progress:
+        setup = check_setup(arguments.source, counts, **asked, **keywords(arguments, SOLVER))
+        for path in arguments.output:
+            check_export(path, setup, counts, store)
+        options = _run_options(arguments)
+        found = sweep_cases(setup, setup.cases(counts), store=store, progress=progress, **options)
+    # The files are written even if the reader of the table hangs up.
+    try:
+        if arguments.json:
+            print(json.dumps(found.to_dict()), flush=True)
+        else:
+            _print_with_notes(sweep_table(setup, found.rows, found.changes))
+            stored = sum(row.runs + row.get("followed", 0) for row in found.rows) - found.computed
+            print(f"Runs: {found.computed} computed, {stored} from the store.", flush=True)
+    finally:
+        for path in arguments.output:
+            found.save(path)
+    if not arguments.json:
+        say_written(arguments.output)
+
+
+def run_conjecture(arguments: Namespace) -> None:
+    path = f"{arguments.name}.png" if arguments.output is None else arguments.output
+    check_figure(path, arguments.store)
+    asked = {"size": arguments.size, "store": arguments.store, "rng": arguments.seed}
+    options = _run_options(arguments) | asked
+    with working() as progress:
+        study = conjecture(arguments.name, arguments.k, progress=progress, **options)
+    try:
+        if arguments.json:
+            print(json.dumps(study.to_dict()), flush=True)
+        else:
+            _print_with_notes(study_table(study))
+    finally:
+        study.plot(path)
+    if not arguments.json:
+        say_written([path])
+
+
+def run_records(arguments: Namespace) -> None:
+    if not arguments.output.lower().endswith(".md"):
+        raise ValueError(f"cannot write {arguments.output}: the page is Markdown; end it in .md")
+    check_place(arguments.output, [])
+    options = _run_options(arguments) | {"rng": arguments.seed}
+    if options["restarts"] is None:
+        options["restarts"] = DEFAULT_RESTARTS
+    with working() as progress:
+        sweeps, studies = make_sweeps(arguments.folder, arguments.k, progress, **options)
+    # The places of the files are left out, so that the page is the same wherever it is made.
+    command = ["manipart", "records", "out/records", "-o", "docs/records.md"]
+    command += ["--restarts", str(options["restarts"]), "--seed", str(arguments.seed)]
+    command += [] if arguments.k is None else ["-k", arguments.k]
+    write_text(arguments.output, records_page(sweeps, studies, shlex.join(command)))
+    computed = sum(found.computed for found in sweeps.values())
+    say_written([arguments.output], f" ({computed} runs computed)")
+
+
+def _run_options(arguments: Namespace) -> dict[str, Any]:
+    """How many runs to make and where, as keywords of `manipart.explore.sweep`."""
+    return {name: getattr(arguments, name) for name in ("restarts", "jobs", "scheduler")}
+
+
+def _print_with_notes(table: Table) -> None:
+    print(f"{table.title}\n")
+    print_table(table.headings, table.rows)
+    print("", *table.notes, sep="\n", flush=True)
