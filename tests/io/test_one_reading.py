@@ -101,3 +101,43 @@ def test_a_gap_among_the_numbers_of_rows_is_refused(put):
 def test_named_classes_are_found_by_their_head(put, title):
     path = put("a.csv", f"{title}class,name\noak,Ann\nelm,Bo\noak,Cy\n")
     assert read_classes(path, (3,)).tolist() == ["oak", "elm", "oak"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Dicke,mm\n2,5\n3,25\n7\n1,5\n",
+        "Dichte,g/cm3\n2,5\n3,25\n7,0\n1,5\n",
+        '"Dicke,roh"\n2,5\n3,25\n7,0\n1,5\n',
+        "Dicke,roh\n2,5\n3,25\n7,00\n1,5\n",
+        "Dicke\nmm\n2,5 # here, too\n3,25\n7\n1,5\n",
+        "thickness\n2.5,3.25,7,1.5\n",
+        "Scan 12\n2,5;3,25;7;1,5\n",
+        "thickness,remark\n2.5,\n3.25,\n7,\n1.5,\n",
+        "Nr|Dicke\n0|2,5\n1|3,25\n2|7,0\n3|1,5\n",
+        "rank,value\n3,2.5\n2,3.25\n1,7\n4,1.5\n",
+    ],
+)
+def test_a_list_below_its_title(put, text):
+    assert_all_read(REALS, put("a.csv", text), [2.5, 3.25, 7, 1.5])
+
+
+@pytest.mark.parametrize("header", ["", "vertex,value\n"])
+@pytest.mark.parametrize("numbers", ["0,1,,3", ",2,3,4", "0,NA,2,3", "1,2a,2b,3"])
+def test_rows_in_order_need_not_all_be_numbered(put, header, numbers):
+    rows = "".join(f"{at},{value}\n" for at, value in zip(numbers.split(","), "6857", strict=True))
+    assert_all_read(REALS | WHOLE, put("a.csv", header + rows), [6, 8, 5, 7])
+
+
+def test_an_empty_first_column_is_no_decimal_comma(put):
+    assert_all_read(REALS | WHOLE, put("a.csv", ",6\n,8\n,5\n,7\n"), [6, 8, 5, 7])
+
+
+def test_three_decimals_throughout_are_read_with_a_note(put):
+    with pytest.warns(UserWarning, match="read as decimal"):
+        assert_all_read(REALS, put("a.txt", "1,200\n7,345\nNA\n2,000\n"), [1.2, 7.345, np.nan, 2])
+
+
+def test_a_commented_header_keeps_its_classes_out_of_the_features(put):
+    features = as_features(put("a.csv", "# sepal length, class\n1.5,2\n3,1\n5,2\n"))
+    assert features.tolist() == [[1.5], [3], [5]]

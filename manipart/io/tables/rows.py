@@ -16,7 +16,9 @@ _LONGEST_CELL = 20  # lines; a longer one has lost its closing quote
 # A spreadsheet's error, such as #N/A or #REF!, is a value and not a comment.
 _MARK = r"(?:%|#(?!N/A|[A-Z/0]+[!?]))"
 _MARKED_LINE = re.compile(rf"(?m)^[ \t]*{_MARK}+(?![#%])(?=\S)")
-_MARK_AFTER_NUMBERS = re.compile(rf"(?m)^([-+.\deE \t]*\d[ \t]+)(?=#){_MARK}[^\t\n]*$")
+_MARK_AFTER_NUMBERS = re.compile(
+    rf"(?m)^((?:[-+.,\deE \t]*\d|nan|NA|#N/A)[ \t]+)(?=#){_MARK}[^\t\n]*$"
+)
 
 
 class Row(NamedTuple):
@@ -35,7 +37,7 @@ def split_rows(
 ) -> tuple[Iterator[Row], str]:
     """The rows that hold something, comments among them; and the delimiter, given or found."""
     text = _with_plain_comments(text, names_matter)
-    delimiter = delimiter or _find_delimiter(text)
+    delimiter = delimiter or find_delimiter(text)
     return _rows(re.sub(r'\A"?sep=."?(?=\n)', "", text), delimiter, name), delimiter
 
 
@@ -71,7 +73,7 @@ def _with_plain_comments(text: str, names_matter: bool) -> str:
     return _MARK_AFTER_NUMBERS.sub(lambda line: line[1].rstrip(), text)
 
 
-def _find_delimiter(text: str) -> str:
+def find_delimiter(text: str) -> str:
     """The first of tab, semicolon, comma, bar and space that most rows hold."""
     if declared := re.match(r'"?sep=(.)"?\n', text):
         return declared[1]
@@ -85,8 +87,8 @@ def _find_delimiter(text: str) -> str:
 
 
 def _spaced_decimals(line: str) -> bool:
-    """Whether the commas of ``line`` are decimal, as in "oak 1,5 2,5"."""
-    words = line.split()
+    """Whether the commas of ``line`` are decimal, as in "oak 1,5 2,5" or "oak|1,5"."""
+    words = re.split(r"[\s|]+", line.strip())
     with_comma = [word for word in words if "," in word]
     return len(words) > 1 and all(
         is_number(word) and "," not in word[0] + word[-1] for word in with_comma

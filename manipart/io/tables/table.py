@@ -121,7 +121,10 @@ def parse_table(
     width = _usual_width(top)
     voters = [row.cells for row in top if len(row.cells) == width]
     numeric = list(map(_mostly_numbers, zip(*(voters[1:] or voters)[-_VOTERS:], strict=True)))
-    header, start = _find_header(top, numeric, delimiter == SPACE, heads)
+    is_list = bool(heads) and all(len(row.cells) == 1 for row in top)
+    header, start = _find_header(top, numeric, delimiter == SPACE or is_list, heads)
+    if heads and re.match(r"\s*[^,\s]+ [^,]+, ", comment or ""):  # a sentence names no column
+        comment = None
     found = _commented_heads(comment, delimiter, width) if header is None else header.cells
     width = width if found is None else len(found)
 
@@ -392,7 +395,6 @@ def _commented_heads(comment: str | None, delimiter: str, width: int) -> list[st
     ]
     if _find_ends(words := (comment or "").split()) == [0, 1] and len(words) == width:
         return words
-    is_sentence = bool(heads) and " " in heads[0] and ", " in (comment or "")
-    if len(heads) == width > 1 and not is_sentence and not any(map(is_number, heads)):
+    if len(heads) == width > 1 and not any(map(is_number, heads)):
         return heads if delimiter != SPACE or heads[:2] == ["x", "y"] else None
     return None

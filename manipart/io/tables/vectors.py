@@ -1,17 +1,21 @@
 """A number for each vertex or cell, from a table or a bare list."""
 
 import re
+import warnings
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
-from manipart.io.tables.numerals import is_missing, is_number
-from manipart.io.tables.rows import SAMPLE, split_rows, top_lines
+from manipart.io.tables.numerals import is_missing, is_number, readings
+from manipart.io.tables.rows import SAMPLE, find_delimiter, split_rows, top_lines
 from manipart.io.tables.table import Column, Table, parse_table, plain_head
 
 # A column with one of these heads, or with the item's own name, numbers the rows.
 _NUMBERING_HEADS = ("vertex", "face", "node", "index", "id", "")
+_RANK_HEADS = ("rank", "order")  # such a column has each number once too, but numbers no rows
+_UNIT = re.compile(r"[(\[].*|%|(?:[µμunmcdk]?(?:m|g|s|l|pa)|in|ft|°c?)[23²³]?(?:/.+)?", re.I)
 _TRUTH_VALUE = re.compile(r"\b(?:(true)|false)\b(?! +(?!true|false)[^\W\d])", re.I)
 
 
@@ -44,23 +48,28 @@ def _table(text: str, name: str, heads: tuple[str, ...], item: str, whole: bool)
         text = _TRUTH_VALUE.sub(lambda word: "1" if word[1] else "0", text)
     if listed := re.fullmatch(r"(?:\s*[#%].*\n)*+\s*\[([^][]*)\]\s*", text):  # JSON or Python
         text = "\n".join([*listed[1].replace(",", " ").split(), ""])
-    if row := _lone_row(text, name, heads, item):
+    lines = [line.partition(" #")[0].strip() for line in top_lines(text)]
+    lines = [line for line in lines if line and not re.match("%|#(?!N/A)", line)]
+    if row := _lone_row(text, name, heads, item, find_delimiter("".join(lines[-1:]))):
         return row
-    if whole or not _may_have_commas_in_numbers(text, heads):
+    if whole or not _may_have_commas_in_numbers(lines, heads):
         return parse_table(text, name, heads)
     with suppress(ValueError):
         table = parse_table(text, name, heads)
-        if len(table.columns) == 2 and _order(table, table.columns[0]) is not None:
+        first, _ = table.columns
+        if _order(table, first) is not None or _counts_rows(first):
             return table
     return parse_table(text, name, heads, delimiter="\t")
 
 
-def _lone_row(text: str, name: str, heads: tuple[str, ...], item: str) -> Table | None:
+def _lone_row(
+    text: str, name: str, heads: tuple[str, ...], item: str, delimiter: str
+) -> Table | None:
     """The only row of numbers as a column, unless a header makes it the one row of a table.
 
     There may be just one cell, so for cells any header does. Otherwise it needs one of ``heads``.
     """
-    every, delimiter = split_rows(text, name, names_matter=False)
+    every, _ = split_rows(text, name, delimiter, names_matter=False)
     rows = list(islice((row for row in every if not row.is_comment), SAMPLE))
     data = [row for row in rows if _is_value(row.cells[0]) or _is_value(row.cells[-1])]
     if not data or data != rows[-1:] or len(data[0].cells) == 1:
@@ -73,18 +82,22 @@ def _lone_row(text: str, name: str, heads: tuple[str, ...], item: str) -> Table 
     return Table(name, [column], np.full(len(cells), line), delimiter == ";")
 
 
-def _may_have_commas_in_numbers(text: str, heads: tuple[str, ...]) -> bool:
+def _may_have_commas_in_numbers(lines: list[str], heads: tuple[str, ...]) -> bool:
     """Whether each line is one number such as 2,5 or 1,250.5, and no header parts columns.
 
-    A comma with a space after it, as in "Depth, in mm", parts none unless it names one.
+    A header's comma parts them if it is beside one of ``heads``. Otherwise it does not if a space
+    or a unit follows it, as in "Depth, in mm" and "Dicke,mm", or if a number such as 2,05 occurs.
     """
-    lines = [line.strip() for line in top_lines(text) if not re.match(r"\s*[#%]", line)]
     start = next((at for at, line in enumerate(lines) if _is_value(line)), len(lines))
+    numbers = "\n".join(lines[start:])
     for line in lines[:start]:
         cells = line.replace('"', "").split(",")
-        if len(cells) > 1 and (not cells[1].startswith(" ") or _has_any(cells, heads)):
+        if len(cells) == 1 or re.fullmatch('"[^"]*"', line):
+            continue
+        is_one_head = cells[1].startswith(" ") or _UNIT.fullmatch(cells[1])
+        if _has_any(cells, heads) or not (is_one_head or re.search(r",0\d", numbers)):
             return False
-    return "," in "".join(lines[start:]) and all(map(_is_value, lines[start:]))
+    return bool(re.search(r"\d,\d", numbers)) and all(map(_is_value, lines[start:]))
 
 
 def _is_value(word: str) -> bool:
@@ -101,15 +114,16 @@ def _headed(table: Table, heads: tuple[str, ...]) -> Column | None:
 
 
 def _unheaded(table: Table, heads: tuple[str, ...], item: str) -> Column:
-    """The only column, or the second of two."""
-    if not any(map(_holds_numbers, table.columns)):
+    """The only column, or the second of two. One with nothing below its head does not count."""
+    columns = [each for each in table.columns if each.numeric or any(each.words)]
+    if not any(map(_holds_numbers, columns)):
         raise ValueError(f"{table.name} holds no numbers; save one for each {item}")
-    if len(table.columns) > 2:
+    if len(columns) > 2:
         raise ValueError(
             f"{table.name} has {len(table.columns)} columns; name the one that you mean "
             f"{heads[0]!r} in a header"
         )
-    column = table.columns[-1]
+    column = columns[-1]
     if column.head and _is_numbering(column, item):
         raise ValueError(
             f"{table.name}: its last column is {_head(column)!r}; add one named {heads[0]!r}"
@@ -125,6 +139,10 @@ def _in_order(
     That is one headed as the items' numbers, or else the first, whatever people call it. A
     column so headed must number them all, and so must the first unless ``column`` ``is_named``.
     """
+    if not whole and not table.semicolons and _all_have_three_decimals(column):
+        # The two readings differ only in scale, so they give the same cells and the same colours.
+        warnings.warn(f"{table.name}: the commas of {column} were read as decimal", stacklevel=1)
+        table = replace(table, semicolons=True)
     values = table.numbers([column], finite=False)[:, 0]
     if whole and (wrong := (values != np.round(values)) | np.isinf(values)).any():
         row = int(wrong.argmax())
@@ -133,17 +151,25 @@ def _in_order(
         raise table.fault(row, column, problem)
     others = [each for each in table.columns if each is not column]
     headed = [each for head in (item, *_NUMBERING_HEADS) for each in others if _head(each) == head]
-    first = [each for each in others if each is table.columns[0]]
+    first = [each for each in others if each is table.columns[0] and _head(each) not in _RANK_HEADS]
     for each in headed + first:
         if (order := _order(table, each)) is not None:
             return values[order]
     for each in (headed if is_named else first)[:1]:
-        if each.numeric:
+        if each.numeric and not _has_gaps_in_order(each):
             raise ValueError(
                 f"{table.name}: {each} does not number every {item} once, from 0 or from 1; list "
                 f"them all{', with -1 for no label' if whole else ''}, or remove that column"
             )
     return values
+
+
+def _all_have_three_decimals(column: Column) -> bool:
+    """Whether every number is such as 1,200, where the comma might also mark thousands."""
+    if column.values.dtype.kind != "T" or not column.numeric:
+        return False
+    words = (word for word in column.words if not is_missing(word))
+    return all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", word) for word in words)
 
 
 def _order(table: Table, column: Column) -> np.ndarray | None:
@@ -156,6 +182,20 @@ def _order(table: Table, column: Column) -> np.ndarray | None:
         return None
     order = np.argsort(numbers)
     return order if numbers.min() in (0, 1) and (np.diff(numbers[order]) == 1).all() else None
+
+
+def _has_gaps_in_order(column: Column) -> bool:
+    """Whether some rows have no number in ``column``, and the others do not look shuffled."""
+    numbers = np.array([np.fmin(*readings(word)) for word in column.words])
+    known = numbers[~np.isnan(numbers)]
+    is_shuffled = (np.diff(known) < 0).any() and known.max() <= len(numbers)
+    return len(known) < len(numbers) and not is_shuffled
+
+
+def _counts_rows(column: Column) -> bool:
+    """Whether each row has its own number in ``column``, from 0 or from 1, or else nothing."""
+    numbered = [(at, word) for at, word in enumerate(column.words) if word]
+    return any(all(word == str(first + at) for at, word in numbered) for first in (0, 1))
 
 
 def _head(column: Column) -> str | None:
