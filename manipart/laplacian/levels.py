@@ -143,23 +143,15 @@ class _Regions(NamedTuple):
     generators: np.ndarray
 
 
-def region_levels(fine: Laplacian, fewest: int, mapper: Mapper = map) -> list[Level]:
+def region_levels(
+    fine: Laplacian, fewest: int, mapper: Mapper = map, *, rough: bool = False
+) -> list[Level]:
     """``fine``, which has points, and its coarsenings, down to about ``fewest`` vertices.
 
-    ``mapper`` does what `map` does, and may use threads.
+    ``mapper`` does what `map` does, and may use threads. With ``rough``, a region may have only two
+    to five vertices. A smaller Laplacian then gets a level, whose energies are only rough.
     """
-    return _levels(fine, _divisions(fine, fewest, _LEAST_RATIO), mapper)
-
-
-def rough_levels(fine: Laplacian, fewest: int, mapper: Mapper = map) -> list[Level]:
-    """The same, for a Laplacian that is a little too small to get a level from `region_levels`.
-
-    A region then has two to five vertices, so the level's energies are only rough.
-    """
-    return _levels(fine, _divisions(fine, fewest, _LEAST_ROUGH_RATIO), mapper)
-
-
-def _levels(fine: Laplacian, divisions: list[_Regions], mapper: Mapper) -> list[Level]:
+    divisions = _divisions(fine, fewest, _LEAST_ROUGH_RATIO if rough else _LEAST_RATIO)
     levels = [Level(fine)]
     last = np.arange(fine.n, dtype=np.int32)
     coarser = list(mapper(partial(_coarsened, fine), divisions))

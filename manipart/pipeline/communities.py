@@ -1,7 +1,6 @@
 """The job of `segment` on a network or a table: its communities, or its clusters."""
 
 from dataclasses import replace
-from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -17,7 +16,7 @@ from manipart.pipeline.sources import GraphSource, SolvedCells, Source
 from manipart.pipeline.task import check_fixed, check_k
 from manipart.runtime.threads import Workers
 from manipart.solvers.communities import Communities
-from manipart.solvers.driver import Solution, solve
+from manipart.solvers.driver import Job, Solution, solve
 
 # If one more cut costs under this many times as much, the clusters are not distinct.
 _DISTINCT_CLUSTERS = 2.0
@@ -42,8 +41,8 @@ def find_communities(
         check_fixed(fixed, given, k or fixed.max() + 1)
 
     features = None if source.samples is None else source.samples.points[given.free]
-    policy = partial(Communities, restarts=restarts)
-    found = solve(given.laplacian, k, fixed[given.free], policy, rng, workers, features=features)
+    job = Job(given.laplacian, k, fixed[given.free], rng, workers, features)
+    found = solve(Communities(job, restarts))
 
     workers.report("measuring the cells")
     state = found.state

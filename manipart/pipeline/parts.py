@@ -4,7 +4,6 @@ They are solved on the patches of `layers`, and `part_borders` carries them back
 """
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from manipart.pipeline.part_borders import cut_into_parts, onto_elements, withou
 from manipart.pipeline.problem import Problem, count
 from manipart.pipeline.sources import Source, SurfaceSource
 from manipart.runtime.threads import Workers
-from manipart.solvers.driver import Solution, solve
+from manipart.solvers.driver import Job, Solution, solve
 from manipart.solvers.labels import majority
 from manipart.solvers.parts import NaturalParts
 from manipart.solvers.sharp.amplitudes import dirichlet_eigenvalues
@@ -47,8 +46,8 @@ def find_parts(
     convex = problem.model.creases == "all"
     layers = layers_of(surface, k, fixed, convex=convex)
     shape = shape_laplacian(layers.tiles[0], layers.patch, layers.tiles[-1], convex=convex)
-    policy = partial(NaturalParts, shape=shape, crumb=layers.crumb, restarts=restarts)
-    parts = solve(shape.laplacian, k, layers.pins[-1], policy, rng, workers)
+    job = Job(shape.laplacian, k, layers.pins[-1], rng, workers)
+    parts = solve(NaturalParts(job, shape, layers.crumb, restarts))
     workers.report("smoothing the borders")
     return _outcome(problem, layers, shape, parts, fixed, workers)
 

@@ -24,7 +24,7 @@ from manipart.pipeline.problem import Problem
 from manipart.pipeline.sources import SolvedCells, Source
 from manipart.runtime.threads import Workers
 from manipart.solvers.compact import CompactCells
-from manipart.solvers.driver import Solution, solve
+from manipart.solvers.driver import Job, Solution, solve
 from manipart.solvers.labels import carry
 from manipart.solvers.method import NORMAL_TOLERANCE, Plan
 from manipart.solvers.rearrange.descent import workable_alpha
@@ -104,16 +104,8 @@ class Task:
         samples = problem.source.samples
         laplacian = self.solved.laplacian
         features = None if samples is None else samples.points[self.solved.free]
-        return solve(
-            laplacian,
-            self.k,
-            fixed,
-            partial(CompactCells, plan=plan, levels=self.levels),
-            rng,
-            workers,
-            features=features,
-            enclosing_vertex=self.enclosing_vertex,
-        )
+        job = Job(laplacian, self.k, fixed, rng, workers, features, self.enclosing_vertex)
+        return solve(CompactCells(job, plan, self.levels))
 
     def cells(self, solution: Solution) -> SolvedCells:
         """The cells of ``solution`` on all vertices that were solved, the held ones too."""

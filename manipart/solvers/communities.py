@@ -1,21 +1,24 @@
 """The communities of a network and the clusters of a table, which `segment` finds.
 
-A Laplacian's masses are volumes here. The number of cells and the leak are found with a seed of
-their own, so that the energies of different runs can be compared. Each piece is then solved by
-exchanges from several starts.
+It solves (D + τ - W) u = λ (D + τ) u, so a Laplacian's masses are volumes here. With the *leak* τ,
+a dangling tree is no longer a better cell than a community. Too much of it draws each ground state
+onto a few hubs.
+
+The number of cells and the leak are found with a seed of their own, so that the energies of
+different runs can be compared. Each piece is then solved by exchanges from several starts.
 """
 
 from dataclasses import replace
 from functools import partial
+from itertools import repeat
 from math import lgamma
 
 import numpy as np
 from scipy.special import entr, gammaln, rel_entr
 
-from manipart.laplacian.graph import inner_shares, leak_for, regularised
 from manipart.laplacian.operator import Laplacian
 from manipart.runtime.threads import Workers
-from manipart.solvers.driver import Job, Policy, Solution, no_room_for
+from manipart.solvers.driver import Job, Policy, Solution, furthest_short_of, hand_out
 from manipart.solvers.exchange import EXCHANGE
 from manipart.solvers.graph_starts import (
     GraphStarts,
@@ -66,7 +69,7 @@ class Communities(Policy):
         large = self._large
         job.workers.report("finding tight groups")
         rough = merges_for(self._main, k, np.random.default_rng(0), spatial=self._spatial).labels(k)
-        self._leak = leak_for(self._main, rough)
+        self._leak = _leak_for(self._main, rough)
         sizes = [piece.n for piece in large]
         for piece, labels in zip(large, np.split(rough, np.cumsum(sizes)[:-1]), strict=True):
             self._first_starts[piece] = np.unique(labels, return_inverse=True)[1]
@@ -78,7 +81,7 @@ class Communities(Policy):
             piece_of_cell = majority(rough, np.arange(len(large)).repeat(sizes), self._main.mass)
             wanted = np.full(len(self._pieces), -k)
             wanted[: len(large)] = np.bincount(piece_of_cell, minlength=len(large))
-            cells = _cells_as_wanted(self._pieces, wanted, k, job.fixed_cells)
+            cells = _cells_as_wanted(self._pieces, wanted, k)
         return dict(zip(self._pieces, cells, strict=True))
 
     def solve_piece(self, piece: Piece, cells: np.ndarray) -> State:
@@ -94,7 +97,7 @@ class Communities(Policy):
             return EXCHANGE.descend_from(problem, np.zeros(piece.n), final=True)
 
         least_leak = 0.0 if self._spatial else _SPECTRAL_LEAK * float(plain.mass.mean())
-        starts = GraphStarts(plain, k, max(self._leak, least_leak), workers, spatial=self._spatial)
+        starts = GraphStarts(plain, k, max(self._leak, least_leak), workers, self._spatial)
         first = self._first_starts.get(piece)
         if first is not None and first.max() + 1 != k:
             first = None
@@ -110,6 +113,30 @@ class Communities(Policy):
 
     def annotated(self, solution: Solution, solved: list[SolvedPiece]) -> Solution:
         return replace(solution, leak=self._leak)
+
+
+def _leak_for(laplacian: Laplacian, labels: np.ndarray) -> float:
+    """The τ that suits communities about as distinct as the cells ``labels``.
+
+    It is ζ² - 1 typical weights, where 1 / ζ is the cells' assortativity. That follows Dall'Amico,
+    Couillet and Tremblay, "Optimal Laplacian regularization for sparse spectral community
+    detection". Cells that are hardly better than chance get the mean degree.
+    """
+    inside, expected = _inner_shares(laplacian, labels)
+    if inside == 1:
+        return 0.0
+    zeta = (1 - expected) / (inside - expected) if inside > expected else np.inf
+    leak = (zeta**2 - 1) * np.median(laplacian.weights.data)
+    return float(min(leak, laplacian.mass.mean()))
+
+
+def _inner_shares(laplacian: Laplacian, labels: np.ndarray) -> tuple[float, float]:
+    """The fraction of the weight that lies inside cells, and what chance would put there."""
+    weights = laplacian.weights
+    crossing = labels.repeat(np.diff(weights.indptr)) != labels[weights.indices]
+    total = laplacian.mass.sum()
+    volumes = np.bincount(labels, laplacian.mass) / total
+    return max(1 - float(weights.data[crossing].sum() / total), 0.0), float(volumes @ volumes)
 
 
 # ---- Choosing k
@@ -132,72 +159,63 @@ def _network_scores(
     laplacian: Laplacian, rng: np.random.Generator, workers: Workers
 ) -> dict[int, float]:
     """The `_evidence` for each number of communities that was worth trying."""
-    survey = _Survey(laplacian, workers)
+    # The number of equal edges that have as much entropy. The weights list each edge twice.
+    weights = laplacian.weights.data
+    edges = float(np.exp(entr(weights / weights.sum()).sum()) / 2)
+    scores = {1: -_BENEFIT_OF_DOUBT}
     resolution = 1.0
     while True:
-        before = survey.best
-        most = survey.try_counts(resolution, rng)
-        if survey.best == before or survey.best < _COUNT_STEP * most:
-            return survey.scores
+        before = _best(scores)
+        jobs = zip(repeat(resolution), rng.spawn(len(_OPENINGS)), _OPENINGS)
+        groupings = workers.map(lambda job: groups(laplacian, *job), jobs)
+        merges = [Merges(laplacian, group, spatial=False) for group in groupings]
+        most = _try_counts(laplacian, edges, merges, scores, workers)
+        if _best(scores) == before or _best(scores) < _COUNT_STEP * most:
+            return scores
         resolution *= 2
 
 
-class _Survey:
-    """Rough descents for several numbers of communities.
+def _try_counts(
+    laplacian: Laplacian,
+    edges: float,
+    merges: list[Merges],
+    scores: dict[int, float],
+    workers: Workers,
+) -> int:
+    """Raise ``scores`` by rough descents from ``merges``, and return the highest count tried."""
+    most = max(each.most for each in merges)
+    leaky = laplacian.leaking(_leak_for(laplacian, merges[0].labels(most)))
+    tried = {1}
 
-    Attributes
-    ----------
-    scores : the highest evidence that was seen for each.
-    """
+    def evidence(problem: Subproblem, start: np.ndarray) -> float:
+        return _evidence(laplacian, EXCHANGE.descend_from(problem, start).labels, edges)
 
-    def __init__(self, laplacian: Laplacian, workers: Workers) -> None:
-        self._laplacian = laplacian
-        self._workers = workers
-        self._edges = _effective_edges(laplacian.weights.data)
-        self.scores = {1: -_BENEFIT_OF_DOUBT}
+    def attempt(k: int) -> None:
+        if k in tried or not 1 < k <= most:
+            return
+        workers.report("choosing the number of communities", len(tried))
+        tried.add(k)
+        problem = Subproblem.unconstrained(leaky, k, workers)
+        starts = [each.labels(k) for each in merges if each.most >= k]
+        score = max(workers.map(partial(evidence, problem), starts))
+        scores[k] = max(score, scores.get(k, -np.inf))
 
-    @property
-    def best(self) -> int:
-        return max(self.scores, key=self.scores.__getitem__)
+    k = most
+    while k > 1 and (_best(scores) == 1 or k > _best(scores) * _LOWEST_FRACTION):
+        attempt(k)
+        k = int(k * _COUNT_STEP)
+    step = max(1, int(_best(scores) * (1 - _COUNT_STEP) / 2))
+    while step:
+        centre = _best(scores)
+        attempt(centre - step)
+        attempt(centre + step)
+        if _best(scores) == centre:
+            step //= 2
+    return most
 
-    def try_counts(self, resolution: float, rng: np.random.Generator) -> int:
-        """Score numbers from that of the groups at this resolution downwards, and return it."""
-        laplacian = self._laplacian
-        groupings = self._workers.map(
-            lambda job: groups(laplacian, resolution, *job),
-            zip(rng.spawn(len(_OPENINGS)), _OPENINGS, strict=True),
-        )
-        merges = [Merges(laplacian, group, spatial=False) for group in groupings]
-        most = max(each.most for each in merges)
-        leaky = regularised(laplacian, merges[0].labels(most))
-        tried = {1}
 
-        def attempt(k: int) -> None:
-            if k in tried or not 1 < k <= most:
-                return
-            self._workers.report("choosing the number of communities", len(tried))
-            tried.add(k)
-            problem = Subproblem.unconstrained(leaky, k, self._workers)
-            starts = [each.labels(k) for each in merges if each.most >= k]
-            score = max(self._workers.map(lambda start: self._score(problem, start), starts))
-            self.scores[k] = max(score, self.scores.get(k, -np.inf))
-
-        k = most
-        while k > 1 and (self.best == 1 or k > self.best * _LOWEST_FRACTION):
-            attempt(k)
-            k = int(k * _COUNT_STEP)
-        step = max(1, int(self.best * (1 - _COUNT_STEP) / 2))
-        while step:
-            centre = self.best
-            attempt(centre - step)
-            attempt(centre + step)
-            if self.best == centre:
-                step //= 2
-        return most
-
-    def _score(self, problem: Subproblem, start: np.ndarray) -> float:
-        labels = EXCHANGE.descend_from(problem, start).labels
-        return _evidence(self._laplacian, labels, self._edges)
+def _best(scores: dict[int, float]) -> int:
+    return max(scores, key=scores.__getitem__)
 
 
 def _evidence(laplacian: Laplacian, labels: np.ndarray, edges: float) -> float:
@@ -206,7 +224,7 @@ def _evidence(laplacian: Laplacian, labels: np.ndarray, edges: float) -> float:
     It is the log-likelihood of a planted partition with the graph's degrees, over that of none.
     The cells cost the logarithm of the number of ways to choose their sizes and then their members.
     """
-    inside, expected = inner_shares(laplacian, labels)
+    inside, expected = _inner_shares(laplacian, labels)
     saved = 0.0
     if inside > expected:
         saved = rel_entr(inside, expected) + rel_entr(1 - inside, 1 - expected)
@@ -216,12 +234,6 @@ def _evidence(laplacian: Laplacian, labels: np.ndarray, edges: float) -> float:
     ways_to_size = lgamma(n) - lgamma(k) - lgamma(n - k + 1)
     ways_to_fill = lgamma(n + 1) - gammaln(sizes + 1).sum() - lgamma(k + 1)
     return float(edges * saved - ways_to_size - ways_to_fill)
-
-
-def _effective_edges(weights: np.ndarray) -> float:
-    """The number of equal edges with as much entropy as ``weights``, which lists each twice."""
-    shares = weights / weights.sum()
-    return float(np.exp(entr(shares).sum()) / 2)
 
 
 def _table_scores(
@@ -283,24 +295,13 @@ def _vertices(pieces: list[Piece]) -> np.ndarray:
     return np.concatenate([piece.vertices for piece in pieces])
 
 
-def _cells_as_wanted(
-    pieces: list[Piece], wanted: np.ndarray, k: int, fixed_cells: np.ndarray
-) -> list[np.ndarray]:
+def _cells_as_wanted(pieces: list[Piece], wanted: np.ndarray, k: int) -> list[np.ndarray]:
     """The cells of each piece: those of its fixed labels, and others until it has those ``wanted``.
 
     A piece for which none are wanted is loose, unless it is the first to have one of its cells.
     """
     cells = [piece.fixed_cells for piece in pieces]
-    room = np.array([piece.free_count for piece in pieces])
-    shortfall = wanted - [len(own) for own in cells]
-    for cell in np.setdiff1d(np.arange(k), fixed_cells):
-        with_room = np.flatnonzero(room)
-        if not len(with_room):
-            raise no_room_for(k)
-        chosen = with_room[shortfall[with_room].argmax()]
-        cells[chosen] = np.append(cells[chosen], cell)
-        shortfall[chosen] -= 1
-        room[chosen] -= 1
+    hand_out(pieces, cells, k, furthest_short_of(wanted))
     placed = np.zeros(k, bool)
     for number, own in enumerate(cells):
         if wanted[number] <= 0 and placed[own].all():

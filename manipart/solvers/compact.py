@@ -10,14 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from manipart.laplacian.levels import (
-    Level,
-    aggregated_levels,
-    fewest_vertices,
-    region_levels,
-    rough_levels,
-)
-from manipart.solvers.driver import Job, Policy, Solution, no_room_for
+from manipart.laplacian.levels import Level, aggregated_levels, fewest_vertices, region_levels
+from manipart.solvers.driver import Job, Policy, Solution, furthest_short_of, hand_out
 from manipart.solvers.method import Plan
 from manipart.solvers.multilevel import solve_connected
 from manipart.solvers.pieces import (
@@ -65,30 +59,13 @@ class CompactCells(Policy):
         pieces = self.job.pieces
         if len(pieces) == 1:
             return {pieces[0]: np.arange(k)}
-        is_graph = self.job.laplacian.is_graph
         cells = [self._known_cells(piece) for piece in pieces]
-        unplaced = np.setdiff1d(np.arange(k), np.concatenate(cells)).tolist()
-        if not is_graph:
+        if self.job.laplacian.is_graph:
+            hand_out(pieces, cells, k, self._cheapest)
+        else:
             cells = _without_borrowed(pieces, cells)
-        mass = np.array([piece.total_mass for piece in pieces])
-        fair_count = k * mass / mass.sum()
-        count = np.array([len(own) for own in cells])
-        capacity = np.array([piece.capacity for piece in pieces])
-        while unplaced:
-            with_room = np.flatnonzero(count < capacity)
-            if not len(with_room):
-                raise no_room_for(k)
-            more = 1
-            if not is_graph:
-                shortfall = (fair_count - count).round(4)  # so that the first of equals wins
-                chosen = with_room[shortfall[with_room].argmax()]
-            elif (count == 0).any() or len(with_room) == 1:
-                chosen = with_room[count[with_room].argmin()]
-            else:
-                chosen, more = self._cheapest(with_room, count, capacity, len(unplaced))
-            cells[chosen] = np.append(cells[chosen], unplaced[:more])
-            count[chosen] += more
-            del unplaced[:more]
+            mass = np.array([piece.total_mass for piece in pieces])
+            hand_out(pieces, cells, k, furthest_short_of(k * mass / mass.sum()))
         return dict(zip(pieces, cells, strict=True))
 
     def solve_pieces(self, cells: dict[Piece, np.ndarray]) -> list[SolvedPiece]:
@@ -122,10 +99,11 @@ class CompactCells(Policy):
         known = np.where(piece.fixed >= 0, piece.fixed, self._plan.init[piece.vertices])
         return np.unique(known[known >= 0])
 
-    def _cheapest(
-        self, with_room: np.ndarray, count: np.ndarray, capacity: np.ndarray, unplaced: int
-    ) -> tuple[int, int]:
-        """The piece ``with_room`` whose energy rises least with a few more cells, and how many."""
+    def _cheapest(self, with_room: np.ndarray, count: np.ndarray, unplaced: int) -> tuple[int, int]:
+        """A piece with no cell, or else the one whose energy rises least with a few more."""
+        if (count == 0).any() or len(with_room) == 1:
+            return with_room[count[with_room].argmin()], 1
+        capacity = np.array([piece.capacity for piece in self.job.pieces])
         vertices_per_cell = capacity[with_room] / (count[with_room] + 1)
         candidates = with_room[np.argsort(-vertices_per_cell, kind="stable")[:_CANDIDATE_PIECES]]
         more = min(1 + unplaced // _ALLOTMENT_STEPS, (capacity - count)[candidates].min())
@@ -175,7 +153,7 @@ class CompactCells(Policy):
         finest = levels[0].laplacian
         is_costly = finest.dimension == 2 and finest.n > _COSTLY_RESTART_VERTICES
         if len(levels) == 1 and is_costly and plan.is_ordinary and fixed.max() < 0:
-            levels = rough_levels(finest, fewest_vertices(finest, count), workers.map)
+            levels = region_levels(finest, fewest_vertices(finest, count), workers.map, rough=True)
             plan = replace(plan, has_rough_level=len(levels) == 2)
         rng = np.random.default_rng(self._seeds[piece])
         return solve_connected(levels, count, fixed, plan, rng, workers)

@@ -1,7 +1,7 @@
 """The one way from a Laplacian to its cells, whatever kind of cell is wanted.
 
-`solve` has the steps. A `Policy` makes the decisions: `CompactCells` for `partition`, and
-`NaturalParts` or `Communities` for `segment`.
+A `Job` says what to split, and `solve` has the steps. A `Policy` makes the decisions:
+`CompactCells` for `partition`, and `NaturalParts` or `Communities` for `segment`.
 """
 
 from abc import ABC, abstractmethod
@@ -15,7 +15,7 @@ from scipy.sparse import csr_array
 from manipart.laplacian.operator import Laplacian
 from manipart.runtime.threads import Workers
 from manipart.solvers.objective import SUM, Objective
-from manipart.solvers.pieces import Piece, SolvedPiece, copied_from, join, pieces_of
+from manipart.solvers.pieces import Piece, SolvedPiece, copied_from, join
 from manipart.solvers.state import State
 
 MOST_CHOICES = 25  # of k that are reported; any further ones are far behind
@@ -50,43 +50,23 @@ class Solution:
     leak: float = 0.0
 
 
-def solve(
-    laplacian: Laplacian,
-    k: int | None,
-    fixed: np.ndarray,
-    policy_for: Callable[["Job"], "Policy"],
-    rng: np.random.Generator,
-    workers: Workers,
-    *,
-    features: np.ndarray | None = None,
-    enclosing_vertex: np.ndarray | None = None,
-) -> Solution:
-    """Split ``laplacian`` into k cells or, with no k, into as many as score best.
-
-    Parameters
-    ----------
-    fixed : (n,) a label to keep, or -1.
-    policy_for : a `Policy`'s class with its options, as ``partial(CompactCells, plan=plan)``.
-    features : (n, d) the places of a graph's vertices, if they are the rows of a table.
-    enclosing_vertex : (n,) if some pieces lie inside others, the vertex outside whose label each
-        of their vertices takes. Any other vertex has itself.
-    """
-    pieces = pieces_of(laplacian, fixed, enclosing_vertex)
-    job = Job(laplacian, pieces, k, rng, workers, features, enclosing_vertex)
-    policy = policy_for(job)
+def solve(policy: "Policy") -> Solution:
+    """The cells of the ``policy``'s job."""
+    job = policy.job
+    k = job.k
     choices = None
     if k is None:
         k, choices = _choose_k(job, policy.scores())
     cells = policy.allot(k)
     solved = policy.solve_pieces({piece: own for piece, own in cells.items() if len(own)})
-    solved = _number_by_size(job, k, solved, policy)
+    solved = _number_by_size(policy, k, solved)
 
     loose = [piece for piece, own in cells.items() if not len(own)]
     joining = loose if policy.joins_loose_pieces else []
     state = join(k, policy.objective, solved, joining, job.places)
-    if enclosing_vertex is not None:
-        state = copied_from(state, enclosing_vertex)
-    counted = np.zeros(laplacian.n, bool)
+    if job.enclosing_vertex is not None:
+        state = copied_from(state, job.enclosing_vertex)
+    counted = np.zeros(job.laplacian.n, bool)
     for each in solved:
         counted[each.piece.vertices] = True
     return policy.annotated(Solution(state, counted, len(loose), choices), solved)
@@ -94,15 +74,36 @@ def solve(
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """The arguments of `solve`, and the Laplacian's ``pieces``, which hold the fixed labels."""
+    """Split ``laplacian`` into ``k`` cells or, with no k, into as many as score best.
+
+    Attributes
+    ----------
+    fixed : (n,) a label to keep, or -1.
+    features : (n, d) the places of a graph's vertices, if they are the rows of a table.
+    enclosing_vertex : (n,) if some pieces lie inside others, the vertex outside whose label each
+        of their vertices takes. Any other vertex has itself.
+    """
 
     laplacian: Laplacian
-    pieces: list[Piece]
     k: int | None
+    fixed: np.ndarray
     rng: np.random.Generator
     workers: Workers
-    features: np.ndarray | None
-    enclosing_vertex: np.ndarray | None
+    features: np.ndarray | None = None
+    enclosing_vertex: np.ndarray | None = None
+
+    @cached_property
+    def pieces(self) -> list[Piece]:
+        """Those that may get a cell, the largest first.
+
+        That leaves out those inside others, and a graph's vertices with no edge and no fixed label.
+        """
+        members = self.laplacian.piece_members()
+        if self.enclosing_vertex is not None:
+            members = [each for each in members if self.enclosing_vertex[each[0]] == each[0]]
+        if self.laplacian.is_graph:
+            members = [each for each in members if len(each) > 1 or self.fixed[each[0]] >= 0]
+        return [Piece(self.laplacian, each, self.fixed[each]) for each in members]
 
     @property
     def places(self) -> np.ndarray | None:
@@ -162,9 +163,34 @@ class Policy(ABC):
         """``solution``, with the notes and figures that only this policy knows."""
 
 
-def no_room_for(k: int) -> ValueError:
-    """What a policy raises if the pieces cannot hold k cells."""
-    return ValueError(f"the fixed labels leave no room for {k} cells; fix fewer, or lower k")
+# Given the numbers of the pieces with room, each piece's count of cells, and the count of cells
+# that are still unplaced: the piece that is next, and how many it takes.
+Chooser = Callable[[np.ndarray, np.ndarray, int], tuple[int, int]]
+
+
+def hand_out(pieces: list[Piece], cells: list[np.ndarray], k: int, choose: Chooser) -> None:
+    """Add each of k cells that is not among the ``cells`` of any of the ``pieces`` to some."""
+    unplaced = np.setdiff1d(np.arange(k), np.concatenate(cells))
+    count = np.array([len(own) for own in cells])
+    capacity = np.array([piece.capacity for piece in pieces])
+    while len(unplaced):
+        with_room = np.flatnonzero(count < capacity)
+        if not len(with_room):
+            raise ValueError(f"the fixed labels leave no room for {k} cells; fix fewer, or lower k")
+        chosen, more = choose(with_room, count, len(unplaced))
+        cells[chosen] = np.append(cells[chosen], unplaced[:more])
+        count[chosen] += more
+        unplaced = unplaced[more:]
+
+
+def furthest_short_of(wanted: np.ndarray) -> Chooser:
+    """One cell at a time, to the piece that lacks the most of the count that is ``wanted``."""
+
+    def choose(with_room: np.ndarray, count: np.ndarray, _: int) -> tuple[int, int]:
+        shortfall = (wanted - count).round(4)  # so that the first of equals wins
+        return with_room[shortfall[with_room].argmax()], 1
+
+    return choose
 
 
 def _choose_k(job: Job, scores: dict[int, float]) -> tuple[int, dict[int, float] | None]:
@@ -177,14 +203,12 @@ def _choose_k(job: Job, scores: dict[int, float]) -> tuple[int, dict[int, float]
     return ranked[0], {k: scores[k] for k in ranked}
 
 
-def _number_by_size(
-    job: Job, k: int, solved: list[SolvedPiece], policy: Policy
-) -> list[SolvedPiece]:
+def _number_by_size(policy: Policy, k: int, solved: list[SolvedPiece]) -> list[SolvedPiece]:
     """``solved``, with the cells that have no fixed label numbered from the largest down."""
     sizes = np.zeros(k)
     for each in solved:
         sizes[each.cells] += policy.cell_sizes(each)
-    free = np.setdiff1d(np.arange(k), job.fixed_cells)
+    free = np.setdiff1d(np.arange(k), policy.job.fixed_cells)
     number = np.arange(k)
     number[free[np.argsort(-sizes[free], kind="stable")]] = free
     return [each._replace(cells=number[each.cells]) for each in solved]

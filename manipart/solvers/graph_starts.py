@@ -1,6 +1,6 @@
 """Starts that suit a graph. Voronoi cells mean little where every vertex is near all others."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,7 @@ _DIFFUSION_STEPS = 20
 _WALK_SURVIVAL = 0.9
 
 
+@dataclass(frozen=True, eq=False)
 class GraphStarts:
     """Starts for k cells, which take no notice of fixed labels.
 
@@ -33,33 +34,31 @@ class GraphStarts:
     and ``spatial`` is as in `Merges`.
     """
 
-    def __init__(
-        self, laplacian: Laplacian, k: int, leak: float, workers: Workers, *, spatial: bool
-    ) -> None:
-        self._problem = Subproblem.unconstrained(laplacian, k, workers)
-        self._leak = leak
-        self._spatial = spatial
+    laplacian: Laplacian
+    k: int
+    leak: float
+    workers: Workers
+    spatial: bool
 
     def grouped(self, rng: np.random.Generator) -> np.ndarray:
         """Tight groups, merged down to k."""
-        problem = self._problem
-        merges = merges_for(problem.laplacian, problem.k, rng, spatial=self._spatial)
-        return merges.labels(problem.k)
+        return merges_for(self.laplacian, self.k, rng, spatial=self.spatial).labels(self.k)
 
     def spectral(self, number: int, rng: np.random.Generator) -> np.ndarray:
         """The spectral start of that ``number``. Call it only if there are `directions`."""
         assert self.directions is not None
-        return spectral_start(self.directions, self._problem, number, rng)
+        problem = Subproblem.unconstrained(self.laplacian, self.k, self.workers)
+        return spectral_start(self.directions, problem, number, rng)
 
     @cached_property
     def directions(self) -> np.ndarray | None:
         """The rows of the lowest eigenvectors, at length 1; None if they would cost too much."""
-        laplacian = self._problem.laplacian
-        k = self._problem.k
+        laplacian = self.laplacian
+        k = self.k
         if laplacian.weights.nnz * k + laplacian.n * k**2 / 10 > _MOST_SPECTRAL_WORK:
             return None
         count = min(k + SPARE_EIGENVECTORS, laplacian.n)
-        leaky = laplacian.leaking(self._leak)
+        leaky = laplacian.leaking(self.leak)
         vectors = rough_eigenvectors(leaky, count, START_EIGENVECTOR_TOLERANCE)
         if vectors is None:
             return None
@@ -125,12 +124,17 @@ _MOST_RESOLUTIONS = 20
 def merges_for(
     laplacian: Laplacian, k: int, rng: np.random.Generator, *, spatial: bool
 ) -> "Merges":
-    """Merges that begin with k groups or more."""
+    """Merges that begin with k groups or more. The resolution rises until there are so many."""
     resolution = _SPATIAL_RESOLUTION if spatial else 1.0
     opening = 1.0 if spatial else max(1.0, _OPENING_PER_ROOT_CELL * k**0.5)
-    return Merges(
-        laplacian, _enough_groups(laplacian, k, resolution, rng, opening), spatial=spatial
-    )
+    for _ in range(_MOST_RESOLUTIONS):
+        group = groups(laplacian, resolution, rng, opening)
+        count = group.max() + 1
+        if count >= k:
+            return Merges(laplacian, group, spatial=spatial)
+        resolution *= np.clip(k / count, *_RESOLUTION_STEPS)
+        opening = 1.0
+    return Merges(laplacian, np.arange(laplacian.n, dtype=np.int32), spatial=spatial)
 
 
 def groups(
@@ -181,20 +185,6 @@ class Merges:
         """(n,) the labels with k cells, or with the nearest number that there is."""
         merged = self._pairs[: max(self.most - k, 0)]
         return connected_pieces(self.most, merged)[1][self._group]
-
-
-def _enough_groups(
-    laplacian: Laplacian, least: int, resolution: float, rng: np.random.Generator, opening: float
-) -> np.ndarray:
-    """`groups`, with the resolution raised until there are at least ``least`` of them."""
-    for _ in range(_MOST_RESOLUTIONS):
-        group = groups(laplacian, resolution, rng, opening)
-        count = group.max() + 1
-        if count >= least:
-            return group
-        resolution *= np.clip(least / count, *_RESOLUTION_STEPS)
-        opening = 1.0
-    return np.arange(laplacian.n, dtype=np.int32)
 
 
 def _united(

@@ -61,21 +61,6 @@ class SolvedPiece(NamedTuple):
     state: State
 
 
-def pieces_of(
-    laplacian: Laplacian, fixed: np.ndarray, enclosing_vertex: np.ndarray | None
-) -> list[Piece]:
-    """The pieces that may get a cell, the largest first.
-
-    That leaves out those inside others, and a graph's vertices with no edge and no fixed label.
-    """
-    members = laplacian.piece_members()
-    if enclosing_vertex is not None:
-        members = [each for each in members if enclosing_vertex[each[0]] == each[0]]
-    if laplacian.is_graph:
-        members = [each for each in members if len(each) > 1 or fixed[each[0]] >= 0]
-    return [Piece(laplacian, each, fixed[each]) for each in members]
-
-
 def local_labels(labels: np.ndarray, cells: np.ndarray) -> np.ndarray:
     """``labels`` of the whole as those of a piece: their places in its ``cells``, or else -1."""
     highest = max(labels.max(), cells.max(initial=-1))

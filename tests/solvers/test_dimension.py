@@ -1,7 +1,5 @@
 """The solvers take their scales from the Laplacian's dimension."""
 
-from functools import partial
-
 import numpy as np
 import pytest
 
@@ -9,7 +7,7 @@ from manipart.laplacian.levels import fewest_vertices, region_levels
 from manipart.laplacian.operator import Laplacian, symmetric_matrix
 from manipart.runtime.threads import Workers
 from manipart.solvers.compact import CompactCells
-from manipart.solvers.driver import solve
+from manipart.solvers.driver import Job, solve
 from manipart.solvers.method import Plan
 
 
@@ -27,8 +25,8 @@ def test_two_cells_of_the_three_torus_are_slabs():
     grid = periodic_grid(24)
     free = np.full(grid.n, -1, np.int32)
     with Workers() as workers:
-        policy = partial(CompactCells, plan=Plan("sharp", 0.0, restarts=4))
-        state = solve(grid, 2, free, policy, np.random.default_rng(0), workers).state
+        job = Job(grid, 2, free, np.random.default_rng(0), workers)
+        state = solve(CompactCells(job, Plan("sharp", 0.0, restarts=4))).state
     slab = (2 * 24 * np.sin(np.pi / 24)) ** 2  # the grid's version of (2π)²
     assert state.eigenvalues == pytest.approx([slab, slab], rel=1e-4)
 

@@ -14,7 +14,7 @@ from scipy.sparse import diags_array
 
 from manipart.laplacian.operator import Laplacian, symmetric_matrix
 from manipart.runtime.compiling import kernel
-from manipart.solvers.objective import SteeredObjective
+from manipart.solvers.objective import Objective
 from manipart.solvers.sharp.amplitudes import Amplitudes
 from manipart.solvers.state import State, Subproblem
 
@@ -156,9 +156,7 @@ _SPREAD_WEIGHT = 10
 class ObjectiveBalance(Steering):
     """Steers towards the optimum of an ``objective``, such as a p-norm or the maximum."""
 
-    def __init__(
-        self, cells: Amplitudes, objective: SteeredObjective, lowest: Snapshot | None
-    ) -> None:
+    def __init__(self, cells: Amplitudes, objective: Objective, lowest: Snapshot | None) -> None:
         super().__init__(cells, lowest)
         self._objective = objective
         self._integral_gain = _INTEGRAL_GAIN

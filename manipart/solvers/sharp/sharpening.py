@@ -23,7 +23,7 @@ from manipart.solvers.method import (
     MultilevelMethod,
     Start,
 )
-from manipart.solvers.objective import SUM, Objective, SteeredObjective
+from manipart.solvers.objective import SUM, Objective
 from manipart.solvers.sharp.amplitudes import (
     RESTING_FRACTION,
     ROUND_PASSES,
@@ -169,7 +169,7 @@ class Sharpening(MultilevelMethod[SharpState]):
             return None
         if self.equal_areas:
             return AreaBalance(cells, lowest)
-        if isinstance(self.objective, SteeredObjective):
+        if not self.objective.is_sum:
             return ObjectiveBalance(cells, self.objective, lowest)
         return None
 
@@ -196,7 +196,7 @@ class Sharpening(MultilevelMethod[SharpState]):
         if self.tolerance < NORMAL_TOLERANCE:
             budget *= _TIGHT_BUDGET_FACTOR
         # Cutting a norm's steering short would leave the eigenvalues unbalanced, not just high.
-        steered = isinstance(self.objective, SteeredObjective)
+        steered = not self.objective.is_sum
         return _Stopping(
             tolerance=self.tolerance,
             goal=TIGHT_TOLERANCE,
