@@ -1,4 +1,4 @@
-"""A shape as layers of ever larger tiles, from its faces up to the patches that `segment` solves."""
+"""A shape as layers of ever larger tiles, from its faces to the patches that `segment` solves."""
 
 from dataclasses import dataclass
 
@@ -45,7 +45,7 @@ class Layers:
     elements : a tile for each of its faces, or for each point of a cloud, with all their links.
     piece : the piece of each element. Edges with over two faces divide pieces, and with ``convex``
         so do sharp ones.
-    hidden : (n,) whether each vertex is on a piece inside another, which gets no part of its own.
+    inner : (n,) whether each vertex is on a piece inside another, which gets no part of its own.
     crumb : the fraction of the largest piece's area below which a piece is no part.
     tiles : the layers, from the elements to the patches. No link leaves a piece, and all but the
         first layer leave out the crumbs.
@@ -59,7 +59,7 @@ class Layers:
     convex: bool
     elements: Tiles
     piece: np.ndarray
-    hidden: np.ndarray
+    inner: np.ndarray
     crumb: float
     tiles: list[Tiles]
     parents: list[np.ndarray]
@@ -68,7 +68,7 @@ class Layers:
     @property
     def is_inner(self) -> np.ndarray:
         """Whether each element is on a piece inside another."""
-        return _of_elements(self.surface, self.hidden)
+        return _of_elements(self.surface, self.inner)
 
     @property
     def patch(self) -> np.ndarray:
@@ -106,11 +106,10 @@ def layers_of(surface: Surface, k: int | None, fixed: np.ndarray, *, convex: boo
     _, piece = connected_pieces(elements.n, elements.pairs[joining])
     crumb = _CAD_CRUMB if convex else _CRUMB
     # The walls of a cavity are faces of a CAD model like any other.
-    hidden = (
-        np.zeros(surface.n, bool) if convex else inner_vertices(surface, np.flatnonzero(fixed >= 0))
-    )
-    shown = ~_of_elements(surface, hidden)
-    kept = shown & _solved_pieces(piece, elements.area * shown, pins, k, crumb)[piece]
+    marked = np.flatnonzero(fixed >= 0)
+    inner = np.zeros(surface.n, bool) if convex else inner_vertices(surface, marked)
+    outer = ~_of_elements(surface, inner)
+    kept = outer & _solved_pieces(piece, elements.area * outer, pins, k, crumb)[piece]
     first, second = elements.pairs.T
     tiles = [elements.linked((piece[first] == piece[second]) & kept[first])]
     parents = patch_levels(tiles[0], kept, pins, count)
@@ -119,7 +118,7 @@ def layers_of(surface: Surface, k: int | None, fixed: np.ndarray, *, convex: boo
         tiles.append(tiles[-1].merged(parent))
         all_pins.append(merged_pins(parent, all_pins[-1]))
     return Layers(
-        surface, parent_face, area, convex, elements, piece, hidden, crumb, tiles, parents, all_pins
+        surface, parent_face, area, convex, elements, piece, inner, crumb, tiles, parents, all_pins
     )
 
 

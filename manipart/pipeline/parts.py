@@ -139,9 +139,8 @@ def _dirichlet_energy(shape: Shape, state: State, workers: Workers) -> float:
     solved = np.flatnonzero(state.labels >= 0)
     k = len(state.eigenvalues)
     problem = Subproblem.unconstrained(shape.laplacian.restrict(solved), k, workers)
-    return float(
-        dirichlet_eigenvalues(problem, state.labels[solved], state.amplitude[solved]).sum()
-    )
+    eigenvalues = dirichlet_eigenvalues(problem, state.labels[solved], state.amplitude[solved])
+    return float(eigenvalues.sum())
 
 
 def _notes(source: Source, layers: Layers, parts: Solution) -> list[str]:
@@ -149,8 +148,8 @@ def _notes(source: Source, layers: Layers, parts: Solution) -> list[str]:
     state = parts.state
     if not source.has_faces:
         notes.append("the normals were estimated from the points; a mesh would give surer parts")
-    if layers.hidden.any():
-        notes.append(inner_note(layers.surface, layers.hidden))
+    if layers.inner.any():
+        notes.append(inner_note(layers.surface, layers.inner))
     with_a_part = np.append(state.labels, -1)[layers.patch] >= 0
     if crumbs := len(np.unique(layers.piece[~with_a_part & ~layers.is_inner])):
         what = "faces between sharp edges" if layers.convex else "loose pieces"

@@ -144,7 +144,10 @@ class Problem:
         """Why one cannot ask for that ``figure``, "extrapolate" or "bound"; None if one can."""
         source = self.source
         if self.equal_area:
-            return "extrapolate and bound concern the least energy, which equal areas give up; drop one"
+            return (
+                "extrapolate and bound concern the least energy, which equal areas give up; "
+                "drop one"
+            )
         if figure == "bound" and self.density is not None:
             return "the bound holds only for a density of 1; drop one of them"
         if figure == "bound" and source.solid is not None:

@@ -192,9 +192,9 @@ def _counted(given: Discretisation, labels: np.ndarray, k: int) -> np.ndarray:
     np.maximum.at(high, piece, labels)
     is_inner = np.zeros(count, bool)
     if given.surface is not None:
-        hidden = inner_vertices(given.surface)
-        is_inner[piece[hidden]] = True
-        is_inner[piece[(labels >= 0) & ~np.isin(labels, labels[~hidden])]] = False
+        inner = inner_vertices(given.surface)
+        is_inner[piece[inner]] = True
+        is_inner[piece[(labels >= 0) & ~np.isin(labels, labels[~inner])]] = False
     counted = (low != high) & ~is_inner
     housed = set(np.unique(labels[counted[piece]]).tolist())
     for each in np.argsort(-np.bincount(piece, given.whole.mass), kind="stable"):

@@ -97,7 +97,7 @@ class Source(ABC):
 
     @abstractmethod
     def inside(self, steps: np.ndarray | None, k: int) -> "SolidSource":
-        """The solid that it bounds or is, on a grid with these ``steps`` (3,) or fit for k cells."""
+        """The solid that it bounds or is, on a grid of these ``steps`` (3,) or fit for k cells."""
 
     @abstractmethod
     def support(self, cells: SolvedCells) -> Support:

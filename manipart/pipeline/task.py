@@ -35,7 +35,7 @@ from manipart.supports.support import Frames
 _COARSEST_CELL_WIDTH = 4.5
 # and then until a cell is this wide, where the energy is within about a per cent.
 _REFINED_CELL_WIDTH = 10.0
-# Beyond its usual limit, refinement may add this many vertices for each cell: enough for that width.
+# Beyond its usual limit, refinement may add this many vertices per cell: enough for that width.
 _REFINEMENT_VERTICES_PER_CELL = 400
 # Before sharpening, α is this over a cell's area: about twice a hexagonal cell's eigenvalue.
 # Unlike k·λ₂ it needs no eigensolve, and does not lose cells on long thin shapes.
@@ -133,7 +133,7 @@ class Task:
 
 
 def prepare(problem: Problem, k: Any, workers: Workers) -> Task:
-    """Build the Laplacian, check ``k`` and the fixed labels, and refine a mesh that is too coarse."""
+    """Build the Laplacian, check ``k`` and the fixed labels, and refine too coarse a mesh."""
     workers.report("building the Laplacian")
     source = problem.source
     model = problem.model
