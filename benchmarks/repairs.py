@@ -16,7 +16,7 @@ from benchmarks.running import run
 from manipart.domains.cloud import resampled, without_ties
 from manipart.domains.surface.cracks import stitch
 from manipart.domains.surface.inner_pieces import inner_vertices
-from manipart.domains.surface.repairs import clean
+from manipart.domains.surface.repairs import finished, welded
 from manipart.domains.vectors import nearest_from_afar
 from manipart.io.meshes.listing import from_table, to_mesh
 from manipart.pipeline.inputs import load
@@ -104,10 +104,10 @@ def _joined(meshes: list[Mesh]) -> Mesh:
 
 def _stitching(meshes: list[Mesh]) -> tuple[int, Repair]:
     points, faces = _joined(meshes)
-    welded = clean(to_mesh(from_table(points, faces)), remesh=False).surface
+    surface = finished(welded(to_mesh(from_table(points, faces)))).surface
 
     def repair() -> None:
-        assert stitch(welded).junctions
+        assert stitch(surface).junctions
 
     return len(points), repair
 

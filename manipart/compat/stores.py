@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from manipart.domains.cloud import Sample, finished_cloud, sifted
+from manipart.domains.cloud import Sample, clean_cloud
 from manipart.domains.description import Named
 from manipart.domains.surface.inner_pieces import inner_vertices
 from manipart.domains.surface.mesh import Cleaned, Mesh
@@ -104,6 +104,4 @@ def _cleaned_without_remeshing(mesh: Mesh) -> Cleaned:
     """`clean` as in release 0.1, which split no face, and thinned or smoothed no cloud."""
     if len(mesh.triangles):
         return finished(oriented(without_flat_faces(welded(mesh))))
-    cloud = sifted(mesh)
-    points = cloud.sound_points
-    return finished_cloud(cloud, Sample(np.arange(len(points)), points))
+    return clean_cloud(mesh, lambda points: Sample(np.arange(len(points)), points))

@@ -10,29 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from manipart.domains.groups import first_equal_row
+from manipart.domains.groups import first_equal_row, merged
 from manipart.domains.surface.mesh import Cleaned, Mesh, sentences
 from manipart.domains.surface.surface import Surface
-from manipart.domains.vectors import dots, norms
+from manipart.domains.vectors import dots, kd_tree, norms
 
 LAPLACIAN_PATCH = 30  # the neighbours among which the Laplacian looks for a point's triangles
 _PROBES = 1000  # points; enough to tell what holds for a tenth of a cloud
-
-
-class Sifted(NamedTuple):
-    """The distinct ``points`` (m, 3) that ``mesh`` lists, and whether each is a stray.
-
-    ``of_listed`` (n,) is the one at each listed point, or -1 where that has no position.
-    """
-
-    mesh: Mesh
-    points: np.ndarray
-    of_listed: np.ndarray
-    is_stray: np.ndarray
-
-    @property
-    def sound_points(self) -> np.ndarray:
-        return self.points[~self.is_stray]
 
 
 class Sample(NamedTuple):
@@ -44,52 +28,43 @@ class Sample(NamedTuple):
     is_rough: bool = False
 
 
-def clean_cloud(mesh: Mesh) -> Cleaned:
-    """Each point that is dropped is mapped to the nearest kept one, and a missing one to -1."""
-    cloud = sifted(mesh)
-    return finished_cloud(cloud, resampled(cloud.sound_points))
-
-
-def sifted(mesh: Mesh) -> Sifted:
-    """The points of ``mesh`` that have a position, each once, with the strays among them found."""
-    present = np.flatnonzero(np.isfinite(mesh.points).all(axis=1))
-    first = first_equal_row(mesh.points[present])
-    is_first = first == np.arange(len(first))
-    points = mesh.points[present[is_first]]
-    of_listed = np.full(len(mesh.points), -1)
-    of_listed[present] = (np.cumsum(is_first) - 1)[first]
-    return Sifted(mesh, points, of_listed, _strays(points))
-
-
 def resampled(points: np.ndarray) -> Sample:
     """``points`` thinned, and then without their noise."""
-    tree = _tree_of(points)
+    tree = kd_tree(points)
     kept = _thinned(points, tree)
     if len(kept) < len(points):
         points = points[kept]
-        tree = _tree_of(points)
+        tree = kd_tree(points)
     sample = _denoised(points, tree)
     kept = kept[sample.kept]
     if not sample.is_smoothed:
         return sample._replace(kept=kept)
-    again = _thinned(sample.places, _tree_of(sample.places))  # the noise may have hidden the lines
+    again = _thinned(sample.places, kd_tree(sample.places))  # the noise may have hidden the lines
     return sample._replace(kept=kept[again], places=sample.places[again])
 
 
-def finished_cloud(cloud: Sifted, sample: Sample) -> Cleaned:
-    """A ``sample`` of the sound points of ``cloud`` as a surface, with its map and its report."""
-    mesh, points, of_listed, is_stray = cloud
+def clean_cloud(mesh: Mesh, sampler: Callable[[np.ndarray], Sample] = resampled) -> Cleaned:
+    """The surface of what ``sampler`` keeps of the distinct points that are no strays.
+
+    Each point that is dropped is mapped to the nearest kept one, and a missing one to -1.
+    """
+    is_present = np.isfinite(mesh.points).all(axis=1)
+    listed = mesh.points[is_present]
+    points, of_listed = merged(listed, first_equal_row(listed))
+    is_stray = _strays(points)
+    sample = sampler(points[~is_stray])
+
     kept = np.flatnonzero(~is_stray)[sample.kept]
     number = np.full(len(points), -1)
     number[kept] = np.arange(len(kept))
     if len(kept) < len(points):
-        number[number < 0] = _tree_of(sample.places).query(points[number < 0])[1]
-    vertex_map = np.append(number, -1)[of_listed]
-    present = int((of_listed >= 0).sum())
+        number[number < 0] = kd_tree(sample.places).query(points[number < 0])[1]
+    vertex_map = np.full(len(mesh.points), -1)
+    vertex_map[is_present] = number[of_listed]
     repairs = sentences(
-        (present, "Found no faces, and took the {} point{s} as a point cloud."),
-        (len(mesh.points) - present, "Left out {} point{s} with no position (NaN; label -1)."),
-        (present - len(points), "Welded {} repeated point{s}."),
+        (len(listed), "Found no faces, and took the {} point{s} as a point cloud."),
+        ((~is_present).sum(), "Left out {} point{s} with no position (NaN; label -1)."),
+        (len(listed) - len(points), "Welded {} repeated point{s}."),
         (is_stray.sum(), "Set aside {} stray point{s}, labelled as the nearest kept one."),
         (
             (~is_stray).sum() - len(kept),
@@ -119,7 +94,7 @@ def _strays(points: np.ndarray) -> np.ndarray:
     neighbours = np.empty((n, _STRAY_PATCH), np.int32)
     while stale.any():  # strays can hide one another, so look again around those that have gone
         kept = np.flatnonzero(~stray)
-        gaps, others = _tree_of(points[kept]).query(points[stale], _STRAY_PATCH + 1)
+        gaps, others = kd_tree(points[kept]).query(points[stale], _STRAY_PATCH + 1)
         radius[stale] = gaps[:, -1]
         neighbours[stale] = kept[others[:, 1:]]
         usual = np.minimum(np.median(radius[neighbours], axis=1), _STRAY * np.quantile(radius, 0.9))
@@ -192,7 +167,7 @@ def _thin(points: np.ndarray, is_too_dense: _Test) -> np.ndarray:
     for _ in range(_MOST_THINNING_ROUNDS):
         if len(kept) <= _LARGE or not stale[kept].any():
             break
-        tree = _tree_of(points[kept])
+        tree = kd_tree(points[kept])
         for block in np.array_split(kept[stale[kept]], 1 + stale[kept].sum() // _MEASURED_AT_ONCE):
             distances, found = tree.query(points[block], _LARGE + 1)
             nearest[block] = kept[found[:, : _SMALL + 1]]
@@ -215,7 +190,7 @@ def _needed_reach(points: np.ndarray) -> np.ndarray:
 
     A line with a near neighbour on one side must still reach the far one on its other side.
     """
-    distances, nearest = _tree_of(points).query(points, _SMALL + 1)
+    distances, nearest = kd_tree(points).query(points, _SMALL + 1)
     needed = np.zeros(len(points))
     np.maximum.at(needed, nearest, _REACH * distances[:, -1:])
     return needed
@@ -234,7 +209,7 @@ def _are_parallel(points: np.ndarray, tree: Any, kept: np.ndarray) -> bool:
     """
     probes = _probes_of(kept)
     is_line, direction = _line_at(points, tree, probes)
-    steps = kept[_tree_of(kept).query(probes, _SMALL + 1)[1]] - probes[:, None]
+    steps = kept[kd_tree(kept).query(probes, _SMALL + 1)[1]] - probes[:, None]
     is_flat = ~_narrow(steps, _SMALL_NARROW)
     aside = norms(np.cross(steps, direction[:, None]))
     beside = probes + steps[np.arange(len(probes)), aside.argmax(axis=1)]
@@ -324,7 +299,7 @@ def _denoised(points: np.ndarray, tree: Any) -> Sample:
         if len(anchors) < _FEWEST_TO_FIT:
             return as_given._replace(is_rough=True)
         anchors = points[order[: len(anchors) // 2]]
-        tree = _tree_of(anchors)
+        tree = kd_tree(anchors)
     if np.median(fit.kurtosis) < _TWO_SIDES:
         return as_given
     kept = np.sort(order[: _KEPT_PER_ANCHOR * len(anchors)])
@@ -379,7 +354,7 @@ def without_ties(points: np.ndarray) -> np.ndarray:
     """
     if len(points) <= _GRID_PATCH:
         return points
-    tree = _tree_of(points)
+    tree = kd_tree(points)
     probes = _probes_of(points)
     gaps, nearest = tree.query(probes, 2)
     misses, _ = tree.query(2 * probes - points[nearest[:, 1]])
@@ -394,13 +369,6 @@ def without_ties(points: np.ndarray) -> np.ndarray:
 
 
 # ---- Patches
-
-
-def _tree_of(points: np.ndarray) -> Any:
-    """SciPy's KDTree, built the quick way."""
-    from scipy.spatial import KDTree
-
-    return KDTree(points, balanced_tree=False)
 
 
 def _shuffled(n: int) -> np.ndarray:

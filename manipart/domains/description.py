@@ -3,9 +3,8 @@
 It knows no mesh, so that a surface or a solid can carry the description that it was made from.
 """
 
-import re
 from abc import ABC, abstractmethod
-from dataclasses import Field, dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -80,13 +79,17 @@ class Named(ABC):
     @property
     def parameters(self) -> dict[str, Value]:
         """Those that are not at their defaults."""
-        defaults = {each.name: each.default for each in fields(self) if _rule_of(each)}
-        values = {name: getattr(self, name) for name in defaults}
-        return {name: value for name, value in values.items() if value != defaults[name]}
+        values = {name: getattr(self, name) for name in self._rules}
+        return {name: value for name, value in values.items() if value != getattr(type(self), name)}
+
+    @property
+    def _rules(self) -> dict[str, Parameter]:
+        """Those of the fields that `parameter` made."""
+        return {each.name: each.metadata[Parameter] for each in fields(self) if each.metadata}
 
     def rule(self, name: str) -> Parameter:
         """What the parameter ``name`` may be."""
-        rules = {each.name: rule for each in fields(self) if (rule := _rule_of(each))}
+        rules = self._rules
         if name not in rules:
             known = f"it has {' and '.join(rules)}" if rules else "it has none"
             raise ValueError(f"{self.kind} has no parameter {name!r}; {known}")
@@ -116,16 +119,6 @@ class Named(ABC):
     @abstractmethod
     def mesh(self) -> Domain:
         """Its triangles or its voxels, whose ``domain`` is this object."""
-
-    @classmethod
-    def parse(cls, size: str) -> Self | None:
-        """The domain whose size is written as in ``120x104``; None if that is no size of it."""
-        numbers = size.split("x")
-        if len(numbers) > cls.most_numbers:
-            return None
-        if not all(re.fullmatch("[0-9]{1,18}", number) for number in numbers):
-            return None
-        return cls.of_size(*map(int, numbers))
 
     @classmethod
     def of_size(cls, *size: int) -> Self:
@@ -167,11 +160,6 @@ def assignments(text: str) -> dict[str, str]:
             raise ValueError(f"the parameter {name!r} is given twice; drop one")
         found[name] = value
     return found
-
-
-def _rule_of(declared: Field[Any]) -> Parameter | None:
-    """The rule of a field that `parameter` made; None for any other."""
-    return declared.metadata.get(Parameter)
 
 
 def _numbers(given: Any) -> list[float]:

@@ -46,6 +46,12 @@ def first_equal_row(rows: np.ndarray) -> np.ndarray:
     return first
 
 
+def merged(rows: np.ndarray, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """One row for each group, and each row's group, given the ``first`` (n,) row of its group."""
+    is_first = first == np.arange(len(first))
+    return rows[is_first], (np.cumsum(is_first) - 1)[first]
+
+
 def totals(group: np.ndarray, values: np.ndarray, weight: np.ndarray | None = None) -> np.ndarray:
     """The sum of the rows of ``values``, each times its ``weight``, in each ``group`` but -1."""
     count = group.max(initial=-1) + 1

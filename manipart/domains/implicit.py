@@ -78,14 +78,12 @@ class Implicit(CurvedDomain):
 
     source: _Sampled | None = None
 
+    noun = "implicit surface"
+
     @property
     def _sampled(self) -> _Sampled:
         assert self.source is not None
         return self.source
-
-    @property
-    def noun(self) -> str:
-        return "implicit surface"
 
     @property
     def identity(self) -> str:

@@ -1,5 +1,6 @@
 """Finding a named domain, such as ``torus:120``, by its name. Each has a module in `shapes`."""
 
+import re
 from importlib import import_module
 from typing import Any
 
@@ -21,10 +22,10 @@ def domain(name: str, /, **parameters: Any) -> Surface | Solid:
     >>> round(domain("rectangle:30", aspect=1.5).area, 12)
     1.5
     """
-    found = parse_name(name, parameters) if isinstance(name, str) else None
+    found = from_name(name, parameters) if isinstance(name, str) else None
     if found is None:
         raise ValueError(f"no domain is named {name!r}; choose from {known_names()}")
-    return found.mesh()
+    return found
 
 
 def of_kind(kind: str) -> type[NamedSurface | NamedSolid]:
@@ -35,23 +36,19 @@ def of_kind(kind: str) -> type[NamedSurface | NamedSolid]:
     return getattr(import_module(f"{package}.{kind}"), kind.title())
 
 
-def parse_name(name: str, parameters: dict[str, Any]) -> NamedSurface | NamedSolid | None:
-    """The domain named as in ``annulus:200,inner=0.3``; None if ``name`` is of no known kind."""
+def from_name(name: str, parameters: dict[str, Any] | None = None) -> Surface | Solid | None:
+    """The mesh named as in ``annulus:200,inner=0.3``; None if ``name`` is of no known kind."""
     head, _, settings = name.lower().partition(",")
     kind, colon, size = map(str.strip, head.partition(":"))
     if kind not in shapes.kinds() or (settings and not colon and "=" not in settings):
         return None
     rules = of_kind(kind)
-    found = rules.parse(size)
-    if found is None:
+    numbers = size.split("x")
+    are_whole = all(re.fullmatch("[0-9]{1,18}", number) for number in numbers)
+    if not are_whole or len(numbers) > rules.most_numbers:
         raise ValueError(f"{name!r} needs a whole size, as in {kind}:{rules.example}")
-    return found.having(assignments(settings) | parameters)
-
-
-def from_name(name: str) -> Surface | Solid | None:
-    """The mesh of the domain that `parse_name` finds, if it finds one."""
-    found = parse_name(name, {})
-    return None if found is None else found.mesh()
+    sized = rules.of_size(*map(int, numbers))
+    return sized.having(assignments(settings) | (parameters or {})).mesh()
 
 
 def known_names() -> str:

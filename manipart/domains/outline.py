@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from manipart.domains.domain import MAX_COORDINATE, MAX_OUTLINE_CORNERS, check_size
-from manipart.domains.meshing.nested import NestedDomain
-from manipart.domains.meshing.planar import cross, triangulated
+from manipart.domains.meshing.planar import PlanarDomain, cross
 from manipart.domains.surface.surface import Surface
-from manipart.domains.vectors import dots, norms
+from manipart.domains.vectors import norms, onto_segments
 
 _TOUCHING = 1e-9  # of the outline's size; points and sides that are nearer count as meeting
 _BLOCK = 500  # sides that are compared with all the others at once
@@ -39,7 +38,7 @@ def outline(corners: Any, holes: Any = (), size: int = 200) -> Surface:
 
 
 @dataclass(frozen=True)
-class Outline(NestedDomain):
+class Outline(PlanarDomain):
     """``loops`` are as `_checked_loops` leaves them. A saved result has only the mesh."""
 
     loops: tuple[tuple[tuple[float, ...], ...], ...] = ()
@@ -52,8 +51,8 @@ class Outline(NestedDomain):
     def extent(self) -> float:
         return float(np.ptp(self.loops[0], axis=0).max())
 
-    def base_mesh(self, edge: float) -> Surface:
-        return triangulated([np.array(loop) for loop in self.loops], edge, self)
+    def rim(self, edge: float) -> list[np.ndarray]:
+        return [np.array(loop) for loop in self.loops]
 
 
 def _checked_loops(corners: Any, holes: Any) -> list[np.ndarray]:
@@ -110,8 +109,8 @@ def _check_apart(loops: list[np.ndarray], names: list[str], gap: float) -> None:
         a, b = np.nonzero(overlap[..., 0] & overlap[..., 1])
         a += first
         # Each pair comes in both orders, so testing the tail of a against b covers every corner.
-        touches = _distance(tails[a], tails[b], heads[b]) <= gap
-        touches &= (a != b) & (a != following[b])
+        _, distances = onto_segments(tails[a], np.stack([tails[b], heads[b]], axis=1))
+        touches = (distances <= gap) & (a != b) & (a != following[b])
         crosses = _straddles(tails, heads, a, b) & _straddles(tails, heads, b, a)
         for at in np.flatnonzero(touches | crosses)[:1]:
             one, other = sorted(owner[[a[at], b[at]]], reverse=True)
@@ -121,13 +120,6 @@ def _check_apart(loops: list[np.ndarray], names: list[str], gap: float) -> None:
                 f"{'itself' if one == other else names[other]} on the side from {side}; list the "
                 "corners in order, and keep the sides apart"
             )
-
-
-def _distance(points: np.ndarray, tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
-    """From each of ``points`` to its side."""
-    steps = heads - tails
-    along = np.clip(dots(points - tails, steps) / dots(steps, steps), 0, 1)
-    return norms(points - tails - along[:, None] * steps)
 
 
 def _straddles(tails: np.ndarray, heads: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:

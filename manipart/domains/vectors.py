@@ -28,6 +28,19 @@ def differences(vectors: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     return vectors.take(pairs[:, 1], axis=0) - vectors.take(pairs[:, 0], axis=0)
 
 
+def face_normals(triangles: np.ndarray) -> np.ndarray:
+    """(m, 3) the normal of each of ``triangles`` (m, 3, 3), as long as twice its area."""
+    return np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+
+
+def onto_segments(points: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How far between its ``ends`` (p, 2, d) each point is, from 0 to 1, and how far off."""
+    step = ends[:, 1] - ends[:, 0]
+    offset = points - ends[:, 0]
+    along = np.clip(dots(offset, step) / np.maximum(dots(step, step), 1e-300), 0, 1)
+    return along, norms(offset - along[:, None] * step)
+
+
 def polar(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each point's distance from the z axis, and its angle from 0 to 2π."""
     x, y = points[:, 0], points[:, 1]
@@ -40,12 +53,18 @@ def barycentric(triangles: np.ndarray, points: np.ndarray, period: Period = None
     They are not negative and sum to 1. In a flat triangle, the nearest corner has them all.
     """
     to_corners = shortest(triangles[:, None] - points[:, :, None], period)
-    normal = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
     opposite = np.cross(to_corners[:, :, [1, 2, 0]], to_corners[:, :, [2, 0, 1]])
-    weights = np.maximum(np.einsum("mpcx,mx->mpc", opposite, normal), 0)
+    weights = np.maximum(np.einsum("mpcx,mx->mpc", opposite, face_normals(triangles)), 0)
     flat = weights.sum(axis=2) == 0
     weights[flat] = np.eye(3)[np.linalg.norm(to_corners[flat], axis=2).argmin(axis=1)]
     return weights / weights.sum(axis=2, keepdims=True)
+
+
+def kd_tree(points: np.ndarray, *, balanced: bool = False) -> Any:
+    """SciPy's KDTree, which most runs never load. A ``balanced`` one takes longer to build."""
+    from scipy.spatial import KDTree
+
+    return KDTree(points, balanced_tree=balanced)
 
 
 # ---- The nearest point of a surface, from places that may be far from it
@@ -64,9 +83,7 @@ def nearest_from_afar(points: np.ndarray, places: np.ndarray) -> np.ndarray:
     A k-d tree alone would take quadratic time: seen from deep inside a ball, all of its surface is
     almost equally near. So far places are found among ever fewer points, and then walk downhill.
     """
-    from scipy.spatial import KDTree
-
-    order = KDTree(places, balanced_tree=False).indices  # neighbours in turn, for the cache
+    order = kd_tree(places).indices  # neighbours in turn, for the cache
     places = places[order]
     rng = np.random.default_rng(0)
     rank = rng.permutation(len(points))
@@ -74,7 +91,7 @@ def nearest_from_afar(points: np.ndarray, places: np.ndarray) -> np.ndarray:
     levels: list[tuple[np.ndarray, Any, np.ndarray]] = []
     members = np.arange(len(points))
     while len(waiting := np.flatnonzero(found < 0)):
-        tree = KDTree(points[members], balanced_tree=False)
+        tree = kd_tree(points[members])
         reach = np.inf
         if len(members) > _FEWEST:
             sample = points[rng.choice(members, _FEWEST)]

@@ -17,15 +17,6 @@ Arrays = dict[str, "np.ndarray"]
 _LONGEST_CAUSE = 300  # characters; a message is one line
 
 
-def run_module(module: str, words: list[str], seconds: float) -> bool:
-    """Whether it succeeded. It prints nothing, and after ``seconds`` raises `TimeoutExpired`."""
-    with start_module(module, words) as child:
-        try:
-            return child.wait(seconds) == 0
-        finally:
-            child.kill()
-
-
 def start_module(module: str, words: list[str]) -> subprocess.Popen[bytes]:
     """The child, running. It prints nothing."""
     return subprocess.Popen(
@@ -53,7 +44,12 @@ def call_in_child(
         answer = Path(folder, "answer.npz")
         source.write_bytes(data)
         call = [work.__module__, work.__name__, str(source), str(answer)]
-        if not run_module(__name__, call, seconds) or not answer.exists():
+        with start_module(__name__, call) as child:
+            try:
+                status = child.wait(seconds)
+            finally:
+                child.kill()
+        if status != 0 or not answer.exists():
             raise ChildProcessError
         with np.load(answer) as archive:
             arrays = dict(archive)

@@ -4,20 +4,19 @@ Mmg runs in a child process. It takes over the signals of its process, Ctrl-C am
 to its streams. On a mesh with needles it can also split edges without end.
 """
 
+import io
 import subprocess
-import tempfile
 from abc import abstractmethod
-from dataclasses import dataclass
 from importlib.util import find_spec
-from pathlib import Path
 
 import numpy as np
 
 from manipart.domains.boundary import Boundary
+from manipart.domains.meshing.mmg import remesh
 from manipart.domains.meshing.nested import NestedDomain
 from manipart.domains.surface.surface import Surface, face_angles, subdivide
 from manipart.domains.vectors import differences, norms, unit
-from manipart.runtime.processes import run_module
+from manipart.runtime.processes import call_in_child
 
 _MOST_TURN = 0.6  # radians that the normal may turn along an edge of the base mesh
 _SHORTEST = 1 / 16  # of the longest edge; a crease would otherwise have ever shorter ones
@@ -35,7 +34,6 @@ _SECONDS = 30
 _SECONDS_PER_VERTEX = 1e-3
 
 
-@dataclass(frozen=True)
 class CurvedDomain(NestedDomain):
     """Each kind gives f as its `level`, and a `rough_mesh`."""
 
@@ -140,17 +138,13 @@ def _remeshed(rough: Surface, lengths: np.ndarray, corners: np.ndarray) -> Surfa
     points = (rough.points - middle) / scale
     expected = rough.face_areas @ lengths[rough.faces].mean(axis=1) ** -2
     patience = _SECONDS + _SECONDS_PER_VERTEX * (rough.n + expected)
-    with tempfile.TemporaryDirectory(prefix="manipart-", ignore_cleanup_errors=True) as folder:
-        given = Path(folder, "given.npz")
-        made = Path(folder, "made.npz")
-        np.savez(given, points=points, faces=rough.faces, lengths=lengths / scale, corners=corners)
-        try:
-            if not run_module(f"{__package__}.mmg_child", [str(given), str(made)], patience):
-                return None
-        except subprocess.TimeoutExpired:
-            return None
-        with np.load(made) as arrays:
-            return Surface(arrays["points"] * scale + middle, arrays["faces"])
+    given = io.BytesIO()
+    np.savez(given, points=points, faces=rough.faces, lengths=lengths / scale, corners=corners)
+    try:
+        made = call_in_child(remesh, given.getvalue(), ".npz", patience)
+    except (ValueError, ChildProcessError, subprocess.TimeoutExpired):
+        return None
+    return Surface(made["points"] * scale + middle, made["faces"])
 
 
 def _topology(surface: Surface) -> tuple[int, bool]:

@@ -1,5 +1,6 @@
 """Meshes of planar domains: triangles inside polygons, by CDT's constrained Delaunay refinement."""
 
+from abc import abstractmethod
 from dataclasses import replace
 from typing import Any
 
@@ -7,8 +8,9 @@ import numpy as np
 
 from manipart.domains.boundary import Boundary
 from manipart.domains.groups import totals
+from manipart.domains.meshing.nested import NestedDomain
 from manipart.domains.surface.surface import REENTRANT, NamedSurface, Surface
-from manipart.domains.vectors import dots, norms
+from manipart.domains.vectors import dots, kd_tree, norms
 
 _LEAST_ANGLE = np.radians(30)  # Delaunay refinement ends, in practice, up to about this
 _CLEARANCE = 0.75  # in edges, between the rim's vertices and the lattice inside
@@ -37,31 +39,35 @@ class Inscribed(NamedSurface):
         return "the inscribed polygon"
 
 
-def triangulated(loops: list[np.ndarray], edge: float, domain: NamedSurface) -> Surface:
-    """A mesh of what the ``loops`` (n, 2) enclose, with edges of about that length or less.
+class PlanarDomain(NestedDomain):
+    """Each kind gives its `rim`. The vertices that are added there go `onto_rim`."""
 
-    The loops must not meet, and the region lies to their left. The vertices that are added on
-    them are moved onto the ``domain``'s true rim.
-    """
-    origin = loops[0].min(axis=0)
-    size = np.ptp(loops[0], axis=0).max()
-    loops = [_divided((loop - origin) / size, edge / size) for loop in loops]
-    rim = np.vstack(loops)
-    numbers = np.split(np.arange(len(rim)), np.cumsum([len(loop) for loop in loops])[:-1])
-    sides = np.vstack([np.column_stack([each, np.roll(each, -1)]) for each in numbers])
-    given = np.vstack([rim, _lattice(rim, edge / size)])
-    shortest = _ROUNDING_EDGE
-    surface, is_finished = _refined(given, sides, shortest)
-    if not is_finished:
-        shortest = _GAP_EDGE * edge / size
-        surface, _ = _refined(given, sides, shortest)
-    for _ in range(_SMOOTHINGS):
-        surface, _ = _refined(
-            _smoothed(surface), surface.edges.ends[surface.edges.uses == 1], shortest
-        )
-    points = surface.points * size + [*origin, 0]
-    points[surface.on_boundary] = domain.onto_rim(points[surface.on_boundary])
-    return replace(surface, points=points)
+    @abstractmethod
+    def rim(self, edge: float) -> list[np.ndarray]:
+        """Loops (n, 2) that do not meet, with the domain to their left.
+
+        A curve is cut into chords no longer than ``edge``.
+        """
+
+    def base_mesh(self, edge: float) -> Surface:
+        loops = self.rim(edge)
+        origin = loops[0].min(axis=0)
+        size = np.ptp(loops[0], axis=0).max()
+        loops = [_divided((loop - origin) / size, edge / size) for loop in loops]
+        rim = np.vstack(loops)
+        numbers = np.split(np.arange(len(rim)), np.cumsum([len(loop) for loop in loops])[:-1])
+        sides = np.vstack([np.column_stack([each, np.roll(each, -1)]) for each in numbers])
+        given = np.vstack([rim, _lattice(rim, edge / size)])
+        shortest = _ROUNDING_EDGE
+        surface, is_finished = _refined(given, sides, shortest)
+        if not is_finished:
+            shortest = _GAP_EDGE * edge / size
+            surface, _ = _refined(given, sides, shortest)
+        for _ in range(_SMOOTHINGS):
+            surface, _ = _refined(_smoothed(surface), surface.edges.rim, shortest)
+        points = surface.points * size + [*origin, 0]
+        points[surface.on_boundary] = self.onto_rim(points[surface.on_boundary])
+        return replace(surface, points=points)
 
 
 def arc(radius: float, angle: float, edge: float) -> np.ndarray:
@@ -97,13 +103,11 @@ def _divided(loop: np.ndarray, edge: float) -> np.ndarray:
 
 def _lattice(rim: np.ndarray, edge: float) -> np.ndarray:
     """The points of a triangular lattice over the box around ``rim`` that keep clear of it."""
-    from scipy.spatial import KDTree
-
     width, height = rim.max(axis=0)
     rise = edge * np.sqrt(3) / 2
     row, column = np.mgrid[: int(height / rise) + 1, : int(width / edge) + 1].reshape(2, -1)
     points = np.column_stack([(column + row % 2 / 2) * edge, row * rise])
-    return points[KDTree(rim).query(points)[0] > _CLEARANCE * edge]
+    return points[kd_tree(rim, balanced=True).query(points)[0] > _CLEARANCE * edge]
 
 
 def _refined(points: np.ndarray, sides: np.ndarray, shortest: float) -> tuple[Surface, bool]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from manipart.domains.boundary import Boundary
 from manipart.domains.surface.surface import Distortion, NamedSurface, Surface
-from manipart.domains.vectors import dots, norms, unit
+from manipart.domains.vectors import dots, face_normals, kd_tree, norms, unit
 from manipart.runtime.compiling import kernel
 
 # Pairs that start further apart than this many spacings are left out. Each of them pushes with
@@ -55,7 +55,7 @@ def central_distortion(corners: np.ndarray) -> Distortion:
     At radius r on a plane at distance d, the projection scales lengths by 1 / r one way and by
     d / r² the other. So it scales areas by d / r³, and Dirichlet energy by at most r / d.
     """
-    normals = unit(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
+    normals = unit(face_normals(corners))
     distance = dots(normals, corners[:, 0])
     if distance.min() <= 0:
         raise ValueError("the mesh folds over as seen from the centre, so it gives no bound")
@@ -63,25 +63,20 @@ def central_distortion(corners: np.ndarray) -> Distortion:
     return Distortion(radius / distance, distance / radius**3)
 
 
+@lru_cache(maxsize=8)
 def riesz_points(n: int) -> np.ndarray:
     """(n, 3) points on the unit sphere at a local minimum of the Riesz energy Σ |x_i - x_j|^-4.
 
-    L-BFGS finds it from the Fibonacci spiral.
+    L-BFGS finds it from the Fibonacci spiral. The array is cached, so copy it.
     """
-    return _minimiser(n).copy()
-
-
-@lru_cache(maxsize=8)
-def _minimiser(n: int) -> np.ndarray:
     from scipy.optimize import minimize
-    from scipy.spatial import KDTree
 
     spacing = np.sqrt(4 * np.pi / n)
     height = 1 - (2 * np.arange(n) + 1) / n
     angle = np.pi * (3 - np.sqrt(5)) * np.arange(n)
     ring = np.sqrt(1 - height**2)
     spiral = np.column_stack([ring * np.cos(angle), ring * np.sin(angle), height])
-    pairs = KDTree(spiral).query_pairs(_REACH * spacing, output_type="ndarray")
+    pairs = kd_tree(spiral, balanced=True).query_pairs(_REACH * spacing, output_type="ndarray")
 
     def energy(flat: np.ndarray) -> tuple[float, np.ndarray]:
         # Lengths are in spacings, so that the optimiser's first step and tolerances suit any n.

@@ -6,24 +6,23 @@ import numpy as np
 
 from manipart.domains.boundary import Boundary
 from manipart.domains.description import parameter
-from manipart.domains.meshing.nested import NestedDomain
-from manipart.domains.meshing.planar import arc, triangulated
+from manipart.domains.meshing.planar import PlanarDomain, arc
 from manipart.domains.surface.surface import Distortion, Surface
 from manipart.domains.vectors import norms, unit
 
 
 @dataclass(frozen=True)
-class Annulus(NestedDomain):
+class Annulus(PlanarDomain):
     """The unit disk, less the one of radius ``inner``."""
 
     inner: float = parameter(0.5, 0.01, 0.99)
 
     extent = 2.0
 
-    def base_mesh(self, edge: float) -> Surface:
+    def rim(self, edge: float) -> list[np.ndarray]:
         along = min(edge, 1 - self.inner)  # longer chords of the outer circle could cut the inner
         circles = [arc(1, 2 * np.pi, along), arc(self.inner, -2 * np.pi, along)]
-        return triangulated([circle[:-1] for circle in circles], edge, self)
+        return [circle[:-1] for circle in circles]
 
     def onto_rim(self, points: np.ndarray) -> np.ndarray:
         radius = np.where(norms(points) > (1 + self.inner) / 2, 1, self.inner)
@@ -49,7 +48,7 @@ class Annulus(NestedDomain):
         """
         if not self.bound_holds(boundary):
             return Distortion()
-        chords = surface.corners(surface.edges.ends[surface.edges.uses == 1])
+        chords = surface.corners(surface.edges.rim)
         deepest = norms(chords.mean(axis=1)).min()
         shrinking = (1 - self.inner) / (1 - deepest)
         return Distortion(self.inner / deepest / shrinking, shrinking)

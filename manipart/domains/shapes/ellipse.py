@@ -5,9 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from manipart.domains.description import parameter
-from manipart.domains.meshing.nested import NestedDomain
-from manipart.domains.meshing.planar import Inscribed, triangulated
-from manipart.domains.surface.surface import Surface
+from manipart.domains.meshing.planar import Inscribed, PlanarDomain
 from manipart.domains.vectors import dots
 
 _MOST_TURN = 0.4  # radians that the rim may turn along one edge of the base mesh
@@ -16,7 +14,7 @@ _STEPS = 20_000  # of the sum that spaces the rim's vertices; the thinnest tip s
 
 
 @dataclass(frozen=True)
-class Ellipse(Inscribed, NestedDomain):
+class Ellipse(Inscribed, PlanarDomain):
     """Its semi-axes are ``aspect`` along x, and 1."""
 
     aspect: float = parameter(2.0, 0.01, 100)
@@ -27,7 +25,7 @@ class Ellipse(Inscribed, NestedDomain):
     def extent(self) -> float:
         return 2 * max(self.aspect, 1)
 
-    def base_mesh(self, edge: float) -> Surface:
+    def rim(self, edge: float) -> list[np.ndarray]:
         angles = np.linspace(0, 2 * np.pi, _STEPS + 1)
         middles = (angles[1:] + angles[:-1]) / 2
         speed = np.hypot(self.aspect * np.sin(middles), np.cos(middles))
@@ -37,7 +35,7 @@ class Ellipse(Inscribed, NestedDomain):
         marks = np.linspace(0, edges.sum(), count, endpoint=False)
         chosen = np.interp(marks, np.append(0, np.cumsum(edges)), angles)
         rim = np.column_stack([self.aspect * np.cos(chosen), np.sin(chosen)])
-        return triangulated([rim], edge, self)
+        return [rim]
 
     def onto_rim(self, points: np.ndarray) -> np.ndarray:
         """By Newton's method along the normal. Scaling from the centre would slide along a tip."""

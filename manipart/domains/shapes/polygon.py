@@ -5,13 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from manipart.domains.description import parameter
-from manipart.domains.meshing.nested import NestedDomain
-from manipart.domains.meshing.planar import triangulated
-from manipart.domains.surface.surface import Surface
+from manipart.domains.meshing.planar import PlanarDomain
 
 
 @dataclass(frozen=True)
-class Polygon(NestedDomain):
+class Polygon(PlanarDomain):
     """The regular one in the unit circle, standing on a side."""
 
     sides: int = parameter(5, 3, 1000)
@@ -19,6 +17,6 @@ class Polygon(NestedDomain):
     exact_distances = True
     extent = 2.0
 
-    def base_mesh(self, edge: float) -> Surface:
+    def rim(self, edge: float) -> list[np.ndarray]:
         angles = 2 * np.pi * (np.arange(self.sides) + 0.5) / self.sides
-        return triangulated([np.column_stack([np.sin(angles), -np.cos(angles)])], edge, self)
+        return [np.column_stack([np.sin(angles), -np.cos(angles)])]

@@ -5,16 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from manipart.domains.description import parameter
-from manipart.domains.meshing.nested import NestedDomain
-from manipart.domains.meshing.planar import Inscribed, arc, triangulated
-from manipart.domains.surface.surface import Surface
+from manipart.domains.meshing.planar import Inscribed, PlanarDomain, arc
 from manipart.domains.vectors import norms, polar, unit
 
 _ON_A_RADIUS = 1e-12  # rounding keeps the vertices of the two straight sides this near them
 
 
 @dataclass(frozen=True)
-class Sector(Inscribed, NestedDomain):
+class Sector(Inscribed, PlanarDomain):
     """The part of the unit disk from the x axis to ``angle``, in degrees."""
 
     angle: float = parameter(90.0, 1, 359)
@@ -23,8 +21,8 @@ class Sector(Inscribed, NestedDomain):
     def extent(self) -> float:
         return 1 - min(np.cos(np.radians(min(self.angle, 180))), 0)
 
-    def base_mesh(self, edge: float) -> Surface:
-        return triangulated([np.vstack([[0, 0], arc(1, np.radians(self.angle), edge)])], edge, self)
+    def rim(self, edge: float) -> list[np.ndarray]:
+        return [np.vstack([[0, 0], arc(1, np.radians(self.angle), edge)])]
 
     def onto_rim(self, points: np.ndarray) -> np.ndarray:
         is_on_arc = np.ones(len(points), bool)

@@ -18,7 +18,7 @@ class Sphere(UnitSphere):
     def mesh(self) -> Surface:
         (points,) = self.size
         check_size(points, MAX_RIESZ_POINTS, "points", str(self))
-        return self.hull(riesz_points(points))
+        return self.hull(riesz_points(points).copy())
 
     @property
     def spacing(self) -> float:

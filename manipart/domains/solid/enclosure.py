@@ -7,7 +7,7 @@ open part of each wall. With their first moments they give volumes.
 Distances come from the chords: the inner stretches of the lines through the voxels' centres.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from manipart.domains.groups import connected_pieces
 from manipart.domains.solid.grid import Grid
 from manipart.domains.surface.inner_pieces import inner_vertices
 from manipart.domains.surface.surface import Surface
-from manipart.domains.vectors import dots, unit
+from manipart.domains.vectors import dots, face_normals, unit
 from manipart.runtime.compiling import kernel
 
 _FLAT = 1e-12  # a volume over the cube of the size
@@ -78,7 +78,8 @@ def _check_closed(surface: Surface, name: str, purpose: str) -> None:
     if surface.period is not None:
         raise ValueError(f"{needs} is a flat torus, which has no inside; try torus3 or ring")
     edges = surface.edges
-    if holes := _loops(edges.ends[edges.uses == 1], surface.n):
+    # The loops of the rim. Two holes that touch at a vertex are still two.
+    if holes := len(edges.rim) - surface.n + connected_pieces(surface.n, edges.rim)[0]:
         counted = "1 hole" if holes == 1 else f"{holes:,} holes"
         raise ValueError(f"{needs} has {counted}; fill the holes, or close narrow ones with --weld")
     rising = np.where(surface.faces < np.roll(surface.faces, -1, axis=1), 1, -1)
@@ -87,14 +88,6 @@ def _check_closed(surface: Surface, name: str, purpose: str) -> None:
             f"{needs} has {unpaired:,} edges whose faces do not pair up, as at an inner wall or "
             "a twist; remove the walls, or repair the mesh"
         )
-
-
-def _loops(rim: np.ndarray, n: int) -> int:
-    """The holes that the edges ``rim`` go round. Two that touch at a vertex are still two."""
-    if not len(rim):
-        return 0
-    pieces, _ = connected_pieces(n, rim)
-    return len(rim) - n + pieces
 
 
 def _cones(surface: Surface) -> np.ndarray:
@@ -109,23 +102,15 @@ _MOST_CORNERS = 12  # a triangle between three pairs of planes has nine at most
 _FACING = -0.9  # the cosine between the normals of a wall's two sides is below this
 
 
-class Cover(NamedTuple):
-    """Arrays of a grid's shape.
+def cover(skin: Surface, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """What the outward ``skin`` encloses of ``grid``, which holds it and is not mirrored.
 
-    Attributes
-    ----------
-    filled : the fraction of each voxel that is inside.
+    Returns
+    -------
+    filled : of the grid's shape, the fraction of each voxel that is inside.
     open : (3, ...) the fraction that is inside of its wall with the next voxel along each axis.
-    skin : the area of the surface in it.
+    area : that of the surface in it.
     """
-
-    filled: np.ndarray
-    open: np.ndarray
-    skin: np.ndarray
-
-
-def cover(skin: Surface, grid: Grid) -> Cover:
-    """What the outward ``skin`` encloses of ``grid``, which holds it and is not mirrored."""
     sums = np.zeros((5, *grid.shape))
     places = np.clip(grid.places(skin.points), 0, grid.shape)
     _clip(places, skin.faces, skin.face_areas, sums)
@@ -136,7 +121,7 @@ def cover(skin: Surface, grid: Grid) -> Cover:
     moment += walls[0]
     # A surface that passes through itself encloses some places twice.
     np.clip(sums[:4], 0, 1, out=sums[:4])
-    return Cover(moment, walls, area)
+    return moment, walls, area
 
 
 def clearances(skin: Surface, grid: Grid, voxels: np.ndarray) -> np.ndarray:
@@ -147,7 +132,8 @@ def clearances(skin: Surface, grid: Grid, voxels: np.ndarray) -> np.ndarray:
         line, ends, _ = _chords(skin, grid, axis)
         if not len(line):
             continue
-        own_line = _lines(grid, indices, axis)
+        row, column = (axis + 1) % 3, (axis + 2) % 3
+        own_line = indices[:, row] * grid.shape[column] + indices[:, column]
         at = indices[:, axis] + 0.5
         stride = grid.shape[axis] + 1
         chord = np.searchsorted(line * stride + ends[:, 0], own_line * stride + at) - 1
@@ -162,8 +148,7 @@ def thin_walls(skin: Surface, grid: Grid) -> tuple[float, float]:
 
     A line stands for a voxel's cross-section, and weighs each wall by how squarely it meets it.
     """
-    a, b, c = skin.corners().transpose(1, 0, 2)
-    normals = unit(np.cross(b - a, c - a))
+    normals = unit(face_normals(skin.corners()))
     area = 0.0
     thicknesses = []
     for axis, step in enumerate(grid.spacing):
@@ -271,23 +256,15 @@ def _area_vector(polygon: np.ndarray, fan: int) -> tuple[float, float, float]:
 # ---- Chords
 
 
-class _Chords(NamedTuple):
-    """The stretches of the lines along one axis that are inside, in order.
+def _chords(skin: Surface, grid: Grid, axis: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The stretches of the lines along ``axis`` that are inside the outward ``skin``, in order.
 
-    Attributes
-    ----------
-    line : (c,) as `_lines` numbers them.
+    Returns
+    -------
+    line : (c,) numbered by the next two axes of ``grid``, which is not mirrored.
     ends : (c, 2) the places along the axis at which each enters and leaves.
     faces : (c, 2) the faces there.
     """
-
-    line: np.ndarray
-    ends: np.ndarray
-    faces: np.ndarray
-
-
-def _chords(skin: Surface, grid: Grid, axis: int) -> _Chords:
-    """Those of the outward ``skin`` along ``axis``. The grid is not mirrored."""
     turned = np.roll(np.arange(3), -axis)
     places = np.ascontiguousarray(grid.places(skin.points)[:, turned])
     _, rows, columns = np.take(grid.shape, turned)
@@ -296,19 +273,10 @@ def _chords(skin: Surface, grid: Grid, axis: int) -> _Chords:
         hits = np.empty((count, 4))
     line, at, entering, face = hits[np.lexsort([-hits[:, 2], hits[:, 1], hits[:, 0]])].T
     depth = np.cumsum(entering)
-    bounds = np.column_stack(
-        [
-            np.flatnonzero((entering > 0) & (depth == 1)),
-            np.flatnonzero((entering < 0) & (depth == 0)),
-        ]
-    )
-    return _Chords(line[bounds[:, 0]].astype(np.int64), at[bounds], face[bounds].astype(np.int64))
-
-
-def _lines(grid: Grid, indices: np.ndarray, axis: int) -> np.ndarray:
-    """(n,) the line along ``axis`` through each voxel."""
-    row, column = (axis + 1) % 3, (axis + 2) % 3
-    return indices[:, row] * grid.shape[column] + indices[:, column]
+    first = np.flatnonzero((entering > 0) & (depth == 1))
+    last = np.flatnonzero((entering < 0) & (depth == 0))
+    bounds = np.column_stack([first, last])
+    return line[first].astype(np.int64), at[bounds], face[bounds].astype(np.int64)
 
 
 @kernel()

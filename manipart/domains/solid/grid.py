@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from manipart.domains.domain import MAX_VOXELS, check_size
 from manipart.domains.period import Period
 from manipart.domains.surface.surface import Surface
-from manipart.domains.vectors import norms
+from manipart.domains.vectors import kd_tree, norms
 from manipart.runtime.compiling import kernel
 
 _ROUNDING = 1e-9  # in steps; an extent this little over a whole number of them needs no more
@@ -95,10 +95,7 @@ class Grid:
         holders = self.numbers(np.floor(self.places(points)).astype(np.int64))
         rows = self.lookup(voxels)[holders]
         if (rows < 0).any():
-            from scipy.spatial import KDTree
-
-            tree = KDTree(self.centres(voxels), balanced_tree=False)
-            rows[rows < 0] = tree.query(points[rows < 0])[1]
+            rows[rows < 0] = kd_tree(self.centres(voxels)).query(points[rows < 0])[1]
         return rows
 
     def interpolation(self, voxels: np.ndarray, points: np.ndarray) -> csr_array:

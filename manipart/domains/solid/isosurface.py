@@ -18,6 +18,10 @@ from manipart.domains.surface.surface import Surface
 _CORNERS = np.array(list(product((0, 1), repeat=3)))  # of a cube; corner 4 i + 2 j + k is (i, j, k)
 _TETRAHEDRA = np.array([np.cumsum([0, *order]) for order in permutations((4, 2, 1))])
 _PAIRS = list(combinations(range(4), 2))
+# For each byte, the corners whose bits are set, filled up to four with corner 0; and which are.
+_BITS = (np.arange(256)[:, None] >> np.arange(8)) % 2
+_IS_MEMBER = np.arange(4) < _BITS.sum(axis=1, keepdims=True)
+_MEMBERS = np.where(_IS_MEMBER, np.argsort(-_BITS, kind="stable")[:, :4], 0)
 # Margins around one vertex differ by at most this factor, which keeps the vertices apart.
 _CONTRAST = 50
 
@@ -63,9 +67,9 @@ def shell(labels: np.ndarray, margin: np.ndarray, label: int, first: np.ndarray)
     vertices, faces = np.unique(np.concatenate(keys), return_inverse=True)
 
     lowest, spans = np.divmod(vertices, 256)
-    corners, used = _members()
-    margins = margin.ravel()[lowest[:, None] + offsets[corners[spans]]]
-    fractions = np.einsum("vc,vcx->vx", _weights(margins, used[spans]), _CORNERS[corners[spans]])
+    corners = _MEMBERS[spans]
+    margins = margin.ravel()[lowest[:, None] + offsets[corners]]
+    fractions = np.einsum("vc,vcx->vx", _weights(margins, _IS_MEMBER[spans]), _CORNERS[corners])
     whole = np.column_stack(np.unravel_index(lowest, shape)) + first + 0.5
     return Shell(whole + fractions, faces.reshape(-1, 3), np.concatenate(across))
 
@@ -109,18 +113,6 @@ def _pattern(four: np.ndarray, label: int) -> np.ndarray:
     for place, bit in enumerate(bits):
         pattern |= bit.astype(np.int16) << place
     return pattern
-
-
-@cache
-def _members() -> tuple[np.ndarray, np.ndarray]:
-    """For each byte, the corners whose bits are set, filled up to four with corner 0; and which."""
-    corners = np.zeros((256, 4), int)
-    used = np.zeros((256, 4), bool)
-    for byte in range(256):
-        members = [corner for corner in range(8) if byte >> corner & 1][:4]
-        corners[byte, : len(members)] = members
-        used[byte, : len(members)] = True
-    return corners, used
 
 
 @cache

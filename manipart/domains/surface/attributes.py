@@ -175,9 +175,8 @@ def opened_at_seams(faces: np.ndarray, n: int, attributes: Attributes, names: li
     original = np.concatenate([np.arange(n), vertex[copied]])
     arrays = dict(attributes.taken(original, slice(None)).arrays)
     for name, values in moving.items():
-        arrays[name] = Array(
-            VERTEX, on_vertices(values, new_faces, len(original)), arrays[name].role
-        )
+        moved = on_vertices(values, new_faces, len(original))
+        arrays[name] = Array(VERTEX, moved, arrays[name].role)
     return Opened(new_faces, original, replace(attributes, arrays=arrays))
 
 

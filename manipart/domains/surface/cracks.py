@@ -10,7 +10,7 @@ import numpy as np
 
 from manipart.domains.groups import connected_pieces, first_equal_row
 from manipart.domains.surface.surface import Surface, in_a_face
-from manipart.domains.vectors import differences, dots, norms, unit
+from manipart.domains.vectors import differences, dots, kd_tree, norms, onto_segments, unit
 
 # A gap closes if it is below both: a fraction of the mesh's size, and one of the longest edge at
 # either end. The second spares fine detail on a large mesh.
@@ -34,23 +34,22 @@ def weld_targets(surface: Surface, weld: float = 0.0) -> np.ndarray:
     if not len(surface.faces):
         return target
     points = surface.points
-    faces = surface.faces
     lengths = surface.side_lengths
     rim = np.flatnonzero(surface.on_boundary)
     if not len(rim) and lengths.min() > widest_weld(points):
         return target
 
-    tolerance = _usual_weld(points, faces)
-    face, side = np.divmod(np.flatnonzero(lengths <= tolerance), 3)
+    tolerance = _usual_weld(surface)
     reach = np.zeros(surface.n)
     longest = longest_sides(surface)
     for corner in range(3):
-        np.maximum.at(reach, faces[:, corner], longest)
+        np.maximum.at(reach, surface.faces[:, corner], longest)
     reach = np.minimum(_OF_EDGE * reach, tolerance)
-    short = np.stack([faces[face, side], faces[face, (side + 1) % 3]], axis=1)
-    short = short[lengths[face, side] <= reach[short].max(axis=1)]
+    sides = np.flatnonzero(lengths <= tolerance)
+    short = _ends(surface, sides)
+    short = short[lengths.ravel()[sides] <= reach[short].max(axis=1)]
     if weld:
-        ends = surface.edges.ends[surface.edges.uses == 1]
+        ends = surface.edges.rim
         allowed = np.minimum(weld, _MOST_OF_RIM_EDGE * norms(differences(points, ends)))
         np.maximum.at(reach, ends, allowed[:, None])
     twin = rim[first_equal_row(points[rim])]
@@ -76,16 +75,13 @@ def longest_sides(surface: Surface) -> np.ndarray:
     return np.maximum(np.maximum(a, b), c)
 
 
-def _usual_weld(points: np.ndarray, faces: np.ndarray) -> float:
+def _usual_weld(surface: Surface) -> float:
     """The widest gap that closes unasked in this mesh."""
-    used = in_a_face(faces, len(points))
-    return _OF_SIZE * _diameter(points if used.all() else points[used])
-
-
-def _diameter(points: np.ndarray) -> float:
-    """Twice the radius about the centroid: unlike a bounding box, the same in any pose."""
+    used = in_a_face(surface.faces, surface.n)
+    points = surface.points if used.all() else surface.points[used]
+    # Its size is twice the radius about the centroid: unlike a bounding box, the same in any pose.
     offsets = points - np.einsum("ij->j", points) / len(points)
-    return 2 * float(np.sqrt(np.einsum("ij,ij->i", offsets, offsets).max()))
+    return 2 * _OF_SIZE * float(np.sqrt(dots(offsets, offsets).max()))
 
 
 def _first_of_group(n: int, pairs: np.ndarray) -> np.ndarray:
@@ -94,12 +90,11 @@ def _first_of_group(n: int, pairs: np.ndarray) -> np.ndarray:
 
 
 def _close_pairs(points: np.ndarray, among: np.ndarray, reach: np.ndarray) -> np.ndarray:
-    from scipy.spatial import KDTree
-
     if len(among) < 2:
         return np.empty((0, 2), np.int64)
     own = points[among]
-    gaps, others = KDTree(own).query(own, k=4, distance_upper_bound=reach[among].max())
+    tree = kd_tree(own, balanced=True)
+    gaps, others = tree.query(own, k=4, distance_upper_bound=reach[among].max())
     row, column = np.nonzero(np.isfinite(gaps) & (others != np.arange(len(own))[:, None]))
     pairs = among[np.stack([row, others[row, column]], axis=1)]
     return pairs[gaps[row, column] <= reach[pairs].min(axis=1)]
@@ -160,7 +155,7 @@ def stitch(surface: Surface, weld: float = 0.0) -> Stitched:
     ends = _ends(surface, sides)
     lengths = surface.side_lengths.ravel()[sides]
     rim = surface.points[in_a_face(ends, surface.n)]
-    fine = _usual_weld(surface.points, surface.faces)
+    fine = _usual_weld(surface)
     rounding = np.clip(_ROUNDING_STEPS * _last_digit(rim), fine, _MOST_ROUNDING * fine)
     tolerance = np.minimum(rounding, _OF_EDGE * lengths)
     tolerance = np.maximum(tolerance, np.minimum(weld, _MOST_OF_RIM_EDGE * lengths))
@@ -211,11 +206,7 @@ def _contacts(
     foreign = (surface.faces[sides[side] // 3] != vertex[:, None]).all(axis=1)
     side = side[foreign]
     vertex = vertex[foreign]
-    start = points[ends[side, 0]]
-    step = points[ends[side, 1]] - start
-    offset = points[vertex] - start
-    along = np.clip(dots(offset, step) / np.maximum(dots(step, step), 1e-300), 0, 1)
-    found = _Contacts(side, vertex, along, norms(offset - along[:, None] * step))
+    found = _Contacts(side, vertex, *onto_segments(points[vertex], points[ends[side]]))
     found = found.only(found.gap <= reach[side])
     return found.only(_runs_along(surface, sides, found))
 
@@ -229,10 +220,8 @@ def _candidates(
     Each edge is covered by a ball. One that may hold more than a few vertices is replaced by those
     of its two halves, so a long edge costs only as much as there is detail beside it.
     """
-    from scipy.spatial import KDTree
-
     rim = np.flatnonzero(in_a_face(ends, len(points)))
-    tree = KDTree(points[rim], balanced_tree=False)
+    tree = kd_tree(points[rim])
     edge = np.arange(len(ends))
     half = differences(points, ends) / 2
     middle = points[ends[:, 0]] + half

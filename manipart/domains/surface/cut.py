@@ -24,7 +24,7 @@ from manipart.domains.surface.attributes import (
 )
 from manipart.domains.surface.mesh import Cleaned, left_out, repeats_vertex
 from manipart.domains.surface.surface import Surface, in_a_face
-from manipart.domains.vectors import barycentric, dots, unit
+from manipart.domains.vectors import barycentric, dots, face_normals, unit
 
 # Margins in one triangle differ by at most this factor, so that no fragment of it is flat.
 _CONTRAST = 1e4
@@ -108,29 +108,24 @@ def cut(labelling: Labelling) -> Cut:
     nodes[:, 3:6][split] = surface.n + number
     nodes[triple, 6] = first_junction + np.arange(triple.sum())
 
+    two = nodes[~triple]
+    three = nodes[triple]
     fragments = np.vstack(
-        [
-            nodes[~triple][:, _TWO_CELLS].reshape(-1, 3),
-            nodes[triple][:, _THREE_CELLS].reshape(-1, 3),
-        ]
+        [two[:, _TWO_CELLS].reshape(-1, 3), three[:, _THREE_CELLS].reshape(-1, 3)]
     )
-    parents = np.concatenate(
-        [np.flatnonzero(whole), mixed[~triple].repeat(3), mixed[triple].repeat(6)]
-    )
-    borders = np.vstack(
-        [nodes[~triple][:, [3, 5]], nodes[triple][:, [3, 6, 4, 6, 5, 6]].reshape(-1, 2)]
-    )
-    on_edges = _meeting(labelling, crossed)
-    in_faces = _meeting(labelling, faces[triple])
+    parents = [np.flatnonzero(whole), mixed[~triple].repeat(3), mixed[triple].repeat(6)]
+    borders = np.vstack([two[:, [3, 5]], three[:, [3, 6, 4, 6, 5, 6]].reshape(-1, 2)])
+    on_edges, edge_amplitude = _meeting(labelling, crossed)
+    in_faces, face_amplitude = _meeting(labelling, faces[triple])
     return Cut(
         surface=replace(
             surface,
-            points=np.vstack([surface.points, on_edges[0], in_faces[0]]),
+            points=np.vstack([surface.points, on_edges, in_faces]),
             faces=np.vstack([surface.faces[whole], fragments]),
         ),
         face_labels=np.concatenate([a[whole], labels[fragments[:, 0]]]),
-        parent_face=labelling.parent_face[parents],
-        amplitude=np.concatenate([labelling.amplitude, on_edges[1], in_faces[1]]),
+        parent_face=labelling.parent_face[np.concatenate(parents)],
+        amplitude=np.concatenate([labelling.amplitude, edge_amplitude, face_amplitude]),
         borders=borders,
         border_cells=np.sort(labels[crossed[borders[:, 0] - surface.n]], axis=1),
         crossed=crossed,
@@ -230,9 +225,8 @@ def _meeting(labelling: Labelling, groups: np.ndarray) -> tuple[np.ndarray, np.n
     """Where the cells of each group of vertices meet, and the amplitude there."""
     margin = labelling.margin[groups]
     top = margin.max(axis=1, keepdims=True)
-    weights = 1 / np.maximum(
-        np.divide(margin, top, np.ones_like(margin), where=top > 0), 1 / _CONTRAST
-    )
+    relative = np.divide(margin, top, np.ones_like(margin), where=top > 0)
+    weights = 1 / np.maximum(relative, 1 / _CONTRAST)
     weights /= weights.sum(axis=1, keepdims=True)
     points = np.einsum("gc,gcx->gx", weights, labelling.surface.corners(groups))
     level = (weights * np.maximum(labelling.amplitude[groups] - margin, 0)).sum(axis=1)
@@ -318,7 +312,8 @@ def fragments_of(origin: Cleaned, cut: Cut, attributes: Attributes) -> Fragments
     faces = cut.surface.faces[piece]
     nodes = origin.vertex_map[listed.triangles[triangle]]
     if attributes.named(MATERIAL, NORMAL):
-        turned = dots(_normals(cut.surface, faces), _normals(cut.surface, nodes)) < 0
+        own, source = (face_normals(cut.surface.corners(each)) for each in (faces, nodes))
+        turned = dots(own, source) < 0
         faces = np.where(turned[:, None], faces[:, ::-1], faces)
 
     solved = in_a_face(listed.triangles[kept], len(listed.points))
@@ -350,15 +345,12 @@ def carried(attributes: Attributes, origin: Cleaned, fragments: Fragments) -> At
     weights = None
     for name, array in attributes.arrays.items():
         if array.place == FACE:
-            arrays[name] = array._replace(
-                values=array.values[listed.face_index[fragments.triangle]]
-            )
+            listed_face = listed.face_index[fragments.triangle]
+            arrays[name] = array._replace(values=array.values[listed_face])
             continue
         weights = _weights(fragments) if weights is None else weights
-        if array.place == VERTEX:
-            values = array.values[listed.triangles[fragments.triangle]]
-        else:
-            values = array.values[fragments.triangle]
+        rows = listed.triangles[fragments.triangle] if array.place == VERTEX else fragments.triangle
+        values = array.values[rows]
         if array.role in COLOURS and values.dtype == np.uint8:
             values = values / np.float32(255)
         blend = _blended if values.dtype.kind == "f" else _nearest
@@ -378,11 +370,6 @@ def _with_repeats(origin: Cleaned, triangle: np.ndarray) -> tuple[np.ndarray, np
         triangles.append(repeats[first][np.searchsorted(twins, triangle[pieces[-1]])])
         repeats = np.delete(repeats, first)
     return np.concatenate(pieces), np.concatenate(triangles)
-
-
-def _normals(surface: Surface, faces: np.ndarray) -> np.ndarray:
-    a, b, c = surface.corners(faces).transpose(1, 0, 2)
-    return np.cross(b - a, c - a)
 
 
 def _weights(fragments: Fragments) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from manipart.domains.groups import connected_pieces
 from manipart.domains.surface.surface import Surface
-from manipart.domains.vectors import differences, norms
+from manipart.domains.vectors import differences, kd_tree, norms
 
 # A piece encloses others if its holes, taken as discs, are below this fraction of its area. So a
 # scan with a few gaps does, and a jar with no lid does not.
@@ -27,7 +27,6 @@ def inner_vertices(surface: Surface, marked: np.ndarray | None = None) -> np.nda
     count, piece = connected_pieces(surface.n, surface.edges.ends)
     if count == 1:
         return none
-    from scipy.spatial import KDTree
 
     vertices, starts = _grouped(piece, count)
     coordinates = _AXES @ (surface.points.take(vertices, axis=0) - surface.points[0]).T
@@ -36,7 +35,7 @@ def inner_vertices(surface: Surface, marked: np.ndarray | None = None) -> np.nda
     # Only a piece whose box holds another's is looked at, and the largest first.
     centres = (low + high) / 2
     radii = (high - low).max(axis=1) / 2
-    tree = KDTree(centres)
+    tree = kd_tree(centres, balanced=True)
     has_company = tree.query(centres, 2, p=np.inf)[0][:, 1] <= radii
     if not has_company.any():
         return none
@@ -82,7 +81,7 @@ def _grouped(group: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _is_nearly_closed(surface: Surface, piece: np.ndarray, count: int) -> np.ndarray:
-    rim = surface.edges.ends[surface.edges.uses == 1]
+    rim = surface.edges.rim
     _, loop = connected_pieces(surface.n, rim)
     lengths = norms(differences(surface.points, rim))
     around = np.bincount(loop[rim[:, 0]], lengths)[loop[rim[:, 0]]]
@@ -115,15 +114,13 @@ def _encloses(points: np.ndarray, faces: np.ndarray, probes: list[np.ndarray]) -
 
 def _windings(points: np.ndarray, faces: np.ndarray, places: np.ndarray) -> np.ndarray:
     """(2, p) the signed count of the faces above each place along z, and of those below."""
-    from scipy.spatial import KDTree
-
     near = faces
     for axis in range(2):  # a face is skipped if no place lies between its corners
         a, b, c = np.searchsorted(np.sort(places[:, axis]), points[:, axis])[near].T
         near = near[(a != b) | (b != c)]
-    order = KDTree(places[:, :2], balanced_tree=False).indices  # neighbours together, for the cache
+    order = kd_tree(places[:, :2]).indices  # neighbours together, for the cache
     places = places[order]
-    tree = KDTree(places[:, :2], balanced_tree=False)
+    tree = kd_tree(places[:, :2])
     hits = [
         _hits(points[block], places, tree)
         for block in np.array_split(near, 1 + len(near) // _BLOCK)

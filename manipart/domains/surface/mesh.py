@@ -3,7 +3,7 @@
 The file's polygons and strips are cut into triangles here too.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import dijkstra
 from manipart.domains.period import shortest
 from manipart.domains.surface.attributes import Attributes
 from manipart.domains.surface.surface import Surface, in_a_face
+from manipart.domains.vectors import kd_tree
 from manipart.runtime.compiling import kernel
 
 
@@ -125,8 +126,8 @@ def masked(origin: Cleaned, mask: np.ndarray) -> tuple[Cleaned, int]:
     vertex_map[wanted] = number[target]
     triangle_map = np.full(len(inside), -1)
     triangle_map[inside] = (np.cumsum(kept_faces) - 1)[origin.triangle_map[inside]]
-    part = replace(origin, surface=surface, vertex_map=vertex_map, triangle_map=triangle_map)
-    part = replace(part, stitched=origin.stitched[inside[origin.stitched]])
+    stitched = origin.stitched[inside[origin.stitched]]
+    part = Cleaned(origin.mesh, surface, vertex_map, triangle_map, origin.repairs, stitched)
     return part, int(stranded.sum())
 
 
@@ -143,8 +144,6 @@ def outside(origin: Cleaned) -> Surface:
 
 def _nearest_kept(surface: Surface, kept: np.ndarray, vertices: np.ndarray) -> np.ndarray:
     """The nearest along the edges, so as not to jump a fold; on another piece, in space."""
-    from scipy.spatial import KDTree
-
     tail, head = surface.edges.ends.T
     steps = shortest(surface.points[head] - surface.points[tail], surface.period)
     lengths = csr_array((np.linalg.norm(steps, axis=1), (tail, head)), (surface.n, surface.n))
@@ -154,8 +153,8 @@ def _nearest_kept(surface: Surface, kept: np.ndarray, vertices: np.ndarray) -> n
     )
     nearest = reached_from[vertices]
     if (apart := nearest < 0).any():
-        _, found = KDTree(surface.points[sources]).query(surface.points[vertices[apart]])
-        nearest[apart] = sources[found]
+        tree = kd_tree(surface.points[sources], balanced=True)
+        nearest[apart] = sources[tree.query(surface.points[vertices[apart]])[1]]
     return nearest
 
 

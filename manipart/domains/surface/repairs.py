@@ -9,10 +9,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from manipart.domains.cloud import clean_cloud
-from manipart.domains.groups import connected_pieces, first_equal_row
+from manipart.domains.groups import connected_pieces, first_equal_row, merged
 from manipart.domains.surface.cracks import longest_sides, stitch, weld_targets, widest_weld
 from manipart.domains.surface.mesh import Cleaned, Mesh, repeats_vertex, sentences
 from manipart.domains.surface.surface import Surface, in_a_face
+from manipart.domains.vectors import kd_tree
 from manipart.runtime.compiling import kernel
 
 _FLAT = 1e-12  # a face's area over the square of its longest side
@@ -104,14 +105,38 @@ def stitched(draft: Draft, weld: float = 0.0) -> Draft:
 
 
 def oriented(draft: Draft) -> Draft:
-    """``draft`` with faces turned over until neighbours agree, in each piece where they can."""
+    """``draft`` with faces turned over until neighbours agree, in each piece where they can.
+
+    In each piece, the greater area keeps its side.
+    """
     surface = draft.surface
-    turned, one_sided = _orientation(surface)
+    faces = surface.faces
+    edges = surface.edges
+    m = len(surface.faces)
+    clash = np.ones(len(edges.uses), bool)
+    _toggle_rising_sides(faces, edges.of_face, clash)  # two faces agree if just one side rises
+    clash &= edges.uses == 2
+    if not clash.any():
+        return draft
+
+    # Join the faces' fronts (f) and backs (m + f) into sheets. A two-sided piece gives two.
+    sides = surface.shared_sides
+    sides = sides[edges.uses[edges.under(sides)] == 2]
+    pairs = sides // 3
+    pairs[:, 1] += m * clash[edges.under(sides)]
+    count, sheet = connected_pieces(2 * m, np.vstack([pairs, (pairs + m) % (2 * m)]))
+    front = sheet[:m]
+    back = sheet[m:]
+    area = np.bincount(front, surface.face_areas, count)
+    turned = (area[front] < area[back]) | ((area[front] == area[back]) & (front > back))
     if turned.any():
-        faces = np.where(turned[:, None], surface.faces[:, ::-1], surface.faces)
-        surface = Surface(surface.points, faces)
-    count = int(turned[: len(draft.kept)].sum())
-    return replace(draft, surface=surface, turned_faces=count, one_sided_pieces=one_sided)
+        surface = Surface(surface.points, np.where(turned[:, None], faces[:, ::-1], faces))
+    return replace(
+        draft,
+        surface=surface,
+        turned_faces=int(turned[: len(draft.kept)].sum()),
+        one_sided_pieces=len(np.unique(front[front == back])),
+    )
 
 
 def finished(draft: Draft) -> Cleaned:
@@ -125,7 +150,8 @@ def finished(draft: Draft) -> Cleaned:
         surface = Surface(mesh.points[used], vertex_map[surface.faces])
         stranded = (vertex_map < 0) & in_a_face(mesh.triangles, n)
         if stranded.any():
-            vertex_map[stranded] = _nearest(surface.points, mesh.points[stranded])
+            tree = kd_tree(surface.points, balanced=True)
+            vertex_map[stranded] = tree.query(mesh.points[stranded])[1]
     if mesh.twins is not None:
         vertex_map = np.where(vertex_map < 0, vertex_map[mesh.twins], vertex_map)
     triangle_map = np.full(len(mesh.triangles), -1)
@@ -136,9 +162,12 @@ def finished(draft: Draft) -> Cleaned:
 
 def _report(draft: Draft, non_manifold_edges: int, unreferenced: int) -> tuple[str, ...]:
     """A sentence for each kind of repair."""
+    face_index = draft.mesh.face_index
+    has_polygons = face_index[-1] + 1 != len(face_index)
+    polygons = int((np.bincount(face_index) > 1).sum()) if has_polygons else 0
     advice = f"--weld {_HEADROOM * draft.gaps.max(initial=0):.2g}."
     return sentences(
-        (_polygons(draft.mesh), "Cut {} polygon{s} into triangles."),
+        (polygons, "Cut {} polygon{s} into triangles."),
         (
             draft.welded_vertices,
             "Welded {} {vertices} doubled along seams, cracks or edges of no length.",
@@ -170,11 +199,10 @@ class WeldedSoup(Mesh):
 
 def weld_soup(mesh: Mesh) -> WeldedSoup:
     """``mesh`` with one vertex for each group of corners that meet, in order of appearance."""
-    points, triangles = _merged(mesh.points, mesh.triangles, first_equal_row(mesh.points))
-    distinct = len(points)
-    surface = _distinct_faces(points, triangles)[0]
-    points, triangles = _merged(points, triangles, weld_targets(surface))
-    return WeldedSoup(points, triangles, mesh.face_index, distinct - len(points))
+    distinct, of_corner = merged(mesh.points, first_equal_row(mesh.points))
+    triangles = of_corner[mesh.triangles]
+    points, of_distinct = merged(distinct, weld_targets(_distinct_faces(distinct, triangles)[0]))
+    return WeldedSoup(points, of_distinct[triangles], mesh.face_index, len(distinct) - len(points))
 
 
 def check_area(mesh: Mesh) -> None:
@@ -253,53 +281,6 @@ def _needless(surface: Surface, flat: np.ndarray) -> np.ndarray:
         _, kept_piece = connected_pieces(surface.n, kept_edges)
         needless[flat] &= ~on_rim | (np.ptp(kept_piece[faces[flat]], axis=1) == 0)
     return needless
-
-
-def _orientation(surface: Surface) -> tuple[np.ndarray, int]:
-    """The faces to turn so that neighbours agree, and the number of pieces where they cannot.
-
-    In each piece, the greater area keeps its side.
-    """
-    faces = surface.faces
-    edges = surface.edges
-    m = len(surface.faces)
-    clash = np.ones(len(edges.uses), bool)
-    _toggle_rising_sides(faces, edges.of_face, clash)  # two faces agree if just one side rises
-    clash &= edges.uses == 2
-    if not clash.any():
-        return np.zeros(m, bool), 0
-
-    # Join the faces' fronts (f) and backs (m + f) into sheets. A two-sided piece gives two.
-    sides = surface.shared_sides
-    sides = sides[edges.uses[edges.under(sides)] == 2]
-    pairs = sides // 3
-    pairs[:, 1] += m * clash[edges.under(sides)]
-    count, sheet = connected_pieces(2 * m, np.vstack([pairs, (pairs + m) % (2 * m)]))
-    front = sheet[:m]
-    back = sheet[m:]
-    area = np.bincount(front, surface.face_areas, count)
-    turned = (area[front] < area[back]) | ((area[front] == area[back]) & (front > back))
-    return turned, len(np.unique(front[front == back]))
-
-
-def _polygons(mesh: Mesh) -> int:
-    """How many listed faces became more than one triangle."""
-    if mesh.face_index[-1] + 1 == len(mesh.triangles):
-        return 0
-    return int(np.count_nonzero(np.bincount(mesh.face_index) > 1))
-
-
-def _merged(
-    points: np.ndarray, triangles: np.ndarray, target: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    kept = target == np.arange(len(target))
-    return points[kept], (np.cumsum(kept) - 1)[target][triangles]
-
-
-def _nearest(points: np.ndarray, to: np.ndarray) -> np.ndarray:
-    from scipy.spatial import KDTree
-
-    return KDTree(points).query(to)[1]
 
 
 @kernel()

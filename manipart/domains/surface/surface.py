@@ -16,6 +16,7 @@ from manipart.domains.boundary import DIRICHLET, NEUMANN, Boundary
 from manipart.domains.description import Named
 from manipart.domains.domain import MAX_VERTICES, Copy, check_size
 from manipart.domains.period import Period, box_and_shift, inside_period, unwrapped
+from manipart.domains.vectors import kd_tree
 from manipart.runtime.compiling import kernel
 
 # A ground state is singular at a corner of the rim that is wider than π. Up to this angle, its
@@ -36,6 +37,11 @@ class Edges(NamedTuple):
     ends: np.ndarray
     of_face: np.ndarray
     uses: np.ndarray
+
+    @property
+    def rim(self) -> np.ndarray:
+        """(r, 2) the ends of the edges that have only one face."""
+        return self.ends[self.uses == 1]
 
     def under(self, sides: np.ndarray) -> np.ndarray:
         """(p,) the edge that each pair of a surface's `shared_sides` lies on."""
@@ -119,9 +125,7 @@ class Surface:
     @property
     def on_boundary(self) -> np.ndarray:
         """(n,) whether each vertex ends an edge that has only one face."""
-        mask = np.zeros(self.n, bool)
-        mask[self.edges.ends[self.edges.uses == 1]] = True
-        return mask
+        return in_a_face(self.edges.rim, self.n)
 
     @property
     def default_boundary(self) -> Boundary:
@@ -384,10 +388,8 @@ class NamedSurface(Named):
 
     def interpolation(self, coarse: Surface, fine: Surface) -> csr_array:
         """(fine n, coarse n) non-negative rows that sum to 1, from the `coarser` mesh."""
-        from scipy.spatial import KDTree
-
         # Weights fall to zero at the third nearest vertex, so a midpoint takes its edge's two ends.
-        distance, nearest = KDTree(coarse.points).query(fine.points, 3)
+        distance, nearest = kd_tree(coarse.points, balanced=True).query(fine.points, 3)
         weights = np.maximum(distance[:, 2:] - distance[:, :2], 1e-9) / (distance[:, :2] + 1e-12)
         weights /= weights.sum(axis=1, keepdims=True)
         entries = weights.ravel(), nearest[:, :2].ravel(), 2 * np.arange(fine.n + 1)
