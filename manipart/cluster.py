@@ -7,13 +7,11 @@ from typing import Any, Self
 import numpy as np
 from scipy.sparse import csr_array
 
-from manipart.analysis.clusters import strongest
 from manipart.api import DEFAULT_RESTARTS, partition, segment
 from manipart.io.graphs.matrices import from_features, from_weights
 from manipart.pipeline.problem import MOST_RESTARTS, choice, count
 from manipart.pipeline.sources import GraphSource
 from manipart.result import Partition
-from manipart.supports.graph import GraphSupport
 
 try:
     from sklearn.base import BaseEstimator, ClusterMixin
@@ -152,9 +150,7 @@ class DirichletClustering(ClusterMixin, BaseEstimator):
         check_is_fitted(self)
         X = self._checked(X, reset=False)
         if self.affinity == "precomputed":
-            support = self.partition_._support
-            assert isinstance(support, GraphSupport)
-            return strongest(support.ground_states, self.labels_, csr_array(X))
+            return self.partition_._support.strongest(self.labels_, csr_array(X))
         return self.partition_.predict(X)
 
     def _checked(self, X: Any, **checks: Any) -> Any:

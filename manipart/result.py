@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from manipart.analysis.figures import JsonObject, MayBeDeferred
-from manipart.supports.graph import GraphSupport
+from manipart.analysis.figures import Deferred, JsonObject
 from manipart.supports.support import Support
 
 if TYPE_CHECKING:
@@ -126,17 +125,16 @@ class Partition:
         table's order. Each takes the cell whose ground state, interpolated from the nearest
         rows, is largest there.
         """
-        from manipart.analysis.clusters import interpolation, strongest
+        from manipart.analysis.clusters import interpolation
         from manipart.io.graphs.sources import as_features
 
-        support = self._support
-        if not isinstance(support, GraphSupport) or support.graph.features is None:
+        if (features := self._support.features) is None:
             raise ValueError(
                 "only a partition of a table of features can label new points, and "
                 f"{self.settings['source']} is not one"
             )
-        weights = interpolation(support.graph.features, self.labels, as_features(points))
-        return strongest(support.ground_states, self.labels, weights)
+        weights = interpolation(features, self.labels, as_features(points))
+        return self._support.strongest(self.labels, weights)
 
     def nonnegative_factor(self) -> np.ndarray:
         """(n, k) the U ≥ 0 with UᵀU = I, zero outside the cells, that best fits the graph.
@@ -144,15 +142,7 @@ class Partition:
         It minimises ‖D^-½ W D^-½ - U Uᵀ‖ among such matrices. The squared norm is a constant
         plus twice the Dirichlet energy for r = 1, so solve with ``r=1`` for the best factor.
         """
-        from manipart.analysis.clusters import nonnegative_factor
-
-        if not isinstance(self._support, GraphSupport):
-            raise ValueError(
-                "the non-negative factor needs a graph or a table of features, and "
-                f"{self.settings['source']} is neither"
-            )
-        reach = self.settings["neighbours"], self.settings["sigma2"]
-        return nonnegative_factor(self._support.graph, self.labels, self.k, *reach)
+        return self._support.nonnegative_factor(self.labels, self.k, self.settings)
 
     def save(
         self,
@@ -218,7 +208,20 @@ class Partition:
         return f"Partition(n={self.n}, k={self.k}, {self.energy_kind} energy={self.energy:.8g})"
 
 
-Partition.dirichlet_energy = MayBeDeferred("dirichlet_energy")  # type: ignore[assignment,misc]
+class _DirichletEnergy:
+    """That field may be given a `Deferred`, and always reads as a number."""
+
+    def __set__(self, result: Partition, value: float | Deferred) -> None:
+        vars(result)["dirichlet_energy"] = value
+
+    def __get__(self, result: Partition | None, owner: type | None = None) -> Any:
+        if result is None:
+            return self
+        value = vars(result)["dirichlet_energy"]
+        return float(value) if isinstance(value, Deferred) else value
+
+
+Partition.dirichlet_energy = _DirichletEnergy()  # type: ignore[assignment,misc]
 
 
 def amended(result: Partition, **changes: Any) -> Partition:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from manipart.analysis.foams import continued
+from manipart.analysis.foams import LAYERS, continued
 from manipart.domains.groups import connected_pieces
 from manipart.domains.solid.enclosure import as_manifold, from_manifold
 from manipart.domains.solid.filled import default_spacing, inside_of
@@ -108,13 +108,13 @@ def _shells(foam: Foam, k: int) -> Iterator[Shell]:
     """Each cell, closed a little outside the solid."""
     from scipy.ndimage import find_objects
 
-    labels, margin, start = continued(foam)
+    labels, margin = continued(foam)
     for cell, box in enumerate(find_objects(labels + 1, k)):
         if box is None:
             yield Shell(np.zeros((0, 3)), np.zeros((0, 3), np.int64), np.arange(0))
             continue
         wider = tuple(slice(side.start - 1, side.stop + 1) for side in box)
-        first = np.array([side.start for side in wider]) + start
+        first = np.array([side.start for side in wider]) - LAYERS
         yield shell(labels[wider], margin[wider], cell, first)
 
 

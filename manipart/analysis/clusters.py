@@ -1,14 +1,13 @@
 """What the cells of a graph or a table say as clusters.
 
-Cells may have a low energy and still not be the communities that people want. New points get their
-labels by interpolating the ground states. And the cells define an orthogonal non-negative factor.
+Cells may have a low energy and still not be the communities that people want. And new points get
+their labels by interpolating between the rows of a table.
 """
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from manipart.domains.graph import Graph, distinct
-from manipart.laplacian.graph import graph_laplacian
+from manipart.domains.graph import distinct
 from manipart.laplacian.operator import Laplacian
 from manipart.solvers.labels import cell_components
 
@@ -77,53 +76,6 @@ def interpolation(features: np.ndarray, labels: np.ndarray, points: np.ndarray) 
     point, rank = weights.nonzero()
     places = point, rows[index[point, rank]]
     return csr_array((weights[point, rank], places), (len(points), len(labels)))
-
-
-def strongest(ground_states: csr_array, labels: np.ndarray, affinities: csr_array) -> np.ndarray:
-    """(m,) the cell with the largest sum of its ground state times ``affinities`` (m, n).
-
-    A point with no affinity to any labelled vertex gets -1.
-    """
-    sums = affinities @ _own_on_top(ground_states, labels)
-    return np.where(sums.sum(axis=1) > 0, sums.argmax(axis=1), -1).astype(np.int64)
-
-
-def nonnegative_factor(
-    graph: Graph, labels: np.ndarray, k: int, neighbours: int | None, sigma2: float | None
-) -> np.ndarray:
-    """(n, k) U = D^½ Ψ, where Ψ holds each cell's first Dirichlet eigenvector for r = 1.
-
-    ``neighbours`` and ``sigma2`` say how the weights of a table were built.
-    """
-    from manipart.laplacian.features import feature_laplacian
-    from manipart.laplacian.spectrum import lowest_eigenpairs
-
-    if graph.samples is not None:
-        laplacian = feature_laplacian(graph.samples, neighbours, sigma2, 1.0)
-        vertex = graph.samples.of_row
-    else:
-        laplacian = graph_laplacian(graph.weights, 1.0)
-        vertex = np.arange(graph.n)
-    factor = np.zeros((laplacian.n, k))
-    for cell in range(k):
-        inside = np.unique(vertex[labels == cell])
-        psi = lowest_eigenpairs(laplacian.restrict(inside), 1)[1][:, 0]
-        factor[inside, cell] = np.abs(psi)
-    degree = laplacian.mass / np.bincount(vertex)  # equal rows have one vertex's mass between them
-    return (np.sqrt(degree)[:, None] * factor)[vertex]
-
-
-def _own_on_top(states: csr_array, labels: np.ndarray) -> csr_array:
-    """The ground states, with each vertex's own made the largest there.
-
-    It is so already, except at a fixed label and on a piece that only joins a cell.
-    """
-    rows = np.flatnonzero(labels >= 0)
-    cells = labels[rows]
-    top = states.max(axis=1).toarray().ravel()[rows]
-    top[top == 0] = top.mean()
-    rise = top * (1 + 1e-9) - states[rows, cells]
-    return csr_array(states + csr_array((rise, (rows, cells)), states.shape))
 
 
 def _counted(number: int, noun: str) -> str:

@@ -1,6 +1,5 @@
 """The cells of a solid between its vertices: their faces, their sizes, and labels anywhere."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
@@ -16,13 +15,6 @@ from manipart.solvers.labels import carry
 # ---- Which cells meet, across how many faces, and which wrap around the torus
 
 _LEAST_OPENING = 0.25  # of a wall; an edge through a smaller one barely touches the solid
-
-
-class Faces(NamedTuple):
-    """``sides`` (s, 2) lists the two cells of each face, and ``wraps`` (k,) has a flag for each."""
-
-    sides: np.ndarray
-    wraps: np.ndarray
 
 
 class _Edges(NamedTuple):
@@ -42,8 +34,8 @@ class _Edges(NamedTuple):
     is_clear: np.ndarray
 
 
-def faces(solid: Solid, foam: Foam, k: int) -> Faces:
-    """The faces between the cells of ``foam``. The solid's own skin is none.
+def faces(solid: Solid, foam: Foam, k: int) -> tuple[np.ndarray, np.ndarray]:
+    """The two cells of each face (s, 2), and whether each cell wraps (k,). The skin is no face.
 
     The grid resolves only three cells along a line and four at a point. Where more meet, two of
     them touch in a strip or a speck about a step wide. That is no face: a face has an edge of the
@@ -65,7 +57,7 @@ def faces(solid: Solid, foam: Foam, k: int) -> Faces:
     _, face = connected_pieces(node.max(initial=-1) + 1, node[:, [0, 1, 1, 2, 2, 3]].reshape(-1, 2))
     real = np.flatnonzero(edges.is_clear & (first != second))
     one_each = np.unique(face[node[real, 3]], return_index=True)[1]
-    return Faces(edges.cells[real[one_each]], wraps)
+    return edges.cells[real[one_each]], wraps
 
 
 def _edges(solid: Solid, foam: Foam, rows: np.ndarray, copies: np.ndarray, axis: int) -> _Edges:
@@ -110,62 +102,35 @@ def _numbered(keys: np.ndarray) -> np.ndarray:
 # ---- Volumes and skins, from where the interfaces cross the grid's edges
 
 
-class Sizes(NamedTuple):
-    """(k,) each cell's volume up to the interfaces, and the area of those and of its outer skin."""
-
-    volumes: np.ndarray
-    skins: np.ndarray
-
-
-class _Crossings(NamedTuple):
-    """The edges along one axis whose ends are in different cells.
-
-    Attributes
-    ----------
-    areas : of the walls that they pass through.
-    overhang : how far past the wall the interface is.
-    cosine : between the edge and the interface's normal.
-    """
-
-    before: np.ndarray
-    after: np.ndarray
-    areas: np.ndarray
-    overhang: np.ndarray
-    cosine: np.ndarray
-
-
 def volumes_and_skins(
     solid: Solid, labels: np.ndarray, margin: np.ndarray, k: int, density: np.ndarray | None = None
-) -> Sizes:
-    """Those of the k cells. Any ``density`` (n,) weighs the volumes.
+) -> tuple[np.ndarray, np.ndarray]:
+    """(k,) each cell's volume up to the interfaces, and the area of those and of its outer skin.
 
     The edges along one axis sample an interface's projection onto the plane across it. Each axis
-    counts by the square of the normal's component along it, so the three add up to one.
+    counts by the square of the normal's component along it, so the three add up to one. Any
+    ``density`` (n,) weighs the volumes.
     """
     weight = np.ones(solid.n) if density is None else density
     volumes = _totals(labels, solid.filled * solid.grid.voxel_volume * weight, k)
     skins = _totals(labels, solid.skin_areas, k)
-    for before, after, areas, overhang, cosine in _crossings(solid, labels, margin):
-        gained = areas * overhang * cosine**2 * (weight[before] + weight[after]) / 2
-        volumes += _totals(labels[before], gained, k) - _totals(labels[after], gained, k)
-        skins += _totals(labels[before], areas * cosine, k)
-        skins += _totals(labels[after], areas * cosine, k)
-    return Sizes(volumes, skins)
-
-
-def _crossings(solid: Solid, labels: np.ndarray, margin: np.ndarray) -> Iterator[_Crossings]:
     for axis, step in enumerate(solid.grid.spacing):
         before, after, areas = solid.walls(axis)
         crossed = labels[before] != labels[after]
-        before = before[crossed]
-        after = after[crossed]
+        before, after, areas = before[crossed], after[crossed], areas[crossed]
         rise = margin[before] + margin[after]
         along = np.divide(margin[before], rise, np.full(len(rise), 0.5), where=rise > 0)
         slope = (1 - along[:, None]) * _slopes(solid, labels, margin, before)
         slope -= along[:, None] * _slopes(solid, labels, margin, after)
         slope[:, axis] = rise / step
+        # Of the angle between the edge and the interface's normal.
         cosine = np.divide(rise / step, norms(slope), np.ones(len(rise)), where=norms(slope) > 0)
-        yield _Crossings(before, after, areas[crossed], (along - 0.5) * step, cosine)
+        overhang = (along - 0.5) * step  # how far past the wall the interface is
+        gained = areas * overhang * cosine**2 * (weight[before] + weight[after]) / 2
+        volumes += _totals(labels[before], gained, k) - _totals(labels[after], gained, k)
+        skins += _totals(labels[before], areas * cosine, k)
+        skins += _totals(labels[after], areas * cosine, k)
+    return volumes, skins
 
 
 def _slopes(solid: Solid, labels: np.ndarray, margin: np.ndarray, at: np.ndarray) -> np.ndarray:
@@ -186,7 +151,7 @@ def _totals(labels: np.ndarray, values: np.ndarray, k: int) -> np.ndarray:
 
 _VOID = -1
 _AROUND = np.array(list(product((-1, 0, 1), repeat=3)))
-_LAYERS = 2  # around the grid: one into which the cells go on, and one that closes them
+LAYERS = 2  # around the grid: one into which the cells go on, and one that closes them
 _DEPTH = 1.0  # in steps, from which a cell is continued outwards
 # The blurred solid is steepest at a flat side. Below this share of that, as at a thin wall or a
 # narrow gap, its slope does not show the way in.
@@ -211,15 +176,15 @@ def with_even_rim(foam: Foam) -> Foam:
     return replace(foam, labels=labels, margin=margin)
 
 
-def continued(foam: Foam) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Arrays of labels and margins, and the voxel of the grid at which they start.
+def continued(foam: Foam) -> tuple[np.ndarray, np.ndarray]:
+    """Arrays of labels and margins, on the grid with `LAYERS` more voxels on every side.
 
     The cells reach one voxel beyond the solid, so that together they hold all of it. Further out
     the label is `_VOID`, and the margin NaN.
     """
     from scipy.ndimage import maximum_filter
 
-    rows = foam.grid.padded_lookup(foam.voxels, _LAYERS)
+    rows = foam.grid.padded_lookup(foam.voxels, LAYERS)
     inside = rows >= 0
     labels = np.where(inside, foam.labels[rows], _VOID)
     margin = np.where(inside, foam.margin[rows], np.nan)
@@ -232,9 +197,9 @@ def continued(foam: Foam) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         (weights[row, place], (row, near[row, place])), (len(ring), len(foam.voxels))
     )
     labels.ravel()[ring], margin.ravel()[ring] = carry(matrix, foam.labels, foam.margin)
-    indices = np.column_stack(np.unravel_index(ring, rows.shape)) - _LAYERS
+    indices = np.column_stack(np.unravel_index(ring, rows.shape)) - LAYERS
     _continue_along_normals(foam, indices, ring, labels.ravel(), margin.ravel())
-    return labels, margin, np.full(3, -_LAYERS)
+    return labels, margin
 
 
 def _continue_along_normals(
@@ -248,15 +213,11 @@ def _continue_along_normals(
     from scipy.special import ndtri
 
     filled = np.append(foam.filled, 0).astype(np.float32)
-    filled = filled[foam.grid.padded_lookup(foam.voxels, _LAYERS)]
+    filled = filled[foam.grid.padded_lookup(foam.voxels, LAYERS)]
     blurred = gaussian_filter(filled, 1.0, mode="constant")
-    at = indices + _LAYERS
-    slope = np.column_stack(
-        [
-            (blurred[tuple((at + e).T)] - blurred[tuple((at - e).T)]) / 2
-            for e in np.eye(3, dtype=int)
-        ]
-    )
+    at = indices + LAYERS
+    rises = [blurred[tuple((at + e).T)] - blurred[tuple((at - e).T)] for e in np.eye(3, dtype=int)]
+    slope = np.column_stack(rises) / 2
     depth = ndtri(np.clip(blurred[tuple(at.T)], 0.01, 0.99))
     is_clear = norms(slope) >= _LEAST_STEEPNESS * np.exp(-(depth**2) / 2) / np.sqrt(2 * np.pi)
     inwards = slope[is_clear] / norms(slope)[is_clear, None]

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from manipart.analysis.extrapolation import limit_domain
+from manipart.analysis.continuum import limit_domain
 from manipart.domains.description import Named, Value, assignments, written
 from manipart.pipeline.inputs import VertexValues
 from manipart.pipeline.problem import Options, Problem, describe

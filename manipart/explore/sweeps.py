@@ -12,7 +12,7 @@ from itertools import groupby, zip_longest
 from typing import Any, TypeVar
 
 from manipart import __version__
-from manipart.analysis.bound import bounded_domain
+from manipart.analysis.continuum import bounded_domain
 from manipart.analysis.figures import JsonObject
 from manipart.compat.stores import opened, still_holds
 from manipart.domains.description import as_json, assignments

@@ -6,8 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from manipart.analysis.bound import bounded_domain, bounding_eigenvalues
-from manipart.analysis.extrapolation import Extrapolation, limit_domain, richardson
+from manipart.analysis.continuum import (
+    Extrapolation,
+    bounded_domain,
+    bounding_eigenvalues,
+    limit_domain,
+    richardson,
+)
 from manipart.domains.domain import MAX_FILLED_VOXELS, MAX_VERTICES, check_size
 from manipart.domains.surface.surface import widest_corner
 from manipart.laplacian.discretisation import Resolution, coarser_resolutions, finer_resolution

@@ -105,7 +105,7 @@ class GraphDrawing(Drawing):
         graph = self.support.graph
         xy = graph_positions(self.result, graph)
         for step in steps:
-            labels = self.result.labels if step is None else self.support.frame_labels(step)
+            labels = self.result.labels if step is None else self.support.recorded(step)[0]
             yield draw_graph(self.result, graph, xy, labels, colours, self.options)
 
     def window_shape(self, camera: np.ndarray) -> "Dots":
@@ -206,7 +206,7 @@ class CloudDrawing(SpatialDrawing):
         is_lit = self.face_on is None
         finished = self.support.labelling.labels
         for step, camera in zip(steps, cameras, strict=True):
-            labels = finished if step is None else self.support.frame_labels(step)
+            labels = finished if step is None else self.support.recorded(step)[0]
             yield draw_cloud(
                 self.result, dots, labels, colours, options, camera, frame, is_lit=is_lit
             )

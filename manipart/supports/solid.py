@@ -96,8 +96,7 @@ class SolidSupport(Support):
 
     def at_frame(self, step: int) -> Self:
         """The support with the cells of that recorded iteration."""
-        labels = self.frame_labels(step)
-        margin = self.frame_margins(step)
+        labels, margin = self.recorded(step)
         foam = replace(self.foam, labels=labels, amplitude=margin, margin=margin)
         return replace(self, foam=foam)
 

@@ -1,14 +1,16 @@
 """What every kind of support can be asked."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from manipart.analysis.cells import Measures, Vertices, measures_of_vertices
+from manipart.analysis.cells import Measures, Vertices
 from manipart.analysis.figures import JsonObject
 from manipart.domains.boundary import Boundary
 from manipart.domains.surface.attributes import Attributes
+from manipart.solvers.labels import cell_components
 
 if TYPE_CHECKING:
     from manipart.supports.labelled_mesh import LabelledMesh, MeshOptions
@@ -64,8 +66,16 @@ class Support:
     # Measuring and reporting
 
     def measures(self, vertices: Vertices, labels: np.ndarray, k: int) -> Measures:
-        """The sizes and the borders of the k cells that give the ``vertices`` these ``labels``."""
-        return measures_of_vertices(vertices, labels, k)
+        """The sizes and the borders of the k cells that give the ``vertices`` these ``labels``.
+
+        Where there are no faces, an area is a sum of sizes and a side is a neighbour.
+        """
+        in_a_cell = labels >= 0
+        areas = np.bincount(labels[in_a_cell], vertices.sizes[in_a_cell], k)
+        ends = np.sort(labels[vertices.edges], axis=1).astype(np.int64)
+        ends = ends[(ends[:, 0] != ends[:, 1]) & (ends[:, 0] >= 0)]
+        sides = np.column_stack(np.divmod(np.unique(ends @ [k, 1]), k))
+        return Measures(areas, sides, cell_components(vertices.edges, labels)[1])
 
     def continued_to_rim(self, boundary: Boundary) -> Self:
         """The support as it is kept and drawn, once its cells have been measured."""
@@ -89,6 +99,29 @@ class Support:
     def figures(self) -> dict[str, str]:
         """What a report says of the domain, by heading."""
         return {}
+
+    # Clustering
+
+    @property
+    def features(self) -> np.ndarray | None:
+        """(n, d) the table among whose rows new points can be placed, if the source was one."""
+        return None
+
+    def strongest(self, labels: np.ndarray, affinities: csr_array) -> np.ndarray:
+        """(m,) the cell with the largest sum of its ground state times ``affinities`` (m, n).
+
+        A point with no affinity to any labelled vertex gets -1.
+        """
+        raise ValueError("only the cells of a graph or a table can label new points")
+
+    def nonnegative_factor(
+        self, labels: np.ndarray, k: int, settings: dict[str, Any]
+    ) -> np.ndarray:
+        """That of `Partition`, whose ``settings`` say how the weights of a table were built."""
+        raise ValueError(
+            "the non-negative factor needs a graph or a table of features, and "
+            f"{settings['source']} is neither"
+        )
 
     # Writing
 
@@ -116,17 +149,12 @@ class Support:
         having = np.flatnonzero([cell.representative is not None for cell in cells])
         return having, np.array([cells[c].representative for c in having], int)
 
+    def recorded(self, step: int) -> tuple[np.ndarray, np.ndarray]:
+        """The labels and the margins in that recorded iteration."""
+        assert self.frames is not None
+        return self.frames.labels[step].astype(np.int64), self.frames.margins[step].astype(float)
+
     @property
     def frame_count(self) -> int:
         """The number of recorded iterations; 0 if there is no record."""
         return 0 if self.frames is None else len(self.frames.labels)
-
-    def frame_labels(self, step: int) -> np.ndarray:
-        """The labels in that recorded iteration."""
-        assert self.frames is not None
-        return self.frames.labels[step].astype(np.int64)
-
-    def frame_margins(self, step: int) -> np.ndarray:
-        """The margins in that recorded iteration."""
-        assert self.frames is not None
-        return self.frames.margins[step].astype(float)

@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from manipart.analysis.cells import Measures, Vertices
+from manipart.analysis.cells import Measures, Vertices, topology, topology_along_edges
 from manipart.analysis.figures import JsonObject
-from manipart.analysis.topology import topology, topology_along_edges
 from manipart.domains.groups import first_equal_row
 from manipart.domains.surface.attributes import Attributes
 from manipart.domains.surface.cut import Cut, Labelling, along_edges, cut
@@ -177,8 +176,7 @@ class SurfaceSupport(CloudSupport):
 
     def at_frame(self, step: int) -> Self:
         """The support with the cells of that recorded iteration."""
-        labels = self.frame_labels(step)
-        margin = self.frame_margins(step)
+        labels, margin = self.recorded(step)
         if step < self.frame_count - 1:
             margin = _smoothed(margin, labels, self.labelling.surface.faces)
         return replace(self, labelling=replace(self.labelling, labels=labels, margin=margin))

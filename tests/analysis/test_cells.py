@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import manipart as mp
-from manipart.analysis.bound import bounding_eigenvalues
-from manipart.analysis.extrapolation import richardson
+from manipart.analysis.continuum import bounding_eigenvalues, richardson
 from manipart.domains.groups import connected_pieces
 from manipart.domains.surface.cut import Labelling
 from manipart.domains.surface.surface import edge_table

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import manipart as mp
-from manipart.analysis.extrapolation import richardson
+from manipart.analysis.continuum import richardson
 from manipart.domains.boundary import DIRICHLET, NEUMANN
 from manipart.domains.surface.surface import widest_corner
 

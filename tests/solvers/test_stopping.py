@@ -7,7 +7,7 @@ import pytest
 from scipy.sparse import block_diag
 
 import manipart as mp
-from manipart.analysis.extrapolation import richardson
+from manipart.analysis.continuum import richardson
 from tests import twins
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
