@@ -155,13 +155,8 @@ def _parsed(given: dict[str, Any]) -> Options:
     for name in given:
         if name not in known:
             raise ValueError(f"a picture has no option {name!r}; choose from {', '.join(known)}")
-    options = Options(
-        **{
-            name: _CHECKS.get(name, _flag)(name, value)
-            for name, value in given.items()
-            if value is not None
-        }
-    )
+    given = {name: value for name, value in given.items() if value is not None}
+    options = Options(**{name: _CHECKS.get(name, _flag)(name, given[name]) for name in given})
     if options.background is not None and options.transparent:
         raise ValueError("a picture cannot both have a background and be transparent; drop one")
     if options.values is None:
@@ -174,7 +169,7 @@ def _size(name: str, value: Any) -> int | tuple[int, int]:
     sides = value
     if isinstance(value, str) and re.fullmatch(r"[0-9]{1,9}(x[0-9]{1,9})?", value.lower()):
         sides = [int(side) for side in value.lower().split("x")]
-    sides = _items(sides)
+    sides = list(np.ravel(sides)) if isinstance(sides, np.ndarray | tuple | list) else [sides]
     if len(sides) not in (1, 2) or not all(
         isinstance(side, Integral) and _SMALLEST <= int(side) <= _LARGEST for side in sides
     ):
@@ -237,10 +232,6 @@ def _one_of(*choices: str) -> Callable[[str, Any], str]:
         return value
 
     return check
-
-
-def _items(value: Any) -> list[Any]:
-    return list(np.ravel(value)) if isinstance(value, np.ndarray | tuple | list) else [value]
 
 
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {

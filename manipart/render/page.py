@@ -47,9 +47,8 @@ class _Packed(NamedTuple):
     Attributes
     ----------
     arrays : by name. For each of n vertices ``place`` and ``normal`` (3, n) and its ``patch``;
-        for each patch its ``cell`` (-1 for none), ``wall`` and explode offset, which the script
-        calls ``drift`` (3, patches); and the ``corners`` of the triangles, each counted back from
-        the first vertex not yet used.
+        for each patch its ``cell`` (-1 for none), ``wall`` and ``explodeOffset`` (3, patches); and
+        the ``corners`` of the triangles, each counted back from the first vertex not yet used.
     vertex : (n,) where each vertex finds its height among those of a `Paint`.
     low, step : a vertex lies at low + step · place.
     inner : how many of the first corners are of triangles that show only once the cells part.
@@ -70,8 +69,7 @@ def page(drawing: SpatialDrawing, still: Image.Image | None) -> str:
     """The HTML. The ``still`` shows wherever the script cannot run, as in a preview."""
     result = drawing.result
     options = drawing.options
-    camera = drawing.cameras()[0]
-    drawn = drawing.page_shape(camera)
+    drawn = drawing.page_shape()
     shape = _packed_model(drawn, result.k) if isinstance(drawn, Model) else _packed_dots(drawn)
     arrays = shape.arrays | {"light": light_table(_LIGHT_SIDE)}
     arrays["height"] = np.zeros(len(shape.vertex), np.uint16)
@@ -94,7 +92,7 @@ def page(drawing: SpatialDrawing, still: Image.Image | None) -> str:
         "penRange": PEN_RANGE.tolist(),
         "lineWidth": 0 if shape.dot_radius else options.line_width,
         "ink": fractions(INK),
-        "camera": camera.ravel().tolist(),
+        "camera": drawing.cameras[0].ravel().tolist(),
         "explode": options.explode if drawing.can_explode else None,
         "colouring": options.colour,
         "colourings": described,
@@ -177,7 +175,7 @@ def _packed_model(model: Model, k: int) -> _Packed:
         "corners": (unused - corners).astype(np.int32),
         "cell": np.where(cell < k, cell, -1).astype(np.int32),
         "wall": triangles.wall[first_face].astype(np.uint8),
-        "drift": triangles.explode_offset[first_face].T,
+        "explodeOffset": triangles.explode_offset[first_face].T,
     }
     return _Packed(arrays, vertex[kept], low, step, 3 * inner, cell_area, 0)
 
@@ -196,7 +194,7 @@ def _packed_dots(dots: "Dots") -> _Packed:
         "corners": np.zeros(0, np.int32),
         "cell": cells.astype(np.int32),
         "wall": np.zeros(len(cells), np.uint8),
-        "drift": (dots.explode_offset[first].T / size).astype(np.float32),
+        "explodeOffset": (dots.explode_offset[first].T / size).astype(np.float32),
     }
     return _Packed(arrays, dots.vertex[order], corner, step, 0, 0, dots.radius / size)
 

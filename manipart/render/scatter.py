@@ -19,7 +19,7 @@ from manipart.render.colours import INK, Paint, shades
 from manipart.render.options import Options
 from manipart.render.shading import lighting
 from manipart.render.sheet import Sheet, sheet
-from manipart.render.triangles import Frame, bounds, centroids, representatives
+from manipart.render.triangles import Frame, centroids, representatives
 from manipart.result import Partition
 from manipart.supports.surface import CloudSupport
 
@@ -57,13 +57,13 @@ class Dots:
         return np.linalg.eigh(near.transpose(0, 2, 1) @ near)[1][..., 0]
 
 
-def dots_of(support: CloudSupport, options: Options) -> Dots:
-    """The dots of a point cloud, shaped as ``options`` ask."""
+def dots_of(support: CloudSupport, explode: float) -> Dots:
+    """The dots of a point cloud, with its cells moved outwards as by that option."""
     points, vertex = _cloud_points(support.origin)
     cell = support.labelling.labels[vertex]
     radius = 0.75 * spacing(points)
     explode_offset = centroids(points, np.ones(len(points)), cell)[cell]
-    points = points - points.mean(axis=0) + options.explode * explode_offset
+    points = points - points.mean(axis=0) + explode * explode_offset
     return Dots(points, vertex, cell, explode_offset, radius)
 
 
@@ -91,14 +91,14 @@ def draw_cloud(
     colours: Paint,
     options: Options,
     camera: np.ndarray,
-    frame: Frame | None = None,
+    frame: Frame,
     *,
     is_lit: bool,
 ) -> Axes:
     """A dot for each point, far ones first, in the colours for the solved points' ``labels``.
 
-    If it ``is_lit``, that is as the surface through its neighbours would be. An animation gives
-    the ``frame`` that holds the dots from every side.
+    If it ``is_lit``, that is as the surface through its neighbours would be. The ``frame`` holds
+    the dots, and in an animation does so from every side.
     """
     points = dots.points @ camera.T
     vertex = dots.vertex
@@ -111,7 +111,7 @@ def draw_cloud(
         normals = dots.normals @ camera.T
         normals[normals[:, 2] < 0] *= -1
         tint = shades(tint, lighting(normals) * np.minimum(1, 0.3 + 1.2 * nearness))
-    low, high = frame or bounds(xy)
+    low, high = frame
     page = sheet(low - radius, high + radius, options, colours.key)
     _dots(page, xy[order], tint[order], radius, ink=False)
     if options.representatives:

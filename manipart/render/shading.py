@@ -51,7 +51,7 @@ def draw_shaded(
     colours: Paint,
     options: Options,
     cameras: list[np.ndarray],
-    frame: Frame | None = None,
+    frame: Frame | None,
 ) -> Axes:
     """The cells of a surface or a solid, in parallel projection from each of the ``cameras``.
 

@@ -52,10 +52,8 @@ class Triangles:
     def turned(self, rotation: np.ndarray) -> "Triangles":
         """The triangles in the frame whose axes are the rows of ``rotation``."""
         matrix = rotation.T.astype(np.float32)
-        corners, normals = (
-            (vectors.reshape(-1, 3) @ matrix).reshape(-1, 3, 3)
-            for vectors in (self.corners, self.normals)
-        )
+        corners = (self.corners.reshape(-1, 3) @ matrix).reshape(-1, 3, 3)
+        normals = (self.normals.reshape(-1, 3) @ matrix).reshape(-1, 3, 3)
         return replace(self, corners=corners, normals=normals)
 
     def exploded(self, amount: float) -> "Triangles":

@@ -1,14 +1,19 @@
-"""A window in which to turn a result, change its colours and pick its cells."""
+"""A window in which to turn a result, change its colours and pick its cells.
+
+This module loads VTK, so `plot` imports it only to open a window.
+"""
 
 import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pyvista
 from matplotlib.colors import ListedColormap
+from vtkmodules.vtkCommonCore import vtkLogger, vtkObject
 
 from manipart.render.captions import figures_and_value
 from manipart.render.colours import INK, NO_CELL, WHITE, Key
@@ -16,11 +21,8 @@ from manipart.render.drawings import Drawing
 from manipart.render.scatter import Dots, spacing
 from manipart.render.triangles import Outlined, representatives
 
-if TYPE_CHECKING:
-    import pyvista
-
-    # The mesh; the cell and the vertex that each of its points stands for.
-    _Shown = tuple[pyvista.PolyData, np.ndarray, np.ndarray]
+# The mesh; the cell and the vertex that each of its points stands for.
+_Shown = tuple[pyvista.PolyData, np.ndarray, np.ndarray]
 
 _INK = tuple(INK.tolist())
 _HELP = "drag: turn    wheel: zoom    click: pick a cell    c: next colouring    q: quit"
@@ -33,7 +35,7 @@ def view(drawing: Drawing) -> None:
     options = drawing.options
     options.refuse("views transparent history choices", "a window, only to a file")
     options.paint(drawing.result)  # a colouring that does not suit fails before the window opens
-    if not has_screen():
+    if window_class() in _NO_SCREEN:
         raise ValueError(
             "there is no display with OpenGL to open a window on; draw to a file instead, with "
             "'manipart render RESULT.npz -o picture.png' or result.plot('picture.png')"
@@ -46,8 +48,6 @@ class _Viewer:
     """The scene and the state of one window."""
 
     def __init__(self, drawing: Drawing) -> None:
-        import pyvista
-
         self.result = drawing.result
         self.options = options = drawing.options
         self.colouring = options.colour
@@ -60,8 +60,7 @@ class _Viewer:
             notebook=False, window_size=[width, height], lighting="light kit", title="manipart"
         )
         self.plotter.set_background(options.background or WHITE)
-        camera = drawing.cameras()[0]
-        shape = drawing.window_shape(camera)
+        shape = drawing.window_shape()
         self.has_outlines = isinstance(shape, Outlined)
         shown = self._add_triangles(shape) if isinstance(shape, Outlined) else self._add_dots(shape)
         self.mesh, self.cell, self.vertex = shown
@@ -69,7 +68,7 @@ class _Viewer:
             self._add_numbers()
         self.plotter.add_text(_HELP, position="lower_left", font_size=9, color=self.text_colour)
         self.plotter.enable_parallel_projection()
-        self._frame(camera, width / height)
+        self._frame(drawing.cameras[0], width / height)
         self.plotter.add_key_event("c", self._next_colouring)
         mouse: Any = self.plotter.iren
         mouse.add_observer("LeftButtonPressEvent", self._press)
@@ -77,9 +76,11 @@ class _Viewer:
         self.pressed = np.zeros(2)
         self._refresh()
 
-    def _add_triangles(self, shape: Outlined) -> "_Shown":
+    def _add_triangles(self, shape: Outlined) -> _Shown:
         triangles, face, side = shape
-        mesh = _loose_triangles(triangles.corners)
+        points = triangles.corners.reshape(-1, 3)
+        faces: np.ndarray = np.arange(len(points)).reshape(-1, 3)
+        mesh = pyvista.PolyData.from_regular_faces(points, faces)
         mesh.point_data.active_normals = triangles.normals.reshape(-1, 3)
         self.look = {"ambient": 0.38, "diffuse": 0.66, "specular": 0.1, "specular_power": 25}
         ends = triangles.corners[face, side], triangles.corners[face, side - 2]
@@ -91,16 +92,12 @@ class _Viewer:
         return mesh, cell.repeat(3), triangles.vertex.ravel()
 
     def _add_lines(self, ends: np.ndarray, name: str, width: float) -> None:
-        import pyvista
-
         if len(ends) and width:
             lines = pyvista.line_segments_from_points(ends.reshape(-1, 3))
             style = {"color": _INK, "line_width": width, "render_lines_as_tubes": True}
             self.plotter.add_mesh(lines, name=name, pickable=False, reset_camera=False, **style)
 
-    def _add_dots(self, dots: Dots) -> "_Shown":
-        import pyvista
-
+    def _add_dots(self, dots: Dots) -> _Shown:
         points = dots.points
         points = (points - points.mean(axis=0)) / (np.ptp(points, axis=0).max() or 1)
         size = np.clip(1.2 * spacing(points) * self.plotter.window_size[1], 7, 30)
@@ -216,16 +213,9 @@ def _literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def _loose_triangles(corners: np.ndarray) -> "pyvista.PolyData":
-    """A mesh with three points of its own for each triangle of ``corners`` (m, 3, 3)."""
-    import pyvista
-
-    faces: np.ndarray = np.arange(3 * len(corners)).reshape(-1, 3)
-    return pyvista.PolyData.from_regular_faces(corners.reshape(-1, 3), faces)
-
-
 # Whether OpenGL works
 
+_NO_SCREEN = ("", "vtkEGLRenderWindow", "vtkOSOpenGLRenderWindow")  # these draw only off screen
 _PROBE = """
 import sys
 if sys.platform != "win32":
@@ -240,11 +230,6 @@ window.Render()
 if "OpenGL version string" in window.ReportCapabilities():
     print(window.GetClassName())
 """
-
-
-def has_screen() -> bool:
-    """Whether VTK can open a window, and not only draw off screen."""
-    return window_class() not in ("", "vtkEGLRenderWindow", "vtkOSOpenGLRenderWindow")
 
 
 @cache
@@ -269,8 +254,6 @@ def window_class() -> str:
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Keep VTK's warnings, such as the one for each kind of window it tries, off the terminal."""
-    from vtkmodules.vtkCommonCore import vtkLogger, vtkObject
-
     before = vtkObject.GetGlobalWarningDisplay()
     verbosity = vtkLogger.GetCurrentVerbosityCutoff()
     vtkObject.GlobalWarningDisplayOff()

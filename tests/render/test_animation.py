@@ -27,7 +27,8 @@ def test_a_border_moves_across_the_square(tmp_path):
 
 def test_the_vertices_of_a_graph_change_colour(tmp_path):
     labels = np.array([[0, 1, 1, 1], [0, 0, 0, 1]])
-    result = of_graph(labels[-1], weights=eye_array(4, format="csr"), frames=Frames(labels, None))
+    frames = Frames(labels, np.ones(labels.shape))
+    result = of_graph(labels[-1], weights=eye_array(4, format="csr"), frames=frames)
     result.plot(tmp_path / "a.gif", size=400)
     first, last = blue_in_each_frame(tmp_path / "a.gif")
     assert last / first == pytest.approx(3, rel=0.15)

@@ -11,8 +11,8 @@ from scipy.sparse import eye_array
 import manipart as mp
 from manipart.analysis.colouring import PALETTE
 from manipart.analysis.figures import JsonObject
-from manipart.render.camera import surface_standpoint
 from manipart.render.colours import INK, paint
+from manipart.render.drawings import SurfaceDrawing
 from manipart.render.options import Options
 from manipart.render.triangles import thickened, triangles_of
 from tests.render.handmade import labelled, of_graph, share, voronoi
@@ -127,7 +127,7 @@ def test_the_sphere_shows_an_upright_y():
     directions = np.array([[0, 1, 0], [0, -0.5, 0.75**0.5], [0, -0.5, -(0.75**0.5)]])
     junctions = [JsonObject(point=[1.0, 0, 0], cells=[0, 1, 2])]
     result = replace(voronoi(mp.icosphere(2), directions), junctions=junctions)
-    _, up, towards = surface_standpoint(result, result._support, Options()).views(1)[0]
+    _, up, towards = SurfaceDrawing(result, Options()).cameras[0]
     assert towards[0] > 0.9 and up[1] > 0.9
 
 

@@ -11,8 +11,8 @@ from scipy.ndimage import binary_erosion, label
 import manipart as mp
 from manipart.analysis.colouring import PALETTE
 from manipart.domains.surface.surface import subdivide
-from manipart.render.camera import best_view, rotation
 from manipart.render.colours import INK, shades
+from manipart.render.drawings import best_view, rotation
 from manipart.render.shading import rasterise
 from manipart.render.triangles import corner_normals, inherited_normals, unit
 from tests.render.handmade import labelled, pixels, voronoi

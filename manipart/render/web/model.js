@@ -50,18 +50,18 @@ function vertexArrays(model, arrays) {
   const patches = arrays.cell.length;
   const position = new Float32Array(3 * count);
   const normal = new Float32Array(3 * count);
-  const drift = new Float32Array(3 * count);
+  const explodeOffset = new Float32Array(3 * count);
   for (let i = 0; i < count; i++) {
     for (let axis = 0; axis < 3; axis++) {
       position[3 * i + axis] = model.low[axis] + model.step * place[axis * count + i];
       normal[3 * i + axis] = arrays.normal[axis * count + i];
-      drift[3 * i + axis] = arrays.drift[axis * patches + patch[i]];
+      explodeOffset[3 * i + axis] = arrays.explodeOffset[axis * patches + patch[i]];
     }
   }
   return {
     position,
     normal,
-    drift,
+    explodeOffset,
     height: Float32Array.from(arrays.height, (steps) => steps / model.heightSteps),
     patchNumber: Float32Array.from(patch),
     cell: Float32Array.from(patch, (p) => arrays.cell[p]),

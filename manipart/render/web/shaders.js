@@ -12,7 +12,7 @@ precision highp usampler2D;
 `;
 
 const SHAPE_VERTEX = `${HEADER}
-in vec3 position, normal, drift;
+in vec3 position, normal, explodeOffset;
 in float height, patchNumber, cell, wall, row;
 uniform mat3 camera;
 uniform vec3 scale, pivot;
@@ -23,7 +23,7 @@ out float level;
 flat out vec4 tags;
 
 void main() {
-  vec3 point = camera * (position + explode * drift - pivot);
+  vec3 point = camera * (position + explode * explodeOffset - pivot);
   gl_Position = vec4((point + vec3(shift, 0)) * scale, 1);
   gl_PointSize = dotSize;
   turnedNormal = camera * normal;

@@ -22,14 +22,14 @@ class View {
 
   // Measure the shape as the first camera sees it, so that it stays in view as it opens.
   setExplode(amount) {
-    const { position, drift } = this.model.vertices;
+    const { position, explodeOffset } = this.model.vertices;
     const first = this.model.camera;
     const low = [Infinity, Infinity, Infinity];
     const high = [-Infinity, -Infinity, -Infinity];
     for (let i = 0; i < position.length; i += 3) {
-      const x = position[i] + amount * drift[i];
-      const y = position[i + 1] + amount * drift[i + 1];
-      const z = position[i + 2] + amount * drift[i + 2];
+      const x = position[i] + amount * explodeOffset[i];
+      const y = position[i + 1] + amount * explodeOffset[i + 1];
+      const z = position[i + 2] + amount * explodeOffset[i + 2];
       for (let row = 0; row < 3; row++) {
         const seen = first[3 * row] * x + first[3 * row + 1] * y + first[3 * row + 2] * z;
         low[row] = Math.min(low[row], seen);
