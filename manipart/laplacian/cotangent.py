@@ -138,10 +138,9 @@ def _accumulate(
     for first in range(0, len(tail), 3):
         a, b, c = length[first], length[first + 1], length[first + 2]
         area = _area(a, b, c)
+        squares = a * a + b * b + c * c
         for side in range(first, first + 3):
-            weight[edge[side]] += (a * a + b * b + c * c - 2 * length[side] * length[side]) / (
-                8 * area
-            )
+            weight[edge[side]] += (squares - 2 * length[side] * length[side]) / (8 * area)
             mass[tail[side]] += area / 3
 
 

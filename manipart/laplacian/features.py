@@ -104,12 +104,8 @@ def nearest(points: np.ndarray, queries: np.ndarray, count: int) -> tuple[np.nda
     """(q, count) the distances from each query to its nearest points, rising, and those points."""
     if points.shape[1] <= _TREE_DIMENSIONS:
         return KDTree(points).query(queries, range(1, count + 1))
-    index = np.vstack(
-        [
-            np.argpartition(squares, count - 1)[:, :count].copy()
-            for squares in _squared_distances(points, queries)
-        ]
-    )
+    blocks = _squared_distances(points, queries)
+    index = np.vstack([np.argpartition(block, count - 1)[:, :count].copy() for block in blocks])
     # The products lose the digits of short distances, so those that are kept are measured again.
     distance = np.column_stack([np.linalg.norm(points[at] - queries, axis=1) for at in index.T])
     order = np.lexsort((index, distance))

@@ -33,9 +33,8 @@ def graph_on_surface(weights: csr_array, surface: Surface, r: float) -> Laplacia
 def edge_laplacian(surface: Surface, r: float = 0.0) -> Laplacian:
     """Unit weight on each edge. A point cloud has the edges of its local triangulations."""
     if not len(surface.faces):
-        return graph_on_surface(
-            cotangent_laplacian(surface).weights.astype(bool).astype(float), surface, r
-        )
+        weights = cotangent_laplacian(surface).weights.astype(bool).astype(float)
+        return graph_on_surface(weights, surface, r)
     ends = surface.edges.ends
     if surface.domain is not None:
         ends = surface.domain.graph_edges(ends)

@@ -1,6 +1,7 @@
 """The Gaussian kernel exp(-d² / σ²) of geodesic distance, stored sparsely."""
 
 import heapq
+from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
@@ -34,7 +35,7 @@ def kernel_laplacian(surface: Surface, sigma2: float, r: float = 0.0) -> Laplaci
     reach = np.sqrt(-sigma2 * np.log(SMALLEST_WEIGHT))
     exact = surface.domain is not None and surface.domain.exact_distances
     exact &= not isinstance(surface.period, Sheared)  # the k-d tree wraps only along its axes
-    distances = (_Exact if exact else _Marcher)(surface, reach)
+    distances = (_exact_rows if exact else _marched_rows)(surface, reach)
     probes = np.unique(np.linspace(0, surface.n - 1, _PROBES).astype(np.int64))
     per_row = distances(probes).nnz / len(probes)
     if per_row * surface.n > MAX_WEIGHTS:
@@ -49,49 +50,45 @@ def kernel_laplacian(surface: Surface, sigma2: float, r: float = 0.0) -> Laplaci
     return graph_on_surface(weights.maximum(weights.T), surface, r)
 
 
-class _Exact:
-    """Rows of the distance matrix of a named domain, up to ``reach``."""
+def _exact_rows(surface: Surface, reach: float) -> Callable[[np.ndarray], csr_array]:
+    """What gives rows of the distance matrix of a named domain, up to ``reach``."""
+    domain = surface.domain
+    assert domain is not None
+    periods = None if surface.period is None else box(surface.period)
+    tree = KDTree(surface.points, boxsize=periods)
 
-    def __init__(self, surface: Surface, reach: float) -> None:
-        assert surface.domain is not None
-        self.domain = surface.domain
-        self.chord = surface.domain.chord(reach)
-        self.box = None if surface.period is None else box(surface.period)
-        self.tree = KDTree(surface.points, boxsize=self.box)
+    def distances(rows: np.ndarray) -> csr_array:
+        sources = KDTree(tree.data[rows], boxsize=periods)
+        near = sources.sparse_distance_matrix(tree, domain.chord(reach), output_type="ndarray")
+        return csr_array((domain.distance(near["v"]), (near["i"], near["j"])), (len(rows), tree.n))
 
-    def __call__(self, rows: np.ndarray) -> csr_array:
-        near = KDTree(self.tree.data[rows], boxsize=self.box).sparse_distance_matrix(
-            self.tree, self.chord, output_type="ndarray"
-        )
-        distance = self.domain.distance(near["v"])
-        return csr_array((distance, (near["i"], near["j"])), shape=(len(rows), self.tree.n))
+    return distances
 
 
-class _Marcher:
-    """Rows of the distance matrix of a mesh or a point cloud, up to ``reach``."""
+def _marched_rows(surface: Surface, reach: float) -> Callable[[np.ndarray], csr_array]:
+    """The same for a mesh or a point cloud."""
+    if not len(surface.faces):
+        # Each edge of the cloud becomes a flat triangle, which a front crosses lengthwise.
+        surface = Surface(surface.points, cotangent_laplacian(surface).pairs[:, [0, 1, 1]])
+    corners = surface.faces.ravel()
+    start = np.concatenate([[0], np.cumsum(np.bincount(corners, minlength=surface.n))])
+    mesh = surface.faces, surface.side_lengths, start, np.argsort(corners, kind="stable")
+    distance = np.full(surface.n, np.inf)
+    reached = np.empty(surface.n, np.int64)
 
-    def __init__(self, surface: Surface, reach: float) -> None:
-        if not len(surface.faces):
-            # Each edge of the cloud becomes a flat triangle, which a front crosses lengthwise.
-            surface = Surface(surface.points, cotangent_laplacian(surface).pairs[:, [0, 1, 1]])
-        corners = surface.faces.ravel()
-        start = np.concatenate([[0], np.cumsum(np.bincount(corners, minlength=surface.n))])
-        self.mesh = surface.faces, surface.side_lengths, start, np.argsort(corners, kind="stable")
-        self.reach = reach
-        self.distance = np.full(surface.n, np.inf)
-        self.reached = np.empty(surface.n, np.int64)
-
-    def __call__(self, rows: np.ndarray) -> csr_array:
+    def distances(rows: np.ndarray) -> csr_array:
         columns = []
         values = []
         for source in rows:
-            count = _march(*self.mesh, source, self.reach, self.distance, self.reached)
-            columns.append(self.reached[:count].astype(np.int32))
-            values.append(self.distance[columns[-1]])
-            self.distance[columns[-1]] = np.inf
+            count = _march(*mesh, source, reach, distance, reached)
+            columns.append(reached[:count].astype(np.int32))
+            values.append(distance[columns[-1]])
+            distance[columns[-1]] = np.inf
         indptr = np.cumsum([0, *map(len, columns)])
         entries = np.concatenate(values), np.concatenate(columns), indptr
-        return csr_array(entries, shape=(len(rows), len(self.distance)))
+        return csr_array(entries, shape=(len(rows), surface.n))
+
+    return distances
 
 
 @kernel(error_model="numpy")

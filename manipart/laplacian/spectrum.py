@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.linalg import eigh
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array, diags_array, eye_array
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, lobpcg, splu
 
 from manipart.laplacian.levels import Level, aggregated_levels
@@ -30,8 +30,7 @@ def lowest_eigenpairs(
     ``guess`` (n,) is near the first eigenvector.
     """
     root = np.sqrt(laplacian.mass)
-    scaling = diags_array(1 / root)
-    matrix = scaling @ laplacian.stiffness @ scaling + diags_array(np.zeros(len(root)) + potential)
+    matrix = _normalised(laplacian) + diags_array(np.zeros(len(root)) + potential)
     # ARPACK's tolerance has an absolute floor, so work in units of a typical diagonal entry.
     unit = float(np.median(matrix.diagonal())) or 1.0
     matrix = csr_array(matrix / unit)
@@ -41,7 +40,7 @@ def lowest_eigenpairs(
         values, vectors = eigh(matrix.toarray(), subset_by_index=(0, count - 1))
     elif laplacian.cheap_to_factorise or laplacian.n <= _FACTORISED_GRAPH:
         shift = -1e-4 / laplacian.n  # below the spectrum, since 0 may be an eigenvalue
-        solve = inverse(csr_array(matrix - shift * diags_array(np.ones(laplacian.n))))
+        solve = inverse(csr_array(matrix - shift * eye_array(laplacian.n)))
         try:
             values, vectors = eigsh(
                 matrix, count, sigma=shift, OPinv=solve, v0=start, ncv=basis, tol=tolerance
@@ -52,7 +51,7 @@ def lowest_eigenpairs(
             values, vectors = eigh(matrix.toarray(), subset_by_index=(0, count - 1))
     else:
         # Raised by 1, because the tolerance is relative to an eigenvalue that may be 0.
-        raised = matrix + diags_array(np.ones(laplacian.n))
+        raised = matrix + eye_array(laplacian.n)
         values, vectors = eigsh(raised, count, which="SA", v0=start, ncv=40, tol=tolerance)
         values -= 1
     order = np.argsort(values)
@@ -67,12 +66,8 @@ def rough_eigenvectors(laplacian: Laplacian, count: int, tolerance: float) -> np
     basis = 2 * count + 20  # of the Krylov space
     if laplacian.n <= max(_DENSE, 2 * basis):
         return lowest_eigenpairs(laplacian, count)[1]
-    root = np.sqrt(laplacian.mass)
-    scaling = diags_array(1 / root)
     # Its eigenvalues are 2 - λ: none is negative, and the tolerance is relative to the largest.
-    flipped = csr_array(
-        2 * diags_array(np.ones(len(root))) - scaling @ laplacian.stiffness @ scaling
-    )
+    flipped = csr_array(2 * eye_array(laplacian.n) - _normalised(laplacian))
     start = _noise(laplacian.n, 1)[:, 0]
     try:
         values, vectors = eigsh(
@@ -80,7 +75,7 @@ def rough_eigenvectors(laplacian: Laplacian, count: int, tolerance: float) -> np
         )
     except ArpackError:
         return None
-    return vectors[:, np.argsort(-values)] / root[:, None]
+    return vectors[:, np.argsort(-values)] / np.sqrt(laplacian.mass)[:, None]
 
 
 def second_eigenvalue(laplacian: Laplacian) -> float:
@@ -133,8 +128,7 @@ def _multilevel_second(levels: list[Level]) -> float:
         return x + step * (right - level.stiffness @ x)
 
     root = np.sqrt(fine.mass)[:, None]
-    scaling = diags_array(1 / root[:, 0])
-    matrix = csr_array(scaling @ fine.stiffness @ scaling / values[1])
+    matrix = csr_array(_normalised(fine) / values[1])
 
     def improve(
         block: np.ndarray, known: np.ndarray | None, tolerance: float, most: int
@@ -161,6 +155,12 @@ def inverse(matrix: csr_array) -> LinearOperator:
     options = {"SymmetricMode": True}
     factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
     return LinearOperator(matrix.shape, factors.solve, matmat=factors.solve, dtype=float)
+
+
+def _normalised(laplacian: Laplacian) -> csr_array:
+    """M^-½ L M^-½, which is symmetric. Its eigenvectors are M^½ u."""
+    scaling = diags_array(1 / np.sqrt(laplacian.mass))
+    return scaling @ laplacian.stiffness @ scaling
 
 
 def _noise(n: int, columns: int) -> np.ndarray:

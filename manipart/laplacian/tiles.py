@@ -277,15 +277,13 @@ _TIE = 1e-3  # costs are spread by this much, so that rounding does not decide b
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, modulo 1
 
 
-def patch_levels(
-    tiles: Tiles, kept: np.ndarray, pinned: np.ndarray, count: int
-) -> list[np.ndarray]:
+def patch_levels(tiles: Tiles, kept: np.ndarray, marks: np.ndarray, count: int) -> list[np.ndarray]:
     """Ever coarser levels, down to about ``count`` patches: the parent of each tile of the last.
 
     Tiles that are not ``kept`` (n,) have no links, and get the parent -1. Tiles with different
-    labels in ``pinned`` (n,), other than -1, stay apart. There is always one level at least.
+    labels in ``marks`` (n,), other than -1, stay apart. There is always one level at least.
     """
-    parent = _facets(tiles, kept, pinned, count)
+    parent = _facets(tiles, kept, marks, count)
     rounds = [parent]
     area = tiles.area
     place = np.hstack([tiles.centre, _NORMAL_LENGTH * tiles.normal])
@@ -297,9 +295,9 @@ def patch_levels(
         place = totals(parent, place, area)
         area = totals(parent, area)
         place /= area[:, None]
-        pinned = merged_pins(parent, pinned)
+        marks = merged_marks(parent, marks)
         pairs, _ = _distinct_pairs(parent[pairs], len(area))
-        first, second = pinned[pairs].T
+        first, second = marks[pairs].T
         pairs = pairs[(first == second) | (first < 0) | (second < 0)]
         if not len(pairs) or (rounds_left < 0 and len(area) <= _MOST_EXCESS * count):
             return _thinned(rounds)
@@ -309,18 +307,18 @@ def patch_levels(
         rounds_left -= 1
 
 
-def merged_pins(parent: np.ndarray, pinned: np.ndarray) -> np.ndarray:
-    """The label that is ``pinned`` to some tile of each ``parent``, or -1."""
-    held = (pinned >= 0) & (parent >= 0)
-    pins = np.full(parent.max() + 1, -1, np.int32)
-    pins[parent[held]] = pinned[held]
-    return pins
+def merged_marks(parent: np.ndarray, marks: np.ndarray) -> np.ndarray:
+    """The label among ``marks`` of some tile of each ``parent``, or -1."""
+    held = (marks >= 0) & (parent >= 0)
+    merged = np.full(parent.max() + 1, -1, np.int32)
+    merged[parent[held]] = marks[held]
+    return merged
 
 
-def _facets(tiles: Tiles, kept: np.ndarray, pinned: np.ndarray, count: int) -> np.ndarray:
+def _facets(tiles: Tiles, kept: np.ndarray, marks: np.ndarray, count: int) -> np.ndarray:
     """Each tile's flat facet, if that is no wider than a patch, so its triangles do not matter."""
     flat = tiles.pairs[np.abs(tiles.angle) < _FLAT_ANGLE]
-    flat = flat[(pinned[flat] < 0).all(axis=1)]
+    flat = flat[(marks[flat] < 0).all(axis=1)]
     _, facet = connected_pieces(tiles.n, flat)
     area = totals(facet, tiles.area)
     centre = totals(facet, tiles.centre, tiles.area) / area[:, None]

@@ -14,7 +14,7 @@ from manipart.laplacian.tiles import (
     SHARP_ANGLE,
     Tiles,
     face_tiles,
-    merged_pins,
+    merged_marks,
     patch_levels,
     point_tiles,
 )
@@ -50,7 +50,7 @@ class Layers:
     tiles : the layers, from the elements to the patches. No link leaves a piece, and all but the
         first layer leave out the crumbs.
     parents : for each layer but the last, the tile of the next that each of its own lies in.
-    pins : for each layer, the label that each tile must have, or -1.
+    marks : for each layer, the label that each tile must have, or -1.
     """
 
     surface: Surface
@@ -63,7 +63,7 @@ class Layers:
     crumb: float
     tiles: list[Tiles]
     parents: list[np.ndarray]
-    pins: list[np.ndarray]
+    marks: list[np.ndarray]
 
     @property
     def is_inner(self) -> np.ndarray:
@@ -91,12 +91,12 @@ def layers_of(surface: Surface, k: int | None, fixed: np.ndarray, *, convex: boo
             surface, parent_face, _ = refine(Surface(surface.points, surface.faces), longest, most)
         area = surface.area
         elements = face_tiles(surface)
-        pins = _pinned_faces(surface, fixed)
+        marks = _marked_faces(surface, fixed)
     else:
         cloud = cotangent_laplacian(surface)
         area = float(cloud.mass.sum())
         elements = point_tiles(cloud)
-        pins = fixed
+        marks = fixed
 
     joining = np.ones(len(elements.pairs), bool)
     if len(surface.faces) and surface.edges.uses.max() > 2:
@@ -109,38 +109,38 @@ def layers_of(surface: Surface, k: int | None, fixed: np.ndarray, *, convex: boo
     marked = np.flatnonzero(fixed >= 0)
     inner = np.zeros(surface.n, bool) if convex else inner_vertices(surface, marked)
     outer = ~_of_elements(surface, inner)
-    kept = outer & _solved_pieces(piece, elements.area * outer, pins, k, crumb)[piece]
+    kept = outer & _solved_pieces(piece, elements.area * outer, marks, k, crumb)[piece]
     first, second = elements.pairs.T
     tiles = [elements.linked((piece[first] == piece[second]) & kept[first])]
-    parents = patch_levels(tiles[0], kept, pins, count)
-    all_pins = [pins]
+    parents = patch_levels(tiles[0], kept, marks, count)
+    all_marks = [marks]
     for parent in parents:
         tiles.append(tiles[-1].merged(parent))
-        all_pins.append(merged_pins(parent, all_pins[-1]))
+        all_marks.append(merged_marks(parent, all_marks[-1]))
     return Layers(
-        surface, parent_face, area, convex, elements, piece, inner, crumb, tiles, parents, all_pins
+        surface, parent_face, area, convex, elements, piece, inner, crumb, tiles, parents, all_marks
     )
 
 
-def _pinned_faces(surface: Surface, fixed: np.ndarray) -> np.ndarray:
+def _marked_faces(surface: Surface, fixed: np.ndarray) -> np.ndarray:
     """(m,) the label of each face whose ``fixed`` corners agree, and otherwise -1."""
     corners = np.pad(fixed, (0, surface.n - len(fixed)), constant_values=-1)[surface.faces]
     highest = corners.max(axis=1)
     agree = ((corners == highest[:, None]) | (corners < 0)).all(axis=1)
-    pins = np.where(agree, highest, -1).astype(np.int32)
-    for label in np.setdiff1d(fixed[fixed >= 0], pins):  # hemmed in by other labels
-        free = np.flatnonzero((corners == label).any(axis=1) & (pins < 0))
+    marks = np.where(agree, highest, -1).astype(np.int32)
+    for label in np.setdiff1d(fixed[fixed >= 0], marks):  # hemmed in by other labels
+        free = np.flatnonzero((corners == label).any(axis=1) & (marks < 0))
         if not len(free):
             raise ValueError(
                 f"the vertices fixed to {label} are hemmed in by other fixed labels, so no face "
                 "can have it; free some of those with -1"
             )
-        pins[free[0]] = label
-    return pins
+        marks[free[0]] = label
+    return marks
 
 
 def _solved_pieces(
-    piece: np.ndarray, area: np.ndarray, pins: np.ndarray, k: int | None, crumb: float
+    piece: np.ndarray, area: np.ndarray, marks: np.ndarray, k: int | None, crumb: float
 ) -> np.ndarray:
     """Whether each piece may get a part of its own: the marked ones, and the largest."""
     size = np.bincount(piece, area)
@@ -149,7 +149,7 @@ def _solved_pieces(
     solved[np.argsort(-size, kind="stable")[: k or MOST_PARTS]] = True
     if k is None:
         solved &= size > crumb
-    solved[piece[pins >= 0]] = True
+    solved[piece[marks >= 0]] = True
     return solved
 
 

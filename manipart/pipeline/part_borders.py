@@ -74,7 +74,7 @@ class Elements(NamedTuple):
 
 def onto_elements(layers: Layers, shape: Shape, state: State) -> Elements:
     """Carry ``state`` from the patches to the elements, smoothing its borders on each layer."""
-    labels, tied = _connected(shape, state, layers.pins[-1])
+    labels, tied = _connected(shape, state, layers.marks[-1])
     free = near_borders(shape.pairs, labels, _BORDER_REACH) & ~tied
     # Each part keeps its peak, or smoothing could shrink it to nothing.
     highest_first = np.argsort(-state.amplitude, kind="stable")
@@ -84,16 +84,16 @@ def onto_elements(layers: Layers, shape: Shape, state: State) -> Elements:
     for depth in reversed(range(len(layers.parents))):
         tiles = layers.tiles[depth]
         parent = layers.parents[depth]
-        pins = layers.pins[depth]
+        marks = layers.marks[depth]
         labels = np.append(labels, -1)[parent]
         height = np.append(height, 1)[parent]
         amplitude = np.append(amplitude, 0)[parent]
         free = np.append(free, False)[parent]
         tied = np.append(tied, False)[parent]
         weights = border_weights(tiles, convex=layers.convex)
-        moving = free & (pins < 0) & near_borders(tiles.pairs, labels, FINE_BORDER_REACH)
+        moving = free & (marks < 0) & near_borders(tiles.pairs, labels, FINE_BORDER_REACH)
         labels, height = smoothed(weights, tiles.area, labels, height, moving, _BORDER_PASSES)
-        labels = _joined_up(tiles.pairs, labels, tiles.area, pins)
+        labels = _joined_up(tiles.pairs, labels, tiles.area, marks)
         average = averaging(weights)
         for _ in range(_AMPLITUDE_PASSES):
             amplitude = average @ amplitude
@@ -103,27 +103,27 @@ def onto_elements(layers: Layers, shape: Shape, state: State) -> Elements:
         enclosing = np.flatnonzero(~inner)[nearest_from_afar(centres[~inner], centres[inner])]
         labels[inner] = labels[enclosing]
         height[inner] = height[enclosing]
-    return Elements(labels, amplitude, height, free & (pins < 0), tied)
+    return Elements(labels, amplitude, height, free & (marks < 0), tied)
 
 
-def _connected(shape: Shape, state: State, pins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _connected(shape: Shape, state: State, marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The labels of ``state`` with marked islands tied on, and whether each patch is on a tie."""
     laplacian = shape.laplacian
     labels = state.labels
-    ties = pins
-    if pins.max() >= 0:
+    ties = marks
+    if marks.max() >= 0:
         weight = laplacian.mass * state.amplitude**2
         island = islands(shape.pairs, labels + 1, weight)
-        ties = tether_islands(laplacian.lengths, island, labels, weight, pins)
+        ties = tether_islands(laplacian.lengths, island, labels, weight, marks)
         labels = np.where(ties >= 0, ties, labels)
-    return _joined_up(shape.pairs, labels, laplacian.mass, pins), ties != pins
+    return _joined_up(shape.pairs, labels, laplacian.mass, marks), ties != marks
 
 
 def _joined_up(
-    pairs: np.ndarray, labels: np.ndarray, area: np.ndarray, pins: np.ndarray
+    pairs: np.ndarray, labels: np.ndarray, area: np.ndarray, marks: np.ndarray
 ) -> np.ndarray:
     """`absorb_islands` for labels that are -1 on whole pieces."""
-    return absorb_islands(pairs, labels + 1, area, pins) - 1
+    return absorb_islands(pairs, labels + 1, area, marks) - 1
 
 
 def _with_crumbs(layers: Layers, labels: np.ndarray) -> np.ndarray:

@@ -46,7 +46,7 @@ def find_parts(
     convex = problem.model.creases == "all"
     layers = layers_of(surface, k, fixed, convex=convex)
     shape = shape_laplacian(layers.tiles[0], layers.patch, layers.tiles[-1], convex=convex)
-    job = Job(shape.laplacian, k, layers.pins[-1], rng, workers)
+    job = Job(shape.laplacian, k, layers.marks[-1], rng, workers)
     parts = solve(NaturalParts(job, shape, layers.crumb, restarts))
     workers.report("smoothing the borders")
     return _outcome(problem, layers, shape, parts, fixed, workers)

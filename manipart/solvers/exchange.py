@@ -111,8 +111,7 @@ class _Descent:
         """Improve the ground states with the labels held, which wide cells need."""
         cells = self.measure()
         before = self.u.copy()
-        omega = cells.omega(SETTLING_DAMPING)
-        cells.over_relax(cells.passes(GUESS_PASSES), omega)
+        cells.make_round(GUESS_PASSES, SETTLING_DAMPING)
         np.abs(self.u, out=self.u)
         overshot = (cells.measure() > self._energy)[self.labels]
         self._energy = np.minimum(self._energy, cells.eigenvalues)
@@ -178,7 +177,7 @@ def _exchange_pass(
     """Take each vertex out, put it where it lowers a quotient most, and return how many moved.
 
     ``norm`` and ``energy`` (k,) are kept up to date. ``lead`` (n,) gets 1 - √(rival's gain / own),
-    which is 1 where no other cell is near, and 0 at a tie or where only a pin holds the vertex.
+    which is 1 where no other cell is near, and 0 at a tie or where only a fixed label holds.
     """
     pull = np.zeros(len(norm))
     near = np.empty(len(norm), np.int32)

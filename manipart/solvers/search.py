@@ -97,18 +97,16 @@ class _Moves:
 
     def _second_states(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Roughly, each cell's second eigenvector (n,) and its eigenvalue (k,)."""
-        rounds = _SECOND_STATE_ROUNDS
         problem = self.problem
         labels = self.labels
-        mass = self.problem.laplacian.mass
+        mass = problem.laplacian.mass
         v = rng.standard_normal(len(labels))
         cells = Amplitudes(problem, labels, v, np.ones(problem.k), DIRICHLET)
-        for step in range(rounds + 1):
+        for step in range(_SECOND_STATE_ROUNDS + 1):
             v -= self.u * np.bincount(labels, mass * self.u * v, problem.k)[labels]
             values = cells.measure()
-            if step < rounds:
-                omega = cells.omega(_SECOND_STATE_DAMPING)
-                cells.over_relax(cells.passes(GUESS_PASSES), omega)
+            if step < _SECOND_STATE_ROUNDS:
+                cells.make_round(GUESS_PASSES, _SECOND_STATE_DAMPING)
         return v, np.where(np.bincount(labels, minlength=problem.k) > 1, values, np.inf)
 
     def draw(self, failures: int, rng: np.random.Generator) -> np.ndarray:

@@ -107,16 +107,9 @@ def flood(lengths: csr_array, labels: np.ndarray) -> np.ndarray:
     """``labels`` with each -1 replaced by the nearest label, where one can be reached."""
     if labels.min() >= 0 or labels.max() < 0:
         return labels
-    nearest = nearest_of(lengths, np.flatnonzero(labels >= 0))[1]
+    sources = np.flatnonzero(labels >= 0)
+    *_, nearest = dijkstra(lengths, indices=sources, min_only=True, return_predecessors=True)
     return np.where(nearest >= 0, labels[np.maximum(nearest, 0)], labels).astype(np.int32)
-
-
-def nearest_of(lengths: csr_array, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each vertex's distance to ``sources``, and the nearest of them (negative if none)."""
-    distance, _, nearest = dijkstra(
-        lengths, indices=sources, min_only=True, return_predecessors=True
-    )
-    return distance, nearest
 
 
 def shorten(distance: np.ndarray, lengths: csr_array, is_source: np.ndarray) -> None:

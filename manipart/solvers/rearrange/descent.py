@@ -25,9 +25,7 @@ from manipart.solvers.rearrange.ground_states import (
     GroundStates,
     first_guess,
     interpolated,
-    patience,
     planted,
-    settle,
 )
 from manipart.solvers.rearrange.windows import Windows, wider
 from manipart.solvers.starts import complete, revive
@@ -90,12 +88,13 @@ class Rearrangement(MultilevelMethod[RelaxedState]):
         return self.bring_near(problem, labels) if far and problem.k > 1 else Start(labels)
 
     def descend(self, problem: Subproblem, start: Start, *, final: bool) -> RelaxedState:
-        states = _started(problem, self.alphas[problem.depth], start.labels)
+        states = planted(problem, self.alphas[problem.depth], start.labels)
+        states.settle(STARTING_RESIDUAL)
         if final:
             own, rival = states.contest()
             defeated = (rival > _CLEAR_DEFEAT * own) & (problem.fixed < 0)
             if not defeated.any():
-                settle(states, _FIXED_POINT_RESIDUAL)
+                states.settle(_FIXED_POINT_RESIDUAL)
         return _Descent(states, start.frames, [], final).run()
 
     def lift(
@@ -121,8 +120,7 @@ class Rearrangement(MultilevelMethod[RelaxedState]):
     ) -> float | None:
         """Roughly the energy of ``labels``. Those that are nearly a fixed point stay."""
         states = first_guess(problem, self.alphas[problem.depth], labels, coarser)
-        settle(states, STARTING_RESIDUAL)
-        energy = states.energy
+        energy = states.settle(STARTING_RESIDUAL).energy
         moved_fraction = states.relabel() / len(labels)
         return energy if moved_fraction > _NEARLY_SETTLED_FRACTION else None
 
@@ -147,19 +145,6 @@ class Rearrangement(MultilevelMethod[RelaxedState]):
                 vertices = vertices[: len(vertices) // 2]
                 cells = cells[: len(vertices)]
         return state
-
-
-def _started(
-    problem: Subproblem,
-    alpha: float,
-    labels: np.ndarray,
-    amplitude: np.ndarray | None = None,
-    reach: int | None = None,
-) -> GroundStates:
-    """Ground states good enough that the first relabelling is not decided by their errors."""
-    states = planted(problem, alpha, labels, amplitude, reach)
-    settle(states, STARTING_RESIDUAL)
-    return states
 
 
 @dataclass(eq=False)
@@ -196,7 +181,7 @@ class _Descent:
         """Rearrange until nothing moves, and return whether that happened."""
         problem = self.states.problem
         wanted_residual = ACCURATE_RESIDUAL if self.final else ROUGH_RESIDUAL
-        most_quiet = patience(problem)
+        most_quiet = self.states.patience
         most_revivals = _REVIVALS * (1 + problem.k // _CELLS_PER_REVIVALS)
         for iteration in range(_MOST_ITERATIONS):
             self._rearrange(iteration)
@@ -239,7 +224,7 @@ class _Descent:
         """Restart the lost cells."""
         states = self.states
         labels = revive(states.problem, states.labels, np.random.default_rng(self.revived))
-        self.states = _started(states.problem, states.alpha, labels)
+        self.states = planted(states.problem, states.alpha, labels).settle(STARTING_RESIDUAL)
         self.revived += 1
         self.quiet_iterations = 0
 
@@ -247,8 +232,7 @@ class _Descent:
         """Whether the ground states have outgrown their windows."""
         if not settled and (iteration + 1) % _SPILL_CHECK_PERIOD:
             return False
-        allowed = MOST_SPILL if settled and self.final else _MOST_ROUGH_SPILL
-        return self.states.spill() > allowed
+        return self.states.spills(MOST_SPILL if settled and self.final else _MOST_ROUGH_SPILL)
 
     def _lay_out_again(self) -> None:
         """Cells that have moved need new windows; cells that have not need wider ones."""
@@ -257,7 +241,8 @@ class _Descent:
         if self.moved_in_windows < _UNMOVED_FRACTION * len(states.labels):
             reach = wider(reach)
         own, _ = states.contest()
-        self.states = _started(states.problem, states.alpha, states.labels, own, reach)
+        self.states = planted(states.problem, states.alpha, states.labels, own, reach)
+        self.states.settle(STARTING_RESIDUAL)
         self.quiet_iterations = 0
         self.moved_in_windows = 0
 

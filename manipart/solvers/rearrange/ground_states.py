@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from functools import partial
 from importlib import import_module
+from typing import Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -45,8 +46,7 @@ _GAP_OVER_EIGENVALUE = 1.3
 _LEAST_GAP = 0.1
 # The first guess of an eigenvalue, over α. It is low, since a high one would blow the tails up.
 _FIRST_EIGENVALUE_GUESS = 0.3
-# Iterations without a move before a slow ground state goes to a direct solver: at least this
-# many, and more on a large Laplacian, where that solver costs n^1.5.
+# Patience is greater than this on a large Laplacian, where a direct solver costs n^1.5.
 _LEAST_QUIET_ITERATIONS = 60
 # Cells in one channel start this many cells apart: ψ decays within a cell's width or two.
 _FIRST_REACH = 4
@@ -76,6 +76,7 @@ class GroundStates:
     eigenvalues : (k,) the Rayleigh quotients. Neither a pass nor `relabel` raises their sum.
     residuals : (k,) each residual's norm over its eigenvalue, at the last `over_relax`.
     sizes : (k,) the number of vertices in each cell.
+    patience : iterations without a move before a slow ground state goes to a direct solver.
     """
 
     def __init__(
@@ -96,6 +97,8 @@ class GroundStates:
         self.eigenvalues: np.ndarray = np.zeros(k)
         self.residuals: np.ndarray = np.full(k, np.inf)
         self.sizes = np.bincount(labels, minlength=k).astype(float)
+        edges_across = laplacian.n ** (1 / (laplacian.dimension or 2))  # a graph, as a surface
+        self.patience = max(_LEAST_QUIET_ITERATIONS, int(edges_across / 2))
         self._pinned = problem.fixed >= 0
         potential = alpha * (windows.owner != np.arange(k)[:, None])
         self._arrays = (*laplacian.arrays, laplacian.degree, laplacian.mass, labels, psi, potential)
@@ -178,6 +181,17 @@ class GroundStates:
         self.over_relax(passes, omega=1.0)
         self.normalise()
 
+    def settle(self, residual: float) -> Self:
+        """Solve for the ground states, to that relative ``residual``, without moving a label."""
+        for step in range(1, self.patience + 1):
+            self.over_relax(min(LEAST_PASSES + step, MOST_PASSES))
+            self.normalise()
+            if self.residuals.max() <= residual:
+                return self
+        if residual < ROUGH_RESIDUAL:
+            self.solve_directly(residual)
+        return self
+
     def normalise(self) -> None:
         """Scale each ψ to Σ m ψ² = 1."""
         self._relabel(np.inf)
@@ -208,16 +222,16 @@ class GroundStates:
         _run("contest", self.labels, self.psi, self.windows.channel, own, rival)
         return own, rival
 
-    def spill(self) -> float:
-        """The largest fraction of any Σ m ψ² that lies in the cells where its window ends."""
+    def spills(self, most: float = MOST_SPILL) -> bool:
+        """Whether over the fraction ``most`` of any Σ m ψ² lies in cells where its window ends."""
         if not self.windows.shared:
-            return 0.0
+            return False
         k = self.problem.k
         owner = self.windows.owner
         ends = self.windows.frontier(touching_cells(self.problem.laplacian, self.labels, k))
         outer = np.bincount(owner[ends], self._sums[0][ends], k + 1)[:k]
         total = np.bincount(owner.ravel(), self._sums[0].ravel(), k + 1)[:k]
-        return float((outer / np.maximum(total, 1e-300)).max())
+        return bool((outer / np.maximum(total, 1e-300)).max() > most)
 
     def solve_directly(self, residual: float) -> None:
         """Replace each ψ whose residual is larger, for the few that passes are slow on."""
@@ -245,11 +259,11 @@ def planted(
     alpha: float,
     labels: np.ndarray,
     amplitude: np.ndarray | None = None,
-    reach: int | None = None,
+    reach: int = _FIRST_REACH,
 ) -> GroundStates:
     """A first guess in new windows: ``amplitude``, or else 1, inside each cell."""
     laplacian = problem.laplacian
-    windows = lay_out(laplacian, labels, problem.k, _FIRST_REACH if reach is None else reach)
+    windows = lay_out(laplacian, labels, problem.k, reach)
     psi = windows.plant(np.ones(len(labels)) if amplitude is None else amplitude, labels)
     states = GroundStates(problem, alpha, labels.astype(np.int32), psi, windows)
     guess = _FIRST_EIGENVALUE_GUESS * min(alpha, 1 / laplacian.mass_over_degree)
@@ -272,28 +286,9 @@ def interpolated(
     return GroundStates(problem, alpha, labels.astype(np.int32), finer, windows)
 
 
-def patience(problem: Subproblem) -> int:
-    """Iterations without a move before a slow ground state is handed to a direct solver."""
-    laplacian = problem.laplacian
-    edges_across = laplacian.n ** (1 / (laplacian.dimension or 2))  # a graph counts as a surface
-    return max(_LEAST_QUIET_ITERATIONS, int(edges_across / 2))
-
-
-def settle(states: GroundStates, residual: float) -> None:
-    """Solve for the ground states, to that relative ``residual``, without moving a label."""
-    for step in range(1, patience(states.problem) + 1):
-        states.over_relax(min(LEAST_PASSES + step, MOST_PASSES))
-        states.normalise()
-        if states.residuals.max() <= residual:
-            return
-    if residual < ROUGH_RESIDUAL:
-        states.solve_directly(residual)
-
-
 def rough_labels(alphas: Sequence[float], problem: Subproblem, labels: np.ndarray) -> np.ndarray:
     """``labels`` after a few rearrangements with their level's α, short of losing a cell."""
-    states = planted(problem, alphas[problem.depth], labels)
-    settle(states, _OPENING_RESIDUAL)
+    states = planted(problem, alphas[problem.depth], labels).settle(_OPENING_RESIDUAL)
     for _ in range(_ROUGH_ITERATIONS):
         labels = states.labels.copy()
         states.over_relax(LEAST_PASSES)
@@ -315,7 +310,18 @@ def first_guess(
     problem: Subproblem, alpha: float, labels: np.ndarray, coarser: Sequence[Level]
 ) -> GroundStates:
     """Rough ground states of ``labels``: from the ``coarser`` levels, if they keep every cell."""
-    return _coarse_guess(problem, alpha, labels, coarser) or planted(problem, alpha, labels)
+    if not coarser:
+        return planted(problem, alpha, labels)
+    laplacian, lift = coarser[0]
+    assert lift is not None
+    coarse_labels = np.maximum(carry(csr_array(lift.T), labels, np.ones(len(labels)))[0], 0)
+    if np.bincount(coarse_labels, minlength=problem.k).min() < SMALLEST_COARSE_CELL:
+        return planted(problem, alpha, labels)
+    coarse = Subproblem.unconstrained(laplacian, problem.k, problem.workers)
+    guess = _solved(coarse, alpha, coarse_labels, coarser[1:], ROUGH_RESIDUAL)
+    states = interpolated(problem, alpha, labels, lift, guess.psi, guess.windows)
+    states.smooth(guess.eigenvalues, _SCORING_SMOOTHING_PASSES)
+    return states
 
 
 def _solved(
@@ -323,34 +329,8 @@ def _solved(
 ) -> GroundStates:
     """The ground states of ``labels``, in windows that are wide enough."""
     states = first_guess(problem, alpha, labels, coarser)
-    while not _settles_within_windows(states, residual):
+    # A rough solve shows most windows that are too narrow, and spares them the accurate one.
+    while states.settle(STARTING_RESIDUAL).spills() or states.settle(residual).spills():
         own, _ = states.contest()
         states = planted(problem, alpha, labels, own, wider(states.windows.reach))
-    return states
-
-
-def _settles_within_windows(states: GroundStates, residual: float) -> bool:
-    """Settle ``states``, but give up at the first sign that the windows are too narrow."""
-    for step in (STARTING_RESIDUAL, residual):
-        settle(states, step)
-        if states.spill() > MOST_SPILL:
-            return False
-    return True
-
-
-def _coarse_guess(
-    problem: Subproblem, alpha: float, labels: np.ndarray, coarser: Sequence[Level]
-) -> GroundStates | None:
-    """Ground states from the next coarser level; None if there is none that keeps every cell."""
-    if not coarser:
-        return None
-    laplacian, lift = coarser[0]
-    assert lift is not None
-    coarse_labels = np.maximum(carry(csr_array(lift.T), labels, np.ones(len(labels)))[0], 0)
-    if np.bincount(coarse_labels, minlength=problem.k).min() < SMALLEST_COARSE_CELL:
-        return None
-    coarse = Subproblem.unconstrained(laplacian, problem.k, problem.workers)
-    guess = _solved(coarse, alpha, coarse_labels, coarser[1:], ROUGH_RESIDUAL)
-    states = interpolated(problem, alpha, labels, lift, guess.psi, guess.windows)
-    states.smooth(guess.eigenvalues, _SCORING_SMOOTHING_PASSES)
     return states

@@ -161,7 +161,7 @@ def contest(
         own[i] = abs(psi[mine // WIDTH, i, mine % WIDTH])
         for g in range(groups):
             x = load(psi, g * n + i)
-            if exceeds(x * x - splat(best * best), 0.0):
+            if exceeds(x * x - best * best, 0.0):
                 for lane in range(WIDTH):
                     if g * WIDTH + lane != mine:
                         best = max(best, abs(psi[g, i, lane]))
@@ -224,16 +224,6 @@ def store(_: Any, array: Any, row: Any, lanes: Any) -> Any:
         builder.store(values[2], _row(context, builder, signature, values), align=8)
 
     return types.void(array, row, lanes), emit
-
-
-@intrinsic
-def splat(_: Any, number: Any) -> Any:
-    """``number`` in every lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _spread(context, builder, number, values[0])
-
-    return _LANES(number), emit
 
 
 @intrinsic

@@ -95,6 +95,11 @@ class Amplitudes:
         """The factor of over-relaxation for these cells."""
         return 2 / (1 + min(1.0, damping / self.width()))
 
+    def make_round(self, least_passes: int, damping: float, negligible: float = 0.0) -> None:
+        """Over-relax for as long as suits the cells. One that would gain ``negligible`` rests."""
+        passes = self.passes(least_passes)
+        self.over_relax(passes, self.omega(damping), negligible / passes)
+
     def over_relax(
         self,
         passes: int,
@@ -167,7 +172,7 @@ def rough_ground_states(problem: Subproblem, labels: np.ndarray, rounds: int) ->
     cells = Amplitudes(problem, labels.astype(np.int32), u, np.ones(problem.k), DIRICHLET)
     cells.measure()
     for _ in range(rounds):
-        cells.over_relax(cells.passes(GUESS_PASSES), cells.omega(_GUESS_DAMPING))
+        cells.make_round(GUESS_PASSES, _GUESS_DAMPING)
         cells.measure()
     np.abs(u, out=u)
     return cells
@@ -218,9 +223,7 @@ def _solve(cells: Amplitudes) -> np.ndarray:
     for _ in range(_MOST_DIRICHLET_ROUNDS):
         previous_values = values
         previous_fall = fall
-        passes = cells.passes(ROUND_PASSES)
-        skip_tolerance = RESTING_FRACTION * tolerance / passes
-        cells.over_relax(passes, cells.omega(SETTLING_DAMPING), skip_tolerance)
+        cells.make_round(ROUND_PASSES, SETTLING_DAMPING, RESTING_FRACTION * tolerance)
         values = cells.measure()
         fall = np.abs(previous_values - values)
         # If the falls shrink geometrically, what remains is the rest of their series.

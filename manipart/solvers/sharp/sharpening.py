@@ -88,6 +88,26 @@ class SharpState(State):
     lowest: Snapshot | None
 
 
+class _Stopping(NamedTuple):
+    """When a descent ends.
+
+    Attributes
+    ----------
+    tolerance : it has converged when a round lowers the energy by less than this, relatively.
+    goal : a smaller fall, which a converged descent goes on to while its work is under
+        ``cheap_work``.
+    mesh_bias : over the cells' width squared, a fall that is only the mesh's. It meets both.
+    most_work, most_rounds : its budget. At either, it ends whether it has converged or not.
+    """
+
+    tolerance: float
+    most_rounds: int
+    goal: float = 0.0
+    cheap_work: float = 0.0
+    mesh_bias: float = 0.0
+    most_work: float = np.inf
+
+
 @dataclass(frozen=True)
 class Sharpening(MultilevelMethod[SharpState]):
     """The method, for any objective.
@@ -116,8 +136,7 @@ class Sharpening(MultilevelMethod[SharpState]):
         return Start(labels if self.opening is None else self.opening(problem, labels))
 
     def descend(self, problem: Subproblem, start: Start, *, final: bool) -> SharpState:
-        guess = rough_ground_states(problem, start.labels, _GUESS_ROUNDS)
-        cells = Amplitudes(problem, guess.labels, guess.u, np.ones(problem.k), SHARP)
+        cells = _guessed(problem, start.labels)
         # Evening every start's areas would cost several times as much, and rank them no better.
         method = self if final else replace(self, equal_areas=False)
         return method._run(cells, start.frames, final=final, from_start=True, to_beat=start.to_beat)
@@ -173,25 +192,12 @@ class Sharpening(MultilevelMethod[SharpState]):
             return ObjectiveBalance(cells, self.objective, lowest)
         return None
 
-    def _stopping(self, final: bool) -> "_Stopping":
+    def _stopping(self, final: bool) -> _Stopping:
         if self.equal_areas:
-            return _Stopping(
-                tolerance=AREA_TOLERANCE,
-                goal=0.0,
-                mesh_bias=0.0,
-                cheap_work=0.0,
-                most_work=np.inf,
-                most_rounds=self.area_rounds if final else _MOST_ROUGH_AREA_ROUNDS,
-            )
+            return _Stopping(AREA_TOLERANCE, self.area_rounds if final else _MOST_ROUGH_AREA_ROUNDS)
         if not final:
-            return _Stopping(
-                tolerance=max(self.tolerance, NORMAL_TOLERANCE),
-                goal=_ROUGH_GOAL,
-                mesh_bias=0.0,
-                cheap_work=self.cheap_work,
-                most_work=np.inf,
-                most_rounds=_MOST_ROUGH_ROUNDS,
-            )
+            tolerance = max(self.tolerance, NORMAL_TOLERANCE)
+            return _Stopping(tolerance, _MOST_ROUGH_ROUNDS, _ROUGH_GOAL, self.cheap_work)
         budget = _WORK_BUDGET_FACTOR * self.cheap_work
         if self.tolerance < NORMAL_TOLERANCE:
             budget *= _TIGHT_BUDGET_FACTOR
@@ -239,6 +245,12 @@ class Sharpening(MultilevelMethod[SharpState]):
         )
 
 
+def _guessed(problem: Subproblem, labels: np.ndarray) -> Amplitudes:
+    """Sharp cells with equal shares, which begin as rough Dirichlet ground states."""
+    guess = rough_ground_states(problem, labels, _GUESS_ROUNDS)
+    return Amplitudes(problem, guess.labels, guess.u, np.ones(problem.k), SHARP)
+
+
 def _shares(state: State) -> np.ndarray:
     """A state that was joined from pieces has no shares, and starts with equal ones."""
     return state.shares.copy() if isinstance(state, SharpState) else np.ones(len(state.eigenvalues))
@@ -266,26 +278,6 @@ _LOOSEST_RESTING_GOAL = 1e-7
 # Moving cells want less damping than settling ones, since momentum helps them on their way.
 _NEAR_DAMPING = 0.9  # after interpolation, with little way to go
 _FAR_DAMPING = 0.4  # from a start
-
-
-class _Stopping(NamedTuple):
-    """When a descent ends.
-
-    Attributes
-    ----------
-    tolerance : it has converged when a round lowers the energy by less than this, relatively.
-    goal : a smaller fall, which a converged descent goes on to while its work is under
-        ``cheap_work``.
-    mesh_bias : over the cells' width squared, a fall that is only the mesh's. It meets both.
-    most_work, most_rounds : its budget. At either, it ends whether it has converged or not.
-    """
-
-    tolerance: float
-    goal: float
-    mesh_bias: float
-    cheap_work: float
-    most_work: float
-    most_rounds: int
 
 
 class _Descent:
@@ -421,8 +413,7 @@ def shaken(problem: Subproblem, labels: np.ndarray, rng: np.random.Generator) ->
 
     As in a shaken foam, cells slip past each other, and the defects of the pattern meet and cancel.
     """
-    guess = rough_ground_states(problem, labels, _GUESS_ROUNDS)
-    cells = Amplitudes(problem, guess.labels, guess.u, np.ones(problem.k), SHARP)
+    cells = _guessed(problem, labels)
     shakes = min(round(_SHAKES_PER_ROOT_CELL * problem.k**0.5), _MOST_SHAKES)
     strength = 1.0
     if problem.laplacian.dimension == 3 and problem.laplacian.period is not None:
@@ -433,5 +424,5 @@ def shaken(problem: Subproblem, labels: np.ndarray, rng: np.random.Generator) ->
         cells.set_shares(np.exp(spread * rng.standard_normal(problem.k)))
         cells.measure()
         least = ROUND_PASSES if spread in _CALMING_SHAKES else _SHAKE_PASSES
-        cells.over_relax(cells.passes(least), cells.omega(_SHAKING_DAMPING))
+        cells.make_round(least, _SHAKING_DAMPING)
     return cells.labels
