@@ -154,6 +154,7 @@ def _gunzip(data: bytes, name: str) -> bytes:
 
 # Writing.
 
+SIGNATURE = "written by manipart"
 # On Windows, a virus scanner or a previewer often holds a file for a moment.
 _PAUSES = (0.02, 0.1)  # seconds
 
@@ -189,6 +190,14 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
             scratch.unlink(missing_ok=True)
     except OSError as error:
         raise ValueError(f"cannot write {path}: {error.strerror or error}") from error
+
+
+def is_ours(path: Path) -> bool:
+    """Whether ``path`` is a file with our `SIGNATURE` near its start."""
+    if not path.is_file():
+        return False
+    with open(path, "rb") as file:
+        return SIGNATURE.encode() in file.read(100)
 
 
 def scratch_in(folder: Path, ending: str = "") -> Path:

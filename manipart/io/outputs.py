@@ -20,7 +20,7 @@ from manipart.io.fields import labels_as_lines, write_labels
 from manipart.io.files import atomic, require, scratch_in
 from manipart.io.images import NIFTI
 from manipart.io.meshes.formats.encoded import all_but
-from manipart.io.meshes.materials import NO_CELL
+from manipart.io.meshes.looks import NO_CELL
 from manipart.io.meshes.writers import (
     CELL_MARK,
     ENCODERS,

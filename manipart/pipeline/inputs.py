@@ -21,9 +21,9 @@ from manipart.domains.surface.attributes import CORNER, DATA, FACE, Array, on_ve
 from manipart.domains.surface.mesh import Mesh, as_is
 from manipart.domains.surface.repairs import clean
 from manipart.domains.surface.surface import Surface
-from manipart.io.fields import read_labels
+from manipart.io.fields import read_density, read_labels, read_mask
 from manipart.io.images import NIFTI, as_voxels, read_voxels
-from manipart.io.meshes.readers import MESH_ENDINGS, is_mesh_file, read_mesh
+from manipart.io.meshes.readers import MESH_ENDINGS, as_mesh, is_mesh_file, read_mesh
 from manipart.pipeline.sources import GraphSource, SolidSource, Source, SurfaceSource
 
 # Beyond these, eigenvalues would overflow, or light vertices be lost in the rounding of heavy ones.
@@ -69,7 +69,6 @@ def _load(source: Any, truth: str | None, weld: float) -> Source:
 
 def _converted(source: Any, weld: float) -> Source:
     from manipart.io.graphs.sources import as_graph
-    from manipart.io.meshes.objects import as_mesh
 
     if (mesh := as_mesh(source)) is not None:
         return SurfaceSource("the mesh", clean(mesh, weld))
@@ -218,8 +217,6 @@ def _load_numbers(given: Any, role: str, source: Source) -> VertexValues:
         name = f"the {role}"
         values = _as_floats(given, name)
     elif os.path.lexists(given):
-        from manipart.io.fields import read_density, read_mask
-
         name = f"the {role} {os.fspath(given)}"
         values = read_mask(given, n) if role == "mask" else read_density(given)
     else:

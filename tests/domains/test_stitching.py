@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 import manipart as mp
 from manipart.domains.surface import cracks
 from manipart.domains.surface.repairs import clean, survey
-from manipart.io.meshes.objects import as_mesh
+from manipart.io.meshes.readers import as_mesh
 from tests.domains.seamed import halves, joined, sheet
 from tests.io import samples
 

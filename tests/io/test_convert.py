@@ -5,7 +5,7 @@ import trimesh
 from numpy.testing import assert_array_equal
 from scipy.sparse import eye_array
 
-from manipart.io.meshes.objects import as_mesh
+from manipart.io.meshes.readers import as_mesh
 from tests.io.samples import CONCAVE, TETRA, TETRA_AREA, area
 
 

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 import manipart as mp
 from manipart.domains.surface.repairs import clean, survey
 from manipart.io.fields import read_labels
-from manipart.io.meshes.objects import as_mesh
+from manipart.io.meshes.readers import as_mesh
 from manipart.laplacian.cotangent import cotangent_laplacian
 from tests.io import samples
 from tests.io.samples import FORMATS, TETRA

@@ -232,8 +232,8 @@ def test_a_missing_extra_is_named(put, monkeypatch, name, library):
 def test_common_formats_load_no_mesh_library(put):
     paths = [put(name, write(*TETRA)) for name, write in FORMATS.items()]
     script = (
-        "import sys; from manipart.io.meshes import objects, readers; import manipart.io.outputs\n"
-        "assert objects.as_mesh(object()) is None\n"
+        "import sys; from manipart.io.meshes import readers; import manipart.io.outputs\n"
+        "assert readers.as_mesh(object()) is None\n"
         "for path in sys.argv[1:]: readers.read_mesh(path)\n"
         "assert not {'trimesh', 'pyvista', 'vtkmodules'} & set(sys.modules)"
     )

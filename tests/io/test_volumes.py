@@ -7,8 +7,7 @@ from numpy.testing import assert_array_equal
 from vtkmodules.vtkFiltersSources import vtkCellTypeSource
 
 from manipart.domains.surface.repairs import clean, survey
-from manipart.io.meshes.objects import as_mesh
-from manipart.io.meshes.readers import read_mesh
+from manipart.io.meshes.readers import as_mesh, read_mesh
 
 
 def block(cells, origin=(0, 0, 0), size=(1, 1, 1)):

@@ -26,7 +26,7 @@ from manipart.domains.surface.attributes import (
 from manipart.domains.surface.mesh import MAX_CORNERS, Elements, Mesh, triangulate
 from manipart.domains.surface.repairs import check_area, weld_soup
 from manipart.io.files import UNREAD
-from manipart.io.meshes.materials import shows_cells
+from manipart.io.meshes.looks import shows_cells
 from manipart.runtime.processes import Arrays, call_in_child
 
 
@@ -192,6 +192,16 @@ def read_in_child(
         raise ValueError(f"{library} {fault}; {UNREAD}") from None
 
 
+def read_listing_in_child(
+    library: str, load: Callable[[Path], Arrays], data: bytes, ending: str, size: int = 0
+) -> Listing:
+    """`read_in_child`, where ``load`` returns a `packed_listing`."""
+    arrays = read_in_child(library, load, data, ending, size=size)
+    shape: dict[str, Any] = {name: arrays[name] for name in _SHAPE if name in arrays}
+    attributes = replace(unpacked(arrays), notes=tuple(arrays["notes"].tolist()))
+    return Listing(**shape, attributes=attributes, elements=unpacked_elements(arrays))
+
+
 # Listings as plain arrays.
 
 _SHAPE = ("points", "corners", "counts", "element", "twins")
@@ -204,12 +214,6 @@ def packed_listing(listing: Listing) -> dict[str, np.ndarray]:
     arrays = {name: values for name, values in shape.items() if values is not None}
     arrays |= packed_elements(listing.elements)
     return arrays | packed(listing.attributes) | {"notes": np.array(listing.attributes.notes, str)}
-
-
-def unpacked_listing(arrays: Mapping[str, np.ndarray]) -> Listing:
-    shape: dict[str, Any] = {name: arrays[name] for name in _SHAPE if name in arrays}
-    attributes = replace(unpacked(arrays), notes=tuple(arrays["notes"].tolist()))
-    return Listing(**shape, attributes=attributes, elements=unpacked_elements(arrays))
 
 
 def packed(attributes: Attributes) -> dict[str, np.ndarray]:

@@ -1,17 +1,23 @@
-"""Mesh files: which format a file has, and which reader takes it."""
+"""Reading a mesh: from a file, or from arrays or an object of trimesh or PyVista."""
 
 import os
-from collections.abc import Callable
-from importlib import import_module
+import sys
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from manipart.domains.surface.mesh import Mesh
 from manipart.io.files import ending, read_bytes
-from manipart.io.meshes.formats import brain
-from manipart.io.meshes.listing import Listing, to_mesh
+from manipart.io.meshes.formats import brain, format_module
+from manipart.io.meshes.listing import Listing, from_table, to_mesh
 
-# The module in `formats` for each ending. Only the one that a file needs is imported.
-_ALONE = {
+# The module in `formats` for each ending.
+_READERS = {
+    ".obj": "obj",
+    ".ply": "ply",
+    ".gltf": "gltf",
+    ".glb": "gltf",
     ".stl": "stl",
     ".off": "off",
     ".coff": "off",
@@ -19,12 +25,12 @@ _ALONE = {
     ".gii": "brain",
     ".msh": "gmsh",
     ".3mf": "three_mf",
+    ".vtk": "vtk",
+    ".vtp": "vtk",
+    ".vtu": "vtk",
 }
-# These may name other files, which are sought in their folder.
-_WITH_FOLDER = {".obj": "obj", ".ply": "ply", ".gltf": "gltf", ".glb": "gltf"}
-_VTK = (".vtk", ".vtp", ".vtu")
 _FREESURFER = (".pial", ".white", ".inflated", ".smoothwm", ".sphere", ".orig", ".surf")
-MESH_ENDINGS = (*_WITH_FOLDER, *_ALONE, *_VTK)
+MESH_ENDINGS = tuple(_READERS)
 
 
 def is_mesh_file(path: str | os.PathLike[str]) -> bool:
@@ -54,16 +60,72 @@ def _parse(data: bytes, path: Path) -> Listing:
     kind = ending(path)
     if data[:256].lstrip().lower().startswith((b"<!doctype html", b"<html")):
         raise ValueError("it is a web page, not a mesh; download the raw file")
-    if kind in _ALONE:
-        return _reader(_ALONE[kind])(data)
-    if kind in _WITH_FOLDER:
-        return _reader(_WITH_FOLDER[kind])(data, path.parent)
-    if kind in _VTK:
-        return _reader("vtk")(data, kind)
+    if kind in _READERS:
+        return format_module(_READERS[kind]).read(data, path)
     if kind in _FREESURFER or data.startswith(brain.FREESURFER_MAGIC):
         return brain.read_freesurfer(data, path.name)
     raise ValueError(f"its ending is unknown; convert it to one of {', '.join(MESH_ENDINGS)}")
 
 
-def _reader(module: str) -> Callable[..., Listing]:
-    return import_module(f"manipart.io.meshes.formats.{module}").read
+def as_mesh(obj: object) -> Mesh | None:
+    """A checked copy of a trimesh or PyVista object, or of ``(vertices, faces)``; else None."""
+    try:
+        listing = _listing(obj)
+        return None if listing is None else to_mesh(listing)
+    except ValueError as error:
+        name = "(vertices, faces) pair" if isinstance(obj, tuple | list) else type(obj).__name__
+        raise ValueError(f"cannot use the {name}: {error}") from error
+
+
+def _listing(obj: Any) -> Listing | None:
+    if isinstance(obj, tuple | list):
+        # Two rows of numbers are a matrix, not a mesh.
+        is_pair = len(obj) == 2 and np.iterable(obj[0]) and not isinstance(obj[0], str)
+        if is_pair and (isinstance(obj, tuple) or all(map(np.iterable, obj[0][:1]))):
+            return _from_arrays(*obj)
+    elif _is(obj, "trimesh", "Trimesh", "PointCloud"):
+        listing = _from_arrays(obj.vertices, getattr(obj, "faces", None))
+        return listing._replace(attributes=format_module("trimeshes").attributes_of(obj))
+    elif _is(obj, "trimesh", "Scene"):
+        return format_module("trimeshes").from_scene(obj)
+    elif _is(obj, "vtkmodules.vtkCommonDataModel", "vtkDataSet", "vtkMultiBlockDataSet"):
+        return format_module("vtk").from_dataset(obj)
+    return None
+
+
+def _is(obj: object, module: str, *classes: str) -> bool:
+    """``isinstance``, without an import: the owner of such an object has made that already."""
+    loaded = sys.modules.get(module)
+    return loaded is not None and isinstance(obj, tuple(getattr(loaded, name) for name in classes))
+
+
+def _from_arrays(vertices: Any, faces: Any) -> Listing:
+    points = _numbers(vertices, "vertices")
+    if points.ndim != 2 or points.shape[1] not in (2, 3):
+        raise ValueError(f"vertices has the shape {points.shape}; it must be (n, 3) or (n, 2)")
+    if points.shape[1] == 2:
+        points = np.pad(points, ((0, 0), (0, 1)))
+    if faces is None:
+        return Listing(points)
+    if isinstance(faces, tuple | list) and all(isinstance(f, list | tuple) for f in faces):
+        corners = _numbers([corner for face in faces for corner in face], "faces")
+        if corners.ndim == 1 and all(len(face) >= 3 for face in faces):
+            return Listing(points, corners, np.array([len(face) for face in faces]))
+    table = _numbers(faces, "faces")
+    if not table.size:
+        return Listing(points)
+    if table.ndim != 2 or table.shape[1] < 3:
+        raise ValueError(
+            f"faces has the shape {table.shape}; it must be (m, 3), or a list of polygons"
+        )
+    return from_table(points, table)
+
+
+def _numbers(values: Any, name: str) -> np.ndarray:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"the rows of {name} differ in length; give an (n, 3) array") from None
+    if array.dtype.kind not in "iuf":
+        raise ValueError(f"{name} holds {array.dtype} values; it must hold real numbers")
+    return array

@@ -7,15 +7,14 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from importlib import import_module
 from pathlib import Path
 
-from manipart.io.files import atomic
-from manipart.io.meshes.formats import ply
+from manipart.io.files import atomic, is_ours
+from manipart.io.meshes.formats import format_module, ply
 from manipart.io.meshes.formats.encoded import Encoded
 from manipart.supports.labelled_mesh import LabelledMesh
 
-# The module in `formats` for each ending. Only the one that a file needs is imported.
+# The module in `formats` for each ending.
 ENCODERS = {
     ".ply": "ply",
     ".vtp": "vtk",
@@ -69,15 +68,14 @@ def write_parts(mesh: LabelledMesh, folder: Path) -> list[str]:
 
     lost = _write_all(files())
     for shape in set(folder.glob("cell_*.ply")) - set(shapes):
-        if PART_NAME.fullmatch(shape.name) and _is_ours(shape):
+        if PART_NAME.fullmatch(shape.name) and is_ours(shape):
             shape.unlink()
             shape.with_suffix(".json").unlink(missing_ok=True)
     return lost
 
 
 def _encoded(mesh: LabelledMesh, path: Path) -> Encoded:
-    encoder = import_module(f"manipart.io.meshes.formats.{ENCODERS[path.suffix.lower()]}")
-    return encoder.encode(mesh, path)
+    return format_module(ENCODERS[path.suffix.lower()]).encode(mesh, path)
 
 
 def _write_all(files: Iterable[tuple[Path, Encoded]]) -> list[str]:
@@ -93,10 +91,3 @@ def _write_all(files: Iterable[tuple[Path, Encoded]]) -> list[str]:
                     written.add(target)
             lost += encoded.lost
     return list(dict.fromkeys(lost))
-
-
-def _is_ours(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with open(path, "rb") as file:
-        return ply.SIGNATURE.encode() in file.read(100)

@@ -186,7 +186,7 @@ def _order(table: Table, column: Column) -> np.ndarray | None:
 
 def _has_gaps_in_order(column: Column) -> bool:
     """Whether some rows have no number in ``column``, and the others do not look shuffled."""
-    numbers = np.array([np.fmin(*readings(word)) for word in column.words])
+    numbers = np.fmin.reduce([readings(word) for word in column.words], axis=1)
     known = numbers[~np.isnan(numbers)]
     is_shuffled = (np.diff(known) < 0).any() and known.max() <= len(numbers)
     return len(known) < len(numbers) and not is_shuffled

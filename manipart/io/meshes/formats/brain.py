@@ -23,7 +23,7 @@ CURVATURE_MAGIC = b"\xff\xff\xff"  # of FreeSurfer's lh.thickness, lh.curv and t
 _SIDES = {"lh": "CortexLeft", "rh": "CortexRight"}
 
 
-def read(data: bytes) -> Listing:
+def read(data: bytes, path: Path) -> Listing:
     """The point set and the triangles of a GIFTI surface, its side, and any values on it."""
     image = gifti_image(data)
     points, faces = (image.get_arrays_from_intent(intent) for intent in ("pointset", "triangle"))

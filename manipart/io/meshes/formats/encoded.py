@@ -13,13 +13,7 @@ _FAR = 8  # times its own size from the origin, beyond which single precision wo
 
 
 class Encoded(NamedTuple):
-    """The content of a file.
-
-    Attributes
-    ----------
-    beside : the files that it names, which go in the same folder.
-    lost : in words, what the mesh has and the format cannot hold.
-    """
+    """A file, the files ``beside`` it that it names, and in words what the format has ``lost``."""
 
     content: bytes
     beside: dict[str, bytes]

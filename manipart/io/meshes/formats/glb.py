@@ -24,14 +24,8 @@ from manipart.domains.surface.attributes import (
     Array,
     Attributes,
 )
+from manipart.io.meshes import looks
 from manipart.io.meshes.formats.encoded import Encoded, all_but, far_centre, part_name
-from manipart.io.meshes.materials import (
-    face_materials,
-    linear_rgba,
-    media_type,
-    texture_uses,
-    to_linear,
-)
 from manipart.supports.labelled_mesh import LabelledMesh
 
 # glTF's default is a one-sided metal, which viewers draw nearly black.
@@ -61,16 +55,14 @@ def encode(mesh: LabelledMesh, path: Path) -> Encoded:
     centre = far_centre(mesh.points)
     file = _File(attributes)
     for name, part in parts.items():
-        material_of = face_materials(part.attributes, len(part.faces))
+        material_of = looks.face_materials(part.attributes, len(part.faces))
         used = np.unique(material_of).tolist()
         primitives = []
         for number in used:
             own = part if len(used) == 1 else part.part(np.flatnonzero(material_of == number))
             primitives.append(file.primitive(own, _columns(own, names, centre), number))
-        node: _Json = {
-            "name": name,
-            "mesh": file.add("meshes", {"name": name, "primitives": primitives}),
-        }
+        shape = file.add("meshes", {"name": name, "primitives": primitives})
+        node = {"name": name, "mesh": shape}
         file.add("nodes", node if centre is None else node | {"translation": centre.tolist()})
     return Encoded(file.content(), {}, lost)
 
@@ -92,7 +84,7 @@ def _width(array: Array) -> int:
 def _only_in_mtl(attributes: Attributes) -> list[str]:
     keywords = []
     for material in attributes.materials:
-        known = [holder[key]["index"] for holder, key in texture_uses(material.gltf)]
+        known = [holder[key]["index"] for holder, key in looks.texture_uses(material.gltf)]
         keywords += [text.split()[0] for text, index in material.mtl if index not in (-1, *known)]
     return [f"the {keyword} texture" for keyword in dict.fromkeys(keywords)]
 
@@ -105,7 +97,7 @@ def _columns(
     labels = np.full(len(mesh.points), mesh.face_labels[0]) if mesh.on_faces else mesh.labels
     columns = {"POSITION": mesh.points if centre is None else mesh.points - centre}
     for number, name in enumerate(attributes.named(*COLOURS)):
-        columns[f"COLOR_{number}"] = linear_rgba(attributes.arrays[name])
+        columns[f"COLOR_{number}"] = looks.linear_rgba(attributes.arrays[name])
     for number, name in enumerate(attributes.named(UV)):
         columns[f"TEXCOORD_{number}"] = attributes.arrays[name].values * [1, -1] + [0, 1]
     for semantic, role in ("NORMAL", NORMAL), ("TANGENT", TANGENT):
@@ -120,10 +112,9 @@ def _columns(
     with np.errstate(over="ignore"):
         columns = {name: values.astype(np.float32) for name, values in columns.items()}
     if not attributes.has_look:
-        linear = np.rint(255 * to_linear(mesh.palette / 255))
-        columns["COLOR_0"] = np.column_stack([linear, np.full(len(linear), 255)]).astype(np.uint8)[
-            labels
-        ]
+        linear = np.rint(255 * looks.to_linear(mesh.palette / 255))
+        opaque = np.column_stack([linear, np.full(len(linear), 255)])
+        columns["COLOR_0"] = opaque.astype(np.uint8)[labels]
     return columns
 
 
@@ -175,15 +166,15 @@ class _File:
             "count": len(rows),
             "type": "SCALAR" if width == 1 else f"VEC{width}",
         }
-        return self.add(
-            "accessors", accessor | ({"normalized": True} if rows.itemsize == 1 else {})
-        )
+        if rows.itemsize == 1:
+            accessor["normalized"] = True
+        return self.add("accessors", accessor)
 
     def _material(self, number: int) -> int:
         if number not in self._materials:
             listed = [material.gltf for material in self._attributes.materials]
             gltf = deepcopy([*listed, _for_faces_without_one(self._attributes)][number])
-            for holder, key in texture_uses(gltf):
+            for holder, key in looks.texture_uses(gltf):
                 if self._attributes.named(UV):
                     holder[key]["index"] = self._texture(holder[key]["index"])
                 else:
@@ -194,7 +185,7 @@ class _File:
     def _texture(self, number: int) -> int:
         if number not in self._textures:
             texture = self._attributes.textures[number]
-            image = {"bufferView": self._view(texture.image), "mimeType": media_type(texture)}
+            image = {"bufferView": self._view(texture.image), "mimeType": looks.media_type(texture)}
             entry = {"source": self.add("images", image)}
             if texture.sampler:
                 entry["sampler"] = self.add("samplers", texture.sampler)

@@ -4,12 +4,11 @@ trimesh's reader silently skips triangle fans, sparse accessors and GPU instance
 and morph targets.
 """
 
-import base64
 import itertools
 import json
 import re
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import replace
 from functools import cache, cached_property, partial
@@ -36,7 +35,7 @@ from manipart.io.files import CUT_OFF, decode
 from manipart.io.meshes.formats.gltf_buffers import Buffers
 from manipart.io.meshes.formats.scene import Placed, flatten, times, turned
 from manipart.io.meshes.listing import Listing, check_claim
-from manipart.io.meshes.materials import Textures, check_material, read_beside, texture_uses
+from manipart.io.meshes.looks import Library, check_material, texture_uses
 
 # The modes of a primitive, as glTF numbers them.
 _POINTS = 0
@@ -47,11 +46,11 @@ _MODES = (_POINTS, _TRIANGLES, _STRIP, _FAN)
 _FAULTS = (LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
 
 
-def read(data: bytes, folder: Path) -> Listing:
-    """The default scene as it stands unanimated. Other files are sought in ``folder``."""
+def read(data: bytes, path: Path) -> Listing:
+    """The default scene as it stands unanimated. Other files are sought beside ``path``."""
     try:
         with np.errstate(all="ignore"):  # what is not finite is refused afterwards
-            asset = _Asset(data, folder)
+            asset = _Asset(data, path.parent)
             return flatten(list(asset.instances()), asset.shared())
     except _FAULTS as error:
         raise ValueError(
@@ -79,18 +78,17 @@ class _Asset:
         self.buffers = Buffers(self.tree, blob, folder)
         self.joints = cache(self._joints)
         self.mesh = cache(self._mesh)
-        self.materials = _Materials(self.tree, folder, self.buffers.view_bytes)
+        self.library = Library()
         self.notes: list[str] = []
 
     def shared(self) -> Attributes:
         """The materials of the `instances` so far, and what was left out of them."""
-        attributes = self.materials.attributes()
         unkept = [f"the {name}" for name in ("animations", "skins") if self.tree.get(name)]
         meshes = self.tree.get("meshes", [])
         if any(each.get("targets") for mesh in meshes for each in mesh.get("primitives", [])):
             unkept.append("the morph targets")
-        notes = dict.fromkeys([*self.notes, *attributes.notes])
-        return replace(attributes, notes=tuple(notes), unkept=tuple(unkept))
+        attributes = self.library.attributes({}, self.notes, unkept)
+        return replace(attributes, notes=tuple(dict.fromkeys(attributes.notes)))
 
     def instances(self) -> Iterator[Placed]:
         nodes = self.tree.get("nodes", [])
@@ -133,12 +131,29 @@ class _Asset:
             return shape._replace(matrix=matrix)
         return _skinned(self.buffers, primitive, shape, self.joints(skin))
 
-    def _joints(self, skin: int) -> np.ndarray:
-        return _joint_matrices(self.buffers, self.tree["skins"][skin], self._world)
+    def _joints(self, index: int) -> np.ndarray:
+        """(j, 4, 4) where each joint of a skin takes the vertices that are bound to it."""
+        skin = self.tree["skins"][index]
+        matrices = np.array([self._world[joint] for joint in skin["joints"]]).reshape(-1, 4, 4)
+        if "inverseBindMatrices" not in skin:
+            return matrices
+        inverse = self.buffers.accessor(skin["inverseBindMatrices"])[: len(matrices)]
+        if inverse.shape != (len(matrices), 16):
+            raise ValueError("a skin lacks the inverse bind matrix of some of its joints")
+        return matrices @ inverse.reshape(-1, 4, 4).transpose(0, 2, 1)
 
     @cached_property
     def _world(self) -> dict[int, np.ndarray]:
-        return _world_transforms(self.tree["nodes"])
+        """Each node's transform, with those of all the nodes above it."""
+        nodes = self.tree["nodes"]
+        world = {}
+        stack = [(root, np.eye(4)) for root in _roots_of(nodes)]
+        while stack:
+            index, above = stack.pop()
+            if index not in world:
+                world[index] = above @ _transform(nodes[index])
+                stack += [(child, world[index]) for child in nodes[index].get("children", [])]
+        return world
 
     def _copies(self, node: Any) -> dict[str, np.ndarray]:
         """The translation, rotation and scale of each GPU instance of a node."""
@@ -159,14 +174,14 @@ class _Asset:
             points = _morphed(self.buffers, primitive, "POSITION", weights)
             if points.shape[1] != 3:
                 raise ValueError(f"the points of mesh {index} do not have three coordinates")
-            faces = self.buffers.packed_faces(primitive)
-            if faces is None:
-                faces = self._faces(primitive, len(points))
+            faces = self._faces(primitive, len(points))
             arrays = self._arrays(primitive, weights, len(points), len(faces))
             primitives.append((primitive, Placed(np.eye(4), points, faces, arrays)))
         return primitives
 
     def _faces(self, primitive: Any, n: int) -> np.ndarray:
+        if (packed := self.buffers.packed_faces(primitive)) is not None:
+            return packed
         mode = primitive.get("mode", _TRIANGLES)
         order = np.arange(n)
         if "indices" in primitive:
@@ -193,11 +208,33 @@ class _Asset:
                 self.notes.append(f"the faulty attribute {semantic[:40]!r} was left out")
         if m and "material" in primitive:
             try:
-                number = self.materials.number(primitive["material"])
+                index = primitive["material"]
+                number = self.library.material(index, partial(self._material, index))
                 arrays["material"] = Array(FACE, np.full(m, number, np.int32), MATERIAL)
             except (ValueError, *_FAULTS):
                 self.notes.append("a faulty material was left out")
         return arrays
+
+    def _material(self, index: int) -> Material:
+        """The file's material, with the library's numbers for its textures."""
+        material = Material(deepcopy(self.tree["materials"][index]))
+        for holder, key in texture_uses(material.gltf):
+            holder[key]["index"] = self._texture(self.tree["textures"][holder[key]["index"]])
+            if holder[key]["index"] < 0:
+                del holder[key]
+        check_material(material)
+        return material
+
+    def _texture(self, texture: dict[str, Any]) -> int:
+        # An extension names an image in a newer format, for those who can read it.
+        holders = [texture, *texture.get("extensions", {}).values()]
+        source = next(iter([holder["source"] for holder in holders if "source" in holder]), None)
+        image = self.tree["images"][source]
+        uri = image.get("uri", "data:")
+        name = f"image {source}" if uri.startswith("data:") else unquote(uri)
+        sampler = self.tree["samplers"][texture["sampler"]] if "sampler" in texture else {}
+        settings = {key: value for key, value in sampler.items() if isinstance(value, int)}
+        return self.library.texture(name, partial(self.buffers.image, image), settings)
 
 
 def _as_array(semantic: str, values: np.ndarray, n: int) -> tuple[str, Array]:
@@ -249,18 +286,6 @@ def _transform(node: Any) -> np.ndarray:
     return matrix
 
 
-def _world_transforms(nodes: list[Any]) -> dict[int, np.ndarray]:
-    """Each node's transform, with those of all the nodes above it."""
-    world = {}
-    stack = [(root, np.eye(4)) for root in _roots_of(nodes)]
-    while stack:
-        index, above = stack.pop()
-        if index not in world:
-            world[index] = above @ _transform(nodes[index])
-            stack += [(child, world[index]) for child in nodes[index].get("children", [])]
-    return world
-
-
 def _roots_of(nodes: list[Any]) -> list[int]:
     children = {child for node in nodes for child in node.get("children", [])}
     return [index for index in range(len(nodes)) if index not in children]
@@ -277,17 +302,6 @@ def _morphed(buffers: Buffers, primitive: Any, semantic: str, weights: tuple) ->
             values = values.astype(float)
             values[:, : shift.shape[1]] += float(weight) * shift  # a tangent's has three columns
     return values
-
-
-def _joint_matrices(buffers: Buffers, skin: Any, world: dict[int, np.ndarray]) -> np.ndarray:
-    """(j, 4, 4) where each joint takes the vertices that are bound to it."""
-    matrices = np.array([world[joint] for joint in skin["joints"]]).reshape(-1, 4, 4)
-    if "inverseBindMatrices" not in skin:
-        return matrices
-    inverse = buffers.accessor(skin["inverseBindMatrices"])[: len(matrices)]
-    if inverse.shape != (len(matrices), 16):
-        raise ValueError("a skin lacks the inverse bind matrix of some of its joints")
-    return matrices @ inverse.reshape(-1, 4, 4).transpose(0, 2, 1)
 
 
 def _skinned(buffers: Buffers, primitive: Any, bound: Placed, joints: np.ndarray) -> Placed:
@@ -318,57 +332,3 @@ def _skinned(buffers: Buffers, primitive: Any, bound: Placed, joints: np.ndarray
     }
     points = times(linear, bound.points) + blend[:, :, 3]
     return Placed(bound.matrix, points, bound.faces[:, ::handedness], arrays)
-
-
-# Materials and textures.
-
-
-class _Materials:
-    """Reads the materials that are asked for, each once. ``view`` gives a buffer view's bytes."""
-
-    def __init__(self, tree: Any, folder: Path, view: Callable[[int], memoryview]) -> None:
-        self._tree = tree
-        self._folder = folder
-        self._view = view
-        self._textures = Textures()
-        self._found: dict[int, Material] = {}
-
-    def number(self, index: int) -> int:
-        """The place among `attributes` of the file's material ``index``."""
-        if index not in self._found:
-            self._found[index] = self._material(deepcopy(self._tree["materials"][index]))
-        return list(self._found).index(index)
-
-    def attributes(self) -> Attributes:
-        return Attributes(
-            materials=tuple(self._found.values()),
-            textures=tuple(self._textures.found),
-            notes=tuple(self._textures.notes),
-        )
-
-    def _material(self, gltf: dict[str, Any]) -> Material:
-        for holder, key in texture_uses(gltf):
-            holder[key]["index"] = self._texture(self._tree["textures"][holder[key]["index"]])
-            if holder[key]["index"] < 0:
-                del holder[key]
-        material = Material(gltf)
-        check_material(material)
-        return material
-
-    def _texture(self, texture: dict[str, Any]) -> int:
-        # An extension names an image in a newer format, for those who can read it.
-        holders = [texture, *texture.get("extensions", {}).values()]
-        source = next(iter([holder["source"] for holder in holders if "source" in holder]), None)
-        image = self._tree["images"][source]
-        uri = image.get("uri", "data:")
-        name = f"image {source}" if uri.startswith("data:") else unquote(uri)
-        sampler = self._tree["samplers"][texture["sampler"]] if "sampler" in texture else {}
-        settings = {key: value for key, value in sampler.items() if isinstance(value, int)}
-        return self._textures.number(name, partial(self._image, image), settings)
-
-    def _image(self, image: dict[str, Any]) -> bytes:
-        if "uri" not in image:
-            return bytes(self._view(image["bufferView"]))
-        if image["uri"].startswith("data:"):
-            return base64.b64decode(image["uri"].partition(",")[2] + "==")
-        return read_beside(self._folder, unquote(image["uri"]))[0]

@@ -13,6 +13,7 @@ import numpy as np
 from manipart.io.files import CUT_OFF, read_bytes, require
 from manipart.io.meshes.formats import draco
 from manipart.io.meshes.listing import check_claim, read_in_child
+from manipart.io.meshes.looks import read_image
 from manipart.runtime.processes import Arrays
 
 _COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
@@ -94,16 +95,27 @@ class Buffers:
         start = view.get("byteOffset", 0)
         return self.buffer(view["buffer"])[start : start + view["byteLength"]]
 
+    def image(self, image: dict[str, Any]) -> bytes:
+        if "uri" not in image:
+            return bytes(self.view_bytes(image["bufferView"]))
+        if image["uri"].startswith("data:"):
+            return _inline(image["uri"])
+        return read_image(self.folder, unquote(image["uri"]))
+
     def _buffer(self, index: int) -> memoryview:
         uri = self.tree["buffers"][index].get("uri")
         if uri is None:
             return memoryview(self.blob)
         if uri.startswith("data:"):
-            return memoryview(base64.b64decode(uri.partition(",")[2] + "=="))
+            return memoryview(_inline(uri))
         name = unquote(uri).replace("\\", "/")
         if re.match(r"/|\w+:", name) or ".." in name.split("/"):
             raise ValueError(f"its buffer {uri[:80]!r} is not beside it; export it as one GLB file")
         return memoryview(read_bytes(self.folder / name))
+
+
+def _inline(uri: str) -> bytes:
+    return base64.b64decode(uri.partition(",")[2] + "==")
 
 
 def _normalised(values: np.ndarray, accessor: Any) -> np.ndarray:
@@ -119,9 +131,8 @@ def _decode_draco(streams: list[bytes]) -> list[Arrays]:
     check_claim(vertices, faces)
     file = io.BytesIO()
     np.savez(file, *(np.frombuffer(stream, np.uint8) for stream in streams))
-    arrays = read_in_child(
-        "Draco", draco.load, file.getvalue(), ".npz", size=_BYTES_PER_FACE * max(vertices, faces)
-    )
+    size = _BYTES_PER_FACE * max(vertices, faces)
+    arrays = read_in_child("Draco", draco.load, file.getvalue(), ".npz", size=size)
     decoded: list[Arrays] = [{} for _ in streams]
     for key, values in arrays.items():
         number, name = key.split()

@@ -8,6 +8,7 @@ curved prisms. The tests compare this reader with Gmsh's.
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,7 +48,7 @@ class _Block(NamedTuple):
     groups: np.ndarray
 
 
-def read(data: bytes) -> Listing:
+def read(data: bytes, path: Path) -> Listing:
     """The surface on the file's nodes, with its physical groups and its data."""
     content = _Content(data)
     if not content.nodes:

@@ -12,10 +12,10 @@ from scipy.sparse import csr_array
 from manipart.domains.domain import MAX_COORDINATE
 from manipart.domains.groups import first_equal_row
 from manipart.domains.surface.cracks import widest_weld
-from manipart.domains.surface.mesh import unstrip
+from manipart.domains.surface.mesh import Elements, unstrip
 from manipart.domains.surface.surface import in_a_face
 from manipart.domains.vectors import dots, norms
-from manipart.io.meshes.listing import runs
+from manipart.io.meshes.listing import Listing, runs
 
 # How far a probe goes past a face, as a fraction of the way from its cell's centre. VTK counts a
 # point a thousandth outside as still in the cell.
@@ -34,17 +34,41 @@ class Faces(NamedTuple):
         return Faces(self.corners[kept.repeat(self.counts)], self.counts[kept], self.cells[kept])
 
 
+def grid_listing(grid: Any, curved: list["Curved"]) -> tuple[Listing, np.ndarray]:
+    """The bare surface of an UnstructuredGrid, and the cell of each face before it is divided."""
+    faces, is_solid = _grid_surface(grid)
+    corners, counts, cells = faces
+    element = None
+    if curved:
+        corners, counts, element = _through_all_nodes(faces, curved)
+    points = np.asarray(grid.points)
+    listing = Listing(points, corners, counts, element=element)
+    of_solid = is_solid[cells if element is None else cells[element]]
+    if not of_solid.any():
+        return listing, cells
+    if not of_solid.all():  # a sheet is attached where it repeats their points
+        corners = _twins_in_faces(points, corners[of_solid.repeat(counts)])[corners]
+    twins = _twins_in_faces(points, corners)
+    elements = _elements(grid, is_solid[cells])
+    return listing._replace(corners=corners, twins=twins, elements=elements), cells
+
+
+def _elements(grid: Any, bounding: np.ndarray) -> Elements:
+    """A polyhedron is kept as the hull of its nodes."""
+    import pyvista as pv
+
+    types = np.array(grid.celltypes)
+    types[types == pv.CellType.POLYHEDRON] = pv.CellType.CONVEX_POINT_SET
+    nodes, offsets = _cell_nodes(grid)
+    arrays = {name: np.array(values) for name, values in grid.cell_data.items()}
+    arrays = {name: values for name, values in arrays.items() if values.dtype.kind in "biuf"}
+    return Elements(types, nodes.copy(), offsets.copy(), bounding, arrays)
+
+
 def faces_of(surface: Any) -> Faces:
     """The polygons of a PolyData, and then each triangle of its strips."""
-    from pyvista import convert_array
-
-    (corners, offsets), (strips, ends) = (
-        [
-            convert_array(array).astype(np.int64)
-            for array in (cells.GetConnectivityArray(), cells.GetOffsetsArray())
-        ]
-        for cells in (surface.GetPolys(), surface.GetStrips())
-    )
+    corners, offsets = _connectivity(surface.GetPolys())
+    strips, ends = _connectivity(surface.GetStrips())
     if len(offsets) and (offsets[0], offsets[-1]) != (0, len(corners)):
         raise ValueError("its faces' offsets do not match their corners; export it again")
     of_strips = [unstrip(strip) for strip in np.split(strips, ends[1:-1])]
@@ -58,20 +82,25 @@ def faces_of(surface: Any) -> Faces:
     )
 
 
-def cell_nodes(grid: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The nodes of an UnstructuredGrid's cells, one cell after another, and where each begins."""
+def _connectivity(cells: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes of VTK's ``cells``, one cell after another, and where each begins."""
     from pyvista import convert_array
 
-    cells = grid.GetCells()
     nodes = convert_array(cells.GetConnectivityArray()).astype(np.int64, copy=False)
+    return nodes, convert_array(cells.GetOffsetsArray()).astype(np.int64, copy=False)
+
+
+def _cell_nodes(grid: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The checked `_connectivity` of an UnstructuredGrid."""
+    nodes, offsets = _connectivity(grid.GetCells())
     if len(nodes) and not 0 <= nodes.min() <= nodes.max() < grid.n_points:
         raise ValueError(
             f"a cell has a vertex index out of range; there are {grid.n_points} points"
         )
-    return nodes, convert_array(cells.GetOffsetsArray()).astype(np.int64, copy=False)
+    return nodes, offsets
 
 
-def grid_surface(grid: Any) -> tuple[Faces, np.ndarray]:
+def _grid_surface(grid: Any) -> tuple[Faces, np.ndarray]:
     """The faces of an UnstructuredGrid on its corner nodes, and whether each cell is a solid.
 
     A solid that is listed twice counts once. A wall between solids is no surface, even if each
@@ -79,7 +108,7 @@ def grid_surface(grid: Any) -> tuple[Faces, np.ndarray]:
     """
     import pyvista as pv
 
-    nodes, offsets = cell_nodes(grid)
+    nodes, offsets = _cell_nodes(grid)
     kinds, kind = np.unique(grid.celltypes, return_inverse=True)
     dimension = np.array([pv.CellType(each).dimension for each in kinds])[kind]
     solid = dimension == 3
@@ -106,7 +135,7 @@ def grid_surface(grid: Any) -> tuple[Faces, np.ndarray]:
     return faces.only(~is_wall), solid
 
 
-def twins_in_faces(points: np.ndarray, corners: np.ndarray) -> np.ndarray:
+def _twins_in_faces(points: np.ndarray, corners: np.ndarray) -> np.ndarray:
     """(n,) for each point, one of ``corners`` at the same place; failing that, itself."""
     from scipy.spatial import KDTree
 
@@ -217,7 +246,7 @@ class Curved(NamedTuple):
     templates: list[Template]
 
 
-def through_all_nodes(faces: Faces, kinds: Iterable[Curved]) -> tuple[np.ndarray, ...]:
+def _through_all_nodes(faces: Faces, kinds: Iterable[Curved]) -> tuple[np.ndarray, ...]:
     """Corners and counts with each curved face replaced in place; and the face of each polygon."""
     keys = _set_keys(faces.corners, faces.counts)
     straight = np.ones(len(keys), bool)
@@ -227,10 +256,8 @@ def through_all_nodes(faces: Faces, kinds: Iterable[Curved]) -> tuple[np.ndarray
         of_kind = np.flatnonzero(np.isin(faces.cells, cells))
         own = nodes[np.searchsorted(cells, faces.cells[of_kind])]
         for corners, pattern in templates:
-            counts = np.full(len(own), len(corners))
-            match = straight[of_kind] & (
-                _set_keys(own[:, corners].ravel(), counts) == keys[of_kind]
-            )
+            own_keys = _set_keys(own[:, corners].ravel(), np.full(len(own), len(corners)))
+            match = straight[of_kind] & (own_keys == keys[of_kind])
             straight[of_kind[match]] = False
             triangles.append(own[match][:, pattern].reshape(-1, 3))
             owners.append(of_kind[match].repeat(len(pattern)))
@@ -248,7 +275,7 @@ def curved_cells(grid: Any) -> Iterator[Curved]:
     """Each kind of curved face and solid in an UnstructuredGrid, as VTK itself divides it."""
     import pyvista as pv
 
-    nodes, offsets = cell_nodes(grid)
+    nodes, offsets = _cell_nodes(grid)
     sizes = np.diff(offsets)
     for kind in np.unique(grid.celltypes):
         of_kind = grid.celltypes == kind

@@ -27,24 +27,11 @@ from manipart.domains.surface.attributes import (
     at_corners,
     unused_name,
 )
-from manipart.io.files import UNREAD, decode
+from manipart.io.files import SIGNATURE, UNREAD, decode, is_ours
+from manipart.io.meshes import looks
 from manipart.io.meshes.formats.encoded import Encoded, all_but, lines, part_name
 from manipart.io.meshes.formats.rows import NUMBER, first_three, parse_rows, with_plain_nans
 from manipart.io.meshes.listing import Listing
-from manipart.io.meshes.materials import (
-    Textures,
-    as_colours,
-    base_colour,
-    base_texture,
-    base_uv,
-    face_materials,
-    file_name,
-    further_maps,
-    read_beside,
-    rgba_bytes,
-    to_linear,
-    to_srgb,
-)
 
 if TYPE_CHECKING:
     from manipart.supports.labelled_mesh import LabelledMesh
@@ -54,8 +41,8 @@ if TYPE_CHECKING:
 _NAMED_BY_CORNERS = (("vt", "TCoords", UV, 2), ("vn", "Normals", NORMAL, 3))
 
 
-def read(data: bytes, folder: Path) -> Listing:
-    """The vertices and faces, and what paints them. Materials are sought in ``folder``."""
+def read(data: bytes, path: Path) -> Listing:
+    """The vertices and faces, and what paints them. Materials are sought beside ``path``."""
     text = "\n" + with_plain_nans(decode(data))
     if "\0" in text:
         raise ValueError("it holds binary data, but OBJ is text; export it again")
@@ -70,7 +57,7 @@ def read(data: bytes, folder: Path) -> Listing:
     points = first_three(vertices, vertex_lines)
     arrays = {}
     if len(points) and vertices.counts.min() == vertices.counts.max() in (6, 7):
-        colours = as_colours(vertices.values.reshape(len(points), -1)[:, 3:])
+        colours = looks.as_colours(vertices.values.reshape(len(points), -1)[:, 3:])
         arrays["RGB"] = Array(VERTEX, colours, COLOUR)
     faces = "\n".join(face_lines := _lines_after("f", text))
     if not face_lines:
@@ -88,8 +75,9 @@ def read(data: bytes, folder: Path) -> Listing:
             arrays |= _corner_arrays(text, faces, counts)
         except ValueError as error:
             notes.append(f"its normals and texture coordinates were left out: {error}")
-    painted = _used_materials(named, folder, len(counts))
-    attributes = replace(painted, arrays=arrays | painted.arrays, notes=(*notes, *painted.notes))
+    library = looks.Library()
+    arrays |= _read_materials(named, path.parent, len(counts), library)
+    attributes = library.attributes(arrays, notes)
     return Listing(points, _absolute(corners, counts, "v", text), counts, 1, attributes=attributes)
 
 
@@ -146,53 +134,33 @@ def _further_indices(faces: str, count: int) -> np.ndarray:
     return np.array(rows).T
 
 
-def _used_materials(text: str, folder: Path, face_count: int) -> Attributes:
-    """The materials that the faces use, and the array of which face has which."""
-    libraries = [line.strip() for line in _lines_after("mtllib", text)]
-    if not libraries:
-        return Attributes()
-    uses = [line.strip() for line in _lines_after("usemtl", text)]
-
-    attributes, names = _read_materials(libraries, uses, folder)
-    if not names:
-        return attributes
-    # With no usemtl line at all, exporters mean the library's one material.
-    numbers = [-1 if uses else 0, *(names.index(use) if use in names else -1 for use in uses)]
-    use = _count_before_faces("usemtl", text) if uses else np.zeros(face_count, int)
-    material = Array(FACE, np.array(numbers, np.int32)[use], MATERIAL)
-    return replace(attributes, arrays={"material": material})
-
-
 # Writing.
 
 
 def encode(mesh: "LabelledMesh", path: Path) -> Encoded:
     """Colours go on the vertices, so only a source's own materials need further files."""
     attributes = mesh.attributes
-    held = [
-        name for role in (*COLOURS, NORMAL, UV, MATERIAL) for name in attributes.named(role)[:1]
-    ]
-    lost = all_but(attributes, held)
+    roles = (*COLOURS, NORMAL, UV, MATERIAL)
+    lost = all_but(attributes, [name for role in roles for name in attributes.named(role)[:1]])
     from_gltf = tuple(each for each in attributes.materials if not each.mtl)
-    lost += further_maps(replace(attributes, materials=from_gltf), tuple(_SHARED_MAPS))
+    lost += looks.further_maps(replace(attributes, materials=from_gltf), tuple(_SHARED_MAPS))
 
     mesh, vertices = _vertex_lines(mesh)
     corners = (mesh.faces + 1).astype(str)
     attributes = mesh.attributes
     # An MTL file's own lines say how to move its textures.
-    uv = base_uv(attributes if from_gltf else replace(attributes, materials=()), mesh.faces)
+    uv = looks.base_uv(attributes if from_gltf else replace(attributes, materials=()), mesh.faces)
     if uv is not None:
         text, numbers = _distinct_lines("vt {:.8g} {:.8g}\n", uv)
         vertices += text
         corners = np.strings.add(corners, np.strings.add("/", numbers))
     if (normals := attributes.main(NORMAL)) is not None:
-        text, numbers = _distinct_lines(
-            "vn {:.7g} {:.7g} {:.7g}\n", at_corners(normals, mesh.faces)
-        )
+        directions = at_corners(normals, mesh.faces)
+        text, numbers = _distinct_lines("vn {:.7g} {:.7g} {:.7g}\n", directions)
         vertices += text
         corners = np.strings.add(corners, np.strings.add("//" if uv is None else "/", numbers))
 
-    material_of = face_materials(attributes, len(mesh.faces))
+    material_of = looks.face_materials(attributes, len(mesh.faces))
     names = _material_names(attributes.materials)
     used = {number: names[number] for number in np.unique(material_of).tolist()}
     text = vertices + _groups(mesh, corners, material_of, used if attributes.materials else {})
@@ -217,7 +185,7 @@ def _vertex_lines(mesh: "LabelledMesh") -> tuple["LabelledMesh", str]:
         colours = Array(FACE, mesh.palette[labels], COLOUR)
     if colours is None:
         return mesh, lines("v {!r} {!r} {!r}\n", mesh.points)
-    table = np.hstack([mesh.points, rgba_bytes(colours)[:, :3] / 255])
+    table = np.hstack([mesh.points, looks.rgba_bytes(colours)[:, :3] / 255])
     return mesh, lines("v {!r} {!r} {!r} {:.4f} {:.4f} {:.4f}\n", table)
 
 
@@ -246,7 +214,7 @@ def _library_name(path: Path) -> str:
     stem = re.sub(r"[\s#]+", "_", path.stem)
     while True:
         library = path.with_name(f"{stem}.mtl")
-        if not library.exists() or _is_ours(library):
+        if not library.exists() or is_ours(library):
             return library.name
         stem += "_cells"
 
@@ -257,7 +225,6 @@ def _library_name(path: Path) -> str:
 # The maps that glTF has too, besides that of the colour.
 _SHARED_MAPS = {"normalTexture": "norm", "emissiveTexture": "map_Ke"}
 
-_SIGNATURE = "# written by manipart"
 _MAP = re.compile(r"map_\w+|bump|disp|decal|refl|norm", re.I)
 _NUMBERS = re.compile(r"k[adse]|n[si]|d|t[rf]|illum|sharpness|p[rmsc]|pcr|anisor?", re.I)
 # What stands between a map's keyword and its file, as in "-s 2 2 1 -clamp on".
@@ -269,29 +236,48 @@ _CLAMPED = {"wrapS": 33071, "wrapT": 33071}
 
 
 def _read_materials(
-    libraries: list[str], wanted: list[str], folder: Path
-) -> tuple[Attributes, list[str]]:
-    """The ``wanted`` materials that ``libraries`` define, and their names.
-
-    If none is wanted and they define just one, it is that one.
-    """
-    notes: list[str] = []
-    defined: dict[str, tuple[list[str], Path]] = {}
-    for data, path in _read_libraries(libraries, folder, notes):
-        for block in re.split(r"(?im)^[ \t]*newmtl\b", decode(data))[1:]:
-            name, *lines = map(str.strip, block.split("\n"))
-            defined[name] = lines, path.parent
-    if missing := [name for name in dict.fromkeys(wanted) if name not in defined and not notes]:
-        notes.append(
+    text: str, folder: Path, face_count: int, library: looks.Library
+) -> dict[str, Array]:
+    """Put the materials that the faces use in ``library``; return the array of which has which."""
+    files = [line.strip() for line in _lines_after("mtllib", text)]
+    if not files:
+        return {}
+    uses = [line.strip() for line in _lines_after("usemtl", text)]
+    defined = _definitions(files, folder, library.notes)
+    if not library.notes and (missing := [name for name in uses if name not in defined]):
+        library.notes.append(
             f"materials that no library defines were left out, such as {missing[0][:40]!r}"
         )
-    names = [name for name in defined if name in wanted or (not wanted and len(defined) == 1)]
-    textures = Textures()
-    materials = [_material(name, *defined[name], folder, textures) for name in names]
-    attributes = Attributes(
-        materials=tuple(materials), textures=tuple(textures.found), notes=(*notes, *textures.notes)
-    )
-    return attributes, names
+    number_of = {
+        name: library.material(name, partial(_material, name, lines, here, folder, library))
+        for name, (lines, here) in defined.items()
+        # With no usemtl line at all, exporters mean the library's one material.
+        if name in uses or (not uses and len(defined) == 1)
+    }
+    if not number_of:
+        return {}
+    numbers = [-1 if uses else 0, *(number_of.get(name, -1) for name in uses)]
+    use = _count_before_faces("usemtl", text) if uses else np.zeros(face_count, int)
+    return {"material": Array(FACE, np.array(numbers, np.int32)[use], MATERIAL)}
+
+
+def _definitions(
+    files: list[str], folder: Path, notes: list[str]
+) -> dict[str, tuple[list[str], Path]]:
+    """The lines of each material, and the folder of its file."""
+    defined = {}
+    for line in dict.fromkeys(files):
+        # A line may name several files, or one with spaces in its name.
+        for file in re.findall(r"(?i)[^\s\"].*?\.mtl\b", line) or [line]:
+            try:
+                data, path = looks.read_beside(folder, file)
+            except ValueError as error:
+                notes.append(f"the materials in {file[-80:]!r} were left out: {error}")
+                continue
+            for block in re.split(r"(?im)^[ \t]*newmtl\b", decode(data))[1:]:
+                name, *lines = map(str.strip, block.split("\n"))
+                defined[name] = lines, path.parent
+    return defined
 
 
 def _material_names(materials: tuple[Material, ...]) -> list[str]:
@@ -308,44 +294,23 @@ def _encode_library(
 ) -> tuple[bytes, dict[str, bytes]]:
     """The library of the materials in ``names``, and the files of their textures by name."""
     files = {}
-    lines = [_SIGNATURE]
+    lines = [f"# {SIGNATURE}"]
     for number, name in names.items():
         material = attributes.materials[number] if number >= 0 else Material({})
         lines += ["", f"newmtl {name}"]
         for text, texture in material.mtl or _mtl_lines(material):
             if texture >= 0:
                 image = attributes.textures[texture]
-                files[file_name(image)] = image.image
-                text += f" {file_name(image)}"
+                files[looks.file_name(image)] = image.image
+                text += f" {looks.file_name(image)}"
             lines.append(text)
     return "\n".join([*lines, ""]).encode(), files
 
 
-def _is_ours(library: Path) -> bool:
-    """Whether `_encode_library` made that file."""
-    if not library.is_file():
-        return False
-    with open(library, "rb") as file:
-        return file.read(len(_SIGNATURE)) == _SIGNATURE.encode()
-
-
-def _read_libraries(
-    libraries: list[str], folder: Path, notes: list[str]
-) -> list[tuple[bytes, Path]]:
-    """A line may name several, or one with spaces in its name."""
-    found = []
-    for line in dict.fromkeys(libraries):
-        several = re.findall(r"(?i)[^\s\"].*?\.mtl\b", line)
-        for name in several or [line]:
-            try:
-                found.append(read_beside(folder, name))
-            except ValueError as error:
-                notes.append(f"the materials in {name[-80:]!r} were left out: {error}")
-    return found
-
-
-def _material(name: str, lines: list[str], here: Path, root: Path, textures: Textures) -> Material:
-    """``here`` is the library's folder, and ``root`` the model's."""
+def _material(
+    name: str, lines: list[str], here: Path, root: Path, library: looks.Library
+) -> Material:
+    """``here`` is the folder of its file, and ``root`` the model's."""
     kept = []
     numbers = {}
     maps = {}
@@ -355,21 +320,14 @@ def _material(name: str, lines: list[str], here: Path, root: Path, textures: Tex
             file = _OPTIONS.sub("", rest, count=1)
             options = rest.removesuffix(file).strip()
             sampler = _CLAMPED if "-clamp on" in options else {}
-            read = partial(_read_image, here, file.strip('"'), root)
-            if (texture := textures.number(file, read, sampler)) >= 0:
+            read = partial(looks.read_image, here, file.strip('"'), root)
+            if (texture := library.texture(file, read, sampler)) >= 0:
                 kept.append((f"{keyword} {options}".strip(), texture))
                 maps[keyword.lower()] = _texture_use(texture, options)
         elif _NUMBERS.fullmatch(keyword) and (values := _numbers(rest.partition("#")[0])):
             kept.append((" ".join([keyword, *(f"{value:g}" for value in values)]), -1))
             numbers[keyword.lower()] = values
     return Material({"name": name, **_as_gltf(numbers, maps)}, tuple(kept))
-
-
-def _read_image(here: Path, name: str, root: Path) -> bytes:
-    try:
-        return read_beside(here, name, root)[0]
-    except ValueError:
-        return read_beside(root, name)[0]
 
 
 def _numbers(text: str) -> list[float]:
@@ -397,17 +355,19 @@ def _as_gltf(numbers: dict[str, list[float]], maps: dict[str, dict[str, Any]]) -
     def colour(keyword: str, default: float) -> list[float]:
         srgb = np.resize(numbers.get(keyword, default), 3)
         # Some exporters write black beside a map, which is meant to replace it.
-        return to_linear(srgb if srgb.any() or f"map_{keyword}" not in maps else srgb + 1).tolist()
+        is_replaced = f"map_{keyword}" in maps and not srgb.any()
+        return looks.to_linear(srgb + 1 if is_replaced else srgb).tolist()
 
-    opacity = float(np.clip(numbers.get("d", [1 - numbers.get("tr", [0])[0]])[0], 0, 1))
+    def fraction(keyword: str, default: float) -> float:
+        return float(np.clip(numbers.get(keyword, [default])[0], 0, 1))
+
+    opacity = fraction("d", 1 - numbers.get("tr", [0])[0])
     shininess = max(numbers.get("ns", [0])[0], 0)
     finish: dict[str, Any] = {
         "baseColorFactor": [*colour("kd", 1), opacity],
-        "metallicFactor": float(np.clip(numbers.get("pm", [0])[0], 0, 1)),
+        "metallicFactor": fraction("pm", 0),
         # The width of the Blinn-Phong highlight with that exponent.
-        "roughnessFactor": float(
-            np.clip(numbers.get("pr", [(2 / (shininess + 2)) ** 0.25])[0], 0, 1)
-        ),
+        "roughnessFactor": fraction("pr", (2 / (shininess + 2)) ** 0.25),
     }
     if "map_kd" in maps:
         finish["baseColorTexture"] = maps["map_kd"]
@@ -423,17 +383,17 @@ def _mtl_lines(material: Material) -> list[tuple[str, int]]:
     gltf = material.gltf
 
     def colour(linear: Any) -> str:
-        return " ".join(f"{value:.6g}" for value in to_srgb(np.array(linear, float)[:3]))
+        return " ".join(f"{value:.6g}" for value in looks.to_srgb(np.array(linear, float)[:3]))
 
-    opacity = base_colour(material)[3] if gltf.get("alphaMode", "OPAQUE") != "OPAQUE" else 1
+    opacity = looks.base_colour(material)[3] if gltf.get("alphaMode", "OPAQUE") != "OPAQUE" else 1
     roughness = float(gltf.get("pbrMetallicRoughness", {}).get("roughnessFactor", 1))
     lines = [
-        f"Kd {colour(base_colour(material))}",
+        f"Kd {colour(looks.base_colour(material))}",
         f"Ke {colour(gltf.get('emissiveFactor', [0, 0, 0]))}",
         "Ks 0.04 0.04 0.04",  # what glTF takes a surface that is no metal to reflect
         f"Ns {2 / np.clip(roughness, 0.22, 1) ** 4 - 2:.6g}",  # MTL's exponent ends at 1000
         f"d {opacity:.6g}",
     ]
-    maps = {"map_Kd": base_texture(material)}
+    maps = {"map_Kd": looks.base_texture(material)}
     maps |= {keyword: gltf[key]["index"] for key, keyword in _SHARED_MAPS.items() if key in gltf}
     return [(line, -1) for line in lines] + [each for each in maps.items() if each[1] >= 0]

@@ -4,6 +4,7 @@ VTK exits the process on COFF, and trimesh fans concave faces.
 """
 
 import re
+from pathlib import Path
 
 import numpy as np
 
@@ -20,13 +21,13 @@ from manipart.domains.surface.attributes import (
 from manipart.io.files import UNREAD, decode
 from manipart.io.meshes.formats.rows import Rows, content_lines, first_three, parse_rows, quote
 from manipart.io.meshes.listing import Listing, check_claim, runs
-from manipart.io.meshes.materials import as_colours
+from manipart.io.meshes.looks import as_colours
 
 # The keyword is optional, and the counts may follow it on its line, even with no space.
 _HEADER = re.compile(r"(?:(?:ST)?[CN]{0,2}OFF\s*)?(\d{1,18})[ \t]+(\d{1,18})(?!\S).*\n", re.I)
 
 
-def read(data: bytes) -> Listing:
+def read(data: bytes, path: Path) -> Listing:
     """The vertices and faces, with the normals, colours and texture coordinates after them."""
     lines = content_lines(decode(data))
     start = "\n".join(lines[:2]) + "\n"

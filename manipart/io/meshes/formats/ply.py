@@ -28,21 +28,11 @@ from manipart.domains.surface.attributes import (
     unused_name,
 )
 from manipart.domains.surface.mesh import unstrip
-from manipart.io.files import CUT_OFF, decode
+from manipart.io.files import CUT_OFF, SIGNATURE, decode
+from manipart.io.meshes import looks
 from manipart.io.meshes.formats.encoded import Encoded, all_but
 from manipart.io.meshes.formats.rows import Rows, content_lines, parse_rows, quote
 from manipart.io.meshes.listing import Listing, check_claim, from_table, runs
-from manipart.io.meshes.materials import (
-    Textures,
-    as_colours,
-    base_uv,
-    face_textures,
-    file_name,
-    further_maps,
-    plain_colours,
-    read_beside,
-    textured,
-)
 
 if TYPE_CHECKING:
     from manipart.supports.labelled_mesh import LabelledMesh
@@ -51,10 +41,7 @@ if TYPE_CHECKING:
 # The values of each property of each element.
 _Elements = dict[str, dict[str, Rows]]
 
-
 _INDEX_NAMES = ("vertex_indices", "vertex_index")
-
-
 # The properties that make up one array, under the names that exporters give them.
 _GROUPS = [
     ("RGB", COLOUR, "red green blue alpha"),
@@ -67,8 +54,8 @@ _GROUPS = [
 ]
 
 
-def read(data: bytes, folder: Path) -> Listing:
-    """The mesh and all that is on it. Textures are sought in ``folder``."""
+def read(data: bytes, path: Path) -> Listing:
+    """The mesh and all that is on it. Textures are sought beside ``path``."""
     elements, header, notes = _read_elements(data)
     listing = _shape(elements)
     arrays: dict[str, Array] = {}
@@ -82,23 +69,18 @@ def read(data: bytes, folder: Path) -> Listing:
 
     # MeshLab's way to name textures, which the other tools follow.
     files = re.findall(r"(?im)^comment[ \t]+TextureFile[ \t]+(.+)", "\n".join(header))
-    textures = Textures()
-    numbers = [textures.number(name, partial(_read_image, folder, name), {}) for name in files]
-    if textures.found and len(listing.counts):
+    library = looks.Library()
+    numbers = [
+        library.showing(name, partial(looks.read_image, path.parent, name)) for name in files
+    ]
+    if library.materials and len(listing.counts):
         chosen = np.zeros(len(listing.counts))
         if "texnumber" in face and (face["texnumber"].counts == 1).all():
             chosen = face["texnumber"].values
         known = np.where(np.isin(chosen, np.arange(len(files))), chosen, -1).astype(int)
         material = np.array([*numbers, -1], np.int32)[known]
         arrays[unused_name("material", arrays)] = Array(FACE, material, MATERIAL)
-    attributes = Attributes(
-        arrays,
-        tuple(map(textured, range(len(textures.found)))),
-        tuple(textures.found),
-        notes=(*notes, *textures.notes),
-        unkept=tuple(unkept),
-    )
-    return listing._replace(attributes=attributes)
+    return listing._replace(attributes=library.attributes(arrays, notes, unkept))
 
 
 def vertex_properties(data: bytes) -> dict[str, np.ndarray]:
@@ -120,8 +102,8 @@ def _shape(elements: _Elements) -> Listing:
         return Listing(points, faces.values, faces.counts)
     if strips := _indices(elements.get("tristrips")):
         ends = np.union1d(np.cumsum(strips.counts), np.flatnonzero(strips.values == -1))
-        runs = np.split(strips.values, ends)
-        return from_table(points, np.vstack([unstrip(run[run != -1]) for run in runs]))
+        parts = np.split(strips.values, ends)
+        return from_table(points, np.vstack([unstrip(part[part != -1]) for part in parts]))
     return Listing(points)
 
 
@@ -139,10 +121,6 @@ def _by_lower_name(element: dict[str, Rows]) -> dict[str, Rows]:
     return {name.lower(): rows for name, rows in element.items()}
 
 
-def _read_image(folder: Path, name: str) -> bytes:
-    return read_beside(folder, name)[0]
-
-
 def _without(element: dict[str, Rows], *names: str) -> dict[str, Rows]:
     return {name: rows for name, rows in element.items() if name.lower() not in names}
 
@@ -157,7 +135,7 @@ def _add_arrays(
         if len(single) == len(columns) and (place == VERTEX or role != UV):
             with np.errstate(invalid="ignore"):
                 values = np.column_stack(single)
-                values = as_colours(values) if role == COLOUR else values.astype(float)
+                values = looks.as_colours(values) if role == COLOUR else values.astype(float)
             arrays[unused_name(name, arrays)] = Array(place, values, role)
             element = _without(element, *group.split())
     for name, (values, counts) in element.items():
@@ -365,7 +343,6 @@ def _cut_off(element: _Element) -> ValueError:
 # Writing.
 
 
-SIGNATURE = "comment written by manipart"
 # Readers give these a meaning, so no array of the source may take one.
 _RESERVED = "x y z nx ny nz red green blue alpha s t u v cell vertex_indices texcoord texnumber"
 
@@ -386,9 +363,11 @@ def encode(mesh: "LabelledMesh", path: Path) -> Encoded:
         else:
             columns[place] |= zip(("nx", "ny", "nz"), normals.astype(np.float32).T, strict=True)
     files = _add_textures(columns, mesh)
-    place, colours, _ = _colours(mesh)
+    place, colours, _ = looks.vertex_or_face_colours(mesh)
     if not files or (colours < 255).any():
-        columns[place] |= zip(("red", "green", "blue", "alpha"), colours.T, strict=False)
+        columns[place] |= zip(("red", "green", "blue"), colours.T, strict=False)
+    if (colours[:, 3:] < 255).any():
+        columns[place]["alpha"] = colours[:, 3]
     columns[FACE if mesh.on_faces else VERTEX]["cell"] = mesh.labels
     for name in attributes.named(DATA):
         if attributes.arrays[name].place == CORNER:
@@ -396,10 +375,8 @@ def encode(mesh: "LabelledMesh", path: Path) -> Encoded:
         else:
             _add_data(columns[attributes.arrays[name].place], name, attributes.arrays[name].values)
 
-    lost = all_but(attributes, held) + further_maps(attributes)
-    lost += ["the materials' finish"] if attributes.materials else []
-    comments = [f"comment TextureFile {name}" for name in files]
-    return Encoded(_content(comments, columns[VERTEX], columns[FACE]), files, lost)
+    lost = all_but(attributes, held) + looks.beyond_colour(attributes)
+    return Encoded(_content(list(files), columns[VERTEX], columns[FACE]), files, lost)
 
 
 def opened(mesh: "LabelledMesh") -> "LabelledMesh":
@@ -407,11 +384,9 @@ def opened(mesh: "LabelledMesh") -> "LabelledMesh":
 
     Those of the source are never doubled, so that the file also serves as their labels.
     """
-    arrays = mesh.attributes.arrays
-    names = [name for name in _holdable(mesh.attributes) if arrays[name].place == CORNER]
-    return (
-        mesh if mesh.numbered else mesh.opened([each for each in names if arrays[each].role != UV])
-    )
+    arrays = {name: mesh.attributes.arrays[name] for name in _holdable(mesh.attributes)}
+    names = [name for name, (place, _, role) in arrays.items() if place == CORNER and role != UV]
+    return mesh if mesh.numbered else mesh.opened(names)
 
 
 def _holdable(attributes: Attributes) -> list[str]:
@@ -419,19 +394,11 @@ def _holdable(attributes: Attributes) -> list[str]:
     return attributes.named(DATA, MATERIAL) + [name for names in first for name in names]
 
 
-def _colours(mesh: "LabelledMesh") -> Array:
-    """The source's or else the cells', on vertices or faces, with alpha only if it is used."""
-    own = plain_colours(mesh.attributes, mesh.faces, len(mesh.points), textures=False)
-    if own is None:
-        return Array(FACE if mesh.on_faces else VERTEX, mesh.colours, COLOUR)
-    return own.mapped(lambda rgba: rgba[:, :3] if (rgba[:, 3] == 255).all() else rgba)
-
-
 def _add_textures(columns: dict[str, _Columns], mesh: "LabelledMesh") -> dict[str, bytes]:
     """Add the texture coordinates in MeshLab's way, and return the files of the textures."""
     attributes = mesh.attributes
     main = attributes.main(UV)
-    uv = base_uv(attributes, mesh.faces)
+    uv = looks.base_uv(attributes, mesh.faces)
     if main is None or uv is None:
         return {}
     if main.place == VERTEX and np.array_equal(main.values[mesh.faces], uv):
@@ -439,12 +406,11 @@ def _add_textures(columns: dict[str, _Columns], mesh: "LabelledMesh") -> dict[st
     else:
         columns[FACE]["texcoord"] = uv.reshape(-1, 6).astype(np.float32)
     files: dict[str, bytes] = {}
-    texture_of = face_textures(attributes, len(mesh.faces))
     number = np.full(len(mesh.faces), -1, np.int32)
-    for texture in np.unique(texture_of[texture_of >= 0]):
-        name = file_name(attributes.textures[texture])
-        files[name] = attributes.textures[texture].image
-        number[texture_of == texture] = list(files).index(name)
+    for texture, own in looks.textured_faces(attributes, len(mesh.faces)):
+        name = looks.file_name(texture)
+        files[name] = texture.image
+        number[own] = list(files).index(name)
     if files and number.any():
         columns[FACE]["texnumber"] = number
     return files
@@ -466,10 +432,11 @@ def _add_data(columns: _Columns, name: str, values: np.ndarray) -> None:
         columns[unused_name(wanted, [*columns, *_RESERVED.split()])] = column
 
 
-def _content(comments: list[str], vertex: _Columns, face: _Columns) -> bytes:
+def _content(textures: list[str], vertex: _Columns, face: _Columns) -> bytes:
     """A column with several values in a row is a list."""
     type_names = {np.dtype(code).name: name for code, name in TYPE_NAMES.items()}
-    header = ["ply", "format binary_little_endian 1.0", SIGNATURE, *comments]
+    header = ["ply", "format binary_little_endian 1.0", f"comment {SIGNATURE}"]
+    header += [f"comment TextureFile {name}" for name in textures]
     blocks = []
     for element, columns in ("vertex", vertex), ("face", face):
         count = len(next(iter(columns.values())))
@@ -477,9 +444,8 @@ def _content(comments: list[str], vertex: _Columns, face: _Columns) -> bytes:
         fields = []
         for name, column in columns.items():
             is_list = column.ndim == 2
-            header.append(
-                f"property {'list uchar ' * is_list}{type_names[column.dtype.name]} {name}"
-            )
+            kind = "list uchar " * is_list + type_names[column.dtype.name]
+            header.append(f"property {kind} {name}")
             fields += [np.full(count, column.shape[1], np.uint8), column] if is_list else [column]
         layout = [("", each.dtype.newbyteorder("<"), each.shape[1:]) for each in fields]
         blocks.append(np.rec.fromarrays(fields, dtype=layout).tobytes())

@@ -25,7 +25,7 @@ _FACET_TEXT = (
 _TITLE = 80  # bytes
 
 
-def read(data: bytes) -> Listing:
+def read(data: bytes, path: Path) -> Listing:
     """Three corners for each facet.
 
     Binary files may begin with "solid" too, so the size and the content decide.

@@ -26,25 +26,10 @@ from manipart.domains.surface.attributes import (
 )
 from manipart.domains.surface.mesh import repeats_vertex
 from manipart.io.files import require, unpacked_size
+from manipart.io.meshes import looks
 from manipart.io.meshes.formats.encoded import Encoded, all_but, lines, part_name
 from manipart.io.meshes.formats.scene import Placed, flatten
-from manipart.io.meshes.listing import (
-    Listing,
-    check_claim,
-    packed_listing,
-    read_in_child,
-    unpacked_listing,
-)
-from manipart.io.meshes.materials import (
-    Textures,
-    base_uv,
-    face_textures,
-    file_name,
-    further_maps,
-    media_type,
-    plain_colours,
-    textured,
-)
+from manipart.io.meshes.listing import Listing, check_claim, packed_listing, read_listing_in_child
 from manipart.runtime.processes import Arrays
 
 if TYPE_CHECKING:
@@ -54,12 +39,10 @@ if TYPE_CHECKING:
 _PROPERTIES = "properties"  # for each face, a resource and the entry of each corner in it
 
 
-def read(data: bytes) -> Listing:
+def read(data: bytes, path: Path) -> Listing:
     """The vertices of each object on the build plate in turn, with its colours and textures."""
     require("lib3mf", "a 3MF file")
-    return unpacked_listing(
-        read_in_child("lib3mf", _load, data, ".3mf", size=unpacked_size(data, "it"))
-    )
+    return read_listing_in_child("lib3mf", _load, data, ".3mf", unpacked_size(data, "it"))
 
 
 def _load(source: Path) -> Arrays:
@@ -160,7 +143,7 @@ def _read_look(model: Any, properties: np.ndarray) -> Attributes:
     rgba = np.full((len(properties), 3, 4), 255, np.uint8)
     uv = np.zeros((len(properties), 3, 2))
     material = np.full(len(properties), -1, np.int32)
-    textures = Textures()
+    library = looks.Library()
     unkept = set()
     for resource in np.setdiff1d(properties[:, 0], 0).tolist():
         own = properties[:, 0] == resource
@@ -176,22 +159,20 @@ def _read_look(model: Any, properties: np.ndarray) -> Attributes:
         elif kind == PropertyType.TexCoord:
             group = model.GetTexture2DGroupByID(resource)
             uv[own] = _table(list(map(group.GetTex2Coord, entries.tolist())), float, 2)[entry]
-            material[own] = _texture(group.GetTexture2D().GetAttachment(), textures)
+            material[own] = _texture(group.GetTexture2D().GetAttachment(), library)
         else:
             unkept.add("the mixed and layered materials")
     arrays = {}
     if (rgba < 255).any():
         arrays["RGB"] = Array(CORNER, rgba.reshape(-1, 4), COLOUR)
-    if textures.found:
+    if library.materials:
         arrays["TCoords"] = Array(CORNER, uv.reshape(-1, 2), UV)
         arrays["material"] = Array(FACE, material, MATERIAL)
-    materials = tuple(map(textured, range(len(textures.found))))
-    notes = tuple(textures.notes)
-    return Attributes(arrays, materials, tuple(textures.found), notes=notes, unkept=tuple(unkept))
+    return library.attributes(arrays, unkept=unkept)
 
 
-def _texture(attachment: Any, textures: Textures) -> int:
-    return textures.number(attachment.GetPath(), lambda: bytes(attachment.WriteToBuffer()), {})
+def _texture(attachment: Any, library: looks.Library) -> int:
+    return library.showing(attachment.GetPath(), lambda: bytes(attachment.WriteToBuffer()))
 
 
 # Writing.
@@ -222,9 +203,8 @@ def encode(mesh: "LabelledMesh", path: Path) -> Encoded:
             paint = None if properties is None else properties[own]
             colour = cell % len(mesh.palette) if paint is None else 0
             start = f'id="{number}" name="{part_name(cell)}" pid="{_COLOURS}" pindex="{colour}"'
-            resources.append(
-                f'<object {start} type="model">{_mesh_xml(mesh.part(own), paint)}</object>'
-            )
+            shape = _mesh_xml(mesh.part(own), paint)
+            resources.append(f'<object {start} type="model">{shape}</object>')
             build.append(f'<item objectid="{number}"/>')
     model = (
         f'<model unit="millimeter" xmlns="{_SCHEMAS}/core/2015/02" '
@@ -244,7 +224,7 @@ def _encode_look(
     Also, with the source's look, (m, 4) each face's resource and its corners' indices in that.
     """
     attributes = mesh.attributes
-    colours = plain_colours(attributes, mesh.faces, None, textures=False)
+    colours = looks.plain_colours(attributes, mesh.faces, textures=False)
     if colours is None:
         names = map(part_name, [*range(len(mesh.palette) - 1), -1])
         bases = "".join(
@@ -259,7 +239,7 @@ def _encode_look(
     resources = [f'<m:colorgroup id="{_COLOURS}">{group}</m:colorgroup>']
     properties = np.column_stack([np.full(len(rgba), _COLOURS), index.reshape(-1, 3)])
     images = _add_textures(attributes, mesh.faces, resources, properties)
-    lost = further_maps(attributes) + ["the materials' finish"] * bool(attributes.materials)
+    lost = looks.beyond_colour(attributes)
     if (rgba[properties[:, 0] != _COLOURS] < 255).any():
         lost.append("the tint of textures")
     return resources, properties, images, lost
@@ -270,21 +250,18 @@ def _add_textures(
 ) -> dict[str, bytes]:
     """Add to ``resources``, point the textured faces at them, and return the images by path."""
     images = {}
-    texture_of = face_textures(attributes, len(faces))
-    uv = base_uv(attributes, faces)
-    for number in np.unique(texture_of[texture_of >= 0]):
+    uv = looks.base_uv(attributes, faces)
+    for texture, own in looks.textured_faces(attributes, len(faces)):
         assert uv is not None
-        texture = attributes.textures[number]
-        path = f"3D/Textures/{file_name(texture)}"
+        path = f"3D/Textures/{looks.file_name(texture)}"
         images[path] = texture.image
-        own = texture_of == number
-        places, index = np.unique(
-            np.nan_to_num(uv[own]).reshape(-1, 2), axis=0, return_inverse=True
-        )
+        corners = np.nan_to_num(uv[own]).reshape(-1, 2)
+        places, index = np.unique(corners, axis=0, return_inverse=True)
         image_id = len(resources) + 1
         coordinates = lines('<m:tex2coord u="{:.8g}" v="{:.8g}"/>', places)
+        kind = looks.media_type(texture)
         resources += [
-            f'<m:texture2d id="{image_id}" path="/{path}" contenttype="{media_type(texture)}"/>',
+            f'<m:texture2d id="{image_id}" path="/{path}" contenttype="{kind}"/>',
             f'<m:texture2dgroup id="{image_id + 1}" texid="{image_id}">{coordinates}'
             "</m:texture2dgroup>",
         ]
@@ -312,11 +289,10 @@ def _package(model: str, images: dict[str, bytes]) -> bytes:
     }
     if images:
         texts["3D/_rels/3dmodel.model.rels"] = _relationships(list(images), "3dtexture")
+    members = {name: (_XML + text).encode() for name, text in texts.items()} | images
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w") as package:
-        for name, data in (
-            {name: (_XML + text).encode() for name, text in texts.items()} | images
-        ).items():
+        for name, data in members.items():
             # With no date in it, the file changes only when the mesh does.
             package.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED)
     return file.getvalue()

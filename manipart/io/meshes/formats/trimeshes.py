@@ -20,19 +20,9 @@ from manipart.domains.surface.attributes import (
     Material,
     unused_name,
 )
+from manipart.io.meshes import looks
 from manipart.io.meshes.formats.scene import Placed, flatten
 from manipart.io.meshes.listing import Listing
-from manipart.io.meshes.materials import (
-    Textures,
-    as_png,
-    base_colour,
-    base_texture,
-    base_uv,
-    face_materials,
-    open_image,
-    plain_colours,
-    to_srgb,
-)
 
 if TYPE_CHECKING:
     import trimesh
@@ -63,37 +53,31 @@ _OWN_FIELDS = (
 
 def attributes_of(shape: Any) -> Attributes:
     """Those of a Trimesh or a PointCloud."""
-    looks = _Looks()
-    arrays = looks.arrays(shape)
-    return replace(looks.shared(), arrays=arrays)
+    library = _Library()
+    return library.attributes(library.arrays(shape))
 
 
 def from_scene(scene: Any) -> Listing:
     """The meshes or point clouds of a scene."""
     from trimesh import PointCloud, Trimesh
 
-    looks = _Looks()
+    library = _Library()
     instances = []
     for node in scene.graph.nodes_geometry:
         matrix, name = scene.graph[node]
         if isinstance(shape := scene.geometry.get(name), Trimesh | PointCloud):
             faces = np.array(getattr(shape, "faces", []), np.int64).reshape(-1, 3)
-            instances.append(Placed(matrix, np.asarray(shape.vertices), faces, looks.arrays(shape)))
-    return flatten(instances, looks.shared())
+            arrays = library.arrays(shape)
+            instances.append(Placed(matrix, np.asarray(shape.vertices), faces, arrays))
+    return flatten(instances, library.attributes({}))
 
 
-class _Looks:
+class _Library(looks.Library):
     """Gathers the materials of any number of shapes."""
 
     def __init__(self) -> None:
-        self._materials: dict[int, Material] = {}
-        self._textures = Textures()
+        super().__init__()
         self._images: list[Any] = []  # held, so that their ids stay their own
-
-    def shared(self) -> Attributes:
-        materials = tuple(self._materials.values())
-        textures = self._textures
-        return Attributes({}, materials, tuple(textures.found), notes=tuple(textures.notes))
 
     def arrays(self, shape: Any) -> dict[str, Array]:
         counts = {VERTEX: len(shape.vertices), FACE: len(getattr(shape, "faces", []))}
@@ -104,10 +88,8 @@ class _Looks:
         if getattr(visual, "uv", None) is not None:
             arrays["TCoords"] = Array(VERTEX, visual.uv[:, :2], UV)
         if visual.kind == "texture" and not _is_placeholder(visual.material):
-            numbers = [
-                self._number(each)
-                for each in getattr(visual.material, "materials", [visual.material])
-            ]
+            used = getattr(visual.material, "materials", [visual.material])
+            numbers = [self.material(id(each), partial(self._converted, each)) for each in used]
             chosen = visual.face_materials
             chosen = np.zeros(counts[FACE], int) if chosen is None else chosen
             arrays["material"] = Array(FACE, np.array(numbers, np.int32)[chosen], MATERIAL)
@@ -125,11 +107,6 @@ class _Looks:
             and array.values.shape[:1] == (counts[array.place],)
         }
 
-    def _number(self, material: Any) -> int:
-        if id(material) not in self._materials:
-            self._materials[id(material)] = self._converted(material)
-        return list(self._materials).index(id(material))
-
     def _converted(self, material: Any) -> Material:
         is_simple = hasattr(material, "to_pbr")
         pbr = material.to_pbr() if is_simple else material
@@ -146,7 +123,7 @@ class _Looks:
             value = getattr(pbr, name, None)
             if value is not None and name.endswith("Texture"):
                 self._images.append(value)
-                index = self._textures.number(str(id(value)), partial(as_png, value), {})
+                index = self.texture(str(id(value)), partial(looks.as_png, value), {})
                 fields |= {name: {"index": index}} if index >= 0 else {}
             elif value is not None:
                 fields[name] = np.asarray(value).tolist()
@@ -184,10 +161,9 @@ def as_trimesh(mesh: "LabelledMesh") -> tuple["trimesh.Trimesh", list[str]]:
         shape.visual, lost = _textured(mesh)
         del arrays[attributes.named(UV)[0]]
     else:
-        shown = plain_colours(attributes, mesh.faces, len(mesh.points), textures=False)
-        shown = Array(labelled, mesh.colours) if shown is None else shown
+        shown = looks.vertex_or_face_colours(mesh)
         setattr(shape.visual, f"{shown.place}_colors", shown.values)
-        lost += ["the materials' finish"] * bool(attributes.materials)
+        lost += [looks.FINISH] * bool(attributes.materials)
         for name in attributes.named(*COLOURS)[:1]:
             del arrays[name]
     if (normals := attributes.main(NORMAL)) is not None and normals.place == VERTEX:
@@ -201,7 +177,7 @@ def as_trimesh(mesh: "LabelledMesh") -> tuple["trimesh.Trimesh", list[str]]:
 def _ready_to_texture(mesh: "LabelledMesh") -> "LabelledMesh":
     """``mesh`` with its `base_uv`, and the number of its material, on its vertices."""
     attributes = mesh.attributes
-    uv = base_uv(attributes, mesh.faces)
+    uv = looks.base_uv(attributes, mesh.faces)
     assert uv is not None
     arrays = attributes.arrays | {attributes.named(UV)[0]: Array(CORNER, uv, UV)}
     mesh = replace(mesh, attributes=replace(attributes, arrays=arrays))
@@ -215,7 +191,7 @@ def _textured(mesh: "LabelledMesh") -> tuple[Any, list[str]]:
 
     attributes = mesh.attributes
     uv = attributes.arrays[attributes.named(UV)[0]].values.astype(float)
-    material_of = face_materials(attributes, len(mesh.points))
+    material_of = looks.face_materials(attributes, len(mesh.points))
     used = np.unique(material_of[mesh.faces])
     sources = [*attributes.materials, Material({"pbrMetallicRoughness": {"metallicFactor": 0.0}})]
     materials = [_pbr(sources[number], attributes) for number in used]
@@ -238,7 +214,7 @@ def _prepare_for_packing(material: Any) -> None:
         material.alphaCutoff = _GLTF_ALPHA_CUTOFF
     if material.baseColorTexture is not None:
         tint = material.baseColorFactor / 255
-        tint[:3] = to_srgb(tint[:3])
+        tint[:3] = looks.to_srgb(tint[:3])
         pixels = np.asarray(material.baseColorTexture.convert("RGBA")) * tint.astype(np.float32)
         material.baseColorTexture = Image.fromarray(np.rint(pixels).astype(np.uint8))
         material.baseColorFactor = None
@@ -248,12 +224,12 @@ def _pbr(material: Material, attributes: Attributes) -> Any:
     from trimesh.visual.material import PBRMaterial
 
     given = material.gltf | material.gltf.get("pbrMetallicRoughness", {})
-    given["baseColorFactor"] = base_colour(material)
-    if base_texture(material) >= 0:
-        given["baseColorTexture"] = {"index": base_texture(material)}
+    given["baseColorFactor"] = looks.base_colour(material)
+    if looks.base_texture(material) >= 0:
+        given["baseColorTexture"] = {"index": looks.base_texture(material)}
     names = [name for name in _FINISH_FIELDS + _OWN_FIELDS if name in given]
     fields = {name: given[name] for name in names if not name.endswith("Texture")}
     for name in names:
         if name.endswith("Texture") and isinstance(given[name], dict):
-            fields[name] = open_image(attributes.textures[given[name]["index"]].image)
+            fields[name] = looks.open_image(attributes.textures[given[name]["index"]].image)
     return PBRMaterial(**fields)

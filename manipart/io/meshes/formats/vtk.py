@@ -21,32 +21,11 @@ from manipart.domains.surface.attributes import (
     Attributes,
     unused_name,
 )
-from manipart.domains.surface.mesh import Elements
-from manipart.io.files import decode
+from manipart.io.files import decode, ending
+from manipart.io.meshes import looks
 from manipart.io.meshes.formats.encoded import Encoded
-from manipart.io.meshes.formats.grids import (
-    Curved,
-    cell_nodes,
-    curved_cells,
-    faces_of,
-    grid_surface,
-    through_all_nodes,
-    twins_in_faces,
-)
-from manipart.io.meshes.listing import (
-    Listing,
-    check_claim,
-    packed_listing,
-    read_in_child,
-    unpacked_listing,
-)
-from manipart.io.meshes.materials import (
-    base_texture,
-    further_maps,
-    open_image,
-    plain_colours,
-    rgba_bytes,
-)
+from manipart.io.meshes.formats.grids import Curved, curved_cells, faces_of, grid_listing
+from manipart.io.meshes.listing import Listing, check_claim, packed_listing, read_listing_in_child
 from manipart.runtime.processes import Arrays
 
 if TYPE_CHECKING:
@@ -62,12 +41,12 @@ _FACE_CLAIM = re.compile(
 )
 
 
-def read(data: bytes, kind: str) -> Listing:
-    """The surface in ``data``, which is the content of a file with the ending ``kind``."""
+def read(data: bytes, path: Path) -> Listing:
+    """The surface in ``data``, whose format the ending of ``path`` names."""
     if data.startswith((b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff")):  # saved by a text editor
         data = decode(data).encode()
     check_claim(*(sum(map(int, claim.findall(data))) for claim in (_VERTEX_CLAIM, _FACE_CLAIM)))
-    return unpacked_listing(read_in_child("VTK", _load, data, kind))
+    return read_listing_in_child("VTK", _load, data, ending(path))
 
 
 def _load(source: Path) -> Arrays:
@@ -110,36 +89,8 @@ def from_dataset(dataset: Any) -> Listing:
 
 def from_grid(grid: Any, curved: list[Curved]) -> Listing:
     """The surface of an UnstructuredGrid, of whose cells some may be ``curved``."""
-    faces, is_solid = grid_surface(grid)
-    corners, counts, _ = faces
-    element = None
-    if curved:
-        corners, counts, element = through_all_nodes(faces, curved)
-    points = np.asarray(grid.points)
-    of_solid = is_solid[faces.cells if element is None else faces.cells[element]]
-    if of_solid.any() and not of_solid.all():  # a sheet is attached where it repeats their points
-        corners = twins_in_faces(points, corners[of_solid.repeat(counts)])[corners]
-    return Listing(
-        points,
-        corners,
-        counts,
-        attributes=_attributes(grid, faces.cells),
-        element=element,
-        twins=twins_in_faces(points, corners) if of_solid.any() else None,
-        elements=_elements(grid, is_solid[faces.cells]) if of_solid.any() else None,
-    )
-
-
-def _elements(grid: Any, bounding: np.ndarray) -> Elements:
-    """A polyhedron is kept as the hull of its nodes."""
-    import pyvista as pv
-
-    types = np.array(grid.celltypes)
-    types[types == pv.CellType.POLYHEDRON] = pv.CellType.CONVEX_POINT_SET
-    nodes, offsets = cell_nodes(grid)
-    arrays = {name: np.array(values) for name, values in grid.cell_data.items()}
-    arrays = {name: values for name, values in arrays.items() if values.dtype.kind in "biuf"}
-    return Elements(types, nodes.copy(), offsets.copy(), bounding, arrays)
+    listing, cells = grid_listing(grid, curved)
+    return listing._replace(attributes=_attributes(grid, cells))
 
 
 def _attributes(dataset: Any, cells: np.ndarray) -> Attributes:
@@ -205,16 +156,14 @@ def as_polydata(mesh: "LabelledMesh") -> tuple["pyvista.PolyData", list[str]]:
     held: dict[str, Any] = {VERTEX: surface.point_data, FACE: surface.cell_data}
     held[CORNER] = held[FACE]
 
-    labelled = FACE if mesh.on_faces else VERTEX
-    held[labelled]["cell"] = mesh.labels
-    shown = plain_colours(attributes, mesh.faces, len(mesh.points), textures=True)
-    shown = Array(labelled, mesh.colours) if shown is None else shown
+    held[FACE if mesh.on_faces else VERTEX]["cell"] = mesh.labels
+    shown = looks.vertex_or_face_colours(mesh, textures=True)
     held[shown.place].set_array(shown.values[:, :3].copy(), "RGB")
     for name, array in attributes.arrays.items():
-        values = rgba_bytes(array) if array.role == LINEAR_COLOUR else array.values
-        if name == "RGB" and array.role in COLOURS and (rgba_bytes(array)[..., 3] == 255).all():
-            continue
+        values = looks.rgba_bytes(array) if array.role == LINEAR_COLOUR else array.values
         if name == "RGB":
+            if array.role in COLOURS and (looks.rgba_bytes(array)[..., 3] == 255).all():
+                continue
             name = unused_name("RGBA" if array.role in COLOURS else "source_RGB", attributes.arrays)
         rows = values.reshape(len(values), -1) if values.ndim > 2 else values
         held[array.place].set_array(rows.astype(float) if rows.dtype == "f2" else rows.copy(), name)
@@ -223,8 +172,7 @@ def as_polydata(mesh: "LabelledMesh") -> tuple["pyvista.PolyData", list[str]]:
         if array is attributes.main(UV) and array.place == VERTEX:
             surface.point_data.active_texture_coordinates_name = name
     for number, material in enumerate(attributes.materials):
-        if base_texture(material) >= 0:
-            image = open_image(attributes.textures[base_texture(material)].image).convert("RGBA")
+        if (texture := looks.base_texture(material)) >= 0:
+            image = looks.open_image(attributes.textures[texture].image).convert("RGBA")
             surface.field_data[f"texture_{number}"] = np.array(image).reshape(image.height, -1)
-    lost = further_maps(attributes) + ["the materials' finish"] * bool(attributes.materials)
-    return surface, lost
+    return surface, looks.beyond_colour(attributes)

@@ -1,13 +1,14 @@
 """Point clouds as text, with a point on each line."""
 
 import re
+from pathlib import Path
 
 from manipart.io.files import decode
 from manipart.io.meshes.formats.rows import NUMBER, content_lines, parse_points
 from manipart.io.meshes.listing import Listing
 
 
-def read(data: bytes) -> Listing:
+def read(data: bytes, path: Path) -> Listing:
     """The columns named x, y and z, or else the first three, below any titles."""
     lines = content_lines(re.sub('"|```.*', "", decode(data)))
     start = next((at for at, line in enumerate(lines) if _is_data(line)), None)

@@ -9,9 +9,9 @@ import io
 import json
 import os
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -34,7 +34,11 @@ from manipart.domains.surface.attributes import (
 )
 from manipart.io.files import read_bytes
 
+if TYPE_CHECKING:
+    from manipart.supports.labelled_mesh import LabelledMesh
+
 NO_CELL = (128, 128, 128)
+FINISH = "the materials' finish"
 _MOST_CELL_COLOURS = 16  # a surface seldom needs over seven
 _ROUNDING = 4  # levels by which a cell's colour may have moved on its way through a file
 
@@ -122,6 +126,14 @@ def read_beside(folder: Path, name: str, root: Path | None = None) -> tuple[byte
     raise ValueError("it is not in the model's folder or below")
 
 
+def read_image(folder: Path, name: str, root: Path | None = None) -> bytes:
+    """The content that `read_beside` finds in ``folder`` or, failing that, in ``root``."""
+    try:
+        return read_beside(folder, name, root)[0]
+    except ValueError:
+        return read_beside(root or folder, name)[0]
+
+
 def _in_any_case(folder: Path, parts: list[str], root: Path) -> Path:
     """``parts`` joined to ``folder``, each spelt as on the disk: Windows ignores the case."""
     path = folder
@@ -134,30 +146,47 @@ def _in_any_case(folder: Path, parts: list[str], root: Path) -> Path:
     return path
 
 
-class Textures:
-    """The textures of one model, each read once.
-
-    Attributes
-    ----------
-    notes : one for each that could not be read.
-    """
+class Library:
+    """The materials and textures of one model, each read once, and notes on those left out."""
 
     def __init__(self) -> None:
-        self.found: list[Texture] = []
         self.notes: list[str] = []
+        self.materials: dict[Hashable, Material] = {}
+        self._textures: list[Texture] = []
         self._numbers: dict[tuple[str, str], int] = {}
 
-    def number(self, name: str, read: Callable[[], bytes], sampler: dict[str, int]) -> int:
-        """The index in ``found`` of the image that ``read`` gives; -1 if there is none."""
+    def texture(self, name: str, read: Callable[[], bytes], sampler: dict[str, int]) -> int:
+        """The number of the image that ``read`` gives; -1 if there is none."""
         key = name, str(sampler)
         if key not in self._numbers:
             try:
-                self.found.append(Texture(_as_png_or_jpeg(read()), sampler))
-                self._numbers[key] = len(self.found) - 1
+                self._textures.append(Texture(_as_png_or_jpeg(read()), sampler))
+                self._numbers[key] = len(self._textures) - 1
             except ValueError as error:
                 self.notes.append(f"the texture {name[-80:]!r} was left out: {error}")
                 self._numbers[key] = -1
         return self._numbers[key]
+
+    def material(self, key: Hashable, make: Callable[[], Material]) -> int:
+        """The number of the material that ``make`` gives, the first time that ``key`` is used."""
+        if key not in self.materials:
+            self.materials[key] = make()
+        return list(self.materials).index(key)
+
+    def showing(self, name: str, read: Callable[[], bytes]) -> int:
+        """The number of a matt material that shows a `texture` as it is; -1 if there is none."""
+        texture = self.texture(name, read, {})
+        finish = {"baseColorTexture": {"index": texture}, "metallicFactor": 0.0}
+        matt = Material({"pbrMetallicRoughness": finish, "doubleSided": True})
+        return -1 if texture < 0 else self.material(texture, lambda: matt)
+
+    def attributes(
+        self, arrays: dict[str, Array], notes: Iterable[str] = (), unkept: Iterable[str] = ()
+    ) -> Attributes:
+        """``arrays`` with all that was read so far. The library's notes follow the given ones."""
+        materials = tuple(self.materials.values())
+        notes = (*notes, *self.notes)
+        return Attributes(arrays, materials, tuple(self._textures), {}, notes, tuple(unkept))
 
 
 def open_image(data: bytes) -> Any:
@@ -200,10 +229,7 @@ def _as_png_or_jpeg(data: bytes) -> bytes:
 # Materials.
 
 
-_Json = dict[str, Any]
-
-
-def texture_uses(gltf: Any) -> Iterator[tuple[_Json, str]]:
+def texture_uses(gltf: Any) -> Iterator[tuple[dict[str, Any], str]]:
     """Each object within a glTF material that refers to a texture, and the key that does."""
     if isinstance(gltf, dict):
         for key, value in list(gltf.items()):
@@ -228,12 +254,6 @@ def check_material(material: Material) -> None:
     base_uv(Attributes(arrays, (material,)), np.zeros((1, 3), int))
 
 
-def textured(texture: int) -> Material:
-    """A matt material that shows ``texture`` as it is."""
-    finish = {"baseColorTexture": {"index": texture}, "metallicFactor": 0.0}
-    return Material({"pbrMetallicRoughness": finish, "doubleSided": True})
-
-
 def base_colour(material: Material) -> np.ndarray:
     """(4,) linear RGBA, which multiplies any texture and any colours of the vertices."""
     return np.array(_base(material, "Factor") or [1, 1, 1, 1], float).reshape(4)
@@ -250,12 +270,13 @@ def face_materials(attributes: Attributes, count: int) -> np.ndarray:
     return np.full(count, -1) if array is None else array.values
 
 
-def face_textures(attributes: Attributes, count: int) -> np.ndarray:
-    """(count,) the `base_texture` of each face, or -1."""
-    if attributes.main(UV) is None:
-        return np.full(count, -1)
-    numbers = np.array([*map(base_texture, attributes.materials), -1])
-    return numbers[face_materials(attributes, count)]
+def textured_faces(attributes: Attributes, count: int) -> Iterator[tuple[Texture, np.ndarray]]:
+    """Each `base_texture` in use, and which of the ``count`` faces show it."""
+    if attributes.named(UV):
+        numbers = np.array([*map(base_texture, attributes.materials), -1])
+        texture_of = numbers[face_materials(attributes, count)]
+        for number in np.unique(texture_of[texture_of >= 0]):
+            yield attributes.textures[number], texture_of == number
 
 
 def base_uv(attributes: Attributes, faces: np.ndarray) -> np.ndarray | None:
@@ -280,12 +301,19 @@ def base_uv(attributes: Attributes, faces: np.ndarray) -> np.ndarray | None:
     return uv
 
 
-def plain_colours(
-    attributes: Attributes, faces: np.ndarray, n: int | None, *, textures: bool
-) -> Array | None:
+def vertex_or_face_colours(mesh: "LabelledMesh", *, textures: bool = False) -> Array:
+    """The `plain_colours`, or else the cells'. A vertex takes the colour of its first corner."""
+    own = plain_colours(mesh.attributes, mesh.faces, textures=textures)
+    if own is None:
+        return Array(FACE if mesh.on_faces else VERTEX, mesh.colours, COLOUR)
+    if own.place == CORNER:
+        return Array(VERTEX, on_vertices(own.values, mesh.faces, len(mesh.points)), COLOUR)
+    return own
+
+
+def plain_colours(attributes: Attributes, faces: np.ndarray, *, textures: bool) -> Array | None:
     """The mesh's look as one array of RGBA bytes, if it has one.
 
-    If the number of vertices is given, each takes the colour of its first corner.
     With ``textures``, each face is also multiplied by its texture's colour at its middle.
     """
     own = attributes.main(*COLOURS)
@@ -304,8 +332,6 @@ def plain_colours(
     elif len(faces):
         corners = at_corners(own._replace(values=linear_rgba(own)), faces)
         own = Array(CORNER, tint[:, None] * corners, LINEAR_COLOUR)
-    if own.place == CORNER and n is not None:
-        own = Array(VERTEX, on_vertices(own.values, faces, n), own.role)
     return Array(own.place, rgba_bytes(own), COLOUR)
 
 
@@ -316,6 +342,11 @@ def further_maps(attributes: Attributes, held: tuple[str, ...] = ()) -> list[str
     return [f"the {kind} map" for kind in kinds if kind not in ("baseColor", "diffuse")]
 
 
+def beyond_colour(attributes: Attributes) -> list[str]:
+    """For a note: what a format loses that keeps only a material's colour and colour map."""
+    return further_maps(attributes) + [FINISH] * bool(attributes.materials)
+
+
 def _base(material: Material, suffix: str) -> Any:
     """The base colour's factor or texture. glTF's older model calls that colour diffuse."""
     older = material.gltf.get("extensions", {}).get("KHR_materials_pbrSpecularGlossiness", {})
@@ -323,7 +354,7 @@ def _base(material: Material, suffix: str) -> Any:
     return usual.get(f"baseColor{suffix}") or older.get(f"diffuse{suffix}")
 
 
-def _transformed(uv: np.ndarray, transform: _Json) -> np.ndarray:
+def _transformed(uv: np.ndarray, transform: dict[str, Any]) -> np.ndarray:
     """``uv`` after KHR_texture_transform, in which v points down."""
     angle = transform.get("rotation", 0)
     turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
@@ -335,13 +366,12 @@ def _transformed(uv: np.ndarray, transform: _Json) -> np.ndarray:
 def _sampled(attributes: Attributes, faces: np.ndarray) -> np.ndarray:
     """(m, 4) the linear colour of each face's texture at its middle; white if it has none."""
     sampled = np.ones((len(faces), 4))
-    texture_of = face_textures(attributes, len(faces))
     uv = base_uv(attributes, faces)
-    for number in np.unique(texture_of[texture_of >= 0]):
+    for texture, own in textured_faces(attributes, len(faces)):
         assert uv is not None
-        pixels = np.asarray(open_image(attributes.textures[number].image).convert("RGBA"))[::-1]
-        middles = np.nan_to_num(uv[texture_of == number].mean(axis=1)) % 1
+        pixels = np.asarray(open_image(texture.image).convert("RGBA"))[::-1]
+        middles = np.nan_to_num(uv[own].mean(axis=1)) % 1
         row, column = (middles[:, ::-1] * pixels.shape[:2]).astype(int).T
         found = pixels[row % pixels.shape[0], column % pixels.shape[1]]
-        sampled[texture_of == number] = linear_rgba(Array(FACE, found, COLOUR))
+        sampled[own] = linear_rgba(Array(FACE, found, COLOUR))
     return sampled
