@@ -1,7 +1,6 @@
 """The commands that run sweeps: ``explore``, ``conjecture`` and ``records``."""
 
 import json
-import shlex
 from argparse import Namespace
 from typing import Any
 
@@ -9,8 +8,8 @@ from manipart.cli.flags import SOLVER, keywords
 from manipart.cli.progress import working
 from manipart.cli.terminal import print_table, say_written
 from manipart.explore.conjectures import check_figure, conjecture, study_table
-from manipart.explore.exports import check_export, check_place, write_text
-from manipart.explore.records import DEFAULT_RESTARTS, make_sweeps, records_page
+from manipart.explore.exports import check_export, check_place, write_bytes
+from manipart.explore.records import records_page
 from manipart.explore.request import cell_counts, check_setup
 from manipart.explore.sweeps import sweep_cases
 from manipart.explore.tables import Table, sweep_table
@@ -63,17 +62,10 @@ def run_records(arguments: Namespace) -> None:
     if not arguments.output.lower().endswith(".md"):
         raise ValueError(f"cannot write {arguments.output}: the page is Markdown; end it in .md")
     check_place(arguments.output, [])
-    options = _run_options(arguments) | {"rng": arguments.seed}
-    if options["restarts"] is None:
-        options["restarts"] = DEFAULT_RESTARTS
+    options = _run_options(arguments) | {"seed": arguments.seed}
     with working() as progress:
-        sweeps, studies = make_sweeps(arguments.folder, arguments.k, progress, **options)
-    # The places of the files are left out, so that the page is the same wherever it is made.
-    command = ["manipart", "records", "out/records", "-o", "docs/records.md"]
-    command += ["--restarts", str(options["restarts"]), "--seed", str(arguments.seed)]
-    command += [] if arguments.k is None else ["-k", arguments.k]
-    write_text(arguments.output, records_page(sweeps, studies, shlex.join(command)))
-    computed = sum(found.computed for found in sweeps.values())
+        page, computed = records_page(arguments.folder, arguments.k, progress=progress, **options)
+    write_bytes(arguments.output, page.encode())
     say_written([arguments.output], f" ({computed} runs computed)")
 
 

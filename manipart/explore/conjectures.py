@@ -6,8 +6,7 @@ claimed value contradicts nothing, and the finding then says so.
 
 import os
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -71,8 +70,8 @@ class Study:
     finding: str
     rows: list[JsonObject]
     sweep: Sweep
-    fitted: list[JsonObject] = field(default_factory=list)
-    _fitted_sweep: Sweep | None = None
+    fitted: list[JsonObject]
+    _fitted_sweep: Sweep | None
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw the best partitions and the charts, to a ``.png``, ``.svg`` or ``.pdf``."""
@@ -143,28 +142,17 @@ def conjecture(
         raise ValueError(f"{name} concerns {design.allowed}, not k = {outside[0]}; change k")
     mesh = of_kind(design.kind).of_size(design.size if size is None else size).mesh()
     setup = check_setup(mesh, counts, rng=rng)
-    sweep_of = partial(
-        sweep_cases,
-        setup,
-        restarts=design.restarts if restarts is None else restarts,
-        store=store,
-        scheduler=scheduler,
-        jobs=jobs,
-        progress=progress,
-    )
-    found = sweep_of(setup.cases(counts), contenders=design.contenders)
+    restarts = design.restarts if restarts is None else restarts
+    running = restarts, store, scheduler, jobs, progress
+    found = sweep_cases(setup, setup.cases(counts), *running, design.contenders)
     on_fitted = None
     rows = found.rows
     if design.fit is not None:
-        on_fitted = sweep_of([(count, design.fit(count)) for count in counts])
+        on_fitted = sweep_cases(setup, [(count, design.fit(count)) for count in counts], *running)
         rows = rows + on_fitted.rows
     judged = design.judge(setup, rows)
     texts = name, design.statement, judged.verdict, judged.finding
-    return Study(*texts, judged.rows, found, list(judged.fitted), on_fitted)
-
-
-def _scaled(row: JsonObject) -> str:
-    return figure(row.scaled, row.error * row.scaled / row.energy)
+    return Study(*texts, judged.rows[: len(counts)], found, judged.rows[len(counts) :], on_fitted)
 
 
 def check_figure(path: str | os.PathLike[str], store: str | None) -> None:
@@ -186,14 +174,12 @@ class Judgement(NamedTuple):
     """``rows`` are a sweep's with a few more keys; ``against`` lists the k that contradict.
 
     ``undecided`` says whether the search failed to find what the conjecture is about.
-    ``fitted`` are the rows at the parameters of `Design.fit`.
     """
 
     rows: list[JsonObject]
     against: list[int]
     finding: str
     undecided: bool = False
-    fitted: tuple[JsonObject, ...] = ()
 
     @property
     def verdict(self) -> str:
@@ -222,17 +208,30 @@ def _listed(counts: Iterable[int]) -> str:
     return "k = " + ", ".join(map(str, counts))
 
 
-def _comparisons(rows: list[JsonObject], what: str) -> str:
-    sentences = {
-        "below": "For {} the best run is below {} by a bound, or by three times its error.",
-        "equal": "For {} the best run equals {} within the error.",
-        "above": "For {} no run got as low as {}, which decides nothing; try more restarts.",
-    }
+def _scaled(row: JsonObject) -> str:
+    return figure(row.scaled, _scaled_error(row))
+
+
+def _scaled_error(row: JsonObject) -> float:
+    return row.error * row.scaled / row.energy
+
+
+def _by_outcome(rows: list[JsonObject], sentences: dict[str, str]) -> str:
+    """A sentence for each outcome that some of the ``rows`` have."""
     return " ".join(
-        sentence.format(_listed(counts), what)
+        f"For {_listed(counts)} {sentence}"
         for outcome, sentence in sentences.items()
         if (counts := _having(rows, outcome))
     )
+
+
+def _comparisons(rows: list[JsonObject], what: str) -> str:
+    sentences = {
+        "below": f"the best run is below {what} by a bound, or by three times its error.",
+        "equal": f"the best run equals {what} within the error.",
+        "above": f"no run got as low as {what}, which decides nothing; try more restarts.",
+    }
+    return _by_outcome(rows, sentences)
 
 
 # ---- The sphere and the disk
@@ -277,17 +276,13 @@ def _pentagons(setup: Setup, rows: list[JsonObject]) -> Judgement:
 
     rows = [judged(row) for row in rows]
     sentences = {
-        "twelve pentagons": "For {} the best run has twelve pentagons, and otherwise hexagons.",
-        "tie": "For {} the best run has other cells, but twelve pentagons are within the error.",
-        "beaten": "For {} other cells beat the best twelve pentagons that a run found.",
-        "not found": "For {} no run found twelve pentagons, which decides nothing; try more runs.",
-        "exempt": "For {} no such polyhedron exists.",
+        "twelve pentagons": "the best run has twelve pentagons, and otherwise hexagons.",
+        "tie": "the best run has other cells, but twelve pentagons are within the error.",
+        "beaten": "other cells beat the best twelve pentagons that a run found.",
+        "not found": "no run found twelve pentagons, which decides nothing; try more runs.",
+        "exempt": "no such polyhedron exists.",
     }
-    finding = " ".join(
-        sentence.format(_listed(counts))
-        for outcome, sentence in sentences.items()
-        if (counts := _having(rows, outcome))
-    )
+    finding = _by_outcome(rows, sentences)
     beaten = _having(rows, "beaten")
     against = [k for k in beaten if k <= _LAST_UNIQUE_POLYHEDRON]
     if against != beaten:
@@ -326,12 +321,11 @@ def _honeycomb(setup: Setup, rows: list[JsonObject]) -> Judgement:
     finding = (
         f"Energy × area / k² is below the hexagon's {published.HEXAGON} beyond the error "
         f"for {_listed(against) if against else 'no k'}. On the square torus the least is "
-        f"{figure(least.scaled, least.error / least.k**2)} "
-        f"({percent(least.excess, least.excess_error, 2)}) at k = {least.k}, and at k = {last.k}, "
-        f"the largest tried, {last.hexagons:.0%} of the cells are hexagons. Regular hexagons tile "
-        f"the fitted tori. {_comparisons(fitted, 'their value there')}"
+        f"{_scaled(least)} ({percent(least.excess, least.excess_error, 2)}) at k = {least.k}, and "
+        f"at k = {last.k}, the largest tried, {last.hexagons:.0%} of the cells are hexagons. "
+        f"Regular hexagons tile the fitted tori. {_comparisons(fitted, 'their value there')}"
     )
-    return Judgement(rows, against, finding, fitted=tuple(fitted))
+    return Judgement(judged, against, finding)
 
 
 def hexagonal_fit(k: int) -> str:
@@ -359,6 +353,10 @@ def _reduced(shape: complex) -> complex:
 # ---- Kelvin's problem: does any k on the flat 3-torus beat Weaire and Phelan's foam?
 
 _SET_ASIDE = "set aside"
+_FOAM_SENTENCES = {
+    "equal": "the best run equals it within the error.",
+    _SET_ASIDE: "every run had a cell that wraps around the torus, which says nothing about space.",
+}
 _MOST_CONTENDERS = 3  # each costs as much as several runs
 
 
@@ -385,8 +383,7 @@ def _kelvin(setup: Setup, rows: list[JsonObject]) -> Judgement:
     sentences = []
     if ranked:
         leaders = "; ".join(
-            f"k = {row.k} with {figure(row.scaled, _scaled_error(row))} "
-            f"({percent(row.excess, row.excess_error, 3)})"
+            f"k = {row.k} with {_scaled(row)} ({percent(row.excess, row.excess_error, 3)})"
             for row in ranked[:3]
         )
         sentences.append(
@@ -394,23 +391,14 @@ def _kelvin(setup: Setup, rows: list[JsonObject]) -> Judgement:
             f"by {ERRORS_TO_WIN} times its error for {_listed(against) if against else 'no k'}. "
             f"The least are {leaders}."
         )
-    if equal := _having(rows, "equal"):
-        sentences.append(f"For {_listed(equal)} the best run equals it within the error.")
-    if aside := _having(rows, _SET_ASIDE):
-        sentences.append(
-            f"For {_listed(aside)} every run had a cell that wraps around the torus, which says "
-            "nothing about space."
-        )
-    for row, repeated in _missed_foams(ranked):
-        sentences.append(
-            f"For k = {row.k} the runs missed a lower foam: that of k = {repeated.k}, repeated."
-        )
+    sentences.append(_by_outcome(rows, _FOAM_SENTENCES))
+    sentences += _missed_foams(ranked)
     sentences.append("Only foams that repeat in a cube were tried.")
-    return Judgement(rows, against, " ".join(sentences), undecided=not ranked)
+    return Judgement(rows, against, " ".join(filter(None, sentences)), undecided=not ranked)
 
 
-def _missed_foams(ranked: list[JsonObject]) -> Iterator[tuple[JsonObject, JsonObject]]:
-    """Each row that a foam of fewer cells beats when it is repeated, and the lowest such foam.
+def _missed_foams(ranked: list[JsonObject]) -> Iterator[str]:
+    """A sentence for each row that a foam of fewer cells beats when it is repeated.
 
     A foam repeated m times along each axis has m^3 times the cells, and the same scaled energy.
     """
@@ -419,12 +407,9 @@ def _missed_foams(ranked: list[JsonObject]) -> Iterator[tuple[JsonObject, JsonOb
             repeats = round((row.k / other.k) ** (1 / 3))
             margin = ERRORS_TO_WIN * (_scaled_error(row) + _scaled_error(other))
             if other.k * repeats**3 == row.k and other.scaled < row.scaled - margin:
-                yield row, other
+                lower = f"that of k = {other.k}, repeated"
+                yield f"For k = {row.k} the runs missed a lower foam: {lower}."
                 break
-
-
-def _scaled_error(row: JsonObject) -> float:
-    return row.error / row.k ** (5 / 3)
 
 
 def _judged_foam(setup: Setup, row: JsonObject) -> JsonObject:

@@ -7,13 +7,14 @@ from concurrent import futures
 from contextlib import AbstractContextManager, contextmanager, suppress
 from importlib.util import find_spec
 from queue import Empty, SimpleQueue
-from typing import Any, Protocol, TypeVar
+from typing import Any
 
 from manipart.explore.request import Setup
 from manipart.runtime.threads import PATIENCE, Workers, thread_count
 
-Job = TypeVar("Job")
-Outcome = TypeVar("Outcome")
+Work = Callable[[Setup, Any, Workers], Any]  # from a job to its outcome
+# It does the work for each job on one thread, and yields each outcome as soon as it is ready.
+Executor = Callable[[Work, Sequence[Any]], Iterator[Any]]
 
 _CONNECTION_TIMEOUT = 5  # seconds
 # Dask gives up on a run that four workers have died under. Sending it again outlasts machines that
@@ -23,13 +24,6 @@ _ALWAYS_KILLED = (
     "every worker that takes one of the runs dies; give the workers more memory, then repeat the "
     "call to resume"
 )
-
-
-class Executor(Protocol):
-    def __call__(
-        self, work: Callable[[Setup, Job, Workers], Outcome], jobs: Sequence[Job]
-    ) -> Iterator[Outcome]:
-        """Do ``work`` for each job on one thread, and yield each outcome as soon as it is ready."""
 
 
 def executor(setup: Setup, jobs: Any, scheduler: Any) -> AbstractContextManager[Executor]:
@@ -42,8 +36,8 @@ def executor(setup: Setup, jobs: Any, scheduler: Any) -> AbstractContextManager[
 def _local(setup: Setup, threads: int) -> Iterator[Executor]:
     pool = futures.ThreadPoolExecutor(threads)
 
-    def execute(work: Callable[..., Outcome], jobs: Sequence[Any]) -> Iterator[Outcome]:
-        finished: SimpleQueue[futures.Future[Outcome]] = SimpleQueue()
+    def execute(work: Work, jobs: Sequence[Any]) -> Iterator[Any]:
+        finished: SimpleQueue[futures.Future[Any]] = SimpleQueue()
         for job in jobs:
             pool.submit(work, setup, job, workers).add_done_callback(finished.put)
         waiting = len(jobs)
@@ -66,7 +60,7 @@ def _cluster(setup: Setup, address: Any) -> Iterator[Executor]:
 
         shared: list[Any] = []
 
-        def submit(work: Callable[..., Outcome], job: Any, place: int) -> Any:
+        def submit(work: Work, job: Any, place: int) -> Any:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
                 # As a task, the source outlives any worker; scattered, it would die with one.
@@ -75,9 +69,7 @@ def _cluster(setup: Setup, address: Any) -> Iterator[Executor]:
                 arguments = work, shared[-1], _Opaque(job)
                 return client.submit(_alone, *arguments, pure=False, priority=-place)
 
-        def execute(work: Callable[..., Outcome], jobs: Sequence[Any]) -> Iterator[Outcome]:
-            if not jobs:
-                return
+        def execute(work: Work, jobs: Sequence[Any]) -> Iterator[Any]:
             try:
                 if not client.nthreads():
                     warnings.warn(f"waiting for a worker to join {address}", stacklevel=2)
@@ -148,6 +140,6 @@ def _identity(setup: _Opaque) -> _Opaque:
     return setup
 
 
-def _alone(work: Callable[..., Outcome], setup: _Opaque, job: _Opaque) -> Outcome:
+def _alone(work: Work, setup: _Opaque, job: _Opaque) -> Any:
     with Workers() as workers:
         return work(setup.value, job.value, workers)

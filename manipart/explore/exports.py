@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from manipart.analysis.figures import JsonObject
-from manipart.domains.description import written
+from manipart.domains.description import assignments, written
 from manipart.explore.request import Setup
-from manipart.explore.runs import Partitions
-from manipart.explore.tables import as_csv, as_latex, energy_text, sides_text, sweep_table
+from manipart.explore.tables import Findings, as_csv, as_latex, energy_text, sides_text, sweep_table
 from manipart.io.files import atomic
 from manipart.io.outputs import check_outputs, place_problem, write_errors
 
 _Path = str | os.PathLike[str]
+_Files = dict[str, list[int]]  # from each name to the k of each row that goes into it
 _EACH_K = "{k}"
 FIGURES = (".png", ".svg", ".pdf")
 _MOST_PANELS = 8  # values of k in one figure, which is then a metre tall
@@ -43,20 +43,22 @@ def check_export(path: _Path, setup: Setup, counts: Sequence[int], store: _Path 
     ending = Path(path).suffix.lower()
     if ending == ".gif":
         raise ValueError(f"cannot write {path}: a sweep keeps no iterations to animate; use .png")
-    if _is_figure(path, setup):
-        for name, shown in _figures(path, counts).items():
-            if len(shown) > _MOST_PANELS:
-                raise ValueError(
-                    f"cannot draw {path}: a figure holds at most {_MOST_PANELS} values of k; put "
-                    f"{_EACH_K} in the name for one each"
-                )
-            check_place(name, keep)
-        return
+    files = _files(path, setup, counts)
+    if not _is_figure(path, setup):
+        _check_partitions(path, setup, files, keep)
+    elif any(len(set(shown)) > _MOST_PANELS for shown in files.values()):
+        raise ValueError(
+            f"cannot draw {path}: a figure holds at most {_MOST_PANELS} values of k; put "
+            f"{_EACH_K} in the name for one each"
+        )
+    for name in files if ending else []:
+        check_place(name, keep)
+
+
+def _check_partitions(path: _Path, setup: Setup, files: _Files, keep: list[_Path | None]) -> None:
     variation = setup.variation
-    values = [None] if variation is None else variation.values
-    names = [_name(path, setup, k, value) for k in counts for value in values]
-    is_pattern = names[0] != os.fspath(path)
-    if len(set(names)) < len(names) or not (is_pattern or ending == ".npz"):
+    is_shared = any(len(rows) > 1 for rows in files.values())
+    if is_shared or (os.fspath(path) in files and Path(path).suffix.lower() != ".npz"):
         marks = [_EACH_K] if variation is None else [_EACH_K, f"{{{variation.name}}}"]
         figure = "" if variation is None else " .png, .svg or .pdf for the figure,"
         raise ValueError(
@@ -66,49 +68,38 @@ def check_export(path: _Path, setup: Setup, counts: Sequence[int], store: _Path 
         )
     source = setup.problem.source
     check_outputs(
-        names,
+        files,
         inputs=keep,
         has_faces=source.has_faces,
         has_points=source.surface is not None,
         is_solid=source.solid is not None,
     )
-    for name in names if ending else []:
-        check_place(name, keep)
 
 
-def export(
-    path: _Path,
-    setup: Setup,
-    rows: Sequence[JsonObject],
-    changes: Sequence[JsonObject],
-    partitions: Partitions,
-) -> None:
+def export(path: _Path, found: Findings) -> None:
     """Write the table, the figure, or each best partition. Each file is whole or not there."""
+    setup = found.setup
     ending = Path(path).suffix.lower()
+    files = _files(path, setup, sorted({row.k for row in found.rows}))
     if _is_figure(path, setup):
         from manipart.explore.figures import branch_figure
 
-        for name, counts in _figures(path, sorted({row.k for row in rows})).items():
-            write_bytes(name, branch_figure(ending, setup, rows, changes, partitions, counts))
+        for name, counts in files.items():
+            write_bytes(name, branch_figure(ending, found, sorted(set(counts))))
     elif not _is_table(path):
-        for place, row in enumerate(rows):
-            value = None if setup.variation is None else row[setup.variation.name]
-            partitions(place, 0).save(_name(path, setup, row.k, value))
+        for place, name in enumerate(files):
+            found.partition(place, 0).save(name)
     elif ending == ".html":
-        write_text(path, _page(setup, rows, changes, partitions))
+        write_bytes(path, _page(found).encode())
     elif ending == ".csv":
-        write_text(path, as_csv(setup, rows))
+        write_bytes(path, as_csv(setup, found.rows).encode())
     else:
-        write_text(path, as_latex(sweep_table(setup, rows, changes)))
+        write_bytes(path, as_latex(sweep_table(setup, found.rows, found.changes)).encode())
 
 
 def write_bytes(path: _Path, data: bytes) -> None:
     with atomic(path) as scratch:
         scratch.write_bytes(data)
-
-
-def write_text(path: _Path, text: str) -> None:
-    write_bytes(path, text.encode())
 
 
 def _is_table(path: _Path) -> bool:
@@ -122,19 +113,15 @@ def _is_figure(path: _Path, setup: Setup) -> bool:
     return f"{{{setup.variation.name}}}" not in os.fspath(path)
 
 
-def _figures(path: _Path, counts: Sequence[int]) -> dict[str, list[int]]:
-    """The name of each figure, and the k that it shows."""
-    figures: dict[str, list[int]] = {}
-    for k in counts:
-        figures.setdefault(os.fspath(path).replace(_EACH_K, str(k)), []).append(k)
-    return figures
-
-
-def _name(path: _Path, setup: Setup, k: int, value: Any) -> str:
-    name = os.fspath(path).replace(_EACH_K, str(k))
-    if setup.variation is None:
-        return name
-    return name.replace(f"{{{setup.variation.name}}}", written(value))
+def _files(path: _Path, setup: Setup, counts: Sequence[int]) -> _Files:
+    """The names that ``path`` stands for, in the order of the rows."""
+    files: _Files = {}
+    for k, parameters in setup.cases(counts):
+        name = os.fspath(path).replace(_EACH_K, str(k))
+        for parameter, value in assignments(parameters).items():
+            name = name.replace(f"{{{parameter}}}", value)
+        files.setdefault(name, []).append(k)
+    return files
 
 
 # ---- One HTML page that needs no other file
@@ -159,18 +146,16 @@ img { width: 100% }
 """
 
 
-def _page(
-    setup: Setup, rows: Sequence[JsonObject], changes: Sequence[JsonObject], partitions: Partitions
-) -> str:
+def _page(found: Findings) -> str:
     """The table, its notes, any branches, and for each row a picture and the lowest minima."""
     from manipart.explore.figures import branch_figure, png
 
+    setup, rows, changes, partition = found
     table = sweep_table(setup, rows, changes)
     figures = []
     if setup.variation is not None:
         for k in sorted({row.k for row in rows}):
-            picture = branch_figure(".png", setup, rows, changes, partitions, [k])
-            figures.append(_image(f"The branches for {k} cells", picture))
+            figures.append(_image(f"The branches for {k} cells", branch_figure(".png", found, [k])))
     named = setup.problem.source.named
     closed = named is not None and not named.planar
     look: dict[str, Any] = {"size": _PIXELS, "colour": "sides" if closed else "cell"}
@@ -186,7 +171,7 @@ def _page(
             f"<ul>{_each('li', table.notes)}</ul>",
             *figures,
             "<main>",
-            *(_card(setup, row, png(partitions(at, 0), **look)) for at, row in enumerate(rows)),
+            *(_card(setup, row, png(partition(at, 0), **look)) for at, row in enumerate(rows)),
             "</main>\n</body>\n</html>\n",
         ]
     )

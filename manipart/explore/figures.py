@@ -20,9 +20,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from manipart.analysis.colouring import PALETTE
 from manipart.analysis.figures import JsonObject
 from manipart.domains.description import written
-from manipart.explore.request import Setup, Variation
-from manipart.explore.runs import Partitions
-from manipart.explore.tables import Chart, title
+from manipart.explore.request import Variation
+from manipart.explore.tables import Chart, Findings, title
 from manipart.render.colours import INK
 from manipart.result import Partition
 
@@ -49,6 +48,12 @@ def _saved_figure(
         draw(figure)
         figure.savefig(file := BytesIO(), format=ending.removeprefix("."))
     return file.getvalue()
+
+
+def _draw_picture(axes: Axes, picture: bytes, caption: str, **style: Any) -> None:
+    axes.imshow(imread(BytesIO(picture)))
+    axes.set_title(caption, **style)
+    axes.set_axis_off()
 
 
 def _plain_axes(axes: Axes) -> None:
@@ -80,9 +85,7 @@ def study_figure(
         places = grid[0].subgridspec(lines, columns)
         for place, (caption, picture) in enumerate(pictures.items()):
             axes = figure.add_subplot(places[divmod(place, columns)])
-            axes.imshow(imread(BytesIO(picture)))
-            axes.set_title(caption, size=10, color=_INK)
-            axes.set_axis_off()
+            _draw_picture(axes, picture, caption, size=10, color=_INK)
         places = grid[1].subgridspec(1, len(charts))
         for place, chart in enumerate(charts):
             _draw_chart(figure.add_subplot(places[place]), chart, series)
@@ -135,28 +138,17 @@ class _Point(NamedTuple):
     excess: float
 
 
-def branch_figure(
-    ending: str,
-    setup: Setup,
-    rows: Sequence[JsonObject],
-    changes: Sequence[JsonObject],
-    partitions: Partitions,
-    counts: Sequence[int],
-) -> bytes:
+def branch_figure(ending: str, found: Findings, counts: Sequence[int]) -> bytes:
     """The figure for those k in ``counts``, as the bytes of a file with that ``ending``."""
-    variation = setup.variation
-    assert variation is not None
-    heading = title(setup)
-    if setup.further_options:  # which make it too long for one line
+    heading = title(found.setup)
+    if found.setup.further_options:  # which make it too long for one line
         heading = textwrap.fill(heading, _TITLE_CHARACTERS)
 
     def draw(figure: Figure) -> None:
         figure.suptitle(heading, color=_INK, parse_math=False)
-        for k, panel in zip(
-            counts, figure.subfigures(len(counts), squeeze=False).flat, strict=True
-        ):
-            own_changes = [change for change in changes if change.k == k]
-            _draw_panel(panel, k, variation, _branches(variation, rows, k), own_changes, partitions)
+        panels = figure.subfigures(len(counts), squeeze=False)
+        for k, panel in zip(counts, panels.flat, strict=True):
+            _draw_panel(panel, found, k)
 
     return _saved_figure(ending, (_WIDTH, len(counts) * sum(_HEIGHTS) + 0.4), draw)
 
@@ -165,7 +157,7 @@ def _branches(variation: Variation, rows: Sequence[JsonObject], k: int) -> dict[
     """The points of each branch. Those that are closest to the best, and longest, come first."""
     places = [place for place, row in enumerate(rows) if row.k == k]
     branches: dict[int, list[_Point]] = {}
-    for place, position in zip(places, variation.positions, strict=True):
+    for place, position in zip(places, variation.positions(variation.values), strict=True):
         minima = rows[place].minima
         for rank, minimum in enumerate(minima):
             if minimum.get("equal_area") != minima[0].get("equal_area"):
@@ -181,14 +173,10 @@ def _branches(variation: Variation, rows: Sequence[JsonObject], k: int) -> dict[
     return {branch: branches[branch] for branch in sorted(branches, key=importance)}
 
 
-def _draw_panel(
-    panel: SubFigure,
-    k: int,
-    variation: Variation,
-    branches: dict[int, list[_Point]],
-    changes: list[JsonObject],
-    partitions: Partitions,
-) -> None:
+def _draw_panel(panel: SubFigure, found: Findings, k: int) -> None:
+    variation = found.setup.variation
+    assert variation is not None
+    branches = _branches(variation, found.rows, k)
     shown = {branch: _example(branches[branch]) for branch in list(branches)[: len(_COLOURS)]}
     colours = dict(zip(shown, _COLOURS, strict=False))
     grid = panel.add_gridspec(2, 1, height_ratios=_HEIGHTS)
@@ -197,11 +185,10 @@ def _draw_panel(
     for column, branch in enumerate(in_order):
         point = shown[branch]
         axes = panel.add_subplot(frames[column])
-        axes.imshow(imread(BytesIO(png(partitions(point.place, point.rank), size=_PIXELS))))
-        value = written(variation.values[point.place % len(variation.values)])
+        picture = png(found.partition(point.place, point.rank), size=_PIXELS)
+        value = written(found.rows[point.place][variation.name])
         caption = f"branch {branch}\n{variation.name} = {value}"
-        axes.set_title(caption, size=9, color=colours[branch], weight="bold")
-        axes.set_axis_off()
+        _draw_picture(axes, picture, caption, size=9, color=colours[branch], weight="bold")
 
     charts = grid[1].subgridspec(1, 2)
     labels = {"energy": f"energy on the mesh, k = {k}", "excess": "above the best, in per cent"}
@@ -209,7 +196,7 @@ def _draw_panel(
         axes = panel.add_subplot(charts[column])
         axes.set_ylabel(label)
         _draw_branches(axes, key, branches, colours, shown)
-        _draw_parameter(axes, variation, changes)
+        _draw_parameter(axes, variation, [change for change in found.changes if change.k == k])
     highest = max(point.excess for branch in shown for point in branches[branch])
     top = _TOP_MARGIN * highest or 1
     axes.set_ylim(-top / 25, top)
@@ -252,7 +239,7 @@ def _draw_parameter(axes: Axes, variation: Variation, changes: list[JsonObject])
     if isinstance(first, int):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     for number, change in enumerate(changes):
-        ends = variation.position_of(np.array(change.between))
+        ends = variation.positions(change.between)
         label = None if number else "the best pattern changes"
         axes.axvspan(*ends, color=_INK, alpha=0.08, linewidth=0, label=label)
         if change.crossing is not None:

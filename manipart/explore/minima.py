@@ -6,7 +6,7 @@ Everything here is for one k. A *place* is the index of a value of the parameter
 import json
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import count, pairwise
+from itertools import chain, count, pairwise
 
 from manipart.analysis.figures import JsonObject
 from manipart.domains.description import as_json
@@ -17,7 +17,6 @@ _ROUNDS = 3  # of comparing patterns; each sees one more ring of neighbours
 # Every minimum of a fresh run is followed. One that only following has found goes further if it is
 # among this many lowest at its value; with many cells there would otherwise be no end to them.
 _FOLLOWED_FURTHER = 6
-
 
 Minimum = list[Run]  # its runs, best first
 
@@ -30,9 +29,8 @@ def group(runs: Iterable[Run]) -> list[Minimum]:
     """
     minima: list[Minimum] = []
     latest: dict[tuple[int, ...], Minimum] = {}
-    names: dict[object, int] = {}
     for run in sorted(runs, key=lambda run: (run.merit, run.key)):
-        pattern = _pattern(run, names)
+        pattern = _pattern(run)
         same = latest.get(pattern)
         if same is None or not _are_tied(same[0], run):
             same = latest[pattern] = []
@@ -48,10 +46,8 @@ def side_counts(outcome: Run | Best) -> dict[int, int]:
 
 def _are_tied(better: Run, other: Run) -> bool:
     """Whether they differ by no more than the noise. Equal areas never tie with unequal ones."""
-    if better.area_error or other.area_error:
-        is_close = abs(other.energy - better.energy) <= better.energy * better.noise
-        return is_close and _are_comparable(better, other)
-    return other.energy <= better.energy * (1 + better.noise)
+    is_close = abs(other.energy - better.energy) <= better.energy * better.noise
+    return is_close and _are_comparable(better, other)
 
 
 def _are_comparable(one: Run, other: Run) -> bool:
@@ -59,26 +55,18 @@ def _are_comparable(one: Run, other: Run) -> bool:
     return bool(one.area_error) == bool(other.area_error)
 
 
-def _have_same_pattern(one: Run, other: Run) -> bool:
-    """Whether their cells meet in the same way."""
-    names: dict[object, int] = {}
-    return _pattern(one, names) == _pattern(other, names)
-
-
-def _pattern(run: Run, names: dict[object, int]) -> tuple[int, ...]:
+def _pattern(run: Run) -> tuple[int, ...]:
     """A signature that ignores the cells' numbering, by Weisfeiler and Leman's colour refinement.
 
-    A cell's first colour is its number of sides; each round adds its neighbours' colours.
-    ``names`` numbers the colours, and is shared by the runs that are compared.
+    A cell's first colour is its number of sides; each round hashes it with its neighbours' colours.
     """
     neighbours = json.loads(run.neighbours)
     colours = json.loads(run.sides)
     for _ in range(_ROUNDS):
-        seen = [
-            (own, *sorted(colours[cell] for cell in around))
+        colours = [
+            hash((own, *sorted(colours[cell] for cell in around)))
             for own, around in zip(colours, neighbours, strict=True)
         ]
-        colours = [names.setdefault(each, len(names)) for each in seen]
     return tuple(sorted(colours))
 
 
@@ -97,10 +85,10 @@ class Branches:
 
     def add(self, runs: list[Run]) -> None:
         self._runs |= {run.key: run for run in runs}
-        for place in {self._places[run.parameters] for run in runs}:
-            held = [run for minimum in self.minima[place] for run in minimum]
-            arrived = [run for run in runs if self._places[run.parameters] == place]
-            self.minima[place] = group(held + arrived)
+        for run in runs:
+            self.minima[self._places[run.key.parameters]].append([run])
+        for place in {self._places[run.key.parameters] for run in runs}:
+            self.minima[place] = group(chain(*self.minima[place]))
 
     def next_steps(self) -> Iterator[Step]:
         """The steps that are still to be taken, from each place to each one beside it."""
@@ -114,7 +102,7 @@ class Branches:
         for rank, minimum in enumerate(self.minima[start]):
             is_wanted = rank < _FOLLOWED_FURTHER or any(run.is_fresh for run in minimum)
             if is_wanted and not self._arrivals(minimum, end):
-                yield Step(minimum[0], self._parameters[end])
+                yield Step(minimum[0], minimum[0].key.onwards(self._parameters[end]))
 
     def _steps_back(self, start: int, end: int) -> Iterator[Step]:
         """The return of a run that led from the best to the best, if none has led back.
@@ -127,11 +115,11 @@ class Branches:
             return
         arrived = [run for run in self._arrivals(self.minima[end][0], start) if run in best]
         if arrived and not self._arrivals(arrived, end):
-            yield Step(arrived[0], self._parameters[end])
+            yield Step(arrived[0], arrived[0].key.onwards(self._parameters[end]))
 
     def _arrivals(self, minimum: Minimum, place: int) -> list[Run]:
         """What the runs of ``minimum`` became at ``place``."""
-        keys = (Step(run, self._parameters[place]).key for run in minimum)
+        keys = (run.key.onwards(self._parameters[place]) for run in minimum)
         return [self._runs[key] for key in keys if key in self._runs]
 
     def numbers(self) -> list[list[int]]:
@@ -155,9 +143,8 @@ class Branches:
         before: dict[int, int] = {}
         for left, right in [*sorted(forwards & backwards), *sorted(forwards ^ backwards)]:
             is_free = right not in before and left not in before.values()
-            if is_free and _have_same_pattern(
-                self.minima[place - 1][left][0], self.minima[place][right][0]
-            ):
+            earlier = self.minima[place - 1][left][0]
+            if is_free and _pattern(earlier) == _pattern(self.minima[place][right][0]):
                 before[right] = left
         return before
 
@@ -202,15 +189,15 @@ class Branches:
         while right - 1 > span[0] and leads.get(right - 1, 0) > 0:
             right -= 1
         left = right - 1
-        values = self._variation.values
+        between = self._variation.values[left : right + 1]
         crossing = None
-        if leads.get(left, 1) <= 0 < leads.get(right, 0) and not isinstance(values[left], int):
-            start, end = self._variation.positions[[left, right]]
+        if leads.get(left, 1) <= 0 < leads.get(right, 0) and not isinstance(between[0], int):
+            start, end = self._variation.positions(between)
             crossing = float(start + (end - start) * leads[left] / (leads[left] - leads[right]))
         ends = lowest[left][old], lowest[right][new]
         return JsonObject(
             k=ends[0].k,
-            between=[as_json(values[left]), as_json(values[right])],
+            between=[as_json(value) for value in between],
             crossing=crossing,
             branches=[old, new],
             sides=[side_counts(run) for run in ends],

@@ -37,6 +37,10 @@ class Published(NamedTuple):
     disputed: bool = False
 
 
+def _disputed(value: float, rounding: float, remark: str) -> Published:
+    return Published(value, rounding, "Bogosel", remark, disputed=True)
+
+
 SOURCES = {
     "hemispheres": "two hemispheres, which are known to be optimal",
     "Bishop": "45/4, the Y-partition, optimal by Bishop's conjecture",
@@ -53,31 +57,13 @@ SPHERE = {
     2: Published(4.0, 0.0, "hemispheres"),
     3: Published(45 / 4, 0.0, "Bishop"),
     4: Published(20.636583, 5e-7, "Dahne-Salvy"),
-    5: Published(
-        34.44,
-        0.005,
-        "Bogosel",
-        "the source prints 34.44, but its cells add to 34.23",
-        disputed=True,
-    ),
+    5: _disputed(34.44, 0.005, "the source prints 34.44, but its cells add to 34.23"),
     6: Published(48.608436, 5e-7, "regular"),
     7: Published(69.0, 0.5, "Bogosel", "the source prints 69, with no decimals"),
     8: Published(91.01, 0.005, "Bogosel"),
     # These two add up k rounded figures.
-    9: Published(
-        115.20,
-        0.045,
-        "Bogosel",
-        "the source's cells add to 115.20, but it prints 115.90",
-        disputed=True,
-    ),
-    10: Published(
-        143.30,
-        0.05,
-        "Bogosel",
-        "the source's cells add to 143.30, but it prints 142.33",
-        disputed=True,
-    ),
+    9: _disputed(115.20, 0.045, "the source's cells add to 115.20, but it prints 115.90"),
+    10: _disputed(143.30, 0.05, "the source's cells add to 143.30, but it prints 142.33"),
     11: Published(175.38, 0.005, "Bogosel"),
     12: Published(203.683747, 5e-7, "regular"),
     13: Published(245.55, 0.005, "Bogosel"),
@@ -133,7 +119,6 @@ ERRORS_TO_WIN = 3
 # Up to this relative gap, a coarse grid or a penalty in place of a border can explain a value.
 _MEASURING_GAP = 0.01
 
-
 # The standings of a row beside a published value.
 RECORD = "record (bound)"
 LOWER_ESTIMATE = "lower estimate"
@@ -154,12 +139,18 @@ def standing(setup: Setup, row: JsonObject) -> str:
 
 
 def is_remeasured(setup: Setup, row: JsonObject) -> bool:
-    """Whether ``row`` is below the published value, but probably for the same partition."""
-    is_lower = standing(setup, row) in (RECORD, LOWER_ESTIMATE)
-    return is_lower and _is_probably_same_partition(row, row.published)
+    """Whether ``row`` is below the published value, but probably for the same partition.
+
+    That value must be close, and none of the sweep's other minima may explain it better.
+    """
+    if standing(setup, row) not in (RECORD, LOWER_ESTIMATE):
+        return False
+    gap = row.published / row.energy - 1
+    others = (minimum.energy / row.minima[0].energy - 1 for minimum in row.minima[1:])
+    return 0 < gap < _MEASURING_GAP and not any(abs(other - gap) < gap / 2 for other in others)
 
 
-def below(setup: Setup, row: JsonObject, value: float, rounding: float = 0.0) -> str | None:
+def below(setup: Setup, row: JsonObject, value: float, rounding: float) -> str | None:
     """What shows ``row`` to be under ``value`` by more than ``rounding``.
 
     That is "bound" if the upper bound is, "estimate" if only the energy plus `ERRORS_TO_WIN` times
@@ -170,7 +161,7 @@ def below(setup: Setup, row: JsonObject, value: float, rounding: float = 0.0) ->
     return "estimate" if row.energy + ERRORS_TO_WIN * row.error < value - rounding else None
 
 
-def above(row: JsonObject, value: float, rounding: float = 0.0) -> bool:
+def above(row: JsonObject, value: float, rounding: float) -> bool:
     """Whether the energy less its error is over ``value`` by more than ``rounding``."""
     return bool(row.energy - row.error > value + rounding)
 
@@ -181,13 +172,3 @@ def _bound_holds(setup: Setup) -> bool:
     if not isinstance(domain, NamedSurface):
         return setup.has_bound
     return setup.has_bound and domain.bound_holds(setup.problem.model.boundary)
-
-
-def _is_probably_same_partition(row: JsonObject, value: float) -> bool:
-    """Whether a higher ``value`` is probably the best partition of ``row``, measured less well.
-
-    It must be close, and none of the sweep's other minima may explain it better.
-    """
-    gap = value / row.energy - 1
-    others = (minimum.energy / row.minima[0].energy - 1 for minimum in row.minima[1:])
-    return 0 < gap < _MEASURING_GAP and not any(abs(other - gap) < gap / 2 for other in others)

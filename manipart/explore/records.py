@@ -3,25 +3,19 @@
 import os
 import shlex
 from collections.abc import Sequence
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from manipart import __version__
 from manipart.analysis.figures import JsonObject, rounded_up
-from manipart.explore.conjectures import Study, conjecture, study_table
-from manipart.explore.published import (
-    ABOVE,
-    DISPUTED,
-    LOWER_ESTIMATE,
-    RECORD,
-    is_remeasured,
-    published,
-    standing,
-)
+from manipart.explore import published
+from manipart.explore.conjectures import conjecture, study_table
+from manipart.explore.published import ABOVE, DISPUTED, LOWER_ESTIMATE, RECORD
 from manipart.explore.request import cell_counts
 from manipart.explore.sweeps import Sweep, sweep
-from manipart.explore.tables import ONE_RUN, as_printed, is_from_one_run, sweep_table
+from manipart.explore.tables import ONE_RUN, Table, as_printed, is_from_one_run, sweep_table
 from manipart.runtime.threads import Progress
 
 DEFAULT_RESTARTS = 24
@@ -81,69 +75,81 @@ This command generates the page (manipart {version}), and saves every best parti
 as in `icosphere-7-sum-32.npz`. The command under each table finds only that table's partitions
 again. Narrow its `-k` to get a single partition.
 
-```console
-$ {command}
-```
 """
 
 
-def make_sweeps(
-    folder: str | os.PathLike[str], k: Any, progress: Progress | None, **options: Any
-) -> tuple[dict[str, Sweep], dict[str, Study]]:
-    """Each of `SWEEPS`, narrowed to ``k`` unless that is None; and the studies among them.
+def records_page(
+    folder: str | os.PathLike[str],
+    k: str | None,
+    restarts: int | None,
+    seed: int,
+    progress: Progress | None,
+    **running: Any,
+) -> tuple[str, int]:
+    """The page for `SWEEPS`, narrowed to ``k`` unless that is None; and how many runs it made.
 
-    ``folder`` gets its store and its best partitions.
+    ``folder`` gets the stores and the best partitions. ``running`` are keywords of `sweep`.
     """
-    chosen = None if k is None else cell_counts(k)
-    sweeps = {}
-    studies = {}
-    for heading, source, objective, span in SWEEPS:
-
-        def report(stage: str, done: int, total: int | None, heading: str = heading) -> None:
-            if progress is not None:
-                progress(f"{heading}: {stage}", done, total)
-
-        if counts := [each for each in cell_counts(span) if chosen is None or each in chosen]:
-            stem = _stem(source, objective)
-            running: dict[str, Any] = options | {
-                "store": Path(folder, f"{stem}.db"),
-                "progress": report,
-            }
-            kind, size = source.split(":")
-            if kind in _STUDIES:
-                studies[heading] = conjecture(_STUDIES[kind], counts, size=int(size), **running)
-                sweeps[heading] = studies[heading].sweep
-            else:
-                sweeps[heading] = sweep(source, counts, objective=objective, **running)
-            for count in counts:
-                sweeps[heading].best(count).save(Path(folder, f"{stem}-{count}.npz"))
-    if not sweeps:
-        offered = cell_counts(",".join(span for *_, span in SWEEPS))
+    offered = cell_counts(",".join(span for *_, span in SWEEPS))
+    chosen = offered if k is None else cell_counts(k)
+    if set(chosen).isdisjoint(offered):
         raise ValueError(f"the page has no row for k={k!r}; choose from {_spans(offered)}")
-    return sweeps, studies
+    restarts = DEFAULT_RESTARTS if restarts is None else restarts
+    effort = ["--restarts", restarts, "--seed", seed]
+    compared = {}
+    sections = []
+    computed = 0
+    for heading, source, objective, span in SWEEPS:
+        if not (counts := [each for each in cell_counts(span) if each in chosen]):
+            continue
+        kind, size = source.split(":")
+        stem = f"{kind}-{size}-{objective}"
+        store = Path(folder, f"{stem}.db")
+        options: dict[str, Any] = {"restarts": restarts, "rng": seed, "store": store, **running}
+        options["progress"] = progress and partial(_report, progress, heading)
+        spans = _spans(counts).replace(" ", "")
+        if kind in _STUDIES:
+            study = conjecture(_STUDIES[kind], counts, size=int(size), **options)
+            found = study.sweep
+            table = study_table(study)
+            command = ["conjecture", study.name, "-k", spans, "--size", size, *effort]
+        else:
+            found = compared[heading] = sweep(source, counts, objective=objective, **options)
+            table = sweep_table(found._setup, found.rows)
+            table.notes.extend(_spread(found))
+            command = ["explore", source, "-k", spans, "--objective", objective, *effort]
+            command += ["-o", f"{stem}-{{k}}.npz"]
+        for count in counts:
+            found.best(count).save(Path(folder, f"{stem}-{count}.npz"))
+        sections.append(_section(heading, table, command))
+        computed += found.computed
 
-
-def _stem(source: str, objective: object) -> str:
-    return f"{source.replace(':', '-')}-{objective}"
-
-
-def _regenerating(found: Sweep) -> str:
-    """The command that finds and saves the best partitions of ``found`` again."""
-    setup = found._setup
-    source = setup.problem.source.name
-    counts = _spans([row.k for row in found.rows]).replace(" ", "")
-    words = [
-        "manipart",
-        "explore",
-        source,
-        "-k",
-        counts,
-        "--objective",
-        setup.problem.objective.name,
+    # The places of the files are left out, so that the page is the same wherever it is made.
+    command = ["records", "out/records", "-o", "docs/records.md", *effort]
+    command += [] if k is None else ["-k", k]
+    opening = [
+        _INTRODUCTION,
+        f"## Records that a bound supports\n\n{_records(compared)}",
+        f"## Summary\n\n{_summary(compared)}",
+        _RULES.format(version=__version__) + _console(command),
     ]
-    words += ["--restarts", found.rows[0].runs, "--seed", setup.seed]
-    words += ["-o", f"{_stem(source, setup.problem.objective.name)}-{{k}}.npz"]
-    return shlex.join(map(str, words))
+    return "\n".join(opening + sections), computed
+
+
+def _report(progress: Progress, heading: str, stage: str, done: int, total: int | None) -> None:
+    progress(f"{heading}: {stage}", done, total)
+
+
+def _section(heading: str, table: Table, command: list[Any]) -> str:
+    """A table, its notes, and the ``command`` that finds its partitions again."""
+    rows = [[f"**{text}**" if text == RECORD else text for text in row] for row in table.rows]
+    body = _markdown(table.headings, rows, "--:")
+    notes = "".join(f"- {note}\n" for note in table.notes)
+    return f"## {heading}\n\n{table.title}.\n\n{body}\n{notes}\n{_console(command)}"
+
+
+def _console(command: list[Any]) -> str:
+    return f"```console\n$ manipart {shlex.join(map(str, command))}\n```\n"
 
 
 def _spans(counts: list[int]) -> str:
@@ -161,40 +167,8 @@ def _spans(counts: list[int]) -> str:
     return ", ".join(texts)
 
 
-def records_page(sweeps: dict[str, Sweep], studies: dict[str, Study], command: str) -> str:
-    """The page: the records, a summary, and the tables. ``command`` is the one that makes it."""
-    sweeps = {heading: found for heading, found in sweeps.items() if heading not in studies}
-    sections = [_INTRODUCTION]
-    sections.append(f"## Records that a bound supports\n\n{_records(sweeps)}")
-    sections.append(f"## Summary\n\n{_summary(sweeps)}")
-    sections.append(_RULES.format(version=__version__, command=command))
-    for heading, found in sweeps.items():
-        table = sweep_table(found._setup, found.rows)
-        rows = [[f"**{text}**" if text == RECORD else text for text in row] for row in table.rows]
-        notes = "".join(f"- {note}\n" for note in table.notes + _spread(found))
-        body = _markdown(table.headings, rows, "--:")
-        sections.append(f"## {heading}\n\n{table.title}.\n\n{body}\n{notes}")
-        sections.append(f"```console\n$ {_regenerating(found)}\n```\n")
-    sections += [_study_section(heading, study) for heading, study in studies.items()]
-    return "\n".join(sections)
-
-
-def _study_section(heading: str, study: Study) -> str:
-    table = study_table(study)
-    setup = study.sweep._setup
-    named = setup.problem.source.named
-    assert named is not None
-    counts = _spans([row.k for row in study.rows]).replace(" ", "")
-    words = ["manipart", "conjecture", study.name, "-k", counts, "--size", named.size[0]]
-    words += ["--restarts", study.rows[0].runs, "--seed", setup.seed]
-    notes = "".join(f"- {note}\n" for note in table.notes)
-    body = _markdown(table.headings, table.rows, "--:")
-    command = f"```console\n$ {shlex.join(map(str, words))}\n```\n"
-    return f"## {heading}\n\n{table.title}.\n\n{body}\n{notes}\n{command}"
-
-
 def _having(found: Sweep, wanted: str) -> list[JsonObject]:
-    return [row for row in found.rows if standing(found._setup, row) == wanted]
+    return [row for row in found.rows if published.standing(found._setup, row) == wanted]
 
 
 def _records(sweeps: dict[str, Sweep]) -> str:
@@ -203,9 +177,11 @@ def _records(sweeps: dict[str, Sweep]) -> str:
             heading,
             str(row.k),
             rounded_up(row.upper_bound, 7),
-            as_printed(published(found._setup, row.k)) or "",
+            as_printed(published.published(found._setup, row.k)) or "",
             f"{row.upper_bound / row.published - 1:+.3%}",
-            "probably the same" if is_remeasured(found._setup, row) else "perhaps another",
+            "probably the same"
+            if published.is_remeasured(found._setup, row)
+            else "perhaps another",
         ]
         for heading, found in sweeps.items()
         for row in _having(found, RECORD)

@@ -36,14 +36,10 @@ class Variation:
         """Each value as it is written in a domain's name, such as ``aspect=1.5``."""
         return [f"{self.name}={written(value)}" for value in self.values]
 
-    @property
-    def positions(self) -> np.ndarray:
-        """A number for each value, as from `position_of`."""
-        return self.position_of(np.array(self.values, float))
-
-    def position_of(self, values: np.ndarray) -> np.ndarray:
-        """``values`` themselves or, if each has several numbers, the one that changes most."""
-        return values if values.ndim == 1 else values[:, np.ptp(self.values, axis=0).argmax()]
+    def positions(self, values: Sequence[Any]) -> np.ndarray:
+        """A number for each of ``values``: itself or, of several, the one that changes most."""
+        numbers = np.array(values, float)
+        return numbers if numbers.ndim == 1 else numbers[:, np.ptp(self.values, axis=0).argmax()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +95,11 @@ class Setup:
     @property
     def is_extrapolated(self) -> bool:
         return self.extrapolate or self.plain_domain is not None
+
+    @property
+    def energy_of(self) -> str:
+        """What a final energy belongs to: the "limit", or the "mesh" or graph as it is."""
+        return "limit" if self.is_extrapolated else "mesh"
 
     @property
     def has_bound(self) -> bool:

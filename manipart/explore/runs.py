@@ -8,7 +8,6 @@ What a worker hands back and a store keeps is plain numbers, text and bytes.
 import json
 import tempfile
 import zlib
-from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -41,17 +40,29 @@ _EQUAL_AREA_NOISE = 3e-3
 FROM_INIT = "init"
 FROM_FIXED = "fixed"
 
-Key = tuple[int, int, str]  # of a run: its k, its number and the values that it was followed to
-# From the place of a sweep's row and a rank among its minima, to that partition.
-Partitions = Callable[[int, int], Partition]
 
+class Key(NamedTuple):
+    """The name of a run. Its random numbers depend on this and the seed alone.
 
-class Start(NamedTuple):
-    """A fresh run to be made. ``parameters`` are as in ``aspect=1.5``, or empty for the source."""
+    Attributes
+    ----------
+    number : from 0.
+    values_followed : the parameters at which it starts, and then each that it is followed to, as
+        in ``aspect=1.5>aspect=1.6``. It is empty for the source as it was given.
+    """
 
     k: int
     number: int
-    parameters: str
+    values_followed: str
+
+    @property
+    def parameters(self) -> str:
+        """Those of the domain which it ends on."""
+        return self.values_followed.rpartition(_ONWARDS)[2]
+
+    def onwards(self, parameters: str) -> "Key":
+        """That of the run which results if it is followed to these ``parameters``."""
+        return Key(self.k, self.number, self.values_followed + _ONWARDS + parameters)
 
 
 class Run(NamedTuple):
@@ -59,14 +70,13 @@ class Run(NamedTuple):
 
     Attributes
     ----------
-    number : from 0. The run's random numbers depend on ``seed``, its row and this alone.
+    k, number, values_followed : its `Key`.
     version : of the manipart that made it.
     energy : on the mesh or graph that was solved.
     noise : by how much, relatively, the energy of one minimum varies from run to run.
     neighbours : JSON, the list of each cell's neighbours. One that wraps around is its own.
     sides : JSON, each cell's number of sides.
     labels : zlib-compressed little-endian int32, one for each vertex that was solved.
-    values_followed : the parameters at which it started, and then each that it was followed to.
     given_start : the option whose labels left it no choice of start, if any did.
     area_error : if its areas should be equal and are not, the worst one's relative error; else 0.
     """
@@ -86,7 +96,7 @@ class Run(NamedTuple):
 
     @property
     def key(self) -> Key:
-        return self.k, self.number, self.values_followed
+        return Key(self.k, self.number, self.values_followed)
 
     @property
     def merit(self) -> tuple[float, float]:
@@ -94,13 +104,8 @@ class Run(NamedTuple):
         return self.area_error, self.energy
 
     @property
-    def parameters(self) -> str:
-        """Those of the domain which it lies on."""
-        return self.values_followed.rpartition(_ONWARDS)[2]
-
-    @property
     def is_fresh(self) -> bool:
-        """Whether it started there."""
+        """Whether it started on the domain which it lies on."""
         return _ONWARDS not in self.values_followed
 
     @property
@@ -110,20 +115,10 @@ class Run(NamedTuple):
 
 
 class Step(NamedTuple):
-    """``run``, to be followed to the domain with other ``parameters``."""
+    """``run``, to be followed one value further. That gives the run ``key``."""
 
     run: Run
-    parameters: str
-
-    @property
-    def values_followed(self) -> str:
-        """Those of the run which results."""
-        return self.run.values_followed + _ONWARDS + self.parameters
-
-    @property
-    def key(self) -> Key:
-        """That of the run which results."""
-        return self.run.k, self.run.number, self.values_followed
+    key: Key
 
 
 class Best(NamedTuple):
@@ -134,7 +129,7 @@ class Best(NamedTuple):
     energy, error : ``error`` is None unless the energy is extrapolated.
     sides, notes : JSON lists.
     result : the bytes of a result file.
-    energy_of : as from `energy_of`; empty if it is from a store of format 1.
+    energy_of : as `Setup.energy_of`; empty if it is from a store of format 1.
     """
 
     k: int
@@ -151,36 +146,37 @@ class Best(NamedTuple):
 
     @property
     def key(self) -> Key:
-        return self.k, self.number, self.values_followed
+        return Key(self.k, self.number, self.values_followed)
 
 
-def make_run(setup: Setup, start: Start, workers: Workers) -> Run:
-    task = task_for(setup, start.k, start.parameters)
-    solution = _search(task, _generator(setup, *start), start.number, workers, NORMAL_TOLERANCE)
-    return _as_run(setup, task, solution, start.number, start.parameters)
+def make_run(setup: Setup, key: Key, workers: Workers) -> Run:
+    task = task_for(setup, key.k, key.parameters)
+    solution = _search(task, _generator(setup, key), key.number, workers, NORMAL_TOLERANCE)
+    return _as_run(setup, key, task, solution)
 
 
 def follow(setup: Setup, step: Step, workers: Workers) -> Run:
     """Carry a run's cells to the domain with other parameters, and descend there."""
-    run = step.run
-    labels = _labels(setup, task_for(setup, run.k, run.parameters), run, workers)
-    task, solution = _stepped(setup, step, labels, workers, NORMAL_TOLERANCE)
-    return _as_run(setup, task, solution, run.number, step.values_followed)
+    run, key = step
+    start = task_for(setup, run.k, run.key.parameters)
+    end = task_for(setup, key.k, key.parameters)
+    labels = _carried(_labels(setup, start, run, workers), start, end)
+    solution = _descend(end, labels, _generator(setup, key), workers, NORMAL_TOLERANCE)
+    return _as_run(setup, key, end, solution)
 
 
 def settle(setup: Setup, run: Run, workers: Workers) -> Best:
     """Make the final descent of ``run``, and extrapolate and bound where that means something."""
-    task = task_for(setup, run.k, run.parameters)
+    task = task_for(setup, run.k, run.key.parameters)
     solution = _final_descent(setup, task, run, workers)
     outcome = outcome_of(
         task, solution, workers, extrapolate=setup.is_extrapolated, bound=setup.has_bound
     )
     if setup.is_extrapolated:
-        outcome.on_request["limit_domain"] = setup.limit_domain(run.parameters)
+        outcome.on_request["limit_domain"] = setup.limit_domain(run.key.parameters)
     result = build_partition(outcome, seed=setup.seed)
     return Best(
-        k=run.k,
-        number=run.number,
+        **run.key._asdict(),
         version=__version__,
         energy=float(result.energy if result.extrapolated is None else result.extrapolated),
         error=result.extrapolation_error,
@@ -188,19 +184,13 @@ def settle(setup: Setup, run: Run, workers: Workers) -> Best:
         sides=json.dumps([cell.sides for cell in result.cells]),
         notes=json.dumps(result.notes),
         result=_pack(result),
-        values_followed=run.values_followed,
-        energy_of=energy_of(setup.is_extrapolated),
+        energy_of=setup.energy_of,
     )
-
-
-def energy_of(is_extrapolated: bool) -> str:
-    """What a final energy belongs to: the "limit", or the "mesh" or graph as it is."""
-    return "limit" if is_extrapolated else "mesh"
 
 
 def revisit(setup: Setup, run: Run) -> Partition:
     """The partition of ``run``. A descent from its labels might leave it for a lower one."""
-    task = task_for(setup, run.k, run.parameters)
+    task = task_for(setup, run.k, run.key.parameters)
     with Workers() as workers:
         solution = _repeated(setup, run, workers, NORMAL_TOLERANCE)
         return build_partition(outcome_of(task, solution, workers))
@@ -241,7 +231,7 @@ def _search(
     if number % 2:
         trials = 0
     halfway = task.changed(objective=first).solve(workers, rng, init=init, trials=trials)
-    return _descend(task, task.solved.spread(halfway.state.labels, -1), rng, workers, tolerance)
+    return _descend(task, _solved_labels(task, halfway), rng, workers, tolerance)
 
 
 def _fresh_init(task: Task) -> str:
@@ -274,7 +264,7 @@ def _final_descent(setup: Setup, task: Task, run: Run, workers: Workers) -> Solu
         return _area_error(task, solution), solution.state.energy
 
     labels = _labels(setup, task, run, workers)
-    solution = _descend(task, labels, _generator(setup, *run.key), workers, TIGHT_TOLERANCE)
+    solution = _descend(task, labels, _generator(setup, run.key), workers, TIGHT_TOLERANCE)
     if merit(solution) <= (run.area_error, run.energy * (1 + run.noise)):
         return solution
     # Labels alone can slip out of a shallow minimum, or lose their equal areas. The run's own path
@@ -284,27 +274,22 @@ def _final_descent(setup: Setup, task: Task, run: Run, workers: Workers) -> Solu
 
 def _repeated(setup: Setup, run: Run, workers: Workers, tolerance: float) -> Solution:
     """``run``, made again from its start."""
-    so_far, *onwards = run.values_followed.split(_ONWARDS)
-    task = task_for(setup, run.k, so_far)
-    rng = _generator(setup, run.k, run.number, so_far)
-    solution = _search(task, rng, run.number, workers, tolerance)
+    first, *onwards = run.values_followed.split(_ONWARDS)
+    key = Key(run.k, run.number, first)
+    task = task_for(setup, run.k, first)
+    solution = _search(task, _generator(setup, key), run.number, workers, tolerance)
     for parameters in onwards:
-        step = Step(run._replace(values_followed=so_far), parameters)
-        labels = task.solved.spread(solution.state.labels, -1)
-        task, solution = _stepped(setup, step, labels, workers, tolerance)
-        so_far = step.values_followed
+        key = key.onwards(parameters)
+        end = task_for(setup, run.k, parameters)
+        labels = _carried(_solved_labels(task, solution), task, end)
+        solution = _descend(end, labels, _generator(setup, key), workers, tolerance)
+        task = end
     return solution
 
 
-def _stepped(
-    setup: Setup, step: Step, labels: np.ndarray, workers: Workers, tolerance: float
-) -> tuple[Task, Solution]:
-    """The task at the end of ``step``, and the descent there from its run's ``labels``."""
-    run = step.run
-    start = task_for(setup, run.k, run.parameters)
-    end = task_for(setup, run.k, step.parameters)
-    rng = _generator(setup, *step.key)
-    return end, _descend(end, _carried(labels, start, end), rng, workers, tolerance)
+def _solved_labels(task: Task, solution: Solution) -> np.ndarray:
+    """One for each vertex that was solved, and -1 for those that the boundary holds."""
+    return task.solved.spread(solution.state.labels, -1)
 
 
 def _labels(setup: Setup, task: Task, run: Run, workers: Workers) -> np.ndarray:
@@ -312,7 +297,7 @@ def _labels(setup: Setup, task: Task, run: Run, workers: Workers) -> np.ndarray:
     labels = np.frombuffer(zlib.decompress(run.labels), "<i4").astype(np.int32)
     if len(labels) == task.solved.whole.n:
         return labels
-    return task.solved.spread(_repeated(setup, run, workers, NORMAL_TOLERANCE).state.labels, -1)
+    return _solved_labels(task, _repeated(setup, run, workers, NORMAL_TOLERANCE))
 
 
 def _carried(labels: np.ndarray, start: Task, end: Task) -> np.ndarray:
@@ -328,30 +313,28 @@ def _carried(labels: np.ndarray, start: Task, end: Task) -> np.ndarray:
     return labels[has_label][nearest]
 
 
-def _generator(setup: Setup, k: int, number: int, values_followed: str) -> np.random.Generator:
-    key = (k, number, zlib.crc32(values_followed.encode())) if values_followed else (k, number)
-    return np.random.default_rng(np.random.SeedSequence(setup.seed, spawn_key=key))
+def _generator(setup: Setup, key: Key) -> np.random.Generator:
+    values = [zlib.crc32(key.values_followed.encode())] if key.values_followed else []
+    seed = np.random.SeedSequence(setup.seed, spawn_key=(key.k, key.number, *values))
+    return np.random.default_rng(seed)
 
 
 # ---- What is kept of them
 
 
-def _as_run(setup: Setup, task: Task, solution: Solution, number: int, values_followed: str) -> Run:
+def _as_run(setup: Setup, key: Key, task: Task, solution: Solution) -> Run:
     cells = _cells(task, solution)
-    labels = task.solved.spread(solution.state.labels, -1).astype("<i4")
     neighbours = [cell.neighbours + [c] * cell.get("wraps", 0) for c, cell in enumerate(cells)]
     return Run(
-        k=task.k,
-        number=number,
+        **key._asdict(),
         seed=str(setup.seed),
         version=__version__,
         energy=float(solution.state.energy),
         noise=_noise(task),
         neighbours=json.dumps(neighbours),
         sides=json.dumps([cell.sides for cell in cells]),
-        labels=zlib.compress(labels.tobytes()),
-        values_followed=values_followed,
-        given_start=_given_start(task, number),
+        labels=zlib.compress(_solved_labels(task, solution).astype("<i4").tobytes()),
+        given_start=_given_start(task, key.number),
         area_error=_area_error(task, solution),
     )
 

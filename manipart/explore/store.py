@@ -7,7 +7,7 @@ import hashlib
 import json
 import os
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
@@ -19,6 +19,7 @@ FORMAT_VERSION = 3  # the newest
 _APPLICATION_ID = int.from_bytes(b"mprt")
 _SMALLEST_PAGE = 512  # bytes; no SQLite file is shorter, unless it is empty
 _PATIENCE = 30.0  # seconds to wait for another sweep's commit
+_TABLE_OF = {Run: "runs", Best: "bests"}
 _SETTINGS = "CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL)"
 # In the order of the fields of `Run` and `Best`. Two columns have names of their own: route is
 # values_followed, and polish is energy_of.
@@ -100,20 +101,17 @@ class Store:
 
     def add(self, outcome: Run | Best) -> None:
         """Commit ``outcome``. `begin` comes first."""
-        table = "runs" if isinstance(outcome, Run) else "bests"
+        table = _TABLE_OF[type(outcome)]
         values = tuple(outcome)
         if table == "runs" and self._format == 2:
             values = values[: -len(_FURTHER_COLUMNS)]
         marks = "?, " * len(values)
         self._query(f"INSERT OR IGNORE INTO {table} VALUES ({marks}?)", *values, _checksum(values))
 
-    def runs(self, k: int) -> list[Run]:
-        rows = self._query("SELECT * FROM runs WHERE k = ? ORDER BY number", k)
-        return [Run(*row[:-1]) for row in rows]
-
-    def bests(self, k: int) -> list[Best]:
-        rows = self._query("SELECT * FROM bests WHERE k = ?", k)
-        return [Best(*row[:-1]) for row in rows]
+    def outcomes(self, kind: type[Run | Best], counts: Iterable[int]) -> list[Any]:
+        """All of that ``kind`` for these ``counts`` of cells. Their numbers rise for each."""
+        statement = f"SELECT * FROM {_TABLE_OF[kind]} WHERE k = ? ORDER BY number"
+        return [kind(*row[:-1]) for k in counts for row in self._query(statement, k)]
 
     def _make(self, connection: sqlite3.Connection) -> None:
         connection.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
@@ -165,8 +163,8 @@ class Store:
         """SQLite checks the file's structure, and the checksums what it holds."""
         if connection.execute("PRAGMA integrity_check(1)").fetchone() != ("ok",):
             raise self._damaged("it fails SQLite's integrity check")
-        for statement in ("SELECT * FROM runs", "SELECT * FROM bests"):
-            for *values, checksum in connection.execute(statement):
+        for table in _TABLES:
+            for *values, checksum in connection.execute(f"SELECT * FROM {table}"):
                 if _checksum(tuple(values)) != checksum:
                     raise self._damaged("a run does not match its checksum")
 

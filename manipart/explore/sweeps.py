@@ -6,17 +6,18 @@ A sweep makes the runs that its store lacks, groups each row's into minima, and 
 import json
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from itertools import groupby, zip_longest
-from typing import Any, TypeVar
+from operator import attrgetter
+from typing import Any
 
 from manipart import __version__
 from manipart.analysis.continuum import bounded_domain
 from manipart.analysis.figures import JsonObject
 from manipart.compat.stores import opened, still_holds
 from manipart.domains.description import as_json, assignments
-from manipart.explore.executors import Executor, executor
+from manipart.explore.executors import Executor, Work, executor
 from manipart.explore.exports import check_export, export
 from manipart.explore.minima import Branches, Minimum, group, side_counts
 from manipart.explore.published import published
@@ -27,8 +28,6 @@ from manipart.explore.runs import (
     Best,
     Key,
     Run,
-    Start,
-    energy_of,
     follow,
     make_run,
     revisit,
@@ -37,7 +36,7 @@ from manipart.explore.runs import (
     unpack,
 )
 from manipart.explore.store import Store
-from manipart.explore.tables import ONE_START_NOTE
+from manipart.explore.tables import ONE_START_NOTE, Findings
 from manipart.pipeline.problem import MOST_RESTARTS, Options, count
 from manipart.result import Partition
 from manipart.runtime.threads import Progress, limited_to
@@ -46,7 +45,6 @@ DEFAULT_RESTARTS = 12
 
 # From a row's minima, best first, to the runs that get a final descent.
 Contenders = Callable[[list[Minimum]], list[Run]]
-_Outcome = TypeVar("_Outcome", Run, Best)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,12 +72,12 @@ class Sweep:
 
     rows: list[JsonObject]
     computed: int
+    changes: list[JsonObject]
     _setup: Setup
     _store: str | None
+    _jobs: int | None  # which also limit the drawing
     _results: list[bytes]  # a result file for each row
-    changes: list[JsonObject] = field(default_factory=list)
-    _minima: list[list[Run]] = field(default_factory=list)  # a run for each minimum of each row
-    _jobs: int | None = None  # which also limit the drawing
+    _minima: list[list[Run]]  # a run for each minimum of each row
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -124,7 +122,7 @@ class Sweep:
         """
         check_export(path, self._setup, self._counts, self._store)
         with limited_to(self._jobs):
-            export(path, self._setup, self.rows, self.changes, self._partition)
+            export(path, Findings(self._setup, self.rows, self.changes, self._partition))
 
     def to_dict(self) -> dict[str, Any]:
         """What ``--json`` prints."""
@@ -215,15 +213,7 @@ def sweep(
     counts = cell_counts(k)
     options = vars(Options.among(locals()))
     setup = check_setup(source, counts, rng=rng, extrapolate=extrapolate, vary=vary, **options)
-    return sweep_cases(
-        setup,
-        setup.cases(counts),
-        restarts=restarts,
-        store=store,
-        scheduler=scheduler,
-        jobs=jobs,
-        progress=progress,
-    )
+    return sweep_cases(setup, setup.cases(counts), restarts, store, scheduler, jobs, progress)
 
 
 def best_alone(minima: list[Minimum]) -> list[Run]:
@@ -234,7 +224,6 @@ def best_alone(minima: list[Minimum]) -> list[Run]:
 def sweep_cases(
     setup: Setup,
     cases: list[Case],
-    *,
     restarts: int | None,
     store: str | os.PathLike[str] | None,
     scheduler: str | None,
@@ -252,7 +241,8 @@ def sweep_cases(
     setup = replace(setup, problem=problem)
     try:
         with kept, executor(setup, jobs, scheduler) as execute:
-            supply = _RunSupply(kept, execute, setup, progress)
+            stored = {run.key: run for run in kept.outcomes(Run, {k for k, _ in cases})}
+            supply = _RunSupply(kept, execute, setup, progress or (lambda *_: None), stored)
             fresh = supply.fresh(cases, restarts)
             followed = supply.followed(fresh)
             minima = [each for branches in followed for each in branches.minima]
@@ -260,7 +250,7 @@ def sweep_cases(
             settled = supply.settled([contenders(found) for found in minima])
     finally:
         task_for.cache_clear()
-    bests = [min(row, key=lambda best: best.energy) for row in settled]
+    bests = [row[0] for row in settled]
     for found, best in zip(minima, bests, strict=True):
         found.sort(key=lambda runs: runs[0].key != best.key)
     for note in _notes(setup, minima, bests):
@@ -285,22 +275,22 @@ class _RunSupply:
     store: Store
     execute: Executor
     setup: Setup
-    progress: Progress | None
+    progress: Progress
+    runs: dict[Key, Run]
     computed: int = 0
 
     def fresh(self, cases: list[Case], restarts: int | None) -> list[list[Run]]:
         """The fresh runs of each case."""
-        held = self._held(k for k, _ in cases)
-        last = {(k, values): number for k, number, values in held}  # they come in rising order
-        starts = []
+        last = {(k, values): number for k, number, values in self.runs}  # they come in rising order
+        rows = []
         for k, parameters in cases:
             wanted = restarts or max(DEFAULT_RESTARTS, last.get((k, parameters), 0) + 1)
-            starts.append([Start(k, number, parameters) for number in range(wanted)])
-        missing = [start for row in starts for start in row if start not in held]
+            rows.append([Key(k, number, parameters) for number in range(wanted)])
+        missing = [key for row in rows for key in row if key not in self.runs]
         if missing:  # an impossible k fails before the store is touched
             task_for(self.setup, missing[-1].k, missing[-1].parameters)
-        self._add_runs(held, "runs", make_run, missing)
-        return [[held[start] for start in row] for row in starts]
+        self.runs |= self._made("runs", make_run, missing)
+        return [[self.runs[key] for key in row] for row in rows]
 
     def followed(self, fresh: list[list[Run]]) -> list[Branches]:
         """For each k, its ``fresh`` runs and all that following them finds, if anything varies.
@@ -312,51 +302,39 @@ class _RunSupply:
             return []
         rows = groupby(fresh, lambda runs: runs[0].k)
         by_count = {k: Branches(variation, list(runs)) for k, runs in rows}
-        held = self._held(by_count)
         while wave := {step.key: step for each in by_count.values() for step in each.next_steps()}:
-            missing = [step for key, step in wave.items() if key not in held]
-            self._add_runs(held, "following", follow, missing)
+            missing = [step for key, step in wave.items() if key not in self.runs]
+            self.runs |= self._made("following", follow, missing)
             for k, branches in by_count.items():
-                branches.add([held[key] for key in wave if key[0] == k])
+                branches.add([self.runs[key] for key in wave if key.k == k])
         return list(by_count.values())
 
     def settled(self, rows: list[list[Run]]) -> list[list[Best]]:
-        """The runs of each of ``rows`` after their final descents."""
+        """The runs of each of ``rows`` after their final descents, the lowest first."""
         runs = [run for row in rows for run in row]
-        stored = (best for k in {run.k for run in runs} for best in self.store.bests(k))
+        stored = self.store.outcomes(Best, {run.k for run in runs})
         held = {best.key: best for best in stored if self._has_wanted_figures(best)}
-        missing = [run for run in reversed(runs) if run.key not in held]
-        held |= {best.key: best for best in self._committed("refining", settle, missing)}
-        return [[held[run.key] for run in row] for row in rows]
+        held |= self._made("refining", settle, [run for run in runs[::-1] if run.key not in held])
+        return [sorted((held[run.key] for run in row), key=attrgetter("energy")) for row in rows]
 
     def _has_wanted_figures(self, best: Best) -> bool:
-        setup = self.setup
         if not best.energy_of:
-            return still_holds(best.error, setup.plain_domain, setup.is_extrapolated)
-        return best.energy_of == energy_of(setup.is_extrapolated)
+            return still_holds(best.error, self.setup.plain_domain, self.setup.is_extrapolated)
+        return best.energy_of == self.setup.energy_of
 
-    def _held(self, counts: Iterable[int]) -> dict[Key, Run]:
-        return {run.key: run for k in set(counts) for run in self.store.runs(k)}
-
-    def _add_runs(
-        self, held: dict[Key, Run], stage: str, work: Callable[..., Run], jobs: Sequence[Any]
-    ) -> None:
-        held |= {run.key: run for run in self._committed(stage, work, jobs)}
-        self.computed += len(jobs)
-
-    def _committed(
-        self, stage: str, work: Callable[..., _Outcome], jobs: Sequence[Any]
-    ) -> Iterator[_Outcome]:
-        """Do ``work`` for each job, and yield each outcome once it is in the store."""
+    def _made(self, stage: str, work: Work, jobs: list[Any]) -> dict[Key, Any]:
+        """The outcome of ``work`` for each job. Each goes into the store as soon as it is ready."""
         if not jobs:
-            return
+            return {}
         self.store.begin()
-        report = self.progress or (lambda *_: None)
-        report(stage, 0, len(jobs))
-        for done, outcome in enumerate(self.execute(work, jobs), 1):
+        self.progress(stage, 0, len(jobs))
+        made = {}
+        for outcome in self.execute(work, jobs):
             self.store.add(outcome)
-            report(stage, done, len(jobs))
-            yield outcome
+            made[outcome.key] = outcome
+            self.computed += isinstance(outcome, Run)
+            self.progress(stage, len(made), len(jobs))
+        return made
 
 
 # ---- Rows and notes
@@ -367,19 +345,18 @@ def _row(
 ) -> JsonObject:
     """The row of one case. ``branches`` has a number for each minimum, if a parameter varies."""
     problem = setup.problem
-    best = min(settled, key=lambda each: each.energy)
-    winner = minima[0][0]
-    domain = setup.domain_at(winner.parameters)
+    best = settled[0]
+    domain = setup.domain_at(best.key.parameters)
     known = published(setup, best.k)
     listed = [_minimum(setup, runs) for runs in minima]
-    parameters = {name: as_json(getattr(domain, name)) for name in assignments(winner.parameters)}
+    parameters = {name: as_json(getattr(domain, name)) for name in assignments(best.key.parameters)}
     has_bound = best.upper_bound is not None
     row = JsonObject(
         k=best.k,
         **parameters,
         energy=best.energy,
         error=best.error,
-        limit_domain=None if best.error is None else setup.limit_domain(winner.parameters),
+        limit_domain=None if best.error is None else setup.limit_domain(best.key.parameters),
         upper_bound=best.upper_bound,
         bound_domain=bounded_domain(domain, problem.model.boundary) if has_bound else None,
         published=known and known.value,
@@ -391,7 +368,7 @@ def _row(
     if problem.fixed is not None:
         row["one_start"] = any(run.given_start == FROM_FIXED for runs in minima for run in runs)
     if (solid := problem.source.solid) is not None and solid.period is not None:
-        row["wraps"] = winner.wraps
+        row["wraps"] = minima[0][0].wraps
         limits = {each.number: each for each in settled}
         for minimum, runs in zip(listed, minima, strict=True):
             limit = limits.get(runs[0].number)
@@ -425,7 +402,7 @@ def _notes(setup: Setup, minima: list[list[Minimum]], bests: list[Best]) -> list
             own.append(ONE_START_NOTE)
         for note in own:
             if note not in notes:
-                concerned.setdefault(note, {}).setdefault(best.k, []).append(found[0][0].parameters)
+                concerned.setdefault(note, {}).setdefault(best.k, []).append(best.key.parameters)
     notes = notes + [f"{_cases_text(cases)}: {note}" for note, cases in concerned.items()]
     versions = {run.version for found in minima for runs in found for run in runs}
     if others := versions.union(best.version for best in bests) - {__version__}:

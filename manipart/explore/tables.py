@@ -12,6 +12,7 @@ from manipart.analysis.figures import JsonObject, figure, percent, rounded_up
 from manipart.domains.description import written
 from manipart.explore.published import SOURCES, Published, is_remeasured, published, standing
 from manipart.explore.request import Setup, Variation
+from manipart.result import Partition
 
 ONE_RUN = "one run only"
 ONE_START_NOTE = (
@@ -36,8 +37,16 @@ _LATEX = str.maketrans(
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "ë": r"\"e"}
 )
 
-
 Columns = dict[str, Callable[[JsonObject], str | None]]
+
+
+class Findings(NamedTuple):
+    """What a sweep's files show. ``partition`` takes a row's place and a rank among its minima."""
+
+    setup: Setup
+    rows: list[JsonObject]
+    changes: list[JsonObject]
+    partition: Callable[[int, int], Partition]
 
 
 class Table(NamedTuple):
@@ -98,10 +107,8 @@ def title(setup: Setup) -> str:
     source = problem.source
     objective = problem.objective.name
     what = {"sum": "sum of the eigenvalues", "max": "largest eigenvalue"}.get(str(objective))
-    phrases = [
-        what or f"{objective:g}-norm of the eigenvalues",
-        f"{problem.model.laplacian} Laplacian",
-    ]
+    what = what or f"{objective:g}-norm of the eigenvalues"
+    phrases = [what, f"{problem.model.laplacian} Laplacian"]
     if problem.method == "rearrange":
         phrases.append("relaxed energy")
     if source.has_boundary:
@@ -273,7 +280,7 @@ def _notes_on_changes(
         )
         if change.crossing is not None:
             # To a tenth of the step, which is rounded so that 1.5 - 1.4 is not under 0.1.
-            step = float(f"{np.ptp(variation.position_of(np.array(change.between))):.6g}")
+            step = float(f"{np.ptp(variation.positions(change.between)):.6g}")
             note += f" Their energies cross near {figure(change.crossing, step)}."
         notes.append(note)
     if steady := sorted({row.k for row in rows} - {change.k for change in changes}):

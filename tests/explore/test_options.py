@@ -277,17 +277,15 @@ def test_files_are_read_once_and_never_overwritten(tmp_path, monkeypatch):
                 found.save(tmp_path / output)
         (tmp_path / files[name]).unlink()
     with Workers() as workers:
-        run = runs.make_run(pickle.loads(pickle.dumps(setup)), runs.Start(2, 0, ""), workers)
+        run = runs.make_run(pickle.loads(pickle.dumps(setup)), runs.Key(2, 0, ""), workers)
     assert run.energy == found.rows[0].minima[0].energy
 
 
 def test_a_filled_solid_can_be_sent_to_a_worker():
     setup = check_setup(BOX, [2], solid=True, spacing=0.2, density=1 + BOX.vertices[:, 0] ** 2)
     with Workers() as workers:
-        here = runs.make_run(setup, runs.Start(2, 0, ""), workers)
-        assert (
-            runs.make_run(pickle.loads(pickle.dumps(setup)), runs.Start(2, 0, ""), workers) == here
-        )
+        here = runs.make_run(setup, runs.Key(2, 0, ""), workers)
+        assert runs.make_run(pickle.loads(pickle.dumps(setup)), runs.Key(2, 0, ""), workers) == here
 
 
 @pytest.mark.parametrize("kind", ["solid", "mesh", "graph"])

@@ -13,7 +13,7 @@ import manipart as mp
 from manipart.explore import runs, sweep, sweeps
 from manipart.explore.minima import Branches
 from manipart.explore.request import Variation, check_setup, check_variation
-from manipart.explore.runs import Run, Start, Step
+from manipart.explore.runs import Key, Run, Step
 from manipart.runtime.threads import Workers
 
 pytestmark = pytest.mark.filterwarnings("ignore:k=")
@@ -107,7 +107,7 @@ def test_cells_are_carried_whole(source, k, start, end):
     setup = check_setup(source)
     tasks = [runs.task_for(setup, k, parameters) for parameters in (start, end)]
     with Workers() as workers:
-        run = runs.make_run(setup, Start(k, 0, start), workers)
+        run = runs.make_run(setup, Key(k, 0, start), workers)
         labels = runs._carried(runs._labels(setup, tasks[0], run, workers), *tasks)
     cells = mp.energy(tasks[1].solved.surface, labels).cells
     areas = np.array([cell.area for cell in cells])
@@ -117,8 +117,8 @@ def test_cells_are_carried_whole(source, k, start, end):
 def test_a_run_from_another_mesh_is_made_again():
     setup = check_setup("rectangle:24")
     with Workers() as workers:
-        fresh = runs.make_run(setup, Start(3, 0, "aspect=1.2"), workers)
-        run = runs.follow(setup, Step(fresh, "aspect=1.3"), workers)
+        fresh = runs.make_run(setup, Key(3, 0, "aspect=1.2"), workers)
+        run = runs.follow(setup, Step(fresh, fresh.key.onwards("aspect=1.3")), workers)
         stale = run._replace(labels=zlib.compress(bytes(40)))
         assert runs.settle(setup, stale, workers).energy == runs.settle(setup, run, workers).energy
 
@@ -140,7 +140,10 @@ def traced(curves, found):
     )
     while steps := list(branches.next_steps()):
         branches.add(
-            [run(s.run.labels, parameters.index(s.parameters), s.values_followed) for s in steps]
+            [
+                run(old.labels, parameters.index(key.parameters), key.values_followed)
+                for old, key in steps
+            ]
         )
     return branches
 
