@@ -1,6 +1,5 @@
-"""The manual's examples run, its links lead somewhere, and its map of the code is true."""
+"""The manual's examples run, and its links lead somewhere."""
 
-import ast
 import re
 import shlex
 import shutil
@@ -43,17 +42,3 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
             assert anchor in {re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings}
-
-
-def test_imports_run_as_the_map_says():
-    rows = re.findall(r"^\| (`.*?) \|", PAGES["docs/code.md"], re.MULTILINE)
-    order = re.findall(r"`(\w+)(?:/|\.py)`", " ".join(rows))
-    for path in (ROOT / "manipart").rglob("*.py"):
-        home = path.relative_to(ROOT / "manipart").parts[0].removesuffix(".py")
-        if home.startswith("__"):
-            continue
-        tree = ast.parse(path.read_text("utf-8"))
-        for node in tree.body if home == "result" else ast.walk(tree):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("manipart"):
-                for used in node.module.split(".")[1:2] or [each.name for each in node.names]:
-                    assert used == "__version__" or order.index(used) <= order.index(home), path

@@ -3,6 +3,7 @@
 import ast
 import doctest
 import importlib
+import re
 import shutil
 import subprocess
 import sys
@@ -14,17 +15,17 @@ import pytest
 import manipart
 
 ROOT = Path(manipart.__file__).parent
-WITH_EXAMPLES = sorted(
-    ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__")
-    for path in ROOT.rglob("*.py")
-    if ">>> " in path.read_text(encoding="utf-8")
-)
+MODULES = {
+    ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in sorted(ROOT.rglob("*.py"))
+}
+WITH_EXAMPLES = [name for name, path in MODULES.items() if ">>> " in path.read_text("utf-8")]
 
 
-# A module imports only from its own layer, and from those before it.
-LAYERS = ["runtime", "domains", "laplacian", "solvers", "analysis", "supports", "result", "io"]
-LAYERS += ["render", "pipeline", "api", "accessor", "cluster", "compat", "explore", "gallery"]
-LAYERS += ["cli", "__main__"]
+def layers():
+    """The package's parts, in the order of the table in the map of the code."""
+    rows = re.findall(r"^\| (`.*?) \|", (ROOT.parent / "docs/code.md").read_text("utf-8"), re.M)
+    return [*re.findall(r"`(\w+)(?:/|\.py)`", " ".join(rows)), "__main__"]
 
 
 def imports_of(path, modules):
@@ -39,16 +40,11 @@ def imports_of(path, modules):
                 yield name if name in modules else node.module
 
 
-def test_imports_run_one_way():
-    paths = {
-        ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(
-            ".__init__"
-        ): path
-        for path in ROOT.rglob("*.py")
-    }
-    del paths["manipart"]  # it only offers the public names
+def test_imports_run_one_way_as_the_map_says():
+    # The top module only offers the public names.
+    paths = {name: path for name, path in MODULES.items() if name != "manipart"}
     imports = {name: paths.keys() & imports_of(path, paths) for name, path in paths.items()}
-    layer = {name: LAYERS.index(name.split(".")[1]) for name in paths}
+    layer = {name: layers().index(name.split(".")[1]) for name in paths}
     assert [(a, b) for a in paths for b in imports[a] if layer[b] > layer[a]] == []
     TopologicalSorter(imports).prepare()  # it raises on a circle
 
