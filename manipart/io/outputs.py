@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from manipart.analysis.colouring import cell_colours
-from manipart.domains.surface.attributes import NORMAL, TANGENT
+from manipart.domains.surface.attributes import Role
 from manipart.io.fields import labels_as_lines, write_labels
 from manipart.io.files import atomic, require, scratch_in
 from manipart.io.images import NIFTI
@@ -191,7 +191,7 @@ def _mesh(
     attributes = support.attributes
     dropped = []
     if closed or support.geometry.is_solid:
-        dropped = all_but(attributes, attributes.named(NORMAL, TANGENT))
+        dropped = all_but(attributes, attributes.named(Role.NORMAL, Role.TANGENT))
     return mesh, [*dropped, *attributes.unkept]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from manipart.analysis.foams import sample
 from manipart.domains.solid.solid import Foam
-from manipart.domains.surface.attributes import VERTEX, unused_name
+from manipart.domains.surface.attributes import Place, unused_name
 from manipart.domains.surface.mesh import Mesh
 from manipart.io.images import NIFTI, encode_nifti
 from manipart.result import Partition
@@ -101,7 +101,7 @@ def _elements(mesh: Mesh, foam: Foam, labels: np.ndarray) -> "pyvista.Unstructur
     grid.point_data["cell"] = labels.astype(np.int32)
     grid.cell_data["cell"] = sample(foam, middles)[0]
     arrays = mesh.attributes.arrays
-    of_nodes = {name: each.values for name, each in arrays.items() if each.place == VERTEX}
+    of_nodes = {name: each.values for name, each in arrays.items() if each.place == Place.VERTEX}
     for held, own in ((grid.point_data, of_nodes), (grid.cell_data, of_elements)):
         for name, values in own.items():
             held.set_array(

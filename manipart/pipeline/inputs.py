@@ -17,7 +17,7 @@ import numpy as np
 from manipart.domains.named import from_name, known_names
 from manipart.domains.solid.filled import Filled, of_image
 from manipart.domains.solid.solid import Solid
-from manipart.domains.surface.attributes import CORNER, DATA, FACE, Array, on_vertices
+from manipart.domains.surface.attributes import Array, Place, Role, on_vertices
 from manipart.domains.surface.mesh import Mesh, as_is
 from manipart.domains.surface.repairs import clean
 from manipart.domains.surface.surface import Surface
@@ -239,7 +239,7 @@ def _as_floats(given: Any, name: str) -> np.ndarray:
 
 def _named_array(name: str, role: str, source: Source) -> np.ndarray:
     mesh = source.mesh
-    names = [] if mesh is None else mesh.attributes.named(DATA)
+    names = [] if mesh is None else mesh.attributes.named(Role.DATA)
     # glTF puts an underscore before the name of any array of one's own, and often capitals in it.
     alike = [each for each in names if each.lower().lstrip("_") == name.lower().lstrip("_")]
     if mesh is None or not alike:
@@ -251,9 +251,9 @@ def _named_array(name: str, role: str, source: Source) -> np.ndarray:
 def _on_vertices(array: Array, mesh: Mesh, role: str) -> np.ndarray:
     """An array of faces gives each vertex the mean of its faces or, as a mask, their largest."""
     n = len(mesh.points)
-    if array.place == CORNER:
+    if array.place == Place.CORNER:
         return on_vertices(array.values, mesh.triangles, n)
-    if array.place != FACE or array.values.ndim > 1:
+    if array.place != Place.FACE or array.values.ndim > 1:
         return array.values
     corners = mesh.triangles.ravel()
     values = array.values[mesh.face_index].repeat(3).astype(float)

@@ -10,21 +10,17 @@ import numpy as np
 
 from manipart.domains.period import Period, in_periods
 from manipart.domains.surface.attributes import (
-    CORNER,
-    FACE,
-    NORMAL,
-    TANGENT,
-    VERTEX,
     Array,
     Attributes,
-    at_corners,
+    Place,
+    Role,
     opened_at_seams,
     unused_name,
 )
 from manipart.domains.surface.cut import Cut, carried, fragments_of
 from manipart.domains.surface.mesh import Cleaned
 from manipart.domains.surface.surface import Surface
-from manipart.domains.vectors import norms, unit
+from manipart.domains.vectors import face_normals, norms, unit
 
 if TYPE_CHECKING:
     from manipart.analysis.closed_parts import Part
@@ -80,6 +76,11 @@ class LabelledMesh:
         return self.vertex_labels is None
 
     @property
+    def place(self) -> Place:
+        """Where the labels are written."""
+        return Place.FACE if self.on_faces else Place.VERTEX
+
+    @property
     def labels(self) -> np.ndarray:
         """The labels to be written, of the vertices or of the faces."""
         labels = self.face_labels if self.vertex_labels is None else self.vertex_labels
@@ -117,17 +118,15 @@ class LabelledMesh:
 
     def opened(self, names: list[str]) -> "LabelledMesh":
         """The mesh with the arrays ``names`` on its vertices, of which seams add copies."""
-        faces, original, attributes = opened_at_seams(
-            self.faces, len(self.points), self.attributes, names
-        )
-        return replace(self._on(original, faces), attributes=attributes)
+        opened = opened_at_seams(self.faces, len(self.points), self.attributes, names)
+        return replace(self._on(opened.original, opened.faces), attributes=opened.attributes)
 
     def for_viewers(self) -> "LabelledMesh":
         """The mesh `opened` at all its seams, unless that would renumber it and show no texture."""
         if self.numbered and not self.attributes.textures:
             return self
         arrays = self.attributes.arrays
-        return self.opened([name for name in arrays if arrays[name].place == CORNER])
+        return self.opened([name for name in arrays if arrays[name].place == Place.CORNER])
 
     def _on(self, vertices: np.ndarray, faces: np.ndarray) -> "LabelledMesh":
         """The mesh whose vertices are copies of ``vertices``, and have these ``faces``."""
@@ -149,7 +148,7 @@ def listed_mesh(
     face = listed.face_index
     attributes = _kept_attributes(origin, options.look)
     arrays = {
-        name: array._replace(values=array.values[face]) if array.place == FACE else array
+        name: array.taken(face) if array.place == Place.FACE else array
         for name, array in attributes.arrays.items()
     }
     points = listed.points
@@ -186,7 +185,7 @@ def cut_mesh(origin: Cleaned, cut: Cut, options: MeshOptions) -> LabelledMesh:
         numbered=False,
     )
     # These have seams only where the source had doubled its vertices itself.
-    mesh = mesh.opened([name for name, it in attributes.arrays.items() if it.place == VERTEX])
+    mesh = mesh.opened([name for name, it in attributes.arrays.items() if it.place == Place.VERTEX])
     return _with_unit_normals(_unwrapped(mesh, origin.surface.period))
 
 
@@ -231,17 +230,14 @@ def _kept_attributes(origin: Cleaned, look: str) -> Attributes:
 def _with_unit_normals(mesh: LabelledMesh) -> LabelledMesh:
     """``mesh`` with normals and tangents of length 1. A corner with no normal takes its face's."""
     arrays = dict(mesh.attributes.arrays)
-    for name in mesh.attributes.named(NORMAL, TANGENT):
+    for name in mesh.attributes.named(Role.NORMAL, Role.TANGENT):
         place, values, role = arrays[name]
         values = np.nan_to_num(values, posinf=0, neginf=0)
-        if (
-            role == NORMAL
-            and not (of_corners := at_corners(Array(place, values), mesh.faces)).any(axis=2).all()
-        ):
-            a, b, c = mesh.points[mesh.faces].transpose(1, 0, 2)
-            flat = np.cross(b - a, c - a)[:, None].astype(values.dtype)
+        of_corners = Array(place, values).at_corners(mesh.faces)
+        if role == Role.NORMAL and not of_corners.any(axis=2).all():
+            flat = face_normals(mesh.points[mesh.faces])[:, None].astype(values.dtype)
             values = np.where(norms(of_corners)[..., None] > 0, of_corners, flat)
-            place = CORNER
+            place = Place.CORNER
         values[..., :3] = unit(values[..., :3])
         values[..., 3:] = np.where(values[..., 3:] < 0, -1, 1)
         arrays[name] = Array(place, values, role)

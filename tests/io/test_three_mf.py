@@ -10,7 +10,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import manipart as mp
-from manipart.domains.surface.attributes import at_corners
 from manipart.io.meshes.readers import read_mesh
 from tests.io import painted
 from tests.io.damage import mutations, outcomes
@@ -72,7 +71,7 @@ def test_components_and_items_are_placed_in_order(put):
 def test_our_own_textured_file_is_read_back(tmp_path):
     mp.partition(painted.obj(tmp_path), 2, rng=0, restarts=1).save(tmp_path / "a.3mf")
     mesh = read_mesh(tmp_path / "a.3mf")
-    uv = at_corners(mesh.attributes.arrays["TCoords"], mesh.triangles)
+    uv = mesh.attributes.arrays["TCoords"].at_corners(mesh.triangles)
     assert_allclose(uv, painted.uv(mesh.points[mesh.triangles]), atol=1e-6)
     assert [each.image for each in mesh.attributes.textures] == [painted.image()]
 

@@ -2,37 +2,55 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from typing import Any, NamedTuple
 
 import numpy as np
 
-# Where an array's rows are.
-VERTEX = "vertex"
-FACE = "face"
-CORNER = "corner"
-
-# What an array is for. Colours are uint8, or floats from 0 to 1, with three or four columns.
-DATA = "data"
-COLOUR = "colour"  # sRGB
-LINEAR_COLOUR = "linear colour"  # as in glTF, which blends them before they become sRGB
-NORMAL = "normal"
-TANGENT = "tangent"  # four columns; the last is the handedness
-UV = "uv"  # v points up, as in OBJ
-MATERIAL = "material"  # on faces: an index into the materials, or -1
-COLOURS = (COLOUR, LINEAR_COLOUR)
-
 HEMISPHERE = "AnatomicalStructurePrimary"  # the tag by which brain tools tell left from right
+
+
+class Place(StrEnum):
+    """Where an array's rows are."""
+
+    VERTEX = "vertex"
+    FACE = "face"
+    CORNER = "corner"
+
+
+class Role(StrEnum):
+    """What an array is for. Colours are uint8, or floats from 0 to 1, in three or four columns."""
+
+    DATA = "data"
+    COLOUR = "colour"  # sRGB
+    LINEAR_COLOUR = "linear colour"  # as in glTF, which blends them before they become sRGB
+    NORMAL = "normal"
+    TANGENT = "tangent"  # four columns; the last is the handedness
+    UV = "uv"  # v points up, as in OBJ
+    MATERIAL = "material"  # on faces: an index into the materials, or -1
+
+
+COLOURS = (Role.COLOUR, Role.LINEAR_COLOUR)
 
 
 class Array(NamedTuple):
     """Values with a row for each vertex or face, or with three rows for each triangle."""
 
-    place: str
+    place: Place
     values: np.ndarray
-    role: str = DATA
+    role: Role = Role.DATA
 
     def mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "Array":
         return self._replace(values=change(self.values))
+
+    def taken(self, rows: np.ndarray | slice) -> "Array":
+        return self._replace(values=self.values[rows])
+
+    def at_corners(self, triangles: np.ndarray) -> np.ndarray:
+        """(t, 3, ...) the values at the corners of ``triangles``, which are the mesh's faces."""
+        if self.place == Place.VERTEX:
+            return self.values[triangles]
+        return self.values[:, None].repeat(3, axis=1) if self.place == Place.FACE else self.values
 
 
 class Texture(NamedTuple):
@@ -74,38 +92,41 @@ class Attributes:
     notes: tuple[str, ...] = ()
     unkept: tuple[str, ...] = ()
 
-    def named(self, *roles: str) -> list[str]:
+    def named(self, *roles: Role) -> list[str]:
         """The names of the arrays that have one of ``roles``."""
         return [name for name, array in self.arrays.items() if array.role in roles]
 
-    def main(self, *roles: str) -> Array | None:
+    def main(self, *roles: Role) -> Array | None:
         """The first array that has one of ``roles``."""
         return next((self.arrays[name] for name in self.named(*roles)), None)
 
     @property
     def has_look(self) -> bool:
         """Whether the mesh has colours or materials of its own."""
-        return bool(self.named(*COLOURS, MATERIAL))
+        return bool(self.named(*COLOURS, Role.MATERIAL))
 
     def without_look(self) -> "Attributes":
-        look = self.named(*COLOURS, MATERIAL)
+        look = self.named(*COLOURS, Role.MATERIAL)
         arrays = {name: array for name, array in self.arrays.items() if name not in look}
         return replace(self, arrays=arrays, materials=(), textures=())
 
     def taken(self, vertices: np.ndarray | slice, faces: np.ndarray | slice) -> "Attributes":
         """The attributes of those vertices and faces, on a mesh whose faces are triangles."""
         arrays = {
-            name: array._replace(values=array.values[vertices if array.place == VERTEX else faces])
+            name: array.taken(vertices if array.place == Place.VERTEX else faces)
             for name, array in self.arrays.items()
         }
         return replace(self, arrays=arrays)
 
-
-def at_corners(array: Array, triangles: np.ndarray) -> np.ndarray:
-    """(t, 3, ...) the values of ``array`` at the corners of ``triangles``, which are its faces."""
-    if array.place == VERTEX:
-        return array.values[triangles]
-    return array.values[:, None].repeat(3, axis=1) if array.place == FACE else array.values
+    def without_needless_corners(self, triangles: np.ndarray, n: int) -> "Attributes":
+        """The attributes in which each array of corners that has no seam is one of vertices."""
+        arrays = dict(self.arrays)
+        for name, array in arrays.items():
+            if array.place == Place.CORNER:
+                values = on_vertices(array.values, triangles, n)
+                if np.array_equal(values[triangles], array.values, equal_nan=True):
+                    arrays[name] = Array(Place.VERTEX, values, array.role)
+        return replace(self, arrays=arrays)
 
 
 def on_vertices(corner_values: np.ndarray, triangles: np.ndarray, n: int) -> np.ndarray:
@@ -114,17 +135,6 @@ def on_vertices(corner_values: np.ndarray, triangles: np.ndarray, n: int) -> np.
     values = np.zeros((n, *rows.shape[1:]), rows.dtype)
     values[triangles.ravel()[::-1]] = rows[::-1]
     return values
-
-
-def without_needless_corners(attributes: Attributes, triangles: np.ndarray, n: int) -> Attributes:
-    """``attributes`` in which each array of corners that has no seam is one of vertices."""
-    arrays = dict(attributes.arrays)
-    for name, array in arrays.items():
-        if array.place == CORNER:
-            values = on_vertices(array.values, triangles, n)
-            if np.array_equal(values[triangles], array.values, equal_nan=True):
-                arrays[name] = Array(VERTEX, values, array.role)
-    return replace(attributes, arrays=arrays)
 
 
 def unused_name(name: str, taken: Any) -> str:
@@ -159,9 +169,9 @@ class Opened(NamedTuple):
 def opened_at_seams(faces: np.ndarray, n: int, attributes: Attributes, names: list[str]) -> Opened:
     """The mesh on which the arrays ``names``, of faces or corners, are arrays of vertices."""
     moving = {
-        name: at_corners(attributes.arrays[name], faces)
+        name: attributes.arrays[name].at_corners(faces)
         for name in names
-        if attributes.arrays[name].place != VERTEX
+        if attributes.arrays[name].place != Place.VERTEX
     }
     if not moving:
         return Opened(faces, np.arange(n), attributes)
@@ -176,7 +186,7 @@ def opened_at_seams(faces: np.ndarray, n: int, attributes: Attributes, names: li
     arrays = dict(attributes.taken(original, slice(None)).arrays)
     for name, values in moving.items():
         moved = on_vertices(values, new_faces, len(original))
-        arrays[name] = Array(VERTEX, moved, arrays[name].role)
+        arrays[name] = Array(Place.VERTEX, moved, arrays[name].role)
     return Opened(new_faces, original, replace(attributes, arrays=arrays))
 
 

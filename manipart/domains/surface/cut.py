@@ -12,16 +12,7 @@ import numpy as np
 
 from manipart.domains.groups import first_equal_row
 from manipart.domains.period import inside_period, shortest
-from manipart.domains.surface.attributes import (
-    COLOURS,
-    CORNER,
-    FACE,
-    MATERIAL,
-    NORMAL,
-    VERTEX,
-    Array,
-    Attributes,
-)
+from manipart.domains.surface.attributes import COLOURS, Array, Attributes, Place, Role
 from manipart.domains.surface.mesh import Cleaned, left_out, repeats_vertex
 from manipart.domains.surface.surface import Surface, in_a_face
 from manipart.domains.vectors import barycentric, dots, face_normals, unit
@@ -307,11 +298,11 @@ def fragments_of(origin: Cleaned, cut: Cut, attributes: Attributes) -> Fragments
     kept = origin.listed_triangle
     piece = np.arange(len(cut.face_labels))
     triangle = kept[cut.parent_face]
-    if attributes.named(MATERIAL):
+    if attributes.named(Role.MATERIAL):
         piece, triangle = _with_repeats(origin, triangle)
     faces = cut.surface.faces[piece]
     nodes = origin.vertex_map[listed.triangles[triangle]]
-    if attributes.named(MATERIAL, NORMAL):
+    if attributes.named(Role.MATERIAL, Role.NORMAL):
         own, source = (face_normals(cut.surface.corners(each)) for each in (faces, nodes))
         turned = dots(own, source) < 0
         faces = np.where(turned[:, None], faces[:, ::-1], faces)
@@ -344,17 +335,15 @@ def carried(attributes: Attributes, origin: Cleaned, fragments: Fragments) -> At
     arrays = {}
     weights = None
     for name, array in attributes.arrays.items():
-        if array.place == FACE:
-            listed_face = listed.face_index[fragments.triangle]
-            arrays[name] = array._replace(values=array.values[listed_face])
+        if array.place == Place.FACE:
+            arrays[name] = array.taken(listed.face_index[fragments.triangle])
             continue
         weights = _weights(fragments) if weights is None else weights
-        rows = listed.triangles[fragments.triangle] if array.place == VERTEX else fragments.triangle
-        values = array.values[rows]
+        values = array.at_corners(listed.triangles)[fragments.triangle]
         if array.role in COLOURS and values.dtype == np.uint8:
             values = values / np.float32(255)
         blend = _blended if values.dtype.kind == "f" else _nearest
-        arrays[name] = Array(CORNER, blend(values, weights, fragments.nodes), array.role)
+        arrays[name] = Array(Place.CORNER, blend(values, weights, fragments.nodes), array.role)
     return replace(attributes, arrays=arrays)
 
 

@@ -15,13 +15,12 @@ import numpy as np
 
 from manipart.domains.domain import MAX_COORDINATE, MAX_FACES, MAX_VERTICES, check_size
 from manipart.domains.surface.attributes import (
-    CORNER,
-    VERTEX,
     Array,
     Attributes,
     Material,
+    Place,
+    Role,
     Texture,
-    without_needless_corners,
 )
 from manipart.domains.surface.mesh import MAX_CORNERS, Elements, Mesh, triangulate
 from manipart.domains.surface.repairs import check_area, weld_soup
@@ -106,7 +105,7 @@ def to_mesh(listing: Listing) -> Mesh:
         mesh = weld_soup(mesh)
         check_claim(len(mesh.points))
     check_area(mesh)
-    attributes = without_needless_corners(attributes, mesh.triangles, len(mesh.points))
+    attributes = attributes.without_needless_corners(mesh.triangles, len(mesh.points))
     return replace(mesh, attributes=attributes, twins=listing.twins, elements=listing.elements)
 
 
@@ -148,16 +147,16 @@ def _on_triangles(
     n = len(mesh.points)
     arrays = dict(attributes.arrays)
     listed_corner = np.arange(mesh.triangles.size).reshape(-1, 3)
-    if (counts != 3).any() and any(array.place == CORNER for array in arrays.values()):
+    if (counts != 3).any() and any(array.place == Place.CORNER for array in arrays.values()):
         keys = np.arange(len(counts)).repeat(counts) * n + corners
         order = np.argsort(keys, kind="stable")
         wanted = mesh.face_index[:, None] * n + mesh.triangles
         listed_corner = order[np.searchsorted(keys[order], wanted)]
     for name, (place, values, role) in arrays.items():
-        if place == CORNER:
-            arrays[name] = Array(CORNER, values[listed_corner], role)
-        elif place == VERTEX and soup:
-            arrays[name] = Array(CORNER, values[mesh.triangles], role)
+        if place == Place.CORNER:
+            arrays[name] = Array(Place.CORNER, values[listed_corner], role)
+        elif place == Place.VERTEX and soup:
+            arrays[name] = Array(Place.CORNER, values[mesh.triangles], role)
     return replace(attributes, arrays=arrays)
 
 
@@ -242,7 +241,7 @@ def unpacked(arrays: Mapping[str, np.ndarray]) -> Attributes:
     index = json.loads(arrays["attributes"].tobytes())
     return Attributes(
         arrays={
-            name: Array(place, arrays[f"attribute_{number}"], role)
+            name: Array(Place(place), arrays[f"attribute_{number}"], Role(role))
             for number, (name, place, role) in enumerate(index["arrays"])
         },
         materials=tuple(

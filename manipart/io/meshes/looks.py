@@ -17,19 +17,13 @@ import numpy as np
 
 from manipart.analysis.colouring import palette
 from manipart.domains.surface.attributes import (
-    COLOUR,
     COLOURS,
-    CORNER,
-    FACE,
-    LINEAR_COLOUR,
-    MATERIAL,
-    UV,
-    VERTEX,
     Array,
     Attributes,
     Material,
+    Place,
+    Role,
     Texture,
-    at_corners,
     on_vertices,
 )
 from manipart.io.files import read_bytes
@@ -68,7 +62,7 @@ def to_linear(srgb: np.ndarray) -> np.ndarray:
 def linear_rgba(colours: Array) -> np.ndarray:
     """(..., 4) floats."""
     rgba = _fractions(colours.values)
-    if colours.role != LINEAR_COLOUR:
+    if colours.role != Role.LINEAR_COLOUR:
         rgba[..., :3] = to_linear(rgba[..., :3])
     return rgba
 
@@ -76,7 +70,7 @@ def linear_rgba(colours: Array) -> np.ndarray:
 def rgba_bytes(colours: Array) -> np.ndarray:
     """(..., 4) uint8, in sRGB."""
     rgba = _fractions(colours.values)
-    if colours.role == LINEAR_COLOUR:
+    if colours.role == Role.LINEAR_COLOUR:
         rgba[..., :3] = to_srgb(rgba[..., :3])
     return np.rint(255 * rgba).astype(np.uint8)
 
@@ -248,8 +242,8 @@ def check_material(material: Material) -> None:
         float(material.gltf.get("pbrMetallicRoughness", {}).get(factor, 1))
     float(material.gltf.get("alphaCutoff", 0))
     arrays = {
-        "uv": Array(CORNER, np.zeros((1, 3, 2)), UV),
-        "material": Array(FACE, np.zeros(1, int), MATERIAL),
+        "uv": Array(Place.CORNER, np.zeros((1, 3, 2)), Role.UV),
+        "material": Array(Place.FACE, np.zeros(1, int), Role.MATERIAL),
     }
     base_uv(Attributes(arrays, (material,)), np.zeros((1, 3), int))
 
@@ -266,13 +260,13 @@ def base_texture(material: Material) -> int:
 
 def face_materials(attributes: Attributes, count: int) -> np.ndarray:
     """(count,) the material of each face, or -1."""
-    array = attributes.main(MATERIAL)
+    array = attributes.main(Role.MATERIAL)
     return np.full(count, -1) if array is None else array.values
 
 
 def textured_faces(attributes: Attributes, count: int) -> Iterator[tuple[Texture, np.ndarray]]:
     """Each `base_texture` in use, and which of the ``count`` faces show it."""
-    if attributes.named(UV):
+    if attributes.named(Role.UV):
         numbers = np.array([*map(base_texture, attributes.materials), -1])
         texture_of = numbers[face_materials(attributes, count)]
         for number in np.unique(texture_of[texture_of >= 0]):
@@ -284,10 +278,10 @@ def base_uv(attributes: Attributes, faces: np.ndarray) -> np.ndarray | None:
 
     glTF lets a material choose among several sets, and then move, turn and scale them.
     """
-    sets = [attributes.arrays[name] for name in attributes.named(UV)]
+    sets = [attributes.arrays[name] for name in attributes.named(Role.UV)]
     if not sets:
         return None
-    uv = np.array(at_corners(sets[0], faces))
+    uv = np.array(sets[0].at_corners(faces))
     material_of = face_materials(attributes, len(faces))
     for number, material in enumerate(attributes.materials):
         use = _base(material, "Texture") or {}
@@ -295,7 +289,7 @@ def base_uv(attributes: Attributes, faces: np.ndarray) -> np.ndarray | None:
         chosen = transform.get("texCoord", use.get("texCoord", 0))
         own = material_of == number
         if 0 < chosen < len(sets):
-            uv[own] = at_corners(sets[chosen], faces)[own]
+            uv[own] = sets[chosen].at_corners(faces)[own]
         if transform:
             uv[own] = _transformed(uv[own], transform)
     return uv
@@ -305,9 +299,10 @@ def vertex_or_face_colours(mesh: "LabelledMesh", *, textures: bool = False) -> A
     """The `plain_colours`, or else the cells'. A vertex takes the colour of its first corner."""
     own = plain_colours(mesh.attributes, mesh.faces, textures=textures)
     if own is None:
-        return Array(FACE if mesh.on_faces else VERTEX, mesh.colours, COLOUR)
-    if own.place == CORNER:
-        return Array(VERTEX, on_vertices(own.values, mesh.faces, len(mesh.points)), COLOUR)
+        return Array(mesh.place, mesh.colours, Role.COLOUR)
+    if own.place == Place.CORNER:
+        values = on_vertices(own.values, mesh.faces, len(mesh.points))
+        return Array(Place.VERTEX, values, Role.COLOUR)
     return own
 
 
@@ -324,15 +319,15 @@ def plain_colours(attributes: Attributes, faces: np.ndarray, *, textures: bool) 
     if own is None:
         if not attributes.materials:
             return None
-        own = Array(FACE, tint, LINEAR_COLOUR)
-    elif own.place == FACE:
-        own = Array(FACE, tint * linear_rgba(own), LINEAR_COLOUR)
+        own = Array(Place.FACE, tint, Role.LINEAR_COLOUR)
+    elif own.place == Place.FACE:
+        own = Array(Place.FACE, tint * linear_rgba(own), Role.LINEAR_COLOUR)
     elif len(faces) and (tint == tint[0]).all():
-        own = Array(own.place, tint[0] * linear_rgba(own), LINEAR_COLOUR)
+        own = Array(own.place, tint[0] * linear_rgba(own), Role.LINEAR_COLOUR)
     elif len(faces):
-        corners = at_corners(own._replace(values=linear_rgba(own)), faces)
-        own = Array(CORNER, tint[:, None] * corners, LINEAR_COLOUR)
-    return Array(own.place, rgba_bytes(own), COLOUR)
+        corners = own._replace(values=linear_rgba(own)).at_corners(faces)
+        own = Array(Place.CORNER, tint[:, None] * corners, Role.LINEAR_COLOUR)
+    return Array(own.place, rgba_bytes(own), Role.COLOUR)
 
 
 def further_maps(attributes: Attributes, held: tuple[str, ...] = ()) -> list[str]:
@@ -373,5 +368,5 @@ def _sampled(attributes: Attributes, faces: np.ndarray) -> np.ndarray:
         middles = np.nan_to_num(uv[own].mean(axis=1)) % 1
         row, column = (middles[:, ::-1] * pixels.shape[:2]).astype(int).T
         found = pixels[row % pixels.shape[0], column % pixels.shape[1]]
-        sampled[own] = linear_rgba(Array(FACE, found, COLOUR))
+        sampled[own] = linear_rgba(Array(Place.FACE, found, Role.COLOUR))
     return sampled

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from manipart.domains.surface.attributes import HEMISPHERE, VERTEX, Array, Attributes, unused_name
+from manipart.domains.surface.attributes import HEMISPHERE, Array, Attributes, Place, unused_name
 from manipart.io.files import CUT_OFF, UNREAD, require
 from manipart.io.meshes.formats.rows import content_lines, parse_rows
 from manipart.io.meshes.listing import Listing, check_claim, from_table
@@ -38,7 +38,7 @@ def read(data: bytes, path: Path) -> Listing:
     for each in image.darrays:
         if each not in points + faces and np.shape(each.data)[:1] == (len(arrays[0]),):
             name = unused_name(each.meta.get("Name") or "values", values)
-            values[name] = Array(VERTEX, np.asarray(each.data))
+            values[name] = Array(Place.VERTEX, np.asarray(each.data))
     return listing._replace(attributes=Attributes(values, tags={HEMISPHERE: side} if side else {}))
 
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manipart.domains.surface.attributes import COLOURS, MATERIAL, NORMAL, TANGENT, UV, Attributes
+from manipart.domains.surface.attributes import COLOURS, Attributes, Role
 
-_ROLES = {NORMAL: "normals", TANGENT: "tangents", UV: "texture coordinates", MATERIAL: "materials"}
-_ROLES |= dict.fromkeys(COLOURS, "colours")
+_ROLES = {Role.NORMAL: "normals", Role.TANGENT: "tangents", Role.UV: "texture coordinates"}
+_ROLES |= {Role.MATERIAL: "materials"} | dict.fromkeys(COLOURS, "colours")
 _FAR = 8  # times its own size from the origin, beyond which single precision would coarsen a model
 
 

@@ -11,19 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from manipart.domains.surface.attributes import (
-    COLOURS,
-    DATA,
-    FACE,
-    LINEAR_COLOUR,
-    MATERIAL,
-    NORMAL,
-    TANGENT,
-    UV,
-    VERTEX,
-    Array,
-    Attributes,
-)
+from manipart.domains.surface.attributes import COLOURS, Array, Attributes, Place, Role
 from manipart.io.meshes import looks
 from manipart.io.meshes.formats.encoded import Encoded, all_but, far_centre, part_name
 from manipart.supports.labelled_mesh import LabelledMesh
@@ -45,7 +33,7 @@ def encode(mesh: LabelledMesh, path: Path) -> Encoded:
     """Its arrays belong to vertices, which it doubles along seams."""
     attributes = mesh.attributes
     names = [name for name, array in attributes.arrays.items() if _fits(array)]
-    lost = all_but(attributes, names + attributes.named(MATERIAL))
+    lost = all_but(attributes, names + attributes.named(Role.MATERIAL))
     lost += _only_in_mtl(attributes)
     mesh = mesh.opened(names)
     parts = {"cells": mesh}
@@ -69,16 +57,16 @@ def encode(mesh: LabelledMesh, path: Path) -> Encoded:
 
 def _fits(array: Array) -> bool:
     """Whether it can be an attribute of vertices, which has up to four floats."""
-    if array.role != DATA:
-        return array.role in (*COLOURS, UV, NORMAL, TANGENT)
-    if array.place == FACE or not 1 <= _width(array) <= 4:
+    if array.role != Role.DATA:
+        return array.role in (*COLOURS, Role.UV, Role.NORMAL, Role.TANGENT)
+    if array.place == Place.FACE or not 1 <= _width(array) <= 4:
         return False
     values = array.values
     return values.dtype.kind == "f" or np.abs(values.astype(float)).max() <= _EXACT_IN_SINGLE
 
 
 def _width(array: Array) -> int:
-    return int(np.prod(array.values.shape[1 if array.place == VERTEX else 2 :]))
+    return int(np.prod(array.values.shape[1 if array.place == Place.VERTEX else 2 :]))
 
 
 def _only_in_mtl(attributes: Attributes) -> list[str]:
@@ -98,14 +86,14 @@ def _columns(
     columns = {"POSITION": mesh.points if centre is None else mesh.points - centre}
     for number, name in enumerate(attributes.named(*COLOURS)):
         columns[f"COLOR_{number}"] = looks.linear_rgba(attributes.arrays[name])
-    for number, name in enumerate(attributes.named(UV)):
+    for number, name in enumerate(attributes.named(Role.UV)):
         columns[f"TEXCOORD_{number}"] = attributes.arrays[name].values * [1, -1] + [0, 1]
-    for semantic, role in ("NORMAL", NORMAL), ("TANGENT", TANGENT):
+    for semantic, role in ("NORMAL", Role.NORMAL), ("TANGENT", Role.TANGENT):
         if (array := attributes.main(role)) is not None:
             values = array.values.copy()
             values[~values[:, :3].any(axis=1), 0] = 1  # even an unused one must have length 1
             columns[semantic] = values
-    for name in attributes.named(DATA):
+    for name in attributes.named(Role.DATA):
         if name in names:
             columns[f"_{name}"] = attributes.arrays[name].values
     columns["_cell"] = labels
@@ -175,7 +163,7 @@ class _File:
             listed = [material.gltf for material in self._attributes.materials]
             gltf = deepcopy([*listed, _for_faces_without_one(self._attributes)][number])
             for holder, key in looks.texture_uses(gltf):
-                if self._attributes.named(UV):
+                if self._attributes.named(Role.UV):
                     holder[key]["index"] = self._texture(holder[key]["index"])
                 else:
                     del holder[key]
@@ -195,7 +183,7 @@ class _File:
 
 def _for_faces_without_one(attributes: Attributes) -> _Json:
     """A material. If their look came from glTF, it was that of glTF's default, and so it stays."""
-    from_gltf = attributes.named(LINEAR_COLOUR) or any(not m.mtl for m in attributes.materials)
+    from_gltf = attributes.named(Role.LINEAR_COLOUR) or any(not m.mtl for m in attributes.materials)
     return {} if from_gltf else _MATT
 
 

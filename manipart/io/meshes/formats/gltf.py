@@ -18,18 +18,7 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from manipart.domains.surface.attributes import (
-    FACE,
-    LINEAR_COLOUR,
-    MATERIAL,
-    NORMAL,
-    TANGENT,
-    UV,
-    VERTEX,
-    Array,
-    Attributes,
-    Material,
-)
+from manipart.domains.surface.attributes import Array, Attributes, Material, Place, Role
 from manipart.domains.surface.mesh import unstrip
 from manipart.io.files import CUT_OFF, decode
 from manipart.io.meshes.formats.gltf_buffers import Buffers
@@ -210,7 +199,7 @@ class _Asset:
             try:
                 index = primitive["material"]
                 number = self.library.material(index, partial(self._material, index))
-                arrays["material"] = Array(FACE, np.full(m, number, np.int32), MATERIAL)
+                arrays["material"] = Array(Place.FACE, np.full(m, number, np.int32), Role.MATERIAL)
             except (ValueError, *_FAULTS):
                 self.notes.append("a faulty material was left out")
         return arrays
@@ -245,18 +234,18 @@ def _as_array(semantic: str, values: np.ndarray, n: int) -> tuple[str, Array]:
     if len(values) != n or width not in widths.get(kind, (width,)):
         raise ValueError("it has the wrong shape")
     if not kind:
-        return semantic[1:], Array(VERTEX, values[:, 0] if width == 1 else values)
+        return semantic[1:], Array(Place.VERTEX, values[:, 0] if width == 1 else values)
     values = values.astype(np.float32)
     suffix = "" if number == "0" else f"_{number}"
     if kind == "TEXCOORD":
         values[:, 1] = 1 - values[:, 1]
-        return f"TCoords{suffix}", Array(VERTEX, values, UV)
+        return f"TCoords{suffix}", Array(Place.VERTEX, values, Role.UV)
     if kind == "COLOR":
         opaque = np.pad(values, ((0, 0), (0, 4 - width)), constant_values=1)
-        return f"RGB{suffix}", Array(VERTEX, opaque, LINEAR_COLOUR)
+        return f"RGB{suffix}", Array(Place.VERTEX, opaque, Role.LINEAR_COLOUR)
     if kind == "NORMAL":
-        return "Normals", Array(VERTEX, values, NORMAL)
-    return "Tangents", Array(VERTEX, values, TANGENT)
+        return "Normals", Array(Place.VERTEX, values, Role.NORMAL)
+    return "Tangents", Array(Place.VERTEX, values, Role.TANGENT)
 
 
 def _chunks(data: bytes) -> tuple[bytes, bytes]:

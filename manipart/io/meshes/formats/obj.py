@@ -13,18 +13,12 @@ import numpy as np
 
 from manipart.domains.groups import first_equal_row
 from manipart.domains.surface.attributes import (
-    COLOUR,
     COLOURS,
-    CORNER,
-    FACE,
-    MATERIAL,
-    NORMAL,
-    UV,
-    VERTEX,
     Array,
     Attributes,
     Material,
-    at_corners,
+    Place,
+    Role,
     unused_name,
 )
 from manipart.io.files import SIGNATURE, UNREAD, decode, is_ours
@@ -38,7 +32,7 @@ if TYPE_CHECKING:
 
 
 # The lines that a face's corner can name after its vertex, in that order.
-_NAMED_BY_CORNERS = (("vt", "TCoords", UV, 2), ("vn", "Normals", NORMAL, 3))
+_NAMED_BY_CORNERS = (("vt", "TCoords", Role.UV, 2), ("vn", "Normals", Role.NORMAL, 3))
 
 
 def read(data: bytes, path: Path) -> Listing:
@@ -58,7 +52,7 @@ def read(data: bytes, path: Path) -> Listing:
     arrays = {}
     if len(points) and vertices.counts.min() == vertices.counts.max() in (6, 7):
         colours = looks.as_colours(vertices.values.reshape(len(points), -1)[:, 3:])
-        arrays["RGB"] = Array(VERTEX, colours, COLOUR)
+        arrays["RGB"] = Array(Place.VERTEX, colours, Role.COLOUR)
     faces = "\n".join(face_lines := _lines_after("f", text))
     if not face_lines:
         if re.search(r"\n[ \t]*(surf|l)[ \t]", text):
@@ -117,7 +111,7 @@ def _corner_arrays(text: str, faces: str, counts: np.ndarray) -> dict[str, Array
         given = np.arange(width) < rows.counts[:, None]
         table = np.where(given, np.append(rows.values, 0)[places], 0)
         values = np.vstack([np.zeros(width), table])[indices.astype(int)]
-        arrays[name] = Array(CORNER, values, role)
+        arrays[name] = Array(Place.CORNER, values, role)
     return arrays
 
 
@@ -140,7 +134,7 @@ def _further_indices(faces: str, count: int) -> np.ndarray:
 def encode(mesh: "LabelledMesh", path: Path) -> Encoded:
     """Colours go on the vertices, so only a source's own materials need further files."""
     attributes = mesh.attributes
-    roles = (*COLOURS, NORMAL, UV, MATERIAL)
+    roles = (*COLOURS, Role.NORMAL, Role.UV, Role.MATERIAL)
     lost = all_but(attributes, [name for role in roles for name in attributes.named(role)[:1]])
     from_gltf = tuple(each for each in attributes.materials if not each.mtl)
     lost += looks.further_maps(replace(attributes, materials=from_gltf), tuple(_SHARED_MAPS))
@@ -154,8 +148,8 @@ def encode(mesh: "LabelledMesh", path: Path) -> Encoded:
         text, numbers = _distinct_lines("vt {:.8g} {:.8g}\n", uv)
         vertices += text
         corners = np.strings.add(corners, np.strings.add("/", numbers))
-    if (normals := attributes.main(NORMAL)) is not None:
-        directions = at_corners(normals, mesh.faces)
+    if (normals := attributes.main(Role.NORMAL)) is not None:
+        directions = normals.at_corners(mesh.faces)
         text, numbers = _distinct_lines("vn {:.7g} {:.7g} {:.7g}\n", directions)
         vertices += text
         corners = np.strings.add(corners, np.strings.add("//" if uv is None else "/", numbers))
@@ -176,13 +170,13 @@ def _vertex_lines(mesh: "LabelledMesh") -> tuple["LabelledMesh", str]:
     attributes = mesh.attributes
     if mesh.on_faces:
         # Each cell gets its own vertices along a border, so that colours do not blend.
-        cells = {"cell": Array(FACE, mesh.face_labels)}
+        cells = {"cell": Array(Place.FACE, mesh.face_labels)}
         mesh = replace(mesh, attributes=replace(attributes, arrays=attributes.arrays | cells))
     mesh = mesh.opened(attributes.named(*COLOURS)[:1] + ["cell"] * mesh.on_faces)
     colours = mesh.attributes.main(*COLOURS)
     if not attributes.has_look:
         labels = mesh.attributes.arrays["cell"].values if mesh.on_faces else mesh.labels
-        colours = Array(FACE, mesh.palette[labels], COLOUR)
+        colours = Array(Place.FACE, mesh.palette[labels], Role.COLOUR)
     if colours is None:
         return mesh, lines("v {!r} {!r} {!r}\n", mesh.points)
     table = np.hstack([mesh.points, looks.rgba_bytes(colours)[:, :3] / 255])
@@ -258,7 +252,7 @@ def _read_materials(
         return {}
     numbers = [-1 if uses else 0, *(number_of.get(name, -1) for name in uses)]
     use = _count_before_faces("usemtl", text) if uses else np.zeros(face_count, int)
-    return {"material": Array(FACE, np.array(numbers, np.int32)[use], MATERIAL)}
+    return {"material": Array(Place.FACE, np.array(numbers, np.int32)[use], Role.MATERIAL)}
 
 
 def _definitions(

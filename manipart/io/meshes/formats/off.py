@@ -8,16 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from manipart.domains.surface.attributes import (
-    COLOUR,
-    FACE,
-    NORMAL,
-    UV,
-    VERTEX,
-    Array,
-    Attributes,
-    unused_name,
-)
+from manipart.domains.surface.attributes import Array, Attributes, Place, Role, unused_name
 from manipart.io.files import UNREAD, decode
 from manipart.io.meshes.formats.rows import Rows, content_lines, first_three, parse_rows, quote
 from manipart.io.meshes.listing import Listing, check_claim, runs
@@ -78,7 +69,7 @@ def _from_lines(body: list[str], n: int, m: int, prefix: str) -> Listing:
     arrays = _vertex_arrays(vertices, prefix)
     if m and np.isin(faces.counts - 1 - counts, (3, 4)).all():
         colours = faces.values[(faces.starts + 1 + counts)[:, None] + np.arange(3)]
-        arrays[unused_name("RGB", arrays)] = Array(FACE, as_colours(colours), COLOUR)
+        arrays[unused_name("RGB", arrays)] = Array(Place.FACE, as_colours(colours), Role.COLOUR)
     corners = faces.values[runs(faces.starts + 1, counts)]
     return Listing(points, corners, counts, attributes=Attributes(arrays))
 
@@ -90,11 +81,11 @@ def _vertex_arrays(vertices: Rows, prefix: str) -> dict[str, Array]:
     rest = vertices.values.reshape(len(vertices.counts), -1)[:, 3:]
     arrays = {}
     if "N" in prefix and rest.shape[1] >= 3:
-        arrays["Normals"] = Array(VERTEX, rest[:, :3], NORMAL)
+        arrays["Normals"] = Array(Place.VERTEX, rest[:, :3], Role.NORMAL)
         rest = rest[:, 3:]
     if "ST" in prefix and rest.shape[1] >= 2:
-        arrays["TCoords"] = Array(VERTEX, rest[:, -2:], UV)
+        arrays["TCoords"] = Array(Place.VERTEX, rest[:, -2:], Role.UV)
         rest = rest[:, :-2]
     if "C" in prefix and rest.shape[1] in (3, 4):
-        arrays["RGB"] = Array(VERTEX, as_colours(rest), COLOUR)
+        arrays["RGB"] = Array(Place.VERTEX, as_colours(rest), Role.COLOUR)
     return arrays

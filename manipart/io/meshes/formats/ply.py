@@ -13,20 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from manipart.domains.surface.attributes import (
-    COLOUR,
-    COLOURS,
-    CORNER,
-    DATA,
-    FACE,
-    MATERIAL,
-    NORMAL,
-    UV,
-    VERTEX,
-    Array,
-    Attributes,
-    unused_name,
-)
+from manipart.domains.surface.attributes import COLOURS, Array, Attributes, Place, Role, unused_name
 from manipart.domains.surface.mesh import unstrip
 from manipart.io.files import CUT_OFF, SIGNATURE, decode
 from manipart.io.meshes import looks
@@ -44,13 +31,13 @@ _Elements = dict[str, dict[str, Rows]]
 _INDEX_NAMES = ("vertex_indices", "vertex_index")
 # The properties that make up one array, under the names that exporters give them.
 _GROUPS = [
-    ("RGB", COLOUR, "red green blue alpha"),
-    ("RGB", COLOUR, "red green blue"),
-    ("RGB", COLOUR, "diffuse_red diffuse_green diffuse_blue"),
-    ("Normals", NORMAL, "nx ny nz"),
-    ("TCoords", UV, "s t"),
-    ("TCoords", UV, "u v"),
-    ("TCoords", UV, "texture_u texture_v"),
+    ("RGB", Role.COLOUR, "red green blue alpha"),
+    ("RGB", Role.COLOUR, "red green blue"),
+    ("RGB", Role.COLOUR, "diffuse_red diffuse_green diffuse_blue"),
+    ("Normals", Role.NORMAL, "nx ny nz"),
+    ("TCoords", Role.UV, "s t"),
+    ("TCoords", Role.UV, "u v"),
+    ("TCoords", Role.UV, "texture_u texture_v"),
 ]
 
 
@@ -60,12 +47,12 @@ def read(data: bytes, path: Path) -> Listing:
     listing = _shape(elements)
     arrays: dict[str, Array] = {}
     unkept: list[str] = []
-    _add_arrays(arrays, unkept, VERTEX, _without(elements["vertex"], "x", "y", "z"))
+    _add_arrays(arrays, unkept, Place.VERTEX, _without(elements["vertex"], "x", "y", "z"))
     face = _by_lower_name(elements.get("face", {}))
     if "texcoord" in face:
         arrays[unused_name("TCoords", arrays)] = _corner_uv(face["texcoord"], listing.counts)
     others = _without(elements.get("face", {}), *_INDEX_NAMES, "texcoord", "texnumber")
-    _add_arrays(arrays, unkept, FACE, others)
+    _add_arrays(arrays, unkept, Place.FACE, others)
 
     # MeshLab's way to name textures, which the other tools follow.
     files = re.findall(r"(?im)^comment[ \t]+TextureFile[ \t]+(.+)", "\n".join(header))
@@ -79,7 +66,7 @@ def read(data: bytes, path: Path) -> Listing:
             chosen = face["texnumber"].values
         known = np.where(np.isin(chosen, np.arange(len(files))), chosen, -1).astype(int)
         material = np.array([*numbers, -1], np.int32)[known]
-        arrays[unused_name("material", arrays)] = Array(FACE, material, MATERIAL)
+        arrays[unused_name("material", arrays)] = Array(Place.FACE, material, Role.MATERIAL)
     return listing._replace(attributes=library.attributes(arrays, notes, unkept))
 
 
@@ -126,16 +113,16 @@ def _without(element: dict[str, Rows], *names: str) -> dict[str, Rows]:
 
 
 def _add_arrays(
-    arrays: dict[str, Array], unkept: list[str], place: str, element: dict[str, Rows]
+    arrays: dict[str, Array], unkept: list[str], place: Place, element: dict[str, Rows]
 ) -> None:
     """Put the properties of ``element`` in ``arrays`` or, if their lengths vary, in ``unkept``."""
     for name, role, group in _GROUPS:
         columns = [_by_lower_name(element).get(word) for word in group.split()]
         single = [each.values for each in columns if each is not None and (each.counts == 1).all()]
-        if len(single) == len(columns) and (place == VERTEX or role != UV):
+        if len(single) == len(columns) and (place == Place.VERTEX or role != Role.UV):
             with np.errstate(invalid="ignore"):
                 values = np.column_stack(single)
-                values = looks.as_colours(values) if role == COLOUR else values.astype(float)
+                values = looks.as_colours(values) if role == Role.COLOUR else values.astype(float)
             arrays[unused_name(name, arrays)] = Array(place, values, role)
             element = _without(element, *group.split())
     for name, (values, counts) in element.items():
@@ -152,7 +139,7 @@ def _corner_uv(texcoord: Rows, counts: np.ndarray) -> Array:
     uv = np.zeros((counts.sum(), 2))
     with np.errstate(invalid="ignore"):
         uv[whole.repeat(counts)] = texcoord.values[whole.repeat(texcoord.counts)].reshape(-1, 2)
-    return Array(CORNER, uv, UV)
+    return Array(Place.CORNER, uv, Role.UV)
 
 
 # The header and the records.
@@ -353,12 +340,12 @@ def encode(mesh: "LabelledMesh", path: Path) -> Encoded:
     mesh = opened(mesh)
     held = _holdable(mesh.attributes)
     attributes = mesh.attributes
-    columns: dict[str, _Columns] = {VERTEX: dict(zip("xyz", mesh.points.T, strict=True)), FACE: {}}
-    columns[FACE]["vertex_indices"] = mesh.faces.astype(np.int32)
+    columns: dict[Place, _Columns] = {Place.VERTEX: dict(zip("xyz", mesh.points.T, strict=True))}
+    columns[Place.FACE] = {"vertex_indices": mesh.faces.astype(np.int32)}
 
-    for name in attributes.named(NORMAL)[:1]:
+    for name in attributes.named(Role.NORMAL)[:1]:
         place, normals, _ = attributes.arrays[name]
-        if place == CORNER:
+        if place == Place.CORNER:
             held.remove(name)
         else:
             columns[place] |= zip(("nx", "ny", "nz"), normals.astype(np.float32).T, strict=True)
@@ -368,15 +355,15 @@ def encode(mesh: "LabelledMesh", path: Path) -> Encoded:
         columns[place] |= zip(("red", "green", "blue"), colours.T, strict=False)
     if (colours[:, 3:] < 255).any():
         columns[place]["alpha"] = colours[:, 3]
-    columns[FACE if mesh.on_faces else VERTEX]["cell"] = mesh.labels
-    for name in attributes.named(DATA):
-        if attributes.arrays[name].place == CORNER:
+    columns[mesh.place]["cell"] = mesh.labels
+    for name in attributes.named(Role.DATA):
+        if attributes.arrays[name].place == Place.CORNER:
             held.remove(name)
         else:
             _add_data(columns[attributes.arrays[name].place], name, attributes.arrays[name].values)
 
     lost = all_but(attributes, held) + looks.beyond_colour(attributes)
-    return Encoded(_content(list(files), columns[VERTEX], columns[FACE]), files, lost)
+    return Encoded(_content(list(files), columns[Place.VERTEX], columns[Place.FACE]), files, lost)
 
 
 def opened(mesh: "LabelledMesh") -> "LabelledMesh":
@@ -384,27 +371,28 @@ def opened(mesh: "LabelledMesh") -> "LabelledMesh":
 
     Those of the source are never doubled, so that the file also serves as their labels.
     """
-    arrays = {name: mesh.attributes.arrays[name] for name in _holdable(mesh.attributes)}
-    names = [name for name, (place, _, role) in arrays.items() if place == CORNER and role != UV]
+    arrays = mesh.attributes.arrays
+    of_corners = [name for name in _holdable(mesh.attributes) if arrays[name].place == Place.CORNER]
+    names = [name for name in of_corners if arrays[name].role != Role.UV]
     return mesh if mesh.numbered else mesh.opened(names)
 
 
 def _holdable(attributes: Attributes) -> list[str]:
-    first = [attributes.named(*roles)[:1] for roles in (COLOURS, (NORMAL,), (UV,))]
-    return attributes.named(DATA, MATERIAL) + [name for names in first for name in names]
+    first = [attributes.named(*roles)[:1] for roles in (COLOURS, (Role.NORMAL,), (Role.UV,))]
+    return attributes.named(Role.DATA, Role.MATERIAL) + [name for names in first for name in names]
 
 
-def _add_textures(columns: dict[str, _Columns], mesh: "LabelledMesh") -> dict[str, bytes]:
+def _add_textures(columns: dict[Place, _Columns], mesh: "LabelledMesh") -> dict[str, bytes]:
     """Add the texture coordinates in MeshLab's way, and return the files of the textures."""
     attributes = mesh.attributes
-    main = attributes.main(UV)
+    main = attributes.main(Role.UV)
     uv = looks.base_uv(attributes, mesh.faces)
     if main is None or uv is None:
         return {}
-    if main.place == VERTEX and np.array_equal(main.values[mesh.faces], uv):
-        columns[VERTEX] |= zip("st", main.values.astype(np.float32).T, strict=True)
+    if main.place == Place.VERTEX and np.array_equal(main.values[mesh.faces], uv):
+        columns[Place.VERTEX] |= zip("st", main.values.astype(np.float32).T, strict=True)
     else:
-        columns[FACE]["texcoord"] = uv.reshape(-1, 6).astype(np.float32)
+        columns[Place.FACE]["texcoord"] = uv.reshape(-1, 6).astype(np.float32)
     files: dict[str, bytes] = {}
     number = np.full(len(mesh.faces), -1, np.int32)
     for texture, own in looks.textured_faces(attributes, len(mesh.faces)):
@@ -412,7 +400,7 @@ def _add_textures(columns: dict[str, _Columns], mesh: "LabelledMesh") -> dict[st
         files[name] = texture.image
         number[own] = list(files).index(name)
     if files and number.any():
-        columns[FACE]["texnumber"] = number
+        columns[Place.FACE]["texnumber"] = number
     return files
 
 

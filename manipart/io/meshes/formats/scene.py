@@ -5,15 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manipart.domains.surface.attributes import (
-    COLOURS,
-    MATERIAL,
-    NORMAL,
-    TANGENT,
-    VERTEX,
-    Array,
-    Attributes,
-)
+from manipart.domains.surface.attributes import COLOURS, Array, Attributes, Place, Role
 from manipart.domains.vectors import unit
 from manipart.io.meshes.listing import Listing, check_claim, from_table
 
@@ -59,7 +51,7 @@ def _joined(instances: list[Placed], shared: Attributes) -> Attributes:
         given = [each.arrays[name] for each in instances if name in each.arrays]
         first = given[0]
         agree = len({(each.place, each.values.shape[1:], each.role) for each in given}) == 1
-        if first.role == TANGENT and len(given) < len(instances):
+        if first.role == Role.TANGENT and len(given) < len(instances):
             continue  # a viewer makes its own, unless it is given some
         if not agree:
             unkept.append(f"the array {name!r}")
@@ -84,9 +76,9 @@ def turned(array: Array, linear: np.ndarray, handedness: float) -> np.ndarray:
     Only normals and tangents change. ``handedness`` is -1 if the faces are turned over.
     """
     values = array.values
-    if array.role == TANGENT:
+    if array.role == Role.TANGENT:
         return np.column_stack([unit(times(linear, values[:, :3])), handedness * values[:, 3]])
-    if array.role == NORMAL:
+    if array.role == Role.NORMAL:
         cofactors = np.cross(linear[..., [1, 2, 0], :], linear[..., [2, 0, 1], :])
         return handedness * unit(times(cofactors, values))
     return values
@@ -99,7 +91,7 @@ def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 
 def _neutral(like: Array, instance: Placed) -> np.ndarray:
     """White, no material, or else zeros."""
-    count = len(instance.points if like.place == VERTEX else instance.faces)
+    count = len(instance.points if like.place == Place.VERTEX else instance.faces)
     white = 255 if like.values.dtype == np.uint8 else 1
-    value = white if like.role in COLOURS else -1 if like.role == MATERIAL else 0
+    value = white if like.role in COLOURS else -1 if like.role == Role.MATERIAL else 0
     return np.full((count, *like.values.shape[1:]), value, like.values.dtype)

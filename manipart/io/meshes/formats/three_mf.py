@@ -13,17 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from manipart.domains.surface.attributes import (
-    COLOUR,
-    COLOURS,
-    CORNER,
-    FACE,
-    MATERIAL,
-    UV,
-    Array,
-    Attributes,
-    at_corners,
-)
+from manipart.domains.surface.attributes import COLOURS, Array, Attributes, Place, Role
 from manipart.domains.surface.mesh import repeats_vertex
 from manipart.io.files import require, unpacked_size
 from manipart.io.meshes import looks
@@ -113,7 +103,7 @@ class _Objects:
             points, faces, properties = self.shape(number)
             if np.linalg.det(matrix[:3, :3]) < 0:  # its faces will be turned over
                 properties = properties[:, [0, 3, 2, 1]]
-            yield Placed(matrix, points, faces, {_PROPERTIES: Array(FACE, properties)})
+            yield Placed(matrix, points, faces, {_PROPERTIES: Array(Place.FACE, properties)})
 
     def _shape(self, number: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         mesh = self._meshes[number]
@@ -164,10 +154,10 @@ def _read_look(model: Any, properties: np.ndarray) -> Attributes:
             unkept.add("the mixed and layered materials")
     arrays = {}
     if (rgba < 255).any():
-        arrays["RGB"] = Array(CORNER, rgba.reshape(-1, 4), COLOUR)
+        arrays["RGB"] = Array(Place.CORNER, rgba.reshape(-1, 4), Role.COLOUR)
     if library.materials:
-        arrays["TCoords"] = Array(CORNER, uv.reshape(-1, 2), UV)
-        arrays["material"] = Array(FACE, material, MATERIAL)
+        arrays["TCoords"] = Array(Place.CORNER, uv.reshape(-1, 2), Role.UV)
+        arrays["material"] = Array(Place.FACE, material, Role.MATERIAL)
     return library.attributes(arrays, unkept=unkept)
 
 
@@ -211,8 +201,8 @@ def encode(mesh: "LabelledMesh", path: Path) -> Encoded:
         f'xmlns:m="{_SCHEMAS}/material/2015/02"><resources>{"".join(resources)}</resources>'
         f"<build>{''.join(build)}</build></model>"
     )
-    held = attributes.named(*COLOURS)[:1] + attributes.named(MATERIAL)
-    held += attributes.named(UV)[:1] if images else []
+    held = attributes.named(*COLOURS)[:1] + attributes.named(Role.MATERIAL)
+    held += attributes.named(Role.UV)[:1] if images else []
     return Encoded(_package(model, images), {}, all_but(attributes, held) + lost)
 
 
@@ -233,7 +223,7 @@ def _encode_look(
         )
         return [f'<basematerials id="{_COLOURS}">{bases}</basematerials>'], None, {}, []
 
-    rgba = at_corners(colours, mesh.faces)
+    rgba = colours.at_corners(mesh.faces)
     distinct, index = np.unique(np.ascontiguousarray(rgba).view(">u4"), return_inverse=True)
     group = lines('<m:color color="#{:08X}"/>', distinct[:, None])
     resources = [f'<m:colorgroup id="{_COLOURS}">{group}</m:colorgroup>']

@@ -7,17 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from manipart.domains.surface.attributes import (
-    COLOUR,
     COLOURS,
-    CORNER,
-    FACE,
-    MATERIAL,
-    NORMAL,
-    UV,
-    VERTEX,
     Array,
     Attributes,
     Material,
+    Place,
+    Role,
     unused_name,
 )
 from manipart.io.meshes import looks
@@ -80,22 +75,24 @@ class _Library(looks.Library):
         self._images: list[Any] = []  # held, so that their ids stay their own
 
     def arrays(self, shape: Any) -> dict[str, Array]:
-        counts = {VERTEX: len(shape.vertices), FACE: len(getattr(shape, "faces", []))}
+        counts = {Place.VERTEX: len(shape.vertices), Place.FACE: len(getattr(shape, "faces", []))}
         visual = shape.visual
         arrays = {}
-        if visual.kind in (VERTEX, FACE):
-            arrays["RGB"] = Array(visual.kind, getattr(visual, f"{visual.kind}_colors"), COLOUR)
+        if visual.kind in (Place.VERTEX, Place.FACE):
+            colours = getattr(visual, f"{visual.kind}_colors")
+            arrays["RGB"] = Array(Place(visual.kind), colours, Role.COLOUR)
         if getattr(visual, "uv", None) is not None:
-            arrays["TCoords"] = Array(VERTEX, visual.uv[:, :2], UV)
+            arrays["TCoords"] = Array(Place.VERTEX, visual.uv[:, :2], Role.UV)
         if visual.kind == "texture" and not _is_placeholder(visual.material):
             used = getattr(visual.material, "materials", [visual.material])
             numbers = [self.material(id(each), partial(self._converted, each)) for each in used]
             chosen = visual.face_materials
-            chosen = np.zeros(counts[FACE], int) if chosen is None else chosen
-            arrays["material"] = Array(FACE, np.array(numbers, np.int32)[chosen], MATERIAL)
+            chosen = np.zeros(counts[Place.FACE], int) if chosen is None else chosen
+            of_faces = np.array(numbers, np.int32)[chosen]
+            arrays["material"] = Array(Place.FACE, of_faces, Role.MATERIAL)
         # trimesh keeps a file's normals only in its cache, and would compute any that we asked for.
         if "vertex_normals" in getattr(shape, "_cache", ()):
-            arrays["Normals"] = Array(VERTEX, shape.vertex_normals, NORMAL)
+            arrays["Normals"] = Array(Place.VERTEX, shape.vertex_normals, Role.NORMAL)
         for place in counts:
             for name, values in getattr(shape, f"{place}_attributes", {}).items():
                 arrays[unused_name(str(name), arrays)] = Array(place, values)
@@ -150,26 +147,25 @@ def as_trimesh(mesh: "LabelledMesh") -> tuple["trimesh.Trimesh", list[str]]:
     """
     from trimesh import Trimesh
 
-    is_textured = bool(mesh.attributes.textures and mesh.attributes.named(UV) and len(mesh.faces))
+    is_textured = mesh.attributes.textures and mesh.attributes.named(Role.UV) and len(mesh.faces)
     mesh = _ready_to_texture(mesh) if is_textured else mesh.for_viewers()
     attributes = mesh.attributes
     arrays = dict(attributes.arrays)
     shape: Any = Trimesh(mesh.points.copy(), mesh.faces.copy(), process=False)
-    labelled = FACE if mesh.on_faces else VERTEX
     lost: list[str] = []
     if is_textured:
         shape.visual, lost = _textured(mesh)
-        del arrays[attributes.named(UV)[0]]
+        del arrays[attributes.named(Role.UV)[0]]
     else:
         shown = looks.vertex_or_face_colours(mesh)
         setattr(shape.visual, f"{shown.place}_colors", shown.values)
         lost += [looks.FINISH] * bool(attributes.materials)
         for name in attributes.named(*COLOURS)[:1]:
             del arrays[name]
-    if (normals := attributes.main(NORMAL)) is not None and normals.place == VERTEX:
-        shape.vertex_normals = arrays.pop(attributes.named(NORMAL)[0]).values.copy()
-    for name, array in (arrays | {"cell": Array(labelled, mesh.labels)}).items():
-        held = shape.vertex_attributes if array.place == VERTEX else shape.face_attributes
+    if (normals := attributes.main(Role.NORMAL)) is not None and normals.place == Place.VERTEX:
+        shape.vertex_normals = arrays.pop(attributes.named(Role.NORMAL)[0]).values.copy()
+    for name, array in (arrays | {"cell": Array(mesh.place, mesh.labels)}).items():
+        held = shape.vertex_attributes if array.place == Place.VERTEX else shape.face_attributes
         held[name] = array.values.copy()
     return shape, lost
 
@@ -179,9 +175,9 @@ def _ready_to_texture(mesh: "LabelledMesh") -> "LabelledMesh":
     attributes = mesh.attributes
     uv = looks.base_uv(attributes, mesh.faces)
     assert uv is not None
-    arrays = attributes.arrays | {attributes.named(UV)[0]: Array(CORNER, uv, UV)}
+    arrays = attributes.arrays | {attributes.named(Role.UV)[0]: Array(Place.CORNER, uv, Role.UV)}
     mesh = replace(mesh, attributes=replace(attributes, arrays=arrays))
-    return mesh.for_viewers().opened(attributes.named(MATERIAL))
+    return mesh.for_viewers().opened(attributes.named(Role.MATERIAL))
 
 
 def _textured(mesh: "LabelledMesh") -> tuple[Any, list[str]]:
@@ -190,7 +186,7 @@ def _textured(mesh: "LabelledMesh") -> tuple[Any, list[str]]:
     from trimesh.visual.material import pack
 
     attributes = mesh.attributes
-    uv = attributes.arrays[attributes.named(UV)[0]].values.astype(float)
+    uv = attributes.arrays[attributes.named(Role.UV)[0]].values.astype(float)
     material_of = looks.face_materials(attributes, len(mesh.points))
     used = np.unique(material_of[mesh.faces])
     sources = [*attributes.materials, Material({"pbrMetallicRoughness": {"metallicFactor": 0.0}})]

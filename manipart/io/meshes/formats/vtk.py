@@ -7,20 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from manipart.domains.surface.attributes import (
-    COLOUR,
-    COLOURS,
-    CORNER,
-    DATA,
-    FACE,
-    LINEAR_COLOUR,
-    NORMAL,
-    UV,
-    VERTEX,
-    Array,
-    Attributes,
-    unused_name,
-)
+from manipart.domains.surface.attributes import COLOURS, Array, Attributes, Place, Role, unused_name
 from manipart.io.files import decode, ending
 from manipart.io.meshes import looks
 from manipart.io.meshes.formats.encoded import Encoded
@@ -97,9 +84,9 @@ def _attributes(dataset: Any, cells: np.ndarray) -> Attributes:
     """The arrays of the points, and of the ``cells`` that the faces come from."""
     arrays: dict[str, Array] = {}
     unkept = []
-    places = [(VERTEX, dataset.point_data, dataset.n_points)]
+    places = [(Place.VERTEX, dataset.point_data, dataset.n_points)]
     if len(cells):
-        places.append((FACE, dataset.cell_data, dataset.n_cells))
+        places.append((Place.FACE, dataset.cell_data, dataset.n_cells))
     for place, held, count in places:
         for name in held.keys():  # noqa: SIM118 (it is no mapping)
             values = np.asarray(held[name])
@@ -107,27 +94,27 @@ def _attributes(dataset: Any, cells: np.ndarray) -> Attributes:
                 unkept.append(f"the array {name!r}")
                 continue
             role = _role(name, values, held.VTKObject)
-            values = values if place == VERTEX else values[cells]
+            values = values if place == Place.VERTEX else values[cells]
             arrays[unused_name(name, arrays)] = Array(place, values, role)
     return Attributes(arrays, unkept=tuple(unkept))
 
 
-def _role(name: str, values: np.ndarray, held: Any) -> str:
+def _role(name: str, values: np.ndarray, held: Any) -> Role:
     def is_(active: Any) -> bool:
         return active is not None and active.GetName() == name
 
     width = values.shape[1] if values.ndim == 2 else 0
     is_real = values.dtype.kind == "f"
     if is_real and width == 3 and (is_(held.GetNormals()) or name.lower() == "normals"):
-        return NORMAL
+        return Role.NORMAL
     if is_real and width == 2 and is_(held.GetTCoords()):
-        return UV
+        return Role.UV
     named = name.lower() in _COLOUR_NAMES
     if width in (3, 4) and values.dtype == np.uint8 and (named or is_(held.GetScalars())):
-        return COLOUR
+        return Role.COLOUR
     if width in (3, 4) and is_real and named and 0 <= values.min() <= values.max() <= 1:
-        return COLOUR
-    return DATA
+        return Role.COLOUR
+    return Role.DATA
 
 
 # A labelled mesh as PolyData, and as its file format VTP.
@@ -153,23 +140,23 @@ def as_polydata(mesh: "LabelledMesh") -> tuple["pyvista.PolyData", list[str]]:
         surface = pv.PolyData.from_regular_faces(mesh.points.copy(), mesh.faces, deep=True)
     else:
         surface = pv.PolyData(mesh.points.copy())
-    held: dict[str, Any] = {VERTEX: surface.point_data, FACE: surface.cell_data}
-    held[CORNER] = held[FACE]
+    held: dict[str, Any] = {Place.VERTEX: surface.point_data, Place.FACE: surface.cell_data}
+    held[Place.CORNER] = held[Place.FACE]
 
-    held[FACE if mesh.on_faces else VERTEX]["cell"] = mesh.labels
+    held[mesh.place]["cell"] = mesh.labels
     shown = looks.vertex_or_face_colours(mesh, textures=True)
     held[shown.place].set_array(shown.values[:, :3].copy(), "RGB")
     for name, array in attributes.arrays.items():
-        values = looks.rgba_bytes(array) if array.role == LINEAR_COLOUR else array.values
+        values = looks.rgba_bytes(array) if array.role == Role.LINEAR_COLOUR else array.values
         if name == "RGB":
             if array.role in COLOURS and (looks.rgba_bytes(array)[..., 3] == 255).all():
                 continue
             name = unused_name("RGBA" if array.role in COLOURS else "source_RGB", attributes.arrays)
         rows = values.reshape(len(values), -1) if values.ndim > 2 else values
         held[array.place].set_array(rows.astype(float) if rows.dtype == "f2" else rows.copy(), name)
-        if array is attributes.main(NORMAL) and array.place != CORNER:
+        if array is attributes.main(Role.NORMAL) and array.place != Place.CORNER:
             held[array.place].active_normals_name = name
-        if array is attributes.main(UV) and array.place == VERTEX:
+        if array is attributes.main(Role.UV) and array.place == Place.VERTEX:
             surface.point_data.active_texture_coordinates_name = name
     for number, material in enumerate(attributes.materials):
         if (texture := looks.base_texture(material)) >= 0:
