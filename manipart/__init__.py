@@ -25,38 +25,20 @@ if TYPE_CHECKING:
     from manipart.result import Partition
 
 __version__ = "0.5.0"
-__all__ = [
-    "Partition",
-    "Surface",
-    "confusion",
-    "disk",
-    "domain",
-    "energy",
-    "icosphere",
-    "implicit",
-    "load_result",
-    "outline",
-    "partition",
-    "purity",
-    "segment",
-    "sphere",
-    "square",
-    "torus",
-    "triangle",
-]
+__all__ = ["Partition", "Surface", "confusion", "disk", "domain", "energy", "icosphere"]
+__all__ += ["implicit", "load_result", "outline", "partition", "purity", "segment", "sphere"]
+__all__ += ["square", "torus", "triangle"]
 
+# The module of each of those but the named domains.
 _HOMES = {
+    **dict.fromkeys(["energy", "partition", "segment"], "api"),
+    **dict.fromkeys(["confusion", "purity"], "analysis.purity"),
     "Partition": "result",
     "Surface": "domains.surface.surface",
-    "confusion": "analysis.purity",
     "domain": "domains.named",
-    "energy": "api",
     "implicit": "domains.implicit",
     "load_result": "io.archive",
     "outline": "domains.outline",
-    "partition": "api",
-    "purity": "analysis.purity",
-    "segment": "api",
 }
 
 compat.keep_former_modules()

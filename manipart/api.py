@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from manipart.analysis.figures import JsonObject
+from manipart.checks import count, generator
 from manipart.pipeline.builder import Outcome, build_partition
 from manipart.pipeline.compact import find_cells
 from manipart.pipeline.inputs import load_labels
-from manipart.pipeline.problem import MOST_RESTARTS, Options, count, describe, generator
+from manipart.pipeline.problem import MOST_RESTARTS, Options, describe
 from manipart.result import Partition, amended
 from manipart.runtime.threads import Progress, Workers, thread_count
 

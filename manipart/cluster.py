@@ -8,8 +8,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.api import DEFAULT_RESTARTS, partition, segment
+from manipart.checks import choice, count
 from manipart.io.graphs.matrices import from_features, from_weights
-from manipart.pipeline.problem import MOST_RESTARTS, choice, count
+from manipart.pipeline.problem import MOST_RESTARTS
 from manipart.pipeline.sources import GraphSource
 from manipart.result import Partition
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -206,9 +207,8 @@ def topology(cut: Cut) -> tuple[np.ndarray, list[Junction]]:
     merged, junction = connected_pieces(len(places), ends[contact[ends[:, 1]], 0].reshape(-1, 2))
     ends = ends[~contact[ends[:, 1]]]
     crossings = surface.points[first : cut.first_junction]
-    directions = _directions(
-        crossings, arc_of_node, places[ends[:, 0]], ends[:, 1], edge, surface.period
-    )
+    at_ends = places[ends[:, 0]]
+    directions = _directions(crossings, arc_of_node, at_ends, ends[:, 1], edge, surface.period)
     centres = np.empty((merged, 3))
     centres[junction] = places
     junctions = _junctions(centres, junction[ends[:, 0]], cells[ends[:, 1]], directions)
@@ -282,9 +282,7 @@ def _junctions(
     for centre, sides in zip(centres.tolist(), around, strict=True):
         wedges = sorted(
             (min(pair & next_pair or pair), (next_angle - angle) % 360)
-            for (angle, pair), (next_angle, next_pair) in zip(
-                sides, sides[1:] + sides[:1], strict=True
-            )
+            for (angle, pair), (next_angle, next_pair) in pairwise(sides + sides[:1])
         )
         if len(wedges) >= 3:
             found.append(Junction(centre, [w[0] for w in wedges], [w[1] for w in wedges]))

@@ -18,7 +18,7 @@ from manipart.domains.solid.isosurface import Shell, shell
 from manipart.domains.solid.solid import Foam, Solid
 from manipart.domains.surface.cut import Cut
 from manipart.domains.surface.surface import Surface
-from manipart.domains.vectors import dots, norms, unit
+from manipart.domains.vectors import dots, kd_tree, norms, unit
 from manipart.laplacian.voxels import neumann_laplacian
 from manipart.solvers.labels import majority
 from manipart.solvers.sharp.amplitudes import continue_inwards
@@ -162,26 +162,23 @@ def closed_patches(cut: Cut, skin: Surface, k: int) -> list[Part]:
 
 def _body_of_each_face(surface: Surface, bodies: list[Surface]) -> np.ndarray:
     """(m,) each piece of ``surface`` belongs to the body that its vertices are nearest to."""
-    from scipy.spatial import KDTree
-
     if len(bodies) == 1:
         return np.zeros(len(surface.faces), int)
     owner = np.arange(len(bodies)).repeat([body.n for body in bodies])
-    _, nearest = KDTree(np.vstack([body.points for body in bodies])).query(surface.points)
+    of_bodies = np.vstack([body.points for body in bodies])
+    _, nearest = kd_tree(of_bodies, balanced=True).query(surface.points)
     _, piece = connected_pieces(surface.n, surface.edges.ends)
     return majority(piece, owner[nearest], np.ones(surface.n))[piece[surface.faces[:, 0]]]
 
 
 def _foam_inside(cut: Cut, faces: np.ndarray, solid: Solid) -> Foam:
     """The cells of those ``faces`` of ``cut``, in the ``solid`` that they enclose."""
-    from scipy.spatial import KDTree
-
     step = float(solid.grid.spacing.max())
     given = np.flatnonzero(solid.skin_areas > 0)
     centres = solid.points[given]
     own = Surface(cut.surface.points, cut.surface.faces[faces])
     points, face = _samples(own, _SAMPLE_SPACING * step)
-    nearest = face[KDTree(points, balanced_tree=False).query(centres)[1]]
+    nearest = face[kd_tree(points).query(centres)[1]]
     # A voxel stands for its foot on the plane of its nearest face.
     a, b, c = own.corners(own.faces[nearest]).transpose(1, 0, 2)
     normals = unit(np.cross(b - a, c - a))
@@ -207,12 +204,10 @@ def _samples(surface: Surface, spacing: float) -> tuple[np.ndarray, np.ndarray]:
 
 def _distances(cut: Cut, points: np.ndarray, step: float) -> np.ndarray:
     """From each of ``points`` to the nearest border, or the reach if that is less."""
-    from scipy.spatial import KDTree
-
     starts, ends = cut.surface.points[cut.borders].transpose(1, 0, 2)
     counts = np.ceil(10 * norms(ends - starts) / step).astype(int)  # ten points to a step
     border = np.arange(len(counts)).repeat(counts)
     along = (np.arange(len(border)) - (np.cumsum(counts) - counts)[border] + 0.5) / counts[border]
     on_borders = starts[border] + along[:, None] * (ends - starts)[border]
-    gaps, _ = KDTree(on_borders).query(points, distance_upper_bound=_REACH * step)
+    gaps, _ = kd_tree(on_borders, balanced=True).query(points, distance_upper_bound=_REACH * step)
     return np.minimum(gaps, _REACH * step)

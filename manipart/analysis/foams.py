@@ -193,9 +193,8 @@ def continued(foam: Foam) -> tuple[np.ndarray, np.ndarray]:
     weights = (near >= 0) * 0.05 ** np.abs(_AROUND).sum(axis=1)  # the nearest all but decide
     weights /= weights.sum(axis=1, keepdims=True)
     row, place = weights.nonzero()
-    matrix = csr_array(
-        (weights[row, place], (row, near[row, place])), (len(ring), len(foam.voxels))
-    )
+    shape = len(ring), len(foam.voxels)
+    matrix = csr_array((weights[row, place], (row, near[row, place])), shape)
     labels.ravel()[ring], margin.ravel()[ring] = carry(matrix, foam.labels, foam.margin)
     indices = np.column_stack(np.unravel_index(ring, rows.shape)) - LAYERS
     _continue_along_normals(foam, indices, ring, labels.ravel(), margin.ravel())

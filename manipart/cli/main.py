@@ -11,7 +11,6 @@ from importlib import import_module
 from typing import NoReturn
 
 from manipart import __version__
-from manipart.cli import flags
 from manipart.cli.terminal import say, speaking
 
 # Each has add_NAME(parser) in `flags`, and run_NAME(arguments) in one of the modules below.
@@ -60,7 +59,7 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if words[0] == name:
-            getattr(flags, f"add_{name}")(command)
+            getattr(import_module("manipart.cli.flags"), f"add_{name}")(command)
     return parser.parse_args(words)
 
 

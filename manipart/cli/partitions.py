@@ -136,17 +136,10 @@ def _check_outputs(
         kept = describe(source, Options(mask=arguments.mask)).source
         assert kept.surface is not None
         enclosure(kept.surface, kept.subject, "--closed")
-    check_outputs(
-        arguments.output,
-        inputs=[source.path, *(getattr(arguments, name) for name in _FILE_OPTIONS)],
-        has_faces=source.has_faces,
-        has_points=source.surface is not None,
-        per=arguments.per,
-        cut=arguments.cut,
-        look=arguments.look,
-        closed=arguments.closed,
-        is_solid=is_solid,
-    )
+    inputs = [source.path, *(getattr(arguments, name) for name in _FILE_OPTIONS)]
+    geometry = source.geometry._replace(is_solid=is_solid)
+    options = {name: getattr(arguments, name) for name in ("per", "cut", "look", "closed")}
+    check_outputs(arguments.output, geometry, inputs, **options)
     for path, asked in pictures.items():
         from manipart.render.options import check_fit, check_fit_to_solid
 
@@ -172,10 +165,8 @@ def _agreement(result: Partition, truth: Any) -> dict[str, Any]:
     numbers = np.where(known, np.searchsorted(classes, truth), -1)
     labels = result.labels.ravel()
     counts = confusion(labels, numbers).T.tolist()
-    return {
-        "purity": purity(labels, numbers),
-        "confusion": dict(zip(map(str, classes), counts, strict=True)),
-    }
+    by_class = dict(zip(map(str, classes), counts, strict=True))
+    return {"purity": purity(labels, numbers), "confusion": by_class}
 
 
 # ---- What they print
@@ -250,9 +241,8 @@ def _print_cells(cells: Sequence[Mapping[str, Any]], names: Sequence[str] | None
         values = number, f"{cell['eigenvalue']:#.7g}", cell["size"]
         measures = [f"{cell[size]:.5g}" for size in sizes]
         rows.append([*map(str, (*values, *measures, cell["sides"], cell["components"], name))])
-    print_table(
-        ["cell", "eigenvalue", "vertices", *sizes, "sides", "components", "representative"], rows
-    )
+    headings = ["cell", "eigenvalue", "vertices", *sizes, "sides", "components", "representative"]
+    print_table(headings, rows)
     if len(rows) < len(cells):
         print(f"... and {len(cells) - len(rows)} more cells; --json lists them all")
 
@@ -274,9 +264,8 @@ def _printable(name: str) -> str:
 def _vertices_text(labels: np.ndarray) -> str:
     """How many vertices there are, and how many of them have no label."""
     unlabelled = int((labels < 0).sum())
-    return f"{labels.size:,} {'voxels' if labels.ndim == 3 else 'vertices'}" + (
-        f" ({unlabelled:,} in no cell)" if unlabelled else ""
-    )
+    remark = f" ({unlabelled:,} in no cell)" if unlabelled else ""
+    return f"{labels.size:,} {'voxels' if labels.ndim == 3 else 'vertices'}{remark}"
 
 
 def _boundary_text(condition: str, has_boundary: bool) -> str:

@@ -30,9 +30,8 @@ def working(*, may_help: bool = False, pictures: bool = False) -> Iterator[Progr
         from rich.console import Console
 
         columns = bars.TextColumn("{task.description}"), bars.BarColumn(), bars.TimeElapsedColumn()
-        bar = bars.Progress(
-            *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
-        )
+        console = Console(stderr=True)
+        bar = bars.Progress(*columns, console=console, transient=True, redirect_stdout=False)
         task = bar.add_task("reading", total=None)
 
         def report(stage: str, done: int, total: int | None) -> None:

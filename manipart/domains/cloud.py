@@ -221,9 +221,8 @@ def _are_parallel(points: np.ndarray, tree: Any, kept: np.ndarray) -> bool:
 def _line_at(points: np.ndarray, tree: Any, asked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Whether each of ``asked`` is on a line, and the long axis of its narrowest patch."""
     _, nearest = tree.query(asked, min(_RIBBON, len(points)))
-    fits = [
-        _principal_axes(points[nearest[:, :size]]) for size in (_SMALL + 1, _LARGE + 1, _RIBBON)
-    ]
+    sizes = _SMALL + 1, _LARGE + 1, _RIBBON
+    fits = [_principal_axes(points[nearest[:, :size]]) for size in sizes]
     widths = np.array([variances[:, 1] / variances[:, 2] for variances, _ in fits])
     long_axes = np.array([axes[:, :, 2] for _, axes in fits])
     direction = long_axes[widths.argmin(axis=0), np.arange(len(asked))]

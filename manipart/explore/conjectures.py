@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from manipart.analysis.figures import JsonObject, figure, percent, rounded_up
+from manipart.checks import choice
 from manipart.domains.description import written
 from manipart.domains.named import of_kind
 from manipart.explore import published
@@ -23,7 +24,6 @@ from manipart.explore.request import Setup, cell_counts, check_setup
 from manipart.explore.runs import Run
 from manipart.explore.sweeps import Contenders, Sweep, best_alone, sweep_cases
 from manipart.explore.tables import Chart, Columns, Table, sides_text, tabulate, title
-from manipart.pipeline.problem import choice
 from manipart.runtime.threads import Progress, limited_to
 
 _MOST_PICTURES = (15, 5)  # of one sweep, three lines of a figure; of two, a line each

@@ -66,14 +66,7 @@ def _check_partitions(path: _Path, setup: Setup, files: _Files, keep: list[_Path
             f"{' and '.join(marks)} in the name for each best partition, as in "
             f"best-{'-'.join(marks)}.npz"
         )
-    source = setup.problem.source
-    check_outputs(
-        files,
-        inputs=keep,
-        has_faces=source.has_faces,
-        has_points=source.surface is not None,
-        is_solid=source.solid is not None,
-    )
+    check_outputs(files, setup.problem.source.geometry, keep)
 
 
 def export(path: _Path, found: Findings) -> None:

@@ -101,9 +101,8 @@ def _draw_chart(axes: Axes, chart: Chart, series: dict[str, list[JsonObject]]) -
         errors = chart.error and [row[chart.error] for row in rows]
         heights = [row[chart.key] for row in rows]
         label = f"{name}, with its error" if errors and len(series) == 1 else name
-        axes.errorbar(
-            counts, heights, errors, fmt=marker, color=colour, ms=size, capsize=4, label=label
-        )
+        style: dict[str, Any] = {"fmt": marker, "color": colour, "ms": size, "capsize": 4}
+        axes.errorbar(counts, heights, errors, label=label, **style)
     values = np.array([row[chart.key] for rows in series.values() for row in rows])
     axes.set(xlabel="k", ylabel=chart.label, xlim=(counts[0] - 1, counts[-1] + 1))
     if len(counts) <= 16:
@@ -233,9 +232,8 @@ def _draw_branches(
 def _draw_parameter(axes: Axes, variation: Variation, changes: list[JsonObject]) -> None:
     """The horizontal axis, a band over each step with a change, and a line at its crossing."""
     first = variation.values[0]
-    axes.set_xlabel(
-        f"{variation.name}, the one that changes most" if np.ndim(first) else variation.name
-    )
+    which = ", the one that changes most" if np.ndim(first) else ""
+    axes.set_xlabel(variation.name + which)
     if isinstance(first, int):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     for number, change in enumerate(changes):

@@ -145,9 +145,8 @@ class Store:
 
     def _version(self, connection: sqlite3.Connection) -> int:
         """That of its format; 0 for an empty file, which is what a kill during `begin` leaves."""
-        owner, version, changes = connection.execute(
-            "SELECT * FROM pragma_application_id, pragma_user_version, pragma_schema_version"
-        ).fetchone()
+        query = "SELECT * FROM pragma_application_id, pragma_user_version, pragma_schema_version"
+        owner, version, changes = connection.execute(query).fetchone()
         if not (owner or version or changes):
             return 0
         if owner != _APPLICATION_ID or version < 1:

@@ -15,6 +15,7 @@ from typing import Any
 from manipart import __version__
 from manipart.analysis.continuum import bounded_domain
 from manipart.analysis.figures import JsonObject
+from manipart.checks import count
 from manipart.compat.stores import opened, still_holds
 from manipart.domains.description import as_json, assignments
 from manipart.explore.executors import Executor, Work, executor
@@ -37,7 +38,7 @@ from manipart.explore.runs import (
 )
 from manipart.explore.store import Store
 from manipart.explore.tables import ONE_START_NOTE, Findings
-from manipart.pipeline.problem import MOST_RESTARTS, Options, count
+from manipart.pipeline.problem import MOST_RESTARTS, Options
 from manipart.result import Partition
 from manipart.runtime.threads import Progress, limited_to
 

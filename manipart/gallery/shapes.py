@@ -134,9 +134,8 @@ def _arm(heading: float, curl: float, swing: float, lift: float) -> tuple[np.nda
     s = np.linspace(0, 1, 700)
     pitch = -1.05 + 0.6 * lift + (1.1 + lift) * s + (curl - 1.6 * lift) * s**3.2
     yaw = np.radians(heading) + swing * s**2
-    step = np.column_stack(
-        [np.cos(pitch) * np.sin(yaw), np.sin(pitch), np.cos(pitch) * np.cos(yaw)]
-    )
+    level = np.cos(pitch)
+    step = np.column_stack([level * np.sin(yaw), np.sin(pitch), level * np.cos(yaw)])
     start = np.array([0.36 * np.sin(yaw[0]), 0.5, 0.36 * np.cos(yaw[0])])
     return start + 2.9 * step.cumsum(axis=0) / len(s), 0.27 - 0.16 * s
 

@@ -175,9 +175,8 @@ def _store_surface(support: CloudSupport, **more: np.ndarray) -> _Stored:
 
 def _store_cut_surface(support: CutSurfaceSupport) -> _Stored:
     faces = support.faces
-    return _store_surface(
-        support, solved_face_labels=faces.of_cut, clean_face_labels=faces.of_source
-    )
+    labels = {"solved_face_labels": faces.of_cut, "clean_face_labels": faces.of_source}
+    return _store_surface(support, **labels)
 
 
 def _shape_header(surface: Surface) -> _Header:
@@ -222,13 +221,8 @@ def _read_surface(header: _Header, arrays: _Arrays, frames: Frames | None) -> Su
     repairs = tuple(header["repairs"])
     stitched = arrays.get("stitched", np.arange(0))
     origin = Cleaned(mesh, clean, arrays["vertex_map"], arrays["triangle_map"], repairs, stitched)
-    labelling = Labelling(
-        stored("solved", clean),
-        arrays["solved_labels"],
-        arrays["solved_amplitude"],
-        arrays["solved_margin"],
-        arrays["solved_parent_face"],
-    )
+    fields = [arrays[f"solved_{name}"] for name in ("labels", "amplitude", "margin", "parent_face")]
+    labelling = Labelling(stored("solved", clean), *fields)
     faces = None
     if "solved_face_labels" in arrays:
         faces = FaceLabels(arrays["solved_face_labels"], arrays["clean_face_labels"])

@@ -198,9 +198,8 @@ def _classes_of_rows(path: _Path, n: int) -> np.ndarray | None:
     table = parse_table(read_text(path), os.fspath(path))
     column = class_column(table)
     if column.numeric:
-        is_labels_file = len(table.columns) <= 2 or any(
-            c.key in _LABEL_HEADS for c in table.columns
-        )
+        names_labels = any(column.key in _LABEL_HEADS for column in table.columns)
+        is_labels_file = len(table.columns) <= 2 or names_labels
         is_whole = all(_is_whole(word) or is_missing(word) for word in column.words)
         holds_classes = column.key in CLASS_HEADS or (is_whole and len(column.words) == n)
         if is_labels_file or not holds_classes:
@@ -231,9 +230,8 @@ def read_mask(path: _Path, n: int) -> np.ndarray:
     with _reading("a mask", path):
         if kind == ".label":
             return brain.read_label_list(decode(data), n)
-        has_parcels = kind == ".annot" or (
-            kind == ".gii" and brain.gifti_image(data).labeltable.labels
-        )
+        has_table = kind == ".gii" and brain.gifti_image(data).labeltable.labels
+        has_parcels = kind == ".annot" or has_table
     if not has_parcels:
         return _vertex_values(data, path, "mask")
     cells = read_labels(path)

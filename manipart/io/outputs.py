@@ -54,40 +54,35 @@ _Path = str | os.PathLike[str]
 
 def check_outputs(
     paths: Iterable[_Path],
-    *,
+    source: Geometry,
     inputs: Iterable[object] = (),
-    has_faces: bool,
+    *,
     per: str = "vertex",
     cut: bool = False,
-    has_points: bool = True,
     look: str | None = None,
     closed: bool = False,
-    is_solid: bool = False,
 ) -> None:
     """Raise ValueError for any output that `save` could not write, and leave no trace.
 
-    ``inputs`` must not be overwritten; those that are not paths are skipped. A graph has neither
-    faces nor points. Each of the other options must matter to at least one output.
+    ``inputs`` must not be overwritten; those that are not paths are skipped. Each of the options
+    must matter to at least one output.
     """
-    source = Geometry(has_points, has_faces, is_solid)
     _check_options(per, cut, closed, source)
     inputs = list(inputs)
     paths = list(paths)
     for path in paths:
         _check_output(path, inputs, source, per)
     kinds = set(map(_kind, paths))
-    if cut and kinds.isdisjoint(_MESHES):
-        raise ValueError(f"--cut shapes a written mesh; add -o with {_listed(_MESHES)}")
-    if closed and kinds.isdisjoint(_MESHES):
-        raise ValueError(f"--closed shapes a written mesh; add -o with {_listed(_MESHES)}")
-    if look == "source" and (closed or is_solid):
+    if (cut or closed) and kinds.isdisjoint(_MESHES):
+        option = "--cut" if cut else "--closed"
+        raise ValueError(f"{option} shapes a written mesh; add -o with {_listed(_MESHES)}")
+    if look == "source" and (closed or source.is_solid):
         raise ValueError("closed parts show only the cells' colours; drop --look")
     if look and kinds.isdisjoint(_MESHES):
         raise ValueError(f"--look paints a written mesh; add -o with {_listed(_MESHES)}")
     if per == "face" and kinds.isdisjoint(_LABELS + _MESHES):
-        raise ValueError(
-            f"--per face shapes written labels; add -o with {_listed(_LABELS + _MESHES)}"
-        )
+        endings = _listed(_LABELS + _MESHES)
+        raise ValueError(f"--per face shapes written labels; add -o with {endings}")
 
 
 def is_mesh(path: _Path) -> bool:
@@ -185,9 +180,8 @@ def _mesh(
 ) -> tuple[LabelledMesh, list[str]]:
     """The mesh that these options ask for and, in words, what of the source it lacks."""
     support = result._support
-    mesh = support.labelled_mesh(
-        result.labels, MeshOptions(_palette(result), per, cut, look, closed)
-    )
+    options = MeshOptions(_palette(result), per, cut, look, closed)
+    mesh = support.labelled_mesh(result.labels, options)
     attributes = support.attributes
     dropped = []
     if closed or support.geometry.is_solid:
@@ -310,9 +304,8 @@ def place_problem(target: Path, kind: str, inputs: list[object]) -> str | None:
         if target.exists() and not target.is_dir():
             return "a name with no ending means a folder, and this is a file; use another name"
         replaced = [each for each in target.glob("cell_*") if PART_NAME.fullmatch(each.name)]
-    files = [
-        each for each in inputs if isinstance(each, str | os.PathLike) and os.path.exists(each)
-    ]
+    named = [each for each in inputs if isinstance(each, str | os.PathLike)]
+    files = list(filter(os.path.exists, named))
     for old in filter(Path.exists, replaced):
         if any(old.samefile(file) for file in files):
             return f"it would overwrite the input {old.name}; use another name"
@@ -321,9 +314,8 @@ def place_problem(target: Path, kind: str, inputs: list[object]) -> str | None:
         if not os.access(old, os.W_OK):
             return f"{old.name} is read-only; use another name"
     # Only a trial tells: permissions say nothing of read-only mounts.
-    folder = next(
-        each for each in (target, *target.parents) if each.exists() and each not in replaced
-    )
+    present = filter(Path.exists, (target, *target.parents))
+    folder = next(each for each in present if each not in replaced)
     if not folder.is_dir():
         return f"{folder} is a file, not a folder; choose another place"
     # On Windows, `tempfile` would try billions of names in a folder that refuses them all.

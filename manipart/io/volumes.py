@@ -72,9 +72,8 @@ def _voxels(foam: Foam) -> "pyvista.UnstructuredGrid":
     offsets = np.ravel_multi_index(tuple(_HEXAHEDRON.T), shape)
     if np.linalg.det(grid.steps) < 0:
         offsets = np.roll(offsets, 4)
-    corners = (
-        np.ravel_multi_index(tuple(grid.indices(foam.voxels[shown]).T), shape)[:, None] + offsets
-    )
+    first_corner = np.ravel_multi_index(tuple(grid.indices(foam.voxels[shown]).T), shape)
+    corners = first_corner[:, None] + offsets
     is_used = np.zeros(shape.prod(), bool)
     is_used[corners] = True
     points = grid.points(np.argwhere(is_used.reshape(shape)))
@@ -104,7 +103,6 @@ def _elements(mesh: Mesh, foam: Foam, labels: np.ndarray) -> "pyvista.Unstructur
     of_nodes = {name: each.values for name, each in arrays.items() if each.place == Place.VERTEX}
     for held, own in ((grid.point_data, of_nodes), (grid.cell_data, of_elements)):
         for name, values in own.items():
-            held.set_array(
-                values.copy(), unused_name("source_cell", own) if name == "cell" else name
-            )
+            free_name = unused_name("source_cell", own) if name == "cell" else name
+            held.set_array(values.copy(), free_name)
     return grid

@@ -101,9 +101,8 @@ def _cloud_laplacian(cloud: Surface) -> Laplacian:
     centred = without_ties(cloud.points - cloud.points.mean(axis=0))
     size = np.abs(centred).max()
     try:
-        stiffness, mass = robust_laplacian.point_cloud_laplacian(
-            centred / size, n_neighbors=min(LAPLACIAN_PATCH, cloud.n - 1)
-        )
+        patch = min(LAPLACIAN_PATCH, cloud.n - 1)
+        stiffness, mass = robust_laplacian.point_cloud_laplacian(centred / size, n_neighbors=patch)
     except RuntimeError as error:
         raise ValueError("these points do not sample a surface; give a mesh with faces") from error
     upper = triu(csr_array(-stiffness), 1).tocoo()

@@ -117,9 +117,8 @@ def carry_back(
     free[holders] = True
     missed = np.flatnonzero(np.bincount(own[free], minlength=k) == 0)
     for cell in missed:
-        movable = np.flatnonzero(
-            free & (fixed < 0) & (np.bincount(own[free], minlength=k)[own] > 1)
-        )
+        has_company = np.bincount(own[free], minlength=k)[own] > 1
+        movable = np.flatnonzero(free & (fixed < 0) & has_company)
         if not len(movable):
             break
         peak = surface.points[np.where(solved.labels == cell, solved.amplitude, -1).argmax()]

@@ -128,6 +128,5 @@ def _follow(
 ) -> State:
     """The minimum on ``laplacian`` that ``state`` leads to, once ``transfer`` has carried it."""
     problem = Subproblem.unconstrained(laplacian, task.k, workers)
-    return Sharpening(task.problem.objective, TIGHT_TOLERANCE).lift(
-        problem, state, transfer, final=True
-    )
+    method = Sharpening(task.problem.objective, TIGHT_TOLERANCE)
+    return method.lift(problem, state, transfer, final=True)

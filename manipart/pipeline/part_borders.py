@@ -145,9 +145,8 @@ def _with_crumbs(layers: Layers, labels: np.ndarray) -> np.ndarray:
     if len(loose):
         _, body = connected_pieces(tiles.n, tiles.pairs)
         loose = loose[np.argsort(body[loose], kind="stable")]
-        join_nearest(
-            labels, np.split(loose, np.flatnonzero(np.diff(body[loose])) + 1), tiles.centre
-        )
+        by_body = np.split(loose, np.flatnonzero(np.diff(body[loose])) + 1)
+        join_nearest(labels, by_body, tiles.centre)
     return labels
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from manipart.analysis.cells import Vertices
+from manipart.checks import count
 from manipart.domains.surface.cut import Cut, Labelling, along_edges
 from manipart.domains.surface.inner_pieces import inner_note
 from manipart.domains.surface.mesh import Cleaned
@@ -16,7 +17,7 @@ from manipart.laplacian.creases import Shape, shape_laplacian
 from manipart.pipeline.builder import Outcome, carry_back, note_on_choice
 from manipart.pipeline.layers import MOST_PARTS, Layers, layers_of
 from manipart.pipeline.part_borders import cut_into_parts, onto_elements, without_islands
-from manipart.pipeline.problem import Problem, count
+from manipart.pipeline.problem import Problem
 from manipart.pipeline.sources import Source, SurfaceSource
 from manipart.runtime.threads import Workers
 from manipart.solvers.driver import Job, Solution, solve
@@ -73,9 +74,8 @@ def _outcome(
         support = _support(source.origin, labelling, cut, fixed)
         vertices = Vertices(given, given.edges.ends, np.ones(given.n))
         k = len(state.eigenvalues)
-        labels, missed = carry_back(
-            labelling, vertices.edges, vertices.sizes, np.arange(given.n), fixed, k
-        )
+        holders = np.arange(given.n)
+        labels, missed = carry_back(labelling, vertices.edges, vertices.sizes, holders, fixed, k)
         if missed:
             notes.append(
                 f"the mesh has no vertex inside {missed} of the parts, so labels of vertices are "

@@ -6,11 +6,12 @@ the `Problem`. How hard to search, and what to measure afterwards, are no part o
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 
+from manipart.checks import choice, count, flag, positive
 from manipart.domains.boundary import Boundary, boundary_named
 from manipart.domains.description import Parameter
 from manipart.domains.domain import MAX_COORDINATE, MAX_VERTICES
@@ -183,10 +184,10 @@ def describe(source: Any, options: Options, k: Any = None, *, natural: bool = Fa
     if mask is not None and not mask.values.all():
         source = source.masked(mask.values, mask.name)
     objective = objective_named(options.objective)
-    equal_area = _flag("equal_area", options.equal_area)
+    equal_area = flag("equal_area", options.equal_area)
     if equal_area and not objective.is_sum:
         raise ValueError("equal areas and the objective both set the cells' sizes; drop one")
-    alpha = _positive("alpha", options.alpha)
+    alpha = positive("alpha", options.alpha)
     method = _natural_method(model) if natural else _method(model, objective, options)
 
     density = None if options.density is None else load_density(options.density, source)
@@ -202,7 +203,7 @@ def describe(source: Any, options: Options, k: Any = None, *, natural: bool = Fa
 
 def _filled(source: Source, options: Options, k: Any) -> Source:
     """``source`` or, with the option ``solid``, its inside. Any grid has the given spacing."""
-    wants_inside = _flag("solid", options.solid)
+    wants_inside = flag("solid", options.solid)
     steps = None if options.spacing is None else _steps(options.spacing)
     if source.solid is not None:
         return source.inside(steps, k)
@@ -255,9 +256,8 @@ def _model(source: Source, options: Options) -> Model:
             f"sigma2 belongs to the kernel Laplacian, not the {laplacian} one; drop it"
         )
     boundary = _boundary(source, options.boundary)
-    sigma2, neighbours = _check_reach(
-        source, laplacian, _positive("sigma2", sigma2), options.neighbours
-    )
+    sigma2 = positive("sigma2", sigma2)
+    sigma2, neighbours = _check_reach(source, laplacian, sigma2, options.neighbours)
     return Model(laplacian, float(r), sigma2, boundary, neighbours)
 
 
@@ -349,38 +349,3 @@ def _method(model: Model, objective: Objective, options: Options) -> str:
             "the rearrangement minimises only the sum; use method sharp for other objectives"
         )
     return method
-
-
-def choice(name: str, value: Any, *allowed: str) -> str:
-    """The ``value`` of the option ``name``, if it is among those ``allowed``."""
-    if not isinstance(value, str) or value not in allowed:
-        raise ValueError(
-            f"{name} must be {', '.join(allowed[:-1])} or {allowed[-1]}, not {value!r}"
-        )
-    return value
-
-
-def count(name: str, value: Any, most: int) -> int:
-    """The ``value`` of the option ``name``, if it is a whole number from 1 to ``most``."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= int(value) <= most:
-        raise ValueError(f"{name} must be a whole number from 1 to {most}, not {value!r}")
-    return int(value)
-
-
-def generator(rng: Any) -> np.random.Generator:
-    try:
-        return np.random.default_rng(rng)
-    except (TypeError, ValueError):
-        raise ValueError(f"the seed must be a whole number of at least 0, not {rng!r}") from None
-
-
-def _positive(name: str, value: Any) -> float | None:
-    if value is not None and not (isinstance(value, Real) and 0 < float(value) <= 1e120):
-        raise ValueError(f"{name} must be a positive number, at most 1e120, not {value!r}")
-    return None if value is None else float(value)
-
-
-def _flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True or False, not {value!r}")
-    return bool(value)

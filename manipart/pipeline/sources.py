@@ -29,7 +29,7 @@ from manipart.domains.vectors import nearest_from_afar
 from manipart.laplacian.discretisation import Discretisation
 from manipart.supports.graph import GraphSupport
 from manipart.supports.solid import SolidSupport
-from manipart.supports.support import Frames, Support
+from manipart.supports.support import Frames, Geometry, Support
 from manipart.supports.surface import surface_support
 
 
@@ -139,6 +139,10 @@ class Source(ABC):
     @property
     def has_faces(self) -> bool:
         return False
+
+    @property
+    def geometry(self) -> Geometry:
+        return Geometry(self.surface is not None, self.has_faces, self.solid is not None)
 
     @property
     def is_continuum(self) -> bool:

@@ -17,7 +17,7 @@ from manipart.domains.surface.refinement import (
     stretched_sides,
 )
 from manipart.domains.surface.surface import Surface
-from manipart.domains.vectors import nearest_from_afar
+from manipart.domains.vectors import kd_tree, nearest_from_afar
 from manipart.laplacian.discretisation import Discretisation, Model, discretise, own_levels
 from manipart.laplacian.levels import Level, fewest_vertices
 from manipart.pipeline.problem import Problem
@@ -120,9 +120,8 @@ class Task:
             all_labels, all_margins = zip(*stages, strict=True)
             frames = Frames(np.array(all_labels, np.int32), np.array(all_margins, np.float32))
         amplitude = solved.spread(state.amplitude)
-        return SolvedCells(
-            solved, labels, amplitude, margin, self.parent_face, solution.ground_states, frames
-        )
+        states = solution.ground_states
+        return SolvedCells(solved, labels, amplitude, margin, self.parent_face, states, frames)
 
     def _masses(self, labels: np.ndarray, margin: np.ndarray) -> np.ndarray:
         return cell_masses(self.solved, *_onto_rim(self.solved, labels, margin), self.k)
@@ -294,9 +293,7 @@ def _onto_rim(
         all_labels = flood(whole.lengths, all_labels)
         lost = all_labels < 0
     if lost.any():  # pieces that are all boundary
-        from scipy.spatial import KDTree
-
         assert whole.points is not None
-        _, nearest = KDTree(whole.points[~lost]).query(whole.points[lost])
+        _, nearest = kd_tree(whole.points[~lost], balanced=True).query(whole.points[lost])
         all_labels[lost] = all_labels[~lost][nearest]
     return all_labels, all_margins

@@ -11,6 +11,7 @@ from manipart.analysis.closed_parts import SKIN, Part
 from manipart.domains.domain import check_size
 from manipart.domains.solid.enclosure import as_manifold, from_manifold
 from manipart.domains.surface.surface import Surface
+from manipart.domains.vectors import face_normals
 from manipart.render.options import Options
 from manipart.render.triangles import MOST_TRIANGLES, Triangles, bounds, corner_normals, joined
 from manipart.supports.solid import SolidSupport
@@ -57,12 +58,9 @@ def blocks(support: SolidSupport, options: Options, camera: np.ndarray) -> Trian
     # The grid sets the scale, since it is the same in every frame of an animation.
     box = options.tile * np.array(grid.shape)
     side = (box * grid.spacing).max()
-    corners = (triangles.corners - grid.points(box / 2)) / side
-    offsets = triangles.explode_offset / side
-    triangles = replace(
-        triangles, corners=corners.astype("f4"), explode_offset=offsets.astype("f4")
-    )
-    return triangles.exploded(options.explode)
+    corners = ((triangles.corners - grid.points(box / 2)) / side).astype("f4")
+    offsets = (triangles.explode_offset / side).astype("f4")
+    return replace(triangles, corners=corners, explode_offset=offsets).exploded(options.explode)
 
 
 def _triangles(
@@ -124,8 +122,7 @@ def _notch(middle: np.ndarray, size: float, towards: np.ndarray) -> Part:
 
     centre = middle + np.where(towards < 0, -1, 1) * size * (_NOTCH / 2 - _OFF_CENTRE)
     box, _ = from_manifold(Manifold.cube(np.full(3, _NOTCH * size), center=True).translate(centre))
-    a, b, c = box.corners().transpose(1, 0, 2)
-    return Part(box, _SECTION - np.abs(np.cross(b - a, c - a)).argmax(axis=1))
+    return Part(box, _SECTION - np.abs(face_normals(box.corners())).argmax(axis=1))
 
 
 def _manifold(part: Part) -> Any:

@@ -44,9 +44,8 @@ def figures_and_value(
 ) -> list[tuple[str, str]]:
     """The same as pairs, after the user's own value for the cell if there is one."""
     # Whoever is sent a page does not know the key "size"; the command's table says "vertices" too.
-    pairs = [
-        (key.replace("size", "vertices"), text) for key, text in _figures(result, cell).items()
-    ]
+    figures = _figures(result, cell)
+    pairs = [(key.replace("size", "vertices"), text) for key, text in figures.items()]
     if values is None or cell not in values.known:
         return pairs
     return [(values.title, f"{values.known[cell]:.15g}"), *pairs]

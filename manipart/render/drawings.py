@@ -142,9 +142,8 @@ class SpatialDrawing(Drawing, ABC):
         if not self.options.turntable:
             return [self.cameras] * count
         azimuth, elevation, upright = self._standpoint()
-        return [
-            [rotation(azimuth - 360 * step / count, elevation) @ upright] for step in range(count)
-        ]
+        azimuths = [azimuth - 360 * step / count for step in range(count)]
+        return [[rotation(each, elevation) @ upright] for each in azimuths]
 
     @abstractmethod
     def _standpoint(self) -> _Standpoint:

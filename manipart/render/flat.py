@@ -27,9 +27,8 @@ def draw_flat(
     cell[faces] = cut.face_labels[:, None]
     if options.explode:
         middles = points[faces].mean(axis=1)
-        points += (
-            options.explode * centroids(middles, cut.surface.face_areas, cut.face_labels)[cell]
-        )
+        centres = centroids(middles, cut.surface.face_areas, cut.face_labels)
+        points += options.explode * centres[cell]
     xy = points @ camera[:2].T
     rest = outside(support.origin).corners() @ camera[:2].T
     page = sheet(*bounds(np.vstack([xy, rest.reshape(-1, 2)])), options, colours.key)
@@ -86,9 +85,8 @@ def _outlines(xy: np.ndarray, faces: np.ndarray, cell: np.ndarray) -> dict[int, 
     faces = np.where((ax * by < ay * bx)[:, None], faces[:, ::-1], faces)
     tail = faces.ravel()
     head = np.roll(faces, -1, axis=1).ravel()
-    edges, edge = np.unique(
-        np.minimum(tail, head) * len(xy) + np.maximum(tail, head), return_inverse=True
-    )
+    keys = np.minimum(tail, head) * len(xy) + np.maximum(tail, head)
+    edges, edge = np.unique(keys, return_inverse=True)
     net = np.bincount(edge, np.sign(head - tail))
     times = np.abs(net).astype(int)
     ends = np.column_stack(np.divmod(edges, len(xy)))

@@ -6,6 +6,7 @@ None of the checks needs a result, so a command makes them before it solves.
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from numbers import Integral, Real
 from os import PathLike
 from pathlib import Path
@@ -15,6 +16,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 
+from manipart.checks import choice, count, flag
 from manipart.domains.surface.surface import Surface
 from manipart.io.fields import CellValues, cell_values
 from manipart.io.outputs import PICTURE_ENDINGS
@@ -156,7 +158,7 @@ def _parsed(given: dict[str, Any]) -> Options:
         if name not in known:
             raise ValueError(f"a picture has no option {name!r}; choose from {', '.join(known)}")
     given = {name: value for name, value in given.items() if value is not None}
-    options = Options(**{name: _CHECKS.get(name, _flag)(name, given[name]) for name in given})
+    options = Options(**{name: _CHECKS.get(name, flag)(name, given[name]) for name in given})
     if options.background is not None and options.transparent:
         raise ValueError("a picture cannot both have a background and be transparent; drop one")
     if options.values is None:
@@ -170,9 +172,8 @@ def _size(name: str, value: Any) -> int | tuple[int, int]:
     if isinstance(value, str) and re.fullmatch(r"[0-9]{1,9}(x[0-9]{1,9})?", value.lower()):
         sides = [int(side) for side in value.lower().split("x")]
     sides = list(np.ravel(sides)) if isinstance(sides, np.ndarray | tuple | list) else [sides]
-    if len(sides) not in (1, 2) or not all(
-        isinstance(side, Integral) and _SMALLEST <= int(side) <= _LARGEST for side in sides
-    ):
+    fit = all(isinstance(side, Integral) and _SMALLEST <= int(side) <= _LARGEST for side in sides)
+    if len(sides) not in (1, 2) or not fit:
         raise ValueError(
             f"{name} must be the longer side, or the width and height, in pixels from {_SMALLEST} "
             f"to {_LARGEST}, as in 1600 or 1600x900, not {value!r}"
@@ -191,12 +192,6 @@ def _camera(name: str, value: Any) -> tuple[float, float]:
             f"not {value!r}"
         )
     return azimuth, elevation
-
-
-def _up_to_six(name: str, value: Any) -> int:
-    if not isinstance(value, Integral) or not 1 <= int(value) <= 6:
-        raise ValueError(f"{name} must be a whole number from 1 to 6, not {value!r}")
-    return int(value)
 
 
 def _number(most: float, example: float) -> Callable[[str, Any], float]:
@@ -219,28 +214,13 @@ def _axes(name: str, value: Any) -> Axes:
     return value
 
 
-def _flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True or False, not {value!r}")
-    return bool(value)
-
-
-def _one_of(*choices: str) -> Callable[[str, Any], str]:
-    def check(name: str, value: Any) -> str:
-        if not isinstance(value, str) or value not in choices:
-            raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
-        return value
-
-    return check
-
-
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "size": _size,
     "camera": _camera,
-    "up": _one_of("x", "y", "z"),
-    "views": _up_to_six,
-    "tile": _up_to_six,
-    "colour": _one_of(*COLOURINGS),
+    "up": lambda name, value: choice(name, value, "x", "y", "z"),
+    "views": partial(count, most=6),
+    "tile": partial(count, most=6),
+    "colour": lambda name, value: choice(name, value, *COLOURINGS),
     "explode": _number(10, 0.3),
     "values": lambda _, value: cell_values(value),
     "palette": as_palette,

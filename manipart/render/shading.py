@@ -257,9 +257,8 @@ def _cliffs(triangles: Triangles, size: int) -> np.ndarray:
     """(m,) the least step in depth beside each triangle that is a silhouette and not a slope."""
     x, y, z = triangles.area_vectors().T
     slope = np.hypot(x, y) / np.maximum(abs(z), 1e-9)
-    return np.where(
-        triangles.wall, np.inf, 0.004 * size + np.minimum(2.5 * slope, 0.015 * size + 20)
-    )
+    of_faces = 0.004 * size + np.minimum(2.5 * slope, 0.015 * size + 20)
+    return np.where(triangles.wall, np.inf, of_faces)
 
 
 def _openness(raster: Raster) -> np.ndarray:

@@ -149,9 +149,8 @@ def raster(axes: Axes, transparent: bool = False) -> Image.Image:
     figure.patch.set_visible(not transparent)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
-    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert(
-        "RGBA" if transparent else "RGB"
-    )
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba()))
+    return image.convert("RGBA" if transparent else "RGB")
 
 
 def _prepare(axes: Axes, options: Options, key: Key | None) -> None:
@@ -288,9 +287,8 @@ def _new_axes(options: Options) -> tuple[Axes, float]:
     text = _POINTS_PER_PIXEL * min(width / 38, height / 25)
     ink = options.text_colour
     left, bottom, rest = np.array([7.4, 3.4, 1.4]) * text / _POINTS_PER_PIXEL
-    axes = _blank(width, height, options).add_axes(
-        (left / width, bottom / height, 1 - (left + rest) / width, 1 - (bottom + rest) / height)
-    )
+    box = left / width, bottom / height, 1 - (left + rest) / width, 1 - (bottom + rest) / height
+    axes = _blank(width, height, options).add_axes(box)
     axes.patch.set_visible(False)
     axes.set_xlabel("", size=text, color=ink, labelpad=text / 2)
     axes.set_ylabel("", size=text, color=ink, labelpad=text / 2)

@@ -13,7 +13,7 @@ from manipart.domains.period import Period, box, in_periods
 from manipart.domains.surface.cut import Cut, straightened
 from manipart.domains.surface.mesh import outside
 from manipart.domains.surface.surface import Surface, edge_table
-from manipart.domains.vectors import unit
+from manipart.domains.vectors import face_normals, unit
 from manipart.render.options import Options
 from manipart.result import Partition
 from manipart.runtime.compiling import kernel
@@ -60,14 +60,12 @@ class Triangles:
         """The triangles after each cell has moved outwards."""
         if not amount:
             return self
-        return replace(
-            self, corners=self.corners + np.float32(amount) * self.explode_offset[:, None]
-        )
+        moves = np.float32(amount) * self.explode_offset[:, None]
+        return replace(self, corners=self.corners + moves)
 
     def area_vectors(self) -> np.ndarray:
         """(m, 3) each triangle's normal times its area."""
-        a, b, c = self.corners.transpose(1, 0, 2)
-        return np.cross(b - a, c - a) / 2
+        return face_normals(self.corners) / 2
 
     def area(self) -> float:
         """The total area."""
@@ -141,9 +139,8 @@ def thickened(triangles: Triangles, cut: Cut) -> Triangles:
     own = np.unique(cell[:, None] * cut.surface.n + vertex, return_inverse=True)[1]
     normals = corner_normals(walls, own.reshape(-1, 3))
     explode_offset = triangles.explode_offset[face].repeat(2, axis=0)
-    sides = Triangles(
-        walls, normals, cell, vertex, np.ones(len(cell), bool), 2 * cell + 1, explode_offset
-    )
+    is_wall = np.ones(len(cell), bool)
+    sides = Triangles(walls, normals, cell, vertex, is_wall, 2 * cell + 1, explode_offset)
     return joined([below, sides, triangles])
 
 
@@ -194,9 +191,8 @@ def _ring(points: np.ndarray, period: Period) -> tuple[np.ndarray, np.ndarray]:
 
 def joined(batches: list[Triangles]) -> Triangles:
     """The triangles of all the ``batches``, in order."""
-    return Triangles(
-        *(np.concatenate([getattr(p, f.name) for p in batches]) for f in fields(Triangles))
-    )
+    columns = ([getattr(each, field.name) for each in batches] for field in fields(Triangles))
+    return Triangles(*map(np.concatenate, columns))
 
 
 def bounds(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -246,8 +242,7 @@ def corner_normals(corners: np.ndarray, faces: np.ndarray) -> np.ndarray:
 
     It is the mean, by area, of the faces at that vertex that are nearly parallel to this one.
     """
-    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    normals = np.ascontiguousarray(normals, float)  # so that the kernel compiles once
+    normals = np.ascontiguousarray(face_normals(corners), float)  # so that the kernel compiles once
     areas = np.linalg.norm(normals, axis=1)
     around = np.argsort(faces.ravel(), kind="stable")
     starts = np.searchsorted(faces.ravel()[around], np.arange(faces.max() + 2))
@@ -265,7 +260,7 @@ def inherited_normals(fine: Surface, coarse: Surface, parent: np.ndarray) -> np.
     split = np.flatnonzero((fine.faces != coarse.faces[parent]).any(axis=1))
     triangle = coarse.corners(coarse.faces[parent[split]])
     fragment = fine.corners(fine.faces[split])
-    axis = np.cross(triangle[:, 1] - triangle[:, 0], triangle[:, 2] - triangle[:, 0])
+    axis = face_normals(triangle)
     # The gradient of each barycentric coordinate, times a factor that `unit` removes.
     gradient = np.cross(unit(axis)[:, None], triangle[:, [2, 0, 1]] - triangle[:, [1, 2, 0]])
     offsets = fragment[:, :, None] - triangle[:, None, [1, 2, 0]]

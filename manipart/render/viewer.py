@@ -106,9 +106,8 @@ class _Viewer:
 
     def _add_numbers(self) -> None:
         cells, at = representatives(self.result, self.vertex)
-        self.plotter.add_point_labels(
-            self.mesh.points[at], cells.tolist(), text_color=_INK, shape_color="white"
-        )
+        places = self.mesh.points[at]
+        self.plotter.add_point_labels(places, cells.tolist(), text_color=_INK, shape_color="white")
 
     def _frame(self, axes: np.ndarray, aspect: float) -> None:
         self.plotter.view_vector(axes[2], axes[1], render=False)

@@ -197,9 +197,8 @@ def averaging(weights: csr_array) -> csr_array:
     """(n, n) the matrix that mixes each vertex's value with those of its neighbours."""
     degree = weights.sum(axis=1)
     own = np.where(degree > 0, _BORDER_INERTIA, 1.0)
-    return csr_array(
-        diags_array((1 - own) / np.maximum(degree, 1e-300)) @ weights + diags_array(own)
-    )
+    of_neighbours = diags_array((1 - own) / np.maximum(degree, 1e-300)) @ weights
+    return csr_array(of_neighbours + diags_array(own))
 
 
 def near_borders(pairs: np.ndarray, labels: np.ndarray, reach: int) -> np.ndarray:

@@ -135,11 +135,8 @@ class _Hierarchy:
             fixed = self._fixed_at(depth, level.laplacian.n)
             if fixed is None:
                 break
-            self.problems.append(
-                replace(
-                    finest, laplacian=level.laplacian, fixed=fixed, depth=depth, true_areas=None
-                )
-            )
+            lower = replace(finest, laplacian=level.laplacian, fixed=fixed, depth=depth)
+            self.problems.append(replace(lower, true_areas=None))
         self.coarsest = self.problems[-1]
         self.coarser = coarser
 

@@ -208,9 +208,8 @@ class _Splitter:
         if count <= self._vectors.shape[1]:
             plan = replace(plan, init=partial(spectral_start, self._vectors))
         rng = np.random.default_rng([self._seed, count])
-        return solve_connected(
-            [Level(self._laplacian)], count, self._fixed, plan, rng, self._workers
-        )
+        levels = [Level(self._laplacian)]
+        return solve_connected(levels, count, self._fixed, plan, rng, self._workers)
 
     def best_of_each_count(self, restarts: int) -> dict[int, State]:
         """The lowest state found for each number of parts that might score best."""

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from manipart.domains.vectors import kd_tree
 from manipart.laplacian.operator import Laplacian
 from manipart.solvers.objective import Objective
 from manipart.solvers.starts import flood
@@ -143,13 +144,11 @@ def joined_ground_states(k: int, solved: list[SolvedPiece]) -> csr_array:
 
 def copied_from(state: State, vertex: np.ndarray) -> State:
     """``state``, in which each vertex has the label and the margin of its ``vertex`` (n,)."""
-    frames = [
+    frames = tuple(
         each._replace(labels=each.labels[vertex], margin=each.margin[vertex])
         for each in state.frames
-    ]
-    return replace(
-        state, labels=state.labels[vertex], margin=state.margin[vertex], frames=tuple(frames)
     )
+    return replace(state, labels=state.labels[vertex], margin=state.margin[vertex], frames=frames)
 
 
 def join_nearest(labels: np.ndarray, loose: list[np.ndarray], places: np.ndarray) -> None:
@@ -161,12 +160,10 @@ def nearest_solved(
     is_solved: np.ndarray, loose: list[np.ndarray], places: np.ndarray
 ) -> np.ndarray:
     """(n,) on each ``loose`` set of vertices, the solved one nearest to it; elsewhere, itself."""
-    from scipy.spatial import KDTree
-
     gap = np.zeros(len(places))
     nearest = np.arange(len(places))
     asked = np.concatenate(loose)
-    gap[asked], found = KDTree(places[is_solved]).query(places[asked])
+    gap[asked], found = kd_tree(places[is_solved], balanced=True).query(places[asked])
     nearest[asked] = np.flatnonzero(is_solved)[found]
     followed = np.arange(len(places))
     for vertices in loose:

@@ -20,7 +20,7 @@ from manipart.domains.surface.attributes import (
 from manipart.domains.surface.cut import Cut, carried, fragments_of
 from manipart.domains.surface.mesh import Cleaned
 from manipart.domains.surface.surface import Surface
-from manipart.domains.vectors import face_normals, norms, unit
+from manipart.domains.vectors import face_normals, kd_tree, norms, unit
 
 if TYPE_CHECKING:
     from manipart.analysis.closed_parts import Part
@@ -263,12 +263,10 @@ def _unwrapped(mesh: LabelledMesh, period: Period | None) -> LabelledMesh:
 
 def _kept_apart(surface: Surface, gap: float) -> np.ndarray:
     """The points of ``surface``, nudged until no two are within ``gap``."""
-    from scipy.spatial import KDTree
-
     points = surface.points.copy()
     rng = np.random.default_rng(0)
     for _ in range(_MOST_NUDGES):
-        close = KDTree(points, balanced_tree=False).query_pairs(gap, output_type="ndarray")
+        close = kd_tree(points).query_pairs(gap, output_type="ndarray")
         if not len(close):
             break
         moved = np.unique(close[:, 1])

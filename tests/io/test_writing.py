@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import manipart as mp
 from manipart.io.fields import read_labels
 from manipart.io.outputs import check_outputs
+from manipart.supports.support import Geometry
 from tests.io import samples
 from tests.io.samples import OCTAHEDRON, TETRA, area
 
@@ -220,12 +221,14 @@ def test_outputs_are_checked(tmp_path, put, monkeypatch, name, options, cause):
     source = put("cell_0.ply", "content")
     (tmp_path / "link.ply").symlink_to(source)
     (tmp_path / "folder.txt").mkdir()
+    options = dict(options)
+    geometry = Geometry(options.pop("has_points", True), options.pop("has_faces", True))
     with pytest.raises(ValueError, match=cause):
-        check_outputs([tmp_path / name], inputs=[source, None], **{"has_faces": True} | options)
+        check_outputs([tmp_path / name], geometry, [source, None], **options)
 
 
 def test_checking_leaves_no_trace(tmp_path):
-    check_outputs([tmp_path / "new" / "a.ply", f"{tmp_path}/v1.2/"], has_faces=True)
+    check_outputs([tmp_path / "new" / "a.ply", f"{tmp_path}/v1.2/"], Geometry(True, True))
     assert not list(tmp_path.iterdir())
 
 

@@ -118,9 +118,8 @@ def _refined(points: np.ndarray, sides: np.ndarray, shortest: float) -> tuple[Su
     import pythoncdt as cdt
 
     # Any, since NumPy declares its arrays to be buffers only from Python 3.12.
-    mesher: Any = cdt.Triangulation(
-        cdt.VertexInsertionOrder.AUTO, cdt.IntersectingConstraintEdges.NOT_ALLOWED, 0.0
-    )
+    crossings = cdt.IntersectingConstraintEdges.NOT_ALLOWED
+    mesher: Any = cdt.Triangulation(cdt.VertexInsertionOrder.AUTO, crossings, 0.0)
     mesher.insert_vertices(np.ascontiguousarray(points, np.float64))
     mesher.insert_edges(np.ascontiguousarray(sides, np.uintc))
     outside = mesher.collect_outer_triangles_and_holes()

@@ -51,9 +51,8 @@ def as_manifold(surface: Surface, face_ids: np.ndarray) -> Any:
     import manifold3d
 
     faces = surface.faces.astype(np.uint64)
-    return manifold3d.Manifold(
-        manifold3d.Mesh64(surface.points, faces, face_id=face_ids.astype(np.uint64))
-    )
+    mesh = manifold3d.Mesh64(surface.points, faces, face_id=face_ids.astype(np.uint64))
+    return manifold3d.Manifold(mesh)
 
 
 def from_manifold(manifold: Any) -> tuple[Surface, np.ndarray]:

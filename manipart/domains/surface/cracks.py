@@ -233,9 +233,8 @@ def _candidates(
         is_crowded = distance[:, -1] <= np.hypot(length, np.minimum(gap, reach[edge]))
         is_needed = (gap <= tolerance[edge]) | (gap < 2 * length)
         halved = is_crowded & is_needed & (length > _SHORTEST * reach[edge])
-        row, column = np.nonzero(
-            (distance <= np.hypot(length, reach[edge])[:, None]) & ~halved[:, None]
-        )
+        is_in_reach = distance <= np.hypot(length, reach[edge])[:, None]
+        row, column = np.nonzero(is_in_reach & ~halved[:, None])
         found.append(edge[row] * len(points) + rim[nearest[row, column]])
         half = half[halved] / 2
         middle = np.stack([middle[halved] - half, middle[halved] + half], axis=1).reshape(-1, 3)

@@ -90,9 +90,8 @@ def cut(labelling: Labelling) -> Cut:
     sides = np.stack([faces, np.roll(faces, -1, axis=1)], axis=2)
     split = labels[sides[..., 0]] != labels[sides[..., 1]]
     ends = np.sort(sides[split], axis=1)
-    _, first, number = np.unique(
-        ends[:, 0] * surface.n + ends[:, 1], return_index=True, return_inverse=True
-    )
+    edge_keys = ends[:, 0] * surface.n + ends[:, 1]
+    _, first, number = np.unique(edge_keys, return_index=True, return_inverse=True)
     crossed = ends[first]
     first_junction = surface.n + len(crossed)
     nodes = np.hstack([faces, np.full((len(faces), 4), -1)])
@@ -101,9 +100,8 @@ def cut(labelling: Labelling) -> Cut:
 
     two = nodes[~triple]
     three = nodes[triple]
-    fragments = np.vstack(
-        [two[:, _TWO_CELLS].reshape(-1, 3), three[:, _THREE_CELLS].reshape(-1, 3)]
-    )
+    of_two = two[:, _TWO_CELLS].reshape(-1, 3)
+    fragments = np.vstack([of_two, three[:, _THREE_CELLS].reshape(-1, 3)])
     parents = [np.flatnonzero(whole), mixed[~triple].repeat(3), mixed[triple].repeat(6)]
     borders = np.vstack([two[:, [3, 5]], three[:, [3, 6, 4, 6, 5, 6]].reshape(-1, 2)])
     on_edges, edge_amplitude = _meeting(labelling, crossed)

@@ -51,9 +51,8 @@ def inner_vertices(surface: Surface, marked: np.ndarray | None = None) -> np.nda
     for shell in shells[np.argsort(-radii[shells], kind="stable")]:
         if is_inner[shell]:
             continue
-        held = np.array(
-            tree.query_ball_point(centres[shell], radii[shell], p=np.inf, return_sorted=False), int
-        )
+        in_box = tree.query_ball_point(centres[shell], radii[shell], p=np.inf, return_sorted=False)
+        held = np.array(in_box, int)
         fits = (low[held] > low[shell]).all(axis=1) & (high[held] < high[shell]).all(axis=1)
         held = held[fits & ~is_inner[held]]
         if len(held):
@@ -121,14 +120,11 @@ def _windings(points: np.ndarray, faces: np.ndarray, places: np.ndarray) -> np.n
     order = kd_tree(places[:, :2]).indices  # neighbours together, for the cache
     places = places[order]
     tree = kd_tree(places[:, :2])
-    hits = [
-        _hits(points[block], places, tree)
-        for block in np.array_split(near, 1 + len(near) // _BLOCK)
-    ]
+    blocks = np.array_split(near, 1 + len(near) // _BLOCK)
+    hits = [_hits(points[block], places, tree) for block in blocks]
     place, facing, is_above = map(np.concatenate, zip(*hits, strict=True))
-    return np.array(
-        [np.bincount(order[place], facing * on, len(places)) for on in (is_above, ~is_above)]
-    )
+    sides = is_above, ~is_above
+    return np.array([np.bincount(order[place], facing * on, len(places)) for on in sides])
 
 
 def _hits(corners: np.ndarray, places: np.ndarray, tree: Any) -> tuple[np.ndarray, ...]:

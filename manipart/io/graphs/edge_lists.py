@@ -85,9 +85,8 @@ def read_edges(table: Table) -> Graph:
     if values.min() < 0:
         problem = f"has the negative weight {values.min():g}; weights must be at least 0"
         raise table.fault(int(values.argmin()), weighing[0], problem)
-    return from_edges(vertex.reshape(-1, 2), values, vertex.max() + 1, table.name, names).noting(
-        *notes
-    )
+    graph = from_edges(vertex.reshape(-1, 2), values, vertex.max() + 1, table.name, names)
+    return graph.noting(*notes)
 
 
 def from_edges(

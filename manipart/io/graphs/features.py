@@ -65,6 +65,6 @@ def _counting(first: int, n: int) -> list[str]:
 
 def _holds_names(column: Column) -> bool:
     """Names mostly differ, where classes repeat."""
-    return (column.key == "name" and any(column.words)) or (
-        column.key not in CLASS_HEADS and len(set(column.words)) > 0.7 * len(column.values)
-    )
+    mostly_differ = len(set(column.words)) > 0.7 * len(column.values)
+    is_headed = column.key == "name" and any(column.words)
+    return is_headed or (mostly_differ and column.key not in CLASS_HEADS)

@@ -233,9 +233,8 @@ def _entries(text: str, start: int, width: int, name: str) -> np.ndarray:
         except ValueError:
             pass
     number = r"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|nan|inf)"
-    sound = re.compile(
-        rf"\s*+(?:{number}(?:\s++{number}){{{width - 1}}})?\s*+(?:%.*)?", re.I | re.A
-    )
+    entry = rf"{number}(?:\s++{number}){{{width - 1}}}"
+    sound = re.compile(rf"\s*+(?:{entry})?\s*+(?:%.*)?", re.I | re.A)
     lines = enumerate(text[start:].split("\n"), text.count("\n", 0, start) + 1)
     at, line = next(((at, line) for at, line in lines if not sound.fullmatch(line)), (0, ""))
     raise ValueError(

@@ -89,9 +89,8 @@ class Network:
         labels = self.values(self.name_key or "")
         names = [label or node_id for label, node_id in zip(labels, self.ids, strict=True)]
         counting = names == list(map(str, range(len(names))))
-        return from_edges(
-            pairs, self._weights(), len(place), self.name, None if counting else names
-        )
+        own_names = None if counting else names
+        return from_edges(pairs, self._weights(), len(place), self.name, own_names)
 
     def _weights(self) -> np.ndarray:
         values = np.ones(len(self.ends))

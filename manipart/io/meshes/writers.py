@@ -10,7 +10,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from manipart.io.files import atomic, is_ours
-from manipart.io.meshes.formats import format_module, ply
+from manipart.io.meshes.formats import format_module
 from manipart.io.meshes.formats.encoded import Encoded
 from manipart.supports.labelled_mesh import LabelledMesh
 
@@ -58,7 +58,7 @@ def write_parts(mesh: LabelledMesh, folder: Path) -> list[str]:
 
     def files() -> Iterator[tuple[Path, Encoded]]:
         for (cell, own), shape in zip(mesh.by_cell().items(), shapes, strict=False):
-            part = ply.opened(mesh.part(own))
+            part = format_module("ply").opened(mesh.part(own))
             indices = {"vertices": part.source_vertex.tolist(), "faces": part.source_face.tolist()}
             if (mesh.source_face[:1] < 0).any():
                 indices = {}

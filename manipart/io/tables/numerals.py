@@ -18,9 +18,8 @@ _GROUPING = " '’\u202f\u2009"
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
     whole = rf"[1-9]\d{{0,2}}(?:[{group}{_GROUPING}]\d{{3}})++|\d++"
-    return re.compile(
-        rf"[-+]?(?:(?:{whole})(?:[{decimal}]\d*+)?|[{decimal}]\d++)(?:[eE][-+]?\d++)?"
-    )
+    mantissa = rf"(?:{whole})(?:[{decimal}]\d*+)?|[{decimal}]\d++"
+    return re.compile(rf"[-+]?(?:{mantissa})(?:[eE][-+]?\d++)?")
 
 
 _STYLES = [

@@ -90,9 +90,8 @@ def _spaced_decimals(line: str) -> bool:
     """Whether the commas of ``line`` are decimal, as in "oak 1,5 2,5" or "oak|1,5"."""
     words = re.split(r"[\s|]+", line.strip())
     with_comma = [word for word in words if "," in word]
-    return len(words) > 1 and all(
-        is_number(word) and "," not in word[0] + word[-1] for word in with_comma
-    )
+    are_numbers = (is_number(word) and "," not in word[0] + word[-1] for word in with_comma)
+    return len(words) > 1 and all(are_numbers)
 
 
 def _rows(text: str, delimiter: str, name: str) -> Iterator[Row]:

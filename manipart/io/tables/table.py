@@ -390,9 +390,8 @@ def _numbers_as_heads(cells: list[str], below: list[Row], numeric: list[bool]) -
 
 def _commented_heads(comment: str | None, delimiter: str, width: int) -> list[str] | None:
     """The last comment above the data, if it is a header, as NumPy and SNAP write theirs."""
-    heads = [
-        head.strip() for head in (comment or "").split(None if delimiter == SPACE else delimiter)
-    ]
+    separator = None if delimiter == SPACE else delimiter
+    heads = [head.strip() for head in (comment or "").split(separator)]
     if _find_ends(words := (comment or "").split()) == [0, 1] and len(words) == width:
         return words
     if len(heads) == width > 1 and not any(map(is_number, heads)):

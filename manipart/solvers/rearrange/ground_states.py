@@ -125,9 +125,8 @@ class GroundStates:
     def _tasks(self, blocks: np.ndarray) -> np.ndarray:
         """A row (block, begin, end, group) for each of ``blocks`` in each group of channels."""
         groups = len(self.psi)
-        return np.column_stack(
-            [np.tile(blocks, (groups, 1)), np.arange(groups).repeat(len(blocks))]
-        )
+        group = np.arange(groups).repeat(len(blocks))
+        return np.column_stack([np.tile(blocks, (groups, 1)), group])
 
     def _table(self, values: np.ndarray) -> np.ndarray:
         """The cells' ``values`` (k,), laid out as the windows are."""
@@ -165,9 +164,8 @@ class GroundStates:
             measure = partial(_run, "measure")
             in_threads(measure, self._all_tasks, self._work, workers, *arrays, sums)
         self._sums = sums.sum(axis=0)
-        norm, slope, square = (
-            np.bincount(self.windows.owner.ravel(), each.ravel(), k + 1)[:k] for each in self._sums
-        )
+        owner = self.windows.owner.ravel()
+        norm, slope, square = (np.bincount(owner, each.ravel(), k + 1)[:k] for each in self._sums)
         norm = np.maximum(norm, 1e-300)
         self.eigenvalues = np.maximum(shift + slope / norm, 0)
         residual = np.sqrt(np.maximum(square / norm - (slope / norm) ** 2, 0))

@@ -111,7 +111,6 @@ def lay_out(laplacian: Laplacian, labels: np.ndarray, k: int, reach: int) -> Win
 
 
 def _grouped(owner: np.ndarray, k: int) -> np.ndarray:
-    padded = np.pad(
-        np.where(owner < 0, k, owner), ((0, -len(owner) % WIDTH), (0, 0)), constant_values=k
-    )
+    padding = (0, -len(owner) % WIDTH), (0, 0)
+    padded = np.pad(np.where(owner < 0, k, owner), padding, constant_values=k)
     return np.ascontiguousarray(padded.reshape(-1, WIDTH, k).transpose(0, 2, 1), np.int32)

@@ -14,7 +14,7 @@ from manipart.domains.groups import first_equal_row
 from manipart.domains.surface.cracks import widest_weld
 from manipart.domains.surface.mesh import Elements, unstrip
 from manipart.domains.surface.surface import in_a_face
-from manipart.domains.vectors import dots, norms
+from manipart.domains.vectors import dots, kd_tree, norms
 from manipart.io.meshes.listing import Listing, runs
 
 # How far a probe goes past a face, as a fraction of the way from its cell's centre. VTK counts a
@@ -137,8 +137,6 @@ def _grid_surface(grid: Any) -> tuple[Faces, np.ndarray]:
 
 def _twins_in_faces(points: np.ndarray, corners: np.ndarray) -> np.ndarray:
     """(n,) for each point, one of ``corners`` at the same place; failing that, itself."""
-    from scipy.spatial import KDTree
-
     twins = np.arange(len(points))
     used = in_a_face(corners, len(points))
     finite = (np.abs(points, dtype=float) <= MAX_COORDINATE).all(axis=1)
@@ -146,7 +144,8 @@ def _twins_in_faces(points: np.ndarray, corners: np.ndarray) -> np.ndarray:
     others = np.flatnonzero(~used & finite)
     if len(holders):
         reach = widest_weld(points[holders])
-        gaps, nearest = KDTree(points[holders]).query(points[others], distance_upper_bound=reach)
+        tree = kd_tree(points[holders], balanced=True)
+        gaps, nearest = tree.query(points[others], distance_upper_bound=reach)
         twins[others[gaps < np.inf]] = holders[nearest[gaps < np.inf]]
     return twins
 

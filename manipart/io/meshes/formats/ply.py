@@ -57,9 +57,8 @@ def read(data: bytes, path: Path) -> Listing:
     # MeshLab's way to name textures, which the other tools follow.
     files = re.findall(r"(?im)^comment[ \t]+TextureFile[ \t]+(.+)", "\n".join(header))
     library = looks.Library()
-    numbers = [
-        library.showing(name, partial(looks.read_image, path.parent, name)) for name in files
-    ]
+    read_image = partial(looks.read_image, path.parent)
+    numbers = [library.showing(name, partial(read_image, name)) for name in files]
     if library.materials and len(listing.counts):
         chosen = np.zeros(len(listing.counts))
         if "texnumber" in face and (face["texnumber"].counts == 1).all():

@@ -25,10 +25,8 @@ def flatten(instances: list[Placed], shared: Attributes) -> Listing:
     ``shared`` has the materials that the instances' arrays refer to.
     """
     meshes = [each for each in instances if len(each.faces)]
-    check_claim(
-        sum(len(each.points) for each in meshes or instances),
-        sum(len(each.faces) for each in meshes),
-    )
+    vertices = sum(len(each.points) for each in meshes or instances)
+    check_claim(vertices, sum(len(each.faces) for each in meshes))
     all_points = [np.empty((0, 3))]
     all_faces = [np.empty((0, 3), np.int64)]
     n = 0

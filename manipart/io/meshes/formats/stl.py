@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from manipart.domains.vectors import unit
+from manipart.domains.vectors import face_normals, unit
 from manipart.io.files import CUT_OFF, decode
 from manipart.io.meshes.formats.encoded import Encoded, all_but, far_centre, lines, part_name
 from manipart.io.meshes.formats.rows import parse_points
@@ -63,7 +63,7 @@ def _read_text(text: str) -> Listing:
 def encode(mesh: "LabelledMesh", path: Path) -> Encoded:
     """Binary STL has no names, and only single precision."""
     corners = mesh.points[mesh.faces]
-    normals = unit(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
+    normals = unit(face_normals(corners))
     solids = {part_name(cell): own for cell, own in mesh.by_cell().items() if len(own)}
     lost = all_but(mesh.attributes, []) + ["the textures"] * bool(mesh.attributes.textures)
     if len(solids) == 1 and far_centre(mesh.points) is None:

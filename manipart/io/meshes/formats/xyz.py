@@ -19,17 +19,15 @@ def read(data: bytes, path: Path) -> Listing:
         delimiter = ";"
     elif "," in lines[start] and not re.search(r"\d[ \t]+[-+.\d]", lines[start]):
         delimiter = ","  # otherwise it is a decimal comma
-    heads = (
-        [word.strip("/ \t") for word in line.lower().split(delimiter)] for line in lines[:start]
-    )
+    titles = [line.lower().split(delimiter) for line in lines[:start]]
+    heads = ([word.strip("/ \t") for word in title] for title in titles)
     head = next((words for words in heads if set("xyz") <= set(words)), list("xyz"))
     if delimiter is None:
         head = list(filter(None, head))  # the mark of a comment is not a column
     columns = [head.index(axis) for axis in "xyz"]
     rows = (line.split(delimiter) for line in lines[start:])
-    return Listing(
-        parse_points([" ".join([row[c] for c in columns if c < len(row)]) for row in rows])
-    )
+    coordinates = [" ".join([row[c] for c in columns if c < len(row)]) for row in rows]
+    return Listing(parse_points(coordinates))
 
 
 def _is_data(line: str) -> bool:
