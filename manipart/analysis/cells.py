@@ -44,20 +44,13 @@ class Junction(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Measures:
-    """The shapes of k cells.
+    """The shapes of k cells."""
 
-    Attributes
-    ----------
-    areas : (k,)
-    sides : (s, 2) the two cells of each unbroken border; a pair may appear twice.
-    components : the cell of each connected component.
-    further : (k,) for each figure that only this kind of support has, by its key.
-    """
-
-    areas: np.ndarray
-    sides: np.ndarray
-    components: np.ndarray
+    areas: np.ndarray  # (k,)
+    sides: np.ndarray  # (s, 2) the two cells of each unbroken border; a pair may appear twice
+    components: np.ndarray  # the cell of each connected component
     junctions: list[Junction] = field(default_factory=list)
+    # (k,) for each figure that only this kind of support has, by its key.
     further: dict[str, np.ndarray] = field(default_factory=dict)
 
 

@@ -18,20 +18,13 @@ _LEAST_OPENING = 0.25  # of a wall; an edge through a smaller one barely touches
 
 
 class _Edges(NamedTuple):
-    """Edges between two cells or, on a torus, between two copies of one.
+    """Edges between two cells or, on a torus, between two copies of one."""
 
-    Attributes
-    ----------
-    cells : (e, 2) lower first.
-    shifts : (e, 3) the periods between the unbroken first cell and this copy of the second.
-    cubes : (e, 4) those around each edge, by their first voxels.
-    is_clear : whether those cubes hold nothing but the two.
-    """
-
-    cells: np.ndarray
+    cells: np.ndarray  # (e, 2) lower first
+    # (e, 3) the periods between the unbroken first cell and this copy of the second.
     shifts: np.ndarray
-    cubes: np.ndarray
-    is_clear: np.ndarray
+    cubes: np.ndarray  # (e, 4) those around each edge, by their first voxels
+    is_clear: np.ndarray  # whether those cubes hold nothing but the two
 
 
 def faces(solid: Solid, foam: Foam, k: int) -> tuple[np.ndarray, np.ndarray]:

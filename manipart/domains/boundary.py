@@ -9,16 +9,10 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Boundary(ABC):
-    """A boundary condition. The rim is free wherever it is not held.
+    """A boundary condition. The rim is free wherever it is not held."""
 
-    Attributes
-    ----------
-    name : what users call it, and what results and stores record.
-    holds_whole_rim : if so, an eigenvalue only falls as the domain grows.
-    """
-
-    name: ClassVar[str]
-    holds_whole_rim: ClassVar[bool]
+    name: ClassVar[str]  # what users call it, and what results and stores record
+    holds_whole_rim: ClassVar[bool]  # if so, an eigenvalue only falls as the domain grows
 
     @abstractmethod
     def held(self, on_rim: np.ndarray) -> np.ndarray:

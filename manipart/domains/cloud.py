@@ -257,20 +257,13 @@ _RIDGE = 1e-6  # keeps the fit of a degenerate patch solvable
 
 
 class _Fit(NamedTuple):
-    """For each point: its place on the fit, and figures of its patch.
-
-    Attributes
-    ----------
-    roughness : how far the points are off the fit, in spacings.
-    kurtosis : of those misses.
-    thickness, width : its least variance over its middle one, and that over its greatest.
-    """
+    """For each point: its place on the fit, and figures of its patch."""
 
     places: np.ndarray
-    roughness: np.ndarray
-    kurtosis: np.ndarray
-    thickness: np.ndarray
-    width: np.ndarray
+    roughness: np.ndarray  # how far the points are off the fit, in spacings
+    kurtosis: np.ndarray  # of those misses
+    thickness: np.ndarray  # its least variance over its middle one
+    width: np.ndarray  # its middle variance over its greatest
 
 
 def _denoised(points: np.ndarray, tree: Any) -> Sample:

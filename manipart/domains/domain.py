@@ -54,17 +54,12 @@ class Domain(Protocol):
 
 
 class Copy(NamedTuple):
-    """A domain at another resolution.
-
-    Attributes
-    ----------
-    interpolation : (finer n, coarser n) between the copy and the original. Each row sums to 1.
-    spacing : the length of the copy's edges over that of the original's.
-    """
+    """A domain at another resolution."""
 
     domain: Domain
+    # (finer n, coarser n) between the copy and the original. Each row sums to 1.
     interpolation: csr_array
-    spacing: float
+    spacing: float  # the length of the copy's edges over that of the original's
 
 
 def check_size(count: int, limit: int, what: str, source: str) -> None:

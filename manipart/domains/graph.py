@@ -11,16 +11,10 @@ from manipart.domains.boundary import NEUMANN
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """The rows of a table that are solved: usually the distinct ones.
+    """The rows of a table that are solved: usually the distinct ones."""
 
-    Attributes
-    ----------
-    points : (m, d)
-    of_row : (n,) the point of each row.
-    """
-
-    points: np.ndarray
-    of_row: np.ndarray
+    points: np.ndarray  # (m, d)
+    of_row: np.ndarray  # (n,) the point of each row
 
     @property
     def copies(self) -> np.ndarray:
@@ -38,19 +32,15 @@ def distinct(features: np.ndarray) -> Samples:
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """A `Domain` with symmetric weights (n, n), or else with features (n, d).
-
-    Attributes
-    ----------
-    solved_as : what stands for the rows of the features, if not the distinct ones.
-    classes : the words in the column or node attribute that was asked for, with "" for none.
-    """
+    """A `Domain` with symmetric weights (n, n), or else with features (n, d)."""
 
     weights: csr_array | None = None
     features: np.ndarray | None = None
     names: list[str] | None = None
     notes: tuple[str, ...] = ()
+    # What stands for the rows of the features, if not the distinct ones.
     solved_as: Samples | None = None
+    # The words in the column or node attribute that was asked for, with "" for none.
     classes: list[str] | None = None
 
     dimension = 0

@@ -44,20 +44,14 @@ class Variation:
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """All that decides a run's outcome, apart from its case and its number.
-
-    Attributes
-    ----------
-    extrapolate : whether that was asked for. See `is_extrapolated`.
-    variation : the parameter of the domain that the sweep goes through, if any.
-    files : the absolute paths of those that the problem was read from.
-    """
+    """All that decides a run's outcome, apart from its case and its number."""
 
     problem: Problem
     seed: int
-    extrapolate: bool = False
+    extrapolate: bool = False  # whether that was asked for. See `is_extrapolated`.
+    # The parameter of the domain that the sweep goes through, if any.
     variation: Variation | None = None
-    files: tuple[str, ...] = ()
+    files: tuple[str, ...] = ()  # the absolute paths of those that the problem was read from
 
     @property
     def identity(self) -> dict[str, Any]:

@@ -42,17 +42,12 @@ FROM_FIXED = "fixed"
 
 
 class Key(NamedTuple):
-    """The name of a run. Its random numbers depend on this and the seed alone.
-
-    Attributes
-    ----------
-    number : from 0.
-    values_followed : the parameters at which it starts, and then each that it is followed to, as
-        in ``aspect=1.5>aspect=1.6``. It is empty for the source as it was given.
-    """
+    """The name of a run. Its random numbers depend on this and the seed alone."""
 
     k: int
-    number: int
+    number: int  # from 0
+    # The parameters at which it starts, and then each that it is followed to, as in
+    # ``aspect=1.5>aspect=1.6``. It is empty for the source as it was given.
     values_followed: str
 
     @property
@@ -66,32 +61,20 @@ class Key(NamedTuple):
 
 
 class Run(NamedTuple):
-    """One start, descended and searched.
+    """One start, descended and searched."""
 
-    Attributes
-    ----------
-    k, number, values_followed : its `Key`.
-    version : of the manipart that made it.
-    energy : on the mesh or graph that was solved.
-    noise : by how much, relatively, the energy of one minimum varies from run to run.
-    neighbours : JSON, the list of each cell's neighbours. One that wraps around is its own.
-    sides : JSON, each cell's number of sides.
-    labels : zlib-compressed little-endian int32, one for each vertex that was solved.
-    given_start : the option whose labels left it no choice of start, if any did.
-    area_error : if its areas should be equal and are not, the worst one's relative error; else 0.
-    """
-
-    k: int
+    k: int  # with ``number`` and ``values_followed``, its `Key`
     number: int
     seed: str
-    version: str
-    energy: float
-    noise: float
-    neighbours: str
-    sides: str
-    labels: bytes
+    version: str  # of the manipart that made it
+    energy: float  # on the mesh or graph that was solved
+    noise: float  # by how much, relatively, the energy of one minimum varies from run to run
+    neighbours: str  # JSON, the list of each cell's neighbours. One that wraps around is its own.
+    sides: str  # JSON, each cell's number of sides
+    labels: bytes  # zlib-compressed little-endian int32, one for each vertex that was solved
     values_followed: str = ""
-    given_start: str = ""
+    given_start: str = ""  # the option whose labels left it no choice of start, if any did
+    # If its areas should be equal and are not, the worst one's relative error; else 0.
     area_error: float = 0.0
 
     @property
@@ -122,27 +105,19 @@ class Step(NamedTuple):
 
 
 class Best(NamedTuple):
-    """The run with the same `key`, after its final descent.
-
-    Attributes
-    ----------
-    energy, error : ``error`` is None unless the energy is extrapolated.
-    sides, notes : JSON lists.
-    result : the bytes of a result file.
-    energy_of : as `Setup.energy_of`; empty if it is from a store of format 1.
-    """
+    """The run with the same `key`, after its final descent."""
 
     k: int
     number: int
     version: str
     energy: float
-    error: float | None
+    error: float | None  # None unless the energy is extrapolated
     upper_bound: float | None
-    sides: str
-    notes: str
-    result: bytes
+    sides: str  # a JSON list
+    notes: str  # likewise
+    result: bytes  # the bytes of a result file
     values_followed: str = ""
-    energy_of: str = ""
+    energy_of: str = ""  # as `Setup.energy_of`; empty if it is from a store of format 1
 
     @property
     def key(self) -> Key:

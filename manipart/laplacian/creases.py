@@ -54,17 +54,12 @@ _THINNEST = 0.005  # is added, since patches cannot measure what is much thinner
 
 
 class Shape(NamedTuple):
-    """A shape's Laplacian on its patches, and the creases behind it.
-
-    Attributes
-    ----------
-    pairs, width : (e, 2) and (e,) the links between the patches.
-    crease : (e,) the curvature of the crease that each link crosses, above the least that counts.
-    """
+    """A shape's Laplacian on its patches, and the creases behind it."""
 
     laplacian: Laplacian
-    pairs: np.ndarray
-    width: np.ndarray
+    pairs: np.ndarray  # (e, 2) the links between the patches
+    width: np.ndarray  # (e,) that of each link
+    # (e,) the curvature of the crease that each link crosses, above the least that counts.
     crease: np.ndarray
 
 

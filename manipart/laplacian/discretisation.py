@@ -29,22 +29,16 @@ _ROUNDING_UP = 0.9
 
 @dataclass(frozen=True)
 class Model:
-    """Which Laplacian to build.
+    """Which Laplacian to build."""
 
-    Attributes
-    ----------
-    laplacian : "cotangent", "kernel", "graph", a solid's "grid", or the "community" and the
-        "shape" of `segment`. The last has no `Discretisation`, since it lies on patches.
-    sigma2 : None for a surface's default.
-    creases : "concave" or "all", for a "shape" alone.
-    """
-
+    # "cotangent", "kernel", "graph", a solid's "grid", or the "community" and the "shape" of
+    # `segment`. The last has no `Discretisation`, since it lies on patches.
     laplacian: str
     r: float = 0.0
-    sigma2: float | None = None
+    sigma2: float | None = None  # None for a surface's default
     boundary: Boundary = NEUMANN
     neighbours: int | None = None
-    creases: str | None = None
+    creases: str | None = None  # "concave" or "all", for a "shape" alone
 
     @property
     def is_continuum(self) -> bool:
@@ -61,17 +55,11 @@ class Model:
 
 @dataclass(frozen=True, eq=False)
 class Discretisation:
-    """A Laplacian on the free vertices of a domain: those off a Dirichlet boundary.
-
-    Attributes
-    ----------
-    whole : the Laplacian of all vertices, with no boundary condition.
-    free : the vertex of ``whole`` behind each vertex of ``laplacian``.
-    """
+    """A Laplacian on the free vertices of a domain: those off a Dirichlet boundary."""
 
     domain: Domain
-    whole: Laplacian
-    free: np.ndarray
+    whole: Laplacian  # the Laplacian of all vertices, with no boundary condition
+    free: np.ndarray  # the vertex of ``whole`` behind each vertex of ``laplacian``
     laplacian: Laplacian
 
     @property

@@ -16,24 +16,16 @@ _MESH_NEIGHBOURS = 20  # a vertex has 6 among triangles, and some 15 among tetra
 
 @dataclass(frozen=True, eq=False)
 class Laplacian:
-    """The eigenproblem L u = λ M u, with L = diag(degree) - weights and M = diag(mass).
+    """The eigenproblem L u = λ M u, with L = diag(degree) - weights and M = diag(mass)."""
 
-    Attributes
-    ----------
-    weights : (n, n) symmetric and positive, with no diagonal and int32 indices.
-    mass : (n,) positive.
-    leak : (n,) each vertex's weight to removed vertices, where u = 0. It counts in the degree.
-    dimension : that of the space which the vertices sample; 0 for a graph.
-    points, period : the vertices' positions in that space, as in `Surface`; None for a graph.
-    density : (n,) the factor that is in each mass, if any. It stretches the space as it does them.
-    """
-
-    weights: csr_array
-    mass: np.ndarray
+    weights: csr_array  # (n, n) symmetric and positive, with no diagonal and int32 indices
+    mass: np.ndarray  # (n,) positive
+    # (n,) each vertex's weight to removed vertices, where u = 0. It counts in the degree.
     leak: np.ndarray
-    dimension: int = 0
-    points: np.ndarray | None = None
-    period: Period = None
+    dimension: int = 0  # that of the space which the vertices sample; 0 for a graph
+    points: np.ndarray | None = None  # the vertices' positions in that space; None for a graph
+    period: Period = None  # as in `Surface`
+    # (n,) the factor that is in each mass, if any. It stretches the space as it does them.
     density: np.ndarray | None = None
 
     @property

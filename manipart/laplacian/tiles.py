@@ -29,24 +29,16 @@ _TINY = 1e-12  # a length that stands in for zero, on a surface of area 1
 
 @dataclass(frozen=True, eq=False)
 class Tiles:
-    """n tiles that cover a surface of area 1, and e links between those that touch.
+    """n tiles that cover a surface of area 1, and e links between those that touch."""
 
-    Attributes
-    ----------
-    area : (n,) positive.
-    centre, normal : (n, 3) means over each tile. Normals point out of the shape.
-    pairs : (e, 2) the tiles of each link.
-    length : (e,) of their common border.
-    crossing : (e, 3) the sum over that border of its length times the direction across it.
-    angle : (e,) by which the surface turns across the link; negative where it is concave.
-    """
-
-    area: np.ndarray
-    centre: np.ndarray
-    normal: np.ndarray
-    pairs: np.ndarray
-    length: np.ndarray
+    area: np.ndarray  # (n,) positive
+    centre: np.ndarray  # (n, 3) the mean over each tile
+    normal: np.ndarray  # (n, 3) likewise; it points out of the shape
+    pairs: np.ndarray  # (e, 2) the tiles of each link
+    length: np.ndarray  # (e,) of their common border
+    # (e, 3) the sum over that border of its length times the direction across it.
     crossing: np.ndarray
+    # (e,) by which the surface turns across the link; negative where it is concave.
     angle: np.ndarray
 
     @property

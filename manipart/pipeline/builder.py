@@ -20,33 +20,23 @@ _ENERGY_KINDS = {"rearrange": "relaxed", "auto": "sharp", "sharp": "sharp", "exc
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Outcome:
-    """What a job has found. Its arrays are on the ``vertices`` of the problem's domain.
-
-    Attributes
-    ----------
-    state : the solver's, for the eigenvalues and their history.
-    height : each cell's representative is where this peaks.
-    lead : by how much each vertex's own cell wins, in any unit.
-    dirichlet_energy : a number, or a `Deferred`.
-    masses : (k,) with a density.
-    choices : the score of each k that was tried, the best first, if k was chosen.
-    settings : any that the job chose itself.
-    on_request : the fields of `Partition` that only some options fill.
-    """
+    """What a job has found. Its arrays are on the ``vertices`` of the problem's domain."""
 
     problem: Problem
-    state: State
+    state: State  # the solver's, for the eigenvalues and their history
     support: Support
     vertices: Vertices
     labels: np.ndarray
-    height: np.ndarray
-    lead: np.ndarray
-    dirichlet_energy: Any
+    height: np.ndarray  # each cell's representative is where this peaks
+    lead: np.ndarray  # by how much each vertex's own cell wins, in any unit
+    dirichlet_energy: Any  # a number, or a `Deferred`
     notes: list[str]
     alpha: float | None = None
-    masses: np.ndarray | None = None
+    masses: np.ndarray | None = None  # (k,) with a density
+    # The score of each k that was tried, the best first, if k was chosen.
     choices: dict[int, float] | None = None
-    settings: dict[str, Any] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)  # any that the job chose itself
+    # The fields of `Partition` that only some options fill.
     on_request: dict[str, Any] = field(default_factory=dict)
 
 

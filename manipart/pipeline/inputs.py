@@ -109,17 +109,11 @@ def _read(name: str, truth: str | None, weld: float) -> Source:
 
 @dataclass(frozen=True, eq=False)
 class VertexValues:
-    """A number for each listed vertex.
+    """A number for each listed vertex."""
 
-    Attributes
-    ----------
-    values : (n,)
-    name : what messages call them.
-    given_as : the file or the source's array that they are from; None for the user's own array.
-    """
-
-    values: np.ndarray
-    name: str
+    values: np.ndarray  # (n,)
+    name: str  # what messages call them
+    # The file or the source's array that they are from; None for the user's own array.
     given_as: str | None
 
     @property

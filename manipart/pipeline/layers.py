@@ -34,36 +34,26 @@ _CAD_CRUMB = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Layers:
-    """A surface made ready to be split into its parts.
+    """A surface made ready to be split into its parts."""
 
-    Attributes
-    ----------
-    surface : the source's, or a refinement whose first vertices are the source's.
-    parent_face : the source's face that each of its faces lies in.
-    area : the surface's own; that of the tiles is 1.
-    convex : whether convex edges are creases too.
-    elements : a tile for each of its faces, or for each point of a cloud, with all their links.
-    piece : the piece of each element. Edges with over two faces divide pieces, and with ``convex``
-        so do sharp ones.
-    inner : (n,) whether each vertex is on a piece inside another, which gets no part of its own.
-    crumb : the fraction of the largest piece's area below which a piece is no part.
-    tiles : the layers, from the elements to the patches. No link leaves a piece, and all but the
-        first layer leave out the crumbs.
-    parents : for each layer but the last, the tile of the next that each of its own lies in.
-    marks : for each layer, the label that each tile must have, or -1.
-    """
-
-    surface: Surface
-    parent_face: np.ndarray
-    area: float
-    convex: bool
+    surface: Surface  # the source's, or a refinement whose first vertices are the source's
+    parent_face: np.ndarray  # the source's face that each of its faces lies in
+    area: float  # the surface's own; that of the tiles is 1
+    convex: bool  # whether convex edges are creases too
+    # A tile for each of its faces, or for each point of a cloud, with all their links.
     elements: Tiles
+    # The piece of each element. Edges with over two faces divide pieces, and with ``convex`` so do
+    # sharp ones.
     piece: np.ndarray
+    # (n,) whether each vertex is on a piece inside another, which gets no part of its own.
     inner: np.ndarray
-    crumb: float
+    crumb: float  # the fraction of the largest piece's area below which a piece is no part
+    # The layers, from the elements to the patches. No link leaves a piece, and all but the first
+    # layer leave out the crumbs.
     tiles: list[Tiles]
+    # For each layer but the last, the tile of the next that each of its own lies in.
     parents: list[np.ndarray]
-    marks: list[np.ndarray]
+    marks: list[np.ndarray]  # for each layer, the label that each tile must have, or -1
 
     @property
     def is_inner(self) -> np.ndarray:

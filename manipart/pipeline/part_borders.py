@@ -55,21 +55,13 @@ _KINK = 0.4
 
 
 class Elements(NamedTuple):
-    """What is known of each face or point.
+    """What is known of each face or point."""
 
-    Attributes
-    ----------
-    labels, amplitude : its part, and that part's ground state.
-    height : from 0 on a border to 1, as in `smoothed`.
-    free : whether smoothing may change its label.
-    tied : whether it is on a path that connects the marks of one label.
-    """
-
-    labels: np.ndarray
-    amplitude: np.ndarray
-    height: np.ndarray
-    free: np.ndarray
-    tied: np.ndarray
+    labels: np.ndarray  # its part
+    amplitude: np.ndarray  # that part's ground state
+    height: np.ndarray  # from 0 on a border to 1, as in `smoothed`
+    free: np.ndarray  # whether smoothing may change its label
+    tied: np.ndarray  # whether it is on a path that connects the marks of one label
 
 
 def onto_elements(layers: Layers, shape: Shape, state: State) -> Elements:

@@ -63,26 +63,18 @@ class Options:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """What is to be split, and by which rules, for any number of cells.
+    """What is to be split, and by which rules, for any number of cells."""
 
-    Attributes
-    ----------
-    source : masked already, or filled.
-    method : "rearrange", "sharp", "auto" for the one and then the other, or "exchange".
-    alpha : None for the default.
-    init : "voronoi", "random" or labels.
-    """
-
-    source: Source
+    source: Source  # masked already, or filled
     model: Model
     objective: Objective
-    method: str
-    alpha: float | None
+    method: str  # "rearrange", "sharp", "auto" for the one and then the other, or "exchange"
+    alpha: float | None  # None for the default
     equal_area: bool
     mask: VertexValues | None
     density: VertexValues | None
     fixed: VertexValues | None
-    init: VertexValues | str
+    init: VertexValues | str  # "voronoi", "random" or labels
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -34,19 +34,15 @@ from manipart.supports.surface import surface_support
 
 
 class SolvedCells(NamedTuple):
-    """Cells on every vertex that was ``solved``. The arrays are those of a `State`.
-
-    Attributes
-    ----------
-    parent_face : if a mesh was refined, the domain's face that each solved face lies in.
-    ground_states : (n, k) on a graph, if they reach beyond their own cells.
-    """
+    """Cells on every vertex that was ``solved``. The arrays are those of a `State`."""
 
     solved: Discretisation
     labels: np.ndarray
     amplitude: np.ndarray
     margin: np.ndarray
+    # If a mesh was refined, the domain's face that each solved face lies in.
     parent_face: np.ndarray | None = None
+    # (n, k) on a graph, if they reach beyond their own cells.
     ground_states: csr_array | None = None
     frames: Frames | None = None
 
@@ -60,20 +56,15 @@ class SolvedCells(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Source(ABC):
-    """A domain, with a ``name`` for messages.
-
-    Attributes
-    ----------
-    path : of its file; absolute, and a string, since another system cannot unpickle a Path.
-    mask : (n,) whether each listed vertex is kept, if a mask has left some out.
-    remarks : notes on the mask, and on the fixed labels that it leaves out.
-    """
+    """A domain, with a ``name`` for messages."""
 
     name: str
     _: KW_ONLY
+    # Of its file; absolute, and a string, since another system cannot unpickle a Path.
     path: str | None = None
+    # (n,) whether each listed vertex is kept, if a mask has left some out.
     mask: np.ndarray | None = None
-    remarks: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()  # notes on the mask, and on the fixed labels that it leaves out
 
     @property
     @abstractmethod

@@ -44,27 +44,19 @@ _ALPHA_BEFORE_SHARPENING = 40.0
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """What all runs on one problem with one k have in common. `prepare` makes it.
-
-    Attributes
-    ----------
-    given : the source's domain, discretised.
-    solved : ``given``, or a refinement whose first vertices are those of ``given``.
-    parent_face : for a refinement, the given face that each of its faces lies in.
-    fixed : a label or -1 for each vertex of ``given``.
-    levels : a named domain's own coarse levels of ``solved``, if it can make them.
-    alpha : the problem's, or else the default.
-    enclosing_vertex : if some pieces lie inside others, the free vertex whose label each takes.
-    """
+    """What all runs on one problem with one k have in common. `prepare` makes it."""
 
     problem: Problem
     k: int
-    given: Discretisation
-    solved: Discretisation
+    given: Discretisation  # the source's domain, discretised
+    solved: Discretisation  # ``given``, or a refinement whose first vertices are those of ``given``
+    # For a refinement, the given face that each of its faces lies in.
     parent_face: np.ndarray | None
-    fixed: np.ndarray
+    fixed: np.ndarray  # a label or -1 for each vertex of ``given``
+    # A named domain's own coarse levels of ``solved``, if it can make them.
     levels: list[Level] | None
-    alpha: float
+    alpha: float  # the problem's, or else the default
+    # If some pieces lie inside others, the free vertex whose label each takes.
     enclosing_vertex: np.ndarray | None
     notes: list[str]
 

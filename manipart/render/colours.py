@@ -67,15 +67,11 @@ class Key(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Paint:
-    """The colours of one picture.
+    """The colours of one picture."""
 
-    Attributes
-    ----------
-    colours : (c, 3) uint8, one for each cell or, if there are heights, for each band of them.
-    heights : None, or the eigenfunction at each vertex drawn, scaled to run from 0 to below c.
-    """
-
+    # (c, 3) uint8, one for each cell or, if there are heights, for each band of them.
     colours: np.ndarray
+    # None, or the eigenfunction at each vertex drawn, scaled to run from 0 to below c.
     heights: np.ndarray | None = None
     key: Key | None = None
 

@@ -42,27 +42,18 @@ _PAGE_HEIGHT = 560  # pixels, in Jupyter; it fits on a laptop's screen with the 
 
 
 class _Packed(NamedTuple):
-    """A shape for a page. Nothing in it is exploded, since the script does that.
+    """A shape for a page. Nothing in it is exploded, since the script does that."""
 
-    Attributes
-    ----------
-    arrays : by name. For each of n vertices ``place`` and ``normal`` (3, n) and its ``patch``;
-        for each patch its ``cell`` (-1 for none), ``wall`` and ``explodeOffset`` (3, patches); and
-        the ``corners`` of the triangles, each counted back from the first vertex not yet used.
-    vertex : (n,) where each vertex finds its height among those of a `Paint`.
-    low, step : a vertex lies at low + step · place.
-    inner : how many of the first corners are of triangles that show only once the cells part.
-    cell_area : the mean area within an outline.
-    dot_radius : 0, or the radius of a cloud's dots, which have no ``corners``.
-    """
-
+    # By name. For each of n vertices ``place`` and ``normal`` (3, n) and its ``patch``; for each
+    # patch its ``cell`` (-1 for none), ``wall`` and ``explodeOffset`` (3, patches); and the
+    # ``corners`` of the triangles, each counted back from the first vertex not yet used.
     arrays: dict[str, np.ndarray]
-    vertex: np.ndarray
-    low: list[float]
+    vertex: np.ndarray  # (n,) where each vertex finds its height among those of a `Paint`
+    low: list[float]  # a vertex lies at low + step · place
     step: float
-    inner: int
-    cell_area: float
-    dot_radius: float
+    inner: int  # how many of the first corners are of triangles that show only once the cells part
+    cell_area: float  # the mean area within an outline
+    dot_radius: float  # 0, or the radius of a cloud's dots, which have no ``corners``
 
 
 def page(drawing: SpatialDrawing, still: Image.Image | None) -> str:

@@ -34,18 +34,12 @@ _SMALL = 500
 
 @dataclass(frozen=True, eq=False)
 class Dots:
-    """Points (n, 3), drawn with that ``radius``.
-
-    Attributes
-    ----------
-    vertex, cell : (n,) the solved vertex that each point follows, and its cell.
-    explode_offset : (n, 3) how far each moves for each unit of the option explode.
-    """
+    """Points (n, 3), drawn with that ``radius``."""
 
     points: np.ndarray
-    vertex: np.ndarray
-    cell: np.ndarray
-    explode_offset: np.ndarray
+    vertex: np.ndarray  # (n,) the solved vertex that each point follows
+    cell: np.ndarray  # (n,) the cell of that vertex
+    explode_offset: np.ndarray  # (n, 3) how far each moves for each unit of the option explode
     radius: float
 
     @cached_property

@@ -46,21 +46,13 @@ _LONGEST_TITLE = 60  # characters; a longer one would shrink the key until it co
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """Axes that show the subject in its own coordinates: the user's, or those of a new figure.
-
-    Attributes
-    ----------
-    pixels : the width and height of the axes.
-    origin : (2,) the coordinates of their lower left corner.
-    scale : pixels per unit of length.
-    points_per_pixel : in the points by which Matplotlib measures lines and text.
-    """
+    """Axes that show the subject in its own coordinates: the user's, or those of a new figure."""
 
     axes: Axes
-    pixels: tuple[int, int]
-    origin: np.ndarray
-    scale: float
-    points_per_pixel: float
+    pixels: tuple[int, int]  # the width and height of the axes
+    origin: np.ndarray  # (2,) the coordinates of their lower left corner
+    scale: float  # pixels per unit of length
+    points_per_pixel: float  # in the points by which Matplotlib measures lines and text
     options: Options
 
     def line(self, default: float) -> float:

@@ -29,24 +29,15 @@ Frame = tuple[np.ndarray, np.ndarray]  # the lower left and upper right corners 
 
 @dataclass(frozen=True, eq=False)
 class Triangles:
-    """Triangles that share no vertices, of a shape of unit size around the origin.
+    """Triangles that share no vertices, of a shape of unit size around the origin."""
 
-    Attributes
-    ----------
-    corners, normals : (m, 3, 3) float32; the normals are on the side the corners wind about.
-    cell : (m,) the cell of each triangle; k for those outside a mask, which come last.
-    vertex : (m, 3) the vertex of the cut surface at each corner; -1 outside a mask.
-    wall : (m,) whether each triangle is on the cut side of a thickened cell.
-    patch : (m,) a line is drawn wherever this changes.
-    explode_offset : (m, 3) float32, how far each moves for each unit of the option explode.
-    """
-
-    corners: np.ndarray
-    normals: np.ndarray
-    cell: np.ndarray
-    vertex: np.ndarray
-    wall: np.ndarray
-    patch: np.ndarray
+    corners: np.ndarray  # (m, 3, 3) float32
+    normals: np.ndarray  # likewise, on the side that the corners wind about
+    cell: np.ndarray  # (m,) the cell of each triangle; k for those outside a mask, which come last
+    vertex: np.ndarray  # (m, 3) the vertex of the cut surface at each corner; -1 outside a mask
+    wall: np.ndarray  # (m,) whether each triangle is on the cut side of a thickened cell
+    patch: np.ndarray  # (m,) a line is drawn wherever this changes
+    # (m, 3) float32, how far each moves for each unit of the option explode.
     explode_offset: np.ndarray
 
     def turned(self, rotation: np.ndarray) -> "Triangles":
@@ -73,16 +64,11 @@ class Triangles:
 
 
 class Model(NamedTuple):
-    """What is shaded.
-
-    Attributes
-    ----------
-    cell_area : the mean area within an outline, which sets the outline's width.
-    inner : how many of the first triangles show only once the cells part, if a page parts them.
-    """
+    """What is shaded."""
 
     triangles: Triangles
-    cell_area: float
+    cell_area: float  # the mean area within an outline, which sets the outline's width
+    # How many of the first triangles show only once the cells part, if a page parts them.
     inner: int = 0
 
 

@@ -23,31 +23,22 @@ MOST_CHOICES = 25  # of k that are reported; any further ones are far behind
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A state on all vertices, and how it came about.
+    """A state on all vertices, and how it came about."""
 
-    Attributes
-    ----------
-    state : its label is -1 on a graph's vertices with no edge, and on loose pieces that the
-        policy does not join to a cell.
-    counted : (n,) True on the pieces that were solved. The others stay out of the energy.
-    loose_pieces : the number of pieces that got no cell of their own.
-    choices : if k was chosen, and no fixed label overruled that, the score of each k that was
-        tried, the best first.
-    notes : what a user should be told.
-    alpha, ground_states : of compact cells, the α that was used and, on a graph, each ψ (n, k).
-    forced_parts : of natural parts, how many the shape gives no reason for.
-    leak : of communities, the τ that each vertex leaks.
-    """
-
+    # Its label is -1 on a graph's vertices with no edge, and on loose pieces that the policy does
+    # not join to a cell.
     state: State
+    # (n,) True on the pieces that were solved. The others stay out of the energy.
     counted: np.ndarray
-    loose_pieces: int
+    loose_pieces: int  # the number of pieces that got no cell of their own
+    # If k was chosen, and no fixed label overruled that, the score of each k that was tried, the
+    # best first.
     choices: dict[int, float] | None
-    notes: list[str] = field(default_factory=list)
-    alpha: float = 0.0
-    ground_states: csr_array | None = None
-    forced_parts: int = 0
-    leak: float = 0.0
+    notes: list[str] = field(default_factory=list)  # what a user should be told
+    alpha: float = 0.0  # of compact cells, the α that was used
+    ground_states: csr_array | None = None  # (n, k) of compact cells on a graph, each ψ
+    forced_parts: int = 0  # of natural parts, how many the shape gives no reason for
+    leak: float = 0.0  # of communities, the τ that each vertex leaks
 
 
 def solve(policy: "Policy") -> Solution:
@@ -74,22 +65,17 @@ def solve(policy: "Policy") -> Solution:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """Split ``laplacian`` into ``k`` cells or, with no k, into as many as score best.
-
-    Attributes
-    ----------
-    fixed : (n,) a label to keep, or -1.
-    features : (n, d) the places of a graph's vertices, if they are the rows of a table.
-    enclosing_vertex : (n,) if some pieces lie inside others, the vertex outside whose label each
-        of their vertices takes. Any other vertex has itself.
-    """
+    """Split ``laplacian`` into ``k`` cells or, with no k, into as many as score best."""
 
     laplacian: Laplacian
     k: int | None
-    fixed: np.ndarray
+    fixed: np.ndarray  # (n,) a label to keep, or -1
     rng: np.random.Generator
     workers: Workers
+    # (n, d) the places of a graph's vertices, if they are the rows of a table.
     features: np.ndarray | None = None
+    # (n,) if some pieces lie inside others, the vertex outside whose label each of their vertices
+    # takes. Any other vertex has itself.
     enclosing_vertex: np.ndarray | None = None
 
     @cached_property

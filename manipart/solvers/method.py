@@ -67,13 +67,9 @@ class Method(ABC, Generic[OwnState]):
 
 
 class MultilevelMethod(Method[OwnState]):
-    """A method that can go on from a coarser level, as the multilevel search needs.
+    """A method that can go on from a coarser level, as the multilevel search needs."""
 
-    Attributes
-    ----------
-    coarse_descent_vertices_per_cell : the coarsest level on which a given start may first descend.
-    """
-
+    # The coarsest level on which a given start may first descend.
     coarse_descent_vertices_per_cell: ClassVar[int]
 
     @abstractmethod
@@ -106,34 +102,24 @@ Starter = Callable[[Subproblem, int, np.random.Generator], np.ndarray]
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """How to search for compact cells on a connected Laplacian.
+    """How to search for compact cells on a connected Laplacian."""
 
-    Attributes
-    ----------
-    method : "rearrange", "sharp", or "auto" for a rough rearrangement and then sharpening.
-    alpha : the rearrangement's α; unused by "sharp".
-    init : "voronoi", "random", a `Starter`, or (n,) labels with -1 where they are to be filled in.
-    trials : descents of the merge-and-split search. By default their number is in proportion to
-        the restarts, and there are none with one restart or a given start.
-    objective, tolerance : what the sharp solver minimises, and the tolerance of its last descent.
-    keep_frames : whether to keep the frames of an animation.
-    cheap_work : as in `Sharpening`, for each restart.
-    gap, true_areas : as in `Subproblem`. With the latter, the cells must have equal areas.
-    has_rough_level : whether the one coarse level has regions too small to give sound energies,
-        so that the search must go on above it.
-    """
-
-    method: str
-    alpha: float
+    method: str  # "rearrange", "sharp", or "auto" for a rough rearrangement and then sharpening
+    alpha: float  # the rearrangement's α; unused by "sharp"
+    # "voronoi", "random", a `Starter`, or (n,) labels with -1 where they are to be filled in.
     init: str | Starter | np.ndarray = "voronoi"
     restarts: int = 1
+    # Descents of the merge-and-split search. By default their number is in proportion to the
+    # restarts, and there are none with one restart or a given start.
     trials: int | None = None
-    objective: Objective = SUM
-    tolerance: float = NORMAL_TOLERANCE
-    keep_frames: bool = False
-    cheap_work: float = CHEAP_WORK
-    gap: float = 0.0
-    true_areas: Areas | None = None
+    objective: Objective = SUM  # what the sharp solver minimises
+    tolerance: float = NORMAL_TOLERANCE  # that of the sharp solver's last descent
+    keep_frames: bool = False  # whether to keep the frames of an animation
+    cheap_work: float = CHEAP_WORK  # as in `Sharpening`, for each restart
+    gap: float = 0.0  # as in `Subproblem`
+    true_areas: Areas | None = None  # likewise; with these, the cells must have equal areas
+    # Whether the one coarse level has regions too small to give sound energies, so that the search
+    # must go on above it.
     has_rough_level: bool = False
 
     @property

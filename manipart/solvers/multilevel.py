@@ -131,12 +131,12 @@ class _Hierarchy:
         self.finest = finest
         self.problems = [finest]
         self.lifts = [level.lift for level in coarser if level.lift is not None]
+        base = replace(finest, true_areas=None)
         for depth, level in enumerate(coarser, 1):
             fixed = self._fixed_at(depth, level.laplacian.n)
             if fixed is None:
                 break
-            lower = replace(finest, laplacian=level.laplacian, fixed=fixed, depth=depth)
-            self.problems.append(replace(lower, true_areas=None))
+            self.problems.append(replace(base, laplacian=level.laplacian, fixed=fixed, depth=depth))
         self.coarsest = self.problems[-1]
         self.coarser = coarser
 

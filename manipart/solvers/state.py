@@ -86,30 +86,19 @@ class Frame(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class State:
-    """A labelling with its ground states. Each method's subclass adds what it needs to go on.
+    """A labelling with its ground states. Each method's subclass adds what it needs to go on."""
 
-    Attributes
-    ----------
-    labels : (n,) int32.
-    amplitude : (n,) the ground state of each vertex's own cell, with Σ m u² = 1.
-    margin : (n,) by how much the own cell wins; interfaces are its zeros.
-    energy : the objective of ``eigenvalues`` (k,), or infinity if a cell was lost.
-    history : the eigenvalues after each iteration on this level, as they were measured.
-    converged : whether the descent met its tolerance. If not, it used up its budget.
-    undone : if it did not, an estimate of the energy that it left; 0 if there is none.
-    revived : how many lost cells were restarted on the way.
-    """
-
-    labels: np.ndarray
-    amplitude: np.ndarray
-    margin: np.ndarray
+    labels: np.ndarray  # (n,) int32
+    amplitude: np.ndarray  # (n,) the ground state of each vertex's own cell, with Σ m u² = 1
+    margin: np.ndarray  # (n,) by how much the own cell wins; interfaces are its zeros
     eigenvalues: np.ndarray
-    energy: float
+    energy: float  # the objective of ``eigenvalues`` (k,), or infinity if a cell was lost
+    # The eigenvalues after each iteration on this level, as they were measured.
     history: list[np.ndarray]
-    converged: bool = True
-    undone: float = 0.0
+    converged: bool = True  # whether the descent met its tolerance. If not, it used up its budget.
+    undone: float = 0.0  # if it did not, an estimate of the energy that it left; 0 if there is none
     frames: tuple[Frame, ...] = ()
-    revived: int = 0
+    revived: int = 0  # how many lost cells were restarted on the way
 
     def ground_states(self) -> csr_array:
         """(n, k) each cell's ground state."""

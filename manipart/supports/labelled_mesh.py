@@ -47,29 +47,18 @@ class MeshOptions(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LabelledMesh:
-    """Triangles in space, with their cells and where they came from.
+    """Triangles in space, with their cells and where they came from."""
 
-    Attributes
-    ----------
-    points, faces : (n, 3), (m, 3)
-    vertex_labels : (n,), or None if the labels belong on the faces.
-    face_labels : (m,)
-    palette : (k + 1, 3) uint8, the colour of each cell and then that of the label -1.
-    source_vertex : (n,) the vertex of the source; -1 for one made by cutting.
-    source_face : (m,) the face of the source that each triangle lies in.
-    attributes : the source's, on these triangles. If they have no look, the cells' colours show.
-    numbered : whether it has the source's vertices, which a user may count on.
-    """
-
-    points: np.ndarray
-    faces: np.ndarray
-    vertex_labels: np.ndarray | None
-    face_labels: np.ndarray
-    palette: np.ndarray
-    source_vertex: np.ndarray
-    source_face: np.ndarray
+    points: np.ndarray  # (n, 3)
+    faces: np.ndarray  # (m, 3)
+    vertex_labels: np.ndarray | None  # (n,), or None if the labels belong on the faces
+    face_labels: np.ndarray  # (m,)
+    palette: np.ndarray  # (k + 1, 3) uint8, the colour of each cell and then that of the label -1
+    source_vertex: np.ndarray  # (n,) the vertex of the source; -1 for one made by cutting
+    source_face: np.ndarray  # (m,) the face of the source that each triangle lies in
+    # The source's, on these triangles. If they have no look, the cells' colours show.
     attributes: Attributes
-    numbered: bool
+    numbered: bool  # whether it has the source's vertices, which a user may count on
 
     @property
     def on_faces(self) -> bool:

@@ -27,19 +27,12 @@ _MOST_SHEAR = 1e-3  # the cosine between two axes of an image; more is no roundi
 
 
 class Image(NamedTuple):
-    """The array that a mask came in.
-
-    Attributes
-    ----------
-    first : the index in it of the grid's first voxel.
-    is_placed : whether it came with a spacing and a frame.
-    header : if it is from a NIfTI file, that file's header.
-    """
+    """The array that a mask came in."""
 
     shape: tuple[int, ...]
-    first: tuple[int, ...] = (0, 0, 0)
-    is_placed: bool = False
-    header: bytes = b""
+    first: tuple[int, ...] = (0, 0, 0)  # the index in it of the grid's first voxel
+    is_placed: bool = False  # whether it came with a spacing and a frame
+    header: bytes = b""  # if it is from a NIfTI file, that file's header
 
     def entries(self, grid: Grid, voxels: np.ndarray) -> np.ndarray:
         """Where ``voxels`` are in the flattened array."""
@@ -48,16 +41,11 @@ class Image(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Filled:
-    """``solid``, and the ``mesh`` or the ``image`` whose vertices get the labels; or else its own.
-
-    Attributes
-    ----------
-    is_listed : (n,) which vertices of the mesh get one.
-    """
+    """``solid``, and the ``mesh`` or the ``image`` whose vertices get the labels, if any."""
 
     solid: Solid
     mesh: Mesh | None = None
-    is_listed: np.ndarray | None = None
+    is_listed: np.ndarray | None = None  # (n,) which vertices of the mesh get one
     image: Image | None = None
     notes: tuple[str, ...] = ()
 

@@ -20,18 +20,12 @@ class Grid:
     """Voxels, numbered in the order of an array of that ``shape``.
 
     A *place* is a position counted in steps, such that voxel (i, j, k) starts at (i, j, k).
-
-    Attributes
-    ----------
-    corner : (3,) the point at the place (0, 0, 0).
-    steps : (3, 3) whose rows lead from a voxel to the next along each axis.
-    wraps : whether the last voxel along each axis is next to the first.
     """
 
     shape: tuple[int, ...]
-    corner: np.ndarray
-    steps: np.ndarray
-    wraps: bool = False
+    corner: np.ndarray  # (3,) the point at the place (0, 0, 0)
+    steps: np.ndarray  # (3, 3) whose rows lead from a voxel to the next along each axis
+    wraps: bool = False  # whether the last voxel along each axis is next to the first
 
     @property
     def size(self) -> int:

@@ -34,18 +34,12 @@ class Solid:
     """What ``enclosure`` encloses, or the voxels of ``mask``, or with neither the whole grid.
 
     Its vertices are the centres of the voxels that hold any of it, in the grid's order.
-
-    Attributes
-    ----------
-    enclosure : a closed surface that faces outwards.
-    mask : of the grid's shape.
-    domain : the named domain that it is, if any.
     """
 
     grid: Grid
-    enclosure: Surface | None = None
-    mask: np.ndarray | None = None
-    domain: "NamedSolid | None" = None
+    enclosure: Surface | None = None  # a closed surface that faces outwards
+    mask: np.ndarray | None = None  # of the grid's shape
+    domain: "NamedSolid | None" = None  # the named domain that it is, if any
 
     dimension = 3
 
@@ -199,20 +193,14 @@ _MOST_PERIODS = 64  # more than a cell could make around the torus, either way
 
 @dataclass(frozen=True, eq=False)
 class Foam:
-    """A `Labelling` of a solid's vertices.
-
-    Attributes
-    ----------
-    voxels, filled : (n,) as in `Solid`.
-    labels, amplitude, margin : (n,) as in `Labelling`, but -1 may stand for no cell.
-    """
+    """A `Labelling` of a solid's vertices."""
 
     grid: Grid
-    voxels: np.ndarray
-    filled: np.ndarray
-    labels: np.ndarray
-    amplitude: np.ndarray
-    margin: np.ndarray
+    voxels: np.ndarray  # (n,) as in `Solid`
+    filled: np.ndarray  # (n,) likewise
+    labels: np.ndarray  # (n,) as in `Labelling`, but -1 may stand for no cell
+    amplitude: np.ndarray  # (n,) as in `Labelling`
+    margin: np.ndarray  # (n,) likewise
 
     @classmethod
     def of(

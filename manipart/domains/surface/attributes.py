@@ -61,36 +61,25 @@ class Texture(NamedTuple):
 
 
 class Material(NamedTuple):
-    """How faces are painted.
+    """How faces are painted."""
 
-    Attributes
-    ----------
-    gltf : a glTF material, whose texture indices count `Attributes.textures`.
-    mtl : if it came from an MTL file, the text of each line and the texture that ends it, or -1.
-    """
-
-    gltf: dict[str, Any]
+    gltf: dict[str, Any]  # a glTF material, whose texture indices count `Attributes.textures`
+    # If it came from an MTL file, the text of each line and the texture that ends it, or -1.
     mtl: tuple[tuple[str, int], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Attributes:
-    """All that goes with the parts of a mesh.
+    """All that goes with the parts of a mesh."""
 
-    Attributes
-    ----------
-    arrays : by name. Of several with one role, the first is the main one.
-    tags : words about the whole mesh, such as its `HEMISPHERE`.
-    notes : what could not be read, such as a missing texture.
-    unkept : what the source has and no output will, such as an animation.
-    """
-
+    # By name. Of several with one role, the first is the main one.
     arrays: dict[str, Array] = field(default_factory=dict)
     materials: tuple[Material, ...] = ()
     textures: tuple[Texture, ...] = ()
+    # Words about the whole mesh, such as its `HEMISPHERE`.
     tags: dict[str, str] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
-    unkept: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # what could not be read, such as a missing texture
+    unkept: tuple[str, ...] = ()  # what the source has and no output will, such as an animation
 
     def named(self, *roles: Role) -> list[str]:
         """The names of the arrays that have one of ``roles``."""

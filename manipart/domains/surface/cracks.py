@@ -119,18 +119,12 @@ _MOST_RIM_EDGES = 8  # that are looked at around a vertex; two is usual, and fou
 
 
 class Stitched(NamedTuple):
-    """A surface on the same vertices, whose first faces stand for the old ones.
-
-    Attributes
-    ----------
-    split_from : the old face of each further one.
-    junctions : how many vertices were stitched in.
-    gaps : for each vertex that is left close beside another rim, how far off it is.
-    """
+    """A surface on the same vertices, whose first faces stand for the old ones."""
 
     surface: Surface
-    split_from: np.ndarray = np.arange(0)
-    junctions: int = 0
+    split_from: np.ndarray = np.arange(0)  # the old face of each further one
+    junctions: int = 0  # how many vertices were stitched in
+    # For each vertex that is left close beside another rim, how far off it is.
     gaps: np.ndarray = np.empty(0)
 
 

@@ -29,48 +29,29 @@ _THREE_CELLS = np.array([[0, 3, 6], [0, 6, 5], [1, 4, 6], [1, 6, 3], [2, 5, 6], 
 
 @dataclass(frozen=True, eq=False)
 class Labelling:
-    """Cells on the surface that was solved, which may be a refinement of the cleaned one.
+    """Cells on the surface that was solved, which may be a refinement of the cleaned one."""
 
-    Attributes
-    ----------
-    surface : its first vertices are those of the cleaned surface.
-    labels : (n,) the cell of each vertex, never -1.
-    amplitude : (n,) the ground state of each vertex's own cell, with unit L² norm.
-    margin : (n,) non-negative; an interface crosses edge ij at margin_i / (margin_i + margin_j).
-    parent_face : (m,) the face of the cleaned surface that each face lies in.
-    """
-
-    surface: Surface
-    labels: np.ndarray
-    amplitude: np.ndarray
+    surface: Surface  # its first vertices are those of the cleaned surface
+    labels: np.ndarray  # (n,) the cell of each vertex, never -1
+    amplitude: np.ndarray  # (n,) the ground state of each vertex's own cell, with unit L² norm
+    # (n,) non-negative; an interface crosses edge ij at margin_i / (margin_i + margin_j).
     margin: np.ndarray
-    parent_face: np.ndarray
+    parent_face: np.ndarray  # (m,) the face of the cleaned surface that each face lies in
 
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """A conforming mesh in which every face lies in one cell.
+    """A conforming mesh in which every face lies in one cell."""
 
-    Attributes
-    ----------
-    surface : the labelling's vertices, then one on each crossed edge, then the junctions.
-    face_labels : (m,) the cell of each face.
-    parent_face : (m,) the face of the cleaned surface that each face lies in.
-    amplitude : (n,) the labelling's amplitude, continued to the new vertices.
-    borders : (s, 2) the edges along the interfaces; a junction is always the second end.
-    border_cells : (s, 2) the cells on the two sides of each, lower first.
-    crossed : (c, 2) the ends of the edge under each new vertex that is not a junction.
-    first_junction : the index of the first vertex where three cells meet.
-    """
-
-    surface: Surface
-    face_labels: np.ndarray
-    parent_face: np.ndarray
-    amplitude: np.ndarray
+    surface: Surface  # the labelling's vertices, then one on each crossed edge, then the junctions
+    face_labels: np.ndarray  # (m,) the cell of each face
+    parent_face: np.ndarray  # (m,) the face of the cleaned surface that each face lies in
+    amplitude: np.ndarray  # (n,) the labelling's amplitude, continued to the new vertices
+    # (s, 2) the edges along the interfaces; a junction is always the second end.
     borders: np.ndarray
-    border_cells: np.ndarray
-    crossed: np.ndarray
-    first_junction: int
+    border_cells: np.ndarray  # (s, 2) the cells on the two sides of each, lower first
+    crossed: np.ndarray  # (c, 2) the ends of the edge under each new vertex that is not a junction
+    first_junction: int  # the index of the first vertex where three cells meet
 
 
 def cut(labelling: Labelling) -> Cut:
@@ -269,21 +250,13 @@ _TIE = 1e-4  # weights this close are equal, as at an edge's middle
 
 
 class Fragments(NamedTuple):
-    """A cut surface, and after it the triangles that a mask left out.
-
-    Attributes
-    ----------
-    labels : (m,) the cell of each face, or -1.
-    triangle : (m,) the listed triangle that each face lies in.
-    nodes : (m, 3) the vertices of ``surface`` at the corners of that triangle.
-    source_vertex : (n,) the listed vertex, or -1 for one that was added.
-    """
+    """A cut surface, and after it the triangles that a mask left out."""
 
     surface: Surface
-    labels: np.ndarray
-    triangle: np.ndarray
-    nodes: np.ndarray
-    source_vertex: np.ndarray
+    labels: np.ndarray  # (m,) the cell of each face, or -1
+    triangle: np.ndarray  # (m,) the listed triangle that each face lies in
+    nodes: np.ndarray  # (m, 3) the vertices of ``surface`` at the corners of that triangle
+    source_vertex: np.ndarray  # (n,) the listed vertex, or -1 for one that was added
 
 
 def fragments_of(origin: Cleaned, cut: Cut, attributes: Attributes) -> Fragments:

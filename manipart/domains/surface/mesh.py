@@ -18,64 +18,45 @@ from manipart.runtime.compiling import kernel
 
 
 class Elements(NamedTuple):
-    """The cells of a volume mesh, as VTK holds them.
+    """The cells of a volume mesh, as VTK holds them."""
 
-    Attributes
-    ----------
-    types : (c,) VTK's number for the kind of each.
-    nodes, offsets : those of cell i are ``nodes[offsets[i] : offsets[i + 1]]``.
-    bounding : for each listed face, whether it bounds a solid cell, and is no sheet beside them.
-    arrays : by name, with a row for each cell.
-    """
-
-    types: np.ndarray
-    nodes: np.ndarray
+    types: np.ndarray  # (c,) VTK's number for the kind of each
+    nodes: np.ndarray  # those of cell i are ``nodes[offsets[i] : offsets[i + 1]]``
     offsets: np.ndarray
+    # For each listed face, whether it bounds a solid cell, and is no sheet beside them.
     bounding: np.ndarray
-    arrays: dict[str, np.ndarray]
+    arrays: dict[str, np.ndarray]  # by name, with a row for each cell
 
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """A file's vertices in the file's order, and its faces cut into triangles.
+    """A file's vertices in the file's order, and its faces cut into triangles."""
 
-    Attributes
-    ----------
-    points : (n, 3) float64
-    triangles : (t, 3) int64, empty for a point cloud.
-    face_index : (t,) the listed face that each triangle is part of.
-    attributes : on its vertices, its listed faces, and the corners of its triangles.
-    twins : (n,) or None. A vertex in no face takes the label of its twin, which the reader knows
-        to lie at the same place. Any other vertex is its own twin.
-    elements : those of a volume mesh, whose boundary the faces are.
-    """
-
-    points: np.ndarray
-    triangles: np.ndarray
-    face_index: np.ndarray
+    points: np.ndarray  # (n, 3) float64
+    triangles: np.ndarray  # (t, 3) int64, empty for a point cloud
+    face_index: np.ndarray  # (t,) the listed face that each triangle is part of
+    # On its vertices, its listed faces, and the corners of its triangles.
     attributes: Attributes = field(default_factory=Attributes, kw_only=True)
+    # (n,) or None. A vertex in no face takes the label of its twin, which the reader knows to lie
+    # at the same place. Any other vertex is its own twin.
     twins: np.ndarray | None = field(default=None, kw_only=True)
+    # Those of a volume mesh, whose boundary the faces are.
     elements: Elements | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
 class Cleaned:
-    """A listed mesh, the sound surface made from it, and the map between them.
-
-    Attributes
-    ----------
-    vertex_map : (n,) the surface vertex of each listed vertex; -1 for one in no face, or masked.
-    triangle_map : (t,) the surface face of each listed triangle; -1 if it was dropped or masked.
-    repairs : a sentence for each kind of repair.
-    stitched : the listed triangle of each of the surface's last faces, which were split off at
-        T-junctions. The faces before them are the kept triangles, in order.
-    """
+    """A listed mesh, the sound surface made from it, and the map between them."""
 
     mesh: Mesh
     surface: Surface
+    # (n,) the surface vertex of each listed vertex; -1 for one in no face, or masked.
     vertex_map: np.ndarray
+    # (t,) the surface face of each listed triangle; -1 if it was dropped or masked.
     triangle_map: np.ndarray
-    repairs: tuple[str, ...] = ()
+    repairs: tuple[str, ...] = ()  # a sentence for each kind of repair
+    # The listed triangle of each of the surface's last faces, which were split off at T-junctions.
+    # The faces before them are the kept triangles, in order.
     stitched: np.ndarray = field(default_factory=lambda: np.arange(0))
 
     @property

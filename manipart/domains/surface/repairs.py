@@ -22,22 +22,16 @@ _HEADROOM = 1.1  # a suggested tolerance still covers the gap once it is rounded
 
 @dataclass(frozen=True, eq=False)
 class Draft:
-    """A listed ``mesh`` between two steps of `clean`, and counts of what has been done to it.
-
-    Attributes
-    ----------
-    surface : on all the listed vertices. Its first faces are the listed triangles ``kept``.
-    target : (n,) the vertex that each one is welded to.
-    split_from : the listed triangle of each further face, which was split off at a T-junction.
-    gaps : as in `Stitched`.
-    """
+    """A listed ``mesh`` between two steps of `clean`, and counts of what has been done to it."""
 
     mesh: Mesh
+    # On all the listed vertices. Its first faces are the listed triangles ``kept``.
     surface: Surface
     kept: np.ndarray
-    target: np.ndarray
+    target: np.ndarray  # (n,) the vertex that each one is welded to
+    # The listed triangle of each further face, which was split off at a T-junction.
     split_from: np.ndarray = field(default_factory=lambda: np.arange(0))
-    gaps: np.ndarray = field(default_factory=lambda: np.empty(0))
+    gaps: np.ndarray = field(default_factory=lambda: np.empty(0))  # as in `Stitched`
     welded_vertices: int = 0
     junctions: int = 0
     repeated_faces: int = 0

@@ -25,17 +25,11 @@ REENTRANT = 2 * np.pi / 1.9
 
 
 class Edges(NamedTuple):
-    """The distinct edges of a triangle mesh.
+    """The distinct edges of a triangle mesh."""
 
-    Attributes
-    ----------
-    ends : (e, 2) the two vertices, lower first.
-    of_face : (m, 3) the edge on each face's side from corner s to corner s + 1.
-    uses : (e,) how many sides lie on each edge: 1 on the boundary, over 2 if not manifold.
-    """
-
-    ends: np.ndarray
-    of_face: np.ndarray
+    ends: np.ndarray  # (e, 2) the two vertices, lower first
+    of_face: np.ndarray  # (m, 3) the edge on each face's side from corner s to corner s + 1
+    # (e,) how many sides lie on each edge: 1 on the boundary, over 2 if not manifold.
     uses: np.ndarray
 
     @property
@@ -158,17 +152,11 @@ class Surface:
 
 
 class Refinement(NamedTuple):
-    """A finer surface whose first vertices are the coarse ones.
-
-    Attributes
-    ----------
-    parent_face : (m,) the coarse face that each face lies in.
-    split : (new vertices, 2) the ends of the edge that each new vertex halves.
-    """
+    """A finer surface whose first vertices are the coarse ones."""
 
     surface: Surface
-    parent_face: np.ndarray
-    split: np.ndarray
+    parent_face: np.ndarray  # (m,) the coarse face that each face lies in
+    split: np.ndarray  # (new vertices, 2) the ends of the edge that each new vertex halves
 
 
 def subdivide(surface: Surface, marked: np.ndarray | None = None) -> Refinement:

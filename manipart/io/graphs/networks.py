@@ -25,19 +25,14 @@ _LEAST_DISTINCT = 0.7  # of the nodes, for names; what repeats more often is a c
 
 @dataclass(eq=False)
 class Network:
-    """The nodes and edges in the file ``name``, still as text.
-
-    Attributes
-    ----------
-    ids, nodes : each node's id and its other attributes, in the file's order.
-    ends : the ids at the two ends of each edge.
-    weights : for each attribute that may be a weight, its value on each edge that has it.
-    """
+    """The nodes and edges in the file ``name``, still as text."""
 
     name: str
-    ids: list[str] = field(default_factory=list)
-    nodes: list[dict[str, str]] = field(default_factory=list)
+    ids: list[str] = field(default_factory=list)  # of the nodes, in the file's order
+    nodes: list[dict[str, str]] = field(default_factory=list)  # their other attributes
+    # The ids at the two ends of each edge.
     ends: list[tuple[str, str]] = field(default_factory=list)
+    # For each attribute that may be a weight, its value on each edge that has it.
     weights: dict[str, dict[int, str]] = field(default_factory=dict)
 
     def add_node(self, node_id: str | None, attributes: dict[str, str]) -> None:

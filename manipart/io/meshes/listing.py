@@ -30,29 +30,21 @@ from manipart.runtime.processes import Arrays, call_in_child
 
 
 class Listing(NamedTuple):
-    """What a reader found, not yet checked.
+    """What a reader found, not yet checked."""
 
-    Attributes
-    ----------
-    points : (n, 3)
-    corners : the vertices of one face after another, counted from ``base``.
-    counts : how many corners each face has.
-    soup : whether the format lists no shared vertices, so that they must be found by welding.
-    attributes : an array of corners has a row for each of ``corners``.
-    element : where the faces are pieces of the source's curved ones, the one that each is part of.
-        Arrays of faces then have a row for each of those.
-    twins, elements : as in `Mesh`.
-    """
-
-    points: np.ndarray
+    points: np.ndarray  # (n, 3)
+    # The vertices of one face after another, counted from ``base``.
     corners: np.ndarray = np.arange(0)
-    counts: np.ndarray = np.arange(0)
+    counts: np.ndarray = np.arange(0)  # how many corners each face has
     base: int = 0
+    # Whether the format lists no shared vertices, so that they must be found by welding.
     soup: bool = False
-    attributes: Attributes = Attributes()
+    attributes: Attributes = Attributes()  # an array of corners has a row for each of ``corners``
+    # Where the faces are pieces of the source's curved ones, the one that each is part of. Arrays
+    # of faces then have a row for each of those.
     element: np.ndarray | None = None
-    twins: np.ndarray | None = None
-    elements: Elements | None = None
+    twins: np.ndarray | None = None  # as in `Mesh`
+    elements: Elements | None = None  # likewise
 
 
 def from_table(points: np.ndarray, faces: np.ndarray, *, soup: bool = False) -> Listing:

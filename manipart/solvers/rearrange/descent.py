@@ -71,15 +71,10 @@ class RelaxedState(State):
 
 @dataclass(frozen=True)
 class Rearrangement(MultilevelMethod[RelaxedState]):
-    """The method. As in the paper, a cell may end in several components.
+    """The method. As in the paper, a cell may end in several components."""
 
-    Attributes
-    ----------
-    alphas : α for each level of a hierarchy.
-    bring_near : what first moves cells that have far to go.
-    """
-
-    alphas: tuple[float, ...]
+    alphas: tuple[float, ...]  # α for each level of a hierarchy
+    # What first moves cells that have far to go.
     bring_near: Callable[[Subproblem, np.ndarray], Start]
 
     coarse_descent_vertices_per_cell = 50  # as many as the coarsest level keeps for restarts

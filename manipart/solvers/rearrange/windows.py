@@ -30,18 +30,12 @@ def aligned_zeros(*shape: int) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """An assignment of cells to channels.
+    """An assignment of cells to channels."""
 
-    Attributes
-    ----------
-    channel : (k,) each cell's channel.
-    owner : (groups, k, 8) whose ground state a channel holds inside each cell; k for nobody's.
-    reach : cells in one channel are at least this many cells apart; 0 if none is shared.
-    """
-
-    channel: np.ndarray
+    channel: np.ndarray  # (k,) each cell's channel
+    # (groups, k, 8) whose ground state a channel holds inside each cell; k for nobody's.
     owner: np.ndarray
-    reach: int
+    reach: int  # cells in one channel are at least this many cells apart; 0 if none is shared
 
     @property
     def shared(self) -> bool:

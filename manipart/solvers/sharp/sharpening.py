@@ -76,58 +76,40 @@ _HOPELESS_AREA_ROUNDS = 3
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SharpState(State):
-    """A state of the sharp solver.
+    """A state of the sharp solver."""
 
-    Attributes
-    ----------
-    shares : (k,) each cell's Σ m margin².
-    lowest : if the shares are steered, the best state seen on this level.
-    """
-
-    shares: np.ndarray
-    lowest: Snapshot | None
+    shares: np.ndarray  # (k,) each cell's Σ m margin²
+    lowest: Snapshot | None  # if the shares are steered, the best state seen on this level
 
 
 class _Stopping(NamedTuple):
-    """When a descent ends.
+    """When a descent ends."""
 
-    Attributes
-    ----------
-    tolerance : it has converged when a round lowers the energy by less than this, relatively.
-    goal : a smaller fall, which a converged descent goes on to while its work is under
-        ``cheap_work``.
-    mesh_bias : over the cells' width squared, a fall that is only the mesh's. It meets both.
-    most_work, most_rounds : its budget. At either, it ends whether it has converged or not.
-    """
-
+    # It has converged when a round lowers the energy by less than this, relatively.
     tolerance: float
-    most_rounds: int
+    most_rounds: int  # here it ends, whether it has converged or not
+    # A smaller fall, which a converged descent goes on to while its work is under ``cheap_work``.
     goal: float = 0.0
     cheap_work: float = 0.0
+    # Over the cells' width squared, a fall that is only the mesh's. It meets both.
     mesh_bias: float = 0.0
-    most_work: float = np.inf
+    most_work: float = np.inf  # and here too
 
 
 @dataclass(frozen=True)
 class Sharpening(MultilevelMethod[SharpState]):
-    """The method, for any objective.
-
-    Attributes
-    ----------
-    tolerance : that of a final descent, and of any other if it is looser than the normal one.
-    cheap_work : the work up to which a converged descent goes on to its goal. The budget of a
-        final descent is a multiple of it.
-    opening : what raw labels go through first, if anything.
-    equal_areas : whether the cells must have equal areas.
-    area_rounds : the most rounds of a final descent towards them.
-    """
+    """The method, for any objective."""
 
     objective: Objective = SUM
+    # That of a final descent, and of any other if it is looser than the normal one.
     tolerance: float = NORMAL_TOLERANCE
+    # The work up to which a converged descent goes on to its goal. The budget of a final descent is
+    # a multiple of it.
     cheap_work: float = CHEAP_WORK
+    # What raw labels go through first, if anything.
     opening: Callable[[Subproblem, np.ndarray], np.ndarray] | None = None
-    equal_areas: bool = False
-    area_rounds: int = _MOST_FINAL_ROUNDS
+    equal_areas: bool = False  # whether the cells must have equal areas
+    area_rounds: int = _MOST_FINAL_ROUNDS  # the most rounds of a final descent towards them
 
     # More than the rearrangement needs, or a coarse grid would bend the start into another minimum.
     coarse_descent_vertices_per_cell = 200

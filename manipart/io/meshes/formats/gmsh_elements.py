@@ -12,21 +12,14 @@ from manipart.io.meshes.formats.grids import Template
 
 
 class Shape(NamedTuple):
-    """A family of elements. An edge or a face is a word whose digits are its corners.
+    """A family of elements. An edge or a face is a word whose digits are its corners."""
 
-    Attributes
-    ----------
-    vtk_type : that of the straight element.
-    complete : Gmsh's numbers for the orders 1, 2, ...
-    incomplete : its numbers for the orders 2, 3, ... with nodes on the edges alone.
-    """
-
-    vtk_type: int
+    vtk_type: int  # that of the straight element
     corners: int
     edges: str
     faces: str
-    complete: list[int]
-    incomplete: list[int]
+    complete: list[int]  # Gmsh's numbers for the orders 1, 2,
+    incomplete: list[int]  # its numbers for the orders 2, 3, ... with nodes on the edges alone.
 
 
 _POINT = Shape(1, 1, "", "", [15], [])
