@@ -17,6 +17,7 @@ from manipart.cli.flags import PICTURE, SOLVER, keywords
 from manipart.cli.pictures import check_pictures, draw, is_gif, options_by_picture
 from manipart.cli.progress import working
 from manipart.cli.terminal import print_table, say_written
+from manipart.domains.solid.enclosure import enclosure
 from manipart.io.fields import as_classes, read_classes
 from manipart.io.outputs import PICTURE_ENDINGS, STANDARD_OUTPUT, check_outputs, is_mesh
 from manipart.pipeline.inputs import load
@@ -131,8 +132,6 @@ def _check_outputs(
 ) -> None:
     """Refuse any that do not suit ``source``, before time is spent on it."""
     if arguments.closed and source.has_faces and not is_solid:
-        from manipart.domains.solid.enclosure import enclosure
-
         kept = describe(source, Options(mask=arguments.mask)).source
         assert kept.surface is not None
         enclosure(kept.surface, kept.subject, "--closed")

@@ -142,10 +142,8 @@ def _thinned(points: np.ndarray, tree: Any) -> np.ndarray:
     kept = everything
     few = probes[:_FEW_PROBES]
     is_wide = ~_narrow(points[tree.query(few, _LARGE + 1)[1]], _LARGE_NARROW)
-    if (
-        len(points) > _RIBBON * _RIBBON_STEP
-        and np.mean(is_wide & _on_ribbons(points, tree, few)) > 0.5
-    ):
+    has_enough = len(points) > _RIBBON * _RIBBON_STEP
+    if has_enough and np.mean(is_wide & _on_ribbons(points, tree, few)) > 0.5:
         kept = np.sort(_shuffled(len(points))[::_RIBBON_STEP])
     elif is_wide.mean() > 0.5:
         on_line = _narrow(points[tree.query(probes, _SMALL + 1)[1]], _SMALL_NARROW)

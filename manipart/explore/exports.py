@@ -172,15 +172,11 @@ def _page(found: Findings) -> str:
 
 def _card(setup: Setup, row: JsonObject, picture: bytes) -> str:
     lowest = row.minima[0].energy
-    minima = [
-        [
-            f"{each.energy / lowest - 1 if lowest else 0:+.2%}"
-            + ("" if each.get("equal_area", True) else " (not equal)"),
-            sides_text(each.sides),
-            str(each.runs),
-        ]
-        for each in row.minima[:_MINIMA_SHOWN]
-    ]
+    minima = []
+    for each in row.minima[:_MINIMA_SHOWN]:
+        above = f"{each.energy / lowest - 1 if lowest else 0:+.2%}"
+        caution = "" if each.get("equal_area", True) else " (not equal)"
+        minima.append([above + caution, sides_text(each.sides), str(each.runs)])
     if rest := row.minima[_MINIMA_SHOWN:]:
         minima.append([f"{len(rest)} higher", "", str(sum(minimum.runs for minimum in rest))])
     case = f"k = {row.k}"

@@ -172,20 +172,15 @@ def _having(found: Sweep, wanted: str) -> list[JsonObject]:
 
 
 def _records(sweeps: dict[str, Sweep]) -> str:
-    lines = [
-        [
-            heading,
-            str(row.k),
-            rounded_up(row.upper_bound, 7),
-            as_printed(published.published(found._setup, row.k)) or "",
-            f"{row.upper_bound / row.published - 1:+.3%}",
-            "probably the same"
-            if published.is_remeasured(found._setup, row)
-            else "perhaps another",
-        ]
-        for heading, found in sweeps.items()
-        for row in _having(found, RECORD)
-    ]
+    lines = []
+    for heading, found in sweeps.items():
+        for row in _having(found, RECORD):
+            ours = rounded_up(row.upper_bound, 7)
+            theirs = as_printed(published.published(found._setup, row.k)) or ""
+            difference = f"{row.upper_bound / row.published - 1:+.3%}"
+            is_same = published.is_remeasured(found._setup, row)
+            partition = "probably the same" if is_same else "perhaps another"
+            lines.append([heading, str(row.k), ours, theirs, difference, partition])
     headings = ["problem", "k", "upper bound", "published", "difference", "partition"]
     return _markdown(headings, lines, "---") if lines else "None.\n"
 

@@ -144,9 +144,8 @@ def settle(setup: Setup, run: Run, workers: Workers) -> Best:
     """Make the final descent of ``run``, and extrapolate and bound where that means something."""
     task = task_for(setup, run.k, run.key.parameters)
     solution = _final_descent(setup, task, run, workers)
-    outcome = outcome_of(
-        task, solution, workers, extrapolate=setup.is_extrapolated, bound=setup.has_bound
-    )
+    figures = {"extrapolate": setup.is_extrapolated, "bound": setup.has_bound}
+    outcome = outcome_of(task, solution, workers, **figures)
     if setup.is_extrapolated:
         outcome.on_request["limit_domain"] = setup.limit_domain(run.key.parameters)
     result = build_partition(outcome, seed=setup.seed)

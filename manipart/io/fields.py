@@ -29,7 +29,7 @@ _BINARY_ENDINGS = (".npy", ".npz", ".gii", ".annot", ".ply", NIFTI)
 _LARGEST_LABEL = 2**53  # a float holds every whole number below it
 
 
-# Labels.
+# ---- Labels
 
 
 def read_labels(path: _Path) -> np.ndarray:
@@ -129,7 +129,7 @@ def _from_ply(data: bytes) -> np.ndarray:
     raise ValueError("its vertices have no property 'cell' or 'label'; use a text file of labels")
 
 
-# Known classes, which may be names as well as numbers.
+# ---- Known classes, which may be names as well as numbers
 
 _NETWORK_CLASS_KEYS = ("gt", "groundtruth", "community", "group")  # besides those of tables
 
@@ -217,7 +217,7 @@ def _classes_of_rows(path: _Path, n: int) -> np.ndarray | None:
     return np.array(column.words[start:])
 
 
-# Masks and densities.
+# ---- Masks and densities
 
 
 def read_mask(path: _Path, n: int) -> np.ndarray:
@@ -272,8 +272,7 @@ def _binary_values(data: bytes, kind: str) -> np.ndarray | None:
     return brain.read_curvature(data) if data.startswith(brain.CURVATURE_MAGIC) else None
 
 
-# The user's own number for each cell, to colour by.
-
+# ---- The user's own number for each cell, to colour by
 
 _UNTITLED = "value"
 _LARGEST = 1e300  # the difference of two must not overflow

@@ -152,7 +152,7 @@ def _gunzip(data: bytes, name: str) -> bytes:
     return b"".join(blocks)
 
 
-# Writing.
+# ---- Writing
 
 SIGNATURE = "written by manipart"
 # On Windows, a virus scanner or a previewer often holds a file for a moment.

@@ -19,6 +19,7 @@ from manipart.domains.surface.attributes import Role
 from manipart.io.fields import labels_as_lines, write_labels
 from manipart.io.files import atomic, require, scratch_in
 from manipart.io.images import NIFTI
+from manipart.io.meshes.formats.brain import encode_gifti_labels, write_annot
 from manipart.io.meshes.formats.encoded import all_but
 from manipart.io.meshes.looks import NO_CELL
 from manipart.io.meshes.writers import (
@@ -127,14 +128,10 @@ def save(result: Partition, path: _Path, *, per: str, cut: bool, look: str, clos
         with atomic(path) as scratch:
             write_volume(scratch, kind, result, packed=_is_packed(path))
     elif kind == ".gii":
-        from manipart.io.meshes.formats.brain import encode_gifti_labels
-
         encoded = encode_gifti_labels(result.labels, _palette(result), support.attributes.tags)
         with atomic(path) as scratch:
             scratch.write_bytes(encoded)
     elif kind == ".annot":
-        from manipart.io.meshes.formats.brain import write_annot
-
         with atomic(path) as scratch:
             write_annot(scratch, result.labels, _palette(result))
     else:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from manipart.domains.boundary import NEUMANN, Boundary
 from manipart.domains.domain import Copy, Domain
@@ -153,8 +154,6 @@ def _local_order(whole: Laplacian, order: np.ndarray) -> np.ndarray:
     """``order``, changed on a large Laplacian so that neighbours lie close in memory."""
     if whole.n <= _VERTICES_IN_CACHE:
         return order
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
-
     return order[reverse_cuthill_mckee(whole.restrict(order).weights, symmetric_mode=True)]
 
 

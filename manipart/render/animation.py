@@ -61,9 +61,8 @@ def animate(drawing: Drawing, path: Path) -> None:
 def _steps_of_a_turn(frames: Frames | None, options: Options) -> Steps:
     """The cells form, rest, and run back to their start, so that the loop has no jump."""
     last = 0 if frames is None else len(frames.labels) - 1
-    if last > 0 and (
-        options.colour == "eigenfunction" or options.changes("relief representatives")
-    ):
+    needs_heights = options.colour == "eigenfunction" or options.changes("relief representatives")
+    if last > 0 and needs_heights:
         warnings.warn(
             "the record holds no eigenfunctions, so the turntable shows only the finished cells",
             stacklevel=1,

@@ -11,17 +11,17 @@ import numpy as np
 
 from manipart.analysis.cells import Measures, Vertices
 from manipart.domains.boundary import Boundary
+from manipart.domains.solid.filled import Image
 from manipart.domains.solid.solid import Foam, Solid
 from manipart.domains.surface.attributes import Attributes
 from manipart.domains.surface.mesh import Mesh
 from manipart.domains.surface.surface import Surface
 from manipart.solvers.labels import cell_components
+from manipart.supports.labelled_mesh import LabelledMesh, MeshOptions, closed_mesh
 from manipart.supports.support import Geometry, Sides, Support
 
 if TYPE_CHECKING:
     from manipart.analysis.closed_parts import Part
-    from manipart.domains.solid.filled import Image
-    from manipart.supports.labelled_mesh import LabelledMesh, MeshOptions
 
 _LEVELS = 1000  # of the eigenfunctions as they are drawn; far more than their bands of colour
 
@@ -37,7 +37,7 @@ class SolidSupport(Support):
     foam: Foam
     skin: Surface | None
     mesh: Mesh | None = None
-    image: "Image | None" = None
+    image: Image | None = None
 
     def measures(self, vertices: Vertices, labels: np.ndarray, k: int) -> Measures:
         from manipart.analysis.foams import faces, volumes_and_skins
@@ -75,10 +75,8 @@ class SolidSupport(Support):
 
         return closed_cells(self.foam, self.skin, int(self.foam.labels.max()) + 1)
 
-    def labelled_mesh(self, labels: np.ndarray, options: "MeshOptions") -> "LabelledMesh":
+    def labelled_mesh(self, labels: np.ndarray, options: MeshOptions) -> LabelledMesh:
         """Always the closed parts."""
-        from manipart.supports.labelled_mesh import closed_mesh
-
         return closed_mesh(self.parts, options)
 
     def amplitudes(self, labels: np.ndarray) -> np.ndarray:

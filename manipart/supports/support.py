@@ -1,7 +1,7 @@
 """What every kind of support can be asked."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -11,9 +11,7 @@ from manipart.analysis.figures import JsonObject
 from manipart.domains.boundary import Boundary
 from manipart.domains.surface.attributes import Attributes
 from manipart.solvers.labels import cell_components
-
-if TYPE_CHECKING:
-    from manipart.supports.labelled_mesh import LabelledMesh, MeshOptions
+from manipart.supports.labelled_mesh import LabelledMesh, MeshOptions
 
 NO_FACES = "this result has no faces, because its source is not a surface"
 
@@ -134,7 +132,7 @@ class Support:
         """The cell of each face that the source lists."""
         raise ValueError(NO_FACES)
 
-    def labelled_mesh(self, labels: np.ndarray, options: "MeshOptions") -> "LabelledMesh":
+    def labelled_mesh(self, labels: np.ndarray, options: MeshOptions) -> LabelledMesh:
         """The cells as the mesh that ``options`` ask for."""
         raise ValueError("this result has no mesh, because its source is a graph; use its labels")
 

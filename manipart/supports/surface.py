@@ -12,15 +12,22 @@ import numpy as np
 from manipart.analysis.cells import Measures, Vertices, topology, topology_along_edges
 from manipart.analysis.figures import JsonObject
 from manipart.domains.groups import first_equal_row
+from manipart.domains.solid.enclosure import enclosure
 from manipart.domains.surface.attributes import Attributes
 from manipart.domains.surface.cut import Cut, Labelling, along_edges, cut
 from manipart.domains.surface.mesh import Cleaned, left_out, outside
 from manipart.solvers.labels import cell_components
+from manipart.supports.labelled_mesh import (
+    LabelledMesh,
+    MeshOptions,
+    closed_mesh,
+    cut_mesh,
+    listed_mesh,
+)
 from manipart.supports.support import NO_FACES, Frames, Geometry, Sides, Support
 
 if TYPE_CHECKING:
     from manipart.analysis.closed_parts import Part
-    from manipart.supports.labelled_mesh import LabelledMesh, MeshOptions
 
 _SMOOTHINGS = 8  # of an early iteration's margins; enough to hide the steps of the mesh
 
@@ -62,9 +69,7 @@ class CloudSupport(Support):
     def attributes(self) -> Attributes:
         return self.origin.mesh.attributes
 
-    def labelled_mesh(self, labels: np.ndarray, options: "MeshOptions") -> "LabelledMesh":
-        from manipart.supports.labelled_mesh import listed_mesh
-
+    def labelled_mesh(self, labels: np.ndarray, options: MeshOptions) -> LabelledMesh:
         if options.closed:
             raise ValueError(
                 "--closed needs a closed surface, and the source has no faces; "
@@ -156,15 +161,12 @@ class SurfaceSupport(CloudSupport):
     def parts(self) -> list["Part"]:
         """A closed mesh for each cell, which reaches into the inside."""
         from manipart.analysis.closed_parts import closed_patches
-        from manipart.domains.solid.enclosure import enclosure
 
         skin = enclosure(self.origin.surface, "the source", "--closed")
         k = int(self.cut.face_labels.max()) + 1
         return closed_patches(self.cut, skin, k)
 
-    def labelled_mesh(self, labels: np.ndarray, options: "MeshOptions") -> "LabelledMesh":
-        from manipart.supports.labelled_mesh import closed_mesh, cut_mesh, listed_mesh
-
+    def labelled_mesh(self, labels: np.ndarray, options: MeshOptions) -> LabelledMesh:
         if options.closed:
             return closed_mesh(self.parts, options)
         if options.cut:

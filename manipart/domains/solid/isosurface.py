@@ -132,9 +132,8 @@ def _table() -> np.ndarray:
             for polygon in [_polygon(four, other)]
             for fan in range(1, len(polygon) - 1)
         ]
-        for (number, corners), (slot, (triangle, beyond)) in product(
-            enumerate(_TETRAHEDRA), enumerate(triangles)
-        ):
+        each_in_each = product(enumerate(_TETRAHEDRA), enumerate(triangles))
+        for (number, corners), (slot, (triangle, beyond)) in each_in_each:
             vertices = [corners[list(vertex)] for vertex in triangle]
             a, b, c = (_CORNERS[vertex].mean(axis=0) for vertex in vertices)
             outwards = _CORNERS[corners[beyond]] - _CORNERS[corners[four.index(0)]]

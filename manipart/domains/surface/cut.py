@@ -87,12 +87,9 @@ def cut(labelling: Labelling) -> Cut:
     borders = np.vstack([two[:, [3, 5]], three[:, [3, 6, 4, 6, 5, 6]].reshape(-1, 2)])
     on_edges, edge_amplitude = _meeting(labelling, crossed)
     in_faces, face_amplitude = _meeting(labelling, faces[triple])
+    points = np.vstack([surface.points, on_edges, in_faces])
     return Cut(
-        surface=replace(
-            surface,
-            points=np.vstack([surface.points, on_edges, in_faces]),
-            faces=np.vstack([surface.faces[whole], fragments]),
-        ),
+        surface=replace(surface, points=points, faces=np.vstack([surface.faces[whole], fragments])),
         face_labels=np.concatenate([a[whole], labels[fragments[:, 0]]]),
         parent_face=labelling.parent_face[np.concatenate(parents)],
         amplitude=np.concatenate([labelling.amplitude, edge_amplitude, face_amplitude]),

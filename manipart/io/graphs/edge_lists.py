@@ -162,8 +162,7 @@ def _stray(listed: list[str]) -> int | None:
     return odd[0] if 0 < 10 * len(odd) <= len(listed) else None
 
 
-# The edge lists that NetworkX writes, which quote nothing, are first made into plain tables.
-
+# ---- The edge lists that NetworkX writes, which quote nothing, are first made into plain tables
 
 _ATTRIBUTES = re.compile(r"(?m)(?<=[ \t,;])\{[^{\n]*\}$")
 # Brackets within brackets, three deep, as in ((0, 1), np.int64(2)).

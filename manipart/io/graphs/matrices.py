@@ -119,8 +119,7 @@ def _place(row: int, column: int) -> str:
     return f"in row {row + 1}, column {column + 1} (counting from 1)"
 
 
-# Files.
-
+# ---- Files
 
 _BANNER = re.compile(
     r"\s*%+ ?MatrixMarket\s+matrix\s+(coordinate|array)\s+([\w-]+)\s+([\w-]+)", re.IGNORECASE
@@ -143,9 +142,8 @@ def read_matrix_market(text: str, name: str) -> Graph:
         )
     dense = layout == "array"
     line = _SIZES.search(text, text.find("\n", banner.end()) + 1 or len(text))
-    if not line or not re.fullmatch(
-        r"[0-9]{1,30}(\s+[0-9]{1,30})" + f"{{{2 - dense}}}", line[1].strip()
-    ):
+    of_sizes = r"[0-9]{1,30}(\s+[0-9]{1,30})" + f"{{{2 - dense}}}"
+    if not line or not re.fullmatch(of_sizes, line[1].strip()):
         wanted = "rows and columns" if dense else "rows, columns and entries"
         raise ValueError(f"{name} does not give its {wanted} below the first line; add them")
     n, columns, *rest = map(int, line[1].split())

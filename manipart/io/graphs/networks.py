@@ -107,8 +107,7 @@ def read_network(text: str, name: str) -> Network:
     return read(unicodedata.normalize("NFC", text), name)
 
 
-# GML.
-
+# ---- GML
 
 _TOKEN = re.compile(r'"[^"]*"|#.*|[][]|[^\s\]["]+|"')
 _ENTITY = re.compile(r"&#?\w+;")
@@ -164,7 +163,7 @@ def _unquoted(token: str) -> str:
     return _ENTITY.sub(lambda entity: html.unescape(entity[0]), token[1:-1]).strip()
 
 
-# GraphML.
+# ---- GraphML
 
 
 def _read_graphml(text: str, name: str) -> Network:

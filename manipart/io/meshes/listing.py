@@ -157,8 +157,7 @@ def runs(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return np.arange(counts.sum()) + (starts - np.cumsum(counts) + counts).repeat(counts)
 
 
-# Reading in a child process.
-
+# ---- Reading in a child process
 
 # Ample for the slowest library on a slow machine: starting up, and then each unpacked byte.
 _SECONDS = 30
@@ -193,7 +192,7 @@ def read_listing_in_child(
     return Listing(**shape, attributes=attributes, elements=unpacked_elements(arrays))
 
 
-# Listings as plain arrays.
+# ---- Listings as plain arrays
 
 _SHAPE = ("points", "corners", "counts", "element", "twins")
 _ELEMENTS = ("types", "nodes", "offsets", "bounding")
@@ -231,21 +230,15 @@ def unpacked(arrays: Mapping[str, np.ndarray]) -> Attributes:
     if "attributes" not in arrays:
         return Attributes()
     index = json.loads(arrays["attributes"].tobytes())
-    return Attributes(
-        arrays={
-            name: Array(Place(place), arrays[f"attribute_{number}"], Role(role))
-            for number, (name, place, role) in enumerate(index["arrays"])
-        },
-        materials=tuple(
-            Material(each["gltf"], tuple(map(tuple, each["mtl"]))) for each in index["materials"]
-        ),
-        textures=tuple(
-            Texture(arrays[f"texture_{number}"].tobytes(), sampler)
-            for number, sampler in enumerate(index["samplers"])
-        ),
-        tags=index["tags"],
-        unkept=tuple(index["unkept"]),
-    )
+    named = {
+        name: Array(Place(place), arrays[f"attribute_{number}"], Role(role))
+        for number, (name, place, role) in enumerate(index["arrays"])
+    }
+    materials = (Material(it["gltf"], tuple(map(tuple, it["mtl"]))) for it in index["materials"])
+    images = (arrays[f"texture_{number}"].tobytes() for number in range(len(index["samplers"])))
+    textures = tuple(map(Texture, images, index["samplers"]))
+    unkept = tuple(index["unkept"])
+    return Attributes(named, tuple(materials), textures, index["tags"], unkept=unkept)
 
 
 def packed_elements(elements: Elements | None) -> dict[str, np.ndarray]:

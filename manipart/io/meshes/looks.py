@@ -11,7 +11,7 @@ import os
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from pathlib import Path, PurePosixPath
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -27,9 +27,7 @@ from manipart.domains.surface.attributes import (
     on_vertices,
 )
 from manipart.io.files import read_bytes
-
-if TYPE_CHECKING:
-    from manipart.supports.labelled_mesh import LabelledMesh
+from manipart.supports.labelled_mesh import LabelledMesh
 
 NO_CELL = (128, 128, 128)
 FINISH = "the materials' finish"
@@ -93,8 +91,7 @@ def _fractions(values: np.ndarray) -> np.ndarray:
     return np.clip(np.nan_to_num(rgba), 0, 1)
 
 
-# Textures, and the files that a model names.
-
+# ---- Textures, and the files that a model names
 
 _PNG = b"\x89PNG"
 # Pillow knows others too, but hands some of those to other programs.
@@ -220,7 +217,7 @@ def _as_png_or_jpeg(data: bytes) -> bytes:
         raise ValueError("it is not an image that can be read") from error
 
 
-# Materials.
+# ---- Materials
 
 
 def texture_uses(gltf: Any) -> Iterator[tuple[dict[str, Any], str]]:
@@ -295,7 +292,7 @@ def base_uv(attributes: Attributes, faces: np.ndarray) -> np.ndarray | None:
     return uv
 
 
-def vertex_or_face_colours(mesh: "LabelledMesh", *, textures: bool = False) -> Array:
+def vertex_or_face_colours(mesh: LabelledMesh, *, textures: bool = False) -> Array:
     """The `plain_colours`, or else the cells'. A vertex takes the colour of its first corner."""
     own = plain_colours(mesh.attributes, mesh.faces, textures=textures)
     if own is None:

@@ -220,7 +220,7 @@ def _grid(rows: Iterable[Row], width: int, name: str) -> tuple[np.ndarray, np.nd
     return np.array(lines), np.concatenate(blocks)
 
 
-# Telling a table's header from its titles and its data.
+# ---- Telling a table's header from its titles and its data
 
 
 def _find_ends(heads: list[str]) -> list[int] | None:
@@ -363,9 +363,8 @@ def _no_header(top: list[Row], first: int, numeric: list[bool], spaced: bool) ->
     """Rows just above the ``first`` that are mostly numbers, or missing, are data, not titles."""
     while first:
         numbers, words = _tally(top[first - 1], numeric)
-        if numbers < words or (
-            spaced and numbers == words and not _is_gap(top[first - 1], numeric)
-        ):
+        is_tie = spaced and numbers == words
+        if numbers < words or (is_tie and not _is_gap(top[first - 1], numeric)):
             break
         first -= 1
     return _Header(None, first)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra, reverse_cuthill_mckee
 
 from manipart.laplacian.operator import Laplacian, symmetric_matrix
 
@@ -84,8 +85,6 @@ def wider(reach: int) -> int:
 def lay_out(laplacian: Laplacian, labels: np.ndarray, k: int, reach: int) -> Windows:
     """Give each cell the first channel that no cell closer than ``reach`` uses."""
     if k > _MOST_OWN_CHANNELS:
-        from scipy.sparse.csgraph import dijkstra, reverse_cuthill_mckee
-
         touching = touching_cells(laplacian, labels, k).astype(bool)
         near = touching
         for _ in range(reach - 2):

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse.csgraph import dijkstra
 
 from manipart.laplacian.operator import Laplacian
 from manipart.solvers.blocks import in_threads, padded_rows
@@ -257,8 +258,6 @@ def continue_inwards(
     Each cell is harmonic on the others. Every piece must have a given vertex. The passes are
     those of a sharp descent in which every eigenvalue is 0.
     """
-    from scipy.sparse.csgraph import dijkstra
-
     depths, _, nearest = dijkstra(
         laplacian.weights, indices=given, min_only=True, unweighted=True, return_predecessors=True
     )

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import diags_array
+from scipy.sparse.linalg import splu
 
 from manipart.laplacian.operator import Laplacian, symmetric_matrix
 from manipart.runtime.compiling import kernel
@@ -321,8 +322,6 @@ def cell_areas(laplacian: Laplacian, labels: np.ndarray, u: np.ndarray, k: int) 
 
 def _poisson_solver(cells: Amplitudes) -> Callable[[np.ndarray], np.ndarray]:
     """On the graph whose weights count the edges between two cells. Its mean degree is 1."""
-    from scipy.sparse.linalg import splu
-
     k = len(cells.shares)
     ends = cells.labels[cells.problem.laplacian.pairs]
     ends = ends[ends[:, 0] != ends[:, 1]]

@@ -84,8 +84,7 @@ def gifti_image(data: bytes) -> Any:
     return image
 
 
-# Parcels.
-
+# ---- Parcels
 
 # What Workbench, FreeSurfer and the common atlases call the vertices in no parcel.
 _UNASSIGNED = re.compile(
@@ -193,7 +192,7 @@ def _made_distinct(colours: np.ndarray) -> np.ndarray:
     return np.array(distinct, np.int32)
 
 
-# Values on the vertices.
+# ---- Values on the vertices
 
 
 def read_gifti_values(data: bytes) -> np.ndarray:

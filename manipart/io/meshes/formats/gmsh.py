@@ -192,7 +192,7 @@ def _add_data(
     held[name] = array[:, 0] if array.shape[1] == 1 else array
 
 
-# The sections of a file.
+# ---- The sections of a file
 
 
 class _Section:

@@ -227,7 +227,7 @@ def _unmatched_walls(
     return covered if is_balanced and abs(volume) <= widest_weld(middles) * total else none
 
 
-# Elements of higher order.
+# ---- Elements of higher order
 
 
 class Template(NamedTuple):

@@ -7,7 +7,7 @@ import re
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -26,10 +26,7 @@ from manipart.io.meshes import looks
 from manipart.io.meshes.formats.encoded import Encoded, all_but, lines, part_name
 from manipart.io.meshes.formats.rows import NUMBER, first_three, parse_rows, with_plain_nans
 from manipart.io.meshes.listing import Listing
-
-if TYPE_CHECKING:
-    from manipart.supports.labelled_mesh import LabelledMesh
-
+from manipart.supports.labelled_mesh import LabelledMesh
 
 # The lines that a face's corner can name after its vertex, in that order.
 _NAMED_BY_CORNERS = (("vt", "TCoords", Role.UV, 2), ("vn", "Normals", Role.NORMAL, 3))
@@ -98,9 +95,8 @@ def _absolute(indices: np.ndarray, counts: np.ndarray, keyword: str, text: str) 
 def _corner_arrays(text: str, faces: str, counts: np.ndarray) -> dict[str, Array]:
     """The texture coordinates and the normals. A corner that names none has zeros."""
     arrays = {}
-    for column, (keyword, name, role, width) in zip(
-        _further_indices(faces, counts.sum()), _NAMED_BY_CORNERS, strict=True
-    ):
+    columns = _further_indices(faces, counts.sum())
+    for column, (keyword, name, role, width) in zip(columns, _NAMED_BY_CORNERS, strict=True):
         rows = parse_rows(_lines_after(keyword, text))
         if not column.any() or not len(rows.counts):
             continue
@@ -128,10 +124,10 @@ def _further_indices(faces: str, count: int) -> np.ndarray:
     return np.array(rows).T
 
 
-# Writing.
+# ---- Writing
 
 
-def encode(mesh: "LabelledMesh", path: Path) -> Encoded:
+def encode(mesh: LabelledMesh, path: Path) -> Encoded:
     """Colours go on the vertices, so only a source's own materials need further files."""
     attributes = mesh.attributes
     roles = (*COLOURS, Role.NORMAL, Role.UV, Role.MATERIAL)
@@ -165,7 +161,7 @@ def encode(mesh: "LabelledMesh", path: Path) -> Encoded:
     return Encoded(f"mtllib {name}\n{text}".encode(), files | {name: library}, lost)
 
 
-def _vertex_lines(mesh: "LabelledMesh") -> tuple["LabelledMesh", str]:
+def _vertex_lines(mesh: LabelledMesh) -> tuple[LabelledMesh, str]:
     """The mesh with a vertex for each colour that meets at a point, and its ``v`` lines."""
     attributes = mesh.attributes
     if mesh.on_faces:
@@ -191,7 +187,7 @@ def _distinct_lines(template: str, corner_values: np.ndarray) -> tuple[str, np.n
 
 
 def _groups(
-    mesh: "LabelledMesh", corners: np.ndarray, material_of: np.ndarray, names: dict[int, str]
+    mesh: LabelledMesh, corners: np.ndarray, material_of: np.ndarray, names: dict[int, str]
 ) -> str:
     text = []
     for cell, own in mesh.by_cell().items():
@@ -213,8 +209,7 @@ def _library_name(path: Path) -> str:
         stem += "_cells"
 
 
-# Libraries of materials.
-
+# ---- Libraries of materials
 
 # The maps that glTF has too, besides that of the colour.
 _SHARED_MAPS = {"normalTexture": "norm", "emissiveTexture": "map_Ke"}

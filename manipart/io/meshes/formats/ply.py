@@ -9,7 +9,7 @@ import re
 import struct
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,10 +20,7 @@ from manipart.io.meshes import looks
 from manipart.io.meshes.formats.encoded import Encoded, all_but
 from manipart.io.meshes.formats.rows import Rows, content_lines, parse_rows, quote
 from manipart.io.meshes.listing import Listing, check_claim, from_table, runs
-
-if TYPE_CHECKING:
-    from manipart.supports.labelled_mesh import LabelledMesh
-
+from manipart.supports.labelled_mesh import LabelledMesh
 
 # The values of each property of each element.
 _Elements = dict[str, dict[str, Rows]]
@@ -141,8 +138,7 @@ def _corner_uv(texcoord: Rows, counts: np.ndarray) -> Array:
     return Array(Place.CORNER, uv, Role.UV)
 
 
-# The header and the records.
-
+# ---- The header and the records
 
 TYPE_NAMES = {"b": "char", "B": "uchar", "h": "short", "H": "ushort", "i": "int", "I": "uint"}
 TYPE_NAMES |= {"f": "float", "d": "double"}
@@ -326,8 +322,7 @@ def _cut_off(element: _Element) -> ValueError:
     return ValueError(f"it lacks some of its {element.size:,} {element.name!r} records: {CUT_OFF}")
 
 
-# Writing.
-
+# ---- Writing
 
 # Readers give these a meaning, so no array of the source may take one.
 _RESERVED = "x y z nx ny nz red green blue alpha s t u v cell vertex_indices texcoord texnumber"
@@ -335,7 +330,7 @@ _RESERVED = "x y z nx ny nz red green blue alpha s t u v cell vertex_indices tex
 _Columns = dict[str, np.ndarray]
 
 
-def encode(mesh: "LabelledMesh", path: Path) -> Encoded:
+def encode(mesh: LabelledMesh, path: Path) -> Encoded:
     mesh = opened(mesh)
     held = _holdable(mesh.attributes)
     attributes = mesh.attributes
@@ -365,7 +360,7 @@ def encode(mesh: "LabelledMesh", path: Path) -> Encoded:
     return Encoded(_content(list(files), columns[Place.VERTEX], columns[Place.FACE]), files, lost)
 
 
-def opened(mesh: "LabelledMesh") -> "LabelledMesh":
+def opened(mesh: LabelledMesh) -> LabelledMesh:
     """``mesh`` with the vertices that its file will have.
 
     Those of the source are never doubled, so that the file also serves as their labels.
@@ -381,7 +376,7 @@ def _holdable(attributes: Attributes) -> list[str]:
     return attributes.named(Role.DATA, Role.MATERIAL) + [name for names in first for name in names]
 
 
-def _add_textures(columns: dict[Place, _Columns], mesh: "LabelledMesh") -> dict[str, bytes]:
+def _add_textures(columns: dict[Place, _Columns], mesh: LabelledMesh) -> dict[str, bytes]:
     """Add the texture coordinates in MeshLab's way, and return the files of the textures."""
     attributes = mesh.attributes
     main = attributes.main(Role.UV)

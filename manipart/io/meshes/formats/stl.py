@@ -2,7 +2,6 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,10 +10,7 @@ from manipart.io.files import CUT_OFF, decode
 from manipart.io.meshes.formats.encoded import Encoded, all_but, far_centre, lines, part_name
 from manipart.io.meshes.formats.rows import parse_points
 from manipart.io.meshes.listing import Listing, check_claim
-
-if TYPE_CHECKING:
-    from manipart.supports.labelled_mesh import LabelledMesh
-
+from manipart.supports.labelled_mesh import LabelledMesh
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 _HEADER = 84  # bytes: the title, and the number of facets
@@ -60,7 +56,7 @@ def _read_text(text: str) -> Listing:
     return Listing(points, np.arange(len(points)), np.full(facets, 3), soup=True)
 
 
-def encode(mesh: "LabelledMesh", path: Path) -> Encoded:
+def encode(mesh: LabelledMesh, path: Path) -> Encoded:
     """Binary STL has no names, and only single precision."""
     corners = mesh.points[mesh.faces]
     normals = unit(face_normals(corners))

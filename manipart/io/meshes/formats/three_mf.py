@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -21,10 +21,7 @@ from manipart.io.meshes.formats.encoded import Encoded, all_but, lines, part_nam
 from manipart.io.meshes.formats.scene import Placed, flatten
 from manipart.io.meshes.listing import Listing, check_claim, packed_listing, read_listing_in_child
 from manipart.runtime.processes import Arrays
-
-if TYPE_CHECKING:
-    from manipart.supports.labelled_mesh import LabelledMesh
-
+from manipart.supports.labelled_mesh import LabelledMesh
 
 _PROPERTIES = "properties"  # for each face, a resource and the entry of each corner in it
 
@@ -165,8 +162,7 @@ def _texture(attachment: Any, library: looks.Library) -> int:
     return library.showing(attachment.GetPath(), lambda: bytes(attachment.WriteToBuffer()))
 
 
-# Writing.
-
+# ---- Writing
 
 _XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
 _PACKAGE = "http://schemas.openxmlformats.org/package/2006"
@@ -181,7 +177,7 @@ _TYPES = {
 _COLOURS = 1  # the id of their group; all resources share one set of ids
 
 
-def encode(mesh: "LabelledMesh", path: Path) -> Encoded:
+def encode(mesh: LabelledMesh, path: Path) -> Encoded:
     """A corner has a colour or a place in a texture, so a textured face loses any tint."""
     attributes = mesh.attributes
     resources, properties, images, lost = _encode_look(mesh)
@@ -207,7 +203,7 @@ def encode(mesh: "LabelledMesh", path: Path) -> Encoded:
 
 
 def _encode_look(
-    mesh: "LabelledMesh",
+    mesh: LabelledMesh,
 ) -> tuple[list[str], np.ndarray | None, dict[str, bytes], list[str]]:
     """The resources that paint the faces, the images among them, and what is lost.
 
@@ -260,7 +256,7 @@ def _add_textures(
     return images
 
 
-def _mesh_xml(part: "LabelledMesh", properties: np.ndarray | None) -> str:
+def _mesh_xml(part: LabelledMesh, properties: np.ndarray | None) -> str:
     vertices = lines('<vertex x="{!r}" y="{!r}" z="{!r}"/>\n', part.points)
     if properties is None:
         triangles = lines('<triangle v1="{}" v2="{}" v3="{}"/>\n', part.faces)

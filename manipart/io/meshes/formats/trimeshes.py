@@ -18,11 +18,10 @@ from manipart.domains.surface.attributes import (
 from manipart.io.meshes import looks
 from manipart.io.meshes.formats.scene import Placed, flatten
 from manipart.io.meshes.listing import Listing
+from manipart.supports.labelled_mesh import LabelledMesh
 
 if TYPE_CHECKING:
     import trimesh
-
-    from manipart.supports.labelled_mesh import LabelledMesh
 
 
 # The fields of trimesh's PBRMaterial have glTF's names. These are within pbrMetallicRoughness,
@@ -97,11 +96,9 @@ class _Library(looks.Library):
             for name, values in getattr(shape, f"{place}_attributes", {}).items():
                 arrays[unused_name(str(name), arrays)] = Array(place, values)
         plain = {name: array.mapped(np.asarray) for name, array in arrays.items()}
+        numeric = {name: it for name, it in plain.items() if it.values.dtype.kind in "biuf"}
         return {
-            name: array
-            for name, array in plain.items()
-            if array.values.dtype.kind in "biuf"
-            and array.values.shape[:1] == (counts[array.place],)
+            name: it for name, it in numeric.items() if it.values.shape[:1] == (counts[it.place],)
         }
 
     def _converted(self, material: Any) -> Material:
@@ -134,13 +131,12 @@ def _is_placeholder(material: Any) -> bool:
     return material is None or hash(material) == hash(empty_material())
 
 
-# A labelled mesh as a Trimesh.
-
+# ---- A labelled mesh as a Trimesh
 
 _GLTF_ALPHA_CUTOFF = 0.5  # the specification's default
 
 
-def as_trimesh(mesh: "LabelledMesh") -> tuple["trimesh.Trimesh", list[str]]:
+def as_trimesh(mesh: LabelledMesh) -> tuple["trimesh.Trimesh", list[str]]:
     """``mesh`` with the attribute ``cell`` and the source's own; and what is lost.
 
     A Trimesh shows either colours or one material. Arrays that it does not show are attributes.
@@ -170,7 +166,7 @@ def as_trimesh(mesh: "LabelledMesh") -> tuple["trimesh.Trimesh", list[str]]:
     return shape, lost
 
 
-def _ready_to_texture(mesh: "LabelledMesh") -> "LabelledMesh":
+def _ready_to_texture(mesh: LabelledMesh) -> LabelledMesh:
     """``mesh`` with its `base_uv`, and the number of its material, on its vertices."""
     attributes = mesh.attributes
     uv = looks.base_uv(attributes, mesh.faces)
@@ -180,7 +176,7 @@ def _ready_to_texture(mesh: "LabelledMesh") -> "LabelledMesh":
     return mesh.for_viewers().opened(attributes.named(Role.MATERIAL))
 
 
-def _textured(mesh: "LabelledMesh") -> tuple[Any, list[str]]:
+def _textured(mesh: LabelledMesh) -> tuple[Any, list[str]]:
     """The visual. Several materials are packed into one atlas, in which nothing can repeat."""
     from trimesh.visual import TextureVisuals
     from trimesh.visual.material import pack

@@ -14,11 +14,10 @@ from manipart.io.meshes.formats.encoded import Encoded
 from manipart.io.meshes.formats.grids import Curved, curved_cells, faces_of, grid_listing
 from manipart.io.meshes.listing import Listing, check_claim, packed_listing, read_listing_in_child
 from manipart.runtime.processes import Arrays
+from manipart.supports.labelled_mesh import LabelledMesh
 
 if TYPE_CHECKING:
     import pyvista
-
-    from manipart.supports.labelled_mesh import LabelledMesh
 
 
 _VERTEX_CLAIM = re.compile(rb'(?:\nPOINTS\s+|NumberOfPoints="\s*)(\d{1,30})(?![\d.])')
@@ -50,8 +49,7 @@ def _load(source: Path) -> Arrays:
     return packed_listing(from_dataset(dataset))
 
 
-# PyVista's data sets as sources.
-
+# ---- PyVista's data sets as sources
 
 _COLOUR_NAMES = ("rgb", "rgba", "color", "colors", "colour", "colours")
 
@@ -117,17 +115,17 @@ def _role(name: str, values: np.ndarray, held: Any) -> Role:
     return Role.DATA
 
 
-# A labelled mesh as PolyData, and as its file format VTP.
+# ---- A labelled mesh as PolyData, and as its file format VTP
 
 
-def encode(mesh: "LabelledMesh", path: Path) -> Encoded:
+def encode(mesh: LabelledMesh, path: Path) -> Encoded:
     surface, lost = as_polydata(mesh)
     with tempfile.TemporaryDirectory(prefix="manipart-") as folder:
         surface.save(scratch := Path(folder, "mesh.vtp"))
         return Encoded(scratch.read_bytes(), {}, lost)
 
 
-def as_polydata(mesh: "LabelledMesh") -> tuple["pyvista.PolyData", list[str]]:
+def as_polydata(mesh: LabelledMesh) -> tuple["pyvista.PolyData", list[str]]:
     """``mesh`` with the arrays ``cell`` and ``RGB`` and the source's own; and what is lost.
 
     An array of corners that `LabelledMesh.for_viewers` leaves has a row for each face.
