@@ -20,8 +20,9 @@ endef
 
 # The workers fill the cores, so more threads of BLAS would only wait on each other.
 # A few tests are far slower than the rest, so an idle worker takes tests from a busy one.
+# Many tests start a process, which should not compile the package's source again.
 test: $(VENV)/.installed-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .

@@ -32,7 +32,7 @@ def test_a_picture_is_the_same_each_time(tmp_path, ending):
         ("a.png", {"sise": 100}, "no option 'sise'"),
         *[("a.png", {"size": s}, "size must") for s in (0, 10**6, 99.5, "big", "9x", (50, 50, 50))],
         *[("a.png", {"camera": c}, "camera must") for c in (30, "30", (0, 91), "nan,0", "a,b")],
-        ("a.png", {"up": "w"}, "one of x, y, z"),
+        ("a.png", {"up": "w"}, "x, y or z"),
         ("a.png", {"ring": "no"}, "True or False"),
     ],
 )
