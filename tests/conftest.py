@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,15 @@ from manipart.cli.main import main
 NO_DATA = "needs the third-party data in a folder 'shared' beside the checkout"
 # The skips that no installation could cure: absent data, and scikit-learn's opt-in array checks.
 FAIR_SKIPS = (NO_DATA, "SCIPY_ARRAY_API is not set")
+
+
+def pytest_configure():
+    """At the usual 700, a tenth of the time goes on searching the libraries for garbage."""
+    gc.set_threshold(100_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 def pytest_addoption(parser):

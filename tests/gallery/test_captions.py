@@ -117,7 +117,13 @@ def _(scene, result):
     assert scores[counts != 10].max() < 0.98 * scores[counts == 10]
 
 
-@checks("creature", "finer copy of `meshes/creature.obj` in 80", "head takes polygons", "sleeves")
+@checks(
+    "creature",
+    "finer copy of `meshes/creature.obj` in 80",
+    "head takes polygons",
+    "sleeves",
+    restarts=1,
+)
 def _(scene, result):
     assert_finer_copy(result, "creature.obj")
     x, y, z = centres(result).T
@@ -222,6 +228,7 @@ def _(scene):
     "25 times as heavy",
     "Most of its 240 cells hold about the same mass",
     "less than a tenth",
+    restarts=1,
 )
 def _(scene, result):
     density = scene.names["density"]

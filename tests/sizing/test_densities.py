@@ -47,7 +47,7 @@ def test_refining_and_extrapolating_carry_the_density():
     """The round sphere times the stretch of a Möbius map is the round sphere again."""
     ball = mp.icosphere(3)
     density = (0.75 / (1 - 0.5 * ball.points[:, 2]) ** 2).ravel()
-    result = mp.partition(ball, 3, density=density, extrapolate=True, rng=0)
+    result = mp.partition(ball, 3, density=density, extrapolate=True, restarts=2, rng=0)
     assert result.extrapolated == pytest.approx(45 / 4, rel=5e-3)
     assert [cell.mass for cell in result.cells] == pytest.approx([4 * np.pi / 3] * 3, rel=0.02)
 

@@ -35,7 +35,7 @@ def test_the_papers_torus_has_hexagons(k):
 
 
 def test_the_kernel_on_the_sphere_gives_the_y():
-    result = mp.partition("sphere:1500", 3, laplacian="kernel", sigma2=0.1, restarts=5, rng=0)
+    result = mp.partition("sphere:1500", 3, laplacian="kernel", sigma2=0.1, restarts=2, rng=0)
     assert [(cell.sides, cell.components) for cell in result.cells] == [(2, 1)] * 3
     assert [cell.area for cell in result.cells] == pytest.approx([4 * np.pi / 3] * 3, rel=0.05)
     assert np.dot(*[junction.point for junction in result.junctions]) < -0.97
@@ -60,7 +60,7 @@ def test_the_number_of_channels_does_not_grow_with_k():
 
 @pytest.mark.parametrize("init", ["voronoi", "random"])
 def test_a_tiny_alpha_loses_no_cell(init):
-    options = {"method": "rearrange", "init": init, "restarts": 2, "jobs": 1, "rng": 0}
+    options = {"method": "rearrange", "init": init, "restarts": 1, "jobs": 1, "rng": 0}
     with pytest.warns(UserWarning, match="alpha"):
         result = mp.partition("torus:60x5", 7, alpha=1e-3, **options)
     assert set(result.labels) == set(range(7)) and np.isfinite(result.energy)
@@ -99,14 +99,14 @@ def test_more_cells_than_weakly_joined_parts(thread):
 
 def test_as_many_cells_as_weakly_joined_parts_keep_the_default_alpha():
     steps = np.where(np.arange(59) % 20 == 19, 1e-7, 1)
-    result = mp.partition(diags_array([steps, steps], offsets=[-1, 1]), 3, rng=0)
+    result = mp.partition(diags_array([steps, steps], offsets=[-1, 1]), 3, restarts=2, rng=0)
     assert result.alpha == pytest.approx(3 * 1e-7 / 20, rel=1e-3)
     assert (np.ptp(result.labels.reshape(3, 20), axis=1) == 0).all()
 
 
 def test_a_long_chain_is_cut_evenly():
     ring = diags_array([1.0] * 4, offsets=[-5999, -1, 1, 5999], shape=(6000, 6000))
-    result = mp.partition(ring, 3, rng=0)
+    result = mp.partition(ring, 3, restarts=2, rng=0)
     assert result.converged and [c.size for c in result.cells] == pytest.approx(
         [2000] * 3, rel=0.02
     )
