@@ -11,7 +11,6 @@ from scipy.sparse import eye_array
 
 import manipart as mp
 from manipart.analysis.colouring import PALETTE
-from manipart.gallery.shapes import creature
 from tests.render.handmade import labelled, of_graph, pixels, voronoi
 
 BLUE, SAFFRON = PALETTE[:2]
@@ -248,7 +247,8 @@ def test_a_jupyter_kernel_shows_the_page_and_keeps_a_picture(visit, tmp_path):
 
 def test_a_page_of_a_rough_scan_of_fifty_thousand_vertices_is_light(tmp_path):
     rng = np.random.default_rng(0)
-    points, faces = creature(edge=0.0325)
+    ball = mp.sphere(51_000)
+    points, faces = 2 * ball.points, ball.faces  # its edges are about 0.03 long
     order = rng.permutation(len(points))
     rough = mp.Surface(rng.normal(points, 0.01)[order], np.argsort(order)[faces])
     voronoi(rough, 100).plot(tmp_path / "scan.html")
