@@ -8,6 +8,7 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from types import ModuleType
 from typing import NoReturn
 
 from manipart import __version__
@@ -33,8 +34,7 @@ _MODULES = {
     **dict.fromkeys(["explore", "conjecture", "records"], "sweeps"),
     "inspect": "inspect",
 }
-# The libraries make a few times this many. At the usual 700, collections take a sixth of
-# the start.
+# Further libraries load as a command runs. At the usual 700, collections take a sixth of that time.
 _OBJECTS_PER_COLLECTION = 100_000
 
 
@@ -65,12 +65,11 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
 
 def main(words: Sequence[str] | None = None) -> int:
     """Run a command line. The status is 0, 2 for bad input or output, or 130 after Ctrl-C."""
-    if words is None:  # the process is ours
-        _spare_the_collector()
     try:
         with speaking() as diverted:
             arguments = _parse((sys.argv[1:] if words is None else words) or ["--help"])
-            module = import_module(f"manipart.cli.{_MODULES[arguments.command]}")
+            load = _import_uncollected if words is None else import_module  # the process is ours
+            module = load(f"manipart.cli.{_MODULES[arguments.command]}")
             getattr(module, f"run_{arguments.command}")(arguments)
             sys.stdout.flush()
     except ValueError as error:
@@ -90,10 +89,15 @@ def main(words: Sequence[str] | None = None) -> int:
     return 2 if diverted else 0
 
 
-def _spare_the_collector() -> None:
+def _import_uncollected(name: str) -> ModuleType:
     """Keep Python from searching the libraries for garbage, as they load and again at the end."""
+    gc.disable()
+    module = import_module(name)
+    gc.freeze()
+    gc.enable()
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)
+    return module
 
 
 def _is_broken_pipe(error: OSError) -> bool:

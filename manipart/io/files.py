@@ -7,7 +7,6 @@ import codecs
 import io
 import os
 import re
-import secrets
 import stat
 import time
 import warnings
@@ -202,7 +201,7 @@ def is_ours(path: Path) -> bool:
 
 def scratch_in(folder: Path, ending: str = "") -> Path:
     """A name that no file in ``folder`` has."""
-    return folder / f".manipart-{secrets.token_hex(6)}{ending}"
+    return folder / f".manipart-{os.urandom(6).hex()}{ending}"
 
 
 def _inherit(scratch: Path, old: os.stat_result) -> None:
