@@ -18,7 +18,7 @@ from manipart.domains.solid.isosurface import Shell, shell
 from manipart.domains.solid.solid import Foam, Solid
 from manipart.domains.surface.cut import Cut
 from manipart.domains.surface.surface import Surface
-from manipart.domains.vectors import dots, kd_tree, norms, unit
+from manipart.domains.vectors import dots, face_normals, kd_tree, norms, unit
 from manipart.laplacian.voxels import neumann_laplacian
 from manipart.solvers.labels import majority
 from manipart.solvers.sharp.amplitudes import continue_inwards
@@ -180,9 +180,9 @@ def _foam_inside(cut: Cut, faces: np.ndarray, solid: Solid) -> Foam:
     points, face = _samples(own, _SAMPLE_SPACING * step)
     nearest = face[kd_tree(points).query(centres)[1]]
     # A voxel stands for its foot on the plane of its nearest face.
-    a, b, c = own.corners(own.faces[nearest]).transpose(1, 0, 2)
-    normals = unit(np.cross(b - a, c - a))
-    feet = centres - normals * dots(normals, centres - a)[:, None]
+    corners = own.corners(own.faces[nearest])
+    normals = unit(face_normals(corners))
+    feet = centres - normals * dots(normals, centres - corners[:, 0])[:, None]
     labels = cut.face_labels[faces[nearest]]
     leads = _distances(cut, feet, step)
     labels, margin = continue_inwards(neumann_laplacian(solid), given, labels, leads)

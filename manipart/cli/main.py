@@ -34,7 +34,7 @@ _MODULES = {
     **dict.fromkeys(["explore", "conjecture", "records"], "sweeps"),
     "inspect": "inspect",
 }
-# Further libraries load as a command runs. At the usual 700, collections take a sixth of that time.
+# More libraries load as a command runs. At the usual 700, Python would search them over and over.
 _OBJECTS_PER_COLLECTION = 100_000
 
 

@@ -222,11 +222,12 @@ def _with_unit_normals(mesh: LabelledMesh) -> LabelledMesh:
     for name in mesh.attributes.named(Role.NORMAL, Role.TANGENT):
         place, values, role = arrays[name]
         values = np.nan_to_num(values, posinf=0, neginf=0)
-        of_corners = Array(place, values).at_corners(mesh.faces)
-        if role == Role.NORMAL and not of_corners.any(axis=2).all():
-            flat = face_normals(mesh.points[mesh.faces])[:, None].astype(values.dtype)
-            values = np.where(norms(of_corners)[..., None] > 0, of_corners, flat)
-            place = Place.CORNER
+        if role == Role.NORMAL:
+            of_corners = Array(place, values).at_corners(mesh.faces)
+            if not of_corners.any(axis=2).all():
+                flat = face_normals(mesh.points[mesh.faces])[:, None].astype(values.dtype)
+                values = np.where(norms(of_corners)[..., None] > 0, of_corners, flat)
+                place = Place.CORNER
         values[..., :3] = unit(values[..., :3])
         values[..., 3:] = np.where(values[..., 3:] < 0, -1, 1)
         arrays[name] = Array(place, values, role)

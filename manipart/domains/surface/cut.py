@@ -235,9 +235,9 @@ def _straight_meeting(middles: np.ndarray, tips: np.ndarray) -> np.ndarray:
 
 def _inside(triangles: np.ndarray, points: np.ndarray) -> np.ndarray:
     """``points`` (j, 1, 3), moved into their ``triangles`` (j, 3, 3) if they are outside."""
-    barycentric = (points - triangles[:, :1]) @ np.linalg.pinv(triangles[:, 1:] - triangles[:, :1])
-    barycentric = np.maximum(np.dstack([1 - barycentric.sum(axis=2), barycentric]), 0.01)
-    return barycentric / barycentric.sum(axis=2, keepdims=True) @ triangles
+    along = (points - triangles[:, :1]) @ np.linalg.pinv(triangles[:, 1:] - triangles[:, :1])
+    weights = np.maximum(np.dstack([1 - along.sum(axis=2), along]), 0.01)
+    return weights / weights.sum(axis=2, keepdims=True) @ triangles
 
 
 # ---- Its faces as fragments of the listed triangles, whose attributes they take
