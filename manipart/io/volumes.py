@@ -86,14 +86,14 @@ def _voxels(foam: Foam) -> "pyvista.UnstructuredGrid":
 
 def _elements(mesh: Mesh, foam: Foam, labels: np.ndarray) -> "pyvista.UnstructuredGrid":
     """Each node has its label, and each element the cell at the mean of its nodes."""
-    import pyvista as pv
+    from manipart.io.meshes.formats.grids import upright_grid
 
     assert mesh.elements is not None
-    types, nodes, offsets, _, of_elements = mesh.elements
+    _, nodes, offsets, _, of_elements = mesh.elements
     sizes = np.diff(offsets)
     if len(nodes) and not 0 <= nodes.min() <= nodes.max() < len(mesh.points):
         raise ValueError("an element names a node that is not there")
-    grid = pv.UnstructuredGrid(np.insert(nodes, offsets[:-1], sizes), types, mesh.points.copy())
+    grid = upright_grid(mesh.points, mesh.elements)
     element = np.arange(len(sizes)).repeat(sizes)
     sums = [np.bincount(element, axis, len(sizes)) for axis in mesh.points[nodes].T]
     middles = np.column_stack(sums) / np.maximum(sizes, 1)[:, None]

@@ -20,7 +20,6 @@ from manipart.io.meshes.formats.rows import Rows, content_lines, parse_rows, quo
 from manipart.io.meshes.formats.vtk import from_grid
 from manipart.io.meshes.listing import Listing, check_claim
 
-_PRISM_IN_VTK = np.array([0, 2, 1, 3, 5, 4])  # its triangles turn the other way there
 _DATA = ("NodeData", "ElementData", "ElementNodeData")
 _SECTION = re.compile(rb"\$(\w+)[^\n]*\n")
 _VERSIONS = {"2": 2.2, "2.0": 2.2, "2.1": 2.2, "2.2": 2.2, "4": 4.0, "4.0": 4.0, "4.1": 4.1}
@@ -162,8 +161,7 @@ def _straight_grid(points: np.ndarray, blocks: list[_Block], count: int) -> Any:
     corners = np.zeros(offsets[-1], np.int64)
     for block in blocks:
         size = kind_of(block.type).shape.corners
-        order = _PRISM_IN_VTK if size == len(_PRISM_IN_VTK) else np.arange(size)
-        corners[offsets[block.places, None] + np.arange(size)] = block.nodes[:, order]
+        corners[offsets[block.places, None] + np.arange(size)] = block.nodes[:, :size]
     return pv.UnstructuredGrid(np.insert(corners, offsets[:-1], sizes), types, points)
 
 

@@ -1,6 +1,9 @@
 """The surface of a grid of cells: the boundary of its solids, and the sheets beside them.
 
 A face of an element of higher order becomes flat triangles through all its nodes.
+
+Programs, and even VTK's releases, differ on the order of an element's nodes, and a mirrored mesh
+has the other order. So that order is never trusted to say which side is the outside.
 """
 
 from collections.abc import Iterable, Iterator
@@ -33,6 +36,27 @@ class Faces(NamedTuple):
     def only(self, kept: np.ndarray) -> "Faces":
         return Faces(self.corners[kept.repeat(self.counts)], self.counts[kept], self.cells[kept])
 
+    def middles(self, points: np.ndarray) -> np.ndarray:
+        """(f, 3) the mean of each one's corners."""
+        starts = np.cumsum(self.counts) - self.counts
+        return np.add.reduceat(points[self.corners], starts) / self.counts[:, None]
+
+    def area_vectors(self, points: np.ndarray) -> np.ndarray:
+        """(f, 3) each one's area times its normal."""
+        starts = np.cumsum(self.counts) - self.counts
+        spokes = points[self.corners] - self.middles(points).repeat(self.counts, axis=0)
+        following = np.arange(len(spokes)) + 1
+        following[starts + self.counts - 1] = starts
+        return np.add.reduceat(np.cross(spokes, spokes[following]), starts) / 2
+
+    def turned_over(self, turned: np.ndarray) -> "Faces":
+        """Those that are ``turned`` run the other way, from the same first corner."""
+        counts = self.counts.repeat(self.counts)
+        starts = (np.cumsum(self.counts) - self.counts).repeat(self.counts)
+        places = np.arange(len(counts)) - starts
+        places = np.where(turned.repeat(self.counts), -places % counts, places)
+        return self._replace(corners=self.corners[starts + places])
+
 
 def grid_listing(grid: Any, curved: list["Curved"]) -> tuple[Listing, np.ndarray]:
     """The bare surface of an UnstructuredGrid, and the cell of each face before it is divided."""
@@ -43,14 +67,34 @@ def grid_listing(grid: Any, curved: list["Curved"]) -> tuple[Listing, np.ndarray
         corners, counts, element = _through_all_nodes(faces, curved)
     points = np.asarray(grid.points)
     listing = Listing(points, corners, counts, element=element)
-    of_solid = is_solid[cells if element is None else cells[element]]
+    face = np.arange(len(cells)) if element is None else element
+    of_solid = is_solid[cells[face]]
     if not of_solid.any():
         return listing, cells
+    polygons = Faces(corners, counts, cells[face])
+    inwards = _face_inwards(grid, curved, faces, polygons, face)
+    corners = polygons.turned_over(of_solid & inwards[face]).corners
     if not of_solid.all():  # a sheet is attached where it repeats their points
         corners = _twins_in_faces(points, corners[of_solid.repeat(counts)])[corners]
     twins = _twins_in_faces(points, corners)
     elements = _elements(grid, is_solid[cells])
     return listing._replace(corners=corners, twins=twins, elements=elements), cells
+
+
+def _face_inwards(
+    grid: Any, curved: list["Curved"], faces: Faces, polygons: Faces, face: np.ndarray
+) -> np.ndarray:
+    """Whether each of ``faces`` looks towards its cell. Each of ``polygons`` is in a ``face``."""
+    points = np.asarray(grid.points, float)
+    nodes, offsets = _cell_nodes(grid)
+    sizes = np.diff(offsets)
+    for kind in curved:  # only the corners count: a thin, bent cell may bulge past them all
+        sizes[kind.cells] = len({corner for each in kind.templates for corner in each.corners})
+    sizes = sizes[faces.cells]
+    own = Faces(nodes[runs(offsets[faces.cells], sizes)], sizes, faces.cells)
+    with np.errstate(all="ignore"):  # faulty coordinates are refused later
+        outward = faces.middles(points) - own.middles(points)
+        return np.bincount(face, dots(polygons.area_vectors(points), outward[face])) < 0
 
 
 def _elements(grid: Any, bounding: np.ndarray) -> Elements:
@@ -206,8 +250,7 @@ def _unmatched_walls(
     none = np.zeros(len(faces.counts), bool)
     if not len(none) or not (np.abs(bare.points, dtype=float) <= MAX_COORDINATE).all():
         return none
-    starts = np.cumsum(faces.counts) - faces.counts
-    middles = np.add.reduceat(points[faces.corners], starts) / faces.counts[:, None]
+    middles = faces.middles(points)
     own = incidence[faces.cells]
     outward = middles - own @ points / own.sum(axis=1)[:, None]
     probes = pv.PolyData(middles + _PROBE * outward).sample(bare, locator="static_cell")
@@ -216,10 +259,7 @@ def _unmatched_walls(
         return none
     covered = found & (np.asarray(probes["listed cell"]) != faces.cells)
 
-    spokes = points[faces.corners] - middles.repeat(faces.counts, axis=0)
-    following = np.arange(len(spokes)) + 1
-    following[starts + faces.counts - 1] = starts
-    areas = np.add.reduceat(np.cross(spokes, spokes[following]), starts) / 2
+    areas = faces.area_vectors(points)
     areas = (areas * np.sign(dots(areas, outward))[:, None])[covered]
     total = norms(areas).sum()
     volume = dots(areas, (middles - middles.mean(axis=0))[covered]).sum() / 3
@@ -303,3 +343,38 @@ def _templates(cell: Any) -> list[Template]:
         if len(triangles):
             templates.append(Template(corners, triangles.reshape(-1, 3)))
     return templates
+
+
+# ---- Writing
+
+
+def upright_grid(points: np.ndarray, elements: Elements) -> Any:
+    """An UnstructuredGrid in which each solid has a positive volume, as this VTK measures it."""
+    import pyvista as pv
+
+    types, nodes, offsets = elements[:3]
+    sizes = np.diff(offsets)
+
+    def grid_of(nodes: np.ndarray) -> Any:
+        return pv.UnstructuredGrid(np.insert(nodes, offsets[:-1], sizes), types, points.copy())
+
+    grid = grid_of(nodes)
+    is_mirrored = grid.compute_cell_sizes(length=False, area=False)["Volume"] < 0
+    is_mirrored &= types != pv.CellType.CONVEX_POINT_SET  # its nodes have no order
+    nodes = nodes.copy()
+    for kind, size in np.unique(np.column_stack([types, sizes])[is_mirrored], axis=0):
+        cells = np.flatnonzero(is_mirrored & (types == kind) & (sizes == size))
+        starts = offsets[cells, None]
+        nodes[starts + np.arange(size)] = nodes[starts + _mirror(grid.GetCell(int(cells[0])))]
+    return grid_of(nodes) if is_mirrored.any() else grid
+
+
+def _mirror(cell: Any) -> np.ndarray:
+    """The order of the nodes of ``cell`` that gives its mirror image.
+
+    In its own coordinates a prism is symmetric from top to bottom, and other solids in x = y.
+    """
+    places = np.reshape(cell.GetParametricCoords(), (-1, 3))
+    images = places * [1, 1, -1] + [0, 0, 1], places[:, [1, 0, 2]]
+    matches = [kd_tree(places).query(image) for image in images]
+    return min(matches, key=lambda match: match[0].max())[1]
