@@ -19,6 +19,11 @@ _OF_EDGE = 1e-2
 # A tolerance that the user gives holds up to this fraction of the open edges there. Beyond a half,
 # a rim would be welded to itself.
 _MOST_OF_RIM_EDGE = 0.45
+# A grid's cell, in widest gaps. Few doubled vertices then fall in two cells, and a mesh spans under
+# 2^17 of them along each axis, so that floats hold the cells' numbers exactly.
+_CELL = 4.0
+_CELL_NUMBERS = 2.0 ** np.array([0, 17, 34])
+_SLANT = unit(np.sqrt([2.0, 3.0, 5.0]))  # along which no two points of a lattice are level
 
 
 # ---- Doubled vertices
@@ -40,11 +45,7 @@ def weld_targets(surface: Surface, weld: float = 0.0) -> np.ndarray:
         return target
 
     tolerance = _usual_weld(surface)
-    reach = np.zeros(surface.n)
-    longest = longest_sides(surface)
-    for corner in range(3):
-        np.maximum.at(reach, surface.faces[:, corner], longest)
-    reach = np.minimum(_OF_EDGE * reach, tolerance)
+    reach = _reach(surface, tolerance)
     sides = np.flatnonzero(lengths <= tolerance)
     short = _ends(surface, sides)
     short = short[lengths.ravel()[sides] <= reach[short].max(axis=1)]
@@ -52,13 +53,30 @@ def weld_targets(surface: Surface, weld: float = 0.0) -> np.ndarray:
         ends = surface.edges.rim
         allowed = np.minimum(weld, _MOST_OF_RIM_EDGE * norms(differences(points, ends)))
         np.maximum.at(reach, ends, allowed[:, None])
-    twin = rim[first_equal_row(points[rim])]
-    np.maximum.at(reach, twin, reach[rim])
-    target = _first_of_group(surface.n, np.vstack([short, np.stack([rim, twin], axis=1)]))
-    # A few neighbours at a time, so that a crowd of close points cannot cost its square.
-    while len(close := _close_pairs(points, np.unique(target[rim]), reach)):
-        target = _first_of_group(surface.n, close)[target]
-    return target
+    return _gathered(points, rim, reach, short)
+
+
+def first_at_place(surface: Surface) -> np.ndarray | None:
+    """(n,) the first vertex at the place of each, on a rim or not; None if none seem to share one.
+
+    Most meshes have none, so a sort first looks for two vertices in one cell of a fine grid.
+    """
+    used = np.flatnonzero(in_a_face(surface.faces, surface.n))
+    if not len(used):
+        return None
+    points = surface.points if len(used) == surface.n else surface.points[used]
+    widest = widest_weld(points)
+    if not widest:
+        return None
+    cells = np.rint((points - points[0]) / (_CELL * widest)) @ _CELL_NUMBERS
+    if np.diff(np.sort(cells)).all():
+        return None
+    tolerance = _usual_weld(surface)
+    depth = (points - points[0]) @ _SLANT
+    order = np.argsort(depth)
+    is_close = np.diff(depth[order]) <= tolerance
+    suspects = np.sort(used[order[np.r_[is_close, False] | np.r_[False, is_close]]])
+    return _gathered(surface.points, suspects, _reach(surface, tolerance), np.empty((0, 2), int))
 
 
 def widest_weld(points: np.ndarray) -> float:
@@ -84,7 +102,30 @@ def _usual_weld(surface: Surface) -> float:
     return 2 * _OF_SIZE * float(np.sqrt(dots(offsets, offsets).max()))
 
 
-def _first_of_group(n: int, pairs: np.ndarray) -> np.ndarray:
+def _reach(surface: Surface, tolerance: float) -> np.ndarray:
+    """(n,) the widest gap that closes at each vertex: ``tolerance``, or less among short edges."""
+    reach = np.zeros(surface.n)
+    longest = longest_sides(surface)
+    for corner in range(3):
+        np.maximum.at(reach, surface.faces[:, corner], longest)
+    return np.minimum(_OF_EDGE * reach, tolerance)
+
+
+def _gathered(
+    points: np.ndarray, among: np.ndarray, reach: np.ndarray, pairs: np.ndarray
+) -> np.ndarray:
+    """(n,) the first of each group. ``pairs`` are joined, and those ``among`` within ``reach``."""
+    twin = among[first_equal_row(points[among])]
+    np.maximum.at(reach, twin, reach[among])
+    target = first_of_group(len(points), np.vstack([pairs, np.stack([among, twin], axis=1)]))
+    # A few neighbours at a time, so that a crowd of close points cannot cost its square.
+    while len(close := _close_pairs(points, np.unique(target[among]), reach)):
+        target = first_of_group(len(points), close)[target]
+    return target
+
+
+def first_of_group(n: int, pairs: np.ndarray) -> np.ndarray:
+    """(n,) for each of n items, the first of those that ``pairs`` (p, 2) connect it with."""
     group = connected_pieces(n, pairs)[1]
     return np.flatnonzero(np.diff(np.maximum.accumulate(group), prepend=-1))[group]
 

@@ -13,6 +13,7 @@ from manipart.domains.groups import connected_pieces, first_equal_row, merged
 from manipart.domains.surface.cracks import longest_sides, stitch, weld_targets, widest_weld
 from manipart.domains.surface.mesh import Cleaned, Mesh, repeats_vertex, sentences
 from manipart.domains.surface.surface import Surface, in_a_face
+from manipart.domains.surface.twin_faces import joined_twins
 from manipart.domains.vectors import kd_tree
 from manipart.runtime.compiling import kernel
 
@@ -33,6 +34,7 @@ class Draft:
     split_from: np.ndarray = field(default_factory=lambda: np.arange(0))
     gaps: np.ndarray = field(default_factory=lambda: np.empty(0))  # as in `Stitched`
     welded_vertices: int = 0
+    twin_vertices: int = 0
     junctions: int = 0
     repeated_faces: int = 0
     dropped_flat_faces: int = 0
@@ -64,9 +66,15 @@ def welded(mesh: Mesh, weld: float = 0.0) -> Draft:
     count = int(np.count_nonzero(target != np.arange(n)))
     if count:
         surface, kept, collapsed, repeated = _distinct_faces(mesh.points, target[mesh.triangles])
+    alike, joined = joined_twins(mesh, surface, target)
+    of_twins = int(np.count_nonzero(joined != np.arange(n))) - count
+    if of_twins or alike is not mesh:
+        mesh = alike
+        target = joined
+        surface, kept, collapsed, repeated = _distinct_faces(mesh.points, target[mesh.triangles])
     if isinstance(mesh, WeldedSoup):
         count += mesh.cracks
-    draft = Draft(mesh, surface, kept, target, welded_vertices=count)
+    draft = Draft(mesh, surface, kept, target, welded_vertices=count, twin_vertices=of_twins)
     return replace(draft, dropped_flat_faces=collapsed, repeated_faces=repeated)
 
 
@@ -166,6 +174,7 @@ def _report(draft: Draft, non_manifold_edges: int, unreferenced: int) -> tuple[s
             draft.welded_vertices,
             "Welded {} {vertices} doubled along seams, cracks or edges of no length.",
         ),
+        (draft.twin_vertices, "Welded {} {vertices} of faces that lie on others, such as backs."),
         (draft.junctions, "Stitched {} T-junction{s} (a vertex on another face's open edge)."),
         (draft.dropped_flat_faces, "Dropped {} flat face{s} (zero area)."),
         (draft.repeated_faces, "Dropped {} repeated face{s}."),
