@@ -56,14 +56,15 @@ def outcome_of(
         labels, missed = carry_back(
             cells.labelling(), given.edges, given.whole.mass, given.holders(k), task.fixed, k
         )
-        notes += _notes_on_missed_cells(missed)
+        notes += _notes_on_missed_cells(missed, k - np.count_nonzero(np.bincount(labels)))
 
     counted = solved.spread(solution.counted)
     if len(given.free) >= k:
         dirichlet = dirichlet_energy(given, k, labels, counted[:n], cells.amplitude[:n], workers)
     else:
         dirichlet = dirichlet_energy(solved, k, cells.labels, counted, cells.amplitude, workers)
-        notes.append("too few vertices are off the boundary, so all energies are the split mesh's")
+        few = "too few vertices are off the boundary" if k <= n else "k is above the vertex count"
+        notes.append(f"{few}, so all energies are the split mesh's")
 
     height = np.where(labels == cells.labels[:n], cells.amplitude[:n], 0)
     if given.whole.is_graph:
@@ -121,7 +122,12 @@ def _notes_on_unequal_areas(problem: Problem, masses: np.ndarray) -> list[str]:
     ]
 
 
-def _notes_on_missed_cells(missed: int) -> list[str]:
+def _notes_on_missed_cells(missed: int, unlabelled: int) -> list[str]:
+    if unlabelled:
+        return [
+            f"the mesh has too few vertices to label {unlabelled} of the cells; "
+            "--cut or a picture shows them all"
+        ]
     note = (
         f"the mesh has no vertex inside {missed} of the cells, so each took the nearest one; "
         "labels and the Dirichlet energy are crude, and --cut or a picture shows the true cells"

@@ -37,6 +37,8 @@ _COARSEST_CELL_WIDTH = 4.5
 _REFINED_CELL_WIDTH = 10.0
 # Beyond its usual limit, refinement may add this many vertices per cell: enough for that width.
 _REFINEMENT_VERTICES_PER_CELL = 400
+# A mesh may have more cells than vertices, up to this many, which take two million vertices.
+_MOST_CELLS_BY_REFINING = 5_000
 # Before sharpening, α is this over a cell's area: about twice a hexagonal cell's eigenvalue.
 # Unlike k·λ₂ it needs no eigensolve, and does not lose cells on long thin shapes.
 _ALPHA_BEFORE_SHARPENING = 40.0
@@ -119,8 +121,7 @@ class Task:
         return cell_masses(self.solved, *_onto_rim(self.solved, labels, margin), self.k)
 
     def _on_free(self, labels: np.ndarray) -> np.ndarray:
-        padded = np.pad(labels, (0, self.solved.whole.n - len(labels)), constant_values=-1)
-        return padded[self.solved.free]
+        return _padded(labels, self.solved)[self.solved.free]
 
 
 def prepare(problem: Problem, k: Any, workers: Workers) -> Task:
@@ -131,16 +132,17 @@ def prepare(problem: Problem, k: Any, workers: Workers) -> Task:
     density = problem.density_on_domain()
     may_refine = model.laplacian == "cotangent" and problem.method != "rearrange"
     jobs: list[Callable[[], Any]] = [partial(discretise, source.domain, model, density)]
-    if may_refine and source.surface is not None and _is_count(k, source.surface.n):
+    if may_refine and source.surface is not None and _is_count(k, _most_cells(source)):
         jobs.append(partial(_refined, source.surface, model, k, density))
     given, *refinements = workers.together(jobs)
     k = check_k(k, source, given, may_refine)
     fixed = problem.fixed_on_domain(k, given.whole.n)
-    if problem.fixed is not None:
-        check_fixed(fixed, given, k)
     notes = source.notes + _idle_options(given, model)
 
     solved, parent_face = refinements[0] if any(refinements) else (given, None)
+    if problem.fixed is not None:
+        labelled = given if k <= given.whole.n else solved
+        check_fixed(_padded(fixed, labelled), labelled, k)
     if solved is not given:
         notes.append(
             f"edges too long for k={k} were split, so the mesh was solved with "
@@ -223,6 +225,13 @@ def _idle_options(given: Discretisation, model: Model) -> list[str]:
     return notes
 
 
+def _most_cells(source: Source) -> int:
+    """How many a surface may have, if it may be refined. A named one has a size to raise."""
+    assert source.surface is not None
+    is_own_mesh = source.has_faces and source.named is None
+    return max(source.surface.n, _MOST_CELLS_BY_REFINING if is_own_mesh else 0)
+
+
 def check_k(k: Any, source: Source, given: Discretisation, refinable: bool) -> int:
     """``k``, if the source has room for that many cells."""
     n = given.whole.n if refinable else len(given.free)
@@ -243,10 +252,11 @@ def check_k(k: Any, source: Source, given: Discretisation, refinable: bool) -> i
         which = "vertices off the Dirichlet boundary"
     else:
         which = "vertices with an edge" if given.whole.is_graph else "distinct vertices in faces"
-    if not _is_count(k, n):
+    most = _most_cells(source) if refinable else n
+    if not _is_count(k, most):
         raise ValueError(
             f"k={k!r} is not possible: {source.subject} has n={n} {which}, and k must be a whole "
-            "number from 1 to n"
+            f"number from 1 to {'n' if most == n else f'{most:,}'}"
         )
     return int(k)
 
@@ -265,6 +275,11 @@ def check_fixed(fixed: np.ndarray, given: Discretisation, k: int) -> None:
             f"the fixed labels leave {loose} free vertices for {unseeded} more cells; "
             "fix fewer, or lower k"
         )
+
+
+def _padded(labels: np.ndarray, solved: Discretisation) -> np.ndarray:
+    """``labels`` of the first vertices of ``solved``, and -1 for those that refinement added."""
+    return np.pad(labels, (0, solved.whole.n - len(labels)), constant_values=-1)
 
 
 def _onto_rim(
