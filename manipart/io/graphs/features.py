@@ -11,15 +11,12 @@ from manipart.io.tables.table import CLASS_HEADS, NAME_HEADS, Column, Table
 
 def read_table(table: Table) -> Graph:
     """The features of ``table``, or its weights if they form a matrix of them."""
+    table.check_no_total()
     features = feature_columns(table)
     others = [column for column in table.columns if column not in features]
     values = table.numbers(features)
     notes = list(table.notes)
     naming = next(filter(_holds_names, sorted(others, key=lambda c: c.numeric)), None)
-    if naming is not None and naming.words[-1].lower().rstrip("s:") in ("total", "sum", "mean"):
-        raise table.fault(
-            -1, naming, f"has {naming.words[-1]!r}, so it is no sample; remove the row"
-        )
     if unused := [str(column) for column in others if column is not naming or column.head is None]:
         listed = ", ".join(unused if len(unused) <= 6 else [*unused[:6], "..."])
         notes.append(f"{table.name}: left out, as names, classes or other text: {listed}")

@@ -74,3 +74,18 @@ def to_numbers(words: np.ndarray, semicolons: bool) -> tuple[np.ndarray, np.ndar
     elif not by_point.any():
         doubt = differ & (~commas & (point == comma).any(axis=0) if semicolons else commas)
     return np.where(by_comma | (differ & commas), comma, point), doubt
+
+
+def misgrouped(words: np.ndarray, values: np.ndarray) -> str | None:
+    """A word such as 1.200 whose point was read as decimal in ``values``, but may mark thousands.
+
+    So it may if all points stand like that, and the other words are whole numbers like 950.
+    """
+    if words.dtype.kind != "T" or not (pointed := np.strings.find(words, ".") >= 0).any():
+        return None
+    first = pointed.argmax()
+    is_grouped = all(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", word) for word in words[pointed])
+    if not is_grouped or values[first] != float(words[first]):
+        return None
+    whole = np.abs(values[~pointed & np.isfinite(values)])
+    return str(words[first]) if whole.any() and whole.max() < 1000 else None

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+import warnings
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
@@ -11,7 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from manipart.io.tables.numerals import LARGEST_NUMBER, is_missing, is_number, readings, to_numbers
+from manipart.io.tables.numerals import (
+    LARGEST_NUMBER,
+    is_missing,
+    is_number,
+    misgrouped,
+    readings,
+    to_numbers,
+)
 from manipart.io.tables.rows import SAMPLE, SPACE, Row, split_rows
 
 NAME_HEADS = ("name", "id", "index", "vertex", "node", "sample", "row", "no", "", "unnamed0")
@@ -21,8 +29,10 @@ _END_HEADS = [
     re.compile(rf"({words})(node|vertex)?(id|name)?|(node|vertex|id)[{marks}]")
     for words, marks in (("from|source|src", "1a"), ("to|target|dst|dest|destination", "2b"))
 ]
+_TOTAL = re.compile(r"((grand )?total|sum|mean|average)s?:?", re.I)
 _VOTERS = 50  # rows that decide whether a column holds numbers
 _PLAIN_COLUMN = re.compile(r"(?:-?[0-9]++(?:\.[0-9]++)?+(?:e[-+]?[0-9]++)?+\n)++")
+_NO_GROUP = re.compile(r"\.(?!\d{3}\n)|\b0\.|\A(?:-?\d++\.\d++\n)++\Z")
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +104,23 @@ class Table:
                 shown = f" ({word})" if word else ""
                 problem = f"is missing{shown}; fill it in, or remove the row"
             raise self.fault(row, columns[at], problem)
+        for at, column in enumerate(columns):
+            if kind == "T" and (word := misgrouped(column.values, values[:, at])):
+                warnings.warn(
+                    f"{self.name}: {column} has {word!r} beside whole numbers, and it was read as "
+                    f"{float(word):g}; if its points mark thousands, remove them",
+                    stacklevel=1,
+                )
         return values
+
+    def check_no_total(self) -> None:
+        """Refuse a last row that sums up the others."""
+        for column in self.columns:
+            word = str(column.values[-1])
+            if _TOTAL.fullmatch(word) and not (column.values[:-1] == word).any():
+                raise self.fault(
+                    -1, column, f"has {word!r}, so it sums up the rest; remove the row"
+                )
 
     def ends(self) -> list[Column] | None:
         """The two columns whose heads say that they hold the ends of edges."""
@@ -110,7 +136,8 @@ def parse_table(
     Whoever wants just one column of numbers gives the ``heads`` that it may have. A row above the
     data with one of those is surely the header.
     """
-    if _PLAIN_COLUMN.fullmatch(text):  # as programs write labels, by the million
+    # As programs write labels, by the million. Only the words show a point that marks thousands.
+    if _PLAIN_COLUMN.fullmatch(text) and ("." not in text or _NO_GROUP.search(text)):
         values = np.fromstring(text, sep="\n")
         return Table(name, [Column(1, None, values, numeric=True)], np.arange(len(values)) + 1)
 

@@ -2,48 +2,61 @@
 
 import re
 import warnings
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
-from manipart.io.tables.numerals import is_missing, is_number, readings
+from manipart.io.tables.numbering import (
+    NUMBERING_HEADS,
+    check_unnumbered,
+    only_numbers_rows,
+    order_by,
+    row_order,
+)
+from manipart.io.tables.numerals import is_missing, is_number
 from manipart.io.tables.rows import SAMPLE, find_delimiter, split_rows, top_lines
 from manipart.io.tables.table import Column, Table, parse_table, plain_head
 
-# A column with one of these heads, or with the item's own name, numbers the rows.
-_NUMBERING_HEADS = ("vertex", "face", "node", "index", "id", "")
-_RANK_HEADS = ("rank", "order")  # such a column has each number once too, but numbers no rows
 _UNIT = re.compile(r"[(\[].*|%|(?:[µμunmcdk]?(?:m|g|s|l|pa)|in|ft|°c?)[23²³]?(?:/.+)?", re.I)
 _TRUTH_VALUE = re.compile(r"\b(?:(true)|false)\b(?! +(?!true|false)[^\W\d])", re.I)
 
 
-def read_vector(text: str, name: str, heads: tuple[str, ...], *, whole: bool = False) -> np.ndarray:
+def read_vector(
+    text: str,
+    name: str,
+    heads: tuple[str, ...],
+    names: Sequence[str] | None = None,
+    *,
+    whole: bool = False,
+) -> np.ndarray:
     """(n,) a float for each vertex: NaN for a missing one, and 1 and 0 for true and false.
 
-    In a table they are the column with the first of ``heads`` that it has, or else the second of
-    two. If they must be ``whole``, none may be missing.
+    In a table they are the column with the first of ``heads`` that it has, or else the only one of
+    numbers beside those of the rows. ``names`` are the vertices'. If the numbers must be
+    ``whole``, none may be missing.
     """
     table = _table(text, name, heads, "vertex", whole)
     named = _headed(table, heads)
     column = named or _unheaded(table, heads, "vertex")
-    return _in_order(table, column, "vertex", is_named=named is not None, whole=whole)
+    values = _numbers(table, column, whole)
+    return values[_order(table, column, "vertex", names, is_named=named is not None)]
 
 
 def read_titled_vector(text: str, name: str, head: str) -> tuple[str | None, np.ndarray]:
-    """The same for each cell, and their title. Failing ``head``, the last of numbers serves."""
+    """The same for each cell, and their title. Of several headed columns, the last serves."""
     table = _table(text, name, (head,), "cell", whole=False)
-    others = [each for each in table.columns[::-1] if each.head and not _is_numbering(each, "cell")]
-    named = _headed(table, (head,)) or next(filter(_holds_numbers, others), None)
-    column = named or _unheaded(table, (head,), "cell")
+    column = _headed(table, (head,)) or _unheaded(table, (head,), "cell")
     title = None if column.head == "0" else column.head or table.title  # pandas' head for no name
-    return title, _in_order(table, column, "cell", is_named=named is not None, whole=False)
+    values = _numbers(table, column, whole=False)
+    return title, values[_order(table, column, "cell", None, is_named=bool(column.head))]
 
 
 def _table(text: str, name: str, heads: tuple[str, ...], item: str, whole: bool) -> Table:
     """``text`` as a table, in which a list of numbers is one column however it is laid out."""
-    heads = (*heads, item, *filter(None, _NUMBERING_HEADS))
+    heads = (*heads, item, *NUMBERING_HEADS)
     if "true" in (lower := text.lower()) or "false" in lower:
         text = _TRUTH_VALUE.sub(lambda word: "1" if word[1] else "0", text)
     if listed := re.fullmatch(r"(?:\s*[#%].*\n)*+\s*\[([^][]*)\]\s*", text):  # JSON or Python
@@ -56,8 +69,14 @@ def _table(text: str, name: str, heads: tuple[str, ...], item: str, whole: bool)
         return parse_table(text, name, heads)
     with suppress(ValueError):
         table = parse_table(text, name, heads)
-        first, _ = table.columns
-        if _order(table, first) is not None or _counts_rows(first):
+        first, second = table.columns
+        if order_by(table, first) is not None or _counts_rows(first):
+            if second.head is None and all(re.fullmatch(r"\d{3}", word) for word in second.words):
+                warnings.warn(
+                    f"{name}: lines such as {lines[-1]!r} were read as a {item} and its value; if "
+                    "each is one number, save it with a decimal point and no thousands separator",
+                    stacklevel=1,
+                )
             return table
     return parse_table(text, name, heads, delimiter="\t")
 
@@ -114,34 +133,37 @@ def _headed(table: Table, heads: tuple[str, ...]) -> Column | None:
 
 
 def _unheaded(table: Table, heads: tuple[str, ...], item: str) -> Column:
-    """The only column, or the second of two. One with nothing below its head does not count."""
-    columns = [each for each in table.columns if each.numeric or any(each.words)]
-    if not any(map(_holds_numbers, columns)):
+    """The column of numbers that is left when those that number the rows are set aside."""
+    if not any(map(_holds_numbers, filter(_is_filled, table.columns))):
         raise ValueError(f"{table.name} holds no numbers; save one for each {item}")
-    if len(columns) > 2:
+    columns = [each for each in table.columns if not only_numbers_rows(table, each, item)]
+    if not columns:
+        last = _head(table.columns[-1])
+        raise ValueError(f"{table.name}: its last column is {last!r}; add one named {heads[0]!r}")
+    held = [each for each in columns if _is_filled(each) and _holds_numbers(each)]
+    if len(columns) == len(table.columns) > 1:  # no head tells which column numbers the rows
+        spare = columns if len(held) > 1 else columns[:1]
+        numbering = next((each for each in spare if order_by(table, each) is not None), None)
+        held = [each for each in held if each is not numbering]
+    column = (held or columns)[-1]
+    if len(held) > 1 and len(table.columns) > 2 and not (item == "cell" and column.head):
         raise ValueError(
             f"{table.name} has {len(table.columns)} columns; name the one that you mean "
             f"{heads[0]!r} in a header"
         )
-    column = columns[-1]
-    if column.head and _is_numbering(column, item):
-        raise ValueError(
-            f"{table.name}: its last column is {_head(column)!r}; add one named {heads[0]!r}"
-        )
     return column
 
 
-def _in_order(
-    table: Table, column: Column, item: str, *, is_named: bool, whole: bool
-) -> np.ndarray:
-    """The numbers in ``column``, in the order that another column gives; they may have been sorted.
-
-    That is one headed as the items' numbers, or else the first, whatever people call it. A
-    column so headed must number them all, and so must the first unless ``column`` ``is_named``.
-    """
+def _numbers(table: Table, column: Column, whole: bool) -> np.ndarray:
+    """Those of ``column``, in the file's order."""
+    table.check_no_total()
     if not whole and not table.semicolons and _all_have_three_decimals(column):
         # The two readings differ only in scale, so they give the same cells and the same colours.
-        warnings.warn(f"{table.name}: the commas of {column} were read as decimal", stacklevel=1)
+        warnings.warn(
+            f"{table.name}: the commas of {column} were read as decimal; if they mark thousands, "
+            "remove them",
+            stacklevel=1,
+        )
         table = replace(table, semicolons=True)
     values = table.numbers([column], finite=False)[:, 0]
     if whole and (wrong := (values != np.round(values)) | np.isinf(values)).any():
@@ -149,19 +171,17 @@ def _in_order(
         word = column.words[row][:40]
         problem = f"has {word!r} where a whole number belongs; use -1 for no label"
         raise table.fault(row, column, problem)
-    others = [each for each in table.columns if each is not column]
-    headed = [each for head in (item, *_NUMBERING_HEADS) for each in others if _head(each) == head]
-    first = [each for each in others if each is table.columns[0] and _head(each) not in _RANK_HEADS]
-    for each in headed + first:
-        if (order := _order(table, each)) is not None:
-            return values[order]
-    for each in (headed if is_named else first)[:1]:
-        if each.numeric and not _has_gaps_in_order(each):
-            raise ValueError(
-                f"{table.name}: {each} does not number every {item} once, from 0 or from 1; list "
-                f"them all{', with -1 for no label' if whole else ''}, or remove that column"
-            )
     return values
+
+
+def _order(
+    table: Table, column: Column, item: str, names: Sequence[str] | None, *, is_named: bool
+) -> np.ndarray | slice:
+    """The row of each item, since they may have been sorted."""
+    if (order := row_order(table, column, item, names)) is not None:
+        return order
+    check_unnumbered(table, column, item, is_named=is_named)
+    return slice(None)
 
 
 def _all_have_three_decimals(column: Column) -> bool:
@@ -170,26 +190,6 @@ def _all_have_three_decimals(column: Column) -> bool:
         return False
     words = (word for word in column.words if not is_missing(word))
     return all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", word) for word in words)
-
-
-def _order(table: Table, column: Column) -> np.ndarray | None:
-    """The rows in the order of ``column``, if it numbers them from 0 or from 1."""
-    if not column.numeric:
-        return None
-    try:
-        numbers = table.numbers([column])[:, 0]
-    except ValueError:
-        return None
-    order = np.argsort(numbers)
-    return order if numbers.min() in (0, 1) and (np.diff(numbers[order]) == 1).all() else None
-
-
-def _has_gaps_in_order(column: Column) -> bool:
-    """Whether some rows have no number in ``column``, and the others do not look shuffled."""
-    numbers = np.fmin.reduce([readings(word) for word in column.words], axis=1)
-    known = numbers[~np.isnan(numbers)]
-    is_shuffled = (np.diff(known) < 0).any() and known.max() <= len(numbers)
-    return len(known) < len(numbers) and not is_shuffled
 
 
 def _counts_rows(column: Column) -> bool:
@@ -202,8 +202,8 @@ def _head(column: Column) -> str | None:
     return None if column.head is None else plain_head(column.head)
 
 
-def _is_numbering(column: Column, item: str) -> bool:
-    return _head(column) in (item, *_NUMBERING_HEADS)
+def _is_filled(column: Column) -> bool:
+    return column.numeric or any(column.words)
 
 
 def _holds_numbers(column: Column) -> bool:
