@@ -7,7 +7,7 @@ module, so the parser of text and the readers of graphs are imported only when a
 import csv
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from math import prod
 from pathlib import Path
@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from manipart.io.files import decode, ending, read_bytes, read_text
-from manipart.io.images import NIFTI, from_npy, read_voxels
+from manipart.io.images import IMAGE_ENDINGS, Voxels, as_voxels, from_npy, read_voxels
 from manipart.io.meshes.formats import brain
 from manipart.io.tables.numerals import is_missing
 
@@ -25,29 +25,55 @@ _Path = str | os.PathLike[str]
 # The heads of the column that holds each, the likeliest first.
 _LABEL_HEADS = ("cell", "label", "labels", "fixed", "class", "cluster", "part")
 _HEADS = {"mask": ("mask", "keep", "value"), "density": ("density", "weight", "value")}
-_BINARY_ENDINGS = (".npy", ".npz", ".gii", ".annot", ".ply", NIFTI)
+_BINARY_ENDINGS = (".npy", ".npz", ".gii", ".annot", ".ply")
+_ROUNDING = 1e-3  # resampling in single precision moves a label by less
 _LARGEST_LABEL = 2**53  # a float holds every whole number below it
 
 
 # ---- Labels
 
 
-def read_labels(path: _Path) -> np.ndarray:
+def image_of_labels(given: Any) -> Voxels | None:
+    """The labels in an image, which may be nibabel's, or in a saved result; else None."""
+    is_file = isinstance(given, str | os.PathLike)
+    if is_file and ending(given) == ".npz":
+        return _of_result(given)
+    if (image := read_voxels(given) if is_file else as_voxels(given)) is None:
+        return None
+    values = image.values
+    if image.affine is not None and values.dtype.kind == "f":
+        values = np.where(np.isclose(values, values.round(), 0, _ROUNDING), values.round(), values)
+    with _reading("labels", given if is_file else "the image"):
+        labels = _whole(values.ravel()).reshape(values.shape)
+    return image._replace(values=labels if image.affine is None else labels - 1)
+
+
+def _of_result(path: _Path) -> Voxels:
+    from manipart.domains.solid.filled import affine_of
+    from manipart.io.archive import load_result
+    from manipart.supports.solid import SolidSupport
+
+    result = load_result(path)
+    labels = result.labels.astype(np.int64)
+    support = result._support
+    if not isinstance(support, SolidSupport) or support.image is None:
+        return Voxels(labels)
+    affine = affine_of(support.foam.grid, support.image.first)
+    return Voxels(labels, affine, support.image.header)
+
+
+def read_labels(path: _Path, n: int = 0, names: Sequence[str] | None = None) -> np.ndarray:
     """(n,) int64 labels from text, a table, NumPy, GIFTI, .annot, PLY or a saved result.
 
-    Those of voxels, from NIfTI or NumPy, keep their three axes.
+    Those of voxels keep their three axes. A file may list only some of the source's ``n``
+    vertices, or call them by their ``names``.
     """
+    if (image := image_of_labels(path)) is not None:
+        return image.values
     kind = ending(path)
-    if kind == ".npz":
-        from manipart.io.archive import load_result
-
-        return load_result(path).labels.astype(np.int64)
-    if (voxels := read_voxels(path)) is not None:
-        with _reading("labels", path):
-            return _whole(voxels.values.ravel()).reshape(voxels.values.shape) - (kind == NIFTI)
-    binary = {
+    binary: dict[str, Callable[[bytes], np.ndarray]] = {
         ".npy": from_npy,
-        ".gii": brain.read_gifti_labels,
+        ".gii": lambda data: brain.read_gifti_labels(data, n),
         ".annot": brain.read_annot,
         ".ply": _from_ply,
     }
@@ -57,7 +83,7 @@ def read_labels(path: _Path) -> np.ndarray:
             return _whole(binary[kind](data))
     from manipart.io.tables.vectors import read_vector
 
-    values = read_vector(read_text(path), os.fspath(path), _LABEL_HEADS, whole=True)
+    values = read_vector(read_text(path), os.fspath(path), _LABEL_HEADS, names, whole=True)
     with _reading("labels", path):
         return _whole(values)
 
@@ -134,12 +160,14 @@ def _from_ply(data: bytes) -> np.ndarray:
 _NETWORK_CLASS_KEYS = ("gt", "groundtruth", "community", "group")  # besides those of tables
 
 
-def read_classes(path: _Path, shape: tuple[int, ...]) -> np.ndarray:
+def read_classes(
+    path: _Path, shape: tuple[int, ...], names: Sequence[str] | None = None
+) -> np.ndarray:
     """(n,) the numbers of a labels file, or the names in a table's column of classes.
 
     That column is the one with a head such as "class", or else the last. A network's file gives
     the node attribute with such a name, or else its only one. ``shape`` is that of the
-    source's labels, of which there are n.
+    source's labels, of which there are n, and ``names`` are those of its vertices.
     """
     from manipart.io.graphs.networks import NETWORK_ENDINGS
 
@@ -147,9 +175,9 @@ def read_classes(path: _Path, shape: tuple[int, ...]) -> np.ndarray:
     classes = None
     if ending(path) in NETWORK_ENDINGS:
         classes = _classes_of_nodes(path)
-    elif ending(path) not in _BINARY_ENDINGS:
-        classes = _classes_of_rows(path, n)
-    classes = read_labels(path) if classes is None else classes
+    elif ending(path) not in _BINARY_ENDINGS + IMAGE_ENDINGS:
+        classes = _classes_of_rows(path, n, names)
+    classes = read_labels(path, n, names) if classes is None else classes
     if classes.shape not in (shape, (n,), (n, 1, 1)):
         held = f"{len(classes)} classes" if classes.ndim == 1 else f"the shape {classes.shape}"
         wanted = f"{n} vertices" if len(shape) == 1 else f"the shape {shape}"
@@ -190,13 +218,19 @@ def _classes_of_nodes(path: _Path) -> np.ndarray:
     return as_classes(network.values(likely[0]), likely[0])
 
 
-def _classes_of_rows(path: _Path, n: int) -> np.ndarray | None:
-    """Those in a table; None if it is a file of labels, whose rows may come in any order."""
+def _classes_of_rows(path: _Path, n: int, names: Sequence[str] | None) -> np.ndarray | None:
+    """Those in a table; None if it is a file of labels."""
     from manipart.io.graphs.features import class_column
+    from manipart.io.tables.numbering import row_order
     from manipart.io.tables.table import CLASS_HEADS, head_key, parse_table
 
     table = parse_table(read_text(path), os.fspath(path))
     column = class_column(table)
+
+    def in_order(classes: np.ndarray) -> np.ndarray:
+        order = row_order(table, column, "vertex", names)
+        return classes if order is None else classes[order]
+
     if column.numeric:
         names_labels = any(column.key in _LABEL_HEADS for column in table.columns)
         is_labels_file = len(table.columns) <= 2 or names_labels
@@ -204,7 +238,7 @@ def _classes_of_rows(path: _Path, n: int) -> np.ndarray | None:
         holds_classes = column.key in CLASS_HEADS or (is_whole and len(column.words) == n)
         if is_labels_file or not holds_classes:
             return None
-        return as_classes(column.words, os.fspath(path))
+        return in_order(as_classes(column.words, os.fspath(path)))
     start = 0
     if column.head is None and (surplus := len(column.words) - n) > 0:
         # Above names alone, only the count of rows can reveal a header.
@@ -214,13 +248,13 @@ def _classes_of_rows(path: _Path, n: int) -> np.ndarray | None:
     if "" in column.words[start:]:
         row = column.words.index("", start)
         raise table.fault(row, column, "is missing; give each row a class")
-    return np.array(column.words[start:])
+    return np.array(column.words[start:]) if start else in_order(np.array(column.words))
 
 
 # ---- Masks and densities
 
 
-def read_mask(path: _Path, n: int) -> np.ndarray:
+def read_mask(path: _Path, n: int, names: Sequence[str] | None = None) -> np.ndarray:
     """The values of a mask. A ``.label`` file lists which of the n vertices have 1.
 
     Of a brain tool's parcels, the mask is the vertices that are in one.
@@ -233,42 +267,47 @@ def read_mask(path: _Path, n: int) -> np.ndarray:
         has_table = kind == ".gii" and brain.gifti_image(data).labeltable.labels
         has_parcels = kind == ".annot" or has_table
     if not has_parcels:
-        return _vertex_values(data, path, "mask")
-    cells = read_labels(path)
+        return _vertex_values(data, path, "mask", n, names)
+    cells = read_labels(path, n)
     # With no unassigned key, a table of two may name the outside and the inside.
     return cells if np.array_equal(np.unique(cells), [0, 1]) else cells >= 0
 
 
-def read_density(path: _Path) -> np.ndarray:
-    """The values of a density, with NaN for a missing one."""
-    if (voxels := read_voxels(path)) is not None and voxels.values.dtype.kind in "biuf":
-        values = voxels.values
-        return values.ravel() if values.size == max(values.shape) else values
-    return _vertex_values(read_bytes(path), path, "density")
+def read_density(path: _Path, n: int = 0, names: Sequence[str] | None = None) -> np.ndarray:
+    """The values of a density, with NaN for a missing one. The rest is as in `read_labels`."""
+    return _vertex_values(read_bytes(path), path, "density", n, names)
 
 
-def _vertex_values(data: bytes, path: _Path, role: str) -> np.ndarray:
+def _vertex_values(
+    data: bytes, path: _Path, role: str, n: int, names: Sequence[str] | None
+) -> np.ndarray:
     with _reading(f"a {role}", path):
-        if (values := _binary_values(data, ending(path))) is not None:
+        if (values := _binary_values(data, path, n, 0 if role == "mask" else np.nan)) is not None:
             _check_vector(values, "number")
             return values.ravel()
-        if "\0" in (text := decode(data)):
-            raise ValueError("it is neither text nor a NumPy, GIFTI or FreeSurfer file of values")
+        text = _text(data)
     from manipart.io.tables.vectors import read_vector
 
-    return read_vector(text, os.fspath(path), _HEADS[role])
+    return read_vector(text, os.fspath(path), _HEADS[role], names)
 
 
-def _binary_values(data: bytes, kind: str) -> np.ndarray | None:
-    """None unless ``data`` is in one of the binary formats."""
+def _text(data: bytes) -> str:
+    if "\0" in (text := decode(data)):
+        raise ValueError("it is neither text nor a NumPy, GIFTI or FreeSurfer file of values")
+    return text
+
+
+def _binary_values(data: bytes, path: _Path, n: int = 0, fill: float = np.nan) -> np.ndarray | None:
+    """None unless ``data`` is in a binary format. Any of ``n`` that it omits have ``fill``."""
+    kind = ending(path)
     if kind in (".label", ".annot"):
         raise ValueError("it marks regions; give a number for each vertex, as in lh.thickness")
     if kind == ".npy":
         return from_npy(data)
     if kind == ".gii":
-        return brain.read_gifti_values(data)
-    if kind in (".mgh", ".mgz"):
-        return brain.read_mgh(data)
+        return brain.read_gifti_values(data, n, fill)
+    if kind in IMAGE_ENDINGS and (image := read_voxels(path)) is not None:
+        return image.values
     return brain.read_curvature(data) if data.startswith(brain.CURVATURE_MAGIC) else None
 
 
@@ -291,8 +330,11 @@ class CellValues(NamedTuple):
     def check_count(self, k: int) -> None:
         """Raise ValueError unless the numbers suit a result with ``k`` cells."""
         if self.cell_count not in (None, k):
+            assert self.cell_count is not None
+            # Many more are those of the vertices.
+            hint = " cell, such as the mean over its vertices" if self.cell_count > 2 * k else ""
             raise ValueError(
-                f"there are {self.cell_count:,} values for {k:,} cells; give one for each"
+                f"there are {self.cell_count:,} values for {k:,} cells; give one for each{hint}"
             )
         for cell in self.known:
             if not 0 <= cell < k:
@@ -328,13 +370,16 @@ def cell_values(given: Any) -> CellValues:
 
 def _read_titled(path: _Path) -> tuple[str | None, np.ndarray]:
     """A table's values are in the column named `_UNTITLED`, or else in its last of numbers."""
-    if ending(path) == ".npy":
-        data = read_bytes(path)
-        with _reading("values", path):
-            return None, from_npy(data)
+    data = read_bytes(path)
+    with _reading("values", path):
+        if ending(path) in (".label", ".annot"):
+            raise ValueError("it marks regions; give a number for each cell")
+        if (values := _binary_values(data, path)) is not None:
+            return None, values
+        text = _text(data)
     from manipart.io.tables.vectors import read_titled_vector
 
-    return read_titled_vector(read_text(path), os.fspath(path), _UNTITLED)
+    return read_titled_vector(text, os.fspath(path), _UNTITLED)
 
 
 def _numbers(given: Any) -> np.ndarray:

@@ -6,6 +6,7 @@ also as the name of an array of the source.
 
 import hashlib
 import os
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -15,14 +16,28 @@ from typing import Any
 import numpy as np
 
 from manipart.domains.named import from_name, known_names
-from manipart.domains.solid.filled import Filled, of_image
+from manipart.domains.solid.filled import Filled, affine_of, of_image
 from manipart.domains.solid.solid import Solid
 from manipart.domains.surface.attributes import Array, Place, Role, on_vertices
 from manipart.domains.surface.mesh import Mesh, as_is
 from manipart.domains.surface.repairs import clean
 from manipart.domains.surface.surface import Surface
-from manipart.io.fields import read_density, read_labels, read_mask
-from manipart.io.images import NIFTI, as_voxels, read_voxels
+from manipart.io.fields import (
+    as_classes,
+    image_of_labels,
+    read_classes,
+    read_density,
+    read_labels,
+    read_mask,
+)
+from manipart.io.files import ending
+from manipart.io.images import (
+import IMAGE_ENDINGS, MGH,    Voxels,
+    as_voxels,
+    read_voxels,
+    reoriented,
+    states_frame,
+)
 from manipart.io.meshes.readers import MESH_ENDINGS, as_mesh, is_mesh_file, read_mesh
 from manipart.pipeline.sources import GraphSource, SolidSource, Source, SurfaceSource
 
@@ -89,6 +104,8 @@ def _read(name: str, truth: str | None, weld: float) -> Source:
             raise ValueError(f"unknown source {name!r}: it is no file, and none of {known_names()}")
         raise ValueError(f"{name}: no such file; check the path")
     if (voxels := read_voxels(name)) is not None:
+        if ending(name) in MGH and voxels.values.shape[1:] == (1, 1):
+            raise ValueError(f"{name} has a value for each vertex, and no shape; give its surface")
         return SolidSource(name, of_image(*voxels, name), path=path)
     if not is_mesh_file(name):
         from manipart.io.graphs.sources import GRAPH_ENDINGS, is_graph_file, read_graph
@@ -96,7 +113,7 @@ def _read(name: str, truth: str | None, weld: float) -> Source:
         if is_graph_file(name):
             return GraphSource(name, read_graph(name, truth), path=path)
         if os.path.isfile(name) and os.access(name, os.R_OK):
-            known = ", ".join((*MESH_ENDINGS, NIFTI, *GRAPH_ENDINGS))
+            known = ", ".join((*MESH_ENDINGS, *IMAGE_ENDINGS, *GRAPH_ENDINGS))
             raise ValueError(
                 f"cannot read {name}: its ending is unknown; convert it to one of {known}"
             )
@@ -115,6 +132,7 @@ class VertexValues:
     name: str  # what messages call them
     # The file or the source's array that they are from; None for the user's own array.
     given_as: str | None
+    image: Voxels | None = None  # that they came in, until `in_frame` has placed them
 
     @property
     def digest(self) -> str:
@@ -141,15 +159,18 @@ def digest(arrays: Iterable[Any]) -> str:
     return f"sha256:{hashed.hexdigest()}"
 
 
-def load_labels(given: Any, role: str) -> VertexValues:
-    """The whole numbers in a file or an array, in any shape. See `fit_labels`."""
+def load_labels(given: Any, role: str, source: Source | None = None) -> VertexValues:
+    """The whole numbers in a file, an image or an array, in any shape. See `fit_labels`."""
     file = _given_as(given)
     name = role if file is None else file
     if role == "init" and file is not None and not Path(file).suffix and not os.path.lexists(file):
         raise ValueError(f"init must be voronoi, random or a labels file, not {file!r}")
-    labels = np.asarray(given) if file is None else read_labels(given)
-    if file is not None and labels.size == max(labels.shape, default=1):  # a column, with any axes
-        labels = labels.ravel()
+    if (image := image_of_labels(given)) is not None:
+        return VertexValues(image.values, name, file, image)
+    if file is not None:
+        listed = () if source is None else (len(source.vertex_map), source.vertex_names)
+        return VertexValues(read_labels(file, *listed), name, file)
+    labels = np.asarray(given)
     if labels.dtype.kind not in "biuf" or not (labels == np.round(labels.astype(float))).all():
         raise ValueError(f"{name} must hold whole numbers; use -1 where there is no label")
     return VertexValues(labels, name, file)
@@ -157,14 +178,77 @@ def load_labels(given: Any, role: str) -> VertexValues:
 
 def fit_labels(labels: VertexValues, source: Source) -> VertexValues:
     """``labels``, flattened, if there is one for each listed vertex of ``source``."""
-    values = labels.values
+    return _fitted(labels, source, "labels")
+
+
+def load_classes(truth: str, source: Source) -> np.ndarray:
+    """(n,) the known class of each listed vertex, from the source itself or from a file."""
+    if source.classes is not None:
+        return as_classes(source.classes, truth)
+    if (image := image_of_labels(truth)) is not None:
+        return _fitted(VertexValues(image.values, truth, truth, image), source, "classes").values
+    return read_classes(truth, source.label_shape, source.vertex_names)
+
+
+def _fitted(given: VertexValues, source: Source, what: str) -> VertexValues:
+    """``given`` in the order of the listed vertices of ``source``, if there is one for each."""
     n = len(source.vertex_map)
     shape = source.label_shape
-    if values.shape not in ((n,), shape):
-        held = f"{len(values)} labels" if values.ndim == 1 else f"shape {values.shape}"
-        wanted = f"{n} vertices" if len(shape) == 1 else f"shape {shape}"
-        raise ValueError(f"{labels.name} has {held}, but {source.name} has {wanted}; give one each")
-    return replace(labels, values=values.ravel())
+    values = in_frame(given, shape, _frame(source), source.name)
+    if values.shape not in ((n,), (n, 1), (n, 1, 1), shape):
+        is_list = values.size == max(values.shape, default=0)
+        held = f"{values.size:,} {what}" if is_list else f"the shape {values.shape}"
+        wanted = f"{n:,} vertices" if len(shape) == 1 else f"the shape {shape}"
+        raise ValueError(f"{given.name} has {held}, but {source.name} has {wanted}; give one each")
+    return replace(given, values=values.ravel(), image=None)
+
+
+def _frame(source: Source) -> np.ndarray | None:
+    """(4, 4) the affine of an image that states one."""
+    if not isinstance(source, SolidSource) or (image := source.filled.image) is None:
+        return None
+    return affine_of(source.solid.grid, image.first) if states_frame(image.header) else None
+
+
+def in_frame(
+    given: VertexValues, shape: tuple[int, ...], frame: np.ndarray | None, owner: str
+) -> np.ndarray:
+    """The values ``given``, turned into the ``frame`` of the voxels of ``owner`` if both have one.
+
+    Every image that goes with another passes through here.
+    """
+    image = given.image
+    if image is None or not image.header or len(shape) < 3:
+        return given.values
+    if image.frame is None or frame is None:
+        stated = frame if image.frame is None else image.frame
+        if stated is not None and not (stated.diagonal() > 0).all():  # so the two may well differ
+            warnings.warn(
+                f"only one of {given.name} and {owner} states its orientation, so their voxels "
+                "are matched by index",
+                stacklevel=1,
+            )
+        return given.values
+    if (values := reoriented(given.values, image.frame, shape, frame)) is None:
+        own = _grid(given.values.shape, image.frame)
+        raise ValueError(
+            f"{given.name} is on another grid than {owner}: {own}, not {_grid(shape, frame)}; "
+            "resample it onto that grid"
+        )
+    return values
+
+
+def _grid(shape: tuple[int, ...], frame: np.ndarray) -> str:
+    """A grid of voxels, in words."""
+    steps = frame[:3, :3]
+    lengths = np.linalg.norm(steps, axis=0)
+    middle = steps @ (np.subtract(shape, 1) / 2) + frame[:3, 3] + 0.0
+    tilt = np.degrees(np.arccos(np.minimum(np.abs(steps).max(axis=0) / lengths, 1))).max()
+    return (
+        f"{'x'.join(map(str, shape))} voxels of {'x'.join(f'{each:.5g}' for each in lengths)} "
+        f"around ({', '.join(f'{each:.5g}' for each in middle)})"
+        + (f" tilted by {tilt:.3g} degrees" if tilt else "")
+    )
 
 
 def load_mask(given: Any, source: Source) -> VertexValues:
@@ -206,20 +290,20 @@ def _given_as(given: Any) -> str | None:
 
 
 def _load_numbers(given: Any, role: str, source: Source) -> VertexValues:
-    n = len(source.vertex_map)
-    if not isinstance(given, str | os.PathLike):
-        name = f"the {role}"
+    file = _given_as(given)
+    name = f"the {role}" if file is None else f"the {role} {file}"
+    image = None
+    if file is not None and not os.path.lexists(file):
+        name = f"the {role} {file!r}"
+        values = _named_array(file, role, source).astype(float)
+    elif (image := as_voxels(given) if file is None else read_voxels(file)) is not None:
+        values = _as_floats(image.values, name)
+    elif file is None:
         values = _as_floats(given, name)
-    elif os.path.lexists(given):
-        name = f"the {role} {os.fspath(given)}"
-        values = read_mask(given, n) if role == "mask" else read_density(given)
     else:
-        name = f"the {role} {os.fspath(given)!r}"
-        values = _named_array(os.fspath(given), role, source)
-    if values.shape not in ((n,), (n, 1), source.label_shape):
-        held = f"{len(values):,} values" if values.ndim == 1 else f"the shape {values.shape}"
-        raise ValueError(f"{name} has {held}, but {source.name} has {n:,} vertices; give one each")
-    return VertexValues(values.ravel().astype(float), name, _given_as(given))
+        read = read_mask if role == "mask" else read_density
+        values = read(file, len(source.vertex_map), source.vertex_names).astype(float)
+    return _fitted(VertexValues(values, name, file, image), source, "values")
 
 
 def _as_floats(given: Any, name: str) -> np.ndarray:

@@ -185,11 +185,11 @@ def describe(source: Any, options: Options, k: Any = None, *, natural: bool = Fa
     density = None if options.density is None else load_density(options.density, source)
     fixed = None
     if options.fixed is not None:
-        fixed = fit_labels(load_labels(options.fixed, "fixed"), source)
+        fixed = fit_labels(load_labels(options.fixed, "fixed", source), source)
         source = _noting_masked_labels(source, fixed)
     init = options.init
     if not isinstance(init, str) or init not in ("voronoi", "random"):
-        init = fit_labels(load_labels(init, "init"), source)
+        init = fit_labels(load_labels(init, "init", source), source)
     return Problem(source, model, objective, method, alpha, equal_area, mask, density, fixed, init)
 
 

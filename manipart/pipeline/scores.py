@@ -7,11 +7,12 @@ import numpy as np
 
 from manipart.analysis.cells import Vertices, cell_figures, cell_masses, counted_problem
 from manipart.analysis.figures import JsonObject
+from manipart.domains.solid.filled import affine_of
 from manipart.domains.surface.inner_pieces import inner_vertices
 from manipart.domains.vectors import nearest_from_afar
 from manipart.laplacian.discretisation import Discretisation, discretise
 from manipart.laplacian.levels import COARSEST_VERTICES_PER_CELL, region_levels
-from manipart.pipeline.inputs import VertexValues, fit_labels
+from manipart.pipeline.inputs import VertexValues, fit_labels, in_frame
 from manipart.pipeline.problem import Problem
 from manipart.pipeline.sources import EnclosedSource, SolvedCells
 from manipart.runtime.threads import Workers
@@ -115,13 +116,17 @@ def _on_voxels(
 ) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """The same inside a mesh, whose labels may be those of its vertices or of its grid."""
     solid = source.domain
-    if given.values.ndim == 3:
-        if given.values.shape != solid.grid.shape:
+    grid = solid.grid
+    if given.values.ndim == 3 and given.values.shape[1:] != (1, 1):
+        values = given.values
+        if sorted(values.shape) == sorted(grid.shape):
+            values = in_frame(given, grid.shape, affine_of(grid), f"the inside of {source.name}")
+        if values.shape != grid.shape:
             raise ValueError(
-                f"{given.name} has shape {given.values.shape}, but the grid inside {source.name} "
-                f"has shape {solid.grid.shape}; give the spacing that the labels were made with"
+                f"{given.name} has shape {values.shape}, but the grid inside {source.name} "
+                f"has shape {grid.shape}; give the spacing that the labels were made with"
             )
-        labels = given.values.ravel()[solid.voxels].astype(np.int32)
+        labels = values.ravel()[solid.voxels].astype(np.int32)
         # An image shows only the fuller of the voxels that the skin cuts.
         unshown = (labels < 0) & (solid.filled < 1 - 1e-9)
         if unshown.any() and not unshown.all():

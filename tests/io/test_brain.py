@@ -7,7 +7,7 @@ from nibabel import freesurfer, gifti
 from numpy.testing import assert_allclose, assert_array_equal
 
 import manipart as mp
-from manipart.io.fields import read_density, read_labels, read_mask
+from manipart.io.fields import cell_values, read_density, read_labels, read_mask
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 K = 7
@@ -150,3 +150,36 @@ def test_a_file_that_is_cut_off_is_refused(parcels, tmp_path, name):
 def test_a_label_of_another_surface_is_refused(tmp_path):
     with pytest.raises(ValueError, match="use the label of this surface"):
         read_mask(save_label(tmp_path / "a.label", CORTEX), 42)
+
+
+def save_indexed(path, nodes, values, intent, table=None):
+    arrays = [gifti.GiftiDataArray(np.int32(nodes), "NIFTI_INTENT_NODE_INDEX")]
+    arrays.append(gifti.GiftiDataArray(np.int32(values), intent))
+    gifti.GiftiImage(labeltable=table, darrays=arrays).to_filename(path)
+    return path
+
+
+@pytest.mark.parametrize("intent", ["label", "none"])
+def test_node_indices_place_the_values(tmp_path, intent):
+    north = BALL.points[:, 2] > 0.01
+    nodes = np.random.default_rng(0).permutation(BALL.n)
+    path = save_indexed(tmp_path / "a.gii", nodes, north[nodes], intent)
+    for found in read_labels(path), read_mask(path, BALL.n), read_density(path):
+        assert_array_equal(found, north)
+
+
+def test_node_indices_may_omit_vertices(tmp_path):
+    path = save_indexed(tmp_path / "a.gii", [500, 5, 50], [1, 2, 0], "label")
+    assert mp.partition(BALL, 3, fixed=path, rng=0).labels[[5, 50, 500]].tolist() == [2, 0, 1]
+    assert np.flatnonzero(read_mask(path, BALL.n)).tolist() == [5, 500]
+    with pytest.raises(ValueError, match="lists vertex 500, but the source has 42"):
+        mp.partition("icosphere:1", 3, fixed=path)
+    with pytest.raises(ValueError, match="one vertex for each value"):
+        read_labels(save_indexed(path, [1, 1, 0], [1, 2, 0], "label"))
+
+
+def test_values_of_cells_may_be_gifti_but_not_those_of_vertices(tmp_path):
+    values = cell_values(save_gifti(tmp_path / "a.gii", THICKNESS))
+    assert_array_equal(values.for_cells(BALL.n), THICKNESS)
+    with pytest.raises(ValueError, match=r"642 values for 7 cells; .* mean over its vertices"):
+        values.for_cells(K)

@@ -23,6 +23,8 @@ _STEPS_ACROSS = 4
 _MOST_VOXELS = 1_000_000
 _MOST_IN_BOX = 30_000_000
 _THIN_VOXELS = 4  # thin walls that would cover fewer are only the tip of an edge
+# Resampling in single precision leaves errors of up to some 1e-6 of an image's largest value.
+_NOISE = 1e-5
 _MOST_SHEAR = 1e-3  # the cosine between two axes of an image; more is no rounding
 
 
@@ -32,7 +34,7 @@ class Image(NamedTuple):
     shape: tuple[int, ...]
     first: tuple[int, ...] = (0, 0, 0)  # the index in it of the grid's first voxel
     is_placed: bool = False  # whether it came with a spacing and a frame
-    header: bytes = b""  # if it is from a NIfTI file, that file's header
+    header: bytes = b""  # if it is from an imaging tool, its header as NIfTI has it
 
     def entries(self, grid: Grid, voxels: np.ndarray) -> np.ndarray:
         """Where ``voxels`` are in the flattened array."""
@@ -65,6 +67,14 @@ class Filled:
         return found
 
 
+def affine_of(grid: Grid, first: tuple[int, ...] = (0, 0, 0)) -> np.ndarray:
+    """(4, 4) from an index to its voxel's centre, in an image that has ``grid`` from ``first``."""
+    affine = np.eye(4)
+    affine[:3, :3] = grid.steps.T
+    affine[:3, 3] = grid.points(0.5 - np.array(first))
+    return affine
+
+
 def default_spacing(skin: Surface, k: int) -> float:
     """The step of a grid for k cells inside ``skin``. The longest side has a multiple of four."""
     volume = enclosed_volume(skin)
@@ -93,9 +103,9 @@ def notes_on_thin_walls(solid: Solid) -> tuple[str, ...]:
     step = solid.grid.spacing.max()
     if area < _THIN_VOXELS * step**2:
         return ()
-    share = 100 * min(2 * area / solid.enclosure.area, 1)
+    share = float(f"{100 * min(2 * area / solid.enclosure.area, 1):.2g}")
     return (
-        f"{share:.2g}% of the surface is on walls thinner than the grid's step of {step:.3g}, so "
+        f"{share:g}% of the surface is on walls thinner than the grid's step of {step:.3g}, so "
         f"the cells are rough there; the walls are about {thickness:.2g} thick, and a --spacing "
         "below that resolves them",
     )
@@ -106,7 +116,7 @@ def of_image(values: np.ndarray, affine: np.ndarray | None, header: bytes, name:
     check_size(values.size, MAX_VOXELS, "voxels", name)
     if values.dtype.kind not in "biuf":
         raise ValueError(f"{name} holds {values.dtype} values; a mask of voxels holds 0 and 1")
-    mask = np.ma.filled(values > 0, False)
+    mask, notes = _above_noise(np.ma.filled(values, 0), name)
     if not (count := np.count_nonzero(mask)):
         raise ValueError(f"{name} has no voxel above 0; set those that are to be split to 1")
     check_size(int(count), MAX_FILLED_VOXELS, "voxels above 0", name)
@@ -117,9 +127,6 @@ def of_image(values: np.ndarray, affine: np.ndarray | None, header: bytes, name:
     steps = frame[:3, :3].T
     centre = frame[:3, 3]
     grid = Grid(cropped.shape, centre + (np.array(first) - 0.5) @ steps, steps)
-    notes = []
-    if values.dtype.kind != "b" and (inside := values[mask]).min() != inside.max():
-        notes.append(f"{name} has several values above 0, and all those voxels count as inside")
     cosines = steps @ steps.T / np.outer(grid.spacing, grid.spacing) - np.eye(3)
     if (shear := np.abs(cosines).max()) > _MOST_SHEAR:
         notes.append(
@@ -128,3 +135,26 @@ def of_image(values: np.ndarray, affine: np.ndarray | None, header: bytes, name:
         )
     image = Image(values.shape, first, affine is not None, header)
     return Filled(Solid(grid, mask=cropped), image=image, notes=tuple(notes))
+
+
+def _above_noise(values: np.ndarray, name: str) -> tuple[np.ndarray, list[str]]:
+    """Which ``values`` are above 0 by more than a rounding error, and notes on them."""
+    mask = values > 0
+    positive = values[mask]
+    if not positive.size or positive.min() == positive.max():
+        return mask, []
+    notes = []
+    largest = float(positive.max(where=np.isfinite(positive), initial=0))
+    noise = min(_NOISE * largest, 0.5)  # a whole number is a label, however large the others
+    if lost := np.count_nonzero(positive <= noise):
+        mask = values > noise
+        notes.append(
+            f"{name}: voxels of at most {noise:.2g} are taken for rounding errors, and count as "
+            f"outside: {lost:,}"
+        )
+    if float(values[mask].min()) < float(positive.max()) - noise:
+        notes.append(
+            f"{name} has several values above 0, and all those voxels count as inside; set any "
+            "that should not to 0"
+        )
+    return mask, notes

@@ -20,6 +20,7 @@ from manipart.io.meshes.listing import Listing, check_claim, from_table
 
 FREESURFER_MAGIC = b"\xff\xff\xfe"
 CURVATURE_MAGIC = b"\xff\xff\xff"  # of FreeSurfer's lh.thickness, lh.curv and the like
+_NODE_INDEX = "NIFTI_INTENT_NODE_INDEX"  # the vertices that the other arrays' rows are about
 _SIDES = {"lh": "CortexLeft", "rh": "CortexRight"}
 
 
@@ -35,10 +36,13 @@ def read(data: bytes, path: Path) -> Listing:
     listing = from_table(*arrays) if faces else Listing(arrays[0])
     side = points[0].meta.get(HEMISPHERE) or image.meta.get(HEMISPHERE)
     values: dict[str, Array] = {}
-    for each in image.darrays:
-        if each not in points + faces and np.shape(each.data)[:1] == (len(arrays[0]),):
+    n = len(arrays[0])
+    indices = image.get_arrays_from_intent(_NODE_INDEX)
+    rows = np.size(indices[0].data) if indices else n
+    for each in _value_arrays(image):
+        if each not in points + faces and np.shape(each.data)[:1] == (rows,):
             name = unused_name(each.meta.get("Name") or "values", values)
-            values[name] = Array(Place.VERTEX, np.asarray(each.data))
+            values[name] = Array(Place.VERTEX, _on_vertices(image, each.data, n, np.nan))
     return listing._replace(attributes=Attributes(values, tags={HEMISPHERE: side} if side else {}))
 
 
@@ -94,21 +98,21 @@ _UNKNOWN_COLOUR = (25, 5, 25)  # FreeSurfer's own for its label "unknown"
 _MOST_ENTRIES = 1 << 24  # of an annotation's table, which tells them apart by their colours
 
 
-def read_gifti_labels(data: bytes) -> np.ndarray:
-    """The cells in the first array of labels, or else in the first array.
+def read_gifti_labels(data: bytes, n: int = 0) -> np.ndarray:
+    """The cells in the first array of labels, or else in the first of values. See `_on_vertices`.
 
     Without a table of labels no key is known to be unassigned, so the keys are the cells.
     """
     image = gifti_image(data)
-    arrays = image.get_arrays_from_intent("label") or image.darrays
+    arrays = image.get_arrays_from_intent("label") or _value_arrays(image)
     keys = np.asarray(arrays[0].data if arrays else [])
     table = {entry.key: entry for entry in image.labeltable.labels}
     if not table or keys.dtype.kind not in "iuf":
-        return keys
+        return _on_vertices(image, keys, n, -1)
     names = {key: getattr(entry, "label", None) or "" for key, entry in table.items()}
     if 0 in table and table[0].alpha == 0 and names[0] != "cell_0":
         names[0] = ""
-    return _cells(keys, names)
+    return _on_vertices(image, _cells(keys, names), n, -1)
 
 
 def read_annot(data: bytes) -> np.ndarray:
@@ -195,24 +199,41 @@ def _made_distinct(colours: np.ndarray) -> np.ndarray:
 # ---- Values on the vertices
 
 
-def read_gifti_values(data: bytes) -> np.ndarray:
-    arrays = gifti_image(data).darrays
-    if len(arrays) != 1:
+def read_gifti_values(data: bytes, n: int = 0, fill: float = np.nan) -> np.ndarray:
+    """The only array of values. See `_on_vertices`."""
+    image = gifti_image(data)
+    if len(arrays := _value_arrays(image)) != 1:
         raise ValueError(f"it has {len(arrays)} arrays; save the one that you mean by itself")
-    return np.asarray(arrays[0].data)
+    return _on_vertices(image, np.asarray(arrays[0].data), n, fill)
 
 
-def read_mgh(data: bytes) -> np.ndarray:
-    require("nibabel", "a FreeSurfer overlay")
-    from nibabel import MGHImage
+def _value_arrays(image: Any) -> list[Any]:
+    indices = image.get_arrays_from_intent(_NODE_INDEX)
+    return [each for each in image.darrays if each not in indices]
 
-    try:
-        image = MGHImage.from_bytes(data)
-        if np.prod(image.shape, dtype=float) > len(data):
-            raise EOFError
-        return np.asarray(image.dataobj)
-    except Exception as error:  # from any field of the header
-        raise ValueError(f"nibabel could not read it as an MGH file; {UNREAD}") from error
+
+def _on_vertices(image: Any, values: np.ndarray, n: int, fill: float) -> np.ndarray:
+    """``values`` at the vertices that any array of node indices names, and ``fill`` at the others.
+
+    There are ``n`` vertices or, if that is 0, as many as the indices need.
+    """
+    if not (arrays := image.get_arrays_from_intent(_NODE_INDEX)):
+        return values
+    nodes = np.ravel(arrays[0].data)
+    is_sound = nodes.dtype.kind in "iuf" and (nodes >= 0).all() and not (nodes % 1).any()
+    if not is_sound or values.shape[:1] != (len(np.unique(nodes)),) or len(values) != len(nodes):
+        raise ValueError("its node indices do not name one vertex for each value; export it again")
+    needed = int(nodes.max(initial=0)) + 1
+    check_claim(needed)
+    if needed > n > 0:
+        raise ValueError(
+            f"it lists vertex {needed - 1:,}, but the source has {n:,} vertices; use the file of "
+            "this surface"
+        )
+    shape = (n or needed, *values.shape[1:])
+    spread = np.empty_like(values) if shape == values.shape else np.full(shape, fill, float)
+    spread[nodes.astype(np.int64)] = values
+    return spread
 
 
 def read_curvature(data: bytes) -> np.ndarray:
