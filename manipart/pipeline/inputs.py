@@ -32,7 +32,9 @@ from manipart.io.fields import (
 )
 from manipart.io.files import ending
 from manipart.io.images import (
-import IMAGE_ENDINGS, MGH,    Voxels,
+    IMAGE_ENDINGS,
+    MGH,
+    Voxels,
     as_voxels,
     read_voxels,
     reoriented,
