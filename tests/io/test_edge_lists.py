@@ -112,3 +112,50 @@ def test_networkx_graphs_keep_their_order_and_names(kind):
     network.add_edge("lone", 1, weight=-1)
     with pytest.raises(ValueError, match="negative weight -1 between 'lone' and '1'"):
         as_graph(network)
+
+
+LIKES = np.random.default_rng(0).random((90, 60)) < 0.15
+PAIRS = "".join(f"{user},{item}\n" for user, item in np.argwhere(LIKES) + 1)
+
+
+@pytest.mark.parametrize(
+    ("text", "last"),
+    [
+        ("user,item\n" + PAIRS, "item 60"),
+        ("userId,movieId,timestamp\n" + PAIRS.replace("\n", ",964982703\n"), "movieId 60"),
+        ("% bip unweighted\n% 800 90 60\n" + PAIRS.replace(",", " "), "right 60"),
+        (
+            "%bip posweighted\n" + PAIRS.replace("\n", ",1,964982703\n").replace(",", "\t"),
+            "right 60",
+        ),
+        ("% bip\nbee,plant\n" + PAIRS, "plant 60"),
+    ],
+    ids=range(5),
+)
+def test_two_kinds_of_vertex_are_kept_apart(read, text, last):
+    graph = read(text)
+    assert (graph.n, graph.names[-1]) == (150, last)
+    assert np.array_equal(graph.weights.toarray()[:90, 90:], LIKES)
+    assert graph.weights.nnz == 2 * LIKES.sum()
+
+
+@pytest.mark.parametrize("name", ["graph.csv", "graph.edges"])
+@pytest.mark.parametrize("header", ["", "bee,plant\n", "source,target\n"])
+def test_what_may_be_two_kinds_gets_a_note(read, header, name):
+    assert "first line is '% bip'" in " ".join(read(header + PAIRS, name).notes)
+
+
+def test_one_kind_gets_no_such_note(read):
+    friends = np.argwhere(np.triu(LIKES[:60], 1))
+    assert read("from,to\n" + "".join(f"{a},{b}\n" for a, b in friends)).notes == ()
+    assert read("x,y\n" + PAIRS).notes == ()
+
+
+@pytest.mark.parametrize(
+    ("units", "total"), [(",,km\n", ""), ("-,-,-\n", ""), ("", "Total,,6.5\n")]
+)
+def test_units_and_a_total_are_no_edges(read, units, total):
+    graph = read(f"source,target,weight\n{units}z,b,1\nb,c,2\nc,z,3\nc,d,0.5\n{total}")
+    assert (graph.weights.toarray() == PAW).all()
+    assert "skipped" in graph.notes[0]
+    assert read("from to\nz b\nsum z\n").names == ["z", "b", "sum"]

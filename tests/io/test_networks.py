@@ -70,3 +70,22 @@ def test_a_column_of_classes_is_no_feature(cli, tmp_path):
     status, text, _ = cli("segment", path, "-k", 2, "--truth", "batch", "--json")
     report = json.loads(text)
     assert status == 0 and report["confusion"] == {"0": [20, 20], "1000": [20, 20]}
+
+
+def test_nested_nodes_come_in_the_files_order(tmp_path):
+    (tmp_path / "g.graphml").write_text(
+        '<graphml><graph><node id="a"><graph><node id="b"><data key="side">in</data></node>'
+        '<node id="c"/></graph><data key="side">out</data></node><node id="d"/>'
+        '<edge source="a" target="d"/></graph></graphml>'
+    )
+    graph = read_graph(tmp_path / "g.graphml", "side")
+    assert graph.names == ["a", "b", "c", "d"]
+    assert graph.classes == ["out", "in", "", ""]
+    assert graph.weights[0, 3] == 1
+
+
+@pytest.mark.parametrize("written", ["NP.FLOAT64(1E-05)", '"np.float32(1e-05)"'])
+def test_numpy_numbers_as_networkx_writes_them(tmp_path, written):
+    (tmp_path / "g.gml").write_text(GML.replace("2.5", written).replace('"left"', "NP.INT64(3)"))
+    graph = read_graph(tmp_path / "g.gml", "side")
+    assert (graph.weights[0, 1], graph.classes[0]) == (1e-5, "3")

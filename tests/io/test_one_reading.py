@@ -6,6 +6,7 @@ from numpy.testing import assert_array_equal
 
 from manipart.io.fields import cell_values, read_classes, read_density, read_labels, read_mask
 from manipart.io.graphs.sources import as_features
+from manipart.pipeline.problem import Options, describe
 
 REALS = {
     "--mask": lambda path: read_mask(path, 4),
@@ -141,3 +142,78 @@ def test_three_decimals_throughout_are_read_with_a_note(put):
 def test_a_commented_header_keeps_its_classes_out_of_the_features(put):
     features = as_features(put("a.csv", "# sepal length, class\n1.5,2\n3,1\n5,2\n"))
     assert features.tolist() == [[1.5], [3], [5]]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("seed", range(40))
+def test_a_table_gives_the_same_numbers_in_any_order_of_its_numbered_rows(put, seed):
+    rng = np.random.default_rng(seed)
+    n = rng.integers(5, 30)
+    values = rng.integers(2, 99, n)
+    numbering = rng.choice(["vertex_id", "parcel", "Nr.", "Node ID", "Ecke", "点"])
+    columns = {numbering: np.arange(n) + rng.integers(2), rng.choice(["value", "depth"]): values}
+    if rng.random() < 0.5:
+        columns["remark"] = np.full(n, "seen")
+    heads = rng.permutation(list(columns))
+    delimiter = rng.choice(list(",;\t"))
+    for order in np.arange(n), np.argsort(values), rng.permutation(n):
+        rows = [heads, *np.column_stack([columns[head][order] for head in heads])]
+        path = put("a.csv", "".join(delimiter.join(map(str, row)) + "\n" for row in rows))
+        for found in read_density(path), read_mask(path, n), read_labels(path):
+            assert_array_equal(found, values)
+        assert_array_equal(cell_values(path).for_cells(n), values)
+
+
+@pytest.mark.filterwarnings("ignore:.*total")
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",id,depth\n0,2,5\n1,0,6\n2,3,7\n3,1,8\n",  # sorted, and then given a new index
+        "id,depth\n2,5\n0,6\n3,7\n1,8\nTotal,26\n",
+    ],
+)
+def test_an_index_and_a_total_do_not_hide_the_numbers_of_rows(put, text):
+    assert_all_read(REALS | WHOLE, put("a.csv", text), [6, 8, 5, 7])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("parcel,value\n3,5\n1,6\n3,7\n2,8\n", "does not number every"),
+        ("value,vertex_id\n5,3\n6,\n7,0\n8,2\n", "does not number every"),
+        ("id,no,value\n0,1,5\n1,0,6\n2,3,7\n3,2,8\n", "number the rows differently"),
+        ("vertex_id\n2\n0\n3\n1\n", "add one named"),
+    ],
+)
+def test_faulty_numbers_of_rows_are_refused(put, text, cause):
+    for read in REALS.values():
+        with pytest.raises(ValueError, match=cause):
+            read(put("a.csv", text))
+
+
+def test_named_classes_follow_the_numbers_of_their_rows(put):
+    path = put("a.csv", "sample,class\n3,oak\n1,elm\n2,ash\n")
+    assert read_classes(path, (3,)).tolist() == ["elm", "ash", "oak"]
+
+
+@pytest.mark.parametrize("names", [["Cy", "Ann", "Bo"], ["30", "10", "20"], ["3", "1", "2"]])
+def test_rows_may_name_the_vertices_of_a_graph(put, names):
+    edges = f"source,target\n{names[0]},{names[1]}\n{names[1]},{names[2]}\n"
+    rows = "".join(f"{name},{names.index(name) + 1}\n" for name in sorted(names, reverse=True))
+    problem = describe(put("g.csv", edges), Options(density=put("a.csv", "node,density\n" + rows)))
+    found = dict(zip(problem.source.vertex_names, problem.density.values, strict=True))
+    assert [found[name] for name in names] == [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "950\n1.200\n2.400\n3\n",
+        "id,v\n0,950\n1,1.200\n2,2.400\n3,3\n",
+        "1,200\n2,400\n3,100\n4,000",
+    ],
+)
+def test_what_may_mark_thousands_gets_a_note(put, text):
+    for read in REALS.values():
+        with pytest.warns(UserWarning, match="thousands"):
+            read(put("a.csv", text))

@@ -9,11 +9,12 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from manipart.domains.graph import Graph
+from manipart.io.graphs.bipartite import Kinds, doubts, kinds_of
 from manipart.io.graphs.matrices import SYMMETRISED, from_weights
 from manipart.io.tables.numerals import is_missing
 from manipart.io.tables.table import Column, Table
 
-_WEIGHT_HEADS = ("weight", "weights", "w", "value", "strength", "similarity", "count")
+_WEIGHT_HEADS = ("weight", "weights", "w", "value", "strength", "similarity", "count", "rating")
 _CURE = "head its columns 'source' and 'target' for edges, or 'x' and 'y' for features"
 
 
@@ -48,14 +49,20 @@ def lists_edges(table: Table) -> bool:
         return True
     elif len(numbers) > 1.2 * n + 1:  # as a graph, it would fall into tiny pieces
         return False
-    raise table.fault(0, a, f"begins whole numbers that may be vertices or features; {_CURE}")
+    problem = f"begins whole numbers that may be vertices or features; {_CURE}"
+    raise table.fault(0, a, f"{problem}; for two kinds of vertex, make its first line '% bip'")
 
 
-def read_edges(table: Table) -> Graph:
-    """Vertices that are all whole numbers come in rising order; others as they first occur."""
+def read_edges(table: Table, *, is_bipartite: bool = False) -> Graph:
+    """Vertices that are all whole numbers come in rising order; others as they first occur.
+
+    If it ``is_bipartite``, a name in both columns stands for two vertices.
+    """
     if len(table.columns) < 2:
         raise table.fault(0, table.columns[0], "stands alone; give both ends of each edge")
     table = _without_header(table)
+    if not all(column.words[-1] for column in table.columns[:2]):  # a vertex may be named "sum"
+        table = table.without_total()
     ends = table.ends() or table.columns[:2]
     notes = list(table.notes)
     for column in ends:
@@ -73,9 +80,20 @@ def read_edges(table: Table) -> Graph:
             f"{table.name}: {alike} count as two vertices; if they are one, spell them alike"
         )
 
+    if not is_bipartite:
+        notes += doubts(table, as_edges=True)
+    elif np.intersect1d(vertex[::2], vertex[1::2]).size:
+        kinds = kinds_of(*ends)
+        names, vertex = _set_apart(names, vertex, kinds)
+        count = vertex[::2].max() + 1
+        notes.append(
+            f"{table.name} has two kinds of vertex: first {count:,} of {kinds[0]!r}, then "
+            f"{len(names) - count:,} of {kinds[1]!r}"
+        )
+
     others = [column for column in table.columns if column not in ends]
     weighing = [column for column in others if column.key in _WEIGHT_HEADS][:1]
-    if not weighing and others and others[0].numeric and (len(others) == 1 or not others[0].head):
+    if not weighing and others and _may_weigh(others[0], is_alone=len(others) == 1):
         weighing = others[:1]
         if others[0].head:
             notes.append(f"{table.name}: {others[0]} was taken for the weights")
@@ -102,6 +120,23 @@ def from_edges(
     if ((listed - listed.T).multiply(listed).multiply(listed.T)).count_nonzero():
         notes.append(SYMMETRISED)
     return replace(graph, notes=tuple(notes))
+
+
+def _may_weigh(column: Column, *, is_alone: bool) -> bool:
+    return column.numeric and (is_alone or not column.head) and column.key != "timestamp"
+
+
+def _set_apart(
+    names: list[str] | None, vertex: np.ndarray, kinds: Kinds
+) -> tuple[list[str], np.ndarray]:
+    """The results of `_vertices`, with the vertices of the first column before the others."""
+    own_names: list[str] = []
+    apart = np.empty_like(vertex)
+    for end, kind in enumerate(kinds):
+        used, place = np.unique(vertex[end::2], return_inverse=True)
+        apart[end::2] = len(own_names) + place
+        own_names += [f"{kind} {names[each] if names else each}" for each in used]
+    return own_names, apart
 
 
 def _is_matrix(table: Table) -> bool:

@@ -6,17 +6,19 @@ import numpy as np
 
 from manipart.domains.graph import Graph
 from manipart.io.graphs.matrices import from_array
-from manipart.io.tables.table import CLASS_HEADS, NAME_HEADS, Column, Table
+from manipart.io.tables.table import CLASS_HEADS, NAME_HEADS, Column, Table, is_total
 
 
 def read_table(table: Table) -> Graph:
     """The features of ``table``, or its weights if they form a matrix of them."""
-    table.check_no_total()
     features = feature_columns(table)
     others = [column for column in table.columns if column not in features]
     values = table.numbers(features)
     notes = list(table.notes)
     naming = next(filter(_holds_names, sorted(others, key=lambda c: c.numeric)), None)
+    if naming is not None and is_total(naming.words[-1]):
+        problem = f"has {naming.words[-1]!r}, so it is no sample; remove the row"
+        raise table.fault(-1, naming, problem)
     if unused := [str(column) for column in others if column is not naming or column.head is None]:
         listed = ", ".join(unused if len(unused) <= 6 else [*unused[:6], "..."])
         notes.append(f"{table.name}: left out, as names, classes or other text: {listed}")

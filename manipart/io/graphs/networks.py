@@ -110,6 +110,8 @@ def read_network(text: str, name: str) -> Network:
 # ---- GML
 
 _TOKEN = re.compile(r'"[^"]*"|#.*|[][]|[^\s\]["]+|"')
+# NetworkX writes a number of NumPy 2 as its repr, in capitals: NP.FLOAT64(0.5).
+_NUMPY_NUMBER = re.compile(r"np\.(?:float|u?int)\d+\((.*)\)", re.I)
 _ENTITY = re.compile(r"&#?\w+;")
 
 
@@ -140,7 +142,9 @@ def _read_gml(text: str, name: str) -> Network:
             graphs += len(lists) == 2 and key.lower() == "graph"
             key = None
         else:
-            lists[-1][1][key] = _unquoted(token) if token[0] == '"' else token
+            value = _unquoted(token) if token[0] == '"' else token
+            number = value.endswith(")") and _NUMPY_NUMBER.fullmatch(value)
+            lists[-1][1][key] = number[1] if number else value
             key = None
     if len(lists) > 1:
         raise ValueError(f"{name} ends inside a list, so it is cut off; save or download it again")
@@ -167,11 +171,12 @@ def _unquoted(token: str) -> str:
 
 
 def _read_graphml(text: str, name: str) -> Network:
-    """The nodes and edges of the file, with those of any nested graph among them."""
+    """The nodes and edges of the file, with those of a nested graph after the node that has it."""
     if "<!ENTITY" in text:
         raise ValueError(f"{name} defines XML entities, which are not read; export it again")
     network = Network(name)
     titles: dict[str, str] = {}
+    open_nodes: list[dict[str, str]] = []  # their attributes, which are known only at their ends
     defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
 
     def attributes(element: Element, kind: str) -> dict[str, str]:
@@ -179,9 +184,13 @@ def _read_graphml(text: str, name: str) -> Network:
         return defaults[kind] | {titles.get(key, key): value for key, value in data}
 
     try:
-        for _, element in iterparse(io.StringIO(text.lstrip())):
+        for event, element in iterparse(io.StringIO(text.lstrip()), ("start", "end")):
             kind = _kind(element)
-            if kind == "key":
+            if event == "start":
+                if kind == "node":
+                    open_nodes.append({})
+                    network.add_node(element.get("id"), open_nodes[-1])
+            elif kind == "key":
                 key = element.get("id", "")
                 titles[key] = element.get("attr.name", key)
                 default = next((_text(each) for each in element if _kind(each) == "default"), None)
@@ -189,7 +198,7 @@ def _read_graphml(text: str, name: str) -> Network:
                     if default is not None and element.get("for", "all") in (owner, "all"):
                         known[titles[key]] = default
             elif kind == "node":
-                network.add_node(element.get("id"), attributes(element, kind))
+                open_nodes.pop().update(attributes(element, kind))
                 element.clear()
             elif kind == "edge":
                 ends = element.get("source"), element.get("target")

@@ -11,6 +11,7 @@ from scipy.sparse import issparse
 
 from manipart.domains.graph import Graph
 from manipart.io.files import ending, read_bytes, read_text
+from manipart.io.graphs.bipartite import DECLARATION, doubts, has_two_kinds
 from manipart.io.graphs.edge_lists import (
     check_names_are_whole,
     from_edges,
@@ -47,7 +48,7 @@ def as_graph(source: Any) -> Graph | None:
         return _from_networkx(source)
     if hasattr(source, "columns"):
         table = from_frame(source)
-        return read_edges(table) if table.ends() else read_table(table)
+        return _as_headed(table) or _features(table)
     if isinstance(source, list | tuple) or hasattr(source, "__array__"):
         return from_array(_array(source), "the array")
     return None
@@ -98,11 +99,16 @@ def read_graph(path: str | os.PathLike[str], truth: str | None = None) -> Graph:
             key = network.keys[_place_of(truth, network.keys, name, "node attribute")]
             graph = replace(graph, classes=network.values(key))
     else:
-        plain = without_attributes(with_quoted_tuples(text))
+        declared = DECLARATION.match(text)
+        plain = without_attributes(with_quoted_tuples(DECLARATION.sub("", text)))
         table = parse_table(unicodedata.normalize("NFC", plain), name)
         if plain != text:
             check_names_are_whole(table, text)
-        graph = _edges_or_table(table, kind in _EDGE_LISTS or plain != text, truth, is_own_truth)
+        if declared:
+            graph = read_edges(table, is_bipartite=declared[1] == "bip")
+        else:
+            is_edge_list = kind in _EDGE_LISTS or plain != text
+            graph = _edges_or_table(table, is_edge_list, truth, is_own_truth)
     if not all(map(str.isascii, graph.names or [])) and not _is_unicode(read_bytes(path)):
         return graph.noting(
             f"{name} is not UTF-8, so it was read as Windows-1252; if its names look wrong, save "
@@ -127,8 +133,21 @@ def _is_unicode(data: bytes) -> bool:
     return b"\0" in data[:1000] or data.decode(errors="ignore").encode() == data
 
 
+def _as_headed(table: Table) -> Graph | None:
+    """The edges of ``table``, if its heads say that it lists some."""
+    if has_two_kinds(table):
+        return read_edges(table, is_bipartite=True)
+    return read_edges(table) if table.ends() else None
+
+
+def _features(table: Table) -> Graph:
+    return read_table(table).noting(*doubts(table, as_edges=False))
+
+
 def _edges_or_table(table: Table, edges: bool, truth: str | None, is_own_truth: bool) -> Graph:
-    if edges or table.ends():
+    if (graph := _as_headed(table)) is not None:
+        return graph
+    if edges:
         return read_edges(table)
     if truth is not None or is_own_truth:
         heads = [column.head or "" for column in table.columns]
@@ -144,7 +163,7 @@ def _edges_or_table(table: Table, edges: bool, truth: str | None, is_own_truth: 
         if table.columns[0].numeric:
             note += "; head the columns 'x' and 'y' if they are features"
         return read_edges(table).noting(note)
-    return read_table(table)
+    return _features(table)
 
 
 def _array(values: Any) -> np.ndarray:

@@ -16,7 +16,7 @@ _ITEM_HEADS = {
     "vertex": re.compile(rf"(vertex|vertices|vert|vtx|node|point|voxel|face){_NUMBER}?"),
     "cell": re.compile(rf"(cell|parcel|part|region|roi|label|cluster|segment){_NUMBER}?"),
 }
-_NUMBER_HEADS = re.compile(rf"{_NUMBER}|vertex|node|face")
+_NUMBER_HEADS = re.compile(f"{_NUMBER}|{_ITEM_HEADS['vertex'].pattern}")
 _INDEX_HEADS = ("", "unnamed0")  # as pandas and R write theirs, which may only count the rows
 _RANK_HEADS = ("rank", "order")  # such a column has each number once too, but numbers no rows
 _MOSTLY = 0.75  # a column with this share of the rows' numbers was meant to have them all
@@ -44,7 +44,7 @@ def only_numbers_rows(table: Table, column: Column, item: str) -> bool:
     """Whether its head says so. One such as "label" may also be that of the values."""
     if column.key in (item, *NUMBERING_HEADS) or (is_index(column) and column.number == 1):
         return True
-    heads = _NUMBER_HEADS, *_ITEM_HEADS.values()
+    heads = _NUMBER_HEADS, _ITEM_HEADS["cell"]
     is_claimed = any(head.fullmatch(column.key or "") for head in heads)
     return is_claimed and order_by(table, column) is not None
 

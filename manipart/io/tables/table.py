@@ -5,7 +5,7 @@ import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, islice
 from typing import Any, NamedTuple
@@ -113,14 +113,13 @@ class Table:
                 )
         return values
 
-    def check_no_total(self) -> None:
-        """Refuse a last row that sums up the others."""
-        for column in self.columns:
-            word = str(column.values[-1])
-            if _TOTAL.fullmatch(word) and not (column.values[:-1] == word).any():
-                raise self.fault(
-                    -1, column, f"has {word!r}, so it sums up the rest; remove the row"
-                )
+    def without_total(self) -> "Table":
+        """The same without a last row such as "Total", and with a note if there was one."""
+        if len(self.lines) < 2 or not is_total(str(self.columns[0].values[-1])):
+            return self
+        columns = [replace(column, values=column.values[:-1]) for column in self.columns]
+        notes = (*self.notes, f"{self.name}: skipped as a total: row {self.lines[-1]}")
+        return replace(self, columns=columns, lines=self.lines[:-1], notes=notes)
 
     def ends(self) -> list[Column] | None:
         """The two columns whose heads say that they hold the ends of edges."""
@@ -180,6 +179,11 @@ def from_frame(frame: Any) -> Table:
     if (index := np.asarray(getattr(frame, "index", 0))).ndim == 1 and index.dtype.kind in "OUT":
         columns.insert(0, Column(0, "", np.array(list(map(str, index)), "T"), False))
     return Table("the data frame", columns, np.arange(len(columns[0].values)) + 1)
+
+
+def is_total(name: str) -> bool:
+    """Whether a last row of that ``name`` sums up the others."""
+    return _TOTAL.fullmatch(name) is not None
 
 
 def head_key(head: str) -> str:
@@ -323,7 +327,10 @@ def _header_of_edges(top: list[Row], width: int, spaced: bool) -> _Header | None
         ends = _find_ends(row.cells) if len(row.cells) >= width else None
         # Between spaces, a title such as "roads from A to B" has those words too.
         if ends and (not spaced or (len(row.cells) == width and abs(ends[0] - ends[1]) == 1)):
-            return _Header(row, at + 1)
+            below = top[at + 1].cells if at + 1 < len(top) else []
+            has_ends = any(below[j].strip("-–—") for j in ends if j < len(below))
+            has_units = below and not has_ends and not any(map(is_number, below))
+            return _Header(row, at + 2 if has_units else at + 1)
     return None
 
 

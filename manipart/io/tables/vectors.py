@@ -38,7 +38,7 @@ def read_vector(
     numbers beside those of the rows. ``names`` are the vertices'. If the numbers must be
     ``whole``, none may be missing.
     """
-    table = _table(text, name, heads, "vertex", whole)
+    table = _without_total(_table(text, name, heads, "vertex", whole), names)
     named = _headed(table, heads)
     column = named or _unheaded(table, heads, "vertex")
     values = _numbers(table, column, whole)
@@ -47,7 +47,7 @@ def read_vector(
 
 def read_titled_vector(text: str, name: str, head: str) -> tuple[str | None, np.ndarray]:
     """The same for each cell, and their title. Of several headed columns, the last serves."""
-    table = _table(text, name, (head,), "cell", whole=False)
+    table = _without_total(_table(text, name, (head,), "cell", whole=False), None)
     column = _headed(table, (head,)) or _unheaded(table, (head,), "cell")
     title = None if column.head == "0" else column.head or table.title  # pandas' head for no name
     values = _numbers(table, column, whole=False)
@@ -79,6 +79,15 @@ def _table(text: str, name: str, heads: tuple[str, ...], item: str, whole: bool)
                 )
             return table
     return parse_table(text, name, heads, delimiter="\t")
+
+
+def _without_total(table: Table, names: Sequence[str] | None) -> Table:
+    """A vertex may be named "sum" too, and then has a row like any other."""
+    rest = table.without_total()
+    if rest is table or len(table.columns) < 2 or table.columns[0].words[-1] in (names or ()):
+        return table
+    warnings.warn(rest.notes[-1], stacklevel=1)
+    return rest
 
 
 def _lone_row(
@@ -156,7 +165,6 @@ def _unheaded(table: Table, heads: tuple[str, ...], item: str) -> Column:
 
 def _numbers(table: Table, column: Column, whole: bool) -> np.ndarray:
     """Those of ``column``, in the file's order."""
-    table.check_no_total()
     if not whole and not table.semicolons and _all_have_three_decimals(column):
         # The two readings differ only in scale, so they give the same cells and the same colours.
         warnings.warn(
