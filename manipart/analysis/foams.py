@@ -1,8 +1,8 @@
-"""The cells of a solid between its vertices: their faces, their sizes, and labels anywhere."""
+"""The cells of a solid between its vertices: their faces, their volumes, and labels anywhere."""
 
 from dataclasses import replace
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -92,27 +92,35 @@ def _numbered(keys: np.ndarray) -> np.ndarray:
     return np.unique(keys, return_inverse=True)[1].reshape(keys.shape)
 
 
-# ---- Volumes and skins, from where the interfaces cross the grid's edges
+# ---- Volumes, from where the interfaces cross the grid's edges
 
 
-def volumes_and_skins(
+def crossings(
+    solid: Solid, labels: np.ndarray, margin: np.ndarray, axis: int
+) -> tuple[np.ndarray, ...]:
+    """Those of `Solid.walls` between two cells; and how far along each edge the interface is."""
+    before, after, areas = solid.walls(axis)
+    crossed = labels[before] != labels[after]
+    before, after = before[crossed], after[crossed]
+    rise = margin[before] + margin[after]
+    along = np.divide(margin[before], rise, np.full(len(rise), 0.5), where=rise > 0)
+    return before, after, areas[crossed], along
+
+
+def cell_volumes(
     solid: Solid, labels: np.ndarray, margin: np.ndarray, k: int, density: np.ndarray | None = None
-) -> tuple[np.ndarray, np.ndarray]:
-    """(k,) each cell's volume up to the interfaces, and the area of those and of its outer skin.
+) -> np.ndarray:
+    """(k,) each cell's volume up to the interfaces.
 
     The edges along one axis sample an interface's projection onto the plane across it. Each axis
     counts by the square of the normal's component along it, so the three add up to one. Any
     ``density`` (n,) weighs the volumes.
     """
     weight = np.ones(solid.n) if density is None else density
-    volumes = _totals(labels, solid.filled * solid.grid.voxel_volume * weight, k)
-    skins = _totals(labels, solid.skin_areas, k)
+    volumes = cell_totals(labels, solid.filled * solid.grid.voxel_volume * weight, k)
     for axis, step in enumerate(solid.grid.spacing):
-        before, after, areas = solid.walls(axis)
-        crossed = labels[before] != labels[after]
-        before, after, areas = before[crossed], after[crossed], areas[crossed]
+        before, after, areas, along = crossings(solid, labels, margin, axis)
         rise = margin[before] + margin[after]
-        along = np.divide(margin[before], rise, np.full(len(rise), 0.5), where=rise > 0)
         slope = (1 - along[:, None]) * _slopes(solid, labels, margin, before)
         slope -= along[:, None] * _slopes(solid, labels, margin, after)
         slope[:, axis] = rise / step
@@ -120,10 +128,12 @@ def volumes_and_skins(
         cosine = np.divide(rise / step, norms(slope), np.ones(len(rise)), where=norms(slope) > 0)
         overhang = (along - 0.5) * step  # how far past the wall the interface is
         gained = areas * overhang * cosine**2 * (weight[before] + weight[after]) / 2
-        volumes += _totals(labels[before], gained, k) - _totals(labels[after], gained, k)
-        skins += _totals(labels[before], areas * cosine, k)
-        skins += _totals(labels[after], areas * cosine, k)
-    return volumes, skins
+        volumes += cell_totals(labels[before], gained, k) - cell_totals(labels[after], gained, k)
+    return volumes
+
+
+def volumes_and_skins(*arguments: Any) -> tuple[np.ndarray]:
+    return (cell_volumes(*arguments),)
 
 
 def _slopes(solid: Solid, labels: np.ndarray, margin: np.ndarray, at: np.ndarray) -> np.ndarray:
@@ -136,7 +146,8 @@ def _slopes(solid: Solid, labels: np.ndarray, margin: np.ndarray, at: np.ndarray
     return (signed[..., 1] - signed[..., 0]) / steps / solid.grid.spacing
 
 
-def _totals(labels: np.ndarray, values: np.ndarray, k: int) -> np.ndarray:
+def cell_totals(labels: np.ndarray, values: np.ndarray, k: int) -> np.ndarray:
+    """(k,) the sum of the ``values`` of each cell. Those with the label -1 are left out."""
     return np.bincount(labels + 1, values, k + 1)[1:].astype(float)
 
 

@@ -40,12 +40,14 @@ class SolidSupport(Support):
     image: Image | None = None
 
     def measures(self, vertices: Vertices, labels: np.ndarray, k: int) -> Measures:
-        from manipart.analysis.foams import faces, volumes_and_skins
+        from manipart.analysis.foam_areas import cell_areas
+        from manipart.analysis.foams import cell_volumes, faces
 
         solid = vertices.domain
         assert isinstance(solid, Solid)
         sides, wraps = faces(solid, self.foam, k)
-        volumes, areas = volumes_and_skins(solid, labels, self.foam.margin, k)
+        volumes = cell_volumes(solid, labels, self.foam.margin, k)
+        areas = cell_areas(solid, self.foam, k)
         further = {"volume": volumes} | ({} if solid.period is None else {"wraps": wraps})
         return Measures(areas, sides, cell_components(vertices.edges, labels)[1], further=further)
 

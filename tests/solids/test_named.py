@@ -58,6 +58,9 @@ def test_kelvins_cells_have_fourteen_faces():
     start = (steps**2).sum(axis=2).argmin(axis=1)
     result = mp.partition("torus3:32", 16, init=start, method="sharp")
     assert {cell.sides for cell in result.cells} == {14}
+    # That of the truncated octahedron, from which the solved cell differs by under 0.2%.
+    area = (6 + 12 * 3**0.5) / (16 * 8 * 2**0.5) ** (2 / 3)
+    assert [cell.area for cell in result.cells] == pytest.approx([area] * 16, rel=0.005)
 
 
 def test_the_halves_of_a_ball_have_their_volume_and_skin():
