@@ -7,12 +7,17 @@ import numpy as np
 from manipart.analysis.cells import Vertices, cell_masses, dirichlet_energy
 from manipart.pipeline.builder import Outcome, carry_back
 from manipart.pipeline.problem import Problem
+from manipart.pipeline.sources import SolvedCells
 from manipart.pipeline.task import Task, prepare
 from manipart.runtime.threads import Workers
+from manipart.solvers.balance import balanced_labels
 from manipart.solvers.driver import Solution
 from manipart.solvers.method import MOST_PAYING_RESTARTS, NORMAL_TOLERANCE, TIGHT_TOLERANCE
 from manipart.solvers.sharp.shares import EQUAL_AREAS
 from manipart.solvers.state import State
+
+# A vertex with this fraction of its cell's greatest amplitude is too far inside to change sides.
+_CORE = 0.5
 
 
 def find_cells(
@@ -56,7 +61,15 @@ def outcome_of(
         labels, missed = carry_back(
             cells.labelling(), given.edges, given.whole.mass, given.holders(k), task.fixed, k
         )
-        notes += _notes_on_missed_cells(missed, k - np.count_nonzero(np.bincount(labels)))
+        notes += _notes_on_missed_cells(missed, k - int(np.count_nonzero(np.bincount(labels))))
+
+    masses = None
+    if problem.equal_area or problem.density is not None:
+        masses = cell_masses(solved, cells.labels, cells.margin, k)
+        notes += _notes_on_unequal_areas(problem, masses)
+        if problem.equal_area and _borders_pass_between_labels(problem):
+            labels, remarks = _with_equal_labels(task, cells, labels, masses)
+            notes += remarks
 
     counted = solved.spread(solution.counted)
     if len(given.free) >= k:
@@ -73,11 +86,6 @@ def outcome_of(
         notes += notes_on_poor_cells(given.whole, labels, task.fixed, k)
         if problem.model.r:
             height *= np.sqrt(given.whole.mass)  # ψ alone peaks at outliers, whose mass is least
-
-    masses = None
-    if problem.equal_area or problem.density is not None:
-        masses = cell_masses(solved, cells.labels, cells.margin, k)
-        notes += _notes_on_unequal_areas(problem, masses)
 
     on_request: dict[str, Any] = {}
     if extrapolate or bound:
@@ -110,16 +118,52 @@ def are_equal(masses: np.ndarray) -> bool:
     return bool(np.abs(masses / masses.mean() - 1).max() <= EQUAL_AREAS)
 
 
+def _borders_pass_between_labels(problem: Problem) -> bool:
+    """Whether the labels only sample the cells: those of a mesh's vertices, or of voxels."""
+    source = problem.source
+    return source.has_faces or (source.solid is not None and source.mesh is None)
+
+
+def _with_equal_labels(
+    task: Task, cells: SolvedCells, labels: np.ndarray, masses: np.ndarray
+) -> tuple[np.ndarray, list[str]]:
+    """``labels``, made as equal as the cells' ``masses`` (k,); and a note if they cannot be."""
+    given = task.given
+    n = given.whole.n
+    mass = given.whole.mass
+    if (surface := given.surface) is not None:  # a third of its own faces, as other tools count it
+        mass = np.bincount(surface.faces.ravel(), surface.face_areas.repeat(3) / 3, n)
+        mass = mass if given.whole.density is None else mass * given.whole.density
+    peaks = np.zeros(task.k)
+    np.maximum.at(peaks, labels, cells.amplitude[:n])
+    movable = (task.fixed < 0) & (cells.amplitude[:n] < _CORE * peaks[labels])
+    aims = np.full(task.k, mass.sum() / task.k) if are_equal(masses) else masses
+    labels = balanced_labels(given.edges, labels, cells.margin[:n], mass, aims, movable)
+    reached = np.bincount(labels, mass, task.k)
+    if np.abs(reached - aims).max() <= EQUAL_AREAS * aims.mean():
+        return labels, []
+    whole, cure = ("voxels", "grid") if surface is None else ("vertices", "mesh, or --cut,")
+    return labels, [
+        f"whole {whole} only approximate the cells: the {_sizes(task.problem)} of the labels "
+        f"{_range(reached)}; a finer {cure} does better"
+    ]
+
+
 def _notes_on_unequal_areas(problem: Problem, masses: np.ndarray) -> list[str]:
     if not problem.equal_area or are_equal(masses):
         return []
+    return [f"the {_sizes(problem)} could not be made equal: they {_range(masses)}"]
+
+
+def _sizes(problem: Problem) -> str:
+    if problem.density is not None:
+        return "masses"
+    return "areas" if problem.source.solid is None else "volumes"
+
+
+def _range(masses: np.ndarray) -> str:
     ratios = masses / masses.mean()
-    sizes = "areas" if problem.source.solid is None else "volumes"
-    sizes = sizes if problem.density is None else "masses"
-    return [
-        f"the {sizes} could not be made equal: they run from {ratios.min():.3f} to "
-        f"{ratios.max():.3f} of their mean"
-    ]
+    return f"run from {ratios.min():.3f} to {ratios.max():.3f} of their mean"
 
 
 def _notes_on_missed_cells(missed: int, unlabelled: int) -> list[str]:

@@ -25,6 +25,7 @@ from manipart.pipeline.sources import SolvedCells, Source
 from manipart.runtime.threads import Workers
 from manipart.solvers.compact import CompactCells
 from manipart.solvers.driver import Job, Solution, solve
+from manipart.solvers.equal_areas import EqualCells
 from manipart.solvers.labels import carry
 from manipart.solvers.method import NORMAL_TOLERANCE, Plan
 from manipart.solvers.rearrange.descent import workable_alpha
@@ -99,7 +100,8 @@ class Task:
         laplacian = self.solved.laplacian
         features = None if samples is None else samples.points[self.solved.free]
         job = Job(laplacian, self.k, fixed, rng, workers, features, self.enclosing_vertex)
-        return solve(CompactCells(job, plan, self.levels))
+        policy = EqualCells if problem.equal_area else CompactCells
+        return solve(policy(job, plan, self.levels))
 
     def cells(self, solution: Solution) -> SolvedCells:
         """The cells of ``solution`` on all vertices that were solved, the held ones too."""
@@ -118,7 +120,8 @@ class Task:
         return SolvedCells(solved, labels, amplitude, margin, self.parent_face, states, frames)
 
     def _masses(self, labels: np.ndarray, margin: np.ndarray) -> np.ndarray:
-        return cell_masses(self.solved, *_onto_rim(self.solved, labels, margin), self.k)
+        count = max(self.k, int(labels.max()) + 1)
+        return cell_masses(self.solved, *_onto_rim(self.solved, labels, margin), count)
 
     def _on_free(self, labels: np.ndarray) -> np.ndarray:
         return _padded(labels, self.solved)[self.solved.free]

@@ -19,10 +19,9 @@ from manipart.solvers.pieces import (
     SolvedPiece,
     joined_ground_states,
     local_labels,
-    nearest_solved,
     one_closed_cell,
 )
-from manipart.solvers.state import Areas, State
+from manipart.solvers.state import State
 
 # Only this many pieces of a graph, those with the most vertices for each cell, can be the cheapest.
 _CANDIDATE_PIECES = 8
@@ -46,13 +45,13 @@ class CompactCells(Policy):
     def __init__(self, job: Job, plan: Plan, levels: list[Level] | None = None) -> None:
         super().__init__(job)
         self.objective = plan.objective
+        self.pieces_are_clusters = job.laplacian.is_graph
         self._plan = plan
         self._asked_alpha = plan.alpha
         self._seeds = job.draw_seeds()
         self._given_levels = levels if len(job.pieces) == 1 else None
         self._made_levels: dict[tuple[Piece, int], list[Level]] = {}
         self._estimates: dict[tuple[Piece, int], float] = {}
-        self._followed = np.arange(job.laplacian.n)  # the vertex whose cell each one will share
 
     def allot(self, k: int) -> dict[Piece, np.ndarray]:
         """A piece has the cells of its fixed labels and of a given start, and some others."""
@@ -60,18 +59,15 @@ class CompactCells(Policy):
         if len(pieces) == 1:
             return {pieces[0]: np.arange(k)}
         cells = [self._known_cells(piece) for piece in pieces]
-        if self.job.laplacian.is_graph:
+        if self.pieces_are_clusters:
             hand_out(pieces, cells, k, self._cheapest)
         else:
             cells = _without_borrowed(pieces, cells)
-            mass = np.array([piece.total_mass for piece in pieces])
-            hand_out(pieces, cells, k, furthest_short_of(k * mass / mass.sum()))
+            hand_out(pieces, cells, k, furthest_short_of(self._wanted(k)))
         return dict(zip(pieces, cells, strict=True))
 
     def solve_pieces(self, cells: dict[Piece, np.ndarray]) -> list[SolvedPiece]:
         """If the rearrangement loses a cell from every start, α is doubled until it does not."""
-        if self._plan.true_areas is not None:
-            self._followed = _followed_vertices(self.job, cells)
         for doublings in range(_MOST_DOUBLINGS):
             if doublings < _FULL_ATTEMPTS or self._one_start_keeps(cells):
                 solved = super().solve_pieces(cells)
@@ -86,11 +82,16 @@ class CompactCells(Policy):
     def annotated(self, solution: Solution, solved: list[SolvedPiece]) -> Solution:
         alpha = self._plan.alpha
         notes = _notes_on_lost_cells(self._asked_alpha, alpha, solved)
-        notes += _notes_on_pieces(self.job, solved)
+        notes += _notes_on_pieces(self, solved)
         ground_states = None
         if self.job.laplacian.is_graph:
             ground_states = joined_ground_states(len(solution.state.eigenvalues), solved)
         return replace(solution, notes=notes, alpha=alpha, ground_states=ground_states)
+
+    def _wanted(self, k: int) -> np.ndarray:
+        """Each piece's due of k cells, by its mass."""
+        mass = np.array([piece.total_mass for piece in self.job.pieces])
+        return k * mass / mass.sum()
 
     def _known_cells(self, piece: Piece) -> np.ndarray:
         """The cells that the fixed labels, or a given start, put on ``piece``."""
@@ -143,8 +144,6 @@ class CompactCells(Policy):
             return one_closed_cell(whole.mass[piece.vertices], plan.keep_frames)
         if isinstance(plan.init, np.ndarray):
             plan = replace(plan, init=local_labels(plan.init[piece.vertices], cells))
-        if plan.true_areas is not None and piece.n < whole.n:
-            plan = replace(plan, true_areas=partial(self._areas, plan.true_areas, piece))
         if whole.is_graph and plan.start_is_given(fixed, count) and not plan.trials:
             # A given start on a graph descends where it is: aggregates would blur it.
             levels = [Level(piece.laplacian)]
@@ -169,17 +168,6 @@ class CompactCells(Policy):
             self._made_levels[piece, count] = coarsen(alone, fewest_vertices(alone, count, alpha))
         return self._made_levels[piece, count]
 
-    def _areas(
-        self, of_whole: Areas, piece: Piece, labels: np.ndarray, margin: np.ndarray
-    ) -> np.ndarray:
-        """The areas of a piece's cells, with all that joins them. The rest counts as one more."""
-        count = labels.max() + 1
-        all_labels = np.full(piece.whole.n, count, np.int32)
-        all_margins = np.ones(piece.whole.n)
-        all_labels[piece.vertices] = labels
-        all_margins[piece.vertices] = margin
-        return of_whole(all_labels[self._followed], all_margins[self._followed])[:count]
-
 
 def _without_borrowed(pieces: list[Piece], cells: list[np.ndarray]) -> list[np.ndarray]:
     """``cells``, with none for a piece that only joins another's cell, as in a saved result."""
@@ -192,16 +180,6 @@ def _without_borrowed(pieces: list[Piece], cells: list[np.ndarray]) -> list[np.n
     return kept
 
 
-def _followed_vertices(job: Job, cells: dict[Piece, np.ndarray]) -> np.ndarray:
-    """(n,) the vertex whose cell each one will share, once the pieces with ``cells`` are joined."""
-    followed = np.arange(job.laplacian.n)
-    loose = [piece.vertices for piece in job.pieces if piece not in cells]
-    if loose and job.laplacian.points is not None:
-        is_solved = np.isin(followed, np.concatenate([piece.vertices for piece in cells]))
-        followed = nearest_solved(is_solved, loose, job.laplacian.points)
-    return followed if job.enclosing_vertex is None else followed[job.enclosing_vertex]
-
-
 def _notes_on_lost_cells(asked: float, used: float, solved: list[SolvedPiece]) -> list[str]:
     notes = []
     if used != asked:
@@ -212,14 +190,17 @@ def _notes_on_lost_cells(asked: float, used: float, solved: list[SolvedPiece]) -
     return notes
 
 
-def _notes_on_pieces(job: Job, solved: list[SolvedPiece]) -> list[str]:
+def _notes_on_pieces(policy: CompactCells, solved: list[SolvedPiece]) -> list[str]:
+    job = policy.job
     laplacian = job.laplacian
     pieces = job.pieces
     notes = []
     if laplacian.is_graph and (isolated := laplacian.n - sum(piece.n for piece in pieces)):
         notes.append(f"vertices with no edge get label -1: {isolated} of {laplacian.n}")
     if len(pieces) > 1:
-        kind, rule = ("graph", "as clusters") if laplacian.is_graph else ("surface", "by area")
+        kind, rule = ("graph", "by mass") if laplacian.is_graph else ("surface", "by area")
+        if policy.pieces_are_clusters:
+            rule = "as clusters"
         if laplacian.dimension == 3:
             kind, rule = "solid", "by volume"
         listed = ", ".join(str(len(each.cells)) for each in solved[:_MOST_LISTED_PIECES])
@@ -227,8 +208,10 @@ def _notes_on_pieces(job: Job, solved: list[SolvedPiece]) -> list[str]:
             listed += ", ..."
         note = f"the {kind} has {len(pieces)} pieces, which share the cells {rule} ({listed})"
         if loose := len(pieces) - len(solved):
-            joined = "smallest" if job.places is None else "nearest"
-            note += f"; each piece left without one ({loose}) joins the {joined} cell"
+            joined = "the smallest cell" if job.places is None else "the nearest cell"
+            if policy.dealt:
+                joined = "a cell that has room"
+            note += f"; each piece left without one ({loose}) joins {joined}"
             note += " and stays out of the energy"
         notes.append(note)
     return notes

@@ -52,9 +52,10 @@ def solve(policy: "Policy") -> Solution:
     solved = policy.solve_pieces({piece: own for piece, own in cells.items() if len(own)})
     solved = _number_by_size(policy, k, solved)
 
-    loose = [piece for piece, own in cells.items() if not len(own)]
+    with_cells = {each.piece for each in solved}
+    loose = [piece for piece in cells if piece not in with_cells]
     joining = loose if policy.joins_loose_pieces else []
-    state = join(k, policy.objective, solved, joining, job.places)
+    state = join(k, policy.objective, solved, joining, job.places, policy.dealt)
     if job.enclosing_vertex is not None:
         state = copied_from(state, job.enclosing_vertex)
     counted = np.zeros(job.laplacian.n, bool)
@@ -114,6 +115,7 @@ class Policy(ABC):
     ----------
     objective : what makes the energy from the eigenvalues.
     joins_loose_pieces : whether a piece with no cell joins another's, or keeps the label -1.
+    dealt : the cell of each loose piece, if `solve_pieces` has chosen them.
     """
 
     objective: Objective = SUM
@@ -121,6 +123,7 @@ class Policy(ABC):
 
     def __init__(self, job: Job) -> None:
         self.job = job
+        self.dealt: dict[Piece, int] = {}
 
     def scores(self) -> dict[int, float]:
         """The score of each k that is worth trying. Of equal ones, the first wins."""

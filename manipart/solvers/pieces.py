@@ -91,11 +91,12 @@ def join(
     solved: list[SolvedPiece],
     loose: list[Piece],
     places: np.ndarray | None,
+    dealt: dict[Piece, int],
 ) -> State:
     """The state of all vertices. Those that are neither ``solved`` nor ``loose`` get the label -1.
 
-    A loose piece joins the cells of its fixed labels. With none, it joins the nearest cell if the
-    vertices have ``places`` (n, d), and otherwise the smallest.
+    A loose piece joins the cells of its fixed labels. With none, it joins the cell that it was
+    ``dealt``, or the nearest if the vertices have ``places`` (n, d), or else the smallest.
     """
     if _is_whole(solved[0], k):
         return solved[0].state
@@ -107,7 +108,10 @@ def join(
         labels[piece.vertices] = cells[state.labels]
         amplitude[piece.vertices] = state.amplitude
         margin[piece.vertices] = state.margin
-    if loose and places is not None:
+    if dealt:
+        for piece in loose:
+            labels[piece.vertices] = dealt[piece]
+    elif loose and places is not None:
         join_nearest(labels, [piece.vertices for piece in loose], places)
     else:
         _join_smallest(labels, loose, k)
