@@ -62,9 +62,10 @@ class Copy(NamedTuple):
     spacing: float  # the length of the copy's edges over that of the original's
 
 
-def check_size(count: int, limit: int, what: str, source: str) -> None:
+def check_size(
+    count: int, limit: int, what: str, source: str, cure: str = "use a smaller one"
+) -> None:
     """Refuse ``count`` items of kind ``what`` in ``source`` if there are more than ``limit``."""
     if count > limit:
-        raise ValueError(
-            f"{source} has {count:,} {what}, above the limit of {limit:,}; use a smaller one"
-        )
+        shown = f"{count:,}" if count <= 10**15 else "over 1e15"  # more digits tell nothing
+        raise ValueError(f"{source} has {shown} {what}, above the limit of {limit:,}; {cure}")

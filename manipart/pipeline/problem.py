@@ -15,6 +15,7 @@ from manipart.checks import choice, count, flag, positive
 from manipart.domains.boundary import Boundary, boundary_named
 from manipart.domains.description import Parameter
 from manipart.domains.domain import MAX_COORDINATE, MAX_VERTICES
+from manipart.domains.solid.filled import check_stretch
 from manipart.laplacian.discretisation import Model
 from manipart.pipeline.inputs import (
     VertexValues,
@@ -210,7 +211,9 @@ def _steps(spacing: Any) -> np.ndarray:
     """(3,) from one length or three."""
     is_three = "x" in spacing.lower() if isinstance(spacing, str) else np.iterable(spacing)
     rule = Parameter(1 / MAX_COORDINATE, MAX_COORDINATE, False, 3 if is_three else 1)
-    return np.ones(3) * rule.checked("spacing", spacing)
+    steps = np.ones(3) * rule.checked("spacing", spacing)
+    check_stretch(steps, "this spacing", "give steps that are more alike")
+    return steps
 
 
 def _noting_masked_labels(source: Source, fixed: VertexValues) -> Source:

@@ -159,3 +159,24 @@ def test_half_of_a_pair_is_refused(tmp_path):
     (tmp_path / "a.img").unlink()
     with pytest.raises(ValueError, match=r"put .*a\.img beside it"):
         load(tmp_path / "a.hdr")
+
+
+@pytest.mark.parametrize("spacing", ["1e-6x1x1", "1e-50x1x1e50"])
+def test_very_unequal_steps_are_refused(spacing):
+    for source in trimesh.creation.box(), BAR:
+        with pytest.raises(ValueError, match="give steps that are more alike"):
+            mp.partition(source, 2, solid=True, spacing=spacing)
+    with pytest.raises(ValueError, match="correct their size in its header"):
+        load(nibabel.Nifti1Image(BAR, np.diag([1e-6, 1, 1, 1])))
+
+
+@pytest.mark.parametrize(("height", "spacing"), [(1, 1e-4), (1, 1e-50), (1e-3, "1e-4x1e-4x0.1")])
+def test_a_spacing_that_is_too_fine_is_told_so(height, spacing):
+    with pytest.raises(ValueError, match="give a larger spacing"):
+        mp.partition(trimesh.creation.box([1, 1, height]), 2, solid=True, spacing=spacing)
+
+
+def test_a_solid_that_is_all_thin_wall_has_a_plain_percentage():
+    options = Options(solid=True, spacing=0.1)
+    (note,) = describe(trimesh.creation.box([4, 4, 0.01]), options, 2).source.notes
+    assert note.startswith("100% of the surface")

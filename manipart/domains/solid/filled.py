@@ -25,6 +25,9 @@ _MOST_IN_BOX = 30_000_000
 _THIN_VOXELS = 4  # thin walls that would cover fewer are only the tip of an edge
 # Resampling in single precision leaves errors of up to some 1e-6 of an image's largest value.
 _NOISE = 1e-5
+# Of a voxel's longest side to its shortest. The weights differ by its square, and beyond it the
+# solvers stall.
+_MOST_STRETCH = 1000
 _MOST_SHEAR = 1e-3  # the cosine between two axes of an image; more is no rounding
 
 
@@ -75,6 +78,15 @@ def affine_of(grid: Grid, first: tuple[int, ...] = (0, 0, 0)) -> np.ndarray:
     return affine
 
 
+def check_stretch(sides: np.ndarray, name: str, cure: str) -> None:
+    """Refuse voxels whose ``sides`` (3,), which are from ``name``, are too unequal to solve on."""
+    if sides.max() > _MOST_STRETCH * sides.min() * (1 + 1e-6):  # an image's are rounded
+        raise ValueError(
+            f"{name} has voxels of {'x'.join(f'{side:g}' for side in sides)}, whose sides differ "
+            f"by a factor of more than {_MOST_STRETCH}; {cure}"
+        )
+
+
 def default_spacing(skin: Surface, k: int) -> float:
     """The step of a grid for k cells inside ``skin``. The longest side has a multiple of four."""
     volume = enclosed_volume(skin)
@@ -92,8 +104,10 @@ def default_spacing(skin: Surface, k: int) -> float:
 def inside_of(skin: Surface, spacing: float | np.ndarray, name: str) -> Solid:
     """What ``skin`` encloses, on a grid with that ``spacing``."""
     what = f"the grid of {name} at this spacing"
+    # A step that is longer than the solid still takes a whole layer of voxels.
+    filled = enclosed_volume(skin) / np.minimum(spacing, np.ptp(skin.points, axis=0)).prod()
+    check_size(int(filled), MAX_FILLED_VOXELS, "voxels", what, "give a larger spacing")
     grid = grid_around(skin.points, spacing, what)
-    check_size(int(enclosed_volume(skin) / grid.voxel_volume), MAX_FILLED_VOXELS, "voxels", what)
     return Solid(grid, skin)
 
 
@@ -127,6 +141,7 @@ def of_image(values: np.ndarray, affine: np.ndarray | None, header: bytes, name:
     steps = frame[:3, :3].T
     centre = frame[:3, 3]
     grid = Grid(cropped.shape, centre + (np.array(first) - 0.5) @ steps, steps)
+    check_stretch(grid.spacing, name, "correct their size in its header")
     cosines = steps @ steps.T / np.outer(grid.spacing, grid.spacing) - np.eye(3)
     if (shear := np.abs(cosines).max()) > _MOST_SHEAR:
         notes.append(

@@ -14,6 +14,7 @@ from scipy.sparse import coo_array, csr_array, load_npz
 from manipart.domains.domain import MAX_VERTICES, check_size
 from manipart.domains.graph import Graph
 from manipart.io.files import unpacked_size
+from manipart.io.images import from_npy
 from manipart.io.tables.numerals import LARGEST_NUMBER
 
 SYMMETRISED = "the weights were not symmetric, so each pair took its maximum"
@@ -209,8 +210,8 @@ def read_npz(data: bytes, name: str) -> Graph:
 
 def read_npy(data: bytes, name: str) -> np.ndarray:
     try:
-        return np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)
-    except Exception as error:  # the header is Python source, and fails in many ways
+        return from_npy(data)
+    except ValueError as error:
         raise _unreadable(name, "numpy.save, as an array of numbers") from error
 
 
