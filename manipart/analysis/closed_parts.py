@@ -5,6 +5,7 @@ others is given on the skin, and continued harmonically. So an interface spans i
 soap film would.
 """
 
+import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -12,9 +13,10 @@ import numpy as np
 
 from manipart.analysis.foams import LAYERS, continued
 from manipart.domains.groups import connected_pieces
-from manipart.domains.solid.enclosure import as_manifold, from_manifold
+from manipart.domains.solid.enclosure import Enclosure
 from manipart.domains.solid.filled import default_spacing, inside_of
 from manipart.domains.solid.isosurface import Shell, shell
+from manipart.domains.solid.manifolds import as_manifold, from_manifold
 from manipart.domains.solid.solid import Foam, Solid
 from manipart.domains.surface.cut import Cut
 from manipart.domains.surface.surface import Surface
@@ -138,11 +140,14 @@ _SAMPLE_SPACING = 0.35  # in steps, between the points by which a voxel finds it
 _REACH = 3.0  # in steps; a lead grows with the distance from the border up to this
 
 
-def closed_patches(cut: Cut, skin: Surface, k: int) -> list[Part]:
-    """A closed mesh for each of the k cells of ``cut``. ``skin`` is the same surface, closed.
+def closed_patches(cut: Cut, enclosure: Enclosure, k: int) -> list[Part]:
+    """A closed mesh for each of the k cells of ``cut``. ``enclosure`` is of the same surface.
 
     Each separate body has a grid of its own, so that no cell leaks across a narrow gap.
     """
+    skin = enclosure.skin
+    for note in enclosure.notes:
+        warnings.warn(note, stacklevel=1)
     spacing = default_spacing(skin, max(k, _LEAST_CELLS))
     whole = as_manifold(skin, np.arange(len(skin.faces)))
     bodies = [from_manifold(body)[0] for body in whole.decompose()]

@@ -267,10 +267,10 @@ class SurfaceSource(Source):
             kept = mesh.elements.bounding[mesh.face_index]
             outer = clean(Mesh(mesh.points, mesh.triangles[kept], mesh.face_index[kept]))
             is_listed = np.isfinite(mesh.points).all(axis=1)
-        skin = enclosure(outer.surface, self.name, "--solid")
+        skin, notes = enclosure(outer.surface, self.name, "--solid")
         repairs = outer.repairs if mesh.elements is None else ()
         solid = _grid_inside(skin, steps, k, self.name)
-        filled = Filled(solid, mesh, is_listed, notes=repairs)
+        filled = Filled(solid, mesh, is_listed, notes=repairs + notes)
         return EnclosedSource(self.name, filled, steps, self.weld, path=self.path)
 
     def inner_vertices(self, solved: Discretisation, marked: np.ndarray) -> np.ndarray:

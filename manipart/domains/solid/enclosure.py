@@ -7,18 +7,27 @@ open part of each wall. With their first moments they give volumes.
 Distances come from the chords: the inner stretches of the lines through the voxels' centres.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from manipart.domains.groups import connected_pieces
 from manipart.domains.solid.grid import Grid
+from manipart.domains.solid.holes import closed
+from manipart.domains.solid.manifolds import as_manifold, from_manifold
 from manipart.domains.surface.inner_pieces import inner_vertices
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import dots, face_normals, unit
 from manipart.runtime.compiling import kernel
 
 _FLAT = 1e-12  # a volume over the cube of the size
+_LINES = 128  # squared; they find an overlap whose shadow is about 1 / 10,000 of the surface's
+_TOUCHING = 1e-7  # of the volume; a smaller overlap is that of faces which touch, up to rounding
+_CUT = "The surface passes through itself; only its outside bounds the solid."
+_NOT_CUT = (
+    "The surface passes through itself, and its outside was not found, so areas and closed parts "
+    "count the overlap twice; unite it in a mesh editor."
+)
 
 
 def enclosed_volume(surface: Surface) -> float:
@@ -26,13 +35,25 @@ def enclosed_volume(surface: Surface) -> float:
     return float(_cones(surface).sum())
 
 
-def enclosure(surface: Surface, name: str, purpose: str) -> Surface:
-    """``surface`` facing outwards, with pieces that overlap united.
+class Enclosure(NamedTuple):
+    """The ``skin`` of a solid, which faces outwards, and ``notes`` on how it was mended."""
+
+    skin: Surface
+    notes: tuple[str, ...]
+
+
+def enclosure(surface: Surface, name: str, purpose: str) -> Enclosure:
+    """``surface`` with small holes filled, and without what it or another piece encloses.
 
     A piece inside another is a cavity if it faces the other way. ``purpose`` is the option that
     needs the inside, for a message.
     """
-    _check_closed(surface, name, purpose)
+    needs = f"{purpose} needs a closed surface, and {name}"
+    if not len(surface.faces):
+        raise ValueError(f"{needs} has no faces; make a mesh of it first")
+    if surface.period is not None:
+        raise ValueError(f"{needs} is a flat torus, which has no inside; try torus3 or ring")
+    surface, notes = closed(surface, needs)
     count, piece = connected_pieces(surface.n, surface.edges.ends)
     of_face = piece[surface.faces[:, 0]]
     volumes = np.bincount(of_face, _cones(surface), count)
@@ -43,50 +64,41 @@ def enclosure(surface: Surface, name: str, purpose: str) -> Surface:
     turned = np.where(is_inner, is_inside_out, volumes < 0)[of_face]
     faces = np.where(turned[:, None], surface.faces[:, ::-1], surface.faces)
     outward = Surface(surface.points, faces)
-    return outward if count == 1 else _united(outward)
+    overlaps = _overlaps(outward)
+    if count == 1 and not overlaps:
+        return Enclosure(outward, notes)
+    skin, further = _united(outward, overlaps)
+    return Enclosure(skin, notes + further)
 
 
-def as_manifold(surface: Surface, face_ids: np.ndarray) -> Any:
-    """A closed ``surface`` as the library Manifold holds it. Its faces' pieces keep their ids."""
-    import manifold3d
-
-    faces = surface.faces.astype(np.uint64)
-    mesh = manifold3d.Mesh64(surface.points, faces, face_id=face_ids.astype(np.uint64))
-    return manifold3d.Manifold(mesh)
-
-
-def from_manifold(manifold: Any) -> tuple[Surface, np.ndarray]:
-    """The surface of ``manifold``, and the id of each face."""
-    mesh = manifold.to_mesh64()
-    points = np.array(mesh.vert_properties).reshape(-1, 3)
-    faces = np.array(mesh.tri_verts).reshape(-1, 3)
-    return Surface(points, faces), np.array(mesh.face_id, np.int64)
-
-
-def _united(surface: Surface) -> Surface:
+def _united(surface: Surface, overlaps: bool) -> Enclosure:
+    """The union of its bodies. If it ``overlaps``, each of them may also pass through itself."""
     from manifold3d import Manifold, OpType
 
+    from manipart.domains.solid.overlaps import outside
+
     bodies = as_manifold(surface, np.arange(len(surface.faces))).decompose()
-    return from_manifold(Manifold.batch_boolean(bodies, OpType.Add))[0]
+    notes = []
+    for number, body in enumerate(bodies):
+        if overlaps and _overlaps(own := from_manifold(body)[0]):
+            skin = outside(own)
+            notes.append(_NOT_CUT if skin is None else _CUT)
+            if skin is not None:
+                bodies[number] = as_manifold(skin, np.arange(len(skin.faces)))
+    union = from_manifold(Manifold.batch_boolean(bodies, OpType.Add))[0]
+    return Enclosure(union, tuple(dict.fromkeys(notes)))
 
 
-def _check_closed(surface: Surface, name: str, purpose: str) -> None:
-    needs = f"{purpose} needs a closed surface, and {name}"
-    if not len(surface.faces):
-        raise ValueError(f"{needs} has no faces; make a mesh of it first")
-    if surface.period is not None:
-        raise ValueError(f"{needs} is a flat torus, which has no inside; try torus3 or ring")
-    edges = surface.edges
-    # The loops of the rim. Two holes that touch at a vertex are still two.
-    if holes := len(edges.rim) - surface.n + connected_pieces(surface.n, edges.rim)[0]:
-        counted = "1 hole" if holes == 1 else f"{holes:,} holes"
-        raise ValueError(f"{needs} has {counted}; fill the holes, or close narrow ones with --weld")
-    rising = np.where(surface.faces < np.roll(surface.faces, -1, axis=1), 1, -1)
-    if unpaired := np.count_nonzero(np.bincount(edges.of_face.ravel(), rising.ravel())):
-        raise ValueError(
-            f"{needs} has {unpaired:,} edges whose faces do not pair up, as at an inner wall or "
-            "a twist; remove the walls, or repair the mesh"
-        )
+def _overlaps(surface: Surface) -> bool:
+    """Whether a sample of lines finds places that it encloses twice, or inside out."""
+    low = surface.points.min(axis=0)
+    extent = np.ptp(surface.points, axis=0)
+    if not extent.all():
+        return False
+    _, at, entering, _ = _hits(surface, Grid((_LINES,) * 3, low, np.diag(extent / _LINES)), 0)
+    depth = np.cumsum(entering)[:-1]
+    lengths = np.diff(at)
+    return bool(lengths[(depth < 0) | (depth > 1)].sum() > _TOUCHING * lengths[depth > 0].sum())
 
 
 def _cones(surface: Surface) -> np.ndarray:
@@ -264,18 +276,23 @@ def _chords(skin: Surface, grid: Grid, axis: int) -> tuple[np.ndarray, np.ndarra
     ends : (c, 2) the places along the axis at which each enters and leaves.
     faces : (c, 2) the faces there.
     """
+    line, at, entering, face = _hits(skin, grid, axis)
+    depth = np.cumsum(entering)
+    first = np.flatnonzero((entering > 0) & (depth == 1))
+    last = np.flatnonzero((entering < 0) & (depth == 0))
+    bounds = np.column_stack([first, last])
+    return line[first].astype(np.int64), at[bounds], face[bounds].astype(np.int64)
+
+
+def _hits(skin: Surface, grid: Grid, axis: int) -> np.ndarray:
+    """(4, h) those of `_pierce` for the lines along ``axis``, in order."""
     turned = np.roll(np.arange(3), -axis)
     places = np.ascontiguousarray(grid.places(skin.points)[:, turned])
     _, rows, columns = np.take(grid.shape, turned)
     hits = np.empty((0, 4))
     while (count := _pierce(places, skin.faces, rows, columns, hits)) > len(hits):
         hits = np.empty((count, 4))
-    line, at, entering, face = hits[np.lexsort([-hits[:, 2], hits[:, 1], hits[:, 0]])].T
-    depth = np.cumsum(entering)
-    first = np.flatnonzero((entering > 0) & (depth == 1))
-    last = np.flatnonzero((entering < 0) & (depth == 0))
-    bounds = np.column_stack([first, last])
-    return line[first].astype(np.int64), at[bounds], face[bounds].astype(np.int64)
+    return hits[np.lexsort([-hits[:, 2], hits[:, 1], hits[:, 0]])].T
 
 
 @kernel()
