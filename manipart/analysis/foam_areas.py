@@ -4,7 +4,7 @@ The interfaces are measured by dual contouring (Ju, Losasso, Schaefer and Warren
 of the grid between two cells has a *tile* across it, with a corner in each of the four cubes of
 voxels' centres around it. A corner lies on the plane of every interface in its cube, so the lines
 where three cells meet stay sharp. A tile counts by its projection onto its interface's plane, so
-wrinkles and steps add nothing.
+wrinkles and stairs add nothing. A mask's skin is measured as one more interface.
 """
 
 from typing import NamedTuple
@@ -13,78 +13,115 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.analysis.foams import cell_totals, crossings, sample
-from manipart.domains.groups import totals
+from manipart.domains.groups import connected_pieces, totals
+from manipart.domains.solid.grid import Grid
 from manipart.domains.solid.solid import Foam, Solid
-from manipart.domains.vectors import dots, norms, unit
+from manipart.domains.vectors import dots, kd_tree, norms, unit
 
 # In half steps, the middles of the cubes around an edge along x, anticlockwise.
 _AROUND = np.array([[0, -1, -1], [0, 1, -1], [0, 1, 1], [0, -1, 1]])
-# Of the normals. They then reach about two steps, which hides the stairs of bare labels.
-_SMOOTHINGS = 4
+# Of the normals. They then reach two or three steps, which hides the stairs of bare labels.
+_SMOOTHINGS = 6
 _ROUNDS = 3  # of normals from tiles, and tiles from normals; a fourth changes under 0.1%
 # Beside the planes' total weight of 1. It holds a corner in its cube where they are near parallel.
 _ANCHOR = 0.01
-
-_PROBES = 16  # in each voxel whose skin a border may cross
-# The powers of 1 / x, where x⁴ = x + 1. Their multiples, modulo 1, fill a cube evenly.
-_STRIDES = 1.2207440846057595 ** -np.arange(1.0, 4.0)
+_OUTSIDE = -2  # the label around a mask; -1 is for voxels in no cell
 
 
 def cell_areas(solid: Solid, foam: Foam, k: int) -> np.ndarray:
     """(k,) the whole area around each cell."""
-    tiles = _Tiles(
-        *map(np.concatenate, zip(*(_tiles(solid, foam, a) for a in range(3)), strict=True))
-    )
-    areas = _skin_shares(solid, foam, tiles.ends, k)
-    if len(tiles.ends):
-        areas += cell_totals(foam.labels[tiles.ends].ravel(), _areas(tiles, foam).repeat(2), k)
+    grid = solid.grid
+    labels = foam.labels
+    areas = np.zeros(k)
+    is_at_border = np.zeros(solid.n, bool)
+    found = []
+    for axis in range(3):
+        before, after, walls, along = crossings(solid, labels, foam.margin, axis)
+        is_at_border[before] = is_at_border[after] = True
+        cells = np.column_stack([labels[before], labels[after]])
+        opening = walls * grid.spacing[axis] / grid.voxel_volume
+        found.append(_tiles(grid, axis, grid.indices(solid.voxels[before]), cells, along, opening))
+    if solid.mask is not None:
+        found += [_mask_tiles(solid, labels, axis) for axis in range(3)]
+    elif solid.enclosure is not None:
+        areas += _skin_shares(solid, foam, is_at_border, k)
+    tiles = _Tiles(*map(np.concatenate, zip(*found, strict=True)))
+    if len(tiles.cells):
+        cells = np.maximum(tiles.cells, -1).ravel()
+        areas += cell_totals(cells, _areas(tiles, _facets(tiles, grid)).repeat(2), k)
     return areas
 
 
 class _Tiles(NamedTuple):
-    """Each faces from the lower cell to the higher. Positions are from the middle of its edge."""
+    """Each faces from the lower of its ``cells`` to the higher. Lengths are the solid's own."""
 
-    ends: np.ndarray  # (t, 2) the vertices of its edge, the lower cell's first
-    crossing: np.ndarray  # (t, 3) where the interface crosses the edge
+    cells: np.ndarray  # (t, 2)
+    crossing: np.ndarray  # (t, 3) where the interface crosses its edge, along the grid's axes
     opening: np.ndarray  # the fraction that is inside the solid, of the wall between the voxels
     cubes: np.ndarray  # (t, 4) a number for each cube around the edge
-    middles: np.ndarray  # (t, 4, 3) of those cubes
+    middles: np.ndarray  # (t, 4, 3) of those cubes, from the crossing
 
 
-def _tiles(solid: Solid, foam: Foam, axis: int) -> _Tiles:
-    grid = solid.grid
-    spacing = grid.spacing
-    before, after, areas, along = crossings(solid, foam.labels, foam.margin, axis)
-    rises = foam.labels[before] < foam.labels[after]
-    ends = np.where(rises, [before, after], [after, before]).T
+def _tiles(
+    grid: Grid,
+    axis: int,
+    indices: np.ndarray,
+    cells: np.ndarray,
+    along: np.ndarray,
+    opening: np.ndarray,
+) -> _Tiles:
+    """Those on the edges along ``axis`` from the voxels at ``indices``."""
+    step = np.eye(3)[axis]
     around = np.roll(_AROUND, axis, axis=1)
-    around = np.where(rises[:, None, None], around, around[::-1])
-    firsts = grid.indices(solid.voxels[before])[:, None] + np.minimum(around, 0)
-    shape = np.add(grid.shape, not grid.wraps)
-    cubes = np.ravel_multi_index(tuple(np.moveaxis(firsts, 2, 0)), tuple(shape), "wrap")
-    crossing = np.outer(along - 0.5, np.diag(spacing)[axis])
-    opening = areas * spacing[axis] / grid.voxel_volume
-    return _Tiles(ends, crossing, opening, cubes, around * spacing / 2)
+    around = np.where((cells[:, 0] < cells[:, 1])[:, None, None], around, around[::-1])
+    firsts = np.moveaxis(indices[:, None] + np.minimum(around, 0), 2, 0)
+    cubes = np.ravel_multi_index(tuple(firsts), np.add(grid.shape, not grid.wraps).tolist(), "wrap")
+    crossing = (indices + np.outer(along, step)) * grid.spacing
+    middles = (around / 2 + np.outer(0.5 - along, step)[:, None]) * grid.spacing
+    return _Tiles(np.sort(cells, axis=1), crossing, opening, cubes, middles)
 
 
-def _areas(tiles: _Tiles, foam: Foam) -> np.ndarray:
-    """(t,) the area inside the solid. There is one *plane* for each pair of cells in each cube."""
-    lower, higher = foam.labels[tiles.ends].T.astype(np.int64) + 1
-    pairs, pair = np.unique(lower * (higher.max() + 1) + higher, return_inverse=True)
-    keys, planes = np.unique(tiles.cubes * len(pairs) + pair[:, None], return_inverse=True)
-    planes = planes.reshape(-1, 4)
-    cube = keys // len(pairs)
-    touches = csr_array((np.ones(planes.size), planes.ravel(), 4 * np.arange(len(planes) + 1)))
-    offsets = (tiles.crossing[:, None] - tiles.middles).reshape(-1, 3)
-    on_planes = totals(planes.ravel(), offsets, tiles.opening.repeat(4))
-    on_planes /= (touches.T @ tiles.opening)[:, None]
+def _mask_tiles(solid: Solid, labels: np.ndarray, axis: int) -> _Tiles:
+    """Those between a mask and the space around it, which counts as one more cell."""
+    vertex, side = np.nonzero(solid.neighbours[:, axis] < 0)
+    indices = solid.grid.indices(solid.voxels[vertex])
+    indices[:, axis] += side - 1
+    cells = np.where(side[:, None] == [1, 0], labels[vertex, None], _OUTSIDE)
+    ones = np.ones(len(vertex))
+    return _tiles(solid.grid, axis, indices, cells, ones / 2, ones)
+
+
+class _Planes:
+    """There is one in each cube for each group of tiles that touches it."""
+
+    def __init__(self, tiles: _Tiles, group: np.ndarray) -> None:
+        count = group.max() + 1
+        keys, of_tile = np.unique(tiles.cubes * count + group[:, None], return_inverse=True)
+        self.cube = keys // count
+        self.of_tile = of_tile.reshape(-1, 4)
+        starts = 4 * np.arange(len(group) + 1)
+        self.touches = csr_array((np.full(of_tile.size, 0.25), of_tile.ravel(), starts))
+
+    def spread(self, values: np.ndarray, times: int) -> np.ndarray:
+        """``values`` of the tiles, shared that many ``times`` with those that touch them."""
+        for _ in range(times):
+            values = self.touches @ (self.touches.T @ values)
+        return values
+
+
+def _areas(tiles: _Tiles, facet: np.ndarray) -> np.ndarray:
+    """(t,) the area inside the solid."""
+    planes = _Planes(tiles, facet)
+    touches = planes.touches
+    of_tile = planes.of_tile.ravel()
+    weights = tiles.opening.repeat(4)
+    points = -totals(of_tile, tiles.middles.reshape(-1, 3), weights)
+    points /= np.bincount(of_tile, weights)[:, None]
 
     vectors = _area_vectors(tiles.middles) * tiles.opening[:, None]
     for _ in range(_ROUNDS):
-        normals = touches.T @ vectors
-        for _ in range(_SMOOTHINGS):
-            normals = touches.T @ (touches @ normals)
-        corners = tiles.middles + _corners(cube, on_planes, normals)[planes]
+        normals = touches.T @ planes.spread(vectors, _SMOOTHINGS)
+        corners = tiles.middles + _corners(planes.cube, points, normals)[planes.of_tile]
         vectors = _area_vectors(corners) * tiles.opening[:, None]
     return dots(vectors, unit(touches @ unit(normals)))
 
@@ -112,12 +149,66 @@ def _corners(cube: np.ndarray, points: np.ndarray, normals: np.ndarray) -> np.nd
     return corners
 
 
-def _skin_shares(solid: Solid, foam: Foam, ends: np.ndarray, k: int) -> np.ndarray:
-    """(k,) near the ``ends`` of tiles, a voxel's skin is shared as its volume is."""
+# ---- Creases, such as the edges of a box of voxels
+
+# The mean of the unit normals around a flat tile is longer than this. It is so on a ball of radius
+# five steps, and on a stair; it is not at a crease of 60 degrees or more.
+_FLAT = 0.92
+_CANDIDATES = 16  # flat tiles near a bent one: enough to find both sides of a crease
+_REACH = 6.0  # in steps, to those; they are about four from a corner
+_MISS = 0.7  # in steps along its edge. Bare labels are up to half a step off their true plane
+
+
+def _facets(tiles: _Tiles, grid: Grid) -> np.ndarray:
+    """(t,) a number for each interface, or for each of its smooth parts if it has creases.
+
+    A part is a connected set of flat tiles, with the bent ones that lie in its continuation.
+    """
+    lower, higher = tiles.cells.T.astype(np.int64) - _OUTSIDE
+    _, pair = np.unique(lower * (higher.max() + 1) + higher, return_inverse=True)
+    planes = _Planes(tiles, pair)
+    walls = _area_vectors(tiles.middles) * tiles.opening[:, None]
+    means = planes.spread(unit(planes.spread(walls, 1)), 3)
+    is_flat = norms(means) > _FLAT * planes.spread(np.ones(len(pair)), 3)
+    flat = np.flatnonzero(is_flat)
+    bent = np.flatnonzero(~is_flat)
+    if not len(flat) or not len(bent):
+        return pair
+    links = planes.of_tile[flat][:, [0, 1, 1, 2, 2, 3]].reshape(-1, 2)
+    count, part = connected_pieces(len(planes.cube), links)
+    facet = np.where(is_flat, part[planes.of_tile[:, 0]], count + pair)
+
+    step = grid.spacing.max()
+    normals = unit(planes.spread(walls * is_flat[:, None], _SMOOTHINGS))
+    tree = kd_tree(tiles.crossing[flat])
+    gaps, near = tree.query(tiles.crossing[bent], _CANDIDATES, distance_upper_bound=_REACH * step)
+    near = flat[np.where(gaps < np.inf, near, 0)]
+    heights = dots(normals[near], tiles.crossing[bent, None] - tiles.crossing[near])
+    slopes = dots(normals[near], unit(walls[bent, None]))
+    fits = (gaps < np.inf) & (pair[near] == pair[bent, None]) & (slopes > 0)
+    offered = np.where(fits, facet[near], -1)
+    least = np.full(len(bent), _MISS * step)
+    for own, slope in zip(offered.T, slopes.T, strict=True):
+        alike = offered == own[:, None]
+        height = np.abs((heights * alike).sum(axis=1)) / alike.sum(axis=1)
+        is_better = (own >= 0) & (height < least * slope)
+        least[is_better] = height[is_better] / slope[is_better]
+        facet[bent[is_better]] = own[is_better]
+    return np.unique(facet, return_inverse=True)[1]
+
+
+# ---- The skin of a mesh
+
+_PROBES = 16  # in each voxel whose skin a border may cross
+# The powers of 1 / x, where x⁴ = x + 1. Their multiples, modulo 1, fill a cube evenly.
+_STRIDES = 1.2207440846057595 ** -np.arange(1.0, 4.0)
+
+
+def _skin_shares(solid: Solid, foam: Foam, is_at_border: np.ndarray, k: int) -> np.ndarray:
+    """(k,) near a border, a voxel's skin is shared as its volume is."""
     areas = solid.skin_areas.copy()
-    near = np.zeros(solid.n + 1, bool)  # the last is for no neighbour
-    near[ends] = True
-    near[solid.neighbours[near[:-1]]] = True
+    near = np.append(is_at_border, False)  # the last is for no neighbour
+    near[solid.neighbours[is_at_border]] = True
     shared = np.flatnonzero(near[:-1] & (areas > 0)).repeat(_PROBES)
     within = np.outer(np.arange(len(shared)), _STRIDES) % 1
     probes = solid.grid.points(solid.grid.indices(solid.voxels[shared]) + within)

@@ -45,3 +45,20 @@ def test_a_round_core_in_voxels_that_are_not_cubes():
     labels = np.linalg.norm(points - [12.2, 11.7, 12.1], axis=-1) < 10
     core = mp.energy(np.ones(shape, bool), labels.astype(int), spacing=spacing).cells[1]
     assert core.area == pytest.approx(400 * np.pi, rel=0.01)
+
+
+def mask_area(is_inside, angles=(0, 0, 0)):
+    points = np.moveaxis(np.indices((36, 36, 36)), 0, -1) - [17.3, 17.6, 17.4]
+    mask = is_inside(points @ euler_matrix(*angles)[:3, :3])
+    return mp.energy(mask, mask - 1).cells[0].area
+
+
+@pytest.mark.parametrize("angles", [(0, 0, 0), (0.3, 0.5, 0.7)])
+def test_a_box_of_voxels_keeps_its_edges(angles):
+    area = mask_area(lambda points: np.abs(points).max(axis=-1) < 10, angles)
+    assert area == pytest.approx(2400, rel=0.01)
+
+
+def test_a_shell_that_is_two_voxels_thick():
+    area = mask_area(lambda points: np.abs(np.linalg.norm(points, axis=-1) - 15) < 1)
+    assert area == pytest.approx(4 * np.pi * (14**2 + 16**2), rel=0.01)

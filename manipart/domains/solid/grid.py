@@ -114,7 +114,7 @@ def grid_around(points: np.ndarray, spacing: float | np.ndarray, name: str) -> G
     high = points.max(axis=0)
     counts = np.clip(np.ceil((high - low) / spacing - _ROUNDING), 1, 1e30)
     shape = tuple(int(count) for count in counts)
-    check_size(prod(shape), MAX_VOXELS, "voxels", name)
+    check_size(prod(shape), MAX_VOXELS, "voxels", name, "give a larger spacing")
     return Grid(shape, (low + high - counts * spacing) / 2, np.eye(3) * spacing)
 
 

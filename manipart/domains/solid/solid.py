@@ -123,16 +123,9 @@ class Solid:
 
     @cached_property
     def skin_areas(self) -> np.ndarray:
-        """(n,) the area of the `skin` at each vertex."""
-        if self.skin is None:
-            return np.zeros(self.n)
-        if self.mask is None:
-            where = self.grid.centres(self._filling.skin_voxels)
-            areas = self._filling.skin_areas
-        else:
-            where = self.skin.corners().mean(axis=1)
-            areas = self.skin.face_areas
-        return np.bincount(self.grid.nearest(self.voxels, where), areas, self.n)
+        """(n,) the area of the ``enclosure`` at each vertex."""
+        nearest = self.grid.nearest(self.voxels, self.grid.centres(self._filling.skin_voxels))
+        return np.bincount(nearest, self._filling.skin_areas, self.n)
 
     def coarser(self) -> Copy | None:
         """The solid on a grid with steps about twice as long. A mask has no such copy."""
@@ -150,7 +143,9 @@ class Solid:
 
     def _regridded(self, factor: float) -> "Solid":
         grid = self.grid
-        check_size(int(self.filled.sum() / factor**3), MAX_FILLED_VOXELS, "voxels", "a finer grid")
+        count = int(self.filled.sum() / factor**3)
+        cure = "give a larger spacing, or a smaller size in its name"
+        check_size(count, MAX_FILLED_VOXELS, "voxels", "a finer grid", cure)
         if self.enclosure is not None:
             around = grid_around(self.enclosure.points, factor * grid.spacing, "a finer grid")
             return Solid(around, self.enclosure)

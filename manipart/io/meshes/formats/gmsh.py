@@ -1,8 +1,9 @@
 """Gmsh's meshes, in the formats 2.2, 4.0 and 4.1, as text or binary.
 
-Gmsh's own reader reorders the nodes and drops unused ones, so labels would not match the file. It
-also needs OpenGL and X11 to load. meshio refuses partitioned and parametric files, and misorders
-curved prisms. The tests compare this reader with Gmsh's.
+No library reads them as well. Of the 103 files of the tests, meshio 5.3.5 fails on 47: parametric
+and partitioned ones, those with data on some elements, and many of high order. Gmsh 4.15 fails on 7
+and reorders or drops the nodes of 5, so labels would not match the file; it is also under the GPL,
+and needs OpenGL and X11 to load. VTK has no reader.
 """
 
 import re
