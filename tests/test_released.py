@@ -9,11 +9,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import pyvista as pv
 from scipy.sparse import diags_array
 
 import manipart as mp
 from manipart.explore import sweep
-from tests.io import painted
+from tests.io import painted, samples
 
 FOLDER = Path(__file__).parent / "released"
 
@@ -60,6 +61,18 @@ def test_a_stitched_result_is_cut_within_its_listed_faces():
     """Its source is `halves(3, 4)`, whose array "face" numbers the faces."""
     cut = mp.load_result(FOLDER / "result-3-stitched.npz").to_pyvista(cut=True).compute_cell_sizes()
     assert np.bincount(cut["face"], cut["Area"]) == pytest.approx([1 / 18] * 18 + [1 / 32] * 32)
+
+
+def test_a_result_keeps_its_polygons_groups_and_unit(tmp_path):
+    """The one is a cube of two groups, as OBJ. The other is the tetrahedron, as glTF."""
+    mp.load_result(FOLDER / "result-6-groups.npz").save(tmp_path / "a.vtp")
+    mesh = pv.read(tmp_path / "a.vtp")
+    assert mesh.regular_faces.shape == (6, 4)
+    assert mesh.field_data["group_names"][mesh["group"]].tolist() == ["ends"] * 2 + ["walls"] * 4
+    mp.load_result(FOLDER / "result-6-metres.npz").save(tmp_path / "a.3mf")
+    unit, [(_, points, _)] = samples.objects_in_3mf(tmp_path / "a.3mf")
+    assert unit == "meter"
+    assert points == pytest.approx(samples.TETRA[0][:, [0, 2, 1]] * [1, -1, 1])
 
 
 def test_a_table_result_predicts_and_animates(tmp_path):

@@ -84,3 +84,8 @@ def _union_find(pairs: np.ndarray, labels: np.ndarray, root: np.ndarray) -> int:
         else:
             root[i] = root[root[i]]  # a lower item, which already holds its piece's number
     return count
+
+
+def runs(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The indices from each of ``starts`` on, ``counts`` of them, one run after another."""
+    return np.arange(counts.sum()) + (starts - np.cumsum(counts) + counts).repeat(counts)

@@ -26,7 +26,13 @@ from manipart.domains.surface.cut import Labelling
 from manipart.domains.surface.mesh import Cleaned, Mesh, left_out
 from manipart.domains.surface.surface import NamedSurface, Surface
 from manipart.io.files import atomic
-from manipart.io.meshes.listing import packed, packed_elements, unpacked, unpacked_elements
+from manipart.io.meshes.listing import (
+    further_entries,
+    packed,
+    packed_elements,
+    unpacked,
+    unpacked_elements,
+)
 from manipart.result import Partition
 from manipart.supports.graph import GraphSupport
 from manipart.supports.solid import SolidSupport
@@ -40,9 +46,9 @@ from manipart.supports.surface import (
 )
 
 # Format 2 adds labels of faces, masks and a mesh's attributes, format 3 stitched faces, format 4
-# further domains, and format 5 solids. A result is written in the first format that holds it, for
-# older readers.
-FORMAT_VERSION = 5
+# further domains, format 5 solids, and format 6 a mesh's unit, up axis, groups and polygons. A
+# result is written in the first format that holds it, for older readers.
+FORMAT_VERSION = 6
 _EARLY_KINDS = ("disk", "icosphere", "sphere", "square", "torus", "triangle")  # before format 4
 _ARRAYS = ("labels", "confidence")
 _IN_HEADER = [f.name for f in fields(Partition) if f.name not in (*_ARRAYS, "_support")]
@@ -84,7 +90,9 @@ def save_result(result: Partition, path: str | os.PathLike[str]) -> None:
     if support.frames is not None:
         arrays["frame_labels"] = support.frames.labels
         arrays["frame_margins"] = support.frames.margins
-    arrays["format_version"] = np.array(stored.version)
+    arrays["format_version"] = np.array(
+        6 if further_entries(support.attributes) else stored.version
+    )
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
     small = sum(array.nbytes for array in arrays.values()) <= _COMPRESSED_UP_TO
     with atomic(path) as scratch, open(scratch, "wb") as file:

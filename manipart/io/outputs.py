@@ -9,16 +9,17 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from manipart.analysis.colouring import cell_colours
-from manipart.domains.surface.attributes import Role
+from manipart.domains.surface.attributes import ANATOMICAL_SPACE, Role, Space
 from manipart.io.fields import labels_as_lines, write_labels
 from manipart.io.files import atomic, require, scratch_in
-from manipart.io.images import NIFTI
+from manipart.io.images import NIFTI, unit_of
 from manipart.io.meshes.formats.brain import encode_gifti_labels, write_annot
 from manipart.io.meshes.formats.encoded import all_but
 from manipart.io.meshes.looks import NO_CELL
@@ -33,7 +34,7 @@ from manipart.io.meshes.writers import (
 )
 from manipart.result import Partition
 from manipart.supports.labelled_mesh import LabelledMesh, MeshOptions, check_look
-from manipart.supports.support import Geometry
+from manipart.supports.support import Geometry, Support
 
 if TYPE_CHECKING:
     import pyvista
@@ -58,7 +59,7 @@ def check_outputs(
     source: Geometry,
     inputs: Iterable[object] = (),
     *,
-    per: str = "vertex",
+    per: str | None = None,
     cut: bool = False,
     look: str | None = None,
     closed: bool = False,
@@ -68,6 +69,7 @@ def check_outputs(
     ``inputs`` must not be overwritten; those that are not paths are skipped. Each of the options
     must matter to at least one output.
     """
+    per = per or "vertex"
     _check_options(per, cut, closed, source)
     inputs = list(inputs)
     paths = list(paths)
@@ -86,6 +88,51 @@ def check_outputs(
         raise ValueError(f"--per face shapes written labels; add -o with {endings}")
 
 
+def unheeded(
+    paths: Iterable[_Path],
+    source: Geometry,
+    *,
+    per: str | None,
+    cut: bool,
+    look: str | None,
+    closed: bool,
+) -> list[str]:
+    """A note on each option that has less effect on ``paths`` than its user may think.
+
+    ``per`` and ``look`` are None unless they were asked for.
+    """
+    paths = list(paths)
+    kinds = set(map(_kind, paths))
+    meshes = list(filter(is_mesh, paths))
+    notes = []
+    if closed and not source.is_solid and not kinds.isdisjoint(PICTURE_ENDINGS):
+        notes.append("--closed shapes only written meshes; pictures show the cells on the surface")
+    elif (closed or cut) and not meshes:
+        notes.append(f"{'--cut' if cut else '--closed'} has no effect, since it shapes only meshes")
+    if look and not any(map(has_colours, meshes)):
+        notes.append("--look has no effect, since it paints only meshes that hold colours")
+    if per == "face" and kinds.isdisjoint(_LABELS + _MESHES):
+        notes.append("--per face has no effect, since it shapes only labels and meshes")
+    is_divided = cut or closed or source.is_solid
+    on_faces = [os.fspath(path) for path in meshes if is_divided or _labels_faces(path, source)]
+    if per == "vertex" and on_faces:
+        notes.append(
+            f"--per vertex does not apply to {', '.join(on_faces)}, where each face is in one cell"
+        )
+    return notes
+
+
+def _labels_faces(path: _Path, source: Geometry) -> bool:
+    """Whether that mesh is divided among the cells face by face, whatever the options."""
+    is_apart = CELL_MARK in os.fspath(path) or _kind(path) in (_FOLDER, *_HOLD_NO_VERTEX_LABELS)
+    return source.has_faces and is_apart
+
+
+def has_colours(path: _Path) -> bool:
+    """Whether ``path`` names a file, other than a picture, that has a colour for each cell."""
+    return _kind(path) in (*_MESHES, *_PARCELS) and _kind(path) != ".stl"
+
+
 def is_mesh(path: _Path) -> bool:
     """Whether ``path`` names a mesh, or a mesh for each cell."""
     return _kind(path) in _MESHES
@@ -99,17 +146,37 @@ def is_picture(path: _Path) -> bool:
 def check_save(
     result: Partition, path: _Path, *, per: str, cut: bool, look: str, closed: bool
 ) -> None:
-    """Raise ValueError unless ``result`` can be written or drawn to ``path`` with these options."""
+    """Raise ValueError unless ``result`` can be written or drawn to ``path`` with these options.
+
+    Warn of any that is not the default and has no effect.
+    """
     geometry = result._support.geometry
     _check_options(per, cut, closed, geometry)
     check_look(look)
     _check_output(path, [result.settings.get("path")], geometry, per)
+    asked_per = None if per == "vertex" else per
+    asked_look = None if look == "source" else look
+    for note in unheeded([path], geometry, per=asked_per, cut=cut, look=asked_look, closed=closed):
+        warnings.warn(note, stacklevel=3)
 
 
-def save(result: Partition, path: _Path, *, per: str, cut: bool, look: str, closed: bool) -> None:
-    """Write any output but a picture, whole or not at all, once it has passed `check_save`."""
+def save(
+    result: Partition,
+    path: _Path,
+    *,
+    per: str,
+    cut: bool,
+    look: str,
+    closed: bool,
+    colours: np.ndarray | None = None,
+) -> None:
+    """Write any output but a picture, whole or not at all, once it has been checked.
+
+    ``colours`` (k, 3) uint8 replace the usual ones of the cells.
+    """
     kind = _kind(path)
     support = result._support
+    palette = partial(_palette, result, colours)
     if kind == ".npz":
         from manipart.io.archive import save_result
 
@@ -128,17 +195,16 @@ def save(result: Partition, path: _Path, *, per: str, cut: bool, look: str, clos
         with atomic(path) as scratch:
             write_volume(scratch, kind, result, packed=_is_packed(path))
     elif kind == ".gii":
-        encoded = encode_gifti_labels(result.labels, _palette(result), support.attributes.tags)
+        encoded = encode_gifti_labels(result.labels, palette(), support.attributes.tags)
         with atomic(path) as scratch:
             scratch.write_bytes(encoded)
     elif kind == ".annot":
         with atomic(path) as scratch:
-            write_annot(scratch, result.labels, _palette(result))
+            write_annot(scratch, result.labels, palette())
     else:
         each = CELL_MARK in os.fspath(path)
-        if support.geometry.has_faces and (each or kind in (_FOLDER, *_HOLD_NO_VERTEX_LABELS)):
-            per = "face"
-        mesh, dropped = _mesh(result, per, cut, look, closed)
+        per = "face" if _labels_faces(path, support.geometry) else per
+        mesh, dropped = _mesh(result, per, cut, look, closed, colours)
         if mesh.on_faces:
             _warn_of_empty(result, mesh.face_labels, path, is_closed=closed)
         write = write_each if each else write_parts if kind == _FOLDER else write_mesh
@@ -173,11 +239,16 @@ def to_trimesh(result: Partition, *, cut: bool, look: str, closed: bool) -> "tri
 
 
 def _mesh(
-    result: Partition, per: str, cut: bool, look: str, closed: bool
+    result: Partition,
+    per: str,
+    cut: bool,
+    look: str,
+    closed: bool,
+    colours: np.ndarray | None = None,
 ) -> tuple[LabelledMesh, list[str]]:
     """The mesh that these options ask for and, in words, what of the source it lacks."""
     support = result._support
-    options = MeshOptions(_palette(result), per, cut, look, closed)
+    options = MeshOptions(_palette(result, colours), _space(support), per, cut, look, closed)
     mesh = support.labelled_mesh(result.labels, options)
     attributes = support.attributes
     dropped = []
@@ -186,9 +257,18 @@ def _mesh(
     return mesh, [*dropped, *attributes.unkept]
 
 
-def _palette(result: Partition) -> np.ndarray:
+def _space(support: Support) -> Space:
+    """What the source says of its coordinates: as a mesh, or in the header of an image."""
+    image = getattr(support, "image", None)
+    if image is not None and image.header:
+        return ANATOMICAL_SPACE._replace(unit=unit_of(image.header))
+    return support.attributes.space
+
+
+def _palette(result: Partition, colours: np.ndarray | None) -> np.ndarray:
     """(k + 1, 3) uint8: the colour of each cell, then grey for the label -1."""
-    colours = cell_colours(result.k, result._support.touching_cells(result.cells))
+    if colours is None:
+        colours = cell_colours(result.k, result._support.touching_cells(result.cells))
     return np.vstack([colours, NO_CELL]).astype(np.uint8)
 
 

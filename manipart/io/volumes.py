@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from manipart.analysis.foams import sample
+from manipart.domains.solid.filled import affine_of
 from manipart.domains.solid.solid import Foam
-from manipart.domains.surface.attributes import Place, unused_name
+from manipart.domains.surface.attributes import ANATOMICAL_SPACE, Place, unused_name
 from manipart.domains.surface.mesh import Mesh
 from manipart.io.images import NIFTI, encode_nifti
+from manipart.io.meshes.formats.vtk import xml_file
 from manipart.result import Partition
 from manipart.supports.solid import SolidSupport
 
@@ -34,7 +36,7 @@ def write_volume(path: Path, kind: str, result: Partition, *, packed: bool) -> N
     if kind == NIFTI:
         path.write_bytes(_nifti(_solid(result), result.labels, packed=packed))
     else:
-        as_grid(result).save(path)
+        path.write_bytes(xml_file(as_grid(result), kind))
 
 
 def _solid(result: Partition) -> SolidSupport:
@@ -51,9 +53,8 @@ def _nifti(support: SolidSupport, labels: np.ndarray, *, packed: bool) -> bytes:
         labels = np.full(grid.shape, -1)
         shown = _shown(foam)
         labels.ravel()[foam.voxels[shown]] = foam.labels[shown]
-    affine = np.eye(4)
-    affine[:3, :3] = grid.steps.T
-    affine[:3, 3] = grid.points(0.5 - np.array(image.first if image else (0, 0, 0)))
+    affine = affine_of(grid, image.first if image else (0, 0, 0))
+    affine[:3] = support.attributes.space.map_to(ANATOMICAL_SPACE) @ affine[:3]
     return encode_nifti(labels, affine, image.header if image else b"", packed=packed)
 
 

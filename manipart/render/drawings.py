@@ -150,9 +150,10 @@ class SpatialDrawing(Drawing, ABC):
         """As asked, or else a good one."""
 
     def _upright(self, *, is_named: bool) -> np.ndarray:
-        """z is up in named domains, voxels and STL files, as is their custom."""
+        """Where the source does not say, z is up in named domains, voxels and STL files."""
         machined = str(self.result.settings.get("source")).lower().endswith(".stl")
-        return _UPRIGHT[self.options.up or ("z" if is_named or machined else "y")]
+        by_custom = "z" if is_named or machined else "y"
+        return _UPRIGHT[self.options.up or self.support.attributes.space.up or by_custom]
 
     @abstractmethod
     def page_shape(self) -> "Model | Dots":

@@ -10,15 +10,18 @@ import numpy as np
 
 from manipart.domains.period import Period, in_periods
 from manipart.domains.surface.attributes import (
+    METRES,
     Array,
     Attributes,
     Place,
     Role,
+    Space,
     opened_at_seams,
     unused_name,
 )
-from manipart.domains.surface.cut import Cut, carried, fragments_of
-from manipart.domains.surface.mesh import Cleaned
+from manipart.domains.surface.cut import Cut, Fragments, carried, fragments_of
+from manipart.domains.surface.mesh import Cleaned, triangulate
+from manipart.domains.surface.polygons import Polygons, each_triangle, joined, outlines
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import face_normals, kd_tree, norms, unit
 
@@ -29,16 +32,18 @@ _LOOKS = ("source", "cells")
 # Over a model's size. Programs weld vertices that single precision cannot tell apart, and that
 # would break a part open. The writers keep a model within ten times its size of the origin.
 _APART = 1e-6
-# trimesh also welds within 1e-8 whatever the size, which matters to a small model in metres.
+# trimesh also welds within 1e-8 whatever the size, which matters to a small model in metres, as
+# glTF files hold it.
 _APART_IN_UNITS = 2e-8
 _MOST_APART = 1e-4  # over the size; a wider gap would show
 _MOST_NUDGES = 20  # rounds; each parts most of the pairs that are left
 
 
 class MeshOptions(NamedTuple):
-    """The options of `Partition.save`, and the ``palette`` of the `LabelledMesh`."""
+    """The options of `Partition.save`, the ``palette`` of the cells, and the source's ``space``."""
 
     palette: np.ndarray
+    space: Space
     per: str
     cut: bool
     look: str
@@ -59,6 +64,8 @@ class LabelledMesh:
     # The source's, on these triangles. If they have no look, the cells' colours show.
     attributes: Attributes
     numbered: bool  # whether it has the source's vertices, which a user may count on
+    # (m,) whether each triangle is in a face that is not cut. None if the source has no polygons.
+    is_whole: np.ndarray | None = None
 
     @property
     def on_faces(self) -> bool:
@@ -101,9 +108,22 @@ class LabelledMesh:
             self._on(used, faces.reshape(-1, 3)),
             face_labels=self.face_labels[own],
             source_face=self.source_face[own],
+            is_whole=None if self.is_whole is None else self.is_whole[own],
             attributes=self.attributes.taken(used, own),
             numbered=False,
         )
+
+    def polygons(self, most: int) -> Polygons:
+        """The faces to write: the source's, where they are whole and have up to ``most`` corners.
+
+        All others stay triangles.
+        """
+        if self.is_whole is None:
+            return each_triangle(np.arange(len(self.faces)))
+        owner = self.source_face.copy()
+        crossed = np.flatnonzero(~self.is_whole)
+        owner[crossed] = owner.max(initial=0) + 1 + np.arange(len(crossed))
+        return joined(self.faces, owner, most)
 
     def opened(self, names: list[str]) -> "LabelledMesh":
         """The mesh with the arrays ``names`` on its vertices, of which seams add copies."""
@@ -154,6 +174,7 @@ def listed_mesh(
         face,
         replace(attributes, arrays=arrays),
         numbered=True,
+        is_whole=np.ones(len(face), bool) if attributes.has_polygons else None,
     )
     return _with_unit_normals(_unwrapped(mesh, origin.surface.period))
 
@@ -173,19 +194,22 @@ def cut_mesh(origin: Cleaned, cut: Cut, options: MeshOptions) -> LabelledMesh:
         carried(attributes, origin, fragments),
         numbered=False,
     )
+    if attributes.has_polygons:
+        mesh = _unrefined(mesh, fragments)
     # These have seams only where the source had doubled its vertices itself.
     mesh = mesh.opened([name for name, it in attributes.arrays.items() if it.place == Place.VERTEX])
     return _with_unit_normals(_unwrapped(mesh, origin.surface.period))
 
 
 def closed_mesh(parts: list["Part"], options: MeshOptions) -> LabelledMesh:
-    """The parts side by side. They share no vertex, and carry nothing but their cells."""
+    """The parts side by side. They share no vertex, and carry no array of the source."""
     from manipart.analysis.closed_parts import side_by_side
 
     whole = side_by_side(parts).surface
     size = np.ptp(whole.points, axis=0).max()
     gap = _APART * max(size, min(np.abs(whole.points).max(), 10 * size) / 4)
-    gap = max(gap, min(_APART_IN_UNITS, _MOST_APART * size))
+    in_units = _APART_IN_UNITS / METRES[options.space.unit or "meter"]
+    gap = max(gap, min(in_units, _MOST_APART * size))
     points = np.vstack([_kept_apart(part.surface, gap) for part in parts])
     return LabelledMesh(
         points,
@@ -195,7 +219,7 @@ def closed_mesh(parts: list["Part"], options: MeshOptions) -> LabelledMesh:
         options.palette,
         np.full(len(points), -1),
         np.full(len(whole.faces), -1),
-        Attributes(),
+        Attributes(space=options.space),
         numbered=False,
     )
 
@@ -214,6 +238,50 @@ def _kept_attributes(origin: Cleaned, look: str) -> Attributes:
     other_name = unused_name("source_cell", attributes.arrays)
     arrays = {other_name if name == "cell" else name: it for name, it in attributes.arrays.items()}
     return replace(attributes, arrays=arrays)
+
+
+def _unrefined(mesh: LabelledMesh, fragments: Fragments) -> LabelledMesh:
+    """The cut ``mesh`` with the faces that no border crosses as the source has them.
+
+    Such a face keeps only those added vertices that a crossed neighbour has, so no crack opens.
+    """
+    some_label = np.zeros(mesh.source_face.max() + 1, np.int64)
+    some_label[mesh.source_face] = mesh.face_labels
+    crossed = mesh.source_face[mesh.face_labels != some_label[mesh.source_face]]
+    is_whole = ~np.isin(mesh.source_face, crossed)
+
+    # Triangle by triangle, since a polygon need not be flat.
+    rims = outlines(mesh.faces, fragments.triangle)
+    listed_corners = rims.only(mesh.source_vertex[rims.at_corners(mesh.faces)] >= 0).counts
+    rims = rims.taken(np.flatnonzero((listed_corners >= 3) & is_whole[rims.triangle]))
+    unchanged = np.flatnonzero(~np.isin(fragments.triangle, fragments.triangle[rims.triangle]))
+    is_needed = mesh.source_vertex >= 0
+    is_needed[mesh.faces[unchanged]] = True
+    rims = rims.only(is_needed[rims.at_corners(mesh.faces)])
+    rims = rims.beginning_at(rims.at_corners(mesh.faces) == fragments.nodes[rims.corners // 3, 0])
+    corners = each_triangle(unchanged).corners.reshape(-1, 3)
+    if len(rims.counts):
+        places = mesh.points[rims.at_corners(mesh.faces)]
+        ears, _ = triangulate(places, np.arange(len(places)), rims.counts)
+        corners = np.vstack([corners, rims.corners[ears]])
+    corners = corners[np.argsort(fragments.triangle[corners[:, 0] // 3], kind="stable")]
+
+    face, corner = np.divmod(corners, 3)
+    arrays = {
+        name: array._replace(values=array.values[face, corner])
+        if array.place == Place.CORNER
+        else array.taken(face[:, 0])
+        for name, array in mesh.attributes.arrays.items()
+    }
+    mesh = replace(
+        mesh,
+        faces=mesh.faces[face, corner],
+        face_labels=mesh.face_labels[face[:, 0]],
+        source_face=mesh.source_face[face[:, 0]],
+        is_whole=is_whole[face[:, 0]],
+        attributes=replace(mesh.attributes, arrays=arrays),
+    )
+    return mesh.part(np.arange(len(face)))
 
 
 def _with_unit_normals(mesh: LabelledMesh) -> LabelledMesh:

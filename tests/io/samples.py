@@ -3,6 +3,8 @@
 import base64
 import json
 import struct
+import zipfile
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -160,3 +162,20 @@ FORMATS = POLYGON_FORMATS | {
     "lh.pial": freesurfer,
     "a.surf.gii": gifti,
 }
+
+
+def objects_in_3mf(path):
+    """The unit of a package that we wrote, and the type, points and triangles of each object."""
+    model = ElementTree.fromstring(zipfile.ZipFile(path).read("3D/3dmodel.model"))
+
+    def table(holder, tag, keys, kind):
+        return np.array([[kind(row.get(key)) for key in keys] for row in holder.findall(tag)])
+
+    return model.get("unit"), [
+        (
+            each.get("type"),
+            table(each, ".//{*}vertex", "xyz", float),
+            table(each, ".//{*}triangle", ["v1", "v2", "v3"], int),
+        )
+        for each in model.findall(".//{*}object")
+    ]

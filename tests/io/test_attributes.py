@@ -57,7 +57,7 @@ def from_glb(tmp_path_factory):
     source = painted.glb(folder / "sheet.glb")
     solve(source).save(folder / "result.npz")
     source.unlink()
-    assert np.load(folder / "result.npz")["format_version"] == 2
+    assert np.load(folder / "result.npz")["format_version"] == 6
     return mp.load_result(folder / "result.npz")
 
 

@@ -1,4 +1,4 @@
-"""glTF meshes that a skin or a morph target moves, or that Draco has packed."""
+"""glTF meshes that a skin or a morph target moves, or that Draco or meshopt has packed."""
 
 import base64
 import json
@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 from manipart.io.meshes.formats import draco
 from manipart.io.meshes.readers import read_mesh
@@ -174,3 +174,44 @@ def test_draco_names_the_missing_extra(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "DracoPy", None)
     with pytest.raises(ValueError, match=r"Draco.*manipart\[formats\]"):
         read(tree)
+
+
+def packed_with_meshopt(extension, version):
+    """A blob whose positions also pass through a filter, as gltfpack writes them."""
+    import meshopt
+
+    points, faces = samples.blob(1)
+    tree = samples.gltf_tree(points, faces) | {"extensionsRequired": [extension]}
+    filtered = meshopt.encode_filter_exp(points, 24)
+    streams = [
+        (
+            meshopt.encode_gltf_buffer(filtered, "ATTRIBUTES", version),
+            "ATTRIBUTES",
+            12,
+            len(points),
+        ),
+        (meshopt.encode_gltf_buffer(faces.astype("u4"), "TRIANGLES"), "TRIANGLES", 4, faces.size),
+    ]
+    del tree["buffers"][0]["uri"]
+    for view, (data, mode, stride, count) in zip(tree["bufferViews"], streams, strict=True):
+        packing = {"buffer": len(tree["buffers"]), "byteLength": len(data), "mode": mode}
+        packing |= {"byteStride": stride, "count": count}
+        packing |= {"filter": "EXPONENTIAL"} if mode == "ATTRIBUTES" else {}
+        view["extensions"] = {extension: packing}
+        tree["buffers"].append({"uri": "data:;base64," + base64.b64encode(data).decode()})
+    return tree
+
+
+@pytest.mark.parametrize(("prefix", "version"), [("EXT", 0), ("KHR", 1)])
+def test_meshopt(put, prefix, version):
+    extension = f"{prefix}_meshopt_compression"
+    tree = packed_with_meshopt(extension, version)
+    mesh = read_mesh(put("a.gltf", json.dumps(tree)))
+    points, faces = samples.blob(1)
+    assert_allclose(mesh.points, points, atol=1e-6)
+    assert_array_equal(np.sort(mesh.triangles), np.sort(faces))
+    packing = tree["bufferViews"][0]["extensions"][extension]
+    for change in {"byteLength": packing["byteLength"] - 9}, {"count": 10**12}, {"byteStride": 7}:
+        tree["bufferViews"][0]["extensions"][extension] = packing | change
+        with pytest.raises(ValueError, match="meshopt data cannot be unpacked"):
+            read_mesh(put("a.gltf", json.dumps(tree)))

@@ -174,7 +174,6 @@ def test_gltf_interleaved_attributes(put):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"extensionsRequired": ["EXT_meshopt_compression"]}, "not read"),
         ({"nodes": [{"children": [0]}]}, "reached twice"),
         ({"buffers": [{"uri": "/elsewhere/a.bin"}]}, "not beside it"),
         ({"buffers": [{"uri": "%2E%2E/a.bin"}]}, "not beside it"),

@@ -1,4 +1,4 @@
-"""What a mesh carries beside its shape: arrays, materials and textures."""
+"""What a mesh carries beside its shape: arrays, materials, textures, its unit and its up axis."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -28,6 +28,7 @@ class Role(StrEnum):
     TANGENT = "tangent"  # four columns; the last is the handedness
     UV = "uv"  # v points up, as in OBJ
     MATERIAL = "material"  # on faces: an index into the materials, or -1
+    GROUP = "group"  # on faces: an index into the array's `Attributes.group_names`, or -1
 
 
 COLOURS = (Role.COLOUR, Role.LINEAR_COLOUR)
@@ -68,6 +69,29 @@ class Material(NamedTuple):
     mtl: tuple[tuple[str, int], ...] = ()
 
 
+# The units that a file can state, as 3MF spells them.
+METRES = {"micron": 1e-6, "millimeter": 1e-3, "centimeter": 1e-2, "meter": 1.0}
+METRES |= {"inch": 0.0254, "foot": 0.3048}
+_Y_UP_TO_Z_UP = np.array([[1, 0, 0], [0, 0, -1], [0, 1, 0]])
+
+
+class Space(NamedTuple):
+    """What coordinates mean. Either field is None where the source does not say."""
+
+    unit: str | None = None  # one of `METRES`
+    up: str | None = None  # "y" or "z"
+
+    def map_to(self, other: "Space") -> np.ndarray:
+        """(3, 3) the linear map into ``other``. It leaves what either of the two does not say."""
+        scale = METRES[self.unit] / METRES[other.unit] if self.unit and other.unit else 1.0
+        turns = {("y", "z"): _Y_UP_TO_Z_UP, ("z", "y"): _Y_UP_TO_Z_UP.T}
+        return scale * turns.get((self.up or "", other.up or ""), np.eye(3))
+
+
+GLTF_SPACE = Space("meter", "y")
+ANATOMICAL_SPACE = Space("millimeter", "z")  # of brain surfaces and medical images
+
+
 @dataclass(frozen=True, eq=False)
 class Attributes:
     """All that goes with the parts of a mesh."""
@@ -80,6 +104,11 @@ class Attributes:
     tags: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # what could not be read, such as a missing texture
     unkept: tuple[str, ...] = ()  # what the source has and no output will, such as an animation
+    space: Space = field(default_factory=Space)
+    # For each array of groups, what its numbers stand for.
+    group_names: dict[str, list[str]] = field(default_factory=dict)
+    # Whether the source has faces of over three corners, and no curved ones.
+    has_polygons: bool = False
 
     def named(self, *roles: Role) -> list[str]:
         """The names of the arrays that have one of ``roles``."""

@@ -14,12 +14,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from manipart.domains.domain import MAX_COORDINATE, MAX_FACES, MAX_VERTICES, check_size
+from manipart.domains.groups import runs as runs
 from manipart.domains.surface.attributes import (
     Array,
     Attributes,
     Material,
     Place,
     Role,
+    Space,
     Texture,
 )
 from manipart.domains.surface.mesh import MAX_CORNERS, Elements, Mesh, triangulate
@@ -93,6 +95,8 @@ def to_mesh(listing: Listing) -> Mesh:
     attributes = _on_triangles(attributes, mesh, corners, counts, listing.soup)
     if listing.element is not None:
         mesh = replace(mesh, face_index=listing.element[face_index])
+    elif len(triangles) > len(counts):
+        attributes = replace(attributes, has_polygons=True)
     if listing.soup:
         mesh = weld_soup(mesh)
         check_claim(len(mesh.points))
@@ -152,11 +156,6 @@ def _on_triangles(
     return replace(attributes, arrays=arrays)
 
 
-def runs(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """The indices from each of ``starts`` on, ``counts`` of them, one run after another."""
-    return np.arange(counts.sum()) + (starts - np.cumsum(counts) + counts).repeat(counts)
-
-
 # ---- Reading in a child process
 
 # Ample for the slowest library on a slow machine: starting up, and then each unpacked byte.
@@ -208,7 +207,8 @@ def packed_listing(listing: Listing) -> dict[str, np.ndarray]:
 
 def packed(attributes: Attributes) -> dict[str, np.ndarray]:
     """The arrays that hold ``attributes``; none if the mesh carries nothing."""
-    if not (attributes.arrays or attributes.tags or attributes.unkept):
+    further = further_entries(attributes)
+    if not (attributes.arrays or attributes.tags or attributes.unkept or further):
         return {}
     index = {
         "arrays": [[name, each.place, each.role] for name, each in attributes.arrays.items()],
@@ -216,6 +216,7 @@ def packed(attributes: Attributes) -> dict[str, np.ndarray]:
         "samplers": [texture.sampler for texture in attributes.textures],
         "tags": attributes.tags,
         "unkept": attributes.unkept,
+        **further,
     }
     arrays = {"attributes": np.frombuffer(json.dumps(index).encode(), np.uint8)}
     for number, array in enumerate(attributes.arrays.values()):
@@ -223,6 +224,13 @@ def packed(attributes: Attributes) -> dict[str, np.ndarray]:
     for number, texture in enumerate(attributes.textures):
         arrays[f"texture_{number}"] = np.frombuffer(texture.image, np.uint8)
     return arrays
+
+
+def further_entries(attributes: Attributes) -> dict[str, Any]:
+    """Those that `packed` leaves out of its index where they say nothing, as on most meshes."""
+    entries = attributes.space._asdict()
+    entries |= {"group_names": attributes.group_names, "has_polygons": attributes.has_polygons}
+    return {key: value for key, value in entries.items() if value}
 
 
 def unpacked(arrays: Mapping[str, np.ndarray]) -> Attributes:
@@ -237,8 +245,16 @@ def unpacked(arrays: Mapping[str, np.ndarray]) -> Attributes:
     materials = (Material(it["gltf"], tuple(map(tuple, it["mtl"]))) for it in index["materials"])
     images = (arrays[f"texture_{number}"].tobytes() for number in range(len(index["samplers"])))
     textures = tuple(map(Texture, images, index["samplers"]))
-    unkept = tuple(index["unkept"])
-    return Attributes(named, tuple(materials), textures, index["tags"], unkept=unkept)
+    return Attributes(
+        named,
+        tuple(materials),
+        textures,
+        index["tags"],
+        unkept=tuple(index["unkept"]),
+        space=Space(index.get("unit"), index.get("up")),
+        group_names=index.get("group_names", {}),
+        has_polygons=index.get("has_polygons", False),
+    )
 
 
 def packed_elements(elements: Elements | None) -> dict[str, np.ndarray]:

@@ -30,6 +30,11 @@ from manipart.io.files import read_bytes
 from manipart.supports.labelled_mesh import LabelledMesh
 
 NO_CELL = (128, 128, 128)
+# What a texture does beyond its edges, as glTF numbers it.
+REPEAT = 10497
+CLAMP = 33071
+MIRROR = 33648
+ALPHA_CUTOFF = 0.5  # glTF's default
 FINISH = "the materials' finish"
 _MOST_CELL_COLOURS = 16  # a surface seldom needs over seven
 _ROUNDING = 4  # levels by which a cell's colour may have moved on its way through a file
@@ -164,9 +169,11 @@ class Library:
             self.materials[key] = make()
         return list(self.materials).index(key)
 
-    def showing(self, name: str, read: Callable[[], bytes]) -> int:
+    def showing(
+        self, name: str, read: Callable[[], bytes], sampler: dict[str, int] | None = None
+    ) -> int:
         """The number of a matt material that shows a `texture` as it is; -1 if there is none."""
-        texture = self.texture(name, read, {})
+        texture = self.texture(name, read, sampler or {})
         finish = {"baseColorTexture": {"index": texture}, "metallicFactor": 0.0}
         matt = Material({"pbrMetallicRoughness": finish, "doubleSided": True})
         return -1 if texture < 0 else self.material(texture, lambda: matt)
@@ -181,7 +188,21 @@ class Library:
 
 
 def open_image(data: bytes) -> Any:
-    """The Pillow image in ``data``."""
+    """The Pillow image in ``data``, with eight bits in each channel."""
+    return _in_bytes(_opened(data))
+
+
+def _in_bytes(image: Any) -> Any:
+    """Pillow would turn deep greys into bytes by cutting them off at 255, not by scaling them."""
+    from PIL import Image
+
+    if image.mode != "F" and not image.mode.startswith("I"):
+        return image
+    greys = np.nan_to_num(np.asarray(image, np.float32)) / (1 if image.mode == "F" else 65535)
+    return Image.fromarray(np.rint(255 * np.clip(greys, 0, 1)).astype(np.uint8))
+
+
+def _opened(data: bytes) -> Any:
     from PIL import Image
 
     # The warning is of a large image, and Pillow still refuses a huge one.
@@ -192,6 +213,7 @@ def open_image(data: bytes) -> Any:
 def as_png(image: Any) -> bytes:
     """A Pillow image as PNG."""
     file = io.BytesIO()
+    image = _in_bytes(image)
     plain = image if image.mode in ("L", "RGB", "RGBA") else image.convert("RGBA")
     plain.save(file, "PNG", compress_level=1)
     return file.getvalue()
@@ -210,7 +232,7 @@ def file_name(texture: Texture) -> str:
 def _as_png_or_jpeg(data: bytes) -> bytes:
     """``data``, converted unless it is one of the two that every format takes."""
     try:
-        image = open_image(data)
+        image = _opened(data)
         image.load()
         return data if image.format in ("PNG", "JPEG", "MPO") else as_png(image)
     except Exception as error:  # each decoder fails in its own way
@@ -292,6 +314,39 @@ def base_uv(attributes: Attributes, faces: np.ndarray) -> np.ndarray | None:
     return uv
 
 
+def wraps(texture: Texture) -> tuple[int, int]:
+    """What ``texture`` does beyond its edges, along u and along v."""
+    along_u, along_v = (texture.sampler.get(key, REPEAT) for key in ("wrapS", "wrapT"))
+    return along_u, along_v
+
+
+def for_repeating(
+    attributes: Attributes, uv: np.ndarray, *, can_clamp: bool = False
+) -> tuple[np.ndarray, list[str]]:
+    """The `base_uv` that show the same in a format whose textures always repeat, and any loss.
+
+    It ``can_clamp`` if it lets a texture be clamped along both axes. No coordinates are right for
+    a face that lies across the edge of a mirrored or clamped texture.
+    """
+    uv = uv.copy()
+    lost = []
+    for texture, own in textured_faces(attributes, len(uv)):
+        modes = np.array(wraps(texture))
+        if (modes == REPEAT).all() or (can_clamp and (modes == CLAMP).all()):
+            continue
+        given = np.nan_to_num(uv[own], posinf=0, neginf=0)
+        # On its very edge, a repeating texture would blend with the opposite one.
+        half_pixel = 0.5 / np.array(_opened(texture.image).size)
+        inside = np.clip(_wrapped(given, texture), half_pixel, 1 - half_pixel)
+        moves = (modes != REPEAT) & ((given < 0) | (given > 1))
+        uv[own] = np.where(moves, inside, given)
+        # A face is right if its middle still shows what it did.
+        drift = np.abs(uv[own].mean(axis=1) - _wrapped(given.mean(axis=1), texture))
+        if ((drift > 2 * half_pixel) & (modes != REPEAT)).any():
+            lost = ["the clamping or mirroring of textures"]
+    return uv, lost
+
+
 def vertex_or_face_colours(mesh: LabelledMesh, *, textures: bool = False) -> Array:
     """The `plain_colours`, or else the cells'. A vertex takes the colour of its first corner."""
     own = plain_colours(mesh.attributes, mesh.faces, textures=textures)
@@ -309,22 +364,50 @@ def plain_colours(attributes: Attributes, faces: np.ndarray, *, textures: bool) 
     With ``textures``, each face is also multiplied by its texture's colour at its middle.
     """
     own = attributes.main(*COLOURS)
-    tints = np.array([*map(base_colour, attributes.materials), np.ones(4)])
-    tint = tints[face_materials(attributes, len(faces))]
+    if own is None and not attributes.materials:
+        return None
+    if own is not None and not len(faces):
+        return Array(own.place, rgba_bytes(own), Role.COLOUR)
+    materials = [*attributes.materials, Material({})]
+    material_of = face_materials(attributes, len(faces))
+    tint = np.array(list(map(base_colour, materials)))[material_of]
     if textures:
         tint *= _sampled(attributes, faces)
-    if own is None:
-        if not attributes.materials:
-            return None
-        own = Array(Place.FACE, tint, Role.LINEAR_COLOUR)
-    elif own.place == Place.FACE:
-        own = Array(Place.FACE, tint * linear_rgba(own), Role.LINEAR_COLOUR)
-    elif len(faces) and (tint == tint[0]).all():
-        own = Array(own.place, tint[0] * linear_rgba(own), Role.LINEAR_COLOUR)
-    elif len(faces):
-        corners = own._replace(values=linear_rgba(own)).at_corners(faces)
-        own = Array(Place.CORNER, tint[:, None] * corners, Role.LINEAR_COLOUR)
-    return Array(own.place, rgba_bytes(own), Role.COLOUR)
+    cutoff = np.array(list(map(_cutoff, materials)))[material_of]
+
+    place = Place.FACE if own is None else own.place
+    rgba = np.ones(4) if own is None else linear_rgba(own)
+    if place != Place.FACE:
+        if (tint == tint[0]).all() and np.array_equal(cutoff[1:], cutoff[:-1], equal_nan=True):
+            tint = tint[0]
+            cutoff = cutoff[0]
+        else:
+            rgba = Array(place, rgba).at_corners(faces)
+            place = Place.CORNER
+            tint = tint[:, None]
+            cutoff = cutoff[:, None]
+    shown = tint * rgba
+    if own is not None and own.role == Role.COLOUR:  # only glTF's colours obey the material's mode
+        shown[..., 3] = rgba[..., 3] * _shown_alpha(tint[..., 3], cutoff)
+    else:
+        shown[..., 3] = _shown_alpha(shown[..., 3], cutoff)
+    return Array(place, rgba_bytes(Array(place, shown, Role.LINEAR_COLOUR)), Role.COLOUR)
+
+
+def opacity(material: Material) -> float:
+    """That of its `base_colour`, as it is shown."""
+    return float(_shown_alpha(base_colour(material)[3], np.array(_cutoff(material))))
+
+
+def _cutoff(material: Material) -> float:
+    """The alpha from which a material is opaque, and below which it is clear; NaN if it blends."""
+    mode = material.gltf.get("alphaMode")
+    masked = float(material.gltf.get("alphaCutoff", ALPHA_CUTOFF))
+    return np.nan if mode == "BLEND" else masked if mode == "MASK" else -np.inf
+
+
+def _shown_alpha(alpha: np.ndarray, cutoff: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(cutoff), alpha, alpha >= cutoff)
 
 
 def further_maps(attributes: Attributes, held: tuple[str, ...] = ()) -> list[str]:
@@ -355,6 +438,14 @@ def _transformed(uv: np.ndarray, transform: dict[str, Any]) -> np.ndarray:
     return moved * [1, -1] + [0, 1]
 
 
+def _wrapped(uv: np.ndarray, texture: Texture) -> np.ndarray:
+    """(..., 2) the places within ``texture`` that show at ``uv``."""
+    modes = np.array(wraps(texture))
+    # glTF mirrors about its own first tile, which is ours too.
+    mirrored = 1 - np.abs(uv % 2 - 1)
+    return np.select([modes == CLAMP, modes == MIRROR], [np.clip(uv, 0, 1), mirrored], uv % 1)
+
+
 def _sampled(attributes: Attributes, faces: np.ndarray) -> np.ndarray:
     """(m, 4) the linear colour of each face's texture at its middle; white if it has none."""
     sampled = np.ones((len(faces), 4))
@@ -362,8 +453,9 @@ def _sampled(attributes: Attributes, faces: np.ndarray) -> np.ndarray:
     for texture, own in textured_faces(attributes, len(faces)):
         assert uv is not None
         pixels = np.asarray(open_image(texture.image).convert("RGBA"))[::-1]
-        middles = np.nan_to_num(uv[own].mean(axis=1)) % 1
-        row, column = (middles[:, ::-1] * pixels.shape[:2]).astype(int).T
-        found = pixels[row % pixels.shape[0], column % pixels.shape[1]]
+        middles = _wrapped(np.nan_to_num(uv[own].mean(axis=1)), texture)
+        size = np.array(pixels.shape[:2])
+        row, column = np.clip(middles[:, ::-1] * size, 0, size - 1).astype(int).T
+        found = pixels[row, column]
         sampled[own] = linear_rgba(Array(Place.FACE, found, Role.COLOUR))
     return sampled

@@ -58,12 +58,12 @@ def write_parts(mesh: LabelledMesh, folder: Path) -> list[str]:
 
     def files() -> Iterator[tuple[Path, Encoded]]:
         for (cell, own), shape in zip(mesh.by_cell().items(), shapes, strict=False):
-            part = format_module("ply").opened(mesh.part(own))
-            indices = {"vertices": part.source_vertex.tolist(), "faces": part.source_face.tolist()}
+            encoded, vertices, faces = format_module("ply").encode_with_origins(mesh.part(own))
+            indices = {"vertices": vertices.tolist(), "faces": faces.tolist()}
             if (mesh.source_face[:1] < 0).any():
                 indices = {}
             text = json.dumps({"cell": cell, **indices}) + "\n"
-            yield shape, _encoded(part, shape)
+            yield shape, encoded
             yield shape.with_suffix(".json"), Encoded(text.encode(), {}, [])
 
     lost = _write_all(files())

@@ -1,14 +1,16 @@
 """What every encoder returns, and what several of them ask of a mesh."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from manipart.domains.surface.attributes import COLOURS, Attributes, Role
+from manipart.domains.surface.attributes import COLOURS, Attributes, Role, Space
+from manipart.supports.labelled_mesh import LabelledMesh
 
 _ROLES = {Role.NORMAL: "normals", Role.TANGENT: "tangents", Role.UV: "texture coordinates"}
-_ROLES |= {Role.MATERIAL: "materials"} | dict.fromkeys(COLOURS, "colours")
+_ROLES |= {Role.MATERIAL: "materials", Role.GROUP: "groups"} | dict.fromkeys(COLOURS, "colours")
 _FAR = 8  # times its own size from the origin, beyond which single precision would coarsen a model
 
 
@@ -31,9 +33,26 @@ def all_but(attributes: Attributes, held: Iterable[str]) -> list[str]:
     words = []
     for name, array in attributes.arrays.items():
         is_main = array.role in _ROLES and attributes.named(array.role)[0] == name
+        is_main = is_main or array.role == Role.GROUP
         if name not in held:
             words.append(f"the {_ROLES[array.role]}" if is_main else f"the array {name!r}")
-    return words
+    return list(dict.fromkeys(words))
+
+
+def in_space(mesh: LabelledMesh, space: Space) -> LabelledMesh:
+    """``mesh`` with the same size and the same way up, for a format that has this ``space``."""
+    attributes = mesh.attributes
+    linear = attributes.space.map_to(space)
+    if np.array_equal(linear, np.eye(3)):
+        return mesh
+    rotation = np.sign(linear)  # it only exchanges axes
+    arrays = dict(attributes.arrays)
+    for name in attributes.named(Role.NORMAL, Role.TANGENT):
+        values = arrays[name].values.copy()
+        values[..., :3] = values[..., :3] @ rotation.T
+        arrays[name] = arrays[name]._replace(values=values)
+    attributes = replace(attributes, arrays=arrays)
+    return replace(mesh, points=mesh.points @ linear.T, attributes=attributes)
 
 
 def far_centre(points: np.ndarray) -> np.ndarray | None:

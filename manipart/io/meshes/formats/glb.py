@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from manipart.domains.surface.attributes import COLOURS, Array, Attributes, Place, Role
+from manipart.domains.surface.attributes import COLOURS, GLTF_SPACE, Array, Attributes, Place, Role
 from manipart.io.meshes import looks
-from manipart.io.meshes.formats.encoded import Encoded, all_but, far_centre, part_name
+from manipart.io.meshes.formats.encoded import Encoded, all_but, far_centre, in_space, part_name
 from manipart.supports.labelled_mesh import LabelledMesh
 
 # glTF's default is a one-sided metal, which viewers draw nearly black.
@@ -25,16 +25,27 @@ _COMPONENTS = {"uint8": 5121, "uint32": 5125, "float32": 5126}
 _VERTEX_DATA = 34962
 _INDEX_DATA = 34963
 _EXACT_IN_SINGLE = 2**24
+_LARGEST_SINGLE = float(np.finfo(np.float32).max)
 
 _Json = dict[str, Any]
 
 
 def encode(mesh: LabelledMesh, path: Path) -> Encoded:
     """Its arrays belong to vertices, which it doubles along seams."""
+    mesh = in_space(mesh, GLTF_SPACE)
+    if np.ptp(mesh.points, axis=0).max() > _LARGEST_SINGLE / 10:
+        raise ValueError(
+            f"cannot write {path}: the mesh is too large for single precision; use .ply"
+        )
     attributes = mesh.attributes
     names = [name for name, array in attributes.arrays.items() if _fits(array)]
     lost = all_but(attributes, names + attributes.named(Role.MATERIAL))
     lost += _only_in_mtl(attributes)
+    lost += [
+        f"the NaN or infinite values of {name!r} (they are 0 there)"
+        for name in attributes.named(Role.DATA)
+        if name in names and not np.isfinite(_single(attributes.arrays[name].values)).all()
+    ]
     mesh = mesh.opened(names)
     parts = {"cells": mesh}
     if mesh.on_faces:
@@ -97,13 +108,18 @@ def _columns(
         if name in names:
             columns[f"_{name}"] = attributes.arrays[name].values
     columns["_cell"] = labels
-    with np.errstate(over="ignore"):
-        columns = {name: values.astype(np.float32) for name, values in columns.items()}
+    # glTF forbids numbers that are not finite.
+    columns = {name: np.nan_to_num(_single(it), posinf=0, neginf=0) for name, it in columns.items()}
     if not attributes.has_look:
         linear = np.rint(255 * looks.to_linear(mesh.palette / 255))
         opaque = np.column_stack([linear, np.full(len(linear), 255)])
         columns["COLOR_0"] = opaque.astype(np.uint8)[labels]
     return columns
+
+
+def _single(values: np.ndarray) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        return values.astype(np.float32)
 
 
 class _File:

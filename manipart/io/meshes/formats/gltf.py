@@ -20,7 +20,7 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from manipart.domains.surface.attributes import Array, Attributes, Material, Place, Role
+from manipart.domains.surface.attributes import GLTF_SPACE, Array, Attributes, Material, Place, Role
 from manipart.domains.surface.mesh import unstrip
 from manipart.io.files import CUT_OFF, decode, read_bytes, require
 from manipart.io.meshes.formats import draco
@@ -61,12 +61,6 @@ class _Asset:
             raise ValueError(f"its JSON fails at line {error.lineno}: {CUT_OFF}") from error
         if not str(self.tree["asset"]["version"]).startswith("2"):
             raise ValueError("it is not glTF 2; export it as that version")
-        for extension in self.tree.get("extensionsRequired", []):
-            if "meshopt" in extension:
-                raise ValueError(
-                    f"it is packed with {extension[:40]}, which is not read; export it with Draco "
-                    "or with no compression"
-                )
         self.buffers = _Buffers(self.tree, blob, folder)
         self.joints = cache(self._joints)
         self.mesh = cache(self._mesh)
@@ -80,7 +74,7 @@ class _Asset:
         if any(each.get("targets") for mesh in meshes for each in mesh.get("primitives", [])):
             unkept.append("the morph targets")
         attributes = self.library.attributes({}, self.notes, unkept)
-        return replace(attributes, notes=tuple(dict.fromkeys(attributes.notes)))
+        return replace(attributes, notes=tuple(dict.fromkeys(attributes.notes)), space=GLTF_SPACE)
 
     def instances(self) -> Iterator[Placed]:
         nodes = self.tree.get("nodes", [])
@@ -190,7 +184,7 @@ class _Asset:
         """A primitive's attributes and material. One that is faulty costs a note."""
         arrays = {}
         for semantic in sorted(primitive["attributes"]):
-            if not re.fullmatch(r"NORMAL|TANGENT|(TEXCOORD|COLOR)_\d+|_.+", semantic):
+            if not re.fullmatch(r"NORMAL|TANGENT|(TEXCOORD|COLOR)_\d+|_.*", semantic, re.S):
                 continue
             try:
                 values = _morphed(self.buffers, primitive, semantic, weights)
@@ -261,11 +255,13 @@ def _chunks(data: bytes) -> tuple[bytes, bytes]:
     return data[20:end], data[end + 8 :]
 
 
-# ---- The arrays in its buffers, plain or packed with Draco
+# ---- The arrays in its buffers, plain or packed with Draco or meshopt
 
 _COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 _WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT4": 16}
 _DRACO = "KHR_draco_mesh_compression"
+_MESHOPT = ("KHR_meshopt_compression", "EXT_meshopt_compression")
+_MESHOPT_RATIO = 1100  # its format cannot pack tighter than 1024 to 1
 _BYTES_PER_FACE = 20  # about what a face and its share of the vertices unpack to
 
 
@@ -277,6 +273,7 @@ class _Buffers:
         self.blob = blob
         self.folder = folder
         self.buffer = cache(self._buffer)
+        self.view_bytes = cache(self._view_bytes)
 
     def attribute(self, primitive: Any, semantic: str) -> np.ndarray:
         """(n, width) the values of one of a primitive's attributes."""
@@ -337,8 +334,18 @@ class _Buffers:
             raise ValueError(f"an accessor runs past the end of its buffer: {CUT_OFF}")
         return np.ndarray((count, width), dtype, data, offset, (stride, dtype.itemsize))
 
-    def view_bytes(self, index: int) -> memoryview:
+    def _view_bytes(self, index: int) -> memoryview:
         view = self.tree["bufferViews"][index]
+        for name in _MESHOPT:
+            # Unless the extension is required, the view's own buffer has the plain bytes too.
+            if name in view.get("extensions", {}) and name in self.tree.get(
+                "extensionsRequired", []
+            ):
+                packing = view["extensions"][name]
+                return _decode_meshopt(self._range(packing), packing)
+        return self._range(view)
+
+    def _range(self, view: dict[str, Any]) -> memoryview:
         start = view.get("byteOffset", 0)
         return self.buffer(view["buffer"])[start : start + view["byteLength"]]
 
@@ -369,6 +376,24 @@ def _normalised(values: np.ndarray, accessor: Any) -> np.ndarray:
     if accessor.get("normalized") and values.dtype.kind != "f":
         return np.maximum(values / np.iinfo(values.dtype).max, -1)
     return values
+
+
+def _decode_meshopt(data: memoryview, packing: dict[str, Any]) -> memoryview:
+    """The decoder is made for untrusted input, and so needs no child process."""
+    require("meshopt", "meshopt compression")
+    import meshopt
+
+    count = packing["count"]
+    stride = packing["byteStride"]
+    try:
+        if not 0 <= count * stride <= _MESHOPT_RATIO * len(data):
+            raise ValueError
+        rows = meshopt.decode_gltf_buffer(
+            data, count, stride, packing["mode"], packing.get("filter")
+        )
+    except (ValueError, RuntimeError) as error:
+        raise ValueError(f"its meshopt data cannot be unpacked: {CUT_OFF}") from error
+    return memoryview(rows.tobytes())
 
 
 def _decode_draco(streams: list[bytes]) -> list[Arrays]:

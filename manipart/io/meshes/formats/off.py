@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from manipart.domains.groups import runs
 from manipart.domains.surface.attributes import Array, Attributes, Place, Role, unused_name
 from manipart.io.files import UNREAD, decode
 from manipart.io.meshes.formats.rows import Rows, content_lines, first_three, parse_rows, quote
-from manipart.io.meshes.listing import Listing, check_claim, runs
+from manipart.io.meshes.listing import Listing, check_claim
 from manipart.io.meshes.looks import as_colours
 
 # The keyword is optional, and the counts may follow it on its line, even with no space.

@@ -1,8 +1,8 @@
 """PLY, with its colours, normals, textures and other properties.
 
 It is read as text or as binary in either byte order. trimesh fans concave faces, and neither it nor
-VTK keeps the faces' numbering for all files. It is written as binary, with the property ``cell`` on
-the vertices or on the faces.
+VTK keeps the faces' numbering for all files. It is written with the property ``cell`` on the
+vertices or on the faces.
 """
 
 import re
@@ -10,21 +10,27 @@ import struct
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import unquote
 
 import numpy as np
 
+from manipart.domains.groups import runs
 from manipart.domains.surface.attributes import COLOURS, Array, Attributes, Place, Role, unused_name
 from manipart.domains.surface.mesh import unstrip
+from manipart.domains.surface.polygons import Polygons
 from manipart.io.files import CUT_OFF, SIGNATURE, decode
 from manipart.io.meshes import looks
 from manipart.io.meshes.formats.encoded import Encoded, all_but
 from manipart.io.meshes.formats.rows import Rows, content_lines, parse_rows, quote
-from manipart.io.meshes.listing import Listing, check_claim, from_table, runs
+from manipart.io.meshes.listing import Listing, check_claim, from_table
+from manipart.io.names import header_word, percent_encoded
 from manipart.supports.labelled_mesh import LabelledMesh
 
 # The values of each property of each element.
 _Elements = dict[str, dict[str, Rows]]
 
+# A property's name is one plain word. Our files give any other in such a comment.
+_FULL_NAME = re.compile(r"(?m)^comment name of (vertex|face) (\S+) is '(\S+)'$")
 _INDEX_NAMES = ("vertex_indices", "vertex_index")
 # The properties that make up one array, under the names that exporters give them.
 _GROUPS = [
@@ -44,12 +50,13 @@ def read(data: bytes, path: Path) -> Listing:
     listing = _shape(elements)
     arrays: dict[str, Array] = {}
     unkept: list[str] = []
-    _add_arrays(arrays, unkept, Place.VERTEX, _without(elements["vertex"], "x", "y", "z"))
+    names = {(of, word): unquote(name) for of, word, name in _FULL_NAME.findall("\n".join(header))}
+    _add_arrays(arrays, unkept, Place.VERTEX, _without(elements["vertex"], "x", "y", "z"), names)
     face = _by_lower_name(elements.get("face", {}))
     if "texcoord" in face:
         arrays[unused_name("TCoords", arrays)] = _corner_uv(face["texcoord"], listing.counts)
     others = _without(elements.get("face", {}), *_INDEX_NAMES, "texcoord", "texnumber")
-    _add_arrays(arrays, unkept, Place.FACE, others)
+    _add_arrays(arrays, unkept, Place.FACE, others, names)
 
     # MeshLab's way to name textures, which the other tools follow.
     files = re.findall(r"(?im)^comment[ \t]+TextureFile[ \t]+(.+)", "\n".join(header))
@@ -109,9 +116,16 @@ def _without(element: dict[str, Rows], *names: str) -> dict[str, Rows]:
 
 
 def _add_arrays(
-    arrays: dict[str, Array], unkept: list[str], place: Place, element: dict[str, Rows]
+    arrays: dict[str, Array],
+    unkept: list[str],
+    place: Place,
+    element: dict[str, Rows],
+    names: dict[tuple[str, str], str],
 ) -> None:
-    """Put the properties of ``element`` in ``arrays`` or, if their lengths vary, in ``unkept``."""
+    """Put the properties of ``element`` in ``arrays`` or, if their lengths vary, in ``unkept``.
+
+    ``names`` has the full names of some, by their element and their word.
+    """
     for name, role, group in _GROUPS:
         columns = [_by_lower_name(element).get(word) for word in group.split()]
         single = [each.values for each in columns if each is not None and (each.counts == 1).all()]
@@ -121,7 +135,8 @@ def _add_arrays(
                 values = looks.as_colours(values) if role == Role.COLOUR else values.astype(float)
             arrays[unused_name(name, arrays)] = Array(place, values, role)
             element = _without(element, *group.split())
-    for name, (values, counts) in element.items():
+    for word, (values, counts) in element.items():
+        name = names.get((place, word), word)
         if np.ptp(counts) or not counts[0]:
             unkept.append(f"the list {name!r}")
         else:
@@ -325,15 +340,23 @@ def _cut_off(element: _Element) -> ValueError:
 # ---- Writing
 
 # Readers give these a meaning, so no array of the source may take one.
-_RESERVED = "x y z nx ny nz red green blue alpha s t u v cell vertex_indices texcoord texnumber"
+_RESERVED = [word for _, _, group in _GROUPS for word in group.split()]
+_RESERVED += [*"xyz", *_INDEX_NAMES, "cell", "texcoord", "texnumber", "end_header"]
+_MOST_CORNERS = 127  # a list's length is one byte, and a corner has two texture coordinates
 
 _Columns = dict[str, np.ndarray]
 
 
 def encode(mesh: LabelledMesh, path: Path) -> Encoded:
-    mesh = opened(mesh)
+    return encode_with_origins(mesh)[0]
+
+
+def encode_with_origins(mesh: LabelledMesh) -> tuple[Encoded, np.ndarray, np.ndarray]:
+    """The file, and the source's index of each of its vertices and of each of its faces."""
+    mesh = _opened(mesh)
     held = _holdable(mesh.attributes)
     attributes = mesh.attributes
+    # Those of the faces have a row for each triangle, and a list has one for each of its corners.
     columns: dict[Place, _Columns] = {Place.VERTEX: dict(zip("xyz", mesh.points.T, strict=True))}
     columns[Place.FACE] = {"vertex_indices": mesh.faces.astype(np.int32)}
 
@@ -343,24 +366,36 @@ def encode(mesh: LabelledMesh, path: Path) -> Encoded:
             held.remove(name)
         else:
             columns[place] |= zip(("nx", "ny", "nz"), normals.astype(np.float32).T, strict=True)
-    files = _add_textures(columns, mesh)
+    files, lost = _add_textures(columns, mesh)
+    comments = [SIGNATURE, *(f"TextureFile {name}" for name in files)]
     place, colours, _ = looks.vertex_or_face_colours(mesh)
     if not files or (colours < 255).any():
         columns[place] |= zip(("red", "green", "blue"), colours.T, strict=False)
     if (colours[:, 3:] < 255).any():
         columns[place]["alpha"] = colours[:, 3]
     columns[mesh.place]["cell"] = mesh.labels
-    for name in attributes.named(Role.DATA):
-        if attributes.arrays[name].place == Place.CORNER:
+    for name in attributes.named(Role.DATA, Role.GROUP):
+        place, values, _ = attributes.arrays[name]
+        if place == Place.CORNER:
             held.remove(name)
-        else:
-            _add_data(columns[attributes.arrays[name].place], name, attributes.arrays[name].values)
+            continue
+        for word, full in _add_data(columns[place], name, values).items():
+            comments += [f"name of {place} {word} is '{percent_encoded(full)}'"] * (word != full)
+    for name, groups in attributes.group_names.items():
+        comments += [
+            f"{name} {at} is '{percent_encoded(group)}'" for at, group in enumerate(groups)
+        ]
 
-    lost = all_but(attributes, held) + looks.beyond_colour(attributes)
-    return Encoded(_content(list(files), columns[Place.VERTEX], columns[Place.FACE]), files, lost)
+    polygons = mesh.polygons(_MOST_CORNERS)
+    if "texcoord" in columns[Place.FACE] and _are_mixed(polygons):  # trimesh would refuse the file
+        polygons = mesh.polygons(3)
+        lost.append("polygons of several sizes together with a texture's seams")
+    lost = all_but(attributes, held) + looks.beyond_colour(attributes) + lost
+    encoded = Encoded(_content(comments, columns, polygons), files, lost)
+    return encoded, mesh.source_vertex, mesh.source_face[polygons.triangle]
 
 
-def opened(mesh: LabelledMesh) -> LabelledMesh:
+def _opened(mesh: LabelledMesh) -> LabelledMesh:
     """``mesh`` with the vertices that its file will have.
 
     Those of the source are never doubled, so that the file also serves as their labels.
@@ -373,20 +408,24 @@ def opened(mesh: LabelledMesh) -> LabelledMesh:
 
 def _holdable(attributes: Attributes) -> list[str]:
     first = [attributes.named(*roles)[:1] for roles in (COLOURS, (Role.NORMAL,), (Role.UV,))]
-    return attributes.named(Role.DATA, Role.MATERIAL) + [name for names in first for name in names]
+    plain = attributes.named(Role.DATA, Role.GROUP, Role.MATERIAL)
+    return plain + [name for names in first for name in names]
 
 
-def _add_textures(columns: dict[Place, _Columns], mesh: LabelledMesh) -> dict[str, bytes]:
-    """Add the texture coordinates in MeshLab's way, and return the files of the textures."""
+def _add_textures(
+    columns: dict[Place, _Columns], mesh: LabelledMesh
+) -> tuple[dict[str, bytes], list[str]]:
+    """Add the texture coordinates in MeshLab's way. Returns the textures' files, and any loss."""
     attributes = mesh.attributes
     main = attributes.main(Role.UV)
     uv = looks.base_uv(attributes, mesh.faces)
     if main is None or uv is None:
-        return {}
+        return {}, []
+    uv, lost = looks.for_repeating(attributes, uv)
     if main.place == Place.VERTEX and np.array_equal(main.values[mesh.faces], uv):
         columns[Place.VERTEX] |= zip("st", main.values.astype(np.float32).T, strict=True)
     else:
-        columns[Place.FACE]["texcoord"] = uv.reshape(-1, 6).astype(np.float32)
+        columns[Place.FACE]["texcoord"] = uv.astype(np.float32)
     files: dict[str, bytes] = {}
     number = np.full(len(mesh.faces), -1, np.int32)
     for texture, own in looks.textured_faces(attributes, len(mesh.faces)):
@@ -395,11 +434,14 @@ def _add_textures(columns: dict[Place, _Columns], mesh: LabelledMesh) -> dict[st
         number[own] = list(files).index(name)
     if files and number.any():
         columns[Place.FACE]["texnumber"] = number
-    return files
+    return files, lost
 
 
-def _add_data(columns: _Columns, name: str, values: np.ndarray) -> None:
-    """Add a property for each column of ``values``, in a type that PLY has."""
+def _add_data(columns: _Columns, name: str, values: np.ndarray) -> dict[str, str]:
+    """Add a property for each column of ``values``, in a type that PLY has.
+
+    Returns the word that each has in the header, and its full name.
+    """
     if values.dtype.kind == "b":
         values = values.astype(np.uint8)
     elif values.dtype.kind != "f" and values.itemsize == 8:
@@ -407,28 +449,63 @@ def _add_data(columns: _Columns, name: str, values: np.ndarray) -> None:
         values = values.astype(np.int32 if fits else np.float64)
     elif values.dtype.kind == "f" and values.itemsize != 4:
         values = values.astype(np.float64)
-    word = re.sub(r"[^!-~]+", "_", name) or "_"
     table = values.reshape(len(values), int(np.prod(values.shape[1:])))
+    names = {}
     for number, column in enumerate(table.T):
-        wanted = word if table.shape[1] == 1 else f"{word}_{number}"
-        columns[unused_name(wanted, [*columns, *_RESERVED.split()])] = column
+        full = name if table.shape[1] == 1 else f"{name}_{number}"
+        word = header_word(full, [*columns, *_RESERVED])
+        columns[word] = column
+        names[word] = full or word
+    return names
 
 
-def _content(textures: list[str], vertex: _Columns, face: _Columns) -> bytes:
-    """A column with several values in a row is a list."""
+def _content(comments: list[str], columns: dict[Place, _Columns], polygons: Polygons) -> bytes:
+    """Faces of several sizes are written as text, since trimesh reads them only so."""
+    is_text = _are_mixed(polygons)
     type_names = {np.dtype(code).name: name for code, name in TYPE_NAMES.items()}
-    header = ["ply", "format binary_little_endian 1.0", f"comment {SIGNATURE}"]
-    header += [f"comment TextureFile {name}" for name in textures]
+    header = ["ply", f"format {'ascii' if is_text else 'binary_little_endian'} 1.0"]
+    header += [f"comment {each}" for each in comments]
+    counts = {Place.VERTEX: len(columns[Place.VERTEX]["x"]), Place.FACE: len(polygons.counts)}
     blocks = []
-    for element, columns in ("vertex", vertex), ("face", face):
-        count = len(next(iter(columns.values())))
-        header.append(f"element {element} {count}")
+    for place, count in counts.items():
+        header.append(f"element {place} {count}")
         fields = []
-        for name, column in columns.items():
-            is_list = column.ndim == 2
-            kind = "list uchar " * is_list + type_names[column.dtype.name]
-            header.append(f"property {kind} {name}")
-            fields += [np.full(count, column.shape[1], np.uint8), column] if is_list else [column]
-        layout = [("", each.dtype.newbyteorder("<"), each.shape[1:]) for each in fields]
-        blocks.append(np.rec.fromarrays(fields, dtype=layout).tobytes())
+        for name, column in columns[place].items():
+            is_list = column.ndim > 1
+            header.append(
+                f"property {'list uchar ' * is_list}{type_names[column.dtype.name]} {name}"
+            )
+            if is_list:
+                lengths = polygons.counts * int(np.prod(column.shape[2:]))
+                fields += [_single(lengths.astype(np.uint8))]
+                fields += [Rows(polygons.at_corners(column).ravel(), lengths)]
+            else:
+                fields.append(_single(column[polygons.triangle] if place == Place.FACE else column))
+        if count:
+            blocks.append(_as_text(fields) if is_text else _as_binary(fields))
     return "\n".join([*header, "end_header\n"]).encode() + b"".join(blocks)
+
+
+def _are_mixed(polygons: Polygons) -> bool:
+    return bool((polygons.counts != polygons.counts[:1]).any())
+
+
+def _single(values: np.ndarray) -> Rows:
+    return Rows(values, np.broadcast_to(1, len(values)))
+
+
+def _as_binary(fields: list[Rows]) -> bytes:
+    tables = [values.reshape(len(counts), -1) for values, counts in fields]
+    layout = [("", each.dtype.newbyteorder("<"), each.shape[1:]) for each in tables]
+    return np.rec.fromarrays(tables, dtype=layout).tobytes()
+
+
+def _as_text(fields: list[Rows]) -> bytes:
+    sizes = np.sum([counts for _, counts in fields], axis=0)
+    ends = np.cumsum(sizes)
+    words = np.empty(ends[-1], object)
+    at = ends - sizes
+    for values, counts in fields:
+        words[runs(at, counts)] = values.astype(str)
+        at += counts
+    return "".join(" ".join(record) + "\n" for record in np.split(words, ends[:-1])).encode()

@@ -62,6 +62,8 @@ def encode(mesh: LabelledMesh, path: Path) -> Encoded:
     normals = unit(face_normals(corners))
     solids = {part_name(cell): own for cell, own in mesh.by_cell().items() if len(own)}
     lost = all_but(mesh.attributes, []) + ["the textures"] * bool(mesh.attributes.textures)
+    if (own_unit := mesh.attributes.space.unit) not in (None, "millimeter"):
+        lost.append(f"the unit ({own_unit}; slicers assume millimetres, but .3mf keeps it)")
     if len(solids) == 1 and far_centre(mesh.points) is None:
         facets = np.zeros(len(corners), _FACET)
         facets["normal"] = normals

@@ -1,29 +1,44 @@
 """3MF packages. lib3mf reads them, in a child process.
 
-They are written with an object for each cell, and the unit is taken to be the millimetre.
+They are written with an object for each cell, in the source's unit or else in millimetres.
 """
 
 import io
 import zipfile
-from collections.abc import Iterator
+from collections import Counter
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from manipart.domains.surface.attributes import COLOURS, Array, Attributes, Place, Role
-from manipart.domains.surface.mesh import repeats_vertex
+from manipart.domains.surface.attributes import COLOURS, Array, Attributes, Place, Role, Space
+from manipart.domains.surface.mesh import repeats_vertex, sentences
+from manipart.domains.vectors import dots, face_normals
 from manipart.io.files import require, unpacked_size
 from manipart.io.meshes import looks
-from manipart.io.meshes.formats.encoded import Encoded, all_but, lines, part_name
+from manipart.io.meshes.formats.encoded import Encoded, all_but, in_space, lines, part_name
 from manipart.io.meshes.formats.scene import Placed, flatten
+from manipart.io.meshes.formats.slicers import Project, Purpose, subtracted
 from manipart.io.meshes.listing import Listing, check_claim, packed_listing, read_listing_in_child
 from manipart.runtime.processes import Arrays
 from manipart.supports.labelled_mesh import LabelledMesh
 
 _PROPERTIES = "properties"  # for each face, a resource and the entry of each corner in it
+# In the order of lib3mf's numbers for them.
+_UNITS = ("micron", "millimeter", "centimeter", "inch", "foot", "meter")
+_TILE_STYLES = {looks.REPEAT: "wrap", looks.MIRROR: "mirror", looks.CLAMP: "clamp"}
+
+# What the reader has to say, of a number of things.
+_SUPPORTS = "left out {} support{s} or other object{s} that the file sets apart from the model"
+_BEAMS = "left out {} beam{s} of a lattice; to split them too, export the model as a mesh"
+_HINTS = "left out {} volume{s} that a slicer would not print, such as a modifier"
+_CUT = "subtracted {} negative volume{s}, as a slicer would; vertices are numbered anew there"
+_UNCUT = (
+    "left out {} negative volume{s} without subtracting, since a volume is not watertight; "
+    "repair it in the slicer"
+)
 
 
 def read(data: bytes, path: Path) -> Listing:
@@ -43,43 +58,65 @@ def _load(source: Path) -> Arrays:
     placed = []
     while items.MoveNext():
         item = items.GetCurrent()
-        placed.append((item.GetObjectResourceID(), _matrix(item.GetObjectTransform())))
-    objects = _Objects(model)
+        placed.append(_Use(item.GetObjectResourceID(), _matrix(item.GetObjectTransform())))
+    objects = _Objects(model, Project(source))
     check_claim(*objects.size_of(placed))
-    listing = flatten(list(objects.instances(placed, np.eye(4))), Attributes())
-    if _PROPERTIES not in listing.attributes.arrays:
-        raise ValueError("it has no triangles on its build plate; add an object to the plate")
+    listing = flatten(objects.instances(placed, np.eye(4)), Attributes())
+    notes = list(sentences(*((count, text) for text, count in objects.findings.items())))
+    if not len(listing.counts):
+        raise ValueError("; ".join(["no triangles of a model are on its build plate", *notes]))
     attributes = _read_look(model, listing.attributes.arrays[_PROPERTIES].values)
     if reader.GetWarningCount():
-        note = f"lib3mf passed over a fault in the file: {reader.GetWarning(0)[1][:80]}"
-        attributes = replace(attributes, notes=(*attributes.notes, note))
+        notes.append(f"lib3mf passed over a fault in the file: {reader.GetWarning(0)[1][:80]}")
+    space = Space(_UNITS[model.GetUnit()], "z")
+    attributes = replace(attributes, notes=(*attributes.notes, *notes), space=space)
     return packed_listing(listing._replace(attributes=attributes))
+
+
+class _Use(NamedTuple):
+    """An object, by lib3mf's number for it, as the build plate or another object places it."""
+
+    number: int
+    matrix: np.ndarray
+    purpose: Purpose = Purpose.BODY
 
 
 class _Objects:
     """The meshes of a model, and its objects that are made of others. Each is loaded once."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, project: Project) -> None:
+        from lib3mf import ObjectType
+
+        self.findings: Counter[str] = Counter()  # how many things each note is about
+        self._project = project
         self._meshes = {}
         self._components = {}
+        self._apart = set()
         objects = model.GetObjects()
         while objects.MoveNext():
             found = objects.GetCurrentObject()
             number = found.GetUniqueResourceID()
             if found.IsMeshObject():
                 self._meshes[number] = model.GetMeshObjectByID(number)
+                if found.GetType() not in (ObjectType.Model, ObjectType.Surface):
+                    self._apart.add(number)
             elif found.IsComponentsObject():
-                whole = model.GetComponentsObjectByID(number)
-                self._components[number] = [
-                    (each.GetObjectResourceID(), _matrix(each.GetTransform()))
-                    for each in map(whole.GetComponent, range(whole.GetComponentCount()))
-                ]
+                self._components[number] = self._uses(model.GetComponentsObjectByID(number))
         self.size = cache(self._size)
         self.shape = cache(self._shape)
 
-    def size_of(self, placed: list[tuple[int, np.ndarray]]) -> tuple[int, int]:
+    def _uses(self, whole: Any) -> list[_Use]:
+        components = list(map(whole.GetComponent, range(whole.GetComponentCount())))
+        ids = [each.GetObjectResource().GetModelResourceID() for each in components]
+        purposes = self._project.purposes(whole.GetModelResourceID(), ids)
+        return [
+            _Use(each.GetObjectResourceID(), _matrix(each.GetTransform()), purpose)
+            for each, purpose in zip(components, purposes, strict=True)
+        ]
+
+    def size_of(self, placed: list[_Use]) -> tuple[int, int]:
         """The vertices and faces of all the instances, counted without making them."""
-        sizes = [self.size(number) for number, _ in placed]
+        sizes = [self.size(use.number) for use in placed]
         return sum(vertices for vertices, _ in sizes), sum(faces for _, faces in sizes)
 
     def _size(self, number: int) -> tuple[int, int]:
@@ -87,20 +124,46 @@ class _Objects:
             return self._meshes[number].GetVertexCount(), self._meshes[number].GetTriangleCount()
         return self.size_of(self._components.get(number, []))
 
-    def instances(
-        self, placed: list[tuple[int, np.ndarray]], above: np.ndarray
-    ) -> Iterator[Placed]:
-        for number, own in placed:
-            matrix = above @ own
-            if not self.size(number)[1]:
-                continue
-            if number in self._components:
-                yield from self.instances(self._components[number], matrix)
-                continue
-            points, faces, properties = self.shape(number)
-            if np.linalg.det(matrix[:3, :3]) < 0:  # its faces will be turned over
-                properties = properties[:, [0, 3, 2, 1]]
-            yield Placed(matrix, points, faces, {_PROPERTIES: Array(Place.FACE, properties)})
+    def instances(self, placed: list[_Use], above: np.ndarray) -> list[Placed]:
+        """The bodies among the objects that are ``placed`` together, less the negative volumes."""
+        volumes = []
+        for number, own, purpose in placed:
+            if number in self._apart and purpose == Purpose.BODY:
+                self.findings[_SUPPORTS] += 1
+            elif self.size(number)[0]:
+                volumes += [(each, purpose) for each in self._instances(number, above @ own)]
+        return self._printed(volumes)
+
+    def _instances(self, number: int, matrix: np.ndarray) -> list[Placed]:
+        if number in self._components:
+            return self.instances(self._components[number], matrix)
+        mesh = self._meshes[number]
+        self.findings[_BEAMS] += mesh.BeamLattice().GetBeamCount()
+        points, faces, properties = self.shape(number)
+        if np.linalg.det(matrix[:3, :3]) < 0:  # its faces will be turned over
+            properties = properties[:, [0, 3, 2, 1]]
+        if (runs := self._project.runs.get(mesh.GetModelResourceID())) is None:
+            whole = Placed(matrix, points, faces, {_PROPERTIES: Array(Place.FACE, properties)})
+            return [whole] if len(faces) else []
+        volumes = []
+        for own, purpose in runs:
+            used, corners = np.unique(faces[own], return_inverse=True)
+            arrays = {_PROPERTIES: Array(Place.FACE, properties[own])}
+            if len(used):
+                volume = Placed(matrix, points[used], corners.reshape(-1, 3), arrays)
+                volumes.append((volume, purpose))
+        return self._printed(volumes)
+
+    def _printed(self, volumes: list[tuple[Placed, Purpose]]) -> list[Placed]:
+        bodies = [each for each, purpose in volumes if purpose == Purpose.BODY]
+        cutters = [each for each, purpose in volumes if purpose == Purpose.CUTTER]
+        self.findings[_HINTS] += len(volumes) - len(bodies) - len(cutters)
+        if not cutters:
+            return bodies
+        left = [rest for body in bodies if (rest := subtracted(body, cutters)) is not None]
+        is_cut = len(left) == len(bodies)
+        self.findings[_CUT if is_cut else _UNCUT] += len(cutters)
+        return [each for each in left if len(each.faces)] if is_cut else bodies
 
     def _shape(self, number: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         mesh = self._meshes[number]
@@ -146,7 +209,7 @@ def _read_look(model: Any, properties: np.ndarray) -> Attributes:
         elif kind == PropertyType.TexCoord:
             group = model.GetTexture2DGroupByID(resource)
             uv[own] = _table(list(map(group.GetTex2Coord, entries.tolist())), float, 2)[entry]
-            material[own] = _texture(group.GetTexture2D().GetAttachment(), library)
+            material[own] = _texture(group.GetTexture2D(), library)
         else:
             unkept.add("the mixed and layered materials")
     arrays = {}
@@ -158,8 +221,12 @@ def _read_look(model: Any, properties: np.ndarray) -> Attributes:
     return library.attributes(arrays, unkept=unkept)
 
 
-def _texture(attachment: Any, library: looks.Library) -> int:
-    return library.showing(attachment.GetPath(), lambda: bytes(attachment.WriteToBuffer()))
+def _texture(texture: Any, library: looks.Library) -> int:
+    attachment = texture.GetAttachment()
+    modes = [*_TILE_STYLES, looks.CLAMP]  # the last stands for "none", which paints nothing
+    styles = zip(("wrapS", "wrapT"), texture.GetTileStyleUV(), strict=True)
+    sampler = {key: modes[style] for key, style in styles if style}
+    return library.showing(attachment.GetPath(), lambda: bytes(attachment.WriteToBuffer()), sampler)
 
 
 # ---- Writing
@@ -179,6 +246,8 @@ _COLOURS = 1  # the id of their group; all resources share one set of ids
 
 def encode(mesh: LabelledMesh, path: Path) -> Encoded:
     """A corner has a colour or a place in a texture, so a textured face loses any tint."""
+    unit = mesh.attributes.space.unit or "millimeter"
+    mesh = in_space(mesh, Space(unit, "z"))
     attributes = mesh.attributes
     resources, properties, images, lost = _encode_look(mesh)
     proper = ~repeats_vertex(mesh.faces)
@@ -189,17 +258,29 @@ def encode(mesh: LabelledMesh, path: Path) -> Encoded:
             paint = None if properties is None else properties[own]
             colour = cell % len(mesh.palette) if paint is None else 0
             start = f'id="{number}" name="{part_name(cell)}" pid="{_COLOURS}" pindex="{colour}"'
-            shape = _mesh_xml(mesh.part(own), paint)
-            resources.append(f'<object {start} type="model">{shape}</object>')
+            part = mesh.part(own)
+            kind = "model" if _encloses(part) else "surface"
+            resources.append(f'<object {start} type="{kind}">{_mesh_xml(part, paint)}</object>')
             build.append(f'<item objectid="{number}"/>')
     model = (
-        f'<model unit="millimeter" xmlns="{_SCHEMAS}/core/2015/02" '
+        f'<model unit="{unit}" xmlns="{_SCHEMAS}/core/2015/02" '
         f'xmlns:m="{_SCHEMAS}/material/2015/02"><resources>{"".join(resources)}</resources>'
         f"<build>{''.join(build)}</build></model>"
     )
     held = attributes.named(*COLOURS)[:1] + attributes.named(Role.MATERIAL)
     held += attributes.named(Role.UV)[:1] if images else []
     return Encoded(_package(model, images), {}, all_but(attributes, held) + lost)
+
+
+def _encloses(part: LabelledMesh) -> bool:
+    """Whether it may be a "model": closed, with each edge run once each way, and facing out."""
+    tail = part.faces.ravel().astype(np.int64)
+    head = np.roll(part.faces, -1, axis=1).ravel().astype(np.int64)
+    edges = np.unique(tail * len(part.points) + head)
+    if not np.array_equal(edges, np.sort(head * len(part.points) + tail)):
+        return False
+    corners = (part.points - part.points[0])[part.faces]
+    return bool(dots(corners[:, 0], face_normals(corners)).sum() > 0)
 
 
 def _encode_look(
@@ -246,8 +327,10 @@ def _add_textures(
         image_id = len(resources) + 1
         coordinates = lines('<m:tex2coord u="{:.8g}" v="{:.8g}"/>', places)
         kind = looks.media_type(texture)
+        along_u, along_v = (_TILE_STYLES.get(mode, "wrap") for mode in looks.wraps(texture))
         resources += [
-            f'<m:texture2d id="{image_id}" path="/{path}" contenttype="{kind}"/>',
+            f'<m:texture2d id="{image_id}" path="/{path}" contenttype="{kind}" '
+            f'tilestyleu="{along_u}" tilestylev="{along_v}"/>',
             f'<m:texture2dgroup id="{image_id + 1}" texid="{image_id}">{coordinates}'
             "</m:texture2dgroup>",
         ]

@@ -13,6 +13,7 @@ from manipart.domains.surface.attributes import (
     Material,
     Place,
     Role,
+    Space,
     unused_name,
 )
 from manipart.io.meshes import looks
@@ -45,10 +46,21 @@ _OWN_FIELDS = (
 )
 
 
+# Its words for each unit, the usual one first.
+_UNITS = {
+    "micron": ("microns", "um"),
+    "millimeter": ("millimeters", "mm"),
+    "centimeter": ("centimeters", "cm"),
+    "meter": ("meters", "m"),
+    "inch": ("inches", "in"),
+    "foot": ("feet", "ft"),
+}
+
+
 def attributes_of(shape: Any) -> Attributes:
     """Those of a Trimesh or a PointCloud."""
     library = _Library()
-    return library.attributes(library.arrays(shape))
+    return replace(library.attributes(library.arrays(shape)), space=_space(shape))
 
 
 def from_scene(scene: Any) -> Listing:
@@ -63,7 +75,13 @@ def from_scene(scene: Any) -> Listing:
             faces = np.array(getattr(shape, "faces", []), np.int64).reshape(-1, 3)
             arrays = library.arrays(shape)
             instances.append(Placed(matrix, np.asarray(shape.vertices), faces, arrays))
-    return flatten(instances, library.attributes({}))
+    return flatten(instances, replace(library.attributes({}), space=_space(scene)))
+
+
+def _space(shape: Any) -> Space:
+    """trimesh keeps the unit of the file that it loaded, but not which axis was up."""
+    word = str(shape.units).lower().strip()
+    return Space(next((unit for unit, words in _UNITS.items() if word in (unit, *words)), None))
 
 
 class _Library(looks.Library):
@@ -109,7 +127,10 @@ class _Library(looks.Library):
             finish["baseColorFactor"] = [value / 255 for value in finish["baseColorFactor"]]
         if is_simple:
             finish["metallicFactor"] = 0.0  # glTF's default is a metal
-        return Material({**self._fields(pbr, _OWN_FIELDS), "pbrMetallicRoughness": finish})
+        own = self._fields(pbr, _OWN_FIELDS)
+        if is_simple and finish.get("baseColorFactor", [1])[-1] < 1:
+            own["alphaMode"] = "BLEND"
+        return Material({**own, "pbrMetallicRoughness": finish})
 
     def _fields(self, pbr: Any, names: tuple[str, ...]) -> dict[str, Any]:
         fields: dict[str, Any] = {}
@@ -133,8 +154,6 @@ def _is_placeholder(material: Any) -> bool:
 
 # ---- A labelled mesh as a Trimesh
 
-_GLTF_ALPHA_CUTOFF = 0.5  # the specification's default
-
 
 def as_trimesh(mesh: LabelledMesh) -> tuple["trimesh.Trimesh", list[str]]:
     """``mesh`` with the attribute ``cell`` and the source's own; and what is lost.
@@ -144,13 +163,16 @@ def as_trimesh(mesh: LabelledMesh) -> tuple["trimesh.Trimesh", list[str]]:
     from trimesh import Trimesh
 
     is_textured = mesh.attributes.textures and mesh.attributes.named(Role.UV) and len(mesh.faces)
-    mesh = _ready_to_texture(mesh) if is_textured else mesh.for_viewers()
+    mesh, lost = _ready_to_texture(mesh) if is_textured else (mesh.for_viewers(), [])
     attributes = mesh.attributes
     arrays = dict(attributes.arrays)
     shape: Any = Trimesh(mesh.points.copy(), mesh.faces.copy(), process=False)
-    lost: list[str] = []
+    if attributes.space.unit:
+        shape.units = _UNITS[attributes.space.unit][0]
+    shape.metadata |= {f"{name}_names": list(it) for name, it in attributes.group_names.items()}
     if is_textured:
-        shape.visual, lost = _textured(mesh)
+        shape.visual, in_atlas = _textured(mesh)
+        lost += in_atlas
         del arrays[attributes.named(Role.UV)[0]]
     else:
         shown = looks.vertex_or_face_colours(mesh)
@@ -166,14 +188,15 @@ def as_trimesh(mesh: LabelledMesh) -> tuple["trimesh.Trimesh", list[str]]:
     return shape, lost
 
 
-def _ready_to_texture(mesh: LabelledMesh) -> LabelledMesh:
-    """``mesh`` with its `base_uv`, and the number of its material, on its vertices."""
+def _ready_to_texture(mesh: LabelledMesh) -> tuple[LabelledMesh, list[str]]:
+    """``mesh`` with its `base_uv` and the number of its material on its vertices; and any loss."""
     attributes = mesh.attributes
     uv = looks.base_uv(attributes, mesh.faces)
     assert uv is not None
+    uv, lost = looks.for_repeating(attributes, uv)
     arrays = attributes.arrays | {attributes.named(Role.UV)[0]: Array(Place.CORNER, uv, Role.UV)}
     mesh = replace(mesh, attributes=replace(attributes, arrays=arrays))
-    return mesh.for_viewers().opened(attributes.named(Role.MATERIAL))
+    return mesh.for_viewers().opened(attributes.named(Role.MATERIAL)), lost
 
 
 def _textured(mesh: LabelledMesh) -> tuple[Any, list[str]]:
@@ -203,7 +226,7 @@ def _prepare_for_packing(material: Any) -> None:
     from PIL import Image
 
     if material.alphaCutoff is None:
-        material.alphaCutoff = _GLTF_ALPHA_CUTOFF
+        material.alphaCutoff = looks.ALPHA_CUTOFF
     if material.baseColorTexture is not None:
         tint = material.baseColorFactor / 255
         tint[:3] = looks.to_srgb(tint[:3])

@@ -8,11 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from manipart.domains.surface.attributes import COLOURS, Array, Attributes, Place, Role, unused_name
+from manipart.domains.surface.mesh import MAX_CORNERS
+from manipart.domains.surface.polygons import Polygons
 from manipart.io.files import decode, ending
 from manipart.io.meshes import looks
 from manipart.io.meshes.formats.encoded import Encoded
 from manipart.io.meshes.formats.grids import Curved, curved_cells, faces_of, grid_listing
 from manipart.io.meshes.listing import Listing, check_claim, packed_listing, read_listing_in_child
+from manipart.io.names import xml_values
 from manipart.runtime.processes import Arrays
 from manipart.supports.labelled_mesh import LabelledMesh
 
@@ -117,12 +120,30 @@ def _role(name: str, values: np.ndarray, held: Any) -> Role:
 
 # ---- A labelled mesh as PolyData, and as its file format VTP
 
+# Where an array of corners has a row for each face, the largest face sets the width of them all.
+_MOST_CORNERS_IN_A_ROW = 8
+
 
 def encode(mesh: LabelledMesh, path: Path) -> Encoded:
     surface, lost = as_polydata(mesh)
+    return Encoded(xml_file(surface, ".vtp"), {}, lost)
+
+
+def xml_file(dataset: Any, kind: str) -> bytes:
+    """The content of a ``.vtp`` or ``.vtu`` file. It uses ``dataset`` up.
+
+    VTK writes names into the XML as they are. So it is given stand-ins, which are then replaced.
+    """
+    names: dict[bytes, str] = {}
+    for held in dataset.GetPointData(), dataset.GetCellData(), dataset.GetFieldData():
+        arrays = list(map(held.GetAbstractArray, range(held.GetNumberOfArrays())))
+        for array, name in zip(arrays, xml_values(it.GetName() for it in arrays), strict=True):
+            stand_in = f"@{len(names)}"  # base64, in which the values are, has no @
+            array.SetName(stand_in)
+            names[stand_in.encode()] = name
     with tempfile.TemporaryDirectory(prefix="manipart-") as folder:
-        surface.save(scratch := Path(folder, "mesh.vtp"))
-        return Encoded(scratch.read_bytes(), {}, lost)
+        dataset.save(scratch := Path(folder, f"mesh{kind}"))
+        return re.sub(rb"@\d+", lambda found: names[found[0]].encode(), scratch.read_bytes())
 
 
 def as_polydata(mesh: LabelledMesh) -> tuple["pyvista.PolyData", list[str]]:
@@ -134,30 +155,45 @@ def as_polydata(mesh: LabelledMesh) -> tuple["pyvista.PolyData", list[str]]:
 
     mesh = mesh.for_viewers()
     attributes = mesh.attributes
+    has_corners = any(array.place == Place.CORNER for array in attributes.arrays.values())
+    polygons = mesh.polygons(_MOST_CORNERS_IN_A_ROW if has_corners else MAX_CORNERS)
     if len(mesh.faces):
-        surface = pv.PolyData.from_regular_faces(mesh.points.copy(), mesh.faces, deep=True)
+        cells = np.insert(polygons.at_corners(mesh.faces), polygons.starts, polygons.counts)
+        surface = pv.PolyData(mesh.points.copy(), cells, deep=True)
     else:
         surface = pv.PolyData(mesh.points.copy())
     held: dict[str, Any] = {Place.VERTEX: surface.point_data, Place.FACE: surface.cell_data}
     held[Place.CORNER] = held[Place.FACE]
 
-    held[mesh.place]["cell"] = mesh.labels
+    held[mesh.place]["cell"] = _rows(mesh.place, mesh.labels, polygons)
     shown = looks.vertex_or_face_colours(mesh, textures=True)
-    held[shown.place].set_array(shown.values[:, :3].copy(), "RGB")
+    held[shown.place].set_array(_rows(shown.place, shown.values[:, :3], polygons), "RGB")
     for name, array in attributes.arrays.items():
         values = looks.rgba_bytes(array) if array.role == Role.LINEAR_COLOUR else array.values
         if name == "RGB":
             if array.role in COLOURS and (looks.rgba_bytes(array)[..., 3] == 255).all():
                 continue
             name = unused_name("RGBA" if array.role in COLOURS else "source_RGB", attributes.arrays)
-        rows = values.reshape(len(values), -1) if values.ndim > 2 else values
-        held[array.place].set_array(rows.astype(float) if rows.dtype == "f2" else rows.copy(), name)
+        held[array.place].set_array(_rows(array.place, values, polygons), name)
         if array is attributes.main(Role.NORMAL) and array.place != Place.CORNER:
             held[array.place].active_normals_name = name
         if array is attributes.main(Role.UV) and array.place == Place.VERTEX:
             surface.point_data.active_texture_coordinates_name = name
     for number, material in enumerate(attributes.materials):
         if (texture := looks.base_texture(material)) >= 0:
-            image = looks.open_image(attributes.textures[texture].image).convert("RGBA")
-            surface.field_data[f"texture_{number}"] = np.array(image).reshape(image.height, -1)
+            pixels = np.array(looks.open_image(attributes.textures[texture].image).convert("RGBA"))
+            surface.field_data[f"texture_{number}"] = pixels.reshape(len(pixels), -1)
+    for name, groups in attributes.group_names.items():
+        surface.field_data[f"{name}_names"] = groups
     return surface, looks.beyond_colour(attributes)
+
+
+def _rows(place: Place, values: np.ndarray, polygons: Polygons) -> np.ndarray:
+    """A fresh row for each vertex or polygon. A polygon's last corner fills up a row of corners."""
+    if place == Place.FACE:
+        values = values[polygons.triangle]
+    elif place == Place.CORNER:
+        corner = np.minimum(np.arange(polygons.counts.max()), polygons.counts[:, None] - 1)
+        values = polygons.at_corners(values)[polygons.starts[:, None] + corner]
+    rows = values.reshape(len(values), -1) if values.ndim > 2 else values
+    return rows.astype(float if rows.dtype == "f2" else rows.dtype)
