@@ -10,7 +10,7 @@ from manipart.analysis.figures import JsonObject
 from manipart.checks import count, generator
 from manipart.pipeline.builder import Outcome, build_partition
 from manipart.pipeline.compact import find_cells
-from manipart.pipeline.inputs import load_labels
+from manipart.pipeline.inputs import load, load_labels
 from manipart.pipeline.problem import MOST_RESTARTS, Options, describe
 from manipart.result import Partition, amended
 from manipart.runtime.threads import Progress, Workers, thread_count
@@ -225,7 +225,8 @@ def energy(
     """
     from manipart.pipeline.scores import cell_count, score
 
-    given = load_labels(labels, "labels")
+    source = load(source, weld=weld)
+    given = load_labels(labels, "labels", source)
     problem = describe(source, Options.among(locals()), cell_count(given))
     with Workers(thread_count(jobs)) as workers:
         scores, notes = score(problem, given, workers)

@@ -344,7 +344,6 @@ def _add_outputs(parser: ArgumentParser) -> None:
     output.add_argument(
         "--per",
         choices=["vertex", "face"],
-        default="vertex",
         help="what is labelled (default: vertex)",
     )
     output.add_argument("--cut", action="store_true", help="split triangles along the interfaces")

@@ -2,9 +2,7 @@
 
 import argparse
 import atexit
-import errno
 import gc
-import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -12,7 +10,7 @@ from types import ModuleType
 from typing import NoReturn
 
 from manipart import __version__
-from manipart.cli.terminal import say, speaking
+from manipart.cli.terminal import guarded_streams, say, speaking
 
 # Each has add_NAME(parser) in `flags`, and run_NAME(arguments) in one of the modules below.
 COMMANDS = {
@@ -65,13 +63,25 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
 
 def main(words: Sequence[str] | None = None) -> int:
     """Run a command line. The status is 0, 2 for bad input or output, or 130 after Ctrl-C."""
+    status = 0
+    leaving = None
+    with guarded_streams() as failures:
+        try:
+            status = _run(words)
+        except SystemExit as error:  # after --help or --version
+            leaving = error
+    if leaving is not None and not failures:
+        raise leaving
+    return status or (2 if failures else 0)
+
+
+def _run(words: Sequence[str] | None) -> int:
     try:
-        with speaking() as diverted:
+        with speaking() as unwritten:
             arguments = _parse((sys.argv[1:] if words is None else words) or ["--help"])
             load = _import_uncollected if words is None else import_module  # the process is ours
             module = load(f"manipart.cli.{_MODULES[arguments.command]}")
             getattr(module, f"run_{arguments.command}")(arguments)
-            sys.stdout.flush()
     except ValueError as error:
         say("error", error)
         return 2
@@ -81,12 +91,7 @@ def main(words: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("manipart: interrupted", file=sys.stderr)
         return 130
-    except OSError as error:
-        if not _is_broken_pipe(error):
-            raise
-        # The reader has gone, as with `| head`. Keep the exit's own flush quiet too.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    return 2 if diverted else 0
+    return 2 if unwritten else 0
 
 
 def _import_uncollected(name: str) -> ModuleType:
@@ -98,9 +103,3 @@ def _import_uncollected(name: str) -> ModuleType:
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)
     return module
-
-
-def _is_broken_pipe(error: OSError) -> bool:
-    """Windows calls it an invalid argument."""
-    is_invalid = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
-    return isinstance(error, BrokenPipeError) or is_invalid

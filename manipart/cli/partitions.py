@@ -13,20 +13,17 @@ import numpy as np
 
 from manipart.analysis.figures import figure, rounded_up
 from manipart.api import energy, partition, segment
-from manipart.cli.flags import PICTURE, SOLVER, keywords
-from manipart.cli.pictures import check_pictures, draw, is_gif, options_by_picture
+from manipart.cli.files import check_outputs, picture_styles, write_files
+from manipart.cli.flags import SOLVER, keywords
+from manipart.cli.pictures import check_pictures, draw, is_gif
 from manipart.cli.progress import working
 from manipart.cli.terminal import print_table, say_written
-from manipart.domains.solid.enclosure import enclosure
-from manipart.io.fields import as_classes, read_classes
-from manipart.io.outputs import PICTURE_ENDINGS, STANDARD_OUTPUT, check_outputs, is_mesh
-from manipart.pipeline.inputs import load
-from manipart.pipeline.problem import Options, describe
+from manipart.io.outputs import STANDARD_OUTPUT
+from manipart.pipeline.inputs import load, load_classes
 from manipart.pipeline.sources import Source
 from manipart.result import Partition
 from manipart.runtime.threads import thread_count
 
-_FILE_OPTIONS = ("truth", "values", "init", "fixed", "mask", "density")
 _MOST_ROWS = 40  # about a screenful
 _SHOWN_CHOICES = 7  # the best ones; more would push the table off the screen
 _BAR = 40  # characters for the best score
@@ -81,32 +78,25 @@ def _solve_and_write(
     is_piped = STANDARD_OUTPUT in arguments.output
     if is_piped and arguments.json:
         raise ValueError("-o - and --json both print to standard output; drop one of them")
-    styles = _picture_styles(arguments)
+    styles = picture_styles(arguments)
     checked = check_pictures(styles)
     has_second_core = thread_count(arguments.jobs) > 1
     with working(may_help=has_second_core, pictures=bool(styles)) as progress:
         source = load(arguments.source, arguments.truth or None, arguments.weld)
-        is_solid = source.solid is not None or bool(arguments.solid)
-        _check_outputs(arguments, source, is_solid, checked)
-        truth = arguments.truth and _classes(arguments.truth, source)
+        notes = check_outputs(arguments, source, checked)
+        truth = arguments.truth and load_classes(arguments.truth, source)
         result = solve(source, arguments.k, rng=arguments.seed, progress=progress, **options)
     # Files come before the report, whose reader may hang up, and pictures last, which may fail.
-    look = arguments.look or "source"
-    for path in arguments.output:
-        if path not in styles and path != STANDARD_OUTPUT:
-            per = "vertex" if path.lower().endswith(".npz") else arguments.per
-            result.save(path, per=per, cut=arguments.cut, look=look, closed=arguments.closed)
-    has_look = source.mesh is not None and source.mesh.attributes.has_look
-    has_look = has_look and not (arguments.closed or is_solid)
-    if has_look and arguments.look is None and any(map(is_mesh, arguments.output)):
-        warnings.warn("meshes keep the source's look; --look cells colours the cells", stacklevel=1)
+    write_files(result, arguments)
+    for note in notes:
+        warnings.warn(note, stacklevel=1)
     try:
         agreement = _agreement(result, truth) if arguments.truth else {}
         if arguments.json:
             print(json.dumps(result.to_dict() | agreement), flush=True)
         else:
             if is_piped:
-                result.save(STANDARD_OUTPUT, per=arguments.per)
+                result.save(STANDARD_OUTPUT, per=arguments.per or "vertex")
             with redirect_stdout(sys.stderr if is_piped else sys.stdout):
                 report(result, source)
                 if agreement:
@@ -115,45 +105,6 @@ def _solve_and_write(
         draw(result, styles, arguments.jobs)
     if not arguments.json:
         say_written([path for path in arguments.output if path != STANDARD_OUTPUT])
-
-
-def _picture_styles(arguments: Namespace) -> dict[str, dict[str, Any]]:
-    """The options of each output that is a picture."""
-    pictures = [path for path in arguments.output if path.lower().endswith(PICTURE_ENDINGS)]
-    if not pictures and (given := keywords(arguments, PICTURE)):
-        flag = next(iter(given)).replace("_", "-")
-        endings = ".gif" if arguments.turntable else ".png, .svg, .pdf or .html"
-        raise ValueError(f"--{flag} shapes a picture; add -o with a {endings}")
-    return options_by_picture(arguments, pictures)
-
-
-def _check_outputs(
-    arguments: Namespace, source: Source, is_solid: bool, pictures: dict[str, Any]
-) -> None:
-    """Refuse any that do not suit ``source``, before time is spent on it."""
-    if arguments.closed and source.has_faces and not is_solid:
-        kept = describe(source, Options(mask=arguments.mask)).source
-        assert kept.surface is not None
-        enclosure(kept.surface, kept.subject, "--closed")
-    inputs = [source.path, *(getattr(arguments, name) for name in _FILE_OPTIONS)]
-    geometry = source.geometry._replace(is_solid=is_solid)
-    options = {name: getattr(arguments, name) for name in ("per", "cut", "look", "closed")}
-    check_outputs(arguments.output, geometry, inputs, **options)
-    for path, asked in pictures.items():
-        from manipart.render.options import check_fit, check_fit_to_solid
-
-        if is_solid:
-            check_fit_to_solid(source.solid is not None and source.solid.grid.wraps, asked)
-        else:
-            check_fit(source.surface, asked, path)
-        if asked.values is not None and arguments.k is not None and arguments.k > 0:
-            asked.values.check_count(arguments.k)
-
-
-def _classes(truth: str, source: Source) -> Any:
-    if source.classes is not None:
-        return as_classes(source.classes, truth)
-    return read_classes(truth, source.label_shape)
 
 
 def _agreement(result: Partition, truth: Any) -> dict[str, Any]:

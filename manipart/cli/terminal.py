@@ -1,45 +1,119 @@
 """What a command prints: tables on standard output, and notes and errors on standard error."""
 
+import errno
 import io
+import os
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
+from typing import Any, TextIO
 
 from manipart.io.files import Diverted
 
-_diverted: list[str] = []
+_unwritten: list[str] = []
 
 
 def say(kind: str, message: object) -> None:
     print(f"manipart: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
 
 
+def say_unwritten(path: str, message: object) -> None:
+    """Report an output that is not in its place. The command goes on, and ends with status 2."""
+    _unwritten.append(path)
+    say("error", message)
+
+
 def say_written(paths: Sequence[str], remark: str = "") -> None:
-    """Name the outputs, except those that could not be replaced."""
-    if written := [path for path in paths if path not in _diverted]:
+    """Name the outputs, except those that are not in their place."""
+    if written := [path for path in paths if path not in _unwritten]:
         sys.stdout.flush()
         print(f"wrote {', '.join(written)}{remark}", file=sys.stderr)
 
 
+class _Guarded:
+    """A standard stream whose failure, as on a full disk, does not stop the command's work."""
+
+    def __init__(self, stream: TextIO | None, *, ends_on_hang_up: bool) -> None:
+        self._stream = stream or io.StringIO()  # None if the shell closed it
+        self._ends_on_hang_up = ends_on_hang_up
+        self.failure: str | None = None
+
+    def write(self, text: str) -> int:
+        with self._guarding():
+            self._stream.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        with self._guarding():
+            self._stream.flush()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    @contextmanager
+    def _guarding(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            # What is still in its buffer would fail again, when Python exits.
+            with suppress(OSError, ValueError), open(os.devnull, "w") as nowhere:
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+            if not _is_broken_pipe(error):
+                self.failure = error.strerror or str(error)
+            elif self._ends_on_hang_up:
+                raise HungUp from error
+
+
+class HungUp(Exception):
+    """The reader of standard output has gone, as with ``| head``."""
+
+
+def _is_broken_pipe(error: OSError) -> bool:
+    """Windows calls it an invalid argument."""
+    is_invalid = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+    return isinstance(error, BrokenPipeError) or is_invalid
+
+
 @contextmanager
-def speaking() -> Iterator[list[str]]:
-    """Print each warning as a line, and yield the outputs that turn out not to be replaceable."""
+def guarded_streams() -> Iterator[list[str]]:
+    """Yield a list that ends up with the cause of each standard stream's failure."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Redirected on Windows, it has a code page that lacks most letters.
         sys.stdout.reconfigure(errors="backslashreplace")
-    _diverted.clear()
+    output: Any = _Guarded(sys.stdout, ends_on_hang_up=True)
+    errors: Any = _Guarded(sys.stderr, ends_on_hang_up=False)
+    failed: list[str] = []
+    with redirect_stdout(output), redirect_stderr(errors):
+        try:
+            with suppress(HungUp):
+                yield failed
+        finally:
+            with suppress(HungUp):
+                output.flush()
+            if output.failure:
+                say(
+                    "error", f"cannot print to standard output: {output.failure}; send it elsewhere"
+                )
+            errors.flush()
+            failed += [each.failure for each in (output, errors) if each.failure]
+
+
+@contextmanager
+def speaking() -> Iterator[list[str]]:
+    """Print each warning as a line, and yield the outputs that turn out not to be written."""
+    _unwritten.clear()
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         warnings.simplefilter("always", Diverted)
-        yield _diverted
+        yield _unwritten
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     if isinstance(message, Diverted):
-        _diverted.append(message.asked)
-    say("error" if isinstance(message, Diverted) else "note", message)
+        say_unwritten(message.asked, message)
+    else:
+        say("note", message)
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
