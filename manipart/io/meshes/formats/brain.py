@@ -13,7 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from manipart.domains.surface.attributes import HEMISPHERE, Array, Attributes, Place, unused_name
+from manipart.domains.surface.attributes import (
+    ANATOMICAL_SPACE,
+    HEMISPHERE,
+    Array,
+    Attributes,
+    Place,
+    unused_name,
+)
 from manipart.io.files import CUT_OFF, UNREAD, require
 from manipart.io.meshes.formats.rows import content_lines, parse_rows
 from manipart.io.meshes.listing import Listing, check_claim, from_table
@@ -43,7 +50,8 @@ def read(data: bytes, path: Path) -> Listing:
         if each not in points + faces and np.shape(each.data)[:1] == (rows,):
             name = unused_name(each.meta.get("Name") or "values", values)
             values[name] = Array(Place.VERTEX, _on_vertices(image, each.data, n, np.nan))
-    return listing._replace(attributes=Attributes(values, tags={HEMISPHERE: side} if side else {}))
+    tags = {HEMISPHERE: side} if side else {}
+    return listing._replace(attributes=Attributes(values, tags=tags, space=ANATOMICAL_SPACE))
 
 
 def read_freesurfer(data: bytes, name: str) -> Listing:
@@ -64,7 +72,8 @@ def read_freesurfer(data: bytes, name: str) -> Listing:
         copy.write_bytes(FREESURFER_MAGIC + b"\n\n" + data[header.start(1) :])
         listing = from_table(*read_geometry(copy))
     side = _SIDES.get(name.lower().partition(".")[0])
-    return listing._replace(attributes=Attributes(tags={HEMISPHERE: side} if side else {}))
+    tags = {HEMISPHERE: side} if side else {}
+    return listing._replace(attributes=Attributes(tags=tags, space=ANATOMICAL_SPACE))
 
 
 def gifti_image(data: bytes) -> Any:
