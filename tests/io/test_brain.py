@@ -171,6 +171,7 @@ def test_node_indices_place_the_values(tmp_path, intent):
 def test_node_indices_may_omit_vertices(tmp_path):
     path = save_indexed(tmp_path / "a.gii", [500, 5, 50], [1, 2, 0], "label")
     assert mp.partition(BALL, 3, fixed=path, rng=0).labels[[5, 50, 500]].tolist() == [2, 0, 1]
+    assert len(mp.energy(BALL, path).cells) == 3
     assert np.flatnonzero(read_mask(path, BALL.n)).tolist() == [5, 500]
     with pytest.raises(ValueError, match="lists vertex 500, but the source has 42"):
         mp.partition("icosphere:1", 3, fixed=path)

@@ -64,6 +64,8 @@ def test_labels_and_classes_and_results_are_turned_too(cli, tmp_path):
     mp.partition(turned, 2, fixed=turned, **QUICK).save(tmp_path / "a.npz")
     for labels in turned, tmp_path / "a.npz":
         assert_array_equal(load_classes(str(labels), load(mask)) + 1, keys.ravel())
+    report = json.loads(cli("partition", mask, "-k", 1, "--truth", turned, "--json")[1])
+    assert report["confusion"] == {"0": [6 * 36], "1": [18 * 36]}
     scores = json.loads(cli("energy", mask, "--labels", turned, "--json")[1])
     assert [cell["size"] for cell in scores["cells"]] == [6 * 36, 18 * 36]
 

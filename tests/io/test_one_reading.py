@@ -169,10 +169,11 @@ def test_a_table_gives_the_same_numbers_in_any_order_of_its_numbered_rows(put, s
     "text",
     [
         ",id,depth\n0,2,5\n1,0,6\n2,3,7\n3,1,8\n",  # sorted, and then given a new index
+        "name,depth\ncell_2,5\ncell_0,6\ncell_3,7\ncell_1,8\n",
         "id,depth\n2,5\n0,6\n3,7\n1,8\nTotal,26\n",
     ],
 )
-def test_an_index_and_a_total_do_not_hide_the_numbers_of_rows(put, text):
+def test_an_index_a_prefix_and_a_total_do_not_hide_the_numbers_of_rows(put, text):
     assert_all_read(REALS | WHOLE, put("a.csv", text), [6, 8, 5, 7])
 
 
@@ -182,6 +183,8 @@ def test_an_index_and_a_total_do_not_hide_the_numbers_of_rows(put, text):
         ("parcel,value\n3,5\n1,6\n3,7\n2,8\n", "does not number every"),
         ("value,vertex_id\n5,3\n6,\n7,0\n8,2\n", "does not number every"),
         ("id,no,value\n0,1,5\n1,0,6\n2,3,7\n3,2,8\n", "number the rows differently"),
+        ("cell,value\n0,1,950\n1,1,200\n2,2,400\n3,1,000\n", "quote a cell with a delimiter"),
+        ("cell,value\n0,950\n1,1,200\n2,2,400\n3,1,000\n", "thousands separators"),
         ("vertex_id\n2\n0\n3\n1\n", "add one named"),
     ],
 )
@@ -205,11 +208,24 @@ def test_rows_may_name_the_vertices_of_a_graph(put, names):
     assert [found[name] for name in names] == [1, 2, 3]
 
 
+def test_an_index_does_not_hide_a_repeated_vertex(put):
+    with pytest.raises(ValueError, match="does not number every vertex once"):
+        read_density(put("a.csv", ",vertex,value\n0,2,5\n1,0,6\n2,2,7\n3,1,8\n"))
+
+
+@pytest.mark.parametrize("first", ["950", "3 100"])
+def test_spaces_may_mark_thousands_in_a_list(put, first):
+    path = put("a.csv", f"value\n{first}\n1 200\n2 400\n4 000\n")
+    assert_all_read(REALS, path, [int(first.replace(" ", "")), 1200, 2400, 4000])
+
+
 @pytest.mark.parametrize(
     "text",
     [
         "950\n1.200\n2.400\n3\n",
-        "id,v\n0,950\n1,1.200\n2,2.400\n3,3\n",
+        "id,v\n0,$950\n1,$1.200\n2,$2.400\n3,$3\n",
+        "id;v\n0;950\n1;1,200\n2;2,400\n3;3\n",
+        "id;v\n0;1.950\n1;1.200\n2;2.400\n3;3.000\n",
         "1,200\n2,400\n3,100\n4,000",
     ],
 )

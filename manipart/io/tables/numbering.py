@@ -17,8 +17,10 @@ _ITEM_HEADS = {
     "cell": re.compile(rf"(cell|parcel|part|region|roi|label|cluster|segment){_NUMBER}?"),
 }
 _NUMBER_HEADS = re.compile(f"{_NUMBER}|{_ITEM_HEADS['vertex'].pattern}")
+_NUMBERED_NAME = re.compile(r"(cell|parcel|part|vertex)[ _-]?\d+", re.I)  # as files call the cells
 _INDEX_HEADS = ("", "unnamed0")  # as pandas and R write theirs, which may only count the rows
 _RANK_HEADS = ("rank", "order")  # such a column has each number once too, but numbers no rows
+_CURE = "; list them all, or remove that column"
 _MOSTLY = 0.75  # a column with this share of the rows' numbers was meant to have them all
 _MANY = 8  # rows; among fewer, any column of small numbers may have that share
 
@@ -74,6 +76,10 @@ def row_order(
         return None
     best, order = next(iter(orders.items()))
     sureness = claim(table, best, item)
+    if sureness < Claim.ITEM:  # such as an index, which must not hide a fault in the real numbers
+        for column in others:
+            if claim(table, column, item) == Claim.ITEM and _is_faulty(table, column, item):
+                raise ValueError(_fault(table, column, item) + _CURE)
     rivals = [each for each in orders if not np.array_equal(orders[each], order)]
     if rivals and claim(table, rivals[0], item) == sureness:
         raise ValueError(
@@ -95,32 +101,43 @@ def check_unnumbered(table: Table, values: Column, item: str, *, is_named: bool)
 
     So is any first column of numbers, unless a header names the ``values``: ``is_named``.
     """
-    n = len(table.lines)
     for column in table.columns:
         if column is values or not column.numeric or column.key in _RANK_HEADS:
             continue
-        sureness = claim(table, column, item)
         is_meant = column.key in (item, *NUMBERING_HEADS) or is_index(column)
         is_meant = is_meant or (column is table.columns[0] and not is_named)
-        if (numbers := _whole_numbers(table, column)) is not None:
-            known = numbers[~np.isnan(numbers)]
-            is_shuffled = (np.diff(known) <= 0).any()
-            if len(known) < n:  # rows that are in order need not all have a number
-                is_meant = is_meant and is_shuffled and known.max() <= n
-            has_most = np.isin(np.arange(n + 1), known).sum() >= _MOSTLY * n
-            is_meant = is_meant or (is_shuffled and has_most and (sureness > 0 or n >= _MANY))
-        fault = f"{table.name}: {column} does not number every {item} once, from 0 or from 1"
-        if is_meant:
-            raise ValueError(f"{fault}; list them all, or remove that column")
-        if sureness >= Claim.NUMBER:
+        fault = _fault(table, column, item)
+        if _is_faulty(table, column, item, is_meant=is_meant):
+            raise ValueError(fault + _CURE)
+        if claim(table, column, item) >= Claim.NUMBER:
             warnings.warn(f"{fault}, so the rows were taken in the file's order", stacklevel=1)
+
+
+def _is_faulty(table: Table, column: Column, item: str, *, is_meant: bool = False) -> bool:
+    """Whether ``column``, which does not number the rows, ``is_meant`` to, or seems to be."""
+    n = len(table.lines)
+    if (numbers := _whole_numbers(table, column)) is None:
+        return is_meant
+    known = numbers[~np.isnan(numbers)]
+    is_shuffled = (np.diff(known) <= 0).any()
+    if len(known) < n:  # rows that are in order need not all have a number
+        is_meant = is_meant and is_shuffled and known.max() <= n
+    has_most = np.isin(np.arange(n + 1), known).sum() >= _MOSTLY * n
+    is_telling = claim(table, column, item) > Claim.ANY or n >= _MANY
+    return bool(is_meant or (is_shuffled and has_most and is_telling))
+
+
+def _fault(table: Table, column: Column, item: str) -> str:
+    return f"{table.name}: {column} does not number every {item} once, from 0 or from 1"
 
 
 def _whole_numbers(table: Table, column: Column) -> np.ndarray | None:
     """Those of ``column``, with NaN where it has none; None if it has other numbers."""
-    if not column.numeric:
-        return None
     numbers = column.values
+    if not column.numeric:
+        if not all(map(_NUMBERED_NAME.fullmatch, column.words)):
+            return None
+        return np.array([float(re.sub(r"\D", "", word)) for word in column.words])
     if numbers.dtype.kind == "T":
         numbers, doubt = to_numbers(column.values, table.semicolons)
         numbers[doubt] = [max(readings(word)) for word in column.values[doubt]]  # 1,200 is whole

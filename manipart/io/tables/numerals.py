@@ -13,6 +13,7 @@ _MISSING |= {"-nan", "+nan"}
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _DECORATION = re.compile(r"^'|^(?<![\d.,])[$€£¥] ?|(?<=^[-+])[$€£¥]| ?[$€£¥%]$")
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # as East Asian text has it
+_ONE_GROUP = re.compile(r"[^\d.,]*[1-9]\d{0,2}[.,]\d{3}\D*")
 _GROUPING = " '’\u202f\u2009"
 
 
@@ -76,16 +77,19 @@ def to_numbers(words: np.ndarray, semicolons: bool) -> tuple[np.ndarray, np.ndar
     return np.where(by_comma | (differ & commas), comma, point), doubt
 
 
-def misgrouped(words: np.ndarray, values: np.ndarray) -> str | None:
-    """A word such as 1.200 whose point was read as decimal in ``values``, but may mark thousands.
+def misgrouped(words: np.ndarray, values: np.ndarray, semicolons: bool) -> int | None:
+    """A row such as 1.200 whose mark was read as decimal in ``values``, but may be of thousands.
 
-    So it may if all points stand like that, and the other words are whole numbers like 950.
+    So it may if all marks stand like that, and either the other words are whole numbers like 950,
+    or they are points between ``semicolons``.
     """
-    if words.dtype.kind != "T" or not (pointed := np.strings.find(words, ".") >= 0).any():
+    if words.dtype.kind != "T":
         return None
-    first = pointed.argmax()
-    is_grouped = all(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", word) for word in words[pointed])
-    if not is_grouped or values[first] != float(words[first]):
+    pointed = np.strings.find(words, ".") >= 0
+    marked = (pointed | (np.strings.find(words, ",") >= 0)) & np.isfinite(values)
+    if not marked.any() or np.nanmax(np.abs(values)) >= 1000:
         return None
-    whole = np.abs(values[~pointed & np.isfinite(values)])
-    return str(words[first]) if whole.any() and whole.max() < 1000 else None
+    if not all(_ONE_GROUP.fullmatch(words[row]) for row in np.flatnonzero(marked)):
+        return None
+    has_whole = np.isfinite(values[~marked]).any()
+    return int(marked.argmax()) if has_whole or (semicolons and pointed[marked].all()) else None

@@ -105,10 +105,10 @@ class Table:
                 problem = f"is missing{shown}; fill it in, or remove the row"
             raise self.fault(row, columns[at], problem)
         for at, column in enumerate(columns):
-            if kind == "T" and (word := misgrouped(column.values, values[:, at])):
+            if (odd := misgrouped(column.values, values[:, at], self.semicolons)) is not None:
                 warnings.warn(
-                    f"{self.name}: {column} has {word!r} beside whole numbers, and it was read as "
-                    f"{float(word):g}; if its points mark thousands, remove them",
+                    f"{self.name}: {column} has {column.words[odd]!r}, which was read as "
+                    f"{values[odd, at]:g}; if it means thousands, remove the separators",
                     stacklevel=1,
                 )
         return values
@@ -386,7 +386,12 @@ def _short_header(top: list[Row], first: int, numeric: list[bool], spaced: bool)
     if not first or _tally(above, numeric).numbers or _is_gap(above, numeric):
         return None
     has_row_names = not numeric[0] or top[first].cells[0] in ("0", "1")
-    if has_row_names and 1 < len(above.cells) == len(numeric) - 1:
+    # An unquoted 1,200 makes a row too long as well.
+    ends = (",".join(row.cells[-2:]) for row in top[first:] if len(row.cells) == len(numeric))
+    is_split = not spaced and all(
+        re.fullmatch(r"-?[1-9]\d{0,2},\d{3}(\.\d*)?", end) for end in ends
+    )
+    if has_row_names and not is_split and 1 < len(above.cells) == len(numeric) - 1:
         return _Header(Row(above.line, ["", *above.cells]), first)  # R has no head above the names
     if not spaced and sum(map(bool, above.cells)) > 1:
         return _Header(above, first)  # a fault, which the rows below will show

@@ -65,12 +65,13 @@ def _table(text: str, name: str, heads: tuple[str, ...], item: str, whole: bool)
     lines = [line for line in lines if line and not re.match("%|#(?!N/A)", line)]
     if row := _lone_row(text, name, heads, item, find_delimiter("".join(lines[-1:]))):
         return row
-    if whole or not _may_have_commas_in_numbers(lines, heads):
+    if whole or not _may_be_single_numbers(lines, heads):
         return parse_table(text, name, heads)
     with suppress(ValueError):
         table = parse_table(text, name, heads)
         first, second = table.columns
-        if order_by(table, first) is not None or _counts_rows(first):
+        is_numbered = order_by(table, first) is not None or _counts_rows(first)
+        if is_numbered and plain_head(table.title or "") not in heads:
             if second.head is None and all(re.fullmatch(r"\d{3}", word) for word in second.words):
                 warnings.warn(
                     f"{name}: lines such as {lines[-1]!r} were read as a {item} and its value; if "
@@ -110,8 +111,8 @@ def _lone_row(
     return Table(name, [column], np.full(len(cells), line), delimiter == ";")
 
 
-def _may_have_commas_in_numbers(lines: list[str], heads: tuple[str, ...]) -> bool:
-    """Whether each line is one number such as 2,5 or 1,250.5, and no header parts columns.
+def _may_be_single_numbers(lines: list[str], heads: tuple[str, ...]) -> bool:
+    """Whether each line is one number such as 2,5 or 1 250.5, and no header parts columns.
 
     A header's comma parts them if it is beside one of ``heads``. Otherwise it does not if a space
     or a unit follows it, as in "Depth, in mm" and "Dicke,mm", or if a number such as 2,05 occurs.
@@ -119,13 +120,15 @@ def _may_have_commas_in_numbers(lines: list[str], heads: tuple[str, ...]) -> boo
     start = next((at for at, line in enumerate(lines) if _is_value(line)), len(lines))
     numbers = "\n".join(lines[start:])
     for line in lines[:start]:
+        if "," not in numbers and len(line.split()) > 1 and _has_any(line.split(), NUMBERING_HEADS):
+            return False
         cells = line.replace('"', "").split(",")
         if len(cells) == 1 or re.fullmatch('"[^"]*"', line):
             continue
         is_one_head = cells[1].startswith(" ") or _UNIT.fullmatch(cells[1])
         if _has_any(cells, heads) or not (is_one_head or re.search(r",0\d", numbers)):
             return False
-    return bool(re.search(r"\d,\d", numbers)) and all(map(_is_value, lines[start:]))
+    return bool(re.search(r"\d[, ]\d", numbers)) and all(map(_is_value, lines[start:]))
 
 
 def _is_value(word: str) -> bool:
@@ -156,9 +159,10 @@ def _unheaded(table: Table, heads: tuple[str, ...], item: str) -> Column:
         held = [each for each in held if each is not numbering]
     column = (held or columns)[-1]
     if len(held) > 1 and len(table.columns) > 2 and not (item == "cell" and column.head):
+        is_split = all(re.fullmatch(r"(\d{3}(\.\d*)?)?", word) for word in column.words)
         raise ValueError(
             f"{table.name} has {len(table.columns)} columns; name the one that you mean "
-            f"{heads[0]!r} in a header"
+            f"{heads[0]!r} in a header{', or remove the thousands separators' if is_split else ''}"
         )
     return column
 
