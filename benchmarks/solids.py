@@ -9,6 +9,8 @@ from pathlib import Path
 
 import numpy as np
 import trimesh
+from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
 
 import manipart as mp
 from benchmarks import comparing
@@ -22,8 +24,7 @@ _RHOMBIC = 26.976215  # energy / k^(5/3) of rhombic dodecahedra, by Ritz's metho
 _KNOWN = (("cube", 2, 12 * np.pi**2), ("ball", 2, 40.3814571129))
 _SIZES = range(40, 100, 4)
 _MODELS = ("koala.obj", "featuretype.STL", "cad_genus7_binary.ply")
-_AREA_SOLIDS = ("torus3:64", "ball:64")  # one with no boundary, and one with a curved one
-_AREA_CELLS = 12  # as in the table of closed parts
+_TILTS = 8
 _SIZE = 128
 _CELLS = 64
 _TAUS = (0.02, 0.03)  # over k^(2/3): the best two of 0.01, 0.02, 0.03 and 0.05 on torus3:64
@@ -42,18 +43,47 @@ def accuracy(data: Path, out: Path) -> str:
 
 
 def areas(data: Path, out: Path) -> str:
-    """How far each cell's `area` is from that of its closed mesh."""
+    """How far each cell's `area` is from a closed form."""
     warnings.simplefilter("ignore")
-    results = {f"`{name}`": mp.partition(name, _AREA_CELLS, rng=0) for name in _AREA_SOLIDS}
-    for name in _MODELS:
-        results[name] = mp.partition(find(data, name), _AREA_CELLS, solid=True, rng=0)
-    rows = []
-    for name, result in results.items():
-        mesh = result.to_trimesh()
-        meshed = np.bincount(mesh.face_attributes["cell"], mesh.area_faces)
-        errors = np.abs(np.array([cell.area for cell in result.cells]) / meshed - 1)
-        rows.append([name, f"{np.median(errors):.1%}", f"{errors.max():.1%}"])
-    return table(["Solid", "Median difference", "Largest difference"], rows)
+    tilts = Rotation.random(_TILTS, random_state=0).as_matrix()
+    cases = {
+        "Rhombic dodecahedra, `torus3:32 -k 4`": [_area_error("torus3:32", 4, 1.5 * 2**0.5)],
+        "Kelvin's cells, `torus3:32 -k 16`": [_kelvins_area_error()],
+        "Thirds of a ball, `ball:32 -k 3`": [_area_error("ball:32", 3, 7 * np.pi / 3)],
+    }
+    for steps in 20, 2, 0.5:
+        sides = np.array([40, 20, steps])
+        box = trimesh.creation.box(sides)
+        boxes = [(box.vertices @ tilt, box.faces) for tilt in tilts]
+        errors = [_area_error(it, 2, 800 + 80 * steps, solid=True, spacing=1) for it in boxes]
+        cases[f"Halves of a mesh of a box, 40 × 20 × {steps} steps"] = errors
+    points = np.moveaxis(np.indices((48, 48, 48)), 0, -1) - [23.3, 23.6, 23.4]
+    radii = np.linalg.norm(points, axis=-1)
+    for wall in 2, 1:
+        shell = (radii < 20) & (radii > 20 - wall)
+        exact = 4 * np.pi * (20**2 + (20 - wall) ** 2)
+        cases[f"A mask of a shell, of radius 20 and thickness {wall}"] = [_mask_error(shell, exact)]
+    cubes = [np.abs(points @ tilt).max(axis=-1) < 12 for tilt in tilts]
+    cases["A mask of a cube, of side 24"] = [_mask_error(cube, 6 * 24**2) for cube in cubes]
+    rows = [[name, f"{max(errors):.2%}"] for name, errors in cases.items()]
+    return table(["Cells", "Largest error"], rows)
+
+
+def _area_error(source, k: int, exact: float, **options) -> float:
+    cells = mp.partition(source, k, rng=0, **options).cells
+    return max(abs(cell.area / exact - 1) for cell in cells)
+
+
+def _kelvins_area_error() -> float:
+    corners = np.indices((2, 2, 2)).reshape(3, -1).T / 2
+    centres = np.vstack([corners, corners + 0.25]) + np.array([0.013, 0.007, 0.021])
+    start = KDTree(centres, boxsize=1).query(mp.domain("torus3:32").points)[1]
+    exact = (6 + 12 * 3**0.5) / (16 * 8 * 2**0.5) ** (2 / 3)
+    return _area_error("torus3:32", 16, exact, init=start, method="sharp")
+
+
+def _mask_error(mask: np.ndarray, exact: float) -> float:
+    return abs(mp.energy(mask, mask - 1).cells[0].area / exact - 1)
 
 
 def foams(data: Path, out: Path) -> str:

@@ -25,6 +25,8 @@ _SMOOTHINGS = 6
 _ROUNDS = 3  # of normals from tiles, and tiles from normals; a fourth changes under 0.1%
 # Beside the planes' total weight of 1. It holds a corner in its cube where they are near parallel.
 _ANCHOR = 0.01
+_LEAST_FLATNESS = 0.8  # below it a feature is a voxel or two thick, and has no normal
+_UNSTAIRED = 2 / 3  # a surface's area over that of its stairs, on average over all slopes
 _OUTSIDE = -2  # the label around a mask; -1 is for voxels in no cell
 
 
@@ -60,6 +62,11 @@ class _Tiles(NamedTuple):
     opening: np.ndarray  # the fraction that is inside the solid, of the wall between the voxels
     cubes: np.ndarray  # (t, 4) a number for each cube around the edge
     middles: np.ndarray  # (t, 4, 3) of those cubes, from the crossing
+
+    @property
+    def walls(self) -> np.ndarray:
+        """(t, 3) the open area of the wall between its voxels, times the normal."""
+        return _area_vectors(self.middles) * self.opening[:, None]
 
 
 def _tiles(
@@ -108,6 +115,11 @@ class _Planes:
             values = self.touches @ (self.touches.T @ values)
         return values
 
+    def flatness(self, walls: np.ndarray) -> np.ndarray:
+        """(t,) the length of the mean unit normal within about two steps of each tile."""
+        normals = unit(self.spread(walls, 1))
+        return norms(self.spread(normals, 3)) / self.spread(np.ones(len(walls)), 3)
+
 
 def _areas(tiles: _Tiles, facet: np.ndarray) -> np.ndarray:
     """(t,) the area inside the solid."""
@@ -118,12 +130,13 @@ def _areas(tiles: _Tiles, facet: np.ndarray) -> np.ndarray:
     points = -totals(of_tile, tiles.middles.reshape(-1, 3), weights)
     points /= np.bincount(of_tile, weights)[:, None]
 
-    vectors = _area_vectors(tiles.middles) * tiles.opening[:, None]
+    vectors = walls = tiles.walls
     for _ in range(_ROUNDS):
         normals = touches.T @ planes.spread(vectors, _SMOOTHINGS)
         corners = tiles.middles + _corners(planes.cube, points, normals)[planes.of_tile]
         vectors = _area_vectors(corners) * tiles.opening[:, None]
-    return dots(vectors, unit(touches @ unit(normals)))
+    areas = dots(vectors, unit(touches @ unit(normals)))
+    return np.where(planes.flatness(walls) > _LEAST_FLATNESS, areas, _UNSTAIRED * norms(walls))
 
 
 def _area_vectors(corners: np.ndarray) -> np.ndarray:
@@ -151,9 +164,7 @@ def _corners(cube: np.ndarray, points: np.ndarray, normals: np.ndarray) -> np.nd
 
 # ---- Creases, such as the edges of a box of voxels
 
-# The mean of the unit normals around a flat tile is longer than this. It is so on a ball of radius
-# five steps, and on a stair; it is not at a crease of 60 degrees or more.
-_FLAT = 0.92
+_FLAT = 0.92  # the flatness is above this on the stairs of a slope, and below it at a box's edge
 _CANDIDATES = 16  # flat tiles near a bent one: enough to find both sides of a crease
 _REACH = 6.0  # in steps, to those; they are about four from a corner
 _MISS = 0.7  # in steps along its edge. Bare labels are up to half a step off their true plane
@@ -167,9 +178,8 @@ def _facets(tiles: _Tiles, grid: Grid) -> np.ndarray:
     lower, higher = tiles.cells.T.astype(np.int64) - _OUTSIDE
     _, pair = np.unique(lower * (higher.max() + 1) + higher, return_inverse=True)
     planes = _Planes(tiles, pair)
-    walls = _area_vectors(tiles.middles) * tiles.opening[:, None]
-    means = planes.spread(unit(planes.spread(walls, 1)), 3)
-    is_flat = norms(means) > _FLAT * planes.spread(np.ones(len(pair)), 3)
+    walls = tiles.walls
+    is_flat = planes.flatness(walls) > _FLAT
     flat = np.flatnonzero(is_flat)
     bent = np.flatnonzero(~is_flat)
     if not len(flat) or not len(bent):

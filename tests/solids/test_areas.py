@@ -62,3 +62,8 @@ def test_a_box_of_voxels_keeps_its_edges(angles):
 def test_a_shell_that_is_two_voxels_thick():
     area = mask_area(lambda points: np.abs(np.linalg.norm(points, axis=-1) - 15) < 1)
     assert area == pytest.approx(4 * np.pi * (14**2 + 16**2), rel=0.01)
+
+
+def test_a_shell_that_is_too_thin_to_have_normals_keeps_its_area_roughly():
+    area = mask_area(lambda points: np.abs(np.linalg.norm(points, axis=-1) - 15) < 0.5)
+    assert area == pytest.approx(4 * np.pi * (14.5**2 + 15.5**2), rel=0.05)
