@@ -3,6 +3,7 @@
 import io
 import platform
 import sys
+import warnings
 import zipfile
 
 import numpy as np
@@ -42,6 +43,10 @@ def package(content, settings=()):
         'ContentType="application/vnd.ms-package.3dmanufacturing-3dmodel+xml"/>'
     )
     link = f'<Relationship Id="a" Target="/3D/a.model" Type="{SCHEMAS}/2013/01/3dmodel"/>'
+    if settings:  # a slicer names a thumbnail, whether it has one or not
+        link += (
+            f'<Relationship Target="/a.png" Id="b" Type="{OPEN}/relationships/metadata/thumbnail"/>'
+        )
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=6) as archive:
         archive.writestr(
@@ -199,7 +204,9 @@ def test_lib3mf_finds_our_files_valid(tmp_path):
         (whole, {}, "Model"),
         (inside_out, {}, "Surface"),
     ]:
-        result.save(tmp_path / "a.3mf", **options)
+        with warnings.catch_warnings(record=True, action="always") as notes:
+            result.save(tmp_path / "a.3mf", **options)
+        assert any("slicers refuse" in str(each.message) for each in notes) == (kind == "Surface")
         read = lib3mf.get_wrapper().CreateModel()
         reader = read.QueryReader("3mf")
         reader.SetStrictModeActive(True)

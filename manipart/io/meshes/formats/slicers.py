@@ -4,10 +4,13 @@ The model lists such a volume like any other. Only a file of the slicer's own sa
 negative volume, a modifier of settings, or a place for supports.
 """
 
+import io
+import re
 import zipfile
 from collections.abc import Iterator
 from enum import Enum
 from pathlib import Path
+from urllib.parse import unquote
 from xml.etree import ElementTree
 
 import numpy as np
@@ -30,6 +33,8 @@ _PURPOSES |= dict.fromkeys(["ParameterModifier", "modifier_part"], Purpose.HINT)
 _PURPOSES |= dict.fromkeys(["SupportEnforcer", "support_enforcer"], Purpose.HINT)
 _PURPOSES |= dict.fromkeys(["SupportBlocker", "support_blocker"], Purpose.HINT)
 _SETTINGS = ("/slic3r_pe_model.config", "/model_settings.config")
+_ROOT_LINKS = "_rels/.rels"
+_LINK_TO_PICTURE = re.compile(rb'<Relationship\s[^<>]*Target="([^"]*\.(?:png|jpe?g))"[^<>]*/>')
 
 
 class Project:
@@ -75,6 +80,29 @@ def _objects(package: Path) -> Iterator[ElementTree.Element]:
         for name in archive.namelist():
             if name.lower().endswith(_SETTINGS):
                 yield from ElementTree.fromstring(archive.read(name)).findall("object")
+
+
+def drop_dead_links(package: Path) -> None:
+    """Take out any links to pictures that the package lacks, for which lib3mf would refuse it.
+
+    PrusaSlicer names a thumbnail even when it has drawn none, as on the command line.
+    """
+    with zipfile.ZipFile(package) as archive:
+        present = {name.lower() for name in archive.namelist()}
+
+        def if_alive(link: re.Match[bytes]) -> bytes:
+            target = unquote(link[1].decode(errors="replace")).lstrip("/").lower()
+            return link[0] if target in present else b""
+
+        links = {name: archive.read(name) for name in archive.namelist() if name == _ROOT_LINKS}
+        mended = {name: _LINK_TO_PICTURE.sub(if_alive, text) for name, text in links.items()}
+        if mended == links:
+            return
+        file = io.BytesIO()
+        with zipfile.ZipFile(file, "w") as copy:
+            for name in archive.namelist():
+                copy.writestr(name, mended[name] if name in mended else archive.read(name))
+    package.write_bytes(file.getvalue())
 
 
 def subtracted(body: Placed, cutters: list[Placed]) -> Placed | None:

@@ -20,7 +20,7 @@ from manipart.io.files import require, unpacked_size
 from manipart.io.meshes import looks
 from manipart.io.meshes.formats.encoded import Encoded, all_but, in_space, lines, part_name
 from manipart.io.meshes.formats.scene import Placed, flatten
-from manipart.io.meshes.formats.slicers import Project, Purpose, subtracted
+from manipart.io.meshes.formats.slicers import Project, Purpose, drop_dead_links, subtracted
 from manipart.io.meshes.listing import Listing, check_claim, packed_listing, read_listing_in_child
 from manipart.runtime.processes import Arrays
 from manipart.supports.labelled_mesh import LabelledMesh
@@ -53,6 +53,7 @@ def _load(source: Path) -> Arrays:
     model = lib3mf.get_wrapper().CreateModel()
     reader = model.QueryReader("3mf")
     reader.SetStrictModeActive(False)
+    drop_dead_links(source)  # it is this process's own copy
     reader.ReadFromFile(str(source))
     items = model.GetBuildItems()
     placed = []
@@ -241,6 +242,7 @@ _TYPES = {
     "png": "image/png",
     "jpg": "image/jpeg",
 }
+_OPEN = "open cells as models (they are surfaces, which slicers refuse; --closed makes parts)"
 _COLOURS = 1  # the id of their group; all resources share one set of ids
 
 
@@ -260,6 +262,7 @@ def encode(mesh: LabelledMesh, path: Path) -> Encoded:
             start = f'id="{number}" name="{part_name(cell)}" pid="{_COLOURS}" pindex="{colour}"'
             part = mesh.part(own)
             kind = "model" if _encloses(part) else "surface"
+            lost += [_OPEN] * (kind == "surface" and _OPEN not in lost)
             resources.append(f'<object {start} type="{kind}">{_mesh_xml(part, paint)}</object>')
             build.append(f'<item objectid="{number}"/>')
     model = (
