@@ -139,7 +139,7 @@ _WINDOW_FLAGS: _Flags = {
     },
     "--up": {
         "choices": ["x", "y", "z"],
-        "help": "the axis that points up (default: y in most files)",
+        "help": "the axis that points up (default: as the source states, else mostly y)",
     },
     "--explode": {"type": float, "metavar": "AMOUNT", "help": "move the cells apart; try 0.3"},
     "--cutaway": {"action": "store_true", "help": "cut a corner out of a solid, to see inside"},
