@@ -2,8 +2,8 @@
 
 Its faces are cut along the curves where they cross, and a patch between those curves is kept if
 nothing encloses its front. Manifold finds the crossings and the winding numbers, but its own
-Boolean operations leave a single shell's overlaps as they are. CGAL and MeshLab remove them, but are
-under the GPL, and Geogram's Python package does not offer it.
+Boolean operations leave a single shell's overlaps as they are. CGAL and MeshLab remove them, but
+are under the GPL, and Geogram's Python package does not offer it.
 """
 
 from collections import defaultdict
