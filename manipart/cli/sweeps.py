@@ -41,8 +41,9 @@ def run_explore(arguments: Namespace) -> None:
 
 
 def run_conjecture(arguments: Namespace) -> None:
-    path = f"{arguments.name}.png" if arguments.output is None else arguments.output
-    check_figure(path, arguments.store)
+    paths = [] if arguments.output is None else [arguments.output]
+    for path in paths:
+        check_figure(path, arguments.store)
     asked = {"size": arguments.size, "store": arguments.store, "rng": arguments.seed}
     options = _run_options(arguments) | asked
     with working() as progress:
@@ -53,9 +54,10 @@ def run_conjecture(arguments: Namespace) -> None:
         else:
             _print_with_notes(study_table(study))
     finally:
-        study.plot(path)
+        for path in paths:
+            study.plot(path)
     if not arguments.json:
-        say_written([path])
+        say_written(paths)
 
 
 def run_records(arguments: Namespace) -> None:

@@ -15,6 +15,9 @@ def test_a_table_a_figure_and_a_verdict(cli, tmp_path):
     status, output, _ = cli(*SECTORS)
     assert status == 0 and output.endswith("Verdict: consistent within the error.\n")
     assert "60.572186" in output and "prove" not in output
+    assert [path.name for path in tmp_path.iterdir()] == ["runs.db"]
+
+    assert cli(*SECTORS, "-o", "sectors.png")[0] == 0
     with Image.open("sectors.png") as figure:
         assert len(figure.getcolors(10**6)) > 100
 
