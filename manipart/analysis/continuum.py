@@ -11,8 +11,9 @@ import numpy as np
 
 from manipart.domains.boundary import DIRICHLET, Boundary
 from manipart.domains.description import Named
+from manipart.domains.groups import totals
 from manipart.domains.surface.cut import Labelling
-from manipart.domains.surface.surface import REENTRANT, Distortion, NamedSurface
+from manipart.domains.surface.surface import REENTRANT, Distortion, NamedSurface, Surface
 
 _ORDER_SLACK = 0.3  # three levels show the order only about this well
 # Junctions sit anywhere within their triangles, so a little of the h² error is not smooth in h.
@@ -89,11 +90,37 @@ def _with_corner(
     return Extrapolation(float(limit), float(error), note)
 
 
-def limit_domain(named: Named | None) -> str:
-    """In words, the domain whose energy an extrapolation tends to."""
-    if named is None:
-        return "the polyhedron, not any smooth shape that it samples"
-    return f"the {named.noun}"
+# ---- What interpolating a density may miss of the function that it samples
+
+
+def missed_on_faces(surface: Surface, density: np.ndarray) -> np.ndarray:
+    """(m,) about how far the linear interpolant of ``density`` is off, in the mean over each face.
+
+    A quadratic that leaves its tangent by d along an edge is d / 4 from its chord at the middle,
+    and its mean over a face is that over the three middles. The tangent at a vertex has the mean
+    gradient of the faces around it. Of an edge's two ends, the worse one counts.
+    """
+    faces = surface.faces
+    corners = surface.corners()
+    sides = np.roll(corners, -1, axis=1) - corners
+    rises = np.roll(density[faces], -1, axis=1) - density[faces]
+    on_faces = (np.linalg.pinv(sides[:, :2]) @ rises[:, :2, None])[..., 0]
+    weights = surface.face_areas.repeat(3)
+    sums = totals(faces.ravel(), on_faces.repeat(3, axis=0), weights)
+    gradients = sums / np.maximum(np.bincount(faces.ravel(), weights), 1e-300)[:, None]
+    ends = np.stack([faces, np.roll(faces, -1, axis=1)])
+    departures = np.abs(rises - (gradients[ends] * sides).sum(axis=-1))
+    return departures.max(axis=0).mean(axis=1) / 4
+
+
+def missed_in_voxels(pairs: np.ndarray, density: np.ndarray) -> np.ndarray:
+    """(n,) the same for a grid, whose ``pairs`` (e, 2) of voxels share a face.
+
+    Halving the steps again and again adds an eighth of the second differences to a quadratic.
+    """
+    rises = density[pairs[:, 1]] - density[pairs[:, 0]]
+    seconds = np.bincount(pairs.ravel(), np.outer(rises, [1, -1]).ravel(), len(density))
+    return np.abs(seconds) / 8
 
 
 # ---- The upper bound

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from manipart.analysis.continuum import limit_domain
 from manipart.domains.description import Named, Value, assignments, written
+from manipart.pipeline.continuum import limit_domain
 from manipart.pipeline.inputs import VertexValues
 from manipart.pipeline.problem import Options, Problem, describe
 
@@ -114,11 +114,7 @@ class Setup:
 
     def limit_domain(self, parameters: str = "") -> str:
         """In words, what an extrapolated energy is the limit for."""
-        domain = limit_domain(self.domain_at(parameters))
-        if self.problem.density is None:
-            return domain
-        places = "vertices" if self.problem.source.solid is None else "voxels"
-        return f"{domain}, with the density interpolated between the {places}"
+        return limit_domain(self.problem, self.domain_at(parameters))
 
     def cases(self, counts: Sequence[int]) -> list[Case]:
         """Each of ``counts``, with each value of any parameter that varies."""

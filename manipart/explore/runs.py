@@ -146,8 +146,6 @@ def settle(setup: Setup, run: Run, workers: Workers) -> Best:
     solution = _final_descent(setup, task, run, workers)
     figures = {"extrapolate": setup.is_extrapolated, "bound": setup.has_bound}
     outcome = outcome_of(task, solution, workers, **figures)
-    if setup.is_extrapolated:
-        outcome.on_request["limit_domain"] = setup.limit_domain(run.key.parameters)
     result = build_partition(outcome, seed=setup.seed)
     return Best(
         **run.key._asdict(),

@@ -10,13 +10,16 @@ from manipart.analysis.continuum import (
     Extrapolation,
     bounded_domain,
     bounding_eigenvalues,
-    limit_domain,
+    missed_in_voxels,
+    missed_on_faces,
     richardson,
 )
+from manipart.domains.description import Named
 from manipart.domains.domain import MAX_FILLED_VOXELS, MAX_VERTICES, check_size
 from manipart.domains.surface.surface import widest_corner
 from manipart.laplacian.discretisation import Resolution, coarser_resolutions, finer_resolution
 from manipart.laplacian.operator import Laplacian
+from manipart.pipeline.problem import Problem
 from manipart.pipeline.sources import SolvedCells
 from manipart.pipeline.task import Task
 from manipart.runtime.threads import Workers
@@ -26,6 +29,9 @@ from manipart.solvers.sharp.sharpening import Sharpening
 from manipart.solvers.state import State, Subproblem
 
 _FEWEST_VERTICES_PER_CELL = 12  # on the coarsest of the three; with fewer, h² no longer leads
+# What interpolating a density misses is taken this many times. That allows for its higher
+# derivatives, and for a jump anywhere between two vertices.
+_DENSITY_CAUTION = 2.0
 
 
 def upper_bound(task: Task, solution: Solution, cells: SolvedCells) -> dict[str, Any]:
@@ -43,12 +49,60 @@ def upper_bound(task: Task, solution: Solution, cells: SolvedCells) -> dict[str,
 def limit(task: Task, solution: Solution, workers: Workers) -> tuple[dict[str, Any], list[str]]:
     """The fields of `Partition` that the option ``extrapolate`` fills, and notes on them."""
     found, notes = _extrapolate(task, solution, workers)
+    problem = task.problem
+    of_density = _density_error(task, solution.state)
+    if of_density > found.error:
+        notes.append(
+            "the limit is for the interpolated density, and most of its error allows for the "
+            "function that the density samples; more samples of that would narrow it"
+        )
     figures = {
         "extrapolated": found.value,
-        "extrapolation_error": found.error,
-        "limit_domain": limit_domain(task.problem.source.named),
+        "extrapolation_error": found.error + of_density,
+        "limit_domain": limit_domain(problem, problem.source.named),
     }
     return figures, notes
+
+
+def limit_domain(problem: Problem, named: Named | None) -> str:
+    """In words, what an extrapolation tends to, if the domain of ``problem`` is ``named``."""
+    source = problem.source
+    if named is not None:
+        domain = f"the {named.noun}"
+    elif source.mask is not None:
+        domain = "the polyhedron that the mask leaves, not any smooth shape that it samples"
+    else:
+        domain = "the polyhedron, not any smooth shape that it samples"
+    if problem.density is None:
+        return domain
+    places = "vertices" if source.solid is None else "voxels"
+    return f"{domain}, with the density interpolated between the {places}"
+
+
+def _density_error(task: Task, state: State) -> float:
+    """How far the energy may be from that with the function which the density samples.
+
+    No finer mesh shows this, since each interpolates the same samples. To first order, a change
+    of the masses by d changes an eigenvalue by the fraction Σ d u² / Σ m u².
+    """
+    given = task.given
+    solved = task.solved
+    density = given.whole.density
+    if density is None:
+        return 0.0
+    if given.surface is None or solved.surface is None:
+        doubt = missed_in_voxels(given.edges, density) * given.whole.mass / density
+    else:
+        missed = missed_on_faces(given.surface, density)
+        missed = missed if task.parent_face is None else missed[task.parent_face]
+        thirds = (missed * solved.surface.face_areas / 3).repeat(3)
+        doubt = np.bincount(solved.surface.faces.ravel(), thirds, solved.whole.n)
+    squares = state.amplitude**2
+    changes = np.bincount(state.labels, doubt[solved.free] * squares, task.k)
+    shares = np.bincount(state.labels, solved.laplacian.mass * squares, task.k)
+    raised = state.eigenvalues * (1 + _DENSITY_CAUTION * changes / shares)
+    objective = task.problem.objective
+    return float(objective.of(raised) - objective.of(state.eigenvalues))
 
 
 def _extrapolate(

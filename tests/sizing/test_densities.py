@@ -52,6 +52,56 @@ def test_refining_and_extrapolating_carry_the_density():
     assert [cell.mass for cell in result.cells] == pytest.approx([4 * np.pi / 3] * 3, rel=0.02)
 
 
+def _hemisphere(points):
+    """The density that makes the unit disk a hemisphere, or the unit ball half a 3-sphere."""
+    return 4 / (1 + (points**2).sum(axis=1)) ** 2
+
+
+@pytest.mark.parametrize(
+    ("source", "k", "exact"),
+    [
+        ("disk:32", 1, 2),
+        ("disk:4", 1, 2),  # which is refined first
+        ("disk:16", 2, 12),
+        ("sector:12,angle=90", 1, 12),
+        ("ball:8", 1, 15 / 4),  # -Δu = λρu has the solution (1 + r²)^(-3/2) (1 - r²) for λ = 15/4
+    ],
+)
+def test_the_limit_s_error_covers_the_density_that_was_sampled(source, k, exact):
+    density = _hemisphere(mp.domain(source).points)
+    result = mp.partition(source, k, density=density, extrapolate=True, restarts=1, rng=0)
+    miss = abs(result.extrapolated - exact)
+    assert miss < result.extrapolation_error < 10 * miss
+    assert "density interpolated" in result.limit_domain
+    assert any("interpolated density" in note for note in result.notes)
+
+
+def test_the_limit_s_error_covers_a_jump_anywhere_between_two_vertices():
+    square = mp.square(16)
+    density = np.where(square.points[:, 0] > 0.53, 4, 1)
+    result = mp.partition(square, 1, density=density, extrapolate=True, rng=0)
+    for jump in 0.51, 0.555:
+
+        def mismatch(value, jump=jump):
+            left, right = np.emath.sqrt(np.array([1, 4]) * value - np.pi**2)
+            return (left / np.tan(left * jump) + right / np.tan(right * (1 - jump))).real
+
+        assert abs(result.extrapolated - brentq(mismatch, 5, 9.8)) < result.extrapolation_error
+
+
+def test_a_linear_density_is_interpolated_exactly_so_its_limit_stays_precise():
+    square = mp.square(16)
+    result = mp.partition(square, 1, density=1 + square.points[:, 0], extrapolate=True, rng=0)
+    assert result.extrapolation_error < 1e-4 * result.extrapolated and not result.notes
+
+
+def test_the_limit_under_a_mask_is_not_called_the_named_domain_s():
+    mask = mp.square(12).points[:, 0] < 0.55
+    result = mp.partition("square:12", 1, mask=mask, boundary="dirichlet", extrapolate=True, rng=0)
+    assert abs(result.extrapolated - 5 * np.pi**2) < result.extrapolation_error
+    assert "that the mask leaves" in result.limit_domain
+
+
 def test_a_graph_takes_a_density():
     path = diags_array([np.ones(299)] * 2, offsets=[-1, 1])
     density = np.where(np.arange(300) < 100, 4, 1)  # so the first third is half of its length
