@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 _SEAM = 1e-12  # in periods; a point this near a slanted seam is on it, whatever the rounding
+_CLEAR = 1e-9  # and one this far from a seam is off it
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,15 @@ def inside_period(points: np.ndarray, period: Period) -> np.ndarray:
     inside[..., :axes] %= period
     inside[..., :axes] %= period  # a tiny negative rounds up to the period itself the first time
     return inside
+
+
+def moved_within_seams(points: np.ndarray, moves: np.ndarray, period: Period) -> np.ndarray:
+    """``points`` (n, 3) after ``moves``, which stop at a seam and leave none."""
+    if period is None:
+        return points + moves
+    places = in_periods(points, period)
+    steps = np.clip(in_periods(moves, period), _CLEAR - places, 1 - _CLEAR - places)
+    return _moved(points, np.where(np.abs(places - np.round(places)) < _CLEAR, 0, steps), period)
 
 
 def unwrapped(groups: np.ndarray, period: Period) -> np.ndarray:

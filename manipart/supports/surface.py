@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from manipart.analysis.cells import Measures, Vertices, topology, topology_along_edges
+from manipart.analysis.cells import Measures, Vertices
 from manipart.analysis.figures import JsonObject
+from manipart.analysis.junctions import topology, topology_along_edges
 from manipart.domains.groups import first_equal_row
 from manipart.domains.solid.enclosure import enclosure
 from manipart.domains.surface.attributes import Attributes

@@ -100,18 +100,18 @@ def cut(labelling: Labelling) -> Cut:
     )
 
 
-def straightened(cut: Cut) -> Cut:
+def straightened(cut: Cut, chosen: np.ndarray | slice = slice(None)) -> Cut:
     """``cut`` with straight borders next to its junctions, where the cutting leaves small hooks.
 
     Each point of a border slides along its own edge, and each junction stays in its triangle, so
-    the surface keeps its shape and every vertex its cell.
+    the surface keeps its shape and every vertex its cell. Only the ``chosen`` junctions change.
     """
     surface = cut.surface
     period = cut.surface.period
     if cut.first_junction == surface.n:
         return cut
     first = cut.first_junction - len(cut.crossed)
-    arms = _arms(cut)
+    arms = _arms(cut)[chosen]
     # Each crossed edge next to a junction is a side of its triangle.
     triangles = np.sort(cut.crossed[arms[..., 1] - first].reshape(-1, 6), axis=1)[:, ::2]
     points = surface.points.copy()

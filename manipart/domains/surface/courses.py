@@ -1,0 +1,108 @@
+"""How the sides of a cut surface leave their junctions: a curve fitted to the start of each."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from manipart.domains.groups import totals
+from manipart.domains.period import inside_period, shortest
+from manipart.domains.surface.borders import Network
+from manipart.domains.surface.cut import Cut
+from manipart.domains.vectors import norms, unit
+
+# A fit reaches this many times √(edge length × shortest side at the junction). That is ever more
+# edges and ever less of the side as the mesh gets finer, so that both the mesh's steps and the
+# side's bends count for less.
+_REACH = 2.5
+_MOST_OF_A_SIDE = 0.8  # the rest belongs to the hook at its far end
+_HOOK = 2.0  # edges; nearer than this to a junction, the cutting bends a side aside
+# On a side with too few vertices, these weights draw a fit's start to the junction and its bend
+# to zero. A vertex has a weight of up to 1.
+_PULLS = (1e-4, 1e-30, 3e-4)
+
+
+class Courses(NamedTuple):
+    """A curve through the first part of each arm, and its tangent at the junction."""
+
+    points: np.ndarray  # (j, 3) the junctions
+    start: np.ndarray  # (a, 3) from its junction
+    direction: np.ndarray  # (a, 3) of length 1
+    reach: np.ndarray  # (a,) the length of that part
+    scatter: np.ndarray  # (a,) the root mean square of the vertices' distances from the curve
+
+
+def courses(cut: Cut, borders: Network) -> Courses:
+    """A parabola for each arm.
+
+    Its slope hardly depends on the junction's own place. But the sides swerve near one that is
+    spread out, so a first fit places that, and the second starts from there.
+    """
+    rough = fitted(cut, borders, borders.points, is_placed=False)
+    if not borders.is_spread.any():
+        return rough
+    return fitted(cut, borders, _meeting_points(cut, borders, rough))
+
+
+def fitted(
+    cut: Cut,
+    borders: Network,
+    points: np.ndarray,
+    *,
+    degree: int = 2,
+    reach: float = 1.0,
+    is_placed: bool = True,
+) -> Courses:
+    """Position as a polynomial in the distance from the junctions' ``points``, by least squares.
+
+    ``reach`` scales the usual one. A spread junction that ``is_placed`` counts as a vertex.
+    """
+    arms = borders.arms
+    spacing = borders.spacing[arms.border]
+    length = borders.length[arms.border]
+    width = 2 * borders.radius[arms.junction]
+    far = reach * _REACH * np.sqrt(spacing * borders.shortest_side[arms.junction]) + 2 * width
+    far = np.minimum(far, _MOST_OF_A_SIDE * length)
+    near = _HOOK * spacing + width
+
+    # The nearest vertex stands in if none is in reach.
+    nearest = np.minimum.reduceat(arms.along, np.searchsorted(arms.arm, np.arange(len(far))))
+    used = np.flatnonzero(arms.along <= np.maximum(far, nearest)[arms.arm])
+    arm = arms.arm[used]
+    places = cut.surface.points[arms.vertex[used]] - points[arms.junction[arm]]
+    places = shortest(places, cut.surface.period)
+    distance = norms(places)
+    weight = np.square(np.minimum(distance / near[arm], 1) ** 2)
+    weight *= np.maximum(1 - (arms.along[used] / far[arm]) ** 2, 0)
+    weight += 1e-9
+    powers = np.vander(distance / far[arm], degree + 1, increasing=True)
+    normal = _outer_sums(arm, powers, powers, weight) + np.diag(_PULLS[: degree + 1])
+    normal[:, 0, 0] += is_placed & borders.is_spread[arms.junction]
+    terms = np.linalg.solve(normal, _outer_sums(arm, powers, places, weight))
+    misses = norms(places - np.einsum("vp,vpx->vx", powers, terms[arm]))
+    scatter = np.sqrt(np.bincount(arm, weight * misses**2) / np.bincount(arm, weight))
+    return Courses(points, terms[:, 0], unit(terms[:, 1]), far, scatter)
+
+
+def _meeting_points(cut: Cut, borders: Network, fit: Courses) -> np.ndarray:
+    """(j, 3) the junctions. One that is spread out moves towards where its sides' tangents meet.
+
+    It moves by no more than an edge, and not at all on the rim.
+    """
+    arms = borders.arms
+    count = len(fit.points)
+    across = np.eye(3) - fit.direction[:, :, None] * fit.direction[:, None]
+    normal = np.tile(0.01 * np.eye(3), (count, 1, 1))  # decides where the tangents do not
+    offsets = np.zeros((count, 3, 1))
+    most = np.zeros(count)
+    np.add.at(normal, arms.junction, across)
+    np.add.at(offsets, arms.junction, across @ fit.start[:, :, None])
+    np.maximum.at(most, arms.junction, borders.spacing[arms.border])
+    moves = np.linalg.solve(normal, offsets)[:, :, 0]
+    distance = np.minimum(norms(moves), most) * (borders.is_spread & ~borders.on_rim)
+    return inside_period(fit.points + distance[:, None] * unit(moves), cut.surface.period)
+
+
+def _outer_sums(group: np.ndarray, a: np.ndarray, b: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """The weighted sum, in each ``group``, of the outer products of the rows of ``a`` and ``b``."""
+    products = (a[:, :, None] * b[:, None]).reshape(len(a), -1)
+    return totals(group, products, weight).reshape(-1, a.shape[1], b.shape[1])

@@ -1,0 +1,94 @@
+"""A cut surface as pictures show it, with sides that run straight into the reported junctions."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+from scipy.sparse.linalg import spsolve
+
+from manipart.domains.groups import totals
+from manipart.domains.period import moved_within_seams, shortest
+from manipart.domains.surface.borders import Network, network
+from manipart.domains.surface.courses import courses
+from manipart.domains.surface.cut import Cut, straightened
+from manipart.domains.surface.surface import Surface, face_angles, in_a_face
+from manipart.domains.vectors import dots, face_normals, norms, unit
+
+# A side is straightened over this many times an edge and its junction's radius, and twice as many
+# rings of triangles give way.
+_REACH = 4
+_SHRINK = 1e-3  # what is left of a junction's size, so that none of its triangles is flat
+
+
+def drawn(cut: Cut) -> Cut:
+    """``cut`` with no hooks, and with each border that is no side shrunk to a point."""
+    if cut.first_junction == cut.surface.n:
+        return cut
+    borders = network(cut)
+    # Among cells that are hardly larger than the junction, shrinking it would fold them.
+    shrinks = borders.is_spread & (borders.shortest_side > _REACH * borders.radius)
+    tidy = straightened(cut, ~shrinks[borders.junction[: cut.surface.n - cut.first_junction]])
+    if not shrinks[borders.arms.junction].any():
+        return tidy
+    surface = tidy.surface
+    moves = _moves_of_borders(surface, borders, shrinks, courses(cut, borders).points)
+    patch = _around(surface, norms(moves) > 0)
+    corners = patch.faces.ravel()
+    normals = np.zeros_like(moves)
+    normals[: corners.max() + 1] = unit(totals(corners, face_normals(patch.corners()).repeat(3, 0)))
+    normals[borders.members] = 0  # or they would not meet
+    moves -= normals * dots(normals, moves)[:, None]
+    moves[in_a_face(patch.edges.rim, surface.n)] = 0
+    held = patch.on_boundary | in_a_face(cut.borders, surface.n)
+    free = np.flatnonzero(in_a_face(patch.faces, surface.n) & ~held)
+    moves[free] = _following(patch, free, moves)
+    points = moved_within_seams(surface.points, moves, surface.period)
+    return replace(tidy, surface=replace(surface, points=points))
+
+
+def _moves_of_borders(
+    surface: Surface, borders: Network, shrinks: np.ndarray, centres: np.ndarray
+) -> np.ndarray:
+    """(n, 3) what takes each junction that ``shrinks`` to its centre, and its sides onto rays."""
+    points = surface.points
+    moves = np.zeros_like(points)
+    chosen = shrinks[borders.junction]
+    members = borders.members[chosen]
+    inward = shortest(centres[borders.junction[chosen]] - points[members], surface.period)
+    moves[members] = (1 - _SHRINK) * inward
+
+    arms = borders.arms
+    reach = _REACH * (borders.spacing[arms.border] + borders.radius[arms.junction])
+    reach = np.minimum(reach, borders.length[arms.border] / 2) * shrinks[arms.junction]
+    near = np.flatnonzero(arms.along < reach[arms.arm])
+    near = near[np.argsort(arms.along[near])]
+    arm = arms.arm[near]
+    tip = np.zeros(len(reach), int)
+    tip[arm] = np.arange(len(near))  # the last is the farthest
+    places = shortest(points[arms.vertex[near]] - centres[arms.junction[arm]], surface.period)
+    along = arms.along[near] + _SHRINK * reach[arm]
+    moves[arms.vertex[near]] = (along / along[tip[arm]])[:, None] * places[tip[arm]] - places
+    return moves
+
+
+def _around(surface: Surface, chosen: np.ndarray) -> Surface:
+    """``surface`` with just the faces near the ``chosen`` (n,) vertices."""
+    for _ in range(2 * _REACH):
+        faces = surface.faces[chosen[surface.faces].any(axis=1)]
+        chosen = in_a_face(faces, surface.n)
+    return replace(surface, faces=faces)
+
+
+def _following(patch: Surface, free: np.ndarray, moves: np.ndarray) -> np.ndarray:
+    """The moves of the ``free`` vertices, each a mean of its neighbours'.
+
+    With Floater's mean value weights, that folds no triangle of a flat and convex cell.
+    """
+    halves = np.tan(np.clip(face_angles(patch), 1e-6, np.pi - 1e-6) / 2)
+    lengths = np.maximum(patch.side_lengths, 1e-9 * patch.side_lengths.max())
+    values = np.stack([halves / lengths, halves / np.roll(lengths, 1, axis=1)])
+    others = np.stack([np.roll(patch.faces, shift, axis=1) for shift in (-1, 1)])
+    pairs = np.tile(patch.faces.ravel(), 2), others.ravel()
+    weights = csr_array((values.ravel(), pairs), (patch.n, patch.n))[free]
+    system = diags_array(weights.sum(axis=1)) - weights[:, free]
+    return spsolve(system.tocsc(), weights @ moves)
