@@ -150,9 +150,9 @@ class Branches:
 
     def _links(self, start: int, end: int) -> set[tuple[int, int]]:
         """The ranks of each minimum at ``start`` and of those at ``end`` that it led to."""
-        ranks = {run: rank for rank, minimum in enumerate(self.minima[end]) for run in minimum}
+        ranks = {run.key: rank for rank, minimum in enumerate(self.minima[end]) for run in minimum}
         return {
-            (rank, ranks[run])
+            (rank, ranks[run.key])
             for rank, minimum in enumerate(self.minima[start])
             for run in self._arrivals(minimum, end)
         }

@@ -160,6 +160,13 @@ def settle(setup: Setup, run: Run, workers: Workers) -> Best:
     )
 
 
+def as_settled(run: Run, best: Best) -> Run:
+    """``run`` with the pattern of ``best``. A final descent can open or close a short side."""
+    if json.loads(run.sides) == json.loads(best.sides):
+        return run
+    return run._replace(sides=best.sides, neighbours=_neighbours(unpack(best.result).cells))
+
+
 def revisit(setup: Setup, run: Run) -> Partition:
     """The partition of ``run``. A descent from its labels might leave it for a lower one."""
     task = task_for(setup, run.k, run.key.parameters)
@@ -296,18 +303,24 @@ def _generator(setup: Setup, key: Key) -> np.random.Generator:
 
 def _as_run(setup: Setup, key: Key, task: Task, solution: Solution) -> Run:
     cells = _cells(task, solution)
-    neighbours = [cell.neighbours + [c] * cell.get("wraps", 0) for c, cell in enumerate(cells)]
     return Run(
         **key._asdict(),
         seed=str(setup.seed),
         version=__version__,
         energy=float(solution.state.energy),
         noise=_noise(task),
-        neighbours=json.dumps(neighbours),
+        neighbours=_neighbours(cells),
         sides=json.dumps([cell.sides for cell in cells]),
         labels=zlib.compress(_solved_labels(task, solution).astype("<i4").tobytes()),
         given_start=_given_start(task, key.number),
         area_error=_area_error(task, solution),
+    )
+
+
+def _neighbours(cells: list[JsonObject]) -> str:
+    """`Run.neighbours`."""
+    return json.dumps(
+        [cell.neighbours + [c] * cell.get("wraps", 0) for c, cell in enumerate(cells)]
     )
 
 

@@ -29,6 +29,7 @@ from manipart.explore.runs import (
     Best,
     Key,
     Run,
+    as_settled,
     follow,
     make_run,
     revisit,
@@ -58,8 +59,8 @@ class Sweep:
         For each, as keys and as attributes: ``k``; ``energy``, with its ``error`` and its
         ``limit_domain`` if it is extrapolated; ``upper_bound`` and its ``bound_domain``;
         ``published`` and its ``reference``; ``sides``, how many cells have each number of sides;
-        ``runs``; ``hits``, the runs that reached the best; and ``minima``, the ``energy``,
-        ``sides`` and ``runs`` of each distinct minimum before any final descent, best first.
+        ``runs``; ``hits``, the runs that reached the best; and ``minima``, the ``sides``, the
+        ``runs`` and the ``energy`` before any final descent of each distinct minimum, best first.
         What does not apply is None. With ``vary`` a row also has the parameter, its ``branch``, and
         how many runs were ``followed`` to it from the neighbouring values. With fixed labels it
         says whether they leave only ``one_start``. Where those options are given, each minimum
@@ -252,8 +253,12 @@ def sweep_cases(
     finally:
         task_for.cache_clear()
     bests = [row[0] for row in settled]
-    for found, best in zip(minima, bests, strict=True):
-        found.sort(key=lambda runs: runs[0].key != best.key)
+    for found, row in zip(minima, settled, strict=True):
+        finals = {best.key: best for best in row}
+        for runs in found:
+            if runs[0].key in finals:
+                runs[0] = as_settled(runs[0], finals[runs[0].key])
+        found.sort(key=lambda runs: runs[0].key != row[0].key)
     for note in _notes(setup, minima, bests):
         warnings.warn(note, stacklevel=3)
     numbers = [each for branches in followed for each in branches.numbers()]

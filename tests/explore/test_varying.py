@@ -197,3 +197,19 @@ def test_only_a_named_domain_varies():
     square = mp.square(8)
     with pytest.raises(ValueError, match="vary needs a named domain"):
         sweep((square.points, square.faces), 2, vary="aspect=1,2")
+
+
+def test_a_row_and_its_best_minimum_have_the_same_sides(monkeypatch):
+    """Here every run miscounts, as one does whose final descent opens a short side."""
+    as_run = runs._as_run
+    monkeypatch.setattr(runs, "_as_run", lambda *given: as_run(*given)._replace(sides="[5, 5, 6]"))
+    found = sweep("rectangle:24", 3, vary="aspect=1,2", restarts=1, jobs=1)
+    patterns = [{2: 3}, {1: 2, 2: 1}]
+    assert [row.sides for row in found.rows] == patterns
+    assert [row.minima[0].sides for row in found.rows] == patterns
+    assert [change.sides for change in found.changes] == [patterns]
+
+
+def test_runs_that_spread_a_junction_differently_reach_one_minimum():
+    (row,) = sweep("square:48", 4, objective="max", restarts=3).rows
+    assert [minimum.sides for minimum in row.minima] == [{2: 4}]
