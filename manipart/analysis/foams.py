@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -130,10 +130,6 @@ def cell_volumes(
         gained = areas * overhang * cosine**2 * (weight[before] + weight[after]) / 2
         volumes += cell_totals(labels[before], gained, k) - cell_totals(labels[after], gained, k)
     return volumes
-
-
-def volumes_and_skins(*arguments: Any) -> tuple[np.ndarray]:
-    return (cell_volumes(*arguments),)
 
 
 def _slopes(solid: Solid, labels: np.ndarray, margin: np.ndarray, at: np.ndarray) -> np.ndarray:
