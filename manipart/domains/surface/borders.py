@@ -18,8 +18,8 @@ from manipart.domains.vectors import differences, norms
 
 # The ground states are faint where many cells meet, so the energy hardly notices a short border
 # there. The more cells, and the more edges N on their longest side, the longer is what the solver
-# leaves. In edges, that was up to 0.70 ∛N at known points of four cells, and 0.46 √N at five.
-# These are a fifth more.
+# leaves. In edges, that was up to 0.70 ∛N at known points of four cells, and as a rule 0.46 √N
+# at five. These are a fifth more.
 _ALONE = 0.85  # times ∛N
 _AMONG_OTHERS = 0.55  # times √N
 
