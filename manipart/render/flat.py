@@ -7,7 +7,8 @@ from matplotlib.path import Path
 from matplotlib.tri import Triangulation
 
 from manipart.domains.period import in_periods
-from manipart.domains.surface.cut import Cut, straightened
+from manipart.domains.surface.cut import Cut
+from manipart.domains.surface.drawn import drawn
 from manipart.domains.surface.mesh import outside
 from manipart.render.colours import INK, NO_CELL, Paint
 from manipart.render.options import Options
@@ -21,7 +22,7 @@ def draw_flat(
     result: Partition, support: SurfaceSupport, colours: Paint, options: Options, camera: np.ndarray
 ) -> Axes:
     """The cells of a surface that lies in a plane, which ``camera`` faces."""
-    cut = straightened(support.cut)
+    cut = drawn(support.cut)
     points, faces, vertex = separated(cut)
     cell = np.empty(len(points), int)
     cell[faces] = cut.face_labels[:, None]
@@ -37,7 +38,7 @@ def draw_flat(
         grey = _outlines(corners, rest_faces.reshape(-1, 3), np.zeros(len(corners), int)).values()
         page.axes.add_collection(PathCollection(list(grey), facecolors=NO_CELL / 255, linewidths=0))
 
-    outlines = _outlines(xy, faces, cell)
+    outlines = _outlines(xy, faces, cell, support.cut.surface.corners() @ camera[:2].T)
     paths = list(outlines.values())
     pen = page.pen(cut.surface.area / result.k) * page.points_per_pixel
     if colours.heights is None:
@@ -76,12 +77,16 @@ def separated(cut: Cut) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return corners.reshape(-1, 3)[first], faces.reshape(-1, 3), surface.faces.ravel()[first]
 
 
-def _outlines(xy: np.ndarray, faces: np.ndarray, cell: np.ndarray) -> dict[int, Path]:
+def _outlines(
+    xy: np.ndarray, faces: np.ndarray, cell: np.ndarray, undrawn: np.ndarray | None = None
+) -> dict[int, Path]:
     """The boundary of each cell: anticlockwise around it, clockwise around its holes.
 
-    Cells share no points, so the sides inside each cancel in pairs.
+    Cells share no points, so the sides inside each cancel in pairs. Drawing can turn a sliver over,
+    so the ``undrawn`` corners (m, 3, 2) say which way each face runs.
     """
-    (ax, ay), (bx, by) = ((xy[faces[:, s]] - xy[faces[:, 0]]).T for s in (1, 2))
+    corners = xy[faces] if undrawn is None else undrawn
+    (ax, ay), (bx, by) = ((corners[:, s] - corners[:, 0]).T for s in (1, 2))
     faces = np.where((ax * by < ay * bx)[:, None], faces[:, ::-1], faces)
     tail = faces.ravel()
     head = np.roll(faces, -1, axis=1).ravel()

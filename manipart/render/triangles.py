@@ -10,7 +10,8 @@ import numpy as np
 
 from manipart.domains.groups import first_equal_row
 from manipart.domains.period import Period, box, in_periods
-from manipart.domains.surface.cut import Cut, straightened
+from manipart.domains.surface.cut import Cut
+from manipart.domains.surface.drawn import drawn
 from manipart.domains.surface.mesh import outside
 from manipart.domains.surface.surface import Surface, edge_table
 from manipart.domains.vectors import face_normals, unit
@@ -82,7 +83,7 @@ class Outlined(NamedTuple):
 
 def triangles_of(support: SurfaceSupport, k: int, options: Options) -> Triangles:
     """The surface cut into its k cells, shaped as ``options`` ask."""
-    cut = straightened(support.cut)
+    cut = drawn(support.cut)
     corners, normals = _bare(cut, support.origin.surface, options.ring)
     if options.relief:
         corners, normals = _raised(corners, normals, cut, k, options.ring)
