@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from manipart.io.archive import load_result
     from manipart.result import Partition
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 __all__ = ["Partition", "Surface", "confusion", "disk", "domain", "energy", "icosphere"]
 __all__ += ["implicit", "load_result", "outline", "partition", "purity", "segment", "sphere"]
 __all__ += ["square", "torus", "triangle"]

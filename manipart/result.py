@@ -37,7 +37,8 @@ class Partition:
         ``neighbours`` and ``sides``, as keys and as attributes. With a density, also ``mass``.
         In a solid also ``volume``, and on the 3-torus whether it ``wraps`` around.
     junctions : list
-        For each point of a surface where cells meet: ``point``, ``cells``, ``angles`` (degrees).
+        For each point of a surface where cells meet: ``point``, ``cells``, and in degrees its
+        ``angles`` and ``angle_errors``.
     energy : float
         The objective. ``energy_kind`` says whether its eigenvalues are "relaxed" or "sharp".
     dirichlet_energy : float

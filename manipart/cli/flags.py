@@ -269,9 +269,7 @@ def add_conjecture(parser: ArgumentParser) -> None:
         help="the domain's resolution, as in icosphere:N, torus:N, disk:N (default: the study's)",
     )
     parser.add_argument("--store", metavar="FILE", help=_STORE_HELP)
-    parser.add_argument(
-        "-o", "--output", metavar="FIGURE", help="a .png, .svg or .pdf (default: NAME.png)"
-    )
+    parser.add_argument("-o", "--output", metavar="FIGURE", help="the figure: a .png, .svg or .pdf")
     parser.add_argument("--json", action="store_true", help="print one JSON object, not a table")
     _add_runs(parser, "the study's")
 

@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from manipart.domains.domain import MAX_COORDINATE, MAX_FACES, MAX_VERTICES, check_size
-from manipart.domains.groups import runs as runs
 from manipart.domains.surface.attributes import (
     Array,
     Attributes,

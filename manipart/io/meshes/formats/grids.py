@@ -13,12 +13,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.domains.domain import MAX_COORDINATE
-from manipart.domains.groups import first_equal_row
+from manipart.domains.groups import first_equal_row, runs
 from manipart.domains.surface.cracks import widest_weld
 from manipart.domains.surface.mesh import Elements, unstrip
 from manipart.domains.surface.surface import in_a_face
 from manipart.domains.vectors import dots, kd_tree, norms
-from manipart.io.meshes.listing import Listing, runs
+from manipart.io.meshes.listing import Listing
 
 # How far a probe goes past a face, as a fraction of the way from its cell's centre. VTK counts a
 # point a thousandth outside as still in the cell.
