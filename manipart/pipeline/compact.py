@@ -186,7 +186,8 @@ def _notes_on_stopping(problem: Problem, state: State) -> list[str]:
         return ["the cells did not settle within the solver's budget, so the most equal were kept"]
     if problem.method == "rearrange":
         return ["the solver used up its budget of iterations before it had converged"]
-    left = f"the energy may be too high by up to about {100 * state.undone / state.energy:.2g}%"
+    percent = float(f"{100 * state.undone / state.energy:.2g}")
+    left = f"the energy may be too high by up to about {percent:g}%"
     if not problem.objective.is_sum:
         return [
             "the cells' eigenvalues did not settle within the solver's budget, so the lowest "

@@ -229,9 +229,12 @@ def _idle_options(given: Discretisation, model: Model) -> list[str]:
 
 
 def _most_cells(source: Source) -> int:
-    """How many a surface may have, if it may be refined. A named one has a size to raise."""
+    """How many a surface may have, if it may be refined.
+
+    A named one has a size to raise, and a mask that leaves too little is probably a mistake.
+    """
     assert source.surface is not None
-    is_own_mesh = source.has_faces and source.named is None
+    is_own_mesh = source.has_faces and source.named is None and source.mask is None
     return max(source.surface.n, _MOST_CELLS_BY_REFINING if is_own_mesh else 0)
 
 
