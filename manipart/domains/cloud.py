@@ -13,9 +13,9 @@ import numpy as np
 from manipart.domains.groups import first_equal_row, merged
 from manipart.domains.surface.mesh import Cleaned, Mesh, sentences
 from manipart.domains.surface.surface import Surface
+from manipart.domains.thin_walls import LAPLACIAN_PATCH, depths
 from manipart.domains.vectors import dots, kd_tree, norms
 
-LAPLACIAN_PATCH = 30  # the neighbours among which the Laplacian looks for a point's triangles
 _PROBES = 1000  # points; enough to tell what holds for a tenth of a cloud
 
 
@@ -138,7 +138,7 @@ def _thinned(points: np.ndarray, tree: Any) -> np.ndarray:
     everything = np.arange(len(points))
     if len(points) <= _LARGE:
         return everything
-    probes = _probes_of(points)
+    probes = probes_of(points)
     kept = everything
     few = probes[:_FEW_PROBES]
     is_wide = ~_narrow(points[tree.query(few, _LARGE + 1)[1]], _LARGE_NARROW)
@@ -205,7 +205,7 @@ def _are_parallel(points: np.ndarray, tree: Any, kept: np.ndarray) -> bool:
 
     Scan lines do. One curve does not, and nor do the thin limbs of a shape.
     """
-    probes = _probes_of(kept)
+    probes = probes_of(kept)
     is_line, direction = _line_at(points, tree, probes)
     steps = kept[kd_tree(kept).query(probes, _SMALL + 1)[1]] - probes[:, None]
     is_flat = ~_narrow(steps, _SMALL_NARROW)
@@ -247,6 +247,9 @@ _FITTED_PATCH = 48  # eight points for each coefficient of a fit
 _THICK = 0.2  # a patch with more variance through it than this, over that along it, has no normal
 _LIMB = 0.4  # a patch with less variance across it than this, over that along it, is round a limb
 _TWO_SIDES = 2.0  # a kurtosis. That of noise is near 3, and that of a thin wall's two sides near 1
+# Thin walls and limbs spoil the fits as noise does, but their points are on the outside of their
+# patches. The usual point's depth is then under half the roughness, and in noise above all of it.
+_SHALLOW = 0.7
 _FEWEST_TO_FIT = 3 * _FITTED_PATCH  # with fewer points, a patch would span the whole shape
 _KEPT_PER_ANCHOR = 4  # more points would add no detail to the fit
 _FITTING_ROUNDS = 3  # each fits to the patch around where the last has put the point
@@ -275,8 +278,9 @@ def _denoised(points: np.ndarray, tree: Any) -> Sample:
     as_given = Sample(np.arange(len(points)), points)
     if len(points) < _FEWEST_TO_FIT:
         return as_given
-    probes = _probes_of(points)
-    if np.median(_fitted(points, tree, probes, _TEST_PATCH).roughness) <= _NOISY:
+    probes = probes_of(points)
+    roughness = np.median(_fitted(points, tree, probes, _TEST_PATCH).roughness)
+    if roughness <= _NOISY or np.median(depths(points, tree, probes)) < _SHALLOW * roughness:
         return as_given
     order = _shuffled(len(points))
     anchors = points
@@ -345,7 +349,7 @@ def without_ties(points: np.ndarray) -> np.ndarray:
     if len(points) <= _GRID_PATCH:
         return points
     tree = kd_tree(points)
-    probes = _probes_of(points)
+    probes = probes_of(points)
     gaps, nearest = tree.query(probes, 2)
     misses, _ = tree.query(2 * probes - points[nearest[:, 1]])
     if np.mean(misses < _MIRRORED * gaps[:, 1]) < _LEAST_SHARE_ON_GRID:
@@ -366,7 +370,7 @@ def _shuffled(n: int) -> np.ndarray:
     return np.random.default_rng(0).permutation(n)
 
 
-def _probes_of(points: np.ndarray) -> np.ndarray:
+def probes_of(points: np.ndarray) -> np.ndarray:
     """Enough of ``points`` to judge them all by."""
     rng = np.random.default_rng(0)
     return points[rng.choice(len(points), min(len(points), _PROBES), replace=False)]

@@ -15,8 +15,9 @@ import numpy as np
 from scipy.sparse import csr_array, triu
 
 from manipart.domains.boundary import NEUMANN, Boundary
-from manipart.domains.cloud import LAPLACIAN_PATCH, without_ties
+from manipart.domains.cloud import probes_of, without_ties
 from manipart.domains.surface.surface import Edges, Surface
+from manipart.domains.thin_walls import LAPLACIAN_PATCH, has_thin_walls, sheet_triangles
 from manipart.laplacian.operator import Laplacian, on_points, square_matrix, symmetric_matrix
 from manipart.runtime.compiling import helper, kernel
 
@@ -100,9 +101,14 @@ def _cloud_laplacian(cloud: Surface) -> Laplacian:
         raise ValueError(f"a point cloud needs at least 4 distinct points, not {cloud.n}")
     centred = without_ties(cloud.points - cloud.points.mean(axis=0))
     size = np.abs(centred).max()
+    points = centred / size
     try:
-        patch = min(LAPLACIAN_PATCH, cloud.n - 1)
-        stiffness, mass = robust_laplacian.point_cloud_laplacian(centred / size, n_neighbors=patch)
+        if has_thin_walls(points, probes_of(points)):  # whose sides the library would join
+            thrice = robust_laplacian.mesh_laplacian(points, sheet_triangles(points))
+            stiffness, mass = (each / 3 for each in thrice)
+        else:
+            patch = min(LAPLACIAN_PATCH, cloud.n - 1)
+            stiffness, mass = robust_laplacian.point_cloud_laplacian(points, n_neighbors=patch)
     except RuntimeError as error:
         raise ValueError("these points do not sample a surface; give a mesh with faces") from error
     upper = triu(csr_array(-stiffness), 1).tocoo()

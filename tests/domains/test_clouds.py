@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+import trimesh
 from numpy.testing import assert_array_equal
 from scipy.spatial.transform import Rotation
 
@@ -54,7 +55,23 @@ def spokes():
     return np.vstack([mp.sphere(800).points, noisy(wires.reshape(-1, 3), 0.01)])
 
 
+def table(n):
+    """Its top is one to two spacings thick, and stands on four thin legs."""
+    top = trimesh.creation.box([2, 1, 0.06])
+    leg = trimesh.creation.box([0.1, 0.1, 1])
+    legs = [leg.copy().apply_translation([x, y, -0.53]) for x in (-0.8, 0.8) for y in (-0.4, 0.4)]
+    mesh = trimesh.util.concatenate([top, *legs])
+    return trimesh.sample.sample_surface(mesh, n, seed=0)[0], mesh.area
+
+
+def stepped(points, step):
+    """With heights rounded as a depth camera does, so that the noise lies in layers."""
+    return np.column_stack([points[:, :2], step * np.round(points[:, 2] / step)])
+
+
 CLOUDS = {
+    "a table": lambda: table(5000),
+    "noise in steps": lambda: (stepped(sheet(1500, 1), 0.04), 2),
     "rings": floor,
     "lines": lambda: (wall(27), 8),
     "noisy lines": lambda: (wall(40, 2), 8),
@@ -104,6 +121,15 @@ def test_thinning_and_smoothing_do_not_depend_on_the_pose():
 )
 def test_an_even_sample_is_left_as_it_is(points):
     assert_array_equal(load((points, None)).surface.points, points)
+
+
+def test_the_sides_of_a_thin_wall_are_not_joined():
+    """Two spheres, under two spacings apart."""
+    ball = mp.sphere(1000).points
+    result = mp.partition((np.vstack([ball, 0.82 * ball]), None), 2, rng=0)
+    assert_array_equal(result.labels, result.labels[[0, -1]].repeat(1000))
+    areas = sorted(cell.area for cell in result.cells)
+    assert areas == pytest.approx([4 * np.pi * 0.82**2, 4 * np.pi], rel=0.02)
 
 
 def test_missing_pixels_get_no_label(cli, tmp_path):
