@@ -58,7 +58,7 @@ def spokes():
 def table(n):
     """Its top is one to two spacings thick, and stands on four thin legs."""
     top = trimesh.creation.box([2, 1, 0.06])
-    leg = trimesh.creation.box([0.1, 0.1, 1])
+    leg = trimesh.creation.box([0.14, 0.14, 1])
     legs = [leg.copy().apply_translation([x, y, -0.53]) for x in (-0.8, 0.8) for y in (-0.4, 0.4)]
     mesh = trimesh.util.concatenate([top, *legs])
     return trimesh.sample.sample_surface(mesh, n, seed=0)[0], mesh.area
