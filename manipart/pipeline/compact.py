@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from manipart.analysis.cells import Vertices, cell_masses, dirichlet_energy
+from manipart.domains.vectors import nearest_from_afar
 from manipart.pipeline.builder import Outcome, carry_back
 from manipart.pipeline.problem import Problem
 from manipart.pipeline.sources import SolvedCells
@@ -138,7 +139,16 @@ def _with_equal_labels(
     np.maximum.at(peaks, labels, cells.amplitude[:n])
     movable = (task.fixed < 0) & (cells.amplitude[:n] < _CORE * peaks[labels])
     aims = np.full(task.k, mass.sum() / task.k) if are_equal(masses) else masses
-    labels = balanced_labels(given.edges, labels, cells.margin[:n], mass, aims, movable)
+    # A piece inside another changes sides only with the vertices around it.
+    is_inner = task.problem.source.inner_vertices(given, np.flatnonzero(task.fixed >= 0))
+    leader = np.arange(n)
+    if surface is not None and is_inner.any():
+        inner, outer = np.flatnonzero(is_inner), np.flatnonzero(~is_inner)
+        nearest = outer[nearest_from_afar(surface.points[outer], surface.points[inner])]
+        leader[inner] = np.where(labels[nearest] == labels[inner], nearest, inner)
+    mass = np.bincount(leader, mass, n)
+    movable &= ~is_inner
+    labels = balanced_labels(given.edges, labels, cells.margin[:n], mass, aims, movable)[leader]
     reached = np.bincount(labels, mass, task.k)
     if np.abs(reached - aims).max() <= EQUAL_AREAS * aims.mean():
         return labels, []

@@ -47,7 +47,7 @@ def test_a_palette_is_checked_before_the_solve(cli, words, cause):
     [
         ("--closed -o a.stl -o a.png --size 64", "--closed shapes only written meshes"),
         ("--cut --per vertex -o a.ply", "--per vertex does not apply to a.ply"),
-        ("--per vertex -o a.ply -o a.3mf", "--per vertex does not apply to a.3mf,"),
+        ("--per vertex -o a.ply -o a.stl", "--per vertex does not apply to a.stl,"),
         ("--record -o a.ply", "--record has no effect"),
         ("--record", "--record has no effect"),
         ("--look cells -o a.stl", "--look has no effect"),

@@ -33,9 +33,7 @@ def drawn(cut: Cut) -> Cut:
     surface = tidy.surface
     moves = _moves_of_borders(surface, borders, shrinks, courses(cut, borders).points)
     patch = _around(surface, norms(moves) > 0)
-    corners = patch.faces.ravel()
-    normals = np.zeros_like(moves)
-    normals[: corners.max() + 1] = unit(totals(corners, face_normals(patch.corners()).repeat(3, 0)))
+    normals = _vertex_normals(patch)
     normals[borders.members] = 0  # or they would not meet
     moves -= normals * dots(normals, moves)[:, None]
     moves[in_a_face(patch.edges.rim, surface.n)] = 0
@@ -44,6 +42,18 @@ def drawn(cut: Cut) -> Cut:
     moves[free] = _following(patch, free, moves)
     points = moved_within_seams(surface.points, moves, surface.period)
     return replace(tidy, surface=replace(surface, points=points))
+
+
+def _vertex_normals(patch: Surface) -> np.ndarray:
+    """(n, 3) each up to its sign, whichever way the faces run; zero for a vertex in no face."""
+    corners = patch.faces.ravel()
+    of_corners = face_normals(patch.corners()).repeat(3, axis=0)
+    rising = np.argsort(norms(of_corners), kind="stable")
+    normals = np.zeros((patch.n, 3))
+    normals[corners[rising]] = of_corners[rising]  # the largest face gives the sign
+    signs = np.sign(dots(of_corners, normals[corners]))
+    normals[: corners.max() + 1] = unit(totals(corners, of_corners, signs))
+    return normals
 
 
 def _moves_of_borders(
