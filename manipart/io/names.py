@@ -6,14 +6,15 @@ JSON needs nothing from here, since its encoder escapes everything.
 import re
 from collections.abc import Iterable
 from urllib.parse import quote
-from xml.sax.saxutils import escape
 
 from manipart.domains.surface.attributes import unused_name
 
 # XML has no way to write these: most control characters, and what is no character at all.
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-# A parser would end the value at a quote, and turn the others into spaces.
-_XML_ENTITIES = {'"': "&quot;", "\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}
+# Markup, and the white space that a parser would turn into plain spaces. The standard library's
+# own escaping would load its network code into every command.
+_XML_ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;"})
+_XML_ENTITIES |= {ord(space): f"&#{ord(space)};" for space in "\t\n\r"}
 
 
 def xml_values(names: Iterable[str]) -> list[str]:
@@ -23,7 +24,7 @@ def xml_values(names: Iterable[str]) -> list[str]:
     for name in names:
         wanted = _NOT_IN_XML.sub("_", name) or "_"
         legal.append(name if wanted == name else unused_name(wanted, [*names, *legal]))
-    return [escape(name, _XML_ENTITIES) for name in legal]
+    return [name.translate(_XML_ENTITIES) for name in legal]
 
 
 def header_word(name: str, taken: Iterable[str]) -> str:

@@ -103,7 +103,9 @@ def read(data: bytes, path: Path) -> Listing:
 
 
 def _sections(text: str) -> _Sections:
-    pieces = _HEADING.split(text)
+    _, end = _span("gom", text)
+    pieces = _HEADING.split(text[:end])
+    pieces[-1] += text[end:]
     keywords = [word.lower() for word in pieces[1::3]]
     names = [name.strip() for name in pieces[2::3]]
     return _Sections(keywords, names, list(map(_plain, pieces[::3])))
@@ -142,7 +144,21 @@ def _groups(sections: _Sections, keyword: str, chosen: np.ndarray) -> tuple[list
 
 def _lines_after(keyword: str, text: str) -> list[str]:
     """What follows ``keyword`` on each line that starts with it."""
-    return re.findall(rf"\n[ \t]*+(?i:{keyword})(?![^ \t\n])(.*)", text)
+    line = re.compile(rf"\n[ \t]*+(?i:{keyword})(?![^ \t\n])(.*)")
+    return line.findall(text, *_span(keyword[-1], text))
+
+
+def _span(letters: str, text: str) -> tuple[int, int]:
+    """From the first line that has any of ``letters``, in either case, to the end of the last.
+
+    Lines of one kind mostly stand together, and a letter is found far faster than a pattern.
+    """
+    present = [letter for letter in letters + letters.upper() if letter in text]
+    if not present:
+        return 0, 0
+    start = text.rfind("\n", 0, min(map(text.find, present)))
+    end = text.find("\n", max(map(text.rfind, present)))
+    return max(start, 0), end if end >= 0 else len(text)
 
 
 def _count_before_faces(keyword: str, text: str) -> np.ndarray:
