@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from manipart.analysis.foams import sample
-from manipart.domains.solid.filled import affine_of
+from manipart.domains.solid.filled import affine_of, in_millimetres
 from manipart.domains.solid.solid import Foam
-from manipart.domains.surface.attributes import ANATOMICAL_SPACE, Place, unused_name
+from manipart.domains.surface.attributes import Place, unused_name
 from manipart.domains.surface.mesh import Mesh
 from manipart.io.images import NIFTI, encode_nifti
 from manipart.io.meshes.formats.vtk import xml_file
@@ -54,7 +54,7 @@ def _nifti(support: SolidSupport, labels: np.ndarray, *, packed: bool) -> bytes:
         shown = _shown(foam)
         labels.ravel()[foam.voxels[shown]] = foam.labels[shown]
     affine = affine_of(grid, image.first if image else (0, 0, 0))
-    affine[:3] = support.attributes.space.map_to(ANATOMICAL_SPACE) @ affine[:3]
+    affine = in_millimetres(affine, support.attributes.space)
     return encode_nifti(labels, affine, image.header if image else b"", packed=packed)
 
 

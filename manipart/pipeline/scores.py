@@ -7,7 +7,7 @@ import numpy as np
 
 from manipart.analysis.cells import Vertices, cell_figures, cell_masses, counted_problem
 from manipart.analysis.figures import JsonObject
-from manipart.domains.solid.filled import affine_of
+from manipart.domains.solid.filled import affine_of, in_millimetres
 from manipart.domains.surface.inner_pieces import inner_vertices
 from manipart.domains.vectors import nearest_from_afar
 from manipart.laplacian.discretisation import Discretisation, discretise
@@ -111,6 +111,19 @@ def _on_domain(problem: Problem, given: VertexValues) -> tuple[np.ndarray, np.nd
     return on_domain, source.on_listed(on_domain, -1), notes
 
 
+def _on_grid(source: EnclosedSource, given: VertexValues) -> np.ndarray:
+    """An image's values. It is in millimetres as ours are, or in the mesh's own coordinates."""
+    grid = source.domain.grid
+    inside = f"the inside of {source.name}"
+    own = affine_of(grid)
+    try:
+        return in_frame(
+            given, grid.shape, in_millimetres(own, source.mesh.attributes.space), inside
+        )
+    except ValueError:
+        return in_frame(given, grid.shape, own, inside)
+
+
 def _on_voxels(
     source: EnclosedSource, given: VertexValues
 ) -> tuple[np.ndarray, np.ndarray, list[str]]:
@@ -120,7 +133,7 @@ def _on_voxels(
     if given.values.ndim == 3 and given.values.shape[1:] != (1, 1):
         values = given.values
         if sorted(values.shape) == sorted(grid.shape):
-            values = in_frame(given, grid.shape, affine_of(grid), f"the inside of {source.name}")
+            values = _on_grid(source, given)
         if values.shape != grid.shape:
             raise ValueError(
                 f"{given.name} has shape {values.shape}, but the grid inside {source.name} "

@@ -93,3 +93,18 @@ def test_a_mask_in_microns(tmp_path):
     assert unit == "micron"
     in_metres = 1e-6 * np.ptp(points, axis=0)[[0, 2, 1]]
     assert_allclose(trimesh.load(tmp_path / "a.glb", process=False).extents, in_metres, 1e-3)
+
+
+def test_an_image_of_a_solid_in_metres_is_scored_again(put, tmp_path):
+    source = put("a.gltf", samples.gltf(POINTS, FACES))
+    options = {"solid": True, "spacing": 0.2}
+    solve(source, **options).save(tmp_path / "mm.nii")
+    solve(put("a.obj", samples.obj(POINTS.astype("f4").astype(float), FACES)), **options).save(
+        tmp_path / "own.nii"
+    )
+    in_mm, own = (mp.energy(source, tmp_path / name, **options) for name in ("mm.nii", "own.nii"))
+    assert in_mm.dirichlet_energy == pytest.approx(own.dirichlet_energy)
+    image = nibabel.load(tmp_path / "mm.nii")
+    moved = nibabel.Nifti1Image(np.asarray(image.dataobj), image.affine @ np.diag([2, 2, 2, 1]))
+    with pytest.raises(ValueError, match="another grid"):
+        mp.energy(source, moved, **options)

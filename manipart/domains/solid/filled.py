@@ -10,6 +10,7 @@ from manipart.domains.domain import MAX_FILLED_VOXELS, MAX_VOXELS, check_size
 from manipart.domains.solid.enclosure import enclosed_volume, thin_walls
 from manipart.domains.solid.grid import Grid, grid_around
 from manipart.domains.solid.solid import Solid
+from manipart.domains.surface.attributes import ANATOMICAL_SPACE, Space
 from manipart.domains.surface.mesh import Mesh
 from manipart.domains.surface.surface import Surface
 
@@ -76,6 +77,11 @@ def affine_of(grid: Grid, first: tuple[int, ...] = (0, 0, 0)) -> np.ndarray:
     affine[:3, :3] = grid.steps.T
     affine[:3, 3] = grid.points(0.5 - np.array(first))
     return affine
+
+
+def in_millimetres(affine: np.ndarray, space: Space) -> np.ndarray:
+    """(4, 4) ``affine``, which leads into ``space``, as an image states it: with z up too."""
+    return np.vstack([space.map_to(ANATOMICAL_SPACE) @ affine[:3], affine[3]])
 
 
 def check_stretch(sides: np.ndarray, name: str, cure: str) -> None:
