@@ -33,17 +33,20 @@ class Faces(NamedTuple):
     counts: np.ndarray
     cells: np.ndarray
 
+    @property
+    def starts(self) -> np.ndarray:
+        return np.cumsum(self.counts) - self.counts
+
     def only(self, kept: np.ndarray) -> "Faces":
         return Faces(self.corners[kept.repeat(self.counts)], self.counts[kept], self.cells[kept])
 
     def middles(self, points: np.ndarray) -> np.ndarray:
         """(f, 3) the mean of each one's corners."""
-        starts = np.cumsum(self.counts) - self.counts
-        return np.add.reduceat(points[self.corners], starts) / self.counts[:, None]
+        return np.add.reduceat(points[self.corners], self.starts) / self.counts[:, None]
 
     def area_vectors(self, points: np.ndarray) -> np.ndarray:
         """(f, 3) each one's area times its normal."""
-        starts = np.cumsum(self.counts) - self.counts
+        starts = self.starts
         spokes = points[self.corners] - self.middles(points).repeat(self.counts, axis=0)
         following = np.arange(len(spokes)) + 1
         following[starts + self.counts - 1] = starts
@@ -52,7 +55,7 @@ class Faces(NamedTuple):
     def turned_over(self, turned: np.ndarray) -> "Faces":
         """Those that are ``turned`` run the other way, from the same first corner."""
         counts = self.counts.repeat(self.counts)
-        starts = (np.cumsum(self.counts) - self.counts).repeat(self.counts)
+        starts = self.starts.repeat(self.counts)
         places = np.arange(len(counts)) - starts
         places = np.where(turned.repeat(self.counts), -places % counts, places)
         return self._replace(corners=self.corners[starts + places])

@@ -15,7 +15,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from manipart.domains.solid.enclosure import enclosed_volume
+from manipart.domains.solid.manifolds import from_manifold
 from manipart.domains.surface.attributes import Place
+from manipart.domains.surface.surface import Surface
 from manipart.io.meshes.formats.scene import Placed
 
 
@@ -116,8 +119,7 @@ def subtracted(body: Placed, cutters: list[Placed]) -> Placed | None:
     first_id = 0
     for each in body, *cutters:
         points = each.points @ each.matrix[:3, :3].T + each.matrix[:3, 3]
-        a, b, c = (points - points.mean(axis=0))[each.faces].transpose(1, 0, 2)
-        is_inside_out = np.vdot(a, np.cross(b, c)) < 0
+        is_inside_out = enclosed_volume(Surface(points, each.faces)) < 0
         faces = np.array(each.faces[:, ::-1] if is_inside_out else each.faces, np.uint64, order="C")
         mesh = Mesh64(points, faces, face_id=first_id + np.arange(len(faces), dtype=np.uint64))
         mesh.merge()
@@ -132,12 +134,10 @@ def subtracted(body: Placed, cutters: list[Placed]) -> Placed | None:
         return body
     for other in reaching:
         rest -= other
-    left = rest.to_mesh64()
-    origin = np.asarray(left.face_id, np.int64)
+    left, origin = from_manifold(rest)
     arrays = {}
     for name, array in body.arrays.items():
         assert array.place == Place.FACE
         values = np.concatenate([each.arrays[name].values for each in (body, *cutters)])
         arrays[name] = array._replace(values=values[origin])
-    triangles = np.asarray(left.tri_verts, np.int64).reshape(-1, 3)
-    return Placed(np.eye(4), np.asarray(left.vert_properties)[:, :3], triangles, arrays)
+    return Placed(np.eye(4), left.points, left.faces.astype(np.int64), arrays)

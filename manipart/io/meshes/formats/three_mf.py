@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from manipart.domains.solid.enclosure import enclosed_volume
 from manipart.domains.surface.attributes import COLOURS, Array, Attributes, Place, Role, Space
 from manipart.domains.surface.mesh import repeats_vertex, sentences
-from manipart.domains.vectors import dots, face_normals
+from manipart.domains.surface.surface import Surface
 from manipart.io.files import require, unpacked_size
 from manipart.io.meshes import looks
 from manipart.io.meshes.formats.encoded import Encoded, all_but, in_space, lines, part_name
@@ -262,7 +263,7 @@ def encode(mesh: LabelledMesh, path: Path) -> Encoded:
             start = f'id="{number}" name="{part_name(cell)}" pid="{_COLOURS}" pindex="{colour}"'
             part = mesh.part(own)
             kind = "model" if _encloses(part) else "surface"
-            lost += [_OPEN] * (kind == "surface" and _OPEN not in lost)
+            lost += [_OPEN] * (kind == "surface")
             resources.append(f'<object {start} type="{kind}">{_mesh_xml(part, paint)}</object>')
             build.append(f'<item objectid="{number}"/>')
     model = (
@@ -282,8 +283,7 @@ def _encloses(part: LabelledMesh) -> bool:
     edges = np.unique(tail * len(part.points) + head)
     if not np.array_equal(edges, np.sort(head * len(part.points) + tail)):
         return False
-    corners = (part.points - part.points[0])[part.faces]
-    return bool(dots(corners[:, 0], face_normals(corners)).sum() > 0)
+    return enclosed_volume(Surface(part.points, part.faces)) > 0
 
 
 def _encode_look(
