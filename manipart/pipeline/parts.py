@@ -29,9 +29,14 @@ from manipart.supports.surface import CloudSupport, CutSurfaceSupport, FaceLabel
 
 
 def find_parts(
-    problem: Problem, k: Any, restarts: int, rng: np.random.Generator, workers: Workers
+    problem: Problem,
+    k: Any,
+    restarts: int,
+    rng: np.random.Generator,
+    workers: Workers,
+    fewest: int = 1,
 ) -> Outcome:
-    """The k natural parts of a shape, or with no k as many as score best."""
+    """The k natural parts of a shape, or with no k as many as score best, from ``fewest`` up."""
     surface = problem.source.surface
     assert surface is not None
     if surface.period is not None:
@@ -47,10 +52,12 @@ def find_parts(
     convex = problem.model.creases == "all"
     layers = layers_of(surface, k, fixed, convex=convex)
     shape = shape_laplacian(layers.tiles[0], layers.patch, layers.tiles[-1], convex=convex)
-    job = Job(shape.laplacian, k, layers.marks[-1], rng, workers)
+    job = Job(shape.laplacian, k, layers.marks[-1], rng, workers, fewest=fewest)
     parts = solve(NaturalParts(job, shape, layers.crumb, restarts))
     workers.report("smoothing the borders")
-    return _outcome(problem, layers, shape, parts, fixed, workers)
+    outcome = _outcome(problem, layers, shape, parts, fixed, workers)
+    outcome.notes.extend(_notes_on_k(parts, chosen=k is None, fewest=fewest))
+    return outcome
 
 
 def _outcome(
@@ -67,7 +74,7 @@ def _outcome(
     given = source.domain
     state = parts.state
     choices = None if parts.choices is None else dict(parts.choices)
-    notes = source.notes + _notes(source, layers, parts) + _notes_on_k(parts, choices)
+    notes = source.notes + _notes(source, layers, parts)
     elements = onto_elements(layers, shape, state)
     if source.has_faces:
         labelling, cut = cut_into_parts(layers, elements, fixed)
@@ -159,7 +166,10 @@ def _notes(source: Source, layers: Layers, parts: Solution) -> list[str]:
     return notes
 
 
-def _notes_on_k(parts: Solution, choices: dict[int, float] | None) -> list[str]:
+def _notes_on_k(parts: Solution, *, chosen: bool, fewest: int) -> list[str]:
+    choices = parts.choices
+    if chosen and fewest > 1 and parts.forced_parts:
+        return ["no clear crease or neck divides it, so it is cut where that costs least"]
     if choices is None:
         forced = (
             f"the shape has fewer natural parts than this (arbitrary cuts or crumbs: "

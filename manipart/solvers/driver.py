@@ -78,6 +78,7 @@ class Job:
     # (n,) if some pieces lie inside others, the vertex outside whose label each of their vertices
     # takes. Any other vertex has itself.
     enclosing_vertex: np.ndarray | None = None
+    fewest: int = 1  # the least k that may be chosen
 
     @cached_property
     def pieces(self) -> list[Piece]:
@@ -184,7 +185,10 @@ def furthest_short_of(wanted: np.ndarray) -> Chooser:
 
 def _choose_k(job: Job, scores: dict[int, float]) -> tuple[int, dict[int, float] | None]:
     """The best k and the choices, or only the nearest k that the fixed labels allow."""
-    ranked = sorted(scores, key=scores.__getitem__, reverse=True)[:MOST_CHOICES]
+    allowed = [k for k in scores if k >= job.fewest]
+    if not allowed:
+        return job.fewest, None
+    ranked = sorted(allowed, key=scores.__getitem__, reverse=True)[:MOST_CHOICES]
     least = int(job.fixed_cells.max(initial=-1)) + 1
     most = len(job.fixed_cells) + sum(piece.free_count for piece in job.pieces)
     if not least <= ranked[0] <= most:
