@@ -88,6 +88,7 @@ def page(drawing: SpatialDrawing, still: Image.Image | None) -> str:
         "colouring": options.colour,
         "colourings": described,
         "cells": [figures_and_value(result, c, options.values) for c in range(result.k)],
+        "names": [cell.get("name") for cell in result.cells],
     }
     background = to_hex(fractions(options.background or WHITE))
     title = escape(summary(result))

@@ -11,6 +11,7 @@ from scipy.sparse import eye_array
 
 import manipart as mp
 from manipart.analysis.colouring import PALETTE
+from manipart.analysis.figures import JsonObject
 from tests.render.handmade import labelled, of_graph, pixels, voronoi
 
 BLUE, SAFFRON = PALETTE[:2]
@@ -66,7 +67,8 @@ class Tab:
         if table.is_hidden():
             return None
         head, *rows = (row.split("\t") for row in table.locator("tr").all_inner_texts())
-        return dict([head[0].split(), *rows])
+        number, _, name = head[0].partition(": ")
+        return dict([number.split(), ("name", name), *rows])
 
     def at(self, right, down=0.0):
         self.point(right, down)
@@ -203,6 +205,15 @@ def test_the_user_s_names_stay_text(visit, halves, tmp_path):
     assert tab.page.title().startswith(MARKUP) and tab.frame.inner_text("h1").startswith(MARKUP)
     assert tab.frame.locator("option").last.inner_text() == MARKUP
     assert tab.frame.locator("img").count() == 0
+
+
+def test_a_picked_cell_shows_its_number_and_its_name_as_text(visit, halves):
+    name = f'{MARKUP} <b>"left" \'手\' يد'
+    cells = [JsonObject(halves.cells[0], name=name), JsonObject(halves.cells[1], name=None)]
+    tab = visit(replace(halves, cells=cells), camera=(0, 0))
+    assert tab.at(-0.2) == 0 and tab.figures()["name"] == name
+    assert tab.frame.locator("img, b").count() == 0
+    assert tab.at(0.2) == 1 and tab.frame.inner_text("#figures th") == "cell 1"
 
 
 def test_without_webgl_the_still_shows_with_the_reason(visit, halves):

@@ -84,7 +84,8 @@ class Page {
     table.classList.toggle("kept", kept >= 0);
     if (this.picked === before) return;
     table.hidden = this.picked < 0;
-    table.replaceChildren(...figureRows(this.picked, this.model.cells[this.picked] ?? []));
+    const { names, cells } = this.model;
+    table.replaceChildren(...figureRows(this.picked, names[this.picked], cells[this.picked] ?? []));
     this.redraw();
   }
 
@@ -140,9 +141,10 @@ function keyItems(key) {
   return [text(key.labels[0]), scale, text(key.labels[1])];
 }
 
-function figureRows(cell, figures) {
+function figureRows(cell, name, figures) {
   const entry = (text) => element("td", { textContent: text });
   const head = element("th", { textContent: `cell ${cell}`, colSpan: 2 });
+  if (name) head.append(": ", element("bdi", { textContent: name })); // it may run right to left
   return [[head], ...figures.map((pair) => pair.map(entry))].map((row) => element("tr", {}, ...row));
 }
 
