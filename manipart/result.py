@@ -4,6 +4,7 @@
 import on use; nothing else in the package imports against the flow.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -33,9 +34,10 @@ class Partition:
     confidence : (n,) float
         From 0 on a border to 1 where a cell's lead over the others is greatest.
     cells : list
-        For each cell: ``eigenvalue``, ``size``, ``area``, ``representative``, ``components``,
-        ``neighbours`` and ``sides``, as keys and as attributes. With a density, also ``mass``.
-        In a solid also ``volume``, and on the 3-torus whether it ``wraps`` around.
+        For each cell: ``name``, ``eigenvalue``, ``size``, ``area``, ``representative``,
+        ``components``, ``neighbours`` and ``sides``, as keys and as attributes. In space also its
+        ``extent``, the sides of a tight box around it. With a density, also ``mass``. In a solid
+        also ``volume``, and on the 3-torus whether it ``wraps`` around.
     junctions : list
         For each point of a surface where cells meet: ``point``, ``cells``, and in degrees its
         ``angles`` and ``angle_errors``.
@@ -118,6 +120,16 @@ class Partition:
         on_request += ["limit_domain", "choices"]
         keys = always + [key for key in on_request if getattr(self, key) is not None]
         return {key: getattr(self, key) for key in keys}
+
+    def rename(self, names: Mapping[Any, str | None]) -> "Partition":
+        """The same cells with these names, as in ``{0: "body", "arm": "left arm"}``.
+
+        Files, keys and pages use a cell's ``name``. None clears one. Names must differ by more
+        than case, and hold no slash.
+        """
+        from manipart.edits.names import renamed
+
+        return renamed(self, names)
 
     def predict(self, points: Any) -> np.ndarray:
         """Label new samples, after a partition of a table of features.

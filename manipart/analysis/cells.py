@@ -121,6 +121,7 @@ def cell_figures(
     further = measures.further | ({} if masses is None else {"mass": masses})
     return [
         JsonObject(
+            name=None,
             eigenvalue=float(eigenvalues[c]),
             size=int(sizes[c]),
             area=float(measures.areas[c]),
@@ -128,7 +129,7 @@ def cell_figures(
             components=int(components[c]),
             neighbours=sorted(set(across_sides[c])),
             sides=len(across_sides[c]),
-            **{key: values[c].item() for key, values in further.items()},
+            **{key: values[c].tolist() for key, values in further.items()},
         )
         for c in range(k)
     ]

@@ -48,7 +48,11 @@ _PROBLEM_FLAGS: _Flags = {
         "help": "minimise the eigenvalues' sum, largest or P-norm (default: sum)",
     },
     "--init": {"metavar": "{voronoi,random,FILE}", "help": "the start (default: voronoi)"},
-    "--fixed": {"metavar": "FILE", "help": "labels to keep, with -1 where they are free"},
+    "--fixed": {
+        "metavar": "MARKS",
+        "help": "marks, as in 1234=3,88=4 (vertex=cell); or a file with rows vertex,cell or "
+        "x,y,z,cell, or with a label for each vertex and -1 where it is free",
+    },
     "--mask": {
         "metavar": "FILE|NAME",
         "help": "1 for each vertex to split, 0 for the others: a file, or an array of the source",
@@ -221,6 +225,13 @@ def add_view(parser: ArgumentParser) -> None:
         "Drag to turn, click a cell for its figures, c for the next colouring, q to quit."
     )
     parser.add_argument("result", metavar="RESULT.npz", help="as saved by 'manipart partition -o'")
+    editing = parser.add_argument_group("editing")
+    editing.add_argument(
+        "--edit", action="store_true", help="merge, split and mark cells by clicks and keys"
+    )
+    editing.add_argument("-o", "--output", metavar="OUT.npz", help="where the edits are saved")
+    editing.add_argument("--seed", type=int, metavar="N", help="of splits and marks (default: 0)")
+    _add_jobs(parser)
     _add_keywords(parser, PICTURE, _WINDOW_FLAGS)
 
 

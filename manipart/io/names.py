@@ -4,17 +4,33 @@ JSON needs nothing from here, since its encoder escapes everything.
 """
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from urllib.parse import quote
 
 from manipart.domains.surface.attributes import unused_name
 
+# What no cell's name holds: slashes, control characters, line breaks, the marks that turn the text
+# after them around, and what is no character at all.
+NOT_IN_A_NAME = re.compile(
+    r"[/\\\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+)
 # XML has no way to write these: most control characters, and what is no character at all.
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 # Markup, and the white space that a parser would turn into plain spaces. The standard library's
 # own escaping would load its network code into every command.
 _XML_ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;"})
 _XML_ENTITIES |= {ord(space): f"&#{ord(space)};" for space in "\t\n\r"}
+
+
+def default_name(cell: int) -> str:
+    """What files call a cell that has no name."""
+    return f"cell_{cell}"
+
+
+def folded(name: str) -> str:
+    """The same for all names that some file system takes for one: case and Unicode form go."""
+    return unicodedata.normalize("NFD", unicodedata.normalize("NFD", name).upper().casefold())
 
 
 def xml_values(names: Iterable[str]) -> list[str]:

@@ -1,0 +1,88 @@
+"""The names of cells: giving them, and finding a cell by its number or its name."""
+
+import re
+from collections.abc import Mapping
+from numbers import Integral
+
+from manipart.analysis.figures import JsonObject
+from manipart.io.names import NOT_IN_A_NAME, default_name, folded
+from manipart.result import Partition, amended
+
+_LISTED_NAMES = 8  # in a message; more would not fit on a line
+
+
+def cell_number(result: Partition, cell: object) -> int:
+    """The number of ``cell``, which is a number already or a name.
+
+    A cell with no name answers to the one that files give it, such as ``cell_3``.
+    """
+    names = [each.get("name") for each in result.cells]
+    if isinstance(cell, str):
+        for number, name in enumerate(names):
+            if folded(name or default_name(number)) == folded(cell):
+                return number
+    elif isinstance(cell, Integral) and not isinstance(cell, bool):
+        if 0 <= (number := int(cell)) < result.k:
+            return number
+        cell = number
+    else:
+        raise ValueError(f"a cell is given by its whole number or its name, not by {cell!r}")
+    known = "the only cell is 0" if result.k == 1 else f"the cells are 0 to {result.k - 1}"
+    if isinstance(cell, str):
+        given = [repr(name) for name in names if name]
+        listed = ", ".join(given[:_LISTED_NAMES]) + ", ..." * (len(given) > _LISTED_NAMES)
+        known += f", and the names are {listed}" if given else ", and none has a name"
+    raise ValueError(f"there is no cell {cell!r}; {known}")
+
+
+def renamed(result: Partition, names: Mapping[int | str, str | None]) -> Partition:
+    """``result`` with these ``names`` for its cells. None or an empty name clears one."""
+    if not isinstance(names, Mapping):
+        raise ValueError(f"names must be a dict from cell to name, as in {{0: 'body'}}: {names!r}")
+    given: dict[int, str | None] = {}
+    for cell, name in names.items():
+        number = cell_number(result, cell)
+        name = _checked(name)
+        if given.setdefault(number, name) != name:
+            raise ValueError(
+                f"cell {number} is named both {given[number]!r} and {name!r}; give it one name"
+            )
+    cells = [
+        JsonObject(cell, name=given.get(number, cell.get("name")))
+        for number, cell in enumerate(result.cells)
+    ]
+    _check_distinct([cell.name for cell in cells], given)
+    return amended(result, cells=cells)
+
+
+def _checked(name: object) -> str | None:
+    if name is None:
+        return None
+    if not isinstance(name, str):
+        raise ValueError(f"a name must be text, or None to clear it, not {name!r}")
+    name = str(name)  # NumPy's strings are no JSON
+    if found := NOT_IN_A_NAME.search(name):
+        kind = {"/": "a slash", "\\": "a backslash"}.get(found[0], "a control character")
+        raise ValueError(f"the name {name!r} has {kind}, which a file's name cannot; leave it out")
+    return name if name.strip() else None
+
+
+def _check_distinct(names: list[str | None], given: Mapping[int, str | None]) -> None:
+    """No two cells may get one file, even where the file system ignores case."""
+    owners: dict[str, int] = {}
+    for number, name in enumerate(names):
+        if name is None:
+            continue
+        if (first := owners.setdefault(folded(name), number)) != number:
+            alike = "" if names[first] == name else f", since {names[first]!r} counts as the same"
+            raise ValueError(
+                f"the name {name!r} is used twice, for cells {first} and {number}{alike}; "
+                "give each cell its own, or merge them"
+            )
+        default = re.fullmatch("cell_0*([0-9]{1,9})", folded(name))
+        other = int(default[1]) if default and number in given else number
+        if other != number and other < len(names) and names[other] is None:
+            raise ValueError(
+                f"the name {name!r} is used twice, since files call cell {other} so; "
+                f"choose another for cell {number}"
+            )
