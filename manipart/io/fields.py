@@ -88,6 +88,11 @@ def read_labels(path: _Path, n: int = 0, names: Sequence[str] | None = None) -> 
         return _whole(values)
 
 
+def is_text_of_labels(path: _Path) -> bool:
+    """Whether a file of labels with that name is text."""
+    return ending(path) not in _BINARY_ENDINGS + IMAGE_ENDINGS
+
+
 def write_labels(
     path: Path, kind: str, labels: np.ndarray, *, per: str, names: Sequence[str] | None
 ) -> None:
@@ -175,7 +180,7 @@ def read_classes(
     classes = None
     if ending(path) in NETWORK_ENDINGS:
         classes = _classes_of_nodes(path)
-    elif ending(path) not in _BINARY_ENDINGS + IMAGE_ENDINGS:
+    elif is_text_of_labels(path):
         classes = _classes_of_rows(path, n, names)
     classes = read_labels(path, n, names) if classes is None else classes
     if classes.shape not in (shape, (n,), (n, 1, 1)):

@@ -46,7 +46,7 @@ from manipart.pipeline.sources import GraphSource, SolidSource, Source, SurfaceS
 # Beyond these, eigenvalues would overflow, or light vertices be lost in the rounding of heavy ones.
 _DENSITY_RANGE = (1e-50, 1e50)
 _DENSITY_CONTRAST = 1e12
-_LARGEST_LABEL = 2**31 - 1  # the solvers hold labels in 32 bits
+LARGEST_LABEL = 2**31 - 1  # the solvers hold labels in 32 bits
 
 
 def load(source: Any, truth: str | None = None, weld: Any = None) -> Source:
@@ -143,7 +143,7 @@ class VertexValues:
     def as_labels(self, k: int | None) -> np.ndarray:
         """The values, if each is -1 or a label of k cells, or with no k of any number."""
         labels = self.values
-        top = _LARGEST_LABEL if k is None else k - 1
+        top = LARGEST_LABEL if k is None else k - 1
         if (wrong := np.flatnonzero((labels < -1) | (labels > top))).size:
             raise ValueError(
                 f"{self.name} gives vertex {wrong[0]} the label {labels[wrong[0]]}; labels run "

@@ -17,6 +17,7 @@ from manipart.domains.description import Parameter
 from manipart.domains.domain import MAX_COORDINATE, MAX_VERTICES
 from manipart.domains.solid.filled import check_stretch
 from manipart.laplacian.discretisation import Model
+from manipart.pipeline.fixed import load_fixed, notes_on_ignored
 from manipart.pipeline.inputs import (
     VertexValues,
     digest,
@@ -186,8 +187,8 @@ def describe(source: Any, options: Options, k: Any = None, *, natural: bool = Fa
     density = None if options.density is None else load_density(options.density, source)
     fixed = None
     if options.fixed is not None:
-        fixed = fit_labels(load_labels(options.fixed, "fixed", source), source)
-        source = _noting_masked_labels(source, fixed)
+        fixed = load_fixed(options.fixed, source)
+        source = replace(source, remarks=(*source.remarks, *notes_on_ignored(fixed, source)))
     init = options.init
     if not isinstance(init, str) or init not in ("voronoi", "random"):
         init = fit_labels(load_labels(init, "init", source), source)
@@ -214,14 +215,6 @@ def _steps(spacing: Any) -> np.ndarray:
     steps = np.ones(3) * rule.checked("spacing", spacing)
     check_stretch(steps, "this spacing", "give steps that are more alike")
     return steps
-
-
-def _noting_masked_labels(source: Source, fixed: VertexValues) -> Source:
-    lost = 0 if source.mask is None else np.count_nonzero(fixed.values[~source.mask] >= 0)
-    if not lost:
-        return source
-    remark = f"fixed labels that the mask leaves out are ignored: {lost:,}"
-    return replace(source, remarks=(*source.remarks, remark))
 
 
 def _model(source: Source, options: Options) -> Model:
