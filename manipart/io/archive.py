@@ -33,6 +33,7 @@ from manipart.io.meshes.listing import (
     unpacked,
     unpacked_elements,
 )
+from manipart.laplacian.operator import Laplacian
 from manipart.result import Partition
 from manipart.supports.graph import GraphSupport
 from manipart.supports.solid import SolidSupport
@@ -41,14 +42,16 @@ from manipart.supports.surface import (
     CloudSupport,
     CutSurfaceSupport,
     FaceLabels,
+    Patches,
     SurfaceSupport,
     surface_support,
 )
 
 # Format 2 adds labels of faces, masks and a mesh's attributes, format 3 stitched faces, format 4
-# further domains, format 5 solids, and format 6 a mesh's unit, up axis, groups and polygons. A
-# result is written in the first format that holds it, for older readers.
-FORMAT_VERSION = 6
+# further domains, format 5 solids, format 6 a mesh's unit, up axis, groups and polygons, and
+# format 7 the settled labels of an edit's faces. A result is written in the first format that holds
+# it, for older readers. Those cannot edit, and so miss nothing in a density or in the patches.
+FORMAT_VERSION = 7
 _EARLY_KINDS = ("disk", "icosphere", "sphere", "square", "torus", "triangle")  # before format 4
 _ARRAYS = ("labels", "confidence")
 _IN_HEADER = [f.name for f in fields(Partition) if f.name not in (*_ARRAYS, "_support")]
@@ -90,9 +93,10 @@ def save_result(result: Partition, path: str | os.PathLike[str]) -> None:
     if support.frames is not None:
         arrays["frame_labels"] = support.frames.labels
         arrays["frame_margins"] = support.frames.margins
-    arrays["format_version"] = np.array(
-        6 if further_entries(support.attributes) else stored.version
-    )
+    if support.density is not None:
+        arrays["density"] = support.density
+    version = max(stored.version, 6 if further_entries(support.attributes) else 1)
+    arrays["format_version"] = np.array(version)
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
     small = sum(array.nbytes for array in arrays.values()) <= _COMPRESSED_UP_TO
     with atomic(path) as scratch, open(scratch, "wb") as file:
@@ -140,7 +144,8 @@ def _partition(arrays: _Arrays) -> Partition:
     if "frame_labels" in arrays:
         frames = Frames(arrays["frame_labels"], arrays["frame_margins"])
     layout = next(layout for layout in _LAYOUTS.values() if layout.mark in arrays)
-    return Partition(**values, _support=layout.read(header, arrays, frames))
+    support = replace(layout.read(header, arrays, frames), density=arrays.get("density"))
+    return Partition(**values, _support=support)
 
 
 # Surfaces and point clouds
@@ -163,6 +168,14 @@ def _store_surface(support: CloudSupport, **more: np.ndarray) -> _Stored:
     }
     if len(origin.stitched):
         arrays["stitched"] = origin.stitched
+    if (patches := support.patches) is not None:
+        laplacian = patches.laplacian
+        assert laplacian.points is not None
+        arrays |= {f"patch_{each}": getattr(laplacian.weights, each) for each in _CSR_ARRAYS}
+        arrays |= {"patch_mass": laplacian.mass, "patch_points": laplacian.points}
+        arrays |= {"patch_labels": patches.labels, "patch_margin": patches.margin}
+    if isinstance(support, SurfaceSupport) and support.listed_faces is not None:
+        arrays["face_labels"] = support.listed_faces
     arrays |= more
     # Each of the three meshes is stored only where it differs from the one before.
     points = origin.mesh.points
@@ -172,7 +185,9 @@ def _store_surface(support: CloudSupport, **more: np.ndarray) -> _Stored:
             arrays[f"{name}_points"] = points = surface.points
             arrays[f"{name}_faces"] = faces = surface.faces
     header = {"repairs": origin.repairs, **_shape_header(origin.surface)}
-    if "shift" in header or "parameters" in header:
+    if "face_labels" in arrays:
+        version = 7
+    elif "shift" in header or "parameters" in header:
         version = 4
     elif "stitched" in arrays:
         version = 3
@@ -234,7 +249,31 @@ def _read_surface(header: _Header, arrays: _Arrays, frames: Frames | None) -> Su
     faces = None
     if "solved_face_labels" in arrays:
         faces = FaceLabels(arrays["solved_face_labels"], arrays["clean_face_labels"])
-    return surface_support(origin, labelling, faces, frames=frames)
+    support = surface_support(origin, labelling, faces, frames=frames)
+    if isinstance(support, SurfaceSupport):
+        support = replace(support, listed_faces=arrays.get("face_labels"))
+    return replace(support, patches=_read_patches(arrays))
+
+
+def _read_patches(arrays: _Arrays) -> Patches | None:
+    if "patch_mass" not in arrays:
+        return None
+    mass, points, labels, margin = (
+        arrays[f"patch_{name}"] for name in ("mass", "points", "labels", "margin")
+    )
+    n = len(mass)
+    weights = _matrix(arrays, "patch", (n, n))
+    if weights is None or not len(points) == len(labels) == len(margin) == n:
+        raise ValueError("its patches do not match each other")
+    return Patches(Laplacian(weights, mass, np.zeros(n), 2, points), labels, margin)
+
+
+def _matrix(arrays: _Arrays, name: str, shape: tuple[int, int]) -> csr_array | None:
+    if f"{name}_data" not in arrays:
+        return None
+    stored = csr_array(tuple(arrays[f"{name}_{each}"] for each in _CSR_ARRAYS), shape)
+    stored.check_format()
+    return stored
 
 
 # Solids
@@ -302,17 +341,9 @@ def _store_graph(support: GraphSupport) -> _Stored:
 
 def _read_graph(header: _Header, arrays: _Arrays, frames: Frames | None) -> Support:
     n = len(arrays["labels"])
-
-    def matrix(name: str, columns: int) -> csr_array | None:
-        if f"{name}_data" not in arrays:
-            return None
-        stored = csr_array(tuple(arrays[f"{name}_{each}"] for each in _CSR_ARRAYS), (n, columns))
-        stored.check_format()
-        return stored
-
-    ground_states = matrix("states", len(header["cells"]))
+    ground_states = _matrix(arrays, "states", (n, len(header["cells"])))
     assert ground_states is not None
-    graph = Graph(matrix("weights", n), arrays.get("features"), header["names"])
+    graph = Graph(_matrix(arrays, "weights", (n, n)), arrays.get("features"), header["names"])
     return GraphSupport(graph, ground_states, frames=frames)
 
 

@@ -1,6 +1,6 @@
 """The last step of every job: from the cells that it found to the `Partition` that users get."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -51,6 +51,8 @@ def build_partition(outcome: Outcome, **settings: Any) -> Partition:
     k = len(state.eigenvalues)
     measures = outcome.support.measures(outcome.vertices, outcome.labels, k)
     support = outcome.support.continued_to_rim(problem.model.boundary)
+    if problem.density is not None:
+        support = replace(support, density=problem.density_on_domain())
     fixed = None if problem.fixed is None else problem.fixed.values
     labels = source.listed_labels(outcome.labels, support, fixed)
     height = source.on_listed(outcome.height)

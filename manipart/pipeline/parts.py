@@ -10,6 +10,7 @@ import numpy as np
 
 from manipart.analysis.cells import Vertices
 from manipart.checks import count
+from manipart.domains.groups import totals
 from manipart.domains.surface.cut import Cut, Labelling, along_edges
 from manipart.domains.surface.inner_pieces import inner_note
 from manipart.domains.surface.mesh import Cleaned
@@ -25,7 +26,7 @@ from manipart.solvers.labels import majority
 from manipart.solvers.parts import NaturalParts
 from manipart.solvers.sharp.amplitudes import dirichlet_eigenvalues
 from manipart.solvers.state import State, Subproblem
-from manipart.supports.surface import CloudSupport, CutSurfaceSupport, FaceLabels
+from manipart.supports.surface import CloudSupport, CutSurfaceSupport, FaceLabels, Patches
 
 
 def find_parts(
@@ -100,7 +101,7 @@ def _outcome(
     return Outcome(
         problem=problem,
         state=state,
-        support=support,
+        support=replace(support, patches=patches_of(layers, shape, state.labels, state.margin)),
         vertices=vertices,
         labels=labels,
         height=lead,
@@ -109,6 +110,16 @@ def _outcome(
         notes=notes,
         choices=choices,
     )
+
+
+def patches_of(layers: Layers, shape: Shape, labels: np.ndarray, margin: np.ndarray) -> Patches:
+    """What a result keeps of the ``shape``, whose patches have these ``labels`` and margins."""
+    surface = layers.surface
+    places = surface.points
+    if len(surface.faces):
+        places = places.take(surface.faces.T, axis=0).mean(axis=0)
+    points = totals(layers.patch, places, layers.elements.area) / shape.laplacian.mass[:, None]
+    return Patches(replace(shape.laplacian, points=points), labels, margin)
 
 
 def _support(origin: Cleaned, labelling: Labelling, cut: Cut, fixed: np.ndarray) -> CloudSupport:

@@ -1,7 +1,7 @@
 """Cells on a network or a table."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -25,6 +25,10 @@ class GraphSupport(Support):
     @property
     def features(self) -> np.ndarray | None:
         return self.graph.features
+
+    def renumbered(self, number: np.ndarray) -> Self:
+        unions = csr_array((np.ones(len(number)), (np.arange(len(number)), number)))
+        return replace(self, ground_states=self.ground_states @ unions)
 
     def strongest(self, labels: np.ndarray, affinities: csr_array) -> np.ndarray:
         # A vertex's own ground state is made the largest there. It is so already, except at a

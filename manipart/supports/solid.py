@@ -56,6 +56,9 @@ class SolidSupport(Support):
 
         return replace(self, foam=with_even_rim(self.foam)) if boundary.holds_any else self
 
+    def renumbered(self, number: np.ndarray) -> Self:
+        return replace(self, foam=replace(self.foam, labels=number[self.foam.labels]))
+
     @property
     def has_rim(self) -> bool:
         return not self.foam.grid.wraps

@@ -60,6 +60,8 @@ class Support:
     segment_name: ClassVar[str] = "cells"  # what `segment` finds here
 
     frames: Frames | None = field(default=None, kw_only=True)
+    # The option ``density``, on the vertices of the domain. Edits need it.
+    density: np.ndarray | None = field(default=None, kw_only=True)
 
     # Measuring and reporting
 
@@ -97,6 +99,12 @@ class Support:
     def figures(self) -> dict[str, str]:
         """What a report says of the domain, by heading."""
         return {}
+
+    # Editing
+
+    def renumbered(self, number: np.ndarray) -> Self:
+        """The support in which cell c has the label ``number[c]``. Its borders stay in place."""
+        raise NotImplementedError
 
     # Clustering
 

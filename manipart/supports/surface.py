@@ -3,7 +3,7 @@
 Each of the three classes knows more than the one before. `surface_support` chooses among them.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
@@ -15,8 +15,9 @@ from manipart.analysis.junctions import topology, topology_along_edges
 from manipart.domains.groups import first_equal_row
 from manipart.domains.solid.enclosure import enclosure
 from manipart.domains.surface.attributes import Attributes
-from manipart.domains.surface.cut import Cut, Labelling, along_edges, cut
+from manipart.domains.surface.cut import Cut, Labelling, along_edges, cut, smoothed_margins
 from manipart.domains.surface.mesh import Cleaned, left_out, outside
+from manipart.laplacian.operator import Laplacian
 from manipart.solvers.labels import cell_components
 from manipart.supports.labelled_mesh import (
     LabelledMesh,
@@ -30,8 +31,6 @@ from manipart.supports.support import NO_FACES, Frames, Geometry, Sides, Support
 if TYPE_CHECKING:
     from manipart.analysis.closed_parts import Part
 
-_SMOOTHINGS = 8  # of an early iteration's margins; enough to hide the steps of the mesh
-
 
 @dataclass(frozen=True, eq=False)
 class FaceLabels:
@@ -39,6 +38,15 @@ class FaceLabels:
 
     of_cut: np.ndarray
     of_source: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Patches:
+    """Natural parts on the patches where they were solved, which is where an edit measures them."""
+
+    laplacian: Laplacian  # its points are in the source's coordinates
+    labels: np.ndarray  # (p,) -1 on a loose piece that only joins a part
+    margin: np.ndarray  # (p,) as in `Labelling`
 
 
 def surface_support(
@@ -65,6 +73,13 @@ class CloudSupport(Support):
 
     origin: Cleaned
     labelling: Labelling
+    patches: Patches | None = field(default=None, kw_only=True)
+
+    def renumbered(self, number: np.ndarray) -> Self:
+        labelling = replace(self.labelling, labels=number[self.labelling.labels])
+        if (patches := self.patches) is not None:
+            patches = replace(patches, labels=np.append(number, -1)[patches.labels])
+        return replace(self, labelling=labelling, patches=patches)
 
     @property
     def attributes(self) -> Attributes:
@@ -116,6 +131,16 @@ class SurfaceSupport(CloudSupport):
     geometry = Geometry(has_points=True, has_faces=True)
     sides = Sides("sides", 6)
 
+    # What `face_labels` gives, if it is settled. After an edit, a new vote on the faces that a
+    # border crosses could take one from a cell that the edit did not name.
+    listed_faces: np.ndarray | None = field(default=None, kw_only=True)
+
+    def renumbered(self, number: np.ndarray) -> Self:
+        assert self.listed_faces is not None
+        return replace(
+            super().renumbered(number), listed_faces=np.append(number, -1)[self.listed_faces]
+        )
+
     @cached_property
     def cut(self) -> Cut:
         """The solved surface, split along the interfaces."""
@@ -141,6 +166,8 @@ class SurfaceSupport(CloudSupport):
         A repeated face follows its first copy, and a dropped one the majority of its corners. One
         with a corner outside the mask has -1.
         """
+        if self.listed_faces is not None:
+            return self.listed_faces.copy()
         origin = self.origin
         listed = origin.mesh
         winners = np.full(listed.face_index[-1] + 1, -1)
@@ -181,7 +208,7 @@ class SurfaceSupport(CloudSupport):
         """The support with the cells of that recorded iteration."""
         labels, margin = self.recorded(step)
         if step < self.frame_count - 1:
-            margin = _smoothed(margin, labels, self.labelling.surface.faces)
+            margin = smoothed_margins(self.labelling.surface.edges.ends, labels, margin)
         return replace(self, labelling=replace(self.labelling, labels=labels, margin=margin))
 
     def samples(self, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -198,6 +225,10 @@ class CutSurfaceSupport(SurfaceSupport):
     """A surface whose ``faces`` have the labels, so that the borders run along its edges."""
 
     faces: FaceLabels
+
+    def renumbered(self, number: np.ndarray) -> Self:
+        faces = FaceLabels(number[self.faces.of_cut], number[self.faces.of_source])
+        return replace(super().renumbered(number), faces=faces)
 
     @cached_property
     def cut(self) -> Cut:
@@ -241,16 +272,3 @@ def _vote(
     keys = keys[np.lexsort((-np.bincount(group, weights), keys // k))]
     best = keys[np.diff(keys // k, prepend=-1) > 0]
     winners[best // k] = best % k
-
-
-def _smoothed(margin: np.ndarray, labels: np.ndarray, faces: np.ndarray) -> np.ndarray:
-    """Margins that give smooth borders, where an early iteration's follow the mesh's steps."""
-    tail = faces.ravel()
-    head = np.roll(faces, 1, axis=1).ravel()
-    tail, head = np.append(tail, head), np.append(head, tail)
-    sign = np.where(labels[tail] == labels[head], 1, -1)
-    count = np.bincount(tail, None, len(labels))
-    for _ in range(_SMOOTHINGS):
-        total = margin + np.bincount(tail, sign * margin[head], len(labels))
-        margin = np.maximum(total / (1 + count), 0.1 * margin)
-    return margin

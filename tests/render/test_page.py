@@ -208,7 +208,7 @@ def test_the_user_s_names_stay_text(visit, halves, tmp_path):
 
 
 def test_a_picked_cell_shows_its_number_and_its_name_as_text(visit, halves):
-    name = f'{MARKUP} <b>"left" \'手\' يد'
+    name = f"{MARKUP} <b>\"left\" '手' يد"
     cells = [JsonObject(halves.cells[0], name=name), JsonObject(halves.cells[1], name=None)]
     tab = visit(replace(halves, cells=cells), camera=(0, 0))
     assert tab.at(-0.2) == 0 and tab.figures()["name"] == name

@@ -20,6 +20,7 @@ from manipart.domains.vectors import barycentric, dots, face_normals, unit
 # Margins in one triangle differ by at most this factor, so that no fragment of it is flat.
 _CONTRAST = 1e4
 _REACH = 8  # segments of a border, from its junction, that are straightened
+_SMOOTHINGS = 8  # of rough margins; enough to hide the steps of the mesh
 
 # Fragments of a triangle. Nodes 0 to 2 are its corners, 3 + s is on side s, and 6 is the junction.
 # Each fragment starts with a corner, whose label it takes.
@@ -186,6 +187,17 @@ def along_edges(
         crossed=np.empty((0, 2), int),
         first_junction=surface.n,
     )
+
+
+def smoothed_margins(edges: np.ndarray, labels: np.ndarray, margin: np.ndarray) -> np.ndarray:
+    """Margins that give smooth borders, where ``margin`` has them follow the ``edges``' steps."""
+    tail, head = np.vstack([edges, edges[:, ::-1]]).T
+    sign = np.where(labels[tail] == labels[head], 1, -1)
+    count = np.bincount(tail, None, len(labels))
+    for _ in range(_SMOOTHINGS):
+        total = margin + np.bincount(tail, sign * margin[head], len(labels))
+        margin = np.maximum(total / (1 + count), 0.1 * margin)
+    return margin
 
 
 def _meeting(labelling: Labelling, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

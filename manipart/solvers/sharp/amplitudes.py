@@ -186,10 +186,19 @@ def dirichlet_eigenvalues(
 
     ``guess`` (n,) is near the ground states. A cell with no vertex has an infinite eigenvalue.
     """
+    component, cell = cell_components(problem.laplacian.pairs, labels)
+    eigenvalues = np.full(problem.k, np.inf)
+    np.minimum.at(eigenvalues, cell, ground_states(problem, component, guess)[0])
+    return eigenvalues
+
+
+def ground_states(
+    problem: Subproblem, component: np.ndarray, guess: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each connected ``component``'s first Dirichlet eigenvalue, and their ground states (n,)."""
     laplacian = problem.laplacian
-    component, cell = cell_components(laplacian.pairs, labels)
     size = np.bincount(component)
-    member = np.empty(len(cell), int)
+    member = np.empty(len(size), int)
     member[component] = np.arange(len(component))
 
     # A component that nothing borders has eigenvalue 0, and a lone vertex has d / m.
@@ -197,7 +206,8 @@ def dirichlet_eigenvalues(
     fills_its_piece = size == np.bincount(piece)[piece[member]]
     closed = fills_its_piece & (np.bincount(component, laplacian.leak) == 0)
     lone = size == 1
-    values = np.zeros(len(cell))
+    values = np.zeros(len(size))
+    states = np.bincount(component, laplacian.mass)[component] ** -0.5
     values[lone] = (laplacian.degree / laplacian.mass)[member[lone]]
 
     unknown = ~closed & ~lone
@@ -209,9 +219,8 @@ def dirichlet_eigenvalues(
         number = (np.cumsum(unknown, dtype=np.int32) - 1)[component[keep]]
         u = np.ones(len(keep)) if guess is None else guess[keep] + 1e-6 * guess.mean()
         values[unknown] = _solve(Amplitudes(inner, number, u, np.ones(unknown.sum()), DIRICHLET))
-    eigenvalues = np.full(problem.k, np.inf)
-    np.minimum.at(eigenvalues, cell, values)
-    return eigenvalues
+        states[keep] = np.abs(u)
+    return values, states
 
 
 def _solve(cells: Amplitudes) -> np.ndarray:
@@ -239,7 +248,9 @@ def _solve(cells: Amplitudes) -> np.ndarray:
         cells.problem.workers.checkpoint()
         inside = np.flatnonzero(cells.labels == cell)
         alone = cells.problem.laplacian.restrict(inside)
-        values[cell] = lowest_eigenpairs(alone, 1, guess=np.abs(cells.u[inside]))[0][0]
+        value, vector = lowest_eigenpairs(alone, 1, guess=np.abs(cells.u[inside]))
+        values[cell] = value[0]
+        cells.u[inside] = vector[:, 0]
     return values
 
 
