@@ -1,5 +1,6 @@
 """The figures that are reported for the cells: their sizes, their sides and their junctions."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -42,6 +43,8 @@ class Measures:
     junctions: list[Junction] = field(default_factory=list)
     # (k,) for each figure that only this kind of support has, by its key.
     further: dict[str, np.ndarray] = field(default_factory=dict)
+    # What gives `Support.extents`. It waits for its use, since a sweep's runs need none.
+    extents: Callable[[], np.ndarray | None] = lambda: None
 
 
 def counted_problem(
@@ -119,6 +122,8 @@ def cell_figures(
     sizes = np.bincount(labels[in_a_cell], minlength=k)
     representatives = _peaks(in_a_cell, labels[in_a_cell], height[in_a_cell], k)
     further = measures.further | ({} if masses is None else {"mass": masses})
+    if (extents := measures.extents()) is not None:
+        further["extent"] = extents
     return [
         JsonObject(
             name=None,

@@ -7,11 +7,12 @@ soap film would.
 
 import warnings
 from collections.abc import Iterator
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from manipart.analysis.foams import LAYERS, continued
+from manipart.analysis.foams import LAYERS, continued, sample
 from manipart.domains.groups import connected_pieces
 from manipart.domains.solid.enclosure import Enclosure
 from manipart.domains.solid.filled import default_spacing, inside_of
@@ -29,6 +30,7 @@ SKIN = -1
 # Over the volume of a cell's main body: a smaller one is a crumb, or only a rounding error.
 _CRUMB = 0.02
 _NOTHING = 1e-9
+_SKIN_SPACING = 0.5  # in steps, between the points that stand for the skin
 
 
 class Part(NamedTuple):
@@ -72,6 +74,38 @@ def closed_cells(foam: Foam, skin: Surface | None, k: int) -> list[Part]:
     across_id = np.concatenate(across)
     blocks = _without_crumbs(blocks, across_id)
     return [Part(surface, across_id[ids]) for surface, ids in map(from_manifold, blocks)]
+
+
+def points_on_cells(foam: Foam, skin: Surface | None) -> tuple[np.ndarray, np.ndarray]:
+    """Points all over the `closed_cells`, and the cell of each, for a fraction of their work.
+
+    They are on the skin, and where the interfaces cross the edges between full voxels.
+    """
+    grid = foam.grid
+    full = np.flatnonzero(foam.filled > 1 - _NOTHING)
+    rows = grid.padded_lookup(foam.voxels, 1)
+    shifts = foam.period_shifts
+    points = []
+    labels = []
+    for axis, way in product(range(3), (-1, 1)):
+        beyond = np.roll(rows, -way, axis)[1:-1, 1:-1, 1:-1].ravel()[foam.voxels[full]]
+        is_other = foam.labels[full] != foam.labels[beyond]
+        # A cell that wraps around a torus also ends where it meets itself.
+        is_seam = way * (beyond - full) < 0
+        meets_itself = grid.wraps and shifts[beyond, axis] - shifts[full, axis] != way * is_seam
+        ends = (beyond >= 0) & (is_other | meets_itself)
+        own = full[ends]
+        rise = (foam.margin[own] + foam.margin[beyond[ends]]) * is_other[ends]
+        places = grid.indices(foam.voxels[own]) + shifts[own] * np.array(grid.shape) + 0.5
+        along = np.divide(foam.margin[own], rise, np.full(len(own), 0.5), where=rise > 0)
+        places[:, axis] += way * along
+        points.append(grid.points(places))
+        labels.append(foam.labels[own])
+    if skin is not None:
+        spacing = _SKIN_SPACING * grid.spacing.min()
+        points.append(np.vstack([skin.points[np.unique(skin.faces)], _samples(skin, spacing)[0]]))
+        labels.append(sample(foam, points[-1])[0])
+    return np.vstack(points), np.concatenate(labels)
 
 
 def _without_crumbs(blocks: list[Any], across_id: np.ndarray) -> list[Any]:

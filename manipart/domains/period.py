@@ -45,7 +45,7 @@ def in_periods(vectors: np.ndarray, period: Period) -> np.ndarray:
     return counts
 
 
-def _moved(points: np.ndarray, counts: np.ndarray, period: Period) -> np.ndarray:
+def moved(points: np.ndarray, counts: np.ndarray, period: Period) -> np.ndarray:
     """``points`` (..., 3) moved by that many of each period."""
     axes = counts.shape[-1]
     points = points.copy()
@@ -59,7 +59,7 @@ def shortest(vectors: np.ndarray, period: Period) -> np.ndarray:
     """The equivalents of displacements (..., 3) that are within half of each period."""
     if period is None:
         return vectors
-    return _moved(vectors, -np.round(in_periods(vectors, period)), period)
+    return moved(vectors, -np.round(in_periods(vectors, period)), period)
 
 
 def inside_period(points: np.ndarray, period: Period) -> np.ndarray:
@@ -67,7 +67,7 @@ def inside_period(points: np.ndarray, period: Period) -> np.ndarray:
     if period is None:
         return points
     if isinstance(period, Sheared):
-        return _moved(points, -np.floor(in_periods(points, period) + _SEAM), period)
+        return moved(points, -np.floor(in_periods(points, period) + _SEAM), period)
     axes = len(period)
     inside = points.copy()
     inside[..., :axes] %= period
@@ -81,7 +81,7 @@ def moved_within_seams(points: np.ndarray, moves: np.ndarray, period: Period) ->
         return points + moves
     places = in_periods(points, period)
     steps = np.clip(in_periods(moves, period), _CLEAR - places, 1 - _CLEAR - places)
-    return _moved(points, np.where(np.abs(places - np.round(places)) < _CLEAR, 0, steps), period)
+    return moved(points, np.where(np.abs(places - np.round(places)) < _CLEAR, 0, steps), period)
 
 
 def unwrapped(groups: np.ndarray, period: Period) -> np.ndarray:
@@ -89,4 +89,4 @@ def unwrapped(groups: np.ndarray, period: Period) -> np.ndarray:
     if period is None:
         return groups
     places = in_periods(groups, period)
-    return _moved(groups, np.round(places.max(axis=1, keepdims=True) - places), period)
+    return moved(groups, np.round(places.max(axis=1, keepdims=True) - places), period)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from copy import deepcopy
 from numbers import Integral
 
 from manipart.analysis.figures import JsonObject
@@ -47,12 +48,20 @@ def renamed(result: Partition, names: Mapping[int | str, str | None]) -> Partiti
             raise ValueError(
                 f"cell {number} is named both {given[number]!r} and {name!r}; give it one name"
             )
-    cells = [
-        JsonObject(cell, name=given.get(number, cell.get("name")))
-        for number, cell in enumerate(result.cells)
-    ]
+    cells = _all_figures(result)
+    for number, name in given.items():
+        cells[number]["name"] = name
     _check_distinct([cell.name for cell in cells], given)
     return amended(result, cells=cells)
+
+
+def _all_figures(result: Partition) -> list[JsonObject]:
+    """A copy of those of each cell, with the keys that the files of earlier releases lack."""
+    cells = [JsonObject({"name": None} | deepcopy(cell)) for cell in result.cells]
+    if "extent" not in cells[0] and (extents := result._support.extents(result.k)) is not None:
+        for cell, sides in zip(cells, extents.tolist(), strict=True):
+            cell["extent"] = sides
+    return cells
 
 
 def _checked(name: object) -> str | None:

@@ -329,6 +329,7 @@ def _cells(task: Task, solution: Solution) -> list[JsonObject]:
     cells = task.cells(solution)
     support = task.problem.source.support(cells)
     measures = support.measures(Vertices.of(task.solved), cells.labels, task.k)
+    measures = replace(measures, extents=lambda: None)
     return cell_figures(cells.labels, cells.amplitude, solution.state.eigenvalues, measures)
 
 

@@ -79,6 +79,14 @@ class _Layout(NamedTuple):
     read: Callable[[_Header, _Arrays, Frames | None], Support]
 
 
+class _StoredCell(JsonObject):
+    """Just the figures that were stored. Earlier releases stored no name, which reads as None."""
+
+    def __missing__(self, key: str) -> None:
+        if key != "name":
+            raise KeyError(key)
+
+
 class _NotOurs(Exception):
     """The file is sound, perhaps, but no result."""
 
@@ -136,8 +144,8 @@ def _partition(arrays: _Arrays) -> Partition:
     header = json.loads(arrays["header"].tobytes())
     values: dict[str, Any] = {name: header[name] for name in _IN_HEADER if name in header}
     values |= {name: arrays[name] for name in _ARRAYS}
-    for name in ("cells", "junctions"):
-        values[name] = [JsonObject(each) for each in header[name]]
+    values["cells"] = [_StoredCell(each) for each in header["cells"]]
+    values["junctions"] = [JsonObject(each) for each in header["junctions"]]
     if header.get("choices"):
         values["choices"] = [JsonObject(each) for each in header["choices"]]
     frames = None

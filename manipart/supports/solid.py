@@ -4,12 +4,13 @@ The analysis of foams is imported where it is used, since other sources never ne
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from manipart.analysis.cells import Measures, Vertices
+from manipart.analysis.extents import extents
 from manipart.domains.boundary import Boundary
 from manipart.domains.solid.filled import Image
 from manipart.domains.solid.solid import Foam, Solid
@@ -49,7 +50,13 @@ class SolidSupport(Support):
         volumes = cell_volumes(solid, labels, self.foam.margin, k)
         areas = cell_areas(solid, self.foam, k)
         further = {"volume": volumes} | ({} if solid.period is None else {"wraps": wraps})
-        return Measures(areas, sides, cell_components(vertices.edges, labels)[1], further=further)
+        components = cell_components(vertices.edges, labels)[1]
+        return Measures(areas, sides, components, further=further, extents=partial(self.extents, k))
+
+    def extents(self, k: int) -> np.ndarray:
+        from manipart.analysis.closed_parts import points_on_cells
+
+        return extents(*points_on_cells(self.foam, self.skin), k)
 
     def continued_to_rim(self, boundary: Boundary) -> Self:
         from manipart.analysis.foams import with_even_rim

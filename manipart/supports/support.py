@@ -1,6 +1,7 @@
 """What every kind of support can be asked."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -75,7 +76,12 @@ class Support:
         ends = np.sort(labels[vertices.edges], axis=1).astype(np.int64)
         ends = ends[(ends[:, 0] != ends[:, 1]) & (ends[:, 0] >= 0)]
         sides = np.column_stack(np.divmod(np.unique(ends @ [k, 1]), k))
-        return Measures(areas, sides, cell_components(vertices.edges, labels)[1])
+        components = cell_components(vertices.edges, labels)[1]
+        return Measures(areas, sides, components, extents=partial(self.extents, k))
+
+    def extents(self, k: int) -> np.ndarray | None:
+        """(k, 3) the sides of a tight box around each cell, longest first, if they lie in space."""
+        return None
 
     def continued_to_rim(self, boundary: Boundary) -> Self:
         """The support as it is kept and drawn, once its cells have been measured."""

@@ -4,12 +4,13 @@ Each of the three classes knows more than the one before. `surface_support` choo
 """
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from manipart.analysis.cells import Measures, Vertices
+from manipart.analysis.extents import extents, extents_of_faces
 from manipart.analysis.figures import JsonObject
 from manipart.analysis.junctions import topology, topology_along_edges
 from manipart.domains.groups import first_equal_row
@@ -81,6 +82,12 @@ class CloudSupport(Support):
             patches = replace(patches, labels=np.append(number, -1)[patches.labels])
         return replace(self, labelling=labelling, patches=patches)
 
+    def extents(self, k: int) -> np.ndarray:
+        """Around all the listed points, though only some may have been solved."""
+        vertex = self.origin.vertex_map
+        listed = np.flatnonzero(vertex >= 0)
+        return extents(self.origin.mesh.points[listed], self.labelling.labels[vertex[listed]], k)
+
     @property
     def attributes(self) -> Attributes:
         return self.origin.mesh.attributes
@@ -151,7 +158,11 @@ class SurfaceSupport(CloudSupport):
             return super().measures(vertices, labels, k)
         split, areas = _cut_along_borders(self.labelling, k)
         sides, junctions = topology(split)
-        return Measures(areas, sides, cell_components(vertices.edges, labels)[1], junctions)
+        components = cell_components(vertices.edges, labels)[1]
+        return Measures(areas, sides, components, junctions, extents=partial(self.extents, k))
+
+    def extents(self, k: int) -> np.ndarray:
+        return extents_of_faces(self.cut.surface, self.cut.face_labels, k)
 
     def touching_cells(self, cells: list[JsonObject]) -> np.ndarray:
         return self.cut.border_cells
@@ -240,7 +251,7 @@ class CutSurfaceSupport(SurfaceSupport):
         sides, junctions = topology_along_edges(split)
         areas = np.bincount(split.face_labels, split.surface.face_areas, k)
         _, components = cell_components(split.surface.shared_sides // 3, split.face_labels)
-        return Measures(areas, sides, components, junctions)
+        return Measures(areas, sides, components, junctions, extents=partial(self.extents, k))
 
     def _fragments(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         whole = self.faces.of_source
