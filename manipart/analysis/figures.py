@@ -1,7 +1,7 @@
 """The form in which measured figures reach users: as objects, computed on demand, and as text."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import ROUND_CEILING, Decimal
 from typing import Any
 
@@ -56,6 +56,14 @@ def rounded_up(value: float | None, digits: int) -> str:
     exact = Decimal(repr(value))
     rounded = exact.quantize(Decimal(1).scaleb(exact.adjusted() + 1 - digits), ROUND_CEILING)
     return f"{rounded:f}" if 1 <= rounded < 1e9 else f"{rounded:g}"
+
+
+def extent_text(sides: Sequence[float]) -> str:
+    """The sides of a box, down to the third digit of the longest."""
+    if not 0.01 <= max(sides) < 1e6:
+        return " x ".join(f"{side:.3g}" for side in sides)
+    places = max(_places(max(sides)) + 1, 0)
+    return " x ".join(f"{side:.{places}f}" if side else "0" for side in sides)
 
 
 def _places(error: float) -> int:

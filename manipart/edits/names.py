@@ -4,11 +4,15 @@ import re
 from collections.abc import Mapping
 from copy import deepcopy
 from numbers import Integral
+from os import PathLike
 
 from manipart.analysis.figures import JsonObject
-from manipart.io.names import NOT_IN_A_NAME, default_name, folded
+from manipart.io.files import ending, read_bytes
+from manipart.io.meshes.formats.brain import read_parcel_names
+from manipart.io.names import NOT_IN_A_NAME, cell_names, default_name, folded, names_of
 from manipart.result import Partition, amended
 
+_DEFAULT_NAME = re.compile("cell_0*([0-9]{1,9})")
 _LISTED_NAMES = 8  # in a message; more would not fit on a line
 
 
@@ -17,7 +21,7 @@ def cell_number(result: Partition, cell: object) -> int:
 
     A cell with no name answers to the one that files give it, such as ``cell_3``.
     """
-    names = [each.get("name") for each in result.cells]
+    names = names_of(result.cells)
     if isinstance(cell, str):
         for number, name in enumerate(names):
             if folded(name or default_name(number)) == folded(cell):
@@ -55,6 +59,28 @@ def renamed(result: Partition, names: Mapping[int | str, str | None]) -> Partiti
     return amended(result, cells=cells)
 
 
+def names_of_labels(labels: object) -> dict[int, str]:
+    """The names in an annotation, a GIFTI file or a saved result, by label; for others, none.
+
+    They are made valid and distinct. The file must have been read as labels already.
+    """
+    if not isinstance(labels, str | PathLike):
+        return {}
+    listed: Mapping[int, str | None] = {}
+    if (kind := ending(labels)) in (".gii", ".annot"):
+        listed = read_parcel_names(read_bytes(labels), kind)
+    elif kind == ".npz":
+        from manipart.io.archive import load_result
+
+        listed = dict(enumerate(names_of(load_result(labels).cells)))
+    given = {
+        label: name
+        for label, name in listed.items()
+        if name and name.strip() and not _DEFAULT_NAME.fullmatch(folded(name))
+    }
+    return dict(zip(given, cell_names(list(given.values())), strict=True))
+
+
 def _all_figures(result: Partition) -> list[JsonObject]:
     """A copy of those of each cell, with the keys that the files of earlier releases lack."""
     cells = [JsonObject({"name": None} | deepcopy(cell)) for cell in result.cells]
@@ -88,7 +114,7 @@ def _check_distinct(names: list[str | None], given: Mapping[int, str | None]) ->
                 f"the name {name!r} is used twice, for cells {first} and {number}{alike}; "
                 "give each cell its own, or merge them"
             )
-        default = re.fullmatch("cell_0*([0-9]{1,9})", folded(name))
+        default = _DEFAULT_NAME.fullmatch(folded(name))
         other = int(default[1]) if default and number in given else number
         if other != number and other < len(names) and names[other] is None:
             raise ValueError(

@@ -18,6 +18,7 @@ import numpy as np
 from manipart.io.files import decode, ending, read_bytes, read_text
 from manipart.io.images import IMAGE_ENDINGS, Voxels, as_voxels, from_npy, read_voxels
 from manipart.io.meshes.formats import brain
+from manipart.io.names import spreadsheet_text
 from manipart.io.tables.numerals import is_missing
 
 _Path = str | os.PathLike[str]
@@ -94,7 +95,13 @@ def is_text_of_labels(path: _Path) -> bool:
 
 
 def write_labels(
-    path: Path, kind: str, labels: np.ndarray, *, per: str, names: Sequence[str] | None
+    path: Path,
+    kind: str,
+    labels: np.ndarray,
+    *,
+    per: str,
+    names: Sequence[str] | None,
+    cell_names: Sequence[str | None] = (),
 ) -> None:
     """Write ``labels`` as .npy, as a .csv table with a header, or as one on each line."""
     if kind == ".npy":
@@ -103,11 +110,13 @@ def write_labels(
     elif kind == ".csv":
         columns: dict[str, Sequence[object]] = {per: range(labels.size)}
         if names is not None:
-            # A leading apostrophe stops a spreadsheet from running a name as a formula.
-            columns["name"] = [re.sub(r"^(?=\s*[-=+@]|[\t\r])", "'", name) for name in names]
+            columns["name"] = list(map(spreadsheet_text, names))
         columns["cell"] = labels.ravel().tolist()
+        of_cells = [spreadsheet_text(name or "") for name in (*cell_names, None)]
+        if any(of_cells):
+            columns["cell_name"] = [of_cells[label] for label in labels.ravel().tolist()]
         # Spreadsheets take a file for UTF-8 only if it has the mark.
-        encoding = "utf-8" if all(map(str.isascii, names or [])) else "utf-8-sig"
+        encoding = "utf-8" if all(map(str.isascii, [*(names or []), *of_cells])) else "utf-8-sig"
         with open(path, "w", encoding=encoding, newline="") as file:
             writer = csv.writer(file)
             writer.writerow(columns)

@@ -5,7 +5,9 @@ JSON needs nothing from here, since its encoder escapes everything.
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import count
+from typing import Any
 from urllib.parse import quote
 
 from manipart.domains.surface.attributes import unused_name
@@ -23,6 +25,23 @@ _XML_ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&qu
 _XML_ENTITIES |= {ord(space): f"&#{ord(space)};" for space in "\t\n\r"}
 
 
+# What Windows forbids in a file's name, or drops from its end; and a dot that would hide the file.
+_NOT_IN_A_FILE_NAME = re.compile(r'[<>:"|?*]|^[. ]+|[. ]+$')
+_DEVICE = re.compile(r"(?i)(con|conin\$|conout\$|prn|aux|nul|(com|lpt)[0-9¹²³]) *(\.|$)")
+_LONGEST_FILE_NAME = 100  # bytes; of the 255 allowed, it leaves room for a pattern's own text
+
+# The name of each cell, or None.
+Names = Sequence[str | None]
+
+
+# ---- The names of cells
+
+
+def names_of(cells: Iterable[Mapping[str, Any]]) -> tuple[str | None, ...]:
+    """The `Names` among the figures of ``cells``."""
+    return tuple(cell.get("name") for cell in cells)
+
+
 def default_name(cell: int) -> str:
     """What files call a cell that has no name."""
     return f"cell_{cell}"
@@ -31,6 +50,60 @@ def default_name(cell: int) -> str:
 def folded(name: str) -> str:
     """The same for all names that some file system takes for one: case and Unicode form go."""
     return unicodedata.normalize("NFD", unicodedata.normalize("NFD", name).upper().casefold())
+
+
+def cell_names(
+    names: Names, legal: Callable[[str], str] = str, alike: Callable[[str], str] = folded
+) -> list[str]:
+    """What a file calls each cell: its name, made ``legal``, or else its `default_name`.
+
+    Of names that are then ``alike``, all but one get a number. One that was legal is never changed.
+    """
+    wanted = [
+        legal(NOT_IN_A_NAME.sub("_", name)) if name else default_name(cell)
+        for cell, name in enumerate(names)
+    ]
+    distinct = list(wanted)
+    taken: set[str] = set()
+    repeated = []
+    for cell in sorted(range(len(names)), key=lambda cell: wanted[cell] != names[cell]):
+        if alike(wanted[cell]) in taken:
+            repeated.append(cell)
+        taken.add(alike(wanted[cell]))
+    for cell in repeated:
+        numbered = (f"{wanted[cell]}_{number}" for number in count(2))
+        distinct[cell] = next(each for each in numbered if alike(each) not in taken)
+        taken.add(alike(distinct[cell]))
+    return distinct
+
+
+def file_names(names: Names) -> list[str]:
+    """`cell_names` that any system takes for those of different files in one folder."""
+
+    def legal(name: str) -> str:
+        name = _NOT_IN_A_FILE_NAME.sub("_", clipped(name, _LONGEST_FILE_NAME))
+        return f"_{name}" if _DEVICE.match(name) else name
+
+    # The library of an OBJ file has its name as one word.
+    return cell_names(names, legal, lambda name: folded(one_word(name)))
+
+
+# ---- Any name
+
+
+def clipped(name: str, most_bytes: int) -> str:
+    """The start of ``name`` that takes no more than so many bytes of UTF-8."""
+    return name.encode()[:most_bytes].decode(errors="ignore")
+
+
+def one_word(name: str) -> str:
+    """``name`` in any letters, with nothing that would end a word or begin a comment."""
+    return re.sub(r"[\s#]+", "_", name)
+
+
+def spreadsheet_text(name: str) -> str:
+    """A leading apostrophe stops a spreadsheet from running ``name`` as a formula."""
+    return re.sub(r"^(?=\s*[-=+@]|[\t\r])", "'", name)
 
 
 def xml_values(names: Iterable[str]) -> list[str]:

@@ -9,6 +9,7 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -24,14 +25,16 @@ from manipart.io.meshes.formats.brain import encode_gifti_labels, write_annot
 from manipart.io.meshes.formats.encoded import all_but
 from manipart.io.meshes.looks import NO_CELL
 from manipart.io.meshes.writers import (
-    CELL_MARK,
+    CELL_MARKS,
     ENCODERS,
-    PART_NAME,
-    cell_path,
+    cell_paths,
+    is_part,
+    part_paths,
     write_each,
     write_mesh,
     write_parts,
 )
+from manipart.io.names import Names, names_of
 from manipart.result import Partition
 from manipart.supports.labelled_mesh import LabelledMesh, MeshOptions, check_look
 from manipart.supports.support import Geometry, Support
@@ -63,18 +66,19 @@ def check_outputs(
     cut: bool = False,
     look: str | None = None,
     closed: bool = False,
+    names: Names = (),
 ) -> None:
     """Raise ValueError for any output that `save` could not write, and leave no trace.
 
     ``inputs`` must not be overwritten; those that are not paths are skipped. Each of the options
-    must matter to at least one output.
+    must matter to at least one output. ``names`` are those of the cells, once they are known.
     """
     per = per or "vertex"
     _check_options(per, cut, closed, source)
     inputs = list(inputs)
     paths = list(paths)
     for path in paths:
-        _check_output(path, inputs, source, per)
+        _check_output(path, inputs, source, per, names)
     kinds = set(map(_kind, paths))
     if (cut or closed) and kinds.isdisjoint(_MESHES):
         option = "--cut" if cut else "--closed"
@@ -124,8 +128,13 @@ def unheeded(
 
 def _labels_faces(path: _Path, source: Geometry) -> bool:
     """Whether that mesh is divided among the cells face by face, whatever the options."""
-    is_apart = CELL_MARK in os.fspath(path) or _kind(path) in (_FOLDER, *_HOLD_NO_VERTEX_LABELS)
+    is_apart = _is_pattern(path) or _kind(path) in (_FOLDER, *_HOLD_NO_VERTEX_LABELS)
     return source.has_faces and is_apart
+
+
+def _is_pattern(path: _Path) -> bool:
+    """Whether ``path`` stands for a file for each cell."""
+    return CELL_MARKS.search(os.fspath(path)) is not None
 
 
 def has_colours(path: _Path) -> bool:
@@ -153,7 +162,7 @@ def check_save(
     geometry = result._support.geometry
     _check_options(per, cut, closed, geometry)
     check_look(look)
-    _check_output(path, [result.settings.get("path")], geometry, per)
+    _check_output(path, [result.settings.get("path")], geometry, per, names_of(result.cells))
     asked_per = None if per == "vertex" else per
     asked_look = None if look == "source" else look
     for note in unheeded([path], geometry, per=asked_per, cut=cut, look=asked_look, closed=closed):
@@ -176,6 +185,7 @@ def save(
     """
     kind = _kind(path)
     support = result._support
+    names = names_of(result.cells)
     palette = partial(_palette, result, colours)
     if kind == ".npz":
         from manipart.io.archive import save_result
@@ -188,21 +198,21 @@ def save(
             print(labels_as_lines(labels), end="", flush=True)
             return
         with atomic(path) as scratch:
-            write_labels(scratch, kind, labels, per=per, names=support.names)
+            write_labels(scratch, kind, labels, per=per, names=support.names, cell_names=names)
     elif kind in _VOLUMES:
         from manipart.io.volumes import write_volume
 
         with atomic(path) as scratch:
             write_volume(scratch, kind, result, packed=_is_packed(path))
     elif kind == ".gii":
-        encoded = encode_gifti_labels(result.labels, palette(), support.attributes.tags)
+        encoded = encode_gifti_labels(result.labels, palette(), support.attributes.tags, names)
         with atomic(path) as scratch:
             scratch.write_bytes(encoded)
     elif kind == ".annot":
         with atomic(path) as scratch:
-            write_annot(scratch, result.labels, palette())
+            write_annot(scratch, result.labels, palette(), names)
     else:
-        each = CELL_MARK in os.fspath(path)
+        each = _is_pattern(path)
         per = "face" if _labels_faces(path, support.geometry) else per
         mesh, dropped = _mesh(result, per, cut, look, closed, colours)
         if mesh.on_faces:
@@ -211,8 +221,8 @@ def save(
         with write_errors(path):
             lost = write(mesh, Path(path))
         _warn_of_losses(os.fspath(path), lost + dropped)
-        if each and (stale := cell_path(Path(path), result.k)).exists():
-            warnings.warn(f"{stale} is not of this run, which has {result.k} cells", stacklevel=3)
+        if each:
+            _warn_of_stale(Path(path), names)
 
 
 def to_pyvista(result: Partition, *, cut: bool, look: str, closed: bool) -> "pyvista.DataSet":
@@ -249,7 +259,7 @@ def _mesh(
     """The mesh that these options ask for and, in words, what of the source it lacks."""
     support = result._support
     options = MeshOptions(_palette(result, colours), _space(support), per, cut, look, closed)
-    mesh = support.labelled_mesh(result.labels, options)
+    mesh = replace(support.labelled_mesh(result.labels, options), names=names_of(result.cells))
     attributes = support.attributes
     dropped = []
     if closed or support.geometry.is_solid:
@@ -288,6 +298,15 @@ def _warn_of_empty(
         cause = "they are thinner than the grid that closes the parts; --cut leaves them open"
     if empty := result.k - np.count_nonzero(np.bincount(labels[labels >= 0])):
         warnings.warn(f"{empty} of the cells in {path} are empty, because {cause}", stacklevel=4)
+
+
+def _warn_of_stale(pattern: Path, names: Names) -> None:
+    """Name a file that an earlier run left: with more cells, or before they had these names."""
+    k = len(names)
+    written = set(cell_paths(pattern, names))
+    earlier = [each for each in cell_paths(pattern, [None] * (k + 1)) if each not in written]
+    if stale := next(filter(Path.exists, earlier), None):
+        warnings.warn(f"{stale} is not of this run, which has {k} cells", stacklevel=4)
 
 
 def _is_packed(path: _Path) -> bool:
@@ -329,7 +348,9 @@ def _check_options(per: str, cut: bool, closed: bool, source: Geometry) -> None:
         raise ValueError(f"{option} needs a surface, and this source has no faces; leave it out")
 
 
-def _check_output(path: _Path, inputs: list[object], source: Geometry, per: str) -> None:
+def _check_output(
+    path: _Path, inputs: list[object], source: Geometry, per: str, names: Names
+) -> None:
     if not os.fspath(path):
         raise ValueError("the name of an output is empty; give a file or a folder")
     if path == STANDARD_OUTPUT:
@@ -337,10 +358,12 @@ def _check_output(path: _Path, inputs: list[object], source: Geometry, per: str)
     kind = _kind(path)
     with write_errors(path):
         problem = _format_problem(kind, source, per)
-        if CELL_MARK in os.fspath(path):
-            problem = problem or _pattern_problem(Path(path), kind, inputs)
+        if _is_pattern(path):
+            problem = problem or _pattern_problem(Path(path), kind, inputs, names)
         else:
             problem = problem or place_problem(Path(os.path.realpath(path)), kind, inputs)
+        if kind == _FOLDER:
+            problem = problem or _stranger_problem(Path(path), names)
     if problem:
         raise ValueError(f"cannot write {path}: {problem}")
     if kind in (*_PARCELS, NIFTI):
@@ -363,15 +386,30 @@ def _format_problem(kind: str, source: Geometry, per: str) -> str | None:
     return None
 
 
-def _pattern_problem(pattern: Path, kind: str, inputs: list[object]) -> str | None:
+def _pattern_problem(pattern: Path, kind: str, inputs: list[object], names: Names) -> str | None:
     """The `place_problem` of the first cell's file, or of any that is there already."""
     if kind not in ENCODERS:
-        return f"{CELL_MARK} gives a mesh for each cell, so end the name in {_listed(ENCODERS)}"
-    around = os.fspath(pattern).split(CELL_MARK)
-    numbered = re.compile("[0-9]+".join(map(re.escape, around)))
-    present = filter(numbered.fullmatch, glob.glob("*".join(map(glob.escape, around))))
-    targets = [os.path.realpath(each) for each in (str(cell_path(pattern, 0)), *present)]
-    return next(filter(None, (place_problem(Path(each), kind, inputs) for each in targets)), None)
+        mark = CELL_MARKS.findall(os.fspath(pattern))[0]
+        return f"{{{mark}}} gives a mesh for each cell, so end the name in {_listed(ENCODERS)}"
+    first, *others = cell_paths(pattern, names or [None])
+    present = [os.fspath(each) for each in others if os.path.lexists(each)]
+    if not names:  # any number may come
+        around = os.fspath(pattern).replace("{name}", "cell_{cell}").split("{cell}")
+        numbered = re.compile("[0-9]+".join(map(re.escape, around)))
+        present += filter(numbered.fullmatch, glob.glob("*".join(map(glob.escape, around))))
+    targets = [Path(os.path.realpath(each)) for each in (os.fspath(first), *present)]
+    return next(filter(None, (place_problem(each, kind, inputs) for each in targets)), None)
+
+
+def _stranger_problem(folder: Path, names: Names) -> str | None:
+    """A cell's name must not replace a file in ``folder`` that is no part of an earlier run."""
+    for shape in part_paths(folder, names):
+        for old in shape, shape.with_suffix(".json"):
+            if os.path.lexists(old) and not is_part(old):
+                return (
+                    f"{old.name} is there, and is no part; use another folder, or rename the cell"
+                )
+    return None
 
 
 def place_problem(target: Path, kind: str, inputs: list[object]) -> str | None:
@@ -380,7 +418,7 @@ def place_problem(target: Path, kind: str, inputs: list[object]) -> str | None:
     if kind == _FOLDER:
         if target.exists() and not target.is_dir():
             return "a name with no ending means a folder, and this is a file; use another name"
-        replaced = [each for each in target.glob("cell_*") if PART_NAME.fullmatch(each.name)]
+        replaced = list(filter(is_part, target.glob("*")))
     named = [each for each in inputs if isinstance(each, str | os.PathLike)]
     files = list(filter(os.path.exists, named))
     for old in filter(Path.exists, replaced):

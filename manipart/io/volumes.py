@@ -11,7 +11,8 @@ from manipart.domains.solid.solid import Foam
 from manipart.domains.surface.attributes import Place, unused_name
 from manipart.domains.surface.mesh import Mesh
 from manipart.io.images import NIFTI, encode_nifti
-from manipart.io.meshes.formats.vtk import xml_file
+from manipart.io.meshes.formats.vtk import add_cell_names, xml_file
+from manipart.io.names import names_of
 from manipart.result import Partition
 from manipart.supports.solid import SolidSupport
 
@@ -27,8 +28,11 @@ def as_grid(result: Partition) -> "pyvista.UnstructuredGrid":
     """A volume mesh's own elements, or else the voxels, with the labels in ``cell``."""
     support = _solid(result)
     if support.mesh is not None and support.mesh.elements is not None:
-        return _elements(support.mesh, support.foam, result.labels)
-    return _voxels(support.foam)
+        grid = _elements(support.mesh, support.foam, result.labels)
+    else:
+        grid = _voxels(support.foam)
+    add_cell_names(grid, names_of(result.cells))
+    return grid
 
 
 def write_volume(path: Path, kind: str, result: Partition, *, packed: bool) -> None:

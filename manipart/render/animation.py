@@ -38,7 +38,7 @@ _SMOOTH_STEP = 3  # of 255; a larger one between neighbouring pixels marks an ed
 def animate(drawing: Drawing, path: Path) -> None:
     """Write the GIF that the options ask for."""
     options = drawing.options
-    colours = options.paint(drawing.result)
+    colours = drawing.paint()
     count = _TURN_STEPS if options.turntable else drawing.support.frame_count
     if not count:
         raise ValueError(

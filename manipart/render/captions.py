@@ -3,12 +3,14 @@
 from html import escape
 from pathlib import PureWindowsPath
 
+from manipart.analysis.figures import extent_text
 from manipart.io.fields import CellValues
+from manipart.io.names import names_of
 from manipart.render.colours import paint
 from manipart.result import Partition
 
 _SIZES = ["size", "volume", "area", "mass"]
-_FIGURES = ["eigenvalue", *_SIZES, "sides", "wraps", "components", "representative"]
+_FIGURES = ["eigenvalue", *_SIZES, "extent", "sides", "wraps", "components", "representative"]
 _MOST_ROWS = 40  # about a screenful
 
 
@@ -30,6 +32,8 @@ def summary(result: Partition) -> str:
 def _figures(result: Partition, cell: int) -> dict[str, str]:
     """What was measured on a cell."""
     values = {key: result.cells[cell].get(key) for key in _FIGURES}
+    if values["extent"] is not None:
+        values["extent"] = extent_text(values["extent"])
     if (names := result._support.names) is not None:
         values["representative"] = names[result.cells[cell].representative]
     return {
@@ -53,10 +57,12 @@ def figures_and_value(
 
 def html_table(result: Partition) -> str:
     """The cells as an HTML table, each beside its colour in the default picture."""
-    columns = list(_figures(result, 0))
+    names = names_of(result.cells)
+    columns = ["name"] * any(names) + list(_figures(result, 0))
     rows = []
     for c, colour in enumerate(paint(result).colours[:_MOST_ROWS]):
         entries = [f'<span style="color:#{bytes(colour).hex()}">■</span> {c}']
+        entries += [escape(names[c] or "")] * any(names)
         entries += map(escape, _figures(result, c).values())
         rows.append("".join(f"<td>{entry}</td>" for entry in entries))
     if result.k > _MOST_ROWS:

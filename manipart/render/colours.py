@@ -57,7 +57,10 @@ class Palette:
 
 
 class Key(NamedTuple):
-    """What the colours (c, 3) mean: a label for each, and for a scale the values at its ends."""
+    """What the colours (c, 3) mean: a label for each, and for a scale the values at its ends.
+
+    A key with no title lists the names of cells.
+    """
 
     title: str
     colours: np.ndarray

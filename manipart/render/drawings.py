@@ -20,8 +20,10 @@ from matplotlib.axes import Axes
 
 from manipart.domains.surface.cut import Labelling
 from manipart.domains.vectors import norms, unit
-from manipart.render.colours import Paint
+from manipart.io.names import names_of
+from manipart.render.colours import Key, Paint
 from manipart.render.flat import draw_flat
+from manipart.render.lettering import drawn_names
 from manipart.render.options import Options, check_fit, check_fit_to_solid
 from manipart.render.shading import draw_shaded, placed
 from manipart.render.sheet import draw_choices, draw_history
@@ -44,6 +46,7 @@ if TYPE_CHECKING:
     from manipart.render.scatter import Dots
 
 _NO_SUPPORT = "this result holds only its figures, so there are no cells to draw"
+_MOST_NAMES = 24  # in a key; more would share too few colours to be told apart
 
 # The camera at azimuth and elevation 0, for each axis that may point up.
 _UPRIGHT = {
@@ -87,7 +90,16 @@ class Drawing:
             return draw_history(self.result, self.options)
         if self.options.choices:
             return draw_choices(self.result, self.options)
-        return next(self.frames(self.options.paint(self.result), [None]))
+        return next(self.frames(self.paint(), [None]))
+
+    def paint(self) -> Paint:
+        """The colours of a still or an animation. Any names are in the key, or on the cells."""
+        colours = self.options.paint(self.result)
+        count = sum(map(bool, names_of(self.result.cells)))
+        if colours.key or self.options.representatives or not 0 < count <= _MOST_NAMES:
+            return colours
+        names = drawn_names(self.result)
+        return replace(colours, key=Key("", colours.colours[list(names)], list(names.values())))
 
     def frames(self, colours: Paint, steps: Steps) -> Iterator[Axes]:
         """A picture of the cells at each of the ``steps``, all to the same scale."""

@@ -58,7 +58,7 @@ def draw_flat(
     page.axes.add_collection(lines)
     if options.representatives:
         cells, at = representatives(result, vertex)
-        page.mark(xy[at], cells, result.k)
+        page.mark(xy[at], cells, result)
     return page.axes
 
 

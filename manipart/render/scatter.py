@@ -112,7 +112,7 @@ def draw_cloud(
         cells, at = representatives(result, vertex)
         covering = KDTree(xy).query_ball_point(xy[at], 2 * radius)
         seen = np.array([points[near, 2].max() for near in covering]) < points[at, 2] + 8 * radius
-        page.mark(xy[at[seen]], cells[seen], result.k)
+        page.mark(xy[at[seen]], cells[seen], result)
     return page.axes
 
 
@@ -153,7 +153,7 @@ def draw_graph(
         text = page.axes.text(x, y - 1.3 * radius, name[:20], size=4 * pen, color=ink)
         text.set(ha="center", va="top", parse_math=False)
     if options.representatives:
-        page.mark(xy[[cell.representative for cell in result.cells]], np.arange(result.k), result.k)
+        page.mark(xy[[cell.representative for cell in result.cells]], np.arange(result.k), result)
     return page.axes
 
 

@@ -81,7 +81,7 @@ def draw_shaded(
             front = faces[points[:, 1].astype(int), points[:, 0].astype(int)]
             seen = in_pixels[front, :, 2].min(axis=1) < points[:, 2] + 0.01 * max(faces.shape)
             xy = page.origin + points[seen, :2] / (factor * page.scale)
-            page.mark(xy, cells[seen], result.k * options.views)
+            page.mark(xy, cells[seen], result)
     return page.axes
 
 

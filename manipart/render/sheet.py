@@ -6,7 +6,8 @@ at each iteration, or the score of each number of parts.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -22,6 +23,7 @@ from PIL import Image
 
 from manipart.analysis.colouring import PALETTE
 from manipart.render.colours import INK, WHITE, Key, fractions
+from manipart.render.lettering import drawn_names, plain_style
 from manipart.render.options import Options
 from manipart.result import Partition
 
@@ -40,6 +42,9 @@ PEN_RANGE = np.array([0.001, 0.003])
 _TEXT = 0.3  # the size of a key's text, over the height of the key
 _BAR = 3.7  # the length of a scale, in the same unit
 _GAP = 0.15  # between a scale and its text
+_DOT = 0.45  # the room for the dot before a name
+_LINE = 0.5  # from one line of names to the next
+_LEGEND_ROWS = 16  # fit beside axes of Matplotlib's default size
 _HINTING = 1.06  # small text is drawn up to this much longer, since its letters snap to pixels
 _LONGEST_TITLE = 60  # characters; a longer one would shrink the key until it could not be read
 
@@ -75,8 +80,9 @@ class Sheet:
             extent = (*self.axes.get_xlim(), *self.axes.get_ylim())
             self.axes.imshow(image, extent=extent, origin="upper", aspect="equal")
 
-    def mark(self, xy: np.ndarray, cells: np.ndarray, k: int) -> None:
-        """A badge at each point, with its cell's number unless the ``k`` cells are too many."""
+    def mark(self, xy: np.ndarray, cells: np.ndarray, result: Partition) -> None:
+        """A badge at each point, with its cell's number and any name, unless they are too many."""
+        k = result.k * self.options.views
         side = self.points_per_pixel * np.sqrt(np.prod(self.pixels))
         size = side * min(0.036, 0.28 / np.sqrt(k))
         numbered = k <= _MOST_NUMBERS
@@ -84,9 +90,25 @@ class Sheet:
             size = max(size, _SMALLEST_BADGE)
         badges = self.axes.scatter(xy[:, 0], xy[:, 1], (size if numbered else size / 2) ** 2)
         badges.set(facecolor="white", edgecolor=INK / 255, linewidth=size / 16, zorder=5)
+        names = drawn_names(result)
         for (x, y), c in zip(xy, cells if numbered else [], strict=False):
             text = self.axes.text(x, y, str(c), size=0.52 * size, color=INK / 255, zorder=6)
             text.set(ha="center", va="center_baseline")
+            if c in names:
+                self._name_below(x, y, names[c], size)
+
+    def _name_below(self, x: float, y: float, name: str, badge: float) -> None:
+        """Write ``name`` under a badge of that size, but within the picture."""
+        size = 0.52 * badge
+        width = _length(name) * size / _TEXT
+        left, bottom = (np.array([x, y]) - self.origin) * self.scale * self.points_per_pixel
+        right = self.pixels[0] * self.points_per_pixel - left
+        aside = max(width / 2 + size / 2 - left, 0) - max(width / 2 + size / 2 - right, 0)
+        down = 0.95 * badge * (1 if bottom > 1.5 * badge else -1)
+        text = self.axes.annotate(name, (x, y), (aside, -down), textcoords="offset points")
+        text.set(size=size, color=INK / 255, ha="center", va="center", **plain_style(name))
+        text.set_bbox({"boxstyle": "round,pad=0.15", "fc": "white", "lw": 0, "alpha": 0.85})
+        text.set_zorder(4.5)  # under the badges
 
 
 def sheet(low: np.ndarray, high: np.ndarray, options: Options, key: Key | None) -> Sheet:
@@ -95,12 +117,15 @@ def sheet(low: np.ndarray, high: np.ndarray, options: Options, key: Key | None) 
     extent = np.asarray(high - low, float)
     extent = np.maximum(extent, (0.6 if has_footer else 0.1) * extent.max() * np.array([1, 0.1]))
     extent = extent + 2 * _MARGIN * extent.max() if extent.any() else np.ones(2)
+    shape = options.size if isinstance(options.size, tuple) else extent
+    lines = [] if key is None or key.title else _in_lines(key, shape[0] / max(shape) / _FOOTER)
+    depth = 1 + _LINE * len(lines[1:]) if has_footer else 0  # over that of a key with one line
     if isinstance(options.size, tuple):
         width, height = options.size
     else:
-        whole = extent + np.array([0, _FOOTER * extent.max() if has_footer else 0])
+        whole = extent + np.array([0, depth * _FOOTER * extent.max()])
         width, height = (max(2, round(side)) for side in options.size * whole / whole.max())
-    footer = round(min(_FOOTER * max(width, height), 0.11 * width, height / 3)) if has_footer else 0
+    footer = round(min(depth * _FOOTER * max(width, height), depth * 0.11 * width, height / 3))
     pixels = np.array([width, height - footer])
     scale = float((pixels / extent).min())
     origin = (low + high - pixels / scale) / 2
@@ -111,7 +136,9 @@ def sheet(low: np.ndarray, high: np.ndarray, options: Options, key: Key | None) 
         axes.set_axis_off()
         if key and footer:
             line = figure.add_axes((0, 0, 1, footer / height))
-            _draw_key(line, key, width / footer, footer * _POINTS_PER_PIXEL, options.text_colour)
+            draw = partial(_draw_names, lines=lines) if lines else partial(_draw_key, key=key)
+            unit = footer / depth
+            draw(line, width=width / unit, unit=unit * _POINTS_PER_PIXEL, ink=options.text_colour)
         points_per_pixel = _POINTS_PER_PIXEL
     else:
         axes = options.ax
@@ -194,10 +221,50 @@ def _draw_key(
             write(x + 0.26, label, "left")
 
 
+class _Entry(NamedTuple):
+    """A name in a key. Its ``length`` is with its dot, and in the unit of `_draw_key`."""
+
+    name: str
+    colour: np.ndarray
+    length: float
+
+
+def _in_lines(key: Key, width: float) -> list[list[_Entry]]:
+    """The names of ``key``, in lines no longer than ``width``."""
+    lines: list[list[_Entry]] = [[]]
+    for name, colour in zip(key.labels, key.colours, strict=True):
+        entry = _Entry(name, colour, _length(name) + _DOT + 2 * _GAP)
+        if lines[-1] and sum(each.length for each in lines[-1]) + entry.length > width:
+            lines.append([])
+        lines[-1].append(entry)
+    return lines
+
+
+def _draw_names(
+    axes: Axes, lines: list[list[_Entry]], width: float, unit: float, ink: tuple[float, ...]
+) -> None:
+    """As `_draw_key`, with several centred ``lines``. They shrink if one is too long."""
+    lengths = [sum(entry.length for entry in line) for line in lines]
+    shrink = min(1, width / max(lengths))
+    unit *= shrink
+    axes.set(xlim=(-width / shrink / 2, width / shrink / 2))
+    axes.set(ylim=(-0.6 - _LINE * len(lines[1:]), 0.4))
+    axes.set_axis_off()
+    for number, (line, length) in enumerate(zip(lines, lengths, strict=True)):
+        x = _GAP - length / 2
+        y = -_LINE * number
+        for name, colour, step in line:
+            axes.scatter(x + 0.17, y, (0.34 * unit) ** 2, [colour / 255], ec=ink, lw=unit / 45)
+            text = axes.text(x + _DOT, y, name, size=_TEXT * unit, color=ink, **plain_style(name))
+            text.set(va="center_baseline")
+            x += step
+
+
 def _length(text: str) -> float:
     """The length of ``text`` in a key, over the key's height."""
     points = 100  # large, so that rounding to the font's grid does not matter
-    width = text_to_path.get_text_width_height_descent(text, FontProperties(size=points), False)[0]
+    font = FontProperties(plain_style(text)["family"], size=points)
+    width = text_to_path.get_text_width_height_descent(text, font, False)[0]
     return _HINTING * _TEXT * width / points
 
 
@@ -209,7 +276,10 @@ def _attach_key(axes: Axes, key: Key) -> None:
         return
     chips = [Patch(facecolor=fractions(colour), edgecolor=fractions(INK)) for colour in key.colours]
     style: dict[str, Any] = {"bbox_to_anchor": (1, 0.5), "frameon": False, "handlelength": 0.8}
-    axes.legend(chips, key.labels, title=key.title, loc="center left", **style)
+    style["ncols"] = 1 + len(chips[1:]) // _LEGEND_ROWS
+    legend = axes.legend(chips, key.labels, title=key.title, loc="center left", **style)
+    for text in legend.get_texts():
+        text.set(**plain_style(text.get_text()))
 
 
 # ---- Charts

@@ -66,6 +66,7 @@ class LabelledMesh:
     numbered: bool  # whether it has the source's vertices, which a user may count on
     # (m,) whether each triangle is in a face that is not cut. None if the source has no polygons.
     is_whole: np.ndarray | None = None
+    names: tuple[str | None, ...] = ()  # that of each cell; the writers' caller fills them in
 
     @property
     def on_faces(self) -> bool:

@@ -13,6 +13,7 @@ import pytest
 import manipart as mp
 
 CELL = {"eigenvalue", "size", "area", "representative", "components", "neighbours", "sides"}
+CELL |= {"name", "extent"}
 KEYS = {"n", "k", "method", "energy", "energy_kind", "dirichlet_energy", "alpha", "iterations"}
 KEYS |= {"converged", "history", "seconds", "cells", "stop", "boundary"}
 

@@ -4,6 +4,7 @@ Each function returns, in words, what the format could not hold.
 """
 
 import json
+import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
@@ -12,6 +13,7 @@ from pathlib import Path
 from manipart.io.files import atomic, is_ours
 from manipart.io.meshes.formats import format_module
 from manipart.io.meshes.formats.encoded import Encoded
+from manipart.io.names import Names, file_names, folded
 from manipart.supports.labelled_mesh import LabelledMesh
 
 # The module in `formats` for each ending.
@@ -23,8 +25,9 @@ ENCODERS = {
     ".stl": "stl",
     ".3mf": "three_mf",
 }
-PART_NAME = re.compile(r"cell_\d+\.(ply|json)")
-CELL_MARK = "{cell}"
+CELL_MARKS = re.compile(r"\{(cell|name)\}")  # in the name of a file for each cell
+_NUMBERED_PART = re.compile(r"cell_\d+\.(ply|json)")
+_NAMED_INDEX = re.compile(rb'\{"cell": \d+, "name": ')  # how the .json of a named part begins
 
 
 def write_mesh(mesh: LabelledMesh, path: Path) -> list[str]:
@@ -33,45 +36,70 @@ def write_mesh(mesh: LabelledMesh, path: Path) -> list[str]:
 
 
 def write_each(mesh: LabelledMesh, pattern: Path) -> list[str]:
-    """A file for each cell that is not empty, with its number in place of `CELL_MARK`."""
+    """A file for each cell that is not empty; see `cell_paths`."""
+    paths = cell_paths(pattern, mesh.names)
 
     def files() -> Iterator[tuple[Path, Encoded]]:
         for cell, own in mesh.by_cell().items():
             if cell >= 0 and len(own):
-                path = cell_path(pattern, cell)
-                yield path, _encoded(mesh.part(own), path)
+                yield paths[cell], _encoded(mesh.part(own), paths[cell])
 
     return _write_all(files())
 
 
-def cell_path(pattern: Path, cell: int) -> Path:
-    return Path(str(pattern).replace(CELL_MARK, str(cell)))
+def cell_paths(pattern: Path, names: Names) -> list[Path]:
+    """``pattern`` for each cell, with its number and its name in place of the `CELL_MARKS`."""
+
+    def filled(**values: str) -> Path:
+        return Path(CELL_MARKS.sub(lambda mark: values[mark[1]], str(pattern)))
+
+    return [filled(cell=str(cell), name=name) for cell, name in enumerate(file_names(names))]
 
 
 def write_parts(mesh: LabelledMesh, folder: Path) -> list[str]:
-    """For each cell, ``cell_N.ply`` and the source's indices of its elements in ``cell_N.json``.
+    """For each cell, a ``.ply`` file and the source's indices of its elements in a ``.json``.
 
     A closed part has no such elements, and lists none. Parts that an earlier run left are removed.
     """
-    k = len(mesh.palette) - 1
-    shapes = [folder / f"cell_{cell:0{len(str(k - 1))}}.ply" for cell in range(k)]
+    shapes = part_paths(folder, mesh.names)
 
     def files() -> Iterator[tuple[Path, Encoded]]:
         for (cell, own), shape in zip(mesh.by_cell().items(), shapes, strict=False):
             encoded, vertices, faces = format_module("ply").encode_with_origins(mesh.part(own))
-            indices = {"vertices": vertices.tolist(), "faces": faces.tolist()}
-            if (mesh.source_face[:1] < 0).any():
-                indices = {}
-            text = json.dumps({"cell": cell, **indices}) + "\n"
+            index: dict[str, object] = {"cell": cell}
+            if mesh.names[cell]:
+                index["name"] = mesh.names[cell]
+            if not (mesh.source_face[:1] < 0).any():
+                index |= {"vertices": vertices.tolist(), "faces": faces.tolist()}
             yield shape, encoded
-            yield shape.with_suffix(".json"), Encoded(text.encode(), {}, [])
+            yield shape.with_suffix(".json"), Encoded(f"{json.dumps(index)}\n".encode(), {}, [])
 
     lost = _write_all(files())
-    for shape in set(folder.glob("cell_*.ply")) - set(shapes):
-        if PART_NAME.fullmatch(shape.name) and is_ours(shape):
+    for shape in set(filter(is_part, folder.glob("*.ply"))) - set(shapes):
+        # Some systems go on listing a file in the case that it first had.
+        alike = [each for each in shapes if folded(each.name) == folded(shape.name)]
+        if is_ours(shape) and not any(map(shape.samefile, alike)):
             shape.unlink()
             shape.with_suffix(".json").unlink(missing_ok=True)
     return lost
+
+
+def part_paths(folder: Path, names: Names) -> list[Path]:
+    """The mesh of each cell in a folder of parts. Numbers are padded, so that they sort."""
+    digits = len(str(len(names) - 1))
+    padded = [name or f"cell_{cell:0{digits}}" for cell, name in enumerate(names)]
+    return [folder / f"{name}.ply" for name in file_names(padded)]
+
+
+def is_part(path: Path) -> bool:
+    """Whether ``path`` looks like either file of a cell in a folder of parts."""
+    if _NUMBERED_PART.fullmatch(path.name):
+        return True
+    index = path.with_suffix(".json")
+    if path.suffix not in (".ply", ".json") or not (index.is_file() and os.access(index, os.R_OK)):
+        return False
+    with open(index, "rb") as file:
+        return _NAMED_INDEX.match(file.read(40)) is not None
 
 
 def _encoded(mesh: LabelledMesh, path: Path) -> Encoded:

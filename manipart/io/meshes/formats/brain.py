@@ -24,6 +24,7 @@ from manipart.domains.surface.attributes import (
 from manipart.io.files import CUT_OFF, UNREAD, require
 from manipart.io.meshes.formats.rows import content_lines, parse_rows
 from manipart.io.meshes.listing import Listing, check_claim, from_table
+from manipart.io.names import Names, cell_names
 
 FREESURFER_MAGIC = b"\xff\xff\xfe"
 CURVATURE_MAGIC = b"\xff\xff\xff"  # of FreeSurfer's lh.thickness, lh.curv and the like
@@ -115,17 +116,34 @@ def read_gifti_labels(data: bytes, n: int = 0) -> np.ndarray:
     image = gifti_image(data)
     arrays = image.get_arrays_from_intent("label") or _value_arrays(image)
     keys = np.asarray(arrays[0].data if arrays else [])
-    table = {entry.key: entry for entry in image.labeltable.labels}
-    if not table or keys.dtype.kind not in "iuf":
+    if not (names := _gifti_table(image)) or keys.dtype.kind not in "iuf":
         return _on_vertices(image, keys, n, -1)
+    return _on_vertices(image, _cells(keys, names), n, -1)
+
+
+def _gifti_table(image: Any) -> dict[int, str]:
+    """The name of each key."""
+    table = {entry.key: entry for entry in image.labeltable.labels}
     names = {key: getattr(entry, "label", None) or "" for key, entry in table.items()}
     if 0 in table and table[0].alpha == 0 and names[0] != "cell_0":
         names[0] = ""
-    return _on_vertices(image, _cells(keys, names), n, -1)
+    return names
+
+
+def read_parcel_names(data: bytes, kind: str) -> dict[int, str]:
+    """The name of each cell of a ``.gii`` or ``.annot`` file, by the label that it is read as."""
+    names = _gifti_table(gifti_image(data)) if kind == ".gii" else _annot_keys(data)[1]
+    cells = _cells(np.array(list(names)), names)
+    return {int(cell): name for cell, name in zip(cells, names.values(), strict=True) if cell >= 0}
 
 
 def read_annot(data: bytes) -> np.ndarray:
     """The cells of a FreeSurfer annotation."""
+    return _cells(*_annot_keys(data))
+
+
+def _annot_keys(data: bytes) -> tuple[np.ndarray, dict[int, str]]:
+    """The key of each vertex, and the name of each key."""
     require("nibabel", "a FreeSurfer annotation")
     from nibabel.freesurfer import read_annot as read_with_nibabel
 
@@ -152,18 +170,20 @@ def read_annot(data: bytes) -> np.ndarray:
         for key, name in zip(listed[::-1].tolist(), listed_names[::-1], strict=False)
         if table[key, 4]
     }
-    return _cells(keys, names)
+    return keys, names
 
 
-def encode_gifti_labels(labels: np.ndarray, palette: np.ndarray, tags: dict[str, str]) -> bytes:
+def encode_gifti_labels(
+    labels: np.ndarray, palette: np.ndarray, tags: dict[str, str], names: Names
+) -> bytes:
     """A GIFTI label file. ``palette`` has the colour of each cell, then that of the label -1."""
     from nibabel import gifti
 
     table = gifti.GiftiLabelTable()
-    for cell in range(-1, len(palette) - 1):
+    for cell, name in enumerate(["???", *cell_names(names)], -1):
         red, green, blue = (palette[cell] / 255).tolist()
         entry = gifti.GiftiLabel(cell + 1, red, green, blue, float(cell >= 0))
-        entry.label = f"cell_{cell}" if cell >= 0 else "???"  # type: ignore[attr-defined]
+        entry.label = name  # type: ignore[attr-defined]
         table.labels.append(entry)
     keys = (labels + 1).astype(np.int32)
     # Workbench looks for the tags on the file, and some other tools on its array.
@@ -172,13 +192,13 @@ def encode_gifti_labels(labels: np.ndarray, palette: np.ndarray, tags: dict[str,
     return image.to_bytes()
 
 
-def write_annot(path: Path, labels: np.ndarray, palette: np.ndarray) -> None:
+def write_annot(path: Path, labels: np.ndarray, palette: np.ndarray, names: Names) -> None:
     """A FreeSurfer annotation, with ``palette`` as in `encode_gifti_labels`."""
     from nibabel.freesurfer import write_annot as write_with_nibabel
 
     colours = _made_distinct(np.vstack([_UNKNOWN_COLOUR, palette[:-1]]))
-    names = ["unknown", *(f"cell_{cell}" for cell in range(len(palette) - 1))]
-    write_with_nibabel(path, labels + 1, np.pad(colours, ((0, 0), (0, 1))), names)
+    entries = ["unknown", *cell_names(names)]
+    write_with_nibabel(path, labels + 1, np.pad(colours, ((0, 0), (0, 1))), entries)
 
 
 def _cells(keys: np.ndarray, names: dict[int, str]) -> np.ndarray:

@@ -1,12 +1,13 @@
 """What every encoder returns, and what several of them ask of a mesh."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from manipart.domains.surface.attributes import COLOURS, Attributes, Role, Space
+from manipart.io.names import cell_names
 from manipart.supports.labelled_mesh import LabelledMesh
 
 _ROLES = {Role.NORMAL: "normals", Role.TANGENT: "tangents", Role.UV: "texture coordinates"}
@@ -22,9 +23,9 @@ class Encoded(NamedTuple):
     lost: list[str]
 
 
-def part_name(cell: int) -> str:
-    """What a cell is called within a file."""
-    return f"cell_{cell}" if cell >= 0 else "none"
+def part_names(mesh: LabelledMesh, legal: Callable[[str], str] = str) -> list[str]:
+    """What a file calls each cell, made ``legal`` for its format; and last the label -1."""
+    return cell_names([*mesh.names, "none"], legal)
 
 
 def all_but(attributes: Attributes, held: Iterable[str]) -> list[str]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from manipart.domains.surface.attributes import COLOURS, GLTF_SPACE, Array, Attributes, Place, Role
 from manipart.io.meshes import looks
-from manipart.io.meshes.formats.encoded import Encoded, all_but, far_centre, in_space, part_name
+from manipart.io.meshes.formats.encoded import Encoded, all_but, far_centre, in_space, part_names
 from manipart.supports.labelled_mesh import LabelledMesh
 
 # glTF's default is a one-sided metal, which viewers draw nearly black.
@@ -47,9 +47,10 @@ def encode(mesh: LabelledMesh, path: Path) -> Encoded:
         if name in names and not np.isfinite(_single(attributes.arrays[name].values)).all()
     ]
     mesh = mesh.opened(names)
+    called = part_names(mesh)
     parts = {"cells": mesh}
     if mesh.on_faces:
-        parts = {part_name(cell): part for cell, part in mesh.parts().items() if len(part.faces)}
+        parts = {called[cell]: part for cell, part in mesh.parts().items() if len(part.faces)}
     # It has single precision, so a model far from the origin is stored about its own centre.
     centre = far_centre(mesh.points)
     file = _File(attributes)
@@ -61,7 +62,9 @@ def encode(mesh: LabelledMesh, path: Path) -> Encoded:
             own = part if len(used) == 1 else part.part(np.flatnonzero(material_of == number))
             primitives.append(file.primitive(own, _columns(own, names, centre), number))
         shape = file.add("meshes", {"name": name, "primitives": primitives})
-        node = {"name": name, "mesh": shape}
+        node: _Json = {"name": name, "mesh": shape}
+        if any(mesh.names) and not mesh.on_faces:
+            node["extras"] = {"cell_names": called[:-1]}
         file.add("nodes", node if centre is None else node | {"translation": centre.tolist()})
     return Encoded(file.content(), {}, lost)
 

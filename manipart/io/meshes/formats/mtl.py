@@ -11,7 +11,7 @@ from manipart.domains.surface.attributes import Attributes, Material
 from manipart.io.files import SIGNATURE, decode, is_ours
 from manipart.io.meshes import looks
 from manipart.io.meshes.formats.rows import NUMBER
-from manipart.io.names import plain_word
+from manipart.io.names import one_word, plain_word
 
 # The maps that glTF has too, besides that of the colour.
 SHARED_MAPS = {"normalTexture": "norm", "emissiveTexture": "map_Ke"}
@@ -64,7 +64,7 @@ def _definitions(
 
 def library_name(path: Path) -> str:
     """One like the mesh's, and not that of a library which someone else wrote."""
-    stem = re.sub(r"[\s#]+", "_", path.stem)
+    stem = one_word(path.stem)
     while True:
         library = path.with_name(f"{stem}.mtl")
         if not library.exists() or is_ours(library):

@@ -23,10 +23,10 @@ from manipart.domains.surface.mesh import MAX_CORNERS
 from manipart.io.files import UNREAD, decode
 from manipart.io.meshes import looks
 from manipart.io.meshes.formats import mtl
-from manipart.io.meshes.formats.encoded import Encoded, all_but, lines, part_name
+from manipart.io.meshes.formats.encoded import Encoded, all_but, lines, part_names
 from manipart.io.meshes.formats.rows import first_three, parse_rows, with_plain_nans
 from manipart.io.meshes.listing import Listing
-from manipart.io.names import header_text
+from manipart.io.names import header_text, one_word
 from manipart.supports.labelled_mesh import LabelledMesh
 
 # The lines that a face's corner can name after its vertex, in that order.
@@ -280,6 +280,7 @@ def _face_lines(
     attributes = mesh.attributes
     polygons = mesh.polygons(MAX_CORNERS)
     k = len(mesh.palette) - 1
+    names = part_names(mesh, one_word)
     none = Array(Place.FACE, np.full(len(mesh.faces), -1))
     owner, group = (
         (attributes.arrays[name] if name in attributes.group_names else none).values
@@ -299,15 +300,15 @@ def _face_lines(
     before = [-1, -1, -1, -1]
     for at in np.flatnonzero(np.diff(keys, axis=0, prepend=-2).any(axis=1)).tolist():
         owner, cell, group, material = key = keys[at].tolist()
-        heads = [f"g {part_name(empty)}\n" for empty in range(before[1] + 1, cell) if is_counted]
+        heads = [f"g {names[empty]}\n" for empty in range(before[1] + 1, cell) if is_counted]
         if owner != before[0]:
             heads.append(f"o {header_text(attributes.group_names[_OBJECT][owner])}\n")
         if key[:3] != before[:3]:
             also = f" {header_text(attributes.group_names[_GROUP][group])}" if group >= 0 else ""
-            heads.append(f"g {part_name(cell if cell < k else -1)}{also}\n")
+            heads.append(f"g {names[cell]}{also}\n")
         if materials:
             heads.append(f"usemtl {materials[material]}\n")
         text[at] = "".join(heads) + text[at]
         before = key
-    text += [f"g {part_name(empty)}\n" for empty in range(before[1] + 1, k) if is_counted]
+    text += [f"g {names[empty]}\n" for empty in range(before[1] + 1, k) if is_counted]
     return "".join(text)

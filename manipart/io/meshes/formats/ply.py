@@ -23,12 +23,13 @@ from manipart.io.meshes import looks
 from manipart.io.meshes.formats.encoded import Encoded, all_but
 from manipart.io.meshes.formats.rows import Rows, content_lines, parse_rows, quote
 from manipart.io.meshes.listing import Listing, check_claim, from_table
-from manipart.io.names import header_word, percent_encoded
+from manipart.io.names import clipped, header_word, percent_encoded
 from manipart.supports.labelled_mesh import LabelledMesh
 
 # The values of each property of each element.
 _Elements = dict[str, dict[str, Rows]]
 
+_LONGEST_NAME = 300  # bytes of a cell's; some readers take no line of over 1024
 # A property's name is one plain word. Our files give any other in such a comment.
 _FULL_NAME = re.compile(r"(?m)^comment name of (vertex|face) (\S+) is '(\S+)'$")
 _INDEX_NAMES = ("vertex_indices", "vertex_index")
@@ -385,6 +386,9 @@ def encode_with_origins(mesh: LabelledMesh) -> tuple[Encoded, np.ndarray, np.nda
         comments += [
             f"{name} {at} is '{percent_encoded(group)}'" for at, group in enumerate(groups)
         ]
+    for cell in np.unique(mesh.labels[mesh.labels >= 0]).tolist() if any(mesh.names) else []:
+        if called := mesh.names[cell]:
+            comments.append(f"cell {cell} is '{percent_encoded(clipped(called, _LONGEST_NAME))}'")
 
     polygons = mesh.polygons(_MOST_CORNERS)
     if "texcoord" in columns[Place.FACE] and _are_mixed(polygons):  # trimesh would refuse the file

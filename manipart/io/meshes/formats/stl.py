@@ -7,9 +7,10 @@ import numpy as np
 
 from manipart.domains.vectors import face_normals, unit
 from manipart.io.files import CUT_OFF, decode
-from manipart.io.meshes.formats.encoded import Encoded, all_but, far_centre, lines, part_name
+from manipart.io.meshes.formats.encoded import Encoded, all_but, far_centre, lines, part_names
 from manipart.io.meshes.formats.rows import parse_points
 from manipart.io.meshes.listing import Listing, check_claim
+from manipart.io.names import clipped
 from manipart.supports.labelled_mesh import LabelledMesh
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
@@ -19,6 +20,9 @@ _FACET_TEXT = (
     f"facet normal {{:.7g}} {{:.7g}} {{:.7g}}\nouter loop\n{3 * _VERTEX_TEXT}endloop\nendfacet\n"
 )
 _TITLE = 80  # bytes
+_LONGEST_NAME = 52  # bytes; the title must also hold a number and our signature
+# Readers look for these words anywhere, even in a name.
+_KEYWORD_START = re.compile(r"(?i)(?=solid|facet|normal|vertex|end ?loop)(.)")
 
 
 def read(data: bytes, path: Path) -> Listing:
@@ -60,7 +64,8 @@ def encode(mesh: LabelledMesh, path: Path) -> Encoded:
     """Binary STL has no names, and only single precision."""
     corners = mesh.points[mesh.faces]
     normals = unit(face_normals(corners))
-    solids = {part_name(cell): own for cell, own in mesh.by_cell().items() if len(own)}
+    names = part_names(mesh, _solid_name)
+    solids = {names[cell]: own for cell, own in mesh.by_cell().items() if len(own)}
     lost = all_but(mesh.attributes, []) + ["the textures"] * bool(mesh.attributes.textures)
     if (own_unit := mesh.attributes.space.unit) not in (None, "millimeter"):
         lost.append(f"the unit ({own_unit}; slicers assume millimetres, but .3mf keeps it)")
@@ -76,3 +81,7 @@ def encode(mesh: LabelledMesh, path: Path) -> Encoded:
         for name, own in solids.items()
     )
     return Encoded(text.encode(), {}, lost)
+
+
+def _solid_name(name: str) -> str:
+    return clipped(_KEYWORD_START.sub(r"\1_", name), _LONGEST_NAME)

@@ -19,10 +19,11 @@ from manipart.domains.surface.mesh import repeats_vertex, sentences
 from manipart.domains.surface.surface import Surface
 from manipart.io.files import require, unpacked_size
 from manipart.io.meshes import looks
-from manipart.io.meshes.formats.encoded import Encoded, all_but, in_space, lines, part_name
+from manipart.io.meshes.formats.encoded import Encoded, all_but, in_space, lines, part_names
 from manipart.io.meshes.formats.scene import Placed, flatten
 from manipart.io.meshes.formats.slicers import Project, Purpose, drop_dead_links, subtracted
 from manipart.io.meshes.listing import Listing, check_claim, packed_listing, read_listing_in_child
+from manipart.io.names import xml_values
 from manipart.runtime.processes import Arrays
 from manipart.supports.labelled_mesh import LabelledMesh
 
@@ -252,7 +253,8 @@ def encode(mesh: LabelledMesh, path: Path) -> Encoded:
     unit = mesh.attributes.space.unit or "millimeter"
     mesh = in_space(mesh, Space(unit, "z"))
     attributes = mesh.attributes
-    resources, properties, images, lost = _encode_look(mesh)
+    names = xml_values(part_names(mesh))
+    resources, properties, images, lost = _encode_look(mesh, names)
     proper = ~repeats_vertex(mesh.faces)
     build = []
     for cell, own in mesh.by_cell().items():
@@ -260,7 +262,7 @@ def encode(mesh: LabelledMesh, path: Path) -> Encoded:
             number = len(resources) + 1
             paint = None if properties is None else properties[own]
             colour = cell % len(mesh.palette) if paint is None else 0
-            start = f'id="{number}" name="{part_name(cell)}" pid="{_COLOURS}" pindex="{colour}"'
+            start = f'id="{number}" name="{names[cell]}" pid="{_COLOURS}" pindex="{colour}"'
             part = mesh.part(own)
             kind = "model" if _encloses(part) else "surface"
             lost += [_OPEN] * (kind == "surface")
@@ -287,7 +289,7 @@ def _encloses(part: LabelledMesh) -> bool:
 
 
 def _encode_look(
-    mesh: LabelledMesh,
+    mesh: LabelledMesh, names: list[str]
 ) -> tuple[list[str], np.ndarray | None, dict[str, bytes], list[str]]:
     """The resources that paint the faces, the images among them, and what is lost.
 
@@ -296,7 +298,6 @@ def _encode_look(
     attributes = mesh.attributes
     colours = looks.plain_colours(attributes, mesh.faces, textures=False)
     if colours is None:
-        names = map(part_name, [*range(len(mesh.palette) - 1), -1])
         bases = "".join(
             f'<base name="{name}" displaycolor="#{colour.tobytes().hex().upper()}"/>'
             for name, colour in zip(names, mesh.palette, strict=True)

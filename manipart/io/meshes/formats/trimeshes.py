@@ -17,6 +17,7 @@ from manipart.domains.surface.attributes import (
     unused_name,
 )
 from manipart.io.meshes import looks
+from manipart.io.meshes.formats.encoded import part_names
 from manipart.io.meshes.formats.scene import Placed, flatten
 from manipart.io.meshes.listing import Listing
 from manipart.supports.labelled_mesh import LabelledMesh
@@ -170,6 +171,8 @@ def as_trimesh(mesh: LabelledMesh) -> tuple["trimesh.Trimesh", list[str]]:
     if attributes.space.unit:
         shape.units = _UNITS[attributes.space.unit][0]
     shape.metadata |= {f"{name}_names": list(it) for name, it in attributes.group_names.items()}
+    if any(mesh.names):
+        shape.metadata["cell_names"] = part_names(mesh)[:-1]
     if is_textured:
         shape.visual, in_atlas = _textured(mesh)
         lost += in_atlas

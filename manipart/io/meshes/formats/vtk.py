@@ -15,7 +15,7 @@ from manipart.io.meshes import looks
 from manipart.io.meshes.formats.encoded import Encoded
 from manipart.io.meshes.formats.grids import Curved, curved_cells, faces_of, grid_listing
 from manipart.io.meshes.listing import Listing, check_claim, packed_listing, read_listing_in_child
-from manipart.io.names import xml_values
+from manipart.io.names import Names, cell_names, xml_values
 from manipart.runtime.processes import Arrays
 from manipart.supports.labelled_mesh import LabelledMesh
 
@@ -185,7 +185,14 @@ def as_polydata(mesh: LabelledMesh) -> tuple["pyvista.PolyData", list[str]]:
             surface.field_data[f"texture_{number}"] = pixels.reshape(len(pixels), -1)
     for name, groups in attributes.group_names.items():
         surface.field_data[f"{name}_names"] = groups
+    add_cell_names(surface, mesh.names)
     return surface, looks.beyond_colour(attributes)
+
+
+def add_cell_names(dataset: Any, names: Names) -> None:
+    """Put them in the field data, if any cell has one."""
+    if any(names):
+        dataset.field_data["cell_names"] = cell_names(names)
 
 
 def _rows(place: Place, values: np.ndarray, polygons: Polygons) -> np.ndarray:
