@@ -263,7 +263,7 @@ def _draw_names(
 def _length(text: str) -> float:
     """The length of ``text`` in a key, over the key's height."""
     points = 100  # large, so that rounding to the font's grid does not matter
-    font = FontProperties(plain_style(text)["family"], size=points)
+    font = FontProperties(family=plain_style(text)["family"], size=points)
     width = text_to_path.get_text_width_height_descent(text, font, False)[0]
     return _HINTING * _TEXT * width / points
 
