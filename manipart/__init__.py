@@ -10,7 +10,7 @@ from manipart import compat
 
 if TYPE_CHECKING:
     from manipart.analysis.purity import confusion, purity
-    from manipart.api import energy, partition, segment
+    from manipart.api import energy, from_labels, partition, segment
     from manipart.domains.implicit import implicit
     from manipart.domains.named import domain
     from manipart.domains.outline import outline
@@ -25,13 +25,13 @@ if TYPE_CHECKING:
     from manipart.result import Partition
 
 __version__ = "0.6.0"
-__all__ = ["Partition", "Surface", "confusion", "disk", "domain", "energy", "icosphere"]
-__all__ += ["implicit", "load_result", "outline", "partition", "purity", "segment", "sphere"]
-__all__ += ["square", "torus", "triangle"]
+__all__ = ["Partition", "Surface", "confusion", "disk", "domain", "energy", "from_labels"]
+__all__ += ["icosphere", "implicit", "load_result", "outline", "partition", "purity", "segment"]
+__all__ += ["sphere", "square", "torus", "triangle"]
 
 # The module of each of those but the named domains.
 _HOMES = {
-    **dict.fromkeys(["energy", "partition", "segment"], "api"),
+    **dict.fromkeys(["energy", "from_labels", "partition", "segment"], "api"),
     **dict.fromkeys(["confusion", "purity"], "analysis.purity"),
     "Partition": "result",
     "Surface": "domains.surface.surface",

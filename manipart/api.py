@@ -1,4 +1,4 @@
-"""`partition`, `segment` and `energy`. Each describes its problem, and hands it to one job."""
+"""`partition`, `segment`, `energy` and `from_labels`. Each hands its problem to one job."""
 
 import time
 import warnings
@@ -233,6 +233,57 @@ def energy(
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return scores
+
+
+def from_labels(
+    source: Any,
+    labels: Any,
+    *,
+    per: str | None = None,
+    laplacian: str | None = None,
+    r: float = 0.0,
+    sigma2: float | None = None,
+    neighbours: int | None = None,
+    alpha: float | None = None,
+    creases: Any = None,
+    mask: Any = None,
+    density: Any = None,
+    solid: bool = False,
+    spacing: Any = None,
+    weld: float | None = None,
+    boundary: str | None = None,
+    objective: str | float = "sum",
+    jobs: int | None = None,
+) -> Partition:
+    """A whole result with just these cells, to draw, export or edit. Nothing is optimised.
+
+    Arguments not listed here are those of `partition`.
+
+    Parameters
+    ----------
+    labels : a labels file, the name of an array of the source, or an array
+        One for each vertex, or for each face. Each distinct label is a cell, in rising order.
+        Where it is -1, the source is left out as by a mask. A solid's are as in `energy`.
+    per : {"vertex", "face"}
+        What they label. By default their number tells, and a tie goes to the vertices.
+    creases : {"concave", "all"}
+        Take the cells for natural parts, which are measured and split as by `segment`.
+    alpha
+        Report relaxed eigenvalues, with this penalty.
+
+    Examples
+    --------
+    >>> from manipart import icosphere
+    >>> sphere = icosphere(4)
+    >>> halves = from_labels(sphere, sphere.points @ [1, 2, 4] > 0)
+    >>> halves.eigenvalues.round(1).tolist()
+    [2.0, 2.0]
+    """
+    from manipart.edits.figures import edited
+    from manipart.edits.given import given_draft
+
+    options = Options.among(locals())
+    return edited(lambda _: given_draft(source, labels, per, options), jobs)
 
 
 def _result(outcome: Outcome, began: float, restarts: int, rng: Any) -> Partition:

@@ -17,6 +17,8 @@ from manipart.supports.support import Support
 if TYPE_CHECKING:
     import trimesh
 
+    from manipart.runtime.threads import Progress
+
 
 Record = JsonObject  # the name under which version 0.1 returned it
 _NO_DOMAIN = Support()  # that of a result which is made from its figures alone
@@ -120,6 +122,45 @@ class Partition:
         on_request += ["limit_domain", "choices"]
         keys = always + [key for key in on_request if getattr(self, key) is not None]
         return {key: getattr(self, key) for key in keys}
+
+    def merge(self, *cells: Any, jobs: int | None = None) -> "Partition":
+        """The result in which these cells, given by their numbers or names, are one.
+
+        The union has the lowest of their labels, and the first of their names. Higher cells move
+        down to close the gap.
+        """
+        from manipart.edits.draft import draft_of, merged
+        from manipart.edits.figures import edited
+        from manipart.edits.names import cell_numbers
+
+        group = cell_numbers(self, cells)
+        if len(group) < 2:
+            raise ValueError(f"a merge needs two different cells or more, and got {len(group)}")
+        return edited(lambda _: merged(draft_of(self), [group]), jobs)
+
+    def split(
+        self,
+        cell: Any,
+        k: int | None = None,
+        *,
+        restarts: int | None = None,
+        rng: Any = None,
+        jobs: int | None = None,
+        progress: "Progress | None" = None,
+    ) -> "Partition":
+        """The result in which ``cell`` is split into k pieces, in the way that it was made.
+
+        ``cell`` is a number or a name, a list of them, or "all". With no k, a result of `segment`
+        chooses two pieces or more, and any other takes two. The largest piece keeps the label and
+        the name, and the others come last. Each has the cell's label as its ``parent``. The
+        keywords are those of `partition`.
+        """
+        from manipart.edits.figures import edited
+        from manipart.edits.pieces import split_result
+
+        return edited(
+            lambda workers: split_result(self, cell, k, restarts, rng, workers), jobs, progress
+        )
 
     def rename(self, names: Mapping[Any, str | None]) -> "Partition":
         """The same cells with these names, as in ``{0: "body", "arm": "left arm"}``.

@@ -45,6 +45,19 @@ class Neumann(Boundary):
         return np.zeros(len(on_rim), bool)
 
 
+@dataclass(frozen=True, eq=False)
+class AlsoHeld(Boundary):
+    """The condition ``on_rim``, and u = 0 at further ``vertices`` (n,), wherever they are."""
+
+    on_rim: Boundary
+    vertices: np.ndarray
+
+    holds_whole_rim = False
+
+    def held(self, on_rim: np.ndarray) -> np.ndarray:
+        return self.on_rim.held(on_rim) | self.vertices
+
+
 DIRICHLET = Dirichlet()
 NEUMANN = Neumann()
 

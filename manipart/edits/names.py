@@ -1,7 +1,7 @@
 """The names of cells: giving them, and finding a cell by its number or its name."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from numbers import Integral
 from os import PathLike
@@ -38,6 +38,13 @@ def cell_number(result: Partition, cell: object) -> int:
         listed = ", ".join(given[:_LISTED_NAMES]) + ", ..." * (len(given) > _LISTED_NAMES)
         known += f", and the names are {listed}" if given else ", and none has a name"
     raise ValueError(f"there is no cell {cell!r}; {known}")
+
+
+def cell_numbers(result: Partition, cells: object) -> list[int]:
+    """The distinct numbers, rising, of one cell or of any in lists."""
+    if isinstance(cells, str) or not isinstance(cells, Iterable) or getattr(cells, "ndim", 1) == 0:
+        return [cell_number(result, cells)]
+    return sorted({number for each in cells for number in cell_numbers(result, each)})
 
 
 def renamed(result: Partition, names: Mapping[int | str, str | None]) -> Partition:

@@ -31,6 +31,7 @@ class Outcome:
     lead: np.ndarray  # by how much each vertex's own cell wins, in any unit
     dirichlet_energy: Any  # a number, or a `Deferred`
     notes: list[str]
+    listed: np.ndarray | None = None  # the labels of the listed vertices, if those are settled
     alpha: float | None = None
     masses: np.ndarray | None = None  # (k,) with a density
     # The score of each k that was tried, the best first, if k was chosen.
@@ -54,7 +55,9 @@ def build_partition(outcome: Outcome, **settings: Any) -> Partition:
     if problem.density is not None:
         support = replace(support, density=problem.density_on_domain())
     fixed = None if problem.fixed is None else problem.fixed.values
-    labels = source.listed_labels(outcome.labels, support, fixed)
+    labels = outcome.listed
+    if labels is None:
+        labels = source.listed_labels(outcome.labels, support, fixed)
     height = source.on_listed(outcome.height)
     sureness = source.on_listed(confidence(outcome.labels, outcome.lead, k))
     choices = [JsonObject(k=each, score=score) for each, score in (outcome.choices or {}).items()]

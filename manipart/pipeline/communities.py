@@ -23,12 +23,17 @@ _DISTINCT_CLUSTERS = 2.0
 
 
 def find_communities(
-    problem: Problem, k: Any, restarts: int, rng: np.random.Generator, workers: Workers
+    problem: Problem,
+    k: Any,
+    restarts: int,
+    rng: np.random.Generator,
+    workers: Workers,
+    fewest: int = 1,
 ) -> Outcome:
-    """The k communities or clusters of a graph, or with no k as many as score best."""
+    """The k communities or clusters of a graph, or with no k the best number from ``fewest`` up."""
     workers.report("building the Laplacian")
     listed = problem.source
-    problem = _as_solved(problem, k if isinstance(k, Integral) else 1)
+    problem = as_solved(problem, k if isinstance(k, Integral) else 1)
     source = problem.source
     given = discretise(source.domain, problem.model)
     joined = np.count_nonzero(given.whole.degree)
@@ -41,7 +46,7 @@ def find_communities(
         check_fixed(fixed, given, k or fixed.max() + 1)
 
     features = None if source.samples is None else source.samples.points[given.free]
-    job = Job(given.laplacian, k, fixed[given.free], rng, workers, features)
+    job = Job(given.laplacian, k, fixed[given.free], rng, workers, features, fewest=fewest)
     found = solve(Communities(job, restarts))
 
     workers.report("measuring the cells")
@@ -66,7 +71,7 @@ def find_communities(
     )
 
 
-def _as_solved(problem: Problem, k: Any) -> Problem:
+def as_solved(problem: Problem, k: Any) -> Problem:
     """A network without its loops, or a table with one vertex for rows that nearly repeat."""
     assert isinstance(problem.source, GraphSource)
     graph = problem.source.graph

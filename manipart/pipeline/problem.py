@@ -111,6 +111,11 @@ class Problem:
         areas = {"equal_area": True} if self.equal_area else {}
         return areas | ({"init": "random"} if self.init == "random" else {})
 
+    @property
+    def may_refine(self) -> bool:
+        """Whether too coarse a mesh is solved on a finer one."""
+        return self.model.laplacian == "cotangent" and self.method != "rearrange"
+
     def density_on_domain(self) -> np.ndarray | None:
         return None if self.density is None else self.source.values_on_domain(self.density.values)
 

@@ -9,9 +9,11 @@ from manipart.analysis.cells import Vertices, cell_figures, cell_masses, counted
 from manipart.analysis.figures import JsonObject
 from manipart.domains.solid.filled import affine_of, in_millimetres
 from manipart.domains.surface.inner_pieces import inner_vertices
+from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import nearest_from_afar
-from manipart.laplacian.discretisation import Discretisation, discretise
+from manipart.laplacian.discretisation import discretise
 from manipart.laplacian.levels import COARSEST_VERTICES_PER_CELL, region_levels
+from manipart.laplacian.operator import Laplacian
 from manipart.pipeline.inputs import VertexValues, fit_labels, in_frame
 from manipart.pipeline.problem import Problem
 from manipart.pipeline.sources import EnclosedSource, SolvedCells
@@ -21,7 +23,7 @@ from manipart.solvers.rearrange.ground_states import relaxed_eigenvalues
 from manipart.solvers.sharp.amplitudes import dirichlet_eigenvalues, rough_ground_states
 from manipart.solvers.state import Subproblem
 
-_GUESS_ROUNDS = 8  # more than a solve's first guess has, since labels come with no ground states
+GUESS_ROUNDS = 8  # more than a solve's first guess has, since labels come with no ground states
 _EXTRA_VERTICES = 1000  # on the coarsest level, beyond a solve's, since given cells may be uneven
 
 
@@ -50,19 +52,14 @@ def score(
 ) -> tuple[Scores, list[str]]:
     """The energies and the cells of ``given_labels``, and notes on how they were read."""
     source = problem.source
-    numbers, listed_numbers, notes = _on_domain(problem, given_labels)
-    names = np.unique(numbers[numbers >= 0])
+    numbers, listed_numbers, notes = labels_on_domain(problem, given_labels)
+    names, notes_on_numbers = numbered(numbers)
+    notes += notes_on_numbers
     k = len(names)
-    if k == 0:
-        raise ValueError("every label is -1; give at least one cell")
-    if names[-1] != k - 1:
-        notes.append(
-            f"the labels skip some numbers, so the {k} that occur are taken in rising order"
-        )
     labels = _renumbered(numbers, names)
 
     given = discretise(source.domain, problem.model, problem.density_on_domain())
-    counted = _counted(given, labels, k)
+    counted = counted_vertices(given.whole, labels, k, given.surface)
     if (left := labels[~counted] >= 0).any():
         notes.append(
             f"{left.sum()} vertices on pieces with no cell of their own stay out of the energy"
@@ -78,14 +75,14 @@ def score(
     local = np.where(labels[inside] < 0, k, labels[inside]).astype(np.int32)
     counting = replace(counting, k=int(local.max()) + 1)
     amplitude = np.zeros(len(labels))
-    amplitude[inside] = rough_ground_states(counting, local, _GUESS_ROUNDS).u
+    amplitude[inside] = rough_ground_states(counting, local, GUESS_ROUNDS).u
     eigenvalues = dirichlet_eigenvalues(counting, local, amplitude[inside])[:k]
 
     halfway = np.ones(len(labels))  # equal margins put each interface there
     cells = SolvedCells(given, labels, amplitude, halfway)
     scores = Scores(
         dirichlet_energy=float(eigenvalues.sum()),
-        relaxed_energy=float(_relaxed_eigenvalues(counting, alpha, local, k).sum()),
+        relaxed_energy=float(relaxed_on_pieces(counting, alpha, local, k).sum()),
         alpha=float(alpha),
         cells=_figures(problem, cells, _renumbered(listed_numbers, names), eigenvalues),
         boundary=problem.model.boundary.name,
@@ -95,7 +92,19 @@ def score(
     return scores, source.notes + notes
 
 
-def _on_domain(problem: Problem, given: VertexValues) -> tuple[np.ndarray, np.ndarray, list[str]]:
+def numbered(labels: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """(k,) the ``labels`` that occur, but for -1; and a note if they skip numbers."""
+    names = np.unique(labels[labels >= 0])
+    k = len(names)
+    if k == 0:
+        raise ValueError("every label is -1; give at least one cell")
+    note = f"the labels skip some numbers, so the {k} that occur are taken in rising order"
+    return names, [] if names[-1] == k - 1 else [note]
+
+
+def labels_on_domain(
+    problem: Problem, given: VertexValues
+) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """The ``given`` labels on the domain's vertices and on the listed ones, and notes on them."""
     source = problem.source
     if isinstance(source, EnclosedSource):
@@ -176,9 +185,7 @@ def _figures(
     return cell_figures(listed, source.on_listed(cells.amplitude), eigenvalues, measures, masses)
 
 
-def _relaxed_eigenvalues(
-    problem: Subproblem, alpha: float, labels: np.ndarray, k: int
-) -> np.ndarray:
+def relaxed_on_pieces(problem: Subproblem, alpha: float, labels: np.ndarray, k: int) -> np.ndarray:
     """(k,) each cell's relaxed eigenvalue: the least among the pieces that it is on."""
     eigenvalues = np.full(problem.k, np.inf)
     for members in problem.laplacian.piece_members():
@@ -195,27 +202,29 @@ def _relaxed_eigenvalues(
     return eigenvalues[:k]
 
 
-def _counted(given: Discretisation, labels: np.ndarray, k: int) -> np.ndarray:
-    """(n,) False on vertices with no edge, and on a surface's pieces that only join a cell.
+def counted_vertices(
+    whole: Laplacian, labels: np.ndarray, k: int, surface: Surface | None = None
+) -> np.ndarray:
+    """(n,) False on vertices with no edge, and on the pieces of a space that only join a cell.
 
     Such a piece has one label, which is also on a piece with several or on a larger one. Or it
-    lies inside another, and all its labels are on pieces that do not.
+    lies inside another of the ``surface``, and all its labels are on pieces that do not.
     """
-    count, piece = given.whole.pieces
-    if given.whole.is_graph or count == 1:
-        return given.whole.degree > 0
+    count, piece = whole.pieces
+    if whole.is_graph or count == 1:
+        return whole.degree > 0
     low = np.full(count, k)
     high = np.full(count, -1)
     np.minimum.at(low, piece, labels)
     np.maximum.at(high, piece, labels)
     is_inner = np.zeros(count, bool)
-    if given.surface is not None:
-        inner = inner_vertices(given.surface)
+    if surface is not None:
+        inner = inner_vertices(surface)
         is_inner[piece[inner]] = True
         is_inner[piece[(labels >= 0) & ~np.isin(labels, labels[~inner])]] = False
     counted = (low != high) & ~is_inner
     housed = set(np.unique(labels[counted[piece]]).tolist())
-    for each in np.argsort(-np.bincount(piece, given.whole.mass), kind="stable"):
+    for each in np.argsort(-np.bincount(piece, whole.mass), kind="stable"):
         if 0 <= low[each] == high[each] and low[each] not in housed and not is_inner[each]:
             counted[each] = True
             housed.add(low[each])

@@ -24,7 +24,7 @@ from manipart.domains.surface.cut import Labelling
 from manipart.domains.surface.inner_pieces import inner_vertices
 from manipart.domains.surface.mesh import Cleaned, Mesh, masked
 from manipart.domains.surface.repairs import clean
-from manipart.domains.surface.surface import Surface
+from manipart.domains.surface.surface import Surface, in_a_face
 from manipart.domains.vectors import nearest_from_afar
 from manipart.laplacian.discretisation import Discretisation
 from manipart.supports.graph import GraphSupport
@@ -247,6 +247,15 @@ class SurfaceSource(Source):
     @property
     def options(self) -> dict[str, Any]:
         return {} if self.weld is None else {"weld": self.weld}
+
+    def labels_on_domain(self, labels: np.ndarray) -> np.ndarray:
+        """A vertex that a mask has left in none of its faces yields to the one that it maps to."""
+        on_domain = super().labels_on_domain(labels)
+        if self.has_faces and self.vertex_map.min() < 0:
+            solved = in_a_face(self.mesh.triangles[self.origin.listed_triangle], len(labels))
+            own = super().labels_on_domain(np.where(solved, labels, -1))
+            return np.where(own >= 0, own, on_domain)
+        return on_domain
 
     def masked(self, mask: np.ndarray, name: str) -> Self:
         origin, stranded = masked(self.origin, mask)

@@ -20,6 +20,7 @@ from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import kd_tree, nearest_from_afar
 from manipart.laplacian.discretisation import Discretisation, Model, discretise, own_levels
 from manipart.laplacian.levels import Level, fewest_vertices
+from manipart.laplacian.operator import Laplacian
 from manipart.pipeline.problem import Problem
 from manipart.pipeline.sources import SolvedCells, Source
 from manipart.runtime.threads import Workers
@@ -33,9 +34,9 @@ from manipart.solvers.starts import flood
 from manipart.supports.support import Frames
 
 # A mesh is refined if a cell is fewer edges wide than this, where its shape would be the mesh's,
-_COARSEST_CELL_WIDTH = 4.5
+COARSEST_CELL_WIDTH = 4.5
 # and then until a cell is this wide, where the energy is within about a per cent.
-_REFINED_CELL_WIDTH = 10.0
+REFINED_CELL_WIDTH = 10.0
 # Beyond its usual limit, refinement may add this many vertices per cell: enough for that width.
 _REFINEMENT_VERTICES_PER_CELL = 400
 # A mesh may have more cells than vertices, up to this many, which take two million vertices.
@@ -107,12 +108,12 @@ class Task:
         """The cells of ``solution`` on all vertices that were solved, the held ones too."""
         solved = self.solved
         state = solution.state
-        labels, margin = _onto_rim(solved, state.labels, state.margin)
+        labels, margin = onto_rim(solved, state.labels, state.margin)
         n = len(self.fixed)
         labels[:n] = np.where(self.fixed >= 0, self.fixed, labels[:n])
         frames = None
         if state.frames:
-            stages = [_onto_rim(solved, each.labels, each.margin) for each in state.frames]
+            stages = [onto_rim(solved, each.labels, each.margin) for each in state.frames]
             all_labels, all_margins = zip(*stages, strict=True)
             frames = Frames(np.array(all_labels, np.int32), np.array(all_margins, np.float32))
         amplitude = solved.spread(state.amplitude)
@@ -121,7 +122,7 @@ class Task:
 
     def _masses(self, labels: np.ndarray, margin: np.ndarray) -> np.ndarray:
         count = max(self.k, int(labels.max()) + 1)
-        return cell_masses(self.solved, *_onto_rim(self.solved, labels, margin), count)
+        return cell_masses(self.solved, *onto_rim(self.solved, labels, margin), count)
 
     def _on_free(self, labels: np.ndarray) -> np.ndarray:
         return _padded(labels, self.solved)[self.solved.free]
@@ -133,12 +134,11 @@ def prepare(problem: Problem, k: Any, workers: Workers) -> Task:
     source = problem.source
     model = problem.model
     density = problem.density_on_domain()
-    may_refine = model.laplacian == "cotangent" and problem.method != "rearrange"
     jobs: list[Callable[[], Any]] = [partial(discretise, source.domain, model, density)]
-    if may_refine and source.surface is not None and _is_count(k, _most_cells(source)):
+    if problem.may_refine and source.surface is not None and _is_count(k, _most_cells(source)):
         jobs.append(partial(_refined, source.surface, model, k, density))
     given, *refinements = workers.together(jobs)
-    k = check_k(k, source, given, may_refine)
+    k = check_k(k, source, given, problem.may_refine)
     fixed = problem.fixed_on_domain(k, given.whole.n)
     notes = source.notes + _idle_options(given, model)
 
@@ -160,7 +160,7 @@ def prepare(problem: Problem, k: Any, workers: Workers) -> Task:
     uniform = solved is given and density is None  # as a named domain's own levels are
     if source.named is not None and uniform and model.laplacian != "kernel":
         levels = own_levels(given, model, fewest_vertices(given.laplacian, k))
-    alpha, notes_on_alpha = _alpha(problem, solved, k, workers)
+    alpha, notes_on_alpha = alpha_for(problem, solved.laplacian, k, workers)
     enclosing_vertex, notes_on_pieces = _enclosing_vertices(source, solved, fixed, k)
     notes += notes_on_alpha + notes_on_pieces
     return Task(
@@ -178,19 +178,22 @@ def _refined(
     if density is not None:
         mass = surface.face_areas @ density[surface.faces].mean(axis=1)
     cell_width = (mass / k) ** (1 / surface.dimension)
-    if stretched_sides(surface, density).max() <= cell_width / _COARSEST_CELL_WIDTH:
+    if stretched_sides(surface, density).max() <= cell_width / COARSEST_CELL_WIDTH:
         return None
-    most = surface.n + REFINEMENT_VERTICES + _REFINEMENT_VERTICES_PER_CELL * k
-    finer = refine(surface, cell_width / _REFINED_CELL_WIDTH, min(most, MAX_VERTICES), density)
+    finer = refine(surface, cell_width / REFINED_CELL_WIDTH, most_vertices(surface, k), density)
     finer_density = None if density is None else continued(density, finer.split)
     return discretise(finer.surface, model, finer_density), finer.parent_face
 
 
-def _alpha(
-    problem: Problem, solved: Discretisation, k: int, workers: Workers
+def most_vertices(surface: Surface, k: int) -> int:
+    """How many a refinement of ``surface`` for k cells may have."""
+    return min(surface.n + REFINEMENT_VERTICES + _REFINEMENT_VERTICES_PER_CELL * k, MAX_VERTICES)
+
+
+def alpha_for(
+    problem: Problem, laplacian: Laplacian, k: int, workers: Workers
 ) -> tuple[float, list[str]]:
     """`Task.alpha`, and notes on it."""
-    laplacian = solved.laplacian
     if problem.alpha is not None:
         return problem.alpha, []
     if problem.method == "rearrange":
@@ -288,7 +291,7 @@ def _padded(labels: np.ndarray, solved: Discretisation) -> np.ndarray:
     return np.pad(labels, (0, solved.whole.n - len(labels)), constant_values=-1)
 
 
-def _onto_rim(
+def onto_rim(
     solved: Discretisation, labels: np.ndarray, margin: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The free vertices' labels and margins, continued to those on a Dirichlet boundary."""
@@ -305,8 +308,7 @@ def _onto_rim(
     if lost.any() and (whole.weights[lost] @ ~lost).any():  # corners
         all_labels = flood(whole.lengths, all_labels)
         lost = all_labels < 0
-    if lost.any():  # pieces that are all boundary
-        assert whole.points is not None
+    if lost.any() and whole.points is not None:  # pieces that are all boundary
         _, nearest = kd_tree(whole.points[~lost], balanced=True).query(whole.points[lost])
         all_labels[lost] = all_labels[~lost][nearest]
     return all_labels, all_margins

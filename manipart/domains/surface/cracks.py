@@ -208,7 +208,7 @@ def stitch(surface: Surface, weld: float = 0.0) -> Stitched:
     gaps = least[in_a_face(missed.vertex, surface.n) & ~is_joined]
     if not len(joined.side):
         return Stitched(surface, gaps=gaps)
-    faces, split_from = _split(surface, joined._replace(side=sides[joined.side]))
+    faces, split_from = split_sides(surface.faces, sides[joined.side], joined.vertex, joined.along)
     return Stitched(Surface(surface.points, faces), split_from, int(is_joined.sum()), gaps)
 
 
@@ -316,14 +316,19 @@ def _across(surface: Surface, sides: np.ndarray, vertices: np.ndarray) -> np.nda
     return unit(offset - dots(offset, direction)[:, None] * direction)
 
 
-def _split(surface: Surface, junctions: _Contacts) -> tuple[np.ndarray, np.ndarray]:
-    """The faces with each side cut at its ``junctions``, and the old face of each further one.
+def split_sides(
+    faces: np.ndarray, sides: np.ndarray, vertices: np.ndarray, along: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """``faces`` with ``sides`` cut at ``vertices``, and the old face of each further one.
+
+    Each of those junctions is the fraction ``along`` of the way from its side's start.
 
     The three sides take their turns. Each becomes a fan from the opposite corner, with a new
     triangle after each junction. The fan's last triangle inherits the next side.
     """
-    junctions = junctions.only(np.lexsort((junctions.along, junctions.side)))
-    faces = surface.faces.copy()
+    junctions = _Contacts(sides, vertices, along, np.zeros(len(sides)))
+    junctions = junctions.only(np.lexsort((along, sides)))
+    faces = faces.copy()
     holders = np.arange(len(faces)).repeat(3).reshape(-1, 3)  # the triangle that has each old side
     split_from = []
     for side in range(3):

@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array, eye_array, vstack
 
 from manipart.domains.surface.surface import TIE, Refinement, Surface, subdivide
+from manipart.domains.vectors import barycentric
 
 # Refinement adds at most these vertices, plus some for each cell, so slivers cannot fill memory.
 REFINEMENT_VERTICES = 200_000
@@ -72,6 +74,17 @@ def continued(values: np.ndarray, split: np.ndarray) -> np.ndarray:
         everywhere[done : done + len(ready)] = everywhere[ready].mean(axis=1)
         done += len(ready)
     return everywhere
+
+
+def interpolation(coarse: Surface, finer: Surface, parent_face: np.ndarray) -> csr_array:
+    """Linear weights of the vertices of ``coarse`` at those of ``finer``, which start with them."""
+    face = np.zeros(finer.n, int)
+    face[finer.faces] = parent_face[:, None]
+    corners = coarse.faces[face[coarse.n :]]
+    points = finer.points[coarse.n :, None]
+    weights = barycentric(coarse.corners(corners), points, coarse.period).ravel()
+    entries = weights, corners.ravel(), np.arange(0, corners.size + 1, 3)
+    return csr_array(vstack([eye_array(coarse.n), csr_array(entries, (len(corners), coarse.n))]))
 
 
 def _inner_sides(surface: Surface, parents: np.ndarray) -> np.ndarray:
