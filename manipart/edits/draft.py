@@ -15,7 +15,6 @@ from manipart.domains.boundary import NEUMANN, boundary_named
 from manipart.domains.solid.filled import Filled
 from manipart.domains.solid.solid import Solid
 from manipart.laplacian.discretisation import Discretisation, Model
-from manipart.pipeline.inputs import load_density
 from manipart.pipeline.problem import Problem
 from manipart.pipeline.sources import (
     EnclosedSource,
@@ -88,7 +87,7 @@ def draft_of(result: Partition) -> Draft:
         settings=result.settings,
         confidence=result.confidence.ravel(),
     )
-    if "density" in result.settings and support.density is None:
+    if "mass" in result.cells[0] and support.density is None:
         return _with_density(draft)
     return draft
 
@@ -146,7 +145,7 @@ def _source(result: Partition) -> Source:
         return SurfaceSource(name, support.origin)
     if isinstance(support, GraphSupport):
         source = GraphSource(name, support.graph)
-        return source.masked(labels >= 0, "the mask") if "mask" in result.settings else source
+        return source.masked(labels >= 0, "the mask") if labels.min() < 0 else source
     if not isinstance(support, SolidSupport):
         raise ValueError("this result holds only its figures, so it has no cells to edit")
     grid = support.foam.grid
@@ -163,19 +162,11 @@ def _source(result: Partition) -> Source:
 
 
 def _with_density(draft: Draft) -> Draft:
-    """A file from before manipart 0.7 has only the name of its density, and each cell's mass."""
-    source = draft.problem.source
-    name = draft.settings["density"]
-    try:
-        listed = load_density(name, source).values
-        note = f"the result does not hold its density, so that was read again from {name}"
-    except ValueError:
-        sizes = [cell.get("volume", cell.area) for cell in draft.cells]
-        means = np.divide([cell.mass for cell in draft.cells], sizes)
-        listed = means[draft.labels]
-        note = (
-            "the result does not hold its density, so each cell's mean stands in for it; "
-            "to have the true figures, give the source with these labels and the density"
-        )
-    support = replace(draft.support, density=source.values_on_domain(listed))
-    return replace(draft, support=support).noting(note)
+    """A file from before manipart 0.7 holds no density, but only each cell's mass."""
+    sizes = [cell.get("volume", cell.area) for cell in draft.cells]
+    means = np.divide([cell.mass for cell in draft.cells], sizes)
+    density = draft.problem.source.values_on_domain(means[draft.labels])
+    return replace(draft, support=replace(draft.support, density=density)).noting(
+        "the result does not hold its density, so each cell's mean stands in for it; for the "
+        "true figures, give the source with these labels and the density"
+    )

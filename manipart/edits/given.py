@@ -13,6 +13,7 @@ from manipart.domains.surface.cut import Labelling, cut, smoothed_margins, strai
 from manipart.domains.surface.surface import in_a_face
 from manipart.edits.cells import labels_of_corners, with_one_of
 from manipart.edits.draft import Draft
+from manipart.edits.names import names_of_labels
 from manipart.laplacian.discretisation import discretise
 from manipart.pipeline.inputs import VertexValues, fit_labels, load, load_labels, load_mask
 from manipart.pipeline.problem import Options, Problem, describe
@@ -26,7 +27,8 @@ from manipart.supports.surface import CutSurfaceSupport, FaceLabels, SurfaceSupp
 def given_draft(source: Any, labels: Any, per: str | None, options: Options) -> Draft:
     """The cells ``labels`` of ``source``, in the problem that the ``options`` describe."""
     source = load(source, weld=options.weld)
-    given, names, per = _read(labels, source, per)
+    names = names_of_labels(labels)
+    given, per = _read(labels, source, per)
     k = cell_count(given)
     values = given.values.ravel().astype(np.int64)
     if per == "face":
@@ -50,8 +52,8 @@ def given_draft(source: Any, labels: Any, per: str | None, options: Options) -> 
     )
 
 
-def _read(labels: Any, source: Source, per: str | None) -> tuple[VertexValues, dict[int, str], str]:
-    """The labels, the names of any that have one, and what they label: "vertex" or "face"."""
+def _read(labels: Any, source: Source, per: str | None) -> tuple[VertexValues, str]:
+    """The labels, and what they label: "vertex" or "face"."""
     if per is not None and choice("per", per, "vertex", "face") == "face" and not source.has_faces:
         raise ValueError(f"{source.name} has no faces to label; give a label for each vertex")
     mesh = source.mesh
@@ -64,13 +66,13 @@ def _read(labels: Any, source: Source, per: str | None) -> tuple[VertexValues, d
         n, faces = len(mesh.points), int(mesh.face_index[-1]) + 1
         count = given.values.size
         if count == faces and (per == "face" or count != n):
-            return given, {}, "face"
+            return given, "face"
         if per == "face" or (count != n and given.values.ndim == 1):
             raise ValueError(
                 f"{given.name} has {count:,} labels, but {source.name} has {n:,} vertices and "
                 f"{faces:,} faces; give one for each {per or 'vertex, or for each face'}"
             )
-    return given, {}, "vertex"
+    return given, "vertex"
 
 
 def _masking(source: Source, options: Options, labelled: np.ndarray) -> Options:
