@@ -225,7 +225,9 @@ def _on_patches(draft: Draft, workers: Workers) -> Outcome:
     eigenvalues = _kept_eigenvalues(draft)
     amplitude = labelling.amplitude.copy()
     laplacian = apart(patches.laplacian, patches.labels, patches.margin)
-    members = [_patches_of_part(support, cell) for cell in range(draft.k)]
+    counted = counted_vertices(patches.laplacian, patches.labels, draft.k)
+    counted_labels = np.where(counted, patches.labels, -1)
+    members = [_patches_of_part(support, counted_labels, cell) for cell in range(draft.k)]
     for cell in np.flatnonzero(draft.changed):
         own = laplacian if patches.labels[members[cell][0]] == cell else patches.laplacian
         part = own.restrict(members[cell])
@@ -263,15 +265,13 @@ def _patches(draft: Draft, support: CloudSupport) -> Patches:
         labels = support.faces.of_cut[layers.parent_face]
     solved = layers.patch >= 0
     labels = majority(layers.patch[solved], labels[solved], layers.elements.area[solved])
-    labels[~counted_vertices(shape.laplacian, labels, draft.k)] = -1
     return patches_of(layers, shape, labels, np.ones(len(labels)))
 
 
-def _patches_of_part(support: CloudSupport, cell: int) -> np.ndarray:
-    """Those that count for ``cell``. A part that has none is measured by the nearest."""
+def _patches_of_part(support: CloudSupport, labels: np.ndarray, cell: int) -> np.ndarray:
+    """Those whose ``labels`` are ``cell``. A part that has none is measured by the nearest."""
     assert support.patches is not None
     laplacian = support.patches.laplacian
-    labels = support.patches.labels
     if not (labels == cell).any():
         surface = support.labelling.surface
         own = support.labelling.labels == cell
