@@ -1,6 +1,7 @@
-"""The outputs of ``partition`` and ``segment``: checking them beforehand, and writing the files."""
+"""The outputs of a result: checking them beforehand, and writing the files."""
 
 from argparse import Namespace
+from collections.abc import Sequence
 from typing import Any
 
 from manipart.cli.flags import PICTURE, keywords
@@ -8,10 +9,12 @@ from manipart.cli.pictures import is_gif, options_by_picture
 from manipart.cli.terminal import say_unwritten
 from manipart.domains.solid.enclosure import enclosure
 from manipart.io import outputs
+from manipart.io.names import Names
 from manipart.io.outputs import STANDARD_OUTPUT, has_colours, is_mesh, is_picture
 from manipart.pipeline.problem import Options, describe
 from manipart.pipeline.sources import Source
 from manipart.result import Partition
+from manipart.supports.support import Geometry
 
 _FILE_OPTIONS = ("truth", "values", "init", "fixed", "mask", "density")
 
@@ -30,20 +33,20 @@ def picture_styles(arguments: Namespace) -> dict[str, dict[str, Any]]:
     return options_by_picture(arguments, pictures)
 
 
-def check_outputs(arguments: Namespace, source: Source, pictures: dict[str, Any]) -> list[str]:
+def check_outputs(
+    arguments: Namespace, source: Source, inputs: Sequence[object], pictures: dict[str, Any]
+) -> list[str]:
     """Refuse any that do not suit ``source``, before time is spent on it.
 
     Returns a note on each option that some output will not heed.
     """
-    is_solid = source.solid is not None or bool(arguments.solid)
+    geometry = _geometry(arguments, source)
+    is_solid = geometry.is_solid
     if arguments.closed and source.has_faces and not is_solid:
         kept = describe(source, Options(mask=arguments.mask)).source
         assert kept.surface is not None
         enclosure(kept.surface, kept.subject, "--closed")
-    inputs = [source.path, *(getattr(arguments, name) for name in _FILE_OPTIONS)]
-    geometry = source.geometry._replace(is_solid=is_solid)
-    options = {name: getattr(arguments, name) for name in ("per", "cut", "look", "closed")}
-    outputs.check_outputs(arguments.output, geometry, inputs, **options)
+    check_places(arguments, source, inputs)
     for path, asked in pictures.items():
         from manipart.render.options import check_fit, check_fit_to_solid
 
@@ -54,8 +57,26 @@ def check_outputs(arguments: Namespace, source: Source, pictures: dict[str, Any]
         if asked.values is not None and arguments.k is not None and arguments.k > 0:
             asked.values.check_count(arguments.k)
     has_look = source.mesh is not None and source.mesh.attributes.has_look
-    notes = outputs.unheeded(arguments.output, geometry, **options)
+    notes = outputs.unheeded(arguments.output, geometry, **_mesh_options(arguments))
     return notes + _further_notes(arguments, has_look and not (arguments.closed or is_solid))
+
+
+def check_places(
+    arguments: Namespace, source: Source, inputs: Sequence[object], names: Names = ()
+) -> None:
+    """The checks of the files alone. Once the cells have ``names``, these decide some paths."""
+    inputs = [source.path, *inputs, *(getattr(arguments, name) for name in _FILE_OPTIONS)]
+    geometry = _geometry(arguments, source)
+    options = _mesh_options(arguments)
+    outputs.check_outputs(arguments.output, geometry, inputs, names=names, **options)
+
+
+def _geometry(arguments: Namespace, source: Source) -> Geometry:
+    return source.geometry._replace(is_solid=source.solid is not None or bool(arguments.solid))
+
+
+def _mesh_options(arguments: Namespace) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in ("per", "cut", "look", "closed")}
 
 
 def _further_notes(arguments: Namespace, has_look: bool) -> list[str]:
@@ -78,16 +99,16 @@ def _further_notes(arguments: Namespace, has_look: bool) -> list[str]:
     return notes
 
 
-def write_files(result: Partition, arguments: Namespace) -> None:
+def write_files(result: Partition, arguments: Namespace, paths: Sequence[str]) -> None:
     """Write all but the pictures and standard output. One that fails does not stop the others."""
     colours = None
-    if arguments.palette and any(map(has_colours, arguments.output)):
+    if arguments.palette and any(map(has_colours, paths)):
         from manipart.render.colours import paint
 
         colours = paint(result, own=_palette(arguments)).colours
     options: dict[str, Any] = {"per": arguments.per or "vertex", "look": arguments.look or "source"}
     options |= {"cut": arguments.cut, "closed": arguments.closed, "colours": colours}
-    for path in arguments.output:
+    for path in paths:
         if not is_picture(path) and path != STANDARD_OUTPUT:
             try:
                 outputs.save(result, path, **options)

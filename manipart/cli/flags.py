@@ -123,6 +123,14 @@ _NOT_FOR_ENERGY = {
     ),
 }
 
+_NOT_FOR_EDIT = {
+    **dict.fromkeys(
+        ["--method", "--init", "--equal-area"],
+        "a cell is split in the way that its result was made; to move all cells, use partition",
+    ),
+    "-k": "give the number of pieces with the cell, as in --split 3:5",
+}
+
 _WINDOW_FLAGS: _Flags = {
     "--size": {"metavar": "PIXELS", "help": "the longer side, or WIDTHxHEIGHT (default: 1200)"},
     "--colour --color": {
@@ -188,6 +196,42 @@ def add_partition(parser: ArgumentParser) -> None:
     _add_keywords(parser, PICTURE, _PICTURE_FLAGS)
 
 
+def add_edit(parser: ArgumentParser) -> None:
+    parser.usage = (
+        "%(prog)s RESULT.npz [operations] [options] [-o OUT]... [--json]\n"
+        "       %(prog)s SOURCE --labels FILE [operations] [options] [-o OUT]... [--json]"
+    )
+    parser.epilog = (
+        "example: manipart edit parts.npz --merge 4,8 --name 0=body -o 'parts/{name}.stl' --closed"
+    )
+    parser.add_argument(
+        "source", metavar="RESULT.npz|SOURCE", help="a saved result, or what the labels lie on"
+    )
+    parser.add_argument(
+        "--labels", metavar="FILE", help="your own cells: a label for each vertex or each face"
+    )
+    group = parser.add_argument_group(
+        "operations",
+        "They are done in this order. A cell goes by its number or its name in the input. With no "
+        "operation, the result is only exported.",
+    )
+    group.add_argument("--fixed", **_PROBLEM_FLAGS["--fixed"])
+    for flag, metavar, usage in (
+        ("--merge", "CELLS", "join these cells, as in 4,8"),
+        ("--split", "CELL[:K]", "split a cell, or all, into K pieces (default: chosen, or 2)"),
+        ("--name", "CELL=NAME", "name a cell, as in 0=body; 0= clears its name"),
+    ):
+        usage += "; may be repeated"
+        group.add_argument(flag, metavar=metavar, action="append", default=[], help=usage)
+    group.add_argument("--onto", metavar="MESH", help="carry the cells to this mesh or cloud")
+    group.add_argument("--seed", type=int, metavar="N", help="of splits and marks (default: 0)")
+    group.add_argument("--restarts", type=int, metavar="N", help="starts for each (default: 4)")
+    group.add_argument("--jobs", **_SEARCH_FLAGS["--jobs"])
+    _add_outputs(parser)
+    _add_problem(parser, [], _NOT_FOR_EDIT, own=["--fixed"], about="These go with --labels.")
+    _add_keywords(parser, PICTURE, _PICTURE_FLAGS)
+
+
 def add_energy(parser: ArgumentParser) -> None:
     parser.epilog = "example: manipart energy model.obj --labels parts.txt"
     _add_source(parser)
@@ -206,7 +250,9 @@ def add_inspect(parser: ArgumentParser) -> None:
 
 def add_render(parser: ArgumentParser) -> None:
     parser.epilog = "example: manipart render torus.npz -o ring.png --ring"
-    parser.add_argument("result", metavar="RESULT.npz", help="as saved by partition or segment")
+    parser.add_argument(
+        "result", metavar="RESULT.npz", help="as saved by partition, segment or edit"
+    )
     parser.add_argument(
         "-o",
         "--output",
@@ -347,7 +393,7 @@ def _add_outputs(parser: ArgumentParser) -> None:
         parser,
         "labels (.txt .csv .npy .gii .annot, or - to print them), the whole result (.npz), a "
         "mesh (.ply .vtp .glb .obj .stl .3mf), a mesh for each cell (a folder, or as in "
-        "'parts/{cell}.stl'), a solid's volume (.vtu .nii .nii.gz), "
+        "'parts/{cell}.stl' or '{name}.stl'), a solid's volume (.vtu .nii .nii.gz), "
         "a picture (.png .svg .pdf .gif), or a page to turn (.html)",
     )
     output.add_argument(
@@ -394,17 +440,28 @@ class _Refusal(Action):
         raise ValueError(f"{command} takes no {self.option_strings[0]}: {self.const}")
 
 
-def _add_problem(parser: ArgumentParser, search: Iterable[str], refused: dict[str, str]) -> None:
-    """Add the problem's flags and those of the ``search``. ``refused`` has a reason for each."""
-    taken = {flag: how for flag, how in _PROBLEM_FLAGS.items() if flag not in refused}
-    _add_keywords(parser, SOLVER, taken | {flag: _SEARCH_FLAGS[flag] for flag in search})
+def _add_problem(
+    parser: ArgumentParser,
+    search: Iterable[str],
+    refused: dict[str, str],
+    own: Iterable[str] = (),
+    about: str | None = None,
+) -> None:
+    """Add the problem's flags and those of the ``search``. ``refused`` has a reason for each.
+
+    The command adds its ``own`` itself. The help says ``about`` of the others.
+    """
+    taken = {flag: how for flag, how in _PROBLEM_FLAGS.items() if flag not in [*refused, *own]}
+    _add_keywords(parser, SOLVER, taken | {flag: _SEARCH_FLAGS[flag] for flag in search}, about)
     for flag, reason in refused.items():
         parser.add_argument(flag, action=_Refusal, nargs="?", const=reason, help=SUPPRESS)
 
 
-def _add_keywords(parser: ArgumentParser, title: str, flags: _Flags) -> None:
+def _add_keywords(
+    parser: ArgumentParser, title: str, flags: _Flags, about: str | None = None
+) -> None:
     """Add a group of ``flags``, which are keywords of one function. `keywords` collects them."""
-    group = parser.add_argument_group(title)
+    group = parser.add_argument_group(title, about)
     added = [group.add_argument(*flag.split(), default=None, **how) for flag, how in flags.items()]
     parser.set_defaults(**{title: [action.dest for action in added]})
 

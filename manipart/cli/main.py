@@ -16,6 +16,7 @@ from manipart.cli.terminal import guarded_streams, say, speaking
 COMMANDS = {
     "segment": "find a mesh's natural parts, a network's communities or a table's clusters",
     "partition": "split a surface, a solid or a graph into k cells",
+    "edit": "merge, split, name or export the cells of a saved result, or your own labels",
     "energy": "score a labelling made elsewhere",
     "inspect": "show what is in a mesh, and what would be repaired",
     "render": "draw a saved result",
@@ -30,6 +31,7 @@ _MODULES = {
     **dict.fromkeys(["segment", "partition", "energy"], "partitions"),
     **dict.fromkeys(["render", "view", "gallery"], "pictures"),
     **dict.fromkeys(["explore", "conjecture", "records"], "sweeps"),
+    "edit": "editing",
     "inspect": "inspect",
 }
 # More libraries load as a command runs. At the usual 700, Python would search them over and over.

@@ -11,6 +11,7 @@ from typing import Any, TextIO
 
 from manipart.io.files import Diverted
 
+_WIDEST = 100  # columns of a terminal that a table should fit
 _unwritten: list[str] = []
 
 
@@ -116,15 +117,31 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
         say("note", message)
 
 
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """Print right-aligned columns. The text is never read as markup, wrapped or cut short."""
+def print_table(
+    headings: Sequence[str], rows: Iterable[Sequence[str]], spare: Sequence[str] = ()
+) -> None:
+    """Print right-aligned columns. The text is never read as markup, wrapped or cut short.
+
+    A wide table that has ``spare`` columns closes up, and then leaves them out in turn.
+    """
     from rich import box
+    from rich.cells import cell_len
     from rich.console import Console
     from rich.table import Table
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for heading in headings:
+    columns = list(zip(headings, *rows, strict=True))
+
+    def is_wide(gap: int) -> bool:
+        return sum(max(map(cell_len, column)) + gap for column in columns) - gap > _WIDEST
+
+    is_tight = bool(spare) and is_wide(3)
+    for heading in spare:
+        if is_wide(2):
+            columns = [column for column in columns if column[0] != heading]
+    padding = (0, 0, 0, 1) if is_tight else (0, 1)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=padding)
+    for heading, *_ in columns:
         table.add_column(heading, justify="right", no_wrap=True)
-    for row in rows:
+    for row in list(zip(*columns, strict=True))[1:]:
         table.add_row(*row)
     Console(markup=False, emoji=False, highlight=False, width=1000).print(table)

@@ -82,7 +82,7 @@ def names_of_labels(labels: object) -> dict[int, str]:
         listed = dict(enumerate(names_of(load_result(labels).cells)))
     given = {
         label: name
-        for label, name in listed.items()
+        for label, name in sorted(listed.items())
         if name and name.strip() and not _DEFAULT_NAME.fullmatch(folded(name))
     }
     return dict(zip(given, cell_names(list(given.values())), strict=True))

@@ -111,6 +111,17 @@ def save_result(result: Partition, path: str | os.PathLike[str]) -> None:
         (np.savez_compressed if small else np.savez)(file, **arrays)
 
 
+def is_result(path: str | os.PathLike[str]) -> bool:
+    """Whether ``path`` is a result file, and no other archive of arrays."""
+    if not os.path.isfile(path):  # a pipe can be read only once
+        return False
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return "format_version.npy" in archive.namelist()
+    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
+        return False
+
+
 def load_result(path: str | os.PathLike[str]) -> Partition:
     """Read a result that `Partition.save` or a command's ``-o`` wrote as ``.npz``."""
     damage = (ValueError, KeyError, TypeError, IndexError, EOFError, NotImplementedError)

@@ -297,7 +297,8 @@ def draw_choices(result: Partition, options: Options) -> Axes:
     """The score of each number of parts that was tried, with the chosen one marked."""
     if not result.choices:
         raise ValueError(
-            "this result's k was given, so there is no choice to plot; use segment with no k"
+            "this result's k was given or edited, so there is no choice to plot; "
+            "use segment with no k"
         )
     counts, scores = zip(*sorted((each.k, each.score) for each in result.choices), strict=True)
     titles = f"number of {result._support.segment_name}", "score"

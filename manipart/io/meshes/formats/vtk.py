@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -184,7 +185,7 @@ def as_polydata(mesh: LabelledMesh) -> tuple["pyvista.PolyData", list[str]]:
             pixels = np.array(looks.open_image(attributes.textures[texture].image).convert("RGBA"))
             surface.field_data[f"texture_{number}"] = pixels.reshape(len(pixels), -1)
     for name, groups in attributes.group_names.items():
-        surface.field_data[f"{name}_names"] = groups
+        _add_texts(surface, f"{name}_names", groups)
     add_cell_names(surface, mesh.names)
     return surface, looks.beyond_colour(attributes)
 
@@ -192,7 +193,18 @@ def as_polydata(mesh: LabelledMesh) -> tuple["pyvista.PolyData", list[str]]:
 def add_cell_names(dataset: Any, names: Names) -> None:
     """Put them in the field data, if any cell has one."""
     if any(names):
-        dataset.field_data["cell_names"] = cell_names(names)
+        _add_texts(dataset, "cell_names", cell_names(names))
+
+
+def _add_texts(dataset: Any, name: str, texts: Sequence[str]) -> None:
+    """VTK holds any letters, though PyVista would pass on only ASCII."""
+    from vtkmodules.vtkCommonCore import vtkStringArray
+
+    array = vtkStringArray()
+    array.SetName(name)
+    for text in texts:
+        array.InsertNextValue(text)
+    dataset.GetFieldData().AddArray(array)
 
 
 def _rows(place: Place, values: np.ndarray, polygons: Polygons) -> np.ndarray:
