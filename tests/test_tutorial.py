@@ -3,6 +3,7 @@
 import re
 
 import pytest
+import trimesh
 
 from benchmarks.examples import ROOT, followed
 
@@ -29,6 +30,10 @@ def test_the_tutorial_can_be_followed(tmp_path, monkeypatch, short_turns):
     assert figures(page, "energy") == pytest.approx(figures(kept, "energy"), rel=0.01)
 
     assert "10 parts" in page and len(list(tmp_path.glob("parts/*.ply"))) == 10
+    printed = {path.stem for path in tmp_path.glob("print/*.stl")}
+    assert printed == {"head", "arm", "arm_2", *(f"cell_{cell}" for cell in range(2, 9))}
+    head = trimesh.load(tmp_path / "print/head.stl")
+    assert head.is_watertight and head.body_count == 1 and head.extents.max() > 2.3
     assert re.search(r"^sides +8 with 1,", page, re.M) and re.search(
         r"^32 .* 5:12 6:20 ", page, re.M
     )
