@@ -30,7 +30,7 @@ from manipart.edits.names import cell_numbers
 from manipart.laplacian.discretisation import Discretisation
 from manipart.pipeline.builder import Outcome, note_on_choice
 from manipart.pipeline.inputs import VertexValues
-from manipart.pipeline.layers import MOST_PARTS
+from manipart.pipeline.layers import MOST_PARTS, PATCHES
 from manipart.pipeline.problem import MOST_RESTARTS, Problem
 from manipart.pipeline.sources import GraphSource, Source, SurfaceSource
 from manipart.pipeline.task import alpha_for, onto_rim
@@ -45,6 +45,8 @@ from manipart.supports.surface import CloudSupport, CutSurfaceSupport, FaceLabel
 
 # One cell has far fewer minima than a whole source, for which there are eight.
 DEFAULT_RESTARTS = 4
+# A part has its share of a whole shape's patches, or this many if that is more.
+_FEWEST_PATCHES = 600
 # A loose component of a graph's cell gets no piece if it has under this fraction of a piece's due.
 _CRUMB = 0.1
 _LISTED_CELLS = 12  # in a note, which should fit on a line
@@ -298,7 +300,7 @@ class _CompactCells(_Splitter):
 
 
 class _NaturalParts(_Splitter):
-    """On the part's own faces or points, with patches as fine as for a whole shape."""
+    """On the part's own faces or points, with patches of its own."""
 
     def split(self, cell: int, k: int | None, first_new: int) -> int:
         from manipart.pipeline.parts import find_parts
@@ -315,7 +317,11 @@ class _NaturalParts(_Splitter):
             region = Region(cloud, np.arange(0), vertices)
         source = SurfaceSource(f"cell {cell}", as_is(region.surface))
         problem = self.alone(source, self.marks(cell, labelling.surface.n)[region.vertices])
-        found = find_parts(problem, k, *self.search, fewest=2)
+        share = region.surface.n / labelling.surface.n
+        if len(region.faces):
+            share = region.surface.area / support.origin.surface.area
+        patches = max(_FEWEST_PATCHES, round(PATCHES * share))
+        found = find_parts(problem, k, *self.search, fewest=2, patches=patches)
         self.pass_on_notes(cell, found)
         k = len(found.state.eigenvalues)
         number = _labels_of_pieces(cell, k, first_new)

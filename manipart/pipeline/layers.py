@@ -69,9 +69,11 @@ class Layers:
         return patch
 
 
-def layers_of(surface: Surface, k: int | None, fixed: np.ndarray, *, convex: bool) -> Layers:
+def layers_of(
+    surface: Surface, k: int | None, fixed: np.ndarray, *, convex: bool, patches: int = PATCHES
+) -> Layers:
     """The layers for k parts, or for any likely number. ``fixed`` (n,) labels the vertices."""
-    count = max(PATCHES, _PATCHES_PER_PART * (k or int(fixed.max()) + 1))
+    count = max(patches, _PATCHES_PER_PART * (k or int(fixed.max()) + 1))
     parent_face = np.arange(len(surface.faces))
     if len(surface.faces):
         longest = _LONGEST_EDGE * np.sqrt(surface.area / count)

@@ -16,7 +16,7 @@ from manipart.domains.surface.inner_pieces import inner_note
 from manipart.domains.surface.mesh import Cleaned
 from manipart.laplacian.creases import Shape, shape_laplacian
 from manipart.pipeline.builder import Outcome, carry_back, note_on_choice
-from manipart.pipeline.layers import MOST_PARTS, Layers, layers_of
+from manipart.pipeline.layers import MOST_PARTS, PATCHES, Layers, layers_of
 from manipart.pipeline.part_borders import cut_into_parts, onto_elements, without_islands
 from manipart.pipeline.problem import Problem
 from manipart.pipeline.sources import Source, SurfaceSource
@@ -36,6 +36,7 @@ def find_parts(
     rng: np.random.Generator,
     workers: Workers,
     fewest: int = 1,
+    patches: int = PATCHES,
 ) -> Outcome:
     """The k natural parts of a shape, or with no k as many as score best, from ``fewest`` up."""
     surface = problem.source.surface
@@ -51,7 +52,7 @@ def find_parts(
 
     workers.report("measuring the shape")
     convex = problem.model.creases == "all"
-    layers = layers_of(surface, k, fixed, convex=convex)
+    layers = layers_of(surface, k, fixed, convex=convex, patches=patches)
     shape = shape_laplacian(layers.tiles[0], layers.patch, layers.tiles[-1], convex=convex)
     job = Job(shape.laplacian, k, layers.marks[-1], rng, workers, fewest=fewest)
     parts = solve(NaturalParts(job, shape, layers.crumb, restarts))

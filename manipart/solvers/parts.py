@@ -93,7 +93,8 @@ class NaturalParts(Policy):
         """The best that the pieces can score together, for each total number of parts."""
         totals = {len(self.job.fixed_cells): 0.0}
         for piece, splitter in self._splitters.items():
-            states = splitter.best_of_each_count(self._restarts)
+            alone = len(self._splitters) == 1
+            states = splitter.best_of_each_count(self._restarts, self.job.fewest if alone else 1)
             scores = {count: splitter.score(state) for count, state in states.items()}
             self._best_states[piece] = states[max(scores, key=scores.__getitem__)]
             totals = _best_sums(totals, self._gains(piece, scores))
@@ -211,8 +212,8 @@ class _Splitter:
         levels = [Level(self._laplacian)]
         return solve_connected(levels, count, self._fixed, plan, rng, self._workers)
 
-    def best_of_each_count(self, restarts: int) -> dict[int, State]:
-        """The lowest state found for each number of parts that might score best."""
+    def best_of_each_count(self, restarts: int, fewest: int = 1) -> dict[int, State]:
+        """The lowest state found for each number of parts, from ``fewest``, that might score best."""
         states: dict[int, State] = {}
 
         def attempt(counts: list[int], restarts: int, trials: int | None) -> None:
@@ -222,7 +223,7 @@ class _Splitter:
                 if count not in states or state.energy < states[count].energy:
                     states[count] = state
 
-        attempt(self._likely_counts(), min(restarts, _SURVEY_RESTARTS), 0)
+        attempt(self._likely_counts(fewest), min(restarts, _SURVEY_RESTARTS), 0)
         leaders = sorted(states, key=lambda count: self.score(states[count]), reverse=True)
         attempt(leaders[:_LEADERS], restarts, None)
         return states
@@ -246,11 +247,11 @@ class _Splitter:
         dear = state.eigenvalues > _FORCED_PRICES * _PART_PRICE
         return int((dear | ~self._borders(state)[0]).sum())
 
-    def _likely_counts(self) -> list[int]:
+    def _likely_counts(self, fewest: int) -> list[int]:
         """The counts that the eigenvalues leave in doubt, the least, and a few for show."""
         price = _PART_PRICE * self._price_factor
         marks = len(self.piece.fixed_cells)
-        least = max(1, marks)
+        least = max(min(fewest, self.piece.capacity), marks)
         most = min(self.piece.capacity, max(least, _MOST_SPECTRAL_PARTS))
         values = self.eigenvalues(min(_REFERENCE_EIGENVALUE, most))
         if values[-1] < price:
