@@ -268,14 +268,17 @@ def add_render(parser: ArgumentParser) -> None:
 
 def add_view(parser: ArgumentParser) -> None:
     parser.epilog = (
-        "Drag to turn, click a cell for its figures, c for the next colouring, q to quit."
+        "Drag to turn, click a cell for its figures, c for the next colouring, q to quit. "
+        "With --edit, the window lists its keys, and closing it saves."
     )
     parser.add_argument("result", metavar="RESULT.npz", help="as saved by 'manipart partition -o'")
     editing = parser.add_argument_group("editing")
     editing.add_argument(
         "--edit", action="store_true", help="merge, split and mark cells by clicks and keys"
     )
-    editing.add_argument("-o", "--output", metavar="OUT.npz", help="where the edits are saved")
+    editing.add_argument(
+        "-o", "--output", metavar="OUT.npz", help="where to save (default: a new RESULT-edited.npz)"
+    )
     editing.add_argument("--seed", type=int, metavar="N", help="of splits and marks (default: 0)")
     _add_jobs(parser)
     _add_keywords(parser, PICTURE, _WINDOW_FLAGS)

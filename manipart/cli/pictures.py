@@ -10,6 +10,7 @@ from typing import Any
 
 from manipart.cli.flags import PICTURE, keywords
 from manipart.cli.progress import working
+from manipart.cli.terminal import say_written
 from manipart.result import Partition
 from manipart.runtime.threads import limited_to
 
@@ -25,7 +26,30 @@ def run_render(arguments: Namespace) -> None:
 def run_view(arguments: Namespace) -> None:
     from manipart.io.archive import load_result
 
-    load_result(arguments.result).plot(**keywords(arguments, PICTURE))
+    options = keywords(arguments, PICTURE)
+    if arguments.edit:
+        _edit(load_result(arguments.result), arguments, options)
+        return
+    for flag, value in {"-o": arguments.output, "--seed": arguments.seed}.items():
+        if value is not None:
+            raise ValueError(f"{flag} is for the edits of 'view --edit'; add --edit, or drop it")
+    load_result(arguments.result).plot(jobs=arguments.jobs, **options)
+
+
+def _edit(result: Partition, arguments: Namespace, options: dict[str, Any]) -> None:
+    from manipart.edits.editor import Editor
+    from manipart.edits.window import edit_in_window
+    from manipart.render.plot import drawing_of
+
+    def announce(path: str, command: str) -> None:
+        say_written([path], "; this command repeats the edits:")
+        print(command, flush=True)
+
+    seed = arguments.seed or 0
+    jobs = arguments.jobs
+    editor = Editor(result, arguments.result, arguments.output, announce, seed=seed, jobs=jobs)
+    with limited_to(jobs):
+        edit_in_window(editor, drawing_of(result, None, options))
 
 
 def run_gallery(arguments: Namespace) -> None:

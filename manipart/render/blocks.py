@@ -55,12 +55,20 @@ def blocks(support: SolidSupport, options: Options, camera: np.ndarray) -> Trian
             batches.append(_triangles(support, cell, _part(block), patches, explode_offset))
             patches = batches[-1].patch.max() + 1
     triangles = joined(batches)
-    # The grid sets the scale, since it is the same in every frame of an animation.
-    box = options.tile * np.array(grid.shape)
-    side = (box * grid.spacing).max()
-    corners = ((triangles.corners - grid.points(box / 2)) / side).astype("f4")
+    centre, side = centre_and_side(support, options)
+    corners = ((triangles.corners - centre) / side).astype("f4")
     offsets = (triangles.explode_offset / side).astype("f4")
     return replace(triangles, corners=corners, explode_offset=offsets).exploded(options.explode)
+
+
+def centre_and_side(support: SolidSupport, options: Options) -> tuple[np.ndarray, float]:
+    """The point that is drawn at the origin, and the length that is drawn as 1.
+
+    The grid sets them, since it is the same in every frame of an animation.
+    """
+    grid = support.foam.grid
+    box = options.tile * np.array(grid.shape)
+    return grid.points(box / 2), float((box * grid.spacing).max())
 
 
 def _triangles(

@@ -60,18 +60,13 @@ def plot(
     choices : plot the score of each k that `segment` tried instead of the cells.
     jobs : the most threads to draw with; by default, all the cores.
     """
-    chosen = check_options(path, **options)
-    kind = drawing_class(result._support)
-    is_inline = path is None and chosen.ax is None and _in_notebook()
-    if options.get("explode") is None and not chosen.cutaway and chosen.tile == 1:
-        chosen = replace(chosen, explode=kind.default_explode)
+    is_inline = path is None and options.get("ax") is None and _in_notebook()
     if options.get("size") is None and (is_inline or ending_of(path) in (".gif", ".html")):
-        chosen = replace(chosen, size=_SCREEN_SIZE)
-    drawing = kind(result, chosen)
-    drawing.check(path)
+        options["size"] = _SCREEN_SIZE
+    drawing = drawing_of(result, path, options)
 
     with limited_to(jobs):
-        if chosen.ax is not None:
+        if drawing.options.ax is not None:
             return drawing.still()
         if path is not None:
             with matplotlib.style.context(_STYLE), atomic(path) as scratch:
@@ -84,6 +79,19 @@ def plot(
 
             view(drawing)
     return None
+
+
+def drawing_of(
+    result: Partition, path: str | PathLike[str] | None, options: dict[str, Any]
+) -> Drawing:
+    """The drawing that the ``options`` of `plot` ask for, once they are checked."""
+    chosen = check_options(path, **options)
+    kind = drawing_class(result._support)
+    if options.get("explode") is None and not chosen.cutaway and chosen.tile == 1:
+        chosen = replace(chosen, explode=kind.default_explode)
+    drawing = kind(result, chosen)
+    drawing.check(path)
+    return drawing
 
 
 def _write(drawing: Drawing, path: Path, ending: str | None) -> None:

@@ -8,16 +8,20 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyvista
+import vtkmodules.vtkRenderingFreeType  # noqa: F401  (it supplies the renderer of text)
 from matplotlib.colors import ListedColormap
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from vtkmodules.vtkCommonCore import vtkLogger, vtkObject
+from vtkmodules.vtkRenderingCore import vtkCellPicker, vtkTextRenderer
 
 from manipart.render.captions import figures_and_value
-from manipart.render.colours import INK, NO_CELL, WHITE, Key
+from manipart.render.colours import INK, NO_CELL, WHITE, Key, Paint, fractions, legible_on
 from manipart.render.drawings import Drawing
+from manipart.render.lettering import plain_style
 from manipart.render.scatter import Dots, spacing
 from manipart.render.triangles import Outlined, representatives
 
@@ -28,10 +32,18 @@ _INK = tuple(INK.tolist())
 _HELP = "drag: turn    wheel: zoom    click: pick a cell    c: next colouring    q: quit"
 _LINE = 2.5  # pixels; the default width of an outline
 _CLICK = 4  # a press and a release more pixels apart than this are a drag
+_VEIL = 0.75  # the opacity behind text, which keeps it legible where the shape passes under it
 
 
 def view(drawing: Drawing) -> None:
     """Open the window, and return when it is closed."""
+    with screen_for(drawing):
+        Viewer(drawing).run()
+
+
+@contextmanager
+def screen_for(drawing: Drawing) -> Iterator[None]:
+    """Raise ValueError unless a window can show ``drawing``, and set VTK up for one."""
     options = drawing.options
     options.refuse("views transparent history choices", "a window, only to a file")
     options.paint(drawing.result)  # a colouring that does not suit fails before the window opens
@@ -40,41 +52,59 @@ def view(drawing: Drawing) -> None:
             "there is no display with OpenGL to open a window on; draw to a file instead, with "
             "'manipart render RESULT.npz -o picture.png' or result.plot('picture.png')"
         )
-    with _quiet():
-        _Viewer(drawing).plotter.show()
+    with _quiet(), _plain_text():
+        yield
 
 
-class _Viewer:
+class Hit(NamedTuple):
+    """What lies under the pointer."""
+
+    cell: int
+    item: int  # which triangle or dot of the shape
+    place: np.ndarray  # (3,) as it is drawn
+
+
+class Viewer:
     """The scene and the state of one window."""
 
     def __init__(self, drawing: Drawing) -> None:
-        self.result = drawing.result
         self.options = options = drawing.options
         self.colouring = options.colour
-        self.text_colour = options.text_colour
-        self.picked: int | None = None
-        self.chips: list[Any] = []
+        self.picked: list[int] = []
+        self.texts: list[Any] = []
+        self.pressed = np.zeros(2)
         size = options.size
         width, height = size if isinstance(size, tuple) else (size, size * 3 // 4)
         self.plotter: Any = pyvista.Plotter(
             notebook=False, window_size=[width, height], lighting="light kit", title="manipart"
         )
         self.plotter.set_background(options.background or WHITE)
-        shape = drawing.window_shape()
+        self.plotter.enable_parallel_projection()
+        self._load(drawing)
+        self._frame(drawing.cameras[0], width / height)
+
+    def run(self) -> None:
+        """Show the window until it is closed."""
+        self._listen()
+        self._refresh()
+        self._show()
+
+    def _show(self) -> None:
+        self.plotter.show()
+
+    # The shape
+
+    def _load(self, drawing: Drawing) -> None:
+        """Put that drawing's shape in the scene, in place of any other. The camera stays."""
+        self.drawing = drawing
+        self.result = drawing.result
+        self.shape = shape = drawing.window_shape()
+        self.plotter.suppress_rendering = True
         self.has_outlines = isinstance(shape, Outlined)
         shown = self._add_triangles(shape) if isinstance(shape, Outlined) else self._add_dots(shape)
         self.mesh, self.cell, self.vertex = shown
-        if options.representatives:
+        if self.options.representatives:
             self._add_numbers()
-        self.plotter.add_text(_HELP, position="lower_left", font_size=9, color=self.text_colour)
-        self.plotter.enable_parallel_projection()
-        self._frame(drawing.cameras[0], width / height)
-        self.plotter.add_key_event("c", self._next_colouring)
-        mouse: Any = self.plotter.iren
-        mouse.add_observer("LeftButtonPressEvent", self._press)
-        mouse.add_observer("LeftButtonReleaseEvent", self._release)
-        self.pressed = np.zeros(2)
-        self._refresh()
 
     def _add_triangles(self, shape: Outlined) -> _Shown:
         triangles, face, side = shape
@@ -92,6 +122,7 @@ class _Viewer:
         return mesh, cell.repeat(3), triangles.vertex.ravel()
 
     def _add_lines(self, ends: np.ndarray, name: str, width: float) -> None:
+        self.plotter.remove_actor(name)
         if len(ends) and width:
             lines = pyvista.line_segments_from_points(ends.reshape(-1, 3))
             style = {"color": _INK, "line_width": width, "render_lines_as_tubes": True}
@@ -106,13 +137,28 @@ class _Viewer:
 
     def _add_numbers(self) -> None:
         cells, at = representatives(self.result, self.vertex)
-        places = self.mesh.points[at]
-        self.plotter.add_point_labels(places, cells.tolist(), text_color=_INK, shape_color="white")
+        labels = [self._label(cell) for cell in cells]
+        self.plotter.add_point_labels(
+            self.mesh.points[at],
+            list(map(_literal, labels)),
+            name="numbers",
+            font_file=_font_for("".join(labels)),
+            text_color=_INK,
+            shape_color="white",
+            reset_camera=False,
+        )
 
     def _frame(self, axes: np.ndarray, aspect: float) -> None:
         self.plotter.view_vector(axes[2], axes[1], render=False)
         across, along = abs((self.mesh.points - self.mesh.center) @ axes[:2].T).max(axis=0)
         self.plotter.camera.parallel_scale = 1.12 * max(along, across / aspect) or 1
+
+    # The mouse and the keys
+
+    def _listen(self) -> None:
+        self.plotter.add_key_event("c", self._next_colouring)
+        self.plotter.iren.add_observer("LeftButtonPressEvent", self._press)
+        self.plotter.iren.add_observer("LeftButtonReleaseEvent", self._release)
 
     def _next_colouring(self) -> None:
         choices = self.options.colourings(self.result)
@@ -123,24 +169,32 @@ class _Viewer:
         self.pressed = np.array(self.plotter.iren.get_event_position())
 
     def _release(self, *_: Any) -> None:
-        from vtkmodules.vtkRenderingCore import vtkCellPicker
+        if abs(self.pressed - self.plotter.iren.get_event_position()).max() <= _CLICK:
+            self._click(self._pointed())
 
-        position = self.plotter.iren.get_event_position()
-        if abs(self.pressed - position).max() > _CLICK:
-            return
+    def _click(self, hit: Hit | None) -> None:
+        self.picked = [] if hit is None else [hit.cell]
+        self._refresh()
+
+    def _pointed(self) -> Hit | None:
+        """None if the pointer is on no cell."""
         picker = vtkCellPicker()
         picker.SetTolerance(1e-6 if self.has_outlines else 0.008)
-        hit = picker.Pick(position[0], position[1], 0, self.plotter.renderer)
-        cell = int(self.cell[picker.GetPointId()]) if hit else -1
-        self.picked = cell if cell >= 0 else None
-        self._refresh()
+        x, y = self.plotter.iren.get_event_position()
+        if not picker.Pick(x, y, 0, self.plotter.renderer):
+            return None
+        item = picker.GetCellId()
+        cell = int(self.cell[picker.GetPointId()])
+        place = picker.GetPickPosition() if self.has_outlines else self.mesh.points[item]
+        return Hit(cell, item, np.array(place)) if cell >= 0 else None
+
+    # What changes with them
 
     def _refresh(self) -> None:
         """Bring the colours, the key, the figures and the title up to date."""
-        result = self.result
         plotter = self.plotter
         plotter.suppress_rendering = True  # or each change would flicker past
-        colours = self.options.paint(result, self.colouring)
+        colours = self._paint()
         level = self.cell + 0.5 if colours.heights is None else colours.heights[self.vertex]
         self.mesh.point_data["level"] = np.where(self.cell < 0, np.nan, level)
         actor = plotter.add_mesh(
@@ -156,60 +210,119 @@ class _Viewer:
             **self.look,
         )
         actor.prop.interpolation = "phong"
+        self._highlight()
+        plotter.remove_actor(self.texts)
+        self.texts = []
         self._show_key(colours.key)
-
-        lines = [f"{result.k} cells, {result.energy_kind} energy {result.energy:.8g}"]
-        title = f"manipart: coloured by {self.colouring}"
-        plotter.remove_actor("picked")
-        if self.picked is not None:
-            self._mark(self.picked)
-            shown = figures_and_value(result, self.picked, self.options.values)
-            lines += ["", f"cell {self.picked}", *map("  ".join, shown)]
-            title += f", cell {self.picked}, eigenvalue {dict(shown)['eigenvalue']}"
-        text = _literal("\n".join(lines))
-        plotter.add_text(
-            text, position="upper_left", font_size=10, color=self.text_colour, name="figures"
-        )
+        self._annotate()
         plotter.suppress_rendering = False
         plotter.render()
-        plotter.title = title
-        plotter.render_window.SetWindowName(title)
+        plotter.title = self._title()
+        plotter.render_window.SetWindowName(plotter.title)
 
-    def _mark(self, cell: int) -> None:
-        """Give a cell a heavy outline, or large dark dots."""
+    def _paint(self) -> Paint:
+        return self.options.paint(self.result, self.colouring)
+
+    def _highlight(self) -> None:
+        """Give the picked cells a heavy outline, or large dark dots."""
         if self.has_outlines:
-            self._add_lines(self.sides[self.side_cell == cell], "picked", 9)
+            self._add_lines(self.sides[np.isin(self.side_cell, self.picked)], "picked", 9)
             return
-        look = self.look | {"point_size": 1.5 * self.look["point_size"], "color": _INK}
-        points = self.mesh.points[self.cell == cell]
-        self.plotter.add_points(points, name="picked", pickable=False, reset_camera=False, **look)
+        self.plotter.remove_actor("picked")
+        if len(points := self.mesh.points[np.isin(self.cell, self.picked)]):
+            look = self.look | {"point_size": 1.5 * self.look["point_size"], "color": _INK}
+            self.plotter.add_points(
+                points, name="picked", pickable=False, reset_camera=False, **look
+            )
+
+    def _count(self) -> str:
+        return f"{self.result.k} cell{'s' * (self.result.k > 1)}"
+
+    def _label(self, cell: int) -> str:
+        """The cell's number, and its name if it has one."""
+        name = self.result.cells[cell].get("name")
+        return f"{cell}: {name}" if name else str(cell)
+
+    def _title(self) -> str:
+        title = f"manipart: coloured by {self.colouring}"
+        for cell in self.picked:
+            title += f", cell {self._label(cell)}, eigenvalue {self.result.eigenvalues[cell]:.7g}"
+        return title
+
+    def _annotate(self) -> None:
+        """Write the figures of the cell that was picked last, and the help."""
+        result = self.result
+        lines = [f"{self._count()}, {result.energy_kind} energy {result.energy:.8g}"]
+        for cell in self.picked[-1:]:
+            shown = figures_and_value(result, cell, self.options.values)
+            lines += ["", f"cell {self._label(cell)}", *map("  ".join, shown)]
+        figures = self._write("\n".join(lines), (0.01, 0.99))
+        figures.prop.justification_vertical = "top"
+        figures.prop.background_opacity = 0  # a pale patch on the shape would look like a cell
+        self._write("\n".join(self._help()), (0.01, 0.01), size=9)
+
+    def _help(self) -> list[str]:
+        return [_HELP]
 
     def _show_key(self, key: Key | None) -> None:
         """A column of labels at the right, each on its colour."""
-        self.plotter.remove_actor(self.chips)
-        self.chips = []
         if key is None:
             return
         count = len(key.labels)
         shown = np.linspace(0, count - 1, count if key.span is None else 5).round().astype(int)
         rows = [(key.title, np.full(3, 255)), *((key.labels[i], key.colours[i]) for i in shown)]
         for row, (label, colour) in enumerate(rows):
-            chip = self.plotter.add_text(
-                _literal(f"  {label}  "),
-                position=(0.99, 0.95 - 0.042 * row),
-                viewport=True,
-                font_size=10,
-                color=_INK if colour.mean() > 140 else "white",
-            )
+            chip = self._write(f"  {label}  ", (0.99, 0.95 - 0.042 * row), ground=colour)
             chip.prop.justification_horizontal = "right"
-            chip.prop.background_color = colour.tolist()
-            chip.prop.background_opacity = 1
-            self.chips.append(chip)
+
+    def _write(
+        self, text: str, at: tuple[float, float], size: int = 10, ground: np.ndarray | None = None
+    ) -> Any:
+        """Show ``text`` until the next refresh, ``at`` those fractions of the window.
+
+        It lies on the colour ``ground``, or else on a veil of the background.
+        """
+        paper = np.array(self.options.background or WHITE) if ground is None else ground
+        actor = self.plotter.add_text(
+            _literal(text),
+            position=at,
+            viewport=True,
+            font_size=size,
+            font_file=_font_for(text),
+            color=legible_on(fractions(paper)),
+        )
+        actor.prop.background_color = paper.tolist()
+        actor.prop.background_opacity = _VEIL if ground is None else 1
+        self.texts.append(actor)
+        return actor
+
+
+# Users' text
 
 
 def _literal(text: str) -> str:
-    """VTK would read mathematics between dollars."""
-    return text.replace("$", r"\$")
+    """VTK would take a backslash before a dollar for an escape, and fails on what is no Unicode."""
+    return text.replace("$", r"\$").encode(errors="replace").decode()
+
+
+@contextmanager
+def _plain_text() -> Iterator[None]:
+    """Keep VTK from reading mathematics between dollars, and columns between bars."""
+    renderer = vtkTextRenderer.GetInstance()
+    before = renderer.GetDefaultBackend()
+    renderer.SetDefaultBackend(vtkTextRenderer.FreeType)
+    try:
+        yield
+    finally:
+        renderer.SetDefaultBackend(before)
+
+
+def _font_for(text: str) -> str | None:
+    """The file of the font that has most of ``text``; None if VTK's own, of Latin-1, has it all."""
+    if all(ord(letter) <= 0xFF for letter in text):
+        return None
+    files = [findfont(FontProperties(family=[each])) for each in plain_style(text)["family"]]
+    return max(files, key=lambda file: len(get_font(file).get_charmap().keys() & map(ord, text)))
 
 
 # Whether OpenGL works
