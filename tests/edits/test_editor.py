@@ -123,8 +123,8 @@ def test_what_fails_or_is_undone_leaves_nothing(open_editor, strips, told):
     before = editor.result
     with pytest.raises(ValueError, match="two or more"):
         select(editor, 1, 2, 1).merge()
-    with pytest.raises(ValueError, match="no room"):
-        editor.split(500)
+    with pytest.raises(ValueError, match="5000"):
+        editor.split(5000)
     assert editor.selected == [2] and editor.is_saved
     select(editor, 0, 1).merge()
     select(editor, 0).mark(7)
