@@ -54,12 +54,23 @@ def find_parts(
     convex = problem.model.creases == "all"
     layers = layers_of(surface, k, fixed, convex=convex, patches=patches)
     shape = shape_laplacian(layers.tiles[0], layers.patch, layers.tiles[-1], convex=convex)
+    if fewest > 1:  # it is one part of a larger shape
+        shape = shape._replace(on_borders=_near_rim(layers, shape))
     job = Job(shape.laplacian, k, layers.marks[-1], rng, workers, fewest=fewest)
     parts = solve(NaturalParts(job, shape, layers.crumb, restarts))
     workers.report("smoothing the borders")
     outcome = _outcome(problem, layers, shape, parts, fixed, workers)
     outcome.notes.extend(_notes_on_k(parts, chosen=k is None, fewest=fewest))
     return outcome
+
+
+def _near_rim(layers: Layers, shape: Shape) -> np.ndarray:
+    """The patches on the rim, and their neighbours. There the crease of an old border ends."""
+    surface = layers.surface
+    if not len(surface.faces):
+        return np.arange(0)
+    on_rim = layers.patch[surface.on_boundary[surface.faces].any(axis=1)]
+    return np.unique(shape.pairs[np.isin(shape.pairs, on_rim).any(axis=1)])
 
 
 def _outcome(

@@ -280,6 +280,7 @@ class _Splitter:
         length = np.bincount(cells, shape.width[border].repeat(2), count)
         crease = np.bincount(cells, (shape.width * shape.crease)[border].repeat(2), count)
         labels[shape.pairs[border]] = -1
+        labels[shape.on_borders] = -1
         has_inside = np.bincount(labels[labels >= 0], minlength=count) > 0
         natural = has_inside & (crease > _LEAST_BORDER_CREASE * length)
         natural[: len(self.piece.fixed_cells)] = True

@@ -144,9 +144,24 @@ class SurfaceSupport(CloudSupport):
 
     def renumbered(self, number: np.ndarray) -> Self:
         assert self.listed_faces is not None
-        return replace(
-            super().renumbered(number), listed_faces=np.append(number, -1)[self.listed_faces]
-        )
+        support = super().renumbered(number)
+        labelling = replace(support.labelling, margin=self._margins_without_junctions(number))
+        listed_faces = np.append(number, -1)[self.listed_faces]
+        return replace(support, labelling=labelling, listed_faces=listed_faces)
+
+    def _margins_without_junctions(self, number: np.ndarray) -> np.ndarray:
+        """A vertex beside a border that vanishes has a low margin, which would leave a spike.
+
+        So where a third cell is across an edge, its border comes no nearer than halfway.
+        """
+        margin = self.labelling.margin.copy()
+        edges = self.labelling.surface.edges.ends
+        edges = edges[np.not_equal(*self.labelling.labels[edges].T)]
+        vanishes = np.equal(*number[self.labelling.labels[edges]].T)
+        tail, head = np.vstack([edges[~vanishes], edges[~vanishes, ::-1]]).T
+        at_junction = np.isin(tail, edges[vanishes])
+        np.maximum.at(margin, tail[at_junction], self.labelling.margin[head[at_junction]])
+        return margin
 
     @cached_property
     def cut(self) -> Cut:
@@ -278,6 +293,13 @@ def _vote(
     winners: np.ndarray, owner: np.ndarray, labels: np.ndarray, weights: np.ndarray | None
 ) -> None:
     """Set ``winners`` of each owner to its label of greatest total weight."""
+    winners[owner] = labels
+    contested = np.flatnonzero(np.isin(owner, owner[winners[owner] != labels], kind="table"))
+    if not len(contested):
+        return
+    owner = owner[contested]
+    labels = labels[contested]
+    weights = None if weights is None else weights[contested]
     k = labels.max() + 1
     keys, group = np.unique(owner * k + labels, return_inverse=True)
     keys = keys[np.lexsort((-np.bincount(group, weights), keys // k))]
