@@ -172,6 +172,19 @@ class Partition:
 
         return renamed(self, names)
 
+    def transfer(
+        self, target: Any, *, jobs: int | None = None, progress: "Progress | None" = None
+    ) -> "Partition":
+        """The same cells on another mesh or point cloud, which may be any such source.
+
+        They go by index if ``target`` has the same faces, as another pose does. Otherwise they go
+        by position, and a target that does not lie on the source is refused.
+        """
+        from manipart.edits.figures import edited
+        from manipart.edits.transfer import transferred
+
+        return edited(lambda workers: transferred(self, target, workers), jobs, progress)
+
     def predict(self, points: Any) -> np.ndarray:
         """Label new samples, after a partition of a table of features.
 

@@ -59,15 +59,18 @@ def has_thin_walls(points: np.ndarray, probes: np.ndarray) -> bool:
     return bool((depths(points, tree, facing) < _SMOOTH).sum() > _LEAST_SHARE * len(probes))
 
 
-def sheet_triangles(points: np.ndarray) -> np.ndarray:
+def sheet_triangles(points: np.ndarray, around: np.ndarray | None = None) -> np.ndarray:
     """(t, 3) the Delaunay triangles around each point, on its own sheet. Most are there 3 times.
+
+    With ``around``, they are only those around the points with these indices.
 
     A neighbour is laid flat at its true distance. So one across the wall comes to lie behind those
     on the sheet, where a projection would put it among them.
     """
     tree = kd_tree(points)
     triangles = []
-    for block in np.array_split(np.arange(len(points)), 1 + len(points) // _AT_ONCE):
+    around = np.arange(len(points)) if around is None else around
+    for block in np.array_split(around, 1 + len(around) // _AT_ONCE):
         patches = _patches(points, tree, points[block])
         local = _on_own_sheet(patches)
         flat = np.linalg.norm(local, axis=2) * np.exp(1j * np.arctan2(local[..., 2], local[..., 1]))

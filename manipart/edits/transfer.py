@@ -1,0 +1,340 @@
+"""The cells of a result on another mesh or cloud.
+
+If that is another pose of the source, they go by index, which is the job of `poses`. Otherwise it
+must lie on the source, and they go by position, which is the job of `projection`.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from manipart.domains.cloud import probes_of
+from manipart.domains.period import box_and_shift
+from manipart.domains.surface.cut import Labelling, cut
+from manipart.domains.surface.mesh import Cleaned, as_is, left_out
+from manipart.domains.surface.repairs import clean
+from manipart.domains.surface.surface import Surface
+from manipart.domains.vectors import norms
+from manipart.edits import poses
+from manipart.edits.draft import Draft, draft_of, problem_like, renumbered, unmeasured
+from manipart.edits.locating import Locator, Places, size_of
+from manipart.edits.projection import projected
+from manipart.pipeline.inputs import digest, load
+from manipart.pipeline.sources import SurfaceSource
+from manipart.result import Partition
+from manipart.runtime.threads import Workers
+from manipart.supports.surface import (
+    CloudSupport,
+    CutSurfaceSupport,
+    FaceLabels,
+    SurfaceSupport,
+    surface_support,
+)
+
+# A target lies on the source if nine in ten of its vertices are within the first fraction of their
+# size, and all but one in a hundred within the second. A decimation to a few hundred faces passes,
+# and so does a scan whose noise is a hundredth of the size.
+_SHARES = (0.9, 0.99)
+_LIMITS = (0.02, 0.05)
+_NOTED = 0.25  # of the limits; a target that is further off gets a note
+_OTHER_SIZE = 1.04  # a scan's noise, or a decimation, changes the size by less
+_CLEARLY = 0.1  # of the way to the point that stands in for it; noise takes a point further off
+_LISTED = 12  # cells in a note; more would not be read
+_OF_THE_SOURCE = ("weld", "fixed", "init")  # settings that say nothing of another mesh
+
+
+def transferred(result: Partition, target: Any, workers: Workers) -> Draft:
+    """The cells of ``result`` on the ``target``, yet to be measured."""
+    if not isinstance(result._support, CloudSupport):
+        kind = "a solid" if result._support.geometry.is_solid else "a graph or a table"
+        raise ValueError(
+            f"only cells on a surface or a point cloud can be carried to another mesh, and these "
+            f"are those of {kind}; to use their labels, see from_labels"
+        )
+    workers.report("carrying the cells")
+    draft = draft_of(result)
+    source, carried = _carried(draft, _loaded(target))
+    settings = {key: each for key, each in result.settings.items() if key not in _OF_THE_SOURCE}
+    if (density := carried.support.density) is not None:
+        settings["density"] = digest([density])
+    if source.mask is not None:
+        settings["mask"] = digest([source.mask])
+    problem = problem_like(result, source)
+    if not source.has_faces:
+        settings["boundary"] = problem.model.boundary.name
+    draft = replace(
+        carried,
+        problem=problem,
+        cells=[unmeasured(cell) for cell in draft.cells],
+        settings=settings | source.settings,
+        confidence=None,
+        notes=(*source.notes, *carried.notes),
+    )
+    return _without_absent_cells(draft)
+
+
+def _loaded(target: Any) -> SurfaceSource:
+    source = load(target)
+    if not isinstance(source, SurfaceSource):
+        kind = "a solid" if source.solid is not None else "a graph or a table"
+        raise ValueError(
+            f"cells can be carried only onto a mesh or a point cloud, and {source.name} is {kind}; "
+            "give a mesh's file, (vertices, faces), or for a cloud (vertices, None)"
+        )
+    return source
+
+
+def _carried(draft: Draft, target: SurfaceSource) -> tuple[SurfaceSource, Draft]:
+    """The target as it is repaired and masked, and the draft with a support and labels on that."""
+    assert isinstance(draft.support, CloudSupport)
+    same = poses.same_vertices(draft.support.origin, target.origin)
+    if same is None:
+        return _by_position(draft, draft.support, target)
+    return _by_index(draft, draft.support, target, same)
+
+
+# ---- By index
+
+
+def _by_index(
+    draft: Draft, support: CloudSupport, target: SurfaceSource, same: np.ndarray
+) -> tuple[SurfaceSource, Draft]:
+    """``same`` (n,) is the source's listed vertex for each of the target's."""
+    origin = support.origin
+    labels = np.append(draft.labels, -1)[same]
+    source = _masked(target, labels >= 0)
+    moved = poses.posed(origin, support.labelling, source.origin, same)
+    can_repair = target.named is None and target.domain.period is None
+    if moved is None and can_repair and target.has_faces and isinstance(support, SurfaceSupport):
+        alike = poses.repaired_alike(origin, target.mesh, same, draft.settings.get("weld", 0.0))
+        source = _masked(replace(target, origin=alike), labels >= 0)
+        moved = poses.posed(origin, support.labelling, source.origin, same)
+    labels = np.where(source.vertex_map < 0, -1, labels)
+    if moved is None:
+        there = poses.in_pose(origin, target.mesh, same)
+        cells = _locator(_moved(support, there))
+        carried = _projected(draft, cells, source, source.labels_on_domain(labels)).support
+    else:
+        labelling, face = moved
+        faces = None
+        if isinstance(support, CutSurfaceSupport):
+            faces = FaceLabels(support.faces.of_cut, support.faces.of_source[face])
+        carried = surface_support(source.origin, labelling, faces)
+    if support.density is not None:
+        density = draft.problem.source.on_listed(support.density)[same]
+        carried = replace(carried, density=source.values_on_domain(density))
+    if (listed := poses.same_faces(origin.mesh, target.mesh, same)) is not None:
+        assert isinstance(carried, SurfaceSupport)
+        carried = replace(carried, listed_faces=support.face_labels(draft.labels)[listed])
+    return source, replace(draft, support=carried, labels=labels)
+
+
+def _moved(support: CloudSupport, origin: Cleaned) -> CloudSupport:
+    """``support`` on its own ``origin``, whose vertices are in other places."""
+    labelling = replace(support.labelling, surface=origin.surface)
+    if isinstance(support, SurfaceSupport):
+        same = np.arange(len(origin.vertex_map))
+        moved = poses.posed(support.origin, support.labelling, origin, same)
+        assert moved is not None
+        labelling = moved[0]
+    return replace(support, origin=origin, labelling=labelling)
+
+
+def _masked(target: SurfaceSource, mask: np.ndarray) -> SurfaceSource:
+    if mask[target.vertex_map >= 0].all():
+        return target
+    try:
+        return target.masked(mask, "the mask")
+    except ValueError:
+        raise ValueError(
+            f"{target.name} lies only on what the result's mask left out, so it would have no "
+            "cells; give a mesh of the rest"
+        ) from None
+
+
+# ---- By position
+
+
+def _by_position(
+    draft: Draft, support: CloudSupport, target: SurfaceSource
+) -> tuple[SurfaceSource, Draft]:
+    """Two files may state their units and up axes. If the numbers do not fit, those may."""
+    _check_period(support.origin.surface, target)
+    conversion = support.attributes.space.map_to(target.mesh.attributes.space)
+    ways = [support]
+    if not np.array_equal(conversion, np.eye(3)):
+        ways.insert(0, _converted(support, conversion))
+    refusals = []
+    for support in ways:
+        unmasked = _mask_locator(support)
+        cells = _locator(support)
+        try:
+            draft = draft.noting(*_check_lies_on(unmasked or cells, target))
+        except ValueError as refusal:
+            refusals.append(refusal)
+            continue
+        if unmasked is not None:
+            inside = unmasked.locate(Places(target.domain)).labels
+            target = _masked(target, target.on_listed(inside) == 1)
+        return target, _projected(draft, cells, target, None)
+    raise refusals[-1]
+
+
+def _converted(support: CloudSupport, conversion: np.ndarray) -> CloudSupport:
+    origin = support.origin
+    mesh = replace(origin.mesh, points=origin.mesh.points @ conversion.T)
+    surface = Surface(origin.surface.points @ conversion.T, origin.surface.faces)
+    return _moved(support, replace(origin, mesh=mesh, surface=surface))
+
+
+def _locator(support: CloudSupport) -> Locator:
+    split = support.cut if isinstance(support, SurfaceSupport) else None
+    return Locator(support.origin.surface, support.labelling, split)
+
+
+def _mask_locator(support: CloudSupport) -> Locator | None:
+    """The whole source in two cells: 1 where its mask is, and 0. None if it has no mask.
+
+    Their border runs halfway between the vertices, and a place that is just halfway is left out.
+    """
+    origin = support.origin
+    mesh = origin.mesh
+    is_inside = origin.vertex_map >= 0
+    if not len(mesh.triangles):
+        present = np.isfinite(mesh.points).all(axis=1)
+        if is_inside[present].all():
+            return None
+        whole = Surface(mesh.points[present], mesh.triangles)
+        labels = is_inside[present]
+    elif left_out(origin).any():
+        period = origin.surface.period
+        repaired = as_is(Surface(mesh.points, mesh.triangles, period)) if period else clean(mesh)
+        whole = repaired.surface
+        labels = np.bincount(repaired.vertex_map + 1, is_inside)[1:] > 0
+    else:
+        return None
+    margin = np.where(labels, 0.99, 1.0)
+    labelling = Labelling(
+        whole, labels.astype(np.int32), margin, margin, np.arange(len(whole.faces))
+    )
+    return Locator(whole, labelling, cut(labelling) if len(whole.faces) else None)
+
+
+def _projected(
+    draft: Draft, cells: Locator, target: SurfaceSource, known: np.ndarray | None
+) -> Draft:
+    support = draft.support
+    labels = draft.problem.source.labels_on_domain(draft.labels)
+    snapped = isinstance(support, CutSurfaceSupport) or draft.is_shape
+    found = projected(cells, target.domain, labels, known, snapped=snapped)
+    carried = surface_support(target.origin, found.labelling, found.faces)
+    if support.density is not None:
+        carried = replace(carried, density=cells.values_at(found.feet, support.density))
+    if len(found.crude):
+        draft = draft.noting(
+            f"cells that hold no vertex of {target.name}, and were given the nearest: "
+            + _in_words(draft, np.unique(found.crude))
+        )
+    listed = target.on_listed(found.labels, -1).astype(np.int64)
+    if not target.has_faces:
+        _label_points_set_aside(cells, target, listed)
+    return replace(draft, support=carried, labels=listed)
+
+
+def _label_points_set_aside(cells: Locator, cloud: SurfaceSource, labels: np.ndarray) -> None:
+    """A point that was thinned out gets the cell that it lies on, if it does so clearly."""
+    listed = np.flatnonzero(labels >= 0)
+    points = cloud.mesh.points[listed]
+    gaps = norms(points - cloud.domain.points[cloud.vertex_map[listed]])
+    triangle = cells.tree.nearest(points, _CLEARLY * gaps).triangle
+    found = cells.cut.face_labels[triangle]
+    is_clear = (triangle >= 0) & np.isin(found, labels)
+    labels[listed[is_clear]] = found[is_clear]
+
+
+def _check_period(source: Surface, target: SurfaceSource) -> None:
+    period = target.domain.period
+    if period is not None and not np.allclose(box_and_shift(period), box_and_shift(source.period)):
+        raise ValueError(
+            f"{target.name} is a flat torus, and the result's source is not one with the same "
+            "periods; give another size of the same domain"
+        )
+
+
+def _check_lies_on(cells: Locator, target: SurfaceSource) -> list[str]:
+    """Refuse a ``target`` that is far from the ``cells``. One that is a little off gets a note."""
+    points = target.domain.points
+    distances = np.quantile(cells.tree.nearest(probes_of(points)).distance, _SHARES)
+    size = min(cells.size, size_of(points))
+    excess = (distances - cells.spacing) / (size * np.array(_LIMITS))
+    if excess.max() < _NOTED:
+        return []
+    worst = 0 if excess[0] > 1 else excess.argmax()
+    how_far = (
+        f"{1 - _SHARES[worst]:.0%} of its vertices are over {distances[worst]:.3g} away, which is "
+        f"{_percent(distances[worst] / cells.size)} of the source's size"
+    )
+    if excess.max() <= 1:
+        return [f"{target.name} lies a little off the source: {how_far}"]
+    raise ValueError(
+        f"{target.name} does not lie on the result's source, and has other faces: {how_far}; "
+        + _likely_cure(cells.base.points, points)
+    )
+
+
+def _percent(fraction: float) -> str:
+    return f"{fraction:.1%}" if fraction < 0.1 else f"{fraction:,.0%}"
+
+
+def _likely_cure(source: np.ndarray, target: np.ndarray) -> str:
+    """What would put the ``target``'s points on the ``source``'s, to judge by their boxes."""
+    sides = [np.ptp(points, axis=0) for points in (source, target)]
+    ratio = size_of(source) / max(size_of(target), 1e-300)
+    slack = (_OTHER_SIZE - 1) * size_of(source)
+    shift = source.min(axis=0) + sides[0] / 2 - (target.min(axis=0) + sides[1] / 2)
+    is_alike = norms(sides[0] - ratio * sides[1]) < slack
+    if not 1 / _OTHER_SIZE < ratio < _OTHER_SIZE and (is_alike or not 0.5 < ratio < 2):
+        return f"it may be in other units, so scale it by {ratio:.3g}"
+    if is_alike and norms(shift) > _LIMITS[0] * size_of(source):
+        steps = np.where(np.abs(shift) < slack / 20, 0, shift)
+        return f"it seems to be moved, so move it by ({', '.join(f'{x:.3g}' for x in steps)})"
+    return "it may be turned, or another shape or pose, so align it with the source first"
+
+
+# ---- Cells that the target has no room for
+
+
+def _without_absent_cells(draft: Draft) -> Draft:
+    """A result has no empty cell, so the higher ones move down, as after a merge."""
+    support = draft.support
+    assert isinstance(support, CloudSupport)
+    labels = support.labelling.labels
+    kept = np.unique(support.faces.of_cut if isinstance(support, CutSurfaceSupport) else labels)
+    if len(kept) == draft.k:
+        return draft
+    note = f"cells that are not on {draft.settings['source']}, and are left out: " + _in_words(
+        draft, np.setdiff1d(np.arange(draft.k), kept)
+    )
+    if kept[-1] >= len(kept):
+        note += f"; cells 0 to {len(kept) - 1} are the former {_in_runs(kept)}"
+    if isinstance(support, SurfaceSupport):
+        support = replace(support, listed_faces=support.face_labels(draft.labels))
+    number = np.full(draft.k, -1)
+    number[kept] = np.arange(len(kept))
+    return renumbered(replace(draft, support=support), number, kept).noting(note)
+
+
+def _in_words(draft: Draft, cells: np.ndarray) -> str:
+    names = [draft.cells[cell].get("name") for cell in cells]
+    if len(cells) > _LISTED or not any(names):
+        return _in_runs(cells)
+    return ", ".join(
+        f"{c} ({name})" if name else str(c) for c, name in zip(cells, names, strict=True)
+    )
+
+
+def _in_runs(numbers: np.ndarray) -> str:
+    """Rising ``numbers``, as in "0 to 3, 5, 6"."""
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+    return ", ".join(f"{r[0]} to {r[-1]}" if len(r) > 2 else ", ".join(map(str, r)) for r in runs)
