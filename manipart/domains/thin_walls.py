@@ -59,34 +59,38 @@ def has_thin_walls(points: np.ndarray, probes: np.ndarray) -> bool:
     return bool((depths(points, tree, facing) < _SMOOTH).sum() > _LEAST_SHARE * len(probes))
 
 
-def sheet_triangles(points: np.ndarray, around: np.ndarray | None = None) -> np.ndarray:
+def sheet_triangles(points: np.ndarray) -> np.ndarray:
     """(t, 3) the Delaunay triangles around each point, on its own sheet. Most are there 3 times.
-
-    With ``around``, they are only those around the points with these indices.
 
     A neighbour is laid flat at its true distance. So one across the wall comes to lie behind those
     on the sheet, where a projection would put it among them.
     """
     tree = kd_tree(points)
     triangles = []
-    around = np.arange(len(points)) if around is None else around
-    for block in np.array_split(around, 1 + len(around) // _AT_ONCE):
+    for block in np.array_split(np.arange(len(points)), 1 + len(points) // _AT_ONCE):
         patches = _patches(points, tree, points[block])
-        local = _on_own_sheet(patches)
-        flat = np.linalg.norm(local, axis=2) * np.exp(1j * np.arctan2(local[..., 2], local[..., 1]))
-        # The circle through the point and neighbours j and k has its centre this far left of j.
-        product = flat.conj()[:, :, None] * flat[:, None]
-        is_left = product.imag > _IN_LINE * np.abs(product)
-        is_right = is_left.transpose(0, 2, 1)
-        power = np.abs(flat[:, None]) ** 2 - product.real
-        centre = power / np.where(is_left | is_right, product.imag, 1)
-        left = np.where(is_left, centre, np.inf)
-        right = np.where(is_right, centre, -np.inf)
-        is_empty = left.min(axis=2) >= right.max(axis=2)
-        row, j = np.nonzero(is_left.any(axis=2) & is_empty)
-        k = left[row, j].argmin(axis=1)
-        triangles.append(np.c_[block[row], patches.nearest[row, j], patches.nearest[row, k]])
+        triangles.append(fans(block, patches.nearest, _on_own_sheet(patches)))
     return np.vstack(triangles)
+
+
+def fans(centres: np.ndarray, nearest: np.ndarray, local: np.ndarray) -> np.ndarray:
+    """(t, 3) the Delaunay triangles around each of ``centres`` (p,), which is their first corner.
+
+    ``local`` (p, c, 3) are the steps to its ``nearest`` (p, c): off its sheet, and then along it.
+    """
+    flat = np.linalg.norm(local, axis=2) * np.exp(1j * np.arctan2(local[..., 2], local[..., 1]))
+    # The circle through the point and neighbours j and k has its centre this far left of j.
+    product = flat.conj()[:, :, None] * flat[:, None]
+    is_left = product.imag > _IN_LINE * np.abs(product)
+    is_right = is_left.transpose(0, 2, 1)
+    power = np.abs(flat[:, None]) ** 2 - product.real
+    centre = power / np.where(is_left | is_right, product.imag, 1)
+    left = np.where(is_left, centre, np.inf)
+    right = np.where(is_right, centre, -np.inf)
+    is_empty = left.min(axis=2) >= right.max(axis=2)
+    row, j = np.nonzero(is_left.any(axis=2) & is_empty)
+    k = left[row, j].argmin(axis=1)
+    return np.c_[centres[row], nearest[row, j], nearest[row, k]]
 
 
 def _patches(points: np.ndarray, tree: Any, asked: np.ndarray) -> _Patches:

@@ -6,17 +6,17 @@ that faces its way, and then an island looks for the cells around it.
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from manipart.domains.groups import connected_pieces, first_equal_row, totals
+from manipart.domains.groups import connected_pieces, first_equal_row, merged, totals
 from manipart.domains.period import shortest
 from manipart.domains.surface.cut import Cut, Labelling, cut, smoothed_margins
 from manipart.domains.surface.nearest import SAME_WAY, Feet, TriangleTree
 from manipart.domains.surface.surface import Surface, face_angles, in_a_face
-from manipart.domains.thin_walls import LAPLACIAN_PATCH, sheet_triangles
+from manipart.domains.thin_walls import LAPLACIAN_PATCH, fans
 from manipart.domains.vectors import barycentric, differences, dots, kd_tree, norms, unit
 from manipart.laplacian.tiles import SHARP_ANGLE, face_tiles
 from manipart.solvers.labels import cell_components, islands
@@ -29,6 +29,12 @@ _WIDEST_GAP = 0.05  # of the source's size; the edges of a CAD model may be as l
 _VOTERS = 200  # vertices of a piece that decide which way it is wound
 _MOST = 0.9  # of an island's vertices must find the cells around it, or it is truly elsewhere
 _ROUNDS = 3  # in which islands move; one that lies within another waits for that
+_AT_ONCE = 1000  # points of a cloud, so that all pairs of their neighbours stay in the cache
+_OTHERS = 1e-4  # the weight of other neighbours in a sheet's fit, for a cell of one point
+# A neighbour is on another sheet if it leaves this one by that many times the usual slope,
+_SLOPES = 4
+_LEAST_SLOPE = 0.05  # and by at least this
+_STEPS = 10  # margins with fewer values only count the steps to a border, and do not place it
 _ON = 1e-6  # of the source's size: the rounding of a file in single precision
 
 
@@ -150,7 +156,7 @@ class Locator:
         winding = self._winding(places, feet, reach)
         self._face_the_same_way(places, places.normals * winding[:, None], feet, reach)
         for _ in range(_ROUNDS):
-            if not self._join_neighbours(places, feet, reach):
+            if not self._join_neighbours(places, feet):
                 break
         return Located(feet, self.cut.face_labels[feet.triangle], winding, reach)
 
@@ -212,7 +218,7 @@ class Locator:
         patch = connected_pieces(len(normals), places.pairs, is_turned)[1][turned]
         _move(feet, turned, other, patch, 0.5)
 
-    def _join_neighbours(self, places: Places, feet: Feet, reach: float) -> bool:
+    def _join_neighbours(self, places: Places, feet: Feet) -> bool:
         """Move the ``feet`` of each island to the regions around it. Whether any has moved."""
         region = self.region[feet.triangle]
         is_stray = self._strays(places, feet, region)
@@ -228,7 +234,10 @@ class Locator:
         strays = np.flatnonzero(is_stray)
         row, wanted = around[patch[strays]].nonzero()
         asked = strays[row]
-        other = self.tree.nearest(places.points[asked], feet.distance[asked] + reach, group=wanted)
+        furthest = np.zeros(n)  # a patch that has crossed a gap was halfway over at its edge
+        np.maximum.at(furthest, patch[inner], np.maximum(*feet.distance[pairs].T))
+        within = feet.distance[asked] + _OFFSETS * furthest[patch[asked]]
+        other = self.tree.nearest(places.points[asked], within, group=wanted)
         nearest_first = np.argsort(other.distance, kind="stable")
         moving, first = np.unique(asked[nearest_first], return_index=True)
         best = Feet(*(each[nearest_first[first]] for each in other))
@@ -250,7 +259,8 @@ class Locator:
         has_border = np.bincount(component[rim], own.triangle >= 0, len(sizes)) > 0
         largest = sizes.copy()
         np.maximum.at(largest, component[pairs], sizes[component[pairs[:, ::-1]]])
-        is_stray = (~has_border & (sizes < largest))[component]
+        is_mesh = len(places.surface.faces) > 0  # the neighbours in a cloud may be across the gap
+        is_stray = (is_mesh & ~has_border & (sizes < largest))[component]
         is_stray |= islands(places.pairs, region, np.ones(len(region))) >= 0
         # The few vertices inside a face of a CAD model may well be apart.
         is_hemmed_in = (
@@ -280,9 +290,34 @@ def _as_triangles(cloud: Places, labelling: Labelling) -> tuple[Surface, Cut]:
     near = in_a_face(pairs[np.not_equal(*labelling.labels[pairs].T)], n)
     near[pairs[near[pairs[:, 0]], 1]] = True
     if n > LAPLACIAN_PATCH and near.any():
-        triangles = np.sort(sheet_triangles(cloud.points, np.flatnonzero(near)), axis=1)
-        is_first = first_equal_row(triangles) == np.arange(len(triangles))
-        faces = np.vstack([faces, triangles[is_first]])
+        tree = kd_tree(cloud.points)
+        blocks = np.array_split(np.flatnonzero(near), 1 + near.sum() // _AT_ONCE)
+        triangles = np.vstack([_fans(tree, labelling.labels, block) for block in blocks])
+        triangles.sort(axis=1)
+        faces = np.vstack([faces, merged(triangles, first_equal_row(triangles))[0]])
     soup = Surface(cloud.points, faces)
-    margin = smoothed_margins(pairs, labelling.labels, labelling.margin)
+    margin = labelling.margin
+    if len(np.unique(margin)) < _STEPS:
+        margin = smoothed_margins(soup.edges.ends, labelling.labels, margin)
     return soup, cut(Labelling(soup, labelling.labels, margin, margin, np.arange(len(faces))))
+
+
+def _fans(tree: Any, labels: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """(t, 3) the triangles around the ``centres`` that lie along their sheets.
+
+    A sheet is fitted to the neighbours in the same cell: a gap within one cell does no harm.
+    """
+    points = tree.data
+    nearest = tree.query(points[centres], LAPLACIAN_PATCH + 1)[1][:, 1:]
+    steps = points[nearest] - points[centres, None]
+    is_alike = labels[nearest] == labels[centres, None]
+    weights = (is_alike & (is_alike.cumsum(axis=1) <= _NEIGHBOURS)) + _OTHERS
+    axes = np.linalg.eigh((weights[..., None] * steps).transpose(0, 2, 1) @ steps)[1]
+    local = steps @ axes
+    spread = np.sqrt(np.einsum("pc,pcx->px", weights, local**2))
+    slope = np.maximum(_SLOPES * spread[:, 0] / norms(spread), _LEAST_SLOPE)
+    local[..., 0] /= np.minimum(slope, 1)[:, None]  # the points across a gap now lie behind
+    triangles = fans(centres, nearest, local)
+    row = np.searchsorted(centres, triangles[:, 0])
+    sides = unit(points[triangles[:, 1:]] - points[triangles[:, :1]])
+    return triangles[np.abs(dots(sides, axes[row, None, :, 0])).max(axis=1) < slope[row]]

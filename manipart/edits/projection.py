@@ -73,7 +73,8 @@ def projected(
     own = known
     if own is None:
         twins = _labels_of_twins(cells, labels, given, feet, margin[:n])
-        own = _without_specks(cells, given.pairs, np.where(twins < 0, found[:n], twins), np.ones(n))
+        own = np.where(twins < 0, found[:n], twins)
+        own = np.where(on_border[:n], own, _without_specks(cells, given.pairs, own, np.ones(n)))
     may_bend = (margin[:n] < _BEND * given.longest) & ~(
         snapped & cells.is_sharp[border.triangle[:n]]
     )

@@ -156,7 +156,7 @@ def test_quadrilaterals_that_a_pose_makes_concave():
     assert not np.array_equal(shape_of(posed)[1], shape_of(result)[1])
     assert np.array_equal(posed.labels, result.labels)
     assert np.array_equal(face_labels(posed), face_labels(result))
-    assert areas(posed) == pytest.approx(areas(result), rel=0.05)
+    assert furthest(border_points(posed), border_points(result) + 5) < 1 / 14
 
 
 def test_a_moved_cloud_goes_by_index_and_a_shuffled_one_by_position():
