@@ -13,6 +13,7 @@ from itertools import product
 import numpy as np
 
 from manipart.domains.period import Period, box, in_periods, moved
+from manipart.domains.surface.cut import Cut, Labelling
 from manipart.domains.surface.surface import Surface
 from manipart.runtime.compiling import helper, kernel
 
@@ -67,6 +68,15 @@ def extents_of_faces(surface: Surface, labels: np.ndarray, k: int) -> np.ndarray
     again = np.flatnonzero(some_label[corners] != of_corners)
     points = np.vstack([surface.points, surface.points[corners[again]]])
     return extents(points, np.append(some_label, of_corners[again]), k, surface)
+
+
+def extents_up_to_borders(labelling: Labelling, strip: Cut, k: int) -> np.ndarray:
+    """The same from the cells' vertices, and the ``strip`` of faces that their borders cut."""
+    surface = labelling.surface
+    on_borders = strip.surface.points[strip.borders].reshape(-1, 3)
+    points = np.vstack([surface.points, on_borders, on_borders])
+    labels = np.append(labelling.labels, strip.border_cells.T.repeat(2))
+    return extents(points, labels, k, surface)
 
 
 def _unbroken(points: np.ndarray, period: Period, longest_edge: float) -> np.ndarray:

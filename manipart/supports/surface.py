@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from manipart.analysis.cells import Measures, Vertices
-from manipart.analysis.extents import extents, extents_of_faces
+from manipart.analysis.extents import extents, extents_of_faces, extents_up_to_borders
 from manipart.analysis.figures import JsonObject
 from manipart.analysis.junctions import topology, topology_along_edges
 from manipart.domains.groups import first_equal_row
@@ -174,7 +174,8 @@ class SurfaceSupport(CloudSupport):
         split, areas = _cut_along_borders(self.labelling, k)
         sides, junctions = topology(split)
         components = cell_components(vertices.edges, labels)[1]
-        return Measures(areas, sides, components, junctions, extents=partial(self.extents, k))
+        boxes = partial(extents_up_to_borders, self.labelling, split, k)
+        return Measures(areas, sides, components, junctions, extents=boxes)
 
     def extents(self, k: int) -> np.ndarray:
         return extents_of_faces(self.cut.surface, self.cut.face_labels, k)
