@@ -103,43 +103,47 @@ def _sides(points: np.ndarray) -> np.ndarray:
     points /= size
     principal_axes = np.linalg.eigh(points.T @ points)[1]
     count = max(_FEWEST_STARTS, len(points) // _POINTS_PER_START)
-    return size * _tight_sides(points @ principal_axes, _starts()[:count])
+    frames = _starts()[:count].copy()
+    outermost = np.empty(2 * len(frames) + 6 * _MOST_ROUNDS, np.int64)
+    seen = np.empty((len(outermost), 3))
+    return size * np.array(_tight_sides(points @ principal_axes, frames, outermost, seen))
 
 
 # ---- One box. A frame is (3, 3), and its rows are the box's axes.
 
 
 @kernel()
-def _tight_sides(points: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """(3,) for ``points`` (n, 3) of about unit size, from the frames ``starts``."""
-    outermost = np.empty(2 * len(starts) + 6 * _MOST_ROUNDS, np.int64)
-    seen = np.empty((len(outermost), 3))
-    count = np.int64(0)
-    for start in range(len(starts)):
-        _, count = _width(points, starts[start, 0], outermost, count)
+def _tight_sides(
+    points: np.ndarray, frames: np.ndarray, outermost: np.ndarray, seen: np.ndarray
+) -> tuple[float, float, float]:
+    """Those around ``points`` (n, 3) of about unit size, from the ``frames``, which it turns.
 
-    best = np.empty((3, 3))
+    The last two arrays are room to work in. A kernel that made its own would be slow to load.
+    """
+    count = np.int64(0)
+    for start in range(len(frames)):
+        _, count = _width(points, frames[start, 0], outermost, count)
+
+    best = 0
     least = np.inf
-    for start in range(len(starts)):
-        frame = starts[start].copy()
-        volume = _turn(points, outermost[:count], frame, np.int64(_FIRST_TURNS), seen)
+    for start in range(len(frames)):
+        volume = _turn(points, outermost[:count], frames[start], np.int64(_FIRST_TURNS), seen)
         if volume < least:
             least = volume
-            best = frame
+            best = start
 
-    tightest = np.empty(3)
+    tightest = 0.0, 0.0, 0.0
     least = np.inf
     for _ in range(_MOST_ROUNDS):
-        _turn(points, outermost[:count], best, np.int64(_LATER_TURNS), seen)
+        _turn(points, outermost[:count], frames[best], np.int64(_LATER_TURNS), seen)
         before = count
-        sides = np.empty(3)
-        volume = 1.0
-        for axis in range(3):
-            sides[axis], count = _width(points, best[axis], outermost, count)
-            volume *= sides[axis] + _PADDING
+        a, count = _width(points, frames[best, 0], outermost, count)
+        b, count = _width(points, frames[best, 1], outermost, count)
+        c, count = _width(points, frames[best, 2], outermost, count)
+        volume = (a + _PADDING) * (b + _PADDING) * (c + _PADDING)
         if volume < least * (1 - _FLAT):
             least = volume
-            tightest = sides
+            tightest = a, b, c
         elif count == before:
             break
     return tightest
