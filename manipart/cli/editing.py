@@ -122,7 +122,7 @@ def _edit(
         result = noted(result.split(cells, pieces, jobs=jobs, **search))
     result = result.rename(plan.names)
     if target is not None:
-        result = noted(result.transfer(target, jobs=jobs))
+        result = noted(result.transfer(target, jobs=jobs, progress=progress))
     if not stages:
         return result
     notes = list(dict.fromkeys(note for stage in stages for note in stage.notes))

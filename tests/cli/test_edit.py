@@ -106,3 +106,9 @@ def test_an_export_keeps_the_figures_of_a_released_file_and_adds_the_extents(cli
     for cell, old in zip(found["cells"], stored.cells, strict=True):
         assert cell.items() >= old.items() and ("extent" in cell) != ("table" in path.name)
     assert cli("edit", path)[0] == 0
+
+
+def test_it_carries_the_edited_cells_onto_another_mesh(cli, saved):
+    found = printed(cli, "a.npz", "--merge", "0,1,2", "--onto", "square:13", "-o", "b.txt")
+    assert [cell["name"] for cell in found["cells"]] == ["one", None, None, "a:b"]
+    assert np.array_equal(np.loadtxt("b.txt") == 0, mp.square(13).points[:, 0] < 0.5)
