@@ -248,6 +248,7 @@ def from_labels(
     creases: Any = None,
     mask: Any = None,
     density: Any = None,
+    equal_area: bool = False,
     solid: bool = False,
     spacing: Any = None,
     weld: float | None = None,
@@ -270,6 +271,8 @@ def from_labels(
         Take the cells for natural parts, which are measured and split as by `segment`.
     alpha
         Report relaxed eigenvalues, with this penalty.
+    equal_area
+        Make the pieces of any later split equal.
 
     Examples
     --------

@@ -34,6 +34,10 @@ from manipart.solvers.sharp.amplitudes import ground_states, rough_ground_states
 from manipart.solvers.state import State, Subproblem
 from manipart.supports.surface import CloudSupport, CutSurfaceSupport, Patches
 
+# Of a cell that did not change. Measuring these again could only move them within their errors: a
+# box is only nearly the least, and a result keeps a solid's cells as they are drawn on its skin.
+_KEPT = ("representative", "extent")
+_KEPT_IN_SOLIDS = ("volume", "area", "mass")
 _BORDER_RINGS = 4  # of vertices, over which a natural part's lead rises, as it does in `segment`
 _NEAREST_PATCHES = 5  # from which a vertex takes its amplitude; the last has no weight
 
@@ -57,10 +61,16 @@ def finished(draft: Draft, workers: Workers) -> Partition:
     outcome = (_on_patches if draft.is_shape else _on_vertices)(draft, workers)
     result = build_partition(outcome)
     parents = {"parent": None} if any("parent" in cell for cell in draft.cells) else {}
+    is_solid = draft.support.geometry.is_solid
     cells = []
     for before, cell in zip(draft.cells, result.cells, strict=True):
-        kept = {key: before[key] for key in ["representative"] if key in before}
+        kept = {key: before[key] for key in _KEPT + _KEPT_IN_SOLIDS * is_solid if key in before}
         cells.append(JsonObject(cell | parents | unmeasured(before) | kept))
+    if is_solid and draft.changed.any():  # the new cells fill just what the others leave
+        volumes = np.array([cell.volume for cell in cells])
+        left = sum(cell.volume for cell in result.cells) - volumes[~draft.changed].sum()
+        for cell in np.flatnonzero(draft.changed):
+            cells[cell]["volume"] *= float(left / volumes[draft.changed].sum())
     confidence = result.confidence
     if draft.confidence is not None:
         is_new = np.append(draft.changed, False)[draft.labels]

@@ -14,6 +14,7 @@ from manipart.domains.surface.surface import in_a_face
 from manipart.edits.cells import labels_of_corners, with_one_of
 from manipart.edits.draft import Draft
 from manipart.edits.names import names_of_labels
+from manipart.io.names import cell_names
 from manipart.laplacian.discretisation import discretise
 from manipart.pipeline.inputs import VertexValues, fit_labels, load, load_labels, load_mask
 from manipart.pipeline.problem import Options, Problem, describe
@@ -23,12 +24,15 @@ from manipart.solvers.labels import majority
 from manipart.supports.support import Support
 from manipart.supports.surface import CutSurfaceSupport, FaceLabels, SurfaceSupport, surface_support
 
+_OF_COMPACT_CELLS = ["laplacian", "r", "sigma2", "alpha", "density", "equal_area", "solid"]
+_OF_COMPACT_CELLS += ["boundary", "objective"]
+
 
 def given_draft(source: Any, labels: Any, per: str | None, options: Options) -> Draft:
     """The cells ``labels`` of ``source``, in the problem that the ``options`` describe."""
     source = load(source, weld=options.weld)
-    names = names_of_labels(labels)
     given, per = _read(labels, source, per)
+    names = _names(labels, source)
     k = cell_count(given)
     values = given.values.ravel().astype(np.int64)
     if per == "face":
@@ -57,10 +61,10 @@ def _read(labels: Any, source: Source, per: str | None) -> tuple[VertexValues, s
     if per is not None and choice("per", per, "vertex", "face") == "face" and not source.has_faces:
         raise ValueError(f"{source.name} has no faces to label; give a label for each vertex")
     mesh = source.mesh
-    arrays = {} if mesh is None else mesh.attributes.arrays
-    if isinstance(labels, str) and labels in arrays and not os.path.lexists(labels):
-        per = per or ("face" if arrays[labels].place == Place.FACE else "vertex")
-        labels = arrays[labels].values
+    if mesh is not None and _is_own_array(labels, source):
+        array = mesh.attributes.arrays[labels]
+        per = per or ("face" if array.place == Place.FACE else "vertex")
+        labels = array.values
     given = load_labels(labels, "labels", None if per == "face" else source)
     if mesh is not None and source.has_faces and per != "vertex":
         n, faces = len(mesh.points), int(mesh.face_index[-1]) + 1
@@ -73,6 +77,21 @@ def _read(labels: Any, source: Source, per: str | None) -> tuple[VertexValues, s
                 f"{faces:,} faces; give one for each {per or 'vertex, or for each face'}"
             )
     return given, "vertex"
+
+
+def _is_own_array(labels: Any, source: Source) -> bool:
+    """Whether ``labels`` names an array of the source, and no file."""
+    if source.mesh is None or not isinstance(labels, str):
+        return False
+    return labels in source.mesh.attributes.arrays and not os.path.lexists(labels)
+
+
+def _names(labels: Any, source: Source) -> dict[int, str]:
+    """Those of an atlas's parcels, or of a mesh's groups, by their labels."""
+    if source.mesh is None or not _is_own_array(labels, source):
+        return names_of_labels(labels)
+    groups = source.mesh.attributes.group_names.get(labels, ())
+    return dict(enumerate(cell_names(list(groups))))
 
 
 def _masking(source: Source, options: Options, labelled: np.ndarray) -> Options:
@@ -95,7 +114,7 @@ def _described(source: Source, options: Options, k: int) -> Problem:
     if source.surface is None:
         raise ValueError(f"creases are those of a mesh, and {source.name} is not one; drop it")
     plain = Options()
-    for name in ("laplacian", "r", "sigma2", "alpha", "density", "solid", "boundary", "objective"):
+    for name in _OF_COMPACT_CELLS:
         value = getattr(options, name)
         if value is not None and not np.array_equal(value, getattr(plain, name)):
             raise ValueError(

@@ -61,8 +61,6 @@ class Shape(NamedTuple):
     width: np.ndarray  # (e,) that of each link
     # (e,) the curvature of the crease that each link crosses, above the least that counts.
     crease: np.ndarray
-    # If the shape is one part of a larger one, the patches along the borders that it has already.
-    on_borders: np.ndarray = np.arange(0)
 
 
 def shape_laplacian(elements: Tiles, patch: np.ndarray, patches: Tiles, *, convex: bool) -> Shape:

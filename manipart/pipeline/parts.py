@@ -28,6 +28,9 @@ from manipart.solvers.sharp.amplitudes import dirichlet_eigenvalues
 from manipart.solvers.state import State, Subproblem
 from manipart.supports.surface import CloudSupport, CutSurfaceSupport, FaceLabels, Patches
 
+# Of its area, for a patch beside an old border. From 0.02 to 0.1 did alike on people's parts.
+_RIM_MASS = 0.05
+
 
 def find_parts(
     problem: Problem,
@@ -54,8 +57,8 @@ def find_parts(
     convex = problem.model.creases == "all"
     layers = layers_of(surface, k, fixed, convex=convex, patches=patches)
     shape = shape_laplacian(layers.tiles[0], layers.patch, layers.tiles[-1], convex=convex)
-    if fewest > 1:  # it is one part of a larger shape
-        shape = shape._replace(on_borders=_near_rim(layers, shape))
+    if fewest > 1 and len(surface.faces):  # it is one part of a larger shape
+        shape = _with_light_rim(layers, shape)
     job = Job(shape.laplacian, k, layers.marks[-1], rng, workers, fewest=fewest)
     parts = solve(NaturalParts(job, shape, layers.crumb, restarts))
     workers.report("smoothing the borders")
@@ -64,13 +67,17 @@ def find_parts(
     return outcome
 
 
-def _near_rim(layers: Layers, shape: Shape) -> np.ndarray:
-    """The patches on the rim, and their neighbours. There the crease of an old border ends."""
+def _with_light_rim(layers: Layers, shape: Shape) -> Shape:
+    """``shape`` with little mass on the patches along its rim, and on their neighbours.
+
+    An old border lies in a crease, and the near bank of that would otherwise make a cheap part.
+    """
     surface = layers.surface
-    if not len(surface.faces):
-        return np.arange(0)
     on_rim = layers.patch[surface.on_boundary[surface.faces].any(axis=1)]
-    return np.unique(shape.pairs[np.isin(shape.pairs, on_rim).any(axis=1)])
+    mass = shape.laplacian.mass.copy()
+    mass[shape.pairs[np.isin(shape.pairs, on_rim).any(axis=1)]] *= _RIM_MASS
+    mass *= shape.laplacian.mass.sum() / mass.sum()
+    return shape._replace(laplacian=replace(shape.laplacian, mass=mass))
 
 
 def _outcome(
@@ -130,7 +137,7 @@ def patches_of(layers: Layers, shape: Shape, labels: np.ndarray, margin: np.ndar
     places = surface.points
     if len(surface.faces):
         places = places.take(surface.faces.T, axis=0).mean(axis=0)
-    points = totals(layers.patch, places, layers.elements.area) / shape.laplacian.mass[:, None]
+    points = totals(layers.patch, places, layers.elements.area) / layers.tiles[-1].area[:, None]
     return Patches(replace(shape.laplacian, points=points), labels, margin)
 
 

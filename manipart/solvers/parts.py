@@ -213,7 +213,7 @@ class _Splitter:
         return solve_connected(levels, count, self._fixed, plan, rng, self._workers)
 
     def best_of_each_count(self, restarts: int, fewest: int = 1) -> dict[int, State]:
-        """The lowest state found for each number of parts, from ``fewest``, that might score best."""
+        """The lowest state found for each count from ``fewest`` up that might score best."""
         states: dict[int, State] = {}
 
         def attempt(counts: list[int], restarts: int, trials: int | None) -> None:
@@ -280,7 +280,6 @@ class _Splitter:
         length = np.bincount(cells, shape.width[border].repeat(2), count)
         crease = np.bincount(cells, (shape.width * shape.crease)[border].repeat(2), count)
         labels[shape.pairs[border]] = -1
-        labels[shape.on_borders] = -1
         has_inside = np.bincount(labels[labels >= 0], minlength=count) > 0
         natural = has_inside & (crease > _LEAST_BORDER_CREASE * length)
         natural[: len(self.piece.fixed_cells)] = True
