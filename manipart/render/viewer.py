@@ -32,6 +32,7 @@ _INK = tuple(INK.tolist())
 _HELP = "drag: turn    wheel: zoom    click: pick a cell    c: next colouring    q: quit"
 _LINE = 2.5  # pixels; the default width of an outline
 _CLICK = 4  # a press and a release more pixels apart than this are a drag
+_REACH = 10  # pixels; even a small dot is hit from this far
 _VEIL = 0.75  # the opacity behind text, which keeps it legible where the shape passes under it
 
 
@@ -179,7 +180,8 @@ class Viewer:
     def _pointed(self) -> Hit | None:
         """None if the pointer is on no cell."""
         picker = vtkCellPicker()
-        picker.SetTolerance(1e-6 if self.has_outlines else 0.008)
+        reach = 0.001 if self.has_outlines else max(_REACH, self.look["point_size"] / 2)
+        picker.SetTolerance(reach / np.hypot(*self.plotter.window_size))
         x, y = self.plotter.iren.get_event_position()
         if not picker.Pick(x, y, 0, self.plotter.renderer):
             return None
@@ -216,9 +218,9 @@ class Viewer:
         self._show_key(colours.key)
         self._annotate()
         plotter.suppress_rendering = False
-        plotter.render()
         plotter.title = self._title()
         plotter.render_window.SetWindowName(plotter.title)
+        plotter.render()
 
     def _paint(self) -> Paint:
         return self.options.paint(self.result, self.colouring)

@@ -140,7 +140,6 @@ def test_clicks_and_keys_edit_a_result_as_the_printed_command_does(view, cli, tm
     quarters = mp.from_labels(ball, (x > 0.01) + 2 * (y < 0.01))
     quarters.save(source := tmp_path / "a ball.npz")
     window = view(source, "--edit", "--up=y", "--seed=5", "--jobs=1")
-    window.do("version", "4 cells, saved")
     window.until(lambda: window.is_blue(270, 100))
     below = window.colour(340, 170)
 
@@ -182,7 +181,7 @@ def test_clicks_and_keys_edit_a_result_as_the_printed_command_does(view, cli, tm
 
 def test_the_close_button_saves(view, saved, tmp_path):
     window = view(saved, "--edit", "-o", tmp_path / "one.npz")
-    window.do("version", "2 cells, saved")
+    window.until(lambda: window.is_blue(260, 140))
     window.do("mousemove 260 140 click 1 mousemove 340 140 click 1 key m", "1 cell, unsaved")
     window.press_close_button()
     assert window.ending()[0] == 0 and mp.load_result(tmp_path / "one.npz").k == 1
