@@ -147,13 +147,6 @@ class Editor:
 
     # Saving
 
-    def command(self, output: str) -> str:
-        """The command line that makes the edits, and applies any marks that wait."""
-        steps = [(before.k, step) for step, before in self._history]
-        if self.marks:
-            steps.append((self.result.k, Mark(self.marks)))
-        return command_line(steps, self._source, output, self._seed)
-
     def save(self) -> None:
         """Apply any marks, and write the result."""
         if self.marks:
@@ -162,24 +155,26 @@ class Editor:
 
     def close(self) -> None:
         """Save whatever is not saved: in its place if that can be written, and else anywhere."""
-        refusal = None
         try:
             if self.marks:
                 self.apply()
                 for note in self.notes:
                     warnings.warn(note, stacklevel=1)
         except ValueError as error:
-            refusal = error
+            kept = f", as does {self._journal}" if self._journal else ""
+            command = self._command(self.output, self.marks)
+            note = f"the marks were not applied ({error}); this command has them{kept}: {command}"
+            warnings.warn(note, stacklevel=1)
         finally:
             if self.result is not self._saved:
                 self._write_anywhere()
-            if self.marks:
-                cause = f" ({refusal})" if refusal else ""
-                where = f"{self._journal} keeps this command, which has" if self._journal else "see"
-                command = self.command(self.output)
-                warnings.warn(
-                    f"the marks were not applied{cause}; {where} them: {command}", stacklevel=1
-                )
+
+    def _command(self, output: str, marks: dict[int, int]) -> str:
+        """The command line that makes the edits, and then applies these ``marks``."""
+        steps = [(before.k, step) for step, before in self._history]
+        if marks:
+            steps.append((self.result.k, Mark(marks)))
+        return command_line(steps, self._source, output, self._seed)
 
     def _write(self, path: str) -> None:
         with warnings.catch_warnings():
@@ -191,10 +186,7 @@ class Editor:
         self._output = path
         self._saved = self.result
         self._keep_journal()
-        marks, self.marks = self.marks, {}  # they are not in that file
-        command = self.command(path)
-        self.marks = marks
-        self._announce(path, command)
+        self._announce(path, self._command(path, {}))
 
     def _write_anywhere(self) -> None:
         spares = (self._new_file(folder, ".npz") for folder in _spare_folders())
@@ -203,7 +195,7 @@ class Editor:
                 return self._write(path)
             except ValueError as error:
                 warnings.warn(str(error), stacklevel=1)
-        command = self.command(self.output)
+        command = self._command(self.output, self.marks)
         raise ValueError(f"the edits could be saved nowhere; make room, and then run: {command}")
 
     def _keep_journal(self) -> None:
@@ -211,8 +203,9 @@ class Editor:
         with suppress(ValueError, OSError):  # `close` has other places
             if not self.is_saved:
                 path = self._journal or self._new_file(os.path.dirname(self.output), ".txt")
+                command = self._command(self.output, self.marks)
                 with atomic(path) as scratch:
-                    scratch.write_bytes(os.fsencode(f"{self.command(self.output)}\n"))
+                    scratch.write_bytes(os.fsencode(f"{command}\n"))
                 self._journal = path
             elif self._journal is not None:
                 os.unlink(self._journal)

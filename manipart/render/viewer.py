@@ -151,6 +151,7 @@ class Viewer:
 
     def _frame(self, axes: np.ndarray, aspect: float) -> None:
         self.plotter.view_vector(axes[2], axes[1], render=False)
+        self.plotter.reset_camera(bounds=self.mesh.bounds, render=False)  # not yet in the scene
         across, along = abs((self.mesh.points - self.mesh.center) @ axes[:2].T).max(axis=0)
         self.plotter.camera.parallel_scale = 1.12 * max(along, across / aspect) or 1
 
