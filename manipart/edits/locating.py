@@ -22,10 +22,9 @@ from manipart.laplacian.tiles import SHARP_ANGLE, face_tiles
 from manipart.solvers.labels import cell_components, islands
 
 _NEIGHBOURS = 10  # of a point of a cloud; with fewer, a random sample falls into clumps
-# A foot may move to a side that is further off by an edge, and by this many times the distance
-# that only one vertex in a hundred exceeds. The gaps that could mislead are no wider.
+# A foot may move across a gap that is this many times as wide as its patch is off the source, or
+# as one vertex in a hundred is. Wider gaps do not mislead.
 _OFFSETS = 4
-_WIDEST_GAP = 0.05  # of the source's size; the edges of a CAD model may be as long as all of it
 _VOTERS = 200  # vertices of a piece that decide which way it is wound
 _MOST = 0.9  # of an island's vertices must find the cells around it, or it is truly elsewhere
 _ROUNDS = 3  # in which islands move; one that lies within another waits for that
@@ -151,9 +150,8 @@ class Locator:
     def locate(self, places: Places) -> Located:
         """The feet of ``places``, on the right side of any thin gap."""
         feet = self.tree.nearest(places.points)
-        edge = np.median(places.longest)
-        reach = min(edge + _OFFSETS * np.quantile(feet.distance, 0.99), _WIDEST_GAP * self.size)
-        winding = self._winding(places, feet, reach)
+        reach = self.rounding + _OFFSETS * np.quantile(feet.distance, 0.99)
+        winding = self._winding(places, feet, reach + np.median(places.longest))
         self._face_the_same_way(places, places.normals * winding[:, None], feet, reach)
         for _ in range(_ROUNDS):
             if not self._join_neighbours(places, feet):
@@ -213,9 +211,9 @@ class Locator:
         """
         is_turned = self._faces_away(feet, normals)
         turned = np.flatnonzero(is_turned)
-        within = feet.distance[turned] + reach
-        other = self.tree.nearest(places.points[turned], within, facing=normals[turned])
         patch = connected_pieces(len(normals), places.pairs, is_turned)[1][turned]
+        within = reach + _across(feet.distance[turned], patch)
+        other = self.tree.nearest(places.points[turned], within, facing=normals[turned])
         _move(feet, turned, other, patch, 0.5)
 
     def _join_neighbours(self, places: Places, feet: Feet) -> bool:
@@ -234,9 +232,7 @@ class Locator:
         strays = np.flatnonzero(is_stray)
         row, wanted = around[patch[strays]].nonzero()
         asked = strays[row]
-        furthest = np.zeros(n)  # a patch that has crossed a gap was halfway over at its edge
-        np.maximum.at(furthest, patch[inner], np.maximum(*feet.distance[pairs].T))
-        within = feet.distance[asked] + _OFFSETS * furthest[patch[asked]]
+        within = _across(feet.distance[asked], patch[asked])
         other = self.tree.nearest(places.points[asked], within, group=wanted)
         nearest_first = np.argsort(other.distance, kind="stable")
         moving, first = np.unique(asked[nearest_first], return_index=True)
@@ -267,6 +263,16 @@ class Locator:
             np.bincount(component[rim], self.is_sharp[own.triangle] - 0.5, len(sizes)) > 0
         )
         return is_stray & ~is_hemmed_in[component] & (feet.distance > self.rounding)
+
+
+def _across(distance: np.ndarray, patch: np.ndarray) -> np.ndarray:
+    """How far the other side may be, for vertices at that ``distance`` from the wrong one.
+
+    A ``patch`` that has crossed a gap was halfway over at its edge.
+    """
+    furthest = np.zeros(patch.max(initial=0) + 1)
+    np.maximum.at(furthest, patch, distance)
+    return distance + _OFFSETS * furthest[patch]
 
 
 def _move(feet: Feet, moving: np.ndarray, to: Feet, patch: np.ndarray, share: float) -> bool:

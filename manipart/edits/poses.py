@@ -14,6 +14,7 @@ from manipart.domains.surface.repairs import clean
 from manipart.domains.surface.surface import Surface, edge_table, in_a_face
 from manipart.domains.vectors import barycentric, kd_tree
 from manipart.edits.locating import size_of
+from manipart.supports.surface import CutSurfaceSupport, FaceLabels, SurfaceSupport
 
 # Two ways to cut quadrilaterals into triangles share two edges in three. Two grids of one size and
 # different shapes share one in three.
@@ -30,21 +31,22 @@ def same_vertices(source: Cleaned, target: Cleaned) -> np.ndarray | None:
     """The source's listed vertex for each of the target's, or -1; None if it is no other pose.
 
     Two meshes must have the same faces, though their files may split the vertices at seams, or
-    order, wind and cut the faces in different ways. A cloud has only its neighbourhoods to tell.
+    order, wind and cut the faces in different ways. Some may be missing, as from a flat map of a
+    cortex. A cloud has only its neighbourhoods to tell.
     """
     old = source.mesh
     new = target.mesh
     n = len(new.points)
     if not (len(old.triangles) and len(new.triangles)):
         return np.arange(n) if len(old.points) == n and _keeps_neighbours(old, new) else None
-    if len(old.triangles) != len(new.triangles):
-        return None
     if len(old.points) == n:
         if np.array_equal(old.triangles, new.triangles):
             return np.arange(n)
         edges = [edge_table(mesh.triangles, n).ends for mesh in (old, new)]
-        if np.mean(_matches(*edges) >= 0) > _SHARED_EDGES:
+        if np.count_nonzero(_matches(*edges) >= 0) > _SHARED_EDGES * max(map(len, edges)):
             return np.arange(n)
+    if len(old.triangles) != len(new.triangles):
+        return None
     # The welds are not asked, since a mask has erased some of them.
     welded = [first_equal_row(np.nan_to_num(mesh.points))[mesh.triangles] for mesh in (old, new)]
     ways = len(np.unique(welded[0] * n + welded[1]))
@@ -104,36 +106,34 @@ def same_faces(source: Mesh, target: Mesh, same: np.ndarray) -> np.ndarray | Non
     place = first_equal_row(np.nan_to_num(source.points))
     old = place[source.triangles]
     new = place[same[target.triangles]]
-    in_order = (np.sort(old, axis=1) == np.sort(new, axis=1)).all(axis=1)
-    triangle = np.where(in_order, np.arange(len(old)), _matches(old, new))
-    # A polygon that is cut in another way has no triangle in common with its old self.
+    triangle = _matches(old, new)
     if np.array_equal(source.face_index, target.face_index):
+        in_order = (np.sort(old, axis=1) == np.sort(new, axis=1)).all(axis=1)
         is_recut = (triangle < 0) & (np.bincount(target.face_index) > 1)[target.face_index]
-        triangle[is_recut] = np.flatnonzero(is_recut)
+        triangle = np.where(in_order | is_recut, np.arange(len(old)), triangle)
     if triangle.min() < 0:
         return None
     return source.face_index[on_vertices(triangle, target.face_index, target.face_index[-1] + 1)]
 
 
-def posed(
-    source: Cleaned, labelling: Labelling, target: Cleaned, same: np.ndarray
-) -> tuple[Labelling, np.ndarray] | None:
-    """``labelling`` on the ``target``, with each added vertex at its old place in its face.
+def posed(support: SurfaceSupport, target: Cleaned, same: np.ndarray) -> SurfaceSupport | None:
+    """``support`` on the ``target``, with each added vertex at its old place in its face.
 
-    Also returns the source's repaired face for each of the target's. There is no such labelling
-    unless those faces are the same. A seam that the source had welded may have opened.
+    There is none unless each of the target's repaired faces is one of the source's. A seam that the
+    source had welded may have opened.
     """
-    old = source.surface
+    old = support.origin.surface
     new = target.surface
-    if not len(new.faces) or len(old.faces) != len(new.faces):
-        return None
-    vertex = source.vertex_map[same[_listed(target)]]
+    vertex = support.origin.vertex_map[same[_listed(target)]]
     face = _matches(old.faces, vertex[new.faces])
-    if face.min() < 0 or np.bincount(face).max() > 1:
+    if not len(face) or face.min() < 0 or np.bincount(face).max() > 1:
         return None
 
-    fine = labelling.surface
-    parent = np.argsort(face)[labelling.parent_face]
+    labelling = support.labelling
+    parent = on_vertices(np.arange(len(face)) + 1, face, len(old.faces))[labelling.parent_face] - 1
+    kept = parent >= 0
+    parent = parent[kept]
+    fine = replace(labelling.surface, faces=labelling.surface.faces[kept])
     corners = new.faces[parent]
     is_corner = fine.faces[:, :, None] == vertex[corners][:, None]
     faces = (is_corner * corners[:, None]).sum(axis=2)
@@ -157,7 +157,11 @@ def posed(
     values = labelling.labels, labelling.amplitude, labelling.margin
     labels, amplitude, margin = (each[origin] for each in values)
     surface = replace(new, points=points, faces=faces)
-    return Labelling(surface, labels, amplitude, margin, parent), face
+    moved = Labelling(surface, labels, amplitude, margin, parent)
+    if isinstance(support, CutSurfaceSupport):
+        of_faces = FaceLabels(support.faces.of_cut[kept], support.faces.of_source[face])
+        return CutSurfaceSupport(target, moved, of_faces)
+    return SurfaceSupport(target, moved)
 
 
 def _wound_alike(a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -225,14 +225,15 @@ def _homes(cells: Locator, places: Places, held: np.ndarray, reach: float) -> di
     lengths = norms(shortest(differences(split.surface.points, split.borders), cells.base.period))
     perimeters = np.bincount(split.border_cells.ravel(), lengths.repeat(2), len(cells.areas))
     spans = np.maximum(perimeters / 2, np.sqrt(cells.areas))
-    is_narrow = cells.areas < 2 * np.median(places.longest) * spans
+    edge = np.median(places.longest)
+    is_narrow = cells.areas < 2 * edge * spans
     missed = np.flatnonzero(is_narrow[split.face_labels] & ~np.isin(split.face_labels, held))
     if not len(missed):
         return {}
     labels = split.face_labels[missed]
     middles = split.surface.corners(split.surface.faces[missed]).mean(axis=1)
     faces = target.faces if len(target.faces) else np.arange(target.n)[:, None].repeat(3, axis=1)
-    feet = TriangleTree(target.corners(faces), target.period).nearest(middles, reach)
+    feet = TriangleTree(target.corners(faces), target.period).nearest(middles, reach + edge)
     homes = {}
     for cell in np.flatnonzero(np.bincount(labels, (feet.triangle >= 0) - _COVERED) > 0):
         own = middles[labels == cell]

@@ -9,36 +9,29 @@ from typing import Any
 
 import numpy as np
 
-from manipart.domains.cloud import probes_of
-from manipart.domains.period import box_and_shift
 from manipart.domains.surface.cut import Labelling, cut
 from manipart.domains.surface.mesh import Cleaned, as_is, left_out
 from manipart.domains.surface.repairs import clean
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import norms
 from manipart.edits import poses
+from manipart.edits.alignment import check_lies_on, check_period
+from manipart.edits.cells import labels_of_corners
 from manipart.edits.draft import Draft, draft_of, problem_like, renumbered, unmeasured
-from manipart.edits.locating import Locator, Places, size_of
+from manipart.edits.locating import Locator, Places
 from manipart.edits.projection import projected
 from manipart.pipeline.inputs import digest, load
 from manipart.pipeline.sources import SurfaceSource
 from manipart.result import Partition
 from manipart.runtime.threads import Workers
+from manipart.supports.support import Support
 from manipart.supports.surface import (
     CloudSupport,
     CutSurfaceSupport,
-    FaceLabels,
     SurfaceSupport,
     surface_support,
 )
 
-# A target lies on the source if nine in ten of its vertices are within the first fraction of their
-# size, and all but one in a hundred within the second. A decimation to a few hundred faces passes,
-# and so does a scan whose noise is a hundredth of the size.
-_SHARES = (0.9, 0.99)
-_LIMITS = (0.02, 0.05)
-_NOTED = 0.25  # of the limits; a target that is further off gets a note
-_OTHER_SIZE = 1.04  # a scan's noise, or a decimation, changes the size by less
 _CLEARLY = 0.1  # of the way to the point that stands in for it; noise takes a point further off
 _LISTED = 12  # cells in a note; more would not be read
 _OF_THE_SOURCE = ("weld", "fixed", "init")  # settings that say nothing of another mesh
@@ -104,23 +97,19 @@ def _by_index(
     origin = support.origin
     labels = np.append(draft.labels, -1)[same]
     source = _masked(target, labels >= 0)
-    moved = poses.posed(origin, support.labelling, source.origin, same)
-    can_repair = target.named is None and target.domain.period is None
-    if moved is None and can_repair and target.has_faces and isinstance(support, SurfaceSupport):
-        alike = poses.repaired_alike(origin, target.mesh, same, draft.settings.get("weld", 0.0))
-        source = _masked(replace(target, origin=alike), labels >= 0)
-        moved = poses.posed(origin, support.labelling, source.origin, same)
+    carried: Support | None = None
+    if isinstance(support, SurfaceSupport) and target.has_faces:
+        carried = poses.posed(support, source.origin, same)
+        has_lost_faces = len(source.domain.faces) < len(origin.surface.faces)
+        if (carried is None or has_lost_faces) and target.origin.repairs:
+            weld = draft.settings.get("weld", 0.0)
+            alike = poses.repaired_alike(origin, target.mesh, same, weld)
+            source = _masked(replace(target, origin=alike), labels >= 0)
+            carried = poses.posed(support, source.origin, same)
     labels = np.where(source.vertex_map < 0, -1, labels)
-    if moved is None:
-        there = poses.in_pose(origin, target.mesh, same)
-        cells = _locator(_moved(support, there))
+    if carried is None:
+        cells = _locator(_moved(support, poses.in_pose(origin, target.mesh, same)))
         carried = _projected(draft, cells, source, source.labels_on_domain(labels)).support
-    else:
-        labelling, face = moved
-        faces = None
-        if isinstance(support, CutSurfaceSupport):
-            faces = FaceLabels(support.faces.of_cut, support.faces.of_source[face])
-        carried = surface_support(source.origin, labelling, faces)
     if support.density is not None:
         density = draft.problem.source.on_listed(support.density)[same]
         carried = replace(carried, density=source.values_on_domain(density))
@@ -132,13 +121,11 @@ def _by_index(
 
 def _moved(support: CloudSupport, origin: Cleaned) -> CloudSupport:
     """``support`` on its own ``origin``, whose vertices are in other places."""
-    labelling = replace(support.labelling, surface=origin.surface)
-    if isinstance(support, SurfaceSupport):
-        same = np.arange(len(origin.vertex_map))
-        moved = poses.posed(support.origin, support.labelling, origin, same)
-        assert moved is not None
-        labelling = moved[0]
-    return replace(support, origin=origin, labelling=labelling)
+    if not isinstance(support, SurfaceSupport):
+        return CloudSupport(origin, replace(support.labelling, surface=origin.surface))
+    moved = poses.posed(support, origin, np.arange(len(origin.vertex_map)))
+    assert moved is not None
+    return moved
 
 
 def _masked(target: SurfaceSource, mask: np.ndarray) -> SurfaceSource:
@@ -160,7 +147,7 @@ def _by_position(
     draft: Draft, support: CloudSupport, target: SurfaceSource
 ) -> tuple[SurfaceSource, Draft]:
     """Two files may state their units and up axes. If the numbers do not fit, those may."""
-    _check_period(support.origin.surface, target)
+    check_period(support.origin.surface, target)
     conversion = support.attributes.space.map_to(target.mesh.attributes.space)
     ways = [support]
     if not np.array_equal(conversion, np.eye(3)):
@@ -170,7 +157,7 @@ def _by_position(
         unmasked = _mask_locator(support)
         cells = _locator(support)
         try:
-            draft = draft.noting(*_check_lies_on(unmasked or cells, target))
+            draft = draft.noting(*check_lies_on(unmasked or cells, target))
         except ValueError as refusal:
             refusals.append(refusal)
             continue
@@ -253,55 +240,6 @@ def _label_points_set_aside(cells: Locator, cloud: SurfaceSource, labels: np.nda
     labels[listed[is_clear]] = found[is_clear]
 
 
-def _check_period(source: Surface, target: SurfaceSource) -> None:
-    period = target.domain.period
-    if period is not None and not np.allclose(box_and_shift(period), box_and_shift(source.period)):
-        raise ValueError(
-            f"{target.name} is a flat torus, and the result's source is not one with the same "
-            "periods; give another size of the same domain"
-        )
-
-
-def _check_lies_on(cells: Locator, target: SurfaceSource) -> list[str]:
-    """Refuse a ``target`` that is far from the ``cells``. One that is a little off gets a note."""
-    points = target.domain.points
-    distances = np.quantile(cells.tree.nearest(probes_of(points)).distance, _SHARES)
-    size = min(cells.size, size_of(points))
-    excess = (distances - cells.spacing) / (size * np.array(_LIMITS))
-    if excess.max() < _NOTED:
-        return []
-    worst = 0 if excess[0] > 1 else excess.argmax()
-    how_far = (
-        f"{1 - _SHARES[worst]:.0%} of its vertices are over {distances[worst]:.3g} away, which is "
-        f"{_percent(distances[worst] / cells.size)} of the source's size"
-    )
-    if excess.max() <= 1:
-        return [f"{target.name} lies a little off the source: {how_far}"]
-    raise ValueError(
-        f"{target.name} does not lie on the result's source, and has other faces: {how_far}; "
-        + _likely_cure(cells.base.points, points)
-    )
-
-
-def _percent(fraction: float) -> str:
-    return f"{fraction:.1%}" if fraction < 0.1 else f"{fraction:,.0%}"
-
-
-def _likely_cure(source: np.ndarray, target: np.ndarray) -> str:
-    """What would put the ``target``'s points on the ``source``'s, to judge by their boxes."""
-    sides = [np.ptp(points, axis=0) for points in (source, target)]
-    ratio = size_of(source) / max(size_of(target), 1e-300)
-    slack = (_OTHER_SIZE - 1) * size_of(source)
-    shift = source.min(axis=0) + sides[0] / 2 - (target.min(axis=0) + sides[1] / 2)
-    is_alike = norms(sides[0] - ratio * sides[1]) < slack
-    if not 1 / _OTHER_SIZE < ratio < _OTHER_SIZE and (is_alike or not 0.5 < ratio < 2):
-        return f"it may be in other units, so scale it by {ratio:.3g}"
-    if is_alike and norms(shift) > _LIMITS[0] * size_of(source):
-        steps = np.where(np.abs(shift) < slack / 20, 0, shift)
-        return f"it seems to be moved, so move it by ({', '.join(f'{x:.3g}' for x in steps)})"
-    return "it may be turned, or another shape or pose, so align it with the source first"
-
-
 # ---- Cells that the target has no room for
 
 
@@ -309,8 +247,12 @@ def _without_absent_cells(draft: Draft) -> Draft:
     """A result has no empty cell, so the higher ones move down, as after a merge."""
     support = draft.support
     assert isinstance(support, CloudSupport)
-    labels = support.labelling.labels
-    kept = np.unique(support.faces.of_cut if isinstance(support, CutSurfaceSupport) else labels)
+    labelling = support.labelling
+    kept = np.unique(labelling.labels)
+    if isinstance(support, CutSurfaceSupport):
+        kept = np.unique(support.faces.of_cut)
+        labels = labels_of_corners(labelling.surface, support.faces.of_cut, labelling.labels)
+        labelling = replace(labelling, labels=labels)
     if len(kept) == draft.k:
         return draft
     note = f"cells that are not on {draft.settings['source']}, and are left out: " + _in_words(
@@ -318,11 +260,14 @@ def _without_absent_cells(draft: Draft) -> Draft:
     )
     if kept[-1] >= len(kept):
         note += f"; cells 0 to {len(kept) - 1} are the former {_in_runs(kept)}"
+    nearby = draft.problem.source.on_listed(labelling.labels, -1)
+    listed = np.where(np.isin(draft.labels, kept), draft.labels, nearby)
+    support = replace(support, labelling=labelling)
     if isinstance(support, SurfaceSupport):
-        support = replace(support, listed_faces=support.face_labels(draft.labels))
+        support = replace(support, listed_faces=support.face_labels(listed))
     number = np.full(draft.k, -1)
     number[kept] = np.arange(len(kept))
-    return renumbered(replace(draft, support=support), number, kept).noting(note)
+    return renumbered(replace(draft, support=support, labels=listed), number, kept).noting(note)
 
 
 def _in_words(draft: Draft, cells: np.ndarray) -> str:

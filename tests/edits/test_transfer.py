@@ -4,6 +4,7 @@ import re
 from functools import cache
 from pathlib import Path
 
+import nibabel
 import numpy as np
 import pytest
 import pyvista as pv
@@ -43,7 +44,7 @@ def partition(source, k, **options):
 
 @cache
 def parts():
-    return segment(snowman(), 4).rename({1: "head"})
+    return segment(snowman(40), 4).rename({1: "head"})
 
 
 @cache
@@ -157,6 +158,17 @@ def test_quadrilaterals_that_a_pose_makes_concave():
     assert np.array_equal(posed.labels, result.labels)
     assert np.array_equal(face_labels(posed), face_labels(result))
     assert furthest(border_points(posed), border_points(result) + 5) < 1 / 14
+
+
+def test_a_pose_that_lacks_some_faces_as_a_flat_map_does():
+    result = parts()
+    points, faces = shape_of(result)
+    kept = points[faces, 1].max(axis=1) < 0.85 * points[:, 1].max()
+    posed = result.transfer((points @ SHEAR, faces[kept]))
+    used = np.unique(faces[kept])
+    assert posed.k == result.k
+    assert np.array_equal(posed.labels[used], result.labels[used])
+    assert np.array_equal(face_labels(posed), face_labels(result)[kept])
 
 
 def test_a_moved_cloud_goes_by_index_and_a_shuffled_one_by_position():
@@ -303,10 +315,10 @@ def test_the_mesh_of_one_cell_has_no_slivers_of_its_neighbours(make):
 
 
 def test_files_that_state_their_units_and_axes_are_compared_by_those(tmp_path):
-    cells().save(tmp_path / "fine.3mf")
-    result = cells().transfer(tmp_path / "fine.3mf")
-    cells().transfer(ball(300)).save(tmp_path / "coarse.3mf")
-    in_millimetres = result.transfer(tmp_path / "coarse.3mf")
+    for name, size in [("fine", 500), ("coarse", 300)]:
+        nibabel.freesurfer.write_geometry(tmp_path / f"{name}.pial", *ball(size))
+    result = cells().transfer(tmp_path / "fine.pial")
+    in_millimetres = result.transfer(tmp_path / "coarse.pial")
     in_millimetres.save(tmp_path / "coarse.glb")
     in_metres = result.transfer(tmp_path / "coarse.glb")
     assert areas(in_metres) == pytest.approx(1e-6 * areas(in_millimetres), rel=0.01)
@@ -334,7 +346,7 @@ def test_a_released_result_goes_both_ways_and_is_saved(name, tmp_path):
     ],
 )
 def test_a_target_that_is_elsewhere_is_refused_with_the_cure(change, cure):
-    points, faces = decimated(*snowman(), 0.2)
+    points, faces = decimated(*snowman(40), 0.2)
     with pytest.raises(ValueError, match=f"does not lie on .*{cure}"):
         parts().transfer((change(points), faces))
 
@@ -349,7 +361,7 @@ def test_a_refusal_says_how_far_off_the_target_is():
 
 
 def test_a_rough_decimation_and_a_noisy_scan_pass():
-    assert parts().transfer(decimated(*snowman(), 0.02)).k == 4
+    assert parts().transfer(decimated(*snowman(40), 0.02)).k == 4
     points, faces = ball(2500)
     noisy = points + np.random.default_rng(0).normal(0, 0.03, points.shape)
     with pytest.warns(UserWarning, match="a little off"):
