@@ -15,6 +15,9 @@ _DENSE = 200  # vertices, up to which a dense solver is the quickest
 _FACTORISED_GRAPH = 3000  # vertices; a larger graph's factor can fill in
 _FACTORISED_MESH = 40_000  # vertices; above this, a multilevel iteration finds λ₂ sooner
 _MOST_RESTARTS = 60  # of ARPACK, for rough eigenvectors; a long chain would need thousands
+_COARSEST = 300  # vertices, on the last level of a multilevel iteration
+# Relative. The eigenvalue's error is its square, over the relative gap beyond the third eigenvalue.
+_FIRST_RESIDUAL = 1e-4
 _SECOND: WeakKeyDictionary[Laplacian, float] = WeakKeyDictionary()
 
 
@@ -29,6 +32,12 @@ def lowest_eigenpairs(
 
     ``guess`` (n,) is near the first eigenvector.
     """
+    is_large_solid = laplacian.dimension > 2 and laplacian.n > _FACTORISED_GRAPH
+    if is_large_solid and guess is not None and count == 1 and not np.any(potential):
+        # Lanczos would need minutes, since a vertex beside a border has a huge eigenvalue.
+        levels = aggregated_levels(laplacian, _COARSEST)
+        if len(levels) > 1 and levels[-1].laplacian.n <= _FACTORISED_GRAPH:
+            return _multilevel_first(levels, guess)
     root = np.sqrt(laplacian.mass)
     matrix = _normalised(laplacian) + diags_array(np.zeros(len(root)) + potential)
     # ARPACK's tolerance has an absolute floor, so work in units of a typical diagonal entry.
@@ -83,7 +92,7 @@ def second_eigenvalue(laplacian: Laplacian) -> float:
     if laplacian not in _SECOND:
         levels = [Level(laplacian)]
         if laplacian.n > (_FACTORISED_MESH if laplacian.cheap_to_factorise else _FACTORISED_GRAPH):
-            levels = aggregated_levels(laplacian, 300)
+            levels = aggregated_levels(laplacian, _COARSEST)
         if len(levels) > 1 and levels[-1].laplacian.n <= _FACTORISED_GRAPH:
             _SECOND[laplacian] = _multilevel_second(levels)
         else:
@@ -104,50 +113,77 @@ def rough_eigenvalue(laplacian: Laplacian, k: int) -> tuple[float, float]:
     return value / ratio, value / ratio**0.5
 
 
-def _multilevel_second(levels: list[Level]) -> float:
-    """LOBPCG from the coarse eigenvectors, preconditioned by a V-cycle over ``levels``."""
-    fine = levels[0].laplacian
-    coarsest = levels[-1].laplacian
-    values, vectors = lowest_eigenpairs(coarsest, 3)
-    for level in levels[:0:-1]:
-        vectors = level.lift @ vectors
-    # A little noise keeps a symmetry of the aggregates from hiding the lowest mode.
-    vectors += 1e-3 * np.abs(vectors).mean() * _noise(fine.n, 3)
-    shift = 0.1 * values[1]
-    bottom = inverse(csr_array(coarsest.stiffness + diags_array(shift * coarsest.mass)))
+class _Multilevel:
+    """LOBPCG on the first of ``levels``, preconditioned by a V-cycle over all of them.
 
-    def cycle(right: np.ndarray, depth: int = 0) -> np.ndarray:
-        if depth == len(levels) - 1:
-            return bottom @ right
-        level = levels[depth].laplacian
-        lift = levels[depth + 1].lift
-        assert lift is not None
-        step = (0.7 / (level.degree + shift * level.mass))[:, None]
-        x = step * right
-        x += lift @ cycle(lift.T @ (right - level.stiffness @ x), depth + 1)
-        return x + step * (right - level.stiffness @ x)
+    Attributes
+    ----------
+    unit : the coarsest level's λ₂, in which the eigenvalues are measured.
+    starts : (n, 3) its lowest eigenvectors, lifted. Like all vectors here, they are M^½ u.
+    """
 
-    root = np.sqrt(fine.mass)[:, None]
-    matrix = csr_array(_normalised(fine) / values[1])
+    def __init__(self, levels: list[Level]) -> None:
+        fine = levels[0].laplacian
+        coarsest = levels[-1].laplacian
+        values, vectors = lowest_eigenpairs(coarsest, 3)
+        for level in levels[:0:-1]:
+            vectors = level.lift @ vectors
+        # A little noise keeps a symmetry of the aggregates from hiding the lowest mode.
+        vectors += 1e-3 * np.abs(vectors).mean() * _noise(fine.n, 3)
+        self.root = np.sqrt(fine.mass)[:, None]
+        self.unit = values[1]
+        self.starts = self.root * vectors
+        self._levels = levels
+        self._shift = 0.1 * values[1]
+        shifted = coarsest.stiffness + diags_array(self._shift * coarsest.mass)
+        self._bottom = inverse(csr_array(shifted))
+        self._matrix = csr_array(_normalised(fine) / values[1])
 
     def improve(
-        block: np.ndarray, known: np.ndarray | None, tolerance: float, most: int
+        self, block: np.ndarray, known: np.ndarray | None, tolerance: float, most: int
     ) -> tuple[np.ndarray, np.ndarray]:
+        """The eigenpairs near ``block``, across the ``known`` vectors, after ``most`` steps."""
+        root = self.root
+        options = {"M": lambda right: root * self._cycle(root * right), "Y": known}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # it warns when it stops at ``most`` iterations
-            options = {"M": lambda right: root * cycle(root * right), "Y": known, "largest": False}
-            return lobpcg(matrix, block, tol=tolerance, maxiter=most, **options)
+            return lobpcg(
+                self._matrix, block, tol=tolerance, maxiter=most, largest=False, **options
+            )
 
+    def _cycle(self, right: np.ndarray, depth: int = 0) -> np.ndarray:
+        if depth == len(self._levels) - 1:
+            return self._bottom @ right
+        level = self._levels[depth].laplacian
+        lift = self._levels[depth + 1].lift
+        assert lift is not None
+        step = (0.7 / (level.degree + self._shift * level.mass))[:, None]
+        x = step * right
+        x += lift @ self._cycle(lift.T @ (right - level.stiffness @ x), depth + 1)
+        return x + step * (right - level.stiffness @ x)
+
+
+def _multilevel_first(levels: list[Level], guess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `lowest_eigenpairs`. Two more vectors go along, since the next eigenvalue may be close."""
+    solver = _Multilevel(levels)
+    block = np.column_stack([solver.root[:, 0] * guess, solver.starts[:, :2]])
+    rough, block = solver.improve(block, None, 1e-9, 6)
+    values, vectors = solver.improve(block, None, _FIRST_RESIDUAL * rough.min(), 1000)
+    lowest = values.argmin(keepdims=True)
+    return values[lowest] * solver.unit, vectors[:, lowest] / solver.root
+
+
+def _multilevel_second(levels: list[Level]) -> float:
+    solver = _Multilevel(levels)
     # On a closed piece the first eigenvector is known.
-    first = root
-    block = root * vectors[:, 1:]
-    if fine.leak.any():
-        first = improve(root * vectors[:, :1], None, 1e-6, 1000)[1]
-    rough, block = improve(block, first, 1e-9, 6)
+    first = solver.root
+    if levels[0].laplacian.leak.any():
+        first = solver.improve(solver.starts[:, :1], None, 1e-6, 1000)[1]
+    rough, block = solver.improve(solver.starts[:, 1:], first, 1e-9, 6)
     # One column in one call: each call returns the iterate of least residual, and between close
     # eigenvalues the residual rises while the quotient falls, so that restarts would stall.
     start = block[:, :1] + 0.05 * block[:, 1:]
-    return float(improve(start, first, 3e-4 * rough.min(), 1000)[0][0] * values[1])
+    return float(solver.improve(start, first, 3e-4 * rough.min(), 1000)[0][0] * solver.unit)
 
 
 def inverse(matrix: csr_array) -> LinearOperator:

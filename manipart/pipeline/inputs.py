@@ -146,8 +146,8 @@ class VertexValues:
         top = LARGEST_LABEL if k is None else k - 1
         if (wrong := np.flatnonzero((labels < -1) | (labels > top))).size:
             raise ValueError(
-                f"{self.name} gives vertex {wrong[0]} the label {labels.flat[wrong[0]]}; labels run "
-                f"from 0 to {top}, and -1 is none"
+                f"{self.name} gives vertex {wrong[0]} the label {labels.flat[wrong[0]]}; labels "
+                f"run from 0 to {top}, and -1 is none"
             )
         return labels
 
