@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.sparse.csgraph import dijkstra
 
 from manipart.analysis.cells import Vertices
 from manipart.checks import count
@@ -28,8 +29,10 @@ from manipart.solvers.sharp.amplitudes import dirichlet_eigenvalues
 from manipart.solvers.state import State, Subproblem
 from manipart.supports.surface import CloudSupport, CutSurfaceSupport, FaceLabels, Patches
 
-# Of its area, for a patch beside an old border. From 0.02 to 0.1 did alike on people's parts.
-_RIM_MASS = 0.05
+# Within this distance of an old border, on a part of area 1, a patch's mass falls to this fraction
+# of its area. At 0.2 fewer of people's parts are found again, and two patches leave slivers.
+_RIM_DEPTH = 0.12
+_RIM_MASS = 0.02
 
 
 def find_parts(
@@ -68,14 +71,16 @@ def find_parts(
 
 
 def _with_light_rim(layers: Layers, shape: Shape) -> Shape:
-    """``shape`` with little mass on the patches along its rim, and on their neighbours.
+    """``shape`` with little mass on the patches near its rim.
 
     An old border lies in a crease, and the near bank of that would otherwise make a cheap part.
     """
     surface = layers.surface
     on_rim = layers.patch[surface.on_boundary[surface.faces].any(axis=1)]
-    mass = shape.laplacian.mass.copy()
-    mass[shape.pairs[np.isin(shape.pairs, on_rim).any(axis=1)]] *= _RIM_MASS
+    if not (on_rim >= 0).any():
+        return shape
+    depth = dijkstra(shape.laplacian.lengths, indices=np.unique(on_rim[on_rim >= 0]), min_only=True)
+    mass = shape.laplacian.mass * np.clip((depth / _RIM_DEPTH) ** 2, _RIM_MASS, 1)
     mass *= shape.laplacian.mass.sum() / mass.sum()
     return shape._replace(laplacian=replace(shape.laplacian, mass=mass))
 

@@ -16,7 +16,14 @@ from manipart.analysis.junctions import topology, topology_along_edges
 from manipart.domains.groups import first_equal_row
 from manipart.domains.solid.enclosure import enclosure
 from manipart.domains.surface.attributes import Attributes
-from manipart.domains.surface.cut import Cut, Labelling, along_edges, cut, smoothed_margins
+from manipart.domains.surface.cut import (
+    Cut,
+    Labelling,
+    along_edges,
+    cut,
+    smoothed_margins,
+    without_hooks,
+)
 from manipart.domains.surface.mesh import Cleaned, left_out, outside
 from manipart.laplacian.operator import Laplacian
 from manipart.solvers.labels import cell_components
@@ -145,23 +152,12 @@ class SurfaceSupport(CloudSupport):
     def renumbered(self, number: np.ndarray) -> Self:
         assert self.listed_faces is not None
         support = super().renumbered(number)
-        labelling = replace(support.labelling, margin=self._margins_without_junctions(number))
+        labelling = replace(support.labelling, margin=self._merged_margins(number))
         listed_faces = np.append(number, -1)[self.listed_faces]
         return replace(support, labelling=labelling, listed_faces=listed_faces)
 
-    def _margins_without_junctions(self, number: np.ndarray) -> np.ndarray:
-        """A vertex beside a border that vanishes has a low margin, which would leave a spike.
-
-        So where a third cell is across an edge, its border comes no nearer than halfway.
-        """
-        margin = self.labelling.margin.copy()
-        edges = self.labelling.surface.edges.ends
-        edges = edges[np.not_equal(*self.labelling.labels[edges].T)]
-        vanishes = np.equal(*number[self.labelling.labels[edges]].T)
-        tail, head = np.vstack([edges[~vanishes], edges[~vanishes, ::-1]]).T
-        at_junction = np.isin(tail, edges[vanishes])
-        np.maximum.at(margin, tail[at_junction], self.labelling.margin[head[at_junction]])
-        return margin
+    def _merged_margins(self, number: np.ndarray) -> np.ndarray:
+        return without_hooks(self.labelling, number)
 
     @cached_property
     def cut(self) -> Cut:
@@ -257,6 +253,9 @@ class CutSurfaceSupport(SurfaceSupport):
         faces = FaceLabels(number[self.faces.of_cut], number[self.faces.of_source])
         return replace(super().renumbered(number), faces=faces)
 
+    def _merged_margins(self, number: np.ndarray) -> np.ndarray:
+        return self.labelling.margin
+
     @cached_property
     def cut(self) -> Cut:
         solved = self.labelling
@@ -276,18 +275,6 @@ class CutSurfaceSupport(SurfaceSupport):
     def _prominence(self) -> np.ndarray:
         """A part's ground state may peak on its border, where a number would mislead."""
         return self.labelling.amplitude * self.labelling.margin
-
-
-def _cut_along_borders(labelling: Labelling, k: int) -> tuple[Cut, np.ndarray]:
-    """The cut of just those faces that an interface crosses, and each cell's whole area (k,)."""
-    surface = labelling.surface
-    a, b, c = labelling.labels.take(surface.faces).T
-    is_whole = (a == b) & (b == c)
-    crossed = np.flatnonzero(~is_whole)
-    strip = replace(surface, faces=surface.faces[crossed])
-    split = cut(replace(labelling, surface=strip, parent_face=crossed))
-    areas = np.bincount(a, surface.face_areas * is_whole, k)
-    return split, areas + np.bincount(split.face_labels, split.surface.face_areas, k)
 
 
 def _vote(

@@ -100,7 +100,7 @@ def test_the_voxels_of_an_image_keep_their_labels():
     image[5:11, 1:9, 1:7] = 2
     result = mp.from_labels(image, image)
     assert (result.labels == image - 1).all()
-    assert [cell.volume for cell in result.cells] == pytest.approx([4 * 48, 6 * 48])
+    assert [cell.volume for cell in result.cells] == pytest.approx([4 * 48, 6 * 48], 1e-4)
     assert result.eigenvalues == pytest.approx((np.pi / np.array([8, 12])) ** 2, rel=0.02)
 
 

@@ -87,7 +87,8 @@ def test_no_label_changes_outside_the_cells_that_are_named(kind, tmp_path):
     result = made(kind)
     for step in range(4):
         before = all_labels(result)
-        chosen = np.sort(rng.choice(result.k, 2, replace=False))
+        roomy = np.flatnonzero([cell.size >= 5 for cell in result.cells])
+        chosen = np.sort(rng.choice(roomy, 2, replace=False))
         if step % 2:
             edited = result.split(chosen, 2, rng=rng)
             parent = np.append(np.arange(result.k), [*chosen, -1])

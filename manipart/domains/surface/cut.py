@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from manipart.domains.groups import first_equal_row
 from manipart.domains.period import inside_period, shortest
@@ -20,6 +21,7 @@ from manipart.domains.vectors import barycentric, dots, face_normals, unit
 # Margins in one triangle differ by at most this factor, so that no fragment of it is flat.
 _CONTRAST = 1e4
 _REACH = 8  # segments of a border, from its junction, that are straightened
+_HOLD = 0.1  # the weight of a margin's old value, beside that of a border's straight course
 _SMOOTHINGS = 8  # of rough margins; enough to hide the steps of the mesh
 
 # Fragments of a triangle. Nodes 0 to 2 are its corners, 3 + s is on side s, and 6 is the junction.
@@ -99,6 +101,15 @@ def cut(labelling: Labelling) -> Cut:
         crossed=crossed,
         first_junction=first_junction,
     )
+
+
+def cut_along_borders(labelling: Labelling) -> Cut:
+    """The cut of just those faces that an interface crosses. They are its ``parent_face``."""
+    surface = labelling.surface
+    a, b, c = labelling.labels.take(surface.faces).T
+    crossed = np.flatnonzero((a != b) | (b != c))
+    strip = replace(surface, faces=surface.faces[crossed])
+    return cut(replace(labelling, surface=strip, parent_face=crossed))
 
 
 def straightened(cut: Cut, chosen: np.ndarray | slice = slice(None)) -> Cut:
@@ -187,6 +198,39 @@ def along_edges(
         crossed=np.empty((0, 2), int),
         first_junction=surface.n,
     )
+
+
+def without_hooks(labelling: Labelling, number: np.ndarray) -> np.ndarray:
+    """Margins for when cell c becomes ``number[c]``, and some junctions become mere corners.
+
+    `straightened` no longer sees those, and their hooks would show. So these margins put the
+    borders where it had them, by least squares on their logarithms.
+    """
+    surface = labelling.surface
+    split = cut_along_borders(labelling)
+    if split.first_junction == split.surface.n:
+        return labelling.margin
+    arms = _arms(split)
+    stays = np.not_equal(*number[labelling.labels[split.crossed]].T)
+    is_corner = ~stays[arms[..., 1] - surface.n].all(axis=1)
+    if not is_corner.any() or not stays.any():
+        return labelling.margin
+    from scipy.sparse.linalg import lsqr
+
+    ends = split.crossed[stays]
+    crossings = surface.n + np.flatnonzero(stays)
+    points = straightened(split, is_corner).surface.points[crossings, None]
+    distances = np.linalg.norm(shortest(surface.points[ends] - points, surface.period), axis=2)
+    vertices, column = np.unique(ends, return_inverse=True)
+    rows = np.arange(len(ends)).repeat(2)
+    across = csr_array((np.tile([1.0, -1.0], len(ends)), (rows, column.ravel())))
+    margin = labelling.margin.copy()
+    highest = np.zeros(len(vertices))
+    np.maximum.at(highest, column.reshape(-1, 2), margin[ends].max(axis=1, keepdims=True))
+    logs = np.log(np.maximum(margin[vertices], 1e-300 + highest / _CONTRAST))
+    wanted = np.log((distances[:, 0] + 1e-300) / (distances[:, 1] + 1e-300))
+    margin[vertices] = np.exp(logs + lsqr(across, wanted - across @ logs, damp=_HOLD)[0])
+    return margin
 
 
 def smoothed_margins(edges: np.ndarray, labels: np.ndarray, margin: np.ndarray) -> np.ndarray:
