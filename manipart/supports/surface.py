@@ -21,6 +21,7 @@ from manipart.domains.surface.cut import (
     Labelling,
     along_edges,
     cut,
+    cut_along_borders,
     smoothed_margins,
     without_hooks,
 )
@@ -167,7 +168,12 @@ class SurfaceSupport(CloudSupport):
     def measures(self, vertices: Vertices, labels: np.ndarray, k: int) -> Measures:
         if self.labelling.labels.min() < 0:
             return super().measures(vertices, labels, k)
-        split, areas = _cut_along_borders(self.labelling, k)
+        surface = self.labelling.surface
+        split = cut_along_borders(self.labelling)
+        uncut = surface.face_areas.copy()
+        uncut[split.parent_face] = 0
+        areas = np.bincount(self.labelling.labels[surface.faces[:, 0]], uncut, k)
+        areas = areas + np.bincount(split.face_labels, split.surface.face_areas, k)
         sides, junctions = topology(split)
         components = cell_components(vertices.edges, labels)[1]
         boxes = partial(extents_up_to_borders, self.labelling, split, k)

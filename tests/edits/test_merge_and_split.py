@@ -47,8 +47,8 @@ MAKERS = {
     "cloud's parts": lambda: mp.segment((snowman(24)[0], SPHERE.faces[:0]), 4, rng=0),
     "ball": lambda: mp.partition("ball:14", 4, rng=0),
     "voxels": lambda: mp.partition(np.pad(np.ones((14, 8, 6)), 1), 4, rng=0),
-    "graph": lambda: mp.partition(cliques(8, 7, 6, 9), 4, rng=0),
-    "network": lambda: mp.segment(cliques(8, 7, 6, 9), 4, rng=0),
+    "graph": lambda: mp.partition(cliques(14, 13, 12, 15), 4, rng=0),
+    "network": lambda: mp.segment(cliques(14, 13, 12, 15), 4, rng=0),
     "table": lambda: mp.segment(blobs(), 4, rng=0),
 }
 
