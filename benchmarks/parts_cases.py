@@ -113,7 +113,7 @@ CASES = {case.__name__: case for case in (people, stability, noise, speed, growt
 
 
 def _parts(mesh: Mesh, k: int | None) -> np.ndarray:
-    return _face_labels(mp.segment(mesh, k, rng=0))
+    return face_labels(mp.segment(mesh, k, rng=0))
 
 
 def _reposed(points: np.ndarray, faces: np.ndarray) -> Mesh:
@@ -148,7 +148,7 @@ def _errors(each: Labelled) -> list[float]:
         _parts(each.mesh, each.k),
         _parts(each.mesh, None),
         _spectral(each.mesh, each.k),
-        _face_labels(mp.partition(each.mesh, each.k, rng=0)),
+        face_labels(mp.partition(each.mesh, each.k, rng=0)),
     )
     return [float(np.mean(among_people)), *(_against_people(x, each) for x in labellings)]
 
@@ -164,5 +164,5 @@ def _spectral(mesh: Mesh, k: int) -> np.ndarray:
     return labels[origin.triangle_map]
 
 
-def _face_labels(result: mp.Partition) -> np.ndarray:
+def face_labels(result: mp.Partition) -> np.ndarray:
     return result._support.face_labels(result.labels)

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from manipart.io.archive import load_result
     from manipart.result import Partition
 
-__version__ = "0.6.0"
+__version__ = "0.7.0"
 __all__ = ["Partition", "Surface", "confusion", "disk", "domain", "energy", "from_labels"]
 __all__ += ["icosphere", "implicit", "load_result", "outline", "partition", "purity", "segment"]
 __all__ += ["sphere", "square", "torus", "triangle"]

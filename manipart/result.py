@@ -1,7 +1,7 @@
 """The result of a partition.
 
-`Partition` is data. Its convenience methods hand it to the writers and the renderer, which they
-import on use; nothing else in the package imports against the flow.
+`Partition` is data. Its convenience methods hand it to the edits, the writers and the renderer,
+which they import on use; nothing else in the package imports against the flow.
 """
 
 from collections.abc import Mapping

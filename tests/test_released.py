@@ -45,6 +45,16 @@ def test_a_result_with_labels_of_faces_keeps_them():
     assert areas == pytest.approx([6, 6, 3, 3, 2, 2])  # the faces of a box of 1 by 2 by 3
 
 
+def test_an_edited_result_keeps_its_names_and_faces(tmp_path):
+    """It is a coarse snowman in three parts, whose head was split in two."""
+    result = mp.load_result(FOLDER / "result-7-edited.npz")
+    assert [cell.name for cell in result.cells] == ["body", "head", None, "head_2"]
+    assert [cell.parent for cell in result.cells] == [None, 1, None, 1]
+    result.save(tmp_path / "faces.npy", per="face")
+    assert np.bincount(np.load(tmp_path / "faces.npy")).tolist() == [329, 145, 186, 104]
+    assert result.merge(1, 3).eigenvalues[0] == result.eigenvalues[0]  # its patches were read
+
+
 def test_a_textured_result_keeps_its_texture_and_its_mask(tmp_path):
     """Its source is `painted.obj`, the 2 by 1 sheet, with the mask x ≤ 1.5 and the density 2."""
     path = FOLDER / "result-2-textured.npz"
