@@ -162,6 +162,27 @@ class Partition:
             lambda workers: split_result(self, cell, k, restarts, rng, workers), jobs, progress
         )
 
+    def mark(
+        self,
+        fixed: Any,
+        *,
+        restarts: int | None = None,
+        rng: Any = None,
+        jobs: int | None = None,
+        progress: "Progress | None" = None,
+    ) -> "Partition":
+        """The result in which a few marks, as in ``{1234: 3, 88: "arm"}``, claim their regions.
+
+        ``fixed`` is as in `segment`. A mark's cell is one of the result's, or k and up for new
+        ones. Marks for one cell that lie in several join those whole, marks for different cells
+        move the border to the neck between them, and a lone mark takes the region around it. A
+        cell that neither holds a mark nor is named by one stays as it is.
+        """
+        from manipart.edits.figures import edited
+        from manipart.edits.marks import marked
+
+        return edited(lambda workers: marked(self, fixed, restarts, rng, workers), jobs, progress)
+
     def rename(self, names: Mapping[Any, str | None]) -> "Partition":
         """The same cells with these names, as in ``{0: "body", "arm": "left arm"}``.
 

@@ -59,8 +59,10 @@ class Shape(NamedTuple):
     laplacian: Laplacian
     pairs: np.ndarray  # (e, 2) the links between the patches
     width: np.ndarray  # (e,) that of each link
+    gap: np.ndarray  # (e,) the distance between the centres of its patches
     # (e,) the curvature of the crease that each link crosses, above the least that counts.
     crease: np.ndarray
+    obstacle: np.ndarray  # (e,) κ + τ
 
 
 def shape_laplacian(elements: Tiles, patch: np.ndarray, patches: Tiles, *, convex: bool) -> Shape:
@@ -82,7 +84,7 @@ def shape_laplacian(elements: Tiles, patch: np.ndarray, patches: Tiles, *, conve
     weights = patches.conductance / (1 + _CREASE_LENGTH * obstacle)
     matrix = symmetric_matrix(patches.n, patches.pairs, weights)
     laplacian = Laplacian(matrix, patches.area, np.zeros(patches.n), 2, patches.centre)
-    return Shape(laplacian, patches.pairs, patches.width, crease)
+    return Shape(laplacian, patches.pairs, patches.width, patches.gap, crease, obstacle)
 
 
 def border_weights(tiles: Tiles, *, convex: bool) -> csr_array:

@@ -63,10 +63,14 @@ class Layers:
     @property
     def patch(self) -> np.ndarray:
         """The patch of each element; -1 on crumbs."""
-        patch = self.parents[0]
-        for parent in self.parents[1:]:
-            patch = np.append(parent, -1)[patch]
-        return patch
+        return _chained(self.parents)
+
+
+def _chained(parents: list[np.ndarray]) -> np.ndarray:
+    patch = parents[0]
+    for parent in parents[1:]:
+        patch = np.append(parent, -1)[patch]
+    return patch
 
 
 def layers_of(
@@ -104,7 +108,11 @@ def layers_of(
     kept = outer & _solved_pieces(piece, elements.area * outer, marks, k, crumb)[piece]
     first, second = elements.pairs.T
     tiles = [elements.linked((piece[first] == piece[second]) & kept[first])]
-    parents = patch_levels(tiles[0], kept, marks, count)
+    # Marks change the patches only if they must, so that the parts far from them stay the same.
+    parents = patch_levels(tiles[0], kept, np.full_like(marks, -1), count)
+    patch = _chained(parents)
+    if (merged_marks(patch, marks)[patch] != marks)[marks >= 0].any():
+        parents = patch_levels(tiles[0], kept, marks, count)
     all_marks = [marks]
     for parent in parents:
         tiles.append(tiles[-1].merged(parent))
@@ -141,6 +149,8 @@ def _solved_pieces(
     solved[np.argsort(-size, kind="stable")[: k or MOST_PARTS]] = True
     if k is None:
         solved &= size > crumb
+    elif marks.max() >= 0:  # they may join some
+        solved |= size > crumb
     solved[piece[marks >= 0]] = True
     return solved
 

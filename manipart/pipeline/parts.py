@@ -3,6 +3,7 @@
 They are solved on the patches of `layers`, and `part_borders` carries them back to the faces.
 """
 
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +19,7 @@ from manipart.domains.surface.mesh import Cleaned
 from manipart.laplacian.creases import Shape, shape_laplacian
 from manipart.pipeline.builder import Outcome, carry_back, note_on_choice
 from manipart.pipeline.layers import MOST_PARTS, PATCHES, Layers, layers_of
+from manipart.pipeline.marked_parts import cut_around_marks, marked_parts
 from manipart.pipeline.part_borders import cut_into_parts, onto_elements, without_islands
 from manipart.pipeline.problem import Problem
 from manipart.pipeline.sources import Source, SurfaceSource
@@ -60,10 +62,23 @@ def find_parts(
     convex = problem.model.creases == "all"
     layers = layers_of(surface, k, fixed, convex=convex, patches=patches)
     shape = shape_laplacian(layers.tiles[0], layers.patch, layers.tiles[-1], convex=convex)
-    if fewest > 1 and len(surface.faces):  # it is one part of a larger shape
+    labels = np.unique(fixed[fixed >= 0])
+    if fewest > 1 and len(surface.faces) and not len(labels):  # one part of a larger shape
         shape = _with_light_rim(layers, shape)
-    job = Job(shape.laplacian, k, layers.marks[-1], rng, workers, fewest=fewest)
-    parts = solve(NaturalParts(job, shape, layers.crumb, restarts))
+
+    def without_marks(count: int | None, rng: np.random.Generator) -> Solution:
+        free = np.full(shape.laplacian.n, -1, np.int32)
+        job = Job(shape.laplacian, count, free, rng, workers, fewest=fewest)
+        return solve(NaturalParts(job, shape, layers.crumb, restarts))
+
+    if not len(labels):
+        parts = without_marks(k, rng)
+    elif fewest == k == 2 and len(labels) == 1:
+        parts = cut_around_marks(layers, shape, workers)
+    else:
+        parts = marked_parts(
+            layers, shape, fixed, k, lambda count: without_marks(count, deepcopy(rng)), workers
+        )
     workers.report("smoothing the borders")
     outcome = _outcome(problem, layers, shape, parts, fixed, workers)
     outcome.notes.extend(_notes_on_k(parts, chosen=k is None, fewest=fewest))

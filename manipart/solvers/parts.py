@@ -3,27 +3,24 @@
 The shape has area 1. Each natural part earns a price, and the *score* is the earnings less the
 energy. A piece that is one part has no energy, so it is charged in inverse proportion to its area,
 like a part behind a crease. Otherwise every crumb would be a perfect part.
-
-A *mark* is a fixed label.
 """
 
 from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from manipart.laplacian.creases import Shape
 from manipart.laplacian.levels import Level
-from manipart.laplacian.operator import Laplacian, symmetric_matrix
 from manipart.laplacian.spectrum import lowest_eigenpairs
 from manipart.runtime.threads import Workers
 from manipart.solvers.driver import MOST_CHOICES, Job, Policy, Solution
 from manipart.solvers.method import Plan
 from manipart.solvers.multilevel import solve_connected
 from manipart.solvers.pieces import Piece, SolvedPiece, local_labels, one_closed_cell
+from manipart.solvers.sharp.sharpening import Sharpening
 from manipart.solvers.starts import SPARE_EIGENVECTORS, START_EIGENVECTOR_TOLERANCE, spectral_start
-from manipart.solvers.state import State
+from manipart.solvers.state import State, Subproblem
 
 # What a part earns, less the toll for each length of its border. docs/parts.md says how they were
 # chosen. Without the toll, the inside of a cup would be a part.
@@ -59,18 +56,13 @@ _PART_TOLERANCE = 2e-4
 _CHEAP_PART_WORK = 5e5
 # A part whose second eigenvalue were far below this would be worth splitting.
 _PART_GAP = 4.0
-# The marks of one label weigh this many times their piece. Their cell's ground state then peaks at
-# them, since no other place could give it so low an eigenvalue.
-_MARK_MASS = 20.0
-# They are chained with this weight times their number, so that parting them costs more than a part.
-_MARK_WEIGHT = 10.0
 
 
 class NaturalParts(Policy):
     """Splits ``shape``, whose Laplacian is the job's, and numbers its parts by area.
 
-    A piece with the fraction ``crumb`` of the largest one's area is only just worth a part. With
-    no k, there must be no smaller piece, unless it is marked.
+    A piece with the fraction ``crumb`` of the largest one's area is only just worth a part. The
+    job has no fixed labels; `solvers.marks` revises its parts for those.
     """
 
     joins_loose_pieces = False  # the faces tell better than the patches which part they touch
@@ -91,7 +83,7 @@ class NaturalParts(Policy):
 
     def scores(self) -> dict[int, float]:
         """The best that the pieces can score together, for each total number of parts."""
-        totals = {len(self.job.fixed_cells): 0.0}
+        totals = {0: 0.0}
         for piece, splitter in self._splitters.items():
             alone = len(self._splitters) == 1
             states = splitter.best_of_each_count(self._restarts, self.job.fewest if alone else 1)
@@ -102,20 +94,14 @@ class NaturalParts(Policy):
         return totals
 
     def allot(self, k: int) -> dict[Piece, np.ndarray]:
-        """A piece has the parts of its marks, and its share of those that have none."""
+        """A piece has the number of parts that scored best, or else its share of the cheapest."""
         pieces = self.job.pieces
-        unmarked = np.setdiff1d(np.arange(k), self.job.fixed_cells)
         if k == self._best_k:
-            counts = [len(self._best_states[piece].eigenvalues) for piece in pieces]
-            shares = np.subtract(counts, [len(piece.fixed_cells) for piece in pieces])
-        else:  # k was given, or the highest mark demands more
+            shares = [len(self._best_states[piece].eigenvalues) for piece in pieces]
+        else:
             self._best_states = {}
-            shares = self._cheapest_shares(len(unmarked))
-        own = np.split(unmarked, np.cumsum(shares)[:-1])
-        return {
-            piece: np.concatenate([piece.fixed_cells, cells])
-            for piece, cells in zip(pieces, own, strict=True)
-        }
+            shares = self._cheapest_shares(k).tolist()
+        return dict(zip(pieces, np.split(np.arange(k), np.cumsum(shares)[:-1]), strict=True))
 
     def solve_piece(self, piece: Piece, cells: np.ndarray) -> State:
         if piece in self._best_states:
@@ -131,26 +117,22 @@ class NaturalParts(Policy):
         return replace(solution, forced_parts=forced)
 
     def _gains(self, piece: Piece, scores: dict[int, float]) -> dict[int, float]:
-        """What ``piece``, with these ``scores``, adds with each number of unmarked parts."""
-        marks = len(piece.fixed_cells)
-        if marks or piece is self.job.pieces[0]:
-            return {count - marks: score for count, score in scores.items()}
+        """What ``piece``, with these ``scores``, adds with each number of parts."""
+        if piece is self.job.pieces[0]:
+            return scores
         first_part = _PART_PRICE - self._charges[piece]
         return {count: score + first_part for count, score in scores.items()} | {0: 0.0}
 
-    def _cheapest_shares(self, unmarked: int) -> np.ndarray:
-        """How many of the ``unmarked`` parts each piece gets, if the cheapest are taken."""
-        costs = []
-        for piece, splitter in self._splitters.items():
-            marks = len(piece.fixed_cells)
-            values = splitter.eigenvalues(min(marks + unmarked, piece.capacity))
-            costs.append(values[marks:] if marks else np.maximum(values, self._charges[piece]))
+    def _cheapest_shares(self, k: int) -> np.ndarray:
+        """How many of k parts each piece gets, if the cheapest are taken."""
+        costs = [
+            np.maximum(splitter.eigenvalues(min(k, piece.n)), self._charges[piece])
+            for piece, splitter in self._splitters.items()
+        ]
         owner = np.arange(len(costs)).repeat([len(each) for each in costs])
-        if len(owner) < unmarked:
-            raise ValueError(
-                "the surface has no room for so many parts; lower k, or fix fewer labels"
-            )
-        cheapest = np.argsort(np.concatenate(costs), kind="stable")[:unmarked]
+        if len(owner) < k:
+            raise ValueError("the surface has no room for so many parts; lower k")
+        cheapest = np.argsort(np.concatenate(costs), kind="stable")[:k]
         return np.bincount(owner[cheapest], minlength=len(costs))
 
 
@@ -164,12 +146,11 @@ def _best_sums(totals: dict[int, float], gains: dict[int, float]) -> dict[int, f
 
 
 class _Splitter:
-    """Splits one ``piece`` into any number of parts, and scores them. Marked parts come first."""
+    """Splits one ``piece`` into any number of parts, and scores them."""
 
     def __init__(self, shape: Shape, piece: Piece, seed: int, workers: Workers) -> None:
         self.piece = piece
-        self._fixed = local_labels(piece.fixed, piece.fixed_cells)
-        self._laplacian = _with_marks(piece.laplacian, self._fixed)
+        self._laplacian = piece.laplacian
         self._shape = shape
         self._seed = seed
         self._workers = workers
@@ -210,7 +191,7 @@ class _Splitter:
             plan = replace(plan, init=partial(spectral_start, self._vectors))
         rng = np.random.default_rng([self._seed, count])
         levels = [Level(self._laplacian)]
-        return solve_connected(levels, count, self._fixed, plan, rng, self._workers)
+        return solve_connected(levels, count, self.piece.fixed, plan, rng, self._workers)
 
     def best_of_each_count(self, restarts: int, fewest: int = 1) -> dict[int, State]:
         """The lowest state found for each count from ``fewest`` up that might score best."""
@@ -250,16 +231,13 @@ class _Splitter:
     def _likely_counts(self, fewest: int) -> list[int]:
         """The counts that the eigenvalues leave in doubt, the least, and a few for show."""
         price = _PART_PRICE * self._price_factor
-        marks = len(self.piece.fixed_cells)
-        least = max(min(fewest, self.piece.capacity), marks)
-        most = min(self.piece.capacity, max(least, _MOST_SPECTRAL_PARTS))
+        least = min(fewest, self.piece.n)
+        most = min(self.piece.n, max(least, _MOST_SPECTRAL_PARTS))
         values = self.eigenvalues(min(_REFERENCE_EIGENVALUE, most))
         if values[-1] < price:
             values = self.eigenvalues(most)
         limits = price * np.array([_CERTAIN_PRICES, 1, _HOPELESS_PRICES])
         certain, paying, hopeful = np.searchsorted(values, limits).tolist()
-        if marks:  # some low eigenvalues are then the marks' own
-            certain = 0
         highest = max(least, min(paying + _FURTHER_COUNTS, hopeful))
         lowest = max(least + 1, min(certain, highest - 2 * _FURTHER_COUNTS))
         self.eigenvalues(highest)
@@ -268,8 +246,8 @@ class _Splitter:
     def _borders(self, state: State) -> tuple[np.ndarray, float]:
         """(k,) whether each cell may count as a part; and the sum of the cells' border lengths.
 
-        A cell must be marked, or else have an inside and a border that follows creases. That rules
-        out a crumb within a deep crease, and the halves of a rod.
+        A cell must have an inside, and a border that follows creases. That rules out
+        a crumb within a deep crease, and the halves of a rod.
         """
         shape = self._shape
         count = len(state.eigenvalues)
@@ -282,25 +260,24 @@ class _Splitter:
         labels[shape.pairs[border]] = -1
         has_inside = np.bincount(labels[labels >= 0], minlength=count) > 0
         natural = has_inside & (crease > _LEAST_BORDER_CREASE * length)
-        natural[: len(self.piece.fixed_cells)] = True
         return natural, float(length.sum())
 
 
-def _with_marks(laplacian: Laplacian, fixed: np.ndarray) -> Laplacian:
-    """``laplacian``, changed so that a few fixed vertices speak for the regions around them.
+class GivenParts(Policy):
+    """Measures the parts that the job's fixed labels give. A piece has all of those, or none."""
 
-    Left as it is, the least energy would give a mark a tiny island and ignore it. So each label's
-    marks get a large mass, and are linked, which makes one ground state peak at all.
-    """
-    held = np.flatnonzero(fixed >= 0)
-    if not len(held):
-        return laplacian
-    held = held[np.argsort(fixed[held], kind="stable")]
-    label = fixed[held]
-    mass = laplacian.mass.copy()
-    fellows = np.bincount(label)[label]
-    mass[held] += _MARK_MASS * mass.sum() / fellows
-    same = label[:-1] == label[1:]
-    chain = np.column_stack([held[:-1], held[1:]])[same]
-    links = symmetric_matrix(laplacian.n, chain, _MARK_WEIGHT * fellows[1:][same])
-    return replace(laplacian, weights=csr_array(laplacian.weights + links), mass=mass)
+    joins_loose_pieces = False
+
+    def allot(self, k: int) -> dict[Piece, np.ndarray]:
+        return {piece: piece.fixed_cells for piece in self.job.pieces}
+
+    def solve_piece(self, piece: Piece, cells: np.ndarray) -> State:
+        if len(cells) == 1:
+            return one_closed_cell(piece.laplacian.mass)
+        labels = local_labels(piece.fixed, cells)
+        problem = Subproblem(piece.laplacian, len(cells), labels, self.job.workers, gap=_PART_GAP)
+        state = Sharpening().descend_from(problem, labels, final=True)
+        return replace(state, margin=state.amplitude)
+
+    def annotated(self, solution: Solution, solved: list[SolvedPiece]) -> Solution:
+        return solution

@@ -26,7 +26,7 @@ def agreement(result, label_of_ball):
 
 @pytest.mark.parametrize("k", [None, 3])
 def test_one_label_on_two_parts_joins_them(k):
-    assert agreement(marked(k, (BELLY, 0), (CROWN, 0)), [0, 0, 1, 2]) > 0.98
+    assert agreement(marked(k, (BELLY, 0), (CROWN, 0)), [0, 0, 2, 1]) > 0.98
 
 
 def test_marks_choose_which_part_is_cut_off():
@@ -38,8 +38,8 @@ def test_two_labels_on_one_part_split_it():
     assert result.k == 5 and min(cell.area for cell in result.cells[:2]) > 3  # of the body's 10
 
 
-def test_a_mark_keeps_its_number_and_the_rest_are_numbered_around_it():
-    assert agreement(marked(None, (CROWN, 3)), [0, 3, 1, 2]) > 0.98
+def test_a_mark_keeps_its_number_and_so_do_the_other_parts_if_they_can():
+    assert agreement(marked(None, (CROWN, 3)), [0, 3, 2, 1]) > 0.98
 
 
 def test_a_high_mark_asks_for_that_many_parts():

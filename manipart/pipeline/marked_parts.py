@@ -1,0 +1,115 @@
+"""The job of `segment` with marks: find the parts without them, and revise those that hold one."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from manipart.domains.groups import connected_pieces
+from manipart.laplacian.creases import Shape
+from manipart.pipeline.layers import Layers
+from manipart.pipeline.part_borders import cut_into_parts, onto_elements
+from manipart.runtime.threads import Workers
+from manipart.solvers.driver import Solution
+from manipart.solvers.marks import (
+    Marks,
+    claimed,
+    claimed_by_all,
+    cut_off,
+    held_by,
+    measured,
+    numbered,
+)
+
+_MOST_ATTEMPTS = 4  # numbers of parts that are tried, to find one from which the marks make k
+
+
+def marked_parts(
+    layers: Layers,
+    shape: Shape,
+    fixed: np.ndarray,
+    k: int | None,
+    unmarked: Callable[[int | None], Solution],
+    workers: Workers,
+) -> Solution:
+    """The parts with ``fixed`` (n,) labels. ``unmarked`` finds that many without, or chooses."""
+    vertices = np.flatnonzero(fixed >= 0)
+    label = fixed[vertices]
+    stroke = _strokes(layers, fixed)[vertices]
+    labels = len(np.unique(label))
+    joins = len(np.unique(stroke)) - labels
+    on_patches = layers.marks[-1]
+
+    def marks_on(found: Solution) -> Marks:
+        holder = _vertex_labels(layers, shape, found)[vertices]
+        return Marks(on_patches, *held_by(holder, label, stroke))
+
+    def finished(parts: np.ndarray, claims: np.ndarray, k: int) -> Solution:
+        return measured(shape, numbered(shape, parts, claims, on_patches, k), workers)
+
+    none = np.full(len(on_patches), -1)
+    if labels == k:
+        workers.report("finding the necks between the marks")
+        found = unmarked(None) if joins else None
+        parts = none if found is None else found.state.labels
+        marks = Marks(on_patches, none[:0], none[:0]) if found is None else marks_on(found)
+        return finished(none, claimed_by_all(shape, parts, marks), k)
+
+    @cache
+    def revised(count: int | None) -> tuple[Solution, np.ndarray, int]:
+        found = unmarked(count)
+        workers.report("finding the necks between the marks")
+        claims = claimed(shape, found.state.labels, marks_on(found))
+        left = np.unique(found.state.labels[claims < 0])
+        return found, claims, labels + np.count_nonzero(left >= 0)
+
+    found, claims, made = revised(None)
+    if k is None and made > label.max():
+        assert found.choices is not None
+        more = made - len(found.state.eigenvalues)
+        choices = {each + more: x for each, x in found.choices.items() if each + more >= labels}
+        return replace(finished(found.state.labels, claims, made), choices=choices)
+    k = k or int(label.max()) + 1
+    if made != k:
+        count = _count_for(k, k + min(joins, k), len(on_patches), lambda each: revised(each)[2])
+        found, claims, _ = revised(count)
+    return replace(finished(found.state.labels, claims, k), forced_parts=found.forced_parts)
+
+
+def cut_around_marks(layers: Layers, shape: Shape, workers: Workers) -> Solution:
+    """Two parts, of which one is the region around the marks, which all have its label."""
+    marks = layers.marks[-1]
+    piece = shape.laplacian.pieces[1]
+    inside = np.isin(piece, piece[marks >= 0])
+    claims = np.where(cut_off(shape, inside, marks >= 0, forced=inside.all()), marks.max(), -1)
+    return measured(shape, numbered(shape, np.zeros_like(marks), claims, marks, 2), workers)
+
+
+def _count_for(k: int, count: int, most: int, made: Callable[[int], int]) -> int:
+    """From ``count`` on, the number of parts from which k are ``made``, or else the next more."""
+    tried: dict[int, int] = {}
+    while (count := min(max(count, 1), most)) not in tried and len(tried) < _MOST_ATTEMPTS:
+        tried[count] = made(count)
+        count += k - tried[count]
+    return min(tried, key=lambda each: (tried[each] < k, abs(tried[each] - k)))
+
+
+def _strokes(layers: Layers, fixed: np.ndarray) -> np.ndarray:
+    """(n,) the same number for neighbouring vertices with one ``fixed`` label."""
+    surface = layers.surface
+    edges = surface.edges.ends if len(surface.faces) else layers.elements.pairs
+    labels = np.pad(fixed, (0, surface.n - len(fixed)), constant_values=-1)
+    return connected_pieces(surface.n, edges, labels)[1]
+
+
+def _vertex_labels(layers: Layers, shape: Shape, found: Solution) -> np.ndarray:
+    """Those that a user would see without marks, but -1 on pieces that only join a part."""
+    layers = replace(layers, marks=[np.full_like(each, -1) for each in layers.marks])
+    elements = onto_elements(layers, shape, found.state)
+    is_loose = np.append(found.state.labels, -1)[layers.patch] < 0
+    surface = layers.surface
+    if not len(surface.faces):
+        return np.where(is_loose, -1, elements.labels)
+    labels = cut_into_parts(layers, elements, np.full(surface.n, -1))[0].labels
+    return np.where(np.isin(np.arange(surface.n), surface.faces[~is_loose]), labels, -1)
