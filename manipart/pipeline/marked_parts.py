@@ -62,7 +62,7 @@ def marked_parts(
         workers.report("finding the necks between the marks")
         claims = claimed(shape, found.state.labels, marks_on(found))
         left = np.unique(found.state.labels[claims < 0])
-        return found, claims, labels + np.count_nonzero(left >= 0)
+        return found, claims, labels + int(np.count_nonzero(left >= 0))
 
     found, claims, made = revised(None)
     if k is None and made > label.max():
@@ -82,7 +82,8 @@ def cut_around_marks(layers: Layers, shape: Shape, workers: Workers) -> Solution
     marks = layers.marks[-1]
     piece = shape.laplacian.pieces[1]
     inside = np.isin(piece, piece[marks >= 0])
-    claims = np.where(cut_off(shape, inside, marks >= 0, forced=inside.all()), marks.max(), -1)
+    region = cut_off(shape, inside, marks >= 0, forced=bool(inside.all()))
+    claims = np.where(region, marks.max(), -1)
     return measured(shape, numbered(shape, np.zeros_like(marks), claims, marks, 2), workers)
 
 

@@ -64,10 +64,17 @@ class _Region(NamedTuple):
         within = first & second
         leaving = first != second
         rim = place[np.where(first, *shape.pairs.T)[leaving]]
-        links = (each[within] for each in (shape.width, shape.gap, shape.crease, shape.obstacle))
-        area = shape.laplacian.mass[inside]
-        pairs = place[shape.pairs[within]]
-        return cls(area, pairs, *links, rim, shape.width[leaving], shape.obstacle[leaving])
+        return cls(
+            area=shape.laplacian.mass[inside],
+            pairs=place[shape.pairs[within]],
+            width=shape.width[within],
+            gap=shape.gap[within],
+            crease=shape.crease[within],
+            obstacle=shape.obstacle[within],
+            rim=rim,
+            rim_width=shape.width[leaving],
+            rim_obstacle=shape.obstacle[leaving],
+        )
 
     def lengths(self, crease: float = 0.0) -> csr_array:
         return symmetric_matrix(len(self.area), self.pairs, self.gap * (1 + crease * self.obstacle))
@@ -110,7 +117,7 @@ def between_marks(shape: Shape, inside: np.ndarray, marks: np.ndarray) -> np.nda
     if not (marks[inside] >= 0).any():
         return np.full(len(marks), -1, np.int32)
     region = _Region.of(shape, inside)
-    votes = []
+    votes: list[np.ndarray] = []
     for crease in _START_CREASES:
         labels = np.full(len(marks), -1, np.int32)
         labels[inside] = flood(region.lengths(crease), marks[inside])
