@@ -68,7 +68,7 @@ def _check_is_result(path: str, options: dict[str, Any]) -> None:
             "with 'manipart segment SOURCE -o parts.npz'"
         )
     if options:
-        name = next(iter(options))
+        name = next(iter(options)).replace("_", "-")
         raise ValueError(
             f"{'-r' if name == 'r' else f'--{name}'} goes with --labels; a saved result keeps the "
             "options that it was made with"

@@ -125,7 +125,7 @@ _NOT_FOR_ENERGY = {
 
 _NOT_FOR_EDIT = {
     **dict.fromkeys(
-        ["--method", "--init", "--equal-area"],
+        ["--method", "--init"],
         "a cell is split in the way that its result was made; to move all cells, use partition",
     ),
     "-k": "give the number of pieces with the cell, as in --split 3:5",
