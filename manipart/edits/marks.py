@@ -3,6 +3,7 @@
 A cell's *owner* is the label that it will have, as the marks count them.
 """
 
+import warnings
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -23,17 +24,39 @@ from manipart.solvers.marks import held_by, joined_whole
 def marked(result: Partition, fixed: Any, restarts: Any, rng: Any, workers: Workers) -> Draft:
     """That of `Partition.mark`."""
     search = Search.of(restarts, rng, workers)
-    draft = draft_of(result)
-    source = draft.problem.source
-    given = load_fixed(fixed, source, partial(cell_number, result))
-    draft = draft.noting(*notes_on_ignored(given, source))
-    marks = np.where(draft.labels >= 0, given.as_labels(None), -1).astype(np.int64)
-    _check(marks, result.k)
+    draft, marks = _opened(result, fixed)
     revision = _Revision(draft, marks, result.cells, search)
     revision.join()
     revision.cut_off()
     revision.move_borders()
     return revision.finished()
+
+
+def numbers_after(result: Partition, fixed: Any) -> np.ndarray:
+    """(k,) the number that each cell has after `marked`, or that of the cell which takes it."""
+    with warnings.catch_warnings(action="ignore"):  # `marked` raises them
+        draft, marks = _opened(result, fixed)
+    owner = np.arange(result.k)
+    for cell, label in joined_whole(*_held(draft, marks)).items():
+        if cell not in marks:
+            owner[cell] = label
+    return np.searchsorted(np.union1d(owner, marks[marks >= 0]), owner)
+
+
+def _opened(result: Partition, fixed: Any) -> tuple[Draft, np.ndarray]:
+    """The draft, and (n,) the label that each listed vertex is marked with, or -1."""
+    draft = draft_of(result)
+    source = draft.problem.source
+    given = load_fixed(fixed, source, partial(cell_number, result))
+    marks = np.where(draft.labels >= 0, given.as_labels(None), -1).astype(np.int64)
+    _check(marks, result.k)
+    return draft.noting(*notes_on_ignored(given, source)), marks
+
+
+def _held(draft: Draft, marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As from `held_by`, for which all the marks of one label are one stroke."""
+    label = marks[marks >= 0]
+    return held_by(draft.labels[marks >= 0], label, label)
 
 
 def _check(marks: np.ndarray, k: int) -> None:
@@ -60,8 +83,7 @@ class _Revision:
         self._search = search
         self._owner = np.arange(draft.k)
         self._vertices = np.flatnonzero(marks >= 0)
-        label = marks[self._vertices]
-        holder, label = held_by(draft.labels[self._vertices], label, label)
+        holder, label = _held(draft, marks)
         self._whole = joined_whole(holder, label)
         self._open = set(holder.tolist()) - set(self._whole)
 
