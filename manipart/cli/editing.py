@@ -17,6 +17,7 @@ from manipart.cli.results import Work, deliver, wants_iterations
 from manipart.domains.groups import connected_pieces
 from manipart.edits.draft import draft_of, merged
 from manipart.edits.figures import edited
+from manipart.edits.marks import numbers_after
 from manipart.edits.names import cell_number
 from manipart.io.archive import is_result, load_result
 from manipart.io.files import ending
@@ -133,21 +134,24 @@ def _edit(
 
 
 def _plan(arguments: Namespace, result: Partition) -> _Plan:
+    """``union`` is the number that each cell of ``result`` has after the marks and the merges."""
+    marked = np.arange(result.k)
+    if arguments.fixed is not None and (arguments.merge or arguments.split or arguments.name):
+        marked = numbers_after(result, arguments.fixed)
     pairs = [pair for text in arguments.merge for pair in _pairs(text, result)]
-    count, union = connected_pieces(result.k, np.array(pairs, int).reshape(-1, 2))
+    count, group = connected_pieces(marked.max() + 1, marked[np.array(pairs, int).reshape(-1, 2)])
+    union = group[marked].tolist()
     members: list[list[int]] = [[] for _ in range(count)]
-    for cell, number in enumerate(union.tolist()):
+    for cell, number in enumerate(group.tolist()):
         members[number].append(cell)
     merges = [each for each in members if len(each) > 1]
-    splits = _splits(arguments.split, result, union.tolist())
-    names = _names(arguments.name, result, union.tolist())
+    splits = _splits(arguments.split, result, union)
+    names = _names(arguments.name, result, union)
 
-    # A trial of the names that the cells will have, under the numbers that the user knows.
-    old = names_of(result.cells)
-    trial: dict[int, str | None] = dict.fromkeys(range(result.k))
-    for number, cells in enumerate(members):
-        trial[cells[0]] = names.get(number, next(filter(None, (old[c] for c in cells)), None))
-    result.rename({cell: name for cell, name in trial.items() if name != old[cell]})
+    # A trial of the new names, under the numbers that the user knows. A union's old ones may go.
+    sizes = np.bincount(union)
+    cleared = {cell: None for cell, now in enumerate(union) if now in names or sizes[now] > 1}
+    result.rename(cleared | {union.index(number): name for number, name in names.items()})
     return _Plan(merges, splits, names)
 
 

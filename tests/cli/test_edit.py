@@ -112,3 +112,12 @@ def test_it_carries_the_edited_cells_onto_another_mesh(cli, saved):
     found = printed(cli, "a.npz", "--merge", "0,1,2", "--onto", "square:13", "-o", "b.txt")
     assert [cell["name"] for cell in found["cells"]] == ["one", None, None, "a:b"]
     assert np.array_equal(np.loadtxt("b.txt") == 0, mp.square(13).points[:, 0] < 0.5)
+
+
+def test_the_numbers_stay_those_of_the_input_when_marks_take_a_cell(cli, saved, stripes):
+    marks = ",".join(f"{stripes.cells[cell].representative}=one" for cell in (1, 2))
+    words = ["a.npz", "--fixed", marks, "--merge", "4,5", "--name", "3=three"]
+    cells = printed(cli, *words, "-o", "b.txt")["cells"]
+    assert [cell["name"] for cell in cells] == [None, "one", "three", "a:b"]
+    assert np.array_equal(np.loadtxt("b.txt"), np.array([0, 1, 1, 2, 3, 3])[stripes.labels])
+    assert printed(cli, *words, "--name", "2=both")["cells"][1]["name"] == "both"
