@@ -45,13 +45,15 @@ _NEAREST_PATCHES = 5  # from which a vertex takes its amplitude; the last has no
 def edited(
     edit: Callable[[Workers], Draft], jobs: int | None = None, progress: Progress | None = None
 ) -> Partition:
-    """The result of the draft that ``edit`` makes, with its time. The draft's notes are raised."""
+    """The result of the draft that ``edit`` makes, with its time. Its new notes are raised."""
     began = time.perf_counter()
     with Workers(thread_count(jobs), progress) as workers:
         draft = edit(workers)
         result = finished(draft, workers)
-    for note in draft.notes:
-        warnings.warn(note, stacklevel=3)
+    repairs = draft.support.origin.repairs if isinstance(draft.support, CloudSupport) else ()
+    for note in result.notes:
+        if note not in repairs:
+            warnings.warn(note, stacklevel=3)
     return amended(result, seconds=time.perf_counter() - began)
 
 

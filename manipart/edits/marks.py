@@ -16,6 +16,7 @@ from manipart.edits.draft import Draft, draft_of, merged, renumbered, unmeasured
 from manipart.edits.names import cell_number
 from manipart.edits.pieces import Search, split
 from manipart.pipeline.fixed import load_fixed, marks_at, notes_on_ignored
+from manipart.pipeline.inputs import VertexValues
 from manipart.result import Partition
 from manipart.runtime.threads import Workers
 from manipart.solvers.marks import held_by, joined_whole
@@ -145,7 +146,8 @@ class _Revision:
                 f"the marks at {marks_at(self._vertices, source)} moved no border; put one where "
                 "a cell should reach, and does not"
             )
-        return draft.noting(*notes)
+        problem = replace(draft.problem, fixed=VertexValues(self._marks, "the marks", None))
+        return replace(draft, problem=problem).noting(*notes)
 
     def _described(self, cell: JsonObject, owner: int) -> JsonObject:
         """``cell`` with the name that it had. A new one has the parent that held its mark."""

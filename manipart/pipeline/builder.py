@@ -9,6 +9,7 @@ from manipart.analysis.cells import Vertices, cell_figures, confidence
 from manipart.analysis.figures import JsonObject
 from manipart.domains.period import shortest
 from manipart.domains.surface.cut import Labelling
+from manipart.pipeline.fixed import notes_on_unheeded
 from manipart.pipeline.problem import Problem
 from manipart.result import Partition
 from manipart.solvers.labels import absorb_islands
@@ -61,6 +62,9 @@ def build_partition(outcome: Outcome, **settings: Any) -> Partition:
     height = source.on_listed(outcome.height)
     sureness = source.on_listed(confidence(outcome.labels, outcome.lead, k))
     choices = [JsonObject(k=each, score=score) for each, score in (outcome.choices or {}).items()]
+    notes = outcome.notes
+    if problem.fixed is not None:
+        notes = notes + notes_on_unheeded(problem.fixed, source, outcome.vertices, outcome.labels)
     return Partition(
         labels=labels.reshape(source.label_shape),
         confidence=sureness.reshape(source.label_shape),
@@ -75,7 +79,7 @@ def build_partition(outcome: Outcome, **settings: Any) -> Partition:
         converged=state.converged,
         history=[problem.objective.of(eigenvalues) for eigenvalues in state.history],
         seconds=0.0,
-        notes=outcome.notes,
+        notes=notes,
         settings=problem.settings | outcome.settings | settings,
         choices=choices or None,
         _support=support,

@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from manipart.analysis.cells import Vertices
+from manipart.domains.groups import connected_pieces
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import kd_tree, norms
 from manipart.io.fields import is_text_of_labels
 from manipart.io.files import read_text
 from manipart.pipeline.inputs import LARGEST_LABEL, VertexValues, fit_labels, load_labels
 from manipart.pipeline.sources import Source
+from manipart.solvers.labels import near_borders
 
 if TYPE_CHECKING:
     from manipart.io.tables.marks import Marks
@@ -22,6 +25,13 @@ if TYPE_CHECKING:
 # picture or another copy of the mesh, and too little for one in other units or axes.
 _FURTHEST_POINT = 0.05
 _MOST_NAMED = 5  # marks in one note
+
+_MOST_MARKS = 100  # more are a painted region or known classes, and not looked at one by one
+_DOT = 0.005  # of the mean cell's vertices; a finger has ten times as many
+# Where the mean cell has this many vertices, a mark is on a thread unless some vertex that is off
+# the borders lies within these edges of it.
+_FINE_CELL = 200
+_THREAD_REACH = 2
 
 
 def load_fixed(
@@ -66,6 +76,45 @@ def notes_on_ignored(fixed: VertexValues, source: Source) -> list[str]:
         if count := np.count_nonzero(lost):
             which = f" ({marks_at(np.flatnonzero(lost), source)})" if count <= _MOST_NAMED else ""
             notes.append(f"fixed labels {reason} are ignored: {count:,}{which}")
+    return notes
+
+
+def notes_on_unheeded(
+    fixed: VertexValues, source: Source, vertices: Vertices, labels: np.ndarray
+) -> list[str]:
+    """On the marks that have won no region among the ``labels`` of the domain's ``vertices``."""
+    listed = np.flatnonzero((fixed.values >= 0) & (source.vertex_map >= 0))
+    if not 0 < len(listed) <= min(_MOST_MARKS, len(labels) / 2):
+        return []
+    at = source.vertex_map[listed]
+    edges = vertices.edges
+    _, component = connected_pieces(len(labels), edges, labels)
+    size = np.bincount(component)
+    largest = np.zeros(labels.max() + 2)
+    np.maximum.at(largest, labels, size[component])
+    is_apart = size[component[at]] < largest[labels[at]]
+
+    usual = len(labels) / (labels.max() + 1)
+    is_hemmed_in = np.isin(component[at], component[edges[np.not_equal(*labels[edges].T)]])
+    is_dot = is_hemmed_in & (size[component[at]] <= max(1, _DOT * usual))
+    if source.geometry.has_points and usual >= _FINE_CELL:
+        near_core = ~near_borders(edges, labels, 1)
+        inner = edges[np.equal(*labels[edges].T)]
+        for _ in range(_THREAD_REACH):
+            near_core[inner[near_core[inner].any(axis=1)]] = True
+        is_dot |= ~near_core[at]
+
+    notes = []
+    if is_dot.any():
+        notes.append(
+            f"only a dot or a thread was won by the marks at {marks_at(listed[is_dot], source)}; "
+            "add more marks around them, or move them away from the others"
+        )
+    if (is_apart := is_apart & ~is_dot).any():
+        notes.append(
+            f"what the marks at {marks_at(listed[is_apart], source)} claim does not touch the rest "
+            "of their cell; mark what lies between too, or give them another label"
+        )
     return notes
 
 

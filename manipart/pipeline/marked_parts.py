@@ -8,10 +8,13 @@ import numpy as np
 
 from manipart.domains.groups import connected_pieces
 from manipart.laplacian.creases import Shape
+from manipart.pipeline.fixed import marks_at
 from manipart.pipeline.layers import Layers
 from manipart.pipeline.part_borders import cut_into_parts, onto_elements
+from manipart.pipeline.problem import Problem
 from manipart.runtime.threads import Workers
 from manipart.solvers.driver import Solution
+from manipart.solvers.labels import cell_components
 from manipart.solvers.marks import (
     Marks,
     claimed,
@@ -23,6 +26,7 @@ from manipart.solvers.marks import (
 )
 
 _MOST_ATTEMPTS = 4  # numbers of parts that are tried, to find one from which the marks make k
+_STRAY_PATCHES = 2  # a mark beside a border may lie in a patch of the other side
 
 
 def marked_parts(
@@ -66,15 +70,19 @@ def marked_parts(
 
     found, claims, made = revised(None)
     if k is None and made > label.max():
-        assert found.choices is not None
         more = made - len(found.state.eigenvalues)
-        choices = {each + more: x for each, x in found.choices.items() if each + more >= labels}
-        return replace(finished(found.state.labels, claims, made), choices=choices)
-    k = k or int(label.max()) + 1
+        scores = (found.choices or {}).items()
+        choices = {each + more: score for each, score in scores if each + more >= labels}
+        return replace(finished(found.state.labels, claims, made), choices=choices or None)
+    notes = []
+    if k is None:
+        k = int(label.max()) + 1
+        notes.append(f"the label {k - 1} asks for {k} parts, where {made} would do; use lower ones")
     if made != k:
         count = _count_for(k, k + min(joins, k), len(on_patches), lambda each: revised(each)[2])
         found, claims, _ = revised(count)
-    return replace(finished(found.state.labels, claims, k), forced_parts=found.forced_parts)
+    parts = finished(found.state.labels, claims, k)
+    return replace(parts, forced_parts=found.forced_parts, notes=notes)
 
 
 def cut_around_marks(layers: Layers, shape: Shape, workers: Workers) -> Solution:
@@ -85,6 +93,22 @@ def cut_around_marks(layers: Layers, shape: Shape, workers: Workers) -> Solution
     region = cut_off(shape, inside, marks >= 0, forced=bool(inside.all()))
     claims = np.where(region, marks.max(), -1)
     return measured(shape, numbered(shape, np.zeros_like(marks), claims, marks, 2), workers)
+
+
+def notes_on_strips(problem: Problem, shape: Shape, labels: np.ndarray) -> list[str]:
+    """On marks with one label in parts that do not touch, among the ``labels`` of the patches."""
+    assert problem.fixed is not None
+    component, cell = cell_components(shape.pairs, labels)
+    piece = np.empty(len(cell), int)
+    piece[component] = shape.laplacian.pieces[1]
+    is_region = np.bincount(component) > _STRAY_PATCHES
+    homes, count = np.unique(np.column_stack([cell, piece])[is_region], axis=0, return_counts=True)
+    return [
+        f"the marks at {marks_at(np.flatnonzero(problem.fixed.values == label), problem.source)} "
+        "are in parts that do not touch, so a thin strip connects them; mark the parts between "
+        "too, or join them without a strip by edit --merge"
+        for label in np.unique(homes[count > 1, 0])
+    ]
 
 
 def _count_for(k: int, count: int, most: int, made: Callable[[int], int]) -> int:

@@ -19,7 +19,7 @@ from manipart.domains.surface.mesh import Cleaned
 from manipart.laplacian.creases import Shape, shape_laplacian
 from manipart.pipeline.builder import Outcome, carry_back, note_on_choice
 from manipart.pipeline.layers import MOST_PARTS, PATCHES, Layers, layers_of
-from manipart.pipeline.marked_parts import cut_around_marks, marked_parts
+from manipart.pipeline.marked_parts import cut_around_marks, marked_parts, notes_on_strips
 from manipart.pipeline.part_borders import cut_into_parts, onto_elements, without_islands
 from manipart.pipeline.problem import Problem
 from manipart.pipeline.sources import Source, SurfaceSource
@@ -82,6 +82,8 @@ def find_parts(
     workers.report("smoothing the borders")
     outcome = _outcome(problem, layers, shape, parts, fixed, workers)
     outcome.notes.extend(_notes_on_k(parts, chosen=k is None, fewest=fewest))
+    if len(labels):
+        outcome.notes.extend(notes_on_strips(problem, shape, parts.state.labels))
     return outcome
 
 
@@ -201,7 +203,7 @@ def _dirichlet_energy(shape: Shape, state: State, workers: Workers) -> float:
 
 
 def _notes(source: Source, layers: Layers, parts: Solution) -> list[str]:
-    notes = []
+    notes = list(parts.notes)
     state = parts.state
     if not source.has_faces:
         notes.append("the normals were estimated from the points; a mesh would give surer parts")
