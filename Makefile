@@ -33,6 +33,7 @@ bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks.speed --data $(DATA) --out out/benchmarks
 	$(BIN)/python -m benchmarks.parts --data $(DATA) --out out/benchmarks
 	$(BIN)/python -m benchmarks.editing --data $(DATA) --out out/benchmarks
+	$(BIN)/python -m benchmarks.transfer --data $(DATA) --out out/benchmarks
 	$(BIN)/python -m benchmarks.networks --data $(DATA) --out out/benchmarks
 	$(BIN)/python -m benchmarks.sizes --data $(DATA) --out out/benchmarks
 	$(BIN)/python -m benchmarks.repairs --data $(DATA) --out out/benchmarks

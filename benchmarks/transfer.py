@@ -45,7 +45,7 @@ def seconds(data: Path, out: Path) -> str:
     between = time.process_time()
     large.transfer((2 * points, faces), jobs=1)
     times = between - began, time.process_time() - between
-    return table(["Faces", "By position", "By index"], [[len(faces), *np.round(times, 1)]])
+    return table(["Faces", "By position", "By index"], [[f"{len(faces):,}", *np.round(times, 1)]])
 
 
 def _shapes(data: Path) -> dict[str, list[_Mesh]]:
@@ -91,4 +91,4 @@ def _jumps(result: mp.Partition, mesh: _Mesh) -> list[int]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    sys.exit(run("transfer", __doc__, {"transfer": transfer, "seconds": seconds}, None))
+    sys.exit(run("transfer", __doc__, {"transfer": transfer, "transfer_seconds": seconds}, None))

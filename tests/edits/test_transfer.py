@@ -228,6 +228,19 @@ def test_the_two_sides_of_a_thin_plate_stay_apart(inside_out):
     assert [cell.components for cell in carried.cells] == [1, 1]
 
 
+def test_an_open_sheet_takes_the_side_that_it_is_on_however_it_curves():
+    """It lines a dish, so its own convex side faces into the dish's wall."""
+
+    def dished(points):
+        return points + 0.3 * np.square(points[:, :2]).sum(axis=1)[:, None] * [0, 0, 1]
+
+    points, faces = shape_of(plate())
+    dish = plate().transfer((dished(points), faces)).rename({1: "top"})
+    points, faces = sheet(15)
+    lining = dished(points + np.array([-0.5, -0.5, 0.027]))
+    assert [cell.name for cell in dish.transfer((lining, faces)).cells] == ["top"]
+
+
 def fingers(size, thickness):
     """Side by side along z, with the second inside out. At a thickness of 1 the gap is 0.1."""
     points, faces = ball(size)
