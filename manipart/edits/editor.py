@@ -11,18 +11,12 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import chain, count
 from pathlib import Path
-from typing import NamedTuple
 
 from manipart.checks import generator
-from manipart.edits.steps import Mark, Merge, Name, Split, Step, applied, command_line
+from manipart.edits.steps import Edit, Mark, Merge, Name, Split, Step, command_line, outcome
 from manipart.io.files import Diverted, atomic
 from manipart.io.outputs import check_outputs
 from manipart.result import Partition
-
-
-class _Done(NamedTuple):
-    step: Step
-    before: Partition
 
 
 class Editor:
@@ -51,7 +45,7 @@ class Editor:
         self._announce = announce
         self._seed = seed
         self._jobs = jobs
-        self._history: list[_Done] = []
+        self._history: list[Edit] = []
         self._saved = result
         self._journal: str | None = None
         generator(seed)  # a bad one is refused before any work is done
@@ -134,12 +128,12 @@ class Editor:
             raise ValueError(cure)
 
     def _do(self, step: Step) -> None:
-        before = self.result
+        history = [*self._history, Edit(self.result, step)]
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
-            after = applied(step, before, self._seed, self._jobs)
+            after = outcome(history, self._seed, self._jobs)
         self.notes = [str(each.message) for each in caught]
-        self._history.append(_Done(step, before))
+        self._history = history
         self.result = after
         self.selected = []
         self.marks = {}
@@ -171,10 +165,8 @@ class Editor:
 
     def _command(self, output: str, marks: dict[int, int]) -> str:
         """The command line that makes the edits, and then applies these ``marks``."""
-        steps = [(before.k, step) for step, before in self._history]
-        if marks:
-            steps.append((self.result.k, Mark(marks)))
-        return command_line(steps, self._source, output, self._seed)
+        waiting = [Edit(self.result, Mark(marks))] if marks else []
+        return command_line(self._history + waiting, self._source, output, self._seed)
 
     def _write(self, path: str) -> None:
         with warnings.catch_warnings():

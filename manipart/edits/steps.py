@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from manipart.edits.draft import draft_of, merged
+from manipart.edits.figures import edited
 from manipart.result import Partition
 
 
@@ -36,36 +38,51 @@ class Name(NamedTuple):
 Step = Mark | Merge | Split | Name
 
 
-def applied(step: Step, result: Partition, seed: int, jobs: int | None) -> Partition:
-    """``result`` after ``step``, by the very calls that ``manipart edit`` makes."""
+class Edit(NamedTuple):
+    """A step, and the result whose cells it numbers."""
+
+    before: Partition
+    step: Step
+
+
+def outcome(edits: Sequence[Edit], seed: int, jobs: int | None) -> Partition:
+    """What the last of the ``edits`` makes, by the very calls that their `command_line` makes."""
+    result, step = edits[-1]
     match step:
         case Mark(fixed):
             return result.mark(fixed, rng=seed, jobs=jobs)
-        case Merge(cells):
-            return result.merge(*cells)
+        case Merge():
+            # A command's merges are one. Made in turn, they could leave a later border elsewhere.
+            command = _commands(edits)[-1]
+            draft = merged(draft_of(command.unmerged or result), command.merges)
+            return edited(lambda _: draft, jobs)
         case Split(cells, pieces):
             return result.split(cells, pieces, rng=seed, jobs=jobs)
         case Name(cell, name):
             return result.rename({cell: name})
 
 
-def command_line(steps: Sequence[tuple[int, Step]], source: str, output: str, seed: int) -> str:
-    """What makes ``output`` of ``source`` by these ``steps``, each after the k that it began with.
-
-    It is one command where that can say it, and otherwise a chain.
-    """
-    commands: list[_Command] = []
-    for k, step in steps:
-        if not (commands and commands[-1].take(step)):
-            commands.append(_Command([[cell] for cell in range(k)]))
-            commands[-1].take(step)
+def command_line(edits: Sequence[Edit], source: str, output: str, seed: int) -> str:
+    """What makes ``output`` of ``source``: one command where that can say it, and else a chain."""
     source, output = (os.path.join(".", p) if p.startswith("-") else p for p in (source, output))
     quoted = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
     lines = []
-    for flags in [command.flags(seed) for command in commands] or [[]]:
+    for flags in [command.flags(seed) for command in _commands(edits)] or [[]]:
         lines.append(quoted(["manipart", "edit", source, *flags, "-o", output]))
         source = output
     return " && ".join(lines)
+
+
+def _commands(edits: Sequence[Edit]) -> list["_Command"]:
+    commands: list[_Command] = []
+    marked = 0  # if marks leave fewer cells than this, they took one away and moved the numbers
+    for before, step in edits:
+        k = before.k
+        if not (commands and k >= marked and commands[-1].take(before, step)):
+            commands.append(_Command([[cell] for cell in range(k)]))
+            commands[-1].take(before, step)
+        marked = max(k, 1 + max(step.fixed.values())) if isinstance(step, Mark) else 0
+    return commands
 
 
 @dataclass
@@ -77,26 +94,28 @@ class _Command:
 
     members: list[list[int]]  # for each cell so far, the cells of the input that it is made of
     fixed: dict[int, int] = field(default_factory=dict)
+    unmerged: Partition | None = None  # the result before its merges, once it has any
     splits: dict[int | None, list[int]] = field(default_factory=dict)  # by the number of pieces
     names: dict[int, str] = field(default_factory=dict)
 
-    def take(self, step: Step) -> bool:
+    @property
+    def merges(self) -> list[list[int]]:
+        return [sorted(cells) for cells in self.members if len(cells) > 1]
+
+    def take(self, before: Partition, step: Step) -> bool:
         """Add ``step``, unless it would then be done out of turn or to a cell with no number."""
         members = self.members
-        is_split = [cell for cells in self.splits.values() for cell in cells]
         match step:
-            case _ if self.fixed:  # marks may take a cell away, and so move the numbers
-                return False
-            case Mark(fixed) if not self.flags(0):
+            case Mark(fixed) if not (self.fixed or self.merges or self.splits or self.names):
                 self.fixed = fixed
-            case Merge(cells) if not (self.splits or self.names):
-                lowest, *others = cells
-                for cell in reversed(others):
-                    members[lowest] += members.pop(cell)
-            # Splits into as many pieces would be one call, which draws its seeds in another way.
-            case Split(cells, pieces) if cells[-1] < len(members) and pieces not in self.splits:
+            case Merge(cells) if cells[-1] < len(members) and not (self.splits or self.names):
+                self.unmerged = self.unmerged or before
+                for cell in reversed(cells[1:]):
+                    members[cells[0]] += members.pop(cell)
+            case Split(cells, pieces) if cells[-1] < len(members) and not self.names:
                 inputs = [members[cell][0] for cell in cells]
-                if not set(inputs).isdisjoint(is_split):
+                # Splits into as many pieces would be one call, which draws its seeds otherwise.
+                if pieces in self.splits or set(inputs) & set().union(*self.splits.values()):
                     return False
                 self.splits[pieces] = inputs
             case Name(cell, name) if cell < len(members):
@@ -109,9 +128,8 @@ class _Command:
         flags = []
         if self.fixed:
             flags += ["--fixed", ",".join(f"{v}={cell}" for v, cell in self.fixed.items())]
-        for cells in self.members:
-            if len(cells) > 1:
-                flags += ["--merge", ",".join(map(str, sorted(cells)))]
+        for cells in self.merges:
+            flags += ["--merge", ",".join(map(str, cells))]
         for pieces, cells in self.splits.items():
             for cell in cells:
                 flags += ["--split", str(cell) if pieces is None else f"{cell}:{pieces}"]

@@ -227,6 +227,7 @@ class _Window(Viewer):
         editor = self.editor
         editor.notes = []
         self._say(f"{doing}...")
+        self.plotter.render_window.SetWindowName(self._title())  # a later one waits for the loop
         self._refresh()
         try:
             self.is_editing = True

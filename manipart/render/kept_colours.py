@@ -29,7 +29,7 @@ def kept_colours(
         if colour[cell] < 0 and not has_heir[old] and index.flat[old] not in around(cell):
             colour[cell] = index.flat[old]
             has_heir[old] = True
-    for cell in np.flatnonzero(colour < 0):
+    for cell in np.flatnonzero(colour < 0).tolist():
         uses = np.bincount(colour[colour >= 0], minlength=len(pool))
         colour[cell] = np.lexsort([uses, np.isin(np.arange(len(pool)), around(cell))])[0]
     return pool[colour]

@@ -219,9 +219,9 @@ class Viewer:
         self._show_key(colours.key)
         self._annotate()
         plotter.suppress_rendering = False
+        plotter.render()
         plotter.title = self._title()
         plotter.render_window.SetWindowName(plotter.title)
-        plotter.render()
 
     def _paint(self) -> Paint:
         return self.options.paint(self.result, self.colouring)

@@ -162,7 +162,7 @@ def test_clicks_and_keys_edit_a_result_as_the_printed_command_does(view, cli, tm
     window.do("key k", "4 cells, saved, click the cell that the mark is for.*")
     window.do("mousemove 340 100 key n", "4 cells, unsaved, marks: 1, .*")
     window.do("key Return", "5 cells, unsaved(, .*[^.])?")
-    window.do("mousemove 250 100 click 1 mousemove 280 170 key k", ".*cell 0: eq3, marks: 1, .*")
+    window.do("mousemove 340 100 click 1 mousemove 270 170 key k", ".*cell 4, marks: 1, .*")
     window.process.terminate()
     status, printed, errors = window.ending()
     assert status == 128 + signal.SIGTERM and f"wrote {output}" in errors
@@ -174,7 +174,7 @@ def test_clicks_and_keys_edit_a_result_as_the_printed_command_does(view, cli, tm
     assert first == ["manipart", "edit", str(source), *edits.split(), "-o", str(output)]
     new, claimed = (int(word.split("=")[0]) for word in second if re.fullmatch(r"\d+=\d", word))
     assert x[new] > 0 and y[new] > 0 and x[claimed] < 0 and y[claimed] < 0
-    assert edited.labels[[new, claimed]].tolist() == [4, 0]
+    assert edited.labels[[new, claimed]].tolist() == [4, 4]
     run_chain(cli, printed.splitlines()[-1])
     assert np.array_equal(mp.load_result(output).labels, edited.labels)
 

@@ -9,7 +9,8 @@ import pytest
 
 import manipart as mp
 from manipart.edits.editor import Editor
-from manipart.edits.steps import Mark, Merge, Name, Split, command_line
+from manipart.edits.steps import Edit, Mark, Merge, Name, Split, command_line
+from tests.render.handmade import bare
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -66,12 +67,20 @@ def files():
             "a --merge 0,1,2 --merge 4,5 --split 4:3 --seed 7 -o b",
         ),
         (
-            [(3, Name(2, "it's $x")), (3, Split([0, 1], None)), (5, Split([2], 4))],
+            [(3, Split([0, 1], None)), (5, Split([2], 4)), (8, Name(2, "it's $x"))],
             "a --split 0 --split 1 --split 2:4 --name '2=it'\"'\"'s $x' --seed 7 -o b",
         ),
         (
             [(3, Split([0], None)), (4, Merge([1, 3])), (3, Mark({5: 0, 9: 3}))],
             "a --split 0 --seed 7 -o b && b --merge 1,3 -o b && b --fixed 5=0,9=3 --seed 7 -o b",
+        ),
+        (
+            [(3, Mark({5: 3})), (4, Merge([1, 2])), (3, Name(2, "new"))],
+            "a --fixed 5=3 --merge 1,2 --seed 7 -o b && b --name 2=new -o b",
+        ),
+        (
+            [(4, Mark({5: 0, 9: 0})), (3, Merge([1, 2]))],
+            "a --fixed 5=0,9=0 --seed 7 -o b && b --merge 1,2 -o b",
         ),
         (
             [(3, Split([0], 2)), (4, Split([0], 3)), (6, Name(5, "tip"))],
@@ -80,7 +89,7 @@ def files():
     ],
 )
 def test_steps_share_a_command_where_its_input_has_their_numbers(steps, expected):
-    line = command_line(steps, "a", "b", 7)
+    line = command_line([Edit(bare(range(k)), step) for k, step in steps], "a", "b", 7)
     assert shlex.split(line.replace("manipart edit ", "")) == shlex.split(expected)
 
 
@@ -115,7 +124,16 @@ def test_the_command_repeats_random_edits(kind, open_editor, told, cli):
     run_chain(cli, command)
     repeated = mp.load_result(path)
     assert np.array_equal(repeated.labels, editor.result.labels)
-    assert [cell.name for cell in repeated.cells] == [cell.name for cell in editor.result.cells]
+    assert repeated.cells == editor.result.cells
+
+
+def test_merges_in_a_row_leave_the_borders_that_their_one_command_does(open_editor, told, cli):
+    editor = open_editor(mp.partition("torus:40", 6, rng=0, restarts=1))
+    for cells in [0, 1], [0, 1], [1, 2]:
+        select(editor, *cells).merge()
+    editor.save()
+    run_chain(cli, told[0][1])
+    assert mp.load_result(told[0][0]).cells == editor.result.cells
 
 
 def test_what_fails_or_is_undone_leaves_nothing(open_editor, strips, told):
