@@ -127,16 +127,14 @@ class Partition:
         """The result in which these cells, given by their numbers or names, are one.
 
         The union has the lowest of their labels, and the first of their names. Higher cells move
-        down to close the gap.
+        down to close the gap. Lists, as in ``merge([0, 1], [2, 3])``, make a union each.
         """
         from manipart.edits.draft import draft_of, merged
         from manipart.edits.figures import edited
-        from manipart.edits.names import cell_numbers
+        from manipart.edits.names import unions
 
-        group = cell_numbers(self, cells)
-        if len(group) < 2:
-            raise ValueError(f"a merge needs two different cells or more, and got {len(group)}")
-        return edited(lambda _: merged(draft_of(self), [group]), jobs)
+        groups = unions(self, cells)
+        return edited(lambda _: merged(draft_of(self), groups), jobs)
 
     def split(
         self,

@@ -15,8 +15,7 @@ from manipart.cli.flags import SOLVER, keywords
 from manipart.cli.reports import print_result
 from manipart.cli.results import Work, deliver, wants_iterations
 from manipart.domains.groups import connected_pieces
-from manipart.edits.draft import draft_of, merged
-from manipart.edits.figures import edited
+from manipart.edits.draft import draft_of
 from manipart.edits.marks import numbers_after
 from manipart.edits.names import cell_number
 from manipart.io.archive import is_result, load_result
@@ -117,8 +116,7 @@ def _edit(
     if arguments.fixed is not None:
         result = noted(result.mark(arguments.fixed, jobs=jobs, **search))
     if plan.merges:
-        draft = merged(draft_of(result), plan.merges)
-        result = noted(edited(lambda _: draft, jobs, progress))
+        result = noted(result.merge(*plan.merges, jobs=jobs))
     for pieces, cells in plan.splits.items():
         result = noted(result.split(cells, pieces, jobs=jobs, **search))
     result = result.rename(plan.names)

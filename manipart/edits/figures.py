@@ -71,8 +71,8 @@ def finished(draft: Draft, workers: Workers) -> Partition:
     if is_solid and draft.changed.any():  # the new cells fill just what the others leave
         volumes = np.array([cell.volume for cell in cells])
         left = sum(cell.volume for cell in result.cells) - volumes[~draft.changed].sum()
-        for cell in np.flatnonzero(draft.changed):
-            cells[cell]["volume"] *= float(left / volumes[draft.changed].sum())
+        for new in np.flatnonzero(draft.changed):
+            cells[new]["volume"] *= float(left / volumes[draft.changed].sum())
     confidence = result.confidence
     if draft.confidence is not None:
         is_new = np.append(draft.changed, False)[draft.labels]
@@ -248,6 +248,8 @@ def _on_patches(draft: Draft, workers: Workers) -> Outcome:
         amplitude[inside] = _between_patches(part, state, surface.points[inside])
     is_new = draft.changed[labelling.labels]
     margin = np.where(is_new, _rising_from_borders(edges, labelling.labels), labelling.margin)
+    if not len(surface.faces):  # where only the margins say how a border runs
+        margin = np.where(near_borders(edges, labelling.labels, 1), labelling.margin, margin)
     support = replace(support, labelling=replace(labelling, amplitude=amplitude, margin=margin))
     labels = draft.problem.source.labels_on_domain(draft.labels)
     lead = (amplitude * margin)[: given.n] * (labels == labelling.labels[: given.n])
@@ -290,7 +292,7 @@ def _patches_of_part(support: CloudSupport, labels: np.ndarray, cell: int) -> np
         if isinstance(support, CutSurfaceSupport):
             own = in_a_face(surface.faces[support.faces.of_cut == cell], surface.n)
         middle = surface.points[own].mean(axis=0)
-        return np.square(laplacian.points - middle).sum(axis=1).argmin(keepdims=True)
+        return np.argsort(np.square(laplacian.points - middle).sum(axis=1))[:1]
     return np.flatnonzero(labels == cell)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from manipart.analysis.figures import JsonObject
 from manipart.checks import choice
 from manipart.domains.surface.attributes import Place
-from manipart.domains.surface.cut import Labelling, cut, smoothed_margins, straightened
+from manipart.domains.surface.cut import Labelling, cut, margins_between, straightened
 from manipart.domains.surface.surface import in_a_face
 from manipart.edits.cells import labels_of_corners, with_one_of
 from manipart.edits.draft import Draft
@@ -20,10 +20,12 @@ from manipart.pipeline.inputs import VertexValues, fit_labels, load, load_labels
 from manipart.pipeline.problem import Options, Problem, describe
 from manipart.pipeline.scores import cell_count, labels_on_domain, numbered
 from manipart.pipeline.sources import SolvedCells, Source, SurfaceSource
+from manipart.result import Partition
 from manipart.solvers.labels import majority
 from manipart.supports.support import Support
 from manipart.supports.surface import CutSurfaceSupport, FaceLabels, SurfaceSupport, surface_support
 
+_LISTED_LABELS = 12  # in a note, which should fit on a line
 _OF_COMPACT_CELLS = ["laplacian", "r", "sigma2", "alpha", "density", "equal_area", "solid"]
 _OF_COMPACT_CELLS += ["boundary", "objective"]
 
@@ -34,6 +36,7 @@ def given_draft(source: Any, labels: Any, per: str | None, options: Options) -> 
     given, per = _read(labels, source, per)
     names = _names(labels, source)
     k = cell_count(given)
+    mask = options.mask
     values = given.values.ravel().astype(np.int64)
     if per == "face":
         assert source.mesh is not None
@@ -44,6 +47,12 @@ def given_draft(source: Any, labels: Any, per: str | None, options: Options) -> 
     problem = _described(source, options, k)
     make = _from_faces if per == "face" else _from_vertices
     support, listed, numbers, notes = make(problem, given)
+    is_kept = per == "vertex" and source.has_faces and not options.solid and mask is None
+    if is_kept and (lost := np.setdiff1d(values[values >= 0], numbers)).size:
+        notes.append(
+            f"labels that make no cell, since their vertices are in no face that is labelled "
+            f"all round: {', '.join(map(str, lost[:_LISTED_LABELS]))}"
+        )
     kind = "sharp" if problem.model.is_continuum or options.creases else "dirichlet"
     return Draft(
         problem=replace(problem, mask=None, density=None),
@@ -65,6 +74,10 @@ def _read(labels: Any, source: Source, per: str | None) -> tuple[VertexValues, s
         array = mesh.attributes.arrays[labels]
         per = per or ("face" if array.place == Place.FACE else "vertex")
         labels = array.values
+    elif isinstance(labels, Partition):
+        raise ValueError("labels is a whole result; give its .labels, or call its transfer")
+    elif np.ma.isMaskedArray(labels):
+        labels = np.ma.filled(labels.astype(float), -1)
     given = load_labels(labels, "labels", None if per == "face" else source)
     if mesh is not None and source.has_faces and per != "vertex":
         n, faces = len(mesh.points), int(mesh.face_index[-1]) + 1
@@ -147,14 +160,14 @@ def _from_vertices(problem: Problem, given: VertexValues) -> _Cells:
     ones = np.ones(len(labels))
     if isinstance(source, SurfaceSource):
         surface = source.domain
-        margin = smoothed_margins(surface.edges.ends, labels, ones) if source.has_faces else ones
+        margin = margins_between(surface.edges.ends, labels) if source.has_faces else ones
         labelling = Labelling(surface, labels, ones, margin, np.arange(len(surface.faces)))
         support: Support = surface_support(source.origin, labelling)
         if source.has_faces and problem.model.laplacian == "shape":
             support = _cut_open(source, labelling)
     else:
         solved = discretise(source.domain, problem.model)
-        margin = ones if solved.solid is None else smoothed_margins(solved.edges, labels, ones)
+        margin = ones if solved.solid is None else margins_between(solved.edges, labels)
         support = source.support(SolvedCells(solved, labels, ones, margin))
     return support, listed, cells, notes + notes_on_numbers
 

@@ -1,10 +1,11 @@
 """The names of cells: giving them, and finding a cell by its number or its name."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from numbers import Integral
 from os import PathLike
+from typing import Any, TypeGuard
 
 from manipart.analysis.figures import JsonObject
 from manipart.io.files import ending, read_bytes
@@ -42,9 +43,27 @@ def cell_number(result: Partition, cell: object) -> int:
 
 def cell_numbers(result: Partition, cells: object) -> list[int]:
     """The distinct numbers, rising, of one cell or of any in lists."""
-    if isinstance(cells, str) or not isinstance(cells, Iterable) or getattr(cells, "ndim", 1) == 0:
+    if not _is_list(cells):
         return [cell_number(result, cells)]
     return sorted({number for each in cells for number in cell_numbers(result, each)})
+
+
+def unions(result: Partition, cells: Sequence[Any]) -> list[list[int]]:
+    """The numbers in each union that ``cells`` ask for. Lists that share a cell make one."""
+    lists = cells if cells and all(map(_is_list, cells)) else [cells]
+    groups: list[set[int]] = []
+    for each in lists:
+        group = set(cell_numbers(result, each))
+        if len(group) < 2:
+            raise ValueError(f"a merge needs two different cells or more, and got {len(group)}")
+        apart = [other for other in groups if not other & group]
+        groups = [*apart, group.union(*(other for other in groups if other & group))]
+    return [sorted(group) for group in groups]
+
+
+def _is_list(cells: object) -> TypeGuard[Iterable[Any]]:
+    is_one = isinstance(cells, str) or getattr(cells, "ndim", 1) == 0
+    return isinstance(cells, Iterable) and not is_one
 
 
 def renamed(result: Partition, names: Mapping[int | str, str | None]) -> Partition:

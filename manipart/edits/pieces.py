@@ -47,6 +47,7 @@ from manipart.supports.surface import CloudSupport, CutSurfaceSupport, FaceLabel
 DEFAULT_RESTARTS = 4
 # A part has its share of a whole shape's patches, or this many if that is more.
 _FEWEST_PATCHES = 600
+_FEWEST_POINTS = 4  # of a cloud's piece; fewer span no surface
 # A loose component of a graph's cell gets no piece if it has under this fraction of a piece's due.
 _CRUMB = 0.1
 _LISTED_CELLS = 12  # in a note, which should fit on a line
@@ -174,7 +175,7 @@ def _labels_of_pieces(cell: int, k: int, first_new: int) -> np.ndarray:
 def _check_room(cell: int, k: int | None, room: int, what: str) -> None:
     if room < (k or 2):
         raise TooSmall(
-            f"cell {cell} has no room for {k or 2} pieces, since it has {room} {what}; "
+            f"cell {cell} has no room for {k or 2} pieces ({what}: {room}); "
             "ask for fewer, or merge it with another first"
         )
 
@@ -310,18 +311,24 @@ class _NaturalParts(_Splitter):
         labelling = support.labelling
         if isinstance(support, CutSurfaceSupport):
             region = region_of(labelling.surface, support.faces.of_cut == cell)
+            elsewhere = labelling.surface.faces[support.faces.of_cut != cell]
+            rim = in_a_face(elsewhere, labelling.surface.n)[region.vertices]
         else:
             vertices = np.flatnonzero(labelling.labels == cell)
-            _check_room(cell, k, len(vertices) // 4, "times the four points that each needs")
+            _check_room(
+                cell, k, len(vertices) // _FEWEST_POINTS, f"sets of {_FEWEST_POINTS} points"
+            )
             cloud = Surface(labelling.surface.points[vertices], labelling.surface.faces)
             region = Region(cloud, np.arange(0), vertices)
+            near = kd_tree(labelling.surface.points).query(cloud.points, 2 * _FEWEST_POINTS)[1]
+            rim = (labelling.labels[near] != cell).any(axis=1)
         source = SurfaceSource(f"cell {cell}", as_is(region.surface))
         problem = self.alone(source, self.marks(cell, labelling.surface.n)[region.vertices])
         share = region.surface.n / labelling.surface.n
         if len(region.faces):
             share = region.surface.area / support.origin.surface.area
         patches = max(_FEWEST_PATCHES, round(PATCHES * share))
-        found = find_parts(problem, k, *self.search, fewest=2, patches=patches)
+        found = find_parts(problem, k, *self.search, fewest=2, patches=patches, rim=rim)
         self.pass_on_notes(cell, found)
         k = len(found.state.eigenvalues)
         number = _labels_of_pieces(cell, k, first_new)

@@ -169,7 +169,7 @@ def _multilevel_first(levels: list[Level], guess: np.ndarray) -> tuple[np.ndarra
     block = np.column_stack([solver.root[:, 0] * guess, solver.starts[:, :2]])
     rough, block = solver.improve(block, None, 1e-9, 6)
     values, vectors = solver.improve(block, None, _FIRST_RESIDUAL * rough.min(), 1000)
-    lowest = values.argmin(keepdims=True)
+    lowest = np.argsort(values)[:1]
     return values[lowest] * solver.unit, vectors[:, lowest] / solver.root
 
 

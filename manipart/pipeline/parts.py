@@ -45,8 +45,12 @@ def find_parts(
     workers: Workers,
     fewest: int = 1,
     patches: int = PATCHES,
+    rim: np.ndarray | None = None,
 ) -> Outcome:
-    """The k natural parts of a shape, or with no k as many as score best, from ``fewest`` up."""
+    """The k natural parts of a shape, or with no k as many as score best, from ``fewest`` up.
+
+    If the shape is one part of a larger one, ``rim`` (n,) is True on the borders that it has.
+    """
     surface = problem.source.surface
     assert surface is not None
     if surface.period is not None:
@@ -63,8 +67,8 @@ def find_parts(
     layers = layers_of(surface, k, fixed, convex=convex, patches=patches)
     shape = shape_laplacian(layers.tiles[0], layers.patch, layers.tiles[-1], convex=convex)
     labels = np.unique(fixed[fixed >= 0])
-    if fewest > 1 and len(surface.faces) and not len(labels):  # one part of a larger shape
-        shape = _with_light_rim(layers, shape)
+    if rim is not None and not len(labels):
+        shape = _with_light_rim(layers, shape, rim)
 
     def without_marks(count: int | None, rng: np.random.Generator) -> Solution:
         free = np.full(shape.laplacian.n, -1, np.int32)
@@ -87,13 +91,17 @@ def find_parts(
     return outcome
 
 
-def _with_light_rim(layers: Layers, shape: Shape) -> Shape:
-    """``shape`` with little mass on the patches near its rim.
+def _with_light_rim(layers: Layers, shape: Shape, rim: np.ndarray) -> Shape:
+    """``shape`` with little mass on the patches near the vertices ``rim`` (n,).
 
     An old border lies in a crease, and the near bank of that would otherwise make a cheap part.
     """
     surface = layers.surface
-    on_rim = layers.patch[surface.on_boundary[surface.faces].any(axis=1)]
+    if len(surface.faces):  # whose rim may have been refined
+        rim = np.pad(rim, (0, surface.n - len(rim)))
+        beside = layers.parent_face[rim[surface.faces].any(axis=1)]
+        rim = surface.on_boundary[surface.faces].any(axis=1) & np.isin(layers.parent_face, beside)
+    on_rim = layers.patch[rim]
     if not (on_rim >= 0).any():
         return shape
     depth = dijkstra(shape.laplacian.lengths, indices=np.unique(on_rim[on_rim >= 0]), min_only=True)

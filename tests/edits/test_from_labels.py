@@ -47,6 +47,20 @@ def test_cells_with_no_vertex_inside_are_measured_on_a_finer_mesh():
     assert min(cell.size for cell in result.cells) == 1
 
 
+@pytest.mark.parametrize("columns", [1, 2, 3, 4, 6])
+def test_a_thin_cell_keeps_its_width(columns):
+    square = mp.square(20)
+    strip = np.digitize(square.points[:, 0], [0.375, 0.375 + columns / 20])
+    assert mp.from_labels(square, strip).cells[1].area == pytest.approx(columns / 20, rel=0.15)
+
+
+def test_a_label_that_makes_no_cell_is_noted():
+    labels = np.ma.masked_array(np.zeros(SPHERE.n), SPHERE.points[:, 2] < 0)
+    labels[SPHERE.points[:, 2].argmin()] = 1
+    with pytest.warns(UserWarning, match="labels that make no cell.*: 1$"):
+        assert mp.from_labels(SPHERE, labels).k == 1
+
+
 def test_unlabelled_vertices_are_left_out_as_by_a_mask():
     masked = mp.partition(SPHERE, 3, rng=0, mask=SPHERE.points[:, 0] > 0)
     result = mp.from_labels(SPHERE, masked.labels)
@@ -100,7 +114,8 @@ def test_the_voxels_of_an_image_keep_their_labels():
     image[5:11, 1:9, 1:7] = 2
     result = mp.from_labels(image, image)
     assert (result.labels == image - 1).all()
-    assert [cell.volume for cell in result.cells] == pytest.approx([4 * 48, 6 * 48], 1e-4)
+    layers = [cell.volume / 48 for cell in result.cells]
+    assert layers == pytest.approx([4, 6], abs=0.01)  # smoothing may move the border a little
     assert result.eigenvalues == pytest.approx((np.pi / np.array([8, 12])) ** 2, rel=0.02)
 
 

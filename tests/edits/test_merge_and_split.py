@@ -228,6 +228,12 @@ def test_names_follow_their_cells():
     assert [cell.parent for cell in split.cells] == [0, 1, None, None, None, 0, 1]
 
 
+def test_lists_make_a_union_each_unless_they_share_a_cell():
+    result = made("square")
+    assert (result.merge([0, 4], [1, 2]).labels == np.array([0, 1, 1, 2, 0])[result.labels]).all()
+    assert (result.merge([0, 4], [4, 2]).labels == result.merge(0, 2, 4).labels).all()
+
+
 def test_figures_of_the_old_cells_are_dropped():
     result = mp.partition("square:16", 3, rng=0, extrapolate=True, bound=True, record=True)
     merged = result.merge(0, 1)

@@ -21,6 +21,10 @@ from manipart.domains.vectors import barycentric, dots, face_normals, unit
 # Margins in one triangle differ by at most this factor, so that no fragment of it is flat.
 _CONTRAST = 1e4
 _REACH = 8  # segments of a border, from its junction, that are straightened
+# Of smoothed margins, which are 1 deep inside a cell: the least, and that under which a vertex's
+# whole neighbourhood counts as a thin part of its cell.
+_LEAST_MARGIN = 0.01
+_THIN_MARGIN = 0.2
 _HOLD = 0.1  # the weight of a margin's old value, beside that of a border's straight course
 _SMOOTHINGS = 8  # of rough margins; enough to hide the steps of the mesh
 
@@ -242,6 +246,34 @@ def smoothed_margins(edges: np.ndarray, labels: np.ndarray, margin: np.ndarray) 
         total = margin + np.bincount(tail, sign * margin[head], len(labels))
         margin = np.maximum(total / (1 + count), 0.1 * margin)
     return margin
+
+
+def margins_between(edges: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Margins for bare ``labels``, whose borders run smoothly and keep the cells' sizes.
+
+    Smoothing alone would shrink each bulge, so what it loses is smoothed too, and added again
+    (Tukey's twicing). A border stays halfway where a cell is too thin to survive that.
+    """
+    tail, head = np.vstack([edges, edges[:, ::-1]]).T
+    same = labels[tail] == labels[head]
+    shape = len(labels), len(labels)
+    signed = csr_array((np.where(same, 1.0, -1.0), (tail, head)), shape)
+    count = 1 + np.bincount(tail, None, len(labels))
+
+    def smoothed(values: np.ndarray) -> np.ndarray:
+        for _ in range(_SMOOTHINGS):
+            values = (values + signed @ values) / count
+        return values
+
+    once = smoothed(np.ones(len(labels)))
+    margin = np.maximum(2 * once - smoothed(once), _LEAST_MARGIN)
+    best = margin.copy()
+    np.maximum.at(best, tail[same], margin[head[same]])
+    is_thin = best < _THIN_MARGIN
+    beside = is_thin[tail] & ~same
+    across = np.bincount(tail[beside], np.maximum(margin, _THIN_MARGIN)[head[beside]], len(labels))
+    ways = np.maximum(np.bincount(tail[beside], None, len(labels)), 1)
+    return np.where(is_thin, np.maximum(across / ways, _THIN_MARGIN), margin)
 
 
 def _meeting(labelling: Labelling, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
