@@ -200,7 +200,7 @@ class Partition:
         by position, and a target that does not lie on the source is refused.
         """
         from manipart.edits.figures import edited
-        from manipart.edits.transfer import transferred
+        from manipart.edits.transfer.target import transferred
 
         return edited(lambda workers: transferred(self, target, workers), jobs, progress)
 

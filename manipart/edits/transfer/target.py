@@ -14,12 +14,12 @@ from manipart.domains.surface.mesh import Cleaned, as_is, left_out
 from manipart.domains.surface.repairs import clean
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import norms
-from manipart.edits import poses
-from manipart.edits.alignment import check_lies_on, check_period
 from manipart.edits.cells import labels_of_corners
 from manipart.edits.draft import Draft, draft_of, problem_like, renumbered, unmeasured
-from manipart.edits.locating import Locator, Places
-from manipart.edits.projection import projected
+from manipart.edits.transfer import poses
+from manipart.edits.transfer.alignment import check_lies_on, check_period
+from manipart.edits.transfer.locating import Locator, Places
+from manipart.edits.transfer.projection import projected
 from manipart.pipeline.inputs import digest, load
 from manipart.pipeline.sources import SurfaceSource
 from manipart.result import Partition

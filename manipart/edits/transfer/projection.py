@@ -17,7 +17,7 @@ from manipart.domains.surface.refinement import REFINEMENT_VERTICES, refine
 from manipart.domains.surface.surface import Surface, in_a_face
 from manipart.domains.vectors import differences, norms
 from manipart.edits.cells import labels_of_corners
-from manipart.edits.locating import Located, Locator, Places, sharp_vertices
+from manipart.edits.transfer.locating import Located, Locator, Places, sharp_vertices
 from manipart.laplacian.operator import symmetric_matrix
 from manipart.solvers.labels import absorb_islands, cell_components, majority
 from manipart.solvers.starts import flood

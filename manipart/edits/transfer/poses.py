@@ -13,7 +13,7 @@ from manipart.domains.surface.mesh import Cleaned, Mesh
 from manipart.domains.surface.repairs import clean
 from manipart.domains.surface.surface import Surface, edge_table, in_a_face
 from manipart.domains.vectors import barycentric, kd_tree
-from manipart.edits.locating import size_of
+from manipart.edits.transfer.locating import size_of
 from manipart.supports.surface import CutSurfaceSupport, FaceLabels, SurfaceSupport
 
 # Two ways to cut quadrilaterals into triangles share two edges in three. Two grids of one size and

@@ -5,7 +5,7 @@ import numpy as np
 from manipart.domains.cloud import probes_of
 from manipart.domains.period import box_and_shift
 from manipart.domains.surface.surface import Surface
-from manipart.edits.locating import Locator, size_of
+from manipart.edits.transfer.locating import Locator, size_of
 from manipart.pipeline.sources import SurfaceSource
 
 # A target lies on the source if nine in ten of its vertices are within the first fraction of their
