@@ -36,10 +36,16 @@ def kept_colours(
 
 
 def _overlaps(result: Partition, before: Partition) -> coo_array:
-    """The vertices that each cell shares with each former one, over those that either has."""
+    """From 0 to 1, how well each cell matches each former one that it has vertices of.
+
+    Areas decide between the pieces of a split, since a hand may have more vertices than its arm.
+    """
     new, old = result.labels.ravel(), before.labels.ravel()
     both = (new >= 0) & (old >= 0)
     shared = coo_array((np.ones(both.sum()), (new[both], old[both])), (result.k, before.k))
     shared.sum_duplicates()
-    shared.data /= shared.sum(axis=1)[shared.row] + shared.sum(axis=0)[shared.col] - shared.data
+    shared.data /= np.minimum(shared.sum(axis=1)[shared.row], shared.sum(axis=0)[shared.col])
+    areas = [np.array([cell.area or cell.size for cell in each.cells]) for each in (result, before)]
+    pairs = areas[0][shared.row], areas[1][shared.col]
+    shared.data *= np.minimum(*pairs) / np.maximum(*pairs)
     return shared
