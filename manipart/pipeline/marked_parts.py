@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,13 +21,26 @@ from manipart.solvers.marks import (
     claimed,
     claimed_by_all,
     cut_off,
+    finished,
     held_by,
-    measured,
-    numbered,
 )
 
 _MOST_ATTEMPTS = 4  # numbers of parts that are tried, to find one from which the marks make k
 _STRAY_PATCHES = 2  # a mark beside a border may lie in a patch of the other side
+
+
+class _Revised(NamedTuple):
+    """The parts that were ``found`` without the ``marks``, and the ``claims`` (n,) of those."""
+
+    found: Solution
+    marks: Marks
+    claims: np.ndarray
+
+    @property
+    def k(self) -> int:
+        """The number of parts that this makes."""
+        left = self.found.state.labels[self.claims < 0]
+        return len(np.unique(self.claims[self.claims >= 0])) + len(np.unique(left[left >= 0]))
 
 
 def marked_parts(
@@ -49,40 +63,38 @@ def marked_parts(
         holder = _vertex_labels(layers, shape, found)[vertices]
         return Marks(on_patches, *held_by(holder, label, stroke))
 
-    def finished(parts: np.ndarray, claims: np.ndarray, k: int) -> Solution:
-        return measured(shape, numbered(shape, parts, claims, on_patches, k), workers)
-
-    none = np.full(len(on_patches), -1)
-    if labels == k:
-        workers.report("finding the necks between the marks")
-        found = unmarked(None) if joins else None
-        parts = none if found is None else found.state.labels
-        marks = Marks(on_patches, none[:0], none[:0]) if found is None else marks_on(found)
-        return finished(none, claimed_by_all(shape, parts, marks), k)
-
     @cache
-    def revised(count: int | None) -> tuple[Solution, np.ndarray, int]:
+    def revised(count: int | None) -> _Revised:
         found = unmarked(count)
         workers.report("finding the necks between the marks")
-        claims = claimed(shape, found.state.labels, marks_on(found))
-        left = np.unique(found.state.labels[claims < 0])
-        return found, claims, labels + int(np.count_nonzero(left >= 0))
+        marks = marks_on(found)
+        return _Revised(found, marks, claimed(shape, found.state.labels, marks))
 
-    found, claims, made = revised(None)
-    if k is None and made > label.max():
-        more = made - len(found.state.eigenvalues)
-        scores = (found.choices or {}).items()
-        choices = {each + more: score for each, score in scores if each + more >= labels}
-        return replace(finished(found.state.labels, claims, made), choices=choices or None)
+    if labels == k:
+        found = unmarked(None) if joins else None
+        workers.report("finding the necks between the marks")
+        parts = np.full(len(on_patches), -1) if found is None else found.state.labels
+        marks = Marks(on_patches) if found is None else marks_on(found)
+        return finished(shape, parts, claimed_by_all(shape, parts, marks), marks, k, workers)
+
+    best = revised(None)
+    choices = None
     notes = []
-    if k is None:
+    if k is None and best.k > label.max():
+        k = best.k
+        more = k - len(best.found.state.eigenvalues)
+        scores = (best.found.choices or {}).items()
+        choices = {each + more: score for each, score in scores if each + more >= labels}
+    elif k is None:
         k = int(label.max()) + 1
-        notes.append(f"the label {k - 1} asks for {k} parts, where {made} would do; use lower ones")
-    if made != k:
-        count = _count_for(k, k + min(joins, k), len(on_patches), lambda each: revised(each)[2])
-        found, claims, _ = revised(count)
-    parts = finished(found.state.labels, claims, k)
-    return replace(parts, forced_parts=found.forced_parts, notes=notes)
+        notes.append(
+            f"the label {k - 1} asks for {k} parts, where {best.k} would do; use lower ones"
+        )
+    if best.k != k:
+        best = revised(_count_for(k, k + min(joins, k), len(on_patches), lambda n: revised(n).k))
+    solution = finished(shape, best.found.state.labels, best.claims, best.marks, k, workers)
+    forced = best.found.forced_parts
+    return replace(solution, choices=choices or None, forced_parts=forced, notes=notes)
 
 
 def cut_around_marks(layers: Layers, shape: Shape, workers: Workers) -> Solution:
@@ -92,7 +104,7 @@ def cut_around_marks(layers: Layers, shape: Shape, workers: Workers) -> Solution
     inside = np.isin(piece, piece[marks >= 0])
     region = cut_off(shape, inside, marks >= 0, forced=bool(inside.all()))
     claims = np.where(region, marks.max(), -1)
-    return measured(shape, numbered(shape, np.zeros_like(marks), claims, marks, 2), workers)
+    return finished(shape, np.zeros_like(marks), claims, Marks(marks), 2, workers)
 
 
 def notes_on_strips(problem: Problem, shape: Shape, labels: np.ndarray) -> list[str]:

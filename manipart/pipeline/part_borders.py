@@ -64,9 +64,19 @@ class Elements(NamedTuple):
     tied: np.ndarray  # whether it is on a path that connects the marks of one label
 
 
-def onto_elements(layers: Layers, shape: Shape, state: State) -> Elements:
-    """Carry ``state`` from the patches to the elements, smoothing its borders on each layer."""
+def onto_elements(
+    layers: Layers, shape: Shape, state: State, joined: np.ndarray | None = None
+) -> Elements:
+    """Carry ``state`` from the patches to the elements, smoothing its borders on each layer.
+
+    ``joined`` is as in `Solution`. Those parts are smoothed apart, or their neighbours would move.
+    """
     labels, tied = _connected(shape, state, layers.marks[-1])
+    if joined is not None:
+        apart = np.column_stack([labels, np.where(labels == state.labels, joined, -1)])
+        kinds, number = np.unique(apart[labels >= 0], axis=0, return_inverse=True)
+        labels = labels.copy()
+        labels[labels >= 0] = number
     free = near_borders(shape.pairs, labels, _BORDER_REACH) & ~tied
     # Each part keeps its peak, or smoothing could shrink it to nothing.
     highest_first = np.argsort(-state.amplitude, kind="stable")
@@ -89,6 +99,9 @@ def onto_elements(layers: Layers, shape: Shape, state: State) -> Elements:
         average = averaging(weights)
         for _ in range(_AMPLITUDE_PASSES):
             amplitude = average @ amplitude
+    if joined is not None:
+        labels = np.append(kinds[:, 0], -1)[labels]
+        height[~near_borders(tiles.pairs, labels, FINE_BORDER_REACH)] = 1
     labels = _with_crumbs(layers, labels)
     if (inner := layers.is_inner).any():
         centres = layers.elements.centre

@@ -125,7 +125,7 @@ def _outcome(
     state = parts.state
     choices = None if parts.choices is None else dict(parts.choices)
     notes = source.notes + _notes(source, layers, parts)
-    elements = onto_elements(layers, shape, state)
+    elements = onto_elements(layers, shape, state, parts.joined)
     if source.has_faces:
         labelling, cut = cut_into_parts(layers, elements, fixed)
         support = _support(source.origin, labelling, cut, fixed)

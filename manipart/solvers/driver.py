@@ -38,6 +38,8 @@ class Solution:
     alpha: float = 0.0  # of compact cells, the α that was used
     ground_states: csr_array | None = None  # (n, k) of compact cells on a graph, each ψ
     forced_parts: int = 0  # of natural parts, how many the shape gives no reason for
+    # (n,) where marks have joined natural parts, the one that each vertex was in; elsewhere -1.
+    joined: np.ndarray | None = None
     leak: float = 0.0  # of communities, the τ that each vertex leaks
 
 

@@ -4,6 +4,7 @@ Only a part that holds a mark changes. Parts with one label are joined whole. Wh
 meet, the border goes to the best neck between them. A lone mark cuts off the region around it.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,8 +31,8 @@ class Marks(NamedTuple):
 
     of_patches: np.ndarray  # (n,) a label, or -1
     # (m,) as from `held_by`. Near a border, a mark's part may not be the one of its patch.
-    holder: np.ndarray
-    label: np.ndarray
+    holder: np.ndarray = np.arange(0)
+    label: np.ndarray = np.arange(0)
 
 
 def held_by(
@@ -108,7 +109,18 @@ def _contact(shape: Shape, parts: np.ndarray) -> csr_array:
 # ---- From the claims to a solution
 
 
-def numbered(
+def finished(
+    shape: Shape, parts: np.ndarray, claims: np.ndarray, marks: Marks, k: int, workers: Workers
+) -> Solution:
+    """The k parts that `_numbered` makes, with their ground states and eigenvalues."""
+    left = parts if len(np.unique(claims[claims >= 0])) < k else np.full_like(parts, -1)
+    labels = _numbered(shape, left, claims, marks.of_patches, k)
+    solution = solve(GivenParts(Job(shape.laplacian, k, labels, np.random.default_rng(0), workers)))
+    whole = list(joined_whole(marks.holder, marks.label))
+    return replace(solution, joined=np.where(np.isin(parts, whole), parts, -1))
+
+
+def _numbered(
     shape: Shape, parts: np.ndarray, claims: np.ndarray, marks: np.ndarray, k: int
 ) -> np.ndarray:
     """(n,) k labels: the ``claims``, and what those leave of the ``parts``, or else -1.
@@ -147,9 +159,3 @@ def _without_weakest(shape: Shape, cells: np.ndarray, first_part: int) -> np.nda
     weakness = leak[unmarked].max(axis=1) / area[unmarked]
     weakest = unmarked[np.lexsort([area[unmarked], -weakness])[0]]
     return np.where(cells == weakest, leak[weakest].argmax() if leak[weakest].any() else -1, cells)
-
-
-def measured(shape: Shape, labels: np.ndarray, workers: Workers) -> Solution:
-    """The ground states and eigenvalues of the parts ``labels`` (n,), which stay as they are."""
-    job = Job(shape.laplacian, labels.max() + 1, labels, np.random.default_rng(0), workers)
-    return solve(GivenParts(job))
