@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from manipart.analysis.cells import Vertices
@@ -17,6 +18,7 @@ from manipart.domains.surface.cut import Cut, Labelling, along_edges
 from manipart.domains.surface.inner_pieces import inner_note
 from manipart.domains.surface.mesh import Cleaned
 from manipart.laplacian.creases import Shape, shape_laplacian
+from manipart.laplacian.operator import symmetric_matrix
 from manipart.pipeline.builder import Outcome, carry_back, note_on_choice
 from manipart.pipeline.layers import MOST_PARTS, PATCHES, Layers, layers_of
 from manipart.pipeline.marked_parts import cut_around_marks, marked_parts, notes_on_strips
@@ -35,6 +37,8 @@ from manipart.supports.surface import CloudSupport, CutSurfaceSupport, FaceLabel
 # of its area. At 0.2 fewer of people's parts are found again, and two patches leave slivers.
 _RIM_DEPTH = 0.12
 _RIM_MASS = 0.02
+# Of a plain surface's, between the patches of a part. Thrice as much moves cuts off the necks.
+_LEAST_WEIGHT = 0.003
 
 
 def find_parts(
@@ -68,7 +72,7 @@ def find_parts(
     shape = shape_laplacian(layers.tiles[0], layers.patch, layers.tiles[-1], convex=convex)
     labels = np.unique(fixed[fixed >= 0])
     if rim is not None and not len(labels):
-        shape = _with_light_rim(layers, shape, rim)
+        shape = _without_crumbs(layers, shape, rim)
 
     def without_marks(count: int | None, rng: np.random.Generator) -> Solution:
         free = np.full(shape.laplacian.n, -1, np.int32)
@@ -91,23 +95,27 @@ def find_parts(
     return outcome
 
 
-def _with_light_rim(layers: Layers, shape: Shape, rim: np.ndarray) -> Shape:
-    """``shape`` with little mass on the patches near the vertices ``rim`` (n,).
+def _without_crumbs(layers: Layers, shape: Shape, rim: np.ndarray) -> Shape:
+    """``shape``, which is one part with borders at the vertices ``rim`` (n,), made fit to split.
 
-    An old border lies in a crease, and the near bank of that would otherwise make a cheap part.
+    An old border lies in a crease, whose near bank would make a cheap piece, so there the mass is
+    low. The floor of a deep crease would make another, so no crease is a perfect wall.
     """
     surface = layers.surface
+    patches = layers.tiles[-1]
+    laplacian = shape.laplacian
     if len(surface.faces):  # whose rim may have been refined
         rim = np.pad(rim, (0, surface.n - len(rim)))
         beside = layers.parent_face[rim[surface.faces].any(axis=1)]
         rim = surface.on_boundary[surface.faces].any(axis=1) & np.isin(layers.parent_face, beside)
-    on_rim = layers.patch[rim]
-    if not (on_rim >= 0).any():
-        return shape
-    depth = dijkstra(shape.laplacian.lengths, indices=np.unique(on_rim[on_rim >= 0]), min_only=True)
-    mass = shape.laplacian.mass * np.clip((depth / _RIM_DEPTH) ** 2, _RIM_MASS, 1)
-    mass *= shape.laplacian.mass.sum() / mass.sum()
-    return shape._replace(laplacian=replace(shape.laplacian, mass=mass))
+    mass = laplacian.mass
+    if len(on_rim := np.setdiff1d(layers.patch[rim], -1)):
+        depth = dijkstra(laplacian.lengths, indices=on_rim, min_only=True)
+        mass = mass * np.clip((depth / _RIM_DEPTH) ** 2, _RIM_MASS, 1)
+        mass *= laplacian.mass.sum() / mass.sum()
+    plain = symmetric_matrix(patches.n, patches.pairs, _LEAST_WEIGHT * patches.conductance)
+    weights = csr_array(laplacian.weights + plain)
+    return shape._replace(laplacian=replace(laplacian, weights=weights, mass=mass))
 
 
 def _outcome(
