@@ -39,6 +39,8 @@ _RIM_DEPTH = 0.12
 _RIM_MASS = 0.02
 # Of a plain surface's, between the patches of a part. Thrice as much moves cuts off the necks.
 _LEAST_WEIGHT = 0.003
+# Marks can ask for parts as small as an eye. If all have one, there are so many times more patches.
+_FINER_PATCHES = 2.3
 
 
 def find_parts(
@@ -62,15 +64,17 @@ def find_parts(
     if k is not None:
         k = count("k", k, MOST_PARTS)
     fixed = problem.fixed_on_domain(k or MOST_PARTS, surface.n)
-    unmarked = 0 if k is None else k - len(np.unique(fixed[fixed >= 0]))
+    labels = np.unique(fixed[fixed >= 0])
+    unmarked = 0 if k is None else k - len(labels)
     if problem.fixed is not None and unmarked > (fixed < 0).sum():
         raise ValueError(f"the fixed labels leave no room for {k} parts; fix fewer, or lower k")
 
     workers.report("measuring the shape")
     convex = problem.model.creases == "all"
+    if len(labels) == k:
+        patches = round(_FINER_PATCHES * patches)
     layers = layers_of(surface, k, fixed, convex=convex, patches=patches)
     shape = shape_laplacian(layers.tiles[0], layers.patch, layers.tiles[-1], convex=convex)
-    labels = np.unique(fixed[fixed >= 0])
     if rim is not None and not len(labels):
         shape = _without_crumbs(layers, shape, rim)
 

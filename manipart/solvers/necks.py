@@ -30,15 +30,15 @@ _BORDER_CREASE = 3.0
 # A side scores the logarithms of its area, of its marks' depth, and of that over the greatest depth
 # in it, less those of its outline's length and cost; by these weights.
 _AREA = 4.8
-_DEPTH = 3.0
-_CENTRALITY = 5.7
+_DEPTH = 4.0
+_CENTRALITY = 8.0
 _LENGTH = 3.7
 _COST = 1.9
 # The border itself scores the mean of log(1 + κ) along it, by this weight.
 _CREASE = 5.35
 
 _LEVELS = 40  # of each field; more would only repeat each other
-_FINALISTS = 16  # get their greatest depth measured, which takes a search each
+_FINALISTS = 24  # get their greatest depth measured, which takes a search each
 _SWEEPS = 2  # over all borders; a third changes little
 _TINY = 1e-12
 _FAR = 1e3  # stands for the distance to another piece, on a shape of area 1
@@ -116,15 +116,16 @@ def between_marks(shape: Shape, inside: np.ndarray, marks: np.ndarray) -> np.nda
     """(n,) the label among ``marks`` that claims each patch ``inside``; -1 where none reaches."""
     if not (marks[inside] >= 0).any():
         return np.full(len(marks), -1, np.int32)
+    marks = np.where(inside, marks, -1)
     region = _Region.of(shape, inside)
     votes: list[np.ndarray] = []
     for crease in _START_CREASES:
         labels = np.full(len(marks), -1, np.int32)
         labels[inside] = flood(region.lengths(crease), marks[inside])
-        votes.append(_settled(shape, labels, np.where(inside, marks, -1), backwards=bool(votes)))
+        votes.append(_settled(shape, labels, marks, backwards=bool(votes)))
     first, second, third = votes
-    labels = np.where(second == third, second, first)
-    return _connected(shape, labels, marks)
+    labels = _connected(shape, np.where(second == third, second, first), marks)
+    return _settled(shape, labels, marks, backwards=False)
 
 
 def _connected(shape: Shape, labels: np.ndarray, marks: np.ndarray) -> np.ndarray:
