@@ -18,6 +18,7 @@ from manipart.laplacian.tiles import (
     patch_levels,
     point_tiles,
 )
+from manipart.solvers.labels import majority
 
 # The patches that are solved. Half as many miss fingers, and twice as many gain nothing.
 PATCHES = 1500
@@ -87,12 +88,10 @@ def layers_of(
             surface, parent_face, _ = refine(Surface(surface.points, surface.faces), longest, most)
         area = surface.area
         elements = face_tiles(surface)
-        marks = _marked_faces(surface, fixed)
     else:
         cloud = cotangent_laplacian(surface)
         area = float(cloud.mass.sum())
         elements = point_tiles(cloud)
-        marks = fixed
 
     joining = np.ones(len(elements.pairs), bool)
     if len(surface.faces) and surface.edges.uses.max() > 2:
@@ -100,6 +99,7 @@ def layers_of(
     if len(surface.faces) and convex:
         joining &= np.abs(elements.angle) < SHARP_ANGLE
     _, piece = connected_pieces(elements.n, elements.pairs[joining])
+    marks = _marked_faces(surface, fixed, piece) if len(surface.faces) else fixed
     crumb = _CAD_CRUMB if convex else _CRUMB
     # The walls of a cavity are faces of a CAD model like any other.
     marked = np.flatnonzero(fixed >= 0)
@@ -122,9 +122,15 @@ def layers_of(
     )
 
 
-def _marked_faces(surface: Surface, fixed: np.ndarray) -> np.ndarray:
-    """(m,) the label of each face whose ``fixed`` corners agree, and otherwise -1."""
+def _marked_faces(surface: Surface, fixed: np.ndarray, piece: np.ndarray) -> np.ndarray:
+    """(m,) the label of each face whose ``fixed`` corners agree, and otherwise -1.
+
+    Where pieces meet, a corner speaks only for the ``piece`` (m,) with most of its faces.
+    """
     corners = np.pad(fixed, (0, surface.n - len(fixed)), constant_values=-1)[surface.faces]
+    if fixed.max() >= 0 and piece.max() > 0:
+        home = majority(surface.faces.ravel(), piece.repeat(3), np.ones(surface.faces.size))
+        corners[home[surface.faces] != piece[:, None]] = -1
     highest = corners.max(axis=1)
     agree = ((corners == highest[:, None]) | (corners < 0)).all(axis=1)
     marks = np.where(agree, highest, -1).astype(np.int32)
