@@ -124,9 +124,12 @@ def notes_on_strips(problem: Problem, shape: Shape, labels: np.ndarray) -> list[
 
 
 def _count_for(k: int, count: int, most: int, made: Callable[[int], int]) -> int:
-    """From ``count`` on, the number of parts from which k are ``made``, or else the next more."""
+    """The number of parts from which k are ``made``, or else the next more. It tries ``count``.
+
+    It is never below k, since the best parts for a lower number may be quite different ones.
+    """
     tried: dict[int, int] = {}
-    while (count := min(max(count, 1), most)) not in tried and len(tried) < _MOST_ATTEMPTS:
+    while (count := min(max(count, k), most)) not in tried and len(tried) < _MOST_ATTEMPTS:
         tried[count] = made(count)
         count += k - tried[count]
     return min(tried, key=lambda each: (tried[each] < k, abs(tried[each] - k)))

@@ -198,17 +198,22 @@ def _scores(
 
 _LONE_LEVELS = 120  # fine enough to see a neck that is one patch long
 _LONE_CREASE = 0.05  # low, since a palm is full of creases, and a wrist has none
-# A neck is cheaper than borders on both sides of it, by this factor.
+_PAINTED = 10  # from this many patches, marks have an outline of their own, which may be a neck
+# A neck is cheaper by this factor than borders on both sides of it, as a wrist is.
 _NECK_RATIO = 1.25
+# Or it is so by this factor than the border around twice the area, as the root of a finger is. On
+# a cone or a plane the factor is √2.
+_FLARE_RATIO = 1.9
 # The outline of what lies behind a neck, over the root of its area, is below this. That of a disc
-# is 3.5, that of a hemisphere 2.5, and that of a hand about 1.
+# is 3.5, that of a hemisphere 2.5, and that of a hand about 1. Old borders count by half.
 _WIDEST_MOUTH = 1.6
+_LARGEST_SHARE = 0.45  # of a part; any more is the part itself, less an end
 # Of several necks, the one with the least outline over this power of the area wins. With a half,
 # a mark on a finger could as well give the hand.
 _AREA_POWER = 0.4
-_RIM_ALLOWANCE = 1.4  # the part itself wins if its own outline is so many times better
-_LARGEST_SHARE = 0.45  # of a part; any more is the part itself, less an end
-_PAINTED = 10  # from this many patches, marks have an outline of their own, which may be a neck
+# The part itself wins over more than this share of it, if its outline is better by this factor.
+_RIVAL_SHARE = 0.25
+_RIM_ALLOWANCE = 1.4
 
 
 def around_marks(shape: Shape, inside: np.ndarray, held: np.ndarray, *, forced: bool) -> np.ndarray:
@@ -223,24 +228,12 @@ def around_marks(shape: Shape, inside: np.ndarray, held: np.ndarray, *, forced: 
     if (low & high).any():
         return inside
     sides = _sublevels(region.harmonic(low, high), low, high, _LONE_LEVELS)
-    crossed = region.crossed(sides)
-    cost = crossed @ (region.width / (1 + _LONE_CREASE * region.obstacle)) + _TINY
+    cost = region.crossed(sides) @ (region.width / (1 + _LONE_CREASE * region.obstacle)) + _TINY
     cost = grey_opening(cost, 3, mode="nearest")  # a border between two rows of patches is ragged
     share = sides @ (region.area * ~low) / (region.area @ ~low)
-    is_painted = low.sum() >= _PAINTED
-    before = np.inf if is_painted else np.maximum.accumulate(cost)
-    after = np.maximum.accumulate(cost[::-1])[::-1]
-    outline = cost + sides[:, region.rim] @ region.rim_width
-    is_neck = np.minimum(before, after) > _NECK_RATIO * cost
-    area = sides @ region.area
-    is_neck &= (outline < _WIDEST_MOUTH * np.sqrt(area)) & (share < _LARGEST_SHARE)
-    mouth = outline / area**_AREA_POWER
-    if len(region.rim):
-        is_neck &= (
-            mouth < _RIM_ALLOWANCE * region.rim_width.sum() / region.area.sum() ** _AREA_POWER
-        )
-    if is_neck.any():
-        best = np.where(is_neck, mouth, np.inf).argmin()
+    mouth = _mouths(region, sides, cost, share, is_painted=bool(low.sum() >= _PAINTED))
+    if np.isfinite(mouth).any():
+        best = mouth.argmin()
     elif forced:
         best = (share * (1 - share) / cost).argmax()
     else:
@@ -248,3 +241,21 @@ def around_marks(shape: Shape, inside: np.ndarray, held: np.ndarray, *, forced: 
     claimed = np.zeros_like(inside)
     claimed[inside] = sides[best]
     return claimed
+
+
+def _mouths(
+    region: _Region, sides: np.ndarray, cost: np.ndarray, share: np.ndarray, *, is_painted: bool
+) -> np.ndarray:
+    """(c,) how wide each of the ever larger ``sides`` opens; infinite if it ends at no neck."""
+    area = sides @ region.area
+    before = np.inf if is_painted else np.maximum.accumulate(cost)
+    after = np.maximum.accumulate(cost[::-1])[::-1]
+    is_neck = np.minimum(before, after) > _NECK_RATIO * cost
+    is_neck |= np.interp(2 * area, area, cost) > _FLARE_RATIO * cost
+    outline = cost + sides[:, region.rim] @ region.rim_width / 2
+    is_neck &= (outline < _WIDEST_MOUTH * np.sqrt(area)) & (share < _LARGEST_SHARE)
+    mouth = outline / area**_AREA_POWER
+    if len(region.rim):
+        whole = region.rim_width.sum() / region.area.sum() ** _AREA_POWER
+        is_neck &= (share < _RIVAL_SHARE) | (mouth < _RIM_ALLOWANCE * whole)
+    return np.where(is_neck, mouth, np.inf)
