@@ -45,8 +45,9 @@ from manipart.supports.surface import CloudSupport, CutSurfaceSupport, FaceLabel
 
 # One cell has far fewer minima than a whole source, for which there are eight.
 DEFAULT_RESTARTS = 4
-# A part has its share of a whole shape's patches, or this many if that is more.
-_FEWEST_PATCHES = 600
+# A part has its share of a whole shape's patches, and at least this many. With 600, a hand loses a
+# finger.
+_FEWEST_PATCHES = 1000
 _FEWEST_POINTS = 4  # of a cloud's piece; fewer span no surface
 # A loose component of a graph's cell gets no piece if it has under this fraction of a piece's due.
 _CRUMB = 0.1
