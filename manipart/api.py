@@ -71,8 +71,9 @@ def partition(
     alpha
         The rearrangement's penalty outside a cell; by default k·λ₂.
     init : "voronoi", "random", a labels file or an (n,) array
-    fixed : a labels file or an (n,) array
-        Labels that must not change, and -1 elsewhere.
+    fixed : a file, a dict from vertex to cell, or an (n,) array
+        Labels that must not change. An array has -1 elsewhere. A file may have just a few rows
+        of vertex,cell or x,y,z,cell.
     mask : a file, the name of an array of the source, or an (n,) array
         1 for the vertices to split, and 0 for those that get the label -1.
     density : a file, the name of an array of the source, or an (n,) array
@@ -150,14 +151,14 @@ def segment(
         The number of parts. By default it is chosen, and the result's ``choices`` says how.
     creases : {"concave", "all"}
         With "all", convex edges divide parts too, which gives the faces of a CAD model.
-    fixed : a labels file or an (n,) array
-        The part of some vertices, and -1 elsewhere. On a shape, each speaks for the region
-        around it.
+    fixed : a file, a dict from vertex to cell, or an (n,) array
+        Marks, as in `partition`. On a shape, each claims the natural region around it, those with
+        one label join their parts whole, and parts with none stay as they were.
 
     Returns
     -------
     Partition
-        Parts that are not fixed are numbered from the largest down.
+        Parts are numbered from the largest down, before any marks take their labels.
 
     Examples
     --------

@@ -78,6 +78,8 @@ def marked_parts(
         return finished(shape, parts, claimed_by_all(shape, parts, marks), marks, k, workers)
 
     best = revised(None)
+    if k is None and best.k <= label.max():  # a new label asks for a new part, where its mark is
+        best = best._replace(claims=claimed(shape, best.found.state.labels, best.marks, best.k))
     choices = None
     notes = []
     if k is None and best.k > label.max():

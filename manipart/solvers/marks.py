@@ -62,8 +62,11 @@ def claimed_by_all(shape: Shape, parts: np.ndarray, marks: Marks) -> np.ndarray:
     return _with_joins(shape, claims, parts, marks)
 
 
-def claimed(shape: Shape, parts: np.ndarray, marks: Marks) -> np.ndarray:
-    """(n,) the label that claims each patch, or -1 if it stays in its one of the ``parts``."""
+def claimed(shape: Shape, parts: np.ndarray, marks: Marks, new: int | None = None) -> np.ndarray:
+    """(n,) the label that claims each patch, or -1 if it stays in its one of the ``parts``.
+
+    A lone mark whose label is ``new`` or higher cuts something off, even if it finds no neck.
+    """
     labels_in = np.bincount(marks.holder, minlength=parts.max() + 1)
     whole = list(joined_whole(marks.holder, marks.label))
     is_marked = labels_in > 0
@@ -78,7 +81,8 @@ def claimed(shape: Shape, parts: np.ndarray, marks: Marks) -> np.ndarray:
     for part, label in zip(marks.holder[is_lone], marks.label[is_lone], strict=True):
         inside = parts == part
         own = inside & (marks.of_patches == label)
-        claims[cut_off(shape, inside, own, forced=False) if own.any() else inside] = label
+        forced = new is not None and label >= new
+        claims[cut_off(shape, inside, own, forced=forced) if own.any() else inside] = label
     return _with_joins(shape, claims, parts, marks)
 
 

@@ -50,7 +50,7 @@ def test_a_mark_keeps_its_number_and_so_do_the_other_parts_if_they_can():
 
 def test_a_high_mark_asks_for_that_many_parts():
     result = marked(None, (CROWN, 5))
-    assert result.k == 6 and "asks for 6 parts, where 4 would do" in result.notes[0]
+    assert result.k == 6 and "the label 5 asks for 6 parts" in result.notes[0]
 
 
 def test_distant_marks_of_one_label_are_tied_together():
