@@ -225,7 +225,12 @@ def add_edit(parser: ArgumentParser) -> None:
         group.add_argument(flag, metavar=metavar, action="append", default=[], help=usage)
     group.add_argument("--onto", metavar="MESH", help="carry the cells to this mesh or cloud")
     group.add_argument("--seed", type=int, metavar="N", help="of splits and marks (default: 0)")
-    group.add_argument("--restarts", type=int, metavar="N", help="starts for each (default: 4)")
+    group.add_argument(
+        "--restarts",
+        type=int,
+        metavar="N",
+        help="starts for each (default: 4, or 2 for natural parts)",
+    )
     group.add_argument("--jobs", **_SEARCH_FLAGS["--jobs"])
     _add_outputs(parser)
     _add_problem(parser, [], _NOT_FOR_EDIT, own=["--fixed"], about="These go with --labels.")

@@ -24,8 +24,8 @@ from manipart.solvers.marks import held_by, joined_whole
 
 def marked(result: Partition, fixed: Any, restarts: Any, rng: Any, workers: Workers) -> Draft:
     """That of `Partition.mark`."""
-    search = Search.of(restarts, rng, workers)
     draft, marks = _opened(result, fixed)
+    search = Search.of(draft, restarts, rng, workers)
     revision = _Revision(draft, marks, result.cells, search)
     revision.join()
     revision.cut_off()

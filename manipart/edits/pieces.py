@@ -43,8 +43,10 @@ from manipart.solvers.method import Plan
 from manipart.supports.graph import GraphSupport
 from manipart.supports.surface import CloudSupport, CutSurfaceSupport, FaceLabels, Patches
 
-# One cell has far fewer minima than a whole source, for which there are eight.
-DEFAULT_RESTARTS = 4
+# One cell has far fewer minima than a whole source, for which there are eight. Natural parts start
+# from eigenvectors, and so need fewer still.
+_RESTARTS = 4
+_NATURAL_RESTARTS = 2
 # A part has its share of a whole shape's patches, and at least this many. With 600, a hand loses a
 # finger.
 _FEWEST_PATCHES = 1000
@@ -62,9 +64,10 @@ class Search(NamedTuple):
     workers: Workers
 
     @classmethod
-    def of(cls, restarts: Any, rng: Any, workers: Workers) -> "Search":
+    def of(cls, draft: Draft, restarts: Any, rng: Any, workers: Workers) -> "Search":
         """From the user's options."""
-        restarts = DEFAULT_RESTARTS if restarts is None else restarts
+        if restarts is None:
+            restarts = _NATURAL_RESTARTS if draft.is_shape else _RESTARTS
         return cls(count("restarts", restarts, MOST_RESTARTS), generator(rng), workers)
 
 
@@ -82,8 +85,9 @@ def split_result(
         raise ValueError("no cell was given to split; give a number, a name or 'all'")
     if k is not None and count("k", k, MOST_PARTS) < 2:
         raise ValueError("a split makes two pieces or more, not k=1")
-    search = Search.of(restarts, rng, workers)
-    return split(draft_of(result), dict.fromkeys(cells, k), search, leaves_small=everything)
+    draft = draft_of(result)
+    search = Search.of(draft, restarts, rng, workers)
+    return split(draft, dict.fromkeys(cells, k), search, leaves_small=everything)
 
 
 def split(

@@ -8,8 +8,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from manipart.edits.draft import draft_of, merged
-from manipart.edits.figures import edited
 from manipart.result import Partition
 
 
@@ -54,8 +52,7 @@ def outcome(edits: Sequence[Edit], seed: int, jobs: int | None) -> Partition:
         case Merge():
             # A command's merges are one. Made in turn, they could leave a later border elsewhere.
             command = _commands(edits)[-1]
-            draft = merged(draft_of(command.unmerged or result), command.merges)
-            return edited(lambda _: draft, jobs)
+            return (command.unmerged or result).merge(*command.merges, jobs=jobs)
         case Split(cells, pieces):
             return result.split(cells, pieces, rng=seed, jobs=jobs)
         case Name(cell, name):
