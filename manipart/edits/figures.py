@@ -245,9 +245,10 @@ def _on_patches(draft: Draft, workers: Workers) -> Outcome:
         part = own.restrict(members[cell])
         eigenvalues[cell], state = _lowest(part)
         inside = labelling.labels == cell
-        amplitude[inside] = _between_patches(part, state, surface.points[inside])
+        amplitude[inside] = _between_patches(part, state, surface.points[inside], workers)
     is_new = draft.changed[labelling.labels]
-    margin = np.where(is_new, _rising_from_borders(edges, labelling.labels), labelling.margin)
+    at_new = edges[is_new[edges[:, 0]] | is_new[edges[:, 1]]]
+    margin = np.where(is_new, _rising_from_borders(at_new, labelling.labels), labelling.margin)
     if not len(surface.faces):  # where only the margins say how a border runs
         margin = np.where(near_borders(edges, labelling.labels, 1), labelling.margin, margin)
     support = replace(support, labelling=replace(labelling, amplitude=amplitude, margin=margin))
@@ -315,12 +316,14 @@ def _dirichlet_sum(laplacian: Laplacian, members: list[np.ndarray]) -> float:
     return sum(_lowest(laplacian.restrict(each))[0] for each in members)
 
 
-def _between_patches(part: Laplacian, state: np.ndarray, points: np.ndarray) -> np.ndarray:
+def _between_patches(
+    part: Laplacian, state: np.ndarray, points: np.ndarray, workers: Workers
+) -> np.ndarray:
     """``state`` at ``points``, by Shepard's weights, which fall to zero at the last patch used."""
     assert part.points is not None
     if part.n < _NEAREST_PATCHES:
         return np.full(len(points), state.mean())
-    distance, nearest = kd_tree(part.points).query(points, _NEAREST_PATCHES)
+    distance, nearest = kd_tree(part.points).query(points, _NEAREST_PATCHES, workers=workers.free)
     weights = np.square(distance[:, -1:] - distance) + 1e-300
     return (weights * state[nearest]).sum(axis=1) / weights.sum(axis=1)
 

@@ -205,6 +205,8 @@ class _Splitter:
                     states[count] = state
 
         attempt(self._likely_counts(fewest), min(restarts, _SURVEY_RESTARTS), 0)
+        if fewest > 1 and restarts <= _SURVEY_RESTARTS:  # one part, which the survey settles
+            return states
         leaders = sorted(states, key=lambda count: self.score(states[count]), reverse=True)
         attempt(leaders[:_LEADERS], restarts, None)
         return states

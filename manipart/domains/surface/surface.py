@@ -112,6 +112,13 @@ class Surface:
         The sides on an edge with more than two are paired in a chain.
         """
         edge = self.edges.of_face.ravel()
+        uses = self.edges.uses
+        if uses.max(initial=0) <= 2:  # each edge's first and last side then need no sorting
+            side = np.arange(len(edge))
+            pairs = np.empty((len(uses), 2), np.int64)
+            pairs[edge[::-1], 0] = side[::-1]
+            pairs[edge, 1] = side
+            return pairs[uses == 2]
         order = np.argsort(edge, kind="stable")
         same = edge[order[1:]] == edge[order[:-1]]
         return np.column_stack([order[:-1][same], order[1:][same]])
