@@ -106,6 +106,7 @@ def test_each_objective_wins_in_its_own_norm(source, k):
 
 @pytest.mark.parametrize("method", ["auto", "sharp", "rearrange"])
 @pytest.mark.parametrize("seed", [0, 17, 20, 52])  # whose paths between fixed labels cross
+@pytest.mark.filterwarnings("ignore:only a dot or a thread")  # the marks are random
 def test_fixed_labels_stay(method, seed):
     surface, fixed = mp.icosphere(4), np.full(2562, -1)
     fixed[np.random.default_rng(seed).choice(2562, 6, replace=False)] = [0, 0, 1, 1, 2, 2]
