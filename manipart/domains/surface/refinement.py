@@ -89,12 +89,9 @@ def interpolation(coarse: Surface, finer: Surface, parent_face: np.ndarray) -> c
 
 def _inner_sides(surface: Surface, parents: np.ndarray) -> np.ndarray:
     """(2, e) the two sides, as 3 * face + corner, of each edge inside a coarse face."""
-    edge = surface.edges.of_face.ravel()
-    side = np.arange(surface.faces.size)
-    pairs = np.empty((2, len(surface.edges.uses)), int)
-    pairs[0, edge[::-1]] = side[::-1]
-    pairs[1, edge] = side
-    return pairs[:, (surface.edges.uses == 2) & np.equal(*parents[pairs // 3])]
+    sides = surface.shared_sides
+    is_manifold = surface.edges.uses[surface.edges.under(sides)] == 2
+    return sides[is_manifold & np.equal(*parents[sides.T // 3])].T
 
 
 def _flipped(
