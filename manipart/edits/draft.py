@@ -62,6 +62,11 @@ class Draft:
         """Whether the cells are natural parts, which are measured on patches."""
         return self.problem.model.laplacian == "shape"
 
+    @property
+    def repairs(self) -> tuple[str, ...]:
+        """The notes on the source's, which every result of it repeats."""
+        return self.support.origin.repairs if isinstance(self.support, CloudSupport) else ()
+
     def noting(self, *notes: str) -> "Draft":
         return replace(self, notes=(*self.notes, *notes))
 

@@ -94,9 +94,8 @@ class _Families:
             members = np.flatnonzero(self._parent[self.labels] == cell)
             labels[own] = cell
             if len(members):
-                labels[own] = self.labels[
-                    members[kd_tree(self.points[members]).query(places(own))[1]]
-                ]
+                nearest = kd_tree(self.points[members]).query(places(own))[1]
+                labels[own] = self.labels[members[nearest]]
         return labels
 
     def without_any(self, labels: np.ndarray) -> list[int]:
@@ -116,7 +115,6 @@ class _Families:
 
 def _with_faces(support: SurfaceSupport, family: _Families, labels: np.ndarray) -> SurfaceSupport:
     """``support`` with a piece for each face of the source. ``labels`` are the listed vertices'."""
-    assert support.listed_faces is not None
     mesh = support.origin.mesh
     if isinstance(support, CutSurfaceSupport):
         solved = support.labelling

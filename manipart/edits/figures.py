@@ -50,9 +50,8 @@ def edited(
     with Workers(thread_count(jobs), progress) as workers:
         draft = edit(workers)
         result = finished(draft, workers)
-    repairs = draft.support.origin.repairs if isinstance(draft.support, CloudSupport) else ()
     for note in result.notes:
-        if note not in repairs:
+        if note not in draft.repairs:
             warnings.warn(note, stacklevel=3)
     return amended(result, seconds=time.perf_counter() - began)
 
@@ -89,8 +88,6 @@ def finished(draft: Draft, workers: Workers) -> Partition:
 def _outcome(draft: Draft, eigenvalues: np.ndarray, labels: np.ndarray, **found: Any) -> Outcome:
     """``labels`` are on the domain's vertices. What was ``found`` are further fields."""
     problem = draft.problem
-    support = draft.support
-    repairs = support.origin.repairs if isinstance(support, CloudSupport) else ()
     none = np.zeros(0)
     energy = problem.objective.of(eigenvalues)
     return Outcome(
@@ -103,10 +100,10 @@ def _outcome(draft: Draft, eigenvalues: np.ndarray, labels: np.ndarray, **found:
             energy=energy,
             history=[],
         ),
-        support=support,
+        support=draft.support,
         labels=labels,
         listed=draft.labels,
-        notes=list(dict.fromkeys([*repairs, *draft.notes])),
+        notes=list(dict.fromkeys([*draft.repairs, *draft.notes])),
         alpha=problem.alpha,
         **found,
     )

@@ -15,7 +15,7 @@ from manipart.edits.cells import labels_of_corners, with_one_of
 from manipart.edits.draft import Draft
 from manipart.edits.names import names_of_labels
 from manipart.io.names import cell_names
-from manipart.laplacian.discretisation import discretise
+from manipart.laplacian.discretisation import Discretisation, discretise
 from manipart.pipeline.inputs import VertexValues, fit_labels, load, load_labels, load_mask
 from manipart.pipeline.problem import Options, Problem, describe
 from manipart.pipeline.scores import cell_count, labels_on_domain, numbered
@@ -45,8 +45,14 @@ def given_draft(source: Any, labels: Any, per: str | None, options: Options) -> 
     elif source.solid is None and not options.solid:
         options = _masking(source, options, fit_labels(given, source).values >= 0)
     problem = _described(source, options, k)
-    make = _from_faces if per == "face" else _from_vertices
-    support, listed, numbers, notes = make(problem, given)
+    density = problem.density_on_domain()
+    solved = None  # a surface may yet be refined or cut
+    if problem.source.surface is None:
+        solved = discretise(problem.source.domain, problem.model, density)
+    if per == "face":
+        support, listed, numbers, notes = _from_faces(problem, given)
+    else:
+        support, listed, numbers, notes = _from_vertices(problem, given, solved)
     is_kept = per == "vertex" and source.has_faces and not options.solid and mask is None
     if is_kept and (lost := np.setdiff1d(values[values >= 0], numbers)).size:
         notes.append(
@@ -56,12 +62,13 @@ def given_draft(source: Any, labels: Any, per: str | None, options: Options) -> 
     kind = "sharp" if problem.model.is_continuum or options.creases else "dirichlet"
     return Draft(
         problem=replace(problem, mask=None, density=None),
-        support=replace(support, density=problem.density_on_domain()),
+        support=replace(support, density=density),
         labels=listed.astype(np.int64),
         cells=[JsonObject(name=names.get(number)) for number in numbers.tolist()],
         energy_kind=kind if problem.alpha is None else "relaxed",
         settings=problem.settings,
         notes=(*problem.source.notes, *notes),
+        solved=solved,
     )
 
 
@@ -142,7 +149,7 @@ def _described(source: Source, options: Options, k: int) -> Problem:
 _Cells = tuple[Support, np.ndarray, np.ndarray, list[str]]
 
 
-def _from_vertices(problem: Problem, given: VertexValues) -> _Cells:
+def _from_vertices(problem: Problem, given: VertexValues, solved: Discretisation | None) -> _Cells:
     """Each border runs between the vertices of its two cells, as smoothly as it can."""
     source = problem.source
     numbers, listed, notes = labels_on_domain(problem, given)
@@ -166,7 +173,7 @@ def _from_vertices(problem: Problem, given: VertexValues) -> _Cells:
         if source.has_faces and problem.model.laplacian == "shape":
             support = _cut_open(source, labelling)
     else:
-        solved = discretise(source.domain, problem.model)
+        assert solved is not None
         margin = ones if solved.solid is None else margins_between(solved.edges, labels)
         support = source.support(SolvedCells(solved, labels, ones, margin))
     return support, listed, cells, notes + notes_on_numbers

@@ -10,8 +10,7 @@ import numpy as np
 
 from manipart.analysis.cells import Vertices
 from manipart.domains.groups import connected_pieces
-from manipart.domains.surface.surface import Surface
-from manipart.domains.vectors import kd_tree, norms
+from manipart.domains.vectors import kd_tree
 from manipart.io.fields import is_text_of_labels
 from manipart.io.files import read_text
 from manipart.pipeline.inputs import LARGEST_LABEL, VertexValues, fit_labels, load_labels
@@ -196,25 +195,16 @@ def _nearest_vertices(points: np.ndarray, name: str, source: Source) -> np.ndarr
     used = np.flatnonzero(is_used)
     gaps, nearest = kd_tree(places[used]).query(points)
     limit = _FURTHEST_POINT * np.linalg.norm(np.ptp(places[used], axis=0))
-    for far in np.flatnonzero(gaps > limit):
-        gap = gaps[far]
-        if source.has_faces:
-            gap = min(gap, _distance_to_faces(points[far], source.surface))
-        if gap > limit:
-            where = ", ".join(f"{each:.6g}" for each in points[far])
-            what = source.name if source.has_faces else f"the nearest vertex of {source.name}"
-            raise ValueError(
-                f"{name} has a mark at ({where}), which is {gap:.3g} from {what}; move it to "
-                f"within {limit:.3g}, and check its units and axes"
-            )
+    if source.surface is not None and source.has_faces and (gaps > limit).any():
+        from manipart.domains.surface.nearest import TriangleTree
+
+        faces = TriangleTree(source.surface.points[source.surface.faces], None)
+        gaps = np.minimum(gaps, faces.nearest(points).distance)
+    if (far := np.flatnonzero(gaps > limit)).size:
+        where = ", ".join(f"{each:.6g}" for each in points[far[0]])
+        what = source.name if source.has_faces else f"the nearest vertex of {source.name}"
+        raise ValueError(
+            f"{name} has a mark at ({where}), which is {gaps[far[0]]:.3g} from {what}; move it to "
+            f"within {limit:.3g}, and check its units and axes"
+        )
     return used[nearest]
-
-
-def _distance_to_faces(point: np.ndarray, surface: Surface | None) -> float:
-    from trimesh.triangles import closest_point
-
-    assert surface is not None
-    triangles = surface.points[surface.faces]
-    with np.errstate(all="ignore"):  # a face may have no area
-        nearest = closest_point(triangles, np.tile(point, (len(triangles), 1)))
-    return float(np.nanmin(norms(nearest - point)))
