@@ -156,8 +156,8 @@ def _errors(each: Labelled) -> list[float]:
 def _spectral(mesh: Mesh, k: int) -> np.ndarray:
     """k-means on the first k eigenvectors of `segment`'s own Laplacian, weighted by area."""
     origin = load(mesh).origin
-    layers = layers_of(origin.surface, k, np.full(origin.surface.n, -1), convex=False)
-    shape = shape_laplacian(layers.tiles[0], layers.patch, layers.tiles[-1], convex=False)
+    layers = layers_of(origin.surface, k, np.full(origin.surface.n, -1), sharp_angle=None)
+    shape = shape_laplacian(layers.tiles[0], layers.patch, layers.tiles[-1], sharp_angle=None)
     vectors = lowest_eigenpairs(shape.laplacian, k)[1]
     means = KMeans(k, n_init=8, random_state=0).fit(vectors, sample_weight=shape.laplacian.mass)
     labels = majority(layers.parent_face, means.labels_[layers.patch], layers.elements.area)

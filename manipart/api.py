@@ -129,7 +129,7 @@ def segment(
     source: Any,
     k: int | None = None,
     *,
-    creases: str = "concave",
+    creases: str | float = "concave",
     neighbours: int | None = None,
     fixed: Any = None,
     mask: Any = None,
@@ -149,8 +149,9 @@ def segment(
     ----------
     k
         The number of parts. By default it is chosen, and the result's ``choices`` says how.
-    creases : {"concave", "all"}
-        With "all", convex edges divide parts too, which gives the faces of a CAD model.
+    creases : "concave", "all" or an angle in degrees
+        With "all", convex edges divide parts too, which gives the faces of a CAD model. Edges
+        count as sharp from 33°, or from the angle that is given instead.
     fixed : a file, a dict from vertex to cell, or an (n,) array
         Marks, as in `partition`. On a shape, each claims the natural region around it, those with
         one label join their parts whole, and parts with none stay as they were.
@@ -268,7 +269,7 @@ def from_labels(
         Where it is -1, the source is left out as by a mask. A solid's are as in `energy`.
     per : {"vertex", "face"}
         What they label. By default their number tells, and a tie goes to the vertices.
-    creases : {"concave", "all"}
+    creases : "concave", "all" or an angle in degrees
         Take the cells for natural parts, which are measured and split as by `segment`.
     alpha
         Report relaxed eigenvalues, with this penalty.

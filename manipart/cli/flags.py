@@ -72,8 +72,9 @@ _PROBLEM_FLAGS: _Flags = {
         "an array's voxels, as in 1x1x2.5",
     },
     "--creases": {
-        "choices": ["concave", "all"],
-        "help": "all also cuts along convex edges, for a CAD model's faces (default: concave)",
+        "metavar": "{concave,all,ANGLE}",
+        "help": "all also cuts along convex edges, for a CAD model's faces; edges are then sharp "
+        "from 33 degrees, or from ANGLE (default: concave)",
     },
     "--weld": {
         "type": float,

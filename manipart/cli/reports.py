@@ -76,7 +76,10 @@ def _of_segments(result: Partition) -> tuple[str, dict[str, str]]:
     if result.settings["laplacian"] == "shape":
         one, many = "part", "parts"
         figures = {"energy": f"{result.energy:#.5g} (with the shape's weights, at area 1)"}
-        figures["creases"] = result.settings["creases"]
+        creases = result.settings["creases"]
+        figures["creases"] = (
+            creases if isinstance(creases, str) else f"all from {creases:g} degrees"
+        )
     else:
         is_table = result._support.features is not None
         one, many = ("cluster", "clusters") if is_table else ("community", "communities")

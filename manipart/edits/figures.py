@@ -268,10 +268,11 @@ def _patches(draft: Draft, support: CloudSupport) -> Patches:
     from manipart.pipeline.parts import patches_of
 
     surface = support.labelling.surface
-    convex = draft.problem.model.creases == "all"
     unmarked = np.full(surface.n, -1, np.int32)
-    layers = layers_of(surface, None, unmarked, convex=convex)
-    shape = shape_laplacian(layers.tiles[0], layers.patch, layers.tiles[-1], convex=convex)
+    layers = layers_of(surface, None, unmarked, sharp_angle=draft.problem.model.sharp_angle)
+    shape = shape_laplacian(
+        layers.tiles[0], layers.patch, layers.tiles[-1], sharp_angle=layers.sharp_angle
+    )
     labels = support.labelling.labels
     if isinstance(support, CutSurfaceSupport):
         labels = support.faces.of_cut[layers.parent_face]

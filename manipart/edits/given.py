@@ -59,7 +59,7 @@ def given_draft(source: Any, labels: Any, per: str | None, options: Options) -> 
             f"labels that make no cell, since their vertices are in no face that is labelled "
             f"all round: {', '.join(map(str, lost[:_LISTED_LABELS]))}"
         )
-    kind = "sharp" if problem.model.is_continuum or options.creases else "dirichlet"
+    kind = "sharp" if problem.model.is_continuum or options.creases is not None else "dirichlet"
     return Draft(
         problem=replace(problem, mask=None, density=None),
         support=replace(support, density=density),

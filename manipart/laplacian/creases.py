@@ -16,7 +16,7 @@ from manipart.domains.groups import connected_pieces
 from manipart.domains.vectors import dots, unit
 from manipart.laplacian.operator import Laplacian, symmetric_matrix
 from manipart.laplacian.spectrum import inverse
-from manipart.laplacian.tiles import Tiles
+from manipart.laplacian.tiles import SHARP_ANGLE, Tiles
 from manipart.runtime.compiling import kernel
 
 # The first six numbers were chosen on the half of the benchmark that docs/parts.md names.
@@ -65,15 +65,20 @@ class Shape(NamedTuple):
     obstacle: np.ndarray  # (e,) κ + τ
 
 
-def shape_laplacian(elements: Tiles, patch: np.ndarray, patches: Tiles, *, convex: bool) -> Shape:
+def shape_laplacian(
+    elements: Tiles, patch: np.ndarray, patches: Tiles, *, sharp_angle: float | None
+) -> Shape:
     """The weights on ``patches``, which unite the ``elements`` with the same ``patch``.
 
-    With ``convex``, ridges are creases too, and the thickness is ignored.
+    With a ``sharp_angle``, ridges are creases too, and the thickness is ignored. If it is above the
+    usual one, gentler edges count as flat, or they would still divide parts.
     """
+    if sharp_angle is not None and sharp_angle > SHARP_ANGLE:
+        elements = elements.linked(np.abs(elements.angle) >= sharp_angle)
     curvature = _bending(elements, patch) / patches.area[:, None]
     curvature, noise = _denoised(patches, curvature)
     around = _blurred(patches, curvature, _SURROUNDINGS)
-    if convex:
+    if sharp_angle is not None:
         least = _LEAST_CAD_CURVATURE + noise
         _, valleys = _valleys(patches, curvature, around, least)
         _, ridges = _valleys(patches, -curvature, -around, least)

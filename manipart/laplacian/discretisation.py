@@ -39,12 +39,19 @@ class Model:
     sigma2: float | None = None  # None for a surface's default
     boundary: Boundary = NEUMANN
     neighbours: int | None = None
-    creases: str | None = None  # "concave" or "all", for a "shape" alone
+    creases: str | float | None = None  # "concave", "all" or degrees, for a "shape" alone
 
     @property
     def is_continuum(self) -> bool:
         """Whether its eigenvalues tend to those of the space that the domain fills."""
         return self.laplacian in ("cotangent", "grid")
+
+    @property
+    def sharp_angle(self) -> float | None:
+        """In radians, from which any edge divides parts; None if only concave creases do."""
+        from manipart.laplacian.tiles import sharp_angle_of
+
+        return sharp_angle_of(self.creases)
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -21,10 +21,20 @@ from manipart.laplacian.operator import Laplacian, symmetric_matrix
 from manipart.runtime.compiling import kernel
 
 # An edge that turns by more is sharp. So a prism with twelve sides or more counts as round.
-SHARP_ANGLE = math.radians(33)
+_SHARP_DEGREES = 33
+SHARP_ANGLE = math.radians(_SHARP_DEGREES)
+# An angle that is asked for is lowered by this fraction: rounding blunts half a box's edges.
+_ANGLE_ROUNDING = 1e-4
 # A link that doubles back on itself, as around the tip of a limb, still conducts this much.
 _LEAST_STRAIGHTNESS = 0.2
 _TINY = 1e-12  # a length that stands in for zero, on a surface of area 1
+
+
+def sharp_angle_of(creases: str | float | None) -> float | None:
+    """The angle in radians from which any edge divides parts; None if only concave creases do."""
+    if creases in ("all", _SHARP_DEGREES):
+        return SHARP_ANGLE
+    return math.radians(creases) * (1 - _ANGLE_ROUNDING) if isinstance(creases, float) else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,11 +40,11 @@ class Layers:
     surface: Surface  # the source's, or a refinement whose first vertices are the source's
     parent_face: np.ndarray  # the source's face that each of its faces lies in
     area: float  # the surface's own; that of the tiles is 1
-    convex: bool  # whether convex edges are creases too
+    sharp_angle: float | None  # from which any edge divides parts; None if convex ones never do
     # A tile for each of its faces, or for each point of a cloud, with all their links.
     elements: Tiles
-    # The piece of each element. Edges with over two faces divide pieces, and with ``convex`` so do
-    # sharp ones.
+    # The piece of each element. Edges with over two faces divide pieces, and so do those that
+    # reach the ``sharp_angle``.
     piece: np.ndarray
     # (n,) whether each vertex is on a piece inside another, which gets no part of its own.
     inner: np.ndarray
@@ -55,6 +55,11 @@ class Layers:
     # For each layer but the last, the tile of the next that each of its own lies in.
     parents: list[np.ndarray]
     marks: list[np.ndarray]  # for each layer, the label that each tile must have, or -1
+
+    @property
+    def convex(self) -> bool:
+        """Whether convex edges are creases too."""
+        return self.sharp_angle is not None
 
     @property
     def is_inner(self) -> np.ndarray:
@@ -75,10 +80,16 @@ def _chained(parents: list[np.ndarray]) -> np.ndarray:
 
 
 def layers_of(
-    surface: Surface, k: int | None, fixed: np.ndarray, *, convex: bool, patches: int = PATCHES
+    surface: Surface,
+    k: int | None,
+    fixed: np.ndarray,
+    *,
+    sharp_angle: float | None,
+    patches: int = PATCHES,
 ) -> Layers:
     """The layers for k parts, or for any likely number. ``fixed`` (n,) labels the vertices."""
     count = max(patches, _PATCHES_PER_PART * (k or int(fixed.max()) + 1))
+    convex = sharp_angle is not None
     parent_face = np.arange(len(surface.faces))
     if len(surface.faces):
         longest = _LONGEST_EDGE * np.sqrt(surface.area / count)
@@ -92,12 +103,13 @@ def layers_of(
         cloud = cotangent_laplacian(surface)
         area = float(cloud.mass.sum())
         elements = point_tiles(cloud)
+        sharp_angle = SHARP_ANGLE if convex else None  # it has no edges to measure
 
     joining = np.ones(len(elements.pairs), bool)
     if len(surface.faces) and surface.edges.uses.max() > 2:
         joining = surface.edges.uses[surface.edges.under(surface.shared_sides)] == 2
-    if len(surface.faces) and convex:
-        joining &= np.abs(elements.angle) < SHARP_ANGLE
+    if len(surface.faces) and sharp_angle is not None:
+        joining &= np.abs(elements.angle) < sharp_angle
     _, piece = connected_pieces(elements.n, elements.pairs[joining])
     marks = _marked_faces(surface, fixed, piece) if len(surface.faces) else fixed
     crumb = _CAD_CRUMB if convex else _CRUMB
@@ -118,7 +130,17 @@ def layers_of(
         tiles.append(tiles[-1].merged(parent))
         all_marks.append(merged_marks(parent, all_marks[-1]))
     return Layers(
-        surface, parent_face, area, convex, elements, piece, inner, crumb, tiles, parents, all_marks
+        surface,
+        parent_face,
+        area,
+        sharp_angle,
+        elements,
+        piece,
+        inner,
+        crumb,
+        tiles,
+        parents,
+        all_marks,
     )
 
 

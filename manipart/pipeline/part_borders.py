@@ -205,7 +205,8 @@ def _on_sharp_borders(layers: Layers, face_labels: np.ndarray) -> np.ndarray:
     surface = layers.surface
     tiles = layers.elements
     first, second = face_labels[tiles.pairs].T
-    sharp = np.abs(tiles.angle) > max(SHARP_ANGLE, _NOISE_ANGLES * tiles.usual_angle)
+    least = min(SHARP_ANGLE, layers.sharp_angle or SHARP_ANGLE)
+    sharp = np.abs(tiles.angle) > max(least, _NOISE_ANGLES * tiles.usual_angle)
     edge = surface.edges.under(surface.shared_sides)
     creases = sharp & (first != second)
     ends = surface.edges.ends[edge[creases]]

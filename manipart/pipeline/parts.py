@@ -70,11 +70,12 @@ def find_parts(
         raise ValueError(f"the fixed labels leave no room for {k} parts; fix fewer, or lower k")
 
     workers.report("measuring the shape")
-    convex = problem.model.creases == "all"
     if len(labels) == k:
         patches = round(_FINER_PATCHES * patches)
-    layers = layers_of(surface, k, fixed, convex=convex, patches=patches)
-    shape = shape_laplacian(layers.tiles[0], layers.patch, layers.tiles[-1], convex=convex)
+    layers = layers_of(surface, k, fixed, sharp_angle=problem.model.sharp_angle, patches=patches)
+    shape = shape_laplacian(
+        layers.tiles[0], layers.patch, layers.tiles[-1], sharp_angle=layers.sharp_angle
+    )
     if rim is not None and not len(labels):
         shape = _without_crumbs(layers, shape, rim)
 
@@ -137,6 +138,8 @@ def _outcome(
     state = parts.state
     choices = None if parts.choices is None else dict(parts.choices)
     notes = source.notes + _notes(source, layers, parts)
+    if layers.sharp_angle != problem.model.sharp_angle:
+        notes.append("a point cloud has no edges to measure, so any angle of creases means all")
     elements = onto_elements(layers, shape, state, parts.joined)
     if source.has_faces:
         labelling, cut = cut_into_parts(layers, elements, fixed)

@@ -5,6 +5,7 @@ the `Problem`. How hard to search, and what to measure afterwards, are no part o
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any, Self
@@ -315,13 +316,27 @@ def _check_distinct(table: Source) -> None:
 
 def _natural_model(source: Source, options: Options) -> Model:
     """The model of `segment`. A table's default neighbours wait until its clumps are known."""
-    creases = choice("creases", options.creases, "concave", "all")
-    if creases == "all" and source.surface is None:
+    creases = _creases(options.creases)
+    if creases != "concave" and source.surface is None:
         raise ValueError(f"creases are those of a mesh, and {source.name} is not one; drop it")
     neighbours = _neighbour_count(source, options.neighbours)
     if source.surface is None:
         return Model("community", r=1.0, neighbours=neighbours)
     return Model("shape", creases=creases)
+
+
+def _creases(value: Any) -> str | float:
+    """Its name, or an angle in degrees, which a command line gives as text."""
+    if isinstance(value, str) and value in ("concave", "all"):
+        return value
+    if isinstance(value, str | Real) and not isinstance(value, bool):
+        with suppress(ValueError, OverflowError):
+            if 0 < float(value) < 180:
+                return float(value)
+    raise ValueError(
+        "creases must be concave or all, or an angle in degrees above 0 and below 180, "
+        f"not {value!r}"
+    )
 
 
 def _natural_method(model: Model) -> str:

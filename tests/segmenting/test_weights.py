@@ -14,11 +14,11 @@ RADIUS = (4 * np.pi) ** -0.5  # of a sphere of area 1
 
 
 def layers(points, faces):
-    return layers_of(Surface(points, faces), None, np.full(len(points), -1), convex=False)
+    return layers_of(Surface(points, faces), None, np.full(len(points), -1), sharp_angle=None)
 
 
 def shape(made):
-    return shape_laplacian(made.tiles[0], made.patch, made.tiles[-1], convex=False)
+    return shape_laplacian(made.tiles[0], made.patch, made.tiles[-1], sharp_angle=None)
 
 
 @pytest.fixture(scope="module")

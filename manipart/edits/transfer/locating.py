@@ -85,14 +85,14 @@ class Places:
 
 
 def sharp_vertices(
-    surface: Surface, normals: np.ndarray, face_labels: np.ndarray | None = None
+    surface: Surface, normals: np.ndarray, angle: float, face_labels: np.ndarray | None = None
 ) -> np.ndarray:
-    """(n,) whether each vertex ends a sharp edge; with ``face_labels``, one between two cells."""
+    """(n,) whether each vertex ends an edge over ``angle``; with ``face_labels``, on a border."""
     sides = surface.shared_sides
     if face_labels is not None:
         sides = sides[np.not_equal(*face_labels[sides // 3].T)]
     first, second = normals[sides.T // 3]
-    sharp = norms(first - second) > 2 * np.sin(SHARP_ANGLE / 2)
+    sharp = norms(first - second) > 2 * np.sin(angle / 2)
     return in_a_face(surface.edges.ends[surface.edges.under(sides[sharp])], surface.n)
 
 
@@ -109,10 +109,17 @@ class Locator:
     """Cells on a mesh or a cloud, ready to be looked up by position.
 
     ``base`` is the repaired source, and ``split`` its cut surface, which a cloud does not have.
-    A *region* is a connected component of a cell.
+    A *region* is a connected component of a cell. A low ``sharp_angle`` makes more edges sharp.
     """
 
-    def __init__(self, base: Surface, labelling: Labelling, split: Cut | None) -> None:
+    def __init__(
+        self,
+        base: Surface,
+        labelling: Labelling,
+        split: Cut | None,
+        sharp_angle: float | None = None,
+    ) -> None:
+        self.sharp_angle = min(SHARP_ANGLE, sharp_angle or SHARP_ANGLE)
         self.size = size_of(base.points)
         self.spacing = 0.0  # of a cloud: how far from its points its own surface may be
         if split is None:
@@ -139,7 +146,9 @@ class Locator:
     @cached_property
     def is_sharp(self) -> np.ndarray:
         """Whether each of the ``segments`` is a sharp edge; and then False, for none of them."""
-        is_sharp = sharp_vertices(self.cut.surface, self.normals, self.cut.face_labels)
+        is_sharp = sharp_vertices(
+            self.cut.surface, self.normals, self.sharp_angle, self.cut.face_labels
+        )
         return np.append(is_sharp[self.segments].all(axis=1), False)
 
     @property

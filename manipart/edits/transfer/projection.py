@@ -179,7 +179,7 @@ def _on_sharp_borders(cells: Locator, places: Places, border: Feet) -> np.ndarra
     """(n,) whether each vertex is on a sharp edge that a sharp border is near."""
     is_near = cells.is_sharp[border.triangle] & (border.distance < _SNAP * places.longest)
     if is_near.any():
-        is_near &= sharp_vertices(places.surface, places.face_normals)
+        is_near &= sharp_vertices(places.surface, places.face_normals, cells.sharp_angle)
     return is_near
 
 

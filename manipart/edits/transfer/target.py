@@ -108,7 +108,7 @@ def _by_index(
             carried = poses.posed(support, source.origin, same)
     labels = np.where(source.vertex_map < 0, -1, labels)
     if carried is None:
-        cells = _locator(_moved(support, poses.in_pose(origin, target.mesh, same)))
+        cells = _locator(draft, _moved(support, poses.in_pose(origin, target.mesh, same)))
         carried = _projected(draft, cells, source, source.labels_on_domain(labels)).support
     if support.density is not None:
         density = draft.problem.source.on_listed(support.density)[same]
@@ -155,7 +155,7 @@ def _by_position(
     refusals = []
     for support in ways:
         unmasked = _mask_locator(support)
-        cells = _locator(support)
+        cells = _locator(draft, support)
         try:
             draft = draft.noting(*check_lies_on(unmasked or cells, target))
         except ValueError as refusal:
@@ -175,9 +175,11 @@ def _converted(support: CloudSupport, conversion: np.ndarray) -> CloudSupport:
     return _moved(support, replace(origin, mesh=mesh, surface=surface))
 
 
-def _locator(support: CloudSupport) -> Locator:
+def _locator(draft: Draft, support: CloudSupport) -> Locator:
     split = support.cut if isinstance(support, SurfaceSupport) else None
-    return Locator(support.origin.surface, support.labelling, split)
+    return Locator(
+        support.origin.surface, support.labelling, split, draft.problem.model.sharp_angle
+    )
 
 
 def _mask_locator(support: CloudSupport) -> Locator | None:
