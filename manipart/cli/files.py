@@ -16,7 +16,7 @@ from manipart.pipeline.sources import Source
 from manipart.result import Partition
 from manipart.supports.support import Geometry
 
-_FILE_OPTIONS = ("truth", "values", "init", "fixed", "mask", "density")
+FILE_OPTIONS = ("truth", "values", "init", "fixed", "mask", "density")
 
 
 def picture_styles(arguments: Namespace) -> dict[str, dict[str, Any]]:
@@ -61,11 +61,24 @@ def check_outputs(
     return notes + _further_notes(arguments, has_look and not (arguments.closed or is_solid))
 
 
+def check_for_any_source(arguments: Namespace) -> None:
+    """Refuse outputs that would suit neither a surface nor a solid."""
+    options = _mesh_options(arguments)
+    geometry = Geometry(has_points=True, has_faces=True, is_solid=bool(arguments.solid))
+    try:
+        outputs.check_outputs(arguments.output, geometry, **options)
+    except ValueError as error:
+        try:
+            outputs.check_outputs(arguments.output, geometry._replace(is_solid=True), **options)
+        except ValueError:
+            raise error from None
+
+
 def check_places(
     arguments: Namespace, source: Source, inputs: Sequence[object], names: Names = ()
 ) -> None:
     """The checks of the files alone. Once the cells have ``names``, these decide some paths."""
-    inputs = [source.path, *inputs, *(getattr(arguments, name) for name in _FILE_OPTIONS)]
+    inputs = [source.path, *inputs, *(getattr(arguments, name) for name in FILE_OPTIONS)]
     geometry = _geometry(arguments, source)
     options = _mesh_options(arguments)
     outputs.check_outputs(arguments.output, geometry, inputs, names=names, **options)

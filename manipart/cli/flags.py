@@ -176,9 +176,9 @@ _PICTURE_FLAGS: _Flags = _WINDOW_FLAGS | {
 
 
 def add_segment(parser: ArgumentParser) -> None:
-    parser.usage = "%(prog)s SOURCE [-k K] [options] [-o OUT]... [--json]"
+    parser.usage = "%(prog)s SOURCE... [-k K] [options] [-o OUT]... [--json]"
     parser.epilog = "example: manipart segment model.obj --cut -o parts/ -o parts.png"
-    parser.add_argument("source", metavar="SOURCE", help="a mesh, point cloud, network or table")
+    _add_sources(parser, "a mesh, point cloud, network or table")
     parser.add_argument("-k", type=int, help="the number of parts (default: chosen for you)")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="(default: 0)")
     _add_outputs(parser)
@@ -187,9 +187,9 @@ def add_segment(parser: ArgumentParser) -> None:
 
 
 def add_partition(parser: ArgumentParser) -> None:
-    parser.usage = "%(prog)s SOURCE -k K [options] [-o OUT]... [--json]"
+    parser.usage = "%(prog)s SOURCE... -k K [options] [-o OUT]... [--json]"
     parser.epilog = "example: manipart partition model.obj -k 8 -o parts.ply -o parts.png"
-    _add_source(parser)
+    _add_sources(parser, _any_source())
     parser.add_argument("-k", type=int, required=True, help="the number of cells")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="(default: 0)")
     _add_outputs(parser)
@@ -373,13 +373,23 @@ def add_gallery(parser: ArgumentParser) -> None:
 
 
 def _add_source(parser: ArgumentParser) -> None:
+    parser.add_argument("source", metavar="SOURCE", help=_any_source())
+
+
+def _add_sources(parser: ArgumentParser, kinds: str) -> None:
+    several = (
+        "With several, put {source} in each output's name, as in -o 'parts/{source}.ply'; --json "
+        "then prints a line for each"
+    )
+    parser.add_argument("sources", metavar="SOURCE", nargs="+", help=f"{kinds}. {several}")
+
+
+def _any_source() -> str:
     from manipart.domains.shapes import kinds
 
-    parser.add_argument(
-        "source",
-        metavar="SOURCE",
-        help="a mesh, point cloud, mask of voxels, weight matrix, network or table; or NAME:SIZE, "
-        f"as in torus:120 or annulus:200,inner=0.3, where NAME is one of {', '.join(kinds())}",
+    return (
+        "a mesh, point cloud, mask of voxels, weight matrix, network or table; or NAME:SIZE, "
+        f"as in torus:120 or annulus:200,inner=0.3, where NAME is one of {', '.join(kinds())}"
     )
 
 

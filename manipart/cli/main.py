@@ -10,7 +10,7 @@ from types import ModuleType
 from typing import NoReturn
 
 from manipart import __version__
-from manipart.cli.terminal import guarded_streams, say, speaking
+from manipart.cli.terminal import OUT_OF_MEMORY, guarded_streams, say, speaking
 
 # Each has add_NAME(parser) in `flags`, and run_NAME(arguments) in one of the modules below.
 COMMANDS = {
@@ -60,7 +60,15 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if words[0] == name:
             getattr(import_module("manipart.cli.flags"), f"add_{name}")(command)
-    return parser.parse_args(words)
+    arguments, further = parser.parse_known_args(words)
+    if "sources" in arguments:  # argparse takes only those before the next flag
+        end = further.index("--") if "--" in further else len(further)
+        arguments.sources += [word for word in further[:end] if not word.startswith("-")]
+        arguments.sources += further[end + 1 :]
+        further = [word for word in further[:end] if word.startswith("-")]
+    if further:
+        parser.error(f"unrecognized arguments: {' '.join(further)}")
+    return arguments
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -79,7 +87,7 @@ def main(words: Sequence[str] | None = None) -> int:
 
 def _run(words: Sequence[str] | None) -> int:
     try:
-        with speaking() as unwritten:
+        with speaking() as errors:
             arguments = _parse((sys.argv[1:] if words is None else words) or ["--help"])
             load = _import_uncollected if words is None else import_module  # the process is ours
             module = load(f"manipart.cli.{_MODULES[arguments.command]}")
@@ -88,12 +96,12 @@ def _run(words: Sequence[str] | None) -> int:
         say("error", error)
         return 2
     except MemoryError:
-        say("error", "out of memory; use a smaller source or fewer --jobs")
+        say("error", OUT_OF_MEMORY)
         return 2
     except KeyboardInterrupt:
         print("manipart: interrupted", file=sys.stderr)
         return 130
-    return 2 if unwritten else 0
+    return 2 if errors else 0
 
 
 def _import_uncollected(name: str) -> ModuleType:

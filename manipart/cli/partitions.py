@@ -3,9 +3,10 @@
 import json
 from argparse import Namespace
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 from manipart.api import energy, partition, segment
+from manipart.cli.batch import for_each_source
 from manipart.cli.flags import SOLVER, keywords
 from manipart.cli.progress import working
 from manipart.cli.reports import print_result, print_scores
@@ -15,12 +16,11 @@ from manipart.result import Partition
 
 
 def run_partition(arguments: Namespace) -> None:
-    options = keywords(arguments, SOLVER)
     if arguments.choices:
         raise ValueError("--choices shows how segment chose k, and partition is given it; drop it")
     if wants_iterations(arguments):
-        options["record"] = True
-    _solve_and_write(arguments, partition, options)
+        arguments.record = True
+    for_each_source(arguments, partial(_solve_and_write, partition))
 
 
 def run_segment(arguments: Namespace) -> None:
@@ -28,7 +28,7 @@ def run_segment(arguments: Namespace) -> None:
         raise ValueError("segment keeps no iterations for a .gif; add --turntable, or use .png")
     if arguments.choices and arguments.k is not None:
         raise ValueError("--choices shows how k was chosen; drop it, or drop -k")
-    _solve_and_write(arguments, segment, keywords(arguments, SOLVER))
+    for_each_source(arguments, partial(_solve_and_write, segment))
 
 
 def run_energy(arguments: Namespace) -> None:
@@ -41,14 +41,13 @@ def run_energy(arguments: Namespace) -> None:
         print_scores(scores, source.vertex_names)
 
 
-def _solve_and_write(
-    arguments: Namespace, solve: Callable[..., Partition], options: dict[str, Any]
-) -> None:
-    """Call ``solve`` with the source, k and ``options``, and deliver its result."""
+def _solve_and_write(solve: Callable[..., Partition], arguments: Namespace) -> None:
+    """Call ``solve`` with one source, k and the options, and deliver its result."""
 
     def prepare() -> Work:
         source = load(arguments.source, arguments.truth or None, arguments.weld)
-        given = options | {"rng": arguments.seed}
-        return Work(source, lambda progress: solve(source, arguments.k, progress=progress, **given))
+        given = keywords(arguments, SOLVER) | {"rng": arguments.seed}
+        work = partial(solve, source, arguments.k, **given)
+        return Work(source, lambda progress: work(progress=progress), arguments.sources)
 
     deliver(arguments, prepare, print_result)

@@ -3,6 +3,7 @@
 import errno
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,11 +12,20 @@ from typing import Any, TextIO
 
 from manipart.io.files import Diverted
 
+OUT_OF_MEMORY = "out of memory; use a smaller source or fewer --jobs"
 _WIDEST = 100  # columns of a terminal that a table should fit
 _unwritten: list[str] = []
+_errors: list[str] = []
+_subjects: list[str] = []  # the one of several sources that is being done, if any
 
 
 def say(kind: str, message: object) -> None:
+    """Print one line. After an "error", the command ends with status 2."""
+    if kind == "error":
+        _errors.append(str(message))
+    for subject in _subjects:
+        if not re.search(rf"(?<!\S){re.escape(subject)}(?![^\s:;,])", str(message)):
+            message = f"{subject}: {message}"
     print(f"manipart: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
 
 
@@ -102,12 +112,27 @@ def guarded_streams() -> Iterator[list[str]]:
 
 @contextmanager
 def speaking() -> Iterator[list[str]]:
-    """Print each warning as a line, and yield the outputs that turn out not to be written."""
+    """Print each warning as a line, and yield a list that ends up with the errors."""
     _unwritten.clear()
+    _errors.clear()
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         warnings.simplefilter("always", Diverted)
-        yield _unwritten
+        yield _errors
+
+
+@contextmanager
+def speaking_of(source: str) -> Iterator[list[str]]:
+    """Within `speaking`, name ``source`` in each line. The list ends up with its errors."""
+    errors: list[str] = []
+    earlier = len(_errors)
+    _subjects.append(source)
+    try:
+        with warnings.catch_warnings():  # or a note that an earlier source had would not show
+            yield errors
+    finally:
+        _subjects.pop()
+        errors += _errors[earlier:]
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -137,6 +137,18 @@ def _is_pattern(path: _Path) -> bool:
     return CELL_MARKS.search(os.fspath(path)) is not None
 
 
+def written_files(path: str) -> list[str]:
+    """What ``path`` stands for if no cell has a name, with ``{cell}`` for any number."""
+    if _kind(path) == _FOLDER:
+        return [os.path.join(path, f"cell_{{cell}}{ending}") for ending in (".ply", ".json")]
+    return [path.replace("{name}", "cell_{cell}")]
+
+
+def numbered(pattern: str) -> re.Pattern[str]:
+    """What matches ``pattern`` with any number for ``{cell}``."""
+    return re.compile("[0-9]+".join(map(re.escape, pattern.split("{cell}"))))
+
+
 def has_colours(path: _Path) -> bool:
     """Whether ``path`` names a file, other than a picture, that has a colour for each cell."""
     return _kind(path) in (*_MESHES, *_PARCELS) and _kind(path) != ".stl"
@@ -394,9 +406,9 @@ def _pattern_problem(pattern: Path, kind: str, inputs: list[object], names: Name
     first, *others = cell_paths(pattern, names or [None])
     present = [os.fspath(each) for each in others if os.path.lexists(each)]
     if not names:  # any number may come
-        around = os.fspath(pattern).replace("{name}", "cell_{cell}").split("{cell}")
-        numbered = re.compile("[0-9]+".join(map(re.escape, around)))
-        present += filter(numbered.fullmatch, glob.glob("*".join(map(glob.escape, around))))
+        (each,) = written_files(os.fspath(pattern))
+        alike = glob.glob("*".join(map(glob.escape, each.split("{cell}"))))
+        present += filter(numbered(each).fullmatch, alike)
     targets = [Path(os.path.realpath(each)) for each in (os.fspath(first), *present)]
     return next(filter(None, (place_problem(each, kind, inputs) for each in targets)), None)
 

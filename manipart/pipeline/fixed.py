@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from manipart.analysis.cells import Vertices
+from manipart.checks import whatever_the_source
 from manipart.domains.groups import connected_pieces
 from manipart.domains.vectors import kd_tree
 from manipart.io.fields import is_text_of_labels
@@ -123,7 +124,8 @@ def _marks(given: Any, file: str | None) -> "Marks | None":
     if file is None:
         return marks.marks_in_object(given)
     if not os.path.lexists(file):
-        return marks.marks_in_line(file) if "=" in file else None
+        with whatever_the_source():
+            return marks.marks_in_line(file) if "=" in file else None
     return marks.marks_in_text(read_text(file), file) if is_text_of_labels(file) else None
 
 

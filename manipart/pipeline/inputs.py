@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from manipart.checks import OptionError
 from manipart.domains.named import from_name, known_names
 from manipart.domains.solid.filled import Filled, affine_of, of_image
 from manipart.domains.solid.solid import Solid
@@ -57,7 +58,7 @@ def load(source: Any, truth: str | None = None, weld: Any = None) -> Source:
     if weld is None:
         return _load(source, truth, 0.0)
     if isinstance(weld, bool) or not (isinstance(weld, Real) and 0 <= float(weld) < np.inf):
-        raise ValueError(f"weld must be a distance of at least 0, not {weld!r}")
+        raise OptionError(f"weld must be a distance of at least 0, not {weld!r}")
     loaded = _load(source, truth, float(weld))
     if not (isinstance(loaded, SurfaceSource) and loaded.has_faces):
         raise ValueError(f"weld closes the gaps of a mesh, and {loaded.name} has no faces; drop it")
@@ -166,7 +167,7 @@ def load_labels(given: Any, role: str, source: Source | None = None) -> VertexVa
     file = _given_as(given)
     name = role if file is None else file
     if role == "init" and file is not None and not Path(file).suffix and not os.path.lexists(file):
-        raise ValueError(f"init must be voronoi, random or a labels file, not {file!r}")
+        raise OptionError(f"init must be voronoi, random or a labels file, not {file!r}")
     if (image := image_of_labels(given)) is not None:
         return VertexValues(image.values, name, file, image)
     if file is not None:

@@ -12,7 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from manipart.checks import choice, count, flag, positive
+from manipart.checks import OptionError, choice, count, flag, positive, whatever_the_source
 from manipart.domains.boundary import Boundary, boundary_named
 from manipart.domains.description import Parameter
 from manipart.domains.domain import MAX_COORDINATE, MAX_VERTICES
@@ -166,9 +166,10 @@ class Problem:
 
     def check_figures(self, **wanted: bool) -> None:
         """Refuse any of the ``wanted`` figures that mean nothing here."""
+        suits_both = self.source.is_continuum and self.source.solid is None
         for figure, is_wanted in wanted.items():
             if is_wanted and (reason := self.why_not(figure)):
-                raise ValueError(reason)
+                raise (OptionError if suits_both else ValueError)(reason)
 
 
 def describe(source: Any, options: Options, k: Any = None, *, natural: bool = False) -> Problem:
@@ -183,10 +184,11 @@ def describe(source: Any, options: Options, k: Any = None, *, natural: bool = Fa
     mask = None if options.mask is None else load_mask(options.mask, source)
     if mask is not None and not mask.values.all():
         source = source.masked(mask.values, mask.name)
-    objective = objective_named(options.objective)
+    with whatever_the_source():
+        objective = objective_named(options.objective)
     equal_area = flag("equal_area", options.equal_area)
     if equal_area and not objective.is_sum:
-        raise ValueError("equal areas and the objective both set the cells' sizes; drop one")
+        raise OptionError("equal areas and the objective both set the cells' sizes; drop one")
     alpha = positive("alpha", options.alpha)
     method = _natural_method(model) if natural else _method(model, objective, options)
 
@@ -214,6 +216,7 @@ def _filled(source: Source, options: Options, k: Any) -> Source:
     return source
 
 
+@whatever_the_source()
 def _steps(spacing: Any) -> np.ndarray:
     """(3,) from one length or three."""
     is_three = "x" in spacing.lower() if isinstance(spacing, str) else np.iterable(spacing)
@@ -238,7 +241,7 @@ def _model(source: Source, options: Options) -> Model:
         laplacian = "kernel" if sigma2 is not None else "cotangent" if surface else "graph"
     choice("laplacian", laplacian, "cotangent", "kernel", "graph")
     if not (isinstance(r, Real) and 0 <= float(r) <= 1):
-        raise ValueError(f"r must be a number from 0 to 1, not {r!r}")
+        raise OptionError(f"r must be a number from 0 to 1, not {r!r}")
     if laplacian == "cotangent" and surface is None:
         raise ValueError(f"the cotangent Laplacian needs a surface, and {source.name} is not one")
     if laplacian == "cotangent" and r:
@@ -246,7 +249,7 @@ def _model(source: Source, options: Options) -> Model:
             "r sets the masses of the graph and kernel Laplacians; choose one of those"
         )
     if laplacian != "kernel" and sigma2 is not None:
-        raise ValueError(
+        raise OptionError(
             f"sigma2 belongs to the kernel Laplacian, not the {laplacian} one; drop it"
         )
     boundary = _boundary(source, options.boundary)
@@ -333,7 +336,7 @@ def _creases(value: Any) -> str | float:
         with suppress(ValueError, OverflowError):
             if 0 < float(value) < 180:
                 return float(value)
-    raise ValueError(
+    raise OptionError(
         "creases must be concave or all, or an angle in degrees above 0 and below 180, "
         f"not {value!r}"
     )
@@ -347,13 +350,14 @@ def _method(model: Model, objective: Objective, options: Options) -> str:
     """What the option ``method`` runs as."""
     method = choice("method", options.method, "auto", "rearrange", "sharp")
     if options.equal_area and method == "rearrange":
-        raise ValueError("the rearrangement cannot make areas equal; use method auto or sharp")
+        raise OptionError("the rearrangement cannot make areas equal; use method auto or sharp")
+    fault = ValueError if method == "auto" else OptionError
     if method == "auto" and not model.is_continuum:
         method = "sharp" if options.equal_area else "rearrange"
     if method == "sharp" and options.alpha is not None:
-        raise ValueError("alpha belongs to the rearrangement, which method sharp skips; drop it")
+        raise fault("alpha belongs to the rearrangement, which method sharp skips; drop it")
     if method == "rearrange" and not objective.is_sum:
-        raise ValueError(
+        raise fault(
             "the rearrangement minimises only the sum; use method sharp for other objectives"
         )
     return method
