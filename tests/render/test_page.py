@@ -8,6 +8,7 @@ from io import BytesIO
 import numpy as np
 import pytest
 from scipy.sparse import eye_array
+from scipy.spatial import ConvexHull
 
 import manipart as mp
 from manipart.analysis.colouring import PALETTE
@@ -258,8 +259,12 @@ def test_a_jupyter_kernel_shows_the_page_and_keeps_a_picture(visit, tmp_path):
 
 def test_a_page_of_a_rough_scan_of_fifty_thousand_vertices_is_light(tmp_path):
     rng = np.random.default_rng(0)
-    ball = mp.sphere(51_000)
-    points, faces = 2 * ball.points, ball.faces  # its edges are about 0.03 long
+    height = np.linspace(-2, 2, 51_000)  # a Fibonacci spiral, whose edges are about 0.03 long
+    ring = np.sqrt(4 - height**2) * np.exp(1j * np.pi * (3 - 5**0.5) * np.arange(len(height)))
+    points = np.column_stack([ring.real, ring.imag, height])
+    faces = ConvexHull(points).simplices
+    inward = np.linalg.det(points[faces]) < 0
+    faces[inward] = faces[inward, ::-1]
     order = rng.permutation(len(points))
     rough = mp.Surface(rng.normal(points, 0.01)[order], np.argsort(order)[faces])
     voronoi(rough, 100).plot(tmp_path / "scan.html")
