@@ -1,8 +1,9 @@
-"""The weights between a shape's patches, which fall across its creases and where it narrows.
+"""The weights between a shape's patches, which fall across its creases and the roots of its limbs.
 
-A link of width l between centres g apart has the weight l / (g (1 + c (κ + τ))). Here κ is the
-curvature of the crease that it crosses, and τ is the rate at which the logarithm of the thickness
-changes. Both add up along a path to a resistance that does not depend on the tiles.
+A link of width l between centres g apart has the weight l / (g (1 + c (p (κ + τ) + ρ))). Here κ is
+the curvature of the crease that it crosses, and τ is the rate at which the logarithm of the
+thickness changes. From `loops` come p, which is how far those close around a part, and ρ at the
+root of a limb. All add up along a path to a resistance that does not depend on the tiles.
 
 Lengths are those of a surface scaled to area 1.
 """
@@ -12,17 +13,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from manipart.domains.groups import connected_pieces
-from manipart.domains.vectors import dots, unit
+from manipart.domains.groups import connected_pieces, totals
+from manipart.domains.vectors import dots, norms, unit
+from manipart.laplacian.loops import likely_borders
 from manipart.laplacian.operator import Laplacian, symmetric_matrix
 from manipart.laplacian.spectrum import inverse
 from manipart.laplacian.tiles import SHARP_ANGLE, Tiles
 from manipart.runtime.compiling import kernel
 
-# The first six numbers were chosen on the half of the benchmark that docs/parts.md names.
+# docs/parts.md says how the first seven numbers were chosen.
 
-# Crossing a crease that turns by one radian resists as much as this length of plain surface.
-_CREASE_LENGTH = 50.0
+# Crossing a closed crease that turns by one radian resists as much as this length of plain surface.
+_CREASE_LENGTH = 200.0
+# The root of a limb resists like a crease of this curvature.
+_ROOT_CURVATURE = 7.5
 # Concavity below this curvature is no crease, or the gentle hollows of a body would add up to one.
 _LEAST_CURVATURE = 1.0
 # A crease is more concave than its surroundings within this distance. A bowl or a bore is not.
@@ -44,6 +48,8 @@ _NOISE_MARGIN = 3.0
 
 # With creases of both kinds, the least curvature is higher: the facets of a cylinder stay below it.
 _LEAST_CAD_CURVATURE = 5.0
+# A face of a model need not be closed off as a limb is, so all its creases count by this much.
+_CAD_CLOSURE = 0.25
 # Across a crease of this angle a link conducts half as well, which draws borders to it.
 _HALVING_ANGLE = 0.2
 
@@ -63,6 +69,10 @@ class Shape(NamedTuple):
     # (e,) the curvature of the crease that each link crosses, above the least that counts.
     crease: np.ndarray
     obstacle: np.ndarray  # (e,) κ + τ
+    root: np.ndarray  # (e,) ρ
+    # (n,) the integral of both principal curvatures over each patch, which is negative in a hollow.
+    # None if ridges are creases too, since a model's faces may be as hollow and small as they like.
+    bulge: np.ndarray | None
 
 
 def shape_laplacian(
@@ -75,21 +85,27 @@ def shape_laplacian(
     """
     if sharp_angle is not None and sharp_angle > SHARP_ANGLE:
         elements = elements.linked(np.abs(elements.angle) >= sharp_angle)
-    curvature = _bending(elements, patch) / patches.area[:, None]
-    curvature, noise = _denoised(patches, curvature)
+    bending = _bending(elements, patch)
+    curvature, noise = _denoised(patches, bending / patches.area[:, None])
     around = _blurred(patches, curvature, _SURROUNDINGS)
     if sharp_angle is not None:
         least = _LEAST_CAD_CURVATURE + noise
         _, valleys = _valleys(patches, curvature, around, least)
         _, ridges = _valleys(patches, -curvature, -around, least)
         obstacle = crease = valleys + ridges
+        closure = np.full(len(crease), _CAD_CLOSURE)
+        root = np.zeros(len(crease))
+        bulge = None
     else:
         depth, crease = _valleys(patches, curvature, around, _LEAST_CURVATURE + noise)
         obstacle = crease + _tapering(patches, depth)
-    weights = patches.conductance / (1 + _CREASE_LENGTH * obstacle)
+        bulge = np.trace(bending.reshape(-1, 3, 3), axis1=1, axis2=2) + _rim_bulge(patches)
+        closure, root = likely_borders(patches, crease, obstacle, bulge)
+        root = _ROOT_CURVATURE * root
+    weights = patches.conductance / (1 + _CREASE_LENGTH * (closure * obstacle + root))
     matrix = symmetric_matrix(patches.n, patches.pairs, weights)
     laplacian = Laplacian(matrix, patches.area, np.zeros(patches.n), 2, patches.centre)
-    return Shape(laplacian, patches.pairs, patches.width, patches.gap, crease, obstacle)
+    return Shape(laplacian, patches.pairs, patches.width, patches.gap, crease, obstacle, root, bulge)
 
 
 def border_weights(tiles: Tiles, *, convex: bool) -> csr_array:
@@ -116,6 +132,17 @@ def _bending(elements: Tiles, patch: np.ndarray) -> np.ndarray:
         half = elements.angle * elements.length * axis[:, i] * axis[:, j] / 2
         bending[:, i, j] = bending[:, j, i] = np.bincount(ends, half.repeat(2), count)
     return bending.reshape(count, 9)
+
+
+def _rim_bulge(patches: Tiles) -> np.ndarray:
+    """(n,) what an open rim adds to each patch's bulge: a right angle, as on a face of a slab.
+
+    Along the surface, the crossings out of a patch cancel, but for those that its rim lacks.
+    """
+    outwards = np.stack([patches.crossing, -patches.crossing], axis=1).reshape(-1, 3)
+    ends = np.append(patches.pairs.ravel(), patches.n - 1)
+    lacking = totals(ends, np.vstack([outwards, np.zeros(3)]))
+    return np.pi / 2 * norms(np.cross(lacking, unit(patches.normal)))
 
 
 def _denoised(patches: Tiles, curvature: np.ndarray) -> tuple[np.ndarray, float]:

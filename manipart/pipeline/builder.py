@@ -1,5 +1,6 @@
 """The last step of every job: from the cells that it found to the `Partition` that users get."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -87,8 +88,8 @@ def build_partition(outcome: Outcome, **settings: Any) -> Partition:
     )
 
 
-def note_on_choice(choices: dict[int, float]) -> str:
-    """What to say of `Outcome.choices`."""
+def note_on_choice(choices: Iterable[int]) -> str:
+    """What to say of the numbers of cells that were tried, the best first."""
     best, *others = choices
     runners_up = " and ".join(map(str, others[:2]))
     return f"chose k={best}" + (f"; next best: {runners_up}" if runners_up else "")

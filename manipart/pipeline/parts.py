@@ -5,6 +5,7 @@ They are solved on the patches of `layers`, and `part_borders` carries them back
 
 from copy import deepcopy
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from manipart.domains.surface.inner_pieces import inner_note
 from manipart.domains.surface.mesh import Cleaned
 from manipart.laplacian.creases import Shape, shape_laplacian
 from manipart.laplacian.operator import symmetric_matrix
+from manipart.laplacian.symmetry import images_of
 from manipart.pipeline.builder import Outcome, carry_back, note_on_choice
 from manipart.pipeline.layers import MOST_PARTS, PATCHES, Layers, layers_of
 from manipart.pipeline.marked_parts import cut_around_marks, marked_parts, notes_on_strips
@@ -79,10 +81,12 @@ def find_parts(
     if rim is not None and not len(labels):
         shape = _without_crumbs(layers, shape, rim)
 
+    images = cache(partial(images_of, layers.tiles[-1]))
+
     def without_marks(count: int | None, rng: np.random.Generator) -> Solution:
         free = np.full(shape.laplacian.n, -1, np.int32)
         job = Job(shape.laplacian, count, free, rng, workers, fewest=fewest)
-        return solve(NaturalParts(job, shape, layers.crumb, restarts))
+        return solve(NaturalParts(job, shape, images(), layers.crumb, restarts))
 
     if not len(labels):
         parts = without_marks(k, rng)
@@ -256,4 +260,7 @@ def _notes_on_k(parts: Solution, *, chosen: bool, fewest: int) -> list[str]:
             "no crease or neck divides this shape, so it is one part; for compact cells, use "
             "partition with a k"
         ]
-    return [note_on_choice(choices)]
+    best = next(iter(choices))
+    coarser = [k for k in choices if k < best]
+    finer = [k for k in choices if k > best]
+    return [note_on_choice([best, *coarser[:1], *finer[:1]])]

@@ -1,0 +1,299 @@
+"""One connected piece of a shape, split into any number of natural parts, and their score.
+
+The least energy may spend a part on a crumb, or cut one knee and the other ankle. Such a state is
+*flawed*. It is mended, and a flawed state is given only if a k that was asked for leaves no other.
+"""
+
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from manipart.laplacian.creases import Shape
+from manipart.laplacian.levels import Level
+from manipart.laplacian.operator import Laplacian
+from manipart.laplacian.spectrum import lowest_eigenpairs
+from manipart.runtime.threads import Workers
+from manipart.solvers.method import Plan
+from manipart.solvers.multilevel import solve_connected
+from manipart.solvers.pieces import Piece, one_closed_cell
+from manipart.solvers.sharp.sharpening import Sharpening
+from manipart.solvers.starts import SPARE_EIGENVECTORS, START_EIGENVECTOR_TOLERANCE, spectral_start
+from manipart.solvers.state import State, Subproblem
+from manipart.solvers.twins import lone_parts, made_alike, with_twins
+
+# docs/parts.md says how the numbers of the score were chosen.
+# All cuts are cheaper on a rough shape than on a smooth one. So a part's price is a multiple of a
+# power of a high eigenvalue, within limits.
+_REFERENCE_EIGENVALUE = 20
+_PRICE_FACTOR = 0.9
+_PRICE_POWER = 0.7
+_LEAST_PRICE = 0.4
+_HIGHEST_PRICE = 7.0
+_HIGHEST_CAD_PRICE = 3.0  # a model's faces are all smooth, and yet need a clear crease between them
+# In prices, for each length of a part's border. Without it, a palm would be cut along its lines.
+_BORDER_TOLL = 0.2
+# A part with less of the area earns the root of its share of this. A claw must be clearer than a leg.
+_FULL_AREA = 0.02
+# A cell earns its price only if the mean of κ + ρ along its border is above this.
+_LEAST_BORDER_CREASE = 0.3
+# With k given, a part whose eigenvalue is this many times the price is noted as forced.
+_FORCED_PRICES = 2
+
+# A crumb has less of the area than this, which is four patches; or less than this, and is hollow.
+_LEAST_AREA = 0.003
+_LEAST_HOLLOW_AREA = 0.05
+# Mending may cause a new flaw, but seldom again and again.
+_MOST_MENDS = 3
+# For k sound parts, states with up to this many more are mended. More flaws mean that k is too high.
+_SPARE_PARTS = 3
+
+# A part that adds under this fraction of its price is sure to pay, so fewer are not tried.
+_CERTAIN_PRICES = 0.25
+# Numbers of parts are tried up to this many beyond those that can pay, to show the score falling,
+_FURTHER_COUNTS = 2
+# unless a further part would cost this many times its price.
+_HOPELESS_PRICES = 5
+# Each number gets this many restarts, and this many leaders then get all, and the search.
+_SURVEY_RESTARTS = 2
+_LEADERS = 2
+
+# With more parts in a piece, the eigenvectors would cost more than the descents. Its starts are
+# then Voronoi cells, and no more parts are chosen unasked.
+_MOST_SPECTRAL_PARTS = 60
+# Spectral starts are good, so merging and splitting needs few trials,
+_PART_TRIALS_PER_RESTART = 1
+# and the borders are placed anew afterwards, so a descent may stop early and need hardly go on.
+_PART_TOLERANCE = 2e-4
+_CHEAP_PART_WORK = 5e5
+# A part whose second eigenvalue were far below this would be worth splitting.
+_PART_GAP = 4.0
+
+
+def measured_parts(laplacian: Laplacian, labels: np.ndarray, workers: Workers) -> State:
+    """The state with just these ``labels`` (n,), which count two parts or more from 0."""
+    problem = Subproblem(laplacian, int(labels.max()) + 1, labels, workers, gap=_PART_GAP)
+    state = Sharpening().descend_from(problem, labels, final=True)
+    return replace(state, margin=state.amplitude)
+
+
+class Splitter:
+    """Splits one ``piece`` of a ``shape``, whose symmetries have the ``images`` of `twins`."""
+
+    def __init__(
+        self, shape: Shape, images: np.ndarray, piece: Piece, seed: int, workers: Workers
+    ) -> None:
+        self.piece = piece
+        self._laplacian = piece.laplacian
+        self._shape = shape
+        self._seed = seed
+        self._workers = workers
+        self._values = np.zeros(1)
+        self._vectors = np.ones((piece.n, 1))
+        place = np.full(shape.laplacian.n + 1, -1)
+        place[piece.vertices] = np.arange(piece.n)
+        self._images = place[images[:, piece.vertices]]
+        self._surveys: dict[tuple[int, int], list[State]] = {}
+
+    # ---- Solving
+
+    def eigenvalues(self, count: int) -> np.ndarray:
+        """The lowest ``count`` of the whole piece; the j-th part adds about the j-th to the energy.
+
+        It also finds the eigenvectors that the starts need. High ones are guessed by Weyl's law.
+        """
+        exact = min(count, _MOST_SPECTRAL_PARTS) + SPARE_EIGENVECTORS
+        exact = min(exact, self._laplacian.n)
+        if count > 1 and exact > len(self._values):
+            self._values, self._vectors = lowest_eigenpairs(
+                self._laplacian, exact, tolerance=START_EIGENVECTOR_TOLERANCE
+            )
+        known = len(self._values)
+        continued = self._values[-1] * np.arange(known + 1, count + 1) / known
+        return np.concatenate([self._values[:count], continued])
+
+    def best(self, count: int, restarts: int) -> State:
+        """The lowest sound state found with ``count`` parts, or else the lowest of all.
+
+        Call `eigenvalues` for as many first.
+        """
+        trials = 0 if restarts == 1 else _PART_TRIALS_PER_RESTART * restarts
+        lowest = self._lowest(count, restarts, trials)
+        if not 0 < self._flaws(lowest).sum() <= _SPARE_PARTS:
+            return lowest
+        found = self._sound(lowest)
+        most = min(count + _SPARE_PARTS, self._vectors.shape[1])
+        for more in range(count + 1, most + 1):
+            if any(len(each.eigenvalues) == count for each in found):
+                break
+            found = self._survey(more, restarts)
+        return _lowest_of_each_count(found).get(count, lowest)
+
+    def best_of_each_count(self, restarts: int, fewest: int = 1) -> dict[int, State]:
+        """The lowest sound state found for each count from ``fewest`` up that might score best."""
+        counts = self._likely_counts(fewest)
+        found = []
+        surveys = self._workers.map(lambda count: self._survey(count, restarts), counts)
+        for done, sound in enumerate(surveys, 1):
+            self._workers.report("choosing the number of parts", done, len(counts))
+            found += [each for each in sound if len(each.eigenvalues) >= counts[0]]
+        states = _lowest_of_each_count(found) or {counts[0]: self.best(counts[0], restarts)}
+        if fewest > 1 and restarts <= _SURVEY_RESTARTS:  # one part, which the survey settles
+            return states
+        leaders = sorted(states, key=lambda count: -self.score(states[count]))[:_LEADERS]
+        for state in self._workers.map(lambda count: self.best(count, restarts), leaders):
+            if not self._flaws(state).any():
+                states[len(state.eigenvalues)] = state
+        return states
+
+    def evened(self, state: State) -> State:
+        """``state``, in which twins have mirrored borders."""
+        if not len(self._images) or len(state.eigenvalues) == 1:
+            return state
+        labels = made_alike(state, self._laplacian.mass, self._images)
+        if (labels == state.labels).all():
+            return state
+        return measured_parts(self._laplacian, labels, self._workers)
+
+    def _lowest(
+        self, count: int, restarts: int, trials: int, start: np.ndarray | None = None
+    ) -> State:
+        if count == 1:
+            return one_closed_cell(self._laplacian.mass)
+        plan = Plan(
+            "sharp",
+            1.0,
+            restarts=restarts,
+            trials=trials,
+            tolerance=_PART_TOLERANCE,
+            cheap_work=_CHEAP_PART_WORK,
+            gap=_PART_GAP,
+        )
+        if start is not None:
+            plan = replace(plan, init=start)
+        elif count <= self._vectors.shape[1]:
+            plan = replace(plan, init=partial(spectral_start, self._vectors))
+        rng = np.random.default_rng([self._seed, count])
+        levels = [Level(self._laplacian)]
+        return solve_connected(levels, count, self.piece.fixed, plan, rng, self._workers)
+
+    def _survey(self, count: int, restarts: int) -> list[State]:
+        """The sound states that a quick solve for ``count`` parts leads to."""
+        key = count, min(restarts, _SURVEY_RESTARTS)
+        if key not in self._surveys:
+            self._surveys[key] = self._sound(self._lowest(*key, trials=0))
+        return self._surveys[key]
+
+    def _likely_counts(self, fewest: int) -> list[int]:
+        """The least count, those that the eigenvalues leave in doubt, and a few for show."""
+        price = self._price
+        least = min(fewest, self.piece.n)
+        most = min(self.piece.n, max(least, _MOST_SPECTRAL_PARTS))
+        values = self.eigenvalues(min(_REFERENCE_EIGENVALUE, most))
+        if values[-1] < price:
+            values = self.eigenvalues(most)
+        limits = price * np.array([_CERTAIN_PRICES, 1, _HOPELESS_PRICES])
+        certain, paying, hopeful = np.searchsorted(values, limits).tolist()
+        highest = max(least, min(paying + _FURTHER_COUNTS, hopeful))
+        lowest = max(least + 1, min(certain - _FURTHER_COUNTS, highest - 2 * _FURTHER_COUNTS))
+        self.eigenvalues(highest)
+        return [least, *range(lowest, highest + 1)]
+
+    # ---- Flaws
+
+    def _sound(self, state: State, mends: int = _MOST_MENDS) -> list[State]:
+        """``state`` if it has no flaw, or else the sound states that mending makes of it.
+
+        Crumbs are given up. So are parts that lack a twin, and at first these also get one.
+        """
+        crumbs = self._crumbs(state)
+        lone = self._lone(state)
+        dropped = crumbs if crumbs.any() else lone
+        if not dropped.any():
+            return [state]
+        starts = [np.where(dropped[state.labels], -1, state.labels)] if mends else []
+        if (lone & ~crumbs).any() and mends == _MOST_MENDS:
+            labels = with_twins(state, self._laplacian.mass, self._images, lone & ~crumbs)
+            starts.append(np.where(np.isin(labels, np.flatnonzero(crumbs)), -1, labels))
+        found = []
+        for labels in starts:
+            kept = np.unique(labels[labels >= 0])
+            start = np.where(labels < 0, -1, np.searchsorted(kept, labels))
+            found += self._sound(self._lowest(max(len(kept), 1), 1, 0, start), mends - 1)
+        return found
+
+    def _flaws(self, state: State) -> np.ndarray:
+        return self._crumbs(state) | self._lone(state)
+
+    def _lone(self, state: State) -> np.ndarray:
+        return lone_parts(state, self._laplacian.mass, self._images)
+
+    def _crumbs(self, state: State) -> np.ndarray:
+        """(k,) whether each cell is a speck, a sliver with no inside, or the floor of a crease."""
+        count = len(state.eigenvalues)
+        bulge = self._shape.bulge
+        if count == 1:
+            return np.zeros(1, bool)
+        labels, border = self._border(state)
+        labels[self._shape.pairs[border]] = -1
+        is_sliver = np.bincount(labels[labels >= 0], minlength=count) == 0
+        if bulge is None:
+            return is_sliver
+        area = np.bincount(state.labels, self._laplacian.mass, count)
+        is_hollow = np.bincount(state.labels, bulge[self.piece.vertices], count) < 0
+        return is_sliver | (area < np.where(is_hollow, _LEAST_HOLLOW_AREA, _LEAST_AREA))
+
+    # ---- The score
+
+    def score(self, state: State) -> float:
+        """What the parts of ``state`` earn, beyond what one would, less their tolls and energy."""
+        natural, length = self._natural(state)
+        worth = natural.astype(float)
+        if self._shape.bulge is not None:
+            area = np.bincount(state.labels, self._laplacian.mass, len(worth))
+            worth *= np.sqrt(np.minimum(area / _FULL_AREA, 1))
+        earned = worth.sum() - worth.max() - _BORDER_TOLL * length
+        return float(self._price * earned - state.energy)
+
+    def forced(self, state: State) -> int:
+        """How many cells of ``state`` the shape gives no reason for."""
+        if len(state.eigenvalues) == 1:
+            return 0
+        dear = state.eigenvalues > _FORCED_PRICES * self._price
+        return int((dear | ~self._natural(state)[0]).sum())
+
+    @cached_property
+    def _price(self) -> float:
+        high = self.eigenvalues(_REFERENCE_EIGENVALUE)[-1]
+        highest = _HIGHEST_CAD_PRICE if self._shape.bulge is None else _HIGHEST_PRICE
+        return float(np.clip(_PRICE_FACTOR * high**_PRICE_POWER, _LEAST_PRICE, highest))
+
+    def _natural(self, state: State) -> tuple[np.ndarray, float]:
+        """(k,) whether each cell may count as a part; and the sum of the cells' border lengths.
+
+        A cell must be no crumb, and have a border that follows creases or the root of a limb. That
+        rules out the halves of a rod.
+        """
+        shape = self._shape
+        count = len(state.eigenvalues)
+        labels, border = self._border(state)
+        cells = labels[shape.pairs[border]].ravel()
+        length = np.bincount(cells, shape.width[border].repeat(2), count)
+        turn = (shape.width * (shape.crease + shape.root))[border]
+        is_marked = np.bincount(cells, turn.repeat(2), count) > _LEAST_BORDER_CREASE * length
+        return is_marked & ~self._crumbs(state), float(length.sum())
+
+    def _border(self, state: State) -> tuple[np.ndarray, np.ndarray]:
+        """The labels of all the shape's patches, -1 off this piece; and which links they cut."""
+        pairs = self._shape.pairs
+        labels = np.full(self._shape.laplacian.n, -1)
+        labels[self.piece.vertices] = state.labels
+        return labels, labels[pairs[:, 0]] != labels[pairs[:, 1]]
+
+
+def _lowest_of_each_count(states: list[State]) -> dict[int, State]:
+    """In order of the counts. Of equal states, the first wins."""
+    lowest: dict[int, State] = {}
+    for state in sorted(states, key=lambda each: (len(each.eigenvalues), each.energy)):
+        lowest.setdefault(len(state.eigenvalues), state)
+    return lowest
