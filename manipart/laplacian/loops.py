@@ -46,16 +46,15 @@ _FULL_BULGE = 1.0
 # A limb's root is a loop beyond which the girth grows at once, and stays larger. Distances along a
 # limb are in girths, so that fingers and thighs are alike.
 _BEHIND = 0.05
-_JUST_AHEAD = 0.045
+_JUST_AHEAD = 0.05
 _FAR_AHEAD = 0.3  # a fuselage is as slim as before once the wings are passed
 # Between these rises of the girth's logarithm, a root goes from none to a full one.
 _SUDDEN_RISE = (0.12, 0.27)
 _LASTING_RISE = (0.1, 0.3)
-_FLARED = 0.5  # a loop that is already wider than those behind it loses this much of the excess
-_ROOT_COVER = 0.3  # the share of a full root that lies in a crease, such as an armpit
+_ROOT_COVER = 0.5  # the share of a full root that lies in a crease, such as an armpit
 # A loop over the root of the area behind it is about 1 for a limb, and 3.5 for a disc. At this
 # value a root counts by half.
-_WIDEST_MOUTH = 1.8
+_WIDEST_MOUTH = 2.0
 _MOUTH_POWER = 8
 _LIMB_SHARES = (0.002, 0.6)  # of a piece's area
 # Loops that have passed this share of a piece only close in on the source, and count as this slim.
@@ -102,8 +101,7 @@ def _flare(loops: "_Loops") -> np.ndarray:
     girths = loops.step / np.maximum(loops.girth, _LEAST_GIRTH)
     steps = loops.step / _JITTER
     here = (loops.before(log_girth, steps) + loops.after(log_girth, steps)) / 2
-    behind = loops.before(log_girth, girths / _BEHIND)
-    base = np.maximum(here, behind) + _FLARED * np.maximum(here - behind, 0)
+    base = np.maximum(here, loops.before(log_girth, girths / _BEHIND))
     ahead = np.where(share > _NEAR_SOURCE, np.log(_SOURCE_GIRTH * np.sqrt(whole)), log_girth)
     sudden = _ramp(loops.after(ahead, girths / _JUST_AHEAD) - base, _SUDDEN_RISE)
     lasting = _ramp(loops.after(ahead, girths / _FAR_AHEAD) - base, _LASTING_RISE)

@@ -15,16 +15,19 @@ from manipart.domains.vectors import dots, kd_tree, norms, unit
 from manipart.laplacian.tiles import Tiles
 
 # A patch is matched if it lands this near to the surface, a third of a patch's width, and its
-# normal agrees to about 50°. Those of thin limbs are rough.
+# normal agrees to about 50°.
 _TOLERANCE = 0.009
 _AGREEMENT = 0.65
+# A patch that wraps around a finger has a short mean normal, and neither test means much for it.
+# Both are relaxed, and dropped if it is this much shorter than 1.
+_WRAPPED = 0.3
 _REACH = 0.035  # from the centre of the patch that it lands on
 # Normals one radian apart count as this distance, which tells the two sides of a wing apart.
 _NORMAL_LENGTH = 0.015
 # The matched share of a symmetric shape. It lets an animal turn its head, and a cup have a handle.
 _LEAST_MATCHED = 0.75
 
-_SAMPLES = 160  # of the patches, well spread, to fit a motion
+_SAMPLES = 120  # of the patches, well spread, to fit a motion
 _SCREENED = 40  # the first of them, to rank the guesses
 _SCREEN_REACH = 0.07  # a guess from two tips can be this far out
 _TIPS = 16  # the first of them, which are paired up for guesses
@@ -32,11 +35,11 @@ _ANCHORS = 4  # the first of those, one of which is in each pair
 _SAME_RADIUS = 0.04  # from the centre, for two tips that may be twins
 _MOST_FOLDS = 12  # of a turn
 _SAME_MOMENT = 0.8  # a turn by less than half needs two moments of inertia that are this alike
-_FITTED = 10  # guesses
-_FITS = 4  # steps for each
+_FITTED = 6  # guesses
+_FITS = 3  # steps for each
 _DAMPING = 1e-3  # keeps a motion from sliding around a body of revolution
 _SAME_MOTION = 0.3  # the norm of the difference of two matrices, as for a turn by 12°
-_MOST_SYMMETRIES = 6  # which is plenty to generate the others
+_MOST_SYMMETRIES = 4  # which is plenty to generate the others
 
 
 class Motion(NamedTuple):
@@ -115,6 +118,7 @@ class _Target:
         self.area = patches.area
         self.points = patches.centre - np.average(patches.centre, axis=0, weights=patches.area)
         self.normals = unit(patches.normal)
+        self._doubt = ((1 - norms(patches.normal)) / _WRAPPED) ** 2
         self._tree = kd_tree(np.hstack([self.points, _NORMAL_LENGTH * self.normals]))
         # Each sample is the furthest from the centre and the earlier ones, so tips come first.
         self.samples = np.empty(_SAMPLES, int)
@@ -154,8 +158,10 @@ class _Target:
         distance, nearest = self._nearest(points, normals, _REACH)
         nearest = np.where(np.isfinite(distance), nearest, 0)
         _, height = self._heights(points, normals, nearest)
-        fits = np.isfinite(distance) & (np.abs(height) < _TOLERANCE)
-        return np.where(fits & (dots(normals, self.normals[nearest]) > _AGREEMENT), nearest, -1)
+        doubt = np.maximum(self._doubt[patches], self._doubt[nearest])
+        is_close = np.abs(height) < _TOLERANCE + doubt * _REACH
+        agrees = dots(normals, self.normals[nearest]) > _AGREEMENT - 2 * doubt
+        return np.where(np.isfinite(distance) & is_close & agrees, nearest, -1)
 
     def _moved(self, motion: Motion, patches: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         turn = motion.matrix.T

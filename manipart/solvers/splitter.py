@@ -5,7 +5,7 @@ The least energy may spend a part on a crumb, or cut one knee and the other ankl
 """
 
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -18,7 +18,12 @@ from manipart.solvers.method import Plan
 from manipart.solvers.multilevel import solve_connected
 from manipart.solvers.pieces import Piece, one_closed_cell
 from manipart.solvers.sharp.sharpening import Sharpening
-from manipart.solvers.starts import SPARE_EIGENVECTORS, START_EIGENVECTOR_TOLERANCE, spectral_start
+from manipart.solvers.starts import (
+    SPARE_EIGENVECTORS,
+    START_EIGENVECTOR_TOLERANCE,
+    spectral_start,
+    voronoi_start,
+)
 from manipart.solvers.state import State, Subproblem
 from manipart.solvers.twins import lone_parts, made_alike, with_twins
 
@@ -37,35 +42,37 @@ _BORDER_TOLL = 0.2
 _FULL_AREA = 0.02
 # A cell earns its price only if the mean of κ + ρ along its border is above this.
 _LEAST_BORDER_CREASE = 0.3
-# With k given, a part whose eigenvalue is this many times the price is noted as forced.
-_FORCED_PRICES = 2
+# With k given, a part whose eigenvalue is above this, twice a usual price, is noted as forced.
+_FORCED_EIGENVALUE = 4.0
 
-# A crumb has less of the area than this, which is four patches; or less than this, and is hollow.
+# A crumb has less of the area than this, which is four patches;
 _LEAST_AREA = 0.003
-_LEAST_HOLLOW_AREA = 0.05
+# or less than this, if it is hollow, or is a collar around the root of a limb, with no lower ρ.
+_LEAST_DOUBTFUL_AREA = 0.05
+_FAINT_ROOT = 0.3
 # Mending may cause a new flaw, but seldom again and again.
 _MOST_MENDS = 3
 # For k sound parts, states with up to this many more are mended. More flaws mean that k is too high.
 _SPARE_PARTS = 3
 
-# A part that adds under this fraction of its price is sure to pay, so fewer are not tried.
-_CERTAIN_PRICES = 0.25
+# A part adds about twice its eigenvalue of the whole to the energy. If that eigenvalue is under
+# the first of these fractions of its price, it is sure to pay; and if under the second, it may.
+_CERTAIN_PRICES = 0.12
+_PAYING_PRICES = 0.5
 # Numbers of parts are tried up to this many beyond those that can pay, to show the score falling,
 _FURTHER_COUNTS = 2
 # unless a further part would cost this many times its price.
 _HOPELESS_PRICES = 5
-# Each number gets this many restarts, and this many leaders then get all, and the search.
+# Each number gets this many restarts, and this many leaders then get all.
 _SURVEY_RESTARTS = 2
 _LEADERS = 2
 
 # With more parts in a piece, the eigenvectors would cost more than the descents. Its starts are
 # then Voronoi cells, and no more parts are chosen unasked.
 _MOST_SPECTRAL_PARTS = 60
-# Spectral starts are good, so merging and splitting needs few trials,
-_PART_TRIALS_PER_RESTART = 1
-# and the borders are placed anew afterwards, so a descent may stop early and need hardly go on.
-_PART_TOLERANCE = 2e-4
-_CHEAP_PART_WORK = 5e5
+# The borders are placed anew afterwards, so a descent may stop early and need hardly go on.
+_PART_TOLERANCE = 1e-3
+_CHEAP_PART_WORK = 1e5
 # A part whose second eigenvalue were far below this would be worth splitting.
 _PART_GAP = 4.0
 
@@ -93,7 +100,7 @@ class Splitter:
         place = np.full(shape.laplacian.n + 1, -1)
         place[piece.vertices] = np.arange(piece.n)
         self._images = place[images[:, piece.vertices]]
-        self._surveys: dict[tuple[int, int], list[State]] = {}
+        self._minima: dict[tuple[int, int], State] = {}
 
     # ---- Solving
 
@@ -113,38 +120,36 @@ class Splitter:
         return np.concatenate([self._values[:count], continued])
 
     def best(self, count: int, restarts: int) -> State:
-        """The lowest sound state found with ``count`` parts, or else the lowest of all.
-
-        Call `eigenvalues` for as many first.
-        """
-        trials = 0 if restarts == 1 else _PART_TRIALS_PER_RESTART * restarts
-        lowest = self._lowest(count, restarts, trials)
-        if not 0 < self._flaws(lowest).sum() <= _SPARE_PARTS:
-            return lowest
-        found = self._sound(lowest)
-        most = min(count + _SPARE_PARTS, self._vectors.shape[1])
-        for more in range(count + 1, most + 1):
-            if any(len(each.eigenvalues) == count for each in found):
-                break
-            found = self._survey(more, restarts)
-        return _lowest_of_each_count(found).get(count, lowest)
+        """The sound state with ``count`` parts that scores best, or else the best flawed one."""
+        if count == 1:
+            return one_closed_cell(self._laplacian.mass)
+        self.eigenvalues(max(count, _REFERENCE_EIGENVALUE))
+        leader = self._leader(count, restarts)
+        if not 0 < self._flaws(leader).sum() <= _SPARE_PARTS:
+            return leader
+        for more in range(count, min(count + _SPARE_PARTS, self._vectors.shape[1]) + 1):
+            found = self._survey(more, restarts) if more > count else self._sound(leader)
+            if fitting := [each for each in found if len(each.eigenvalues) == count]:
+                return max(fitting, key=self.score)
+        return leader
 
     def best_of_each_count(self, restarts: int, fewest: int = 1) -> dict[int, State]:
-        """The lowest sound state found for each count from ``fewest`` up that might score best."""
+        """The best sound state found for each count from ``fewest`` up that might score best."""
         counts = self._likely_counts(fewest)
         found = []
         surveys = self._workers.map(lambda count: self._survey(count, restarts), counts)
         for done, sound in enumerate(surveys, 1):
             self._workers.report("choosing the number of parts", done, len(counts))
             found += [each for each in sound if len(each.eigenvalues) >= counts[0]]
-        states = _lowest_of_each_count(found) or {counts[0]: self.best(counts[0], restarts)}
+        states: dict[int, State] = {}
+        for state in sorted(found, key=self.score, reverse=True) or [self.best(counts[0], restarts)]:
+            states.setdefault(len(state.eigenvalues), state)
         if fewest > 1 and restarts <= _SURVEY_RESTARTS:  # one part, which the survey settles
             return states
-        leaders = sorted(states, key=lambda count: -self.score(states[count]))[:_LEADERS]
-        for state in self._workers.map(lambda count: self.best(count, restarts), leaders):
-            if not self._flaws(state).any():
-                states[len(state.eigenvalues)] = state
-        return states
+        for count in list(states)[:_LEADERS]:
+            if not self._flaws(state := self.best(count, restarts)).any():
+                states[count] = state
+        return dict(sorted(states.items()))
 
     def evened(self, state: State) -> State:
         """``state``, in which twins have mirrored borders."""
@@ -155,34 +160,45 @@ class Splitter:
             return state
         return measured_parts(self._laplacian, labels, self._workers)
 
-    def _lowest(
-        self, count: int, restarts: int, trials: int, start: np.ndarray | None = None
-    ) -> State:
-        if count == 1:
+    def _survey(self, count: int, restarts: int) -> list[State]:
+        """The sound states that a few starts with ``count`` parts lead to."""
+        return self._sound(self._leader(count, min(restarts, _SURVEY_RESTARTS)))
+
+    def _leader(self, count: int, restarts: int) -> State:
+        """Of the minima from so many starts, the one that scores best when flaws earn nothing."""
+        numbers = range(restarts if count > 1 else 1)
+        minima = self._workers.map(lambda number: self._minimum(count, number), numbers)
+        return max(minima, key=self.score)
+
+    def _minimum(self, count: int, number: int) -> State:
+        """The minimum of the energy from the start with that ``number``."""
+        if (count, number) not in self._minima:
+            rng = np.random.default_rng([self._seed, count, number])
+            problem = Subproblem.unconstrained(self._laplacian, count, self._workers)
+            if count <= self._vectors.shape[1]:
+                start = spectral_start(self._vectors, problem, number, rng)
+            else:
+                start = voronoi_start(problem, rng, spread=True)
+            self._minima[count, number] = self._descended(start)
+        return self._minima[count, number]
+
+    def _descended(self, start: np.ndarray) -> State:
+        """The minimum from the labels ``start``, whose parts fill in where it is -1."""
+        parts = np.unique(start[start >= 0])
+        if len(parts) < 2:
             return one_closed_cell(self._laplacian.mass)
         plan = Plan(
             "sharp",
             1.0,
-            restarts=restarts,
-            trials=trials,
+            init=np.where(start < 0, -1, np.searchsorted(parts, start)),
+            trials=0,
             tolerance=_PART_TOLERANCE,
             cheap_work=_CHEAP_PART_WORK,
             gap=_PART_GAP,
         )
-        if start is not None:
-            plan = replace(plan, init=start)
-        elif count <= self._vectors.shape[1]:
-            plan = replace(plan, init=partial(spectral_start, self._vectors))
-        rng = np.random.default_rng([self._seed, count])
         levels = [Level(self._laplacian)]
-        return solve_connected(levels, count, self.piece.fixed, plan, rng, self._workers)
-
-    def _survey(self, count: int, restarts: int) -> list[State]:
-        """The sound states that a quick solve for ``count`` parts leads to."""
-        key = count, min(restarts, _SURVEY_RESTARTS)
-        if key not in self._surveys:
-            self._surveys[key] = self._sound(self._lowest(*key, trials=0))
-        return self._surveys[key]
+        rng = np.random.default_rng(self._seed)
+        return solve_connected(levels, len(parts), self.piece.fixed, plan, rng, self._workers)
 
     def _likely_counts(self, fewest: int) -> list[int]:
         """The least count, those that the eigenvalues leave in doubt, and a few for show."""
@@ -190,12 +206,12 @@ class Splitter:
         least = min(fewest, self.piece.n)
         most = min(self.piece.n, max(least, _MOST_SPECTRAL_PARTS))
         values = self.eigenvalues(min(_REFERENCE_EIGENVALUE, most))
-        if values[-1] < price:
+        if values[-1] < _PAYING_PRICES * price:
             values = self.eigenvalues(most)
-        limits = price * np.array([_CERTAIN_PRICES, 1, _HOPELESS_PRICES])
+        limits = price * np.array([_CERTAIN_PRICES, _PAYING_PRICES, _HOPELESS_PRICES])
         certain, paying, hopeful = np.searchsorted(values, limits).tolist()
         highest = max(least, min(paying + _FURTHER_COUNTS, hopeful))
-        lowest = max(least + 1, min(certain - _FURTHER_COUNTS, highest - 2 * _FURTHER_COUNTS))
+        lowest = max(least + 1, min(certain, highest - 2 * _FURTHER_COUNTS))
         self.eigenvalues(highest)
         return [least, *range(lowest, highest + 1)]
 
@@ -215,12 +231,7 @@ class Splitter:
         if (lone & ~crumbs).any() and mends == _MOST_MENDS:
             labels = with_twins(state, self._laplacian.mass, self._images, lone & ~crumbs)
             starts.append(np.where(np.isin(labels, np.flatnonzero(crumbs)), -1, labels))
-        found = []
-        for labels in starts:
-            kept = np.unique(labels[labels >= 0])
-            start = np.where(labels < 0, -1, np.searchsorted(kept, labels))
-            found += self._sound(self._lowest(max(len(kept), 1), 1, 0, start), mends - 1)
-        return found
+        return [each for start in starts for each in self._sound(self._descended(start), mends - 1)]
 
     def _flaws(self, state: State) -> np.ndarray:
         return self._crumbs(state) | self._lone(state)
@@ -229,7 +240,7 @@ class Splitter:
         return lone_parts(state, self._laplacian.mass, self._images)
 
     def _crumbs(self, state: State) -> np.ndarray:
-        """(k,) whether each cell is a speck, a sliver with no inside, or the floor of a crease."""
+        """(k,) whether each cell is a speck, a sliver with no inside, a hollow or a collar."""
         count = len(state.eigenvalues)
         bulge = self._shape.bulge
         if count == 1:
@@ -241,14 +252,18 @@ class Splitter:
             return is_sliver
         area = np.bincount(state.labels, self._laplacian.mass, count)
         is_hollow = np.bincount(state.labels, bulge[self.piece.vertices], count) < 0
-        return is_sliver | (area < np.where(is_hollow, _LEAST_HOLLOW_AREA, _LEAST_AREA))
+        owner = self._border(state)[0][self._shape.pairs[:, 0]]
+        beyond_roots = (owner >= 0) & ~border & (self._shape.root < _FAINT_ROOT)
+        is_collar = np.bincount(owner[beyond_roots], minlength=count) == 0
+        least = np.where(is_hollow | is_collar, _LEAST_DOUBTFUL_AREA, _LEAST_AREA)
+        return is_sliver | (area < least)
 
     # ---- The score
 
     def score(self, state: State) -> float:
         """What the parts of ``state`` earn, beyond what one would, less their tolls and energy."""
         natural, length = self._natural(state)
-        worth = natural.astype(float)
+        worth = (natural & ~self._lone(state)).astype(float)
         if self._shape.bulge is not None:
             area = np.bincount(state.labels, self._laplacian.mass, len(worth))
             worth *= np.sqrt(np.minimum(area / _FULL_AREA, 1))
@@ -259,7 +274,7 @@ class Splitter:
         """How many cells of ``state`` the shape gives no reason for."""
         if len(state.eigenvalues) == 1:
             return 0
-        dear = state.eigenvalues > _FORCED_PRICES * self._price
+        dear = state.eigenvalues > _FORCED_EIGENVALUE
         return int((dear | ~self._natural(state)[0]).sum())
 
     @cached_property
@@ -289,11 +304,3 @@ class Splitter:
         labels = np.full(self._shape.laplacian.n, -1)
         labels[self.piece.vertices] = state.labels
         return labels, labels[pairs[:, 0]] != labels[pairs[:, 1]]
-
-
-def _lowest_of_each_count(states: list[State]) -> dict[int, State]:
-    """In order of the counts. Of equal states, the first wins."""
-    lowest: dict[int, State] = {}
-    for state in sorted(states, key=lambda each: (len(each.eigenvalues), each.energy)):
-        lowest.setdefault(len(state.eigenvalues), state)
-    return lowest
