@@ -105,7 +105,9 @@ def shape_laplacian(
     weights = patches.conductance / (1 + _CREASE_LENGTH * (closure * obstacle + root))
     matrix = symmetric_matrix(patches.n, patches.pairs, weights)
     laplacian = Laplacian(matrix, patches.area, np.zeros(patches.n), 2, patches.centre)
-    return Shape(laplacian, patches.pairs, patches.width, patches.gap, crease, obstacle, root, bulge)
+    return Shape(
+        laplacian, patches.pairs, patches.width, patches.gap, crease, obstacle, root, bulge
+    )
 
 
 def border_weights(tiles: Tiles, *, convex: bool) -> csr_array:

@@ -27,6 +27,9 @@ SHARP_ANGLE = math.radians(_SHARP_DEGREES)
 _ANGLE_ROUNDING = 1e-4
 # A link that doubles back on itself, as around the tip of a limb, still conducts this much.
 _LEAST_STRAIGHTNESS = 0.2
+# Two faces at this angle lie on each other. Rounding would decide which way they turn, and which
+# way their edge is crossed; so it is a ridge, with no direction.
+_FOLDED = math.pi - 1e-6
 _TINY = 1e-12  # a length that stands in for zero, on a surface of area 1
 
 
@@ -194,13 +197,14 @@ def _measured(surface: Surface) -> Tiles:
     out_of_first = np.cross(axis, first)
     angle = np.arctan2(dots(out_of_first, second), dots(first, second))
     length = norms(along)
-    crossing = unit(out_of_first + np.cross(axis, second)) * length[:, None]
+    is_folded = np.abs(angle) > _FOLDED
+    crossing = unit(out_of_first + np.cross(axis, second)) * np.where(is_folded, 0, length)[:, None]
 
     edges = surface.edges
     manifold = edges.uses[edges.under(sides)] == 2
     rim = ((edges.uses[edges.of_face] != 2) * surface.side_lengths).sum(axis=1)
     side = _outer_side(area, centre, normal, pairs[manifold], rim)
-    angle = np.where(manifold, side[pairs[:, 0]] * angle, -np.pi / 2)
+    angle = np.select([~manifold, is_folded], [-np.pi / 2, np.pi], side[pairs[:, 0]] * angle)
     return Tiles(area, centre, normal * side[:, None], pairs, length, crossing, angle)
 
 

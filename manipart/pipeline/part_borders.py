@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from manipart.domains.groups import connected_pieces, totals
 from manipart.domains.surface.cut import Cut, Labelling, along_edges, snapped_cut
 from manipart.domains.surface.surface import Surface, in_a_face
-from manipart.domains.vectors import differences, nearest_from_afar, norms, unit
+from manipart.domains.vectors import differences, dots, nearest_from_afar, norms, unit
 from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.laplacian.creases import Shape, border_weights
 from manipart.laplacian.operator import symmetric_matrix
@@ -52,6 +52,7 @@ _CERTAIN_ANGLE = np.radians(80)  # sampling a crease rounds it, so two such edge
 _ZIGZAG = 0.35
 _KINK_PASSES = 6
 _KINK = 0.4
+_TIED_ANGLES = 1.0001  # two angles with a lower ratio are equal, as on a straight edge
 
 
 class Elements(NamedTuple):
@@ -163,10 +164,11 @@ def cut_into_parts(layers: Layers, faces: Elements, fixed: np.ndarray) -> tuple[
     around = csr_array((1 / np.bincount(corners)[corners], (corners, face)))
     labels, margin = carry(around, faces.labels, faces.height)
     margin = np.maximum(margin, LEAST_BORDER_HEIGHT)
+    on_border = _on_sharp_borders(layers, faces.labels)
+    labels[on_border] = _widest_parts(surface, faces.labels, labels, on_border)
     marked = np.flatnonzero(fixed >= 0)
     labels[marked] = fixed[marked]
 
-    on_border = _on_sharp_borders(layers, faces.labels)
     # A tie, or a part too thin to win a vertex, keeps exactly its faces.
     thin = faces.tied | ~np.isin(faces.labels, labels[~on_border])
     on_border |= in_a_face(surface.faces[thin], surface.n)
@@ -218,6 +220,20 @@ def _on_sharp_borders(layers: Layers, face_labels: np.ndarray) -> np.ndarray:
         return in_a_face(surface.faces[some[surface.faces] != of_faces[:, None]], surface.n)
 
     return on_border | (varies(layers.piece) & varies(face_labels))
+
+
+def _widest_parts(
+    surface: Surface, face_labels: np.ndarray, labels: np.ndarray, chosen: np.ndarray
+) -> np.ndarray:
+    """The part with the widest angle at each ``chosen`` (n,) vertex. ``labels`` break ties."""
+    face, corner = np.nonzero(chosen[surface.faces])
+    vertex, after, before = (surface.faces[face, (corner + step) % 3] for step in range(3))
+    one = surface.points[after] - surface.points[vertex]
+    other = surface.points[before] - surface.points[vertex]
+    angle = np.arctan2(norms(np.cross(one, other)), dots(one, other))
+    weight = angle * np.where(face_labels[face] == labels[vertex], _TIED_ANGLES, 1)
+    votes = csr_array((weight, (vertex, face)), shape=(surface.n, len(face_labels)))
+    return carry(votes, face_labels, np.ones(len(face_labels)))[0][chosen]
 
 
 def _zigzags(points: np.ndarray, ends: np.ndarray, angle: np.ndarray) -> np.ndarray:

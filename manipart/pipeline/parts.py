@@ -260,7 +260,8 @@ def _notes_on_k(parts: Solution, *, chosen: bool, fewest: int) -> list[str]:
             "no crease or neck divides this shape, so it is one part; for compact cells, use "
             "partition with a k"
         ]
-    best = next(iter(choices))
-    coarser = [k for k in choices if k < best]
-    finer = [k for k in choices if k > best]
-    return [note_on_choice([best, *coarser[:1], *finer[:1]])]
+    best, *others = choices
+    coarser = [k for k in others if k < best]
+    finer = [k for k in others if k > best]
+    either_side = sorted(coarser[:1] + finer[:1], key=others.index)
+    return [note_on_choice([best, *dict.fromkeys(either_side + others)])]

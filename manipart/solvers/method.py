@@ -5,7 +5,6 @@ visited, so that no result depends on a clock.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
@@ -96,18 +95,14 @@ class MultilevelMethod(Method[OwnState]):
         return state
 
 
-# Makes the labels that a restart begins with, given its number and its random numbers.
-Starter = Callable[[Subproblem, int, np.random.Generator], np.ndarray]
-
-
 @dataclass(frozen=True, eq=False)
 class Plan:
     """How to search for compact cells on a connected Laplacian."""
 
     method: str  # "rearrange", "sharp", or "auto" for a rough rearrangement and then sharpening
     alpha: float  # the rearrangement's α; unused by "sharp"
-    # "voronoi", "random", a `Starter`, or (n,) labels with -1 where they are to be filled in.
-    init: str | Starter | np.ndarray = "voronoi"
+    # "voronoi", "random", or (n,) labels with -1 where they are to be filled in.
+    init: str | np.ndarray = "voronoi"
     restarts: int = 1
     # Descents of the merge-and-split search. By default their number is in proportion to the
     # restarts, and there are none with one restart or a given start.

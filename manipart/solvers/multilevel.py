@@ -301,8 +301,6 @@ class _Search:
         """A rough descent from a fresh start. The restart's number decides the kind of start."""
         number, rng = job
         coarsest = self.hierarchy.coarsest
-        if callable(self.plan.init):
-            return self.method.descend_from(coarsest, self.plan.init(coarsest, number, rng))
         if self.plan.init == "random":
             return self.method.descend_from(coarsest, random_start(coarsest, rng))
         uniform = (number + 1) % _UNIFORM_START_PERIOD == 0

@@ -22,8 +22,8 @@ _PIECE_PRICE = 1.9
 class NaturalParts(Policy):
     """Splits ``shape``, whose Laplacian is the job's, and numbers its parts by area.
 
-    ``images`` are the shape's symmetries, as in `solvers.twins`. A piece with the fraction ``crumb``
-    of the largest one's area is only just worth a part. The job has no fixed labels;
+    ``images`` are the shape's symmetries, as in `solvers.twins`. A piece with the fraction
+    ``crumb`` of the largest one's area is only just worth a part. The job has no fixed labels;
     `solvers.marks` revises its parts for those.
     """
 

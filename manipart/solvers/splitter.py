@@ -25,7 +25,7 @@ from manipart.solvers.starts import (
     voronoi_start,
 )
 from manipart.solvers.state import State, Subproblem
-from manipart.solvers.twins import lone_parts, made_alike, with_twins
+from manipart.solvers.twins import heights, lone_parts, made_alike, with_twins
 
 # docs/parts.md says how the numbers of the score were chosen.
 # All cuts are cheaper on a rough shape than on a smooth one. So a part's price is a multiple of a
@@ -38,7 +38,8 @@ _HIGHEST_PRICE = 7.0
 _HIGHEST_CAD_PRICE = 3.0  # a model's faces are all smooth, and yet need a clear crease between them
 # In prices, for each length of a part's border. Without it, a palm would be cut along its lines.
 _BORDER_TOLL = 0.2
-# A part with less of the area earns the root of its share of this. A claw must be clearer than a leg.
+# A part that fills less of the area earns the root of its share of this, so a claw must be clearer
+# than a leg. A ground state *fills* a patch by the square of its height there.
 _FULL_AREA = 0.02
 # A cell earns its price only if the mean of κ + ρ along its border is above this.
 _LEAST_BORDER_CREASE = 0.3
@@ -47,12 +48,12 @@ _FORCED_EIGENVALUE = 4.0
 
 # A crumb has less of the area than this, which is four patches;
 _LEAST_AREA = 0.003
-# or less than this, if it is hollow, or is a collar around the root of a limb, with no lower ρ.
+# or fills less than this, if it is a hollow, or a collar around a limb's root, with no lower ρ.
 _LEAST_DOUBTFUL_AREA = 0.05
 _FAINT_ROOT = 0.3
 # Mending may cause a new flaw, but seldom again and again.
 _MOST_MENDS = 3
-# For k sound parts, states with up to this many more are mended. More flaws mean that k is too high.
+# For k sound parts, states with up to this many more are mended. With more flaws, k is too high.
 _SPARE_PARTS = 3
 
 # A part adds about twice its eigenvalue of the whole to the energy. If that eigenvalue is under
@@ -66,6 +67,9 @@ _HOPELESS_PRICES = 5
 # Each number gets this many restarts, and this many leaders then get all.
 _SURVEY_RESTARTS = 2
 _LEADERS = 2
+# The first start is the same for any seed, and much the same on a finer mesh. So a random one wins
+# only by this many prices.
+_CLEAR_LEAD = 0.3
 
 # With more parts in a piece, the eigenvectors would cost more than the descents. Its starts are
 # then Voronoi cells, and no more parts are chosen unasked.
@@ -141,8 +145,9 @@ class Splitter:
         for done, sound in enumerate(surveys, 1):
             self._workers.report("choosing the number of parts", done, len(counts))
             found += [each for each in sound if len(each.eigenvalues) >= counts[0]]
+        found = found or [self.best(counts[0], restarts)]
         states: dict[int, State] = {}
-        for state in sorted(found, key=self.score, reverse=True) or [self.best(counts[0], restarts)]:
+        for state in sorted(found, key=self.score, reverse=True):
             states.setdefault(len(state.eigenvalues), state)
         if fewest > 1 and restarts <= _SURVEY_RESTARTS:  # one part, which the survey settles
             return states
@@ -167,8 +172,9 @@ class Splitter:
     def _leader(self, count: int, restarts: int) -> State:
         """Of the minima from so many starts, the one that scores best when flaws earn nothing."""
         numbers = range(restarts if count > 1 else 1)
-        minima = self._workers.map(lambda number: self._minimum(count, number), numbers)
-        return max(minima, key=self.score)
+        first, *others = self._workers.map(lambda number: self._minimum(count, number), numbers)
+        best = max(others, key=self.score, default=first)
+        return best if self.score(best) > self.score(first) + _CLEAR_LEAD * self._price else first
 
     def _minimum(self, count: int, number: int) -> State:
         """The minimum of the energy from the start with that ``number``."""
@@ -250,13 +256,14 @@ class Splitter:
         is_sliver = np.bincount(labels[labels >= 0], minlength=count) == 0
         if bulge is None:
             return is_sliver
-        area = np.bincount(state.labels, self._laplacian.mass, count)
-        is_hollow = np.bincount(state.labels, bulge[self.piece.vertices], count) < 0
+        filled = heights(state) ** 2
+        area = np.bincount(state.labels, filled * self._laplacian.mass, count)
+        is_hollow = np.bincount(state.labels, filled * bulge[self.piece.vertices], count) < 0
         owner = self._border(state)[0][self._shape.pairs[:, 0]]
         beyond_roots = (owner >= 0) & ~border & (self._shape.root < _FAINT_ROOT)
         is_collar = np.bincount(owner[beyond_roots], minlength=count) == 0
-        least = np.where(is_hollow | is_collar, _LEAST_DOUBTFUL_AREA, _LEAST_AREA)
-        return is_sliver | (area < least)
+        is_speck = np.bincount(state.labels, self._laplacian.mass, count) < _LEAST_AREA
+        return is_sliver | is_speck | ((is_hollow | is_collar) & (area < _LEAST_DOUBTFUL_AREA))
 
     # ---- The score
 
@@ -265,7 +272,7 @@ class Splitter:
         natural, length = self._natural(state)
         worth = (natural & ~self._lone(state)).astype(float)
         if self._shape.bulge is not None:
-            area = np.bincount(state.labels, self._laplacian.mass, len(worth))
+            area = np.bincount(state.labels, heights(state) ** 2 * self._laplacian.mass, len(worth))
             worth *= np.sqrt(np.minimum(area / _FULL_AREA, 1))
         earned = worth.sum() - worth.max() - _BORDER_TOLL * length
         return float(self._price * earned - state.energy)

@@ -19,6 +19,13 @@ _LEAST_FIT = 0.8
 _MOST_COPIES = 48  # of one part; no group of a polyhedron is larger
 
 
+def heights(state: State) -> np.ndarray:
+    """(n,) each ground state, over its peak."""
+    peak = np.zeros(len(state.eigenvalues))
+    np.maximum.at(peak, state.labels, state.amplitude)
+    return state.amplitude / peak[state.labels]
+
+
 def lone_parts(state: State, mass: np.ndarray, images: np.ndarray) -> np.ndarray:
     """(k,) whether some symmetry lays each part onto the surface, and yet onto no part."""
     lone = np.zeros(len(state.eigenvalues), bool)
@@ -46,12 +53,10 @@ def with_twins(state: State, mass: np.ndarray, images: np.ndarray, lone: np.ndar
 def made_alike(state: State, mass: np.ndarray, images: np.ndarray) -> np.ndarray:
     """(n,) the labels of ``state``, with the borders of twins moved to their mean."""
     k = len(state.eigenvalues)
-    peak = np.zeros(k)
-    np.maximum.at(peak, state.labels, state.amplitude)
-    height = state.amplitude / peak[state.labels]
+    height = heights(state)
     voters = [np.arange(len(mass))]
     votes = [state.labels]
-    heights = [height]
+    weights = [height]
     for image in images:
         twin, likeness, fit = _twins(state, mass, image)
         is_paired = (fit > _LEAST_FIT) & (likeness >= _LEAST_LIKENESS)
@@ -61,8 +66,8 @@ def made_alike(state: State, mass: np.ndarray, images: np.ndarray) -> np.ndarray
         voting = np.flatnonzero((image >= 0) & (vote >= 0) & is_paired[state.labels])
         voters.append(voting)
         votes.append(vote[voting])
-        heights.append(height[image[voting]])
-    entries = np.concatenate(heights), (np.concatenate(voters), np.concatenate(votes))
+        weights.append(height[image[voting]])
+    entries = np.concatenate(weights), (np.concatenate(voters), np.concatenate(votes))
     labels = coo_array(entries, shape=(len(mass), k)).toarray().argmax(axis=1).astype(np.int32)
     return labels if len(np.unique(labels)) == k else state.labels
 
