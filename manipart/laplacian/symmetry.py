@@ -132,8 +132,9 @@ class _Target:
     def ranked(self, matrices: np.ndarray) -> np.ndarray:
         """Those ``matrices`` (c, 3, 3) that keep most samples near the surface, the best first."""
         few = self.samples[:_SCREENED]
-        moved = [each[few] @ matrices.transpose(0, 2, 1) for each in (self.points, self.normals)]
-        distance, _ = self._nearest(*moved, _SCREEN_REACH)
+        turns = matrices.transpose(0, 2, 1)
+        points, normals = self.points[few] @ turns, self.normals[few] @ turns
+        distance, _ = self._nearest(points, normals, _SCREEN_REACH)
         hopeful = np.isfinite(distance).mean(axis=1) > _LEAST_MATCHED**2
         misfit = np.minimum(distance, _SCREEN_REACH).mean(axis=1)[hopeful]
         return matrices[hopeful][np.argsort(misfit.round(9), kind="stable")]

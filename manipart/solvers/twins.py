@@ -13,7 +13,9 @@ from manipart.solvers.state import State
 
 # A part has a twin, which may be itself, if its moved ground state has this cosine with another.
 # A foot and a foot with its shin have about 0.55.
-_LEAST_LIKENESS = 0.72
+_LIKE_GROUND_STATES = 0.72
+# Their regions need this one, since an arm has the same ground state with or without the chest.
+_LIKE_REGIONS = 0.8
 # A part is left alone by a symmetry that fits under this share of it, such as a lone handle.
 _LEAST_FIT = 0.8
 _MOST_COPIES = 48  # of one part; no group of a polyhedron is larger
@@ -30,8 +32,8 @@ def lone_parts(state: State, mass: np.ndarray, images: np.ndarray) -> np.ndarray
     """(k,) whether some symmetry lays each part onto the surface, and yet onto no part."""
     lone = np.zeros(len(state.eigenvalues), bool)
     for image in images:
-        _, likeness, fit = _twins(state, mass, image)
-        lone |= (fit > _LEAST_FIT) & (likeness < _LEAST_LIKENESS)
+        _, fits, is_alike = _twins(state, mass, image)
+        lone |= fits & ~is_alike
     return lone
 
 
@@ -58,8 +60,8 @@ def made_alike(state: State, mass: np.ndarray, images: np.ndarray) -> np.ndarray
     votes = [state.labels]
     weights = [height]
     for image in images:
-        twin, likeness, fit = _twins(state, mass, image)
-        is_paired = (fit > _LEAST_FIT) & (likeness >= _LEAST_LIKENESS)
+        twin, fits, is_alike = _twins(state, mass, image)
+        is_paired = fits & is_alike
         origin = np.full(k, -1)
         origin[twin[is_paired]] = np.flatnonzero(is_paired)
         vote = origin[state.labels[image]]
@@ -75,17 +77,24 @@ def made_alike(state: State, mass: np.ndarray, images: np.ndarray) -> np.ndarray
 def _twins(
     state: State, mass: np.ndarray, image: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """(k,) the part that each is most like when moved, their cosine, and the share that fits."""
+    """(k,) the part that each is most like when moved; whether it fits; and if they are alike."""
     k = len(state.eigenvalues)
     fits = np.flatnonzero(image >= 0)
     weight = mass[fits]
     own, other = state.labels[fits], state.labels[image[fits]]
-    u, v = state.amplitude[fits], state.amplitude[image[fits]]
-    products = np.bincount(own * k + other, weight * u * v, k * k).reshape(k, k)
-    fit = np.bincount(own, weight * u**2, k)
-    sizes = np.sqrt(np.outer(fit, np.bincount(other, weight * v**2, k)))
-    cosines = np.divide(products, sizes, out=np.zeros((k, k)), where=sizes > 0)
-    return cosines.argmax(axis=1), cosines.max(axis=1), fit
+
+    def cosines(field: np.ndarray) -> np.ndarray:
+        u, v = field[fits], field[image[fits]]
+        products = np.bincount(own * k + other, weight * u * v, k * k).reshape(k, k)
+        squares = np.bincount(own, weight * u**2, k), np.bincount(other, weight * v**2, k)
+        sizes = np.sqrt(np.outer(*squares))
+        return np.divide(products, sizes, out=np.zeros((k, k)), where=sizes > 0)
+
+    likeness = np.minimum(
+        cosines(state.amplitude) / _LIKE_GROUND_STATES, cosines(np.ones(len(mass))) / _LIKE_REGIONS
+    )
+    fit = np.bincount(own, weight * state.amplitude[fits] ** 2, k)
+    return likeness.argmax(axis=1), fit > _LEAST_FIT, likeness.max(axis=1) >= 1
 
 
 def _copies(part: np.ndarray, mass: np.ndarray, images: np.ndarray) -> Iterator[np.ndarray]:
