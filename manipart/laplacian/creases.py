@@ -21,12 +21,14 @@ from manipart.laplacian.spectrum import inverse
 from manipart.laplacian.tiles import SHARP_ANGLE, Tiles
 from manipart.runtime.compiling import kernel
 
-# docs/parts.md says how the first seven numbers were chosen.
+# docs/parts.md says how the first eight numbers were chosen.
 
 # Crossing a closed crease that turns by one radian resists as much as this length of plain surface.
 _CREASE_LENGTH = 200.0
 # The root of a limb resists like a crease of this curvature.
 _ROOT_CURVATURE = 7.5
+# A patch's mass falls as this power of its weights, or a scrap inside a crease would be cheap.
+_MASS_POWER = 0.1
 # Concavity below this curvature is no crease, or the gentle hollows of a body would add up to one.
 _LEAST_CURVATURE = 1.0
 # A crease is more concave than its surroundings within this distance. A bowl or a bore is not.
@@ -63,6 +65,7 @@ class Shape(NamedTuple):
     """A shape's Laplacian on its patches, and the creases behind it."""
 
     laplacian: Laplacian
+    area: np.ndarray  # (n,) that of each patch
     pairs: np.ndarray  # (e, 2) the links between the patches
     width: np.ndarray  # (e,) that of each link
     gap: np.ndarray  # (e,) the distance between the centres of its patches
@@ -104,10 +107,10 @@ def shape_laplacian(
         root = _ROOT_CURVATURE * root
     weights = patches.conductance / (1 + _CREASE_LENGTH * (closure * obstacle + root))
     matrix = symmetric_matrix(patches.n, patches.pairs, weights)
-    laplacian = Laplacian(matrix, patches.area, np.zeros(patches.n), 2, patches.centre)
-    return Shape(
-        laplacian, patches.pairs, patches.width, patches.gap, crease, obstacle, root, bulge
-    )
+    mass = _lightened(patches, weights) if sharp_angle is None else patches.area
+    laplacian = Laplacian(matrix, mass, np.zeros(patches.n), 2, patches.centre)
+    links = patches.pairs, patches.width, patches.gap
+    return Shape(laplacian, patches.area, *links, crease, obstacle, root, bulge)
 
 
 def border_weights(tiles: Tiles, *, convex: bool) -> csr_array:
@@ -116,6 +119,16 @@ def border_weights(tiles: Tiles, *, convex: bool) -> csr_array:
     halving = _HALVING_ANGLE + tiles.usual_angle
     weights = tiles.conductance / (1 + (turn / halving) ** 2)
     return symmetric_matrix(tiles.n, tiles.pairs, weights)
+
+
+def _lightened(patches: Tiles, weights: np.ndarray) -> np.ndarray:
+    """(n,) masses that add up to the area, and are lower where the ``weights`` (e,) have fallen."""
+    ends = patches.pairs.ravel()
+    own = np.bincount(ends, weights.repeat(2), patches.n)
+    plain = np.bincount(ends, patches.conductance.repeat(2), patches.n)
+    kept = np.divide(own, plain, out=np.ones(patches.n), where=plain > 0)
+    mass = patches.area * kept**_MASS_POWER
+    return mass * patches.area.sum() / mass.sum()
 
 
 def _bending(elements: Tiles, patch: np.ndarray) -> np.ndarray:

@@ -89,10 +89,9 @@ def claimed(shape: Shape, parts: np.ndarray, marks: Marks, new: int | None = Non
 def cut_off(shape: Shape, inside: np.ndarray, held: np.ndarray, *, forced: bool) -> np.ndarray:
     """`around_marks`, where the region also holds the paths between the marks."""
     labels = held.astype(np.int32)
-    mass = shape.laplacian.mass
     fixed = np.where(held, 1, np.where(inside, -1, 0))
-    island = np.where(held, islands(shape.pairs, labels, mass), -1)
-    tied = tether_islands(shape.laplacian.lengths, island, labels, mass, fixed) == 1
+    island = np.where(held, islands(shape.pairs, labels, shape.area), -1)
+    tied = tether_islands(shape.laplacian.lengths, island, labels, shape.area, fixed) == 1
     return around_marks(shape, inside, tied, forced=forced)
 
 
@@ -141,7 +140,7 @@ def _numbered(
     displaced = np.setdiff1d(left, free)
     number = np.concatenate([np.arange(first_part), np.arange(parts.max() + 1), [-1]])
     number[first_part + displaced] = np.setdiff1d(free, left)[: len(displaced)]
-    labels = absorb_islands(shape.pairs, number[cells] + 1, shape.laplacian.mass, marks) - 1
+    labels = absorb_islands(shape.pairs, number[cells] + 1, shape.area, marks) - 1
     solved = np.flatnonzero(labels >= 0)
     if len(free) > np.count_nonzero(marks[solved] < 0):
         raise ValueError(f"the fixed labels leave no room for {k} parts; fix fewer, or lower k")
@@ -158,7 +157,7 @@ def _without_weakest(shape: Shape, cells: np.ndarray, first_part: int) -> np.nda
     )
     leak = (members @ shape.laplacian.weights @ members.T).toarray()
     np.fill_diagonal(leak, 0)
-    area = members @ shape.laplacian.mass
+    area = members @ shape.area
     unmarked = first_part + np.flatnonzero(area[first_part:])
     weakness = leak[unmarked].max(axis=1) / area[unmarked]
     weakest = unmarked[np.lexsort([area[unmarked], -weakness])[0]]

@@ -65,7 +65,7 @@ class _Region(NamedTuple):
         leaving = first != second
         rim = place[np.where(first, *shape.pairs.T)[leaving]]
         return cls(
-            area=shape.laplacian.mass[inside],
+            area=shape.area[inside],
             pairs=place[shape.pairs[within]],
             width=shape.width[within],
             gap=shape.gap[within],

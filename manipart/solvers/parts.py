@@ -34,6 +34,7 @@ class NaturalParts(Policy):
     ) -> None:
         super().__init__(job)
         self._restarts = restarts
+        self._area = shape.area
         self._splitters = {
             piece: Splitter(shape, images, piece, seed, job.workers)
             for piece, seed in job.draw_seeds().items()
@@ -73,7 +74,8 @@ class NaturalParts(Policy):
         return splitter.evened(state)
 
     def cell_sizes(self, solved: SolvedPiece) -> np.ndarray:
-        areas = np.bincount(solved.state.labels, solved.piece.laplacian.mass, len(solved.cells))
+        area = self._area[solved.piece.vertices]
+        areas = np.bincount(solved.state.labels, area, len(solved.cells))
         return areas.round(6)  # so that rounding does not order equal parts
 
     def annotated(self, solution: Solution, solved: list[SolvedPiece]) -> Solution:

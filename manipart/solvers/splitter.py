@@ -31,7 +31,7 @@ from manipart.solvers.twins import heights, lone_parts, made_alike, with_twins
 # All cuts are cheaper on a rough shape than on a smooth one. So a part's price is a multiple of a
 # power of a high eigenvalue, within limits.
 _REFERENCE_EIGENVALUE = 20
-_PRICE_FACTOR = 0.9
+_PRICE_FACTOR = 0.7
 _PRICE_POWER = 0.7
 _LEAST_PRICE = 0.4
 _HIGHEST_PRICE = 7.0
