@@ -32,11 +32,13 @@ def people(data: Path, out: Path) -> str:
     meshes = labelled_meshes(data)
     errors = np.array([_errors(each) for each in meshes])
     category = np.array([each.category for each in meshes])
-    groups = {name: category == name for name in np.unique(category)}
     tuned = np.arange(len(meshes)) % 2 == 0
-    groups["**The half that chose the weights**"] = tuned
-    groups["**The other half**"] = ~tuned
-    groups["**All**"] = tuned | ~tuned
+    groups = {
+        "**The half that chose nothing**": ~tuned,
+        "**The half that chose the constants**": tuned,
+        "**All**": tuned | ~tuned,
+    }
+    groups |= {name: category == name for name in np.unique(category)}
     heads = ["", "People", "`segment`", "`segment`, k chosen", "Spectral", "`partition`"]
     rows = [
         [name, *(f"{error:.1f}" for error in errors[members].mean(axis=0))]

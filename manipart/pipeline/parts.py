@@ -264,4 +264,5 @@ def _notes_on_k(parts: Solution, *, chosen: bool, fewest: int) -> list[str]:
     coarser = [k for k in others if k < best]
     finer = [k for k in others if k > best]
     either_side = sorted(coarser[:1] + finer[:1], key=others.index)
-    return [note_on_choice([best, *dict.fromkeys(either_side + others)])]
+    spare = [k for k in others if k > 1 and k not in either_side]
+    return [note_on_choice([best, *either_side, *spare])]

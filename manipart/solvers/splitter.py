@@ -6,6 +6,7 @@ The least energy may spend a part on a crumb, or cut one knee and the other ankl
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain, product, starmap
 
 import numpy as np
 
@@ -33,14 +34,14 @@ from manipart.solvers.twins import heights, lone_parts, made_alike, with_twins
 _REFERENCE_EIGENVALUE = 20
 _PRICE_FACTOR = 0.7
 _PRICE_POWER = 0.7
-_LEAST_PRICE = 0.4
-_HIGHEST_PRICE = 7.0
-_HIGHEST_CAD_PRICE = 3.0  # a model's faces are all smooth, and yet need a clear crease between them
+_PRICES = (0.4, 7.0)
+# A model's creases are all designed, so their number says less about what a cut should cost.
+_CAD_PRICES = (0.95, 3.0)
 # In prices, for each length of a part's border. Without it, a palm would be cut along its lines.
 _BORDER_TOLL = 0.2
-# A part that fills less of the area earns the root of its share of this, so a claw must be clearer
-# than a leg. A ground state *fills* a patch by the square of its height there.
-_FULL_AREA = 0.02
+# A part that fills less of the area than this earns in proportion, so a claw must be clearer than
+# a leg. A ground state *fills* a patch by the square of its height there.
+_FULL_AREA = 0.015
 # A cell earns its price only if the mean of κ + ρ along its border is above this.
 _LEAST_BORDER_CREASE = 0.3
 # With k given, a part whose eigenvalue is above this, twice a usual price, is noted as forced.
@@ -64,7 +65,7 @@ _PAYING_PRICES = 0.5
 _FURTHER_COUNTS = 2
 # unless a further part would cost this many times its price.
 _HOPELESS_PRICES = 5
-# Each number gets this many restarts, and this many leaders then get all.
+# Each number gets this many restarts. This many leaders then get all, as does the next finer one.
 _SURVEY_RESTARTS = 2
 _LEADERS = 2
 # The first start is the same for any seed, and much the same on a finer mesh. So a random one wins
@@ -131,9 +132,10 @@ class Splitter:
         leader = self._leader(count, restarts)
         if not 0 < self._flaws(leader).sum() <= _SPARE_PARTS:
             return leader
-        for more in range(count, min(count + _SPARE_PARTS, self._vectors.shape[1]) + 1):
-            found = self._survey(more, restarts) if more > count else self._sound(leader)
-            if fitting := [each for each in found if len(each.eigenvalues) == count]:
+        finer = range(count + 1, min(count + _SPARE_PARTS, self._vectors.shape[1]) + 1)
+        starts = product(finer, range(min(restarts, _SURVEY_RESTARTS)))
+        for state in chain([leader], starmap(self._minimum, starts)):
+            if fitting := [each for each in self._sound(state) if len(each.eigenvalues) == count]:
                 return max(fitting, key=self.score)
         return leader
 
@@ -151,7 +153,8 @@ class Splitter:
             states.setdefault(len(state.eigenvalues), state)
         if fewest > 1 and restarts <= _SURVEY_RESTARTS:  # one part, which the survey settles
             return states
-        for count in list(states)[:_LEADERS]:
+        leaders = list(states)[:_LEADERS]
+        for count in {*leaders, min(leaders[0] + 1, counts[-1])}:
             if not self._flaws(state := self.best(count, restarts)).any():
                 states[count] = state
         return dict(sorted(states.items()))
@@ -258,7 +261,9 @@ class Splitter:
             return is_sliver
         filled = heights(state) ** 2
         area = np.bincount(state.labels, filled * self._laplacian.mass, count)
-        is_hollow = np.bincount(state.labels, filled * bulge[self.piece.vertices], count) < 0
+        bulge = bulge[self.piece.vertices]
+        is_hollow = np.bincount(state.labels, bulge, count) < 0
+        is_hollow |= np.bincount(state.labels, filled * bulge, count) < 0
         owner = self._border(state)[0][self._shape.pairs[:, 0]]
         beyond_roots = (owner >= 0) & ~border & (self._shape.root < _FAINT_ROOT)
         is_collar = np.bincount(owner[beyond_roots], minlength=count) == 0
@@ -273,7 +278,7 @@ class Splitter:
         worth = (natural & ~self._lone(state)).astype(float)
         if self._shape.bulge is not None:
             area = np.bincount(state.labels, heights(state) ** 2 * self._laplacian.mass, len(worth))
-            worth *= np.sqrt(np.minimum(area / _FULL_AREA, 1))
+            worth *= np.minimum(area / _FULL_AREA, 1)
         earned = worth.sum() - worth.max() - _BORDER_TOLL * length
         return float(self._price * earned - state.energy)
 
@@ -287,8 +292,8 @@ class Splitter:
     @cached_property
     def _price(self) -> float:
         high = self.eigenvalues(_REFERENCE_EIGENVALUE)[-1]
-        highest = _HIGHEST_CAD_PRICE if self._shape.bulge is None else _HIGHEST_PRICE
-        return float(np.clip(_PRICE_FACTOR * high**_PRICE_POWER, _LEAST_PRICE, highest))
+        limits = _CAD_PRICES if self._shape.bulge is None else _PRICES
+        return float(np.clip(_PRICE_FACTOR * high**_PRICE_POWER, *limits))
 
     def _natural(self, state: State) -> tuple[np.ndarray, float]:
         """(k,) whether each cell may count as a part; and the sum of the cells' border lengths.
