@@ -11,11 +11,9 @@ from scipy.sparse import coo_array
 
 from manipart.solvers.state import State
 
-# A part has a twin, which may be itself, if its moved ground state has this cosine with another.
-# A foot and a foot with its shin have about 0.55.
-_LIKE_GROUND_STATES = 0.72
-# Their regions need this one, since an arm has the same ground state with or without the chest.
-_LIKE_REGIONS = 0.8
+# A part has a twin, which may be itself, if it covers this much of a part when it is moved, over
+# the geometric mean of their masses. A foot and a foot with its shin have about 0.6.
+_LEAST_LIKENESS = 0.8
 # A part is left alone by a symmetry that fits under this share of it, such as a lone handle.
 _LEAST_FIT = 0.8
 _MOST_COPIES = 48  # of one part; no group of a polyhedron is larger
@@ -80,21 +78,12 @@ def _twins(
     """(k,) the part that each is most like when moved; whether it fits; and if they are alike."""
     k = len(state.eigenvalues)
     fits = np.flatnonzero(image >= 0)
-    weight = mass[fits]
     own, other = state.labels[fits], state.labels[image[fits]]
-
-    def cosines(field: np.ndarray) -> np.ndarray:
-        u, v = field[fits], field[image[fits]]
-        products = np.bincount(own * k + other, weight * u * v, k * k).reshape(k, k)
-        squares = np.bincount(own, weight * u**2, k), np.bincount(other, weight * v**2, k)
-        sizes = np.sqrt(np.outer(*squares))
-        return np.divide(products, sizes, out=np.zeros((k, k)), where=sizes > 0)
-
-    likeness = np.minimum(
-        cosines(state.amplitude) / _LIKE_GROUND_STATES, cosines(np.ones(len(mass))) / _LIKE_REGIONS
-    )
-    fit = np.bincount(own, weight * state.amplitude[fits] ** 2, k)
-    return likeness.argmax(axis=1), fit > _LEAST_FIT, likeness.max(axis=1) >= 1
+    shared = np.bincount(own * k + other, mass[fits], k * k).reshape(k, k)
+    sizes = np.sqrt(np.outer(shared.sum(axis=1), shared.sum(axis=0)))
+    likeness = np.divide(shared, sizes, out=np.zeros((k, k)), where=sizes > 0)
+    fit = np.bincount(own, (mass * state.amplitude**2)[fits], k)
+    return likeness.argmax(axis=1), fit > _LEAST_FIT, likeness.max(axis=1) >= _LEAST_LIKENESS
 
 
 def _copies(part: np.ndarray, mass: np.ndarray, images: np.ndarray) -> Iterator[np.ndarray]:
