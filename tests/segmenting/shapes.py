@@ -30,6 +30,32 @@ def snowman(samples=56):
     return np.array(mesh.points, float), np.array(mesh.regular_faces)
 
 
+def level_set(distance, low, high, step=0.06):
+    """Where ``distance`` is 0. The grid is askew, so the mesh has none of the shape's symmetry."""
+    low = np.array(low) - [0.013, 0.029, 0.007]
+    size = np.ceil((high - low) / step).astype(int) + 1
+    grid = pv.ImageData(dimensions=size, spacing=(step,) * 3, origin=low)
+    mesh = grid.contour([0], distance(np.asarray(grid.points)))
+    return np.array(mesh.points, float), np.array(mesh.regular_faces)
+
+
+def blended(rods, blur=0.05):
+    """The smooth union of round-ended ``rods``, each given by its two ends and its radius."""
+
+    def distance(points):
+        total = 0
+        for start, end, radius in rods:
+            axis = np.subtract(end, start)
+            along = np.clip((points - start) @ axis / max(axis @ axis, 1e-12), 0, 1)
+            gap = np.linalg.norm(points - start - along[:, None] * axis, axis=1) - radius
+            total = total + np.exp(-gap / blur)
+        return -blur * np.log(total)
+
+    ends = np.array([end for rod in rods for end in rod[:2]])
+    reach = max(rod[2] for rod in rods) + 0.2
+    return level_set(distance, ends.min(axis=0) - reach, ends.max(axis=0) + reach)
+
+
 def ball_of(points):
     return distances(points).argmin(axis=1)
 

@@ -1,14 +1,16 @@
-"""The tiles, the curvature and the thickness, against closed forms."""
+"""The tiles, the curvature, the thickness and the loops, against closed forms and slow twins."""
 
 import numpy as np
 import pytest
 import trimesh
 
+from manipart.domains.groups import connected_pieces
 from manipart.domains.surface.surface import Surface
 from manipart.laplacian.creases import _bending, shape_laplacian, thickness
+from manipart.laplacian.loops import _Loops
 from manipart.laplacian.spectrum import lowest_eigenpairs
 from manipart.pipeline.layers import PATCHES, layers_of
-from tests.segmenting.shapes import arrays
+from tests.segmenting.shapes import arrays, snowman
 
 RADIUS = (4 * np.pi) ** -0.5  # of a sphere of area 1
 
@@ -68,3 +70,31 @@ def test_the_creases_of_a_valley_add_up_to_about_its_angle():
     angle = 2 * np.arctan(0.3)
     assert 0.4 * angle < min(totals) <= max(totals) < angle
     assert totals[0] == pytest.approx(totals[1], rel=0.2)
+
+
+def test_each_loop_is_the_outline_of_a_component_of_a_sublevel_set():
+    patches = layers(*snowman(30)).tiles[-1]
+    fields = np.random.default_rng(0).normal(patches.centre.T[:2], 0.01)
+    loops = _Loops(patches, np.zeros(patches.n, int), fields)
+    for source, field in enumerate(fields):
+        for patch in range(0, patches.n, 97):
+            _, component = connected_pieces(patches.n, patches.pairs, field <= field[patch])
+            pool = component == component[patch]
+            outline = np.not_equal(*pool[patches.pairs].T)
+            girth = (patches.width * loops.squareness[source])[outline].sum()
+            loop = source * patches.n + patch
+            assert loops.area[loop] == pytest.approx(patches.area[pool].sum())
+            assert loops.girth[loop] == pytest.approx(girth, abs=1e-3)
+
+
+def test_a_link_has_the_mean_over_the_loops_that_cross_it():
+    patches = layers(*arrays(trimesh.creation.icosphere(2))).tiles[-1]
+    rng = np.random.default_rng(0)
+    field = rng.normal(patches.centre[:, 0], 0.02)
+    values = rng.random(patches.n)
+    crosses = np.empty((patches.n, len(patches.pairs)))
+    for patch in range(patches.n):
+        _, component = connected_pieces(patches.n, patches.pairs, field <= field[patch])
+        crosses[patch] = np.not_equal(*(component == component[patch])[patches.pairs].T)
+    loops = _Loops(patches, np.zeros(patches.n, int), field[None])
+    assert loops.on_links(values)[0] == pytest.approx(values @ crosses / crosses.sum(axis=0))
