@@ -29,7 +29,7 @@ def test_the_tutorial_can_be_followed(tmp_path, monkeypatch, short_turns):
     assert without_numbers(page) == without_numbers(kept), "run python -m benchmarks.examples"
     assert figures(page, "energy") == pytest.approx(figures(kept, "energy"), rel=0.01)
 
-    assert "10 parts" in page and len(list(tmp_path.glob("parts/*.ply"))) == 10
+    assert "9 parts" in page and len(list(tmp_path.glob("parts/*.ply"))) == 9
     printed = {path.stem for path in tmp_path.glob("print/*.stl")}
     assert printed == {"head", "arm", "arm_2", *(f"cell_{cell}" for cell in range(2, 9))}
     head = trimesh.load(tmp_path / "print/head.stl")

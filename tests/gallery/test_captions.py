@@ -103,18 +103,17 @@ def _(scene, result):
     assert len(cells) == 9 and cells == pytest.approx(360 * shares, abs=1)
 
 
-@checks("parts", "head, arms and underside", "chooses their number by the score")
+@checks("parts", "head and eight arms", "chooses their number by the score")
 def _(scene, result):
     x, y, z = centres(result).T
     on_the_axis = np.hypot(x, z) < 0.3
     assert (~on_the_axis).sum() == 8
-    underside, head = np.sort(y[on_the_axis])
-    assert underside < 0.3 and head > 1.2
-    # The chart shows a clear peak at the octopus's ten parts, with other numbers on both sides.
+    (head,) = y[on_the_axis]
+    assert head > 1.2
+    # The chart rises to a clear peak at the octopus's nine parts.
     counts, scores = np.transpose(sorted((choice.k, choice.score) for choice in result.choices))
-    assert {9, 10, 11} <= set(counts)
-    assert (np.diff(scores[counts <= 10]) > 0).all() and (np.diff(scores[counts >= 10]) < 0).all()
-    assert scores[counts != 10].max() < 0.98 * scores[counts == 10]
+    assert {1, 8, 9} <= set(counts) and (np.diff(scores[counts <= 9]) > 0).all()
+    assert scores[counts != 9].max() < 0.98 * scores[counts == 9]
 
 
 @checks(

@@ -1,6 +1,6 @@
 """Natural parts.
 
-`segment` finds the octopus's head, arms and underside, and chooses their number by the score.
+`segment` finds the octopus's head and eight arms, and chooses their number by the score.
 """
 
 import manipart as mp
