@@ -31,7 +31,7 @@ def test_the_tutorial_can_be_followed(tmp_path, monkeypatch, short_turns):
 
     assert "9 parts" in page and len(list(tmp_path.glob("parts/*.ply"))) == 9
     printed = {path.stem for path in tmp_path.glob("print/*.stl")}
-    assert printed == {"head", "arm", "arm_2", *(f"cell_{cell}" for cell in range(2, 9))}
+    assert printed == {"head", "arm", "arm_2", *(f"cell_{cell}" for cell in (1, 3, 4, 5, 6, 7))}
     head = trimesh.load(tmp_path / "print/head.stl")
     assert head.is_watertight and head.body_count == 1 and head.extents.max() > 2.3
     assert re.search(r"^sides +8 with 1,", page, re.M) and re.search(

@@ -110,7 +110,7 @@ def _(scene, result):
     assert (~on_the_axis).sum() == 8
     (head,) = y[on_the_axis]
     assert head > 1.2
-    # The chart rises to a clear peak at the octopus's nine parts.
+    # The score rises to a clear peak at the octopus's nine parts.
     counts, scores = np.transpose(sorted((choice.k, choice.score) for choice in result.choices))
     assert {1, 8, 9} <= set(counts) and (np.diff(scores[counts <= 9]) > 0).all()
     assert scores[counts != 9].max() < 0.98 * scores[counts == 9]

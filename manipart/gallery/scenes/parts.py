@@ -8,4 +8,3 @@ from manipart.gallery.shapes import creature
 
 result = mp.segment(creature(edge=0.05), rng=0)
 result.plot("parts.png", camera=(12, 18), size=1000)
-result.plot("parts_choices.png", choices=True, size=(1000, 800))
