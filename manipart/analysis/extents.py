@@ -233,7 +233,7 @@ def _least_rectangle(seen: np.ndarray, count: int) -> tuple[float, float, float]
             break
         length = np.sqrt(dx * dx + dy * dy)
         area = _area(seen, count, dx / length, dy / length)
-        if area < least:
+        if area < least * (1 - _FLAT):  # or rounding would choose among equal ones
             least = area
             cosine = dx / length
             sine = dy / length

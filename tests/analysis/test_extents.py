@@ -33,6 +33,14 @@ def test_a_box_is_found_however_it_is_turned_and_filled(lengths):
     assert found == pytest.approx(np.tile(lengths, (40, 1)), rel=1e-6, abs=0)
 
 
+def test_rounding_does_not_choose_between_equal_boxes():
+    tetrahedron = mp.load_result(ROOT / "tests/released/result-6-metres.npz").to_trimesh(cut=True)
+    corner = np.asarray(tetrahedron.vertices)
+    points = np.vstack([Rotation.random(rng=seed).apply(corner) for seed in range(60)])
+    found = extents(points, np.arange(60).repeat(len(corner)), 60)
+    assert found == pytest.approx(np.tile(found[0], (60, 1)))
+
+
 def test_a_surface_a_cloud_and_a_solid_have_the_box_of_their_shape():
     points, faces = turned_box((1, 2, 3))
     dense = trimesh.Trimesh(points, faces).subdivide().subdivide().subdivide().vertices
