@@ -25,6 +25,7 @@ from manipart.solvers.labels import (
     averaging,
     carry,
     islands,
+    majority,
     near_borders,
     smoothed,
     tether_islands,
@@ -165,7 +166,8 @@ def cut_into_parts(layers: Layers, faces: Elements, fixed: np.ndarray) -> tuple[
     labels, margin = carry(around, faces.labels, faces.height)
     margin = np.maximum(margin, LEAST_BORDER_HEIGHT)
     on_border = _on_sharp_borders(layers, faces.labels)
-    labels[on_border] = _widest_parts(surface, faces.labels, labels, on_border)
+    if on_border.any():
+        labels[on_border] = _widest_parts(surface, faces.labels, labels, on_border)
     marked = np.flatnonzero(fixed >= 0)
     labels[marked] = fixed[marked]
 
@@ -232,8 +234,7 @@ def _widest_parts(
     other = surface.points[before] - surface.points[vertex]
     angle = np.arctan2(norms(np.cross(one, other)), dots(one, other))
     weight = angle * np.where(face_labels[face] == labels[vertex], _TIED_ANGLES, 1)
-    votes = csr_array((weight, (vertex, face)), shape=(surface.n, len(face_labels)))
-    return carry(votes, face_labels, np.ones(len(face_labels)))[0][chosen]
+    return majority(vertex, face_labels[face], weight)[np.flatnonzero(chosen)]
 
 
 def _zigzags(points: np.ndarray, ends: np.ndarray, angle: np.ndarray) -> np.ndarray:

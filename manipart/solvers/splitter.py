@@ -89,6 +89,11 @@ def measured_parts(laplacian: Laplacian, labels: np.ndarray, workers: Workers) -
     return replace(state, margin=state.amplitude)
 
 
+def _filled(state: State, values: np.ndarray) -> np.ndarray:
+    """(k,) the sum of ``values`` (n,) over each part, as far as its ground state fills it."""
+    return np.bincount(state.labels, heights(state) ** 2 * values, len(state.eigenvalues))
+
+
 class Splitter:
     """Splits one ``piece`` of a ``shape``, whose symmetries have the ``images`` of `twins`."""
 
@@ -255,20 +260,19 @@ class Splitter:
         if count == 1:
             return np.zeros(1, bool)
         labels, border = self._border(state)
+        owner = labels[self._shape.pairs[:, 0]]
         labels[self._shape.pairs[border]] = -1
         is_sliver = np.bincount(labels[labels >= 0], minlength=count) == 0
         if bulge is None:
             return is_sliver
-        filled = heights(state) ** 2
-        area = np.bincount(state.labels, filled * self._laplacian.mass, count)
         bulge = bulge[self.piece.vertices]
         is_hollow = np.bincount(state.labels, bulge, count) < 0
-        is_hollow |= np.bincount(state.labels, filled * bulge, count) < 0
-        owner = self._border(state)[0][self._shape.pairs[:, 0]]
+        is_hollow |= _filled(state, bulge) < 0
         beyond_roots = (owner >= 0) & ~border & (self._shape.root < _FAINT_ROOT)
         is_collar = np.bincount(owner[beyond_roots], minlength=count) == 0
         is_speck = np.bincount(state.labels, self._laplacian.mass, count) < _LEAST_AREA
-        return is_sliver | is_speck | ((is_hollow | is_collar) & (area < _LEAST_DOUBTFUL_AREA))
+        is_small = _filled(state, self._laplacian.mass) < _LEAST_DOUBTFUL_AREA
+        return is_sliver | is_speck | (is_small & (is_hollow | is_collar))
 
     # ---- The score
 
@@ -277,8 +281,7 @@ class Splitter:
         natural, length = self._natural(state)
         worth = (natural & ~self._lone(state)).astype(float)
         if self._shape.bulge is not None:
-            area = np.bincount(state.labels, heights(state) ** 2 * self._laplacian.mass, len(worth))
-            worth *= np.minimum(area / _FULL_AREA, 1)
+            worth *= np.minimum(_filled(state, self._laplacian.mass) / _FULL_AREA, 1)
         earned = worth.sum() - worth.max() - _BORDER_TOLL * length
         return float(self._price * earned - state.energy)
 
