@@ -113,6 +113,28 @@ class Partition:
         """The boundary condition: "dirichlet" or "neumann"."""
         return self.settings.get("boundary")
 
+    @property
+    def eigenfunction(self) -> np.ndarray:
+        """(n,) the ground state of each vertex's own cell, with ∫u² = 1 on each cell."""
+        return self._support.eigenfunction(self.labels.ravel()).reshape(self.labels.shape)
+
+    @property
+    def borders(self) -> list[JsonObject] | None:
+        """Each border between two cells of a surface with faces; None for any other source.
+
+        A border has its two ``cells``, its ``points`` (n, 3) in order, its ``length``, and whether
+        it is ``closed``. If not, it runs between junctions or the rim. On a flat torus it is
+        unbroken, and so may leave the periods.
+        """
+        curves = self._support.curves
+        return None if curves is None else curves.borders
+
+    @property
+    def rim_points(self) -> list[JsonObject] | None:
+        """Each ``point`` where `borders` meet the rim, its ``cells`` in turn, and their ``angles``."""
+        curves = self._support.curves
+        return None if curves is None else curves.rim_points
+
     def to_dict(self) -> dict[str, Any]:
         """What ``--json`` prints."""
         always = ["n", "k", "method", "energy", "energy_kind", "dirichlet_energy", "alpha"]
@@ -241,11 +263,12 @@ class Partition:
     ) -> None:
         """Write labels, the whole result, a mesh or a folder of meshes, by the ending of ``path``.
 
-        ``per="face"`` writes a label for each face of the source, and ``cut`` splits a mesh's
-        triangles along the interfaces. A mesh keeps the source's colours and textures, if it has
-        any; with ``look="cells"`` it shows the cells' colours. ``closed`` writes watertight parts
-        that fit together, as the meshes of a solid always are. A name with ``{cell}`` in it gives a
-        file for each cell. A picture's ending draws the default picture.
+        ``per="face"`` writes a label for each face of the source, and ``per="border"`` writes the
+        `borders` as .csv, .json, .obj or .vtp. ``cut`` splits a mesh's triangles along the
+        interfaces. A mesh keeps the source's colours and textures, if it has any; with
+        ``look="cells"`` it shows the cells' colours. ``closed`` writes watertight parts that fit
+        together, as the meshes of a solid always are. A name with ``{cell}`` in it gives a file
+        for each cell. A picture's ending draws the default picture.
         """
         from manipart.io.outputs import check_save, is_picture, save
 
@@ -268,7 +291,8 @@ class Partition:
     def to_pyvista(self, *, cut: bool = False, look: str = "source", closed: bool = False) -> Any:
         """The source as a PyVista mesh, with its own arrays and the labels in ``cell``.
 
-        A solid is an UnstructuredGrid. With ``closed``, it is the closed parts side by side.
+        It also has the array ``eigenfunction``. A solid is an UnstructuredGrid. With ``closed``,
+        it is the closed parts side by side.
         """
         from manipart.io.outputs import to_pyvista
 

@@ -89,8 +89,8 @@ def _from_result(arguments: Namespace) -> Work:
 def _from_source(arguments: Namespace, options: dict[str, Any]) -> Work:
     source = load(arguments.source, arguments.truth or None, arguments.weld)
     target = None if arguments.onto is None else load(arguments.onto)
-    mesh = source.mesh
-    if mesh is not None and source.has_faces and len(mesh.points) == mesh.face_index[-1] + 1:
+    mesh = source.mesh if source.has_faces and arguments.per != "border" else None
+    if mesh is not None and len(mesh.points) == mesh.face_index[-1] + 1:
         options = options | {"per": arguments.per}  # their number cannot tell what they label
 
     def solve(progress: Progress | None) -> Partition:

@@ -97,7 +97,7 @@ def _further_notes(arguments: Namespace, has_look: bool) -> list[str]:
     paths = arguments.output
     notes = []
     is_hidden = arguments.look is None or (arguments.look == "source" and arguments.palette)
-    if has_look and is_hidden and any(map(is_mesh, paths)):
+    if has_look and is_hidden and arguments.per != "border" and any(map(is_mesh, paths)):
         notes.append("meshes keep the source's look; --look cells colours the cells")
     if (arguments.values or arguments.colour not in (None, "cell")) and any(
         map(has_colours, paths)

@@ -417,8 +417,9 @@ def _add_outputs(parser: ArgumentParser) -> None:
     )
     output.add_argument(
         "--per",
-        choices=["vertex", "face"],
-        help="what is labelled (default: vertex)",
+        choices=["vertex", "face", "border"],
+        help="what is labelled; border writes the borders as curves, to .csv, .json, .obj or .vtp "
+        "(default: vertex)",
     )
     output.add_argument("--cut", action="store_true", help="split triangles along the interfaces")
     output.add_argument(

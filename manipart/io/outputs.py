@@ -18,6 +18,7 @@ import numpy as np
 
 from manipart.analysis.colouring import cell_colours
 from manipart.domains.surface.attributes import ANATOMICAL_SPACE, Role, Space
+from manipart.io.borders import BORDER_ENCODERS, encode_borders
 from manipart.io.fields import labels_as_lines, write_labels
 from manipart.io.files import atomic, require, scratch_in
 from manipart.io.images import NIFTI, unit_of
@@ -80,6 +81,10 @@ def check_outputs(
     for path in paths:
         _check_output(path, inputs, source, per, names)
     kinds = set(map(_kind, paths))
+    if per == "border" and kinds.isdisjoint(BORDER_ENCODERS) and STANDARD_OUTPUT not in paths:
+        raise ValueError(f"--per border writes curves; add -o with {_listed(BORDER_ENCODERS)}")
+    if per == "border" and look:
+        raise ValueError("--look paints a mesh, and --per border writes only curves; drop one")
     if (cut or closed) and kinds.isdisjoint(_MESHES):
         option = "--cut" if cut else "--closed"
         raise ValueError(f"{option} shapes a written mesh; add -o with {_listed(_MESHES)}")
@@ -117,6 +122,8 @@ def unheeded(
         notes.append("--look has no effect, since it paints only meshes that hold colours")
     if per == "face" and kinds.isdisjoint(_LABELS + _MESHES):
         notes.append("--per face has no effect, since it shapes only labels and meshes")
+    if per == "border" and kinds.isdisjoint([*BORDER_ENCODERS, ".txt"]):
+        notes.append("--per border has no effect on a result file or a picture")
     is_divided = cut or closed or source.is_solid
     on_faces = [os.fspath(path) for path in meshes if is_divided or _labels_faces(path, source)]
     if per == "vertex" and on_faces:
@@ -203,6 +210,11 @@ def save(
         from manipart.io.archive import save_result
 
         save_result(result, path)
+    elif per == "border" and path == STANDARD_OUTPUT:
+        print(encode_borders(result, ".csv").decode(), end="", flush=True)
+    elif per == "border":
+        with atomic(path) as scratch:
+            scratch.write_bytes(encode_borders(result, kind))
     elif kind in _LABELS:
         labels = support.face_labels(result.labels) if per == "face" else result.labels
         _warn_of_empty(result, labels, path)
@@ -226,7 +238,7 @@ def save(
     else:
         each = _is_pattern(path)
         per = "face" if _labels_faces(path, support.geometry) else per
-        mesh, dropped = _mesh(result, per, cut, look, closed, colours)
+        mesh, dropped = _mesh(result, per, cut, look, closed, colours, is_vtk=kind == ".vtp")
         if mesh.on_faces:
             _warn_of_empty(result, mesh.face_labels, path, is_closed=closed)
         write = write_each if each else write_parts if kind == _FOLDER else write_mesh
@@ -244,7 +256,7 @@ def to_pyvista(result: Partition, *, cut: bool, look: str, closed: bool) -> "pyv
 
     if result._support.geometry.is_solid and not closed:
         return as_grid(result)
-    mesh, dropped = _mesh(result, "vertex", cut, look, closed)
+    mesh, dropped = _mesh(result, "vertex", cut, look, closed, is_vtk=True)
     surface, lost = as_polydata(mesh)
     _warn_of_losses("a PyVista mesh", lost + dropped)
     return surface
@@ -267,10 +279,13 @@ def _mesh(
     look: str,
     closed: bool,
     colours: np.ndarray | None = None,
+    *,
+    is_vtk: bool = False,
 ) -> tuple[LabelledMesh, list[str]]:
     """The mesh that these options ask for and, in words, what of the source it lacks."""
     support = result._support
-    options = MeshOptions(_palette(result, colours), _space(support), per, cut, look, closed)
+    palette = _palette(result, colours)
+    options = MeshOptions(palette, _space(support), per, cut, look, closed, is_vtk)
     mesh = replace(support.labelled_mesh(result.labels, options), names=names_of(result.cells))
     attributes = support.attributes
     dropped = []
@@ -348,9 +363,12 @@ def write_errors(path: _Path) -> Iterator[None]:
 
 
 def _check_options(per: str, cut: bool, closed: bool, source: Geometry) -> None:
-    if per not in ("vertex", "face"):
-        raise ValueError(f"per is {per!r}; use 'vertex' or 'face'")
-    option = "--cut" if cut else "--per face" if per == "face" else None
+    if per not in ("vertex", "face", "border"):
+        raise ValueError(f"per is {per!r}; use 'vertex', 'face' or 'border'")
+    if per == "border" and (cut or closed):
+        option = "--cut" if cut else "--closed"
+        raise ValueError(f"{option} shapes a mesh, and --per border writes only curves; drop one")
+    option = "--cut" if cut else None if per == "vertex" else f"--per {per}"
     if option and source.is_solid:
         raise ValueError(
             f"{option} needs a surface; a solid's meshes are its cells, so leave it out"
@@ -370,7 +388,9 @@ def _check_output(
     kind = _kind(path)
     with write_errors(path):
         problem = _format_problem(kind, source, per)
-        if _is_pattern(path):
+        if _is_pattern(path) and per == "border":
+            problem = "--per border writes all the borders to one file; drop {cell} and {name}"
+        elif _is_pattern(path):
             problem = problem or _pattern_problem(Path(path), kind, inputs, names)
         else:
             problem = problem or place_problem(Path(os.path.realpath(path)), kind, inputs)
@@ -383,6 +403,11 @@ def _check_output(
 
 
 def _format_problem(kind: str, source: Geometry, per: str) -> str | None:
+    if per == "border" and kind not in (".npz", *PICTURE_ENDINGS):
+        is_fit = kind in BORDER_ENCODERS
+        return None if is_fit else f"--per border writes {_listed(BORDER_ENCODERS)}; use one"
+    if kind == ".json":
+        return ".json holds the borders; add --per border, or use --json for the figures"
     if kind not in (*_ENDINGS, _FOLDER):
         return f"the ending {kind} is unknown; use {_listed((*_ENDINGS, _FOLDER))}"
     if source.is_solid:

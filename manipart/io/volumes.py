@@ -28,7 +28,7 @@ def as_grid(result: Partition) -> "pyvista.UnstructuredGrid":
     """A volume mesh's own elements, or else the voxels, with the labels in ``cell``."""
     support = _solid(result)
     if support.mesh is not None and support.mesh.elements is not None:
-        grid = _elements(support.mesh, support.foam, result.labels)
+        grid = _elements(support.mesh, support.foam, result)
     else:
         grid = _voxels(support.foam)
     add_cell_names(grid, names_of(result.cells))
@@ -89,7 +89,7 @@ def _voxels(foam: Foam) -> "pyvista.UnstructuredGrid":
     return voxels
 
 
-def _elements(mesh: Mesh, foam: Foam, labels: np.ndarray) -> "pyvista.UnstructuredGrid":
+def _elements(mesh: Mesh, foam: Foam, result: Partition) -> "pyvista.UnstructuredGrid":
     """Each node has its label, and each element the cell at the mean of its nodes."""
     from manipart.io.meshes.formats.grids import upright_grid
 
@@ -102,12 +102,14 @@ def _elements(mesh: Mesh, foam: Foam, labels: np.ndarray) -> "pyvista.Unstructur
     element = np.arange(len(sizes)).repeat(sizes)
     sums = [np.bincount(element, axis, len(sizes)) for axis in mesh.points[nodes].T]
     middles = np.column_stack(sums) / np.maximum(sizes, 1)[:, None]
-    grid.point_data["cell"] = labels.astype(np.int32)
+    grid.point_data["cell"] = result.labels.astype(np.int32)
+    grid.point_data.set_array(result.eigenfunction, "eigenfunction")
     grid.cell_data["cell"] = sample(foam, middles)[0]
     arrays = mesh.attributes.arrays
     of_nodes = {name: each.values for name, each in arrays.items() if each.place == Place.VERTEX}
     for held, own in ((grid.point_data, of_nodes), (grid.cell_data, of_elements)):
         for name, values in own.items():
-            free_name = unused_name("source_cell", own) if name == "cell" else name
+            is_ours = name in ("cell", "eigenfunction")
+            free_name = unused_name(f"source_{name}", own) if is_ours else name
             held.set_array(values.copy(), free_name)
     return grid

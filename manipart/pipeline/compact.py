@@ -133,7 +133,7 @@ def _with_equal_labels(
     n = given.whole.n
     mass = given.whole.mass
     if (surface := given.surface) is not None:  # a third of its own faces, as other tools count it
-        mass = np.bincount(surface.faces.ravel(), surface.face_areas.repeat(3) / 3, n)
+        mass = surface.vertex_areas
         mass = mass if given.whole.density is None else mass * given.whole.density
     peaks = np.zeros(task.k)
     np.maximum.at(peaks, labels, cells.amplitude[:n])

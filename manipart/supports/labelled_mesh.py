@@ -48,6 +48,7 @@ class MeshOptions(NamedTuple):
     cut: bool
     look: str
     closed: bool
+    has_eigenfunction: bool = False  # whether the mesh should carry it, as VTK's do
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,7 @@ class LabelledMesh:
     # (m,) whether each triangle is in a face that is not cut. None if the source has no polygons.
     is_whole: np.ndarray | None = None
     names: tuple[str | None, ...] = ()  # that of each cell; the writers' caller fills them in
+    eigenfunction: np.ndarray | None = None  # (n,) if it was asked for
 
     @property
     def on_faces(self) -> bool:
@@ -146,12 +148,17 @@ class LabelledMesh:
             faces=faces,
             vertex_labels=None if self.vertex_labels is None else self.vertex_labels[vertices],
             source_vertex=self.source_vertex[vertices],
+            eigenfunction=None if self.eigenfunction is None else self.eigenfunction[vertices],
             attributes=self.attributes.taken(vertices, slice(None)),
         )
 
 
 def listed_mesh(
-    origin: Cleaned, labels: np.ndarray, face_labels: np.ndarray, options: MeshOptions
+    origin: Cleaned,
+    labels: np.ndarray,
+    face_labels: np.ndarray,
+    eigenfunction: np.ndarray | None,
+    options: MeshOptions,
 ) -> LabelledMesh:
     """The source's own vertices and triangles, with the labels of its vertices and its faces."""
     listed = origin.mesh
@@ -176,14 +183,19 @@ def listed_mesh(
         replace(attributes, arrays=arrays),
         numbered=True,
         is_whole=np.ones(len(face), bool) if attributes.has_polygons else None,
+        eigenfunction=eigenfunction,
     )
     return _with_unit_normals(_unwrapped(mesh, origin.surface.period))
 
 
-def cut_mesh(origin: Cleaned, cut: Cut, options: MeshOptions) -> LabelledMesh:
-    """The source's triangles, split along the interfaces."""
+def cut_mesh(
+    origin: Cleaned, cut: Cut, eigenfunction: np.ndarray | None, options: MeshOptions
+) -> LabelledMesh:
+    """The source's triangles, split along the interfaces. The ``eigenfunction`` is on the cut."""
     attributes = _kept_attributes(origin, options.look)
     fragments = fragments_of(origin, cut, attributes)
+    if eigenfunction is not None:  # it is 0 on what a mask has left out
+        eigenfunction = np.pad(eigenfunction, (0, fragments.surface.n - cut.surface.n))
     mesh = LabelledMesh(
         fragments.surface.points,
         fragments.surface.faces,
@@ -194,6 +206,7 @@ def cut_mesh(origin: Cleaned, cut: Cut, options: MeshOptions) -> LabelledMesh:
         origin.mesh.face_index[fragments.triangle],
         carried(attributes, origin, fragments),
         numbered=False,
+        eigenfunction=eigenfunction,
     )
     if attributes.has_polygons:
         mesh = _unrefined(mesh, fragments)

@@ -19,7 +19,7 @@ from manipart.domains.surface.mesh import Mesh
 from manipart.domains.surface.surface import Surface
 from manipart.solvers.labels import cell_components
 from manipart.supports.labelled_mesh import LabelledMesh, MeshOptions, closed_mesh
-from manipart.supports.support import Geometry, Sides, Support
+from manipart.supports.support import Geometry, Sides, Support, normalised
 
 if TYPE_CHECKING:
     from manipart.analysis.closed_parts import Part
@@ -75,6 +75,21 @@ class SolidSupport(Support):
         steps = [f"{step:.4g}" for step in grid.spacing]
         spacing = steps[0] if len(set(steps)) == 1 else "x".join(steps)
         return {"grid": f"{'x'.join(map(str, grid.shape))} voxels, spacing {spacing}"}
+
+    def eigenfunction(self, labels: np.ndarray) -> np.ndarray:
+        """At a mesh's vertices it is interpolated between the voxels."""
+        foam = self.foam
+        grid = foam.grid
+        u = normalised(foam.amplitude, foam.labels, foam.filled * grid.voxel_volume)
+        listed = np.zeros(len(labels))
+        if self.mesh is not None:
+            points = self.mesh.points[labels >= 0]
+            listed[labels >= 0] = grid.interpolation(foam.voxels, points) @ u
+        elif self.image is not None:
+            listed[self.image.entries(grid, foam.voxels)] = u
+        else:
+            listed[:] = u
+        return listed
 
     @property
     def attributes(self) -> Attributes:

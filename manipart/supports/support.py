@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -13,6 +13,9 @@ from manipart.domains.boundary import Boundary
 from manipart.domains.surface.attributes import Attributes
 from manipart.solvers.labels import cell_components
 from manipart.supports.labelled_mesh import LabelledMesh, MeshOptions
+
+if TYPE_CHECKING:
+    from manipart.analysis.curves import Curves
 
 NO_FACES = "this result has no faces, because its source is not a surface"
 
@@ -44,6 +47,12 @@ class Sides(NamedTuple):
 
     name: str
     usual: int
+
+
+def normalised(u: np.ndarray, labels: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """``u`` (n,), scaled so that Σ size u² = 1 on each cell. It is 0 where the label is -1."""
+    norms = np.sqrt(np.bincount(labels + 1, sizes * u**2))[labels + 1]
+    return np.divide(u, norms, np.zeros(len(u)), where=(labels >= 0) & (norms > 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +114,15 @@ class Support:
     def figures(self) -> dict[str, str]:
         """What a report says of the domain, by heading."""
         return {}
+
+    @property
+    def curves(self) -> "Curves | None":
+        """The borders as curves, if the domain is a surface with faces."""
+        return None
+
+    def eigenfunction(self, labels: np.ndarray) -> np.ndarray:
+        """(n,) at each listed vertex its own cell's ground state, with ∫u² = 1 on each cell."""
+        return normalised(self.amplitudes(labels), labels, np.ones(len(labels)))
 
     # Editing
 

@@ -26,6 +26,7 @@ from manipart.domains.surface.cut import (
     without_hooks,
 )
 from manipart.domains.surface.mesh import Cleaned, left_out, outside
+from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.laplacian.operator import Laplacian
 from manipart.solvers.labels import cell_components
 from manipart.supports.labelled_mesh import (
@@ -35,10 +36,11 @@ from manipart.supports.labelled_mesh import (
     cut_mesh,
     listed_mesh,
 )
-from manipart.supports.support import NO_FACES, Frames, Geometry, Sides, Support
+from manipart.supports.support import NO_FACES, Frames, Geometry, Sides, Support, normalised
 
 if TYPE_CHECKING:
     from manipart.analysis.closed_parts import Part
+    from manipart.analysis.curves import Curves
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +98,17 @@ class CloudSupport(Support):
         listed = np.flatnonzero(vertex >= 0)
         return extents(self.origin.mesh.points[listed], self.labelling.labels[vertex[listed]], k)
 
+    def eigenfunction(self, labels: np.ndarray) -> np.ndarray:
+        """It is 0 at a vertex that was given to another cell than the one which it lies in."""
+        solved = self.labelling
+        u = normalised(solved.amplitude, solved.labels, self._vertex_areas())
+        vertex = self.origin.vertex_map
+        return np.where((vertex >= 0) & (solved.labels[vertex] == labels), u[vertex], 0.0)
+
+    def _vertex_areas(self) -> np.ndarray:
+        """The area that each solved vertex stands for."""
+        return cotangent_laplacian(self.labelling.surface).mass
+
     @property
     def attributes(self) -> Attributes:
         return self.origin.mesh.attributes
@@ -108,7 +121,13 @@ class CloudSupport(Support):
             )
         if options.cut:
             raise ValueError(NO_FACES)
-        return listed_mesh(self.origin, labels, np.zeros(0, int), options)
+        return self._listed_mesh(labels, np.zeros(0, int), options)
+
+    def _listed_mesh(
+        self, labels: np.ndarray, face_labels: np.ndarray, options: MeshOptions
+    ) -> LabelledMesh:
+        u = self.eigenfunction(labels) if options.has_eigenfunction else None
+        return listed_mesh(self.origin, labels, face_labels, u, options)
 
     def amplitudes(self, labels: np.ndarray) -> np.ndarray:
         return self.labelling.amplitude
@@ -164,6 +183,15 @@ class SurfaceSupport(CloudSupport):
     def cut(self) -> Cut:
         """The solved surface, split along the interfaces."""
         return cut(self.labelling)
+
+    @cached_property
+    def curves(self) -> "Curves":
+        from manipart.analysis.curves import curves_of
+
+        return curves_of(self.cut)
+
+    def _vertex_areas(self) -> np.ndarray:
+        return self.labelling.surface.vertex_areas
 
     def measures(self, vertices: Vertices, labels: np.ndarray, k: int) -> Measures:
         if self.labelling.labels.min() < 0:
@@ -227,8 +255,15 @@ class SurfaceSupport(CloudSupport):
         if options.closed:
             return closed_mesh(self.parts, options)
         if options.cut:
-            return cut_mesh(self.origin, self.cut, options)
-        return listed_mesh(self.origin, labels, self.face_labels(labels), options)
+            u = self._eigenfunction_on_cut() if options.has_eigenfunction else None
+            return cut_mesh(self.origin, self.cut, u, options)
+        return self._listed_mesh(labels, self.face_labels(labels), options)
+
+    def _eigenfunction_on_cut(self) -> np.ndarray:
+        """A vertex on a border has two cells, and is scaled as the cells are on the whole."""
+        solved = self.labelling
+        u = normalised(solved.amplitude, solved.labels, self._vertex_areas())
+        return np.append(u, self.cut.amplitude[len(u) :] * u.sum() / solved.amplitude.sum())
 
     def amplitudes(self, labels: np.ndarray) -> np.ndarray:
         return self.cut.amplitude

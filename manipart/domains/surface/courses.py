@@ -19,6 +19,7 @@ _HOOK = 2.0  # edges; nearer than this to a junction, the cutting bends a side a
 # On a side with too few vertices, these weights draw a fit's start to the junction and its bend
 # to zero. A vertex has a weight of up to 1.
 _PULLS = (1e-4, 1e-30, 3e-4)
+_FEWEST_FITTED = 6  # points of a lone curve; a parabola would follow the errors of fewer
 
 
 class Courses(NamedTuple):
@@ -81,6 +82,21 @@ def fitted(
     misses = norms(places - np.einsum("vp,vpx->vx", powers, terms[arm]))
     scatter = np.sqrt(np.bincount(arm, weight * misses**2) / np.bincount(arm, weight))
     return Courses(points, terms[:, 0], unit(terms[:, 1]), far, scatter)
+
+
+def start_direction(line: np.ndarray, spacing: float, is_faint: bool = False) -> np.ndarray:
+    """(3,) the unit tangent at the first of the points ``line`` (n, 3), which ends on no junction.
+
+    The mesh's edges are ``spacing`` long. The fit reaches as far as one at a junction does. If the
+    ground states are faint there, as in a corner, the line wavers, and a chord serves better.
+    """
+    along = np.append(0, norms(np.diff(line, axis=0)).cumsum())
+    far = min(_REACH * np.sqrt(spacing * along[-1]), _MOST_OF_A_SIDE * along[-1])
+    if is_faint or np.count_nonzero(along < far) < _FEWEST_FITTED:
+        return unit(line[min(np.searchsorted(along, far), len(line) - 1)] - line[0])
+    weight = np.minimum(along / (_HOOK * spacing), 1) ** 2 * np.maximum(1 - (along / far) ** 2, 0)
+    terms = np.polynomial.polynomial.polyfit(along / far, line - line[0], 2, w=weight + 1e-6)
+    return unit(terms[1])
 
 
 def _meeting_points(cut: Cut, borders: Network, fit: Courses) -> np.ndarray:

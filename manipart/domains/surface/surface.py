@@ -89,6 +89,11 @@ class Surface:
         return self._lengths_and_areas[1]
 
     @property
+    def vertex_areas(self) -> np.ndarray:
+        """(n,) a third of the area of the faces around each vertex."""
+        return np.bincount(self.faces.ravel(), self.face_areas.repeat(3) / 3, self.n)
+
+    @property
     def side_lengths(self) -> np.ndarray:
         """(m, 3) length of each face's side from corner s to corner s + 1."""
         return self._lengths_and_areas[0]

@@ -148,7 +148,7 @@ def xml_file(dataset: Any, kind: str) -> bytes:
 
 
 def as_polydata(mesh: LabelledMesh) -> tuple["pyvista.PolyData", list[str]]:
-    """``mesh`` with the arrays ``cell`` and ``RGB`` and the source's own; and what is lost.
+    """``mesh`` with the arrays ``cell``, ``RGB``, ``eigenfunction`` and its own; and what is lost.
 
     An array of corners that `LabelledMesh.for_viewers` leaves has a row for each face.
     """
@@ -169,12 +169,16 @@ def as_polydata(mesh: LabelledMesh) -> tuple["pyvista.PolyData", list[str]]:
     held[mesh.place]["cell"] = _rows(mesh.place, mesh.labels, polygons)
     shown = looks.vertex_or_face_colours(mesh, textures=True)
     held[shown.place].set_array(_rows(shown.place, shown.values[:, :3], polygons), "RGB")
+    if mesh.eigenfunction is not None:
+        surface.point_data.set_array(mesh.eigenfunction.copy(), "eigenfunction")
     for name, array in attributes.arrays.items():
         values = looks.rgba_bytes(array) if array.role == Role.LINEAR_COLOUR else array.values
         if name == "RGB":
             if array.role in COLOURS and (looks.rgba_bytes(array)[..., 3] == 255).all():
                 continue
             name = unused_name("RGBA" if array.role in COLOURS else "source_RGB", attributes.arrays)
+        if name == "eigenfunction" and mesh.eigenfunction is not None:
+            name = unused_name("source_eigenfunction", attributes.arrays)
         held[array.place].set_array(_rows(array.place, values, polygons), name)
         if array is attributes.main(Role.NORMAL) and array.place != Place.CORNER:
             held[array.place].active_normals_name = name
