@@ -23,16 +23,18 @@ if TYPE_CHECKING:
     from manipart.domains.surface.surface import Surface
     from manipart.io.archive import load_result
     from manipart.result import Partition
+    from manipart.spectra import Spectrum, spectrum
 
 __version__ = "0.7.0"
 __all__ = ["Partition", "Surface", "confusion", "disk", "domain", "energy", "from_labels"]
 __all__ += ["icosphere", "implicit", "load_result", "outline", "partition", "purity", "segment"]
-__all__ += ["sphere", "square", "torus", "triangle"]
+__all__ += ["Spectrum", "spectrum", "sphere", "square", "torus", "triangle"]
 
 # The module of each of those but the named domains.
 _HOMES = {
     **dict.fromkeys(["energy", "from_labels", "partition", "segment"], "api"),
     **dict.fromkeys(["confusion", "purity"], "analysis.purity"),
+    **dict.fromkeys(["Spectrum", "spectrum"], "spectra"),
     "Partition": "result",
     "Surface": "domains.surface.surface",
     "domain": "domains.named",

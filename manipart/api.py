@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from manipart.analysis.figures import JsonObject
-from manipart.checks import count, generator
+from manipart.checks import count, flag, generator
 from manipart.pipeline.builder import Outcome, build_partition
 from manipart.pipeline.compact import find_cells
 from manipart.pipeline.inputs import load, load_labels
@@ -43,6 +43,7 @@ def partition(
     jobs: int | None = None,
     extrapolate: bool = False,
     bound: bool = False,
+    structure: bool = False,
     record: bool = False,
     progress: Progress | None = None,
 ) -> Partition:
@@ -99,6 +100,8 @@ def partition(
         The number of threads; by default one for each core. -2 is all cores but one.
     extrapolate, bound
         Add the continuum energy with its error estimate; add an upper bound on the optimum.
+    structure
+        Add the symmetry group, the nodal test and the spectral bound: `Partition.with_structure`.
     record
         Keep frames of the iterations, for a GIF.
     progress
@@ -117,12 +120,19 @@ def partition(
     """
     began = time.perf_counter()
     problem = describe(source, Options.among(locals()), k)
-    problem.check_figures(extrapolate=extrapolate, bound=bound)
+    problem.check_figures(
+        extrapolate=extrapolate, bound=bound, structure=flag("structure", structure)
+    )
     restarts = count("restarts", restarts, MOST_RESTARTS)
     wanted = {"extrapolate": extrapolate, "bound": bound, "record": record}
     with Workers(thread_count(jobs), progress) as workers:
         outcome = find_cells(problem, k, restarts, generator(rng), workers, **wanted)
-    return _result(outcome, began, restarts, rng)
+    result = _result(outcome, began, restarts, rng)
+    if not structure:
+        return result
+    from manipart.edits.structure import structured
+
+    return structured(result, jobs, progress)
 
 
 def segment(
@@ -256,6 +266,7 @@ def from_labels(
     weld: float | None = None,
     boundary: str | None = None,
     objective: str | float = "sum",
+    structure: bool = False,
     jobs: int | None = None,
 ) -> Partition:
     """A whole result with just these cells, to draw, export or edit. Nothing is optimised.
@@ -288,7 +299,7 @@ def from_labels(
     from manipart.edits.given import given_draft
 
     options = Options.among(locals())
-    return edited(lambda _: given_draft(source, labels, per, options), jobs)
+    return edited(lambda _: given_draft(source, labels, per, options), jobs, None, structure)
 
 
 def _result(outcome: Outcome, began: float, restarts: int, rng: Any) -> Partition:

@@ -54,6 +54,8 @@ class Partition:
         Whether the last descent met its tolerance; see `stop`.
     extrapolated, extrapolation_error, limit_domain, upper_bound, bound_domain
         None unless asked for. The two domains say in words what the figures hold for.
+    symmetry, nodal, spectral_bound, spectral_bound_error
+        None unless asked for with ``structure``; see `with_structure`.
     notes : list of str
         Repairs, and anything else that was done unasked.
     settings : dict
@@ -87,6 +89,10 @@ class Partition:
     _support: Support = _NO_DOMAIN
 
     limit_domain: str | None = field(default=None, kw_only=True)
+    symmetry: JsonObject | None = field(default=None, kw_only=True)
+    nodal: bool | None = field(default=None, kw_only=True)
+    spectral_bound: float | None = field(default=None, kw_only=True)
+    spectral_bound_error: float | None = field(default=None, kw_only=True)
 
     @property
     def n(self) -> int:
@@ -131,7 +137,7 @@ class Partition:
 
     @property
     def rim_points(self) -> list[JsonObject] | None:
-        """Each ``point`` where `borders` meet the rim, its ``cells`` in turn, and their ``angles``."""
+        """Each ``point`` where borders meet the rim, with its ``cells`` and their ``angles``."""
         curves = self._support.curves
         return None if curves is None else curves.rim_points
 
@@ -143,9 +149,24 @@ class Partition:
         on_request = ["extrapolated", "extrapolation_error", "upper_bound", "bound_domain"]
         on_request += ["limit_domain", "choices"]
         keys = always + [key for key in on_request if getattr(self, key) is not None]
+        if self.spectral_bound is not None:
+            keys += ["symmetry", "nodal", "spectral_bound", "spectral_bound_error", "rim_points"]
         return {key: getattr(self, key) for key in keys}
 
-    def merge(self, *cells: Any, jobs: int | None = None) -> "Partition":
+    def with_structure(self, *, jobs: int | None = None) -> "Partition":
+        """The same result with the figures that ``structure=True`` adds.
+
+        ``symmetry`` has the ``name`` and the ``order`` of the group of the domain's isometries that
+        permute the cells, and whether this mesh makes it ``certain``. ``nodal`` says whether the
+        cells are an eigenfunction's nodal domains, and is None if the mesh cannot tell.
+        ``spectral_bound`` is the objective of the domain's first k eigenvalues, below which no
+        partition lies. If the energy is extrapolated, so is that, with ``spectral_bound_error``.
+        """
+        from manipart.edits.structure import structured
+
+        return structured(self, jobs)
+
+    def merge(self, *cells: Any, structure: bool = False, jobs: int | None = None) -> "Partition":
         """The result in which these cells, given by their numbers or names, are one.
 
         The union has the lowest of their labels, and the first of their names. Higher cells move
@@ -156,13 +177,14 @@ class Partition:
         from manipart.edits.names import unions
 
         groups = unions(self, cells)
-        return edited(lambda _: merged(draft_of(self), groups), jobs)
+        return edited(lambda _: merged(draft_of(self), groups), jobs, None, structure)
 
     def split(
         self,
         cell: Any,
         k: int | None = None,
         *,
+        structure: bool = False,
         restarts: int | None = None,
         rng: Any = None,
         jobs: int | None = None,
@@ -179,13 +201,17 @@ class Partition:
         from manipart.edits.pieces import split_result
 
         return edited(
-            lambda workers: split_result(self, cell, k, restarts, rng, workers), jobs, progress
+            lambda workers: split_result(self, cell, k, restarts, rng, workers),
+            jobs,
+            progress,
+            structure,
         )
 
     def mark(
         self,
         fixed: Any,
         *,
+        structure: bool = False,
         restarts: int | None = None,
         rng: Any = None,
         jobs: int | None = None,
@@ -201,7 +227,9 @@ class Partition:
         from manipart.edits.figures import edited
         from manipart.edits.marks import marked
 
-        return edited(lambda workers: marked(self, fixed, restarts, rng, workers), jobs, progress)
+        return edited(
+            lambda workers: marked(self, fixed, restarts, rng, workers), jobs, progress, structure
+        )
 
     def rename(self, names: Mapping[Any, str | None]) -> "Partition":
         """The same cells with these names, as in ``{0: "body", "arm": "left arm"}``.
@@ -214,7 +242,12 @@ class Partition:
         return renamed(self, names)
 
     def transfer(
-        self, target: Any, *, jobs: int | None = None, progress: "Progress | None" = None
+        self,
+        target: Any,
+        *,
+        structure: bool = False,
+        jobs: int | None = None,
+        progress: "Progress | None" = None,
     ) -> "Partition":
         """The same cells on another mesh or point cloud, which may be any such source.
 
@@ -224,7 +257,7 @@ class Partition:
         from manipart.edits.figures import edited
         from manipart.edits.transfer.target import transferred
 
-        return edited(lambda workers: transferred(self, target, workers), jobs, progress)
+        return edited(lambda workers: transferred(self, target, workers), jobs, progress, structure)
 
     def predict(self, points: Any) -> np.ndarray:
         """Label new samples, after a partition of a table of features.

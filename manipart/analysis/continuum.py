@@ -18,6 +18,9 @@ from manipart.domains.surface.surface import REENTRANT, Distortion, NamedSurface
 _ORDER_SLACK = 0.3  # three levels show the order only about this well
 # Junctions sit anywhere within their triangles, so a little of the h² error is not smooth in h.
 _ROUGH_FRACTION = 0.02
+# The error left after removing the term in h⁴, over that term, at worst. If the true term were
+# h² log h, or of any order between 2 and 4, this would still cover it.
+_SMOOTH_CAUTION = 5.0
 
 
 class Extrapolation(NamedTuple):
@@ -32,6 +35,8 @@ def richardson(
     noise: float,
     undone: Sequence[float] = (0.0, 0.0, 0.0),
     corner: float = 0.0,
+    *,
+    is_smooth: bool = False,
 ) -> Extrapolation:
     """The limit of E + C h² through the two finest of three levels, listed finest first.
 
@@ -41,6 +46,7 @@ def richardson(
     whole correction that first order would need, and ``note`` says so.
 
     ``corner`` is the widest angle of the domain's rim. If it is re-entrant, see `_with_corner`.
+    With no borders between the vertices, the error ``is_smooth`` in h, and a term D h⁴ goes too.
     """
     h = np.asarray(spacings, float)
     e = np.asarray(energies, float)
@@ -48,7 +54,8 @@ def richardson(
     divisors = (h[1:] / h[:2]) ** 2 - 1
     limits = e[:2] + steps / divisors
     floor = noise * abs(e[0])
-    error = abs(limits[0] - limits[1]) + _ROUGH_FRACTION * abs(limits[0] - e[0]) + floor
+    rough = 0.0 if is_smooth else _ROUGH_FRACTION * abs(limits[0] - e[0])
+    error = abs(limits[0] - limits[1]) + rough + floor
     # Each of the two finest energies passes its error on with its weight in the limit.
     error += undone[0] + (undone[0] + undone[1]) / divisors[0]
     if corner > REENTRANT:
@@ -59,6 +66,9 @@ def richardson(
 
     seen = steps[1] / steps[0] if steps[0] else np.inf
     if abs(steps).max() <= floor or ratio(2 - _ORDER_SLACK) <= seen <= ratio(2 + _ORDER_SLACK):
+        if is_smooth:
+            gain = (limits[0] - limits[1]) / ((h[2] / h[0]) ** 2 - 1)
+            return Extrapolation(float(limits[0] + gain), _SMOOTH_CAUTION * abs(gain) + floor, None)
         return Extrapolation(float(limits[0]), float(error), None)
     if 0 < seen < np.inf:
         how = f"converge at order {2 + np.log(seen / ratio(2)) / np.log(h[1] / h[0]):.1f}, not 2"

@@ -64,9 +64,10 @@ def curves_of(cut: Cut) -> Curves:
 
 
 def _tidied(cut: Cut) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each vertex: its place on its curve; its junction or -1; and any rim vertex it stands for.
+    """For each vertex: its place on its curve, its junction or -1, and the vertex that it acts as.
 
-    Where the borders run along edges, the junctions are vertices like any other.
+    A junction that has taken in a border to the rim acts as that border's end. Where the borders
+    run along edges, the junctions are vertices like any other.
     """
     n = cut.surface.n
     junction = np.full(n, -1)
@@ -193,7 +194,9 @@ class _Rim:
             vertices.append(sum(self.neighbours[vertices[-1]]) - vertices[-2])
         return vertices
 
-    def led_into_corner(self, vertex: int, line: np.ndarray, reach: float) -> tuple[int, np.ndarray]:
+    def led_into_corner(
+        self, vertex: int, line: np.ndarray, reach: float
+    ) -> tuple[int, np.ndarray]:
         """The start ``vertex`` of ``line``, and the line. A corner within ``reach`` takes over."""
         ends = [self.stretch(vertex, each)[-1] for each in self.neighbours[vertex]]
         corners = [each for each in (vertex, *ends) if self.is_corner(each)]

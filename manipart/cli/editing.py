@@ -105,6 +105,8 @@ def _edit(
 ) -> Partition:
     """Marks, merges, splits, names and the transfer, in that order, with the notes of them all."""
     plan = _plan(arguments, result)
+    if arguments.structure:
+        draft_of(result).problem.check_figures(structure=True)
     jobs = arguments.jobs
     search = {"rng": arguments.seed or 0, "restarts": arguments.restarts, "progress": progress}
     stages = [] if arguments.labels is None else [result]
@@ -122,10 +124,10 @@ def _edit(
     result = result.rename(plan.names)
     if target is not None:
         result = noted(result.transfer(target, jobs=jobs, progress=progress))
-    if not stages:
-        return result
-    notes = list(dict.fromkeys(note for stage in stages for note in stage.notes))
-    return amended(result, notes=notes, seconds=sum(stage.seconds for stage in stages))
+    if stages:
+        notes = list(dict.fromkeys(note for stage in stages for note in stage.notes))
+        result = amended(result, notes=notes, seconds=sum(stage.seconds for stage in stages))
+    return result.with_structure(jobs=jobs) if arguments.structure else result
 
 
 # ---- Reading the operations

@@ -94,8 +94,12 @@ _SEARCH_FLAGS: _Flags = {
         "metavar": "N",
         "help": "threads; -2 is all cores but one (default: all)",
     },
-    "--extrapolate": {"action": "store_true", "help": "add the continuum energy and its error"},
+    "--extrapolate": {"action": "store_true", "help": "add the continuum's limit and its error"},
     "--bound": {"action": "store_true", "help": "add an upper bound on the optimal energy"},
+    "--structure": {
+        "action": "store_true",
+        "help": "add the symmetry group, the nodal test and the spectral bound",
+    },
     "--record": {"action": "store_true", "help": "keep the iterations in the .npz, for a GIF"},
 }
 
@@ -114,8 +118,10 @@ _NOT_FOR_SEGMENT = {
     **dict.fromkeys(
         ["--method", "--alpha", "--init"], "it has its own solver and starts; steer it with --fixed"
     ),
+    "--structure": "it concerns the compact cells of partition",
 }
 _NOT_FOR_ENERGY = {
+    "--structure": "use 'manipart edit SOURCE --labels FILE --structure'",
     **_ONLY_FOR_SEGMENT,
     "--objective": "it reports the sum, and each cell's eigenvalue",
     **dict.fromkeys(
@@ -123,7 +129,14 @@ _NOT_FOR_ENERGY = {
         "it scores the labels as they are; to move them, use partition --init",
     ),
 }
-
+_NOT_FOR_SPECTRUM = {
+    **_ONLY_FOR_SEGMENT,
+    **dict.fromkeys(
+        ["--method", "--alpha", "--objective", "--init", "--fixed", "--equal-area", "--structure"],
+        "it concerns cells, and a spectrum is that of the whole domain",
+    ),
+    "-k": "give the number of eigenvalues with -n",
+}
 _NOT_FOR_EDIT = {
     **dict.fromkeys(
         ["--method", "--init"],
@@ -232,6 +245,7 @@ def add_edit(parser: ArgumentParser) -> None:
         metavar="N",
         help="starts for each (default: 4, or 2 for natural parts)",
     )
+    group.add_argument("--structure", **_SEARCH_FLAGS["--structure"])
     group.add_argument("--jobs", **_SEARCH_FLAGS["--jobs"])
     _add_outputs(parser)
     _add_problem(parser, [], _NOT_FOR_EDIT, own=["--fixed"], about="These go with --labels.")
@@ -246,6 +260,22 @@ def add_energy(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object, not a table")
     _add_problem(parser, ["--jobs"], _NOT_FOR_ENERGY)
+
+
+def add_spectrum(parser: ArgumentParser) -> None:
+    parser.usage = "%(prog)s SOURCE [-n N] [--extrapolate] [options] [-o OUT]... [--json]"
+    parser.epilog = "example: manipart spectrum disk:200 -n 12 --extrapolate -o modes.png"
+    _add_source(parser)
+    parser.add_argument("-n", type=int, default=10, help="the number of eigenvalues (default: 10)")
+    output = _output_group(
+        parser,
+        "the table (.csv .tex), the eigenvectors (.npy), or a sheet of the eigenfunctions (.png "
+        ".svg .pdf); with {j} in the name, a picture of each, or its nodal domains as any other "
+        "output of 'partition'",
+    )
+    _add_shaping(output)
+    _add_problem(parser, ["--jobs", "--extrapolate"], _NOT_FOR_SPECTRUM)
+    _add_keywords(parser, PICTURE, _PICTURE_FLAGS)
 
 
 def add_inspect(parser: ArgumentParser) -> None:
@@ -415,6 +445,17 @@ def _add_outputs(parser: ArgumentParser) -> None:
         "'parts/{cell}.stl' or '{name}.stl'), a solid's volume (.vtu .nii .nii.gz), "
         "a picture (.png .svg .pdf .gif), or a page to turn (.html)",
     )
+    _add_shaping(output)
+    output.add_argument(
+        "--truth",
+        metavar="FILE|NAME",
+        help="known classes, for the purity and the confusion matrix: a file, or a column or node "
+        "attribute of the source",
+    )
+
+
+def _add_shaping(output: _ArgumentGroup) -> None:
+    """The flags that shape the files and the report of a partition."""
     output.add_argument(
         "--per",
         choices=["vertex", "face", "border"],
@@ -431,12 +472,6 @@ def _add_outputs(parser: ArgumentParser) -> None:
         help="what a written mesh shows (default: the source's colours and textures, if any)",
     )
     output.add_argument("--json", action="store_true", help="print one JSON object, not a table")
-    output.add_argument(
-        "--truth",
-        metavar="FILE|NAME",
-        help="known classes, for the purity and the confusion matrix: a file, or a column or node "
-        "attribute of the source",
-    )
 
 
 def _add_runs(parser: ArgumentParser, restarts: str) -> None:

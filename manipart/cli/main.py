@@ -18,6 +18,7 @@ COMMANDS = {
     "partition": "split a surface, a solid or a graph into k cells",
     "edit": "merge, split, name or export the cells of a saved result, or your own labels",
     "energy": "score a labelling made elsewhere",
+    "spectrum": "find the lowest eigenvalues of a whole surface, solid or graph",
     "inspect": "show what is in a mesh, and what would be repaired",
     "render": "draw a saved result",
     "view": "open a saved result in a window",
@@ -32,6 +33,7 @@ _MODULES = {
     **dict.fromkeys(["render", "view", "gallery"], "pictures"),
     **dict.fromkeys(["explore", "conjecture", "records"], "sweeps"),
     "edit": "editing",
+    "spectrum": "spectra",
     "inspect": "inspect",
 }
 # More libraries load as a command runs. At the usual 700, Python would search them over and over.

@@ -15,6 +15,7 @@ from manipart.result import Partition
 _MOST_ROWS = 40  # about a screenful
 _SHOWN_CHOICES = 7  # the best ones; more would push the table off the screen
 _BAR = 40  # characters for the best score
+_MOST_RIM_POINTS = 10  # on one line; --json has all of them
 _LONGEST_NAME = 20  # characters of a cell's; --json has all of it
 
 
@@ -69,7 +70,27 @@ def _of_partition(result: Partition) -> tuple[str, dict[str, str]]:
     figures["sides"] = ", ".join(f"{count} with {number}" for number, count in sides)
     if wrapping := [str(c) for c, cell in enumerate(result.cells) if cell.get("wraps")]:
         figures["wrapping cells"] = ", ".join(wrapping)
+    if result.spectral_bound is not None:
+        figures |= _of_structure(result)
     return f"{settings['laplacian']} Laplacian", figures
+
+
+def _of_structure(result: Partition) -> dict[str, str]:
+    group = result.symmetry
+    assert group is not None and result.spectral_bound is not None
+    order = "continuous" if group.order is None else f"order {group.order}"
+    error = result.spectral_bound_error
+    bound = figure(result.spectral_bound, error) + (f" +/- {rounded_up(error, 2)}" if error else "")
+    figures = {
+        "symmetry": f"{group.name} ({order}{'' if group.certain else '; too close to call'})",
+        "nodal": {True: "yes", False: "no", None: "too close to call"}[result.nodal],
+        "spectral bound": f"{bound} ({'on this mesh' if error is None else 'extrapolated'})",
+    }
+    if points := result.rim_points:
+        angles = ["|".join(f"{angle:.0f}" for angle in each.angles) for each in points]
+        more = ", ..." * (len(angles) > _MOST_RIM_POINTS)
+        figures["angles at the rim"] = ", ".join(angles[:_MOST_RIM_POINTS]) + more
+    return figures
 
 
 def _of_segments(result: Partition) -> tuple[str, dict[str, str]]:

@@ -6,13 +6,14 @@ from typing import Any
 
 from manipart.cli.flags import SOLVER, keywords
 from manipart.cli.progress import working
-from manipart.cli.terminal import print_table, say_written
+from manipart.cli.terminal import print_with_notes, say_written
 from manipart.explore.conjectures import check_figure, conjecture, study_table
-from manipart.explore.exports import check_export, check_place, write_bytes
+from manipart.explore.exports import check_export, write_bytes
 from manipart.explore.records import records_page
 from manipart.explore.request import cell_counts, check_setup
 from manipart.explore.sweeps import sweep_cases
-from manipart.explore.tables import Table, sweep_table
+from manipart.explore.tables import sweep_table
+from manipart.io.outputs import check_place
 
 
 def run_explore(arguments: Namespace) -> None:
@@ -30,7 +31,7 @@ def run_explore(arguments: Namespace) -> None:
         if arguments.json:
             print(json.dumps(found.to_dict()), flush=True)
         else:
-            _print_with_notes(sweep_table(setup, found.rows, found.changes))
+            print_with_notes(sweep_table(setup, found.rows, found.changes))
             stored = sum(row.runs + row.get("followed", 0) for row in found.rows) - found.computed
             print(f"Runs: {found.computed} computed, {stored} from the store.", flush=True)
     finally:
@@ -52,7 +53,7 @@ def run_conjecture(arguments: Namespace) -> None:
         if arguments.json:
             print(json.dumps(study.to_dict()), flush=True)
         else:
-            _print_with_notes(study_table(study))
+            print_with_notes(study_table(study))
     finally:
         for path in paths:
             study.plot(path)
@@ -74,9 +75,3 @@ def run_records(arguments: Namespace) -> None:
 def _run_options(arguments: Namespace) -> dict[str, Any]:
     """How many runs to make and where, as keywords of `manipart.explore.sweep`."""
     return {name: getattr(arguments, name) for name in ("restarts", "jobs", "scheduler")}
-
-
-def _print_with_notes(table: Table) -> None:
-    print(f"{table.title}\n")
-    print_table(table.headings, table.rows)
-    print("", *table.notes, sep="\n", flush=True)

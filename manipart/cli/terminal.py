@@ -11,6 +11,7 @@ from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppres
 from typing import Any, TextIO
 
 from manipart.io.files import Diverted
+from manipart.io.latex import Table
 
 OUT_OF_MEMORY = "out of memory; use a smaller source or fewer --jobs"
 _WIDEST = 100  # columns of a terminal that a table should fit
@@ -152,7 +153,7 @@ def print_table(
     from rich import box
     from rich.cells import cell_len
     from rich.console import Console
-    from rich.table import Table
+    from rich.table import Table as RichTable
 
     columns = list(zip(headings, *rows, strict=True))
 
@@ -164,9 +165,15 @@ def print_table(
         if is_wide(2):
             columns = [column for column in columns if column[0] != heading]
     padding = (0, 0, 0, 1) if is_tight else (0, 1)
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=padding)
+    table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=padding)
     for heading, *_ in columns:
         table.add_column(heading, justify="right", no_wrap=True)
     for row in list(zip(*columns, strict=True))[1:]:
         table.add_row(*row)
     Console(markup=False, emoji=False, highlight=False, width=1000).print(table)
+
+
+def print_with_notes(table: Table) -> None:
+    print(f"{table.title}\n")
+    print_table(table.headings, table.rows)
+    print("", *table.notes, sep="\n", flush=True)

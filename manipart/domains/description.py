@@ -77,6 +77,11 @@ class Named(ABC):
         return str(self)
 
     @property
+    def is_whole(self) -> bool:
+        """False if it came from a result file, which has kept too little to refine its mesh."""
+        return True
+
+    @property
     def parameters(self) -> dict[str, Value]:
         """Those that are not at their defaults."""
         values = {name: getattr(self, name) for name in self._rules}

@@ -81,6 +81,10 @@ class Implicit(CurvedDomain):
     noun = "implicit surface"
 
     @property
+    def is_whole(self) -> bool:
+        return self.source is not None
+
+    @property
     def _sampled(self) -> _Sampled:
         assert self.source is not None
         return self.source

@@ -38,6 +38,14 @@ def of_kind(kind: str) -> type[NamedSurface | NamedSolid]:
 
 def from_name(name: str, parameters: dict[str, Any] | None = None) -> Surface | Solid | None:
     """The mesh named as in ``annulus:200,inner=0.3``; None if ``name`` is of no known kind."""
+    named = described(name, parameters)
+    return None if named is None else named.mesh()
+
+
+def described(
+    name: str, parameters: dict[str, Any] | None = None
+) -> NamedSurface | NamedSolid | None:
+    """The same domain, not yet meshed."""
     head, _, settings = name.lower().partition(",")
     kind, colon, size = map(str.strip, head.partition(":"))
     if kind not in shapes.kinds() or (settings and not colon and "=" not in settings):
@@ -48,7 +56,7 @@ def from_name(name: str, parameters: dict[str, Any] | None = None) -> Surface | 
     if not are_whole or len(numbers) > rules.most_numbers:
         raise ValueError(f"{name!r} needs a whole size, as in {kind}:{rules.example}")
     sized = rules.of_size(*map(int, numbers))
-    return sized.having(assignments(settings) | (parameters or {})).mesh()
+    return sized.having(assignments(settings) | (parameters or {}))
 
 
 def known_names() -> str:

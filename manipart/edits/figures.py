@@ -15,6 +15,7 @@ import numpy as np
 
 from manipart.analysis.cells import Vertices, cell_masses, counted_problem, dirichlet_energy
 from manipart.analysis.figures import Deferred, JsonObject
+from manipart.checks import flag
 from manipart.domains.surface.surface import in_a_face
 from manipart.domains.vectors import kd_tree
 from manipart.edits.cells import apart, cells_apart, solved_cells, with_cells
@@ -43,17 +44,22 @@ _NEAREST_PATCHES = 5  # from which a vertex takes its amplitude; the last has no
 
 
 def edited(
-    edit: Callable[[Workers], Draft], jobs: int | None = None, progress: Progress | None = None
+    edit: Callable[[Workers], Draft],
+    jobs: int | None = None,
+    progress: Progress | None = None,
+    structure: Any = False,
 ) -> Partition:
     """The result of the draft that ``edit`` makes, with its time. Its new notes are raised."""
     began = time.perf_counter()
     with Workers(thread_count(jobs), progress) as workers:
         draft = edit(workers)
+        draft.problem.check_figures(structure=flag("structure", structure))
         result = finished(draft, workers)
     for note in result.notes:
         if note not in draft.repairs:
             warnings.warn(note, stacklevel=3)
-    return amended(result, seconds=time.perf_counter() - began)
+    result = amended(result, seconds=time.perf_counter() - began)
+    return result.with_structure(jobs=jobs) if structure else result
 
 
 def finished(draft: Draft, workers: Workers) -> Partition:

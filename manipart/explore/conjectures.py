@@ -17,13 +17,15 @@ from manipart.checks import choice
 from manipart.domains.description import written
 from manipart.domains.named import of_kind
 from manipart.explore import published
-from manipart.explore.exports import FIGURES, check_place, write_bytes
+from manipart.explore.exports import FIGURES, write_bytes
 from manipart.explore.minima import Minimum
 from manipart.explore.published import ERRORS_TO_WIN, WEAIRE_PHELAN, above, below
 from manipart.explore.request import Setup, cell_counts, check_setup
 from manipart.explore.runs import Run
 from manipart.explore.sweeps import Contenders, Sweep, best_alone, sweep_cases
-from manipart.explore.tables import Chart, Columns, Table, sides_text, tabulate, title
+from manipart.explore.tables import Chart, Columns, sides_text, tabulate, title
+from manipart.io.latex import Table
+from manipart.io.outputs import check_place
 from manipart.runtime.threads import Progress, limited_to
 
 _MOST_PICTURES = (15, 5)  # of one sweep, three lines of a figure; of two, a line each

@@ -10,9 +10,10 @@ from typing import Any
 from manipart.analysis.figures import JsonObject
 from manipart.domains.description import assignments, written
 from manipart.explore.request import Setup
-from manipart.explore.tables import Findings, as_csv, as_latex, energy_text, sides_text, sweep_table
+from manipart.explore.tables import Findings, as_csv, energy_text, sides_text, sweep_table
 from manipart.io.files import atomic
-from manipart.io.outputs import check_outputs, place_problem, write_errors
+from manipart.io.latex import as_latex
+from manipart.io.outputs import check_outputs, check_place
 
 _Path = str | os.PathLike[str]
 _Files = dict[str, list[int]]  # from each name to the k of each row that goes into it
@@ -20,18 +21,6 @@ _EACH_K = "{k}"
 FIGURES = (".png", ".svg", ".pdf")
 _MOST_PANELS = 8  # values of k in one figure, which is then a metre tall
 _TABLES = (".csv", ".tex", ".html")
-
-
-def check_place(path: _Path, keep: Iterable[_Path | None]) -> None:
-    """Raise ValueError if the file ``path`` cannot be written, or would replace one in ``keep``."""
-    target = Path(os.path.realpath(path))
-    kept = [each for each in keep if each]
-    with write_errors(path):
-        problem = place_problem(target, target.suffix, list(kept))
-    if not problem and any(target == Path(os.path.realpath(each)) for each in kept):
-        problem = "it would overwrite the store; use another name"
-    if problem:
-        raise ValueError(f"cannot write {path}: {problem}")
 
 
 def check_export(path: _Path, setup: Setup, counts: Sequence[int], store: _Path | None) -> None:

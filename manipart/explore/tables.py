@@ -2,7 +2,6 @@
 
 import csv
 import io
-import re
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -12,6 +11,7 @@ from manipart.analysis.figures import JsonObject, figure, percent, rounded_up
 from manipart.domains.description import written
 from manipart.explore.published import SOURCES, Published, is_remeasured, published, standing
 from manipart.explore.request import Setup, Variation
+from manipart.io.latex import Table
 from manipart.result import Partition
 
 ONE_RUN = "one run only"
@@ -31,11 +31,6 @@ _OPTION_PHRASES = {
     "init": "with a given start",
 }
 _CSV_KEYS = ("upper_bound", "published", "reference", "runs", "hits")
-_LATEX = str.maketrans(
-    {each: f"\\{each}" for each in "#$%&_{}"}
-    | {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "ë": r"\"e"}
-)
 
 Columns = dict[str, Callable[[JsonObject], str | None]]
 
@@ -47,13 +42,6 @@ class Findings(NamedTuple):
     rows: list[JsonObject]
     changes: list[JsonObject]
     partition: Callable[[int, int], Partition]
-
-
-class Table(NamedTuple):
-    title: str
-    headings: list[str]
-    rows: list[list[str]]
-    notes: list[str]
 
 
 class Chart(NamedTuple):
@@ -335,35 +323,6 @@ def as_csv(setup: Setup, rows: Sequence[JsonObject]) -> str:
     writer.writeheader()
     writer.writerows(lines)
     return text.getvalue()
-
-
-def as_latex(table: Table) -> str:
-    """A ``table`` environment that needs no package."""
-
-    def text(words: str) -> str:
-        return re.sub(r'"([^"]*)"(?=,)', r"``\1''", words).translate(_LATEX)
-
-    def line(cells: list[str]) -> str:
-        signed = (re.sub(r"^([+-])", r"$\1$", text(cell)) for cell in cells)
-        return "    " + " & ".join(signed) + r" \\"
-
-    return "\n".join(
-        [
-            r"\begin{table}",
-            r"  \centering\scriptsize\setlength{\tabcolsep}{3pt}",
-            rf"  \caption{{{table.title.translate(_LATEX)}}}",
-            rf"  \begin{{tabular}}{{{'r' * len(table.headings)}}}",
-            r"    \hline",
-            line(table.headings),
-            r"    \hline",
-            *map(line, table.rows),
-            r"    \hline",
-            r"  \end{tabular}",
-            r"  \par\smallskip\raggedright",
-            *(rf"  {text(note)}\par" for note in table.notes),
-            "\\end{table}\n",
-        ]
-    )
 
 
 def _no_formula(text: str) -> str:

@@ -157,6 +157,8 @@ def _partition(arrays: _Arrays) -> Partition:
     values |= {name: arrays[name] for name in _ARRAYS}
     values["cells"] = [_StoredCell(each) for each in header["cells"]]
     values["junctions"] = [JsonObject(each) for each in header["junctions"]]
+    if header.get("symmetry"):
+        values["symmetry"] = JsonObject(header["symmetry"])
     if header.get("choices"):
         values["choices"] = [JsonObject(each) for each in header["choices"]]
     frames = None

@@ -366,8 +366,8 @@ def _check_options(per: str, cut: bool, closed: bool, source: Geometry) -> None:
     if per not in ("vertex", "face", "border"):
         raise ValueError(f"per is {per!r}; use 'vertex', 'face' or 'border'")
     if per == "border" and (cut or closed):
-        option = "--cut" if cut else "--closed"
-        raise ValueError(f"{option} shapes a mesh, and --per border writes only curves; drop one")
+        flag = "--cut" if cut else "--closed"
+        raise ValueError(f"{flag} shapes a mesh, and --per border writes only curves; drop one")
     option = "--cut" if cut else None if per == "vertex" else f"--per {per}"
     if option and source.is_solid:
         raise ValueError(
@@ -447,6 +447,18 @@ def _stranger_problem(folder: Path, names: Names) -> str | None:
                     f"{old.name} is there, and is no part; use another folder, or rename the cell"
                 )
     return None
+
+
+def check_place(path: _Path, keep: Iterable[_Path | None]) -> None:
+    """Raise ValueError if the file ``path`` cannot be written, or would replace one in ``keep``."""
+    target = Path(os.path.realpath(path))
+    kept = [each for each in keep if each]
+    with write_errors(path):
+        problem = place_problem(target, target.suffix, list(kept))
+    if not problem and any(target == Path(os.path.realpath(each)) for each in kept):
+        problem = "it would overwrite the store; use another name"
+    if problem:
+        raise ValueError(f"cannot write {path}: {problem}")
 
 
 def place_problem(target: Path, kind: str, inputs: list[object]) -> str | None:

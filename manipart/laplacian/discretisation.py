@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from manipart.domains.boundary import NEUMANN, Boundary
-from manipart.domains.domain import Copy, Domain
+from manipart.domains.domain import MAX_FILLED_VOXELS, MAX_VERTICES, Copy, Domain, check_size
 from manipart.domains.graph import Graph
 from manipart.domains.solid.solid import Solid
 from manipart.domains.surface.surface import Surface
@@ -189,6 +189,13 @@ def coarser_resolutions(
         resolutions.append(Resolution(coarse, _between_free(copy, fine, coarse), copy.spacing))
         fine = coarse
     return resolutions
+
+
+def check_finer(coarse: Discretisation, halvings: int) -> None:
+    """Refuse to halve the edges that often, if it would give too many vertices."""
+    count = 2 ** (halvings * coarse.domain.dimension) * coarse.whole.n
+    most = MAX_VERTICES if coarse.solid is None else MAX_FILLED_VOXELS
+    check_size(count, most, "vertices", "the mesh to extrapolate from")
 
 
 def finer_resolution(coarse: Discretisation, model: Model) -> Resolution:

@@ -60,6 +60,11 @@ class Laplacian:
         """At a typical vertex. On a grid with spacing h it is h² / (2 · dimension)."""
         return float(self.mass.mean() / (np.median(self.degree[:: 1 + self.n // 5000]) or 1.0))
 
+    @property
+    def spacing_squared(self) -> float:
+        """h² for a typical edge; 0 on a graph."""
+        return 2 * self.dimension * self.mass_over_degree
+
     @cached_property
     def stiffness(self) -> csr_array:
         return csr_array(diags_array(self.degree) - self.weights)

@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.linalg import eigh
 from scipy.sparse import csr_array, diags_array, eye_array
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, lobpcg, splu
 
 from manipart.laplacian.levels import Level, aggregated_levels
@@ -18,6 +19,11 @@ _MOST_RESTARTS = 60  # of ARPACK, for rough eigenvectors; a long chain would nee
 _COARSEST = 300  # vertices, on the last level of a multilevel iteration
 # Relative. The eigenvalue's error is its square, over the relative gap beyond the third eigenvalue.
 _FIRST_RESIDUAL = 1e-4
+_SPARE_SHARE = 0.25  # further vectors in a block, which keep the last wanted one from stalling
+_LEAST_SPARE = 4
+_SPECTRUM_RESIDUAL = 2e-5  # of the highest eigenvalue, which then has about nine digits
+_BLOCK_STEPS = (30, 60, 300, 1000)  # between looks at the wanted vectors; each look loses momentum
+_STRAGGLERS = 4  # eigenpairs in each further search for copies of a multiple eigenvalue
 _SECOND: WeakKeyDictionary[Laplacian, float] = WeakKeyDictionary()
 
 
@@ -65,6 +71,74 @@ def lowest_eigenpairs(
         values -= 1
     order = np.argsort(values)
     return np.maximum(values[order], 0) * unit, vectors[:, order] / root[:, None]
+
+
+def low_spectrum(laplacian: Laplacian, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """As `lowest_eigenpairs`, but with every copy of a multiple eigenvalue.
+
+    Each eigenvector lies on one connected piece.
+    """
+    found = []
+    for members in laplacian.piece_members():
+        # SuperLU takes ten times as long to order the vertices as subdivision leaves them.
+        members = members[reverse_cuthill_mckee(laplacian.restrict(members).weights, True)]
+        piece = laplacian.restrict(members)
+        values, vectors = _spectrum_of_piece(piece, min(count, piece.n))
+        if not piece.leak.any():  # the constants, without the rounding
+            values[0] = 0.0
+            vectors[:, 0] = piece.mass.sum() ** -0.5
+        found += [(value, members, u) for value, u in zip(values, vectors.T, strict=True)]
+    lowest = sorted(found, key=lambda each: each[0])[:count]
+    everywhere = np.zeros((laplacian.n, count))
+    for column, (_, members, u) in enumerate(lowest):
+        everywhere[members, column] = u
+    return np.array([each[0] for each in lowest]), everywhere
+
+
+def _spectrum_of_piece(piece: Laplacian, count: int) -> tuple[np.ndarray, np.ndarray]:
+    root = np.sqrt(piece.mass)[:, None]
+    block = count + max(_LEAST_SPARE, round(_SPARE_SHARE * count))
+    matrix = _normalised(piece)
+    if piece.n <= max(_DENSE, 5 * block):  # iterations need room for several such blocks
+        values, vectors = eigh(matrix.toarray(), subset_by_index=(0, count - 1))
+        return np.maximum(values, 0), vectors / root
+    if piece.cheap_to_factorise or piece.n <= _FACTORISED_GRAPH:
+        shift = 0.1 * float(np.median(matrix.diagonal())) / piece.n  # well below λ₂, as a rule
+        basis = _highest(shift * inverse(csr_array(matrix + shift * eye_array(piece.n))), count)
+    else:
+        levels = aggregated_levels(piece, max(_COARSEST, 2 * block))
+        if len(levels) > 1 and levels[-1].laplacian.n <= max(_FACTORISED_GRAPH, 8 * block):
+            basis = _Multilevel(levels, block).lowest(count)
+        else:
+            basis = _highest(2 * eye_array(piece.n) - matrix / matrix.diagonal().max(), count)
+    values, mixing = eigh(basis.T @ (matrix @ basis), subset_by_index=(0, count - 1))
+    return np.maximum(values, 0), basis @ mixing / root
+
+
+def _highest(operator: LinearOperator | csr_array, count: int) -> np.ndarray:
+    """Orthonormal columns that span the ``count`` highest eigenvectors of a positive operator.
+
+    One run of Lanczos's method can miss copies of a multiple eigenvalue. So it runs again across
+    all that has been found, until that finds nothing higher.
+    """
+    n = operator.shape[0]
+    rng = np.random.default_rng(0)
+    heights = np.zeros(0)
+    found = np.zeros((n, 0))
+
+    def across(x: np.ndarray) -> np.ndarray:
+        return x - found @ (found.T @ x)
+
+    rest = LinearOperator((n, n), lambda x: across(operator @ across(x)), dtype=float)
+    while True:
+        wanted = _STRAGGLERS if len(heights) else count
+        start = across(rng.standard_normal(n))
+        basis = 2 * wanted + 20  # of the Krylov space
+        more, vectors = eigsh(rest, wanted, which="LA", v0=start, ncv=basis, tol=1e-12)
+        if len(heights) and more.max() <= np.sort(heights)[-count] * (1 + 1e-11):
+            return found
+        heights = np.append(heights, more)
+        found = np.hstack([found, vectors])
 
 
 def rough_eigenvectors(laplacian: Laplacian, count: int, tolerance: float) -> np.ndarray | None:
@@ -119,17 +193,17 @@ class _Multilevel:
     Attributes
     ----------
     unit : the coarsest level's λ₂, in which the eigenvalues are measured.
-    starts : (n, 3) its lowest eigenvectors, lifted. Like all vectors here, they are M^½ u.
+    starts : (n, count) its lowest eigenvectors, lifted. Like all vectors here, they are M^½ u.
     """
 
-    def __init__(self, levels: list[Level]) -> None:
+    def __init__(self, levels: list[Level], count: int = 3) -> None:
         fine = levels[0].laplacian
         coarsest = levels[-1].laplacian
-        values, vectors = lowest_eigenpairs(coarsest, 3)
+        values, vectors = lowest_eigenpairs(coarsest, count)
         for level in levels[:0:-1]:
             vectors = level.lift @ vectors
         # A little noise keeps a symmetry of the aggregates from hiding the lowest mode.
-        vectors += 1e-3 * np.abs(vectors).mean() * _noise(fine.n, 3)
+        vectors += 1e-3 * np.abs(vectors).mean() * _noise(fine.n, count)
         self.root = np.sqrt(fine.mass)[:, None]
         self.unit = values[1]
         self.starts = self.root * vectors
@@ -150,6 +224,20 @@ class _Multilevel:
             return lobpcg(
                 self._matrix, block, tol=tolerance, maxiter=most, largest=False, **options
             )
+
+    def lowest(self, count: int) -> np.ndarray:
+        """The block that the ``starts`` lead to, once its first ``count`` vectors have settled."""
+        rough, block = self.improve(self.starts, None, 1e-9, 6)
+        tolerance = _SPECTRUM_RESIDUAL * np.sort(rough)[max(count - 1, 1)]
+        for steps in _BLOCK_STEPS:
+            values, block = self.improve(block, None, tolerance, steps)
+            residuals = np.linalg.norm(self._matrix @ block - values * block, axis=0)
+            if residuals[np.argsort(values)[:count]].max() <= 2 * tolerance:
+                return block
+        raise ValueError(
+            "the eigenvalues did not converge, as happens with wildly uneven weights; ask for "
+            "fewer, or use a coarser source"
+        )
 
     def _cycle(self, right: np.ndarray, depth: int = 0) -> np.ndarray:
         if depth == len(self._levels) - 1:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from manipart.domains.isometries import mirrors, turns
 from manipart.domains.vectors import dots, kd_tree, norms, unit
 from manipart.laplacian.tiles import Tiles
 
@@ -91,24 +92,15 @@ def _guesses(surface: "_Target") -> np.ndarray:
     for number, axis in enumerate(axes):
         low, high = np.delete(moments, number)
         if low > _SAME_MOMENT * high:
-            guesses.append(np.array([_turn(angle * axis) for angle in angles]))
+            guesses.append(turns(angles[:, None] * axis))
             # A mirror through the axis may hold a tip, and so pair it with none.
             guesses.append(_mirrors(np.cross(axis, tips[:_ANCHORS])))
     return np.concatenate(guesses)
 
 
 def _mirrors(normals: np.ndarray) -> np.ndarray:
-    """(c, 3, 3) the reflections along ``normals`` (c, 3). Their negatives are half turns."""
-    normals = unit(normals[norms(normals) > _TOLERANCE])
-    return np.eye(3) - 2 * normals[:, :, None] * normals[:, None, :]
-
-
-def _turn(vector: np.ndarray) -> np.ndarray:
-    """(3, 3) the rotation about ``vector`` by its length, from Rodrigues's formula."""
-    angle = np.linalg.norm(vector)
-    cross = np.cross(np.eye(3), vector)
-    second_order = np.sinc(angle / (2 * np.pi)) ** 2 / 2
-    return np.eye(3) + np.sinc(angle / np.pi) * cross + second_order * cross @ cross
+    """(c, 3, 3) the reflections along those ``normals`` (c, 3) that are long enough to trust."""
+    return mirrors(normals[norms(normals) > _TOLERANCE])
 
 
 class _Target:
@@ -132,8 +124,8 @@ class _Target:
     def ranked(self, matrices: np.ndarray) -> np.ndarray:
         """Those ``matrices`` (c, 3, 3) that keep most samples near the surface, the best first."""
         few = self.samples[:_SCREENED]
-        turns = matrices.transpose(0, 2, 1)
-        points, normals = self.points[few] @ turns, self.normals[few] @ turns
+        maps = matrices.transpose(0, 2, 1)
+        points, normals = self.points[few] @ maps, self.normals[few] @ maps
         distance, _ = self._nearest(points, normals, _SCREEN_REACH)
         hopeful = np.isfinite(distance).mean(axis=1) > _LEAST_MATCHED**2
         misfit = np.minimum(distance, _SCREEN_REACH).mean(axis=1)[hopeful]
@@ -149,7 +141,7 @@ class _Target:
             rates = np.hstack([np.cross(points[near], across), across])
             weighted = rates.T / (1 + (height / slack) ** 2) ** 2  # misfits have little say
             step = np.linalg.solve(weighted @ rates + _DAMPING * np.eye(6), -weighted @ height)
-            turn = _turn(step[:3])
+            turn = turns(step[:3])
             motion = Motion(turn @ motion.matrix, turn @ motion.shift + step[3:])
         return motion
 

@@ -15,9 +15,13 @@ from manipart.analysis.continuum import (
     richardson,
 )
 from manipart.domains.description import Named
-from manipart.domains.domain import MAX_FILLED_VOXELS, MAX_VERTICES, check_size
 from manipart.domains.surface.surface import widest_corner
-from manipart.laplacian.discretisation import Resolution, coarser_resolutions, finer_resolution
+from manipart.laplacian.discretisation import (
+    Resolution,
+    check_finer,
+    coarser_resolutions,
+    finer_resolution,
+)
 from manipart.laplacian.operator import Laplacian
 from manipart.pipeline.problem import Problem
 from manipart.pipeline.sources import SolvedCells
@@ -157,9 +161,7 @@ def _follow_down(
 def _follow_up(task: Task, solution: Solution, workers: Workers) -> tuple[list[float], list[State]]:
     """The same for two finer copies. Pieces that only join a cell are left out of them."""
     coarse = task.solved
-    finest_n = 4**coarse.domain.dimension * coarse.whole.n
-    most = MAX_VERTICES if coarse.solid is None else MAX_FILLED_VOXELS
-    check_size(finest_n, most, "vertices", "the mesh to extrapolate from")
+    check_finer(coarse, 2)
     state = solution.state
     counted = solution.counted
     spacings = [1.0]

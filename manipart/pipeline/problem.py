@@ -142,9 +142,13 @@ class Problem:
         return self.source.labels_on_domain(self.init.as_labels(k))
 
     def why_not(self, figure: str) -> str | None:
-        """Why one cannot ask for that ``figure``, "extrapolate" or "bound"; None if one can."""
+        """Why one cannot ask for that ``figure``, such as "bound"; None if one can."""
         source = self.source
-        if self.equal_area:
+        if figure == "structure" and self.model.laplacian in ("shape", "community"):
+            return (
+                "structure concerns the compact cells of partition, not those of segment; drop it"
+            )
+        if self.equal_area and figure != "structure":
             return (
                 "extrapolate and bound concern the least energy, which equal areas give up; "
                 "drop one"
@@ -154,7 +158,10 @@ class Problem:
         if figure == "bound" and source.solid is not None:
             return "there is no upper bound for a solid; drop bound, or use extrapolate"
         if not source.is_continuum:
-            return f"{figure} needs a surface with faces, and {source.name} has none; drop it"
+            instead = ", or use spectrum" if figure == "structure" else ""
+            return (
+                f"{figure} needs a surface with faces, and {source.name} has none; drop it{instead}"
+            )
         if not self.model.is_continuum or self.method == "rearrange":
             return (
                 f"{figure} concerns the continuum energy, so it needs the cotangent Laplacian and "

@@ -140,7 +140,7 @@ def prepare(problem: Problem, k: Any, workers: Workers) -> Task:
     given, *refinements = workers.together(jobs)
     k = check_k(k, source, given, problem.may_refine)
     fixed = problem.fixed_on_domain(k, given.whole.n)
-    notes = source.notes + _idle_options(given, model)
+    notes = source.notes + idle_options(given, model)
 
     solved, parent_face = refinements[0] if any(refinements) else (given, None)
     if problem.fixed is not None:
@@ -219,7 +219,7 @@ def _enclosing_vertices(
     return enclosing, [inner_note(surface, is_inner)]
 
 
-def _idle_options(given: Discretisation, model: Model) -> list[str]:
+def idle_options(given: Discretisation, model: Model) -> list[str]:
     """Notes on options that will not do what was probably meant."""
     notes = []
     is_closed = len(given.free) == given.whole.n and not given.laplacian.leak.any()

@@ -28,6 +28,8 @@ _SIDES = np.array([_SKY, [0xEE, 0xA7, 0xB8], _SAFFRON, _VERMILION, _CREAM, _BLUE
 _PALE = 4  # its place among those colours
 # The stops of the default scale. Lightness falls steadily along it, so it reads in grey as well.
 _RAMP = (_CREAM, _SAFFRON, _VERMILION, (0xA8, 0x3E, 0x68), (0x4A, 0x2C, 0x6B))
+SIGNED_RAMP = ((0x1F, 0x3F, 0x7A), _SKY, _CREAM, (0xF0, 0x9A, 0x62), (0xA8, 0x2A, 0x2E))
+_ROUNDING = 1e-3  # of its peak; a ground state that dips no further has one sign
 _SCALE_STEPS = 65  # the eye cannot tell more apart
 # Of a scale, over the mean, so that equal eigenvalues look equal despite the solver's error.
 _LEAST_RANGE = 0.01
@@ -99,7 +101,7 @@ def paint(
         eigenvalues = result.eigenvalues
         return _on_scale("eigenvalue", eigenvalues, _LEAST_RANGE * eigenvalues.mean(), scale)
     if by == "eigenfunction":
-        return _by_height(result._support.amplitudes(result.labels), scale)
+        return _by_height(result._support.amplitudes(result.labels), own)
     return _by_sides(result, own) if by == "sides" else _by_cell(result, own)
 
 
@@ -167,12 +169,14 @@ def _on_scale(title: str, values: np.ndarray, least_range: float, scale: Palette
     return Paint(np.where(np.isnan(values)[:, None], NO_CELL, colours[index]), key=key)
 
 
-def _by_height(values: np.ndarray, scale: Palette) -> Paint:
-    top = float(values.max()) or 1.0
-    colours = scale.ramp(_BANDS)
-    labels = [f"{value:.3g}" for value in np.linspace(0, top, _BANDS)]
-    heights = np.clip(values / top, 0, 0.9999) * _BANDS
-    return Paint(colours, heights, Key("eigenfunction", colours, labels, (0, top)))
+def _by_height(values: np.ndarray, own: Palette | None) -> Paint:
+    """A function that changes sign has 0 in the middle of its scale."""
+    top = float(np.abs(values).max()) or 1.0
+    bottom = -top if values.min() < -_ROUNDING * top else 0
+    colours = (own or Palette(SIGNED_RAMP if bottom else _RAMP)).ramp(_BANDS)
+    labels = [f"{value:.3g}" for value in np.linspace(bottom, top, _BANDS)]
+    heights = np.clip((values - bottom) / (top - bottom), 0, 0.9999) * _BANDS
+    return Paint(colours, heights, Key("eigenfunction", colours, labels, (bottom, top)))
 
 
 def shades(colours: np.ndarray, light: np.ndarray) -> np.ndarray:

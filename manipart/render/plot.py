@@ -19,8 +19,8 @@ from manipart.result import Partition
 from manipart.runtime.threads import limited_to
 
 # With no date in it, a file changes only when its picture does.
-_VECTOR: dict[str, dict[str, Any]] = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
-_STYLE: list[Any] = ["default", {"svg.hashsalt": "manipart", "pdf.fonttype": 42}]
+VECTOR: dict[str, dict[str, Any]] = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
+STYLE: list[Any] = ["default", {"svg.hashsalt": "manipart", "pdf.fonttype": 42}]
 _SCREEN_SIZE = 640  # the default for animations, notebooks and the still in a page
 _MOST_INLINE_VERTICES = 300_000  # a larger page would make the notebook slow to save and to open
 
@@ -69,10 +69,10 @@ def plot(
         if drawing.options.ax is not None:
             return drawing.still()
         if path is not None:
-            with matplotlib.style.context(_STYLE), atomic(path) as scratch:
+            with matplotlib.style.context(STYLE), atomic(path) as scratch:
                 _write(drawing, scratch, ending_of(path))
         elif is_inline:
-            with matplotlib.style.context(_STYLE):
+            with matplotlib.style.context(STYLE):
                 _show_inline(drawing)
         else:
             from manipart.render.viewer import view
@@ -104,9 +104,9 @@ def _write(drawing: Drawing, path: Path, ending: str | None) -> None:
 
         assert isinstance(drawing, SpatialDrawing)  # the check of any other refuses a page
         path.write_bytes(page(drawing, _picture(drawing)).encode())
-    elif ending in _VECTOR:
+    elif ending in VECTOR:
         figure = figure_of(drawing.still())
-        figure.savefig(path, metadata=_VECTOR[ending], transparent=drawing.options.transparent)
+        figure.savefig(path, metadata=VECTOR[ending], transparent=drawing.options.transparent)
     else:
         _picture(drawing).save(path)
 

@@ -157,7 +157,7 @@ def _raised(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The same, once a named domain is lifted along its normals by the eigenfunctions."""
     surface = cut.surface
-    height = _RELIEF * np.sqrt(surface.area / k) * cut.amplitude / cut.amplitude.max()
+    height = _RELIEF * np.sqrt(surface.area / k) * cut.amplitude / np.abs(cut.amplitude).max()
     if ring:
         height *= 2 * np.pi * _TUBE / np.sqrt(surface.area)  # wrapping stretches the cells
     corners += height[surface.faces, None] * normals

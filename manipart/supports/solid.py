@@ -108,7 +108,12 @@ class SolidSupport(Support):
 
     def amplitudes(self, labels: np.ndarray) -> np.ndarray:
         """The drawn parts share no vertices with the grid, so these are even steps of height."""
-        return np.linspace(0, self.foam.amplitude.max(), _LEVELS + 1)
+        return np.linspace(*self._span, _LEVELS + 1)
+
+    @property
+    def _span(self) -> tuple[float, float]:
+        """Of the amplitudes. Only the whole solid's eigenfunctions have negative ones."""
+        return min(self.foam.amplitude.min(), 0), self.foam.amplitude.max()
 
     def amplitude_levels(self, points: np.ndarray) -> np.ndarray:
         """Which of the `amplitudes` each of ``points`` has."""
@@ -117,7 +122,8 @@ class SolidSupport(Support):
         if grid.wraps:
             points = grid.points(grid.places(points) % grid.shape)
         heights = grid.interpolation(foam.voxels, points) @ foam.amplitude
-        return np.rint(_LEVELS * heights / foam.amplitude.max()).astype(np.int64)
+        low, high = self._span
+        return np.rint(_LEVELS * (heights - low) / (high - low)).astype(np.int64)
 
     def at_frame(self, step: int) -> Self:
         """The support with the cells of that recorded iteration."""

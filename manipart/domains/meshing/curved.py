@@ -12,6 +12,7 @@ from importlib.util import find_spec
 import numpy as np
 
 from manipart.domains.boundary import Boundary
+from manipart.domains.isometries import Isometries, of_any_shape
 from manipart.domains.meshing.mmg import remesh
 from manipart.domains.meshing.nested import NestedDomain
 from manipart.domains.surface.surface import Surface, face_angles, subdivide
@@ -47,6 +48,9 @@ class CurvedDomain(NestedDomain):
     @abstractmethod
     def rough_mesh(self) -> Surface:
         """Triangles of any shape that follow the surface closely."""
+
+    def isometries(self, surface: Surface) -> Isometries:
+        return of_any_shape(surface.points, surface.vertex_areas)
 
     def held_axes(self, points: np.ndarray) -> np.ndarray:
         """(n, 3) the coordinates that ``points`` of its rim must keep, to stay on that rim."""

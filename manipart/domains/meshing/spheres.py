@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from manipart.domains.boundary import Boundary
+from manipart.domains.isometries import ROUND, Isometries
 from manipart.domains.surface.surface import Distortion, NamedSurface, Surface
 from manipart.domains.vectors import dots, face_normals, kd_tree, norms, unit
 from manipart.runtime.compiling import kernel
@@ -28,6 +29,9 @@ class UnitSphere(NamedSurface):
 
     def normals(self, points: np.ndarray) -> np.ndarray:
         return points / np.linalg.norm(points, axis=-1, keepdims=True)
+
+    def isometries(self, surface: Surface) -> Isometries:
+        return ROUND
 
     def chord(self, distance: float) -> float:
         # A little more, so that rounding does not lose the opposite point.

@@ -6,6 +6,7 @@ import numpy as np
 
 from manipart.domains.boundary import Boundary
 from manipart.domains.description import parameter
+from manipart.domains.isometries import CIRCULAR, Isometries
 from manipart.domains.meshing.planar import PlanarDomain, arc
 from manipart.domains.surface.surface import Distortion, Surface
 from manipart.domains.vectors import norms, unit
@@ -27,6 +28,9 @@ class Annulus(PlanarDomain):
     def onto_rim(self, points: np.ndarray) -> np.ndarray:
         radius = np.where(norms(points) > (1 + self.inner) / 2, 1, self.inner)
         return radius[:, None] * unit(points)
+
+    def isometries(self, surface: Surface) -> Isometries:
+        return CIRCULAR
 
     def chart(self, points: np.ndarray) -> np.ndarray:
         across = (norms(points) - self.inner) / (1 - self.inner)

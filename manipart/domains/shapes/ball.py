@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from manipart.domains.isometries import ROUND, Isometries
 from manipart.domains.shapes.icosphere import icosphere
 from manipart.domains.solid.grid import grid_around
 from manipart.domains.solid.solid import NamedSolid, Solid
@@ -16,6 +17,9 @@ class Ball(NamedSolid):
     """The ball of radius 1."""
 
     noun = "round ball"
+
+    def isometries(self) -> Isometries:
+        return ROUND
 
     def mesh(self) -> Solid:
         (edges,) = self.size

@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 
+from manipart.domains.isometries import Isometries, of_cube
 from manipart.domains.solid.grid import grid_around
 from manipart.domains.solid.solid import NamedSolid, Solid
 from manipart.domains.surface.surface import Surface
@@ -16,6 +17,9 @@ _SIDES = np.array(
 
 class Cube(NamedSolid):
     """The cube of side 1."""
+
+    def isometries(self) -> Isometries:
+        return of_cube()
 
     def mesh(self) -> Solid:
         (edges,) = self.size

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from manipart.domains.isometries import CIRCULAR, Isometries
 from manipart.domains.meshing.planar import Inscribed
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import unit
@@ -29,6 +30,9 @@ class Disk(Inscribed):
         if edges % 2:
             bands.insert(0, np.array([[0, 1, 2]]))
         return Surface(points, np.vstack(bands), domain=self)
+
+    def isometries(self, surface: Surface) -> Isometries:
+        return CIRCULAR
 
     def onto_rim(self, points: np.ndarray) -> np.ndarray:
         return unit(points)

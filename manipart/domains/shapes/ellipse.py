@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from manipart.domains.description import parameter
+from manipart.domains.isometries import Isometries, of_ellipsoid
 from manipart.domains.meshing.planar import Inscribed, PlanarDomain
+from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import dots
 
 _MOST_TURN = 0.4  # radians that the rim may turn along one edge of the base mesh
@@ -36,6 +38,9 @@ class Ellipse(Inscribed, PlanarDomain):
         chosen = np.interp(marks, np.append(0, np.cumsum(edges)), angles)
         rim = np.column_stack([self.aspect * np.cos(chosen), np.sin(chosen)])
         return [rim]
+
+    def isometries(self, surface: Surface) -> Isometries:
+        return of_ellipsoid((self.aspect, 1))
 
     def onto_rim(self, points: np.ndarray) -> np.ndarray:
         """By Newton's method along the normal. Scaling from the centre would slide along a tip."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from manipart.domains.boundary import Boundary
 from manipart.domains.description import parameter, written
+from manipart.domains.isometries import Isometries, of_ellipsoid
 from manipart.domains.meshing.curved import CurvedDomain
 from manipart.domains.meshing.spheres import central_distortion
 from manipart.domains.shapes.icosphere import icosphere
@@ -41,6 +42,9 @@ class Ellipsoid(CurvedDomain):
     def rough_mesh(self) -> Surface:
         ball = icosphere(4)
         return Surface(ball.points * self.axes, ball.faces)
+
+    def isometries(self, surface: Surface) -> Isometries:
+        return of_ellipsoid(self.axes)
 
     def bound_holds(self, boundary: Boundary) -> bool:
         return min(self.axes) == max(self.axes)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from manipart.domains.description import parameter
+from manipart.domains.isometries import Z_AXIS, Isometries, of_revolution
 from manipart.domains.meshing.curved import CurvedDomain
 from manipart.domains.meshing.grids import grid_faces
 from manipart.domains.surface.surface import Surface
@@ -34,6 +35,9 @@ class Ring(CurvedDomain):
         radius = 1 + self.tube * np.cos(across)
         points = [radius * np.cos(around), radius * np.sin(around), self.tube * np.sin(across)]
         return Surface(np.column_stack(points), grid_faces(np.pad(index, (0, 1), mode="wrap")))
+
+    def isometries(self, surface: Surface) -> Isometries:
+        return of_revolution(Z_AXIS)
 
     def chart(self, points: np.ndarray) -> np.ndarray:
         radius, angle = polar(points)

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from manipart.domains.description import parameter
+from manipart.domains.isometries import Isometries, mirrors
 from manipart.domains.meshing.planar import Inscribed, PlanarDomain, arc
+from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import norms, polar, unit
 
 _ON_A_RADIUS = 1e-12  # rounding keeps the vertices of the two straight sides this near them
@@ -30,6 +32,11 @@ class Sector(Inscribed, PlanarDomain):
             on_radius = norms(points)[:, None] * [np.cos(angle), np.sin(angle), 0]
             is_on_arc &= norms(points - on_radius) > _ON_A_RADIUS
         return np.where(is_on_arc[:, None], unit(points), points)
+
+    def isometries(self, surface: Surface) -> Isometries:
+        half = np.radians(self.angle) / 2
+        mirror = mirrors(np.array([[-np.sin(half), np.cos(half), 0]]))
+        return Isometries(np.array([np.eye(3), *mirror]), is_flat=True)
 
     def chart(self, points: np.ndarray) -> np.ndarray:
         radius, angle = polar(points)

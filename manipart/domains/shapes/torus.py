@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from manipart.domains.description import parameter
+from manipart.domains.isometries import Isometries, of_torus
 from manipart.domains.meshing.grids import GridDomain, grid_faces, grid_points
 from manipart.domains.period import Period, Sheared, in_periods
 from manipart.domains.surface.surface import Surface
@@ -97,6 +98,9 @@ class Torus(GridDomain):
         # The shorter diagonal of each cell of the grid.
         faces = grid_faces(index[:, ::-1])[:, ::-1] if second.real > 0 else grid_faces(index)
         return Surface(points, faces, period, self)
+
+    def isometries(self, surface: Surface) -> Isometries:
+        return of_torus(surface.period)
 
     def graph_edges(self, ends: np.ndarray) -> np.ndarray:
         """The grid with four neighbours, as in the paper: no diagonals."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from manipart.domains.boundary import NEUMANN
+from manipart.domains.isometries import Isometries, of_torus
 from manipart.domains.solid.grid import Grid
 from manipart.domains.solid.solid import NamedSolid, Solid
 
@@ -13,6 +14,9 @@ class Torus3(NamedSolid):
     least_size = 3
     noun = "flat 3-torus"
     default_boundary = NEUMANN
+
+    def isometries(self) -> Isometries:
+        return of_torus((1.0, 1.0, 1.0))
 
     def mesh(self) -> Solid:
         (edges,) = self.size

@@ -10,6 +10,7 @@ import numpy as np
 from manipart.domains.boundary import DIRICHLET, NEUMANN, Boundary
 from manipart.domains.description import Named
 from manipart.domains.domain import MAX_FILLED_VOXELS, Copy, check_size
+from manipart.domains.isometries import Isometries
 from manipart.domains.period import Period
 from manipart.domains.solid.enclosure import clearances, cover
 from manipart.domains.solid.grid import Grid, grid_around
@@ -175,6 +176,10 @@ class NamedSolid(Named):
     @abstractmethod
     def mesh(self) -> Solid:
         """Its voxels, whose ``domain`` is this object."""
+
+    @abstractmethod
+    def isometries(self) -> Isometries:
+        """The motions that map it onto itself."""
 
     def check_voxels(self, count: int) -> None:
         """Refuse a grid that is too large, before it is allocated."""

@@ -15,6 +15,7 @@ from scipy.sparse import csr_array, eye_array, vstack
 from manipart.domains.boundary import DIRICHLET, NEUMANN, Boundary
 from manipart.domains.description import Named
 from manipart.domains.domain import MAX_VERTICES, Copy, check_size
+from manipart.domains.isometries import Isometries, of_polygon
 from manipart.domains.period import Period, box_and_shift, inside_period, unwrapped
 from manipart.domains.vectors import kd_tree
 from manipart.runtime.compiling import kernel
@@ -402,6 +403,10 @@ class NamedSurface(Named):
     def onto_rim(self, points: np.ndarray) -> np.ndarray:
         """Where ``points`` (m, 3) on its mesh's rim go on its own."""
         return points
+
+    def isometries(self, surface: Surface) -> Isometries:
+        """Those of the smooth domain, of which ``surface`` is a mesh."""
+        return of_polygon(surface.points, surface.edges.rim)
 
     def chart(self, points: np.ndarray) -> np.ndarray:
         """Coordinates of its mesh's ``points`` that match those at other values of a parameter."""

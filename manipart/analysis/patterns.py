@@ -1,0 +1,319 @@
+"""The shape of a partition, and the search for isometries that lay one partition on another.
+
+A partition is known by points on its borders. The centres of its cells suggest a few motions, and
+each is judged by its *misfit*: how far it lays a cell's border from the other partition's borders,
+on average, for the cell that fits worst.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from manipart.domains.groups import connected_pieces, totals
+from manipart.domains.isometries import Isometries, periods_of, turns
+from manipart.domains.period import in_periods, moved, shortest
+from manipart.domains.vectors import differences, dots, kd_tree, norms, onto_segments, unit
+
+_SAMPLES = 32  # on the border of each cell
+# Most motions are thrown out at once, by so many samples from all the cells. Their mean may miss by
+# so many times what a cell's may.
+_SCREENS = ((2, 4.0), (16, 2.0))
+_FAR = 8.0  # a gap counts for no more than this many times that
+# A cell's centre fixes a turn if it is this far from the axis, beside the furthest border.
+_LEAST_LEVER = 0.25
+# A cell has no centre on a torus if its mean phase along a period is this short: it wraps around.
+_LEAST_PHASE = 0.15
+_MOST_IMAGES = 100  # of a first anchor that is no cell's centre
+_BETWEEN_POINTS = 0.25  # edges from a point of a solid's face to the line between two others
+_HALFWAY = 0.04  # of an edge, either way; smoothing moves a border between two rows by less
+# The best motion is among so many that pass the first screen, and so many that pass the last.
+_MOST_SCREENED = 600
+_MOST_TRIED = 8
+_BLOCK = 200_000  # points that are moved and looked up at once
+
+
+class Motions(NamedTuple):
+    """x → matrix x + shift, about the domain's centre. Only a torus has shifts."""
+
+    matrices: np.ndarray  # (m, 3, 3)
+    shifts: np.ndarray  # (m, 3)
+
+    @classmethod
+    def about_centre(cls, matrices: np.ndarray) -> "Motions":
+        return cls(matrices, np.zeros((len(matrices), 3)))
+
+    def only(self, chosen: Any) -> "Motions":
+        return Motions(self.matrices[chosen], self.shifts[chosen])
+
+    def applied(self, points: np.ndarray) -> np.ndarray:
+        """(m, p, 3) the images of ``points`` (p, 3)."""
+        return points @ self.matrices.transpose(0, 2, 1) + self.shifts[:, None]
+
+
+class Nearest:
+    """Finds the nearest of some ``points``, across the seams of a torus too."""
+
+    def __init__(self, points: np.ndarray, isometries: Isometries) -> None:
+        self.points = points
+        self._period = isometries.period
+        if self._period is None:
+            self._tree = kd_tree(points)
+            return
+        from scipy.spatial import KDTree
+
+        # On a sheared torus this distorts lengths a little, so they are measured again.
+        self._box = norms(periods_of(self._period))
+        self._tree = KDTree(self._places(points), boxsize=self._box, balanced_tree=False)
+
+    def _places(self, points: np.ndarray) -> np.ndarray:
+        if self._period is None:
+            return points
+        return in_periods(points, self._period) % 1 * self._box % self._box
+
+    def find(
+        self, places: np.ndarray, count: int = 1, reach: float = np.inf
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The ``count`` nearest (..., count) to ``places`` (..., 3), and the vectors to them.
+
+        A search beyond ``reach`` would be slow, so there some other point stands in.
+        """
+        found = self._tree.query(self._places(places), [*range(1, count + 1)], 0, 2, reach)[1]
+        found = np.where(found < len(self.points), found, found[..., :1]) % len(self.points)
+        return found, shortest(self.points[found] - places[..., None, :], self._period)
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """Cells, as points about the centre of their domain. Each component counts as a cell."""
+
+    isometries: Isometries
+    borders: np.ndarray  # (b, 3) on the borders; or all the vertices, if there are no borders
+    samples: np.ndarray  # (cells, samples, 3) some of those on each cell's border
+    centres: np.ndarray  # (c, 3) of the cells, but for any that wrap around a torus
+    spacing: float  # the length of the edges that the borders cross
+    width: float  # that of a typical cell
+    dimension: int
+    # The greatest share of a cell's border that is halfway along the edges. Labels cannot place a
+    # border that runs between two rows of vertices, and leave it there.
+    halfway: float
+
+    def tolerance(self, edges: float, widths: float) -> float:
+        """The misfit of borders that are off by so many edges, and so many cells' widths more."""
+        between = _BETWEEN_POINTS * (self.dimension - 2)
+        return (edges + between) * self.spacing + widths * self.width
+
+    @cached_property
+    def nearest(self) -> Nearest:
+        return Nearest(self.borders, self.isometries)
+
+    def gaps(self, places: np.ndarray, most: float = np.inf) -> np.ndarray:
+        """How far ``places`` (..., 3) are from the lines between their two nearest, at ``most``."""
+        ends = self.nearest.find(places.reshape(-1, 3), 2, most)[1]
+        gaps = onto_segments(np.zeros((len(ends), 3)), ends)[1]
+        return np.minimum(gaps, most).reshape(places.shape[:-1])
+
+
+def pattern_of(
+    isometries: Isometries,
+    points: np.ndarray,
+    sizes: np.ndarray,
+    edges: np.ndarray,
+    labels: np.ndarray,
+    margin: np.ndarray | None,
+    dimension: int,
+) -> Pattern:
+    """That of ``labels`` (n,), of which -1 is no cell. With no ``margin``, borders are halfway."""
+    period = isometries.period
+    points = points - isometries.centre
+    _, component = connected_pieces(len(labels), edges, labels)
+    kept, component = np.unique(np.where(labels < 0, -1, component), return_inverse=True)
+    component -= kept[0] < 0
+    tails, heads = labels[edges[:, 0]], labels[edges[:, 1]]
+    crossed = edges[(tails != heads) & (tails >= 0) & (heads >= 0)]
+    if not len(crossed):
+        crossed = edges[(tails >= 0) & (heads >= 0)]
+    steps = shortest(differences(points, crossed), period)
+    ends = np.ones(crossed.shape) if margin is None else margin[crossed] + 1e-300
+    fractions = ends[:, 0] / ends.sum(axis=1)
+    borders = points[crossed[:, 0]] + fractions[:, None] * steps
+
+    # Each cell's samples are taken at even steps along its list of points.
+    owner = component[crossed].ravel()
+    counts = np.bincount(owner)
+    counts = counts[counts > 0]
+    offsets = counts[:, None] * (np.arange(_SAMPLES) + 0.5) / _SAMPLES
+    places = (counts.cumsum() - counts)[:, None] + offsets.astype(int)
+    sampled = np.argsort(owner, kind="stable")[places] // 2
+    halfway = float((np.abs(fractions[sampled] - 0.5) < _HALFWAY).mean(axis=1).max())
+
+    centres = _centres(points, sizes, component, isometries)
+    width = float(sizes.sum() / (labels.max() + 1)) ** (1 / dimension)
+    spacing = float(norms(steps).mean())
+    figures = spacing, width, dimension, halfway
+    return Pattern(isometries, borders, borders[sampled], centres, *figures)
+
+
+def _centres(
+    points: np.ndarray, sizes: np.ndarray, cell: np.ndarray, isometries: Isometries
+) -> np.ndarray:
+    """`Pattern.centres`. On a torus, the most compact cell's is first."""
+
+    def means(values: np.ndarray) -> np.ndarray:
+        return totals(cell, values, sizes) / np.bincount(cell + 1, sizes)[1:, None]
+
+    if (period := isometries.period) is None:
+        return means(points)
+    phases = means(np.exp(2j * np.pi * in_periods(points, period)))
+    rough = moved(np.zeros((len(phases), 3)), np.angle(phases) / (2 * np.pi), period)
+    centres = rough + means(shortest(points - rough[cell], period))
+    compactness = np.abs(phases).min(axis=1)
+    return centres[np.argsort(-compactness)[: np.count_nonzero(compactness > _LEAST_PHASE)]]
+
+
+# ---- Laying one pattern on another
+
+
+def misfits(one: Pattern, other: Pattern, motions: Motions, reach: float) -> np.ndarray:
+    """(m,) that of each of the ``motions``; infinity for some of those above ``reach``."""
+    alive = screened(one, other, motions, reach)
+    found = np.full(len(motions.shifts), np.inf)
+    for chosen, images in _images(motions, alive, one.samples.reshape(-1, 3)):
+        gaps = other.gaps(images, _FAR * reach).reshape(len(chosen), -1, _SAMPLES)
+        found[chosen] = gaps.mean(axis=2).max(axis=1)
+    return found
+
+
+def screened(
+    one: Pattern, other: Pattern, motions: Motions, reach: float, most: int | None = None
+) -> np.ndarray:
+    """At ``most`` so many ``motions`` that may fit within ``reach``, the likeliest first."""
+    samples = one.samples.reshape(-1, 3)
+    rng = np.random.default_rng(0)
+    alive = np.arange(len(motions.shifts))
+    for count, slack in _SCREENS:
+        few = rng.choice(samples, count)
+        blocks = _images(motions, alive, few)
+        gaps = [other.gaps(images, _FAR * reach).mean(axis=1) for _, images in blocks]
+        means = np.concatenate([np.zeros(0), *gaps])
+        order = np.argsort(means, kind="stable")
+        alive = alive[order[means[order] < slack * reach][:most]]
+    return alive
+
+
+def _images(
+    motions: Motions, chosen: np.ndarray, points: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Some of the ``chosen`` motions at a time, and their images of ``points``."""
+    step = 1 + _BLOCK // len(points)
+    for first in range(0, len(chosen), step):
+        block = chosen[first : first + step]
+        yield block, motions.only(block).applied(points)
+
+
+def candidates(one: Pattern, other: Pattern, reach: float) -> Motions:
+    """Isometries, among which is any that lays ``one`` within ``reach`` of ``other``."""
+    isometries = one.isometries
+    if isometries.period is not None:
+        return _on_torus(one, other, reach)
+    if isometries.is_round:
+        return _rotations(one, other, reach)
+    if isometries.axis is None:
+        return Motions.about_centre(isometries.matrices)
+    matrices, by_centres = _turns_about(isometries.axis, isometries.matrices, one, other, reach)
+    motions = Motions.about_centre(matrices)
+    return _fitted(one, other, motions, reach) if by_centres else motions
+
+
+def distance(one: Pattern, other: Pattern, reach: float) -> float:
+    """The least misfit of an isometry; infinity if that is well above ``reach``."""
+    motions = candidates(one, other, reach)
+    likeliest = motions.only(screened(one, other, motions, reach, _MOST_SCREENED)[:_MOST_TRIED])
+    return float(misfits(one, other, likeliest, reach).min(initial=np.inf))
+
+
+def _on_torus(one: Pattern, other: Pattern, reach: float) -> Motions:
+    """One point is moved to each that might be its image."""
+    by_centres = len(one.centres) > 0 and len(other.centres) > 0
+    anchor = one.centres[0] if by_centres else one.samples[0, 0]
+    images = other.centres if by_centres else _thinned(other.borders, reach / 2)
+    matrices = one.isometries.matrices
+    shifts = (images - (matrices @ anchor)[:, None]).reshape(-1, 3)
+    motions = Motions(matrices.repeat(len(images), axis=0), shifts)
+    return _fitted(one, other, motions, reach) if by_centres else motions
+
+
+def _rotations(one: Pattern, other: Pattern, reach: float) -> Motions:
+    """One point is turned to each that might be its image. What is left is a turn about that."""
+    by_centres = norms(one.centres).max() > _LEAST_LEVER * norms(one.borders).max()
+    own = one.centres if by_centres else one.borders
+    images = other.centres if by_centres else _thinned(other.borders, reach / 2)
+    anchor = own[norms(own).argmax()]
+    misses = np.abs(norms(images) - norms(anchor))
+    images = images[np.argsort(misses, kind="stable")[: np.count_nonzero(misses < 2 * reach)]]
+    found = [np.zeros((0, 3, 3))]
+    for image in images if by_centres else images[:_MOST_IMAGES]:
+        frames = [_frame(anchor).T * [[1], [1], [sign]] for sign in (1, -1)]
+        matrices, also = _turns_about(unit(image), _frame(image) @ frames, one, other, reach)
+        found.append(matrices)
+        by_centres &= also
+    motions = Motions.about_centre(np.concatenate(found))
+    return _fitted(one, other, motions, reach) if by_centres else motions
+
+
+def _frame(vector: np.ndarray) -> np.ndarray:
+    """(3, 3) a rotation that takes the x axis along ``vector``."""
+    first = unit(vector)
+    second = unit(np.cross(first, np.eye(3)[np.abs(first).argmin()]))
+    return np.column_stack([first, second, np.cross(first, second)])
+
+
+def _turns_about(
+    axis: np.ndarray, matrices: np.ndarray, one: Pattern, other: Pattern, reach: float
+) -> tuple[np.ndarray, bool]:
+    """Each of the ``matrices``, and then each turn that brings a point to one like it.
+
+    Also returns whether those points are cells' centres, and not just on the borders.
+    """
+    frame = _frame(axis)
+
+    def cylindrical(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        along, x, y = (points @ frame).T
+        return along, x + 1j * y
+
+    found = []
+    for matrix in matrices:
+        centres, samples = (cylindrical(each @ matrix.T) for each in (one.centres, one.samples[0]))
+        by_centres = np.abs(centres[1]).max() > _LEAST_LEVER * np.abs(samples[1]).max()
+        along, around = centres if by_centres else samples
+        anchor = np.abs(around).argmax()
+        heights, images = cylindrical(other.centres if by_centres else other.borders)
+        is_like = (
+            np.hypot(heights - along[anchor], np.abs(images) - abs(around[anchor])) < 2 * reach
+        )
+        angles = np.angle(images[is_like]) - np.angle(around[anchor])
+        found.append(turns(angles[:, None] * axis) @ matrix)
+    return np.concatenate(found), bool(by_centres)
+
+
+def _fitted(one: Pattern, other: Pattern, motions: Motions, reach: float) -> Motions:
+    """The likely ``motions``, corrected so that all the cells' centres meet as well as they can."""
+    isometries = one.isometries
+    motions = motions.only(screened(one, other, motions, reach))
+    images = motions.applied(one.centres)
+    misses = Nearest(other.centres, isometries).find(images)[1][..., 0, :]
+    if isometries.period is not None:
+        return Motions(motions.matrices, motions.shifts + misses.mean(axis=1))
+    axes = np.eye(3) if isometries.axis is None else isometries.axis[None]
+    rates = np.cross(axes[:, None], images[:, None])  # (motions, axes, cells, 3)
+    normal = np.einsum("macx,mbcx->mab", rates, rates)
+    pulls = dots(rates, misses[:, None]).sum(axis=2)
+    vectors = (np.linalg.pinv(normal, 1e-3) @ pulls[..., None])[..., 0] @ axes
+    return Motions.about_centre(turns(vectors) @ motions.matrices)
+
+
+def _thinned(points: np.ndarray, step: float) -> np.ndarray:
+    """One of the ``points`` from each box of that side."""
+    return points[np.unique(np.floor(points / step), axis=0, return_index=True)[1]]

@@ -1,0 +1,310 @@
+"""The group of a domain's isometries that permute a partition's cells, and its usual name."""
+
+import warnings
+from collections.abc import Callable
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from manipart.analysis.patterns import Motions, Nearest, Pattern, candidates, misfits, screened
+from manipart.domains.isometries import Isometries, periods_of, turns
+from manipart.domains.period import in_periods
+from manipart.domains.vectors import kd_tree, norms
+
+# A motion whose misfit is within this many times the tolerance may yet be a symmetry.
+_DOUBT = 1.6
+_SAME_MOTION = 0.3  # cells' widths; two symmetries that differ less are one
+# Fractions of a whole turn or period that belong to no small group, by which a flow is known.
+_IRRATIONAL = np.array([0.0618034, 0.2360680, 0.4142136])
+_MOST_WINDINGS = 3  # of a strip around either period of a torus
+_COARSE = 0.25  # cells' widths; with a greater tolerance, no verdict is safe
+
+# The plane groups, by the numbers of the space groups that they are when z is left alone.
+_WALLPAPERS = {1: "p1", 3: "p2", 6: "pm", 7: "pg", 8: "cm", 25: "pmm", 28: "pmg", 32: "pgg"}
+_WALLPAPERS |= {35: "cmm", 75: "p4", 99: "p4m", 100: "p4g", 143: "p3", 156: "p3m1", 157: "p31m"}
+_WALLPAPERS |= {168: "p6", 183: "p6m"}
+
+# From motions to what each does to the cells (m, k): a permutation, or -1 if it is none.
+Action = Callable[[Motions], np.ndarray]
+
+
+class Group(NamedTuple):
+    name: str
+    order: int | None  # None if it is continuous
+
+
+class Symmetry(NamedTuple):
+    """The ``group`` and, if the mesh cannot settle it, the ``rival`` that it may be instead."""
+
+    group: Group
+    rival: Group | None = None
+
+
+def symmetry_of(pattern: Pattern, tolerance: float, action: Action) -> Symmetry:
+    """The motions that move no cell's border further than ``tolerance`` off the borders."""
+    search = _Search(pattern, tolerance, action)
+    group, wider = (search.group(tolerance * factor) for factor in (1, _DOUBT))
+    if wider != group:
+        return Symmetry(group, wider)
+    is_coarse = tolerance > _COARSE * pattern.width and group.order != 1
+    return Symmetry(group, search.named(_identity()) if is_coarse else None)
+
+
+def _identity() -> Motions:
+    return Motions.about_centre(np.eye(3)[None])
+
+
+class _Search:
+    """The misfits of a pattern with itself, measured once for any tolerance up to the doubtful."""
+
+    def __init__(self, pattern: Pattern, tolerance: float, action: Action) -> None:
+        self._pattern = pattern
+        self._isometries = pattern.isometries
+        self._reach = _DOUBT * tolerance
+        self._action = action
+        self._measured: dict[int, tuple[Motions, np.ndarray]] = {}
+
+    def group(self, limit: float) -> Group:
+        flows = self._flows(limit)
+        if len(flows) and self._isometries.period is None:
+            return Group(self._name_of_round(len(flows), limit), None)
+        motions, errors = self._finite(flows)
+        motions = motions.only(errors <= limit)
+        if len(flows):
+            return Group(self._name_of_strips(len(flows), motions), None)
+        return self.named(_closed(motions, self._pattern))
+
+    def named(self, group: Motions) -> Group:
+        """A finite one."""
+        isometries = self._isometries
+        if isometries.period is None:
+            return Group(point_group(group.matrices, isometries.is_flat), len(group.shifts))
+        return Group(_crystal_group(group, isometries, self._pattern.width), len(group.shifts))
+
+    def _misfits(self, motions: Motions) -> np.ndarray:
+        errors = misfits(self._pattern, self._pattern, motions, self._reach)
+        return self._if_cells_match(motions, errors)
+
+    def _if_cells_match(self, motions: Motions, errors: np.ndarray) -> np.ndarray:
+        """The ``errors`` of those ``motions`` that permute the cells, and else infinity."""
+        is_near = errors <= self._reach
+        is_near[is_near] = (self._action(motions.only(is_near)) >= 0).all(axis=1)
+        return np.where(is_near, errors, np.inf)
+
+    def _finite(self, flows: np.ndarray) -> tuple[Motions, np.ndarray]:
+        """The likely motions and their misfits: the identity, and then the best first.
+
+        Shifts along the ``flows`` change nothing, and are left out.
+        """
+        if len(flows) in self._measured:
+            return self._measured[len(flows)]
+        pattern = self._pattern
+        matrices, shifts = candidates(pattern, pattern, self._reach)
+        motions = Motions(matrices, shifts - shifts @ np.linalg.pinv(flows) @ flows)
+        if len(flows):
+            keys = (4 / self._reach * _keys(motions, pattern)).round()
+            motions = motions.only(np.unique(keys, axis=0, return_index=True)[1])
+        motions = motions.only(screened(pattern, pattern, motions, self._reach))
+        motions = motions.only(_distinct(motions, pattern, self._reach / 2))
+        motions = Motions(*map(np.concatenate, zip(_identity(), motions, strict=True)))
+        errors = np.append(0, misfits(pattern, pattern, motions.only(slice(1, None)), self._reach))
+        best = np.argsort(errors, kind="stable")[: np.count_nonzero(errors <= self._reach)]
+        best = best[_distinct(motions.only(best), pattern, _SAME_MOTION * pattern.width)]
+        motions = motions.only(best)
+        self._measured[len(flows)] = (
+            motions,
+            np.append(0, self._if_cells_match(motions.only(slice(1, None)), errors[best[1:]])),
+        )
+        return self._measured[len(flows)]
+
+    def _flows(self, limit: float) -> np.ndarray:
+        """(f, 3) independent axes of turns, or directions of shifts, that keep the pattern."""
+        pattern = self._pattern
+        isometries = self._isometries
+        if (period := isometries.period) is not None:
+            basis = periods_of(period)
+            most = _MOST_WINDINGS if len(basis) == 2 else 1
+            counts = np.array(list(product(range(-most, most + 1), repeat=len(basis))))
+            counts = counts[len(counts) // 2 + 1 :]
+            vectors = counts[np.gcd.reduce(counts, axis=1) == 1] @ basis
+        elif isometries.is_round:
+            moments = (each.T @ each for each in (pattern.borders, pattern.centres))
+            vectors = 2 * np.pi * np.vstack([np.linalg.eigh(each)[1].T for each in moments])
+        elif isometries.axis is not None:
+            vectors = 2 * np.pi * isometries.axis[None]
+        else:
+            return np.zeros((0, 3))
+        steps = (vectors[:, None] * _IRRATIONAL[:, None]).reshape(-1, 3)
+        motions = Motions.about_centre(turns(steps))
+        if period is not None:
+            motions = Motions(np.tile(np.eye(3), (len(steps), 1, 1)), steps)
+        errors = self._misfits(motions).reshape(len(vectors), -1).max(axis=1)
+        flows = np.zeros((0, 3))
+        for vector in vectors[errors <= limit]:
+            rest = vector - vector @ np.linalg.pinv(flows) @ flows
+            if norms(rest) > 0.3 * norms(vector):  # two estimates of one axis are much closer
+                flows = np.vstack([flows, vector])
+        return flows
+
+    def _name_of_round(self, axes: int, limit: float) -> str:
+        if self._isometries.is_flat or axes > 1:
+            return "O(2)" if self._isometries.is_flat else "O(3)"
+        return "D∞h" if self._misfits(Motions.about_centre(-np.eye(3)[None])) <= limit else "C∞v"
+
+    def _name_of_strips(self, flows: int, motions: Motions) -> str:
+        """The translations, a dot, and the point group, as in (SO(2)×C3).D2 for three strips."""
+        matrices = np.unique(motions.matrices.round(6), axis=0)
+        is_shift = np.trace(motions.matrices, axis1=1, axis2=2) > 3 - 1e-3
+        count = len(np.unique(self._action(motions.only(is_shift)), axis=0))
+        factors = ["SO(2)"] * flows + [f"C{count}"] * (count > 1)
+        translations = factors[0] if len(factors) == 1 else f"({'×'.join(factors)})"
+        return f"{translations}.{point_group(matrices, self._isometries.is_flat)}"
+
+
+def _closed(motions: Motions, pattern: Pattern) -> Motions:
+    """The group that the best of ``motions`` generate, as long as it stays among them.
+
+    The identity is first. Near the tolerance, two motions can pass although their product fails.
+    """
+    radius = _SAME_MOTION * pattern.width
+    tree = kd_tree(_keys(motions, pattern))
+    count = len(motions.shifts)
+    members = np.zeros(1, int)
+    tables: list[np.ndarray] = []  # for each generator, its product with each motion
+    for number, (matrix, shift) in enumerate(zip(*motions, strict=True)):
+        if number in members:
+            continue
+        products = Motions(motions.matrices @ matrix, motions.applied(shift[None])[:, 0])
+        table = tree.query(_keys(products, pattern), distance_upper_bound=radius)[1]
+        grown = members
+        while grown[-1] < count:  # which stands for a product that is not among the motions
+            before = grown
+            grown = np.unique([grown, *(each[grown] for each in (*tables, table))])
+            if len(grown) == len(before):
+                members = grown
+                tables.append(table)
+                break
+    return motions.only(members)
+
+
+def _distinct(motions: Motions, pattern: Pattern, radius: float) -> np.ndarray:
+    """(m,) whether each of the ``motions`` is beyond ``radius`` of the earlier ones that are."""
+    keys = _keys(motions, pattern)
+    tree = kd_tree(keys)
+    is_kept = np.ones(len(keys), bool)
+    for number, key in enumerate(keys):
+        if is_kept[number]:
+            is_kept[tree.query_ball_point(key, radius)] = False
+            is_kept[number] = True
+    return is_kept
+
+
+def _keys(motions: Motions, pattern: Pattern) -> np.ndarray:
+    """Points that are about as far apart as the motions take the pattern."""
+    matrices = motions.matrices.reshape(-1, 9)
+    if (period := pattern.isometries.period) is None:
+        return matrices * max(norms(pattern.borders).max(), pattern.width)
+    angles = 2 * np.pi * in_periods(motions.shifts, period)
+    radii = norms(periods_of(period)) / (2 * np.pi)
+    return np.hstack([matrices * pattern.width, radii * np.cos(angles), radii * np.sin(angles)])
+
+
+def action_on(
+    pattern: Pattern, points: np.ndarray, labels: np.ndarray, reach: np.ndarray
+) -> Action:
+    """How motions permute the cells ``labels`` (n,) of the vertices ``points``.
+
+    That is read off some vertices that are well inside their cells. If the domain's isometries are
+    not known, nearly all vertices must also land on the shape: within the ``reach`` of another.
+    """
+    isometries = pattern.isometries
+    points = points - isometries.centre
+    k = labels.max() + 1
+    rng = np.random.default_rng(0)
+    some = rng.permutation(len(points))[: 2000 + 100 * k]
+    depth = pattern.gaps(points[some])
+    deepest = np.zeros(k)
+    np.maximum.at(deepest, labels[some], depth)
+    cores = some[(depth >= deepest[labels[some]] / 2) | (k == 1)][: 8 * k + 50]
+    vertices = Nearest(points, isometries)
+
+    def action(motions: Motions) -> np.ndarray:
+        images = labels[vertices.find(motions.applied(points[cores]))[0][..., 0]]
+        found = np.zeros((len(images), k), int)
+        found[:, labels[cores]] = images
+        fails = (found[:, labels[cores]] != images).any(axis=1)
+        for number in [] if isometries.is_known else np.flatnonzero(~fails):
+            nearest, misses = vertices.find(motions.only([number]).applied(points[some[:2000]]))
+            fails[number] = (norms(misses) > reach[nearest]).mean() > 0.002
+        found[fails] = -1
+        return found
+
+    return action
+
+
+# ---- Names
+
+
+def point_group(matrices: np.ndarray, is_flat: bool) -> str:
+    """Schoenflies's name for a finite group of ``matrices`` (g, 3, 3); Cn or Dn if it is flat."""
+    is_proper = np.linalg.det(matrices) > 0
+    proper = int(is_proper.sum())
+    if is_flat:
+        return f"{'C' if is_proper.all() else 'D'}{proper}"
+    cosines = (np.trace(matrices, axis1=1, axis2=2) - np.where(is_proper, 1, -1)) / 2
+    angles = np.arccos(np.clip(cosines, -1, 1))  # of the turn, after which an improper one mirrors
+    least = np.sort(angles[is_proper])[1] if proper > 1 else 2 * np.pi
+    # A turn's angle is known only roughly, but the groups with that many turns are few.
+    folds = [proper] + [proper // 2] * (proper % 2 == 0 and proper > 2)
+    folds += {12: [3], 24: [4], 60: [5]}.get(proper, [])
+    fold = min(folds, key=lambda each: abs(2 * np.pi / each - least))
+    planes = np.count_nonzero(angles[~is_proper] < np.pi / (2 * fold))
+    if 2 * fold < proper:
+        letter = {3: "T", 4: "O", 5: "I"}[fold]
+        return letter + ("" if is_proper.all() else "d" if planes == 6 else "h")
+    name = f"{'C' if fold == proper else 'D'}{fold}"
+    if is_proper.all():
+        return name
+    if fold < proper:
+        return name + ("h" if planes > fold else "d")
+    if fold == 1:
+        return "Cs" if planes else "Ci"
+    return f"S{2 * fold}" if not planes else name + ("h" if planes == 1 else "v")
+
+
+def _crystal_group(group: Motions, isometries: Isometries, width: float) -> str:
+    """The plane group or the space group of a partition of a torus, once it is repeated."""
+    import spglib
+
+    lattice = np.eye(3)
+    basis = periods_of(isometries.period)
+    lattice[: len(basis)] = basis
+    to_periods = np.linalg.inv(lattice.T)
+    rotations = np.rint(to_periods @ group.matrices @ lattice.T)
+    shifts = _exact_shifts(rotations, group.shifts @ to_periods.T)
+    with warnings.catch_warnings(action="ignore"):  # of changes to its handling of errors
+        found = spglib.get_spacegroup_type_from_symmetry(rotations, shifts, lattice, 1e-3 * width)
+    if found is None:
+        return point_group(np.unique(group.matrices.round(6), axis=0), isometries.is_flat)
+    return _WALLPAPERS[found.number] if isometries.is_flat else str(found.international_short)
+
+
+def _exact_shifts(rotations: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """``shifts`` (g, 3) in periods, corrected so that the motions form a group exactly.
+
+    The motion g h has the shift t_g + R_g t_h, up to whole periods. Averaging over h what that
+    misses by removes the errors.
+    """
+
+    def keys(matrices: np.ndarray, places: np.ndarray) -> np.ndarray:
+        angles = 2 * np.pi * places
+        return np.hstack([10 * matrices.reshape(-1, 9), np.cos(angles), np.sin(angles)])
+
+    tree = kd_tree(keys(rotations, shifts))
+    exact = shifts.copy()
+    for number, (rotation, shift) in enumerate(zip(rotations, shifts, strict=True)):
+        products = shift + shifts @ rotation.T
+        misses = shifts[tree.query(keys(rotation @ rotations, products))[1]] - products
+        exact[number] += (misses - misses.round()).mean(axis=0)
+    return exact % 1
