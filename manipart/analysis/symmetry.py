@@ -282,7 +282,7 @@ def _crystal_group(group: Motions, isometries: Isometries, width: float) -> str:
     lattice[: len(basis)] = basis
     to_periods = np.linalg.inv(lattice.T)
     rotations = np.rint(to_periods @ group.matrices @ lattice.T)
-    shifts = _exact_shifts(rotations, group.shifts @ to_periods.T)
+    rotations, shifts = _exact(rotations.astype(int), group.shifts @ to_periods.T)
     with warnings.catch_warnings(action="ignore"):  # of changes to its handling of errors
         found = spglib.get_spacegroup_type_from_symmetry(rotations, shifts, lattice, 1e-3 * width)
     if found is None:
@@ -290,21 +290,25 @@ def _crystal_group(group: Motions, isometries: Isometries, width: float) -> str:
     return _WALLPAPERS[found.number] if isometries.is_flat else str(found.international_short)
 
 
-def _exact_shifts(rotations: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    """``shifts`` (g, 3) in periods, corrected so that the motions form a group exactly.
+def _exact(rotations: np.ndarray, shifts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The motions with these ``shifts`` (g, 3) in periods, corrected to form a group exactly.
 
-    The motion g h has the shift t_g + R_g t_h, up to whole periods. Averaging over h what that
-    misses by removes the errors.
+    Of n pure translations, each is a multiple of 1 / n. The motion g h has the shift t_g + R_g t_h,
+    up to one of those, and averaging over h what that misses by removes the error of t_g.
     """
+    pure = shifts[(rotations == np.eye(3)).all(axis=(1, 2))]
+    denominators = np.arange(1, len(pure) + 1)
+    denominators = denominators[len(pure) % denominators == 0, None, None]
+    roundings = np.abs((denominators * pure).round() / denominators - pure).max(axis=(1, 2))
+    least = denominators[np.argmax(roundings < 0.2 / denominators.ravel())]
+    pure = (least * pure).round() / least
 
-    def keys(matrices: np.ndarray, places: np.ndarray) -> np.ndarray:
-        angles = 2 * np.pi * places
-        return np.hstack([10 * matrices.reshape(-1, 9), np.cos(angles), np.sin(angles)])
-
-    tree = kd_tree(keys(rotations, shifts))
+    rotations, first = np.unique(rotations, axis=0, return_index=True)
+    shifts = shifts[first]
     exact = shifts.copy()
     for number, (rotation, shift) in enumerate(zip(rotations, shifts, strict=True)):
-        products = shift + shifts @ rotation.T
-        misses = shifts[tree.query(keys(rotation @ rotations, products))[1]] - products
-        exact[number] += (misses - misses.round()).mean(axis=0)
-    return exact % 1
+        product = (rotation @ rotations[:, None] == rotations).all(axis=(2, 3)).argmax(axis=1)
+        misses = (shifts[product] - shift - shifts @ rotation.T)[:, None] + pure
+        misses -= misses.round()
+        exact[number] += misses[np.arange(len(misses)), norms(misses).argmin(axis=1)].mean(axis=0)
+    return rotations.repeat(len(pure), axis=0), (exact[:, None] + pure).reshape(-1, 3) % 1

@@ -328,19 +328,22 @@ def add_explore(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--vary",
         metavar="NAME=FROM:TO:STEP",
-        help="sweep a parameter of a named domain too, ends included, as in aspect=1:2:0.1",
+        help="sweep a parameter of a named domain too, ends included, as in aspect=1:2:0.1, and "
+        "find where the best pattern changes",
     )
     parser.add_argument(
         "--extrapolate",
         action="store_true",
         help="extrapolate on a mesh file, to its polyhedron's limit; a named domain always is",
     )
+    parser.add_argument("--structure", **_SEARCH_FLAGS["--structure"])
     parser.add_argument("--store", metavar="FILE", help=_STORE_HELP)
     output = _output_group(
         parser,
         "the table (.csv .tex), a page with pictures (.html), or each best partition "
-        "(best-{k}.npz, or any other output of 'partition' with {k} in its name); with --vary, a "
-        ".png, .svg or .pdf is the figure of the branches",
+        "(best-{k}.npz, or any other output of 'partition' with {k} in its name); {minimum} gives "
+        "every minimum, and {member} each of a family; with --vary, a .png, .svg or "
+        ".pdf is the figure of the branches",
     )
     output.add_argument("--json", action="store_true", help="print one JSON object, not a table")
     _add_runs(parser, "12, or all in the store if that is more")

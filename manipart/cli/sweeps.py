@@ -19,6 +19,7 @@ from manipart.io.outputs import check_place
 def run_explore(arguments: Namespace) -> None:
     counts = cell_counts(arguments.k)
     asked = {"vary": arguments.vary, "extrapolate": arguments.extrapolate, "rng": arguments.seed}
+    asked["structure"] = arguments.structure
     store = arguments.store
     with working() as progress:
         setup = check_setup(arguments.source, counts, **asked, **keywords(arguments, SOLVER))
@@ -32,8 +33,7 @@ def run_explore(arguments: Namespace) -> None:
             print(json.dumps(found.to_dict()), flush=True)
         else:
             print_with_notes(sweep_table(setup, found.rows, found.changes))
-            stored = sum(row.runs + row.get("followed", 0) for row in found.rows) - found.computed
-            print(f"Runs: {found.computed} computed, {stored} from the store.", flush=True)
+            print(f"Runs: {found.computed} computed, {found._stored} from the store.", flush=True)
     finally:
         for path in arguments.output:
             found.save(path)

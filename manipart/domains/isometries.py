@@ -32,6 +32,11 @@ class Isometries:
     # False if these are only candidates, each of which has yet to be tried on the shape.
     is_known: bool = True
 
+    @property
+    def size(self) -> tuple[int, bool, bool]:
+        """What tells a larger group from a smaller, as the square's from a rectangle's."""
+        return len(self.matrices), self.axis is not None, self.is_round
+
 
 ROUND = Isometries(np.array([np.eye(3), _MIRROR_Y]), is_round=True)
 CIRCULAR = Isometries(ROUND.matrices, axis=Z_AXIS, is_flat=True)

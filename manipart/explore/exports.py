@@ -18,6 +18,8 @@ from manipart.io.outputs import check_outputs, check_place
 _Path = str | os.PathLike[str]
 _Files = dict[str, list[int]]  # from each name to the k of each row that goes into it
 _EACH_K = "{k}"
+_EACH_MINIMUM = "{minimum}"
+_EACH_MEMBER = "{member}"
 FIGURES = (".png", ".svg", ".pdf")
 _MOST_PANELS = 8  # values of k in one figure, which is then a metre tall
 _TABLES = (".csv", ".tex", ".html")
@@ -32,7 +34,7 @@ def check_export(path: _Path, setup: Setup, counts: Sequence[int], store: _Path 
     ending = Path(path).suffix.lower()
     if ending == ".gif":
         raise ValueError(f"cannot write {path}: a sweep keeps no iterations to animate; use .png")
-    files = _files(path, setup, counts)
+    files = _files(_numbered(path, 0, 0), setup, counts)
     if not _is_figure(path, setup):
         _check_partitions(path, setup, files, keep)
     elif any(len(set(shown)) > _MOST_PANELS for shown in files.values()):
@@ -69,8 +71,10 @@ def export(path: _Path, found: Findings) -> None:
         for name, counts in files.items():
             write_bytes(name, branch_figure(ending, found, sorted(set(counts))))
     elif not _is_table(path):
-        for place, name in enumerate(files):
-            found.partition(place, 0).save(name)
+        for place, (name, row) in enumerate(zip(files, found.rows, strict=True)):
+            for rank, minimum in enumerate(row.minima if _EACH_MINIMUM in name else row.minima[:1]):
+                for member in range(minimum.members if _EACH_MEMBER in name else 1):
+                    found.minimum(place, rank, member).save(_numbered(name, rank, member))
     elif ending == ".html":
         write_bytes(path, _page(found).encode())
     elif ending == ".csv":
@@ -85,14 +89,23 @@ def write_bytes(path: _Path, data: bytes) -> None:
 
 
 def _is_table(path: _Path) -> bool:
-    return Path(path).suffix.lower() in _TABLES and _EACH_K not in os.fspath(path)
+    return Path(path).suffix.lower() in _TABLES and not _names_minima(path, _EACH_K)
+
+
+def _names_minima(path: _Path, *marks: str) -> bool:
+    """Whether it stands for each minimum or member, or has one of the further ``marks``."""
+    return any(mark in os.fspath(path) for mark in (_EACH_MINIMUM, _EACH_MEMBER, *marks))
+
+
+def _numbered(path: _Path, rank: int, member: int) -> str:
+    return os.fspath(path).replace(_EACH_MINIMUM, str(rank)).replace(_EACH_MEMBER, str(member))
 
 
 def _is_figure(path: _Path, setup: Setup) -> bool:
     """Whether it is a picture of a sweep over a parameter, and not one for each value."""
     if setup.variation is None or Path(path).suffix.lower() not in FIGURES:
         return False
-    return f"{{{setup.variation.name}}}" not in os.fspath(path)
+    return not _names_minima(path, f"{{{setup.variation.name}}}")
 
 
 def _files(path: _Path, setup: Setup, counts: Sequence[int]) -> _Files:
@@ -132,7 +145,7 @@ def _page(found: Findings) -> str:
     """The table, its notes, any branches, and for each row a picture and the lowest minima."""
     from manipart.explore.figures import branch_figure, png
 
-    setup, rows, changes, partition = found
+    setup, rows, changes, partition, _ = found
     table = sweep_table(setup, rows, changes)
     figures = []
     if setup.variation is not None:
@@ -165,6 +178,7 @@ def _card(setup: Setup, row: JsonObject, picture: bytes) -> str:
     for each in row.minima[:_MINIMA_SHOWN]:
         above = f"{each.energy / lowest - 1 if lowest else 0:+.2%}"
         caution = "" if each.get("equal_area", True) else " (not equal)"
+        caution += " (a family)" * each.family
         minima.append([above + caution, sides_text(each.sides), str(each.runs)])
     if rest := row.minima[_MINIMA_SHOWN:]:
         minima.append([f"{len(rest)} higher", "", str(sum(minimum.runs for minimum in rest))])

@@ -230,7 +230,7 @@ def _draw_branches(
 
 
 def _draw_parameter(axes: Axes, variation: Variation, changes: list[JsonObject]) -> None:
-    """The horizontal axis, a band over each step with a change, and a line at its crossing."""
+    """The horizontal axis, a band over each step with a change, and a line at its value."""
     first = variation.values[0]
     which = ", the one that changes most" if np.ndim(first) else ""
     axes.set_xlabel(variation.name + which)
@@ -240,7 +240,7 @@ def _draw_parameter(axes: Axes, variation: Variation, changes: list[JsonObject])
         ends = variation.positions(change.between)
         label = None if number else "the best pattern changes"
         axes.axvspan(*ends, color=_INK, alpha=0.08, linewidth=0, label=label)
-        if change.crossing is not None:
-            axes.axvline(change.crossing, color=_INK, linewidth=0.8, linestyle="--")
+        if change.error is not None:
+            axes.axvline(change.value, color=_INK, linewidth=0.8, linestyle="--")
     if changes:
         axes.legend(frameon=False, fontsize=9, loc="lower right", bbox_to_anchor=(1, 0.97))

@@ -5,38 +5,102 @@ Everything here is for one k. A *place* is the index of a value of the parameter
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from itertools import chain, count, pairwise
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
+from itertools import chain, combinations, count, pairwise
+from typing import Any, NamedTuple
 
-from manipart.analysis.figures import JsonObject
-from manipart.domains.description import as_json
 from manipart.explore.request import Variation
-from manipart.explore.runs import Best, Run, Step
+from manipart.explore.runs import Best, Key, Run, Step
+from manipart.explore.shapes import Likeness
 
 _ROUNDS = 3  # of comparing patterns; each sees one more ring of neighbours
 # Every minimum of a fresh run is followed. One that only following has found goes further if it is
 # among this many lowest at its value; with many cells there would otherwise be no end to them.
 _FOLLOWED_FURTHER = 6
 
+# Shapes that show a family. Two minima can have one energy by chance, as where branches cross.
+_FEWEST_MEMBERS = 3
+
 Minimum = list[Run]  # its runs, best first
+Compare = Callable[[Run, Run, Likeness], Likeness | None]  # as a call of `Shapes`
 
 
-def group(runs: Iterable[Run]) -> list[Minimum]:
+def _no_shapes(*_: Any) -> None:
+    """The `Compare` of a graph."""
+
+
+def group(runs: Iterable[Run], compare: Compare = _no_shapes) -> list[Minimum]:
     """The runs of each distinct minimum. Minima and their runs are both listed best first.
 
-    A run joins a minimum if their cells meet in the same pattern, and it is tied with that
-    minimum's best.
+    Runs that are tied in energy and have one shape reached one minimum. A family counts as one too.
     """
-    minima: list[Minimum] = []
-    latest: dict[tuple[int, ...], Minimum] = {}
-    for run in sorted(runs, key=lambda run: (run.merit, run.key)):
-        pattern = _pattern(run)
-        same = latest.get(pattern)
-        if same is None or not _are_tied(same[0], run):
-            same = latest[pattern] = []
-            minima.append(same)
+    ordered = sorted(runs, key=_rank)
+    minima = []
+    for related in _related(_by_shape(ordered, compare), compare):
+        firsts = [shape[0] for shape in related]
+        is_one = len(related) >= _FEWEST_MEMBERS or not _is_spread(firsts, compare)
+        minima += [sorted(chain(*related), key=_rank)] if is_one else related
+    return sorted(minima, key=lambda minimum: _rank(minimum[0]))
+
+
+def members(minimum: Minimum, compare: Compare) -> list[Run]:
+    """A run for each shape of a family; or just the best run, if ``minimum`` is no family."""
+    firsts = [shape[0] for shape in _by_shape(minimum, compare)]
+    return firsts if len(firsts) >= _FEWEST_MEMBERS and _is_spread(firsts, compare) else firsts[:1]
+
+
+def may_be_family(minima: list[Minimum], compare: Compare) -> bool:
+    """Whether the two best of the ``minima`` would be a family, if a third shape joined them."""
+    return len(minima) > 1 and _are_related(minima[0][0], minima[1][0], compare)
+
+
+def _rank(run: Run) -> tuple[Any, ...]:
+    return run.merit, run.key
+
+
+def _by_shape(runs: list[Run], compare: Compare) -> list[Minimum]:
+    """The ``runs``, best first, of each shape. Without shapes, their `signature` must agree."""
+
+    def is_same(first: Run, run: Run) -> bool:
+        found = compare(first, run, Likeness.SAME)
+        return signature(first) == signature(run) if found is None else found == Likeness.SAME
+
+    shapes: list[Minimum] = []
+    for run in runs:
+        tied = (each for each in shapes if _are_tied(each[0], run))
+        if (same := next((each for each in tied if is_same(each[0], run)), None)) is None:
+            shapes.append(same := [])
         same.append(run)
-    return minima
+    return shapes
+
+
+def _related(shapes: list[Minimum], compare: Compare) -> list[list[Minimum]]:
+    """Groups of the ``shapes``, in each of which small steps lead from any to any other."""
+    groups: list[list[Minimum]] = []
+    for shape in shapes:
+        tied = [each for each in groups if _are_tied(each[0][0], shape[0])]
+        near = [
+            each
+            for each in tied
+            if any(_are_related(other[0], shape[0], compare) for other in each)
+        ]
+        groups = [each for each in groups if all(each is not other for other in near)]
+        groups.append(sorted([*chain(*near), shape], key=lambda each: _rank(each[0])))
+    return groups
+
+
+def _are_related(better: Run, other: Run, compare: Compare) -> bool:
+    if not _are_tied(better, other) or signature(better) != signature(other):
+        return False
+    found = compare(better, other, Likeness.NEAR)
+    return found is not None and found <= Likeness.NEAR
+
+
+def _is_spread(runs: list[Run], compare: Compare) -> bool:
+    """Whether two of them differ by more than one minimum's runs can."""
+    found = (compare(*pair, Likeness.NEAR) for pair in combinations(runs, 2))
+    return any(each is not None and each > Likeness.CLOSE for each in found)
 
 
 def side_counts(outcome: Run | Best) -> dict[int, int]:
@@ -55,13 +119,18 @@ def _are_comparable(one: Run, other: Run) -> bool:
     return bool(one.area_error) == bool(other.area_error)
 
 
-def _pattern(run: Run) -> tuple[int, ...]:
+def signature(run: Run) -> tuple[int, ...]:
     """A signature that ignores the cells' numbering, by Weisfeiler and Leman's colour refinement.
 
     A cell's first colour is its number of sides; each round hashes it with its neighbours' colours.
     """
-    neighbours = json.loads(run.neighbours)
-    colours = json.loads(run.sides)
+    return _signature(run.neighbours, run.sides)
+
+
+@lru_cache(maxsize=1000)
+def _signature(listed: str, sides: str) -> tuple[int, ...]:
+    neighbours = json.loads(listed)
+    colours = json.loads(sides)
     for _ in range(_ROUNDS):
         colours = [
             hash((own, *sorted(colours[cell] for cell in around)))
@@ -73,22 +142,40 @@ def _pattern(run: Run) -> tuple[int, ...]:
 # ---- Along a parameter
 
 
-class Branches:
-    """The runs at each value of ``variation``, to which following adds."""
+class Change(NamedTuple):
+    """One of two ``branches`` is the best at ``place``, as ``old``, and the other at the next."""
 
-    def __init__(self, variation: Variation, fresh: list[list[Run]]) -> None:
-        self._variation = variation
+    place: int
+    branches: tuple[int, int]
+    old: Run
+    new: Run
+
+
+class Branches:
+    """The runs at each value of ``variation``, to which following adds.
+
+    Attributes
+    ----------
+    minima : those at each place.
+    symmetries : for the runs of which it is certain, their group's order and the domain's size.
+    """
+
+    def __init__(
+        self, variation: Variation, fresh: list[list[Run]], compare: Compare = _no_shapes
+    ) -> None:
+        self.symmetries: dict[Key, tuple[int | None, Any]] = {}
+        self._compare = compare
         self._parameters = variation.parameters
         self._places = {each: place for place, each in enumerate(self._parameters)}
         self._runs = {run.key: run for runs in fresh for run in runs}
-        self.minima = [group(runs) for runs in fresh]
+        self.minima = [group(runs, compare) for runs in fresh]
 
     def add(self, runs: list[Run]) -> None:
         self._runs |= {run.key: run for run in runs}
         for run in runs:
             self.minima[self._places[run.key.parameters]].append([run])
         for place in {self._places[run.key.parameters] for run in runs}:
-            self.minima[place] = group(chain(*self.minima[place]))
+            self.minima[place] = group(chain(*self.minima[place]), self._compare)
 
     def next_steps(self) -> Iterator[Step]:
         """The steps that are still to be taken, from each place to each one beside it."""
@@ -135,7 +222,7 @@ class Branches:
     def _continued(self, place: int) -> dict[int, int]:
         """For each minimum at ``place`` that continues one at the place before, that one's rank.
 
-        One must lead to the other, and their cells must meet in the same way. A minimum that
+        One must lead to the other, and they must be `_alike`. A minimum that
         vanishes also leads to another, so pairs that lead to each other come first.
         """
         forwards = self._links(place - 1, place)
@@ -144,9 +231,15 @@ class Branches:
         for left, right in [*sorted(forwards & backwards), *sorted(forwards ^ backwards)]:
             is_free = right not in before and left not in before.values()
             earlier = self.minima[place - 1][left][0]
-            if is_free and _pattern(earlier) == _pattern(self.minima[place][right][0]):
+            if is_free and self._alike(earlier, self.minima[place][right][0]):
                 before[right] = left
         return before
+
+    def _alike(self, one: Run, other: Run) -> bool:
+        """Whether their cells meet in the same way, and neither has broken a symmetry."""
+        known = [self.symmetries[run.key] for run in (one, other) if run.key in self.symmetries]
+        orders, domains = ({each[part] for each in known} for part in (0, 1))
+        return signature(one) == signature(other) and not len(orders) > len(domains) == 1
 
     def _links(self, start: int, end: int) -> set[tuple[int, int]]:
         """The ranks of each minimum at ``start`` and of those at ``end`` that it led to."""
@@ -157,7 +250,7 @@ class Branches:
             for run in self._arrivals(minimum, end)
         }
 
-    def changes(self) -> list[JsonObject]:
+    def changes(self) -> list[Change]:
         """Where the best branch changes. A lead within the mesh's noise does not count as one."""
         lowest = [
             {branch: minimum[0] for branch, minimum in zip(numbers, minima, strict=True)}
@@ -177,31 +270,14 @@ class Branches:
             leaders = tied
         return found
 
-    def _change(self, lowest: list[dict[int, Run]], old: int, new: int, span: range) -> JsonObject:
+    def _change(self, lowest: list[dict[int, Run]], old: int, new: int, span: range) -> Change:
         """Branch ``new`` leads clearly at the end of ``span``, but may pass ``old`` earlier."""
-        leads = {
-            place: lowest[place][old].energy - lowest[place][new].energy
-            for place in span
-            if old in lowest[place] and new in lowest[place]
-            if _are_comparable(lowest[place][old], lowest[place][new])
-        }
         right = span[-1]
-        while right - 1 > span[0] and leads.get(right - 1, 0) > 0:
+        while right - 1 > span[0] and new in (before := lowest[right - 1]) and old in before:
+            if before[old].merit <= before[new].merit:
+                break
             right -= 1
-        left = right - 1
-        between = self._variation.values[left : right + 1]
-        crossing = None
-        if leads.get(left, 1) <= 0 < leads.get(right, 0) and not isinstance(between[0], int):
-            start, end = self._variation.positions(between)
-            crossing = float(start + (end - start) * leads[left] / (leads[left] - leads[right]))
-        ends = lowest[left][old], lowest[right][new]
-        return JsonObject(
-            k=ends[0].k,
-            between=[as_json(value) for value in between],
-            crossing=crossing,
-            branches=[old, new],
-            sides=[side_counts(run) for run in ends],
-        )
+        return Change(right - 1, (old, new), lowest[right - 1][old], lowest[right][new])
 
 
 def _tied(lowest: dict[int, Run]) -> list[int]:

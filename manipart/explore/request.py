@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from manipart.checks import flag
 from manipart.domains.description import Named, Value, assignments, written
 from manipart.pipeline.continuum import limit_domain
 from manipart.pipeline.inputs import VertexValues
@@ -52,6 +53,7 @@ class Setup:
     # The parameter of the domain that the sweep goes through, if any.
     variation: Variation | None = None
     files: tuple[str, ...] = ()  # the absolute paths of those that the problem was read from
+    structure: bool = False  # whether that was asked for. See `has_symmetry`.
 
     @property
     def identity(self) -> dict[str, Any]:
@@ -96,6 +98,11 @@ class Setup:
         return "limit" if self.is_extrapolated else "mesh"
 
     @property
+    def has_symmetry(self) -> bool:
+        """Whether each row gives its symmetry group. That of a named domain is quick to find."""
+        return self.structure or (self.problem.source.named is not None and self.is_continuum)
+
+    @property
     def has_bound(self) -> bool:
         return self.problem.why_not("bound") is None
 
@@ -133,6 +140,7 @@ def check_setup(
     *,
     rng: Any = 0,
     extrapolate: Any = False,
+    structure: Any = False,
     vary: Any = None,
     **options: Any,
 ) -> Setup:
@@ -140,14 +148,14 @@ def check_setup(
     if isinstance(rng, bool) or not isinstance(rng, Integral) or int(rng) < 0:
         raise ValueError(f"a sweep's seed must be a whole number of at least 0, not {rng!r}")
     problem = describe(source, Options(**options), max(counts))
-    problem.check_figures(extrapolate=bool(extrapolate))
+    problem.check_figures(extrapolate=bool(extrapolate), structure=flag("structure", structure))
     for labels in problem.fixed, problem.init:
         if isinstance(labels, VertexValues):
             labels.as_labels(min(counts))
     variation = None if vary is None else check_variation(vary, _varying_domain(problem))
     names = [problem.source.path, *(each.given_as for each in problem.arrays.values())]
     files = tuple(os.path.abspath(name) for name in names if name and os.path.exists(name))
-    return Setup(problem, int(rng), bool(extrapolate), variation, files)
+    return Setup(problem, int(rng), bool(extrapolate), variation, files, bool(structure))
 
 
 def cell_counts(k: Any) -> list[int]:

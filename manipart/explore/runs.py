@@ -133,20 +133,21 @@ def make_run(setup: Setup, key: Key, workers: Workers) -> Run:
 def follow(setup: Setup, step: Step, workers: Workers) -> Run:
     """Carry a run's cells to the domain with other parameters, and descend there."""
     run, key = step
-    start = task_for(setup, run.k, run.key.parameters)
     end = task_for(setup, key.k, key.parameters)
-    labels = _carried(_labels(setup, start, run, workers), start, end)
+    labels = carried_to(setup, run, key.parameters, workers)
     solution = _descend(end, labels, _generator(setup, key), workers, NORMAL_TOLERANCE)
     return _as_run(setup, key, end, solution)
 
 
+def carried_to(setup: Setup, run: Run, parameters: str, workers: Workers) -> np.ndarray:
+    """The labels of ``run`` on the domain with other ``parameters``."""
+    start = task_for(setup, run.k, run.key.parameters)
+    return _carried(_labels(setup, start, run, workers), start, task_for(setup, run.k, parameters))
+
+
 def settle(setup: Setup, run: Run, workers: Workers) -> Best:
     """Make the final descent of ``run``, and extrapolate and bound where that means something."""
-    task = task_for(setup, run.k, run.key.parameters)
-    solution = _final_descent(setup, task, run, workers)
-    figures = {"extrapolate": setup.is_extrapolated, "bound": setup.has_bound}
-    outcome = outcome_of(task, solution, workers, **figures)
-    result = build_partition(outcome, seed=setup.seed)
+    result = settled_partition(setup, run, workers)
     return Best(
         **run.key._asdict(),
         version=__version__,
@@ -158,6 +159,14 @@ def settle(setup: Setup, run: Run, workers: Workers) -> Best:
         result=_pack(result),
         energy_of=setup.energy_of,
     )
+
+
+def settled_partition(setup: Setup, run: Run, workers: Workers) -> Partition:
+    """What `settle` keeps."""
+    task = task_for(setup, run.k, run.key.parameters)
+    solution = _final_descent(setup, task, run, workers)
+    figures = {"extrapolate": setup.is_extrapolated, "bound": setup.has_bound}
+    return build_partition(outcome_of(task, solution, workers, **figures), seed=setup.seed)
 
 
 def as_settled(run: Run, best: Best) -> Run:
@@ -271,9 +280,14 @@ def _solved_labels(task: Task, solution: Solution) -> np.ndarray:
     return task.solved.spread(solution.state.labels, -1)
 
 
+def stored_labels(packed: bytes) -> np.ndarray:
+    """`Run.labels`, as `_solved_labels` gave them."""
+    return np.frombuffer(zlib.decompress(packed), "<i4").astype(np.int32)
+
+
 def _labels(setup: Setup, task: Task, run: Run, workers: Workers) -> np.ndarray:
     """Those of ``run``, which is made again if another release meshed its ``task`` otherwise."""
-    labels = np.frombuffer(zlib.decompress(run.labels), "<i4").astype(np.int32)
+    labels = stored_labels(run.labels)
     if len(labels) == task.solved.whole.n:
         return labels
     return _solved_labels(task, _repeated(setup, run, workers, NORMAL_TOLERANCE))

@@ -8,42 +8,54 @@ import os
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import groupby, zip_longest
-from operator import attrgetter
+from itertools import zip_longest
+from numbers import Integral
 from typing import Any
 
 from manipart import __version__
 from manipart.analysis.continuum import bounded_domain
 from manipart.analysis.figures import JsonObject
 from manipart.checks import count
-from manipart.compat.stores import opened, still_holds
+from manipart.compat.stores import opened
 from manipart.domains.description import as_json, assignments
-from manipart.explore.executors import Executor, Work, executor
+from manipart.explore.executors import executor
 from manipart.explore.exports import check_export, export
-from manipart.explore.minima import Branches, Minimum, group, side_counts
+from manipart.explore.minima import Change, Minimum, group, may_be_family, members, side_counts
 from manipart.explore.published import published
 from manipart.explore.request import Case, Setup, cell_counts, check_setup
 from manipart.explore.runs import (
     FROM_FIXED,
     FROM_INIT,
     Best,
-    Key,
     Run,
     as_settled,
-    follow,
-    make_run,
     revisit,
-    settle,
+    settled_partition,
     task_for,
     unpack,
 )
+from manipart.explore.shapes import (
+    STRUCTURE_KEYS,
+    Shapes,
+    Structure,
+    structures_of,
+    symmetries_by_run,
+)
 from manipart.explore.store import Store
+from manipart.explore.supply import RunSupply
 from manipart.explore.tables import ONE_START_NOTE, Findings
+from manipart.explore.thresholds import narrowed
 from manipart.pipeline.problem import MOST_RESTARTS, Options
-from manipart.result import Partition
-from manipart.runtime.threads import Progress, limited_to
+from manipart.result import Partition, amended
+from manipart.runtime.threads import Progress, Workers, limited_to, thread_count
 
-DEFAULT_RESTARTS = 12
+_HINT = (
+    "the two best minima have one energy and one pattern, but differ in shape; they may be of a "
+    "family, which more restarts would show"
+)
+_LEFT = (
+    "a final descent leaves this minimum, so it is given as its run ended, with no further figures"
+)
 
 # From a row's minima, best first, to the runs that get a final descent.
 Contenders = Callable[[list[Minimum]], list[Run]]
@@ -61,6 +73,9 @@ class Sweep:
         ``published`` and its ``reference``; ``sides``, how many cells have each number of sides;
         ``runs``; ``hits``, the runs that reached the best; and ``minima``, the ``sides``, the
         ``runs`` and the ``energy`` before any final descent of each distinct minimum, best first.
+        A minimum that is a continuous ``family`` counts the ``members`` that the runs found. The
+        row has the best one's ``family``, and the ``symmetry`` of its partition on a named domain
+        or with ``structure``.
         What does not apply is None. With ``vary`` a row also has the parameter, its ``branch``, and
         how many runs were ``followed`` to it from the neighbouring values. With fixed labels it
         says whether they leave only ``one_start``. Where those options are given, each minimum
@@ -69,7 +84,8 @@ class Sweep:
         The runs that this call made; the others came from the store.
     changes : list
         With ``vary``, where the best pattern changes: ``k``, the two values that it is ``between``,
-        the ``crossing`` of the two ``branches`` if both are known there, and their ``sides``.
+        its ``value`` and ``error`` from bisection, its ``kind``, the two ``branches``, and their
+        ``sides``. If their energies cross, ``crossing`` has the value too.
     """
 
     rows: list[JsonObject]
@@ -79,7 +95,8 @@ class Sweep:
     _store: str | None
     _jobs: int | None  # which also limit the drawing
     _results: list[bytes]  # a result file for each row
-    _minima: list[list[Run]]  # a run for each minimum of each row
+    _minima: list[list[list[Run]]]  # a run for each member of each minimum of each row
+    _stored: int  # the runs that came from the store
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -98,6 +115,22 @@ class Sweep:
 
     def best(self, k: int, **parameter: Any) -> Partition:
         """The best partition into ``k`` cells. With ``vary``, name a value: ``aspect=1.5``."""
+        return self.minimum(k, 0, **parameter)
+
+    def minimum(self, k: int, index: int, *, member: int = 0, **parameter: Any) -> Partition:
+        """The partition of ``row.minima[index]``, in the row that `best` would take.
+
+        Of a family, it is that ``member``. Any but the best gets its final descent now, and with
+        that the same figures.
+        """
+        place = self._place(k, parameter)
+        minima = self._minima[place]
+        index = _index("index", index, len(minima), f"the row for k={k}", "minima")
+        member = _index("member", member, len(minima[index]), f"minimum {index}", "members")
+        return self._minimum(place, index, member)
+
+    def _place(self, k: int, parameter: dict[str, Any]) -> int:
+        """That of the row."""
         places = [place for place, row in enumerate(self.rows) if row.k == k]
         if not places:
             raise ValueError(f"this sweep has no k={k!r}; choose from {self._counts}")
@@ -105,26 +138,29 @@ class Sweep:
         if list(parameter) != ([] if name is None else [name]):
             wanted = "k alone" if name is None else f"k and {name}="
             raise ValueError(f"this sweep's best partitions are chosen by {wanted}")
-        if name is not None:
-            named = self._setup.problem.source.named
-            assert named is not None
-            value = as_json(named.rule(name).checked(name, parameter[name]))
-            values = [self.rows[place][name] for place in places]
-            if value not in values:
-                raise ValueError(f"this sweep has no {name}={value}; choose from {values}")
-            places = [places[values.index(value)]]
-        return self._partition(places[0])
+        if name is None:
+            return places[0]
+        named = self._setup.problem.source.named
+        assert named is not None
+        value = as_json(named.rule(name).checked(name, parameter[name]))
+        values = [self.rows[place][name] for place in places]
+        if value not in values:
+            raise ValueError(f"this sweep has no {name}={value}; choose from {values}")
+        return places[values.index(value)]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the table as ``.csv``, ``.tex`` or ``.html``.
 
         A name with ``{k}`` in it, such as ``best-{k}.npz``, saves each best partition instead.
-        With ``vary`` that takes the parameter too, as in ``best-{k}-{aspect}.npz``, and any other
+        With ``{minimum}`` it saves every minimum, and with ``{member}`` each of a family. With
+        ``vary`` it takes the parameter too, as in ``best-{k}-{aspect}.npz``, and any other
         ``.png``, ``.svg`` or ``.pdf`` is the figure of the branches.
         """
         check_export(path, self._setup, self._counts, self._store)
         with limited_to(self._jobs):
-            export(path, Findings(self._setup, self.rows, self.changes, self._partition))
+            export(
+                path, Findings(self._setup, self.rows, self.changes, self._partition, self._minimum)
+            )
 
     def to_dict(self) -> dict[str, Any]:
         """What ``--json`` prints."""
@@ -141,7 +177,23 @@ class Sweep:
         """The minimum of that ``rank`` in the row at ``place``. Only the best is kept whole."""
         if rank == 0:
             return unpack(self._results[place])
-        return revisit(self._setup, self._minima[place][rank])
+        return revisit(self._setup, self._minima[place][rank][0])
+
+    def _minimum(self, place: int, rank: int, member: int) -> Partition:
+        """The same, or that ``member`` of it, with all the figures that the sweep asked for."""
+        setup = self._setup
+        if rank == member == 0:
+            row = self.rows[place]
+            fields = {key: row[key] for key in STRUCTURE_KEYS if setup.structure}
+            return amended(self._partition(place), **fields)
+        run = self._minima[place][rank][member]
+        with Workers(thread_count(self._jobs)) as workers:
+            result = settled_partition(setup, run, workers)
+        if not Shapes(setup).is_kept(run, result):
+            result = revisit(setup, run)
+            result = amended(result, notes=[*result.notes, _LEFT])
+            warnings.warn(f"k={run.k}, minimum {rank}: {_LEFT}", stacklevel=3)
+        return result.with_structure(jobs=self._jobs) if setup.structure else result
 
     @property
     def _counts(self) -> list[int]:
@@ -157,6 +209,7 @@ def sweep(
     *,
     vary: str | dict[str, Any] | None = None,
     extrapolate: bool = False,
+    structure: bool = False,
     restarts: int | None = None,
     store: str | os.PathLike[str] | None = None,
     scheduler: str | None = None,
@@ -195,6 +248,8 @@ def sweep(
     extrapolate
         Extrapolate on a mesh too, to the limit of its polyhedron, and with a density. A named
         domain with no mask, density, fixed labels or equal areas always is.
+    structure
+        Give each row ``nodal`` and ``spectral_bound``, and on any mesh its ``symmetry``.
     restarts
         The runs for each row. By default 12, or all that the store holds if that is more.
     store
@@ -214,8 +269,18 @@ def sweep(
     """
     counts = cell_counts(k)
     options = vars(Options.among(locals()))
-    setup = check_setup(source, counts, rng=rng, extrapolate=extrapolate, vary=vary, **options)
+    asked = {"extrapolate": extrapolate, "structure": structure, "vary": vary}
+    setup = check_setup(source, counts, rng=rng, **asked, **options)
     return sweep_cases(setup, setup.cases(counts), restarts, store, scheduler, jobs, progress)
+
+
+def _index(name: str, value: Any, count: int, holder: str, things: str) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) < count:
+        raise ValueError(
+            f"{holder} has {count} of the {things}, so {name} must be from 0 to {count - 1}, "
+            f"not {value!r}"
+        )
+    return int(value)
 
 
 def best_alone(minima: list[Minimum]) -> list[Run]:
@@ -241,120 +306,90 @@ def sweep_cases(
         restarts = count("restarts", restarts, MOST_RESTARTS)
     kept, problem = opened(Store, store, setup.identity, setup.problem)
     setup = replace(setup, problem=problem)
+    progress = progress or (lambda *_: None)
+    shapes = Shapes(setup)
     try:
         with kept, executor(setup, jobs, scheduler) as execute:
-            stored = {run.key: run for run in kept.outcomes(Run, {k for k, _ in cases})}
-            supply = _RunSupply(kept, execute, setup, progress or (lambda *_: None), stored)
+            supply = RunSupply(kept, execute, setup, progress, {k for k, _ in cases})
             fresh = supply.fresh(cases, restarts)
-            followed = supply.followed(fresh)
+            followed = supply.followed(fresh, shapes)
             minima = [each for branches in followed for each in branches.minima]
-            minima = minima or [group(runs) for runs in fresh]
+            minima = minima or [group(runs, shapes) for runs in fresh]
             settled = supply.settled([contenders(found) for found in minima])
+            for found, row in zip(minima, settled, strict=True):
+                _put_the_best_first(found, row)
+            bests = [row[0] for row in settled]
+            with Workers(thread_count(jobs), progress) as workers:
+                structures = structures_of(setup, bests, workers)
+            changes = []
+            for branches in followed:
+                branches.symmetries = symmetries_by_run(bests, structures)
+                changes += [_change(setup, each, supply) for each in branches.changes()]
+        families = [[members(runs, shapes) for runs in found] for found in minima]
+        hints = [may_be_family(found, shapes) for found in minima]
     finally:
         task_for.cache_clear()
-    bests = [row[0] for row in settled]
-    for found, row in zip(minima, settled, strict=True):
-        finals = {best.key: best for best in row}
-        for runs in found:
-            if runs[0].key in finals:
-                runs[0] = as_settled(runs[0], finals[runs[0].key])
-        found.sort(key=lambda runs: runs[0].key != row[0].key)
-    for note in _notes(setup, minima, bests):
+    for note in _notes(setup, minima, bests, structures, hints):
         warnings.warn(note, stacklevel=3)
     numbers = [each for branches in followed for each in branches.numbers()]
     return Sweep(
-        rows=[_row(setup, *each) for each in zip_longest(minima, settled, numbers)],
+        rows=[
+            _row(setup, *each)
+            for each in zip_longest(minima, families, settled, structures, numbers)
+        ],
         computed=supply.computed,
-        changes=[change for branches in followed for change in branches.changes()],
+        changes=changes,
         _setup=setup,
         _store=None if store is None else os.path.abspath(store),
         _results=[best.result for best in bests],
-        _minima=[[runs[0] for runs in found] for found in minima],
+        _minima=families,
         _jobs=jobs,
+        _stored=len(supply.used) - supply.computed,
     )
 
 
-@dataclass(eq=False)
-class _RunSupply:
-    """Hands out runs from ``store``. It makes those that it lacks, and counts them."""
+def _put_the_best_first(minima: list[Minimum], settled: list[Best]) -> None:
+    """Bring a row's ``minima`` up to date with the final descents of some of them."""
+    finals = {best.key: best for best in settled}
+    for runs in minima:
+        if runs[0].key in finals:
+            runs[0] = as_settled(runs[0], finals[runs[0].key])
+    minima.sort(key=lambda runs: runs[0].key != settled[0].key)
 
-    store: Store
-    execute: Executor
-    setup: Setup
-    progress: Progress
-    runs: dict[Key, Run]
-    computed: int = 0
 
-    def fresh(self, cases: list[Case], restarts: int | None) -> list[list[Run]]:
-        """The fresh runs of each case."""
-        last = {(k, values): number for k, number, values in self.runs}  # they come in rising order
-        rows = []
-        for k, parameters in cases:
-            wanted = restarts or max(DEFAULT_RESTARTS, last.get((k, parameters), 0) + 1)
-            rows.append([Key(k, number, parameters) for number in range(wanted)])
-        missing = [key for row in rows for key in row if key not in self.runs]
-        if missing:  # an impossible k fails before the store is touched
-            task_for(self.setup, missing[-1].k, missing[-1].parameters)
-        self.runs |= self._made("runs", make_run, missing)
-        return [[self.runs[key] for key in row] for row in rows]
-
-    def followed(self, fresh: list[list[Run]]) -> list[Branches]:
-        """For each k, its ``fresh`` runs and all that following them finds, if anything varies.
-
-        The steps of a wave depend only on the waves before, so a resumed sweep takes the same.
-        """
-        variation = self.setup.variation
-        if variation is None:
-            return []
-        rows = groupby(fresh, lambda runs: runs[0].k)
-        by_count = {k: Branches(variation, list(runs)) for k, runs in rows}
-        while wave := {step.key: step for each in by_count.values() for step in each.next_steps()}:
-            missing = [step for key, step in wave.items() if key not in self.runs]
-            self.runs |= self._made("following", follow, missing)
-            for k, branches in by_count.items():
-                branches.add([self.runs[key] for key in wave if key.k == k])
-        return list(by_count.values())
-
-    def settled(self, rows: list[list[Run]]) -> list[list[Best]]:
-        """The runs of each of ``rows`` after their final descents, the lowest first."""
-        runs = [run for row in rows for run in row]
-        stored = self.store.outcomes(Best, {run.k for run in runs})
-        held = {best.key: best for best in stored if self._has_wanted_figures(best)}
-        held |= self._made("refining", settle, [run for run in runs[::-1] if run.key not in held])
-        return [sorted((held[run.key] for run in row), key=attrgetter("energy")) for row in rows]
-
-    def _has_wanted_figures(self, best: Best) -> bool:
-        if not best.energy_of:
-            return still_holds(best.error, self.setup.plain_domain, self.setup.is_extrapolated)
-        return best.energy_of == self.setup.energy_of
-
-    def _made(self, stage: str, work: Work, jobs: list[Any]) -> dict[Key, Any]:
-        """The outcome of ``work`` for each job. Each goes into the store as soon as it is ready."""
-        if not jobs:
-            return {}
-        self.store.begin()
-        self.progress(stage, 0, len(jobs))
-        made = {}
-        for outcome in self.execute(work, jobs):
-            self.store.add(outcome)
-            made[outcome.key] = outcome
-            self.computed += isinstance(outcome, Run)
-            self.progress(stage, len(made), len(jobs))
-        return made
+def _change(setup: Setup, change: Change, supply: RunSupply) -> JsonObject:
+    """Its entry in `Sweep.changes`, once it has been narrowed."""
+    assert setup.variation is not None
+    between = setup.variation.values[change.place : change.place + 2]
+    found = narrowed(setup, change, supply.reached)
+    is_crossing = found.kind == "crossing" and not isinstance(between[0], int)
+    return JsonObject(
+        k=change.old.k,
+        between=[as_json(value) for value in between],
+        **found,
+        crossing=found.value if is_crossing else None,
+        branches=list(change.branches),
+        sides=[side_counts(run) for run in (change.old, change.new)],
+    )
 
 
 # ---- Rows and notes
 
 
 def _row(
-    setup: Setup, minima: list[Minimum], settled: list[Best], branches: list[int] | None
+    setup: Setup,
+    minima: list[Minimum],
+    families: list[list[Run]],
+    settled: list[Best],
+    structure: Structure,
+    branches: list[int] | None,
 ) -> JsonObject:
     """The row of one case. ``branches`` has a number for each minimum, if a parameter varies."""
     problem = setup.problem
     best = settled[0]
     domain = setup.domain_at(best.key.parameters)
     known = published(setup, best.k)
-    listed = [_minimum(setup, runs) for runs in minima]
+    listed = [_minimum(setup, *each) for each in zip(minima, families, strict=True)]
     parameters = {name: as_json(getattr(domain, name)) for name in assignments(best.key.parameters)}
     has_bound = best.upper_bound is not None
     row = JsonObject(
@@ -371,6 +406,7 @@ def _row(
     # A polygon's parameter takes the name "sides".
     row["cell_sides" if "sides" in parameters else "sides"] = side_counts(best)
     row.update(runs=sum(each.runs for each in listed), hits=listed[0].runs, minima=listed)
+    row.update({"family": listed[0].family, "symmetry": None} | structure.fields)
     if problem.fixed is not None:
         row["one_start"] = any(run.given_start == FROM_FIXED for runs in minima for run in runs)
     if (solid := problem.source.solid) is not None and solid.period is not None:
@@ -387,10 +423,11 @@ def _row(
     return row
 
 
-def _minimum(setup: Setup, runs: Minimum) -> JsonObject:
+def _minimum(setup: Setup, runs: Minimum, family: list[Run]) -> JsonObject:
     """Its entry in a row."""
     fresh = sum(run.is_fresh for run in runs)
     minimum = JsonObject(energy=runs[0].energy, sides=side_counts(runs[0]), runs=fresh)
+    minimum.update(family=len(family) > 1, members=len(family))
     if setup.problem.equal_area:
         minimum["equal_area"] = not runs[0].area_error
     if "init" in setup.problem.arrays:
@@ -398,12 +435,18 @@ def _minimum(setup: Setup, runs: Minimum) -> JsonObject:
     return minimum
 
 
-def _notes(setup: Setup, minima: list[list[Minimum]], bests: list[Best]) -> list[str]:
+def _notes(
+    setup: Setup,
+    minima: list[list[Minimum]],
+    bests: list[Best],
+    structures: list[Structure],
+    hints: list[bool],
+) -> list[str]:
     """The source's repairs, then each other note once, with the rows that it concerns."""
     notes = setup.problem.source.notes
     concerned = dict[str, dict[int, list[str]]]()
-    for found, best in zip(minima, bests, strict=True):
-        own = json.loads(best.notes)
+    for found, best, structure, hint in zip(minima, bests, structures, hints, strict=True):
+        own = json.loads(best.notes) + structure.notes * setup.structure + [_HINT] * hint
         if sum(run.given_start == FROM_FIXED for runs in found for run in runs) > 1:
             own.append(ONE_START_NOTE)
         for note in own:

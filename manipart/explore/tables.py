@@ -30,18 +30,26 @@ _OPTION_PHRASES = {
     "fixed": "with fixed labels",
     "init": "with a given start",
 }
+_NODAL = {True: "yes", False: "no", None: "?"}
+_KINDS = {
+    "crossing": "Their energies cross at {}.",
+    "bifurcation": "One bifurcates from the other at {}.",
+    "sides": "Only the sides change, near {}; a finer mesh resolves shorter sides, and moves that.",
+    "unsettled": "Around {}, the errors hide which is lower; widen the range, or refine the mesh.",
+}
 _CSV_KEYS = ("upper_bound", "published", "reference", "runs", "hits")
 
 Columns = dict[str, Callable[[JsonObject], str | None]]
 
 
 class Findings(NamedTuple):
-    """What a sweep's files show. ``partition`` takes a row's place and a rank among its minima."""
+    """What a sweep's files show."""
 
     setup: Setup
     rows: list[JsonObject]
     changes: list[JsonObject]
-    partition: Callable[[int, int], Partition]
+    partition: Callable[[int, int], Partition]  # for a picture, by its row's place and its rank
+    minimum: Callable[[int, int, int], Partition]  # with all its figures, and by its member too
 
 
 class Chart(NamedTuple):
@@ -70,12 +78,17 @@ def sweep_table(
         "standing": lambda row: standing(setup, row),
         "source": lambda row: row.reference if several else None,
         "sides:cells": lambda row: sides_text(_cell_sides(row)),
+        "symmetry": symmetry_text,
+        "nodal": lambda row: _NODAL[row.nodal] if "nodal" in row else None,
+        "spectral bound": _bound_text,
         "branch": lambda row: str(row.get("branch", "")),
         "hits": lambda row: f"{row.hits}/{row.runs}",
         "minima": lambda row: str(len(row.minima)),
+        "best is": lambda row: "a family" if row.family else None,
         "caution": _caution,
     }
     notes = _notes_on_figures(setup, rows)
+    notes += _notes_on_structure(rows)
     notes += _notes_on_options(setup, rows)
     notes += _notes_on_sources(setup, rows)
     if variation is not None:
@@ -149,6 +162,15 @@ def sides_text(sides: dict[int, int]) -> str:
     return " ".join(f"{number}:{cells}" for number, cells in sides.items())
 
 
+def symmetry_text(row: JsonObject) -> str | None:
+    """Its group's name, with a question mark if the mesh cannot settle it."""
+    return row.symmetry and row.symmetry.name + "?" * (not row.symmetry.certain)
+
+
+def _bound_text(row: JsonObject) -> str | None:
+    return figure(row.spectral_bound, row.spectral_bound_error) if "nodal" in row else None
+
+
 def as_printed(known: Published | None) -> str | None:
     if known is None:
         return None
@@ -213,6 +235,18 @@ def _notes_on_figures(setup: Setup, rows: Sequence[JsonObject]) -> list[str]:
     return notes
 
 
+def _notes_on_structure(rows: Sequence[JsonObject]) -> list[str]:
+    notes = []
+    if any("?" in (symmetry_text(row) or "") or row.get("nodal", True) is None for row in rows):
+        notes.append("A question mark means that this mesh leaves it too close to call.")
+    if families := dict.fromkeys(str(row.k) for row in rows if row.family):
+        notes.append(
+            f"k = {', '.join(families)}: runs of one energy have a range of shapes, so they form a "
+            "continuous family, as far as the mesh can tell. The row is of one member."
+        )
+    return notes
+
+
 def _note_on_no_limit(setup: Setup) -> str:
     if setup.further_options and not setup.has_bound:  # the digits are then all printed
         note = "Energies are not extrapolated, so they include the error of the mesh or grid."
@@ -266,10 +300,12 @@ def _notes_on_changes(
             f"k = {change.k}: the best pattern changes between {variation.name} = {left} and "
             f"{right}, from {old} to {new}."
         )
-        if change.crossing is not None:
-            # To a tenth of the step, which is rounded so that 1.5 - 1.4 is not under 0.1.
+        if not isinstance(change.between[0], int):
+            # With no error, to a tenth of the step; 1.5 - 1.4 must not count as under 0.1.
             step = float(f"{np.ptp(variation.positions(change.between)):.6g}")
-            note += f" Their energies cross near {figure(change.crossing, step)}."
+            value = figure(change.value, change.error or step)
+            value += f" +/- {rounded_up(change.error, 2)}" if change.error else ""
+            note += " " + _KINDS[change.kind].format(value)
         notes.append(note)
     if steady := sorted({row.k for row in rows} - {change.k for change in changes}):
         notes.append(f"k = {', '.join(map(str, steady))}: the best pattern does not change.")
@@ -318,6 +354,12 @@ def as_csv(setup: Setup, rows: Sequence[JsonObject]) -> str:
             if "cell_sides" in row:
                 line["cell_sides"] = line["sides"]
             line |= {variation.name: written(row[variation.name]), "branch": row.branch}
+    for line, row in zip(lines, rows, strict=True):
+        line |= {"family": row.family, "symmetry": symmetry_text(row)}
+        line["symmetry_order"] = row.symmetry and (row.symmetry.order or "inf")
+        if setup.structure:
+            line |= {"nodal": row.nodal, "spectral_bound": _bound_text(row)}
+            line["spectral_bound_error"] = rounded_up(row.spectral_bound_error, 2)
     text = io.StringIO()
     writer = csv.DictWriter(text, list(lines[0]), lineterminator="\n")
     writer.writeheader()

@@ -7,7 +7,7 @@ _LATEX = str.maketrans(
     {each: f"\\{each}" for each in "#$%&_{}"}
     | {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "ë": r"\"e"}
-    | {"×": r"$\times$", "∞": r"$\infty$", "±": r"$\pm$"}
+    | {"×": r"$\times$", "∞": r"$\infty$"}
 )
 # A group in Schoenflies's notation, as in D3h.
 _POINT_GROUP = re.compile(r"([CDSTOI])([0-9∞]*[vhdsi]?)")
@@ -24,7 +24,9 @@ def as_latex(table: Table) -> str:
     """A ``table`` environment that needs no package."""
 
     def text(words: str) -> str:
-        return re.sub(r'"([^"]*)"(?=,)', r"``\1''", words).translate(_LATEX)
+        return (
+            re.sub(r'"([^"]*)"(?=,)', r"``\1''", words).translate(_LATEX).replace("+/-", r"$\pm$")
+        )
 
     def line(cells: list[str]) -> str:
         entries = (

@@ -80,7 +80,7 @@ def _triangles(
     own_vertices = np.unique(patch[:, None] * surface.n + surface.faces, return_inverse=True)[1]
     normals = corner_normals(corners, own_vertices.reshape(-1, 3))
     levels = support.amplitude_levels(surface.points)
-    levels[surface.faces[part.across >= 0]] = 0  # a ground state vanishes on its interfaces
+    levels[surface.faces[part.across >= 0]] = support.zero_level  # as on any interface
     cells = np.full(len(patch), cell)
     offsets = np.tile(explode_offset, (len(patch), 1))
     vertex = levels[surface.faces]

@@ -115,6 +115,12 @@ class SolidSupport(Support):
         """Of the amplitudes. Only the whole solid's eigenfunctions have negative ones."""
         return min(self.foam.amplitude.min(), 0), self.foam.amplitude.max()
 
+    @property
+    def zero_level(self) -> int:
+        """Which of the `amplitudes` is 0."""
+        low, high = self._span
+        return round(_LEVELS * low / (low - high))
+
     def amplitude_levels(self, points: np.ndarray) -> np.ndarray:
         """Which of the `amplitudes` each of ``points`` has."""
         foam = self.foam
