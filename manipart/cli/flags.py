@@ -356,9 +356,9 @@ def add_conjecture(parser: ArgumentParser) -> None:
     parser.add_argument(
         "name",
         metavar="NAME",
-        help="bishop (45/4 on the sphere), honeycomb (hexagons as k grows), kelvin (foams in "
-        "space), platonic (4, 6 and 12 cells on the sphere), pentagons (twelve on the sphere) or "
-        "sectors (on the disk)",
+        help="bishop (45/4 on the sphere), courant (which of the first k eigenvalues are "
+        "Courant-sharp), honeycomb (hexagons as k grows), kelvin (foams in space), platonic (4, 6 "
+        "and 12 cells on the sphere), pentagons (twelve on the sphere) or sectors (on the disk)",
     )
     parser.add_argument("-k", metavar="RANGE", help=f"{_RANGE_HELP} (default: the study's)")
     parser.add_argument(
@@ -367,6 +367,12 @@ def add_conjecture(parser: ArgumentParser) -> None:
         metavar="N",
         help="the domain's resolution, as in icosphere:N, torus:N, disk:N (default: the study's)",
     )
+    parser.add_argument(
+        "--domain",
+        metavar="SOURCE",
+        help="for courant: a surface or a solid, as in disk or lshape:128 (default: square)",
+    )
+    parser.add_argument("--boundary", choices=["dirichlet", "neumann"], help="for courant")
     parser.add_argument("--store", metavar="FILE", help=_STORE_HELP)
     parser.add_argument("-o", "--output", metavar="FIGURE", help="the figure: a .png, .svg or .pdf")
     parser.add_argument("--json", action="store_true", help="print one JSON object, not a table")

@@ -46,6 +46,7 @@ def run_conjecture(arguments: Namespace) -> None:
     for path in paths:
         check_figure(path, arguments.store)
     asked = {"size": arguments.size, "store": arguments.store, "rng": arguments.seed}
+    asked |= {"domain": arguments.domain, "boundary": arguments.boundary}
     options = _run_options(arguments) | asked
     with working() as progress:
         study = conjecture(arguments.name, arguments.k, progress=progress, **options)

@@ -16,17 +16,19 @@ from manipart.analysis.figures import JsonObject, figure, percent, rounded_up
 from manipart.checks import choice
 from manipart.domains.description import written
 from manipart.domains.named import of_kind
-from manipart.explore import published
+from manipart.domains.shapes import kinds
+from manipart.explore import courant, published
 from manipart.explore.exports import FIGURES, write_bytes
 from manipart.explore.minima import Minimum
 from manipart.explore.published import ERRORS_TO_WIN, WEAIRE_PHELAN, above, below
 from manipart.explore.request import Setup, cell_counts, check_setup
 from manipart.explore.runs import Run
 from manipart.explore.sweeps import Contenders, Sweep, best_alone, sweep_cases
-from manipart.explore.tables import Chart, Columns, sides_text, tabulate, title
+from manipart.explore.tables import Chart, Columns, sides_text, symmetry_text, tabulate, title
 from manipart.io.latex import Table
 from manipart.io.outputs import check_place
-from manipart.runtime.threads import Progress, limited_to
+from manipart.pipeline.inputs import load
+from manipart.runtime.threads import Progress, Workers, limited_to, thread_count
 
 _MOST_PICTURES = (15, 5)  # of one sweep, three lines of a figure; of two, a line each
 _PIXELS = 480
@@ -36,6 +38,8 @@ _COLUMNS: Columns = {
     "shear": lambda row: f"{row.shear:.5f}" if "shear" in row else None,
     "energy": lambda row: figure(row.energy, row.error),
     "error": lambda row: rounded_up(row.error, 2),
+    "eigenvalue": lambda row: _eigenvalue(row) if "eigenvalue" in row else None,
+    "its domains": lambda row: str(row.get("domains", "")),
     "conjectured": lambda row: figure(row.conjectured) if "conjectured" in row else None,
     "energy*area/k^2": lambda row: _scaled(row) if "hexagons" in row else None,
     "energy/k^(5/3)": lambda row: _scaled(row) if "rank" in row else None,
@@ -43,6 +47,7 @@ _COLUMNS: Columns = {
     "excess": lambda row: percent(row.excess, row.excess_error, 5) if "excess" in row else None,
     "hexagons": lambda row: f"{row.hexagons:.0%}" if "hexagons" in row else None,
     "sides:cells": lambda row: sides_text(row.sides),
+    "symmetry": symmetry_text,
     "hits": lambda row: f"{row.hits}/{row.runs}",
     "outcome": lambda row: row.outcome,
 }
@@ -75,6 +80,11 @@ class Study:
     fitted: list[JsonObject]
     _fitted_sweep: Sweep | None
 
+    @property
+    def sharp(self) -> list[int] | None:
+        """From ``courant``: each k whose eigenvalue is Courant-sharp."""
+        return _having(self.rows, courant.SHARP) if self.name == "courant" else None
+
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw the best partitions and the charts, to a ``.png``, ``.svg`` or ``.pdf``."""
         from manipart.explore.figures import png, study_figure
@@ -102,6 +112,8 @@ class Study:
         """What ``--json`` prints."""
         keys = ["name", "statement", "verdict", "finding", "rows"]
         report = self.sweep.to_dict() | {key: getattr(self, key) for key in keys}
+        if self.sharp is not None:
+            report["sharp"] = self.sharp
         if self._fitted_sweep is not None:
             report["computed"] += self._fitted_sweep.computed
             report["fitted"] = self.fitted
@@ -116,6 +128,8 @@ def conjecture(
     k: Any = None,
     *,
     size: int | None = None,
+    domain: Any = None,
+    boundary: str | None = None,
     restarts: int | None = None,
     store: str | os.PathLike[str] | None = None,
     scheduler: str | None = None,
@@ -127,11 +141,13 @@ def conjecture(
 
     Parameters
     ----------
-    name : {"bishop", "honeycomb", "kelvin", "platonic", "pentagons", "sectors"}
+    name : {"bishop", "courant", "honeycomb", "kelvin", "platonic", "pentagons", "sectors"}
     k, restarts
-        Each study has its own defaults.
+        Each study has its own defaults. For ``courant``, one number k means 1 to k.
     size
         The resolution of the study's domain: the number in ``icosphere:6`` or ``disk:200``.
+    domain, boundary
+        For ``courant``: any surface or solid, or just a kind such as "disk"; and its condition.
 
     Examples
     --------
@@ -140,21 +156,43 @@ def conjecture(
     """
     design = DESIGNS[choice("the conjecture", name, *DESIGNS)]
     counts = cell_counts(design.counts if k is None else k)
+    if design.compare is not None and len(counts) == 1:
+        counts = cell_counts(f"1-{counts[0]}")
     if outside := [count for count in counts if not design.covers(count)]:
         raise ValueError(f"{name} concerns {design.allowed}, not k = {outside[0]}; change k")
-    mesh = of_kind(design.kind).of_size(design.size if size is None else size).mesh()
-    setup = check_setup(mesh, counts, rng=rng)
+    if design.compare is None and (domain is not None or boundary is not None):
+        raise ValueError(f"{name} has a domain and a boundary of its own; only courant takes them")
+    source = load(_domain(design, domain, size))
+    if not source.is_continuum:
+        raise ValueError(f"{name} needs a surface with faces or a solid, and {source.name} is none")
+    problem = {"objective": design.objective, "boundary": boundary}
+    setup = check_setup(source, counts, rng=rng, extrapolate=True, **problem)
     restarts = design.restarts if restarts is None else restarts
     running = restarts, store, scheduler, jobs, progress
     found = sweep_cases(setup, setup.cases(counts), *running, design.contenders)
     on_fitted = None
     rows = found.rows
+    if design.compare is not None:
+        with Workers(thread_count(jobs), progress) as workers:
+            rows = design.compare(found, workers)
     if design.fit is not None:
         on_fitted = sweep_cases(setup, [(count, design.fit(count)) for count in counts], *running)
         rows = rows + on_fitted.rows
     judged = design.judge(setup, rows)
     texts = name, design.statement, judged.verdict, judged.finding
     return Study(*texts, judged.rows[: len(counts)], found, judged.rows[len(counts) :], on_fitted)
+
+
+def _domain(design: "Design", domain: Any, size: int | None) -> Any:
+    """The source of a study. A kind alone has that ``size``, or else a usual one."""
+    domain = design.kind if domain is None else domain
+    if not isinstance(domain, str) or domain not in kinds():
+        if size is not None:
+            raise ValueError("size goes with a kind alone, as in disk; drop it")
+        return domain
+    kind = of_kind(domain)
+    usual = design.size if domain == design.kind or kind.planar else int(kind.example.split()[0])
+    return kind.of_size(usual if size is None else size).mesh()
 
 
 def check_figure(path: str | os.PathLike[str], store: str | None) -> None:
@@ -208,6 +246,10 @@ def _having(rows: list[JsonObject], outcome: str) -> list[int]:
 
 def _listed(counts: Iterable[int]) -> str:
     return "k = " + ", ".join(map(str, counts))
+
+
+def _eigenvalue(row: JsonObject) -> str:
+    return figure(row.eigenvalue, row.eigenvalue_error) if row.eigenvalue else "0"
 
 
 def _scaled(row: JsonObject) -> str:
@@ -297,6 +339,21 @@ def _pentagons(setup: Setup, rows: list[JsonObject]) -> Judgement:
 
 def _is_fullerene(sides: dict[int, int]) -> bool:
     return sides.get(5) == 12 and sides.keys() <= {5, 6}
+
+
+# ---- Courant-sharp eigenvalues
+
+
+def _courant(setup: Setup, rows: list[JsonObject]) -> Judgement:
+    sentences = {
+        courant.SHARP: "the eigenvalue is Courant-sharp: an eigenfunction has k nodal domains.",
+        courant.REPEATED: "it equals the one before, and so is not.",
+        courant.NOT_SHARP: "it is not, unless the runs missed a lower maximum.",
+        courant.TOO_CLOSE: "it is too close to call on this mesh.",
+        courant.BELOW: "a run is below the eigenvalue, so an error estimate is too small.",
+    }
+    undecided = bool(_having(rows, courant.TOO_CLOSE))
+    return Judgement(rows, _having(rows, courant.BELOW), _by_outcome(rows, sentences), undecided)
 
 
 # ---- Hexagons on flat tori
@@ -432,7 +489,8 @@ class Design(NamedTuple):
     ``allowed`` says in words which k the statement covers, and ``covers`` tests one. ``fit``
     gives the parameters of the domain at which k cells can meet the conjectured value, if that is
     another domain than its own. The study then runs there too. ``contenders`` picks the minima
-    that get a final descent, of which the lowest afterwards gives the row.
+    that get a final descent, of which the lowest afterwards gives the row. A study that can
+    ``compare`` its sweep with any domain's own figures takes the user's domain.
     """
 
     statement: str
@@ -447,6 +505,8 @@ class Design(NamedTuple):
     colour: str = "cell"
     fit: Callable[[int], str] | None = None
     contenders: Contenders = best_alone
+    objective: str = "sum"
+    compare: Callable[[Sweep, Workers], list[JsonObject]] | None = None
 
 
 def _excess(over: str) -> Chart:
@@ -464,6 +524,20 @@ DESIGNS = {
         covers=lambda k: k == 3,
         judge=_regular,
         charts=(_excess("(45/4)"),),
+    ),
+    "courant": Design(
+        "The least maximum of k cells is never below the domain's kth eigenvalue, and equals it "
+        "only if that is Courant-sharp.",
+        kind="square",
+        size=96,
+        counts="1-10",
+        restarts=6,
+        allowed="k from 1 up",
+        covers=lambda k: k >= 1,
+        judge=_courant,
+        charts=(_excess("kth eigenvalue")._replace(meaning="Courant-sharp"),),
+        objective="max",
+        compare=courant.compared,
     ),
     "honeycomb": Design(
         "As k grows, energy × area / k² tends to that of regular hexagons, and on a flat torus "

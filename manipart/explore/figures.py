@@ -94,7 +94,7 @@ def study_figure(
 
 
 def _draw_chart(axes: Axes, chart: Chart, series: dict[str, list[JsonObject]]) -> None:
-    axes.axhline(chart.level, color=_VERMILION, linewidth=1.2, label="conjectured")
+    axes.axhline(chart.level, color=_VERMILION, linewidth=1.2, label=chart.meaning)
     styles = ((_BLUE, "o", 7), (_GREEN, "D", 4))
     for (name, rows), (colour, marker, size) in zip(series.items(), styles, strict=False):
         counts = [row.k for row in rows]

@@ -236,10 +236,17 @@ class Branches:
         return before
 
     def _alike(self, one: Run, other: Run) -> bool:
-        """Whether their cells meet in the same way, and neither has broken a symmetry."""
+        """Whether their cells meet in the same way, with the same symmetry, and have not jumped.
+
+        A domain with more isometries, as the square among rectangles, has copies of a minimum. So
+        they have jumped only if they are apart on both of their domains.
+        """
         known = [self.symmetries[run.key] for run in (one, other) if run.key in self.symmetries]
         orders, domains = ({each[part] for each in known} for part in (0, 1))
-        return signature(one) == signature(other) and not len(orders) > len(domains) == 1
+        if signature(one) != signature(other) or len(orders) > len(domains) == 1:
+            return False
+        pairs = (one, other), (other, one)
+        return any(self._compare(*pair, Likeness.NEAR) != Likeness.APART for pair in pairs)
 
     def _links(self, start: int, end: int) -> set[tuple[int, int]]:
         """The ranks of each minimum at ``start`` and of those at ``end`` that it led to."""

@@ -12,7 +12,7 @@ from manipart.domains.period import Sheared, shortest
 from manipart.domains.vectors import norms
 from manipart.edits.structure import Bounds, Cells, isometries_of, pattern_on, structure_of
 from manipart.explore.request import Setup
-from manipart.explore.runs import Best, Key, Run, stored_labels, task_for, unpack
+from manipart.explore.runs import Best, Key, Run, carried_to, stored_labels, task_for, unpack
 from manipart.result import Partition
 from manipart.runtime.threads import Workers
 
@@ -64,34 +64,39 @@ class Shapes:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         self._known: dict[tuple[Key, Key, Likeness], Likeness | None] = {}
-        self._pattern = lru_cache(_MOST_KEPT)(self._made)
+        self.pattern = lru_cache(_MOST_KEPT)(self._made)
         self._isometries = lru_cache(_MOST_KEPT)(self._found)
 
     def __call__(self, one: Run, other: Run, furthest: Likeness) -> Likeness | None:
-        """As `likeness`, for two runs of one row. None if they have no shapes to compare."""
+        """As `likeness`, on the domain of ``other``. None if they have no shapes to compare."""
         if not self._setup.problem.source.is_continuum:
             return None
-        if one.labels == other.labels or one.k == 1:
+        parameters = other.key.parameters
+        if one.k == 1 or (one.labels, one.key.parameters) == (other.labels, parameters):
             return Likeness.SAME
         if (key := (one.key, other.key, furthest)) not in self._known:
-            first, second = (self._pattern(run.key, run.labels) for run in (one, other))
+            first, second = (self.pattern(run, parameters) for run in (one, other))
             self._known[key] = likeness(first, second, furthest) if first and second else None
         return self._known[key]
 
     def is_kept(self, run: Run, result: Partition) -> bool:
         """Whether ``result``, which a final descent made of ``run``, still has its shape."""
-        pattern = self._pattern(run.key, run.labels) if self._setup.is_continuum else None
+        pattern = self.pattern(run, run.key.parameters) if self._setup.is_continuum else None
         if pattern is None:
             return abs(result.energy - run.energy) <= run.noise * run.energy
         return likeness(pattern, Cells(result).pattern, Likeness.CLOSE) <= Likeness.CLOSE
 
-    def _made(self, key: Key, packed: bytes) -> Pattern | None:
-        """None if another release meshed the run's domain otherwise."""
-        solved = task_for(self._setup, key.k, key.parameters).solved
-        labels = stored_labels(packed)
-        if len(labels) != solved.whole.n:
+    def _made(self, run: Run, parameters: str) -> Pattern | None:
+        """That of ``run``, carried to these ``parameters``; None if it is of another mesh."""
+        setup = self._setup
+        labels = stored_labels(run.labels)
+        if len(labels) != task_for(setup, run.k, run.key.parameters).solved.whole.n:
             return None
-        return pattern_on(solved, self._isometries(key.k, key.parameters), labels)
+        if parameters != run.key.parameters:
+            with Workers() as workers:
+                labels = carried_to(setup, run, parameters, workers)
+        solved = task_for(setup, run.k, parameters).solved
+        return pattern_on(solved, self._isometries(run.k, parameters), labels)
 
     def _found(self, k: int, parameters: str) -> Isometries:
         return isometries_of(task_for(self._setup, k, parameters).solved)

@@ -324,14 +324,14 @@ def sweep_cases(
             changes = []
             for branches in followed:
                 branches.symmetries = symmetries_by_run(bests, structures)
-                changes += [_change(setup, each, supply) for each in branches.changes()]
+                changes += [_change(setup, each, supply, shapes) for each in branches.changes()]
+        numbers = [each for branches in followed for each in branches.numbers()]
         families = [[members(runs, shapes) for runs in found] for found in minima]
         hints = [may_be_family(found, shapes) for found in minima]
     finally:
         task_for.cache_clear()
     for note in _notes(setup, minima, bests, structures, hints):
         warnings.warn(note, stacklevel=3)
-    numbers = [each for branches in followed for each in branches.numbers()]
     return Sweep(
         rows=[
             _row(setup, *each)
@@ -357,11 +357,11 @@ def _put_the_best_first(minima: list[Minimum], settled: list[Best]) -> None:
     minima.sort(key=lambda runs: runs[0].key != settled[0].key)
 
 
-def _change(setup: Setup, change: Change, supply: RunSupply) -> JsonObject:
+def _change(setup: Setup, change: Change, supply: RunSupply, shapes: Shapes) -> JsonObject:
     """Its entry in `Sweep.changes`, once it has been narrowed."""
     assert setup.variation is not None
     between = setup.variation.values[change.place : change.place + 2]
-    found = narrowed(setup, change, supply.reached)
+    found = narrowed(setup, change, supply.reached, shapes)
     is_crossing = found.kind == "crossing" and not isinstance(between[0], int)
     return JsonObject(
         k=change.old.k,

@@ -59,6 +59,7 @@ class Chart(NamedTuple):
     key: str
     error: str | None
     level: float
+    meaning: str = "conjectured"  # of that line
 
 
 def sweep_table(

@@ -13,17 +13,17 @@ from typing import NamedTuple
 import numpy as np
 
 from manipart.analysis.figures import JsonObject
-from manipart.analysis.patterns import Pattern, distance
+from manipart.analysis.patterns import distance
 from manipart.domains.description import Value, written
-from manipart.edits.structure import Cells, pattern_on
+from manipart.edits.structure import Cells
 from manipart.explore.minima import Change, signature
 from manipart.explore.request import Setup
-from manipart.explore.runs import Best, Run, Step, as_settled, carried_to, task_for, unpack
-from manipart.explore.shapes import Likeness, likeness
-from manipart.runtime.threads import Workers
+from manipart.explore.runs import Best, Run, Step, as_settled, unpack
+from manipart.explore.shapes import Likeness, Shapes, likeness
 
-# The bracket is narrowed to this share of the sweep's step, unless the errors stop that sooner.
-_FINEST = 1 / 64
+# The bracket is narrowed to these shares of the sweep's step and of the value's `_scale`, unless
+# the errors stop that sooner.
+_FINEST = 1 / 64, 1e-3
 _MOST_PROBES = 16  # each is two descents and two extrapolations
 _MOST_WIDENINGS = 2  # steps on either side, if the sweep's own values do not settle the winner
 
@@ -80,18 +80,19 @@ class _Probe(NamedTuple):
         return self.old.error + self.new.error
 
 
-def narrowed(setup: Setup, change: Change, settle: Settle) -> JsonObject:
+def narrowed(setup: Setup, change: Change, settle: Settle, shapes: Shapes) -> JsonObject:
     """The ``kind`` of the change, its ``value`` and the ``error`` of that."""
-    return _Bisection(setup, change, settle).run()
+    return _Bisection(setup, change, settle, shapes).run()
 
 
 class _Bisection:
-    def __init__(self, setup: Setup, change: Change, settle: Settle) -> None:
+    def __init__(self, setup: Setup, change: Change, settle: Settle, shapes: Shapes) -> None:
         assert setup.variation is not None
         self._setup = setup
         self._variation = setup.variation
         self._change = change
         self._settle = settle
+        self._shapes = shapes
         self._old, self._new = (_Settled(*each) for each in settle([change.old, change.new]))
         self._probes: list[_Probe] = []  # by their positions
 
@@ -123,7 +124,8 @@ class _Bisection:
             return None
         doubtful = abs(bracket[-2].position - bracket[1].position) if len(bracket) > 2 else 0.0
         one, other = max(bracket[:2], bracket[-2:], key=_span)
-        if _span([one, other]) <= max(_FINEST * step, doubtful / 4) * (1 + 1e-6):
+        finest = min(_FINEST[0] * step, _FINEST[1] * _scale(one.position))
+        if _span([one, other]) <= max(finest, doubtful / 4) * (1 + 1e-6):
             return None
         middle = _halfway(one.value, other.value)
         return None if middle in (one.value, other.value) else middle
@@ -171,21 +173,15 @@ class _Bisection:
             own_signatures = set(map(_signature, copies))
             matches = [own_signatures == {each} for each in signatures]
         else:
-            here = copies[0]
-            gaps = [
-                distance(self._carried(end, here), here.cells.pattern, here.cells.pattern.width)
-                for end in ends
-            ]
+            gaps = [self._gap(end, copies[0]) for end in ends]
             matches = [2 * gaps[0] < gaps[1], 2 * gaps[1] < gaps[0]]
         return matches[1] - matches[0]
 
-    def _carried(self, start: _Settled, end: _Settled) -> Pattern:
-        """The pattern of ``start``, on the domain of ``end``."""
-        key = end.run.key
-        solved = task_for(self._setup, key.k, key.parameters).solved
-        with Workers() as workers:
-            labels = carried_to(self._setup, start.run, key.parameters, workers)
-        return pattern_on(solved, end.cells.pattern.isometries, labels)
+    def _gap(self, start: _Settled, end: _Settled) -> float:
+        """How far ``start`` is from ``end``, once it is carried to that one's domain."""
+        pattern = end.cells.pattern
+        carried = self._shapes.pattern(start.run, end.run.key.parameters)
+        return np.inf if carried is None else distance(carried, pattern, pattern.width)
 
     def _report(self) -> JsonObject:
         bracket = self._bracket
@@ -198,19 +194,23 @@ class _Bisection:
             value = first.position + 2 * error * first.lead / (first.lead - last.lead)
             error = max(abs(value - first.position), abs(value - last.position))
             return JsonObject(kind="crossing", value=value, error=error)
-        if not self._breaks_symmetry:
-            before = self._carried(first.old, last.new)
-            if likeness(before, last.new.cells.pattern) <= Likeness.CLOSE:
-                return JsonObject(kind="sides", value=value, error=None)
+        step = self._shapes(first.old.run, last.new.run, Likeness.CLOSE)
+        if not self._breaks_symmetry and step is not None and step <= Likeness.CLOSE:
+            return JsonObject(kind="sides", value=value, error=None)
         # Where two become one is a fact about this mesh, which stiffens some motions more than
         # others. That is like stretching the domain by its error.
-        error += max(first.old.mesh_error, last.new.mesh_error) * max(abs(value), 1)
+        error += max(first.old.mesh_error, last.new.mesh_error) * _scale(value)
         kind = "bifurcation" if self._breaks_symmetry else "crossing"
         return JsonObject(kind=kind, value=value, error=error)
 
 
 def _signature(settled: _Settled) -> tuple[int, ...]:
     return signature(as_settled(settled.run, settled.best))
+
+
+def _scale(position: float) -> float:
+    """A change of the parameter that changes the domain's shape by as much as its size."""
+    return max(abs(position), 1)
 
 
 def _span(probes: list[_Probe]) -> float:
