@@ -2,7 +2,8 @@
 
 A partition is known by points on its borders. The centres of its cells suggest a few motions, and
 each is judged by its *misfit*: how far it lays a cell's border from the other partition's borders,
-on average, for the cell that fits worst.
+on average, for the cell that fits worst. Among many cells no point is far from a border, so the
+misfit is also at least half the way from any cell's centre to the nearest of the other's.
 """
 
 from collections.abc import Iterator
@@ -26,6 +27,7 @@ _FAR = 8.0  # a gap counts for no more than this many times that
 _LEAST_LEVER = 0.25
 # A cell has no centre on a torus if its mean phase along a period is this short: it wraps around.
 _LEAST_PHASE = 0.15
+_CRUMB = 0.02  # of its cell's largest component; the rim can cut off a few vertices at a junction
 _MOST_IMAGES = 100  # of a first anchor that is no cell's centre
 _BETWEEN_POINTS = 0.25  # edges from a point of a solid's face to the line between two others
 _HALFWAY = 0.04  # of an edge, either way; smoothing moves a border between two rows by less
@@ -106,12 +108,20 @@ class Pattern:
         return (edges + between) * self.spacing + widths * self.width
 
     @cached_property
-    def nearest(self) -> Nearest:
+    def _nearest(self) -> Nearest:
         return Nearest(self.borders, self.isometries)
+
+    @cached_property
+    def _nearest_centre(self) -> Nearest:
+        return Nearest(self.centres, self.isometries)
+
+    def to_centres(self, places: np.ndarray) -> np.ndarray:
+        """The vectors from ``places`` (..., 3) to the nearest centres."""
+        return self._nearest_centre.find(places)[1][..., 0, :]
 
     def gaps(self, places: np.ndarray, most: float = np.inf) -> np.ndarray:
         """How far ``places`` (..., 3) are from the lines between their two nearest, at ``most``."""
-        ends = self.nearest.find(places.reshape(-1, 3), 2, most)[1]
+        ends = self._nearest.find(places.reshape(-1, 3), 2, most)[1]
         gaps = onto_segments(np.zeros((len(ends), 3)), ends)[1]
         return np.minimum(gaps, most).reshape(places.shape[:-1])
 
@@ -128,10 +138,8 @@ def pattern_of(
     """That of ``labels`` (n,), of which -1 is no cell. With no ``margin``, borders are halfway."""
     period = isometries.period
     points = points - isometries.centre
-    _, component = connected_pieces(len(labels), edges, labels)
-    kept, component = np.unique(np.where(labels < 0, -1, component), return_inverse=True)
-    component -= kept[0] < 0
-    tails, heads = labels[edges[:, 0]], labels[edges[:, 1]]
+    component = main_components(edges, labels, sizes)
+    tails, heads = component[edges[:, 0]], component[edges[:, 1]]
     crossed = edges[(tails != heads) & (tails >= 0) & (heads >= 0)]
     if not len(crossed):
         crossed = edges[(tails >= 0) & (heads >= 0)]
@@ -154,6 +162,18 @@ def pattern_of(
     spacing = float(norms(steps).mean())
     figures = spacing, width, dimension, halfway
     return Pattern(isometries, borders, borders[sampled], centres, *figures)
+
+
+def main_components(edges: np.ndarray, labels: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """(n,) the component of its cell that each vertex is in; -1 in a crumb, or in no cell."""
+    count, component = connected_pieces(len(labels), edges, labels)
+    cell = np.empty(count, int)
+    cell[component] = labels + 1
+    size = np.bincount(component, sizes)
+    largest = np.zeros(cell.max() + 1)
+    np.maximum.at(largest, cell, size)
+    is_kept = (cell > 0) & (size >= _CRUMB * largest[cell])
+    return np.where(is_kept, is_kept.cumsum() - 1, -1)[component]
 
 
 def _centres(
@@ -183,6 +203,10 @@ def misfits(one: Pattern, other: Pattern, motions: Motions, reach: float) -> np.
     for chosen, images in _images(motions, alive, one.samples.reshape(-1, 3)):
         gaps = other.gaps(images, _FAR * reach).reshape(len(chosen), -1, _SAMPLES)
         found[chosen] = gaps.mean(axis=2).max(axis=1)
+        if len(one.centres) and len(other.centres):
+            misses = other.to_centres(motions.only(chosen).applied(one.centres))
+            beyond = norms(misses).max(axis=1) - one.spacing  # whole vertices place the centres
+            found[chosen] = np.maximum(found[chosen], beyond / 2)
     return found
 
 
@@ -222,9 +246,8 @@ def candidates(one: Pattern, other: Pattern, reach: float) -> Motions:
         return _rotations(one, other, reach)
     if isometries.axis is None:
         return Motions.about_centre(isometries.matrices)
-    matrices, by_centres = _turns_about(isometries.axis, isometries.matrices, one, other, reach)
-    motions = Motions.about_centre(matrices)
-    return _fitted(one, other, motions, reach) if by_centres else motions
+    ends = _frames(isometries.axis[None]).repeat(len(isometries.matrices), axis=0)
+    return _turned(one, other, isometries.matrices.transpose(0, 2, 1) @ ends, ends, reach, True)
 
 
 def distance(one: Pattern, other: Pattern, reach: float) -> float:
@@ -253,49 +276,41 @@ def _rotations(one: Pattern, other: Pattern, reach: float) -> Motions:
     anchor = own[norms(own).argmax()]
     misses = np.abs(norms(images) - norms(anchor))
     images = images[np.argsort(misses, kind="stable")[: np.count_nonzero(misses < 2 * reach)]]
-    found = [np.zeros((0, 3, 3))]
-    for image in images if by_centres else images[:_MOST_IMAGES]:
-        frames = [_frame(anchor).T * [[1], [1], [sign]] for sign in (1, -1)]
-        matrices, also = _turns_about(unit(image), _frame(image) @ frames, one, other, reach)
-        found.append(matrices)
-        by_centres &= also
-    motions = Motions.about_centre(np.concatenate(found))
-    return _fitted(one, other, motions, reach) if by_centres else motions
+    ends = _frames(images if by_centres else images[:_MOST_IMAGES]).repeat(2, axis=0)
+    starts = np.resize(_frames(anchor[None]) * [[[1, 1, 1]], [[1, 1, -1]]], ends.shape)
+    return _turned(one, other, starts, ends, reach, by_centres)
 
 
-def _frame(vector: np.ndarray) -> np.ndarray:
-    """(3, 3) a rotation that takes the x axis along ``vector``."""
-    first = unit(vector)
-    second = unit(np.cross(first, np.eye(3)[np.abs(first).argmin()]))
-    return np.column_stack([first, second, np.cross(first, second)])
+def _frames(vectors: np.ndarray) -> np.ndarray:
+    """(m, 3, 3) rotations that take the x axis along each of ``vectors``."""
+    first = unit(vectors)
+    second = unit(np.cross(first, np.eye(3)[np.abs(first).argmin(axis=1)]))
+    return np.stack([first, second, np.cross(first, second)], axis=2)
 
 
-def _turns_about(
-    axis: np.ndarray, matrices: np.ndarray, one: Pattern, other: Pattern, reach: float
-) -> tuple[np.ndarray, bool]:
-    """Each of the ``matrices``, and then each turn that brings a point to one like it.
+def _turned(
+    one: Pattern, other: Pattern, starts: np.ndarray, ends: np.ndarray, reach: float, is_sure: bool
+) -> Motions:
+    """From each frame in ``starts`` to its fellow in ``ends``, and then about its first axis.
 
-    Also returns whether those points are cells' centres, and not just on the borders.
+    That turn brings one point to each that is like it. The motions are then fitted, if that point
+    is a cell's centre and the axis ``is_sure`` too.
     """
-    frame = _frame(axis)
-
-    def cylindrical(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        along, x, y = (points @ frame).T
-        return along, x + 1j * y
-
-    found = []
-    for matrix in matrices:
-        centres, samples = (cylindrical(each @ matrix.T) for each in (one.centres, one.samples[0]))
-        by_centres = np.abs(centres[1]).max() > _LEAST_LEVER * np.abs(samples[1]).max()
-        along, around = centres if by_centres else samples
-        anchor = np.abs(around).argmax()
-        heights, images = cylindrical(other.centres if by_centres else other.borders)
-        is_like = (
-            np.hypot(heights - along[anchor], np.abs(images) - abs(around[anchor])) < 2 * reach
-        )
-        angles = np.angle(images[is_like]) - np.angle(around[anchor])
-        found.append(turns(angles[:, None] * axis) @ matrix)
-    return np.concatenate(found), bool(by_centres)
+    if not len(starts):
+        return Motions.about_centre(starts)
+    points = one.centres, one.samples[0]
+    centres, samples = (norms((each @ starts[0])[:, 1:]) for each in points)
+    by_centres = centres.max() > _LEAST_LEVER * samples.max()
+    anchor = points[0][centres.argmax()] if by_centres else points[1][samples.argmax()]
+    own = (anchor @ starts)[:, None]
+    images = (other.centres if by_centres else other.borders) @ ends
+    own_around, around = (each[..., 1] + 1j * each[..., 2] for each in (own, images))
+    misses = np.hypot(images[..., 0] - own[..., 0], np.abs(around) - np.abs(own_around))
+    frame, image = np.nonzero(misses < 2 * reach)
+    angles = np.angle(around[frame, image]) - np.angle(own_around[frame, 0])
+    matrices = ends[frame] @ turns(angles[:, None] * [1, 0, 0]) @ starts[frame].transpose(0, 2, 1)
+    motions = Motions.about_centre(matrices)
+    return _fitted(one, other, motions, reach) if by_centres and is_sure else motions
 
 
 def _fitted(one: Pattern, other: Pattern, motions: Motions, reach: float) -> Motions:
@@ -303,7 +318,7 @@ def _fitted(one: Pattern, other: Pattern, motions: Motions, reach: float) -> Mot
     isometries = one.isometries
     motions = motions.only(screened(one, other, motions, reach))
     images = motions.applied(one.centres)
-    misses = Nearest(other.centres, isometries).find(images)[1][..., 0, :]
+    misses = other.to_centres(images)
     if isometries.period is not None:
         return Motions(motions.matrices, motions.shifts + misses.mean(axis=1))
     axes = np.eye(3) if isometries.axis is None else isometries.axis[None]

@@ -7,18 +7,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manipart.analysis.patterns import Motions, Nearest, Pattern, candidates, misfits, screened
+from manipart.analysis.patterns import (
+    Motions,
+    Nearest,
+    Pattern,
+    candidates,
+    main_components,
+    misfits,
+    screened,
+)
 from manipart.domains.isometries import Isometries, periods_of, turns
-from manipart.domains.period import in_periods
+from manipart.domains.period import in_periods, inside_period
+from manipart.domains.surface.nearest import TriangleTree
 from manipart.domains.vectors import kd_tree, norms
+from manipart.laplacian.discretisation import Discretisation
 
-# A motion whose misfit is within this many times the tolerance may yet be a symmetry.
-_DOUBT = 1.6
+_DOUBTS = 1.6, 0.8  # times the tolerance; a motion whose misfit is between is too close to call
 _SAME_MOTION = 0.3  # cells' widths; two symmetries that differ less are one
 # Fractions of a whole turn or period that belong to no small group, by which a flow is known.
 _IRRATIONAL = np.array([0.0618034, 0.2360680, 0.4142136])
 _MOST_WINDINGS = 3  # of a strip around either period of a torus
-_COARSE = 0.25  # cells' widths; with a greater tolerance, no verdict is safe
+_COARSE = 0.15  # cells' widths; with a greater tolerance, no verdict is safe
+_SAMPLE = 2000  # vertices that must land on a shape whose isometries are not known
+_MOST_OFF = 0.002  # the share of them that need not, such as the tips that a mesh has rounded off
+_SAG = 0.2  # edges; a mesh of a smooth shape keeps closer to it than this
+_FOR_EACH_CELL = 50  # further vertices, among which one is sure to be well inside it
 
 # The plane groups, by the numbers of the space groups that they are when z is left alone.
 _WALLPAPERS = {1: "p1", 3: "p2", 6: "pm", 7: "pg", 8: "cm", 25: "pmm", 28: "pmg", 32: "pgg"}
@@ -44,9 +57,10 @@ class Symmetry(NamedTuple):
 def symmetry_of(pattern: Pattern, tolerance: float, action: Action) -> Symmetry:
     """The motions that move no cell's border further than ``tolerance`` off the borders."""
     search = _Search(pattern, tolerance, action)
-    group, wider = (search.group(tolerance * factor) for factor in (1, _DOUBT))
-    if wider != group:
-        return Symmetry(group, wider)
+    group = search.group(tolerance)
+    for factor in _DOUBTS:
+        if (rival := search.group(factor * tolerance)) != group:
+            return Symmetry(group, rival)
     is_coarse = tolerance > _COARSE * pattern.width and group.order != 1
     return Symmetry(group, search.named(_identity()) if is_coarse else None)
 
@@ -61,7 +75,7 @@ class _Search:
     def __init__(self, pattern: Pattern, tolerance: float, action: Action) -> None:
         self._pattern = pattern
         self._isometries = pattern.isometries
-        self._reach = _DOUBT * tolerance
+        self._reach = max(_DOUBTS) * tolerance
         self._action = action
         self._measured: dict[int, tuple[Motions, np.ndarray]] = {}
 
@@ -210,37 +224,56 @@ def _keys(motions: Motions, pattern: Pattern) -> np.ndarray:
     return np.hstack([matrices * pattern.width, radii * np.cos(angles), radii * np.sin(angles)])
 
 
-def action_on(
-    pattern: Pattern, points: np.ndarray, labels: np.ndarray, reach: np.ndarray
-) -> Action:
-    """How motions permute the cells ``labels`` (n,) of the vertices ``points``.
+def action_on(pattern: Pattern, solved: Discretisation, labels: np.ndarray) -> Action:
+    """How motions permute the cells that give the vertices of ``solved`` these ``labels``.
 
-    That is read off some vertices that are well inside their cells. If the domain's isometries are
-    not known, nearly all vertices must also land on the shape: within the ``reach`` of another.
+    That is read off the deepest vertex that a sample has in each component of a cell. If the
+    domain's isometries are not known, nearly all of a sample must also land on the shape.
     """
     isometries = pattern.isometries
-    points = points - isometries.centre
-    k = labels.max() + 1
-    rng = np.random.default_rng(0)
-    some = rng.permutation(len(points))[: 2000 + 100 * k]
-    depth = pattern.gaps(points[some])
-    deepest = np.zeros(k)
-    np.maximum.at(deepest, labels[some], depth)
-    cores = some[(depth >= deepest[labels[some]] / 2) | (k == 1)][: 8 * k + 50]
+    assert solved.whole.points is not None
+    points = solved.whole.points - isometries.centre
+    component = main_components(solved.edges, labels, solved.whole.mass)
+    count = _SAMPLE + _FOR_EACH_CELL * component.max()
+    some = np.random.default_rng(0).permutation(np.flatnonzero(component >= 0))[:count]
+    cores = some[np.argsort(-pattern.gaps(points[some]), kind="stable")]
+    cores = cores[np.unique(component[cores], return_index=True)[1]]
     vertices = Nearest(points, isometries)
+    some = some[:_SAMPLE]
+    is_off = None if isometries.is_known else _off_shape(solved, isometries, vertices, some)
 
     def action(motions: Motions) -> np.ndarray:
         images = labels[vertices.find(motions.applied(points[cores]))[0][..., 0]]
-        found = np.zeros((len(images), k), int)
+        found = np.zeros((len(images), labels.max() + 1), int)
         found[:, labels[cores]] = images
         fails = (found[:, labels[cores]] != images).any(axis=1)
-        for number in [] if isometries.is_known else np.flatnonzero(~fails):
-            nearest, misses = vertices.find(motions.only([number]).applied(points[some[:2000]]))
-            fails[number] = (norms(misses) > reach[nearest]).mean() > 0.002
+        if is_off is not None:
+            for number in np.flatnonzero(~fails):
+                places = motions.only([number]).applied(points[some])[0]
+                fails[number] = is_off(places).mean() > _MOST_OFF
         found[fails] = -1
         return found
 
     return action
+
+
+def _off_shape(
+    solved: Discretisation, isometries: Isometries, vertices: Nearest, some: np.ndarray
+) -> Callable[[np.ndarray], np.ndarray]:
+    """What tells which images of ``some`` vertices are further off than the mesh can explain."""
+    if (surface := solved.surface) is None:
+        assert solved.solid is not None
+        step = norms(solved.solid.grid.spacing)
+        return lambda places: norms(vertices.find(places)[1][:, 0]) > step
+    longest = np.zeros(surface.n)
+    np.maximum.at(longest, surface.faces, surface.side_lengths.max(axis=1, keepdims=True))
+    tree = TriangleTree(surface.corners(), surface.period)
+
+    def is_off(places: np.ndarray) -> np.ndarray:
+        places = inside_period(places + isometries.centre, surface.period)
+        return tree.nearest(places, _SAG * longest[some]).triangle < 0
+
+    return is_off
 
 
 # ---- Names

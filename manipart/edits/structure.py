@@ -17,10 +17,8 @@ from manipart.analysis.symmetry import Group, Symmetry, action_on, symmetry_of
 from manipart.domains import isometries
 from manipart.domains.isometries import Isometries
 from manipart.domains.named import described
-from manipart.domains.period import shortest
 from manipart.domains.shapes import kinds
 from manipart.domains.solid.solid import NamedSolid
-from manipart.domains.vectors import differences, norms
 from manipart.edits.cells import solved_cells
 from manipart.edits.draft import draft_of
 from manipart.laplacian.discretisation import Discretisation, discretise
@@ -47,10 +45,10 @@ class _Accuracy(NamedTuple):
 
 
 # The sharp solver places a border well within an edge, but stops short in a shallow minimum.
-_SOLVED = _Accuracy(0.3, 0.01, 0.0, 0.25)
+_SOLVED = _Accuracy(0.3, 0.01, 0.0, 0.15)
 # Labels place it nearly as well, except between two rows of vertices.
-LABELLED = _Accuracy(0.3, 0.005, 0.8, 1.1)
-_NODAL_DOUBT = 2.5  # up to this many times that, the mesh cannot tell
+LABELLED = _Accuracy(0.3, 0.005, 0.8, 0.7)
+_NODAL_DOUBT = 3.0  # up to this many times that, the mesh cannot tell
 _MOST_NODAL = 0.1  # on a mesh that would allow more, no partition counts as nodal for sure
 
 
@@ -80,13 +78,7 @@ class Cells:
         return isometries_of(self.solved)
 
     def symmetry(self) -> Symmetry:
-        whole = self.solved.whole
-        assert whole.points is not None
-        edges = self.solved.edges
-        reach = np.zeros(whole.n)
-        lengths = norms(shortest(differences(whole.points, edges), whole.period))
-        np.maximum.at(reach, edges, lengths[:, None])
-        action = action_on(self.pattern, whole.points, self._cells.labels, reach)
+        action = action_on(self.pattern, self.solved, self._cells.labels)
         return symmetry_of(self.pattern, self._accuracy.of(self.pattern), action)
 
     def is_nodal(self) -> bool | None:

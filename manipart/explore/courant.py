@@ -38,10 +38,10 @@ def compared(found: Sweep, workers: Workers) -> list[JsonObject]:
         )
         if row.energy < value - ERRORS_TO_WIN * doubt:
             outcome = BELOW
-        elif j and 0 < value <= values[j - 1] + errors[j - 1] + errors[j]:
-            outcome = REPEATED  # Courant's theorem then allows fewer than k domains
         elif row.energy <= value + doubt:
             outcome = SHARP if Cells(found.best(row.k)).is_nodal() else TOO_CLOSE
+        elif j and value <= values[j - 1] + errors[j - 1] + errors[j]:
+            outcome = REPEATED  # Courant's theorem then allows fewer than k domains
         elif domains == row.k:
             outcome = SHARP  # though the runs missed it
         else:

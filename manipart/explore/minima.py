@@ -10,6 +10,7 @@ from functools import lru_cache
 from itertools import chain, combinations, count, pairwise
 from typing import Any, NamedTuple
 
+from manipart.domains.description import Value
 from manipart.explore.request import Variation
 from manipart.explore.runs import Best, Key, Run, Step
 from manipart.explore.shapes import Likeness
@@ -21,6 +22,9 @@ _FOLLOWED_FURTHER = 6
 
 # Shapes that show a family. Two minima can have one energy by chance, as where branches cross.
 _FEWEST_MEMBERS = 3
+# How a shape lies on the mesh can move its energy by more than the usual noise, most of all where
+# many cells meet. Runs of one shape are one minimum up to this many times that.
+_NOISES_OF_A_SHAPE = 5.0
 
 Minimum = list[Run]  # its runs, best first
 Compare = Callable[[Run, Run, Likeness], Likeness | None]  # as a call of `Shapes`
@@ -63,12 +67,13 @@ def _by_shape(runs: list[Run], compare: Compare) -> list[Minimum]:
     """The ``runs``, best first, of each shape. Without shapes, their `signature` must agree."""
 
     def is_same(first: Run, run: Run) -> bool:
-        found = compare(first, run, Likeness.SAME)
-        return signature(first) == signature(run) if found is None else found == Likeness.SAME
+        if (found := compare(first, run, Likeness.SAME)) is None:
+            return _are_tied(first, run) and signature(first) == signature(run)
+        return found == Likeness.SAME
 
     shapes: list[Minimum] = []
     for run in runs:
-        tied = (each for each in shapes if _are_tied(each[0], run))
+        tied = (each for each in shapes if _are_tied(each[0], run, _NOISES_OF_A_SHAPE))
         if (same := next((each for each in tied if is_same(each[0], run)), None)) is None:
             shapes.append(same := [])
         same.append(run)
@@ -91,10 +96,12 @@ def _related(shapes: list[Minimum], compare: Compare) -> list[list[Minimum]]:
 
 
 def _are_related(better: Run, other: Run, compare: Compare) -> bool:
-    if not _are_tied(better, other) or signature(better) != signature(other):
+    """Whether they are tied, and either close, or near with cells that meet in the same way."""
+    if not _are_tied(better, other):
         return False
-    found = compare(better, other, Likeness.NEAR)
-    return found is not None and found <= Likeness.NEAR
+    furthest = Likeness.NEAR if signature(better) == signature(other) else Likeness.SAME
+    found = compare(better, other, furthest)
+    return found is not None and found <= max(furthest, Likeness.CLOSE)
 
 
 def _is_spread(runs: list[Run], compare: Compare) -> bool:
@@ -108,9 +115,9 @@ def side_counts(outcome: Run | Best) -> dict[int, int]:
     return dict(sorted(Counter(json.loads(outcome.sides)).items()))
 
 
-def _are_tied(better: Run, other: Run) -> bool:
-    """Whether they differ by no more than the noise. Equal areas never tie with unequal ones."""
-    is_close = abs(other.energy - better.energy) <= better.energy * better.noise
+def _are_tied(better: Run, other: Run, times: float = 1.0) -> bool:
+    """Whether they are within so many ``times`` the noise. Equal areas never tie with unequal."""
+    is_close = abs(other.energy - better.energy) <= times * better.energy * better.noise
     return is_close and _are_comparable(better, other)
 
 
@@ -143,9 +150,10 @@ def _signature(listed: str, sides: str) -> tuple[int, ...]:
 
 
 class Change(NamedTuple):
-    """One of two ``branches`` is the best at ``place``, as ``old``, and the other at the next."""
+    """The best of two ``branches`` is ``old`` at one value, and ``new`` at the next."""
 
-    place: int
+    between: tuple[Value, ...]
+    crossing: float | None  # of the mesh's energies, if both branches are known at both values
     branches: tuple[int, int]
     old: Run
     new: Run
@@ -164,6 +172,7 @@ class Branches:
         self, variation: Variation, fresh: list[list[Run]], compare: Compare = _no_shapes
     ) -> None:
         self.symmetries: dict[Key, tuple[int | None, Any]] = {}
+        self._variation = variation
         self._compare = compare
         self._parameters = variation.parameters
         self._places = {each: place for place, each in enumerate(self._parameters)}
@@ -279,12 +288,22 @@ class Branches:
 
     def _change(self, lowest: list[dict[int, Run]], old: int, new: int, span: range) -> Change:
         """Branch ``new`` leads clearly at the end of ``span``, but may pass ``old`` earlier."""
+        leads = {
+            place: lowest[place][old].energy - lowest[place][new].energy
+            for place in span
+            if old in lowest[place] and new in lowest[place]
+            if _are_comparable(lowest[place][old], lowest[place][new])
+        }
         right = span[-1]
-        while right - 1 > span[0] and new in (before := lowest[right - 1]) and old in before:
-            if before[old].merit <= before[new].merit:
-                break
+        while right - 1 > span[0] and leads.get(right - 1, 0) > 0:
             right -= 1
-        return Change(right - 1, (old, new), lowest[right - 1][old], lowest[right][new])
+        left = right - 1
+        between = self._variation.values[left : right + 1]
+        crossing = None
+        if leads.get(left, 1) <= 0 < leads.get(right, 0) and not isinstance(between[0], int):
+            start, end = self._variation.positions(between)
+            crossing = float(start + (end - start) * leads[left] / (leads[left] - leads[right]))
+        return Change(between, crossing, (old, new), lowest[left][old], lowest[right][new])
 
 
 def _tied(lowest: dict[int, Run]) -> list[int]:

@@ -21,7 +21,7 @@ STRUCTURE_KEYS = ("symmetry", "nodal", "spectral_bound", "spectral_bound_error")
 # Two runs of one minimum have borders within this many edges and cells' widths of each other. In
 # thirty trial sweeps they were within 0.45 edges.
 _SAME = 0.5, 0.005
-_NEAR = 0.25  # cells' widths; further apart, nothing suggests a path between two shapes
+_NEAR = 0.2  # cells' widths; further apart, nothing suggests a path between two shapes
 _NEAREST_CENTRES = 12  # whose distances are compared before any motion is tried
 _MOST_KEPT = 1000  # patterns in memory; those of a few rows are needed at a time
 

@@ -359,15 +359,14 @@ def _put_the_best_first(minima: list[Minimum], settled: list[Best]) -> None:
 
 def _change(setup: Setup, change: Change, supply: RunSupply, shapes: Shapes) -> JsonObject:
     """Its entry in `Sweep.changes`, once it has been narrowed."""
-    assert setup.variation is not None
-    between = setup.variation.values[change.place : change.place + 2]
+    between = change.between
     found = narrowed(setup, change, supply.reached, shapes)
     is_crossing = found.kind == "crossing" and not isinstance(between[0], int)
     return JsonObject(
         k=change.old.k,
         between=[as_json(value) for value in between],
         **found,
-        crossing=found.value if is_crossing else None,
+        crossing=found.value if is_crossing or change.crossing is not None else None,
         branches=list(change.branches),
         sides=[side_counts(run) for run in (change.old, change.new)],
     )

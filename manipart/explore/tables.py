@@ -35,6 +35,7 @@ _KINDS = {
     "crossing": "Their energies cross at {}.",
     "bifurcation": "One bifurcates from the other at {}.",
     "sides": "Only the sides change, near {}; a finer mesh resolves shorter sides, and moves that.",
+    "not narrowed": "That is near {}; only the continuum's energies are narrowed further.",
     "unsettled": "Around {}, the errors hide which is lower; widen the range, or refine the mesh.",
 }
 _CSV_KEYS = ("upper_bound", "published", "reference", "runs", "hits")

@@ -81,7 +81,15 @@ class _Probe(NamedTuple):
 
 
 def narrowed(setup: Setup, change: Change, settle: Settle, shapes: Shapes) -> JsonObject:
-    """The ``kind`` of the change, its ``value`` and the ``error`` of that."""
+    """The ``kind`` of the change, its ``value`` and the ``error`` of that.
+
+    Any energy but the continuum's jumps with the mesh, so there the sweep's own values must do.
+    """
+    assert setup.variation is not None
+    if not setup.is_continuum:
+        middle = float(setup.variation.positions(change.between).mean())
+        value = middle if change.crossing is None else change.crossing
+        return JsonObject(kind="not narrowed", value=value, error=None)
     return _Bisection(setup, change, settle, shapes).run()
 
 
@@ -98,13 +106,13 @@ class _Bisection:
 
     def run(self) -> JsonObject:
         values = self._variation.values
-        left = self._change.place
+        left = values.index(self._change.between[0])
         for place, way in (left, _OLD), (left + 1, _NEW):
             places = [place + way * step for step in range(1 + _MOST_WIDENINGS)]
             for each in filter(range(len(values)).__contains__, places):
                 if self._probe(values[each]).winner == way:
                     break
-        step = np.ptp(self._variation.positions(values[left : left + 2]))
+        step = np.ptp(self._variation.positions(self._change.between))
         while len(self._probes) < _MOST_PROBES and (value := self._next(step)) is not None:
             self._probe(value)
         return self._report()

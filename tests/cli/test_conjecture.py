@@ -30,7 +30,7 @@ def test_a_table_a_figure_and_a_verdict(cli, tmp_path):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        (["riemann"], "bishop, honeycomb"),
+        (["riemann"], "bishop, courant, honeycomb"),
         (["platonic", "-k", "4-6"], "not k = 5"),
         (["sectors", "--size", 1], "whole size"),
         (["bishop", "-o", "bishop.txt"], ".png, .svg or .pdf"),

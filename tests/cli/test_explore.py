@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import manipart as mp
-from manipart.explore import records, sweeps
+from manipart.explore import records, supply
 
 SWEEP = "explore", "square:32", "-k", "2-3", "--restarts", 2
 
@@ -46,7 +46,7 @@ def test_json_then_the_table_from_the_store(cli, tmp_path):
 )
 def test_bad_input_fails_before_any_run(cli, tmp_path, monkeypatch, words, message):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sweeps, "make_run", None)
+    monkeypatch.setattr(supply, "make_run", None)
     (tmp_path / "taken").write_text("notes")
     status, output, error = cli(*SWEEP, *words)
     assert (status, output, error.count("\n")) == (2, "", 1) and message in error

@@ -10,7 +10,7 @@ import pytest
 from scipy.sparse import block_diag, lil_array
 
 import manipart as mp
-from manipart.explore import runs, sweep, sweeps
+from manipart.explore import runs, supply, sweep
 from manipart.explore.minima import group
 from manipart.explore.request import cell_counts
 from manipart.explore.runs import Run
@@ -43,8 +43,8 @@ def test_the_table_depends_on_the_request_alone(finished, tmp_path):
 
 
 def test_a_repeated_call_computes_and_writes_nothing(finished, store, monkeypatch):
-    monkeypatch.setattr(sweeps, "make_run", None)
-    monkeypatch.setattr(sweeps, "settle", None)
+    monkeypatch.setattr(supply, "make_run", None)
+    monkeypatch.setattr(supply, "settle", None)
     before = store.read_bytes()
     again = sweep(mp.square(32), range(2, 5), restarts=3, store=store)
     assert (again.computed, again.rows) == (0, finished[0].rows)
@@ -53,7 +53,7 @@ def test_a_repeated_call_computes_and_writes_nothing(finished, store, monkeypatc
 
 @pytest.mark.parametrize(("default", "used"), [(2, 3), (4, 4)])
 def test_by_default_all_stored_runs_count(store, monkeypatch, default, used):
-    monkeypatch.setattr(sweeps, "DEFAULT_RESTARTS", default)
+    monkeypatch.setattr(supply, "DEFAULT_RESTARTS", default)
     assert sweep("square:32", 2, store=store).rows[0].runs == used
 
 

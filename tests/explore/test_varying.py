@@ -10,7 +10,7 @@ import pytest
 from PIL import Image
 
 import manipart as mp
-from manipart.explore import runs, sweep, sweeps
+from manipart.explore import runs, supply, sweep
 from manipart.explore.minima import Branches
 from manipart.explore.request import Variation, check_setup, check_variation
 from manipart.explore.runs import Key, Run, Step
@@ -59,7 +59,7 @@ def test_an_interrupted_or_narrower_sweep_resumes_to_the_same_table(rectangles, 
 def test_the_command_reports_and_draws_from_the_store(rectangles, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for work in ("make_run", "follow", "settle"):
-        monkeypatch.setattr(sweeps, work, None)
+        monkeypatch.setattr(supply, work, None)
     words = ["explore", "rectangle:48", "-k", 3, "--vary", "aspect=1:2:0.1", "--restarts", 2]
     words += ["--store", shutil.copy(rectangles[1], tmp_path)]
     outputs = "-o", "branches.png", "-o", "a.csv", "-o", "a.tex", "-o", "{aspect}.npz"
@@ -151,7 +151,7 @@ def traced(curves, found):
 def test_following_finds_a_crossing_that_the_fresh_runs_missed():
     branches = traced({"a": [10, 11, 12, 13], "b": [13, 12, 11, 10.0]}, ["a", "a", "a", "b"])
     (change,) = branches.changes()
-    assert (change.between, change.crossing, change.branches) == ([1, 2], 1.5, [0, 1])
+    assert (change.between, change.crossing, change.branches) == ((1, 2), 1.5, (0, 1))
     assert branches.numbers() == [[0, 1], [0, 1], [1, 0], [1, 0]]
 
 

@@ -91,6 +91,7 @@ def test_names_that_xml_cannot_hold_stay_distinct(tmp_path):
     for ending in "vtp", "ply", "glb":
         result.save(path := tmp_path / f"a.{ending}")
         arrays = read_back(path).attributes.arrays
-        own = [it.values[0] for name, it in arrays.items() if name not in ("cell", "RGB")]
+        ours = "cell", "RGB", "eigenfunction"
+        own = [it.values[0] for name, it in arrays.items() if name not in ours]
         assert sorted(own) == list(range(5))
         assert arrays["a_"].values[0] == 1

@@ -211,7 +211,7 @@ def test_a_point_cloud_is_written_as_points(tmp_path):
         ("a.txt", {"cut": True}, "--cut shapes a written mesh"),
         ("a.npz", {"per": "face"}, "--per face shapes"),
         ("a.gii", {"per": "face"}, "labels of vertices"),
-        ("a.txt", {"per": "edge"}, "'vertex' or 'face'"),
+        ("a.txt", {"per": "edge"}, "'vertex', 'face' or 'border'"),
         ("a.gii", {}, r"manipart\[formats\]"),
     ],
     ids=lambda value: str(value)[:20],
