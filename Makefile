@@ -38,6 +38,7 @@ bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks.sizes --data $(DATA) --out out/benchmarks
 	$(BIN)/python -m benchmarks.repairs --data $(DATA) --out out/benchmarks
 	$(BIN)/python -m benchmarks.domains --data $(DATA) --out out/benchmarks
+	$(BIN)/python -m benchmarks.structure --data $(DATA) --out out/benchmarks
 	$(BIN)/python -m benchmarks.solids --data $(DATA) --out out/benchmarks
 	$(BIN)/python -m benchmarks.pictures --data $(DATA) --out out/benchmarks
 	$(BIN)/python -m benchmarks.method --data $(DATA) --out out/benchmarks

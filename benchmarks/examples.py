@@ -1,4 +1,4 @@
-"""Follow the tutorial and the README, and write their real output and pictures into them.
+"""Follow the tutorial, the README and the worked question, and write their real output into them.
 
 python -m benchmarks.examples
 """
@@ -17,6 +17,7 @@ from manipart.cli.main import main as manipart
 
 ROOT = Path(__file__).resolve().parents[1]
 _PAGES = {"tutorial": ROOT / "docs" / "tutorial.md", "readme": ROOT / "README.md"}
+_PAGES["question"] = ROOT / "docs" / "question.md"
 # A block of commands, and the block for their output if one follows it.
 _STEP = re.compile(r"^```sh\n((?:(?!```).*\n)*)```\n(\n```text\n(?:(?!```).*\n)*```\n)?", re.M)
 _LONGEST_TABLE = 12  # rows of cells; a longer table is shown by its first few

@@ -33,7 +33,7 @@ _BETWEEN_POINTS = 0.25  # edges from a point of a solid's face to the line betwe
 _HALFWAY = 0.04  # of an edge, either way; smoothing moves a border between two rows by less
 # The best motion is among so many that pass the first screen, and so many that pass the last.
 _MOST_SCREENED = 600
-_MOST_TRIED = 8
+_MOST_TRIED = 4
 _BLOCK = 200_000  # points that are moved and looked up at once
 
 
@@ -197,10 +197,9 @@ def _centres(
 
 
 def misfits(one: Pattern, other: Pattern, motions: Motions, reach: float) -> np.ndarray:
-    """(m,) that of each of the ``motions``; infinity for some of those above ``reach``."""
-    alive = screened(one, other, motions, reach)
-    found = np.full(len(motions.shifts), np.inf)
-    for chosen, images in _images(motions, alive, one.samples.reshape(-1, 3)):
+    """(m,) that of each of the ``motions``. One that is far above ``reach`` may be too low."""
+    found = np.zeros(len(motions.shifts))
+    for chosen, images in _images(motions, np.arange(len(found)), one.samples.reshape(-1, 3)):
         gaps = other.gaps(images, _FAR * reach).reshape(len(chosen), -1, _SAMPLES)
         found[chosen] = gaps.mean(axis=2).max(axis=1)
         if len(one.centres) and len(other.centres):
@@ -237,38 +236,47 @@ def _images(
         yield block, motions.only(block).applied(points)
 
 
-def candidates(one: Pattern, other: Pattern, reach: float) -> Motions:
+def candidates(one: Pattern, other: Pattern, reach: float, *, only_best: bool = False) -> Motions:
     """Isometries, among which is any that lays ``one`` within ``reach`` of ``other``."""
     isometries = one.isometries
     if isometries.period is not None:
-        return _on_torus(one, other, reach)
-    if isometries.is_round:
-        return _rotations(one, other, reach)
-    if isometries.axis is None:
-        return Motions.about_centre(isometries.matrices)
-    ends = _frames(isometries.axis[None]).repeat(len(isometries.matrices), axis=0)
-    return _turned(one, other, isometries.matrices.transpose(0, 2, 1) @ ends, ends, reach, True)
+        motions, by_centres = _on_torus(one, other, reach)
+    elif isometries.is_round:
+        motions, by_centres = _rotations(one, other, reach)
+    elif isometries.axis is not None:
+        ends = _frames(isometries.axis[None]).repeat(len(isometries.matrices), axis=0)
+        starts = isometries.matrices.transpose(0, 2, 1) @ ends
+        motions, by_centres = _turned(one, other, starts, ends, reach)
+    else:
+        motions, by_centres = Motions.about_centre(isometries.matrices), False
+    if only_best:
+        motions = motions.only(screened(one, other, motions, reach, _MOST_SCREENED)[:_MOST_TRIED])
+    elif by_centres:
+        motions = motions.only(screened(one, other, motions, reach))
+    return _fitted(one, other, motions) if by_centres else motions
 
 
 def distance(one: Pattern, other: Pattern, reach: float) -> float:
     """The least misfit of an isometry; infinity if that is well above ``reach``."""
-    motions = candidates(one, other, reach)
-    likeliest = motions.only(screened(one, other, motions, reach, _MOST_SCREENED)[:_MOST_TRIED])
-    return float(misfits(one, other, likeliest, reach).min(initial=np.inf))
+    motions = candidates(one, other, reach, only_best=True)
+    return float(misfits(one, other, motions, reach).min(initial=np.inf))
 
 
-def _on_torus(one: Pattern, other: Pattern, reach: float) -> Motions:
+# Each of the next three gives rough motions, and whether the cells' centres alone suggested them.
+_Guesses = tuple[Motions, bool]
+
+
+def _on_torus(one: Pattern, other: Pattern, reach: float) -> _Guesses:
     """One point is moved to each that might be its image."""
     by_centres = len(one.centres) > 0 and len(other.centres) > 0
     anchor = one.centres[0] if by_centres else one.samples[0, 0]
     images = other.centres if by_centres else _thinned(other.borders, reach / 2)
     matrices = one.isometries.matrices
     shifts = (images - (matrices @ anchor)[:, None]).reshape(-1, 3)
-    motions = Motions(matrices.repeat(len(images), axis=0), shifts)
-    return _fitted(one, other, motions, reach) if by_centres else motions
+    return Motions(matrices.repeat(len(images), axis=0), shifts), by_centres
 
 
-def _rotations(one: Pattern, other: Pattern, reach: float) -> Motions:
+def _rotations(one: Pattern, other: Pattern, reach: float) -> _Guesses:
     """One point is turned to each that might be its image. What is left is a turn about that."""
     by_centres = norms(one.centres).max() > _LEAST_LEVER * norms(one.borders).max()
     own = one.centres if by_centres else one.borders
@@ -278,7 +286,8 @@ def _rotations(one: Pattern, other: Pattern, reach: float) -> Motions:
     images = images[np.argsort(misses, kind="stable")[: np.count_nonzero(misses < 2 * reach)]]
     ends = _frames(images if by_centres else images[:_MOST_IMAGES]).repeat(2, axis=0)
     starts = np.resize(_frames(anchor[None]) * [[[1, 1, 1]], [[1, 1, -1]]], ends.shape)
-    return _turned(one, other, starts, ends, reach, by_centres)
+    motions, turned_by_centres = _turned(one, other, starts, ends, reach)
+    return motions, bool(by_centres and turned_by_centres)
 
 
 def _frames(vectors: np.ndarray) -> np.ndarray:
@@ -289,15 +298,14 @@ def _frames(vectors: np.ndarray) -> np.ndarray:
 
 
 def _turned(
-    one: Pattern, other: Pattern, starts: np.ndarray, ends: np.ndarray, reach: float, is_sure: bool
-) -> Motions:
+    one: Pattern, other: Pattern, starts: np.ndarray, ends: np.ndarray, reach: float
+) -> _Guesses:
     """From each frame in ``starts`` to its fellow in ``ends``, and then about its first axis.
 
-    That turn brings one point to each that is like it. The motions are then fitted, if that point
-    is a cell's centre and the axis ``is_sure`` too.
+    That turn brings one point to each that is like it.
     """
     if not len(starts):
-        return Motions.about_centre(starts)
+        return Motions.about_centre(starts), False
     points = one.centres, one.samples[0]
     centres, samples = (norms((each @ starts[0])[:, 1:]) for each in points)
     by_centres = centres.max() > _LEAST_LEVER * samples.max()
@@ -309,14 +317,12 @@ def _turned(
     frame, image = np.nonzero(misses < 2 * reach)
     angles = np.angle(around[frame, image]) - np.angle(own_around[frame, 0])
     matrices = ends[frame] @ turns(angles[:, None] * [1, 0, 0]) @ starts[frame].transpose(0, 2, 1)
-    motions = Motions.about_centre(matrices)
-    return _fitted(one, other, motions, reach) if by_centres and is_sure else motions
+    return Motions.about_centre(matrices), bool(by_centres)
 
 
-def _fitted(one: Pattern, other: Pattern, motions: Motions, reach: float) -> Motions:
-    """The likely ``motions``, corrected so that all the cells' centres meet as well as they can."""
+def _fitted(one: Pattern, other: Pattern, motions: Motions) -> Motions:
+    """The ``motions``, corrected so that all the cells' centres meet as well as they can."""
     isometries = one.isometries
-    motions = motions.only(screened(one, other, motions, reach))
     images = motions.applied(one.centres)
     misses = other.to_centres(images)
     if isometries.period is not None:

@@ -136,7 +136,7 @@ class _Search:
         """(f, 3) independent axes of turns, or directions of shifts, that keep the pattern."""
         pattern = self._pattern
         isometries = self._isometries
-        if (period := isometries.period) is not None:
+        if (period := isometries.period) is not None and not len(pattern.centres):  # all wrap
             basis = periods_of(period)
             most = _MOST_WINDINGS if len(basis) == 2 else 1
             counts = np.array(list(product(range(-most, most + 1), repeat=len(basis))))

@@ -44,8 +44,9 @@ class _Accuracy(NamedTuple):
         return pattern.tolerance(self.edges + self.unplaced * pattern.halfway, self.widths)
 
 
-# The sharp solver places a border well within an edge, but stops short in a shallow minimum.
-_SOLVED = _Accuracy(0.3, 0.01, 0.0, 0.15)
+# The sharp solver places a border well within an edge. But the mesh can hold a junction back, and
+# a descent stops short in a shallow minimum.
+_SOLVED = _Accuracy(0.5, 0.01, 0.0, 0.11)
 # Labels place it nearly as well, except between two rows of vertices.
 LABELLED = _Accuracy(0.3, 0.005, 0.8, 0.7)
 _NODAL_DOUBT = 3.0  # up to this many times that, the mesh cannot tell

@@ -359,14 +359,13 @@ def _put_the_best_first(minima: list[Minimum], settled: list[Best]) -> None:
 
 def _change(setup: Setup, change: Change, supply: RunSupply, shapes: Shapes) -> JsonObject:
     """Its entry in `Sweep.changes`, once it has been narrowed."""
-    between = change.between
     found = narrowed(setup, change, supply.reached, shapes)
-    is_crossing = found.kind == "crossing" and not isinstance(between[0], int)
+    is_crossing = found.kind == "crossing" or change.crossing is not None
     return JsonObject(
         k=change.old.k,
-        between=[as_json(value) for value in between],
+        between=[as_json(value) for value in change.between],
         **found,
-        crossing=found.value if is_crossing or change.crossing is not None else None,
+        crossing=found.value if is_crossing else None,
         branches=list(change.branches),
         sides=[side_counts(run) for run in (change.old, change.new)],
     )

@@ -83,10 +83,11 @@ class _Probe(NamedTuple):
 def narrowed(setup: Setup, change: Change, settle: Settle, shapes: Shapes) -> JsonObject:
     """The ``kind`` of the change, its ``value`` and the ``error`` of that.
 
-    Any energy but the continuum's jumps with the mesh, so there the sweep's own values must do.
+    The sweep's own values must do for a whole number, and for any energy but the continuum's,
+    which jumps with the mesh.
     """
     assert setup.variation is not None
-    if not setup.is_continuum:
+    if not setup.is_continuum or isinstance(change.between[0], int):
         middle = float(setup.variation.positions(change.between).mean())
         value = middle if change.crossing is None else change.crossing
         return JsonObject(kind="not narrowed", value=value, error=None)
@@ -227,7 +228,5 @@ def _span(probes: list[_Probe]) -> float:
 
 def _halfway(one: Value, other: Value) -> Value:
     """Rounded, so that it has a short name."""
-    if isinstance(one, int) and isinstance(other, int):
-        return (one + other) // 2
     middle = [float(f"{each:.10g}") for each in np.add(one, other).reshape(-1) / 2]
     return tuple(middle) if isinstance(one, tuple) else middle[0]
