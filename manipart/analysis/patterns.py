@@ -19,6 +19,7 @@ from manipart.domains.period import in_periods, moved, shortest
 from manipart.domains.vectors import differences, dots, kd_tree, norms, onto_segments, unit
 
 _SAMPLES = 32  # on the border of each cell
+_MOST_SAMPLED = 32  # cells. The others count by their centres, or a crystal would take minutes.
 # Most motions are thrown out at once, by so many samples from all the cells. Their mean may miss by
 # so many times what a cell's may.
 _SCREENS = ((2, 4.0), (16, 2.0))
@@ -93,7 +94,7 @@ class Pattern:
 
     isometries: Isometries
     borders: np.ndarray  # (b, 3) on the borders; or all the vertices, if there are no borders
-    samples: np.ndarray  # (cells, samples, 3) some of those on each cell's border
+    samples: np.ndarray  # (cells, samples, 3) some of those, on the borders of some cells
     centres: np.ndarray  # (c, 3) of the cells, but for any that wrap around a torus
     spacing: float  # the length of the edges that the borders cross
     width: float  # that of a typical cell
@@ -156,6 +157,7 @@ def pattern_of(
     places = (counts.cumsum() - counts)[:, None] + offsets.astype(int)
     sampled = np.argsort(owner, kind="stable")[places] // 2
     halfway = float((np.abs(fractions[sampled] - 0.5) < _HALFWAY).mean(axis=1).max())
+    sampled = sampled[:: 1 + (len(sampled) - 1) // _MOST_SAMPLED]
 
     centres = _centres(points, sizes, component, isometries)
     width = float(sizes.sum() / (labels.max() + 1)) ** (1 / dimension)

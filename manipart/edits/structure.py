@@ -48,7 +48,7 @@ class _Accuracy(NamedTuple):
 # a descent stops short in a shallow minimum.
 _SOLVED = _Accuracy(0.5, 0.01, 0.0, 0.11)
 # Labels place it nearly as well, except between two rows of vertices.
-LABELLED = _Accuracy(0.3, 0.005, 0.8, 0.7)
+_LABELLED = _Accuracy(0.3, 0.005, 0.8, 0.7)
 _NODAL_DOUBT = 3.0  # up to this many times that, the mesh cannot tell
 _MOST_NODAL = 0.1  # on a mesh that would allow more, no partition counts as nodal for sure
 
@@ -66,7 +66,7 @@ class Cells:
             solved = discretise(solved.domain, self.problem.model, solved.whole.density)
         self.solved = solved
         is_sharp = bool(result.history) and result.energy_kind == "sharp"
-        self._accuracy = _SOLVED if is_sharp else LABELLED
+        self._accuracy = _SOLVED if is_sharp else _LABELLED
         self.pattern = pattern_on(solved, self._isometries(), self._cells)
 
     def _isometries(self) -> Isometries:
@@ -212,8 +212,8 @@ def structure_of(cells: Cells, bounds: Bounds | None) -> tuple[dict[str, Any], l
     notes = []
     if rival is not None:
         notes.append(
-            f"the symmetry is too close to call on this mesh: it is {in_words(group)}, or perhaps "
-            f"{in_words(rival)}; a finer mesh may settle it"
+            f"the symmetry is too close to call on this mesh: it is {_in_words(group)}, or perhaps "
+            f"{_in_words(rival)}; a finer mesh may settle it"
         )
     if bounds is not None:
         fields |= bounds.fields(cells.problem.objective, cells.result.k)
@@ -226,5 +226,5 @@ def structure_of(cells: Cells, bounds: Bounds | None) -> tuple[dict[str, Any], l
     return fields, notes
 
 
-def in_words(group: Group) -> str:
+def _in_words(group: Group) -> str:
     return f"{group.name} ({'continuous' if group.order is None else f'order {group.order}'})"

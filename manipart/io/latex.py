@@ -21,7 +21,7 @@ class Table(NamedTuple):
 
 
 def as_latex(table: Table) -> str:
-    """A ``table`` environment that needs no package."""
+    """A ``table`` environment that needs no package. With graphicx, a wide one shrinks to fit."""
 
     def text(words: str) -> str:
         return (
@@ -40,13 +40,17 @@ def as_latex(table: Table) -> str:
             r"\begin{table}",
             r"  \centering\scriptsize\setlength{\tabcolsep}{3pt}",
             rf"  \caption{{{table.title.translate(_LATEX)}}}",
-            rf"  \begin{{tabular}}{{{'r' * len(table.headings)}}}",
+            rf"  \sbox0{{\begin{{tabular}}{{{'r' * len(table.headings)}}}",
             r"    \hline",
             line(table.headings),
             r"    \hline",
             *map(line, table.rows),
             r"    \hline",
-            r"  \end{tabular}",
+            r"  \end{tabular}}",
+            r"  \ifdim\wd0>\linewidth\ifdefined\resizebox",
+            r"    \sbox0{\resizebox{\linewidth}{!}{\usebox0}}",
+            r"  \fi\fi",
+            r"  \makebox[\linewidth]{\usebox0}",
             r"  \par\smallskip\raggedright",
             *(rf"  {text(note)}\par" for note in table.notes),
             "\\end{table}\n",
