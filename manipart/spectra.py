@@ -1,6 +1,7 @@
 """`spectrum`, and the `Spectrum` that it returns: the whole domain's eigenvalues, with no cells."""
 
 import os
+import re
 import time
 import warnings
 from dataclasses import dataclass, replace
@@ -20,8 +21,9 @@ from manipart.io.latex import Table, as_latex
 from manipart.io.outputs import check_place, is_picture
 from manipart.laplacian.discretisation import Discretisation, discretise
 from manipart.pipeline.continuum import limit_domain
+from manipart.pipeline.inputs import load
 from manipart.pipeline.problem import Options, Problem, describe
-from manipart.pipeline.sources import SolvedCells
+from manipart.pipeline.sources import SolvedCells, Source
 from manipart.pipeline.spectra import Eigenpairs, check_count, eigenpairs, limits
 from manipart.pipeline.task import idle_options, onto_rim
 from manipart.result import Partition, amended
@@ -59,6 +61,7 @@ class Spectrum:
     seconds: float
     notes: list[str]
     settings: dict[str, Any]
+    _unmasked: Source
     _problem: Problem
     _given: Discretisation
     _pairs: Eigenpairs  # on the mesh as it was given
@@ -157,12 +160,10 @@ class Spectrum:
         source = problem.source
         if labels.min() < 0 and source.solid is None:
             piece = given.whole.pieces[1]
-            is_kept = source.on_listed(np.isin(piece, piece[given.free[labels >= 0]]), False)
             listed = source.on_listed(given.spread(u))
-            kept = source.masked(is_kept.astype(bool), f"eigenfunction {j}")
-            problem = replace(problem, source=kept)
-            given = discretise(kept.domain, problem.model, problem.density_on_domain())
-            u = kept.values_on_domain(listed)[given.free]
+            is_kept = np.isin(piece, piece[given.free[labels >= 0]])
+            problem, given = _masked(self._unmasked, problem, is_kept)
+            u = problem.source.values_on_domain(listed)[given.free]
             labels = nodal_domains(given.laplacian, self._pairs.values[column], u)
         labels, margin = onto_rim(given, np.maximum(labels, 0).astype(np.int32), np.abs(u))
         amplitude = given.spread(u if is_signed else np.abs(u))
@@ -194,8 +195,7 @@ class Spectrum:
         """(count,) for each eigenvalue, the first one that it cannot be told from."""
         values = self.eigenvalues
         doubts = _SAME * values if self.errors is None else self.errors
-        is_new = np.append(True, np.diff(values) > doubts[1:] + doubts[:-1])
-        return np.flatnonzero(is_new)[is_new.cumsum() - 1]
+        return (values[:, None] - doubts[:, None] <= values + doubts).argmax(axis=1)
 
     def _table(self) -> Table:
         source = self._problem.source
@@ -261,12 +261,16 @@ def spectrum(
     """
     began = time.perf_counter()
     count = checked_count("count", count, _MOST_EIGENVALUES)
+    source = load(source, weld=weld)
     problem = describe(source, Options.among(locals()), count)
     problem.check_figures(extrapolate=flag("extrapolate", extrapolate))
     notes = problem.source.notes
     with Workers(thread_count(jobs), progress) as workers:
         workers.report("finding the eigenvalues")
         given = discretise(problem.source.domain, problem.model, problem.density_on_domain())
+        if given.whole.is_graph and (alone := given.whole.degree == 0).any() and not alone.all():
+            notes.append(f"vertices with no edge are left out, with their zeros: {alone.sum():,}")
+            problem, given = _masked(source, problem, ~alone)
         check_count(given, count, problem.source.subject)
         pairs = eigenpairs(given, count)
         found = limits(given, problem.model, count, workers, pairs) if extrapolate else None
@@ -283,6 +287,7 @@ def spectrum(
         seconds=time.perf_counter() - began,
         notes=notes,
         settings=settings,
+        _unmasked=source,
         _problem=problem,
         _given=given,
         _pairs=pairs,
@@ -290,9 +295,20 @@ def spectrum(
     )
 
 
+def _masked(unmasked: Source, problem: Problem, kept: np.ndarray) -> tuple[Problem, Discretisation]:
+    """``problem`` on just the ``kept`` (n,) vertices of its domain, and its Laplacian there."""
+    listed = problem.source.on_listed(kept).astype(bool)
+    problem = replace(problem, source=unmasked.masked(listed, "the spectrum"))
+    return problem, discretise(problem.source.domain, problem.model, problem.density_on_domain())
+
+
 def _notes_on_coarseness(problem: Problem, given: Discretisation, pairs: Eigenpairs) -> list[str]:
-    is_coarse = pairs.values * given.laplacian.spacing_squared > _COARSE
-    if not is_coarse.any() or problem.why_not("extrapolate"):
+    if problem.why_not("extrapolate"):
+        return []
+    square = given.laplacian.spacing_squared
+    if (surface := given.surface) is not None:  # of a CAD model's long triangles too
+        square = np.average(surface.side_lengths.max(axis=1) ** 2, weights=surface.face_areas) / 2
+    if not (is_coarse := pairs.values * square > _COARSE).any():
         return []
     return [
         f"from eigenvalue {is_coarse.argmax() + 1} on, a wave spans under eight edges, so they may "
@@ -311,7 +327,7 @@ def numbered_names(name: str, count: int) -> list[str]:
 def check_whole(name: str, count: int, inputs: list[Any]) -> None:
     """Raise ValueError unless the file ``name`` can hold a whole spectrum, and can be written."""
     ending = Path(name).suffix.lower()
-    if ending not in TABLES + SHEETS:
+    if ending not in TABLES + SHEETS or re.search(r"\{(j:|cell\}|name\})", name):
         raise ValueError(
             f"cannot write {name}: use .csv or .tex for the table, .npy for the eigenvectors, or "
             f".png, .svg or .pdf for their pictures; or put {EACH} in the name, as in "

@@ -14,9 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from manipart.domains.groups import connected_pieces, totals
-from manipart.domains.isometries import Isometries, periods_of, turns
+from manipart.domains.isometries import Isometries, frames, periods_of, turns
 from manipart.domains.period import in_periods, moved, shortest
-from manipart.domains.vectors import differences, dots, kd_tree, norms, onto_segments, unit
+from manipart.domains.vectors import differences, dots, kd_tree, norms, onto_segments
+from manipart.laplacian.discretisation import Discretisation
 
 _SAMPLES = 32  # on the border of each cell
 _MOST_SAMPLED = 32  # cells. The others count by their centres, or a crystal would take minutes.
@@ -93,7 +94,7 @@ class Pattern:
     """Cells, as points about the centre of their domain. Each component counts as a cell."""
 
     isometries: Isometries
-    borders: np.ndarray  # (b, 3) on the borders; or all the vertices, if there are no borders
+    borders: np.ndarray  # (b, 3) on the borders; or on all the edges, if there are no borders
     samples: np.ndarray  # (cells, samples, 3) some of those, on the borders of some cells
     centres: np.ndarray  # (c, 3) of the cells, but for any that wrap around a torus
     spacing: float  # the length of the edges that the borders cross
@@ -128,20 +129,24 @@ class Pattern:
 
 
 def pattern_of(
+    solved: Discretisation,
     isometries: Isometries,
-    points: np.ndarray,
-    sizes: np.ndarray,
-    edges: np.ndarray,
     labels: np.ndarray,
-    margin: np.ndarray | None,
-    dimension: int,
+    margin: np.ndarray | None = None,
 ) -> Pattern:
     """That of ``labels`` (n,), of which -1 is no cell. With no ``margin``, borders are halfway."""
+    assert solved.whole.points is not None
     period = isometries.period
-    points = points - isometries.centre
+    dimension = solved.whole.dimension
+    points = solved.whole.points - isometries.centre
+    edges = solved.edges
+    sizes = _sizes(solved)
     component = main_components(edges, labels, sizes)
     tails, heads = component[edges[:, 0]], component[edges[:, 1]]
     crossed = edges[(tails != heads) & (tails >= 0) & (heads >= 0)]
+    if not isometries.is_known and (surface := solved.surface) is not None:
+        rim = surface.edges.rim  # which must be laid on itself too
+        crossed = np.vstack([crossed, rim[(component[rim] >= 0).all(axis=1)]])
     if not len(crossed):
         crossed = edges[(tails >= 0) & (heads >= 0)]
     steps = shortest(differences(points, crossed), period)
@@ -164,6 +169,14 @@ def pattern_of(
     spacing = float(norms(steps).mean())
     figures = spacing, width, dimension, halfway
     return Pattern(isometries, borders, borders[sampled], centres, *figures)
+
+
+def _sizes(solved: Discretisation) -> np.ndarray:
+    """(n,) the area or the volume at each vertex."""
+    if solved.surface is not None:
+        return solved.surface.vertex_areas
+    assert solved.solid is not None
+    return solved.solid.filled * solved.solid.grid.voxel_volume
 
 
 def main_components(edges: np.ndarray, labels: np.ndarray, sizes: np.ndarray) -> np.ndarray:
@@ -246,7 +259,7 @@ def candidates(one: Pattern, other: Pattern, reach: float, *, only_best: bool = 
     elif isometries.is_round:
         motions, by_centres = _rotations(one, other, reach)
     elif isometries.axis is not None:
-        ends = _frames(isometries.axis[None]).repeat(len(isometries.matrices), axis=0)
+        ends = frames(isometries.axis[None]).repeat(len(isometries.matrices), axis=0)
         starts = isometries.matrices.transpose(0, 2, 1) @ ends
         motions, by_centres = _turned(one, other, starts, ends, reach)
     else:
@@ -286,17 +299,10 @@ def _rotations(one: Pattern, other: Pattern, reach: float) -> _Guesses:
     anchor = own[norms(own).argmax()]
     misses = np.abs(norms(images) - norms(anchor))
     images = images[np.argsort(misses, kind="stable")[: np.count_nonzero(misses < 2 * reach)]]
-    ends = _frames(images if by_centres else images[:_MOST_IMAGES]).repeat(2, axis=0)
-    starts = np.resize(_frames(anchor[None]) * [[[1, 1, 1]], [[1, 1, -1]]], ends.shape)
+    ends = frames(images if by_centres else images[:_MOST_IMAGES]).repeat(2, axis=0)
+    starts = np.resize(frames(anchor[None]) * [[[1, 1, 1]], [[1, 1, -1]]], ends.shape)
     motions, turned_by_centres = _turned(one, other, starts, ends, reach)
     return motions, bool(by_centres and turned_by_centres)
-
-
-def _frames(vectors: np.ndarray) -> np.ndarray:
-    """(m, 3, 3) rotations that take the x axis along each of ``vectors``."""
-    first = unit(vectors)
-    second = unit(np.cross(first, np.eye(3)[np.abs(first).argmin(axis=1)]))
-    return np.stack([first, second, np.cross(first, second)], axis=2)
 
 
 def _turned(

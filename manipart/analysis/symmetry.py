@@ -17,8 +17,7 @@ from manipart.analysis.patterns import (
     screened,
 )
 from manipart.domains.isometries import Isometries, periods_of, turns
-from manipart.domains.period import in_periods, inside_period
-from manipart.domains.surface.nearest import TriangleTree
+from manipart.domains.period import in_periods
 from manipart.domains.vectors import kd_tree, norms
 from manipart.laplacian.discretisation import Discretisation
 
@@ -28,10 +27,9 @@ _SAME_MOTION = 0.3  # cells' widths; two symmetries that differ less are one
 _IRRATIONAL = np.array([0.0618034, 0.2360680, 0.4142136])
 _MOST_WINDINGS = 3  # of a strip around either period of a torus
 _COARSE = 0.15  # cells' widths; with a greater tolerance, no verdict is safe
-_SAMPLE = 2000  # vertices that must land on a shape whose isometries are not known
-_MOST_OFF = 0.002  # the share of them that need not, such as the tips that a mesh has rounded off
-_SAG = 0.2  # edges; a mesh of a smooth shape keeps closer to it than this
-_FOR_EACH_CELL = 50  # further vertices, among which one is sure to be well inside it
+_SAMPLE = 2000  # vertices, from which the action on the cells is read,
+_FOR_EACH_CELL = 50  # and so many more, so that one is sure to be well inside each
+_OFF_THE_MASK = 1.5  # edges from the nearest vertex; a jagged rim explains no more
 
 # The plane groups, by the numbers of the space groups that they are when z is left alone.
 _WALLPAPERS = {1: "p1", 3: "p2", 6: "pm", 7: "pg", 8: "cm", 25: "pmm", 28: "pmg", 32: "pgg"}
@@ -228,7 +226,7 @@ def action_on(pattern: Pattern, solved: Discretisation, labels: np.ndarray) -> A
     """How motions permute the cells that give the vertices of ``solved`` these ``labels``.
 
     That is read off the deepest vertex that a sample has in each component of a cell. If the
-    domain's isometries are not known, nearly all of a sample must also land on the shape.
+    domain's isometries are not known, the whole sample must also land within the mask.
     """
     isometries = pattern.isometries
     assert solved.whole.points is not None
@@ -239,41 +237,19 @@ def action_on(pattern: Pattern, solved: Discretisation, labels: np.ndarray) -> A
     cores = some[np.argsort(-pattern.gaps(points[some]), kind="stable")]
     cores = cores[np.unique(component[cores], return_index=True)[1]]
     vertices = Nearest(points, isometries)
-    some = some[:_SAMPLE]
-    is_off = None if isometries.is_known else _off_shape(solved, isometries, vertices, some)
 
     def action(motions: Motions) -> np.ndarray:
         images = labels[vertices.find(motions.applied(points[cores]))[0][..., 0]]
         found = np.zeros((len(images), labels.max() + 1), int)
         found[:, labels[cores]] = images
         fails = (found[:, labels[cores]] != images).any(axis=1)
-        if is_off is not None:
-            for number in np.flatnonzero(~fails):
-                places = motions.only([number]).applied(points[some])[0]
-                fails[number] = is_off(places).mean() > _MOST_OFF
+        for number in [] if isometries.is_known else np.flatnonzero(~fails):
+            misses = vertices.find(motions.only([number]).applied(points[some]))[1]
+            fails[number] = norms(misses).max() > _OFF_THE_MASK * pattern.spacing
         found[fails] = -1
         return found
 
     return action
-
-
-def _off_shape(
-    solved: Discretisation, isometries: Isometries, vertices: Nearest, some: np.ndarray
-) -> Callable[[np.ndarray], np.ndarray]:
-    """What tells which images of ``some`` vertices are further off than the mesh can explain."""
-    if (surface := solved.surface) is None:
-        assert solved.solid is not None
-        step = norms(solved.solid.grid.spacing)
-        return lambda places: norms(vertices.find(places)[1][:, 0]) > step
-    longest = np.zeros(surface.n)
-    np.maximum.at(longest, surface.faces, surface.side_lengths.max(axis=1, keepdims=True))
-    tree = TriangleTree(surface.corners(), surface.period)
-
-    def is_off(places: np.ndarray) -> np.ndarray:
-        places = inside_period(places + isometries.centre, surface.period)
-        return tree.nearest(places, _SAG * longest[some]).triangle < 0
-
-    return is_off
 
 
 # ---- Names

@@ -135,6 +135,7 @@ _NOT_FOR_SPECTRUM = {
         ["--method", "--alpha", "--objective", "--init", "--fixed", "--equal-area", "--structure"],
         "it concerns cells, and a spectrum is that of the whole domain",
     ),
+    **dict.fromkeys(["--history", "--choices", "--values"], "it belongs to one partition"),
     "-k": "give the number of eigenvalues with -n",
 }
 _NOT_FOR_EDIT = {
@@ -275,7 +276,10 @@ def add_spectrum(parser: ArgumentParser) -> None:
     )
     _add_shaping(output)
     _add_problem(parser, ["--jobs", "--extrapolate"], _NOT_FOR_SPECTRUM)
-    _add_keywords(parser, PICTURE, _PICTURE_FLAGS)
+    pictures = {flag: how for flag, how in _PICTURE_FLAGS.items() if flag not in _NOT_FOR_SPECTRUM}
+    colour = "--colour --color"
+    usage = "what the colours show; cell is the nodal domains (default: eigenfunction)"
+    _add_keywords(parser, PICTURE, pictures | {colour: pictures[colour] | {"help": usage}})
 
 
 def add_inspect(parser: ArgumentParser) -> None:

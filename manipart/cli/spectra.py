@@ -20,10 +20,13 @@ def run_spectrum(arguments: Namespace) -> None:
     count = arguments.n
     if wants_iterations(arguments):
         raise ValueError("a spectrum has no iterations for a .gif; add --turntable, or use .png")
-    if arguments.history or arguments.choices or arguments.values:
-        raise ValueError("--history, --choices and --values belong to one partition; drop them")
     wholes = [name for name in arguments.output if EACH not in name]
     patterns = [name for name in arguments.output if EACH in name]
+    shaping = [name for name in ("per", "cut", "closed", "look") if getattr(arguments, name)]
+    if shaping and all(map(is_picture, patterns)):
+        raise ValueError(
+            f"--{shaping[0]} shapes the files of nodal domains; add -o with {EACH} in its name"
+        )
     pictures = list(filter(is_picture, arguments.output))
     # The files for one eigenfunction are checked and written as those of any partition are.
     first = _for_outputs(arguments, [name.replace(EACH, "1") for name in patterns + pictures])
@@ -62,5 +65,5 @@ def run_spectrum(arguments: Namespace) -> None:
 
 def _for_outputs(arguments: Namespace, names: list[str]) -> Namespace:
     """The arguments of a command that writes one partition to these ``names``."""
-    absent: dict[str, Any] = dict.fromkeys(["k", "truth", "init", "fixed"])
+    absent: dict[str, Any] = dict.fromkeys(["k", "truth", "init", "fixed", "values"])
     return Namespace(**vars(arguments) | absent | {"output": list(dict.fromkeys(names))})

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from manipart.domains.vectors import kd_tree, norms, unit
 
 # Lengths this close, relatively, count as equal. So 0.866 is as good as √3 / 2.
 _EQUAL = 2e-4
-_FLAT = 1e-6  # of its size; a shape that is no thicker lies in a plane
 Z_AXIS = np.array([0.0, 0.0, 1.0])
 _MIRROR_Y = np.diag([1.0, -1.0, 1.0])
 
@@ -29,7 +29,7 @@ class Isometries:
     is_round: bool = False
     period: Period = None
     is_flat: bool = False  # whether it is a group of the plane, which turns nothing over
-    # False if these are only candidates, each of which has yet to be tried on the shape.
+    # False for what a mask leaves of a torus, on which each of these has yet to be tried.
     is_known: bool = True
 
     @property
@@ -54,6 +54,13 @@ def turns(vectors: np.ndarray) -> np.ndarray:
     cross = np.cross(np.eye(3), vectors[..., None, :])
     second_order = np.sinc(angle / (2 * np.pi)) ** 2 / 2
     return np.eye(3) + np.sinc(angle / np.pi) * cross + second_order * cross @ cross
+
+
+def frames(vectors: np.ndarray) -> np.ndarray:
+    """(m, 3, 3) rotations that take the x axis along each of ``vectors``."""
+    first = unit(vectors)
+    second = unit(np.cross(first, np.eye(3)[np.abs(first).argmin(axis=1)]))
+    return np.stack([first, second, np.cross(first, second)], axis=2)
 
 
 def of_revolution(axis: np.ndarray) -> Isometries:
@@ -127,17 +134,26 @@ def of_torus(period: Period) -> Isometries:
     return Isometries(matrices, period=period, is_flat=count == 2)
 
 
+def of_voxels(points: np.ndarray, steps: np.ndarray) -> Isometries:
+    """Those of a grid with these ``steps`` (3, 3) that permute the voxels around ``points``."""
+    centre = points.mean(axis=0)
+    left, _, right = np.linalg.svd(unit(steps))
+    axes = left @ right  # at right angles, whatever the rounding in an image's header
+    tree = kd_tree(points - centre)
+    corners = np.indices((2, 2, 2)).reshape(3, -1).T - 0.5
+    voxel = kd_tree(corners @ steps)
+    slack = 10 * _EQUAL * norms(steps).min()
+
+    def keeps(own: Any, matrix: np.ndarray, stride: int = 1) -> bool:
+        return bool(own.query(own.data[::stride] @ matrix.T, 1, 0, 2, slack)[0].max() < np.inf)
+
+    # A hundredth of the voxels throws out most motions, at a hundredth of the cost.
+    matrices = axes.T @ of_cube().matrices @ axes
+    trials = (voxel, 1), (tree, 100), (tree, 1)
+    kept = [each for each in matrices if all(keeps(own, each, stride) for own, stride in trials)]
+    return Isometries(np.array(kept), centre)
+
+
 def of_cube() -> Isometries:
     """Those of the unit cube."""
     return Isometries(of_torus((1.0, 1.0, 1.0)).matrices, np.full(3, 0.5))
-
-
-def of_any_shape(points: np.ndarray, sizes: np.ndarray) -> Isometries:
-    """Candidates for a shape whose vertices stand for these ``sizes``. Each keeps its centre."""
-    centre = np.average(points, axis=0, weights=sizes)
-    offsets = points - centre
-    axes = np.linalg.eigh(offsets.T @ offsets)[1].T
-    if np.abs(offsets @ axes[0]).max() > _FLAT * norms(offsets).max():
-        return Isometries(ROUND.matrices, centre, is_round=True, is_known=False)
-    matrices = np.array([np.eye(3), *mirrors(axes[1:2])])
-    return Isometries(matrices, centre, axes[0], is_flat=True, is_known=False)

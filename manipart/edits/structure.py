@@ -14,16 +14,17 @@ from manipart.analysis.figures import JsonObject
 from manipart.analysis.nodal import alternating_signs, nodal_misfit
 from manipart.analysis.patterns import Pattern, pattern_of
 from manipart.analysis.symmetry import Group, Symmetry, action_on, symmetry_of
-from manipart.domains import isometries
-from manipart.domains.isometries import Isometries
+from manipart.domains.domain import Domain
+from manipart.domains.isometries import Isometries, of_torus, of_voxels
 from manipart.domains.named import described
 from manipart.domains.shapes import kinds
-from manipart.domains.solid.solid import NamedSolid
+from manipart.domains.solid.solid import NamedSolid, Solid
+from manipart.domains.surface.congruence import isometries_of_shape
+from manipart.domains.surface.surface import Surface
 from manipart.edits.cells import solved_cells
 from manipart.edits.draft import draft_of
 from manipart.laplacian.discretisation import Discretisation, discretise
 from manipart.pipeline.problem import Problem
-from manipart.pipeline.sources import SolvedCells
 from manipart.pipeline.spectra import eigenpairs, limits
 from manipart.result import Partition, amended
 from manipart.runtime.threads import Progress, Workers, thread_count
@@ -67,7 +68,9 @@ class Cells:
         self.solved = solved
         is_sharp = bool(result.history) and result.energy_kind == "sharp"
         self._accuracy = _SOLVED if is_sharp else _LABELLED
-        self.pattern = pattern_on(solved, self._isometries(), self._cells)
+        self.pattern = pattern_of(
+            solved, self._isometries(), self._cells.labels, self._cells.margin
+        )
 
     def _isometries(self) -> Isometries:
         """A result keeps no more of a named solid than its name."""
@@ -76,7 +79,7 @@ class Cells:
             named = described(self.result.settings["source"])
             if isinstance(named, NamedSolid):
                 return named.isometries()
-        return isometries_of(self.solved)
+        return isometries_of(self.problem.source.domain)
 
     def symmetry(self) -> Symmetry:
         action = action_on(self.pattern, self.solved, self._cells.labels)
@@ -108,40 +111,20 @@ class Cells:
         return worst
 
 
-def isometries_of(solved: Discretisation) -> Isometries:
-    """Those that its named domain knows, or else candidates."""
-    surface = solved.surface
-    if surface is not None and surface.domain is not None:
-        known = surface.domain.isometries(surface)
-    elif solved.solid is not None and solved.solid.domain is not None:
-        known = solved.solid.domain.isometries()
-    elif solved.whole.period is not None:  # what a mask leaves of a torus
-        known = replace(isometries.of_torus(solved.whole.period), is_known=False)
-    else:
-        known = None
-    assert solved.whole.points is not None
-    return known or isometries.of_any_shape(solved.whole.points, _sizes(solved))
-
-
-def pattern_on(
-    solved: Discretisation, group: Isometries, cells: SolvedCells | np.ndarray
-) -> Pattern:
-    """That of solved cells, or of bare labels."""
-    labels, margin = (
-        (cells, None) if isinstance(cells, np.ndarray) else (cells.labels, cells.margin)
-    )
-    whole = solved.whole
-    assert whole.points is not None
-    sizes = _sizes(solved)
-    return pattern_of(group, whole.points, sizes, solved.edges, labels, margin, whole.dimension)
-
-
-def _sizes(solved: Discretisation) -> np.ndarray:
-    """(n,) the area or the volume at each vertex."""
-    if solved.surface is not None:
-        return solved.surface.vertex_areas
-    assert solved.solid is not None
-    return solved.solid.filled * solved.solid.grid.voxel_volume
+def isometries_of(domain: Domain) -> Isometries:
+    """Those that a surface or a solid knows by its name, or else those of its shape."""
+    if isinstance(domain, Solid):
+        if domain.domain is not None:
+            return domain.domain.isometries()
+        if domain.enclosure is None:
+            return of_voxels(domain.points, domain.grid.steps)
+        return isometries_of_shape(domain.enclosure)
+    assert isinstance(domain, Surface)
+    if domain.domain is not None:
+        return domain.domain.isometries(domain)
+    if domain.period is not None:
+        return replace(of_torus(domain.period), is_known=False)
+    return isometries_of_shape(domain)
 
 
 def structured(result: Partition, jobs: int | None, progress: Progress | None = None) -> Partition:

@@ -27,6 +27,7 @@ from manipart.explore.sweeps import Contenders, Sweep, best_alone, sweep_cases
 from manipart.explore.tables import Chart, Columns, sides_text, symmetry_text, tabulate, title
 from manipart.io.latex import Table
 from manipart.io.outputs import check_place
+from manipart.laplacian.discretisation import discretise
 from manipart.pipeline.inputs import load
 from manipart.runtime.threads import Progress, Workers, limited_to, thread_count
 
@@ -167,6 +168,8 @@ def conjecture(
         raise ValueError(f"{name} needs a surface with faces or a solid, and {source.name} is none")
     problem = {"objective": design.objective, "boundary": boundary}
     setup = check_setup(source, counts, rng=rng, extrapolate=True, **problem)
+    if domain is not None and discretise(source.domain, setup.problem.model).whole.pieces[0] > 1:
+        raise ValueError(f"{name} needs a connected domain, and {source.name} has several pieces")
     restarts = design.restarts if restarts is None else restarts
     running = restarts, store, scheduler, jobs, progress
     found = sweep_cases(setup, setup.cases(counts), *running, design.contenders)

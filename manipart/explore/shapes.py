@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from manipart.analysis.patterns import Pattern, distance
+from manipart.analysis.patterns import Pattern, distance, pattern_of
 from manipart.domains.isometries import Isometries
 from manipart.domains.period import Sheared, shortest
 from manipart.domains.vectors import norms
-from manipart.edits.structure import Bounds, Cells, isometries_of, pattern_on, structure_of
+from manipart.edits.structure import Bounds, Cells, isometries_of, structure_of
 from manipart.explore.request import Setup
 from manipart.explore.runs import Best, Key, Run, carried_to, stored_labels, task_for, unpack
 from manipart.result import Partition
@@ -65,7 +65,7 @@ class Shapes:
         self._setup = setup
         self._known: dict[tuple[Key, Key, Likeness], Likeness | None] = {}
         self.pattern = lru_cache(_MOST_KEPT)(self._made)
-        self._isometries = lru_cache(_MOST_KEPT)(self._found)
+        self._isometries: dict[str, Isometries] = {}  # by the parameters
 
     def __call__(self, one: Run, other: Run, furthest: Likeness) -> Likeness | None:
         """As `likeness`, on the domain of ``other``. None if they have no shapes to compare."""
@@ -95,11 +95,10 @@ class Shapes:
         if parameters != run.key.parameters:
             with Workers() as workers:
                 labels = carried_to(setup, run, parameters, workers)
-        solved = task_for(setup, run.k, parameters).solved
-        return pattern_on(solved, self._isometries(run.k, parameters), labels)
-
-    def _found(self, k: int, parameters: str) -> Isometries:
-        return isometries_of(task_for(self._setup, k, parameters).solved)
+        task = task_for(setup, run.k, parameters)
+        if parameters not in self._isometries:
+            self._isometries[parameters] = isometries_of(task.given.domain)
+        return pattern_of(task.solved, self._isometries[parameters], labels)
 
 
 # ---- The structure of each row

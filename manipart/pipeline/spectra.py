@@ -7,12 +7,13 @@ from scipy.sparse import csr_array
 
 from manipart.analysis.continuum import richardson
 from manipart.domains.domain import check_size
-from manipart.domains.surface.surface import widest_corner
+from manipart.domains.surface.surface import unpinched, widest_corner
 from manipart.laplacian.discretisation import (
     Discretisation,
     Model,
     check_finer,
     coarser_resolutions,
+    discretise,
     finer_resolution,
 )
 from manipart.laplacian.spectrum import low_spectrum
@@ -100,7 +101,8 @@ def limits(
     each level's eigenvalues are first written as a matrix, in the finest level's eigenvectors.
     That matrix is smooth in h, and its limit's eigenvectors say which diagonal entries to follow.
     """
-    levels = _levels(given, model, count)
+    parted, remarks = _without_pinches(given, model)
+    levels = _levels(parted, model, count)
     pairs = []
     for done, level in enumerate(levels):
         workers.report("extrapolating", done, len(levels))
@@ -130,7 +132,7 @@ def limits(
     zeros = int(np.count_nonzero(pairs[0].values == 0))
     found = sorted(found[zeros:], key=lambda each: each.value)
     if zeros >= count:
-        return Limits(np.zeros(count), np.zeros(count), [])
+        return Limits(np.zeros(count), np.zeros(count), remarks)
     # The last of the spare ones may have no fellow on another level.
     found = found[: count - zeros + _SPARE // 2]
     values, errors = np.array([each[:2] for each in found]).T
@@ -139,9 +141,23 @@ def limits(
     )
     notes = [each.note for each in found if each.note]
     is_typical = 2 * len(notes) > len(found)  # in a few, the term in h² just happens to vanish
-    return Limits(
-        values, errors, [notes[0].replace("energies", "eigenvalues")] if is_typical else []
+    remarks += [notes[0].replace("energies", "eigenvalues")] if is_typical else []
+    return Limits(values, errors, remarks)
+
+
+def _without_pinches(given: Discretisation, model: Model) -> tuple[Discretisation, list[str]]:
+    """One point joins nothing in the continuum, but meshes let go of it only as 1 / log h."""
+    surface = given.surface
+    if surface is None or surface.domain is not None:
+        return given, []
+    parted, old = unpinched(surface)
+    if parted.n == surface.n:
+        return given, []
+    density = given.whole.density
+    note = (
+        "the surface touches itself at a vertex, which joins nothing in the limit, so it was parted"
     )
+    return discretise(parted, model, None if density is None else density[old]), [note]
 
 
 def _with_shared_errors(values: np.ndarray, errors: np.ndarray) -> np.ndarray:

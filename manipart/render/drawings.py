@@ -110,6 +110,11 @@ class Drawing:
         """One for each view."""
         return [np.eye(3)]
 
+    @property
+    def camera_option(self) -> tuple[float, float] | None:
+        """The option ``camera`` that shows other cells from the same place, if one is needed."""
+        return None
+
     def window_shape(self) -> "Outlined | Dots":
         """What a window shows."""
         raise ValueError(_NO_SUPPORT)
@@ -156,6 +161,15 @@ class SpatialDrawing(Drawing, ABC):
         azimuth, elevation, upright = self._standpoint()
         azimuths = [azimuth - 360 * step / count for step in range(count)]
         return [[rotation(each, elevation) @ upright] for each in azimuths]
+
+    @property
+    def camera_option(self) -> tuple[float, float] | None:
+        return None if self.face_on is not None else self._standpoint()[:2]
+
+    @cached_property
+    def face_on(self) -> np.ndarray | None:
+        """The camera that faces a flat shape, if it is one."""
+        return None
 
     @abstractmethod
     def _standpoint(self) -> _Standpoint:

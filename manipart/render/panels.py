@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from manipart.io.files import atomic
 from manipart.render.colours import WHITE, fractions
 from manipart.render.options import Options, check_options, ending_of
-from manipart.render.plot import STYLE, VECTOR
+from manipart.render.plot import STYLE, VECTOR, drawing_of
 from manipart.result import Partition
 
 _MOST_COLUMNS = 6
@@ -49,9 +49,12 @@ def draw_panels(
     with matplotlib.style.context([*STYLE, {"font.size": 8}]), atomic(path) as scratch:
         figure = Figure(inches, dpi, facecolor=colour, layout="constrained")
         for place, (caption, result, own) in enumerate(panels, 1):
+            if place == 1:
+                camera = drawing_of(result, path, own).camera_option
+            own = own | {"camera": camera, "size": max(2 * pixels[0] // columns, _PIXELS)}
             axes = figure.add_subplot(rows, columns, place)
             axes.set_title(caption, color=chosen.text_colour)
-            result.plot(None, ax=axes, **own | {"size": max(2 * pixels[0] // columns, _PIXELS)})
+            result.plot(None, ax=axes, **own)
             for key in figure.axes[place:] if chosen.colour != "eigenvalue" else []:
                 key.remove()  # the scale of an eigenfunction says nothing that its colours do not
         metadata = VECTOR.get(ending_of(path) or "")

@@ -125,6 +125,7 @@ def test_courant_sharp_eigenvalues(options, sharp):
         ("bishop", {"domain": "disk"}, "only courant"),
         ("courant", {"domain": "disk:40", "size": 20}, "drop it"),
         ("courant", {"domain": np.eye(5)}, "a surface with faces or a solid"),
+        ("courant", {"domain": np.arange(9)[:, None, None] != np.full((6, 6), 4)}, "connected"),
     ],
 )
 def test_bad_studies(name, options, message):

@@ -89,6 +89,28 @@ def test_a_graph_in_pieces_matches_a_dense_solver():
     assert halves.k == 2 and (halves.labels[:34] == -1).all()
 
 
+def test_vertices_with_no_edge_are_left_out_also_under_a_mask():
+    path = nx.to_scipy_sparse_array(nx.path_graph(6), dtype=float)
+    weights = block_diag([np.zeros((2, 2)), path, path[:3, :3]], "csr")
+    found = mp.spectrum(weights, 3, mask=np.arange(11) != 2)
+    assert found.eigenvalues == pytest.approx([0, 0, 2 - 2 * np.cos(np.pi / 5)])
+    assert "no edge" in found.notes[0]
+    assert np.flatnonzero(found.nodal(3).labels >= 0).tolist() == [3, 4, 5, 6, 7]
+
+
+def test_squares_that_share_a_corner_are_apart_in_the_limit():
+    one = mp.square(8)
+    pair = np.vstack([one.points, -one.points]), np.vstack([one.faces, one.faces + one.n])
+    found = mp.spectrum(pair, 4, extrapolate=True)
+    assert (np.abs(found.eigenvalues - [0, 0, np.pi**2, np.pi**2]) <= found.errors).all()
+    assert "touches itself" in found.notes[-1]
+
+
+def test_long_triangles_get_a_note():
+    fine = mp.square(3)
+    assert "eight edges" in mp.spectrum((fine.points * [9, 1, 1], fine.faces), 3).notes[-1]
+
+
 def test_a_mask_and_a_density():
     mesh = mp.square(32)
     half = mp.spectrum(mesh, 1, mask=mesh.points[:, 0] <= 0.5, boundary="dirichlet")
@@ -138,7 +160,9 @@ def test_the_command_writes_and_draws(cli, tmp_path, monkeypatch):
         (["square:8", "--objective", "max"], "whole domain"),
         (["square:8", "--laplacian", "graph", "--extrapolate"], "cotangent"),
         (["square:8", "-o", "a.npz"], "nodal-{j}.npz"),
-        (["square:8", "-o", "a.csv", "--cut"], "--cut shapes a written mesh"),
+        (["square:8", "-o", "a.csv", "--cut"], "--cut shapes the files of nodal domains"),
+        (["square:8", "-o", "{j:02d}.png"], "put {j} in the name"),
+        (["square:8", "-o", "a.png", "--history"], "one partition"),
         (["square:20", "-n", 61, "-o", "a.png"], "at most 60"),
     ],
 )

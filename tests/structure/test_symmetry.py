@@ -152,6 +152,30 @@ def test_a_mesh_s_own_symmetry_is_found_wherever_it_lies():
         assert group_of(result) == group
 
 
+@pytest.mark.parametrize(
+    ("shape", "group"), [((6, 6, 6), ("Oh", 48)), ((6, 6, 9), ("D4h", 16)), ((7, 8, 9), ("D2h", 8))]
+)
+def test_voxels_have_just_the_symmetry_of_their_mask(shape, group):
+    assert group_of(mp.partition(np.ones(shape, bool), 1)) == group
+
+
+def test_a_mesh_has_the_symmetry_of_the_shape_that_it_samples():
+    blunt = mp.implicit(lambda x, y, z: x**4 + y**4 + z**4 - 1, 1.3, size=20)
+    assert group_of(mp.partition(blunt, 1)) == ("Oh", 48)
+    ball = mp.icosphere(3)
+    assert group_of(mp.partition((ball.points, ball.faces), 1)) == ("O(3)", None)
+    assert group_of(mp.partition((ball.points, ball.faces[1:]), 1))[1] <= 6  # a hole counts
+    flat = mp.domain("polygon:24,sides=7")
+    tilted = Rotation.from_rotvec([0.3, 1, 0.5]).apply(flat.points)
+    assert group_of(mp.partition((tilted, flat.faces), 1)) == ("D7", 14)
+
+
+def test_a_mask_takes_symmetries_from_a_torus():
+    mesh = mp.torus(32)
+    x, y, _ = np.abs(mesh.points - 0.5).T
+    assert group_of(mp.partition(mesh, 1, mask=(x > 0.1) | (y > 0.3)))[1] == 4
+
+
 def test_cells_in_several_pieces_must_be_permuted_whole():
     mesh = mp.square(31)
     strips = np.minimum(4 * mesh.points[:, 0], 3).astype(int)

@@ -12,9 +12,10 @@ from importlib.util import find_spec
 import numpy as np
 
 from manipart.domains.boundary import Boundary
-from manipart.domains.isometries import Isometries, of_any_shape
+from manipart.domains.isometries import Isometries
 from manipart.domains.meshing.mmg import remesh
 from manipart.domains.meshing.nested import NestedDomain
+from manipart.domains.surface.congruence import isometries_of_shape
 from manipart.domains.surface.surface import Surface, face_angles, subdivide
 from manipart.domains.vectors import differences, norms, unit
 from manipart.runtime.processes import call_in_child
@@ -50,7 +51,7 @@ class CurvedDomain(NestedDomain):
         """Triangles of any shape that follow the surface closely."""
 
     def isometries(self, surface: Surface) -> Isometries:
-        return of_any_shape(surface.points, surface.vertex_areas)
+        return isometries_of_shape(surface)
 
     def held_axes(self, points: np.ndarray) -> np.ndarray:
         """(n, 3) the coordinates that ``points`` of its rim must keep, to stay on that rim."""

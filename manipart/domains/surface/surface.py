@@ -15,6 +15,7 @@ from scipy.sparse import csr_array, eye_array, vstack
 from manipart.domains.boundary import DIRICHLET, NEUMANN, Boundary
 from manipart.domains.description import Named
 from manipart.domains.domain import MAX_VERTICES, Copy, check_size
+from manipart.domains.groups import connected_pieces
 from manipart.domains.isometries import Isometries, of_polygon
 from manipart.domains.period import Period, box_and_shift, inside_period, unwrapped
 from manipart.domains.vectors import kd_tree
@@ -186,6 +187,22 @@ def subdivide(surface: Surface, marked: np.ndarray | None = None) -> Refinement:
     faces, parents = split_faces(surface.faces, surface.n, edges, surface.side_lengths, marked)
     finer = replace(surface, points=np.vstack([surface.points, middles]), faces=faces)
     return Refinement(finer, parents, split)
+
+
+def unpinched(surface: Surface) -> tuple[Surface, np.ndarray]:
+    """``surface`` with a vertex for each fan of faces, and the old vertex that each copies."""
+    corners = surface.faces.ravel()
+    starts = surface.shared_sides
+    stops = starts - starts % 3 + (starts + 1) % 3
+    is_along = (corners[starts[:, 0]] == corners[starts[:, 1]])[:, None]
+    pairs = [
+        np.where(is_along, one, np.column_stack([one[:, 0], other[:, 1]]))
+        for one, other in ((starts, stops), (stops, starts))
+    ]
+    count, fan = connected_pieces(len(corners), np.vstack(pairs))
+    old = np.empty(count, int)
+    old[fan] = corners
+    return replace(surface, points=surface.points[old], faces=fan.reshape(-1, 3)), old
 
 
 def face_angles(surface: Surface) -> np.ndarray:
