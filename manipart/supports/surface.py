@@ -26,7 +26,6 @@ from manipart.domains.surface.cut import (
     without_hooks,
 )
 from manipart.domains.surface.mesh import Cleaned, left_out, outside
-from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.laplacian.operator import Laplacian
 from manipart.solvers.labels import cell_components
 from manipart.supports.labelled_mesh import (
@@ -101,13 +100,13 @@ class CloudSupport(Support):
     def eigenfunction(self, labels: np.ndarray) -> np.ndarray:
         """It is 0 at a vertex that was given to another cell than the one which it lies in."""
         solved = self.labelling
-        u = normalised(solved.amplitude, solved.labels, self._vertex_areas())
+        u = self._ground_states()
         vertex = self.origin.vertex_map
         return np.where((vertex >= 0) & (solved.labels[vertex] == labels), u[vertex], 0.0)
 
-    def _vertex_areas(self) -> np.ndarray:
-        """The area that each solved vertex stands for."""
-        return cotangent_laplacian(self.labelling.surface).mass
+    def _ground_states(self) -> np.ndarray:
+        """On the solved vertices. Points have no areas, so they keep the solver's norm."""
+        return self.labelling.amplitude
 
     @property
     def attributes(self) -> Attributes:
@@ -190,8 +189,9 @@ class SurfaceSupport(CloudSupport):
 
         return curves_of(self.cut)
 
-    def _vertex_areas(self) -> np.ndarray:
-        return self.labelling.surface.vertex_areas
+    def _ground_states(self) -> np.ndarray:
+        solved = self.labelling
+        return normalised(solved.amplitude, solved.labels, solved.surface.vertex_areas)
 
     def measures(self, vertices: Vertices, labels: np.ndarray, k: int) -> Measures:
         if self.labelling.labels.min() < 0:
@@ -261,9 +261,8 @@ class SurfaceSupport(CloudSupport):
 
     def _eigenfunction_on_cut(self) -> np.ndarray:
         """A vertex on a border has two cells, and is scaled as the cells are on the whole."""
-        solved = self.labelling
-        u = normalised(solved.amplitude, solved.labels, self._vertex_areas())
-        return np.append(u, self.cut.amplitude[len(u) :] * u.sum() / solved.amplitude.sum())
+        u = self._ground_states()
+        return np.append(u, self.cut.amplitude[len(u) :] * u.sum() / self.labelling.amplitude.sum())
 
     def amplitudes(self, labels: np.ndarray) -> np.ndarray:
         return self.cut.amplitude
