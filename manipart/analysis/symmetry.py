@@ -18,7 +18,7 @@ from manipart.analysis.patterns import (
 )
 from manipart.domains.isometries import Isometries, periods_of, turns
 from manipart.domains.period import in_periods
-from manipart.domains.vectors import kd_tree, norms
+from manipart.domains.vectors import kd_tree, norms, separate
 from manipart.laplacian.discretisation import Discretisation
 
 _DOUBTS = 1.6, 0.8  # times the tolerance; a motion whose misfit is between is too close to call
@@ -118,11 +118,11 @@ class _Search:
             keys = (4 / self._reach * _keys(motions, pattern)).round()
             motions = motions.only(np.unique(keys, axis=0, return_index=True)[1])
         motions = motions.only(screened(pattern, pattern, motions, self._reach))
-        motions = motions.only(_distinct(motions, pattern, self._reach / 2))
+        motions = motions.only(separate(_keys(motions, pattern), self._reach / 2))
         motions = Motions(*map(np.concatenate, zip(_identity(), motions, strict=True)))
         errors = np.append(0, misfits(pattern, pattern, motions.only(slice(1, None)), self._reach))
         best = np.argsort(errors, kind="stable")[: np.count_nonzero(errors <= self._reach)]
-        best = best[_distinct(motions.only(best), pattern, _SAME_MOTION * pattern.width)]
+        best = best[separate(_keys(motions.only(best), pattern), _SAME_MOTION * pattern.width)]
         motions = motions.only(best)
         self._measured[len(flows)] = (
             motions,
@@ -198,18 +198,6 @@ def _closed(motions: Motions, pattern: Pattern) -> Motions:
                 tables.append(table)
                 break
     return motions.only(members)
-
-
-def _distinct(motions: Motions, pattern: Pattern, radius: float) -> np.ndarray:
-    """(m,) whether each of the ``motions`` is beyond ``radius`` of the earlier ones that are."""
-    keys = _keys(motions, pattern)
-    tree = kd_tree(keys)
-    is_kept = np.ones(len(keys), bool)
-    for number, key in enumerate(keys):
-        if is_kept[number]:
-            is_kept[tree.query_ball_point(key, radius)] = False
-            is_kept[number] = True
-    return is_kept
 
 
 def _keys(motions: Motions, pattern: Pattern) -> np.ndarray:

@@ -67,6 +67,17 @@ def kd_tree(points: np.ndarray, *, balanced: bool = False) -> Any:
     return KDTree(points, balanced_tree=balanced)
 
 
+def separate(points: np.ndarray, radius: float) -> np.ndarray:
+    """(n,) whether each of the ``points`` is beyond ``radius`` of the earlier ones that are."""
+    tree = kd_tree(points)
+    is_kept = np.ones(len(points), bool)
+    for number, point in enumerate(points):
+        if is_kept[number]:
+            is_kept[tree.query_ball_point(point, radius)] = False
+            is_kept[number] = True
+    return is_kept
+
+
 # ---- The nearest point of a surface, from places that may be far from it
 
 _THINNING = 4  # each level has this many times fewer points, and twice the spacing

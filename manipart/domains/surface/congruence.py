@@ -12,7 +12,7 @@ import numpy as np
 from manipart.domains.isometries import ROUND, Isometries, frames, of_revolution, turns
 from manipart.domains.surface.nearest import TriangleTree
 from manipart.domains.surface.surface import Surface
-from manipart.domains.vectors import dots, face_normals, norms, unit
+from manipart.domains.vectors import dots, face_normals, norms, separate, unit
 
 # Lengths here are over the distance of the furthest vertex from the centre.
 _TOLERANCES = 2e-4, 0.02  # the least and the greatest, whatever the triangles
@@ -45,7 +45,7 @@ def isometries_of_shape(surface: Surface) -> Isometries:
         return replace(ROUND, centre=centre)
     axis = spins[0] if spins else None
     matrices = shape.fitted(_guesses(shape)) if axis is None else of_revolution(axis).matrices
-    matrices = matrices[_separate(matrices.reshape(-1, 9))]
+    matrices = matrices[separate(matrices.reshape(-1, 9), _APART)]
     if is_flat:
         matrices = matrices[axes[0] @ matrices @ axes[0] > 0]
     return Isometries(matrices[shape.fits(matrices)], centre, axis, is_flat=is_flat)
@@ -144,14 +144,4 @@ def _peaks(points: np.ndarray, heights: np.ndarray, slack: float) -> np.ndarray:
     """Those ``points`` within ``slack`` of the highest that have no higher one near, in order."""
     high = np.flatnonzero(heights >= heights.max() - slack)
     high = points[high[np.argsort(-heights[high], kind="stable")]]
-    return high[_separate(high)]
-
-
-def _separate(rows: np.ndarray) -> list[int]:
-    """Those ``rows`` that are `_APART` from all the earlier ones that are."""
-    kept = []
-    left = np.arange(len(rows))
-    while len(left):
-        kept.append(int(left[0]))
-        left = left[norms(rows[left] - rows[left[0]]) > _APART]
-    return kept
+    return high[separate(high, _APART)]
