@@ -24,7 +24,7 @@ from manipart.pipeline.continuum import limit_domain
 from manipart.pipeline.inputs import load
 from manipart.pipeline.problem import Options, Problem, describe
 from manipart.pipeline.sources import SolvedCells, Source
-from manipart.pipeline.spectra import Eigenpairs, check_count, eigenpairs, limits
+from manipart.pipeline.spectra import EQUAL, Eigenpairs, check_count, eigenpairs, limits
 from manipart.pipeline.task import idle_options, onto_rim
 from manipart.result import Partition, amended
 from manipart.runtime.threads import Progress, Workers, limited_to, thread_count
@@ -34,7 +34,6 @@ TABLES = (".csv", ".tex", ".npy")
 SHEETS = (".png", ".svg", ".pdf")
 MOST_PANELS = 60  # on one sheet; more would be too small to see
 _MOST_EIGENVALUES = 5000  # the solvers' work grows as the square
-_SAME = 1e-8  # relatively; eigenvalues of one mesh that are this close differ only by rounding
 _OBLIQUE = (30, 20)  # the camera for a sphere
 _COARSE = 0.6  # λ h², at which a wavelength is eight edges, and an eigenvalue some 5% off
 
@@ -82,7 +81,11 @@ class Spectrum:
 
         The eigenfunctions of a multiple eigenvalue can be mixed, and then have other domains.
         """
-        problem, cells = self._nodal_cells(j)
+        return self._partition(*self._nodal_cells(j))
+
+    def _partition(self, problem: Problem, signed: SolvedCells) -> Partition:
+        """That of what `_nodal_cells` gives."""
+        cells = signed._replace(amplitude=np.abs(signed.amplitude))
         source = problem.source
         support = replace(source.support(cells), density=problem.density_on_domain())
         draft = Draft(
@@ -150,8 +153,8 @@ class Spectrum:
     def __repr__(self) -> str:
         return f"Spectrum({self.settings['source']}, count={len(self.eigenvalues)})"
 
-    def _nodal_cells(self, j: Any, *, is_signed: bool = False) -> tuple[Problem, SolvedCells]:
-        """The domains, and the problem without any piece on which the eigenfunction vanishes."""
+    def _nodal_cells(self, j: Any) -> tuple[Problem, SolvedCells]:
+        """The problem without any piece on which u vanishes, and the domains with the signed u."""
         column = checked_count("j", j, len(self.eigenvalues)) - 1
         problem = self._problem
         given = self._given
@@ -166,13 +169,12 @@ class Spectrum:
             u = problem.source.values_on_domain(listed)[given.free]
             labels = nodal_domains(given.laplacian, self._pairs.values[column], u)
         labels, margin = onto_rim(given, np.maximum(labels, 0).astype(np.int32), np.abs(u))
-        amplitude = given.spread(u if is_signed else np.abs(u))
-        return problem, SolvedCells(given, labels, amplitude, margin)
+        return problem, SolvedCells(given, labels, given.spread(u), margin)
 
     def _picture(self, j: int, options: dict[str, Any]) -> tuple[Partition, dict[str, Any]]:
         """The nodal partition, with the eigenfunction for its ground states; and its options."""
-        result = self.nodal(j)
-        problem, cells = self._nodal_cells(j, is_signed=True)
+        problem, cells = self._nodal_cells(j)
+        result = self._partition(problem, cells)
         source = problem.source
         options = {name: value for name, value in options.items() if value is not None}
         if source.named is not None and source.named.spherical:
@@ -194,7 +196,7 @@ class Spectrum:
     def _groups(self) -> np.ndarray:
         """(count,) for each eigenvalue, the first one that it cannot be told from."""
         values = self.eigenvalues
-        doubts = _SAME * values if self.errors is None else self.errors
+        doubts = EQUAL * values if self.errors is None else self.errors
         return (values[:, None] - doubts[:, None] <= values + doubts).argmax(axis=1)
 
     def _table(self) -> Table:

@@ -23,7 +23,7 @@ _FEWEST_VERTICES = 40  # for each eigenvalue, on the coarsest of three resolutio
 _SPARE = 6  # eigenpairs beyond those wanted, since the meshes may order close ones differently
 _MOST_NUMBERS = 200_000_000  # of the eigenvectors; the solvers hold ten times as many
 _SOLVER_ERROR = 1e-9  # relative
-_EQUAL = 1e-8  # relatively; eigenvalues of one mesh that are this close differ only by rounding
+EQUAL = 1e-8  # relatively; eigenvalues of one mesh that are this close differ only by rounding
 
 
 class Eigenpairs(NamedTuple):
@@ -77,7 +77,7 @@ def _separate_equals(
     """
     x = points[:, 0]
     weight = mass * np.exp(2 * (x - x.min()) / (np.ptp(x) or 1.0))
-    breaks = np.flatnonzero(np.diff(values) > _EQUAL * values[1:]) + 1
+    breaks = np.flatnonzero(np.diff(values) > EQUAL * values[1:]) + 1
     for equals in np.split(np.arange(len(values)), breaks):
         own = vectors[:, equals]
         if len(equals) > 1:
