@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from manipart.analysis.purity import confusion, purity
     from manipart.api import energy, from_labels, partition, segment
     from manipart.domains.implicit import implicit
+    from manipart.domains.intrinsic import intrinsic
     from manipart.domains.named import domain
     from manipart.domains.outline import outline
     from manipart.domains.shapes.disk import disk
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 __version__ = "0.7.0"
 __all__ = ["Partition", "Surface", "confusion", "disk", "domain", "energy", "from_labels"]
 __all__ += ["icosphere", "implicit", "load_result", "outline", "partition", "purity", "segment"]
-__all__ += ["Spectrum", "spectrum", "sphere", "square", "torus", "triangle"]
+__all__ += ["Spectrum", "intrinsic", "spectrum", "sphere", "square", "torus", "triangle"]
 
 # The module of each of those but the named domains.
 _HOMES = {
@@ -39,6 +40,7 @@ _HOMES = {
     "Surface": "domains.surface.surface",
     "domain": "domains.named",
     "implicit": "domains.implicit",
+    "intrinsic": "domains.intrinsic",
     "load_result": "io.archive",
     "outline": "domains.outline",
 }

@@ -37,7 +37,7 @@ def partition(
     solid: bool = False,
     spacing: Any = None,
     weld: float | None = None,
-    boundary: str | None = None,
+    boundary: Any = None,
     objective: str | float = "sum",
     restarts: int = DEFAULT_RESTARTS,
     rng: Any = None,
@@ -55,7 +55,8 @@ def partition(
     ----------
     source
         A file name; a named domain or its name, such as ``"torus:120"``; a Trimesh, a PyVista
-        mesh or ``(vertices, faces)``; sparse weights; a NetworkX graph; features, as an (n, d)
+        mesh, ``(vertices, faces)`` in any dimension or an `intrinsic` surface; sparse weights;
+        a NetworkX graph; features, as an (n, d)
         array or a data frame; a mask of voxels, as an array with three axes or a nibabel image.
     k
         The number of cells.
@@ -73,13 +74,14 @@ def partition(
         or, with the kernel, all within its reach.
     alpha
         The rearrangement's penalty outside a cell; by default k·λ₂.
-    init : "voronoi", "random", a labels file or an (n,) array
+    init : "voronoi", "random", a labels file, an (n,) array, a function or a `Partition`
+        A function takes points (n, 3). A result may be of the same domain at any size.
     fixed : a file, a dict from vertex to cell, or an (n,) array
         Labels that must not change. An array has -1 elsewhere. A file may have just a few rows
         of vertex,cell or x,y,z,cell.
     mask : a file, the name of an array of the source, or an (n,) array
         1 for the vertices to split, and 0 for those that get the label -1.
-    density : a file, the name of an array of the source, or an (n,) array
+    density : a file, the name of an array of the source, an (n,) array or a function of points
         Positive factors of the masses. Cells are smaller where they are large.
     equal_area
         Give the cells equal areas or volumes or, with a density, equal masses.
@@ -90,9 +92,10 @@ def partition(
     weld
         Close gaps between open edges up to this distance, in the mesh's units. By default they
         close up to 10⁻⁶ of its size.
-    boundary : {"dirichlet", "neumann"}
-        By default "dirichlet" on planar named domains, outlines, the cube and the ball, and
-        otherwise "neumann".
+    boundary : "dirichlet", "neumann", sides, a file, an (n,) array or a function of points
+        Where the ground states are held at zero: on all of the rim, on none, on named sides as in
+        "dirichlet:left,top", or between the vertices that have 1. By default "dirichlet" on named
+        domains and outlines with a rim, and otherwise "neumann".
     objective : "sum", "max" or a number p ≥ 1
     restarts
         The number of starts. With more than one, a merge-and-split search improves the best.
@@ -220,7 +223,7 @@ def energy(
     solid: bool = False,
     spacing: Any = None,
     weld: float | None = None,
-    boundary: str | None = None,
+    boundary: Any = None,
     jobs: int | None = None,
 ) -> JsonObject:
     """Score a labelling made elsewhere. The other arguments are those of `partition`.
@@ -274,7 +277,7 @@ def from_labels(
     solid: bool = False,
     spacing: Any = None,
     weld: float | None = None,
-    boundary: str | None = None,
+    boundary: Any = None,
     objective: str | float = "sum",
     structure: bool = False,
     jobs: int | None = None,

@@ -122,7 +122,7 @@ class Partition:
 
     @property
     def boundary(self) -> str | None:
-        """The boundary condition: "dirichlet" or "neumann"."""
+        """The boundary condition: "dirichlet", "neumann", sides as in "dirichlet:top", or "mixed"."""
         return self.settings.get("boundary")
 
     @property
@@ -135,8 +135,8 @@ class Partition:
         """Each border between two cells of a surface with faces; None for any other source.
 
         A border has its two ``cells``, its ``points`` (n, 3) in order, its ``length``, and whether
-        it is ``closed``. If not, it runs between junctions or the rim. On a flat torus it is
-        unbroken, and so may leave the periods. A polished border also has its greatest geodesic
+        it is ``closed``. If not, it runs between junctions or the rim. On a glued domain it is
+        unbroken, and so may leave the tile. A polished border also has its greatest geodesic
         ``curvature``, with a ``curvature_error`` and a ``length_error``.
         """
         curves = self._support.curves
@@ -173,7 +173,7 @@ class Partition:
     ) -> "Partition":
         """The nearest stationary partition of the smooth domain, with true curves for borders.
 
-        It needs a planar named domain, an outline, a flat torus or the round sphere. The ``energy``
+        It needs an outline, or a named domain that is flat or lies on the unit sphere. The ``energy``
         then has an ``energy_error``, as a rule under 10⁻¹⁰ of it, and an ``upper_bound``. Moving
         the borders lowers it in ``unstable`` independent ways, and leaves it alone in ``neutral``
         ways, to second order. Both are None if no stationary partition was reached. A saddle

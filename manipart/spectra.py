@@ -14,6 +14,7 @@ from manipart.analysis.figures import JsonObject, figure, rounded_up
 from manipart.analysis.nodal import nodal_domains
 from manipart.checks import count as checked_count
 from manipart.checks import flag
+from manipart.domains.boundary import in_words
 from manipart.edits.draft import Draft
 from manipart.edits.figures import edited
 from manipart.io.files import atomic
@@ -190,7 +191,7 @@ class Spectrum:
             signs = np.sign(np.bincount(cells.labels, cells.amplitude))
             palette = [ramp[-2]] if result.k == 1 else [ramp[1], ramp[-2]]
             return result, {"values": signs, "palette": palette} | options
-        signed = amended(result, _support=source.support(cells))
+        signed = amended(result, _support=replace(source.support(cells), held=result._support.held))
         return signed, {"palette": ramp} | ({} if colour else {"colour": "eigenfunction"}) | options
 
     def _groups(self) -> np.ndarray:
@@ -216,7 +217,7 @@ class Spectrum:
             columns["equals"] = np.where(is_copy, (first + 1).astype(str), "").tolist()
         title = f"{source.name}: eigenvalues of the {self.settings['laplacian']} Laplacian"
         if source.has_boundary:
-            title += f", {self.settings['boundary'].title()} boundary"
+            title += f", {in_words(self.settings['boundary'])} boundary"
         rows = [list(row) for row in zip(*columns.values(), strict=True)]
         return Table(title, list(columns), rows, notes)
 
@@ -246,7 +247,7 @@ def spectrum(
     solid: bool = False,
     spacing: Any = None,
     weld: float | None = None,
-    boundary: str | None = None,
+    boundary: Any = None,
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Spectrum:
@@ -300,7 +301,7 @@ def spectrum(
 def _masked(unmasked: Source, problem: Problem, kept: np.ndarray) -> tuple[Problem, Discretisation]:
     """``problem`` on just the ``kept`` (n,) vertices of its domain, and its Laplacian there."""
     listed = problem.source.on_listed(kept).astype(bool)
-    problem = replace(problem, source=unmasked.masked(listed, "the spectrum"))
+    problem = problem.on(unmasked.masked(listed, "the spectrum"))
     return problem, discretise(problem.source.domain, problem.model, problem.density_on_domain())
 
 

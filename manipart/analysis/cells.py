@@ -11,7 +11,7 @@ from manipart.analysis.figures import Deferred, JsonObject
 from manipart.analysis.junctions import Junction
 from manipart.domains.domain import Domain
 from manipart.domains.surface.cut import Labelling, cut
-from manipart.domains.vectors import barycentric
+from manipart.domains.vectors import dots
 from manipart.laplacian.discretisation import Discretisation
 from manipart.laplacian.operator import Laplacian
 from manipart.runtime.threads import Workers
@@ -97,10 +97,9 @@ def cell_masses(
     split = cut(Labelling(surface, labels, margin, margin, np.arange(len(surface.faces))))
     masses = split.surface.face_areas
     if (density := solved.whole.density) is not None:
-        parents = surface.faces[split.parent_face]
-        middles = split.surface.corners().mean(axis=1, keepdims=True)
-        weights = barycentric(surface.corners(parents), middles, surface.period)[:, 0]
-        masses = masses * (weights * density[parents]).sum(axis=1)
+        assert split.division is not None
+        _, faces, _, corners, weights = split.division
+        masses = masses * np.append(density, dots(weights, density[corners]))[faces].mean(axis=1)
     return np.bincount(split.face_labels, masses, k)
 
 

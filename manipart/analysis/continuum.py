@@ -12,6 +12,7 @@ import numpy as np
 from manipart.domains.boundary import DIRICHLET, Boundary
 from manipart.domains.description import Named
 from manipart.domains.groups import totals
+from manipart.domains.mixed_boundary import NO_CORNER, Corner
 from manipart.domains.surface.cut import Labelling
 from manipart.domains.surface.surface import REENTRANT, Distortion, NamedSurface, Surface
 
@@ -34,7 +35,7 @@ def richardson(
     energies: Sequence[float],
     noise: float,
     undone: Sequence[float] = (0.0, 0.0, 0.0),
-    corner: float = 0.0,
+    corner: Corner = NO_CORNER,
     *,
     is_smooth: bool = False,
 ) -> Extrapolation:
@@ -45,7 +46,7 @@ def richardson(
     was left ``undone``. If the three energies do not show second order, the estimate grows by the
     whole correction that first order would need, and ``note`` says so.
 
-    ``corner`` is the widest angle of the domain's rim. If it is re-entrant, see `_with_corner`.
+    If the ``corner`` of the domain's rim acts as a re-entrant one, see `_with_corner`.
     With no borders between the vertices, the error ``is_smooth`` in h, and a term D h⁴ goes too.
     """
     h = np.asarray(spacings, float)
@@ -58,7 +59,7 @@ def richardson(
     error = abs(limits[0] - limits[1]) + rough + floor
     # Each of the two finest energies passes its error on with its weight in the limit.
     error += undone[0] + (undone[0] + undone[1]) / divisors[0]
-    if corner > REENTRANT:
+    if corner.angle > REENTRANT:
         return _with_corner(h, e, corner, Extrapolation(limits[0], error, None), undone)
 
     def ratio(order: float) -> float:
@@ -80,22 +81,25 @@ def richardson(
 
 
 def _with_corner(
-    h: np.ndarray, e: np.ndarray, corner: float, plain: Extrapolation, undone: Sequence[float]
+    h: np.ndarray, e: np.ndarray, corner: Corner, plain: Extrapolation, undone: Sequence[float]
 ) -> Extrapolation:
-    """The limit of E + B h^p + C h² through all three levels, where p = 2π / ``corner``.
+    """The limit of E + B h^p + C h² through all three levels, where p is 2π over the ``corner``.
 
     B is zero if an interface ends in the corner, and narrower corners add orders between p and 2.
     So the estimate adds the whole distance from the ``plain`` limit, which takes B for zero, to
     that limit's own error. The two terms can cancel, so each counts in the rough part.
     """
-    order = 2 * np.pi / corner
+    order = 2 * np.pi / corner.angle
     weights = np.linalg.inv((h[:, None] / h[0]) ** np.array([0, order, 2]))
     limit, *terms = weights @ e
     error = plain.error + abs(limit - plain.value) + _ROUGH_FRACTION * np.abs(terms).sum()
     error += np.abs(weights[0]) @ undone
+    cause = f"a re-entrant corner of {np.degrees(corner.angle):.0f} degrees"
+    if corner.is_change:
+        cause = f"a change of boundary condition at an angle of {np.degrees(corner.angle) / 2:.0f} degrees"
     note = (
-        f"a re-entrant corner of {np.degrees(corner):.0f} degrees lowers the order of convergence "
-        f"to {order:.2f}, which the extrapolation and its error allow for"
+        f"{cause} lowers the order of convergence to {order:.2f}, which the extrapolation and its "
+        "error allow for"
     )
     return Extrapolation(float(limit), float(error), note)
 

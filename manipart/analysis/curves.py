@@ -2,18 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order
 
 from manipart.analysis.figures import JsonObject
-from manipart.domains.period import Period, inside_period, shortest
 from manipart.domains.surface.borders import network
-from manipart.domains.surface.courses import courses, start_direction
+from manipart.domains.surface.courses import courses, start_bearing
 from manipart.domains.surface.cut import Cut
 from manipart.domains.surface.drawn import drawn
-from manipart.domains.vectors import norms, unit
+from manipart.domains.vectors import norms
 
 # A turn of the rim by more than this is a corner. A curved rim's mesh turns by less at each vertex.
 _CORNER = np.radians(20)
@@ -35,14 +38,26 @@ class _End(NamedTuple):
     """Where a border meets the rim."""
 
     cells: list[int]
-    points: np.ndarray  # (n, 3) along the border from there
+    line: np.ndarray  # (n,) the border from there on, unrolled into that point's plane
     spacing: float  # the length of the mesh's edges along it
+
+
+class _Tidy(NamedTuple):
+    """A ``cut`` as it is drawn, and for each of its vertices:"""
+
+    cut: Cut
+    points: np.ndarray  # its point on its curve
+    junction: np.ndarray  # or -1
+    offset: np.ndarray  # its distance from that junction's centre
+    # The vertex that it acts as. A junction that has taken in a border to the rim is that one's end.
+    rim_vertex: np.ndarray
 
 
 def curves_of(cut: Cut) -> Curves:
     """A border for each of the sides that `topology` counts, ending at the junctions it reports."""
-    points, junction, rim_vertex = _tidied(cut)
-    rim = _Rim(cut)
+    cut, points, junction, offset, rim_vertex = _tidied(cut)
+    surface = cut.surface
+    rim = _Rim(cut, junction)
     borders = []
     ends = []
     meeting = defaultdict(list)
@@ -50,19 +65,34 @@ def curves_of(cut: Cut) -> Curves:
         if (junction[vertices] >= 0).all():  # it is too short for the mesh, and so is a point
             continue
         is_closed = bool(vertices[0] == vertices[-1] and junction[vertices[0]] < 0)
-        line = _unbroken(points[vertices], cut.surface.period)
-        # The longest steps cross a whole triangle.
-        spacing = float(np.quantile(norms(np.diff(line, axis=0)), 0.9))
+        line = surface.gluing.unbroken(points[vertices])
+        steps = surface.fans.spokes(vertices[:-1], vertices[1:]).length
+        length = steps.sum() + offset[vertices[[0, -1]]].sum()
+        spacing = float(np.quantile(steps, 0.9))  # the longest steps cross a whole triangle
         for vertex in rim_vertex[vertices[[0, -1]]].tolist():
             if vertex in rim.neighbours and not is_closed:
+                places = rim.unrolled(vertex, vertices)
                 if junction[vertex] < 0 and len(cut.crossed):
-                    vertex, line = rim.led_into_corner(vertex, line, _CORNER_REACH * spacing)
-                meeting[vertex].append(_End(cells, line, spacing))
+                    vertex, skipped = rim.led_into_corner(vertex, places, _CORNER_REACH * spacing)
+                    if skipped:
+                        length -= np.abs(np.diff(places[: skipped + 1])).sum()
+                        places = np.append(0, rim.unrolled(vertex, vertices)[skipped:])
+                        length += abs(places[1])
+                        line = np.vstack(
+                            [surface.gluing.beside(points[vertex], line[0]), line[skipped:]]
+                        )
+                elif junction[vertex] >= 0:
+                    places = np.append(0, places[1:])
+                meeting[vertex].append(_End(cells, places, spacing))
             is_inside = junction[vertex] >= 0 and vertex not in rim.neighbours
             ends.append(len(points) + junction[vertex] if is_inside else vertex)
             line = line[::-1]
-        length = float(norms(np.diff(line, axis=0)).sum())
-        borders.append(JsonObject(cells=cells, points=line.copy(), length=length, closed=is_closed))
+            vertices = vertices[::-1]
+        if surface.lengths is None:  # the drawn line is then the truer, having lost all its hooks
+            length = norms(np.diff(line, axis=0)).sum()
+        borders.append(
+            JsonObject(cells=cells, points=line.copy(), length=float(length), closed=is_closed)
+        )
     rim_points = [_rim_point(rim, vertex, arms) for vertex, arms in meeting.items()]
     order = sorted(range(len(borders)), key=lambda border: borders[border].cells)
     joined = np.array(ends, int).reshape(-1, 2)[order]
@@ -74,28 +104,30 @@ def curves_of(cut: Cut) -> Curves:
     )
 
 
-def _tidied(cut: Cut) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each vertex: its place on its curve, its junction or -1, and the vertex that it acts as.
-
-    A junction that has taken in a border to the rim acts as that border's end. Where the borders
-    run along edges, the junctions are vertices like any other.
-    """
+def _tidied(cut: Cut) -> _Tidy:
+    """Where the borders run along edges, the junctions are vertices like any other."""
     n = cut.surface.n
     junction = np.full(n, -1)
+    offset = np.zeros(n)
     rim_vertex = np.arange(n)
     if cut.first_junction == n:
-        return cut.surface.points, junction, rim_vertex
+        return _Tidy(cut, cut.surface.points, junction, offset, rim_vertex)
     borders = network(cut)
     junction[borders.members] = borders.junction
-    centres = courses(cut, borders).points if len(borders.arms.border) else borders.points
-    points = drawn(cut).surface.points.copy()
+    offset[borders.members] = np.abs(borders.places)
+    centres = courses(borders).points(cut, borders) if len(borders.arms.border) else borders.points
+    tidy = drawn(cut)
+    points = tidy.surface.points.copy()
     points[borders.members] = centres[borders.junction]
     on_rim = borders.members[cut.surface.on_boundary[borders.members]]
     of_junction = np.full(len(centres), -1)
     of_junction[junction[on_rim]] = on_rim
     reaching = borders.members[borders.on_rim[borders.junction]]
     rim_vertex[reaching] = of_junction[junction[reaching]]
-    return points, junction, rim_vertex
+    assert tidy.division is not None
+    return _Tidy(
+        replace(tidy, surface=tidy.division.surface()), points, junction, offset, rim_vertex
+    )
 
 
 def _chains(segments: np.ndarray, cells: np.ndarray) -> Iterator[tuple[np.ndarray, list[int]]]:
@@ -124,14 +156,6 @@ def _chains(segments: np.ndarray, cells: np.ndarray) -> Iterator[tuple[np.ndarra
                 yield np.array(vertices), pairs[first]
 
 
-def _unbroken(points: np.ndarray, period: Period) -> np.ndarray:
-    """``points`` (n, 3) in order. On a torus they run on past a seam, from within the periods."""
-    if period is None:
-        return points
-    steps = shortest(np.diff(points, axis=0), period)
-    return np.vstack([inside_period(points[:1], period), steps]).cumsum(axis=0)
-
-
 # ---- At the rim
 
 
@@ -139,20 +163,23 @@ def _rim_point(rim: "_Rim", vertex: int, ends: list[_End]) -> JsonObject:
     """The cells and their angles are listed around the point, from the rim to the rim."""
     spacing = max(end.spacing for end in ends)
     onwards, backwards = (rim.stretch(vertex, each) for each in rim.neighbours[vertex][:2])
-    along, back = (start_direction(rim.offsets(each), spacing) for each in (onwards, backwards))
-    inward = rim.inward(vertex, onwards[1], along)
+    along, back = (
+        start_bearing(rim.unrolled(vertex, each), spacing) for each in (onwards, backwards)
+    )
+    inward = rim.hand(vertex, onwards[1])
 
-    def bearing(direction: np.ndarray) -> float:
-        degrees = float(np.degrees(np.arctan2(direction @ inward, direction @ along)))
-        return degrees % 360
+    def bearing(radians: float) -> float:
+        return float(np.degrees(inward * (radians - along)) % 360)
 
     whole = bearing(back)
     is_faint = rim.is_corner(vertex)
-    bearings = [bearing(start_direction(end.points, spacing, is_faint)) for end in ends]
+    bearings = [bearing(start_bearing(end.line, spacing, is_faint)) for end in ends]
     # A fit can leave the surface, beside a border that only grazes the rim.
     bearings = [0.0 if each > 180 + whole / 2 else min(each, whole) for each in bearings]
     order = np.argsort(bearings)
-    beyond = norms(rim.offsets(onwards)) > _CORNER_REACH * spacing  # past where any border ends
+    beyond = (
+        np.abs(rim.unrolled(vertex, onwards)) > _CORNER_REACH * spacing
+    )  # past any border's end
     step = int(beyond.argmax()) or len(onwards) - 1
     cells = [rim.cell(onwards[step - 1], onwards[step])]
     for end in (ends[each] for each in order):
@@ -162,13 +189,14 @@ def _rim_point(rim: "_Rim", vertex: int, ends: list[_End]) -> JsonObject:
 
 
 class _Rim:
-    """The edges of a cut surface that have only one face."""
+    """The edges of a cut surface that have only one face. Each vertex has a ``junction`` or -1."""
 
-    def __init__(self, cut: Cut) -> None:
+    def __init__(self, cut: Cut, junction: np.ndarray) -> None:
         surface = cut.surface
         self.points = surface.points
         self.neighbours: dict[int, list[int]] = defaultdict(list)
         self._cut = cut
+        self._junction = junction
         self._face: dict[tuple[int, int], int] = {}
         faces, sides = np.nonzero(surface.edges.uses[surface.edges.of_face] == 1)
         tails = surface.faces[faces, sides].tolist()
@@ -182,21 +210,37 @@ class _Rim:
         """That beside the edge."""
         return int(self._cut.face_labels[self._face[tail, head]])
 
-    def inward(self, tail: int, head: int, along: np.ndarray) -> np.ndarray:
-        """(3,) the unit vector across ``along`` into the edge's face."""
-        third = self._cut.surface.faces[self._face[tail, head]].sum() - tail - head
-        _, edge, spoke = self.offsets([tail, head, third])
-        return unit(np.cross(np.cross(edge, spoke), along))
+    def hand(self, tail: int, head: int) -> int:
+        """1 or -1, as the edge's face lies to its left or its right, in the plane of its tail."""
+        return int(self._cut.surface.fans.spokes(np.array([tail]), np.array([head])).hand[0])
 
-    def offsets(self, vertices: list[int]) -> np.ndarray:
-        """(n, 3) from the first of the ``vertices`` to each."""
-        return shortest(self.points[vertices] - self.points[vertices[0]], self._cut.surface.period)
+    def unrolled(self, root: int, path: np.ndarray | list[int]) -> np.ndarray:
+        """The places of a ``path`` in the plane of ``root``, from which it starts or nearly so."""
+        way = [int(path[0])]
+        if way[0] != root:
+            vertices, graph = self._links
+            start, stop = np.searchsorted(vertices, [root, way[0]])
+            before = breadth_first_order(graph, start, directed=False)[1]
+            while (stop := before[stop]) >= 0:
+                way.insert(0, vertices[stop])
+        whole = np.array([*way[:-1], *path])
+        places = self._cut.surface.fans.unrolled(whole, np.maximum(np.arange(len(whole)) - 1, 0))
+        return places[len(way) - 1 :]
+
+    @cached_property
+    def _links(self) -> tuple[np.ndarray, csr_array]:
+        """The vertices of the rim and of the junctions, and the edges between them."""
+        borders = self._cut.borders
+        within = borders[(self._junction[borders] >= 0).all(axis=1)]
+        vertices, ends = np.unique(np.vstack([list(self._face), within]), return_inverse=True)
+        shape = len(vertices), len(vertices)
+        return vertices, csr_array((np.ones(ends.size // 2), ends.reshape(-1, 2).T), shape)
 
     def is_corner(self, vertex: int) -> bool:
         if len(around := self.neighbours[vertex]) != 2:
             return True
-        _, one, other = unit(self.offsets([vertex, *around]))
-        return bool(-one @ other < np.cos(_CORNER))
+        bearings = self._cut.surface.fans.spokes(np.array([vertex]), np.array(around), 2).bearing
+        return bool(abs(np.ptp(bearings) - np.pi) > _CORNER)
 
     def stretch(self, start: int, second: int) -> list[int]:
         """The vertices from ``start`` on through ``second``, as far as a corner at most."""
@@ -205,15 +249,20 @@ class _Rim:
             vertices.append(sum(self.neighbours[vertices[-1]]) - vertices[-2])
         return vertices
 
-    def led_into_corner(
-        self, vertex: int, line: np.ndarray, reach: float
-    ) -> tuple[int, np.ndarray]:
-        """The start ``vertex`` of ``line``, and the line. A corner within ``reach`` takes over."""
-        ends = [self.stretch(vertex, each)[-1] for each in self.neighbours[vertex]]
-        corners = [each for each in (vertex, *ends) if self.is_corner(each)]
-        offsets = self.offsets([vertex, *corners])[1:]
-        is_beyond = norms(line - line[0]) > 2 * reach
-        if not (norms(offsets) <= reach).any() or is_beyond.mean() < 0.5:  # or little would be left
-            return vertex, line
-        nearest = norms(offsets).argmin()
-        return corners[nearest], np.vstack([line[0] + offsets[nearest], line[is_beyond.argmax() :]])
+    def led_into_corner(self, vertex: int, line: np.ndarray, reach: float) -> tuple[int, int]:
+        """A corner within ``reach`` takes over from the start ``vertex`` of the unrolled ``line``.
+
+        Returns the vertex at which it then starts, and how many of its points that replaces.
+        """
+        stretches = [[vertex], *(self.stretch(vertex, each) for each in self.neighbours[vertex])]
+        gaps = {
+            each[-1]: abs(self.unrolled(vertex, each)[-1])
+            for each in stretches
+            if self.is_corner(each[-1])
+        }
+        is_beyond = np.abs(line) > 2 * reach
+        if (
+            min(gaps.values(), default=np.inf) > reach or is_beyond.mean() < 0.5
+        ):  # or little is left
+            return vertex, 0
+        return min(gaps, key=gaps.__getitem__), int(is_beyond.argmax())

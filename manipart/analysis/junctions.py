@@ -8,7 +8,6 @@ from manipart.domains.groups import connected_pieces
 from manipart.domains.surface.borders import Network, network
 from manipart.domains.surface.courses import Courses, courses, fitted
 from manipart.domains.surface.cut import Cut
-from manipart.domains.vectors import dots, norms, unit
 
 _SHORTER_REACH = 0.6  # of the second fit, whose disagreement with the first shows the error
 
@@ -29,12 +28,13 @@ def topology(cut: Cut) -> tuple[np.ndarray, list[Junction]]:
     arms = borders.arms
     if not len(arms.border):
         return sides, []
-    fit = courses(cut, borders)
-    errors = _direction_errors(cut, borders, fit)
+    fit = courses(borders)
+    errors = _direction_errors(borders, fit)
     inner = ~borders.on_rim[arms.junction]
     cells = borders.cells[arms.border[inner]]
     junction = arms.junction[inner]
-    return sides, _junctions(fit.points, junction, cells, fit.direction[inner], errors[inner])
+    bearings = np.angle(fit.direction[inner], deg=True)
+    return sides, _junctions(fit.points(cut, borders), junction, cells, bearings, errors[inner])
 
 
 def topology_along_edges(cut: Cut) -> tuple[np.ndarray, list[Junction]]:
@@ -51,49 +51,37 @@ def topology_along_edges(cut: Cut) -> tuple[np.ndarray, list[Junction]]:
 
     leaving = np.flatnonzero(degree > 2)
     vertices, junction = np.unique(ends[leaving], return_inverse=True)
-    other_end = ends[leaving ^ 1]
-    directions = unit(points[other_end] - points[ends[leaving]])
+    bearings = np.degrees(cut.surface.fans.spokes(ends[leaving], ends[leaving ^ 1]).bearing) % 360
     leaving_cells = cut.border_cells[border[leaving]]
-    return cells, _junctions(points[vertices], junction, leaving_cells, directions)
+    return cells, _junctions(points[vertices], junction, leaving_cells, bearings)
 
 
-def _direction_errors(cut: Cut, borders: Network, fit: Courses) -> np.ndarray:
+def _direction_errors(borders: Network, fit: Courses) -> np.ndarray:
     """(a,) an estimate, in degrees, of the error in the direction of each arm.
 
     Its factors are cautious ones, from junctions whose angles are known.
     """
     arms = borders.arms
-    normal = _axes(arms.junction, fit.direction)[:, :, 0]
-    straight = fitted(cut, borders, fit.points, degree=1).direction
-    shorter = fitted(cut, borders, fit.points, reach=_SHORTER_REACH).direction
+    straight = fitted(borders, fit.centres, degree=1).direction
+    shorter = fitted(borders, fit.centres, reach=_SHORTER_REACH).direction
     terms = [
-        norms(shorter - fit.direction),
-        0.5 * np.abs(dots(straight, np.cross(normal, fit.direction))),  # the side bends
+        np.abs(shorter - fit.direction),
+        0.5 * np.abs((straight / fit.direction).imag),  # the side bends
         2 * (borders.spacing[arms.border] / fit.reach) ** 2,  # the mesh holds the junction back
         3 * fit.scatter / fit.reach,
         0.5 * borders.radius[arms.junction] / fit.reach,  # the junction is spread out
-        2 * dots(normal, fit.direction) ** 2,  # the surface is not flat there
     ]
     return np.degrees(np.sum(terms, axis=0))
-
-
-def _axes(junction: np.ndarray, directions: np.ndarray) -> np.ndarray:
-    """(a, 3, 3) for each arm, the normal of its junction's plane and two axes in it, as columns."""
-    spread = np.zeros((junction.max(initial=-1) + 1, 3, 3))
-    np.add.at(spread, junction, directions[:, :, None] * directions[:, None, :])
-    return np.linalg.eigh(spread)[1][junction]
 
 
 def _junctions(
     points: np.ndarray,
     junction: np.ndarray,
     cells: np.ndarray,
-    directions: np.ndarray,
+    bearing: np.ndarray,
     errors: np.ndarray | None = None,
 ) -> list[Junction]:
-    """Order the arms around each junction in their common plane, and measure between them."""
-    axes = _axes(junction, directions)
-    bearing = np.degrees(np.arctan2(*(dots(directions, axes[:, :, axis]) for axis in (1, 2))))
+    """Order the arms around each junction by their ``bearing`` in degrees, and measure between."""
     around: list[list[int]] = [[] for _ in points]
     for arm in np.argsort(bearing):
         around[junction[arm]].append(arm)

@@ -42,12 +42,12 @@ _BLOCK = 200_000  # points that are moved and looked up at once
 class Motions(NamedTuple):
     """x → matrix x + shift, about the domain's centre. Only a torus has shifts."""
 
-    matrices: np.ndarray  # (m, 3, 3)
-    shifts: np.ndarray  # (m, 3)
+    matrices: np.ndarray  # (m, d, d), where d is 3 but on Bolza's surface
+    shifts: np.ndarray  # (m, d)
 
     @classmethod
     def about_centre(cls, matrices: np.ndarray) -> "Motions":
-        return cls(matrices, np.zeros((len(matrices), 3)))
+        return cls(matrices, np.zeros(matrices.shape[:2]))
 
     def only(self, chosen: Any) -> "Motions":
         return Motions(self.matrices[chosen], self.shifts[chosen])
@@ -123,8 +123,8 @@ class Pattern:
 
     def gaps(self, places: np.ndarray, most: float = np.inf) -> np.ndarray:
         """How far ``places`` (..., 3) are from the lines between their two nearest, at ``most``."""
-        ends = self._nearest.find(places.reshape(-1, 3), 2, most)[1]
-        gaps = onto_segments(np.zeros((len(ends), 3)), ends)[1]
+        ends = self._nearest.find(places.reshape(-1, places.shape[-1]), 2, most)[1]
+        gaps = onto_segments(np.zeros(places.shape[-1]), ends)[1]
         return np.minimum(gaps, most).reshape(places.shape[:-1])
 
 
@@ -135,12 +135,9 @@ def pattern_of(
     margin: np.ndarray | None = None,
 ) -> Pattern:
     """That of ``labels`` (n,), of which -1 is no cell. With no ``margin``, borders are halfway."""
-    assert solved.whole.points is not None
     period = isometries.period
-    dimension = solved.whole.dimension
-    points = solved.whole.points - isometries.centre
-    edges = solved.edges
-    sizes = _sizes(solved)
+    dimension = solved.domain.dimension
+    points, edges, sizes, labels = covered(solved, isometries, labels)
     component = main_components(edges, labels, sizes)
     tails, heads = component[edges[:, 0]], component[edges[:, 1]]
     crossed = edges[(tails != heads) & (tails >= 0) & (heads >= 0)]
@@ -150,7 +147,7 @@ def pattern_of(
     if not len(crossed):
         crossed = edges[(tails >= 0) & (heads >= 0)]
     steps = shortest(differences(points, crossed), period)
-    ends = np.ones(crossed.shape) if margin is None else margin[crossed] + 1e-300
+    ends = np.ones(crossed.shape) if margin is None else margin[crossed % len(margin)] + 1e-300
     fractions = ends[:, 0] / ends.sum(axis=1)
     borders = points[crossed[:, 0]] + fractions[:, None] * steps
 
@@ -165,18 +162,36 @@ def pattern_of(
     sampled = sampled[:: 1 + (len(sampled) - 1) // _MOST_SAMPLED]
 
     centres = _centres(points, sizes, component, isometries)
-    width = float(sizes.sum() / (labels.max() + 1)) ** (1 / dimension)
+    width = float(sizes.sum() / isometries.sheets / (labels.max() + 1)) ** (1 / dimension)
     spacing = float(norms(steps).mean())
+    if (surface := solved.surface) is not None and surface.lengths is not None:
+        spacing = float(surface.fans.spokes(*crossed.T).length.mean())
     figures = spacing, width, dimension, halfway
     return Pattern(isometries, borders, borders[sampled], centres, *figures)
 
 
-def _sizes(solved: Discretisation) -> np.ndarray:
-    """(n,) the area or the volume at each vertex."""
-    if solved.surface is not None:
-        return solved.surface.vertex_areas
-    assert solved.solid is not None
-    return solved.solid.filled * solved.solid.grid.voxel_volume
+class Covered(NamedTuple):
+    """Vertices where the isometries move them rigidly: each once, or once for each sheet."""
+
+    points: np.ndarray
+    edges: np.ndarray
+    sizes: np.ndarray  # the area or the volume at each
+    labels: np.ndarray
+
+
+def covered(solved: Discretisation, isometries: Isometries, labels: np.ndarray) -> Covered:
+    edges = solved.edges
+    if (surface := solved.surface) is None:
+        solid = solved.solid
+        assert solid is not None
+        sizes = solid.filled * solid.grid.voxel_volume
+        return Covered(isometries.placed(solid.points), edges, sizes, labels)
+    if isometries.sheets > 1:  # an edge across a seam that mirrors leads to the other sheet
+        is_across = surface.gluing.mirrors(*surface.points[edges.T])
+        edges = edges + surface.n * np.outer(is_across, [0, 1])
+        edges = np.vstack([edges, (edges + surface.n) % (2 * surface.n)])
+    sizes, labels = (np.tile(each, isometries.sheets) for each in (surface.vertex_areas, labels))
+    return Covered(isometries.placed(surface.points), edges, sizes, labels)
 
 
 def main_components(edges: np.ndarray, labels: np.ndarray, sizes: np.ndarray) -> np.ndarray:
@@ -214,7 +229,7 @@ def _centres(
 def misfits(one: Pattern, other: Pattern, motions: Motions, reach: float) -> np.ndarray:
     """(m,) that of each of the ``motions``. One that is far above ``reach`` may be too low."""
     found = np.zeros(len(motions.shifts))
-    for chosen, images in _images(motions, np.arange(len(found)), one.samples.reshape(-1, 3)):
+    for chosen, images in _images(motions, np.arange(len(found)), np.vstack(one.samples)):
         gaps = other.gaps(images, _FAR * reach).reshape(len(chosen), -1, _SAMPLES)
         found[chosen] = gaps.mean(axis=2).max(axis=1)
         if len(one.centres) and len(other.centres):
@@ -228,7 +243,7 @@ def screened(
     one: Pattern, other: Pattern, motions: Motions, reach: float, most: int | None = None
 ) -> np.ndarray:
     """At ``most`` so many ``motions`` that may fit within ``reach``, the likeliest first."""
-    samples = one.samples.reshape(-1, 3)
+    samples = np.vstack(one.samples)
     rng = np.random.default_rng(0)
     alive = np.arange(len(motions.shifts))
     for count, slack in _SCREENS:
@@ -287,7 +302,7 @@ def _on_torus(one: Pattern, other: Pattern, reach: float) -> _Guesses:
     anchor = one.centres[0] if by_centres else one.samples[0, 0]
     images = other.centres if by_centres else _thinned(other.borders, reach / 2)
     matrices = one.isometries.matrices
-    shifts = (images - (matrices @ anchor)[:, None]).reshape(-1, 3)
+    shifts = one.isometries.allowed((images - (matrices @ anchor)[:, None]).reshape(-1, 3))
     return Motions(matrices.repeat(len(images), axis=0), shifts), by_centres
 
 
@@ -334,7 +349,7 @@ def _fitted(one: Pattern, other: Pattern, motions: Motions) -> Motions:
     images = motions.applied(one.centres)
     misses = other.to_centres(images)
     if isometries.period is not None:
-        return Motions(motions.matrices, motions.shifts + misses.mean(axis=1))
+        return Motions(motions.matrices, isometries.allowed(motions.shifts + misses.mean(axis=1)))
     axes = np.eye(3) if isometries.axis is None else isometries.axis[None]
     rates = np.cross(axes[:, None], images[:, None])  # (motions, axes, cells, 3)
     normal = np.einsum("macx,mbcx->mab", rates, rates)

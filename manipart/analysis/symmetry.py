@@ -12,6 +12,7 @@ from manipart.analysis.patterns import (
     Nearest,
     Pattern,
     candidates,
+    covered,
     main_components,
     misfits,
     screened,
@@ -60,11 +61,11 @@ def symmetry_of(pattern: Pattern, tolerance: float, action: Action) -> Symmetry:
         if (rival := search.group(factor * tolerance)) != group:
             return Symmetry(group, rival)
     is_coarse = tolerance > _COARSE * pattern.width and group.order != 1
-    return Symmetry(group, search.named(_identity()) if is_coarse else None)
+    return Symmetry(group, search.named(_identity(pattern)) if is_coarse else None)
 
 
-def _identity() -> Motions:
-    return Motions.about_centre(np.eye(3)[None])
+def _identity(pattern: Pattern) -> Motions:
+    return Motions.about_centre(np.eye(len(pattern.isometries.centre))[None])
 
 
 class _Search:
@@ -88,11 +89,17 @@ class _Search:
         return self.named(_closed(motions, self._pattern))
 
     def named(self, group: Motions) -> Group:
-        """A finite one."""
+        """A finite one. On two sheets, each isometry of the domain is there twice."""
         isometries = self._isometries
-        if isometries.period is None:
-            return Group(point_group(group.matrices, isometries.is_flat), len(group.shifts))
-        return Group(_crystal_group(group, isometries, self._pattern.width), len(group.shifts))
+        matrices = group.matrices
+        order = max(len(matrices) // isometries.sheets, 1)
+        if isometries.period is not None:
+            return Group(_crystal_group(group, isometries, self._pattern.width), order)
+        if len(isometries.centre) > 3:
+            return Group(_abstract_group(matrices), order)
+        if isometries.sheets > 1:  # of each two, one is a rotation
+            matrices = matrices[np.linalg.det(matrices) > 0]
+        return Group(point_group(matrices, isometries.is_flat), len(matrices))
 
     def _misfits(self, motions: Motions) -> np.ndarray:
         errors = misfits(self._pattern, self._pattern, motions, self._reach)
@@ -119,7 +126,7 @@ class _Search:
             motions = motions.only(np.unique(keys, axis=0, return_index=True)[1])
         motions = motions.only(screened(pattern, pattern, motions, self._reach))
         motions = motions.only(separate(_keys(motions, pattern), self._reach / 2))
-        motions = Motions(*map(np.concatenate, zip(_identity(), motions, strict=True)))
+        motions = Motions(*map(np.concatenate, zip(_identity(pattern), motions, strict=True)))
         errors = np.append(0, misfits(pattern, pattern, motions.only(slice(1, None)), self._reach))
         best = np.argsort(errors, kind="stable")[: np.count_nonzero(errors <= self._reach)]
         best = best[separate(_keys(motions.only(best), pattern), _SAME_MOTION * pattern.width)]
@@ -140,13 +147,14 @@ class _Search:
             counts = np.array(list(product(range(-most, most + 1), repeat=len(basis))))
             counts = counts[len(counts) // 2 + 1 :]
             vectors = counts[np.gcd.reduce(counts, axis=1) == 1] @ basis
+            vectors = basis[:1] if isometries.notch else vectors
         elif isometries.is_round:
             moments = (each.T @ each for each in (pattern.borders, pattern.centres))
             vectors = 2 * np.pi * np.vstack([np.linalg.eigh(each)[1].T for each in moments])
         elif isometries.axis is not None:
             vectors = 2 * np.pi * isometries.axis[None]
         else:
-            return np.zeros((0, 3))
+            return np.zeros((0, len(isometries.centre)))
         steps = (vectors[:, None] * _IRRATIONAL[:, None]).reshape(-1, 3)
         motions = Motions.about_centre(turns(steps))
         if period is not None:
@@ -160,6 +168,8 @@ class _Search:
         return flows
 
     def _name_of_round(self, axes: int, limit: float) -> str:
+        if self._isometries.sheets > 1:
+            return "O(2)" if axes == 1 else "SO(3)"
         if self._isometries.is_flat or axes > 1:
             return "O(2)" if self._isometries.is_flat else "O(3)"
         return "D∞h" if self._misfits(Motions.about_centre(-np.eye(3)[None])) <= limit else "C∞v"
@@ -202,7 +212,7 @@ def _closed(motions: Motions, pattern: Pattern) -> Motions:
 
 def _keys(motions: Motions, pattern: Pattern) -> np.ndarray:
     """Points that are about as far apart as the motions take the pattern."""
-    matrices = motions.matrices.reshape(-1, 9)
+    matrices = motions.matrices.reshape(len(motions.shifts), motions.shifts.shape[1] ** 2)
     if (period := pattern.isometries.period) is None:
         return matrices * max(norms(pattern.borders).max(), pattern.width)
     angles = 2 * np.pi * in_periods(motions.shifts, period)
@@ -217,9 +227,8 @@ def action_on(pattern: Pattern, solved: Discretisation, labels: np.ndarray) -> A
     domain's isometries are not known, the whole sample must also land within the mask.
     """
     isometries = pattern.isometries
-    assert solved.whole.points is not None
-    points = solved.whole.points - isometries.centre
-    component = main_components(solved.edges, labels, solved.whole.mass)
+    points, edges, sizes, labels = covered(solved, isometries, labels)
+    component = main_components(edges, labels, sizes)
     count = _SAMPLE + _FOR_EACH_CELL * component.max()
     some = np.random.default_rng(0).permutation(np.flatnonzero(component >= 0))[:count]
     cores = some[np.argsort(-pattern.gaps(points[some]), kind="stable")]
@@ -268,6 +277,20 @@ def point_group(matrices: np.ndarray, is_flat: bool) -> str:
     if fold == 1:
         return "Cs" if planes else "Ci"
     return f"S{2 * fold}" if not planes else name + ("h" if planes == 1 else "v")
+
+
+def _abstract_group(permutations: np.ndarray) -> str:
+    """Cn if the group of these matrices is cyclic, Dn if it is dihedral, and else G and its order."""
+    count = len(permutations)
+    orders = np.zeros(count, int)
+    powers = permutations
+    for exponent in range(1, count + 1):
+        orders[(orders == 0) & (np.trace(powers, axis1=1, axis2=2) == len(powers[0]))] = exponent
+        powers = powers @ permutations
+    if orders.max() == count:
+        return f"C{count}"
+    is_dihedral = 2 * orders.max() == count and 2 * np.count_nonzero(orders == 2) >= count
+    return f"D{count // 2}" if is_dihedral else f"G{count}"
 
 
 def _crystal_group(group: Motions, isometries: Isometries, width: float) -> str:

@@ -16,7 +16,7 @@ from manipart.pipeline.sources import Source
 from manipart.result import Partition
 from manipart.supports.support import Geometry
 
-FILE_OPTIONS = ("truth", "values", "init", "fixed", "mask", "density")
+FILE_OPTIONS = ("truth", "values", "init", "fixed", "mask", "density", "boundary")
 
 
 def picture_styles(arguments: Namespace) -> dict[str, dict[str, Any]]:

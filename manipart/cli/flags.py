@@ -36,8 +36,9 @@ _PROBLEM_FLAGS: _Flags = {
         "help": "the penalty outside a cell (default: k times the second eigenvalue)",
     },
     "--boundary": {
-        "choices": ["dirichlet", "neumann"],
-        "help": "(default: dirichlet on named domains with one, such as disk:200; else neumann)",
+        "metavar": "CONDITION",
+        "help": "dirichlet, neumann, held sides as in dirichlet:left,top, or a file with 1 for "
+        "each held vertex (default: dirichlet on named domains with a rim; else neumann)",
     },
     "--method": {
         "choices": ["auto", "rearrange", "sharp"],
@@ -47,7 +48,7 @@ _PROBLEM_FLAGS: _Flags = {
         "metavar": "{sum,max,P}",
         "help": "minimise the eigenvalues' sum, largest or P-norm (default: sum)",
     },
-    "--init": {"metavar": "{voronoi,random,FILE}", "help": "the start (default: voronoi)"},
+    "--init": {"metavar": "{voronoi,random,FILE}", "help": "the start: labels, or a result of any size (default: voronoi)"},
     "--fixed": {
         "metavar": "MARKS",
         "help": "marks, as in 1234=3,88=4 (vertex=cell); or a file with rows vertex,cell or "
@@ -174,7 +175,7 @@ _WINDOW_FLAGS: _Flags = {
     },
     "--background": {"metavar": "COLOUR", "help": "a name or a code, as in black or '#101828'"},
     "--line-width": {"type": float, "metavar": "PIXELS", "help": "of the outlines; 0 for none"},
-    "--ring": {"action": "store_true", "help": "wrap a flat torus on a ring"},
+    "--ring": {"action": "store_true", "help": "bend a flat torus, band or Klein bottle into space"},
     "--camera": {
         "metavar": "AZ,EL",
         "help": "azimuth (0 to 360) and elevation in degrees, as in 30,20 (default: automatic)",
@@ -185,7 +186,7 @@ _WINDOW_FLAGS: _Flags = {
     },
     "--explode": {"type": float, "metavar": "AMOUNT", "help": "move the cells apart; try 0.3"},
     "--cutaway": {"action": "store_true", "help": "cut a corner out of a solid, to see inside"},
-    "--tile": {"type": int, "metavar": "N", "help": "repeat the 3-torus N times along each axis"},
+    "--tile": {"type": int, "metavar": "N", "help": "repeat a glued domain N times each way"},
     "--relief": {"action": "store_true", "help": "raise the eigenfunctions on a named domain"},
     "--representatives": {"action": "store_true", "help": "number each cell at its representative"},
 }
@@ -408,7 +409,7 @@ def add_conjecture(parser: ArgumentParser) -> None:
         metavar="SOURCE",
         help="for courant: a surface or a solid, as in disk or lshape:128 (default: square)",
     )
-    parser.add_argument("--boundary", choices=["dirichlet", "neumann"], help="for courant")
+    parser.add_argument("--boundary", metavar="CONDITION", help="for courant; as in partition")
     parser.add_argument("--store", metavar="FILE", help=_STORE_HELP)
     parser.add_argument("-o", "--output", metavar="FIGURE", help="the figure: a .png, .svg or .pdf")
     parser.add_argument("--json", action="store_true", help="print one JSON object, not a table")

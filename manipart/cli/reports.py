@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from manipart.analysis.figures import MOST_DIGITS, JsonObject, extent_text, figure, rounded_up
+from manipart.domains.boundary import in_words
 from manipart.cli.terminal import print_table
 from manipart.io.names import names_of
 from manipart.result import Partition
@@ -111,12 +112,15 @@ def _of_polishing(result: Partition) -> dict[str, str]:
 
 def _of_structure(result: Partition) -> dict[str, str]:
     group = result.symmetry
-    assert group is not None and result.spectral_bound is not None
-    order = "continuous" if group.order is None else f"order {group.order}"
+    assert result.spectral_bound is not None
+    symmetry = "not known"
+    if group is not None:
+        order = "continuous" if group.order is None else f"order {group.order}"
+        symmetry = f"{group.name} ({order}{'' if group.certain else '; too close to call'})"
     error = result.spectral_bound_error
     bound = figure(result.spectral_bound, error) + (f" +/- {rounded_up(error, 2)}" if error else "")
     figures = {
-        "symmetry": f"{group.name} ({order}{'' if group.certain else '; too close to call'})",
+        "symmetry": symmetry,
         "nodal": {True: "yes", False: "no", None: "too close to call"}[result.nodal],
         "spectral bound": f"{bound} ({'on this mesh' if error is None else 'extrapolated'})",
     }
@@ -217,7 +221,7 @@ def _vertices_text(labels: np.ndarray) -> str:
 
 def _boundary_text(condition: str, has_boundary: bool) -> str:
     """The boundary condition, for `_print_figures`."""
-    return condition.title() if has_boundary else f"{condition.title()} (there is no rim)"
+    return in_words(condition) + ("" if has_boundary else " (there is no rim)")
 
 
 def _time_text(result: Partition) -> str:

@@ -76,6 +76,10 @@ class Named(ABC):
         """Text that tells it from every other domain."""
         return str(self)
 
+    def is_like(self, other: "Named") -> bool:
+        """Whether the two are one smooth domain, at any sizes."""
+        return (self.noun, self.parameters) == (other.noun, other.parameters)
+
     @property
     def is_whole(self) -> bool:
         """False if it came from a result file, which has kept too little to refine its mesh."""

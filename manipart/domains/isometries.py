@@ -1,5 +1,6 @@
 """The rigid motions that map a domain onto itself."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
@@ -23,7 +24,7 @@ class Isometries:
     translations of a torus with that ``period``.
     """
 
-    matrices: np.ndarray  # (g, 3, 3) orthogonal, with the identity among them
+    matrices: np.ndarray  # (g, d, d) orthogonal, with the identity among them
     centre: np.ndarray = field(default_factory=lambda: np.zeros(3))
     axis: np.ndarray | None = None  # (3,) of length 1
     is_round: bool = False
@@ -31,6 +32,22 @@ class Isometries:
     is_flat: bool = False  # whether it is a group of the plane, which turns nothing over
     # False for what a mask leaves of a torus, on which each of these has yet to be tried.
     is_known: bool = True
+    # Where they are no rigid motions of the points themselves, this takes the points (n, 3) to a
+    # space (sheets, n, d) in which they are. With two ``sheets``, the second is the first again.
+    cover: Callable[[np.ndarray], np.ndarray] | None = None
+    sheets: int = 1
+    notch: float = 0.0  # if it is not 0, a torus's shift along y is a multiple of it
+
+    def placed(self, points: np.ndarray) -> np.ndarray:
+        """(sheets n, d) the ``points`` (n, 3) where the matrices act on them."""
+        places = points if self.cover is None else np.vstack(self.cover(points))
+        return places - self.centre
+
+    def allowed(self, shifts: np.ndarray) -> np.ndarray:
+        """The nearest to ``shifts`` (m, 3) that it has."""
+        if not self.notch:
+            return shifts
+        return np.where([0, 1, 0], self.notch * np.rint(shifts / self.notch), shifts)
 
     @property
     def size(self) -> tuple[int, bool, bool]:

@@ -1,13 +1,14 @@
 """Any polygon, with holes, as a domain. Its corners are checked, and put in one form."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from manipart.domains.domain import MAX_COORDINATE, MAX_OUTLINE_CORNERS, check_size
 from manipart.domains.meshing.planar import PlanarDomain, cross
+from manipart.domains.rim import Side, polygon_sides
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import norms, onto_segments
 
@@ -21,7 +22,8 @@ def outline(corners: Any, holes: Any = (), size: int = 200) -> Surface:
     Parameters
     ----------
     corners : (n, 2)
-        In order, either way round. The last may repeat the first.
+        In order, either way round. The last may repeat the first. Side i runs from corner i to the
+        next, and the holes' sides are numbered on from there.
     holes : list of (n, 2)
         Polygons inside it. No two sides may cross or touch.
     size
@@ -33,15 +35,24 @@ def outline(corners: Any, holes: Any = (), size: int = 200) -> Surface:
     >>> round(frame.area, 12)
     8.0
     """
-    loops = tuple(tuple(map(tuple, loop.tolist())) for loop in _checked_loops(corners, holes))
-    return Outline((size,), loops).mesh()
+    listed = _checked_loops(corners, holes)
+    turned = (_turned(loop, anticlockwise=not number) for number, loop in enumerate(listed))
+    loops, listed_loops = (
+        tuple(tuple(map(tuple, loop.tolist())) for loop in each) for each in (turned, listed)
+    )
+    return Outline((size,), loops, listed_loops).mesh()
 
 
 @dataclass(frozen=True)
 class Outline(PlanarDomain):
-    """``loops`` are as `_checked_loops` leaves them. A saved result has only the mesh."""
+    """The first of its ``loops`` runs anticlockwise, and its holes the other way.
+
+    They are also ``listed`` as they were given, which numbers the sides. A saved result has only
+    the mesh.
+    """
 
     loops: tuple[tuple[tuple[float, ...], ...], ...] = ()
+    listed: tuple[tuple[tuple[float, ...], ...], ...] = field(default=(), compare=False)
 
     @property
     def identity(self) -> str:
@@ -54,9 +65,12 @@ class Outline(PlanarDomain):
     def rim(self, edge: float) -> list[np.ndarray]:
         return [np.array(loop) for loop in self.loops]
 
+    def named_sides(self) -> dict[str, Side]:
+        return polygon_sides(list(self.listed))
+
 
 def _checked_loops(corners: Any, holes: Any) -> list[np.ndarray]:
-    """The outline anticlockwise, and then its holes clockwise, each (n, 2) with no repeats."""
+    """The outline, and then its holes, each (n, 2) with no repeats."""
     if isinstance(holes, str) or not np.iterable(holes):
         raise ValueError(f"holes must be a list of polygons, not {holes!r}")
     given = [corners, *holes]
@@ -67,7 +81,7 @@ def _checked_loops(corners: Any, holes: Any) -> list[np.ndarray]:
     loops = [_distinct(loop, name, gap) for loop, name in zip(loops, names, strict=True)]
     _check_apart(loops, names, gap)
     _check_holes_inside(loops, names)
-    return [_turned(loop, anticlockwise=not number) for number, loop in enumerate(loops)]
+    return loops
 
 
 def _as_points(given: Any, name: str) -> np.ndarray:

@@ -6,7 +6,6 @@ import numpy as np
 
 _SEAM = 1e-12  # in periods; a point this near a slanted seam is on it, whatever the rounding
 _CLEAR = 1e-9  # and one this far from a seam is off it
-_TILES = [(x, y) for x in (0, -1, 1) for y in (0, -1, 1)]
 
 
 @dataclass(frozen=True)
@@ -74,13 +73,6 @@ def inside_period(points: np.ndarray, period: Period) -> np.ndarray:
     inside[..., :axes] %= period
     inside[..., :axes] %= period  # a tiny negative rounds up to the period itself the first time
     return inside
-
-
-def with_neighbours(points: np.ndarray, period: Period) -> np.ndarray:
-    """``points`` (n, 3) and then, on a flat torus, their copies in the eight tiles around."""
-    if period is None:
-        return points
-    return np.vstack([moved(points, np.array(counts), period) for counts in _TILES])
 
 
 def moved_within_seams(points: np.ndarray, moves: np.ndarray, period: Period) -> np.ndarray:

@@ -4,8 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from manipart.domains.period import Period, shortest
-
 
 def dots(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """The dot product of each vector of ``a`` with its fellow in ``b``."""
@@ -47,12 +45,12 @@ def polar(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.hypot(x, y), np.arctan2(y, x) % (2 * np.pi)
 
 
-def barycentric(triangles: np.ndarray, points: np.ndarray, period: Period = None) -> np.ndarray:
+def barycentric(triangles: np.ndarray, points: np.ndarray) -> np.ndarray:
     """(m, p, 3) the weights of the corners of ``triangles`` (m, 3, 3) at ``points`` (m, p, 3).
 
     They are not negative and sum to 1. In a flat triangle, the nearest corner has them all.
     """
-    to_corners = shortest(triangles[:, None] - points[:, :, None], period)
+    to_corners = triangles[:, None] - points[:, :, None]
     opposite = np.cross(to_corners[:, :, [1, 2, 0]], to_corners[:, :, [2, 0, 1]])
     weights = np.maximum(np.einsum("mpcx,mx->mpc", opposite, face_normals(triangles)), 0)
     flat = weights.sum(axis=2) == 0

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from manipart.analysis.figures import JsonObject
-from manipart.domains.boundary import NEUMANN, boundary_named
+from manipart.domains.boundary import NEUMANN, PLAIN, Boundary
+from manipart.domains.mixed_boundary import of_vertices
 from manipart.domains.solid.filled import Filled
 from manipart.domains.solid.solid import Solid
 from manipart.laplacian.discretisation import Discretisation, Model
@@ -85,7 +86,7 @@ def draft_of(result: Partition) -> Draft:
         support = replace(support, listed_faces=result._support.face_labels(labels))
     source = _source(result)
     draft = Draft(
-        problem=problem_like(result, source),
+        problem=problem_like(result, source, support.held),
         support=support,
         labels=labels,
         cells=result.cells,
@@ -102,14 +103,19 @@ def draft_of(result: Partition) -> Draft:
     return draft
 
 
-def problem_like(result: Partition, source: Source) -> Problem:
-    """The problem that ``result`` answers, posed on ``source``."""
+def problem_like(result: Partition, source: Source, held: np.ndarray | None) -> Problem:
+    """The problem that ``result`` answers, posed on ``source``. Any mixed rim is ``held`` there."""
     settings = result.settings
+    boundary: Boundary = NEUMANN
+    if source.surface is not None and held is not None:
+        boundary = of_vertices(source.surface, held, settings["boundary"])
+    elif source.is_continuum:
+        boundary = PLAIN[settings["boundary"]]
     model = Model(
         settings["laplacian"],
         settings.get("r", 0.0),
         settings.get("sigma2"),
-        boundary_named(settings["boundary"]) if source.is_continuum else NEUMANN,
+        boundary,
         settings.get("neighbours"),
         settings.get("creases"),
     )

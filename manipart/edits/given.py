@@ -140,8 +140,8 @@ def _described(source: Source, options: Options, k: int) -> Problem:
             raise ValueError(
                 f"creases make the cells natural parts, which take no {name}; drop one"
             )
-    if source.surface.period is not None:
-        raise ValueError("a flat torus has no shape, and so no creases; drop them")
+    if not source.surface.is_embedded:
+        raise ValueError(f"{source.name} has no shape in space, and so no creases; drop them")
     return describe(source, options, natural=True)
 
 

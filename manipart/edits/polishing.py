@@ -8,6 +8,7 @@ import numpy as np
 
 from manipart.analysis.figures import MOST_DIGITS, JsonObject, figure
 from manipart.checks import flag
+from manipart.domains.boundary import Boundary
 from manipart.domains.surface.cut import margins_between
 from manipart.edits.draft import Draft, draft_of, unmeasured
 from manipart.edits.figures import finished
@@ -56,14 +57,14 @@ def polished_result(result: Partition, workers: Workers, *, is_minimum: bool = F
     draft = _as_continuum(draft)
     support = result._support
     assert isinstance(support, SurfaceSupport)
-    sketch, notes = _sketched(support, result.k)
+    sketch, notes = _sketched(support, result.k, draft.problem.model.boundary)
     sketch = replace(sketch, is_polished=result.unstable is not None)
     if "fixed" in result.settings:
         notes.append("polishing moves the borders freely, so the fixed labels may not hold")
     guesses = result.eigenvalues
     if draft.settings != result.settings or result.energy_kind == "relaxed":
         guesses = np.full(result.k, _DISK * result.k / sketch.space.area)
-    goal = Goal(draft.problem.objective, draft.problem.model.boundary, is_minimum)
+    goal = Goal(draft.problem.objective, is_minimum)
     found = polished(sketch, guesses, goal, workers)
     return _result(draft.noting(*notes, *_notes(found)), found, workers)
 
@@ -80,7 +81,7 @@ def _as_continuum(draft: Draft) -> Draft:
     return replace(draft, problem=problem, settings=settings, energy_kind="sharp", notes=())
 
 
-def _sketched(support: SurfaceSupport, k: int) -> tuple[Sketch, list[str]]:
+def _sketched(support: SurfaceSupport, k: int, boundary: Boundary) -> tuple[Sketch, list[str]]:
     """The pattern of the cells, once each is in one piece; and any note on that."""
     labelling = support.labelling
     surface = labelling.surface
@@ -98,7 +99,7 @@ def _sketched(support: SurfaceSupport, k: int) -> tuple[Sketch, list[str]]:
         if len(broken) or isinstance(support, CutSurfaceSupport):
             labelling = replace(labelling, labels=labels, margin=margins_between(edges, labels))
             support = SurfaceSupport(support.origin, labelling)
-    sketch = read_sketch(space_of(support.origin.surface), k, support.cut, support.curves)
+    sketch = read_sketch(space_of(support.origin.surface, boundary), k, support.cut, support.curves)
     bordered = [cell for line in sketch.lines for cell in (line.left, line.right)]
     if k > 1 and len(lost := np.setdiff1d(np.arange(k), bordered)):
         raise ValueError(
@@ -138,7 +139,7 @@ def _result(draft: Draft, found: Polished, workers: Workers) -> Partition:
     network = found.last.network
     curves = curves_of_network(found)
     labels, amplitude = ground_states_at(found.last, nudged(surface.points, network.width))
-    amplitude[draft.problem.model.boundary.held(surface.on_boundary)] = 0
+    amplitude[draft.problem.model.boundary.held(surface)] = 0
     margin = np.ones(surface.n)
     if curves.borders:
         margin = Chords(surface, curves.borders, network.width).nearest(surface.points).distances
@@ -170,7 +171,7 @@ def _result(draft: Draft, found: Polished, workers: Workers) -> Partition:
         history=found.history,
         iterations=len(found.history),
         converged=found.trouble is None,
-        _support=PolishedSupport(origin, labelling, exact=curves, lowering=arrows),
+        _support=PolishedSupport(origin, labelling, exact=curves, lowering=arrows, held=result._support.held),
     )
 
 

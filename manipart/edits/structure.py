@@ -14,7 +14,9 @@ from manipart.analysis.figures import JsonObject
 from manipart.analysis.nodal import alternating_signs, nodal_misfit
 from manipart.analysis.patterns import Motions, Pattern, pattern_of
 from manipart.analysis.symmetry import Action, Group, Symmetry, action_on, symmetry_of
+from manipart.domains.boundary import Boundary
 from manipart.domains.domain import Domain
+from manipart.domains.mixed_boundary import Mixed, keeping
 from manipart.domains.isometries import Isometries, of_torus, of_voxels
 from manipart.domains.named import described
 from manipart.domains.shapes import kinds
@@ -68,18 +70,19 @@ class Cells:
         self.solved = solved
         is_sharp = bool(result.history) and result.energy_kind in ("sharp", "continuum")
         self._accuracy = _SOLVED if is_sharp else _LABELLED
-        self.pattern = pattern_of(
-            solved, self._isometries(), self._cells.labels, self._cells.margin
-        )
+        isometries = self._isometries()
+        self.has_isometries = isometries is not None  # whether they can be found
+        isometries = isometries or Isometries(np.eye(3)[None])
+        self.pattern = pattern_of(solved, isometries, self._cells.labels, self._cells.margin)
 
-    def _isometries(self) -> Isometries:
+    def _isometries(self) -> Isometries | None:
         """A result keeps no more of a named solid than its name."""
         support = self.result._support
         if isinstance(support, SolidSupport) and support.mesh is None and support.image is None:
             named = described(self.result.settings["source"])
             if isinstance(named, NamedSolid):
                 return named.isometries()
-        return isometries_of(self.problem.source.domain)
+        return isometries_of(self.problem.source.domain, self.problem.model.boundary)
 
     def symmetry(self) -> Symmetry:
         action = action_on(self.pattern, self.solved, self._cells.labels)
@@ -127,8 +130,11 @@ def _keeping_neighbours(action: Action, polished: Partition) -> Action:
     return checked
 
 
-def isometries_of(domain: Domain) -> Isometries:
-    """Those that a surface or a solid knows by its name, or else those of its shape."""
+def isometries_of(domain: Domain, boundary: Boundary) -> Isometries | None:
+    """Those that keep the ``boundary``: known by the domain's name, or else from its shape.
+
+    None if it has neither.
+    """
     if isinstance(domain, Solid):
         if domain.domain is not None:
             return domain.domain.isometries()
@@ -136,11 +142,13 @@ def isometries_of(domain: Domain) -> Isometries:
             return of_voxels(domain.points, domain.grid.steps)
         return isometries_of_shape(domain.enclosure)
     assert isinstance(domain, Surface)
-    if domain.domain is not None:
-        return domain.domain.isometries(domain)
-    if domain.period is not None:
+    is_mixed = isinstance(boundary, Mixed)
+    if domain.period is not None and domain.domain is None and not is_mixed:
         return replace(of_torus(domain.period), is_known=False)
-    return isometries_of_shape(domain)
+    if domain.domain is None and not domain.is_embedded:
+        return None
+    found = domain.domain.isometries(domain) if domain.domain else isometries_of_shape(domain)
+    return keeping(found, domain, boundary.held(domain)) if is_mixed else found
 
 
 def structured(result: Partition, jobs: int | None, progress: Progress | None = None) -> Partition:
@@ -165,7 +173,8 @@ def _measured(result: Partition, workers: Workers) -> tuple[dict[str, Any], list
     is_extrapolated = result.extrapolated is not None or result.energy_kind == "continuum"
     remarks = []
     if (named := problem.source.named) is not None and is_extrapolated:
-        if named.kind in kinds() and given.whole.density is None:
+        is_plain = given.whole.density is None and problem.model.boundary.suits_any_mesh
+        if named.kind in kinds() and is_plain:
             given = discretise(named.mesh(), problem.model)  # a file keeps no coarser copies
         elif not named.is_whole:
             is_extrapolated = False
@@ -206,15 +215,8 @@ class Bounds(NamedTuple):
 
 def structure_of(cells: Cells, bounds: Bounds | None) -> tuple[dict[str, Any], list[str]]:
     """The fields of `Partition` and notes on them. With no ``bounds``, just the symmetry."""
-    group, rival = cells.symmetry()
-    symmetry = JsonObject(name=group.name, order=group.order, certain=rival is None)
+    symmetry, notes = _symmetry(cells)
     fields: dict[str, Any] = {"symmetry": symmetry}
-    notes = []
-    if rival is not None:
-        notes.append(
-            f"the symmetry is too close to call on this mesh: it is {_in_words(group)}, or perhaps "
-            f"{_in_words(rival)}; a finer mesh may settle it"
-        )
     if bounds is not None:
         fields |= bounds.fields(cells.problem.objective, cells.result.k)
         fields["nodal"] = cells.is_nodal()
@@ -224,6 +226,22 @@ def structure_of(cells: Cells, bounds: Bounds | None) -> tuple[dict[str, Any], l
                 "settle it"
             )
     return fields, notes
+
+
+def _symmetry(cells: Cells) -> tuple[JsonObject | None, list[str]]:
+    if not cells.has_isometries:
+        return None, [
+            "the symmetry is not given, since the domain has neither a name nor a shape in space "
+            "to tell its isometries"
+        ]
+    group, rival = cells.symmetry()
+    symmetry = JsonObject(name=group.name, order=group.order, certain=rival is None)
+    if rival is None:
+        return symmetry, []
+    return symmetry, [
+        f"the symmetry is too close to call on this mesh: it is {_in_words(group)}, or perhaps "
+        f"{_in_words(rival)}; a finer mesh may settle it"
+    ]
 
 
 def _in_words(group: Group) -> str:

@@ -130,7 +130,7 @@ def conjecture(
     *,
     size: int | None = None,
     domain: Any = None,
-    boundary: str | None = None,
+    boundary: Any = None,
     restarts: int | None = None,
     store: str | os.PathLike[str] | None = None,
     scheduler: str | None = None,

@@ -55,6 +55,7 @@ class Setup:
     files: tuple[str, ...] = ()  # the absolute paths of those that the problem was read from
     structure: bool = False  # whether that was asked for. See `has_symmetry`.
     polish: bool = False
+    options: Options | None = None  # which pose the problem anew for each value that varies
 
     @property
     def identity(self) -> dict[str, Any]:
@@ -151,7 +152,8 @@ def check_setup(
     """Load ``source``, and check the `Options` against it and against these ``counts`` of cells."""
     if isinstance(rng, bool) or not isinstance(rng, Integral) or int(rng) < 0:
         raise ValueError(f"a sweep's seed must be a whole number of at least 0, not {rng!r}")
-    problem = describe(source, Options(**options), max(counts))
+    given = Options(**options)
+    problem = describe(source, given, max(counts))
     problem.check_figures(extrapolate=bool(extrapolate), structure=flag("structure", structure))
     if flag("polish", polish):
         problem.check_polish(max(counts))
@@ -167,9 +169,8 @@ def check_setup(
     variation = None if vary is None else check_variation(vary, _varying_domain(problem))
     names = [problem.source.path, *(each.given_as for each in problem.arrays.values())]
     files = tuple(os.path.abspath(name) for name in names if name and os.path.exists(name))
-    return Setup(
-        problem, int(rng), bool(extrapolate), variation, files, bool(structure), bool(polish)
-    )
+    figures = bool(structure), bool(polish)
+    return Setup(problem, int(rng), bool(extrapolate), variation, files, *figures, given)
 
 
 def cell_counts(k: Any) -> list[int]:
@@ -206,7 +207,9 @@ def _listed(k: Any, wrong: ValueError) -> Iterable[Any]:
 
 def _varying_domain(problem: Problem) -> Named:
     """The named domain of ``problem``, if no option is tied to one mesh of it."""
-    if name := next(iter(problem.arrays), None):
+    tied = [name for name, each in problem.arrays.items() if not each.is_function]
+    for name in tied[:1]:
+        name = name.replace("held", "boundary")
         raise ValueError(
             f"vary changes the mesh, and {name} has a value for each vertex of just one; drop one "
             "of them"

@@ -23,7 +23,7 @@ from manipart.explore.request import Setup
 from manipart.io.archive import load_result, save_result
 from manipart.pipeline.builder import build_partition
 from manipart.pipeline.compact import are_equal, outcome_of
-from manipart.pipeline.inputs import load
+from manipart.pipeline.problem import describe
 from manipart.pipeline.task import Task, prepare
 from manipart.result import Partition
 from manipart.runtime.threads import Workers
@@ -193,11 +193,12 @@ def revisit(setup: Setup, run: Run) -> Partition:
 @lru_cache(maxsize=4)
 def task_for(setup: Setup, k: int, parameters: str) -> Task:
     """The discretisation that the runs for ``k`` share. Raises ValueError for an impossible k."""
-    source = setup.problem.source.for_cells(k)
+    problem = replace(setup.problem, source=setup.problem.source.for_cells(k))
     if parameters and (domain := setup.domain_at(parameters)) is not None:
-        source = load(domain.mesh(), weld=source.options.get("weld"))
+        assert setup.options is not None
+        problem = describe(domain.mesh(), setup.options, k)
     with Workers() as workers:
-        return prepare(replace(setup.problem, source=source), k, workers)
+        return prepare(problem, k, workers)
 
 
 # ---- Descents

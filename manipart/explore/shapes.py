@@ -65,7 +65,7 @@ class Shapes:
         self._setup = setup
         self._known: dict[tuple[Key, Key, Likeness], Likeness | None] = {}
         self.pattern = lru_cache(_MOST_KEPT)(self._made)
-        self._isometries: dict[str, Isometries] = {}  # by the parameters
+        self._isometries: dict[str, Isometries | None] = {}  # by the parameters
 
     def __call__(self, one: Run, other: Run, furthest: Likeness) -> Likeness | None:
         """As `likeness`, on the domain of ``other``. None if they have no shapes to compare."""
@@ -87,7 +87,7 @@ class Shapes:
         return likeness(pattern, Cells(result).pattern, Likeness.CLOSE) <= Likeness.CLOSE
 
     def _made(self, run: Run, parameters: str) -> Pattern | None:
-        """That of ``run``, carried to these ``parameters``; None if it is of another mesh."""
+        """That of ``run``, carried to these ``parameters``; None if it cannot be compared."""
         setup = self._setup
         labels = stored_labels(run.labels)
         if len(labels) != task_for(setup, run.k, run.key.parameters).solved.whole.n:
@@ -97,8 +97,9 @@ class Shapes:
                 labels = carried_to(setup, run, parameters, workers)
         task = task_for(setup, run.k, parameters)
         if parameters not in self._isometries:
-            self._isometries[parameters] = isometries_of(task.given.domain)
-        return pattern_of(task.solved, self._isometries[parameters], labels)
+            self._isometries[parameters] = isometries_of(task.given.domain, task.problem.model.boundary)
+        isometries = self._isometries[parameters]
+        return isometries and pattern_of(task.solved, isometries, labels)
 
 
 # ---- The structure of each row

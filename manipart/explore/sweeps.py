@@ -226,7 +226,7 @@ def sweep(
     sigma2: float | None = None,
     neighbours: int | None = None,
     alpha: float | None = None,
-    boundary: str | None = None,
+    boundary: Any = None,
     init: Any = "voronoi",
     fixed: Any = None,
     mask: Any = None,
@@ -248,7 +248,7 @@ def sweep(
     vary
         A parameter of a named domain and its values: ``"aspect=1:2:0.1"``, with both ends, or
         ``{"aspect": [1, 1.5, 2]}``. Each minimum is also followed to the neighbouring values.
-        It changes the mesh, so it excludes ``solid`` and any option with a value for each vertex.
+        It changes the mesh, so it excludes ``solid`` and any array with a value for each vertex.
     extrapolate
         Extrapolate on a mesh too, to the limit of its polyhedron, and with a density. A named
         domain with no mask, density, fixed labels or equal areas always is.

@@ -9,6 +9,7 @@ import numpy as np
 
 from manipart.analysis.figures import MOST_DIGITS, JsonObject, figure, percent, rounded_up
 from manipart.domains.description import written
+from manipart.domains.boundary import in_words
 from manipart.explore.published import (
     CUT_OFF,
     SOURCES,
@@ -29,6 +30,7 @@ ONE_START_NOTE = (
 )
 # How a title names each of the further options. That of a file or of numbers follows in brackets.
 _OPTION_PHRASES = {
+    "held": "with held vertices",
     "mask": "with a mask",
     "density": "with a density",
     "solid": "the inside",
@@ -130,7 +132,7 @@ def title(setup: Setup) -> str:
     if problem.method == "rearrange":
         phrases.append("relaxed energy")
     if source.has_boundary:
-        phrases.append(f"{problem.model.boundary.name.title()} boundary")
+        phrases.append(f"{in_words(problem.model.boundary.name)} boundary")
     phrases += [_option_phrase(setup, *option) for option in setup.further_options.items()]
     if setup.is_extrapolated and source.named is None:
         phrases.append("limit of the polyhedron")

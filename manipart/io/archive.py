@@ -8,7 +8,7 @@ import os
 import zipfile
 import zlib
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import astuple, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,9 @@ from scipy.sparse import csr_array
 
 from manipart.analysis.figures import JsonObject
 from manipart.domains.domain import MAX_VOXELS
+from manipart.domains.gluing import UNGLUED, Antipodal, Band, ClosedTwistedBand, Gluing, TwistedBand
 from manipart.domains.graph import Graph
+from manipart.domains.hyperbolic_plane import Octagon
 from manipart.domains.named import of_kind
 from manipart.domains.period import Sheared
 from manipart.domains.solid.filled import Image
@@ -50,10 +52,12 @@ from manipart.supports.surface import (
 
 # Format 2 adds labels of faces, masks and a mesh's attributes, format 3 stitched faces, format 4
 # further domains, format 5 solids, format 6 a mesh's unit, up axis, groups and polygons,
-# format 7 the settled labels of an edit's faces, and format 8 polished curves. A result is written
-# in the first format that holds it, for older readers. Those cannot edit, and so miss nothing in a
-# density or in the patches.
-FORMAT_VERSION = 8
+# format 7 the settled labels of an edit's faces, format 8 polished curves, and format 9 gluings,
+# lengths, mixed rims and the cap. A result is written in the first format that holds it, for older
+# readers. Those cannot edit, and so miss nothing in a density or in the patches.
+FORMAT_VERSION = 9
+_GLUINGS: dict[str, type[Gluing]] = {"cylinder": Band, "mobius": TwistedBand, "klein": ClosedTwistedBand}
+_GLUINGS |= {"projective": Antipodal, "bolza": Octagon}
 _EARLY_KINDS = ("disk", "icosphere", "sphere", "square", "torus", "triangle")  # before format 4
 _ARRAYS = ("labels", "confidence")
 _IN_HEADER = [f.name for f in fields(Partition) if f.name not in (*_ARRAYS, "_support")]
@@ -106,6 +110,9 @@ def save_result(result: Partition, path: str | os.PathLike[str]) -> None:
     if support.density is not None:
         arrays["density"] = support.density
     version = max(stored.version, 6 if further_entries(support.attributes) else 1)
+    if support.held is not None:
+        arrays["held"] = support.held
+        version = 9
     arrays["format_version"] = np.array(version)
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
     small = sum(array.nbytes for array in arrays.values()) <= _COMPRESSED_UP_TO
@@ -167,7 +174,8 @@ def _partition(arrays: _Arrays) -> Partition:
     if "frame_labels" in arrays:
         frames = Frames(arrays["frame_labels"], arrays["frame_margins"])
     layout = next(layout for layout in _LAYOUTS.values() if layout.mark in arrays)
-    support = replace(layout.read(header, arrays, frames), density=arrays.get("density"))
+    support = layout.read(header, arrays, frames)
+    support = replace(support, density=arrays.get("density"), held=arrays.get("held"))
     return Partition(**values, _support=support)
 
 
@@ -203,12 +211,18 @@ def _store_surface(support: CloudSupport, **more: np.ndarray) -> _Stored:
     # Each of the three meshes is stored only where it differs from the one before.
     points = origin.mesh.points
     faces = origin.mesh.triangles
+    lengths = np.zeros(0)
     for name, surface in (("clean", origin.surface), ("solved", solved.surface)):
         if not (np.array_equal(surface.points, points) and np.array_equal(surface.faces, faces)):
             arrays[f"{name}_points"] = points = surface.points
             arrays[f"{name}_faces"] = faces = surface.faces
+        if surface.lengths is not None and not np.array_equal(surface.lengths, lengths):
+            arrays[f"{name}_lengths"] = lengths = surface.lengths
     header = {"repairs": origin.repairs, **_shape_header(origin.surface)}
-    if "face_labels" in arrays:
+    named = origin.surface.domain
+    if "gluing" in header or "clean_lengths" in arrays or (named and named.kind == "cap"):
+        version = 9
+    elif "face_labels" in arrays:
         version = 7
     elif "shift" in header or "parameters" in header:
         version = 4
@@ -230,6 +244,9 @@ def _shape_header(surface: Surface) -> _Header:
     if isinstance(period := surface.period, Sheared):
         header["period"] = period.width, period.height
         header["shift"] = period.shift
+    for name, kind in _GLUINGS.items():
+        if type(surface.gluing) is kind:
+            header["gluing"] = name, astuple(surface.gluing)
     if (named := surface.domain) is not None:
         header["domain"] = named.kind, named.size
         if named.parameters or named.kind not in _EARLY_KINDS:
@@ -244,6 +261,10 @@ def _read_surface(header: _Header, arrays: _Arrays, frames: Frames | None) -> Su
     if "shift" in header:
         width, height = period
         period = Sheared(width, height, header["shift"])
+    gluing = UNGLUED
+    if "gluing" in header:
+        name, sizes = header["gluing"]
+        gluing = _GLUINGS[name](*sizes)
     domain = None
     if header["domain"]:
         kind, size = header["domain"]
@@ -252,18 +273,19 @@ def _read_surface(header: _Header, arrays: _Arrays, frames: Frames | None) -> Su
             raise ValueError("its triangles are of a solid")
         domain = named
 
-    def checked(points: np.ndarray, faces: np.ndarray) -> Surface:
+    def checked(points: np.ndarray, faces: np.ndarray, lengths: np.ndarray | None) -> Surface:
         # Compiled code trusts these indices.
         if faces.size and not 0 <= faces.min() <= faces.max() < len(points):
             raise ValueError("a face names a vertex that is not there")
-        return Surface(points, faces, period, domain)
+        return Surface(points, faces, period, domain, gluing=gluing, lengths=lengths)
 
     def stored(name: str, before: Surface) -> Surface:
-        if f"{name}_points" not in arrays:
+        parts = {"points": before.points, "faces": before.faces, "lengths": before.lengths}
+        if not any(f"{name}_{part}" in arrays for part in parts):
             return before
-        return checked(arrays[f"{name}_points"], arrays[f"{name}_faces"])
+        return checked(*(arrays.get(f"{name}_{part}", old) for part, old in parts.items()))
 
-    clean = stored("clean", checked(mesh.points, mesh.triangles))
+    clean = stored("clean", checked(mesh.points, mesh.triangles, None))
     repairs = tuple(header["repairs"])
     stitched = arrays.get("stitched", np.arange(0))
     origin = Cleaned(mesh, clean, arrays["vertex_map"], arrays["triangle_map"], repairs, stitched)
@@ -286,7 +308,8 @@ def _store_polished(support: PolishedSupport) -> _Stored:
         arrays["lowering"] = support.lowering
     stored = _store_surface(support, **arrays)
     counted = [border | {"points": len(border.points)} for border in borders]
-    return _Stored(stored.header | {"borders": counted, "rim_points": rim_points}, stored.arrays, 8)
+    header = stored.header | {"borders": counted, "rim_points": rim_points}
+    return _Stored(header, stored.arrays, max(stored.version, 8))
 
 
 def _read_polished(header: _Header, arrays: _Arrays, frames: Frames | None) -> Support:

@@ -25,7 +25,11 @@ _Path = str | os.PathLike[str]
 
 # The heads of the column that holds each, the likeliest first.
 _LABEL_HEADS = ("cell", "label", "labels", "fixed", "class", "cluster", "part")
-_HEADS = {"mask": ("mask", "keep", "value"), "density": ("density", "weight", "value")}
+_HEADS = {
+    "mask": ("mask", "keep", "value"),
+    "boundary": ("boundary", "held", "dirichlet", "value"),
+    "density": ("density", "weight", "value"),
+}
 _BINARY_ENDINGS = (".npy", ".npz", ".gii", ".annot", ".ply")
 _ROUNDING = 1e-3  # resampling in single precision moves a label by less
 _LARGEST_LABEL = 2**53  # a float holds every whole number below it
@@ -268,20 +272,22 @@ def _classes_of_rows(path: _Path, n: int, names: Sequence[str] | None) -> np.nda
 # ---- Masks and densities
 
 
-def read_mask(path: _Path, n: int, names: Sequence[str] | None = None) -> np.ndarray:
-    """The values of a mask. A ``.label`` file lists which of the n vertices have 1.
+def read_mask(
+    path: _Path, n: int, names: Sequence[str] | None = None, role: str = "mask"
+) -> np.ndarray:
+    """The values of a mask or a boundary. A ``.label`` file lists which of the n vertices have 1.
 
     Of a brain tool's parcels, the mask is the vertices that are in one.
     """
     kind = ending(path)
     data = read_bytes(path)
-    with _reading("a mask", path):
+    with _reading(f"a {role}", path):
         if kind == ".label":
             return brain.read_label_list(decode(data), n)
         has_table = kind == ".gii" and brain.gifti_image(data).labeltable.labels
         has_parcels = kind == ".annot" or has_table
     if not has_parcels:
-        return _vertex_values(data, path, "mask", n, names)
+        return _vertex_values(data, path, role, n, names)
     cells = read_labels(path, n)
     # With no unassigned key, a table of two may name the outside and the inside.
     return cells if np.array_equal(np.unique(cells), [0, 1]) else cells >= 0
@@ -296,7 +302,7 @@ def _vertex_values(
     data: bytes, path: _Path, role: str, n: int, names: Sequence[str] | None
 ) -> np.ndarray:
     with _reading(f"a {role}", path):
-        if (values := _binary_values(data, path, n, 0 if role == "mask" else np.nan)) is not None:
+        if (values := _binary_values(data, path, n, np.nan if role == "density" else 0)) is not None:
             _check_vector(values, "number")
             return values.ravel()
         text = _text(data)

@@ -16,6 +16,7 @@ from scipy.sparse import csr_array, triu
 
 from manipart.domains.boundary import NEUMANN, Boundary
 from manipart.domains.cloud import probes_of, without_ties
+from manipart.domains.surface.fans import Fans
 from manipart.domains.surface.surface import Edges, Surface
 from manipart.domains.thin_walls import LAPLACIAN_PATCH, has_thin_walls, sheet_triangles
 from manipart.laplacian.operator import Laplacian, on_points, square_matrix, symmetric_matrix
@@ -65,7 +66,7 @@ def cotangent_laplacian(surface: Surface, boundary: Boundary = NEUMANN) -> Lapla
             _glue(tail, edge.ravel(), start, seen, np.empty_like(tail), twin)
         length = length.flatten()
         scratch = np.empty_like(tail)
-        held = boundary.held(surface.on_boundary)
+        held = boundary.held(surface)
         # Among more than two faces, an edge's weight may hide a negative one of some pair.
         waiting = ((weight < 0) | (edges.uses > 2)).take(edge.ravel())
         _flip_to_delaunay(tail, length, twin, held, scratch, waiting, _ROUNDING)
@@ -79,7 +80,7 @@ def cotangent_laplacian(surface: Surface, boundary: Boundary = NEUMANN) -> Lapla
     _assemble(ends, weight / sheets, _ROUNDING, *out)
     weights = square_matrix(out[0][:-1], *out[1:])
     weights.sum_duplicates()
-    return on_points(weights, mass / sheets, surface)
+    return on_points(weights, mass / sheets, surface, Fans(tail, length, surface.n))
 
 
 def _twins(tail: np.ndarray, edges: Edges) -> np.ndarray | None:

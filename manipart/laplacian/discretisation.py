@@ -4,6 +4,7 @@ A named domain or a solid can also be discretised again at other resolutions. Th
 solver's coarse levels, and for extrapolation.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -40,6 +41,8 @@ class Model:
     boundary: Boundary = NEUMANN
     neighbours: int | None = None
     creases: str | float | None = None  # "concave", "all" or degrees, for a "shape" alone
+    # From points (n, 3) to the density, if a function gives that. A finer mesh is then no guess.
+    density_at: Callable[[np.ndarray], np.ndarray] | None = None
 
     @property
     def is_continuum(self) -> bool:
@@ -116,7 +119,7 @@ def discretise(domain: Domain, model: Model, density: np.ndarray | None = None) 
     if density is not None:
         whole = whole.weighted(density)
     if model.boundary.holds_any:
-        free = free[~model.boundary.held(domain.on_boundary)[free]]
+        free = free[~model.boundary.held(domain)[free]]
         if isinstance(domain, Solid):  # its boundary passes between the vertices
             return Discretisation(domain, whole, free, dirichlet_laplacian(domain, whole, free))
     return Discretisation(domain, whole, free, whole.restrict(free))
@@ -179,6 +182,7 @@ def coarser_resolutions(
     resolutions: list[Resolution] = []
     fine = finest
     least_to_halve = _ROUNDING_UP * 2**finest.domain.dimension * fewest
+    most = most if model.boundary.suits_any_mesh else 0
     while len(resolutions) < most and fine.laplacian.n >= least_to_halve:
         copy = fine.domain.coarser()
         if copy is None:
@@ -203,7 +207,12 @@ def finer_resolution(coarse: Discretisation, model: Model) -> Resolution:
     copy = coarse.domain.finer()
     assert copy is not None
     density = coarse.whole.density
-    fine = discretise(copy.domain, model, None if density is None else copy.interpolation @ density)
+    if model.density_at is not None:
+        assert isinstance(copy.domain, Surface | Solid)
+        density = model.density_at(copy.domain.points)
+    elif density is not None:
+        density = copy.interpolation @ density
+    fine = discretise(copy.domain, model, density)
     return Resolution(fine, copy.interpolation[fine.free][:, coarse.free], copy.spacing)
 
 

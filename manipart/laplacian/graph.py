@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
+from manipart.domains.surface.fans import Fans
 from manipart.domains.surface.surface import Surface
 from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.laplacian.operator import Laplacian, on_points, symmetric_matrix
@@ -24,10 +25,12 @@ def graph_laplacian(weights: csr_array, r: float = 0.0) -> Laplacian:
     return Laplacian(plain, mass, np.zeros(len(mass)))
 
 
-def graph_on_surface(weights: csr_array, surface: Surface, r: float) -> Laplacian:
-    """`graph_laplacian` of weights between the vertices of ``surface``."""
+def graph_on_surface(
+    weights: csr_array, surface: Surface, r: float, fans: Fans | None = None
+) -> Laplacian:
+    """`graph_laplacian` of weights between the vertices of ``surface``, as in `on_points`."""
     plain = graph_laplacian(weights, r)
-    return on_points(plain.weights, plain.mass, surface)
+    return on_points(plain.weights, plain.mass, surface, fans)
 
 
 def edge_laplacian(surface: Surface, r: float = 0.0) -> Laplacian:
@@ -38,4 +41,5 @@ def edge_laplacian(surface: Surface, r: float = 0.0) -> Laplacian:
     ends = surface.edges.ends
     if surface.domain is not None:
         ends = surface.domain.graph_edges(ends)
-    return graph_on_surface(symmetric_matrix(surface.n, ends, np.ones(len(ends))), surface, r)
+    weights = symmetric_matrix(surface.n, ends, np.ones(len(ends)))
+    return graph_on_surface(weights, surface, r, surface.fans)

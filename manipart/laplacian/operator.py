@@ -2,16 +2,25 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from manipart.domains.groups import connected_pieces
 from manipart.domains.period import Period, shortest
+from manipart.domains.surface.fans import Fans, Spokes
 from manipart.domains.surface.surface import Surface
 from manipart.runtime.compiling import kernel
 
 _MESH_NEIGHBOURS = 20  # a vertex has 6 among triangles, and some 15 among tetrahedra
+
+
+class Sheet(NamedTuple):
+    """The triangles whose edges a Laplacian has, and the vertex of theirs that each of its own is."""
+
+    fans: Fans
+    vertices: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +33,10 @@ class Laplacian:
     leak: np.ndarray
     dimension: int = 0  # that of the space which the vertices sample; 0 for a graph
     points: np.ndarray | None = None  # the vertices' positions in that space; None for a graph
-    period: Period = None  # as in `Surface`
+    period: Period = None  # at which those wrap around
     # (n,) the factor that is in each mass, if any. It stretches the space as it does them.
     density: np.ndarray | None = None
+    sheet: Sheet | None = None  # which measures the edges in place of the points, if it has faces
 
     @property
     def n(self) -> int:
@@ -104,17 +114,28 @@ class Laplacian:
         mean = self.mass.sum() / (self.mass / self.density).sum()
         return (self.density / mean) ** (1 / self.dimension)
 
+    def spokes(self, rows: slice = slice(None)) -> Spokes:
+        """On a sheet, the edge of each weight in these ``rows``."""
+        assert self.sheet is not None
+        fans, vertices = self.sheet
+        w = self.weights
+        first, last, _ = rows.indices(self.n)
+        heads = vertices[w.indices[w.indptr[first] : w.indptr[last]]]
+        return fans.spokes(vertices[rows], heads, np.diff(w.indptr[first : last + 1]))
+
     @cached_property
     def lengths(self) -> csr_array:
-        """Edge lengths: stretched distances where there are points, and otherwise 1 / weight."""
+        """Edge lengths: stretched distances in a space, and on a graph 1 / weight."""
         w = self.weights
         if self.points is None:
             length = 1 / np.maximum(w.data / w.data.max(initial=0), 1e-100)
+        elif self.sheet is not None:
+            length = self.spokes().length
         else:
             steps = self.points[w.indices] - self.points.repeat(np.diff(w.indptr), axis=0)
             length = np.linalg.norm(shortest(steps, self.period), axis=1)
-            if self.density is not None:
-                length *= (self.stretch[w.indices] + self.stretch.repeat(np.diff(w.indptr))) / 2
+        if self.points is not None and self.density is not None:
+            length *= (self.stretch[w.indices] + self.stretch.repeat(np.diff(w.indptr))) / 2
         return csr_array((length, w.indices, w.indptr), shape=w.shape)
 
     def leaking(self, tau: float) -> "Laplacian":
@@ -143,13 +164,23 @@ class Laplacian:
             leak=leak,
             points=points,
             density=None if self.density is None else self.density[keep],
+            sheet=self.sheet and self.sheet._replace(vertices=self.sheet.vertices[keep]),
         )
 
 
-def on_points(weights: csr_array, mass: np.ndarray, surface: Surface) -> Laplacian:
-    """The Laplacian with these weights and masses on the vertices of ``surface``."""
+def on_points(
+    weights: csr_array, mass: np.ndarray, surface: Surface, fans: Fans | None = None
+) -> Laplacian:
+    """The Laplacian on the vertices of ``surface``, whose edges are those of any ``fans``.
+
+    With none, as for a kernel, the points must measure its edges. If they cannot, it is a graph's.
+    """
+    sheet = None if fans is None else Sheet(fans, np.arange(surface.n, dtype=np.int32))
     leak = np.zeros(surface.n)
-    return Laplacian(weights, mass, leak, surface.dimension, surface.points, surface.period)
+    if sheet is None and not surface.is_embedded and surface.period is None:
+        return Laplacian(weights, mass, leak)
+    where = surface.dimension, surface.points, surface.period
+    return Laplacian(weights, mass, leak, *where, sheet=sheet)
 
 
 def kernel_arrays(matrix: csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

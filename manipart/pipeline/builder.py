@@ -8,7 +8,7 @@ import numpy as np
 
 from manipart.analysis.cells import Vertices, cell_figures, confidence
 from manipart.analysis.figures import JsonObject
-from manipart.domains.period import shortest
+from manipart.domains.mixed_boundary import Mixed
 from manipart.domains.surface.cut import Labelling
 from manipart.pipeline.fixed import notes_on_unheeded
 from manipart.pipeline.problem import Problem
@@ -56,6 +56,10 @@ def build_partition(outcome: Outcome, **settings: Any) -> Partition:
     support = outcome.support.continued_to_rim(problem.model.boundary)
     if problem.density is not None:
         support = replace(support, density=problem.density_on_domain())
+    boundary = problem.model.boundary
+    held = boundary.held(source.domain) if isinstance(boundary, Mixed) else None
+    if held is not None or support.held is not None:
+        support = replace(support, held=held)
     fixed = None if problem.fixed is None else problem.fixed.values
     labels = outcome.listed
     if labels is None:
@@ -122,7 +126,7 @@ def carry_back(
         if not len(movable):
             break
         peak = surface.points[np.where(solved.labels == cell, solved.amplitude, -1).argmax()]
-        distance = np.linalg.norm(shortest(surface.points[movable] - peak, surface.period), axis=1)
+        distance = np.linalg.norm(surface.gluing.steps(peak, surface.points[movable]), axis=1)
         taken = movable[distance.argmin()]
         own[taken] = cell
         weight[taken] = 1.0

@@ -15,8 +15,9 @@ from manipart.analysis.continuum import (
     richardson,
 )
 from manipart.domains.description import Named
-from manipart.domains.surface.surface import widest_corner
+from manipart.domains.mixed_boundary import worst_corner
 from manipart.laplacian.discretisation import (
+    Discretisation,
     Resolution,
     check_finer,
     coarser_resolutions,
@@ -36,6 +37,7 @@ _FEWEST_VERTICES_PER_CELL = 12  # on the coarsest of the three; with fewer, h² 
 # What interpolating a density misses is taken this many times. That allows for its higher
 # derivatives, and for a jump anywhere between two vertices.
 _DENSITY_CAUTION = 2.0
+_SMOOTH_FALL = 12.0  # over two halvings it falls 16 times for a smooth density, and 4 at a jump
 
 
 def upper_bound(task: Task, solution: Solution, cells: SolvedCells) -> dict[str, Any]:
@@ -54,7 +56,9 @@ def limit(task: Task, solution: Solution, workers: Workers) -> tuple[dict[str, A
     """The fields of `Partition` that the option ``extrapolate`` fills, and notes on them."""
     found, notes = _extrapolate(task, solution, workers)
     problem = task.problem
-    of_density = _density_error(task, solution.state)
+    of_density = 0.0
+    if problem.model.density_at is None:
+        of_density = _density_error(task, task.given, task.solved, task.parent_face, solution.state)
     if of_density > found.error:
         notes.append(
             "the limit is for the interpolated density, and most of its error allows for the "
@@ -77,20 +81,24 @@ def limit_domain(problem: Problem, named: Named | None) -> str:
         domain = "the polyhedron that the mask leaves, not any smooth shape that it samples"
     else:
         domain = "the polyhedron, not any smooth shape that it samples"
-    if problem.density is None:
+    if problem.density is None or problem.model.density_at is not None:
         return domain
     places = "vertices" if source.solid is None else "voxels"
     return f"{domain}, with the density interpolated between the {places}"
 
 
-def _density_error(task: Task, state: State) -> float:
+def _density_error(
+    task: Task,
+    given: Discretisation,
+    solved: Discretisation,
+    parent_face: np.ndarray | None,
+    state: State,
+) -> float:
     """How far the energy may be from that with the function which the density samples.
 
     No finer mesh shows this, since each interpolates the same samples. To first order, a change
     of the masses by d changes an eigenvalue by the fraction Σ d u² / Σ m u².
     """
-    given = task.given
-    solved = task.solved
     density = given.whole.density
     if density is None:
         return 0.0
@@ -98,7 +106,7 @@ def _density_error(task: Task, state: State) -> float:
         doubt = missed_in_voxels(given.edges, density) * given.whole.mass / density
     else:
         missed = missed_on_faces(given.surface, density)
-        missed = missed if task.parent_face is None else missed[task.parent_face]
+        missed = missed if parent_face is None else missed[parent_face]
         thirds = (missed * solved.surface.face_areas / 3).repeat(3)
         doubt = np.bincount(solved.surface.faces.ravel(), thirds, solved.whole.n)
     squares = state.amplitude**2
@@ -126,17 +134,24 @@ def _extrapolate(
     if has_copies and solution.counted.all():
         coarser = coarser_resolutions(solved, task.problem.model, fewest, 2)
     notes = []
+    finest = solved
     if len(coarser) == 2:
         spacings, states = _follow_down(task, solution.state, coarser, workers)
     else:
-        spacings, states = _follow_up(task, solution, workers)
-        if task.problem.source.named is not None and solved.whole.density is None:
+        spacings, states, finest = _follow_up(task, solution, workers)
+        has_own = task.problem.source.named is not None and solved.whole.density is None
+        if has_own and task.problem.model.boundary.suits_any_mesh:
             notes.append("the domain is too coarse to extrapolate from, so it was subdivided twice")
     noise = task.problem.objective.solver_error
     energies = [state.energy for state in states]
     undone = [state.undone for state in states]
-    corner = 0.0 if solved.surface is None else widest_corner(solved.surface)
+    corner = worst_corner(solved.surface, task.problem.model.boundary)
     found = richardson(spacings, energies, noise, undone, corner)
+    if task.problem.model.density_at is not None and len(states[0].labels) == len(finest.free):
+        # Of what the samples miss, the limit removes the part that falls as h². A jump's does not.
+        fine = _density_error(task, finest, finest, None, states[0])
+        coarse = _density_error(task, solved, solved, None, solution.state)
+        found = found._replace(error=found.error + max(fine - coarse / _SMOOTH_FALL, 0))
     if not all(state.converged for state in states):
         notes.append(
             "a descent behind the extrapolation used up its budget, so the error estimate "
@@ -158,8 +173,8 @@ def _follow_down(
     return spacings, states
 
 
-def _follow_up(task: Task, solution: Solution, workers: Workers) -> tuple[list[float], list[State]]:
-    """The same for two finer copies. Pieces that only join a cell are left out of them."""
+def _follow_up(task: Task, solution: Solution, workers: Workers) -> tuple[list[float], list[State], Discretisation]:
+    """The same for two finer copies, and the finest. Pieces that only join a cell are left out."""
     coarse = task.solved
     check_finer(coarse, 2)
     state = solution.state
@@ -176,7 +191,7 @@ def _follow_up(task: Task, solution: Solution, workers: Workers) -> tuple[list[f
         states.append(_follow(task, states[-1], fine.laplacian.restrict(kept), lift[kept], workers))
         spacings.append(spacings[-1] * spacing)
         coarse = fine
-    return spacings[::-1], states[::-1]
+    return spacings[::-1], states[::-1], coarse
 
 
 def _follow(

@@ -200,7 +200,7 @@ def _nearest_vertices(points: np.ndarray, name: str, source: Source) -> np.ndarr
     if source.surface is not None and source.has_faces and (gaps > limit).any():
         from manipart.domains.surface.nearest import TriangleTree
 
-        faces = TriangleTree(source.surface.points[source.surface.faces], None)
+        faces = TriangleTree(source.surface.points[source.surface.faces])
         gaps = np.minimum(gaps, faces.nearest(points).distance)
     if (far := np.flatnonzero(gaps > limit)).size:
         where = ", ".join(f"{each:.6g}" for each in points[far[0]])

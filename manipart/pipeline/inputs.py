@@ -9,6 +9,7 @@ import os
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -16,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from manipart.checks import OptionError
+from manipart.domains.intrinsic import in_space, of_coordinates, with_listed_vertices
 from manipart.domains.named import from_name, known_names
 from manipart.domains.solid.filled import Filled, affine_of, of_image
 from manipart.domains.solid.solid import Solid
@@ -41,12 +43,16 @@ from manipart.io.images import (
     reoriented,
     states_frame,
 )
-from manipart.io.meshes.readers import MESH_ENDINGS, as_mesh, is_mesh_file, read_mesh
+from manipart.io.meshes.readers import MESH_ENDINGS, as_mesh, is_mesh_file, many_coordinates, read_mesh
 from manipart.pipeline.sources import GraphSource, SolidSource, Source, SurfaceSource
 
 # Beyond these, eigenvalues would overflow, or light vertices be lost in the rounding of heavy ones.
 _DENSITY_RANGE = (1e-50, 1e50)
 _DENSITY_CONTRAST = 1e12
+_SWITCHES = {
+    "mask": "1 for a vertex to split, and 0 for one to leave out",
+    "boundary": "1 for a vertex that is held, and 0 for any other",
+}
 LARGEST_LABEL = 2**31 - 1  # the solvers hold labels in 32 bits
 
 
@@ -79,9 +85,18 @@ def _load(source: Any, truth: str | None, weld: float) -> Source:
     if (voxels := as_voxels(source)) is not None:
         return SolidSource("the mask", of_image(*voxels, "the mask"))
     if isinstance(source, Surface):
-        if source.domain is not None or source.period is not None:
+        if source.domain is not None or source.gluing:
             return SurfaceSource(str(source.domain or "the surface"), as_is(source))
+        if source.lengths is not None:
+            if weld:
+                raise ValueError("weld closes gaps in space, and this surface lies in none; drop it")
+            return SurfaceSource("the surface", with_listed_vertices(source))
         source = source.points, source.faces
+    if (coordinates := many_coordinates(source)) is not None:
+        mesh = as_mesh((in_space(coordinates), source[1]))
+        assert mesh is not None
+        origin = of_coordinates(mesh, coordinates, weld)
+        return SurfaceSource("the mesh", origin, coordinates=coordinates)
     return _converted(source, weld)
 
 
@@ -136,10 +151,11 @@ class VertexValues:
     # The file or the source's array that they are from; None for the user's own array.
     given_as: str | None
     image: Voxels | None = None  # that they came in, until `in_frame` has placed them
+    is_function: bool = False  # whether one gave them, which would suit any other mesh too
 
     @property
     def digest(self) -> str:
-        return digest([self.values])
+        return digest([self.values]) + " of a function" * self.is_function
 
     def as_labels(self, k: int | None) -> np.ndarray:
         """The values, if each is -1 or a label of k cells, or with no k of any number."""
@@ -258,14 +274,19 @@ def load_mask(given: Any, source: Source) -> VertexValues:
     """True for each listed vertex that is to be split."""
     if source.solid is not None:
         raise ValueError("a solid takes no mask; give the voxels to split as the source instead")
-    mask = _load_numbers(given, "mask", source)
-    values = mask.values
+    return load_switches(given, "mask", source)
+
+
+def load_switches(given: Any, role: str, source: Source) -> VertexValues:
+    """True or False for each listed vertex, for the option ``role``."""
+    switches = _load_numbers(given, role, source)
+    values = switches.values
     if (wrong := np.flatnonzero((values != 0) & (values != 1))).size:
         raise ValueError(
-            f"{mask.name} gives vertex {wrong[0]} {_spoken(values[wrong[0]])}; a mask has 1 for a "
-            "vertex to split, and 0 for one to leave out"
+            f"{switches.name} gives vertex {wrong[0]} {_spoken(values[wrong[0]])}; a {role} has "
+            f"{_SWITCHES[role]}"
         )
-    return replace(mask, values=values == 1)
+    return replace(switches, values=values == 1)
 
 
 def load_density(given: Any, source: Source) -> VertexValues:
@@ -304,7 +325,7 @@ def _load_numbers(given: Any, role: str, source: Source) -> VertexValues:
     elif file is None:
         values = _as_floats(given, name)
     else:
-        read = read_mask if role == "mask" else read_density
+        read = read_density if role == "density" else partial(read_mask, role=role)
         values = read(file, len(source.vertex_map), source.vertex_names).astype(float)
     return _fitted(VertexValues(values, name, file, image), source, "values")
 
@@ -338,7 +359,7 @@ def _on_vertices(array: Array, mesh: Mesh, role: str) -> np.ndarray:
         return array.values
     corners = mesh.triangles.ravel()
     values = array.values[mesh.face_index].repeat(3).astype(float)
-    if role == "mask":
+    if role in _SWITCHES:
         largest = np.zeros(n)
         np.maximum.at(largest, corners, values)
         return largest

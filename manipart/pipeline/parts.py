@@ -61,8 +61,10 @@ def find_parts(
     """
     surface = problem.source.surface
     assert surface is not None
-    if surface.period is not None:
-        raise ValueError("a flat torus has no shape, and so no parts; use partition with a k")
+    if not surface.is_embedded:
+        raise ValueError(
+            f"{problem.source.name} has no shape in space, and so no parts; use partition with a k"
+        )
     if k is not None:
         k = count("k", k, MOST_PARTS)
     fixed = problem.fixed_on_domain(k or MOST_PARTS, surface.n)

@@ -13,11 +13,13 @@ from typing import Any, Self
 import numpy as np
 
 from manipart.checks import OptionError, choice, count, flag, positive, whatever_the_source
-from manipart.domains.boundary import Boundary, boundary_named
+from manipart.domains.boundary import NEUMANN, Boundary
 from manipart.domains.description import Parameter
 from manipart.domains.domain import MAX_COORDINATE, MAX_VERTICES
+from manipart.domains.mixed_boundary import Mixed, of_vertices
 from manipart.domains.solid.filled import check_stretch
 from manipart.laplacian.discretisation import Model
+from manipart.pipeline.by_place import density_of, mixed_boundary, plain_boundary, start_of
 from manipart.pipeline.fixed import load_fixed, notes_on_ignored
 from manipart.pipeline.inputs import (
     VertexValues,
@@ -79,6 +81,7 @@ class Problem:
     density: VertexValues | None
     fixed: VertexValues | None
     init: VertexValues | str  # "voronoi", "random" or labels
+    held: VertexValues | None = None  # by a mixed boundary, unless that one's name tells them
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -105,6 +108,7 @@ class Problem:
     def arrays(self) -> dict[str, VertexValues]:
         """Those options that were given a value for each vertex."""
         given = {"mask": self.mask, "density": self.density, "fixed": self.fixed, "init": self.init}
+        given["held"] = self.held
         return {name: each for name, each in given.items() if isinstance(each, VertexValues)}
 
     @property
@@ -119,7 +123,20 @@ class Problem:
         return self.model.laplacian == "cotangent" and self.method != "rearrange"
 
     def density_on_domain(self) -> np.ndarray | None:
+        if self.model.density_at is not None:
+            domain = self.source.surface or self.source.solid
+            assert domain is not None
+            return self.model.density_at(domain.points)
         return None if self.density is None else self.source.values_on_domain(self.density.values)
+
+    def on(self, source: Source) -> "Problem":
+        """The same problem on what another mask leaves of the same listed vertices."""
+        boundary = self.model.boundary
+        if isinstance(boundary, Mixed):
+            assert source.surface is not None
+            held = self.source.on_listed(boundary.held(self.source.domain))
+            boundary = of_vertices(source.surface, source.values_on_domain(held) > 0, boundary.name)
+        return replace(self, source=source, model=replace(self.model, boundary=boundary))
 
     def fixed_on_domain(self, k: int, n: int) -> np.ndarray:
         """(n,) for each vertex of the domain, the one of k cells that it must be in, or -1."""
@@ -186,15 +203,11 @@ class Problem:
             )
         if has_density or self.density is not None:
             raise OptionError(f"polish holds only for a density of 1; {instead} with any other")
-        if (
-            surface is None
-            or named is None
-            or not (named.planar or named.spherical or surface.period)
-        ):
+        if named is None or named.curvature not in (0, 1):
             what = f"{source.name} is none" if self.mask is None else "a mask leaves none"
             raise ValueError(
-                "polish needs a whole planar domain, flat torus or round sphere, by its name or as "
-                f"an outline, and {what}; {instead} of a mesh or a solid"
+                "polish needs a whole flat or spherical domain, by its name or as an outline, and "
+                f"{what}; {instead} of any other"
             )
         if k > _MOST_POLISHED_CELLS:
             raise OptionError(f"polish takes up to {_MOST_POLISHED_CELLS} cells; {instead} of more")
@@ -216,9 +229,14 @@ def describe(source: Any, options: Options, k: Any = None, *, natural: bool = Fa
     if natural and source.solid is not None:
         raise ValueError(f"segment takes no solid, and {source.name} is one; use partition")
     model = _natural_model(source, options) if natural else _model(source, options)
+    whole = source
     mask = None if options.mask is None else load_mask(options.mask, source)
     if mask is not None and not mask.values.all():
         source = source.masked(mask.values, mask.name)
+    held = None
+    if not natural and plain_boundary(options.boundary, whole) is None:
+        source, boundary, held = mixed_boundary(options.boundary, whole, source)
+        model = replace(model, boundary=boundary)
     with whatever_the_source():
         objective = objective_named(options.objective)
     equal_area = flag("equal_area", options.equal_area)
@@ -227,15 +245,16 @@ def describe(source: Any, options: Options, k: Any = None, *, natural: bool = Fa
     alpha = positive("alpha", options.alpha)
     method = _natural_method(model) if natural else _method(model, objective, options)
 
-    density = None if options.density is None else load_density(options.density, source)
+    density = None
+    if options.density is not None:
+        density, function = density_of(options.density, source)
+        model = replace(model, density_at=function)
     fixed = None
     if options.fixed is not None:
         fixed = load_fixed(options.fixed, source)
         source = replace(source, remarks=(*source.remarks, *notes_on_ignored(fixed, source)))
-    init = options.init
-    if not isinstance(init, str) or init not in ("voronoi", "random"):
-        init = fit_labels(load_labels(init, "init", source), source)
-    return Problem(source, model, objective, method, alpha, equal_area, mask, density, fixed, init)
+    arrays = mask, density, fixed, start_of(options.init, source), held
+    return Problem(source, model, objective, method, alpha, equal_area, *arrays)
 
 
 def _filled(source: Source, options: Options, k: Any) -> Source:
@@ -294,14 +313,8 @@ def _model(source: Source, options: Options) -> Model:
 
 
 def _boundary(source: Source, boundary: Any) -> Boundary:
-    if boundary is None:
-        return source.domain.default_boundary
-    boundary = boundary_named(boundary)
-    if boundary.holds_any and not source.is_continuum:
-        raise ValueError(
-            f"a Dirichlet boundary needs a mesh with faces, and {source.name} has none"
-        )
-    return boundary
+    """A mixed one waits until the mask is known."""
+    return plain_boundary(boundary, source) or NEUMANN
 
 
 def _neighbour_count(source: Source, neighbours: Any) -> int | None:

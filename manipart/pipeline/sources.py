@@ -164,6 +164,15 @@ class Source(ABC):
         """As a result records it."""
         return {"source": self.name, "path": self.path, **self.options}
 
+    @property
+    def has_own_coordinates(self) -> bool:
+        """Whether the listed vertices have others than those of the domain's points."""
+        return False
+
+    def listed_points(self) -> np.ndarray | None:
+        """(u, d) those of the listed vertices that are split, if they lie anywhere."""
+        return None
+
     def masked(self, mask: np.ndarray, name: str) -> Self:
         """What ``mask`` (n,) keeps of it, unless it is a solid. Messages call the mask ``name``."""
         raise NotImplementedError
@@ -209,10 +218,19 @@ class SurfaceSource(Source):
 
     origin: Cleaned
     weld: float | None = None
+    coordinates: np.ndarray | None = None  # (n, d) of the listed vertices, if d is above 3
 
     @property
     def domain(self) -> Surface:
         return self.origin.surface
+
+    @property
+    def has_own_coordinates(self) -> bool:
+        return self.coordinates is not None
+
+    def listed_points(self) -> np.ndarray:
+        points = self.mesh.points if self.coordinates is None else self.coordinates
+        return points[self.vertex_map >= 0]
 
     @property
     def surface(self) -> Surface:
@@ -230,7 +248,10 @@ class SurfaceSource(Source):
     def content(self) -> list[Any]:
         mesh = self.mesh
         period = np.trim_zeros(box_and_shift(self.domain.period))
-        return [mesh.points, mesh.triangles, mesh.face_index, period]
+        if self.domain.lengths is not None:
+            return [self.vertex_map, self.domain.faces, self.domain.lengths]
+        glued = [self.domain.gluing.copies(mesh.points[:1])] * bool(self.domain.gluing and not len(period))
+        return [mesh.points, mesh.triangles, mesh.face_index, period, *glued]
 
     @property
     def mesh(self) -> Mesh:
@@ -325,6 +346,12 @@ class SolidSource(Source):
     @property
     def is_continuum(self) -> bool:
         return True
+
+    def listed_points(self) -> np.ndarray:
+        is_listed = self.vertex_map >= 0
+        if self.mesh is not None:
+            return self.mesh.points[is_listed]
+        return self.domain.points[self.vertex_map[is_listed]]
 
     @property
     def has_boundary(self) -> bool:

@@ -1,5 +1,6 @@
 """The job of `spectrum`: the lowest eigenpairs of a whole domain, and their limits."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,8 @@ from scipy.sparse import csr_array
 
 from manipart.analysis.continuum import richardson
 from manipart.domains.domain import check_size
-from manipart.domains.surface.surface import unpinched, widest_corner
+from manipart.domains.mixed_boundary import Mixed, worst_corner
+from manipart.domains.surface.surface import unpinched
 from manipart.laplacian.discretisation import (
     Discretisation,
     Model,
@@ -101,7 +103,7 @@ def limits(
     each level's eigenvalues are first written as a matrix, in the finest level's eigenvectors.
     That matrix is smooth in h, and its limit's eigenvectors say which diagonal entries to follow.
     """
-    parted, remarks = _without_pinches(given, model)
+    parted, model, remarks = _without_pinches(given, model)
     levels = _levels(parted, model, count)
     pairs = []
     for done, level in enumerate(levels):
@@ -124,7 +126,7 @@ def limits(
     series = np.einsum("ij,lik,kj->jl", basis, matrices, basis, optimize=True)
 
     surface = levels[0].discretisation.surface
-    corner = 0.0 if surface is None else widest_corner(surface)
+    corner = worst_corner(surface, model.boundary)
     found = [
         richardson(spacings, each, _SOLVER_ERROR, corner=corner, is_smooth=surface is not None)
         for each in series
@@ -145,19 +147,21 @@ def limits(
     return Limits(values, errors, remarks)
 
 
-def _without_pinches(given: Discretisation, model: Model) -> tuple[Discretisation, list[str]]:
+def _without_pinches(given: Discretisation, model: Model) -> tuple[Discretisation, Model, list[str]]:
     """One point joins nothing in the continuum, but meshes let go of it only as 1 / log h."""
     surface = given.surface
     if surface is None or surface.domain is not None:
-        return given, []
+        return given, model, []
     parted, old = unpinched(surface)
     if parted.n == surface.n:
-        return given, []
+        return given, model, []
+    if isinstance(model.boundary, Mixed):
+        model = replace(model, boundary=replace(model.boundary, vertices=model.boundary.held(surface)[old]))
     density = given.whole.density
     note = (
         "the surface touches itself at a vertex, which joins nothing in the limit, so it was parted"
     )
-    return discretise(parted, model, None if density is None else density[old]), [note]
+    return discretise(parted, model, None if density is None else density[old]), model, [note]
 
 
 def _with_shared_errors(values: np.ndarray, errors: np.ndarray) -> np.ndarray:

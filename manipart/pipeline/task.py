@@ -158,6 +158,7 @@ def prepare(problem: Problem, k: Any, workers: Workers) -> Task:
         )
     levels = None
     uniform = solved is given and density is None  # as a named domain's own levels are
+    uniform &= model.boundary.suits_any_mesh
     if source.named is not None and uniform and model.laplacian != "kernel":
         levels = own_levels(given, model, fewest_vertices(given.laplacian, k))
     alpha, notes_on_alpha = alpha_for(problem, solved.laplacian, k, workers)
@@ -181,8 +182,11 @@ def _refined(
     if stretched_sides(surface, density).max() <= cell_width / COARSEST_CELL_WIDTH:
         return None
     finer = refine(surface, cell_width / REFINED_CELL_WIDTH, most_vertices(surface, k), density)
-    finer_density = None if density is None else continued(density, finer.split)
-    return discretise(finer.surface, model, finer_density), finer.parent_face
+    if model.density_at is not None:
+        density = model.density_at(finer.surface.points)
+    elif density is not None:
+        density = continued(density, finer.split)
+    return discretise(finer.surface, model, density), finer.parent_face
 
 
 def most_vertices(surface: Surface, k: int) -> int:

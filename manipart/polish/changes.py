@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manipart.domains.boundary import Boundary
 from manipart.domains.surface.surface import REENTRANT
 from manipart.domains.vectors import unit
 from manipart.polish.network import Arc, Network, Node, Stretch
@@ -111,12 +110,11 @@ def _merged(network: Network, curve: Arc | Stretch, tail: int, head: int) -> Nod
     return first._replace(splits=splits)
 
 
-def excesses(network: Network, node: int, boundary: Boundary) -> np.ndarray:
+def excesses(network: Network, node: int) -> np.ndarray:
     """By how many radians each wedge at a node is wider than it would be if stationary."""
     wedges = network.wedges[node]
     angles = np.array([wedge.angle for wedge in wedges])
-    is_half = [network.rim_sides(wedge) == 1 and not boundary.holds_whole_rim for wedge in wedges]
-    parts = np.where(is_half, 0.5, 1.0)
+    parts = np.where([network.is_mixed(wedge) for wedge in wedges], 0.5, 1.0)
     return angles - angles.sum() * parts / parts.sum()
 
 
@@ -126,17 +124,24 @@ def is_crowded(network: Network, node: int) -> bool:
 
 
 def is_reentrant(network: Network, node: int) -> bool:
-    """Whether it is a corner of the rim that is wider than a straight angle."""
-    angle = sum(wedge.angle for wedge in network.wedges[node])
-    return network.nodes[node].is_corner and angle > REENTRANT
+    """Whether it is a corner of the rim that is wider than a straight angle.
+
+    Where the condition changes, half of that is enough.
+    """
+    if not network.nodes[node].is_corner:
+        return False
+    wedges = network.wedges[node]
+    angle = sum(wedge.angle for wedge in wedges)
+    is_change = network.is_held(wedges[0].first // 2) != network.is_held(wedges[-1].second // 2)
+    return angle * (1 + is_change) > REENTRANT
 
 
-def opened_side(network: Network, node: int, boundary: Boundary) -> Sketch | None:
+def opened_side(network: Network, node: int) -> Sketch | None:
     """``network`` with the side that this crowded node is pushing for, if it may have one."""
     pairs = _ways_to_open(network, node)
     if not pairs:
         return None
-    excess = excesses(network, node, boundary)
+    excess = excesses(network, node)
     pushes = np.append(excess, 0)
     pair = max(pairs, key=lambda pair: pushes[list(pair)].sum())
     degree = network.coefficients.shape[1] + 1

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from manipart.domains.boundary import Boundary
 from manipart.polish.elements import Chart, Elements, Square, ground_state, layers_needed, square
 from manipart.polish.geometry import CurvedMesh
 from manipart.polish.network import Network, Wedge
@@ -29,34 +28,32 @@ class Stage(NamedTuple):
     is_rough: bool = False  # whether it starts from a mesh's borders, which may be far off
 
 
-def power_in(network: Network, wedge: Wedge, boundary: Boundary) -> float:
+def power_in(network: Network, wedge: Wedge) -> float:
     """A ground state grows as this power of the distance from the wedge's node.
 
     It halves between a side where u = 0 and a free one.
     """
-    is_mixed = network.rim_sides(wedge) == 1 and not boundary.holds_whole_rim
-    return np.pi / max(wedge.angle, 1e-3) / (2 if is_mixed else 1)
+    return np.pi / max(wedge.angle, 1e-3) / (2 if network.is_mixed(wedge) else 1)
 
 
 class Basis:
     """The elements of each cell, on a ``mesh`` and at a ``stage``."""
 
     def __init__(
-        self, mesh: CurvedMesh, network: Network, boundary: Boundary, stage: Stage
+        self, mesh: CurvedMesh, network: Network, stage: Stage
     ) -> None:
         self.mesh = mesh
-        self.boundary = boundary
         self.stage = stage
         triangulation = mesh.triangulation
         cells = triangulation.cells
         curve = np.append(triangulation.curves, -1)[triangulation.sides // 2]
-        held = (curve >= 0) & ((curve < len(network.arcs)) | boundary.holds_whole_rim)
+        held = np.array([*map(network.is_held, range(len(network.curves))), False])[curve]
         needed = np.zeros((len(triangulation.points), network.k), int)
         for node in np.unique(triangulation.triangles[triangulation.is_fan, 0]):
             for wedge in network.wedges[node]:
                 # A tenth, so that the layers' errors stay below those of the other elements.
                 count = layers_needed(
-                    power_in(network, wedge, boundary), stage.degree, stage.noise / 10
+                    power_in(network, wedge), stage.degree, stage.noise / 10
                 )
                 own = network.cell_in(wedge) if network.rim_sides(wedge) < 2 else slice(None)
                 needed[node, own] = np.maximum(needed[node, own], count)

@@ -11,13 +11,12 @@ import numpy as np
 
 from manipart.analysis.curves import Curves
 from manipart.analysis.figures import JsonObject
-from manipart.domains.period import inside_period
 from manipart.domains.vectors import dots, kd_tree, norms, unit
 from manipart.polish.changes import excesses
 from manipart.polish.evaluation import Evaluation
 from manipart.polish.geometry import inverted
 from manipart.polish.network import Network
-from manipart.polish.sketch import unbroken
+from manipart.polish.sketch import Line, unbroken
 from manipart.polish.stages import Polished
 
 _ANGLE_CHANGES = 2.0  # it converges as the degree to the power -4
@@ -43,11 +42,14 @@ def curves_of_network(found: Polished) -> Curves:
         first, last = network.arcs[chain[0]], network.arcs[chain[-1]]
         steps = network.lengths[chain] / network.width * _POINTS_PER_WIDTH
         points = unbroken(network, chain, np.maximum(steps.astype(int), _LEAST_POINTS))
-        way = 1 if first.left < first.right else -1
+        gluing = network.space.gluing
+        line = Line(first.tail, last.head, first.left, first.right, points)
+        line = line.beside(gluing.inside(points[0]), gluing)
+        way = 1 if line.left < line.right else -1
         length, curvature = _measured(network, number)
         change = np.abs(np.subtract(_measured(found.earlier, number), (length, curvature)))
         noise = (_CURVATURE_NOISE + found.doubt) / network.lengths[chain].min()
-        border = JsonObject(cells=[first.left, first.right][::way], points=points[::way].copy())
+        border = JsonObject(cells=[line.left, line.right][::way], points=line.points[::way].copy())
         border.update(length=length, closed=network.is_joint(first.tail))
         border["length_error"] = float(change[0] + found.doubt * network.width)
         border["curvature"] = curvature
@@ -91,10 +93,10 @@ def _meetings(found: Polished, nodes: Any) -> list[JsonObject]:
         turns = {arm: _turn(network, found.earlier, arm) for arm in network.arms[node]}
         errors = np.array([turns[wedge.first] + turns[wedge.second] for wedge in wedges])
         # An angle is at least as far off as it is from that of any stationary partition.
-        known = np.abs(excesses(network, node, found.last.basis.boundary))
+        known = np.abs(excesses(network, node))
         errors = np.maximum(_ANGLE_CHANGES * errors, known) + _ANGLE_NOISE + found.doubt
         meeting = JsonObject(
-            point=inside_period(network.points[node], network.space.period).tolist()
+            point=network.space.gluing.inside(network.points[node]).tolist()
         )
         meeting["cells"] = [network.cell_in(wedge) for wedge in wedges]
         meeting["angles"] = np.degrees([wedge.angle for wedge in wedges]).tolist()
@@ -126,8 +128,9 @@ def arrows_of(network: Network, move: np.ndarray) -> np.ndarray:
             points = network.trace(arc, t)
             velocity = np.tensordot(move[network.of_curve(arc)], network.velocities(arc, t), 1)
             across = unit(np.cross(network.space.normals(points), network.course(arc, t).velocity))
-            points = inside_period(points, network.space.period)
-            arrows.append(np.stack([points, dots(velocity, across)[:, None] * across], axis=1))
+            inside = network.space.gluing.inside(points)
+            steps = dots(velocity, across)[:, None] * across
+            arrows.append(np.stack([inside, network.space.gluing.vectors(steps, points, inside)], 1))
     joined = np.vstack(arrows)
     joined[:, 1] *= _LONGEST_ARROW * network.width / norms(joined[:, 1]).max()
     return joined

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import coo_array, csr_array, diags_array, vstack
 
 from manipart.domains.vectors import dots, norms
 from manipart.polish.mesher import triangulated
@@ -102,30 +102,45 @@ class CurvedMesh:
 
     @cached_property
     def _following(self) -> tuple[csr_array, csr_array]:
-        """From the samples to the triangles' coefficients: those of corners, and of bubbles."""
+        """From the samples to the triangles' coefficients: those of corners, and of bubbles.
+
+        They act on a column of changes of the samples, and below that their `_mirrored` copies.
+        """
         mesh = self.triangulation
         count = len(_SAMPLES)
-        shape = len(mesh.triangles) * TERMS, len(mesh.ends) * count
+        points = self._samples.reshape(-1, 3)
+        shape = len(mesh.triangles) * TERMS, 2 * len(points)
+
+        def seen(samples: np.ndarray, face: np.ndarray) -> np.ndarray:
+            """The places in that column of ``samples``, as those faces are drawn."""
+            gluing = self.network.space.gluing
+            return samples + len(points) * gluing.mirrors(points[samples], self._corners[face, 0])
+
         sample = np.full(len(mesh.points), -1)
         sample[mesh.ends] = count * np.arange(len(mesh.ends))[:, None] + [0, count - 1]
         face, corner = np.nonzero(sample[mesh.triangles] >= 0)
-        places = TERMS * face + corner, sample[mesh.triangles[face, corner]]
+        places = TERMS * face + corner, seen(sample[mesh.triangles[face, corner]], face)
         corners = csr_array((np.ones(len(face)), places), shape)
 
         face, side = np.nonzero(mesh.sides >= 0)
         segment, is_against = np.divmod(mesh.sides[face, side], 2)
         fits = np.stack([_bubble_fit(), _bubble_fit()[:, ::-1]])[is_against]
         rows = (TERMS * face + 3 + _BUBBLES * side)[:, None, None] + np.arange(_BUBBLES)[:, None]
-        columns = count * segment[:, None, None] + np.arange(count)
+        columns = seen(count * segment, face)[:, None, None] + np.arange(count)
         rows, columns = (each.ravel() for each in np.broadcast_arrays(rows, columns))
         return corners, csr_array((fits.ravel(), (rows, columns)), shape)
+
+    def _mirrored(self, vectors: np.ndarray) -> np.ndarray:
+        """(2 n, 3) ``vectors``, and then the same in a tile that is a mirror image."""
+        vectors = vectors.reshape(-1, 3)
+        return np.vstack([vectors, vectors * self.network.space.gluing.turn_over])
 
     def coefficients(self, network: Network) -> np.ndarray:
         """(m, TERMS, 3) those of each triangle's map. Vertices off the curves stay in place."""
         corners, bubbles = self._following
         samples = self.samples(network)
-        shifts = corners @ (samples - self._samples).reshape(-1, 3)
-        bulges = bubbles @ (samples - samples[:, :1]).reshape(-1, 3)
+        shifts = corners @ self._mirrored(samples - self._samples)
+        bulges = bubbles @ self._mirrored(samples - samples[:, :1])
         coefficients = (shifts + bulges).reshape(-1, TERMS, 3)
         coefficients[:, :3] += self._corners
         return coefficients
@@ -165,7 +180,8 @@ class CurvedMesh:
             entries.append([values.ravel(), first + sample, axis, columns[column]])
         values, sample, axis, column = map(np.concatenate, zip(*entries, strict=True))
         by_axis = csr_array((values, (sample, 3 * column + axis)), (row, 3 * width))
-        of_triangles = _by_triangle(coo_array(sum(self._following) @ by_axis))
+        turned = by_axis @ diags_array(np.tile(network.space.gluing.turn_over, width))
+        of_triangles = _by_triangle(coo_array(sum(self._following) @ vstack([by_axis, turned])))
         samples = csr_array((values, (3 * sample + axis, column)), (3 * row, width))
         return Velocities(samples, *of_triangles, np.array(list(pairs), int).reshape(-1, 2))
 

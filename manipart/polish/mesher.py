@@ -11,7 +11,6 @@ from itertools import pairwise
 import numpy as np
 
 from manipart.domains.groups import connected_pieces
-from manipart.domains.period import inside_period
 from manipart.domains.surface.surface import edge_table
 from manipart.domains.vectors import dots, face_normals, kd_tree, norms, onto_segments
 from manipart.polish.network import Network
@@ -171,16 +170,18 @@ class _Mesh:
         """Split the segments that are in the way, or else the poor triangles. None until done."""
         space = self.space
         curves, spans, ends = self._segments()
-        triangles = space.delaunay(self.points, spacing)
-        sides = _segments_of_sides(triangles, ends, len(self.points))
         is_apex = np.pad(self.radii, (0, len(self.points) - len(self.radii))) > 0
         is_spoke = is_apex[ends].any(axis=1)
+        triangles, corners = self._in_order(space.delaunay(self.points, spacing), is_apex)
+        sides = _segments_of_sides(triangles, ends, len(self.points))
+        # As the sides, but with one more if the triangle lies to the right of its segment.
+        starts = np.append(ends[:, 0], 0)[sides // 2]
+        banks = np.where(sides < 0, -1, sides ^ space.gluing.mirrors(self.points[starts], corners))
 
         # A segment must be an edge, and see no vertex of the domain at over a right angle.
-        corners = space.beside(self.points[triangles], self.points[triangles[:, :1]])
         to_tail = corners - np.roll(corners, 1, axis=1)
         to_head = np.roll(corners, -1, axis=1) - np.roll(corners, 1, axis=1)
-        is_outside = (sides % 2 == 1) & (np.append(curves, 0)[sides // 2] >= len(self.network.arcs))
+        is_outside = (banks % 2 == 1) & (np.append(curves, 0)[sides // 2] >= len(self.network.arcs))
         is_split = np.ones(len(ends), bool)
         is_split[sides[(sides >= 0) & ~is_outside] // 2] = False
         if (is_split & is_spoke).any():
@@ -188,23 +189,27 @@ class _Mesh:
         is_split[sides[(sides >= 0) & ~is_outside & (dots(to_tail, to_head) < 0)] // 2] = True
         is_split &= ~is_spoke
         if not is_split.any():
-            cells = self._cells(triangles, sides, curves)
+            cells = self._cells(triangles, banks, curves)
             is_free = (cells >= 0) & ~is_apex[triangles].any(axis=1)
             centres, radii = self._wanted(corners[is_free], spacing)
             is_split, is_clear = self._encroached(centres, ends, is_spoke)
             self.add_points(self._thinned(centres[is_clear], radii[is_clear]))
             if not len(centres):
-                turn = is_apex[triangles].argmax(axis=1)[cells >= 0, None]
-                order = np.flatnonzero(cells >= 0)[:, None], (turn + np.arange(3)) % 3
-                triangles = triangles[order]
+                triangles, cells, sides = (each[cells >= 0] for each in (triangles, cells, sides))
                 is_fan = is_apex[triangles[:, 0]]
-                labels = cells[cells >= 0]
-                return Triangulation(
-                    self.points, triangles, labels, is_fan, curves, spans, ends, sides[order]
-                )
+                return Triangulation(self.points, triangles, cells, is_fan, curves, spans, ends, sides)
         for curve in np.unique(curves[is_split]):
             self._add_places(curve, spans[is_split & (curves == curve)].mean(axis=1))
         return None
+
+    def _in_order(self, triangles: np.ndarray, is_apex: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The ``triangles`` anticlockwise and from any apex; and their corners, beside the first."""
+        turn = is_apex[triangles].argmax(axis=1)[:, None]
+        triangles = np.take_along_axis(triangles, (turn + np.arange(3)) % 3, axis=1)
+        corners = self.space.beside(self.points[triangles], self.points[triangles[:, :1]])
+        is_clockwise = dots(face_normals(corners), self.space.normals(corners[:, 0])) < 0
+        order = np.arange(len(turn))[:, None], np.where(is_clockwise[:, None], [0, 2, 1], [0, 1, 2])
+        return triangles[order], corners[order]
 
     def _cells(self, triangles: np.ndarray, sides: np.ndarray, curves: np.ndarray) -> np.ndarray:
         """(m,) the cell of each triangle, or -1 outside the domain."""
@@ -236,7 +241,7 @@ class _Mesh:
         radii = norms(offsets)
         shortest = norms(corners - np.roll(corners, 1, axis=1)).min(axis=1)
         is_poor = (shortest < 2 * np.sin(_LEAST_ANGLE) * radii) | (radii > 0.85 * spacing)
-        centres = inside_period(self.space.onto(corners[:, 0] + offsets), self.space.period)
+        centres = self.space.gluing.inside(self.space.onto(corners[:, 0] + offsets))
         is_wanted = is_poor.copy()
         if self.radii.any():
             rings = kd_tree(self.space.copies(self.network.points[self.radii > 0]))
@@ -254,7 +259,7 @@ class _Mesh:
         if len(centres) and len(ends):
             tails = self.points[ends[:, 0]]
             halves = (self.space.beside(self.points[ends[:, 1]], tails) - tails) / 2
-            middles = inside_period(tails + halves, self.space.period)
+            middles = self.space.gluing.inside(tails + halves)
             inside = kd_tree(self.space.copies(centres)).query_ball_point(middles, norms(halves))
             for segment in np.flatnonzero(~is_spoke):
                 is_split[segment] = bool(inside[segment])

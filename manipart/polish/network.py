@@ -194,14 +194,14 @@ class Network:
             return self.space.sides[curve.side].at(start + t * (stop - start))
         tail, head = self.points[[curve.tail, curve.head]]
         start = self._place(curve.tail, moves)
-        chord = self._place(curve.head, moves) + (self.space.beside(head, tail) - head) - start
+        chord = self.space.gluing.carried(self._place(curve.head, moves), head, tail) - start
         coefficients = self.coefficients[number] + moves[:, self.of_coefficients(number)]
         heights = coefficients @ bends(t, coefficients.shape[1]).T
         across = np.cross(self.space.normals(start + chord / 2), chord)
         return self.space.onto(start + t[:, None] * chord + heights[..., None] * across)
 
     def trace(self, number: int, t: np.ndarray) -> np.ndarray:
-        """(n, 3) the points of a curve at ``t`` (n,). On a torus they run on from its tail."""
+        """(n, 3) the points of a curve at ``t`` (n,). They run on from its tail past any seam."""
         return self.traces(number, t, np.zeros((1, self.freedom)))[0]
 
     def velocities(self, number: int, t: np.ndarray, move: np.ndarray | float = 0.0) -> np.ndarray:
@@ -254,7 +254,16 @@ class Network:
         """(3,) the unit tangent with which that arm leaves its node."""
         curve, arrives = divmod(arm, 2)
         velocity = chebyshev.chebval(2.0 * arrives - 1, self._derivatives[curve])
+        if self.is_mirrored(arm):
+            velocity = velocity * self.space.gluing.turn_over
         return unit(-velocity if arrives else velocity)
+
+    def is_mirrored(self, arm: int) -> bool:
+        """Whether it arrives across a seam that turns it over. The rim never does."""
+        curve, arrives = divmod(arm, 2)
+        if not (self.space.gluing.can_mirror and arrives and curve < len(self.arcs)):
+            return False
+        return bool(self.space.gluing.mirrors(*self.points[list(self.arcs[curve][:2])]))
 
     @cached_property
     def wedges(self) -> list[list[Wedge]]:
@@ -274,11 +283,20 @@ class Network:
 
     def cell_in(self, wedge: Wedge) -> int:
         """The cell in a wedge that has a border on at least one side."""
-        if wedge.first // 2 < len(self.arcs):
-            arc = self.arcs[wedge.first // 2]
-            return arc.right if wedge.first % 2 else arc.left
-        arc = self.arcs[wedge.second // 2]
-        return arc.left if wedge.second % 2 else arc.right
+        is_first = wedge.first // 2 < len(self.arcs)
+        arm = wedge.first if is_first else wedge.second
+        arc = self.arcs[arm // 2]
+        is_left = is_first ^ bool(arm % 2) ^ self.is_mirrored(arm)
+        return arc.left if is_left else arc.right
+
+    def is_held(self, curve: int) -> bool:
+        """Whether u = 0 on it."""
+        own = self.curves[curve]
+        return isinstance(own, Arc) or self.space.sides[own.side].is_held
+
+    def is_mixed(self, wedge: Wedge) -> bool:
+        """Whether u = 0 on just one of its two sides."""
+        return self.is_held(wedge.first // 2) != self.is_held(wedge.second // 2)
 
     def rim_sides(self, wedge: Wedge) -> int:
         """How many of its two sides are the rim."""

@@ -225,6 +225,7 @@ class Model:
         steps = np.resize([0, count - 2], len(segments))
         tails, heads = (self._samples[segments, steps + each] for each in (0, 1))
         across = unit(np.cross(network.space.normals(tails), heads - tails))
+        across[[network.is_mirrored(arm) for arm in range(len(across))]] *= -1
         columns = 3 * (count * segments + steps)[:, None] + np.arange(3)
         entries = across.ravel(), columns.ravel(), 3 * np.arange(len(segments) + 1)
         turns = csr_array(entries, (len(segments), self._strains.shape[0])) @ self._strains
@@ -234,7 +235,7 @@ class Model:
             # The angles at any other crowded node must show at once if it wants to open.
             if is_reentrant(network, node) or not is_crowded(network, node):
                 weight += _FIRM_ANGLES * self.firmness
-            wedges = zip(network.wedges[node], excesses(network, node, basis.boundary), strict=True)
+            wedges = zip(network.wedges[node], excesses(network, node), strict=True)
             rows += [(wedge.first, wedge.second, weight**0.5, excess) for wedge, excess in wedges]
         first, second, roots, excess = map(np.array, zip(*rows, strict=True))
         return diags_array(roots) @ (turns[second] - turns[first]), roots * excess

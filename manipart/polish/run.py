@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manipart.domains.boundary import Boundary
 from manipart.polish.changes import (
     closed_side,
     excesses,
@@ -62,7 +61,6 @@ _ALONG = 3.0
 
 class Goal(NamedTuple):
     objective: Objective
-    boundary: Boundary
     is_minimum: bool  # if not, the nearest stationary partition is wanted, even a saddle
 
 
@@ -179,15 +177,14 @@ class Run:
     def _opened(self, limit: float, *, corners: bool = True) -> bool:
         """Whether a crowded node had an excess over ``limit``, and now has a side in its place."""
         network = self.network
-        boundary = self.goal.boundary
         crowded = [node for node in range(len(network.nodes)) if is_crowded(network, node)]
         crowded = [node for node in crowded if corners or not is_reentrant(network, node)]
-        pushes = {node: np.abs(excesses(network, node, boundary)).max() for node in crowded}
+        pushes = {node: np.abs(excesses(network, node)).max() for node in crowded}
         for node in sorted(crowded, key=lambda node: -pushes[node]):
             is_tired = network.nodes[node].splits >= _MOST_SPLITS
             if pushes[node] <= (_PUSHED if is_tired else limit):
                 continue
-            if (sketch := opened_side(network, node, boundary)) is None:
+            if (sketch := opened_side(network, node)) is None:
                 continue
             try:
                 at = self._drawn(sketch, self.values)
@@ -210,7 +207,7 @@ class Run:
     def _evaluated(
         self, network: Network, mesh: CurvedMesh, stage: Stage, guesses: np.ndarray
     ) -> Evaluation:
-        basis = Basis(mesh, network, self.goal.boundary, stage)
+        basis = Basis(mesh, network, stage)
         if basis.entries > _MOST_ENTRIES or network.freedom > _MOST_FREEDOM:
             raise Tangled
         return evaluate(network, basis, guesses, self.workers)

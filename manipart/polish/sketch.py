@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from manipart.analysis.curves import Curves
-from manipart.domains.period import inside_period
+from manipart.domains.gluing import Gluing
 from manipart.domains.surface.cut import Cut
 from manipart.domains.vectors import dots, kd_tree, norms, onto_segments
 from manipart.polish.network import Arc, Network, Node, bends
@@ -55,6 +55,13 @@ class Line(NamedTuple):
         along = fractions * distances[-1]
         return np.stack([np.interp(along, distances, each) for each in self.points.T], axis=-1)
 
+    def beside(self, point: np.ndarray, gluing: Gluing) -> "Line":
+        """Its copy that starts near that ``point``."""
+        copy = self._replace(points=gluing.carried(self.points, self.points[0], point))
+        if gluing.mirrors(self.points[0], point):
+            return copy._replace(left=self.right, right=self.left)
+        return copy
+
 
 @dataclass(frozen=True, eq=False)
 class Sketch:
@@ -80,9 +87,10 @@ def read_sketch(space: Space, k: int, cut: Cut, curves: Curves) -> Sketch:
         for number, point, is_on_rim in zip(ends, points[[0, -1]], on_rim, strict=True):
             nodes.setdefault(number, _on_rim(space, point) if is_on_rim else Node(point))
         steps = np.diff(points, axis=0)
-        places = inside_period(points[:-1] + steps / 2, space.period)
+        halfway = points[:-1] + steps / 2
+        places = space.gluing.inside(halfway)
         near = faces.query(places, min(_VOTERS, faces.n))[1]
-        leftwards = np.cross(space.normals(places), steps)
+        leftwards = space.gluing.vectors(np.cross(space.normals(halfway), steps), halfway, places)
         offsets = dots(faces.data[near] - places[:, None], leftwards[:, None])
         labels = cut.face_labels[near % len(middles)]
         right, left = sorted(border.cells, key=lambda cell: offsets[labels == cell].sum())
@@ -98,7 +106,8 @@ def _on_rim(space: Space, point: np.ndarray) -> Node:
     owner = np.arange(len(places)).repeat([len(each) - 1 for each in places])
     rings = [side.at(each) for side, each in zip(space.sides, places, strict=True)]
     chords = np.vstack([np.stack([ring[:-1], ring[1:]], axis=1) for ring in rings])
-    fractions, distances = onto_segments(point[None], chords)
+    found = [onto_segments(copy[None], chords) for copy in space.copies(point[None])]
+    fractions, distances = min(found, key=lambda each: each[1].min())
     chord = distances.argmin()
     return sliding(
         space, int(owner[chord]), float(np.interp(fractions[chord], [0, 1], spans[chord]))
@@ -136,11 +145,10 @@ def sketch_of(network: Network, splits: dict[int, float] | None = None) -> Sketc
 
 
 def unbroken(network: Network, chain: list[int], counts: np.ndarray) -> np.ndarray:
-    """(n, 3) so many points of each arc of a border. The first lies within the periods."""
-    pieces = [inside_period(network.points[[network.arcs[chain[0]].tail]], network.space.period)]
+    """(n, 3) so many points of each arc of a border. Its joints lie on one drawing of it."""
+    pieces = [network.points[[network.arcs[chain[0]].tail]]]
     for arc, count in zip(chain, counts, strict=True):
-        points = network.trace(arc, np.linspace(0, 1, count))
-        pieces.append(points[1:] + (network.space.beside(points[0], pieces[-1][-1]) - points[0]))
+        pieces.append(network.trace(arc, np.linspace(0, 1, count))[1:])
     return np.vstack(pieces)
 
 
@@ -210,6 +218,8 @@ def _landmarks(space: Space, nodes: list[Node], lines: list[Line]) -> _Landmarks
             leaving = np.diff(space.sides[node.side].at(step), axis=0)[0]
             is_sharp = arriving @ leaving < _BLUNT * norms(arriving) * norms(leaving)
             is_cusp = is_sharp and np.cross(arriving, leaving)[2] < 0
+            if not is_sharp and space.sides[before[node.side]].is_held != space.sides[node.side].is_held:
+                is_sharp = is_cusp = True  # mirrored in the free side, it is the tip of a slit
         if is_sharp or count > (0 if node.side >= 0 else 2):
             points.append(node.point)
             cusps.append(is_cusp)
@@ -218,6 +228,7 @@ def _landmarks(space: Space, nodes: list[Node], lines: list[Line]) -> _Landmarks
 
 def _pinned(space: Space, line: Line, nodes: list[Node]) -> Line:
     """``line`` drawn to its nodes. Each end's shift fades over a few times its own size."""
+    line = line.beside(nodes[line.tail].point, space.gluing)
     distances = line.distances
     points = line.points.copy()
     for end, node, reach in (0, line.tail, distances), (-1, line.head, distances[-1] - distances):
@@ -256,8 +267,7 @@ def _split(
         return None
     if chord > space.longest_arc or size > _MOST_DETOUR * chord + 2 * line.roughness:
         return 0.5
-    offsets = points[:, None] - landmarks.points
-    gaps = norms(space.beside(offsets, np.zeros(3)))
+    gaps = norms(space.gluing.steps(points[:, None], landmarks.points))
     is_own = gaps[[0, -1]].min(axis=0) < _TOUCHING * width
     # A border's curvature has no bound where it ends in a re-entrant corner.
     gaps[:, is_own] += np.where(landmarks.is_reentrant[is_own], _CUSP * length, np.inf)

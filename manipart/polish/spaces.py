@@ -1,34 +1,41 @@
-"""The smooth surfaces on which borders can be true curves: planar domains, flat tori, the sphere.
+"""The smooth surfaces on which borders can be true curves: flat ones, and parts of the sphere.
 
-Points have three coordinates in all of them. `onto` and `normals` also take complex ones, so that
-derivatives can be taken by a complex step.
+Either may be glued, and may have a rim. Points have three coordinates in all of them. `onto` and
+`normals` also take complex ones, so that derivatives can be taken by a complex step.
+
+A glued one may have no left and right. So each curve and each triangle is drawn whole, from its
+first point on, and *left* and *anticlockwise* hold for that drawing.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
 from scipy.spatial import ConvexHull, Delaunay
 
-from manipart.domains.isometries import Z_AXIS, periods_of
-from manipart.domains.period import Period, in_periods, inside_period, shortest, with_neighbours
+from manipart.domains.boundary import Boundary
+from manipart.domains.gluing import UNGLUED, FlatGluing, Gluing, Periodic
+from manipart.domains.isometries import Z_AXIS
+from manipart.domains.mixed_boundary import changes
 from manipart.domains.rim import Rim, Side
 from manipart.domains.surface.surface import Surface
-from manipart.domains.vectors import dots, face_normals, norms, unit
+from manipart.domains.vectors import dots, norms
 
-# Of the spacing. Moving the points by this much makes all copies of a torus break a tie alike.
+# Of the spacing. Moving the points by this much makes all the tiles break a tie alike.
 _JITTER = 1e-7
 _FRAME = 4 * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])  # around points within 1 of the origin
+_AT_END = 1e-9  # of a side; a change of the condition that is this near lies in its corner
 
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """A planar domain, within its ``rim``. The other kinds override what differs."""
+    """A flat domain, within its ``rim``. The sphere overrides what differs."""
 
     area: float  # roughly
     rim: Rim
-    period: Period = None
+    gluing: Gluing = UNGLUED
 
     curvature: ClassVar[int] = 0  # Gauss's
 
@@ -46,13 +53,13 @@ class Space:
 
     @property
     def longest_arc(self) -> float:
-        """No piece of a border has a longer chord."""
-        return np.inf
+        """No piece of a border has a longer chord. It is well within what `beside` can tell."""
+        return 2 * self.gluing.reach / 3
 
     @property
     def longest_edge(self) -> float:
         """No triangle has a much longer edge."""
-        return np.inf
+        return 2 * self.gluing.reach / 5
 
     def onto(self, points: np.ndarray) -> np.ndarray:
         """The nearest points of the surface."""
@@ -64,68 +71,52 @@ class Space:
 
     def beside(self, points: np.ndarray, others: np.ndarray) -> np.ndarray:
         """The copies of ``points`` that are near the ``others``."""
-        if self.period is None:
-            return points
-        offsets = points - others
-        return points + (shortest(offsets, self.period) - offsets)
+        return self.gluing.beside(points, others)
 
     def copies(self, points: np.ndarray) -> np.ndarray:
-        """(c n, 3) the ``points`` (n, 3) within the periods, and then any copies around them."""
-        return with_neighbours(inside_period(points, self.period), self.period)
+        """(c n, 3) the ``points`` (n, 3) within the tile, and then any copies around them."""
+        return self.gluing.copies(points)
 
     def motions(self, points: np.ndarray) -> np.ndarray:
         """(m, n, 3) the velocity of ``points`` under each of the domain's continuous motions."""
-        is_round = all(side.is_closed and side.axes[0] == side.axes[1] for side in self.sides)
-        return np.cross(Z_AXIS, points)[None][: int(is_round)]
+        count = int(all(side.is_closed and side.axes[0] == side.axes[1] for side in self.sides))
+        if not self.gluing:
+            return np.cross(Z_AXIS, points)[None][:count]
+        count *= 2 if isinstance(self.gluing, Periodic) else 1
+        return np.broadcast_to(np.eye(3)[:count, None], (count, *points.shape))
 
     def seeds(self, spacing: float) -> np.ndarray:
         """(n, 3) points about that far apart, with which `delaunay` is sure to work."""
-        return np.empty((0, 3))
+        if not isinstance(self.gluing, FlatGluing):
+            return np.empty((0, 3))
+        sides = self.gluing.sides
+        counts = np.ceil(norms(sides) / spacing).astype(int)
+        return np.indices(counts).reshape(2, -1).T / counts @ sides
 
     def delaunay(self, points: np.ndarray, spacing: float) -> np.ndarray:
-        """(m, 3) anticlockwise triangles, which are not much larger than the `seeds` leave them."""
-        flat = (points[:, :2] - points[0, :2]) / np.ptp(points, axis=0).max()
-        # A frame, since Qhull makes flat triangles along a straight side of the hull.
-        framed = np.vstack([flat, _FRAME])
-        triangles = Delaunay(framed).simplices
-        return triangles[triangles.max(axis=1) < len(points)]
-
-
-class FlatTorus(Space):
-    @cached_property
-    def _width(self) -> float:
-        """The least distance across the parallelogram of its periods."""
-        return self.area / float(norms(periods_of(self.period)).max())
-
-    @property
-    def longest_arc(self) -> float:
-        return self._width / 3  # well within the half that `beside` can tell
-
-    @property
-    def longest_edge(self) -> float:
-        return self._width / 5
-
-    def motions(self, points: np.ndarray) -> np.ndarray:
-        return np.broadcast_to(np.eye(3)[:2, None], (2, *points.shape))
-
-    def seeds(self, spacing: float) -> np.ndarray:
-        periods = periods_of(self.period)
-        counts = np.ceil(norms(periods) / spacing).astype(int)
-        return np.indices(counts).reshape(2, -1).T / counts @ periods
-
-    def delaunay(self, points: np.ndarray, spacing: float) -> np.ndarray:
+        """(m, 3) triangles, which are not much larger than the `seeds` leave them."""
+        if not self.gluing:
+            return self._triangles(points)
         n = len(points)
         jitter = _JITTER * spacing * np.random.default_rng(0).uniform(-1, 1, (n, 3)) * [1, 1, 0]
-        copies = self.copies(points + jitter)
-        margin = 4 * spacing / self._width  # wider than any triangle's circle
-        near = np.flatnonzero((np.abs(in_periods(copies, self.period) - 0.5) < 0.5 + margin).all(1))
-        triangles = near[Delaunay(copies[near, :2]).simplices]
+        copies = self.copies(self.onto(points + jitter))
+        # The margin is wider than any triangle's circle.
+        near = np.flatnonzero(self.gluing.depth(copies) > -4 * spacing)
+        triangles = near[self._triangles(copies[near])]
         # Of a triangle's copies, take that whose first vertex is no copy.
         first = np.take_along_axis(triangles, (triangles % n).argmin(axis=1)[:, None], axis=1)
         return triangles[first[:, 0] < n] % n
 
+    def _triangles(self, points: np.ndarray) -> np.ndarray:
+        flat = (points[:, :2] - points[0, :2]) / np.ptp(points, axis=0).max()
+        # A frame, since Qhull makes flat triangles along a straight side of the hull.
+        triangles = Delaunay(np.vstack([flat, _FRAME])).simplices
+        return triangles[triangles.max(axis=1) < len(points)]
+
 
 class Sphere(Space):
+    """The unit sphere: whole, with opposite points joined, or the cap above a rim."""
+
     curvature = 1
 
     @property
@@ -143,28 +134,51 @@ class Sphere(Space):
         return points
 
     def motions(self, points: np.ndarray) -> np.ndarray:
+        if self.rim:
+            return super().motions(points)
         return np.cross(np.eye(3)[:, None], points)
 
     def seeds(self, spacing: float) -> np.ndarray:
-        """Fibonacci's spiral."""
+        """Fibonacci's spiral, up to the north pole."""
         steps = np.arange(int(self.area / spacing**2))
-        height = (2 * steps + 1) / len(steps) - 1
+        height = 1 + self.area / (2 * np.pi) * ((steps + 0.5) / len(steps) - 1)
         angle = np.pi * (3 - np.sqrt(5)) * steps
         return np.column_stack([*np.sqrt(1 - height**2) * [np.cos(angle), np.sin(angle)], height])
 
-    def delaunay(self, points: np.ndarray, spacing: float) -> np.ndarray:
-        triangles = ConvexHull(points).simplices
-        corners = points[triangles]
-        is_inward = dots(unit(face_normals(corners)), corners[:, 0]) < 0
-        return np.where(is_inward[:, None], triangles[:, ::-1], triangles)
+    def _triangles(self, points: np.ndarray) -> np.ndarray:
+        # A frame again: with no other pole, a cap's hull would have a flat bottom.
+        frame = [-Z_AXIS] * bool(self.rim or points[:, 2].min() > -0.5)
+        triangles = ConvexHull(np.vstack([points, *frame])).simplices
+        return triangles[triangles.max(axis=1) < len(points)]
 
 
-def space_of(surface: Surface) -> Space:
-    """The smooth surface that ``surface`` is a mesh of. It must be of one of these kinds."""
+def space_of(surface: Surface, boundary: Boundary) -> Space:
+    """The smooth surface that ``surface`` is a mesh of. It must be flat or spherical."""
     named = surface.domain
     assert named is not None
+    held = boundary.held(surface)
+    rim = [
+        [part for side in loop for part in _parts(side, surface, held)]
+        for loop in named.smooth_rim(surface)
+    ]
     if named.spherical:
         return Sphere(4 * np.pi, [])
-    if surface.period is not None:
-        return FlatTorus(surface.area, [], surface.period)
-    return Space(surface.area, named.smooth_rim(surface))
+    return (Sphere if named.curvature else Space)(surface.area, rim, surface.gluing)
+
+
+def _parts(side: Side, surface: Surface, held: np.ndarray) -> list[Side]:
+    """``side``, split wherever the vertices of its mesh stop being ``held`` (n,)."""
+    on_rim = surface.on_boundary
+    if held[on_rim].all() or not held.any():
+        return [replace(side, is_held=bool(held.any()))]
+    places = side.places(surface.points[on_rim], surface.gluing)
+    cuts = np.sort(places[changes(surface, held)[on_rim] & np.isfinite(places)])
+    free = places[~held[on_rim]]
+    if side.is_closed and len(cuts):
+        ends = [*cuts, cuts[0] + 1]
+        free = np.append(free, free + 1)
+    else:
+        ends = [0.0, *cuts[(cuts > _AT_END) & (cuts < 1 - _AT_END)], 1.0]
+    parts = [side.part(*span) for span in pairwise(ends)] if len(cuts) else [side]
+    are_free = [((start <= free) & (free <= stop)).any() for start, stop in pairwise(ends)]
+    return [replace(part, is_held=not free) for part, free in zip(parts, are_free, strict=True)]

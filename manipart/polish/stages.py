@@ -133,13 +133,12 @@ def _through_the_stages(
 def _unsettled(run: Run) -> dict[int, float]:
     """The arcs at those nodes whose angles are still off, and where to split each."""
     network = run.network
-    boundary = run.goal.boundary
     splits: dict[int, float] = {}
     for node, wedges in enumerate(network.wedges):
         if network.nodes[node].is_corner or network.is_joint(node):
             continue
-        is_bright = max(power_in(network, wedge, boundary) for wedge in wedges) < _BRIGHT
-        if is_bright and np.abs(excesses(network, node, boundary)).max() > _ANGLE_GOAL:
+        is_bright = max(power_in(network, wedge) for wedge in wedges) < _BRIGHT
+        if is_bright and np.abs(excesses(network, node)).max() > _ANGLE_GOAL:
             for arc, arrives in (divmod(arm, 2) for arm in network.arms[node]):
                 splits[arc] = 0.5 if arc in splits else 1 - GRADING if arrives else GRADING
     return splits

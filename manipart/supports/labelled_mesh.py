@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from manipart.domains.period import Period, in_periods
+from manipart.domains.gluing import Gluing
 from manipart.domains.surface.attributes import (
     METRES,
     Array,
@@ -22,7 +22,7 @@ from manipart.domains.surface.attributes import (
 from manipart.domains.surface.cut import Cut, Fragments, carried, fragments_of
 from manipart.domains.surface.mesh import Cleaned, triangulate
 from manipart.domains.surface.polygons import Polygons, each_triangle, joined, outlines
-from manipart.domains.surface.surface import Surface
+from manipart.domains.surface.surface import Surface, opened_out
 from manipart.domains.vectors import face_normals, kd_tree, norms, unit
 
 if TYPE_CHECKING:
@@ -185,7 +185,7 @@ def listed_mesh(
         is_whole=np.ones(len(face), bool) if attributes.has_polygons else None,
         eigenfunction=eigenfunction,
     )
-    return _with_unit_normals(_unwrapped(mesh, origin.surface.period))
+    return _with_unit_normals(_as_tile(mesh, origin.surface.gluing))
 
 
 def cut_mesh(
@@ -212,7 +212,7 @@ def cut_mesh(
         mesh = _unrefined(mesh, fragments)
     # These have seams only where the source had doubled its vertices itself.
     mesh = mesh.opened([name for name, it in attributes.arrays.items() if it.place == Place.VERTEX])
-    return _with_unit_normals(_unwrapped(mesh, origin.surface.period))
+    return _with_unit_normals(_as_tile(mesh, origin.surface.gluing))
 
 
 def closed_mesh(parts: list["Part"], options: MeshOptions) -> LabelledMesh:
@@ -316,21 +316,12 @@ def _with_unit_normals(mesh: LabelledMesh) -> LabelledMesh:
     return replace(mesh, attributes=replace(mesh.attributes, arrays=arrays))
 
 
-def _unwrapped(mesh: LabelledMesh, period: Period | None) -> LabelledMesh:
-    """A flat torus opened out, with copies of the seam's vertices at the end."""
-    if period is None:
+def _as_tile(mesh: LabelledMesh, gluing: Gluing) -> LabelledMesh:
+    """A glued surface as its tile, with copies of the seams' vertices at the end."""
+    if not gluing:
         return mesh
-    torus = Surface(mesh.points, mesh.faces, period)
-    corners = torus.corners()
-    period_shifts = np.rint(in_periods(corners - torus.points[torus.faces], period))
-    moved = period_shifts.any(axis=2)
-    keys = np.column_stack([torus.faces[moved], period_shifts[moved]])
-    _, first, number = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    faces = torus.faces.copy()
-    faces[moved] = torus.n + number.ravel()
-    original = np.concatenate([np.arange(torus.n), torus.faces[moved][first]])
-    points = np.vstack([torus.points, corners[moved][first]])
-    return replace(mesh._on(original, faces), points=points)
+    tile, original = opened_out(Surface(mesh.points, mesh.faces, gluing=gluing))
+    return replace(mesh._on(original, tile.faces), points=tile.points)
 
 
 def _kept_apart(surface: Surface, gap: float) -> np.ndarray:

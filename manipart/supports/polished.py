@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from manipart.analysis.figures import JsonObject
-from manipart.domains.period import inside_period, shortest, with_neighbours
 from manipart.domains.surface.cut import Cut, Labelling, cut
 from manipart.domains.surface.surface import Surface, subdivide
 from manipart.domains.vectors import dots, kd_tree, norms, onto_segments
@@ -47,7 +46,7 @@ class PolishedSupport(SurfaceSupport):
 
     def on_mesh(self) -> SurfaceSupport:
         """The same cells without their curves."""
-        return SurfaceSupport(self.origin, self.labelling, listed_faces=self.listed_faces)
+        return SurfaceSupport(self.origin, self.labelling, listed_faces=self.listed_faces, held=self.held)
 
     def lowering_arrows(self) -> np.ndarray:
         return super().lowering_arrows() if self.lowering is None else self.lowering
@@ -66,13 +65,12 @@ class PolishedSupport(SurfaceSupport):
         width = np.sqrt(surface.area / (labelling.labels.max() + 1))
         chords = Chords(surface, borders, width)
         ends = np.vstack([border.points[[0, -1]] for border in borders])
-        tree = kd_tree(with_neighbours(inside_period(ends, surface.period), surface.period))
+        tree = kd_tree(surface.gluing.copies(ends))
         from_ends = tree.query(surface.points)[0]
         for _ in range(_MOST_HALVINGS):
             surface = labelling.surface
             edges = surface.edges
-            lengths = np.empty(len(edges.ends))
-            lengths[edges.of_face] = surface.side_lengths
+            lengths = surface.edge_lengths
             marked = lengths > _LONGEST * width
             for distances, longest in (
                 (labelling.margin, _LONGEST_ON_BORDERS),
@@ -113,24 +111,23 @@ class Chords:
     def __init__(self, surface: Surface, borders: list[JsonObject], width: float) -> None:
         assert surface.domain is not None
         self._domain = surface.domain
-        self._period = surface.period
+        self._gluing = surface.gluing
         self._width = width
         pairs = [np.stack([each.points[:-1], each.points[1:]], axis=1) for each in borders]
         self._ends = np.vstack(pairs)
         self._cells = np.repeat([each.cells for each in borders], list(map(len, pairs)), axis=0)
-        middles = inside_period(self._ends.mean(axis=1), self._period)
-        self._tree = kd_tree(with_neighbours(middles, self._period))
+        self._tree = kd_tree(self._gluing.copies(self._ends.mean(axis=1)))
 
     def nearest(self, points: np.ndarray) -> Nearest:
         points = nudged(points, self._width)
         chords = self._tree.query(points, _NEAREST_CHORDS)[1].ravel() % len(self._ends)
         tails, heads = self._ends[chords].swapaxes(0, 1)
-        offsets = shortest(points.repeat(_NEAREST_CHORDS, axis=0) - tails, self._period)
+        offsets = self._gluing.steps(tails, points.repeat(_NEAREST_CHORDS, axis=0))
         along, distances = onto_segments(offsets, self._ends[chords] - tails[:, None])
         best = distances.reshape(len(points), -1).argmin(axis=1)
         best += _NEAREST_CHORDS * np.arange(len(points))
         steps = (heads - tails)[best]
-        normals = self._domain.normals(points)
+        normals = self._domain.normals((tails + offsets)[best])
         assert normals is not None
         gaps = offsets[best] - along[best, None] * steps
         is_right = dots(gaps, np.cross(normals, steps)) < 0

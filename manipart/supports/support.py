@@ -72,6 +72,8 @@ class Support:
     frames: Frames | None = field(default=None, kw_only=True)
     # The option ``density``, on the vertices of the domain. Edits need it.
     density: np.ndarray | None = field(default=None, kw_only=True)
+    # If only some of the rim is held, whether each of the same vertices is.
+    held: np.ndarray | None = field(default=None, kw_only=True)
 
     # Measuring and reporting
 

@@ -91,7 +91,7 @@ class CloudSupport(Support):
             patches = replace(patches, labels=np.append(number, -1)[patches.labels])
         return replace(self, labelling=labelling, patches=patches)
 
-    def extents(self, k: int) -> np.ndarray:
+    def extents(self, k: int) -> np.ndarray | None:
         """Around all the listed points, though only some may have been solved."""
         vertex = self.origin.vertex_map
         listed = np.flatnonzero(vertex >= 0)
@@ -204,11 +204,20 @@ class SurfaceSupport(CloudSupport):
         areas = areas + np.bincount(split.face_labels, split.surface.face_areas, k)
         sides, junctions = topology(split)
         components = cell_components(vertices.edges, labels)[1]
+        measures = Measures(areas, sides, components, junctions)
         boxes = partial(extents_up_to_borders, self.labelling, split, k)
-        return Measures(areas, sides, components, junctions, extents=boxes)
+        return replace(measures, extents=boxes) if self._has_boxes else measures
 
-    def extents(self, k: int) -> np.ndarray:
+    def extents(self, k: int) -> np.ndarray | None:
+        if not self._has_boxes:
+            return None
         return extents_of_faces(self.cut.surface, self.cut.face_labels, k)
+
+    @property
+    def _has_boxes(self) -> bool:
+        """Whether a cell has one shape in space. On a flat torus it has, once it is unbroken."""
+        surface = self.labelling.surface
+        return surface.is_embedded or surface.period is not None
 
     def touching_cells(self, cells: list[JsonObject]) -> np.ndarray:
         return self.cut.border_cells

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import trimesh
 
+from manipart.domains.gluing import UNGLUED, Periodic
 from manipart.domains.period import Sheared
 from manipart.domains.surface.nearest import SAME_WAY, TriangleTree
 from manipart.domains.vectors import unit
@@ -19,7 +20,7 @@ def test_the_tree_finds_the_nearest_triangle_of_those_that_are_allowed():
     gaps = np.linalg.norm(trimesh.triangles.closest_point(*pairs) - pairs[1], axis=1).reshape(
         60, -1
     )
-    tree = TriangleTree(corners, None, groups, normals)
+    tree = TriangleTree(corners, UNGLUED, groups, normals)
 
     triangle, weights, distance = tree.nearest(places)
     assert distance == pytest.approx(gaps.min(axis=1))
@@ -34,5 +35,5 @@ def test_the_tree_finds_the_nearest_triangle_of_those_that_are_allowed():
 
 def test_a_segment_is_found_across_a_slanted_seam():
     segment = np.array([[[0.1, 0.05, 0], [0.2, 0.05, 0], [0.2, 0.05, 0]]])
-    tree = TriangleTree(segment, Sheared(1, 1, 0.5))
+    tree = TriangleTree(segment, Periodic(Sheared(1, 1, 0.5)))
     assert tree.nearest(np.array([[0.65, 0.95, 0]])).distance == pytest.approx(0.1)

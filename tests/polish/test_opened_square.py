@@ -46,7 +46,7 @@ def particular_eigenvalue(result, cell):
         )
         return svdvals(basis[: len(rim), abs(triangle.diagonal()) > 1e-12])[-1]
 
-    offsets = np.array([-1e-4, 0, 1e-4])
+    offsets = np.array([-1e-3, 0, 1e-3])  # nearer ones feel the misfit's rounding
     ours = result.eigenvalues[cell]
     a, b, _ = np.polyfit(offsets, [misfit(ours + each) ** 2 for each in offsets], 2)
     return ours - b / (2 * a)

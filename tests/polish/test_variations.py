@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import manipart as mp
-from manipart.domains.boundary import boundary_named
+from manipart.domains.boundary import PLAIN
 from manipart.polish.evaluation import Basis, Stage, evaluate
 from manipart.polish.geometry import CurvedMesh
 from manipart.polish.sketch import fitted, read_sketch
@@ -18,10 +18,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 def remainders(result, order):
     """Of each eigenvalue's Taylor series along a random move, for steps that fall tenfold."""
     support = result._support
-    sketch = read_sketch(space_of(support.origin.surface), result.k, support.cut, support.curves)
+    sketch = read_sketch(space_of(support.origin.surface, PLAIN[result.boundary]), result.k, support.cut, support.curves)
     network = fitted(sketch, 6)
     stage = Stage(6, 6, 1e-8, 1e-8)
-    basis = Basis(CurvedMesh(network), network, boundary_named(result.boundary), stage)
+    basis = Basis(CurvedMesh(network), network, stage)
     direction = np.random.default_rng(0).normal(size=network.freedom)
     with Workers() as workers:
         at = evaluate(network, basis, result.eigenvalues, workers)

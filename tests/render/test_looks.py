@@ -98,7 +98,7 @@ def test_exploded_cells_come_apart(draw):
 def test_a_thickened_cell_is_closed():
     result = voronoi(mp.icosphere(2), 5)
     model = thickened(triangles_of(result._support, 5, Options(explode=0.3)), result._support.cut)
-    sides = np.stack([model.corners, np.roll(model.corners, 1, axis=1)]).sum(axis=0)
+    sides = np.stack([model.corners, np.roll(model.corners, 1, axis=1)]).sum(axis=0, dtype=float)
     assert set(np.unique(sides.reshape(-1, 3), axis=0, return_counts=True)[1]) == {2}
 
 

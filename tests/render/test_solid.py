@@ -77,8 +77,9 @@ def test_orientation_scale_and_position_do_not_change_the_picture(draw):
     labels = voronoi(ball, 6).labels
     faces = ball.faces.copy()
     faces[::2] = faces[::2, ::-1]
-    plain = draw(labelled(mp.Surface(ball.points, ball.faces), labels), camera=(30, 20))
-    odd = draw(labelled(mp.Surface(ball.points * 1e-2 + 1e6, faces), labels), camera=(30, 20))
+    view = {"camera": (30, 20), "size": (160, 160)}
+    plain = draw(labelled(mp.Surface(ball.points, ball.faces), labels), **view)
+    odd = draw(labelled(mp.Surface(ball.points * 1e-2 + 1e6, faces), labels), **view)
     assert np.abs(plain - odd).mean() < 0.5
 
 

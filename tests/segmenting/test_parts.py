@@ -218,7 +218,7 @@ def test_the_accessor(chosen):
 @pytest.mark.parametrize(
     ("source", "options", "message"),
     [
-        ("torus:20", {}, "flat torus has no shape"),
+        ("torus:20", {}, "torus:20 has no shape"),
         (np.random.default_rng(0).random((30, 5)), {"creases": "all"}, "those of a mesh"),
         ("icosphere:2", {"neighbours": 5}, "joins the rows of a table"),
         ("icosphere:2", {"k": 0}, "k must be a whole number from 1"),

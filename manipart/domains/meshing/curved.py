@@ -40,6 +40,7 @@ class CurvedDomain(NestedDomain):
     """Each kind gives f as its `level`, and a `rough_mesh`."""
 
     planar = False
+    curvature = None
     thickness = 0.02
 
     @abstractmethod

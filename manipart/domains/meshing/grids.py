@@ -7,6 +7,8 @@ from typing import ClassVar
 import numpy as np
 from scipy.sparse import csr_array, kron
 
+from manipart.domains.boundary import DIRICHLET, NEUMANN, Boundary
+from manipart.domains.gluing import Band
 from manipart.domains.surface.surface import NamedSurface, Surface
 
 # Two halvings of a multiple of 4 are exact, which extrapolation likes best. The shorter side gets
@@ -49,6 +51,57 @@ class GridDomain(NamedSurface):
     def interpolation(self, coarse: Surface, fine: Surface) -> csr_array:
         assert isinstance(coarse.domain, GridDomain)
         return grid_interpolation(coarse.domain.grid, self.grid, wraps=self.wraps)
+
+
+class BandDomain(GridDomain):
+    """A rectangle whose left and right sides are joined, and perhaps its bottom and top too.
+
+    Its vertices go row by row. The last column is the first again, and so is not listed.
+    """
+
+    least_size = 3
+    planar = False
+
+    @property
+    @abstractmethod
+    def gluing(self) -> Band:
+        """Its rectangle, and how that is joined."""
+
+    @property
+    def default_boundary(self) -> Boundary:
+        return NEUMANN if self.gluing.is_closed else DIRICHLET
+
+    def finest_grid(self) -> tuple[int, int]:
+        return self.grid_over(self.gluing.width, self.gluing.length)
+
+    def _index(self) -> np.ndarray:
+        """The vertex at each point of the rectangle's grid, with those on all four sides."""
+        rows, columns = self.grid
+        gluing = self.gluing
+        index = np.arange((rows + (not gluing.is_closed)) * columns).reshape(-1, columns)
+        index = np.vstack([index, index[: int(gluing.is_closed)]])
+        return np.column_stack([index, index[:: -1 if gluing.can_mirror else 1, 0]])
+
+    def mesh(self) -> Surface:
+        rows, columns = self.grid
+        gluing = self.gluing
+        self.check_vertices((rows + 1) * columns)
+        points = grid_points(rows + (not gluing.is_closed), columns) / [columns, rows, 1]
+        points *= [gluing.length, gluing.width, 1]
+        return Surface(points, grid_faces(self._index()), domain=self, gluing=gluing)
+
+    def interpolation(self, coarse: Surface, fine: Surface) -> csr_array:
+        """That of the whole rectangles, with the joined vertices taken together."""
+        assert isinstance(coarse.domain, BandDomain)
+        listed = np.arange(self._index().size).reshape(self._index().shape)[:, :-1].ravel()[: fine.n]
+        whole = super().interpolation(coarse, fine)[listed]
+        columns = coarse.domain._index().ravel()[whole.indices]
+        joined = csr_array((whole.data, columns, whole.indptr), (fine.n, coarse.n))
+        joined.sum_duplicates()
+        return joined
+
+    def chart(self, points: np.ndarray) -> np.ndarray:
+        return points / [self.gluing.length, self.gluing.width, 1]
 
 
 def grid_points(rows: int, columns: int) -> np.ndarray:

@@ -63,7 +63,8 @@ class NestedDomain(NamedSurface):
             return None
         faces = unsplit_faces(fine.faces)
         points = fine.points[: faces.max() + 1]
-        return replace(fine, points=points, faces=faces, domain=replace(self, depth=self.depth + 1))
+        domain = replace(self, depth=self.depth + 1)
+        return self.measured(replace(fine, points=points, faces=faces, domain=domain, lengths=None))
 
     def interpolation(self, coarse: Surface, fine: Surface) -> csr_array:
         return midpoint_interpolation(coarse.n, coarse.edges.ends)

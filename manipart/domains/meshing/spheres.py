@@ -5,9 +5,10 @@ from functools import lru_cache
 import numpy as np
 
 from manipart.domains.boundary import Boundary
-from manipart.domains.isometries import ROUND, Isometries
+from manipart.domains.isometries import ROUND, Z_AXIS, Isometries
+from manipart.domains.meshing.polar import GeodesicDisk
 from manipart.domains.surface.surface import Distortion, NamedSurface, Surface
-from manipart.domains.vectors import dots, face_normals, kd_tree, norms, unit
+from manipart.domains.vectors import dots, face_normals, kd_tree, norms, polar, unit
 from manipart.runtime.compiling import kernel
 
 # Pairs that start further apart than this many spacings are left out. Each of them pushes with
@@ -15,20 +16,44 @@ from manipart.runtime.compiling import kernel
 _REACH = 6.0
 
 
-class UnitSphere(NamedSurface):
-    """The rules that the two meshes of the unit sphere share."""
+class Spherical(NamedSurface):
+    """The unit sphere, or a part of it."""
 
     planar = False
-    spherical = True
-    exact_distances = True
-    noun = "round sphere"
-    thickness = 0.26
+    curvature = 1
 
     def project(self, midpoints: np.ndarray) -> np.ndarray:
         return self.normals(midpoints)
 
     def normals(self, points: np.ndarray) -> np.ndarray:
         return points / np.linalg.norm(points, axis=-1, keepdims=True)
+
+    def distortion(self, surface: Surface, boundary: Boundary) -> Distortion:
+        return central_distortion(surface.corners())
+
+
+class PolarCap(Spherical, GeodesicDisk):
+    """Its pole is (0, 0, 1)."""
+
+    def circle(self, distance: np.ndarray | float) -> np.ndarray:
+        return np.sin(distance)
+
+    def placed(self, distances: np.ndarray, directions: np.ndarray) -> np.ndarray:
+        # The sine of the complement is exactly 0 on the equator.
+        heights = np.sin(np.pi / 2 - distances)
+        return np.sin(distances)[:, None] * directions + heights[:, None] * Z_AXIS
+
+    def from_pole(self, points: np.ndarray) -> np.ndarray:
+        return np.arctan2(polar(points)[0], points[:, 2])
+
+
+class UnitSphere(Spherical):
+    """The rules that the two meshes of the whole sphere share."""
+
+    spherical = True
+    exact_distances = True
+    noun = "round sphere"
+    thickness = 0.26
 
     def isometries(self, surface: Surface) -> Isometries:
         return ROUND
@@ -39,9 +64,6 @@ class UnitSphere(NamedSurface):
 
     def distance(self, chords: np.ndarray) -> np.ndarray:
         return 2 * np.arcsin(np.minimum(chords / 2, 1))
-
-    def distortion(self, surface: Surface, boundary: Boundary) -> Distortion:
-        return central_distortion(surface.corners())
 
     def hull(self, points: np.ndarray) -> Surface:
         """The Delaunay triangulation of ``points`` on the sphere, facing outwards."""

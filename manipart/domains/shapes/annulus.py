@@ -8,7 +8,7 @@ from manipart.domains.boundary import Boundary
 from manipart.domains.description import parameter
 from manipart.domains.isometries import CIRCULAR, Isometries
 from manipart.domains.meshing.planar import PlanarDomain, arc
-from manipart.domains.rim import Rim, circle
+from manipart.domains.rim import Side, Rim, circle
 from manipart.domains.surface.surface import Distortion, Surface
 from manipart.domains.vectors import norms, unit
 
@@ -30,8 +30,11 @@ class Annulus(PlanarDomain):
         radius = np.where(norms(points) > (1 + self.inner) / 2, 1, self.inner)
         return radius[:, None] * unit(points)
 
+    def named_sides(self) -> dict[str, Side]:
+        return {"inner": circle(self.inner, -2 * np.pi), "outer": circle(1)}
+
     def smooth_rim(self, surface: Surface) -> Rim:
-        return [[circle(1)], [circle(self.inner, -2 * np.pi)]]
+        return [[self.named_sides()[name]] for name in ("outer", "inner")]
 
     def isometries(self, surface: Surface) -> Isometries:
         return CIRCULAR

@@ -4,6 +4,7 @@ import numpy as np
 
 from manipart.domains.isometries import CIRCULAR, Isometries
 from manipart.domains.meshing.planar import Inscribed
+from manipart.domains.meshing.polar import ring_directions, ring_faces
 from manipart.domains.rim import Rim, circle
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import unit
@@ -22,15 +23,8 @@ class Disk(Inscribed):
         self.check_vertices(3 * (edges + 1) ** 2 // 4)
         widths = np.arange(edges % 2, edges + 1, 2)  # each ring's diameter, in edges
         counts = np.maximum(3 * widths, 1)
-        starts = np.cumsum(counts) - counts
-        place = np.arange(counts.sum()) - starts.repeat(counts)
-        angle = 2 * np.pi * place / counts.repeat(counts)
-        radius = widths.repeat(counts) / edges
-        points = np.column_stack([radius * np.cos(angle), radius * np.sin(angle), 0 * radius])
-        bands = [_band(*ring) for ring in zip(starts, counts, counts[1:], strict=False)]
-        if edges % 2:
-            bands.insert(0, np.array([[0, 1, 2]]))
-        return Surface(points, np.vstack(bands), domain=self)
+        points = (widths / edges).repeat(counts)[:, None] * ring_directions(counts)
+        return Surface(points, ring_faces(counts), domain=self)
 
     def smooth_rim(self, surface: Surface) -> Rim:
         return [[circle(1)]]
@@ -40,14 +34,3 @@ class Disk(Inscribed):
 
     def onto_rim(self, points: np.ndarray) -> np.ndarray:
         return unit(points)
-
-
-def _band(start: int, inner: int, outer: int) -> np.ndarray:
-    """Triangles between two rings: walk round both, stepping on the one whose edge comes first."""
-    steps = inner if inner > 1 else 0
-    middles = np.concatenate([(np.arange(steps) + 0.5) / inner, (np.arange(outer) + 0.5) / outer])
-    on_inner = np.argsort(middles.round(12), kind="stable") < steps
-    i: np.ndarray = np.cumsum(on_inner) - on_inner
-    j = np.arange(len(i)) - i
-    third = np.where(on_inner, (i + 1) % inner, inner + (j + 1) % outer)
-    return start + np.column_stack([i % inner, inner + j % outer, third])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from manipart.domains.rim import Side, polygon_sides
 from manipart.domains.meshing.planar import PlanarDomain
 
 
@@ -14,3 +15,6 @@ class Lshape(PlanarDomain):
     def rim(self, edge: float) -> list[np.ndarray]:
         corners = np.array([[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]], float)
         return [corners]
+
+    def named_sides(self) -> dict[str, Side]:
+        return polygon_sides(self.rim(1.0))

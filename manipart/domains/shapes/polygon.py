@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from manipart.domains.description import parameter
+from manipart.domains.rim import Side, polygon_sides
 from manipart.domains.meshing.planar import PlanarDomain
 
 
@@ -20,3 +21,7 @@ class Polygon(PlanarDomain):
     def rim(self, edge: float) -> list[np.ndarray]:
         angles = 2 * np.pi * (np.arange(self.sides) + 0.5) / self.sides
         return [np.column_stack([np.sin(angles), -np.cos(angles)])]
+
+    def named_sides(self) -> dict[str, Side]:
+        """Side 0 is the bottom, and the others follow anticlockwise."""
+        return polygon_sides([np.roll(self.rim(1.0)[0], 1, axis=0)])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from manipart.domains.description import parameter
+from manipart.domains.rim import Side, rectangle_sides
 from manipart.domains.meshing.grids import GridDomain, grid_faces, grid_points
 from manipart.domains.surface.surface import Surface
 
@@ -27,3 +28,6 @@ class Rectangle(GridDomain):
         faces = grid_faces(np.arange(count).reshape(rows + 1, columns + 1))
         points = grid_points(rows + 1, columns + 1) / [columns, rows, 1] * [self.aspect, 1, 1]
         return Surface(points, faces, domain=self)
+
+    def named_sides(self) -> dict[str, Side]:
+        return rectangle_sides(self.aspect)

@@ -7,7 +7,7 @@ import numpy as np
 from manipart.domains.description import parameter
 from manipart.domains.isometries import Isometries, mirrors
 from manipart.domains.meshing.planar import Inscribed, PlanarDomain, arc
-from manipart.domains.rim import Rim, circle, straight
+from manipart.domains.rim import Rim, Side, circle, straight
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import norms, polar, unit
 
@@ -34,10 +34,13 @@ class Sector(Inscribed, PlanarDomain):
             is_on_arc &= norms(points - on_radius) > _ON_A_RADIUS
         return np.where(is_on_arc[:, None], unit(points), points)
 
-    def smooth_rim(self, surface: Surface) -> Rim:
+    def named_sides(self) -> dict[str, Side]:
         bow = circle(1, np.radians(self.angle))
         apex = np.zeros(3)
-        return [[straight(apex, bow.at(0)), bow, straight(bow.at(1), apex)]]
+        return {"start": straight(apex, bow.at(0)), "arc": bow, "end": straight(bow.at(1), apex)}
+
+    def smooth_rim(self, surface: Surface) -> Rim:
+        return [list(self.named_sides().values())]
 
     def isometries(self, surface: Surface) -> Isometries:
         half = np.radians(self.angle) / 2

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
+from manipart.domains.rim import Side, rectangle_sides
 from manipart.domains.meshing.grids import grid_faces, grid_interpolation, grid_points
 from manipart.domains.surface.surface import NamedSurface, Surface
 
@@ -24,3 +25,6 @@ class Square(NamedSurface):
 
     def interpolation(self, coarse: Surface, fine: Surface) -> csr_array:
         return grid_interpolation(self.coarser_size(), self.size, wraps=False)
+
+    def named_sides(self) -> dict[str, Side]:
+        return rectangle_sides(1.0)

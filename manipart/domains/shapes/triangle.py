@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from manipart.domains.rim import Side, polygon_sides
 from manipart.domains.meshing.grids import grid_faces, grid_points
 from manipart.domains.surface.surface import NamedSurface, Surface
 
@@ -26,3 +27,6 @@ class Triangle(NamedSurface):
         faces = (np.cumsum(inside) - 1)[faces[inside[faces].all(axis=1)]]
         points = np.column_stack([x - y / 2, y * np.sqrt(3) / 2, z])[inside] / edges
         return Surface(points, faces, domain=self)
+
+    def named_sides(self) -> dict[str, Side]:
+        return polygon_sides([[(0, 0), (1, 0), (0.5, np.sqrt(3) / 2)]])

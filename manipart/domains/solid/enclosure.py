@@ -53,6 +53,8 @@ def enclosure(surface: Surface, name: str, purpose: str) -> Enclosure:
         raise ValueError(f"{needs} has no faces; make a mesh of it first")
     if surface.period is not None:
         raise ValueError(f"{needs} is a flat torus, which has no inside; try torus3 or ring")
+    if not surface.is_embedded:
+        raise ValueError(f"{needs} does not lie in space, and so has no inside")
     surface, notes = closed(surface, needs)
     count, piece = connected_pieces(surface.n, surface.edges.ends)
     of_face = piece[surface.faces[:, 0]]

@@ -2,6 +2,8 @@
 
 A triangle holds at most three cells, so the mesh spreads a point where more of them meet into
 junctions with short borders between them. `network` takes such a border for the point that it is.
+
+Each junction has a plane, onto which its sides are unrolled. A *place* is a complex number there.
 """
 
 from dataclasses import dataclass
@@ -12,9 +14,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from manipart.domains.groups import connected_pieces, totals
-from manipart.domains.period import inside_period, shortest
 from manipart.domains.surface.cut import Cut
-from manipart.domains.vectors import differences, norms
+from manipart.domains.surface.fans import in_plane
 
 # The ground states are faint where many cells meet, so the energy hardly notices a short border
 # there. The more cells, and the more edges N on their longest side, the longer is what the solver
@@ -31,7 +32,8 @@ class Arms(NamedTuple):
     border: np.ndarray  # (a,)
     arm: np.ndarray  # (v,) the arm that each of the vertices is on, rising
     vertex: np.ndarray  # (v,)
-    along: np.ndarray  # (v,) its distance from the arm's start, along the side
+    along: np.ndarray  # (v,) its distance from the arm's start along the side, rising on each
+    place: np.ndarray  # (v,) from the junction's middle
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +48,17 @@ class Network:
     # The vertices of the cut that make up the junctions, and the junction of each.
     members: np.ndarray
     junction: np.ndarray
-    points: np.ndarray  # (j, 3) the middle of each junction's vertices, or its place on the rim
-    radius: np.ndarray  # (j,) how far its vertices are from there, at most
+    places: np.ndarray  # those of the members
+    points: np.ndarray  # (j, 3) the middle of each junction's vertices, or its point on the rim
+    axes: np.ndarray  # (j, 2, 3) those of its plane, as they are drawn
     on_rim: np.ndarray  # (j,)
+
+    @property
+    def radius(self) -> np.ndarray:
+        """(j,) how far each junction's vertices are from its middle, at most."""
+        radius = np.zeros(len(self.points))
+        np.maximum.at(radius, self.junction, np.abs(self.places))
+        return radius
 
     @property
     def is_spread(self) -> np.ndarray:
@@ -74,10 +84,12 @@ def network(cut: Cut) -> Network:
     border = border_of[nodes[:, 0]]
     cells = np.empty((count, 2), int)
     cells[border] = cut.border_cells
-    steps = _lengths(cut, cut.borders)
+    assert cut.division is not None
+    steps = cut.surface.fans.spokes(*cut.borders.T).length
+    halves = cut.surface.fans.spokes(first + np.arange(crossings), cut.crossed.ravel(), 2)
     length = np.maximum(np.bincount(border, steps, count), 1e-100)
     sizes = np.bincount(border_of, minlength=count)
-    spacing = np.maximum(np.bincount(border_of, _lengths(cut, cut.crossed), count) / sizes, 1e-100)
+    spacing = np.maximum(np.bincount(border_of.repeat(2), halves.length, count) / sizes, 1e-100)
 
     ends = np.flatnonzero(~inner)
     ends = ends[np.argsort(border[ends], kind="stable")]
@@ -95,36 +107,57 @@ def network(cut: Cut) -> Network:
     swallowed = np.flatnonzero(is_point[border_of])
     members = np.concatenate([cut.first_junction + np.arange(corners), first + swallowed])
     of_members = np.concatenate([junction, at_point[border_of[swallowed]]])
-    places = _places(cut, members, of_members, np.isin(members, first + on_rim))
 
     leaving = ~is_point[border[ends]]
     ends = ends[leaving]
     path = csr_array((np.maximum(steps[inner], 1e-300), nodes[inner].T), (crossings, crossings))
     arm, node, along = _along(path, border_of, nodes[ends, 0])
-    arms = Arms(
-        junction[corner[leaving]], border[ends], arm, first + node, along + steps[ends][arm]
+    of_arms = junction[corner[leaving]]
+
+    # Trees that span each junction from its first corner, and then run out along its arms.
+    roots = np.unique(junction, return_index=True)[1]
+    within = _parents(members, cut.borders[is_point[border]], roots)
+    is_start = np.diff(arm, prepend=-1) > 0
+    outwards = np.where(is_start, corner[leaving][arm], len(members) + np.arange(len(arm)) - 1)
+    triangles = cut.division.corners[crossings + roots]
+    vertices = np.concatenate([members, first + node, triangles.ravel()])
+    places = cut.surface.fans.unrolled(
+        vertices, np.concatenate([within, outwards, roots.repeat(3)])
     )
-    return Network(cells, length, spacing, ~is_point, arms, members, of_members, *places)
+    own, on_arms, around = np.split(places, np.cumsum([len(members), len(arm)]))
+
+    at_rim = np.isin(members, first + on_rim)
+    reaches_rim = np.bincount(of_members, at_rim) > 0
+    counts = (at_rim == reaches_rim[of_members]).astype(float)
+    shares = counts / np.bincount(of_members, counts)[of_members]
+    middles = totals(of_members, own, shares)
+    gluing = cut.surface.gluing
+    points = cut.surface.points
+    anchors = points[members[roots]]
+    offsets = totals(of_members, gluing.steps(anchors[of_members], points[members]), shares)
+    spokes = gluing.steps(anchors[:, None], points[triangles])
+    axes = np.linalg.pinv(in_plane(around.reshape(-1, 3))) @ spokes
+    # The axes go with the middle, if that is brought back into the tile.
+    centres = anchors + offsets
+    inside = gluing.inside(centres)
+    axes = gluing.vectors(axes, centres[:, None], inside[:, None])
+
+    on_arms = on_arms - middles[of_arms[arm]]
+    arms = Arms(of_arms, border[ends], arm, first + node, along + steps[ends][arm], on_arms)
+    junctions = of_members, own - middles[of_members], inside, axes, reaches_rim
+    return Network(cells, length, spacing, ~is_point, arms, members, *junctions)
 
 
-def _places(
-    cut: Cut, members: np.ndarray, junction: np.ndarray, on_rim: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The `Network.points`, `radius` and `on_rim` of the junctions with these ``members``."""
-    period = cut.surface.period
-    points = cut.surface.points[members]
-    anchors = points[np.unique(junction, return_index=True)[1]]
-    reaches_rim = np.bincount(junction, on_rim) > 0
-    counts = (on_rim == reaches_rim[junction]).astype(float)
-    sums = totals(junction, shortest(points - anchors[junction], period), counts)
-    middles = inside_period(anchors + sums / np.bincount(junction, counts)[:, None], period)
-    radius = np.zeros(len(middles))
-    np.maximum.at(radius, junction, norms(shortest(points - middles[junction], period)))
-    return middles, radius, reaches_rim
-
-
-def _lengths(cut: Cut, pairs: np.ndarray) -> np.ndarray:
-    return norms(shortest(differences(cut.surface.points, pairs), cut.surface.period))
+def _parents(members: np.ndarray, segments: np.ndarray, roots: np.ndarray) -> np.ndarray:
+    """For each of the ``members``, the next on the way along ``segments`` to one of the ``roots``."""
+    own = np.arange(len(members))
+    if not len(segments):
+        return own
+    order = np.argsort(members)
+    ends = order[np.searchsorted(members, segments, sorter=order)]
+    graph = csr_array((np.ones(len(ends)), ends.T), (len(members),) * 2)
+    found = dijkstra(graph, False, roots, return_predecessors=True, min_only=True)[1]
+    return np.where(found < 0, own, found)
 
 
 def _unresolved(
@@ -166,4 +199,6 @@ def _along(
     shape = border_of.max(initial=-1) + 1, len(border_of)
     on_border = csr_array((ones, (border_of, np.arange(len(border_of)))), shape)[borders]
     arm = np.arange(len(starts)).repeat(np.diff(on_border.indptr))
-    return arm, on_border.indices, np.abs(distance[on_border.indices] - distance[starts][arm])
+    along = np.abs(distance[on_border.indices] - distance[starts][arm])
+    order = np.lexsort((along, arm))
+    return arm, on_border.indices[order], along[order]

@@ -12,11 +12,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.domains.groups import first_equal_row
-from manipart.domains.period import inside_period, shortest
 from manipart.domains.surface.attributes import COLOURS, Array, Attributes, Place, Role
+from manipart.domains.surface.fans import in_plane
 from manipart.domains.surface.mesh import Cleaned, left_out, repeats_vertex
-from manipart.domains.surface.surface import Surface, in_a_face
-from manipart.domains.vectors import barycentric, dots, face_normals, unit
+from manipart.domains.surface.surface import Division, Surface, in_a_face
+from manipart.domains.vectors import dots, face_normals, unit
 
 # Margins in one triangle differ by at most this factor, so that no fragment of it is flat.
 _CONTRAST = 1e4
@@ -59,6 +59,7 @@ class Cut:
     border_cells: np.ndarray  # (s, 2) the cells on the two sides of each, lower first
     crossed: np.ndarray  # (c, 2) the ends of the edge under each new vertex that is not a junction
     first_junction: int  # the index of the first vertex where three cells meet
+    division: Division | None = None  # that made the surface, if any edge was crossed
 
 
 def cut(labelling: Labelling) -> Cut:
@@ -94,16 +95,23 @@ def cut(labelling: Labelling) -> Cut:
     borders = np.vstack([two[:, [3, 5]], three[:, [3, 6, 4, 6, 5, 6]].reshape(-1, 2)])
     on_edges, edge_amplitude = _meeting(labelling, crossed)
     in_faces, face_amplitude = _meeting(labelling, faces[triple])
-    points = np.vstack([surface.points, on_edges, in_faces])
+    division = Division(
+        surface,
+        np.vstack([surface.faces[whole], fragments]),
+        np.concatenate(parents),
+        np.vstack([crossed[:, [0, 1, 1]], faces[triple]]),
+        np.vstack([np.pad(on_edges, ((0, 0), (0, 1))), in_faces]),
+    )
     return Cut(
-        surface=replace(surface, points=points, faces=np.vstack([surface.faces[whole], fragments])),
+        surface=division.surface(),
         face_labels=np.concatenate([a[whole], labels[fragments[:, 0]]]),
-        parent_face=labelling.parent_face[np.concatenate(parents)],
+        parent_face=labelling.parent_face[division.parent],
         amplitude=np.concatenate([labelling.amplitude, edge_amplitude, face_amplitude]),
         borders=borders,
         border_cells=np.sort(labels[crossed[borders[:, 0] - surface.n]], axis=1),
         crossed=crossed,
         first_junction=first_junction,
+        division=division,
     )
 
 
@@ -112,8 +120,7 @@ def cut_along_borders(labelling: Labelling) -> Cut:
     surface = labelling.surface
     a, b, c = labelling.labels.take(surface.faces).T
     crossed = np.flatnonzero((a != b) | (b != c))
-    strip = replace(surface, faces=surface.faces[crossed])
-    return cut(replace(labelling, surface=strip, parent_face=crossed))
+    return cut(replace(labelling, surface=surface.only(crossed), parent_face=crossed))
 
 
 def straightened(cut: Cut, chosen: np.ndarray | slice = slice(None)) -> Cut:
@@ -122,33 +129,25 @@ def straightened(cut: Cut, chosen: np.ndarray | slice = slice(None)) -> Cut:
     Each point of a border slides along its own edge, and each junction stays in its triangle, so
     the surface keeps its shape and every vertex its cell. Only the ``chosen`` junctions change.
     """
-    surface = cut.surface
-    period = cut.surface.period
-    if cut.first_junction == surface.n:
+    division = cut.division
+    if division is None or cut.first_junction == cut.surface.n:
         return cut
-    first = cut.first_junction - len(cut.crossed)
     arms = _arms(cut)[chosen]
-    # Each crossed edge next to a junction is a side of its triangle.
-    triangles = np.sort(cut.crossed[arms[..., 1] - first].reshape(-1, 6), axis=1)[:, ::2]
-    points = surface.points.copy()
-    junctions = arms[:, 0, 0]
-    middles, tips, corners = (
-        shortest(points[around] - points[junctions, None], period)
-        for around in (arms[..., _REACH // 2], arms[..., -1], triangles)
-    )
-    points[junctions] += _inside(corners, _straight_meeting(middles, tips))[:, 0]
+    added = arms - division.whole.n
+    places, corners = _unrolled_arms(cut.surface, arms, division.corners[added])
+    weights = division.weights.copy()
+    meeting = _straight_meeting(places[..., _REACH // 2], places[..., -1])
+    weights[added[:, 0, 0]] = inside = _weights_inside(corners[:, 0, 0], meeting)
+    junctions = (inside * corners[:, 0, 0]).sum(axis=1)
 
     j, arm, step = np.nonzero((arms != arms[..., :1]) & (arms != arms[..., -1:]))
-    sliding = arms[j, arm, step]
-    start = points[junctions[j]]
-    a, b = points[cut.crossed[sliding - first].T]
-    line = shortest(points[arms[j, arm, -1]] - start, period)
-    edge = shortest(b - a, period)
-    gap = np.cross(shortest(start - a, period), line)
-    rate = np.cross(edge, line)
-    along = (gap * rate).sum(axis=1) / np.maximum((rate**2).sum(axis=1), 1e-300)
-    points[sliding] = a + np.clip(along, 0.002, 0.998)[:, None] * edge
-    return replace(cut, surface=replace(surface, points=inside_period(points, period)))
+    a, b, _ = corners[j, arm, step].T
+    across = np.conj(places[j, arm, -1] - junctions[j])
+    gap, rate = (across * (junctions[j] - a)).imag, (across * (b - a)).imag
+    along = np.clip(gap * rate / np.maximum(rate**2, 1e-300), 0.002, 0.998)
+    weights[added[j, arm, step], :2] = np.column_stack([1 - along, along])
+    division = division._replace(weights=weights)
+    return replace(cut, surface=division.surface(), division=division)
 
 
 def snapped_cut(labelling: Labelling, on_border: np.ndarray, face_labels: np.ndarray) -> Cut:
@@ -174,7 +173,7 @@ def snapped_cut(labelling: Labelling, on_border: np.ndarray, face_labels: np.nda
     parent = split.parent_face[kept]
     undecided = on_border[surface.faces[parent]].all(axis=1)
     return along_edges(
-        replace(surface, points=split.surface.points[remains], faces=faces[kept]),
+        replace(split.surface.only(kept), points=split.surface.points[remains], faces=faces[kept]),
         np.where(undecided, face_labels[parent], split.face_labels[kept]),
         labelling.parent_face[parent],
         split.amplitude[remains],
@@ -222,9 +221,9 @@ def without_hooks(labelling: Labelling, number: np.ndarray) -> np.ndarray:
     from scipy.sparse.linalg import lsqr
 
     ends = split.crossed[stays]
-    crossings = surface.n + np.flatnonzero(stays)
-    points = straightened(split, is_corner).surface.points[crossings, None]
-    distances = np.linalg.norm(shortest(surface.points[ends] - points, surface.period), axis=2)
+    division = straightened(split, is_corner).division
+    assert division is not None
+    weights = division.weights[np.flatnonzero(stays)]
     vertices, column = np.unique(ends, return_inverse=True)
     rows = np.arange(len(ends)).repeat(2)
     across = csr_array((np.tile([1.0, -1.0], len(ends)), (rows, column.ravel())))
@@ -232,7 +231,7 @@ def without_hooks(labelling: Labelling, number: np.ndarray) -> np.ndarray:
     highest = np.zeros(len(vertices))
     np.maximum.at(highest, column.reshape(-1, 2), margin[ends].max(axis=1, keepdims=True))
     logs = np.log(np.maximum(margin[vertices], 1e-300 + highest / _CONTRAST))
-    wanted = np.log((distances[:, 0] + 1e-300) / (distances[:, 1] + 1e-300))
+    wanted = np.log(weights[:, 1] / weights[:, 0])
     margin[vertices] = np.exp(logs + lsqr(across, wanted - across @ logs, damp=_HOLD)[0])
     return margin
 
@@ -277,15 +276,14 @@ def margins_between(edges: np.ndarray, labels: np.ndarray) -> np.ndarray:
 
 
 def _meeting(labelling: Labelling, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where the cells of each group of vertices meet, and the amplitude there."""
+    """The weights of each group of vertices where their cells meet, and the amplitude there."""
     margin = labelling.margin[groups]
     top = margin.max(axis=1, keepdims=True)
     relative = np.divide(margin, top, np.ones_like(margin), where=top > 0)
     weights = 1 / np.maximum(relative, 1 / _CONTRAST)
     weights /= weights.sum(axis=1, keepdims=True)
-    points = np.einsum("gc,gcx->gx", weights, labelling.surface.corners(groups))
     level = (weights * np.maximum(labelling.amplitude[groups] - margin, 0)).sum(axis=1)
-    return inside_period(points, labelling.surface.period), level
+    return weights, level
 
 
 def _arms(cut: Cut) -> np.ndarray:
@@ -309,23 +307,37 @@ def _arms(cut: Cut) -> np.ndarray:
     return np.take_along_axis(np.column_stack(walk), steps, axis=1).reshape(-1, 3, _REACH + 1)
 
 
+def _unrolled_arms(
+    surface: Surface, arms: np.ndarray, corners: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The places of the ``arms`` (j, 3, s) around their junctions, and of their ``corners``."""
+    node = np.arange(arms.size).reshape(arms.shape)
+    is_new = np.diff(arms, axis=2, prepend=-1) != 0
+    own = np.maximum.accumulate(np.where(is_new, node, 0), axis=2)  # a tip that repeats is one node
+    parents = np.where(is_new, np.maximum(node - 1, node[..., :1]), node)
+    places = surface.fans.unrolled(
+        np.append(arms, corners), np.append(parents, own.repeat(corners.shape[-1]))
+    )
+    return places[own], places[arms.size :].reshape(corners.shape)
+
+
 def _straight_meeting(middles: np.ndarray, tips: np.ndarray) -> np.ndarray:
-    """(j, 1, 3) the point nearest the three lines through ``middles`` and ``tips`` (j, 3, 3).
+    """(j,) the place nearest the three lines through ``middles`` and ``tips`` (j, 3).
 
     A weak pull towards the origin decides where the lines do not.
     """
-    along = unit(tips - middles)
-    squares = (along**2).sum(axis=2)[..., None, None]
-    across = squares * np.eye(3) - along[..., None] * along[:, :, None]
-    pulls = (across @ tips[..., None]).sum(axis=1)
-    return np.linalg.solve(across.sum(axis=1) + 0.01 * np.eye(3), pulls).transpose(0, 2, 1)
+    across = unit(in_plane(1j * (tips - middles)))
+    onto = across[..., None] * across[:, :, None]
+    pulls = (onto @ in_plane(tips)[..., None]).sum(axis=1)
+    return np.linalg.solve(onto.sum(axis=1) + 0.01 * np.eye(2), pulls)[..., 0] @ [1, 1j]
 
 
-def _inside(triangles: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """``points`` (j, 1, 3), moved into their ``triangles`` (j, 3, 3) if they are outside."""
-    along = (points - triangles[:, :1]) @ np.linalg.pinv(triangles[:, 1:] - triangles[:, :1])
-    weights = np.maximum(np.dstack([1 - along.sum(axis=2), along]), 0.01)
-    return weights / weights.sum(axis=2, keepdims=True) @ triangles
+def _weights_inside(triangles: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """(j, 3) those of the corners of ``triangles`` (j, 3), at ``places`` or at least inside."""
+    sides = in_plane(triangles[:, 1:] - triangles[:, :1])
+    along = (in_plane(places - triangles[:, 0])[:, None] @ np.linalg.pinv(sides))[:, 0]
+    weights = np.maximum(np.column_stack([1 - along.sum(axis=1), along]), 0.01)
+    return weights / weights.sum(axis=1, keepdims=True)
 
 
 # ---- Its faces as fragments of the listed triangles, whose attributes they take
@@ -374,7 +386,7 @@ def fragments_of(origin: Cleaned, cut: Cut, attributes: Attributes) -> Fragments
     rest = number[listed.triangles[outside]]
     points = np.vstack([cut.surface.points, listed.points[added]])
     return Fragments(
-        Surface(points, np.vstack([faces, rest]), cut.surface.period),
+        Surface(points, np.vstack([faces, rest]), gluing=cut.surface.gluing),
         np.concatenate([cut.face_labels[piece], np.full(len(outside), -1)]),
         np.concatenate([triangle, outside]),
         np.vstack([nodes, rest]),
@@ -422,8 +434,7 @@ def _weights(fragments: Fragments) -> np.ndarray:
     surface = fragments.surface
     weights = (surface.faces[:, :, None] == fragments.nodes[:, None, :]).astype(float)
     face, corner = np.nonzero(weights.sum(axis=2) != 1)
-    points = surface.points[surface.faces[face, corner], None]
-    inside = barycentric(surface.corners(fragments.nodes[face]), points, surface.period)[:, 0]
+    inside = surface.weights_at(fragments.nodes[face], surface.points[surface.faces[face, corner]])
     inside[inside < _ROUNDING] = 0
     weights[face, corner] = inside / inside.sum(axis=1, keepdims=True)
     return weights

@@ -7,7 +7,6 @@ from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import spsolve
 
 from manipart.domains.groups import totals
-from manipart.domains.period import moved_within_seams, shortest
 from manipart.domains.surface.borders import Network, network
 from manipart.domains.surface.courses import courses
 from manipart.domains.surface.cut import Cut, straightened
@@ -31,7 +30,7 @@ def drawn(cut: Cut) -> Cut:
     if not shrinks[borders.arms.junction].any():
         return tidy
     surface = tidy.surface
-    moves = _moves_of_borders(surface, borders, shrinks, courses(cut, borders).points)
+    moves = _moves_of_borders(surface, borders, shrinks, courses(borders).points(cut, borders))
     patch = _around(surface, norms(moves) > 0)
     normals = _vertex_normals(patch)
     normals[borders.members] = 0  # or they would not meet
@@ -40,7 +39,7 @@ def drawn(cut: Cut) -> Cut:
     held = patch.on_boundary | in_a_face(cut.borders, surface.n)
     free = np.flatnonzero(in_a_face(patch.faces, surface.n) & ~held)
     moves[free] = _following(patch, free, moves)
-    points = moved_within_seams(surface.points, moves, surface.period)
+    points = surface.gluing.nudged(surface.points, moves)
     return replace(tidy, surface=replace(surface, points=points))
 
 
@@ -64,7 +63,7 @@ def _moves_of_borders(
     moves = np.zeros_like(points)
     chosen = shrinks[borders.junction]
     members = borders.members[chosen]
-    inward = shortest(centres[borders.junction[chosen]] - points[members], surface.period)
+    inward = surface.gluing.steps(points[members], centres[borders.junction[chosen]])
     moves[members] = (1 - _SHRINK) * inward
 
     arms = borders.arms
@@ -75,18 +74,21 @@ def _moves_of_borders(
     arm = arms.arm[near]
     tip = np.zeros(len(reach), int)
     tip[arm] = np.arange(len(near))  # the last is the farthest
-    places = shortest(points[arms.vertex[near]] - centres[arms.junction[arm]], surface.period)
+    vertices = arms.vertex[near]
+    starts = centres[arms.junction[arm]]
+    rays = surface.gluing.steps(starts, points[vertices[tip[arm]]])
     along = arms.along[near] + _SHRINK * reach[arm]
-    moves[arms.vertex[near]] = (along / along[tip[arm]])[:, None] * places[tip[arm]] - places
+    on_rays = starts + (along / along[tip[arm]])[:, None] * rays
+    moves[vertices] = surface.gluing.steps(points[vertices], on_rays)
     return moves
 
 
 def _around(surface: Surface, chosen: np.ndarray) -> Surface:
     """``surface`` with just the faces near the ``chosen`` (n,) vertices."""
     for _ in range(2 * _REACH):
-        faces = surface.faces[chosen[surface.faces].any(axis=1)]
-        chosen = in_a_face(faces, surface.n)
-    return replace(surface, faces=faces)
+        near = chosen[surface.faces].any(axis=1)
+        chosen = in_a_face(surface.faces[near], surface.n)
+    return surface.only(near)
 
 
 def _following(patch: Surface, free: np.ndarray, moves: np.ndarray) -> np.ndarray:

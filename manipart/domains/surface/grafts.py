@@ -1,13 +1,13 @@
 """Some faces of a surface, taken out as a surface of their own, and put back once they are cut."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from manipart.domains.groups import runs
-from manipart.domains.period import shortest
 from manipart.domains.surface.cracks import split_sides
-from manipart.domains.surface.surface import Surface, in_a_face
+from manipart.domains.surface.surface import Division, Surface, in_a_face
 from manipart.domains.vectors import onto_segments
 
 
@@ -24,7 +24,8 @@ def region_of(whole: Surface, chosen: np.ndarray) -> Region:
     faces = np.flatnonzero(chosen)
     used = in_a_face(whole.faces[faces], whole.n)
     number = np.cumsum(used) - 1
-    surface = Surface(whole.points[used], number[whole.faces[faces]], whole.period)
+    surface = whole.only(faces)
+    surface = replace(surface, points=whole.points[used], faces=number[surface.faces], domain=None)
     return Region(surface, faces, np.flatnonzero(used))
 
 
@@ -44,11 +45,21 @@ def grafted(
     others = np.delete(np.arange(len(whole.faces)), region.faces)
     vertex, ends, along = _new_on_rim(region.surface, finer, parent)
     contact, side, is_reversed = _sides_on(whole.faces[others], region.vertices[ends], whole.n)
-    along = np.where(is_reversed, 1 - along[contact], along[contact])
-    around, split_from = split_sides(whole.faces[others], side, number[vertex[contact]], along)
-    points = np.vstack([whole.points, finer.points[old:]])
-    surface = Surface(points, np.vstack([around, number[finer.faces]]), whole.period, whole.domain)
+    places = np.where(is_reversed, 1 - along[contact], along[contact])
+    around, split_from = split_sides(whole.faces[others], side, number[vertex[contact]], places)
     old_face = np.concatenate([others, others[split_from], region.faces[parent]])
+
+    corners = np.zeros((finer.n - old, 2), int)
+    weights = np.zeros(corners.shape)
+    corners[vertex - old] = region.vertices[ends]
+    weights[vertex - old] = np.column_stack([1 - along, along])
+    lengths = Division(whole, around, old_face[: len(around)], corners, weights).lengths()
+    surface = replace(
+        whole,
+        points=np.vstack([whole.points, finer.points[old:]]),
+        faces=np.vstack([around, number[finer.faces]]),
+        lengths=None if lengths is None else np.vstack([lengths, finer.side_lengths]),
+    )
     return surface, old_face, np.append(np.full(len(around), -1), np.arange(len(finer.faces)))
 
 
@@ -64,7 +75,7 @@ def _new_on_rim(
     holder = parent[np.tile(face, 2)[first[is_new]]]
     corners = coarse.faces[holder]
     sides = np.stack([corners, np.roll(corners, -1, axis=1)], axis=2)
-    offsets = shortest(coarse.points[sides] - finer.points[vertex, None, None], coarse.period)
+    offsets = coarse.gluing.steps(finer.points[vertex, None, None], coarse.points[sides])
     along, gap = onto_segments(np.zeros(3), offsets.reshape(-1, 2, 3))
     gap = np.where(
         (coarse.edges.uses == 1)[coarse.edges.of_face[holder]], gap.reshape(-1, 3), np.inf

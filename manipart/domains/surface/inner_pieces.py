@@ -22,7 +22,7 @@ _LEAST_RAYS = 4  # of the six, that must find it inside; the others may leave th
 def inner_vertices(surface: Surface, marked: np.ndarray | None = None) -> np.ndarray:
     """(n,) whether each vertex is on a piece that lies inside another, and has none ``marked``."""
     none = np.zeros(surface.n, bool)
-    if not len(surface.faces) or surface.period is not None or surface.domain is not None:
+    if not len(surface.faces) or not surface.is_embedded or surface.domain is not None:
         return none
     count, piece = connected_pieces(surface.n, surface.edges.ends)
     if count == 1:

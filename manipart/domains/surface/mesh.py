@@ -3,14 +3,13 @@
 The file's polygons and strips are cut into triangles here too.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from manipart.domains.period import shortest
 from manipart.domains.surface.attributes import Attributes
 from manipart.domains.surface.surface import Surface, in_a_face
 from manipart.domains.vectors import kd_tree
@@ -98,7 +97,8 @@ def masked(origin: Cleaned, mask: np.ndarray) -> tuple[Cleaned, int]:
     kept = in_a_face(held, whole.n)
 
     number = np.cumsum(kept) - 1
-    surface = Surface(whole.points[kept], number[whole.faces[kept_faces]], whole.period)
+    surface = whole.only(kept_faces)
+    surface = replace(surface, points=whole.points[kept], faces=number[surface.faces], domain=None)
     target = origin.vertex_map[wanted]
     stranded = ~kept[target]
     if stranded.any() and kept.any():
@@ -118,16 +118,22 @@ def left_out(origin: Cleaned) -> np.ndarray:
 
 
 def outside(origin: Cleaned) -> Surface:
-    """The triangles that a mask has left out, on all the listed vertices."""
+    """The triangles that a mask has left out, as they are drawn on all the listed vertices."""
+    return as_listed(origin).only(left_out(origin))
+
+
+def as_listed(origin: Cleaned) -> Surface:
+    """All the listed triangles, as they are drawn."""
     listed = origin.mesh
-    return Surface(listed.points, listed.triangles[left_out(origin)], origin.surface.period)
+    return replace(
+        origin.surface, points=listed.points, faces=listed.triangles, domain=None, lengths=None
+    )
 
 
 def _nearest_kept(surface: Surface, kept: np.ndarray, vertices: np.ndarray) -> np.ndarray:
     """The nearest along the edges, so as not to jump a fold; on another piece, in space."""
     tail, head = surface.edges.ends.T
-    steps = shortest(surface.points[head] - surface.points[tail], surface.period)
-    lengths = csr_array((np.linalg.norm(steps, axis=1), (tail, head)), (surface.n, surface.n))
+    lengths = csr_array((surface.edge_lengths, (tail, head)), (surface.n, surface.n))
     sources = np.flatnonzero(kept)
     _, _, reached_from = dijkstra(
         lengths, directed=False, indices=sources, min_only=True, return_predecessors=True

@@ -1,15 +1,14 @@
 """The nearest point on a set of triangles, found through a tree of boxes.
 
 A search can be kept to one group of the triangles, or to those that face a given way. The trees of
-VTK, trimesh and libigl cannot do either, and know no period.
+VTK, trimesh and libigl cannot do either, and know no seams.
 """
 
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from manipart.domains.period import Period, box_and_shift
+from manipart.domains.gluing import UNGLUED, Gluing
 from manipart.runtime.compiling import helper, kernel
 
 _LEAF = 8  # triangles at most; fewer make the tree slower to build, and no faster to search
@@ -30,13 +29,13 @@ class TriangleTree:
     """Triangles with these ``corners`` (m, 3, 3). Equal corners make a segment or a point.
 
     Each may be in one of the ``groups`` (m,), numbered from 0, and have one of the unit ``normals``
-    (m, 3). On a flat torus, its corners must be unwrapped.
+    (m, 3). With a ``gluing``, its corners must be together.
     """
 
     def __init__(
         self,
         corners: np.ndarray,
-        period: Period = None,
+        gluing: Gluing = UNGLUED,
         groups: np.ndarray | None = None,
         normals: np.ndarray | None = None,
     ) -> None:
@@ -48,9 +47,7 @@ class TriangleTree:
         self._normals = (np.zeros((m, 3)) if normals is None else normals)[self._order]
         self._boxes = np.empty((2 * leaves, 2, 3))  # node i has the children 2i and 2i + 1
         _fill_boxes(self._corners, self._boxes)
-        width, height, _, shift = box_and_shift(period)
-        counts = np.array(list(product((0, -1, 1), repeat=2)) if period else [(0, 0)])
-        self._shifts = counts @ np.array([[width, 0, 0], [shift, height, 0]])
+        self._gluing = gluing
 
     def nearest(
         self,
@@ -69,19 +66,19 @@ class TriangleTree:
         found = np.full(p, -1)
         weights = np.zeros((p, 3))
         squares = np.full(p, np.square(within), float)
-        _search(
-            self._corners,
-            self._groups,
-            self._normals,
-            self._boxes,
-            self._shifts,
-            np.array(places, float, order="C"),
-            np.array([] if group is None else group, np.int64),
-            np.array(np.empty((0, 3)) if facing is None else facing, float, order="C"),
-            found,
-            weights,
-            squares,
-        )
+        for motion in self._gluing.neighbours():
+            _search(
+                self._corners,
+                self._groups,
+                self._normals,
+                self._boxes,
+                np.array(motion(places), float, order="C"),
+                np.array([] if group is None else group, np.int64),
+                np.array(np.empty((0, 3)) if facing is None else facing, float, order="C"),
+                found,
+                weights,
+                squares,
+            )
         distance = np.where(found < 0, np.inf, np.sqrt(squares))
         return Feet(np.append(self._order, -1)[found], weights, distance)
 
@@ -186,7 +183,6 @@ def _search(
     groups: np.ndarray,
     normals: np.ndarray,
     boxes: np.ndarray,
-    shifts: np.ndarray,
     places: np.ndarray,
     group: np.ndarray,
     facing: np.ndarray,
@@ -199,31 +195,30 @@ def _search(
     points = corners.reshape(-1, 3)
     waiting = np.empty(64, np.int64)  # one node for each level
     for p in range(len(places)):
-        for shift in range(len(shifts)):
-            place = _step(_row(places, p), 1.0, _row(shifts, shift))
-            waiting[0] = 1
-            count = 1
-            while count:
-                count -= 1
-                node = waiting[count]
-                if _to_box(boxes, node, place) >= squares[p]:
+        place = _row(places, p)
+        waiting[0] = 1
+        count = 1
+        while count:
+            count -= 1
+            node = waiting[count]
+            if _to_box(boxes, node, place) >= squares[p]:
+                continue
+            if node < leaves:
+                second = _to_box(boxes, 2 * node + 1, place) < _to_box(boxes, 2 * node, place)
+                waiting[count] = 2 * node + 1 - second
+                waiting[count + 1] = 2 * node + second  # the nearer is searched first
+                count += 2
+                continue
+            for t in range((node - leaves) * size, (node - leaves + 1) * size):
+                if len(group) and groups[t] != group[p]:
                     continue
-                if node < leaves:
-                    second = _to_box(boxes, 2 * node + 1, place) < _to_box(boxes, 2 * node, place)
-                    waiting[count] = 2 * node + 1 - second
-                    waiting[count + 1] = 2 * node + second  # the nearer is searched first
-                    count += 2
+                if len(facing) and _dot(_row(normals, t), _row(facing, p)) <= SAME_WAY:
                     continue
-                for t in range((node - leaves) * size, (node - leaves + 1) * size):
-                    if len(group) and groups[t] != group[p]:
-                        continue
-                    if len(facing) and _dot(_row(normals, t), _row(facing, p)) <= SAME_WAY:
-                        continue
-                    a, b, c = _row(points, 3 * t), _row(points, 3 * t + 1), _row(points, 3 * t + 2)
-                    square, of_b, of_c = _to_triangle(place, a, b, c)
-                    if square < squares[p]:
-                        squares[p] = square
-                        found[p] = t
-                        weights[p, 0] = 1 - of_b - of_c
-                        weights[p, 1] = of_b
-                        weights[p, 2] = of_c
+                a, b, c = _row(points, 3 * t), _row(points, 3 * t + 1), _row(points, 3 * t + 2)
+                square, of_b, of_c = _to_triangle(place, a, b, c)
+                if square < squares[p]:
+                    squares[p] = square
+                    found[p] = t
+                    weights[p, 0] = 1 - of_b - of_c
+                    weights[p, 1] = of_b
+                    weights[p, 2] = of_c

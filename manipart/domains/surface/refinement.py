@@ -6,7 +6,6 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 
 from manipart.domains.surface.surface import TIE, Refinement, Surface, subdivide
-from manipart.domains.vectors import barycentric
 
 # Refinement adds at most these vertices, plus some for each cell, so slivers cannot fill memory.
 REFINEMENT_VERTICES = 200_000
@@ -25,7 +24,7 @@ def refine(
     """
     # The other faces stay as they are.
     long = stretched_sides(surface, density).max(axis=1) > longest * TIE
-    working = replace(surface, faces=surface.faces[long])
+    working = surface.only(long)
     done = Refinement(working, np.flatnonzero(long), np.empty((0, 2), np.int32))
     # Tags settle ties and the order of the faces, whatever the vertices' numbers and the winding.
     of_face = np.floor(2**30 * np.sqrt(np.arange(2.0, len(surface.faces) + 2)))
@@ -52,7 +51,11 @@ def refine(
     faces = np.vstack([surface.faces[~long], done.surface.faces])
     parents = np.concatenate([np.flatnonzero(~long), done.parent_face])
     order = np.lexsort((tags[faces].sum(axis=1), parents))
-    return Refinement(replace(done.surface, faces=faces[order]), parents[order], done.split)
+    kept = surface.only(~long).lengths
+    if kept is not None and done.surface.lengths is not None:
+        kept = np.vstack([kept, done.surface.lengths])
+    finer = replace(done.surface, faces=faces, lengths=kept)
+    return Refinement(finer.only(order), parents[order], done.split)
 
 
 def stretched_sides(surface: Surface, density: np.ndarray | None) -> np.ndarray:
@@ -81,8 +84,7 @@ def interpolation(coarse: Surface, finer: Surface, parent_face: np.ndarray) -> c
     face = np.zeros(finer.n, int)
     face[finer.faces] = parent_face[:, None]
     corners = coarse.faces[face[coarse.n :]]
-    points = finer.points[coarse.n :, None]
-    weights = barycentric(coarse.corners(corners), points, coarse.period).ravel()
+    weights = coarse.weights_at(corners, finer.points[coarse.n :]).ravel()
     entries = weights, corners.ravel(), np.arange(0, corners.size + 1, 3)
     return csr_array(vstack([eye_array(coarse.n), csr_array(entries, (len(corners), coarse.n))]))
 
@@ -99,21 +101,24 @@ def _flipped(
 ) -> Surface:
     """``surface`` with the edges inside the coarse faces ``changed`` flipped until Delaunay."""
     faces = surface.faces.copy()
+    lengths = None if surface.lengths is None else surface.lengths.copy()
     active = np.arange(len(faces))
     for _ in range(_MOST_ROUNDS):
         active = active[np.isin(parents[active], changed, kind="table")]
-        part = replace(surface, faces=faces[active])
-        faces[active], flipped = _flipped_once(part, parents[active], tags)
+        part = replace(surface, faces=faces, lengths=lengths).only(active)
+        faces[active], sides, flipped = _flipped_once(part, parents[active], tags)
+        if lengths is not None:
+            lengths[active] = sides
         if not len(flipped):
             break
         changed = parents[active[flipped]]
-    return replace(surface, faces=faces)
+    return replace(surface, faces=faces, lengths=lengths)
 
 
 def _flipped_once(
     surface: Surface, parents: np.ndarray, tags: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The faces after at most one flip of each, and a face beside each edge that asked for one."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The faces and their sides after at most one flip of each; and a face beside each wanted."""
     face, at = np.divmod(_inner_sides(surface, parents), 3)
     tail = surface.faces[face, at]
     apex = surface.faces[face, (at + 2) % 3]
@@ -128,7 +133,7 @@ def _flipped_once(
     wanted = ((excess > _ANGLE) | tied) & (corner.max(axis=0) < np.pi - _ANGLE)
     wanted &= corner.min(axis=0) > _ANGLE
     if not wanted.any():
-        return surface.faces, face[0, :0]
+        return surface.faces, surface.side_lengths, face[0, :0]
     chosen = np.flatnonzero(wanted)
     chosen = chosen[np.argsort(rank[chosen], kind="stable")]
     claim = np.empty(len(parents), int)  # one flip for each face: the last to claim it
@@ -136,4 +141,9 @@ def _flipped_once(
     chosen = chosen[(claim[face[:, chosen]] == chosen).all(axis=0)]
     faces = surface.faces.copy()
     faces[face[:, chosen], (at[:, chosen] + 1) % 3] = apex[::-1, chosen]
-    return faces, face[0, wanted]
+    one, other = right[0, chosen], left[1, chosen]  # the sides that meet at the first face's tail
+    diagonal = np.sqrt((one - other) ** 2 + 4 * one * other * np.sin(corner[0, chosen] / 2) ** 2)
+    sides = surface.side_lengths.copy()
+    sides[face[:, chosen], at[:, chosen]] = left[::-1, chosen]
+    sides[face[:, chosen], (at[:, chosen] + 1) % 3] = diagonal
+    return faces, sides, face[0, wanted]

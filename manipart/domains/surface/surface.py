@@ -5,7 +5,7 @@ and for the places of new vertices.
 """
 
 from abc import abstractmethod
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
@@ -15,16 +15,20 @@ from scipy.sparse import csr_array, eye_array, vstack
 from manipart.domains.boundary import DIRICHLET, NEUMANN, Boundary
 from manipart.domains.description import Named
 from manipart.domains.domain import MAX_VERTICES, Copy, check_size
+from manipart.domains.gluing import UNGLUED, Gluing, Periodic
 from manipart.domains.groups import connected_pieces
 from manipart.domains.isometries import Isometries, of_polygon
-from manipart.domains.period import Period, box_and_shift, inside_period, unwrapped
-from manipart.domains.rim import Rim, rim_of_polygon
-from manipart.domains.vectors import face_normals, kd_tree
+from manipart.domains.period import Period
+from manipart.domains.rim import Rim, Side, rim_of_polygon
+from manipart.domains.surface.fans import Fans
+from manipart.domains.vectors import barycentric, face_normals, kd_tree, norms
 from manipart.runtime.compiling import kernel
 
 # A ground state is singular at a corner of the rim that is wider than π. Up to this angle, its
 # eigenvalue still converges at order 1.9 or more, which cannot be told from 2.
 REENTRANT = 2 * np.pi / 1.9
+_ROUNDING = 1e-9  # in a tile of about unit size
+_SAME_PLACE = 1e-3  # a vertex's copies in two tiles are further apart than this
 
 
 class Edges(NamedTuple):
@@ -49,20 +53,30 @@ class Edges(NamedTuple):
 class Surface:
     """A triangle mesh or, with no faces, a point cloud.
 
+    A mesh is its faces and the lengths of their sides. It need not be orientable.
+
     Attributes
     ----------
     points : (n, 3) float64
+        Where the vertices are drawn. Unless ``lengths`` are given, those are measured here.
     faces : (m, 3) int64
     period : (width, height), Sheared or None
         On a flat torus, the lengths at which x and y wrap around.
     domain : NamedSurface or None
         The named domain that it is a mesh of.
+    gluing : Gluing
+        How the points fit together across any seams. A ``period`` sets it.
+    lengths : (m, 3) float64 or None
+        The `side_lengths`, if the points do not give them.
     """
 
     points: np.ndarray
     faces: np.ndarray
     period: Period = None
     domain: "NamedSurface | None" = None
+    _: KW_ONLY
+    gluing: Gluing = UNGLUED
+    lengths: np.ndarray | None = None
 
     dimension = 2
 
@@ -70,11 +84,20 @@ class Surface:
         # One layout, so that each kernel compiles once.
         object.__setattr__(self, "points", np.require(self.points, np.float64, ["C", "W", "E"]))
         object.__setattr__(self, "faces", np.require(self.faces, np.int64, ["C", "W", "E"]))
+        if self.period is not None:
+            object.__setattr__(self, "gluing", Periodic(self.period))
+        if self.lengths is not None and self.lengths.shape != self.faces.shape:
+            raise ValueError("the lengths do not match the faces")
 
     @property
     def n(self) -> int:
         """The number of vertices."""
         return len(self.points)
+
+    @property
+    def is_embedded(self) -> bool:
+        """Whether it lies in space just as it is drawn, and so has a shape."""
+        return self.lengths is None and not self.gluing
 
     @property
     def area(self) -> float:
@@ -101,12 +124,29 @@ class Surface:
         """(m, 3) length of each face's side from corner s to corner s + 1."""
         return self._lengths_and_areas[0]
 
+    @property
+    def edge_lengths(self) -> np.ndarray:
+        """(e,) that of each of the `edges`."""
+        lengths = np.empty(len(self.edges.ends))
+        lengths[self.edges.of_face] = self.side_lengths
+        return lengths
+
     @cached_property
     def _lengths_and_areas(self) -> tuple[np.ndarray, np.ndarray]:
-        lengths = np.empty(self.faces.shape)
-        areas = np.empty(len(self.faces))
-        _measure_faces(self.points, self.faces, box_and_shift(self.period), lengths, areas)
+        if self.lengths is not None:
+            return np.ascontiguousarray(self.lengths), _areas_within(self.lengths)
+        lengths, areas = _measured(self.points, self.faces)
+        if self.gluing:
+            seams = np.unique(np.flatnonzero(lengths > self.gluing.reach / 2) // 3)
+            corners = self.corners(self.faces[seams]).reshape(-1, 3)
+            loose = np.arange(len(corners)).reshape(-1, 3)
+            lengths[seams], areas[seams] = _measured(corners, loose)
         return lengths, areas
+
+    @cached_property
+    def fans(self) -> Fans:
+        """What measures directions, and unrolls paths."""
+        return Fans(self.faces.astype(np.int32).ravel(), self.side_lengths.ravel(), self.n)
 
     @cached_property
     def edges(self) -> Edges:
@@ -160,10 +200,62 @@ class Surface:
     def corners(self, faces: np.ndarray | None = None) -> np.ndarray:
         """(m, c, 3) corner positions of ``faces`` (m, c), by default the surface's own.
 
-        A face across a flat torus's seam is unwrapped to the far side, so the faces tile the
-        parallelogram that the periods span.
+        A face across a seam is brought together, so that the faces fill the gluing's tile.
         """
-        return unwrapped(self.points[self.faces if faces is None else faces], self.period)
+        return self.gluing.together(self.points[self.faces if faces is None else faces])
+
+    def weights_at(self, faces: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """(m, 3) those of the corners of ``faces`` (m, 3) at a point (m, 3) of each, as drawn."""
+        triangles = self.corners(faces)
+        return barycentric(triangles, self.gluing.beside(points, triangles[:, 0])[:, None])[:, 0]
+
+    def only(self, chosen: np.ndarray) -> "Surface":
+        """The surface with just the ``chosen`` faces, and all its vertices."""
+        lengths = None if self.lengths is None else self.lengths[chosen]
+        return replace(self, faces=self.faces[chosen], lengths=lengths)
+
+
+class Division(NamedTuple):
+    """Pieces of the faces of a ``whole`` surface. Their first vertices are its own."""
+
+    whole: Surface
+    faces: np.ndarray  # (m, 3)
+    parent: np.ndarray  # (m,) the face of the whole that each lies in
+    # Each further vertex has these weights (v, c) of these corners of one face.
+    corners: np.ndarray
+    weights: np.ndarray
+
+    def surface(self) -> Surface:
+        whole = self.whole
+        added = np.einsum("vc,vcx->vx", self.weights, whole.corners(self.corners))
+        points = np.vstack([whole.points, whole.gluing.inside(added)])
+        return replace(whole, points=points, faces=self.faces, lengths=self.lengths())
+
+    def barycentric(self) -> np.ndarray:
+        """(m, 3, 3) at each corner of each piece, the weights of its parent's corners."""
+        outer = self.whole.faces[self.parent]
+        weights = (self.faces[:, :, None] == outer[:, None]).astype(float)
+        face, corner = np.nonzero(self.faces >= self.whole.n)
+        added = self.faces[face, corner] - self.whole.n
+        is_same = self.corners[added, :, None] == outer[face, None]
+        weights[face, corner] = np.einsum("vc,vcp->vp", self.weights[added], is_same)
+        return weights
+
+    def lengths(self) -> np.ndarray | None:
+        """Those of the pieces, if the whole has its own."""
+        if self.whole.lengths is None:
+            return None
+        return lengths_within(self.whole.lengths[self.parent], self.barycentric())
+
+
+def lengths_within(lengths: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """(m, 3) the sides of triangles with those barycentric ``weights`` (m, 3, 3) in flat faces.
+
+    A step that changes the weights by d has the square -Σ d_i d_j l_ij², over the face's sides.
+    """
+    steps = np.roll(weights, -1, axis=1) - weights
+    squares = -np.einsum("msp,mp->ms", steps * np.roll(steps, -1, axis=2), lengths**2)
+    return np.sqrt(np.maximum(squares, 0))
 
 
 class Refinement(NamedTuple):
@@ -180,14 +272,40 @@ def subdivide(surface: Surface, marked: np.ndarray | None = None) -> Refinement:
     if marked is None:
         marked = np.ones(len(edges.ends), bool)
     split = edges.ends[marked]
-    middles = inside_period(surface.corners(split).mean(axis=1), surface.period)
-    if surface.domain is not None:
-        on_rim = edges.uses[marked] == 1
-        middles[on_rim] = surface.domain.onto_rim(middles[on_rim])
-        middles[~on_rim] = surface.domain.project(middles[~on_rim])
     faces, parents = split_faces(surface.faces, surface.n, edges, surface.side_lengths, marked)
-    finer = replace(surface, points=np.vstack([surface.points, middles]), faces=faces)
-    return Refinement(finer, parents, split)
+    if (named := surface.domain) is None:
+        halves = Division(surface, faces, parents, split, np.full(split.shape, 0.5))
+        return Refinement(halves.surface(), parents, split)
+    middles = surface.gluing.inside(named.middles(surface.corners(split)))
+    on_rim = edges.uses[marked] == 1
+    middles[on_rim] = named.onto_rim(middles[on_rim])
+    middles[~on_rim] = named.project(middles[~on_rim])
+    points = np.vstack([surface.points, middles])
+    finer = replace(surface, points=points, faces=faces, lengths=None)
+    return Refinement(named.measured(finer), parents, split)
+
+
+def glued(tile: Surface, gluing: Gluing) -> Surface:
+    """The surface in which those vertices of the ``tile`` are one that the ``gluing`` joins."""
+    pairs = kd_tree(gluing.copies(tile.points)).query_pairs(_ROUNDING, output_type="ndarray")
+    vertex = connected_pieces(tile.n, pairs % tile.n)[1]
+    points = tile.points[np.unique(vertex, return_index=True)[1]]
+    return Surface(points, vertex[tile.faces], gluing=gluing)
+
+
+def opened_out(surface: Surface) -> tuple[Surface, np.ndarray]:
+    """Its tile, with copies of the seams' vertices at the end; and the vertex that each copies."""
+    corners = surface.corners()
+    own = surface.points[surface.faces]
+    is_moved = norms(corners - own) > surface.gluing.reach / 2
+    vertex = surface.faces[is_moved]
+    places = np.rint(corners[is_moved] / _SAME_PLACE + np.e)  # no round number is near a step
+    keys = np.column_stack([vertex, places])
+    _, first, number = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    faces = surface.faces.copy()
+    faces[is_moved] = surface.n + number.ravel()
+    points = np.vstack([surface.points, corners[is_moved][first]])
+    return Surface(points, faces), np.append(np.arange(surface.n), vertex[first])
 
 
 def unpinched(surface: Surface) -> tuple[Surface, np.ndarray]:
@@ -214,15 +332,30 @@ def face_angles(surface: Surface) -> np.ndarray:
     return np.arctan2(4 * surface.face_areas[:, None], cosines)
 
 
-def widest_corner(surface: Surface) -> float:
-    """The largest inner angle along the rim, up to 2π; 0 if there is no rim."""
+def widest_corner(surface: Surface, among: np.ndarray | None = None) -> float:
+    """The largest inner angle, up to 2π, along the rim or at some of its vertices; 0 if none."""
     sums = np.bincount(surface.faces.ravel(), face_angles(surface).ravel(), surface.n)
-    return min(float(sums[surface.on_boundary].max(initial=0)), 2 * np.pi)
+    corners = sums[surface.on_boundary if among is None else among]
+    return min(float(corners.max(initial=0)), 2 * np.pi)
+
+
+def _areas_within(lengths: np.ndarray) -> np.ndarray:
+    """Heron's formula, in Kahan's order, which keeps the digits of a thin triangle."""
+    c, b, a = np.sort(lengths, axis=1).T
+    product = (a + (b + c)) * (c - (a - b)) * (c + (a - b)) * (a + (b - c))
+    return np.sqrt(np.maximum(product, 0)) / 4
+
+
+def _measured(points: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    lengths = np.empty(faces.shape)
+    areas = np.empty(len(faces))
+    _measure_faces(points, faces, lengths, areas)
+    return lengths, areas
 
 
 @kernel()
 def _measure_faces(
-    points: np.ndarray, faces: np.ndarray, size: np.ndarray, lengths: np.ndarray, areas: np.ndarray
+    points: np.ndarray, faces: np.ndarray, lengths: np.ndarray, areas: np.ndarray
 ) -> None:
     for f in range(len(faces)):
         x = y = z = 0.0
@@ -232,10 +365,6 @@ def _measure_faces(
             x = points[j, 0] - points[i, 0]
             y = points[j, 1] - points[i, 1]
             z = points[j, 2] - points[i, 2]
-            if size[0] > 0:
-                periods = np.rint(y / size[1])
-                x -= size[0] * np.rint((x - y * size[3] / size[1]) / size[0]) + size[3] * periods
-                y -= size[1] * periods
             lengths[f, s] = np.sqrt(x * x + y * y + z * z)
         p, q, r = b * z - c * y, c * x - a * z, a * y - b * x
         areas[f] = 0.5 * np.sqrt(p * p + q * q + r * r)
@@ -376,6 +505,7 @@ class NamedSurface(Named):
 
     least_coarse_size: ClassVar[int] = 4  # that is still worth a coarse level
     planar: ClassVar[bool] = True
+    curvature: ClassVar[int | None] = 0  # Gauss's, if it is the same everywhere
     exact_distances: ClassVar[bool] = False  # whether `distance` holds between any two points
     thickness: ClassVar[float] = 0.05  # of its cells in an exploded picture, over √area
 
@@ -414,6 +544,14 @@ class NamedSurface(Named):
         entries = weights.ravel(), nearest[:, :2].ravel(), 2 * np.arange(fine.n + 1)
         return csr_array(entries, shape=(fine.n, coarse.n))
 
+    def measured(self, surface: Surface) -> Surface:
+        """Its mesh ``surface``, with lengths of its own if the points do not give the true ones."""
+        return surface
+
+    def middles(self, edges: np.ndarray) -> np.ndarray:
+        """(m, 3) the points that halve the ``edges`` (m, 2, 3), before they are projected."""
+        return edges.mean(axis=1)
+
     def project(self, midpoints: np.ndarray) -> np.ndarray:
         """Where the new vertices go when its edges are halved at ``midpoints`` (m, 3)."""
         return midpoints
@@ -426,8 +564,14 @@ class NamedSurface(Named):
         """Those of the smooth domain, of which ``surface`` is a mesh."""
         return of_polygon(surface.points, surface.edges.rim)
 
+    def named_sides(self) -> dict[str, Side]:
+        """Those of its rim that a boundary condition can name."""
+        return {}
+
     def smooth_rim(self, surface: Surface) -> Rim:
-        """That of a planar domain, of which ``surface`` is a mesh."""
+        """That of a flat or a spherical domain, of which ``surface`` is a mesh."""
+        if not surface.on_boundary.any():
+            return []
         face, side = np.nonzero(surface.edges.uses[surface.edges.of_face] == 1)
         edges = np.column_stack([surface.faces[face, side], surface.faces[face, (side + 1) % 3]])
         is_clockwise = face_normals(surface.corners(surface.faces[face]))[:, 2:] < 0

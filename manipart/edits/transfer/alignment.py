@@ -3,7 +3,6 @@
 import numpy as np
 
 from manipart.domains.cloud import probes_of
-from manipart.domains.period import box_and_shift
 from manipart.domains.surface.surface import Surface
 from manipart.edits.transfer.locating import Locator, size_of
 from manipart.pipeline.sources import SurfaceSource
@@ -17,13 +16,13 @@ _NOTED = 0.25  # of the limits; a target that is further off gets a note
 _OTHER_SIZE = 1.04  # a scan's noise, or a decimation, changes the size by less
 
 
-def check_period(source: Surface, target: SurfaceSource) -> None:
-    """Refuse a flat torus that would join what the ``source`` does not."""
-    period = target.domain.period
-    if period is not None and not np.allclose(box_and_shift(period), box_and_shift(source.period)):
+def check_gluing(source: Surface, target: SurfaceSource) -> None:
+    """Refuse a glued ``target`` that would join what the ``source`` does not."""
+    gluing = target.domain.gluing
+    if gluing and not gluing.is_like(source.gluing):
         raise ValueError(
-            f"{target.name} is a flat torus, and the result's source is not one with the same "
-            "periods; give another size of the same domain"
+            f"{target.name} is glued, and the result's source is not glued in the same way, with "
+            "the same periods; give another size of the same domain"
         )
 
 

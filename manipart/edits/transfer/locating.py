@@ -12,12 +12,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from manipart.domains.groups import connected_pieces, first_equal_row, merged, totals
-from manipart.domains.period import shortest
 from manipart.domains.surface.cut import Cut, Labelling, cut, smoothed_margins
 from manipart.domains.surface.nearest import SAME_WAY, Feet, TriangleTree
 from manipart.domains.surface.surface import Surface, face_angles, in_a_face
 from manipart.domains.thin_walls import LAPLACIAN_PATCH, fans
-from manipart.domains.vectors import barycentric, differences, dots, kd_tree, norms, unit
+from manipart.domains.vectors import dots, kd_tree, norms, unit
 from manipart.laplacian.tiles import SHARP_ANGLE, face_tiles
 from manipart.solvers.labels import cell_components, islands
 
@@ -58,7 +57,7 @@ class Places:
         self.surface = surface
         self.points = surface.points
         self.pairs = neighbour_pairs(surface)
-        self.lengths = norms(shortest(differences(self.points, self.pairs), surface.period))
+        self.lengths = norms(surface.gluing.steps(*self.points[self.pairs.T]))
 
     @cached_property
     def longest(self) -> np.ndarray:
@@ -69,9 +68,9 @@ class Places:
 
     @cached_property
     def face_normals(self) -> np.ndarray:
-        """(m, 3) they point out of each closed piece, and are zero on a flat torus."""
+        """(m, 3) they point out of each closed piece, and are zero where there is no shape."""
         surface = self.surface
-        if surface.period is not None or not len(surface.faces):
+        if not surface.is_embedded or not len(surface.faces):
             return np.zeros(surface.faces.shape)
         return face_tiles(surface).normal
 
@@ -137,11 +136,11 @@ class Locator:
             self.areas = np.bincount(split.face_labels, split.surface.face_areas)
         self.base = base
         self.cut = split
-        self.tree = TriangleTree(split.surface.corners(), base.period, self.region, self.normals)
+        self.tree = TriangleTree(split.surface.corners(), base.gluing, self.region, self.normals)
         # Each segment of a border is there twice, once for the cell on each side.
         self.segments = split.borders.repeat(2, axis=0)
         corners = split.surface.corners(self.segments[:, [0, 1, 1]])
-        self.borders = TriangleTree(corners, base.period, split.border_cells.ravel())
+        self.borders = TriangleTree(corners, base.gluing, split.border_cells.ravel())
 
     @cached_property
     def is_sharp(self) -> np.ndarray:
@@ -185,10 +184,8 @@ class Locator:
 
     def values_at(self, feet: Feet, values: np.ndarray) -> np.ndarray:
         """``values`` of the source's repaired vertices, interpolated at the ``feet``."""
-        base = self.base
         corners = self.corners_at(feet)
-        weights = barycentric(base.corners(corners), self.points_at(feet)[:, None], base.period)
-        return dots(weights[:, 0], values[corners])
+        return dots(self.base.weights_at(corners, self.points_at(feet)), values[corners])
 
     def _faces_away(self, feet: Feet, normals: np.ndarray) -> np.ndarray:
         return dots(self.normals[feet.triangle], normals) < -SAME_WAY

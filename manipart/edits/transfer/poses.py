@@ -6,13 +6,12 @@ import numpy as np
 
 from manipart.domains.cloud import probes_of
 from manipart.domains.groups import first_equal_row, merged
-from manipart.domains.period import inside_period
 from manipart.domains.surface.attributes import on_vertices
 from manipart.domains.surface.cut import Labelling
 from manipart.domains.surface.mesh import Cleaned, Mesh
 from manipart.domains.surface.repairs import clean
-from manipart.domains.surface.surface import Surface, edge_table, in_a_face
-from manipart.domains.vectors import barycentric, kd_tree
+from manipart.domains.surface.surface import Division, Surface, edge_table, in_a_face
+from manipart.domains.vectors import kd_tree
 from manipart.edits.transfer.locating import size_of
 from manipart.supports.surface import CutSurfaceSupport, FaceLabels, SurfaceSupport
 
@@ -133,30 +132,28 @@ def posed(support: SurfaceSupport, target: Cleaned, same: np.ndarray) -> Surface
     parent = on_vertices(np.arange(len(face)) + 1, face, len(old.faces))[labelling.parent_face] - 1
     kept = parent >= 0
     parent = parent[kept]
-    fine = replace(labelling.surface, faces=labelling.surface.faces[kept])
+    fine = labelling.surface.only(kept)
     corners = new.faces[parent]
     is_corner = fine.faces[:, :, None] == vertex[corners][:, None]
     faces = (is_corner * corners[:, None]).sum(axis=2)
     row, column = np.nonzero(~is_corner.any(axis=2))
     added = fine.faces[row, column]
     around = corners[row]
-    weights = barycentric(old.corners(vertex[around]), fine.points[added, None], old.period)[:, 0]
+    weights = old.weights_at(vertex[around], fine.points[added])
     # A vertex that was added on a seam gets a copy for each side, if the seam has opened.
     edge = np.take_along_axis(around, np.argsort(weights, axis=1)[:, 1:], axis=1)
     side = np.sort(np.where(np.bincount(vertex)[vertex[edge]] > 1, edge, -1), axis=1)
     first, number = merged(np.arange(len(row)), first_equal_row(np.column_stack([added, side])))
     faces[row, column] = new.n + number
-    points = np.einsum("pc,pcx->px", weights[first], new.corners(around[first]))
-    if np.array_equal(new.points, old.points):  # a named domain has lifted them off the faces
-        points = fine.points[added[first]]
 
     is_turned = ~_wound_alike(old.faces[face], vertex[new.faces])[parent]
     faces[is_turned] = faces[is_turned, ::-1]
-    points = np.vstack([new.points, inside_period(points, new.period)])
+    surface = Division(new, faces, parent, around[first], weights[first]).surface()
+    if np.array_equal(new.points, old.points):  # a named domain has lifted them off the faces
+        surface = replace(surface, points=np.vstack([new.points, fine.points[added[first]]]))
     origin = np.concatenate([vertex, added[first]])
     values = labelling.labels, labelling.amplitude, labelling.margin
     labels, amplitude, margin = (each[origin] for each in values)
-    surface = replace(new, points=points, faces=faces)
     moved = Labelling(surface, labels, amplitude, margin, parent)
     if isinstance(support, CutSurfaceSupport):
         of_faces = FaceLabels(support.faces.of_cut[kept], support.faces.of_source[face])

@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manipart.domains.period import shortest
 from manipart.domains.surface.cut import Labelling, snapped_cut
 from manipart.domains.surface.nearest import Feet, TriangleTree
 from manipart.domains.surface.refinement import REFINEMENT_VERTICES, refine
 from manipart.domains.surface.surface import Surface, in_a_face
-from manipart.domains.vectors import differences, norms
+from manipart.domains.vectors import norms
 from manipart.edits.cells import labels_of_corners
 from manipart.edits.transfer.locating import Located, Locator, Places, sharp_vertices
 from manipart.laplacian.operator import symmetric_matrix
@@ -113,7 +112,7 @@ def _refined(cells: Locator, target: Surface) -> tuple[Surface, np.ndarray]:
     wanted = lengths[cells.cut.border_cells].min(axis=1)
     middles = cells.cut.surface.corners(cells.cut.borders).mean(axis=1)
     long = target.faces[target.side_lengths.max(axis=1) > wanted.min()]
-    face, weights, off = TriangleTree(target.corners(long), target.period).nearest(middles, wanted)
+    face, weights, off = TriangleTree(target.corners(long), target.gluing).nearest(middles, wanted)
     is_on_an_edge = (off < cells.rounding) & (weights.min(axis=1) < _ON_EDGE)
     is_crossed = (face >= 0) & ~is_on_an_edge
     density = np.zeros(target.n)  # with which the length that is wanted counts as 1
@@ -137,8 +136,9 @@ def _labels_of_twins(
     near = np.flatnonzero(depth < _STANDS_FOR * given.longest)
     feet = Feet(*(each[near] for each in feet))
     corners = cells.corners_at(feet)
-    steps = cells.base.points[corners] - cells.points_at(feet)[:, None]
-    gaps = norms(shortest(steps, cells.base.period))
+    gaps = norms(
+        cells.base.gluing.steps(cells.points_at(feet)[:, None], cells.base.points[corners])
+    )
     nearest = corners[np.arange(len(near)), gaps.argmin(axis=1)]
     gap = gaps.min(axis=1)
     longest = given.longest[near]
@@ -222,7 +222,7 @@ def _homes(cells: Locator, places: Places, held: np.ndarray, reach: float) -> di
     """
     split = cells.cut
     target = places.surface
-    lengths = norms(shortest(differences(split.surface.points, split.borders), cells.base.period))
+    lengths = norms(cells.base.gluing.steps(*split.surface.points[split.borders.T]))
     perimeters = np.bincount(split.border_cells.ravel(), lengths.repeat(2), len(cells.areas))
     spans = np.maximum(perimeters / 2, np.sqrt(cells.areas))
     edge = np.median(places.longest)
@@ -233,7 +233,7 @@ def _homes(cells: Locator, places: Places, held: np.ndarray, reach: float) -> di
     labels = split.face_labels[missed]
     middles = split.surface.corners(split.surface.faces[missed]).mean(axis=1)
     faces = target.faces if len(target.faces) else np.arange(target.n)[:, None].repeat(3, axis=1)
-    feet = TriangleTree(target.corners(faces), target.period).nearest(middles, reach + edge)
+    feet = TriangleTree(target.corners(faces), target.gluing).nearest(middles, reach + edge)
     homes = {}
     for cell in np.flatnonzero(np.bincount(labels, (feet.triangle >= 0) - _COVERED) > 0):
         own = middles[labels == cell]
@@ -258,7 +258,7 @@ def _give_vertices(
     for cell, home in homes.items():
         spare = np.flatnonzero(np.bincount(labels)[labels] > 1)
         if len(spare):
-            steps = shortest(surface.points[spare] - home, surface.period)
+            steps = surface.gluing.steps(home, surface.points[spare])
             taken.append(spare[norms(steps).argmin()])
             labels[taken[-1]] = cell
     return np.array(taken, int)

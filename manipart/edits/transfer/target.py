@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 
 from manipart.domains.surface.cut import Labelling, cut
-from manipart.domains.surface.mesh import Cleaned, as_is, left_out
+from manipart.domains.surface.mesh import Cleaned, as_is, as_listed, left_out
+from manipart.domains.surface.nearest import TriangleTree
 from manipart.domains.surface.repairs import clean
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import norms
 from manipart.edits.cells import labels_of_corners
 from manipart.edits.draft import Draft, draft_of, problem_like, renumbered, unmeasured
 from manipart.edits.transfer import poses
-from manipart.edits.transfer.alignment import check_lies_on, check_period
+from manipart.edits.transfer.alignment import check_gluing, check_lies_on
 from manipart.edits.transfer.locating import Locator, Places
 from manipart.edits.transfer.projection import projected
 from manipart.pipeline.inputs import digest, load
@@ -33,8 +34,9 @@ from manipart.supports.surface import (
 )
 
 _CLEARLY = 0.1  # of the way to the point that stands in for it; noise takes a point further off
+_AT_A_CHANGE = 0.25  # of an edge; a vertex this near the held rim is on it
 _LISTED = 12  # cells in a note; more would not be read
-_OF_THE_SOURCE = ("weld", "fixed", "init")  # settings that say nothing of another mesh
+_OF_THE_SOURCE = ("weld", "fixed", "init", "held")  # settings that say nothing of another mesh
 
 
 def transferred(result: Partition, target: Any, workers: Workers) -> Draft:
@@ -53,9 +55,12 @@ def transferred(result: Partition, target: Any, workers: Workers) -> Draft:
         settings["density"] = digest([density])
     if source.mask is not None:
         settings["mask"] = digest([source.mask])
-    problem = problem_like(result, source)
-    if not source.has_faces:
+    held = _held(draft, source)
+    problem = problem_like(result, source, held)
+    if not source.has_faces or held is not None:
         settings["boundary"] = problem.model.boundary.name
+    if held is not None:
+        settings["held"] = digest([held])
     draft = replace(
         carried,
         problem=problem,
@@ -65,6 +70,32 @@ def transferred(result: Partition, target: Any, workers: Workers) -> Draft:
         notes=(*source.notes, *carried.notes),
     )
     return _without_absent_cells(draft)
+
+
+def _held(draft: Draft, target: SurfaceSource) -> np.ndarray | None:
+    """(n,) the vertices of the ``target`` that lie where the source's rim is held, if only some is."""
+    support = draft.support
+    assert isinstance(support, CloudSupport)
+    if support.held is None or not target.has_faces:
+        return None
+    if (same := poses.same_vertices(support.origin, target.origin)) is not None:
+        listed = np.append(draft.problem.source.on_listed(support.held), 0)[same]
+        return target.values_on_domain(listed) > 0
+    surface = support.origin.surface
+    rim = surface.edges.rim
+    edges = surface.corners(rim[:, [0, 1, 1]])
+    is_held = support.held[rim].all(axis=1)
+    own = np.flatnonzero(target.domain.on_boundary)
+    to_held, to_free = (
+        TriangleTree(edges[chosen], surface.gluing).nearest(target.domain.points[own]).distance
+        for chosen in (is_held, ~is_held)
+    )
+    # A vertex at a change is on both. One on a rim of the target's own is on neither.
+    spacing = target.domain.side_lengths.mean()
+    reach = max(spacing, surface.side_lengths.mean())
+    held = np.zeros(target.domain.n, bool)
+    held[own] = (to_held < to_free + _AT_A_CHANGE * spacing) & (to_held < reach)
+    return held
 
 
 def _loaded(target: Any) -> SurfaceSource:
@@ -147,7 +178,7 @@ def _by_position(
     draft: Draft, support: CloudSupport, target: SurfaceSource
 ) -> tuple[SurfaceSource, Draft]:
     """Two files may state their units and up axes. If the numbers do not fit, those may."""
-    check_period(support.origin.surface, target)
+    check_gluing(support.origin.surface, target)
     conversion = support.attributes.space.map_to(target.mesh.attributes.space)
     ways = [support]
     if not np.array_equal(conversion, np.eye(3)):
@@ -197,8 +228,7 @@ def _mask_locator(support: CloudSupport) -> Locator | None:
         whole = Surface(mesh.points[present], mesh.triangles)
         labels = is_inside[present]
     elif left_out(origin).any():
-        period = origin.surface.period
-        repaired = as_is(Surface(mesh.points, mesh.triangles, period)) if period else clean(mesh)
+        repaired = clean(mesh) if origin.surface.is_embedded else as_is(as_listed(origin))
         whole = repaired.surface
         labels = np.bincount(repaired.vertex_map + 1, is_inside)[1:] > 0
     else:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from manipart.domains.domain import MAX_COORDINATE
 from manipart.domains.surface.mesh import Mesh
 from manipart.io.files import ending, read_bytes
 from manipart.io.meshes.formats import brain, format_module
@@ -77,12 +78,35 @@ def as_mesh(obj: object) -> Mesh | None:
         raise ValueError(f"cannot use the {name}: {error}") from error
 
 
+def many_coordinates(obj: Any) -> np.ndarray | None:
+    """(n, d) the vertices of a ``(vertices, faces)`` pair, if d is above 3; else None."""
+    if not _is_pair(obj) or obj[1] is None or not np.iterable(obj[1]) or not len(obj[1]):
+        return None
+    try:
+        points = _numbers(obj[0], "vertices")
+    except ValueError:
+        return None  # `as_mesh` names the fault
+    if points.ndim != 2 or not 3 < points.shape[1] or len(points) < 3:
+        return None
+    for vertex in np.flatnonzero(~(np.abs(points) <= MAX_COORDINATE).all(axis=1))[:1]:
+        raise ValueError(
+            f"cannot use the (vertices, faces) pair: vertex {vertex} has a coordinate that is not "
+            f"finite, or beyond {MAX_COORDINATE:g}"
+        )
+    return points.astype(float)
+
+
+def _is_pair(obj: Any) -> bool:
+    """Two rows of numbers are a matrix, not a mesh."""
+    if not isinstance(obj, tuple | list) or len(obj) != 2:
+        return False
+    has_rows = np.iterable(obj[0]) and not isinstance(obj[0], str)
+    return has_rows and (isinstance(obj, tuple) or all(map(np.iterable, obj[0][:1])))
+
+
 def _listing(obj: Any) -> Listing | None:
-    if isinstance(obj, tuple | list):
-        # Two rows of numbers are a matrix, not a mesh.
-        is_pair = len(obj) == 2 and np.iterable(obj[0]) and not isinstance(obj[0], str)
-        if is_pair and (isinstance(obj, tuple) or all(map(np.iterable, obj[0][:1]))):
-            return _from_arrays(*obj)
+    if _is_pair(obj):
+        return _from_arrays(*obj)
     elif _is(obj, "trimesh", "Trimesh", "PointCloud"):
         listing = _from_arrays(obj.vertices, getattr(obj, "faces", None))
         return listing._replace(attributes=format_module("trimeshes").attributes_of(obj))
@@ -102,7 +126,7 @@ def _is(obj: object, module: str, *classes: str) -> bool:
 def _from_arrays(vertices: Any, faces: Any) -> Listing:
     points = _numbers(vertices, "vertices")
     if points.ndim != 2 or points.shape[1] not in (2, 3):
-        raise ValueError(f"vertices has the shape {points.shape}; it must be (n, 3) or (n, 2)")
+        raise ValueError(f"vertices has the shape {points.shape}; it must be (n, 3) or (n, 2), or wider if there are faces")
     if points.shape[1] == 2:
         points = np.pad(points, ((0, 0), (0, 1)))
     if faces is None:
