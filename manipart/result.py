@@ -122,7 +122,7 @@ class Partition:
 
     @property
     def boundary(self) -> str | None:
-        """The boundary condition: "dirichlet", "neumann", sides as in "dirichlet:top", or "mixed"."""
+        """The condition: "dirichlet", "neumann", sides as in "dirichlet:top", or "mixed"."""
         return self.settings.get("boundary")
 
     @property
@@ -173,11 +173,11 @@ class Partition:
     ) -> "Partition":
         """The nearest stationary partition of the smooth domain, with true curves for borders.
 
-        It needs an outline, or a named domain that is flat or lies on the unit sphere. The ``energy``
-        then has an ``energy_error``, as a rule under 10⁻¹⁰ of it, and an ``upper_bound``. Moving
-        the borders lowers it in ``unstable`` independent ways, and leaves it alone in ``neutral``
-        ways, to second order. Both are None if no stationary partition was reached. A saddle
-        stays a saddle, so this also scores a candidate.
+        It needs an outline, or a named domain that is flat or has curvature 1. The ``energy`` then
+        has an ``energy_error``, as a rule under 10⁻¹⁰ of it, and an ``upper_bound``. Moving the
+        borders lowers it in ``unstable`` independent ways, and leaves it alone in ``neutral`` ways,
+        to second order. Both are None if no stationary partition was reached. A saddle stays a
+        saddle, so this also scores a candidate.
 
         Examples
         --------

@@ -96,7 +96,8 @@ def _with_corner(
     error += np.abs(weights[0]) @ undone
     cause = f"a re-entrant corner of {np.degrees(corner.angle):.0f} degrees"
     if corner.is_change:
-        cause = f"a change of boundary condition at an angle of {np.degrees(corner.angle) / 2:.0f} degrees"
+        degrees = np.degrees(corner.angle) / 2
+        cause = f"a change of boundary condition at an angle of {degrees:.0f} degrees"
     note = (
         f"{cause} lowers the order of convergence to {order:.2f}, which the extrapolation and its "
         "error allow for"

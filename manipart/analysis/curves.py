@@ -49,7 +49,7 @@ class _Tidy(NamedTuple):
     points: np.ndarray  # its point on its curve
     junction: np.ndarray  # or -1
     offset: np.ndarray  # its distance from that junction's centre
-    # The vertex that it acts as. A junction that has taken in a border to the rim is that one's end.
+    # The vertex that it acts as. A junction that took in a border to the rim is that one's end.
     rim_vertex: np.ndarray
 
 

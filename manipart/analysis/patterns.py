@@ -161,7 +161,10 @@ def pattern_of(
     halfway = float((np.abs(fractions[sampled] - 0.5) < _HALFWAY).mean(axis=1).max())
     sampled = sampled[:: 1 + (len(sampled) - 1) // _MOST_SAMPLED]
 
-    centres = _centres(points, sizes, component, isometries)
+    # A border along a row of vertices would otherwise give that row whole to one of its cells.
+    beyond = np.bincount(crossed.ravel(), np.outer(fractions - 0.5, [1, -1]).ravel(), len(sizes))
+    shares = 1 + beyond / np.maximum(np.bincount(crossed.ravel(), minlength=len(sizes)), 1)
+    centres = _centres(points, sizes * shares, component, isometries)
     width = float(sizes.sum() / isometries.sheets / (labels.max() + 1)) ** (1 / dimension)
     spacing = float(norms(steps).mean())
     if (surface := solved.surface) is not None and surface.lengths is not None:
@@ -229,7 +232,7 @@ def _centres(
 def misfits(one: Pattern, other: Pattern, motions: Motions, reach: float) -> np.ndarray:
     """(m,) that of each of the ``motions``. One that is far above ``reach`` may be too low."""
     found = np.zeros(len(motions.shifts))
-    for chosen, images in _images(motions, np.arange(len(found)), np.vstack(one.samples)):
+    for chosen, images in _images(motions, np.arange(len(found)), np.concatenate(one.samples)):
         gaps = other.gaps(images, _FAR * reach).reshape(len(chosen), -1, _SAMPLES)
         found[chosen] = gaps.mean(axis=2).max(axis=1)
         if len(one.centres) and len(other.centres):
@@ -243,7 +246,7 @@ def screened(
     one: Pattern, other: Pattern, motions: Motions, reach: float, most: int | None = None
 ) -> np.ndarray:
     """At ``most`` so many ``motions`` that may fit within ``reach``, the likeliest first."""
-    samples = np.vstack(one.samples)
+    samples = np.concatenate(one.samples)
     rng = np.random.default_rng(0)
     alive = np.arange(len(motions.shifts))
     for count, slack in _SCREENS:

@@ -280,7 +280,7 @@ def point_group(matrices: np.ndarray, is_flat: bool) -> str:
 
 
 def _abstract_group(permutations: np.ndarray) -> str:
-    """Cn if the group of these matrices is cyclic, Dn if it is dihedral, and else G and its order."""
+    """Cn if the group of these matrices is cyclic, Dn if dihedral, and else G and its order."""
     count = len(permutations)
     orders = np.zeros(count, int)
     powers = permutations

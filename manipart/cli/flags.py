@@ -48,7 +48,10 @@ _PROBLEM_FLAGS: _Flags = {
         "metavar": "{sum,max,P}",
         "help": "minimise the eigenvalues' sum, largest or P-norm (default: sum)",
     },
-    "--init": {"metavar": "{voronoi,random,FILE}", "help": "the start: labels, or a result of any size (default: voronoi)"},
+    "--init": {
+        "metavar": "{voronoi,random,FILE}",
+        "help": "the start: labels, or a result of any size (default: voronoi)",
+    },
     "--fixed": {
         "metavar": "MARKS",
         "help": "marks, as in 1234=3,88=4 (vertex=cell); or a file with rows vertex,cell or "
@@ -175,7 +178,10 @@ _WINDOW_FLAGS: _Flags = {
     },
     "--background": {"metavar": "COLOUR", "help": "a name or a code, as in black or '#101828'"},
     "--line-width": {"type": float, "metavar": "PIXELS", "help": "of the outlines; 0 for none"},
-    "--ring": {"action": "store_true", "help": "bend a flat torus, band or Klein bottle into space"},
+    "--ring": {
+        "action": "store_true",
+        "help": "bend a flat torus, band or Klein bottle into space",
+    },
     "--camera": {
         "metavar": "AZ,EL",
         "help": "azimuth (0 to 360) and elevation in degrees, as in 30,20 (default: automatic)",

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from manipart.analysis.figures import MOST_DIGITS, JsonObject, extent_text, figure, rounded_up
-from manipart.domains.boundary import in_words
 from manipart.cli.terminal import print_table
+from manipart.domains.boundary import in_words
 from manipart.io.names import names_of
 from manipart.result import Partition
 

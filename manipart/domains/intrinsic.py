@@ -58,7 +58,9 @@ def _table(given: Any, name: str, shape: str) -> np.ndarray:
     except ValueError:
         raise ValueError(f"the rows of {name} differ in length; give an {shape} array") from None
     if table.dtype.kind not in "iuf" or table.ndim != 2 or not table.size:
-        raise ValueError(f"{name} must be an {shape} array of numbers, not one of shape {table.shape}")
+        raise ValueError(
+            f"{name} must be an {shape} array of numbers, not one of shape {table.shape}"
+        )
     return table
 
 
@@ -214,4 +216,6 @@ def of_coordinates(mesh: Mesh, coordinates: np.ndarray, weld: float) -> Cleaned:
         (int((~is_kept).sum()), "Dropped {} face{s} with no area."),
     )
     triangle_map = np.where(is_kept, np.cumsum(is_kept) - 1, -1)
-    return Cleaned(mesh, whole.surface, whole.vertex_map[vertex], triangle_map, repairs + whole.repairs)
+    return Cleaned(
+        mesh, whole.surface, whole.vertex_map[vertex], triangle_map, repairs + whole.repairs
+    )

@@ -40,7 +40,7 @@ class Isometries:
 
     def placed(self, points: np.ndarray) -> np.ndarray:
         """(sheets n, d) the ``points`` (n, 3) where the matrices act on them."""
-        places = points if self.cover is None else np.vstack(self.cover(points))
+        places = points if self.cover is None else np.concatenate(self.cover(points))
         return places - self.centre
 
     def allowed(self, shifts: np.ndarray) -> np.ndarray:

@@ -48,15 +48,20 @@ class Mixed(Boundary):
     def held(self, domain: Surface) -> np.ndarray:
         if self.sides and domain.domain is not None:
             return _on_sides(domain, self.sides)
-        old = len(self.vertices)
-        if domain.n == old:
-            return self.vertices
-        # The vertices that refinement added lie in runs, each between two of the first ones.
-        rim = np.sort(domain.edges.rim, axis=1)
-        run = connected_pieces(domain.n, rim[rim[:, 0] >= old])[1]
-        ends = rim[(rim[:, 0] < old) & (rim[:, 1] >= old)]
-        is_free = np.isin(run, run[ends[~self.vertices[ends[:, 0]], 1]])
-        return np.append(self.vertices, (domain.on_boundary & ~is_free)[old:])
+        return between(domain, self.vertices)
+
+
+def between(finer: Surface, held: np.ndarray) -> np.ndarray:
+    """(n,) whether each vertex of a ``finer`` mesh is held, if those of its first ones are."""
+    old = len(held)
+    if finer.n == old:
+        return held
+    # The vertices that were added lie in runs, each between two of the first ones.
+    rim = finer.edges.rim
+    run = connected_pieces(finer.n, rim[rim[:, 0] >= old])[1]
+    ends = rim[(rim[:, 0] < old) & (rim[:, 1] >= old)]
+    is_free = np.isin(run, run[ends[~held[ends[:, 0]], 1]])
+    return np.append(held, (finer.on_boundary & ~is_free)[old:])
 
 
 def of_sides(surface: Surface, text: str, subject: str) -> Boundary:
@@ -89,15 +94,10 @@ def _on_sides(surface: Surface, names: tuple[str, ...]) -> np.ndarray:
     return held
 
 
-def held_edges(surface: Surface, held: np.ndarray) -> np.ndarray:
-    """(h, 2) those of the rim whose ends are both ``held`` (n,)."""
-    rim = surface.edges.rim
-    return rim[held[rim].all(axis=1)]
-
-
 def of_vertices(surface: Surface, marked: np.ndarray, name: str = MIXED) -> Boundary:
     """The condition that holds the rim between ``marked`` (n,) vertices. A lone one holds none."""
-    held = in_a_face(held_edges(surface, marked), surface.n)
+    rim = surface.edges.rim
+    held = in_a_face(rim[marked[rim].all(axis=1)], surface.n)
     if not held.any():
         return NEUMANN
     return DIRICHLET if np.array_equal(held, surface.on_boundary) else Mixed(name, held)
@@ -113,7 +113,9 @@ def keeping(isometries: Isometries, surface: Surface, held: np.ndarray) -> Isome
     """Those ``isometries`` of the ``surface`` that lay the rim that is ``held`` (n,) on itself."""
     rim = np.flatnonzero(surface.on_boundary)
     places = isometries.placed(surface.points[rim])
-    is_held, is_change = (np.tile(each[rim], isometries.sheets) for each in (held, changes(surface, held)))
+    is_held, is_change = (
+        np.tile(each[rim], isometries.sheets) for each in (held, changes(surface, held))
+    )
     ends = places[is_change]
     matrices = isometries.matrices
     if (axis := isometries.axis) is not None and len(ends):  # only turns from change to change

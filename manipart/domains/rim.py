@@ -50,11 +50,12 @@ class Side:
         if self.turn:
             a, b = self.axes
             halfway = np.exp(1j * (self.phase + self.turn / 2))
-            along = np.angle((offsets[..., 0] / a + 1j * offsets[..., 1] / b) / halfway) / self.turn + 0.5
+            on_circle = offsets[..., 0] / a + 1j * offsets[..., 1] / b
+            along = np.angle(on_circle / halfway) / self.turn + 0.5
         else:
             along = offsets @ self.line / (self.line @ self.line)
         along = np.clip(along, 0, 1)
-        size = max(norms(self.line), *self.axes)
+        size = max(float(norms(self.line)), *self.axes)
         slack = _ON * size + _STRAIGHT * np.abs(self.origin).max()
         return np.fmin.reduce(np.where(norms(self.at(along) - copies) < slack, along, np.nan))
 
@@ -84,7 +85,7 @@ def circle(radius: float, turn: float = 2 * np.pi) -> Side:
 
 
 def polygon_sides(loops: list[Any], names: tuple[str, ...] = ()) -> dict[str, Side]:
-    """From each corner (x, y) of the ``loops`` to the next. They are numbered, or have ``names``."""
+    """From each corner (x, y) of the ``loops`` to the next. They have ``names``, or numbers."""
     rings = [np.pad(np.array(loop, float), ((0, 0), (0, 1))) for loop in loops]
     sides = [straight(*ends) for ring in rings for ends in pairwise([*ring, ring[0]])]
     return dict(zip(names or map(str, range(len(sides))), sides, strict=True))
@@ -92,7 +93,9 @@ def polygon_sides(loops: list[Any], names: tuple[str, ...] = ()) -> dict[str, Si
 
 def rectangle_sides(width: float) -> dict[str, Side]:
     """Those of a rectangle that is 1 high."""
-    sides = polygon_sides([[(0, 0), (width, 0), (width, 1), (0, 1)]], ("bottom", "right", "top", "left"))
+    sides = polygon_sides(
+        [[(0, 0), (width, 0), (width, 1), (0, 1)]], ("bottom", "right", "top", "left")
+    )
     return {name: sides[name] for name in ("left", "right", "bottom", "top")}
 
 

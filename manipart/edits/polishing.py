@@ -171,7 +171,9 @@ def _result(draft: Draft, found: Polished, workers: Workers) -> Partition:
         history=found.history,
         iterations=len(found.history),
         converged=found.trouble is None,
-        _support=PolishedSupport(origin, labelling, exact=curves, lowering=arrows, held=result._support.held),
+        _support=PolishedSupport(
+            origin, labelling, exact=curves, lowering=arrows, held=result._support.held
+        ),
     )
 
 

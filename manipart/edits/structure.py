@@ -16,8 +16,8 @@ from manipart.analysis.patterns import Motions, Pattern, pattern_of
 from manipart.analysis.symmetry import Action, Group, Symmetry, action_on, symmetry_of
 from manipart.domains.boundary import Boundary
 from manipart.domains.domain import Domain
-from manipart.domains.mixed_boundary import Mixed, keeping
 from manipart.domains.isometries import Isometries, of_torus, of_voxels
+from manipart.domains.mixed_boundary import Mixed, keeping
 from manipart.domains.named import described
 from manipart.domains.shapes import kinds
 from manipart.domains.solid.solid import NamedSolid, Solid

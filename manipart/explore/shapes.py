@@ -97,9 +97,11 @@ class Shapes:
                 labels = carried_to(setup, run, parameters, workers)
         task = task_for(setup, run.k, parameters)
         if parameters not in self._isometries:
-            self._isometries[parameters] = isometries_of(task.given.domain, task.problem.model.boundary)
+            self._isometries[parameters] = isometries_of(
+                task.given.domain, task.problem.model.boundary
+            )
         isometries = self._isometries[parameters]
-        return isometries and pattern_of(task.solved, isometries, labels)
+        return None if isometries is None else pattern_of(task.solved, isometries, labels)
 
 
 # ---- The structure of each row

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from manipart.analysis.figures import MOST_DIGITS, JsonObject, figure, percent, rounded_up
-from manipart.domains.description import written
 from manipart.domains.boundary import in_words
+from manipart.domains.description import written
 from manipart.explore.published import (
     CUT_OFF,
     SOURCES,

@@ -56,7 +56,11 @@ from manipart.supports.surface import (
 # lengths, mixed rims and the cap. A result is written in the first format that holds it, for older
 # readers. Those cannot edit, and so miss nothing in a density or in the patches.
 FORMAT_VERSION = 9
-_GLUINGS: dict[str, type[Gluing]] = {"cylinder": Band, "mobius": TwistedBand, "klein": ClosedTwistedBand}
+_GLUINGS: dict[str, type[Gluing]] = {
+    "cylinder": Band,
+    "mobius": TwistedBand,
+    "klein": ClosedTwistedBand,
+}
 _GLUINGS |= {"projective": Antipodal, "bolza": Octagon}
 _EARLY_KINDS = ("disk", "icosphere", "sphere", "square", "torus", "triangle")  # before format 4
 _ARRAYS = ("labels", "confidence")
@@ -280,10 +284,13 @@ def _read_surface(header: _Header, arrays: _Arrays, frames: Frames | None) -> Su
         return Surface(points, faces, period, domain, gluing=gluing, lengths=lengths)
 
     def stored(name: str, before: Surface) -> Surface:
-        parts = {"points": before.points, "faces": before.faces, "lengths": before.lengths}
-        if not any(f"{name}_{part}" in arrays for part in parts):
+        if not any(f"{name}_{part}" in arrays for part in ("points", "faces", "lengths")):
             return before
-        return checked(*(arrays.get(f"{name}_{part}", old) for part, old in parts.items()))
+        return checked(
+            arrays.get(f"{name}_points", before.points),
+            arrays.get(f"{name}_faces", before.faces),
+            arrays.get(f"{name}_lengths", before.lengths),
+        )
 
     clean = stored("clean", checked(mesh.points, mesh.triangles, None))
     repairs = tuple(header["repairs"])

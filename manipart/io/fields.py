@@ -302,7 +302,9 @@ def _vertex_values(
     data: bytes, path: _Path, role: str, n: int, names: Sequence[str] | None
 ) -> np.ndarray:
     with _reading(f"a {role}", path):
-        if (values := _binary_values(data, path, n, np.nan if role == "density" else 0)) is not None:
+        if (
+            values := _binary_values(data, path, n, np.nan if role == "density" else 0)
+        ) is not None:
             _check_vector(values, "number")
             return values.ravel()
         text = _text(data)

@@ -3,10 +3,11 @@
 Any Laplacian can have its vertices aggregated in fours, and its weights summed. That overstates the
 stiffness, unevenly, so cells found on such a level have far to go on the next.
 
-One that samples a space is aggregated into Voronoi regions instead. Two regions get the weight that carries
-the flux of a linear function between their generators, which tends to their cotangent weight. Every
-level is made from the finest, so that errors do not add up. Regions of under ten vertices can still
-be 7% off on a regular mesh, where all err in the same way; that only steers the search.
+One that samples a space is aggregated into Voronoi regions instead. Two regions get the weight that
+carries the flux of a linear function between their generators, which tends to their cotangent
+weight. Every level is made from the finest, so that errors do not add up. Regions of under ten
+vertices can still be 7% off on a regular mesh, where all err in the same way; that only steers the
+search.
 
 Each region has a flat *chart*, onto which its edges are laid one after another as it grows. So on
 a surface only the lengths of the edges count, and bending it changes nothing.
@@ -143,7 +144,7 @@ Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
 class _Space(NamedTuple):
-    """What measures the edge of each weight: the ``points`` or, if there are any, the ``spokes``."""
+    """What measures the edge of each weight: the ``spokes`` if there are any, or ``points``."""
 
     points: np.ndarray
     period: tuple[float, ...]  # as `box_and_shift` gives it

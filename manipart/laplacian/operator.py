@@ -17,7 +17,7 @@ _MESH_NEIGHBOURS = 20  # a vertex has 6 among triangles, and some 15 among tetra
 
 
 class Sheet(NamedTuple):
-    """The triangles whose edges a Laplacian has, and the vertex of theirs that each of its own is."""
+    """The triangles whose edges a Laplacian has, and which vertex of theirs each of its own is."""
 
     fans: Fans
     vertices: np.ndarray

@@ -56,8 +56,8 @@ def build_partition(outcome: Outcome, **settings: Any) -> Partition:
     support = outcome.support.continued_to_rim(problem.model.boundary)
     if problem.density is not None:
         support = replace(support, density=problem.density_on_domain())
-    boundary = problem.model.boundary
-    held = boundary.held(source.domain) if isinstance(boundary, Mixed) else None
+    is_mixed = isinstance(problem.model.boundary, Mixed)
+    held = problem.model.boundary.held(source.domain) if is_mixed else None
     if held is not None or support.held is not None:
         support = replace(support, held=held)
     fixed = None if problem.fixed is None else problem.fixed.values

@@ -38,7 +38,10 @@ _OF_SIZE = 0.02
 # What each function must return, and how that is told.
 _WANTED: dict[str, tuple[str, Callable[[np.ndarray], np.ndarray]]] = {
     "density": ("a positive number", lambda values: (values > 0) & (values < np.inf)),
-    "init": ("a whole number", lambda values: (np.abs(values) < 2**31) & (values == values.round())),
+    "init": (
+        "a whole number",
+        lambda values: (np.abs(values) < 2**31) & (values == values.round()),
+    ),
     "boundary": ("True or False", lambda values: (values == 0) | (values == 1)),
 }
 
@@ -202,7 +205,9 @@ def mixed_boundary(
         listed = whole.on_listed(by_sides.held(whole.surface)).astype(bool)
         marked = VertexValues(listed, "the boundary", None)
         if source is whole:  # an outline's sides are numbered as its corners were listed
-            is_told = not isinstance(by_sides, Mixed) or (whole.named and whole.named.kind != "outline")
+            is_told = not isinstance(by_sides, Mixed) or (
+                whole.named and whole.named.kind != "outline"
+            )
             return source, by_sides, None if is_told else marked
     else:
         marked = load_switches(given, "boundary", source)
@@ -215,7 +220,9 @@ def mixed_boundary(
             f"{marked.name} holds no edge of the rim, which takes both its ends; a lone vertex or "
             "one inside cannot be held"
         )
-    if lone := np.count_nonzero(on_domain & source.surface.on_boundary & ~boundary.held(source.surface)):
+    if lone := np.count_nonzero(
+        on_domain & source.surface.on_boundary & ~boundary.held(source.surface)
+    ):
         remark = f"held vertices with no held neighbour on the rim are left free: {lone:,}"
         source = replace(source, remarks=(*source.remarks, remark))
     return source, boundary, marked if isinstance(boundary, Mixed) else None

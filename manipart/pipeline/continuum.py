@@ -173,7 +173,9 @@ def _follow_down(
     return spacings, states
 
 
-def _follow_up(task: Task, solution: Solution, workers: Workers) -> tuple[list[float], list[State], Discretisation]:
+def _follow_up(
+    task: Task, solution: Solution, workers: Workers
+) -> tuple[list[float], list[State], Discretisation]:
     """The same for two finer copies, and the finest. Pieces that only join a cell are left out."""
     coarse = task.solved
     check_finer(coarse, 2)

@@ -43,7 +43,13 @@ from manipart.io.images import (
     reoriented,
     states_frame,
 )
-from manipart.io.meshes.readers import MESH_ENDINGS, as_mesh, is_mesh_file, many_coordinates, read_mesh
+from manipart.io.meshes.readers import (
+    MESH_ENDINGS,
+    as_mesh,
+    is_mesh_file,
+    many_coordinates,
+    read_mesh,
+)
 from manipart.pipeline.sources import GraphSource, SolidSource, Source, SurfaceSource
 
 # Beyond these, eigenvalues would overflow, or light vertices be lost in the rounding of heavy ones.
@@ -89,7 +95,9 @@ def _load(source: Any, truth: str | None, weld: float) -> Source:
             return SurfaceSource(str(source.domain or "the surface"), as_is(source))
         if source.lengths is not None:
             if weld:
-                raise ValueError("weld closes gaps in space, and this surface lies in none; drop it")
+                raise ValueError(
+                    "weld closes gaps in space, and this surface lies in none; drop it"
+                )
             return SurfaceSource("the surface", with_listed_vertices(source))
         source = source.points, source.faces
     if (coordinates := many_coordinates(source)) is not None:

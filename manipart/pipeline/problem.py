@@ -24,10 +24,7 @@ from manipart.pipeline.fixed import load_fixed, notes_on_ignored
 from manipart.pipeline.inputs import (
     VertexValues,
     digest,
-    fit_labels,
     load,
-    load_density,
-    load_labels,
     load_mask,
 )
 from manipart.pipeline.sources import Source
@@ -133,8 +130,8 @@ class Problem:
         """The same problem on what another mask leaves of the same listed vertices."""
         boundary = self.model.boundary
         if isinstance(boundary, Mixed):
-            assert source.surface is not None
-            held = self.source.on_listed(boundary.held(self.source.domain))
+            assert source.surface is not None and self.source.surface is not None
+            held = self.source.on_listed(boundary.held(self.source.surface))
             boundary = of_vertices(source.surface, source.values_on_domain(held) > 0, boundary.name)
         return replace(self, source=source, model=replace(self.model, boundary=boundary))
 

@@ -250,7 +250,9 @@ class SurfaceSource(Source):
         period = np.trim_zeros(box_and_shift(self.domain.period))
         if self.domain.lengths is not None:
             return [self.vertex_map, self.domain.faces, self.domain.lengths]
-        glued = [self.domain.gluing.copies(mesh.points[:1])] * bool(self.domain.gluing and not len(period))
+        glued = [self.domain.gluing.copies(mesh.points[:1])] * bool(
+            self.domain.gluing and not len(period)
+        )
         return [mesh.points, mesh.triangles, mesh.face_index, period, *glued]
 
     @property

@@ -147,7 +147,9 @@ def limits(
     return Limits(values, errors, remarks)
 
 
-def _without_pinches(given: Discretisation, model: Model) -> tuple[Discretisation, Model, list[str]]:
+def _without_pinches(
+    given: Discretisation, model: Model
+) -> tuple[Discretisation, Model, list[str]]:
     """One point joins nothing in the continuum, but meshes let go of it only as 1 / log h."""
     surface = given.surface
     if surface is None or surface.domain is not None:
@@ -156,7 +158,9 @@ def _without_pinches(given: Discretisation, model: Model) -> tuple[Discretisatio
     if parted.n == surface.n:
         return given, model, []
     if isinstance(model.boundary, Mixed):
-        model = replace(model, boundary=replace(model.boundary, vertices=model.boundary.held(surface)[old]))
+        model = replace(
+            model, boundary=replace(model.boundary, vertices=model.boundary.held(surface)[old])
+        )
     density = given.whole.density
     note = (
         "the surface touches itself at a vertex, which joins nothing in the limit, so it was parted"

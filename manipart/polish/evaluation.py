@@ -39,9 +39,7 @@ def power_in(network: Network, wedge: Wedge) -> float:
 class Basis:
     """The elements of each cell, on a ``mesh`` and at a ``stage``."""
 
-    def __init__(
-        self, mesh: CurvedMesh, network: Network, stage: Stage
-    ) -> None:
+    def __init__(self, mesh: CurvedMesh, network: Network, stage: Stage) -> None:
         self.mesh = mesh
         self.stage = stage
         triangulation = mesh.triangulation
@@ -52,9 +50,7 @@ class Basis:
         for node in np.unique(triangulation.triangles[triangulation.is_fan, 0]):
             for wedge in network.wedges[node]:
                 # A tenth, so that the layers' errors stay below those of the other elements.
-                count = layers_needed(
-                    power_in(network, wedge), stage.degree, stage.noise / 10
-                )
+                count = layers_needed(power_in(network, wedge), stage.degree, stage.noise / 10)
                 own = network.cell_in(wedge) if network.rim_sides(wedge) < 2 else slice(None)
                 needed[node, own] = np.maximum(needed[node, own], count)
         layers = needed[triangulation.triangles[:, 0], cells]

@@ -38,6 +38,13 @@ def curves_of_network(found: Polished) -> Curves:
     network = found.last.network
     borders = []
     ends = []
+    measures, earlier = (
+        np.reshape([_measured(each, number) for number in range(len(network.borders))], (-1, 2))
+        for each in (network, found.earlier)
+    )
+    changes = np.abs(measures - earlier)
+    if len(changes):  # one border's curvature can stay the same by chance
+        changes[:, 1] = np.maximum(changes[:, 1], np.median(changes[:, 1]))
     for number, chain in enumerate(network.borders):
         first, last = network.arcs[chain[0]], network.arcs[chain[-1]]
         steps = network.lengths[chain] / network.width * _POINTS_PER_WIDTH
@@ -46,8 +53,8 @@ def curves_of_network(found: Polished) -> Curves:
         line = Line(first.tail, last.head, first.left, first.right, points)
         line = line.beside(gluing.inside(points[0]), gluing)
         way = 1 if line.left < line.right else -1
-        length, curvature = _measured(network, number)
-        change = np.abs(np.subtract(_measured(found.earlier, number), (length, curvature)))
+        length, curvature = measures[number].tolist()
+        change = changes[number]
         noise = (_CURVATURE_NOISE + found.doubt) / network.lengths[chain].min()
         border = JsonObject(cells=[line.left, line.right][::way], points=line.points[::way].copy())
         border.update(length=length, closed=network.is_joint(first.tail))
@@ -95,9 +102,7 @@ def _meetings(found: Polished, nodes: Any) -> list[JsonObject]:
         # An angle is at least as far off as it is from that of any stationary partition.
         known = np.abs(excesses(network, node))
         errors = np.maximum(_ANGLE_CHANGES * errors, known) + _ANGLE_NOISE + found.doubt
-        meeting = JsonObject(
-            point=network.space.gluing.inside(network.points[node]).tolist()
-        )
+        meeting = JsonObject(point=network.space.gluing.inside(network.points[node]).tolist())
         meeting["cells"] = [network.cell_in(wedge) for wedge in wedges]
         meeting["angles"] = np.degrees([wedge.angle for wedge in wedges]).tolist()
         meeting["angle_errors"] = np.degrees(np.minimum(errors, np.pi)).tolist()
@@ -130,7 +135,9 @@ def arrows_of(network: Network, move: np.ndarray) -> np.ndarray:
             across = unit(np.cross(network.space.normals(points), network.course(arc, t).velocity))
             inside = network.space.gluing.inside(points)
             steps = dots(velocity, across)[:, None] * across
-            arrows.append(np.stack([inside, network.space.gluing.vectors(steps, points, inside)], 1))
+            arrows.append(
+                np.stack([inside, network.space.gluing.vectors(steps, points, inside)], 1)
+            )
     joined = np.vstack(arrows)
     joined[:, 1] *= _LONGEST_ARROW * network.width / norms(joined[:, 1]).max()
     return joined

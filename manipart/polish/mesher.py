@@ -197,13 +197,17 @@ class _Mesh:
             if not len(centres):
                 triangles, cells, sides = (each[cells >= 0] for each in (triangles, cells, sides))
                 is_fan = is_apex[triangles[:, 0]]
-                return Triangulation(self.points, triangles, cells, is_fan, curves, spans, ends, sides)
+                return Triangulation(
+                    self.points, triangles, cells, is_fan, curves, spans, ends, sides
+                )
         for curve in np.unique(curves[is_split]):
             self._add_places(curve, spans[is_split & (curves == curve)].mean(axis=1))
         return None
 
-    def _in_order(self, triangles: np.ndarray, is_apex: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The ``triangles`` anticlockwise and from any apex; and their corners, beside the first."""
+    def _in_order(
+        self, triangles: np.ndarray, is_apex: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The ``triangles`` anticlockwise and from any apex; and their corners, unwrapped."""
         turn = is_apex[triangles].argmax(axis=1)[:, None]
         triangles = np.take_along_axis(triangles, (turn + np.arange(3)) % 3, axis=1)
         corners = self.space.beside(self.points[triangles], self.points[triangles[:, :1]])

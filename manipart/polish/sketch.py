@@ -218,7 +218,10 @@ def _landmarks(space: Space, nodes: list[Node], lines: list[Line]) -> _Landmarks
             leaving = np.diff(space.sides[node.side].at(step), axis=0)[0]
             is_sharp = arriving @ leaving < _BLUNT * norms(arriving) * norms(leaving)
             is_cusp = is_sharp and np.cross(arriving, leaving)[2] < 0
-            if not is_sharp and space.sides[before[node.side]].is_held != space.sides[node.side].is_held:
+            if (
+                not is_sharp
+                and space.sides[before[node.side]].is_held != space.sides[node.side].is_held
+            ):
                 is_sharp = is_cusp = True  # mirrored in the free side, it is the tip of a slit
         if is_sharp or count > (0 if node.side >= 0 else 2):
             points.append(node.point)

@@ -18,11 +18,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 
+from manipart.domains.gluing import Antipodal
 from manipart.domains.surface.cut import Labelling
 from manipart.domains.vectors import norms, unit
 from manipart.io.names import names_of
 from manipart.render.colours import Key, Paint
 from manipart.render.flat import draw_flat
+from manipart.render.glued import ring_view
 from manipart.render.lettering import drawn_names
 from manipart.render.options import Options, check_fit, check_fit_to_solid
 from manipart.render.shading import draw_shaded, placed
@@ -31,6 +33,9 @@ from manipart.render.triangles import (
     Model,
     Outlined,
     bounds,
+    held_bar,
+    in_each_tile,
+    joined,
     outline_sides,
     patch_outlines,
     thickened,
@@ -239,8 +244,9 @@ class CloudDrawing(SpatialDrawing):
         if options.camera is not None:
             return *options.camera, upright
         if options.ring:
-            return 0, 50, upright
-        if plane_axes(support.drawn_points()) is not None:
+            return *ring_view(support.labelling.surface.gluing), upright
+        is_dome = named is not None and named.curvature == 1 and not named.spherical
+        if is_dome or plane_axes(support.drawn_points()) is not None:
             return 24, 54, upright
         if named and named.spherical and result.junctions and options.up is None:
             elevation = -50 if result.k == 4 else -14  # of four cells, one is behind the junction
@@ -252,6 +258,8 @@ class CloudDrawing(SpatialDrawing):
         """The camera that faces a flat shape, unless an option needs a view in space."""
         if self.options.changes("ring relief camera views turntable"):
             return None
+        if isinstance(self.support.labelling.surface.gluing, Antipodal):
+            return np.eye(3) if self.options.tile == 1 else None  # two tiles are the whole sphere
         plane = plane_axes(self.support.drawn_points())
         return None if plane is None else np.vstack([plane, np.cross(*plane)])
 
@@ -291,8 +299,8 @@ class CloudDrawing(SpatialDrawing):
 
     @property
     def can_explode(self) -> bool:
-        """Not on a flat torus, where the cells that wrap around have no centre."""
-        return self.options.ring or not self.support.labelling.surface.period
+        """Not on a glued surface, where a cell across a seam has no centre."""
+        return self.options.ring or not self.support.labelling.surface.gluing
 
 
 class SurfaceDrawing(CloudDrawing):
@@ -313,28 +321,38 @@ class SurfaceDrawing(CloudDrawing):
         support = self._at(step)
         triangles = triangles_of(support, k, self.options)
         cell_area = float(norms(triangles.area_vectors())[triangles.cell < k].sum()) / k
+        cell_area /= len(support.labelling.surface.gluing.tiles(self.options.tile))
+        bar = held_bar(triangles, support, k)
         if self.options.explode and self._can_thicken:
             triangles = thickened(triangles, support.cut)
-        return Model(triangles, cell_area)
+        return Model(joined([triangles, *bar]), cell_area)
 
     def window_shape(self) -> Outlined:
-        triangles = triangles_of(self.support, self.result.k, self.options)
-        return Outlined(triangles, *outline_sides(self.support.cut))
+        k = self.result.k
+        cut = self.support.cut
+        skin = triangles_of(self.support, k, self.options)
+        triangles = joined([skin, *held_bar(skin, self.support, k)])
+        return Outlined(triangles, *in_each_tile(skin, cut, *outline_sides(cut)))
 
     def page_shape(self) -> Model:
         k = self.result.k
         skin = triangles = triangles_of(self.support, k, replace(self.options, explode=0.0))
         if self._can_thicken and self.can_explode:
             triangles = thickened(skin, self.support.cut)
-        return Model(triangles, skin.area() / k, len(triangles.cell) - len(skin.cell))
+        cells = k * len(self.support.labelling.surface.gluing.tiles(self.options.tile))
+        inner = len(triangles.cell) - len(skin.cell)
+        return Model(
+            joined([triangles, *held_bar(skin, self.support, k)]), skin.area() / cells, inner
+        )
 
     def _at(self, step: int | None) -> SurfaceSupport:
         return self.support if step is None else self.support.at_frame(step)
 
     @property
     def _can_thicken(self) -> bool:
-        """Only a named domain is sure to have an inside, and room there."""
-        return self.support.labelling.surface.domain is not None and not self.options.relief
+        """Only a named domain with two sides is sure to have an inside, and room there."""
+        surface = self.support.labelling.surface
+        return not (surface.domain is None or surface.gluing.can_mirror or self.options.relief)
 
 
 class SolidDrawing(SpatialDrawing):

@@ -17,6 +17,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 
 from manipart.checks import choice, count, flag
+from manipart.domains.gluing import UNGLUED, Antipodal
 from manipart.domains.surface.surface import Surface
 from manipart.io.fields import CellValues, cell_values
 from manipart.io.outputs import PICTURE_ENDINGS
@@ -32,6 +33,7 @@ from manipart.render.colours import (
     legible_on,
     paint,
 )
+from manipart.render.glued import can_bend
 from manipart.result import Partition
 
 NOT_IN_A_PAGE = "views representatives lowering history choices"
@@ -128,17 +130,27 @@ def check_fit(surface: Surface | None, options: Options, path: str | PathLike[st
         raise ValueError(
             f"cannot draw {path}: a graph has no shape to turn; use .png, .svg or .pdf"
         )
-    options.refuse("cutaway tile", "anything but a solid")
-    if options.ring and (surface is None or surface.period is None):
-        raise ValueError("ring wraps a flat torus, which this result is not; leave it out")
+    options.refuse("cutaway", "anything but a solid")
+    gluing = UNGLUED if surface is None else surface.gluing
+    if not gluing:
+        options.refuse("tile", "anything but a glued domain, such as torus, klein, bolza or torus3")
+    if options.ring and not can_bend(gluing):
+        raise ValueError(
+            "ring wraps a flat torus, cylinder, Möbius band or Klein bottle, which this result is "
+            "not; leave it out"
+        )
+    if isinstance(gluing, Antipodal) and options.tile > 2:
+        raise ValueError("two tiles of the projective plane make the whole sphere; give tile 2")
+    if options.tile > 1:
+        options.refuse("ring explode lowering", "a tiled picture")
     if surface is None:
         options.refuse("camera up views explode relief turntable", "a graph")
     elif not len(surface.faces):
         options.refuse("views relief line_width", "a point cloud")
     elif surface.domain is None:
         options.refuse("relief", "a mesh, only to named domains such as torus:120")
-    elif surface.period is not None and not options.ring:
-        options.refuse("explode", "a flat torus unless it is on a ring")
+    if gluing and not options.ring:
+        options.refuse("explode", "a glued domain unless it is on a ring")
 
 
 def check_fit_to_solid(wraps: bool, options: Options) -> None:

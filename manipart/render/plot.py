@@ -45,14 +45,14 @@ def plot(
     background : a colour.
     line_width : in pixels, or with ``ax`` in points; 0 for no lines.
     turntable : make a .gif that circles the shape, and not one of the recorded iterations alone.
-    ring : wrap a flat torus on a ring.
+    ring : bend a flat torus, cylinder, Möbius band or Klein bottle into space, closing its seams.
     camera : (azimuth, elevation) in degrees; by default, a view that shows most.
     up : "x", "y" or "z", the axis that points up.
     views : show a shape from this many sides, up to 6.
     explode : move each cell outwards by this multiple of its distance from the centre. By
         default only a solid's cells move, by 0.3.
     cutaway : take out the eighth of a solid that faces the camera.
-    tile : repeat the cells of the 3-torus this many times along each axis, up to 6.
+    tile : repeat a glued domain over its cover, this many times each way, up to 6.
     relief : raise the eigenfunctions as hills on a named domain.
     representatives : number each cell at its representative.
     lowering : on a polished saddle, draw arrows along which the energy falls.

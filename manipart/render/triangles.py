@@ -8,21 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from manipart.domains.domain import check_size
 from manipart.domains.groups import first_equal_row
-from manipart.domains.period import Period, box, in_periods
+from manipart.domains.mixed_boundary import between
 from manipart.domains.surface.cut import Cut
 from manipart.domains.surface.drawn import drawn
 from manipart.domains.surface.mesh import outside
 from manipart.domains.surface.surface import Surface, edge_table
-from manipart.domains.vectors import face_normals, unit
+from manipart.domains.vectors import dots, face_normals, norms, unit
+from manipart.render.glued import bent
 from manipart.render.options import Options
 from manipart.result import Partition
 from manipart.runtime.compiling import kernel
 from manipart.supports.surface import SurfaceSupport
 
 MOST_TRIANGLES = 2**24 - 1  # in one picture; they take some gigabytes
-_TUBE = 0.48  # the ring's tube, as a fraction of the radius of its centre line
+_BAR = 0.012  # half the thickness of the bar along a held rim, for a shape of unit size
 _RELIEF = 0.38  # the highest hill, as a fraction of the width of a cell
+_RELIEF_IF_BENT = 0.7  # of that, or the hills inside a ring would meet
 _CREASE = np.cos(np.radians(42))  # faces that meet at a larger angle are shaded apart
 
 Frame = tuple[np.ndarray, np.ndarray]  # the lower left and upper right corners of what is shown
@@ -84,20 +87,20 @@ class Outlined(NamedTuple):
 def triangles_of(support: SurfaceSupport, k: int, options: Options) -> Triangles:
     """The surface cut into its k cells, shaped as ``options`` ask."""
     cut = drawn(support.cut)
-    corners, normals = _bare(cut, support.origin.surface, options.ring)
-    if options.relief:
-        corners, normals = _raised(corners, normals, cut, k, options.ring)
-    cell = cut.face_labels
-    explode_offset = centroids(corners.mean(axis=1), cut.surface.face_areas, cell)[cell]
-    faces = cut.surface.faces
+    corners, normals = _shaped(cut.surface, options, cut, support.origin.surface)
+    tiles = len(corners) // len(cut.face_labels)
+    cell = np.tile(cut.face_labels, tiles)
+    faces = np.tile(cut.surface.faces, (tiles, 1))
+    areas = np.tile(cut.surface.face_areas, tiles)
+    explode_offset = centroids(corners.mean(axis=1), areas, cell)[cell]
     rest = outside(support.origin)
     if len(rest.faces):
-        rest_corners, rest_normals = _outside(rest, options.ring)
+        rest_corners, rest_normals = _shaped(rest, options)
         corners = np.concatenate([corners, rest_corners])
         normals = np.concatenate([normals, rest_normals])
-        cell = np.pad(cell, (0, len(rest.faces)), constant_values=k)
-        faces = np.vstack([faces, np.full_like(rest.faces, -1)])
-        explode_offset = np.pad(explode_offset, ((0, len(rest.faces)), (0, 0)))
+        cell = np.pad(cell, (0, len(rest_corners)), constant_values=k)
+        faces = np.pad(faces, ((0, len(rest_corners)), (0, 0)), constant_values=-1)
+        explode_offset = np.pad(explode_offset, ((0, len(rest_corners)), (0, 0)))
     low, high = bounds(corners)
     corners -= (low + high) / 2
     corners /= (high - low).max()
@@ -131,53 +134,71 @@ def thickened(triangles: Triangles, cut: Cut) -> Triangles:
     return joined([below, sides, triangles])
 
 
-def _bare(cut: Cut, source: Surface, ring: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The corners of the cut surface, and their normals."""
-    surface = cut.surface
-    corners = surface.corners()
-    if surface.period is not None and ring:
-        return _ring(corners, surface.period)
-    if surface.domain is not None and (normals := surface.domain.normals(corners)) is not None:
-        return corners, normals
-    if surface.period is not None:
-        return corners, np.broadcast_to([0, 0, 1], corners.shape)
-    return corners, inherited_normals(surface, source, cut.parent_face)
+def held_bar(skin: Triangles, support: SurfaceSupport, k: int) -> list[Triangles]:
+    """A grey bar along the rim of the ``skin``, where it is held; none if it is alike all round."""
+    if support.held is None:
+        return []
+    face, side = in_each_tile(skin, support.cut, *held_sides(support.cut, support.held))
+    ends = face[:, None], (side[:, None] + [0, 1]) % 3
+    points, up = skin.corners[ends], skin.normals[ends]
+    along = unit(np.diff(points, axis=1))
+    aside = np.cross(along, up)
+    # Four long faces, around corners that lean out a little, so that a bend leaves no gap.
+    spokes = np.stack([up, aside, -up, -aside], axis=1)
+    lean = np.array([[-0.2], [0.2]], np.float32) * along[:, None]
+    rails = points[:, None] + _BAR * (spokes + lean)
+    halves = [[0, 2, 1], [1, 2, 3]]
+    corners, normals = (
+        np.concatenate([each, np.roll(each, -1, axis=1)], axis=2)[:, :, halves].reshape(-1, 3, 3)
+        for each in (rails, spokes)
+    )
+    normals *= np.sign(dots(face_normals(corners), normals.sum(axis=1)))[:, None, None]
+    face = face.repeat(8)
+    cell = np.full(len(face), k)
+    no_vertex = np.full((len(face), 3), -1)
+    patch = 2 * k + 1 + skin.cell[face]
+    is_wall = np.ones(len(face), bool)
+    return [Triangles(corners, normals, cell, no_vertex, is_wall, patch, skin.explode_offset[face])]
 
 
-def _outside(rest: Surface, ring: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The same for the triangles that a mask has left out."""
-    corners = rest.corners()
-    if rest.period is not None and ring:
-        return _ring(corners, rest.period)
-    return corners, corner_normals(corners, rest.faces)
-
-
-def _raised(
-    corners: np.ndarray, normals: np.ndarray, cut: Cut, k: int, ring: bool
+def _shaped(
+    surface: Surface, options: Options, cut: Cut | None = None, source: Surface | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The same, once a named domain is lifted along its normals by the eigenfunctions."""
-    surface = cut.surface
-    height = _RELIEF * np.sqrt(surface.area / k) * cut.amplitude / np.abs(cut.amplitude).max()
-    if ring:
-        height *= 2 * np.pi * _TUBE / np.sqrt(surface.area)  # wrapping stretches the cells
-    corners += height[surface.faces, None] * normals
-    return corners, corner_normals(corners, surface.faces)
+    """The corners of a surface and their normals, tile by tile: bent, repeated or raised as asked.
 
-
-def _ring(points: np.ndarray, period: Period) -> tuple[np.ndarray, np.ndarray]:
-    """Points of a flat torus wrapped about the z axis, the long way round; and their normals."""
-    u, v = np.moveaxis(2 * np.pi * in_periods(points, period), -1, 0)
-    width, height, _ = box(period)
-    if width < height:
-        u, v = v, -u
-    outward = np.stack([np.cos(u), np.sin(u), np.zeros_like(u)], axis=-1)
-    normals = outward * np.cos(v)[..., None]
-    normals[..., 2] = np.sin(v)
-    return outward + _TUBE * normals, normals
+    It is that of a ``cut`` of the ``source``, or else what a mask has left out.
+    """
+    corners = surface.corners()
+    motions = surface.gluing.tiles(options.tile)
+    if len(motions) > 1:
+        check_size(len(motions) * len(corners), MOST_TRIANGLES, "triangles to draw", "the picture")
+        corners = np.concatenate([motion(corners) for motion in motions])
+    faces = np.vstack([surface.faces + tile * surface.n for tile in range(len(motions))])
+    normals = None
+    if options.ring:
+        corners = bent(surface.gluing, corners)
+    elif surface.domain is not None:
+        normals = surface.domain.normals(corners)
+    if normals is None and cut is not None and source is not None and not surface.gluing:
+        normals = inherited_normals(surface, source, cut.parent_face)
+    if normals is None:
+        normals = corner_normals(corners, faces)
+    if options.relief and cut is not None:
+        area = norms(face_normals(corners[: len(surface.faces)])).sum() / 2
+        peak = _RELIEF * np.sqrt(area / (cut.face_labels.max() + 1))
+        peak *= _RELIEF_IF_BENT if options.ring else 1
+        heights = peak * cut.amplitude / np.abs(cut.amplitude).max()
+        corners = corners + heights[faces % surface.n, None] * normals
+        return corners, corner_normals(corners, faces)
+    if len(motions) > 1:  # a tile that is a mirror image is wound the other way
+        normals = normals * np.sign(dots(face_normals(corners), normals[:, 0]))[:, None, None]
+    return corners, normals
 
 
 def joined(batches: list[Triangles]) -> Triangles:
     """The triangles of all the ``batches``, in order."""
+    if len(batches) == 1:
+        return batches[0]
     columns = ([getattr(each, field.name) for each in batches] for field in fields(Triangles))
     return Triangles(*map(np.concatenate, columns))
 
@@ -212,7 +233,7 @@ def lowering_arrows(result: Partition, corners: np.ndarray) -> tuple[np.ndarray,
     support = result._support
     assert isinstance(support, SurfaceSupport)
     before = np.pad(support.cut.surface.corners()[:, 0], ((0, 0), (0, 1)), constant_values=1)
-    motion = np.linalg.lstsq(before, corners[:, 0])[0]
+    motion = np.linalg.lstsq(before, corners[: len(before), 0])[0]
     points, steps = (support.lowering_arrows() @ motion[:3]).swapaxes(0, 1)
     return points + motion[3], steps
 
@@ -227,6 +248,24 @@ def outline_sides(cut: Cut) -> tuple[np.ndarray, np.ndarray]:
     drawn[edges.of_face[some_cell[edges.of_face] != cell]] = True
     face, side = np.nonzero(drawn[edges.of_face])
     return face, side
+
+
+def held_sides(cut: Cut, held: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The same for the rim between the source's vertices that are ``held``."""
+    surface = cut.surface
+    edges = surface.edges
+    is_held = (edges.uses == 1) & between(surface, held)[edges.ends].all(axis=1)
+    face, side = np.nonzero(is_held[edges.of_face])
+    return face, side
+
+
+def in_each_tile(
+    skin: Triangles, cut: Cut, face: np.ndarray, side: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The triangles of the ``skin`` that show each ``face`` of the cut, and their ``side``."""
+    count = len(cut.face_labels)
+    starts = np.arange(0, np.count_nonzero(skin.vertex[:, 0] >= 0), count)
+    return np.add.outer(starts, face).ravel(), np.tile(side, len(starts))
 
 
 def patch_outlines(corners: np.ndarray, patch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

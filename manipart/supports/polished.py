@@ -46,7 +46,9 @@ class PolishedSupport(SurfaceSupport):
 
     def on_mesh(self) -> SurfaceSupport:
         """The same cells without their curves."""
-        return SurfaceSupport(self.origin, self.labelling, listed_faces=self.listed_faces, held=self.held)
+        return SurfaceSupport(
+            self.origin, self.labelling, listed_faces=self.listed_faces, held=self.held
+        )
 
     def lowering_arrows(self) -> np.ndarray:
         return super().lowering_arrows() if self.lowering is None else self.lowering

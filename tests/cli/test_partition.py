@@ -68,7 +68,7 @@ def test_the_boundary_condition_is_stated(cli, source, key, shown):
     ("line", "cause"),
     [
         ("missing.obj -k 2", "missing.obj"),
-        ("klein:20 -k 2", "klein:20"),
+        ("pretzel:20 -k 2", "pretzel:20"),
         ("torus:10 -k 0", "k=0"),
         ("torus:10 -k 101", "n=100"),
         ("torus:10", "-k"),

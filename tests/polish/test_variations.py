@@ -18,7 +18,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 def remainders(result, order):
     """Of each eigenvalue's Taylor series along a random move, for steps that fall tenfold."""
     support = result._support
-    sketch = read_sketch(space_of(support.origin.surface, PLAIN[result.boundary]), result.k, support.cut, support.curves)
+    sketch = read_sketch(
+        space_of(support.origin.surface, PLAIN[result.boundary]),
+        result.k,
+        support.cut,
+        support.curves,
+    )
     network = fitted(sketch, 6)
     stage = Stage(6, 6, 1e-8, 1e-8)
     basis = Basis(CurvedMesh(network), network, stage)

@@ -1,4 +1,4 @@
-"""Meshes of round domains, as rings of vertices around a pole: in the plane, or on a curved space."""
+"""Meshes of round domains, as rings of vertices around a pole, in a flat or a curved space."""
 
 from abc import abstractmethod
 

@@ -8,7 +8,7 @@ from manipart.domains.boundary import Boundary
 from manipart.domains.description import parameter
 from manipart.domains.isometries import CIRCULAR, Isometries
 from manipart.domains.meshing.planar import PlanarDomain, arc
-from manipart.domains.rim import Side, Rim, circle
+from manipart.domains.rim import Rim, Side, circle
 from manipart.domains.surface.surface import Distortion, Surface
 from manipart.domains.vectors import norms, unit
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from manipart.domains.rim import Side, polygon_sides
 from manipart.domains.meshing.planar import PlanarDomain
+from manipart.domains.rim import Side, polygon_sides
 
 
 class Lshape(PlanarDomain):

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from manipart.domains.description import parameter
-from manipart.domains.rim import Side, polygon_sides
 from manipart.domains.meshing.planar import PlanarDomain
+from manipart.domains.rim import Side, polygon_sides
 
 
 @dataclass(frozen=True)

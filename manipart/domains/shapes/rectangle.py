@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from manipart.domains.description import parameter
-from manipart.domains.rim import Side, rectangle_sides
 from manipart.domains.meshing.grids import GridDomain, grid_faces, grid_points
+from manipart.domains.rim import Side, rectangle_sides
 from manipart.domains.surface.surface import Surface
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from manipart.domains.rim import Side, rectangle_sides
 from manipart.domains.meshing.grids import grid_faces, grid_interpolation, grid_points
+from manipart.domains.rim import Side, rectangle_sides
 from manipart.domains.surface.surface import NamedSurface, Surface
 
 

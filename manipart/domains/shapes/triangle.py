@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from manipart.domains.rim import Side, polygon_sides
 from manipart.domains.meshing.grids import grid_faces, grid_points
+from manipart.domains.rim import Side, polygon_sides
 from manipart.domains.surface.surface import NamedSurface, Surface
 
 

@@ -149,7 +149,7 @@ def network(cut: Cut) -> Network:
 
 
 def _parents(members: np.ndarray, segments: np.ndarray, roots: np.ndarray) -> np.ndarray:
-    """For each of the ``members``, the next on the way along ``segments`` to one of the ``roots``."""
+    """For each of the ``members``, the next along ``segments`` towards one of the ``roots``."""
     own = np.arange(len(members))
     if not len(segments):
         return own

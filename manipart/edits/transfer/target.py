@@ -73,7 +73,7 @@ def transferred(result: Partition, target: Any, workers: Workers) -> Draft:
 
 
 def _held(draft: Draft, target: SurfaceSource) -> np.ndarray | None:
-    """(n,) the vertices of the ``target`` that lie where the source's rim is held, if only some is."""
+    """(n,) the ``target``'s vertices that lie where the source's rim is held, if only some is."""
     support = draft.support
     assert isinstance(support, CloudSupport)
     if support.held is None or not target.has_faces:

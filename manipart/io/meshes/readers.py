@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Sized
 from pathlib import Path
 from typing import Any
 
@@ -80,13 +81,13 @@ def as_mesh(obj: object) -> Mesh | None:
 
 def many_coordinates(obj: Any) -> np.ndarray | None:
     """(n, d) the vertices of a ``(vertices, faces)`` pair, if d is above 3; else None."""
-    if not _is_pair(obj) or obj[1] is None or not np.iterable(obj[1]) or not len(obj[1]):
+    if not (_is_pair(obj) and isinstance(obj[1], Sized) and len(obj[1])):
         return None
     try:
         points = _numbers(obj[0], "vertices")
     except ValueError:
         return None  # `as_mesh` names the fault
-    if points.ndim != 2 or not 3 < points.shape[1] or len(points) < 3:
+    if points.ndim != 2 or not points.shape[1] > 3 or len(points) < 3:
         return None
     for vertex in np.flatnonzero(~(np.abs(points) <= MAX_COORDINATE).all(axis=1))[:1]:
         raise ValueError(
@@ -126,7 +127,10 @@ def _is(obj: object, module: str, *classes: str) -> bool:
 def _from_arrays(vertices: Any, faces: Any) -> Listing:
     points = _numbers(vertices, "vertices")
     if points.ndim != 2 or points.shape[1] not in (2, 3):
-        raise ValueError(f"vertices has the shape {points.shape}; it must be (n, 3) or (n, 2), or wider if there are faces")
+        raise ValueError(
+            f"vertices has the shape {points.shape}; it must be (n, 3) or (n, 2), or wider if "
+            "there are faces"
+        )
     if points.shape[1] == 2:
         points = np.pad(points, ((0, 0), (0, 1)))
     if faces is None:
