@@ -25,7 +25,8 @@ def run_inspect(arguments: Namespace) -> None:
     if not isinstance(source, SurfaceSource):
         raise ValueError(f"{arguments.source} is a graph, a table or a solid; inspect takes a mesh")
     cleaned = source.origin
-    listed = survey(Surface(cleaned.mesh.points, cleaned.mesh.triangles, cleaned.surface.period))
+    as_listed = Surface(cleaned.mesh.points, cleaned.mesh.triangles)
+    listed = survey(as_listed if cleaned.surface.is_embedded else cleaned.surface)
     if arguments.json:
         print(json.dumps(listed | {"repairs": list(cleaned.repairs)}))
         return

@@ -103,7 +103,7 @@ class Octagon(Gluing):
     def carried(self, points: np.ndarray, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
         """The sources and targets must lie in tiles that touch."""
         points, sources, targets = np.broadcast_arrays(points, sources, targets)
-        is_far = chords(sources, targets) > 2 * np.sinh(INRADIUS / 2)
+        is_far = np.asarray(chords(sources, targets) > 2 * np.sinh(INRADIUS / 2))
         matrices = _tiles_within(2 * CIRCUMRADIUS)
         pairs = (_SIGNS * lifted(targets[is_far]))[:, :, None] * lifted(sources[is_far])[:, None]
         gaps = pairs.reshape(-1, 9) @ matrices.reshape(-1, 9).T  # as their hyperbolic cosines

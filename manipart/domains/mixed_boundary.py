@@ -68,10 +68,9 @@ def of_sides(surface: Surface, text: str, subject: str) -> Boundary:
     """The condition that holds the sides which ``text`` lists. Messages name the ``subject``."""
     known = [] if surface.domain is None else list(surface.domain.named_sides())
     if not known:
-        has = "no named sides" if surface.on_boundary.any() else "no rim"
         raise ValueError(
-            f"{subject} has {has}; give boundary a file, an array or a function, with 1 for each "
-            "vertex that is held"
+            f"{subject} has no named sides; give boundary a file, an array or a function, with 1 "
+            "for each vertex that is held"
         )
     names = [name.strip().lower() for name in text.split(",")]
     for name in names:

@@ -117,7 +117,8 @@ class Cells:
 
 
 def _keeping_neighbours(action: Action, polished: Partition) -> Action:
-    """``action`` without the motions that part neighbours, however short their border."""
+    """``action`` without the motions that part neighbours or lose a side, however short it is."""
+    sides = np.array([cell.sides for cell in polished.cells])
     touches = np.zeros((polished.k, polished.k), bool)
     for number, cell in enumerate(polished.cells):
         touches[number, list(cell.neighbours)] = True
@@ -125,6 +126,7 @@ def _keeping_neighbours(action: Action, polished: Partition) -> Action:
     def checked(motions: Motions) -> np.ndarray:
         found = action(motions)
         keeps = (touches[found[:, :, None], found[:, None]] == touches).all(axis=(1, 2))
+        keeps &= (sides[found] == sides).all(axis=1)
         return np.where(keeps[:, None], found, -1)
 
     return checked

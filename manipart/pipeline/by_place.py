@@ -198,6 +198,8 @@ def mixed_boundary(
     it holds, unless its name tells them.
     """
     assert isinstance(source, SurfaceSource) and whole.surface is not None
+    if not source.has_boundary:
+        raise ValueError(f"{source.subject} has no rim to hold; drop boundary")
     if callable(given):
         source, marked = _by_function(OfPoints(given, "boundary"), source)
     elif isinstance(given, str) and given.startswith(BY_SIDES) and not os.path.lexists(given):
@@ -213,8 +215,6 @@ def mixed_boundary(
         marked = load_switches(given, "boundary", source)
     on_domain = source.labels_on_domain(np.where(marked.values, 1, -1)) > 0
     boundary = of_vertices(source.surface, on_domain)
-    if not source.has_boundary:
-        raise ValueError(f"{source.subject} has no rim to hold; drop boundary")
     if on_domain.any() and not boundary.holds_any:
         raise ValueError(
             f"{marked.name} holds no edge of the rim, which takes both its ends; a lone vertex or "
@@ -230,7 +230,7 @@ def mixed_boundary(
 
 def _by_function(rule: OfPoints, source: SurfaceSource) -> tuple[SurfaceSource, VertexValues]:
     name = "the boundary function"
-    if source.has_own_coordinates or not source.has_boundary:
+    if source.has_own_coordinates:
         held = _on_listed(source, rule(_listed_points(source, name)) > 0, False)
         return source, VertexValues(held, name, None, is_function=True)
     surface, held, missed = fitted_to(source.surface, lambda points: rule(points) > 0)

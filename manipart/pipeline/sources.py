@@ -247,13 +247,14 @@ class SurfaceSource(Source):
     @property
     def content(self) -> list[Any]:
         mesh = self.mesh
-        period = np.trim_zeros(box_and_shift(self.domain.period))
-        if self.domain.lengths is not None:
-            return [self.vertex_map, self.domain.faces, self.domain.lengths]
-        glued = [self.domain.gluing.copies(mesh.points[:1])] * bool(
-            self.domain.gluing and not len(period)
-        )
-        return [mesh.points, mesh.triangles, mesh.face_index, period, *glued]
+        domain = self.domain
+        if domain.lengths is not None:
+            return [self.vertex_map, domain.faces, domain.lengths]
+        period = np.trim_zeros(box_and_shift(domain.period))
+        content = [mesh.points, mesh.triangles, mesh.face_index, period]
+        if domain.gluing and domain.period is None:
+            content.append(domain.gluing.copies(mesh.points[:1]))
+        return content
 
     @property
     def mesh(self) -> Mesh:
