@@ -1,4 +1,4 @@
-"""The page of records: sweeps of the domains with published values, as Markdown."""
+"""The page of records: sweeps of the domains that geometers study, as Markdown."""
 
 import os
 import shlex
@@ -47,9 +47,13 @@ SWEEPS = (
     ("Square, max", "square:160", "max", "2-10"),
     ("Disk, max", "disk:200", "max", "2-10"),
     ("Triangle, max", "triangle:240", "max", "2-10"),
+    ("Projective plane, sum", "projective:144", "sum", "2-12"),
+    ("Klein bottle, sum", "klein:120", "sum", "2-12"),
+    ("Bolza surface, sum", "bolza:192", "sum", "2-12"),
     ("Flat 3-torus, sum", "torus3:64", "sum", "3-32"),
 )
 _MOST_POLISHED = 32  # a table that stays within this k is polished, unless it is a study's
+_NEVER_POLISHED = {"bolza"}  # `polish` takes no hyperbolic surface
 _STUDIES = {"torus3": "kelvin"}  # a domain of this kind is swept by that study
 
 _INTRODUCTION = """\
@@ -57,8 +61,10 @@ _INTRODUCTION = """\
 
 Use this page to look up the lowest energy that manipart has found for a domain and a number of
 cells k, and to compare it with the published value. The domains are the unit sphere, the square and
-the equilateral triangle of side 1, the disk of radius 1, and the flat 3-torus of volume 1. "Sum"
-and "max" say whether the energy is the sum of the cells' eigenvalues or the largest of them.
+the equilateral triangle of side 1, the disk of radius 1, the projective plane of curvature 1, the
+flat square Klein bottle of area 1, Bolza's surface of curvature −1, and the flat 3-torus of
+volume 1. "Sum" and "max" say whether the energy is the sum of the cells' eigenvalues or the largest
+of them.
 
 A *record* is a case in which our upper bound on the optimum is below the published value.
 [How to read the tables](#how-to-read-the-tables) has the exact rules. [Polishing](polishing.md) and
@@ -140,7 +146,8 @@ def records_page(
             table = study_table(study)
             command = ["conjecture", study.name, "-k", spans, "--size", size, *effort]
         else:
-            options["polish"] = max(cell_counts(span)) <= _MOST_POLISHED
+            is_short = max(cell_counts(span)) <= _MOST_POLISHED
+            options["polish"] = is_short and kind not in _NEVER_POLISHED
             found = compared[heading] = sweep(source, counts, objective=objective, **options)
             table = sweep_table(found._setup, found.rows)
             table.notes.extend(_spread(found) + _openings(found))

@@ -22,6 +22,8 @@ SCENES = (
     "planar",
     "sweep",
     "density",
+    "klein",
+    "bolza",
     "genus2",
     "knot",
     "exploded",

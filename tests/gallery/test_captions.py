@@ -316,6 +316,17 @@ def _(scene, result):
     assert mp.purity(result.labels, scene.names["moon"]) > 0.99
 
 
+@checks("klein", "Fourteen hexagons on the flat Klein bottle", "bent into a bottle")
+def _(scene, result):
+    assert sides(result) == {6: 14} and scene.options[1]["ring"]
+
+
+@checks("bolza", "genus 2", "six cells are regular octagons", "all 96 of its symmetries")
+def _(scene, result):
+    assert genus(surface(result)) == 2 and sides(result) == {8: 6}
+    assert result.with_structure().symmetry.order == 96 and scene.options[1]["tile"] > 1
+
+
 @checks("figure", "24 cells", "four colours that keep neighbours apart", "by their areas")
 def _(scene, result):
     def fills(name):
