@@ -27,6 +27,7 @@ def test_a_result_keeps_every_figure(name):
         assert (result.labels == file["labels"]).all()
         assert (result.confidence == file["confidence"]).all()
     of_support = {"names", "repairs", "period", "shift", "domain", "parameters", "borders"}
+    of_support.add("gluing")
     for key in header.keys() - of_support:
         assert getattr(result, key) == header[key]
     assert (result.stop, result.boundary) == ("tolerance", header["settings"]["boundary"])
@@ -64,6 +65,21 @@ def test_a_polished_result_keeps_its_curves_and_its_arrows(tmp_path):
         assert border.points[:, 0] == pytest.approx(x) and border.length == pytest.approx(1)
     result.plot(tmp_path / "a.png", lowering=True, size=100)
     assert result.polish().energy == pytest.approx(result.energy, 1e-11)
+
+
+def test_a_glued_result_keeps_its_twist_and_its_curves(tmp_path):
+    """It is three polished cells across the Möbius band of aspect 3."""
+    result = mp.load_result(FOLDER / "result-9-glued.npz")
+    assert result.energy == pytest.approx(6 * np.pi**2, 1e-11)
+    assert result.polish().energy == pytest.approx(result.energy, 1e-11)
+    result.plot(tmp_path / "a.png", ring=True, size=100)
+
+
+def test_a_result_keeps_its_lengths_and_what_is_held():
+    """It is two cells of the unit square, drawn as one of side 2, whose left side is held."""
+    result = mp.load_result(FOLDER / "result-9-lengths.npz")
+    assert result.boundary == "mixed" and np.ptp(result.to_pyvista().points) == 2
+    assert result.merge(0, 1).energy == pytest.approx(np.pi**2 / 4, rel=0.005)
 
 
 def test_a_textured_result_keeps_its_texture_and_its_mask(tmp_path):

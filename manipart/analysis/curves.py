@@ -15,8 +15,7 @@ from manipart.analysis.figures import JsonObject
 from manipart.domains.surface.borders import network
 from manipart.domains.surface.courses import courses, start_bearing
 from manipart.domains.surface.cut import Cut
-from manipart.domains.surface.drawn import drawn
-from manipart.domains.vectors import norms
+from manipart.domains.surface.drawn import drawn, straight_starts
 
 # A turn of the rim by more than this is a corner. A curved rim's mesh turns by less at each vertex.
 _CORNER = np.radians(20)
@@ -48,14 +47,16 @@ class _Tidy(NamedTuple):
     cut: Cut
     points: np.ndarray  # its point on its curve
     junction: np.ndarray  # or -1
-    offset: np.ndarray  # its distance from that junction's centre
     # The vertex that it acts as. A junction that took in a border to the rim is that one's end.
     rim_vertex: np.ndarray
+    # For a junction that is spread out, and the first vertex of a side there: how many steps are
+    # drawn as one from the junction's centre, and its length.
+    starts: dict[tuple[int, int], tuple[int, float]]
 
 
 def curves_of(cut: Cut) -> Curves:
     """A border for each of the sides that `topology` counts, ending at the junctions it reports."""
-    cut, points, junction, offset, rim_vertex = _tidied(cut)
+    cut, points, junction, rim_vertex, starts = _tidied(cut)
     surface = cut.surface
     rim = _Rim(cut, junction)
     borders = []
@@ -67,29 +68,26 @@ def curves_of(cut: Cut) -> Curves:
         is_closed = bool(vertices[0] == vertices[-1] and junction[vertices[0]] < 0)
         line = surface.gluing.unbroken(points[vertices])
         steps = surface.fans.spokes(vertices[:-1], vertices[1:]).length
-        length = steps.sum() + offset[vertices[[0, -1]]].sum()
+        length = steps.sum()
         spacing = float(np.quantile(steps, 0.9))  # the longest steps cross a whole triangle
         for vertex in rim_vertex[vertices[[0, -1]]].tolist():
+            skipped, straight = starts.get((junction[vertices[0]], vertices[1]), (0, 0.0))
             if vertex in rim.neighbours and not is_closed:
                 places = rim.unrolled(vertex, vertices)
                 if junction[vertex] < 0 and len(cut.crossed):
                     vertex, skipped = rim.led_into_corner(vertex, places, _CORNER_REACH * spacing)
                     if skipped:
-                        length -= np.abs(np.diff(places[: skipped + 1])).sum()
                         places = np.append(0, rim.unrolled(vertex, vertices)[skipped:])
-                        length += abs(places[1])
-                        line = np.vstack(
-                            [surface.gluing.beside(points[vertex], line[0]), line[skipped:]]
-                        )
+                        straight = abs(places[1])
+                        corner = surface.gluing.beside(points[vertex], line[0])
+                        line = np.vstack([corner, line[skipped:]])
                 elif junction[vertex] >= 0:
                     places = np.append(0, places[1:])
                 meeting[vertex].append(_End(cells, places, spacing))
+            length += straight - steps[:skipped].sum()
             is_inside = junction[vertex] >= 0 and vertex not in rim.neighbours
             ends.append(len(points) + junction[vertex] if is_inside else vertex)
-            line = line[::-1]
-            vertices = vertices[::-1]
-        if surface.lengths is None:  # the drawn line is then the truer, having lost all its hooks
-            length = norms(np.diff(line, axis=0)).sum()
+            line, vertices, steps = line[::-1], vertices[::-1], steps[::-1]
         borders.append(
             JsonObject(cells=cells, points=line.copy(), length=float(length), closed=is_closed)
         )
@@ -108,14 +106,20 @@ def _tidied(cut: Cut) -> _Tidy:
     """Where the borders run along edges, the junctions are vertices like any other."""
     n = cut.surface.n
     junction = np.full(n, -1)
-    offset = np.zeros(n)
     rim_vertex = np.arange(n)
     if cut.first_junction == n:
-        return _Tidy(cut, cut.surface.points, junction, offset, rim_vertex)
+        return _Tidy(cut, cut.surface.points, junction, rim_vertex, {})
     borders = network(cut)
     junction[borders.members] = borders.junction
-    offset[borders.members] = np.abs(borders.places)
-    centres = courses(borders).points(cut, borders) if len(borders.arms.border) else borders.points
+    centres = borders.points
+    starts = {}
+    if len((arms := borders.arms).border):
+        fit = courses(borders)
+        centres = fit.points(cut, borders)
+        firsts = arms.vertex[np.diff(arms.arm, prepend=-1) > 0]
+        each_arm = zip(arms.junction, firsts, *straight_starts(borders, fit.centres), strict=True)
+        is_spread = borders.is_spread
+        starts = {(at, to): (steps, size) for at, to, steps, size in each_arm if is_spread[at]}
     tidy = drawn(cut)
     points = tidy.surface.points.copy()
     points[borders.members] = centres[borders.junction]
@@ -125,9 +129,8 @@ def _tidied(cut: Cut) -> _Tidy:
     reaching = borders.members[borders.on_rim[borders.junction]]
     rim_vertex[reaching] = of_junction[junction[reaching]]
     assert tidy.division is not None
-    return _Tidy(
-        replace(tidy, surface=tidy.division.surface()), points, junction, offset, rim_vertex
-    )
+    measured = replace(tidy, surface=tidy.division.surface())
+    return _Tidy(measured, points, junction, rim_vertex, starts)
 
 
 def _chains(segments: np.ndarray, cells: np.ndarray) -> Iterator[tuple[np.ndarray, list[int]]]:
@@ -177,9 +180,8 @@ def _rim_point(rim: "_Rim", vertex: int, ends: list[_End]) -> JsonObject:
     # A fit can leave the surface, beside a border that only grazes the rim.
     bearings = [0.0 if each > 180 + whole / 2 else min(each, whole) for each in bearings]
     order = np.argsort(bearings)
-    beyond = (
-        np.abs(rim.unrolled(vertex, onwards)) > _CORNER_REACH * spacing
-    )  # past any border's end
+    # The first cell is looked for past any border's end.
+    beyond = np.abs(rim.unrolled(vertex, onwards)) > _CORNER_REACH * spacing
     step = int(beyond.argmax()) or len(onwards) - 1
     cells = [rim.cell(onwards[step - 1], onwards[step])]
     for end in (ends[each] for each in order):
@@ -261,8 +263,7 @@ class _Rim:
             if self.is_corner(each[-1])
         }
         is_beyond = np.abs(line) > 2 * reach
-        if (
-            min(gaps.values(), default=np.inf) > reach or is_beyond.mean() < 0.5
-        ):  # or little is left
+        leaves_little = is_beyond.mean() < 0.5
+        if leaves_little or min(gaps.values(), default=np.inf) > reach:
             return vertex, 0
         return min(gaps, key=gaps.__getitem__), int(is_beyond.argmax())

@@ -16,7 +16,9 @@ H = np.array([1, 2, 4]) / 50
 @pytest.mark.parametrize("singular", [-0.5, 0, 0.02, 0.35, 1])
 @pytest.mark.parametrize("order", [4 / 3, 1.7])
 def test_the_estimate_at_a_corner_covers_any_mixture_of_orders(singular, order):
-    found = richardson(H, 7 + singular * H**order - 3 * H**2 + 2 * H**4, 0, Corner(1.5 * np.pi))
+    found = richardson(
+        H, 7 + singular * H**order - 3 * H**2 + 2 * H**4, 0, corner=Corner(1.5 * np.pi)
+    )
     assert abs(found.value - 7) < found.error and "270 degrees" in found.note
     if order == 4 / 3:
         assert found.value == pytest.approx(7, abs=2e-5)

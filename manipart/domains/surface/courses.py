@@ -6,7 +6,7 @@ import numpy as np
 
 from manipart.domains.groups import totals
 from manipart.domains.surface.borders import Network
-from manipart.domains.surface.cut import Cut
+from manipart.domains.surface.cut import Cut, straightened
 from manipart.domains.surface.fans import in_plane
 
 # A fit reaches this many times √(edge length × shortest side at the junction). That is ever more
@@ -33,7 +33,11 @@ class Courses(NamedTuple):
     def points(self, cut: Cut, borders: Network) -> np.ndarray:
         """(j, 3) where the junctions are drawn."""
         moves = np.einsum("ja,jax->jx", in_plane(self.centres), borders.axes)
-        return cut.surface.gluing.inside(borders.points + moves)
+        points = cut.surface.gluing.inside(borders.points + moves)
+        is_alone = ~borders.is_spread[borders.junction]
+        vertices = borders.members[is_alone]
+        points[borders.junction[is_alone]] = straightened(cut).surface.points[vertices]
+        return points
 
 
 def courses(borders: Network) -> Courses:

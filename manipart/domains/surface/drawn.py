@@ -24,8 +24,7 @@ def drawn(cut: Cut) -> Cut:
     if cut.first_junction == cut.surface.n:
         return cut
     borders = network(cut)
-    # Among cells that are hardly larger than the junction, shrinking it would fold them.
-    shrinks = borders.is_spread & (borders.shortest_side > _REACH * borders.radius)
+    shrinks = _shrinking(borders)
     tidy = straightened(cut, ~shrinks[borders.junction[: cut.surface.n - cut.first_junction]])
     if not shrinks[borders.arms.junction].any():
         return tidy
@@ -41,6 +40,31 @@ def drawn(cut: Cut) -> Cut:
     moves[free] = _following(patch, free, moves)
     points = surface.gluing.nudged(surface.points, moves)
     return replace(tidy, surface=replace(surface, points=points))
+
+
+def straight_starts(borders: Network, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(a,) how many steps of each arm are drawn as one, from its junction; and that one's length.
+
+    The ``centres`` (j,) are the junctions' places in their own planes.
+    """
+    arms = borders.arms
+    count = len(arms.junction)
+    is_near = arms.along < _reaches(borders, _shrinking(borders))[arms.arm]
+    steps = np.maximum(np.bincount(arms.arm[is_near], minlength=count), 1)
+    tips = np.searchsorted(arms.arm, np.arange(count)) + steps - 1
+    return steps, np.abs(arms.place[tips] - centres[arms.junction])
+
+
+def _shrinking(borders: Network) -> np.ndarray:
+    """(j,) Among cells that are hardly larger than a junction, shrinking it would fold them."""
+    return borders.is_spread & (borders.shortest_side > _REACH * borders.radius)
+
+
+def _reaches(borders: Network, shrinks: np.ndarray) -> np.ndarray:
+    """(a,) the length of each arm that is laid on a ray."""
+    arms = borders.arms
+    reach = _REACH * (borders.spacing[arms.border] + borders.radius[arms.junction])
+    return np.minimum(reach, borders.length[arms.border] / 2) * shrinks[arms.junction]
 
 
 def _vertex_normals(patch: Surface) -> np.ndarray:
@@ -67,8 +91,7 @@ def _moves_of_borders(
     moves[members] = (1 - _SHRINK) * inward
 
     arms = borders.arms
-    reach = _REACH * (borders.spacing[arms.border] + borders.radius[arms.junction])
-    reach = np.minimum(reach, borders.length[arms.border] / 2) * shrinks[arms.junction]
+    reach = _reaches(borders, shrinks)
     near = np.flatnonzero(arms.along < reach[arms.arm])
     near = near[np.argsort(arms.along[near])]
     arm = arms.arm[near]
