@@ -26,6 +26,12 @@ _CASES = (
     (_HEXAGONAL, 7, 49 * _HEXAGON),
     (_HEXAGONAL, 9, 81 * _HEXAGON),
     ("ellipsoid:{},axes=1x1x1", 3, 11.25),
+    ("mobius:{},aspect=3", 3, 6 * np.pi**2),
+    ("klein:{}", 2, 8 * np.pi**2),
+    ("cap:{}", 3, 26.25),
+    ("projective:{}", 3, 48.608435874 / 2),
+    ("hyperbolic:{}", 1, 6.1130818197),
+    ("bolza:{}", 2, 2 * 3.8388872588),
 )
 _USUAL = 200
 _SIZES = range(20, 241, 11)  # odd and even ones, and multiples of 3 and 4

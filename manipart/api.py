@@ -56,8 +56,8 @@ def partition(
     source
         A file name; a named domain or its name, such as ``"torus:120"``; a Trimesh, a PyVista
         mesh, ``(vertices, faces)`` in any dimension or an `intrinsic` surface; sparse weights;
-        a NetworkX graph; features, as an (n, d)
-        array or a data frame; a mask of voxels, as an array with three axes or a nibabel image.
+        a NetworkX graph; features, as an (n, d) array or a data frame; a mask of voxels, as an
+        array with three axes or a nibabel image.
     k
         The number of cells.
     method : {"auto", "rearrange", "sharp"}

@@ -19,8 +19,9 @@ from manipart.domains.solid.solid import Solid
 from manipart.domains.surface.surface import Surface
 from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.laplacian.graph import edge_laplacian, graph_laplacian
-from manipart.laplacian.levels import Level, region_levels
+from manipart.laplacian.levels import Level
 from manipart.laplacian.operator import Laplacian
+from manipart.laplacian.regions import region_levels
 from manipart.laplacian.voxels import dirichlet_laplacian, neumann_laplacian
 
 _VERTICES_IN_CACHE = 10_000  # up to this many, reordering them would gain nothing

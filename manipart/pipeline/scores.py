@@ -12,8 +12,9 @@ from manipart.domains.surface.inner_pieces import inner_vertices
 from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import nearest_from_afar
 from manipart.laplacian.discretisation import discretise
-from manipart.laplacian.levels import COARSEST_VERTICES_PER_CELL, region_levels
+from manipart.laplacian.levels import COARSEST_VERTICES_PER_CELL
 from manipart.laplacian.operator import Laplacian
+from manipart.laplacian.regions import region_levels
 from manipart.pipeline.inputs import VertexValues, fit_labels, in_frame
 from manipart.pipeline.problem import Problem
 from manipart.pipeline.sources import EnclosedSource, SolvedCells

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from manipart.analysis.continuum import richardson
 from manipart.domains.domain import check_size
 from manipart.domains.mixed_boundary import Mixed, worst_corner
-from manipart.domains.surface.surface import unpinched
+from manipart.domains.surface.seams import unpinched
 from manipart.laplacian.discretisation import (
     Discretisation,
     Model,

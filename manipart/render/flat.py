@@ -17,7 +17,7 @@ from manipart.domains.gluing import UNGLUED, Gluing
 from manipart.domains.surface.cut import Cut
 from manipart.domains.surface.drawn import drawn
 from manipart.domains.surface.mesh import outside
-from manipart.domains.surface.surface import opened_out
+from manipart.domains.surface.seams import opened_out
 from manipart.domains.vectors import face_normals, norms
 from manipart.render.colours import INK, NO_CELL, Paint
 from manipart.render.glued import is_in_poincares_disk, on_page

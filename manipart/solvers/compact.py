@@ -10,7 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from manipart.laplacian.levels import Level, aggregated_levels, fewest_vertices, region_levels
+from manipart.laplacian.levels import Level, aggregated_levels, fewest_vertices
+from manipart.laplacian.regions import region_levels
 from manipart.solvers.driver import Job, Policy, Solution, furthest_short_of, hand_out
 from manipart.solvers.method import Plan
 from manipart.solvers.multilevel import solve_connected

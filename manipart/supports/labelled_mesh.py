@@ -22,7 +22,8 @@ from manipart.domains.surface.attributes import (
 from manipart.domains.surface.cut import Cut, Fragments, carried, fragments_of
 from manipart.domains.surface.mesh import Cleaned, triangulate
 from manipart.domains.surface.polygons import Polygons, each_triangle, joined, outlines
-from manipart.domains.surface.surface import Surface, opened_out
+from manipart.domains.surface.seams import opened_out
+from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import face_normals, kd_tree, norms, unit
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from manipart.domains.surface.surface import Surface
 from manipart.laplacian.cotangent import cotangent_laplacian
 from manipart.laplacian.graph import edge_laplacian, graph_laplacian
 from manipart.laplacian.kernel import kernel_laplacian
-from manipart.laplacian.levels import region_levels
+from manipart.laplacian.regions import region_levels
 from manipart.laplacian.spectrum import lowest_eigenpairs, second_eigenvalue
 from tests import twins
 

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from manipart.laplacian.levels import fewest_vertices, region_levels
+from manipart.laplacian.levels import fewest_vertices
 from manipart.laplacian.operator import Laplacian, symmetric_matrix
+from manipart.laplacian.regions import region_levels
 from manipart.runtime.threads import Workers
 from manipart.solvers.compact import CompactCells
 from manipart.solvers.driver import Job, solve

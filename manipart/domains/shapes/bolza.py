@@ -19,7 +19,8 @@ from manipart.domains.hyperbolic_plane import (
 from manipart.domains.isometries import Z_AXIS, Isometries
 from manipart.domains.meshing.grids import grid_faces, grid_points
 from manipart.domains.meshing.nested import NestedDomain
-from manipart.domains.surface.surface import Surface, glued
+from manipart.domains.surface.seams import glued
+from manipart.domains.surface.surface import Surface
 from manipart.domains.vectors import differences, norms
 
 # The octagon is sixteen equilateral triangles, which every isometry permutes. Their corners

@@ -7,7 +7,8 @@ import numpy as np
 from manipart.domains.gluing import Antipodal
 from manipart.domains.isometries import ROUND, Isometries
 from manipart.domains.meshing.spheres import PolarCap
-from manipart.domains.surface.surface import Surface, glued
+from manipart.domains.surface.seams import glued
+from manipart.domains.surface.surface import Surface
 
 
 class Projective(PolarCap):
