@@ -48,7 +48,8 @@ def _on_surface(
     solved, first = np.unique(origin.vertex_map, return_index=True)
     listed = first[solved >= 0][vertex]
     is_elsewhere = drawing.result.labels[listed] != triangles.cell[item]
-    is_beyond = ~np.isin(vertex, origin.surface.faces[support.cut.parent_face[item]])
+    face = support.cut.parent_face.take(item, mode="wrap")  # each tile has all the faces
+    is_beyond = ~np.isin(vertex, origin.surface.faces[face])
     best = np.lexsort([norms(places - place), is_beyond, is_elsewhere])[0]
     return int(listed[best]), places[best]
 

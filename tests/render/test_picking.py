@@ -34,6 +34,17 @@ def test_a_click_on_an_exploded_shape_finds_the_vertex_that_was_there(name, opti
         assert np.linalg.norm(in_unit_box[vertex] - whole.corners[item].mean(axis=0)) < 0.15
 
 
+@pytest.mark.parametrize("name", ["klein:16", "bolza:24"])
+def test_a_click_on_any_tile_finds_a_corner_of_its_face(name):
+    _, result = halves(name)
+    drawing = drawing_of(result, None, {"tile": 2})
+    shape = drawing.window_shape()
+    uncut = np.flatnonzero((shape.triangles.vertex < result.n).all(axis=1))
+    for item in np.random.default_rng(0).choice(uncut, 20):
+        vertex, _ = vertex_at(drawing, shape, item, shape.triangles.corners[item].mean(axis=0))
+        assert vertex in shape.triangles.vertex[item]
+
+
 def test_a_click_does_not_find_a_nearer_vertex_across_a_gap():
     wide = [[-1, -1, 0], [1, -1, 0], [0, 2, 0]]
     behind = [[0, 0, -0.01], [0.1, 0, -0.01], [0, 0.1, -0.01]]
