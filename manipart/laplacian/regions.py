@@ -278,7 +278,8 @@ def _flood(
         region[seed] = count
         nearest[seed] = 0.0
         for x in range(6):
-            charts[seed, x] = x in (3, 5)
+            charts[seed, x] = 0.0
+        charts[seed, 3] = charts[seed, 5] = 1.0  # its frame does not turn
         queue[0] = seed
         head = 0
         tail = 1
@@ -290,11 +291,8 @@ def _flood(
                 if region[j] == count:
                     continue
                 if len(spokes):
-                    place = _plus(
-                        here,
-                        unit,
-                        _turned(frame, (np.float64(spokes[e, 0]), np.float64(spokes[e, 1]), 0.0)),
-                    )
+                    step = np.float64(spokes[e, 0]), np.float64(spokes[e, 1]), 0.0
+                    place = _plus(here, unit, _turned(frame, step))
                 else:
                     place = _between(_row(points, seed, 0), _row(points, j, 0), size)
                 if _dot(place, place) < _TIE * nearest[j]:

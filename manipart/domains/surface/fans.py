@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from manipart.runtime.compiling import kernel
+from manipart.runtime.compiling import helper, kernel
 
 
 def in_plane(places: np.ndarray) -> np.ndarray:
@@ -120,8 +120,8 @@ def _measure_spokes(
             ends[w, 0], ends[w, 1], ends[w, 2] = tail[far], tail[last], -1
             wedges[w, 0], wedges[w, 1] = length[side], length[last]
             wedges[w, 4] = length[far]
-        if count:
-            _lay_out(ends, wedges, count, 0)  # always from the same wedge, for the same plane
+        if count:  # always from the same wedge, for the same plane
+            _lay_out(ends, wedges, count, np.int64(0))
         for e in range(starts[row], starts[row + 1]):
             # Where the surface touches itself, a further fan is laid out if its edges are wanted.
             while True:
@@ -139,16 +139,16 @@ def _measure_spokes(
                             hands[e] = 1 if wedges[w, 3 - end] > wedges[w, 2 + end] else -1
                 if apex >= 0 or waiting < 0:
                     break
-                _lay_out(ends, wedges, count, waiting)
+                _lay_out(ends, wedges, count, np.int64(waiting))
 
 
-@kernel(error_model="numpy")
-def _lay_out(ends: np.ndarray, wedges: np.ndarray, count: int, start: int) -> None:
+@helper(error_model="numpy")
+def _lay_out(ends: np.ndarray, wedges: np.ndarray, count: int, start: np.int64) -> None:
     """Wedge by wedge from ``start``, both ways. A fan that closes is scaled to a whole turn."""
     is_closed = False
     total = 0.0
     for way in (1, -1):
-        w = start
+        w = int(start)
         near = 0 if way > 0 else 1  # the end at which that wedge touches the last
         bearing = 0.0
         while w >= 0:
