@@ -103,8 +103,9 @@ def test_an_export_keeps_the_figures_of_a_released_file_and_adds_the_extents(cli
     stored = mp.load_result(path)
     found = printed(cli, path)
     assert found["energy"] == stored.energy
+    has_shape = not path.stem.endswith(("table", "glued", "lengths"))
     for cell, old in zip(found["cells"], stored.cells, strict=True):
-        assert cell.items() >= old.items() and ("extent" in cell) != ("table" in path.name)
+        assert cell.items() >= old.items() and ("extent" in cell) == has_shape
     assert cli("edit", path)[0] == 0
 
 

@@ -8,5 +8,5 @@ surface fill Poincaré's disk.
 import manipart as mp
 
 result = mp.partition("bolza:128", 6, rng=0)
-result.plot("bolza_octagon.png", size=900)
-result.plot("bolza_tiled.png", size=900, tile=6)
+result.plot("bolza_octagon.png", size=800)
+result.plot("bolza_tiled.png", size=800, tile=6)

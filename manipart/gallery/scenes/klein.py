@@ -8,5 +8,5 @@ them and has to pass through itself.
 import manipart as mp
 
 result = mp.partition("klein:120", 14, rng=0)
-result.plot("klein_flat.png", size=900)
-result.plot("klein_ring.png", size=900, ring=True)
+result.plot("klein_flat.png", size=800)
+result.plot("klein_ring.png", size=800, ring=True)
