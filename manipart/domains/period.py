@@ -77,8 +77,6 @@ def inside_period(points: np.ndarray, period: Period) -> np.ndarray:
 
 def moved_within_seams(points: np.ndarray, moves: np.ndarray, period: Period) -> np.ndarray:
     """``points`` (n, 3) after ``moves``, which stop at a seam and leave none."""
-    if period is None:
-        return points + moves
     places = in_periods(points, period)
     steps = np.clip(in_periods(moves, period), _CLEAR - places, 1 - _CLEAR - places)
     return moved(points, np.where(np.abs(places - np.round(places)) < _CLEAR, 0, steps), period)

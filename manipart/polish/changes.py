@@ -103,7 +103,7 @@ def _merged(network: Network, curve: Arc | Stretch, tail: int, head: int) -> Nod
     )
     splits = max(first.splits, second.splits)
     if first.side < 0:
-        middle = (first.point + space.beside(second.point, first.point)) / 2
+        middle = (first.point + space.gluing.beside(second.point, first.point)) / 2
         return Node(space.onto(middle), splits=splits)
     if isinstance(curve, Stretch) and not first.is_corner:
         return sliding(space, curve.side, (curve.start + curve.stop) / 2, splits)

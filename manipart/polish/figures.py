@@ -154,7 +154,9 @@ def ground_states_at(at: Evaluation, points: np.ndarray) -> tuple[np.ndarray, np
     depth = np.full(len(points), -np.inf)  # within the best triangle so far
     labels = np.zeros(len(points), np.int32)
     values = np.zeros(len(points))
-    for face, copies in enumerate(space.copies(middles).reshape(-1, len(maps), 3).swapaxes(0, 1)):
+    for face, copies in enumerate(
+        space.gluing.copies(middles).reshape(-1, len(maps), 3).swapaxes(0, 1)
+    ):
         near = np.concatenate(tree.query_ball_point(copies, radii[face])).astype(int)
         near = near[depth[near] < 0]
         weights = inverted(space, maps[face], tree.data[near], _BEYOND)

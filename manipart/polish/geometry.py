@@ -76,7 +76,7 @@ class CurvedMesh:
         self.network = network
         self.triangulation = mesh = triangulated(network)
         corners = mesh.points[mesh.triangles]
-        self._corners = network.space.beside(corners, corners[:, :1])
+        self._corners = network.space.gluing.beside(corners, corners[:, :1])
         self._samples = self._traced(network)
         self._latest = network, self._samples  # a step asks for one network's several times
         self.lengths = norms(self._samples[:, -1] - self._samples[:, 0])  # of the segments
@@ -215,7 +215,7 @@ def inverted(
 
     Where those in the flat triangle go below ``floor``, they stand in.
     """
-    points = space.beside(points, coefficients[:3].mean(axis=0))
+    points = space.gluing.beside(points, coefficients[:3].mean(axis=0))
     normals = space.normals(points)
 
     def step(weights: np.ndarray, own: np.ndarray, table: np.ndarray) -> np.ndarray:

@@ -58,7 +58,7 @@ def triangulated(network: Network) -> Triangulation:
         mesh.add_points(_ring(network, node, mesh))
     seeds = space.seeds(spacing)
     if len(seeds) and lines:
-        taken = kd_tree(space.copies(np.vstack([*lines, mesh.points])))
+        taken = kd_tree(space.gluing.copies(np.vstack([*lines, mesh.points])))
         seeds = seeds[taken.query(seeds)[0] > 0.7 * spacing]
     mesh.add_points(seeds)
     for _ in range(_MOST_ROUNDS):
@@ -82,7 +82,7 @@ def _ring_radii(network: Network, lines: list[np.ndarray], spacing: float) -> np
             continue
         own = [arm // 2 for arm in arms]
         others = chords[~np.isin(owner, own)]
-        gaps = onto_segments(space.beside(network.points[node], others[:, 0]), others)[1]
+        gaps = onto_segments(space.gluing.beside(network.points[node], others[:, 0]), others)[1]
         radius = _RING * min(gaps.min(initial=np.inf), network.lengths[own].min())
         bend = max(np.abs(network.course(each, _SAMPLES[::4]).curvature).max() for each in own)
         turn = min(_MOST_TURN, min(wedge.angle for wedge in network.wedges[node]) / 2)
@@ -154,7 +154,7 @@ class _Mesh:
         curve, arrives = divmod(arm, 2)
         places = sorted(self.vertices[curve], reverse=bool(arrives))[:2]
         centre, first = self.points[[self.vertices[curve][place] for place in places]]
-        return self.space.beside(first, centre) - centre
+        return self.space.gluing.beside(first, centre) - centre
 
     def _segments(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The ``curves``, ``spans`` and ``ends`` of `Triangulation`."""
@@ -210,7 +210,7 @@ class _Mesh:
         """The ``triangles`` anticlockwise and from any apex; and their corners, unwrapped."""
         turn = is_apex[triangles].argmax(axis=1)[:, None]
         triangles = np.take_along_axis(triangles, (turn + np.arange(3)) % 3, axis=1)
-        corners = self.space.beside(self.points[triangles], self.points[triangles[:, :1]])
+        corners = self.space.gluing.beside(self.points[triangles], self.points[triangles[:, :1]])
         is_clockwise = dots(face_normals(corners), self.space.normals(corners[:, 0])) < 0
         order = np.arange(len(turn))[:, None], np.where(is_clockwise[:, None], [0, 2, 1], [0, 1, 2])
         return triangles[order], corners[order]
@@ -248,7 +248,7 @@ class _Mesh:
         centres = self.space.gluing.inside(self.space.onto(corners[:, 0] + offsets))
         is_wanted = is_poor.copy()
         if self.radii.any():
-            rings = kd_tree(self.space.copies(self.network.points[self.radii > 0]))
+            rings = kd_tree(self.space.gluing.copies(self.network.points[self.radii > 0]))
             distances, nearest = rings.query(centres[is_poor], [1, 2])
             reach = np.append(np.resize(self.radii[self.radii > 0], rings.n), 0)[nearest]
             is_wanted[is_poor] = (distances > reach).all(axis=1)
@@ -262,9 +262,11 @@ class _Mesh:
         is_clear = np.ones(len(centres), bool)
         if len(centres) and len(ends):
             tails = self.points[ends[:, 0]]
-            halves = (self.space.beside(self.points[ends[:, 1]], tails) - tails) / 2
+            halves = (self.space.gluing.beside(self.points[ends[:, 1]], tails) - tails) / 2
             middles = self.space.gluing.inside(tails + halves)
-            inside = kd_tree(self.space.copies(centres)).query_ball_point(middles, norms(halves))
+            inside = kd_tree(self.space.gluing.copies(centres)).query_ball_point(
+                middles, norms(halves)
+            )
             for segment in np.flatnonzero(~is_spoke):
                 is_split[segment] = bool(inside[segment])
                 is_clear[np.array(inside[segment], int) % len(centres)] = False
@@ -274,7 +276,7 @@ class _Mesh:
         """Those that would still be wanted if they were added one by one, the largest first."""
         is_kept = np.ones(len(centres), bool)
         if len(centres):
-            near = kd_tree(self.space.copies(centres)).query_ball_point(centres, radii)
+            near = kd_tree(self.space.gluing.copies(centres)).query_ball_point(centres, radii)
             for centre in np.argsort(-radii, kind="stable"):
                 if is_kept[centre]:
                     is_kept[np.array(near[centre]) % len(centres)] = False

@@ -140,7 +140,7 @@ class Network:
                 continue
             arcs = [(self.arcs[arm // 2], arm % 2) for arm in self.arms[number]]
             ends = [arc.tail if arrives else arc.head for arc, arrives in arcs]
-            chords = unit(self.space.beside(self.points[ends], node.point) - node.point)
+            chords = unit(self.space.gluing.beside(self.points[ends], node.point) - node.point)
             normal = self.space.normals(node.point)
             if self.is_joint(number):
                 ways.append(unit(np.cross(normal, chords[:1] - chords[1:])))

@@ -78,7 +78,7 @@ def read_sketch(space: Space, k: int, cut: Cut, curves: Curves) -> Sketch:
     """The ``curves`` of a ``cut`` mesh of ``space``."""
     surface = cut.surface
     middles = surface.corners().mean(axis=1)
-    faces = kd_tree(space.copies(middles))
+    faces = kd_tree(space.gluing.copies(middles))
     nodes: dict[int, Node] = {}
     lines = []
     numbers = np.unique(curves.ends, return_inverse=True)[1].reshape(-1, 2)
@@ -106,7 +106,7 @@ def _on_rim(space: Space, point: np.ndarray) -> Node:
     owner = np.arange(len(places)).repeat([len(each) - 1 for each in places])
     rings = [side.at(each) for side, each in zip(space.sides, places, strict=True)]
     chords = np.vstack([np.stack([ring[:-1], ring[1:]], axis=1) for ring in rings])
-    found = [onto_segments(copy[None], chords) for copy in space.copies(point[None])]
+    found = [onto_segments(copy[None], chords) for copy in space.gluing.copies(point[None])]
     fractions, distances = min(found, key=lambda each: each[1].min())
     chord = distances.argmin()
     return sliding(
@@ -235,7 +235,7 @@ def _pinned(space: Space, line: Line, nodes: list[Node]) -> Line:
     distances = line.distances
     points = line.points.copy()
     for end, node, reach in (0, line.tail, distances), (-1, line.head, distances[-1] - distances):
-        shift = space.beside(nodes[node].point, line.points[end]) - line.points[end]
+        shift = space.gluing.beside(nodes[node].point, line.points[end]) - line.points[end]
         fading = min(4 * norms(shift) + 1e-300, distances[-1])
         points += np.maximum(1 - reach / fading, 0)[:, None] ** 2 * shift
     return line._replace(points=points)

@@ -53,7 +53,7 @@ class Space:
 
     @property
     def longest_arc(self) -> float:
-        """No piece of a border has a longer chord. It is well within what `beside` can tell."""
+        """No piece of a border has a longer chord. It is well within the gluing's reach."""
         return 2 * self.gluing.reach / 3
 
     @property
@@ -68,14 +68,6 @@ class Space:
     def normals(self, points: np.ndarray) -> np.ndarray:
         """Linear in the ``points``, and of length 1 on the surface."""
         return np.broadcast_to(Z_AXIS, points.shape)
-
-    def beside(self, points: np.ndarray, others: np.ndarray) -> np.ndarray:
-        """The copies of ``points`` that are near the ``others``."""
-        return self.gluing.beside(points, others)
-
-    def copies(self, points: np.ndarray) -> np.ndarray:
-        """(c n, 3) the ``points`` (n, 3) within the tile, and then any copies around them."""
-        return self.gluing.copies(points)
 
     def motions(self, points: np.ndarray) -> np.ndarray:
         """(m, n, 3) the velocity of ``points`` under each of the domain's continuous motions."""
@@ -99,7 +91,7 @@ class Space:
             return self._triangles(points)
         n = len(points)
         jitter = _JITTER * spacing * np.random.default_rng(0).uniform(-1, 1, (n, 3)) * [1, 1, 0]
-        copies = self.copies(self.onto(points + jitter))
+        copies = self.gluing.copies(self.onto(points + jitter))
         # The margin is wider than any triangle's circle.
         near = np.flatnonzero(self.gluing.depth(copies) > -4 * spacing)
         triangles = near[self._triangles(copies[near])]

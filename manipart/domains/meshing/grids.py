@@ -93,9 +93,8 @@ class BandDomain(GridDomain):
     def interpolation(self, coarse: Surface, fine: Surface) -> csr_array:
         """That of the whole rectangles, with the joined vertices taken together."""
         assert isinstance(coarse.domain, BandDomain)
-        listed = (
-            np.arange(self._index().size).reshape(self._index().shape)[:, :-1].ravel()[: fine.n]
-        )
+        index = self._index()
+        listed = np.arange(index.size).reshape(index.shape)[:, :-1].ravel()[: fine.n]
         whole = super().interpolation(coarse, fine)[listed]
         columns = coarse.domain._index().ravel()[whole.indices]
         joined = csr_array((whole.data, columns, whole.indptr), (fine.n, coarse.n))

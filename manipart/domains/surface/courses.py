@@ -6,7 +6,7 @@ import numpy as np
 
 from manipart.domains.groups import totals
 from manipart.domains.surface.borders import Network
-from manipart.domains.surface.cut import Cut, straightened
+from manipart.domains.surface.cut import Cut, straight_division
 from manipart.domains.surface.fans import in_plane
 
 # A fit reaches this many times √(edge length × shortest side at the junction). That is ever more
@@ -35,8 +35,9 @@ class Courses(NamedTuple):
         moves = np.einsum("ja,jax->jx", in_plane(self.centres), borders.axes)
         points = cut.surface.gluing.inside(borders.points + moves)
         is_alone = ~borders.is_spread[borders.junction]
-        vertices = borders.members[is_alone]
-        points[borders.junction[is_alone]] = straightened(cut).surface.points[vertices]
+        straight = straight_division(cut)
+        added = borders.members[is_alone] - straight.whole.n
+        points[borders.junction[is_alone]] = straight.added_points()[added]
         return points
 
 

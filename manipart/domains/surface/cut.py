@@ -129,9 +129,16 @@ def straightened(cut: Cut, chosen: np.ndarray | slice = slice(None)) -> Cut:
     Each point of a border slides along its own edge, and each junction stays in its triangle, so
     the surface keeps its shape and every vertex its cell. Only the ``chosen`` junctions change.
     """
-    division = cut.division
-    if division is None or cut.first_junction == cut.surface.n:
+    if cut.division is None or cut.first_junction == cut.surface.n:
         return cut
+    division = straight_division(cut, chosen)
+    return replace(cut, surface=division.surface(), division=division)
+
+
+def straight_division(cut: Cut, chosen: np.ndarray | slice = slice(None)) -> Division:
+    """That of the `straightened` cut, without making its surface. It must have a junction."""
+    division = cut.division
+    assert division is not None
     arms = _arms(cut)[chosen]
     added = arms - division.whole.n
     places, corners = _unrolled_arms(cut.surface, arms, division.corners[added])
@@ -146,8 +153,7 @@ def straightened(cut: Cut, chosen: np.ndarray | slice = slice(None)) -> Cut:
     gap, rate = (across * (junctions[j] - a)).imag, (across * (b - a)).imag
     along = np.clip(gap * rate / np.maximum(rate**2, 1e-300), 0.002, 0.998)
     weights[added[j, arm, step], :2] = np.column_stack([1 - along, along])
-    division = division._replace(weights=weights)
-    return replace(cut, surface=division.surface(), division=division)
+    return division._replace(weights=weights)
 
 
 def snapped_cut(labelling: Labelling, on_border: np.ndarray, face_labels: np.ndarray) -> Cut:
@@ -221,9 +227,7 @@ def without_hooks(labelling: Labelling, number: np.ndarray) -> np.ndarray:
     from scipy.sparse.linalg import lsqr
 
     ends = split.crossed[stays]
-    division = straightened(split, is_corner).division
-    assert division is not None
-    weights = division.weights[np.flatnonzero(stays)]
+    weights = straight_division(split, is_corner).weights[np.flatnonzero(stays)]
     vertices, column = np.unique(ends, return_inverse=True)
     rows = np.arange(len(ends)).repeat(2)
     across = csr_array((np.tile([1.0, -1.0], len(ends)), (rows, column.ravel())))

@@ -222,11 +222,14 @@ class Division(NamedTuple):
     corners: np.ndarray
     weights: np.ndarray
 
+    def added_points(self) -> np.ndarray:
+        """(v, 3) those of the further vertices."""
+        added = np.einsum("vc,vcx->vx", self.weights, self.whole.corners(self.corners))
+        return self.whole.gluing.inside(added)
+
     def surface(self) -> Surface:
-        whole = self.whole
-        added = np.einsum("vc,vcx->vx", self.weights, whole.corners(self.corners))
-        points = np.vstack([whole.points, whole.gluing.inside(added)])
-        return replace(whole, points=points, faces=self.faces, lengths=self.lengths())
+        points = np.vstack([self.whole.points, self.added_points()])
+        return replace(self.whole, points=points, faces=self.faces, lengths=self.lengths())
 
     def barycentric(self) -> np.ndarray:
         """(m, 3, 3) at each corner of each piece, the weights of its parent's corners."""
